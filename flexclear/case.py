@@ -1,0 +1,152 @@
+"""A case: everything that one clearing depends on."""
+
+from collections.abc import Iterator, Mapping
+from typing import Literal, Self
+
+from pydantic import Field, PrivateAttr, StrictBool, model_validator
+
+from flexclear.errors import Fault, InputError, refuse
+from flexclear.fields import (
+    FactorSeries,
+    Index,
+    Level,
+    Model,
+    Name,
+    PowerSeries,
+    Quantity,
+    length_faults,
+)
+from flexclear.terms import (
+    Availability,
+    GridSettings,
+    OfferTerms,
+    RequestTerms,
+    SessionTerms,
+    repeated_ids,
+)
+
+
+class EarlierAward(Model):
+    """Power that an earlier session bought at a bus. It is part of the base case."""
+
+    bus: Index
+    p_mw: PowerSeries = 0.0
+    q_mvar: PowerSeries = 0.0
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        return length_faults(periods, p_mw=self.p_mw, q_mvar=self.q_mvar)
+
+
+class Grid(GridSettings):
+    """The grid model, named by its files, and how it is operated."""
+
+    file: Name
+    forecast: Name | None = None
+    earlier_awards: tuple[EarlierAward, ...] = ()
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        yield from super().period_faults(periods)
+        for row, award in enumerate(self.earlier_awards):
+            yield from (f.within(f"earlier_awards[{row}]") for f in award.period_faults(periods))
+
+
+class Asset(Availability):
+    """A resource that can change its power."""
+
+    id: Name
+    provider: Name
+    bus: Index | None = None
+    level: Level = 1
+    rated_mva: Quantity | None = None
+    available: StrictBool = True
+    """False keeps its offers in the case but rejects them, as for a suspended asset."""
+
+
+class Request(RequestTerms):
+    """A FlexRequest."""
+
+    id: Name
+    buyer: Name | None = None
+    level: Level = 1
+
+
+class Offer(OfferTerms):
+    """A FlexOffer."""
+
+    id: Name
+
+
+class Case(Model):
+    """The contents of `case.json`, with the files that it names."""
+
+    format: Literal[1]
+    session: SessionTerms
+    grid: Grid | None = None
+    impact_factors: dict[Name, dict[Name, FactorSeries]] = Field(default_factory=dict)
+    assets: tuple[Asset, ...]
+    requests: tuple[Request, ...]
+    offers: tuple[Offer, ...]
+
+    _files: dict[str, bytes] = PrivateAttr(default_factory=dict)
+
+    def with_files(self, files: Mapping[str, bytes]) -> Self:
+        """Return a copy that carries the grid and the forecast, by the names in `grid`."""
+        copy = self.model_copy()
+        copy._files = {**self._files, **files}
+        return copy
+
+    def file(self, name: str) -> bytes:
+        """Return the contents of a file that the case names."""
+        if name not in self._files:
+            raise InputError.at(name, "the case lacks this file; attach it with Case.with_files")
+        return self._files[name]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        refuse([*self._row_faults(), *self._asset_faults(), *self._request_faults()])
+        return self
+
+    def _row_faults(self) -> Iterator[Fault]:
+        periods = self.session.periods
+        lists: dict[str, tuple[Asset | Request | Offer, ...]] = {
+            "assets": self.assets,
+            "requests": self.requests,
+            "offers": self.offers,
+        }
+        for name, items in lists.items():
+            yield from repeated_ids(name, [item.id for item in items])
+            for row, item in enumerate(items):
+                yield from (f.within(f"{name}[{row}]") for f in item.period_faults(periods))
+        for point, factors in self.impact_factors.items():
+            named = {f"impact_factors.{point}.{asset}": each for asset, each in factors.items()}
+            yield from length_faults(periods, **named)
+        if self.grid:
+            yield from (fault.within("grid") for fault in self.grid.period_faults(periods))
+
+    def _asset_faults(self) -> Iterator[Fault]:
+        known = {asset.id for asset in self.assets}
+        mentions = [(f"offers[{row}].asset", offer.asset) for row, offer in enumerate(self.offers)]
+        for point, factors in self.impact_factors.items():
+            mentions += [(f"impact_factors.{point}", asset) for asset in factors]
+        for location, name in mentions:
+            if name not in known:
+                yield Fault(location, f"there is no asset {name!r}; add it to `assets`")
+        for row, asset in enumerate(self.assets):
+            if self.grid and asset.available and asset.bus is None:
+                yield Fault(f"assets[{row}].bus", "the case has a grid, so give the bus index")
+
+    def _request_faults(self) -> Iterator[Fault]:
+        held: set[str] = set()
+        for row, request in enumerate(self.requests):
+            where = f"requests[{row}]"
+            if request.element is None:
+                if request.point not in self.impact_factors:
+                    yield Fault(f"{where}.point", f"add {request.point!r} to `impact_factors`")
+            elif self.grid is None:
+                yield Fault(f"{where}.element", "the case has no grid; add one, or use `point`")
+            elif request.quantity is None:
+                if request.element in held:
+                    yield Fault(f"{where}.element", "an earlier request holds it; keep only one")
+                held.add(request.element)

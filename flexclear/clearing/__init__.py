@@ -1,0 +1,1 @@
+"""The market: from a case to the cheapest activations that the grid accepts."""

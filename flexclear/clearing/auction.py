@@ -1,0 +1,136 @@
+"""One period's offers against one set of linear rows."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexclear.arrays import Bools, Floats, Ints
+from flexclear.clearing import constraints
+from flexclear.clearing.book import Offers, floor_to_watts
+from flexclear.clearing.merit import SHORTFALL_PREMIUM, merit_costs
+from flexclear.clearing.needs import Rows
+from flexclear.clearing.program import Program, ProgramBuilder, Solution, Solver, Status
+from flexclear.clearing.ties import share_ties
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """When the search must stop, on the monotonic timer."""
+
+    at: float | None
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Deadline":
+        """Return a deadline so many seconds away, or one that never comes."""
+        return cls(None if seconds is None else time.monotonic() + seconds)
+
+    def seconds_left(self) -> float | None:
+        """Return the time that remains, if it is limited."""
+        return None if self.at is None else max(self.at - time.monotonic(), 0.0)
+
+    def has_passed(self) -> bool:
+        """Return whether the time is up."""
+        return self.seconds_left() == 0
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """The cheapest quantities, in whole watts, and what the solver said of them."""
+
+    quantities: Floats
+    objective: float
+    shadow_prices: Floats
+    """One for each of the rows that were given."""
+    gap: float | None
+    timed_out: bool
+
+
+ProgramObserver = Callable[[Program, Rows, Ints], None]
+"""Is shown each program, its first rows, and the needs of the variables after the offers'."""
+
+
+class NoAllocationError(Exception):
+    """The solver found no feasible solution."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class Auction:
+    """Buys the cheapest offers that satisfy the rows it is given."""
+
+    def __init__(
+        self,
+        offers: Offers,
+        shortfall_price: Floats,
+        solver: Solver,
+        deadline: Deadline,
+        observer: ProgramObserver | None = None,
+    ) -> None:
+        self._observer = observer
+        self._offers, self._solver, self._deadline = offers, solver, deadline
+        self._shortfall_price = shortfall_price
+        self._circles = constraints.CapabilityCircles(offers)
+        self.cost: Floats | None = None
+        """The offers' costs in the objective. The first rows settle them for all rounds."""
+
+    def run(self, rows: Rows, lower: Floats, upper: Floats, taken: Bools | None) -> Allocation:
+        """Solve with the quantities bounded, and with `taken` fixing the lumpy offers if given."""
+        offers = self._offers
+        if self.cost is None:
+            self.cost = merit_costs(offers, rows, self._shortfall_price)
+        while True:
+            builder = ProgramBuilder()
+            builder.add_variables(self.cost, lower, upper)
+            cost = self._shortfall_price + SHORTFALL_PREMIUM
+            needs = constraints.define_relief(builder, rows, cost)
+            constraints.define_shared_capacity(builder, offers)
+            self._circles.define(builder)
+            if offers.lumpy.any():
+                constraints.define_minimum(builder, offers, taken)
+                constraints.define_one_direction(builder, offers)
+            program = builder.build()
+            values, solution = self._solve(program)
+            values = share_ties(program, values, offers, rows.effect)
+            if not self._circles.cut(values[: len(offers)]):
+                break
+        if self._observer:
+            self._observer(program, rows, needs)
+        prices = np.zeros_like(program.rhs) if solution.prices is None else solution.prices
+        return Allocation(
+            quantities=self._in_watts(values[: len(offers)]),
+            objective=float(program.cost @ values),
+            shadow_prices=prices[: len(rows.room)],
+            gap=solution.gap,
+            timed_out=solution.status == "time_limit",
+        )
+
+    def _solve(self, program: Program) -> tuple[Floats, Solution]:
+        solution = self._solver.solve(program, self._deadline.seconds_left())
+        if solution.values is None:
+            raise NoAllocationError(solution.status)
+        if not program.integer.any():
+            return solution.values, solution
+        # A MILP has no duals. With its integers fixed it is an LP, which has.
+        chosen, integer = solution.values.round(), program.integer
+        fixed = replace(
+            program,
+            lower=np.where(integer, chosen, program.lower),
+            upper=np.where(integer, chosen, program.upper),
+            integer=np.zeros_like(integer),
+        )
+        priced = self._solver.solve(fixed, None)
+        if priced.values is None:
+            return solution.values, solution
+        return priced.values, replace(solution, prices=priced.prices)
+
+    def _in_watts(self, quantities: Floats) -> Floats:
+        """Round to the nearest watt, but never past an offer's bounds or an asset's capacity."""
+        offers = self._offers
+        rounded = quantities.round(6)
+        oversold = np.bincount(offers.pool, rounded)[offers.pool] > offers.capacity + 1e-9
+        rounded = np.where(oversold, floor_to_watts(quantities), rounded)
+        on = rounded > offers.minimum / 2
+        return np.where(on, rounded.clip(offers.minimum, offers.quantity), 0.0)

@@ -1,0 +1,155 @@
+"""The limits of one scenario in one period: which are needs, which are bounds, and their rows."""
+
+import numpy as np
+
+from flexclear.arrays import Bools, Floats, Ints
+from flexclear.clearing.book import Offers
+from flexclear.clearing.needs import HARD, Needs, Rows
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.network import DEAD
+from flexclear.grid.sensitivity import AcSensitivities
+from flexclear.grid.topology import Topology
+
+AGREEMENT = 0.1
+"""Tolerances by which the AC power flow may miss what was aimed at. It covers the rounding."""
+_NOISE = 1e-3
+_SOLVES_AT_ONCE = 64
+
+
+class Guard:
+    """Does no harm to one topology, and asks for relief where a request covers a violation.
+
+    A limit that held in the base case is a hard bound. So is the base value of one that did not,
+    unless it is a violation that a request covers: that one is a need.
+    """
+
+    def __init__(
+        self, number: int, topology: Topology, base: OperatingPoint, needs: Needs, offers: Offers
+    ) -> None:
+        self.number, self.topology, self.base = number, topology, base
+        self.gauges = gauges = topology.gauges
+        self._first_limit = needs.first_limit
+        excess = gauges.excess(base)
+        # A branch is judged by its worst end; a bus on each side of its band.
+        excess = np.where(gauges.thermal, gauges.by_element(excess)[gauges.element], excess)
+        self._was_violated = excess > 1
+        covered = ~np.isnan(needs.price[needs.first_limit + gauges.element])
+        self.is_need: Bools = self._was_violated & covered
+        self.bound: Floats = np.where(self.is_need, 0.0, np.maximum(excess + _NOISE, 0.0))
+        """The largest excess that each gauge should end with."""
+        self._setback: dict[int, float] = {}
+
+        node = topology.site_node[offers.site]
+        self._column = np.where(node == DEAD, 0, 2 * node + offers.reactive)
+        self._sign = np.where(node == DEAD, 0.0, offers.sign)
+        self._mw_per_tolerance: dict[int, float] = {}
+
+    def by_offer(self, sensitivities: Floats) -> Floats:
+        """Turn sensitivities to nodal power into sensitivities to each offer."""
+        return sensitivities[:, self._column] * self._sign
+
+    def nodal(self, quantities: Floats) -> Floats:
+        """Return the nodal powers of these quantities, laid out like a sensitivity."""
+        size = 2 * self.topology.network.size
+        return np.bincount(self._column, quantities * self._sign, size).astype(float)
+
+    def harmed(self, excess: Floats) -> Bools:
+        """Return the gauges that are past a hard bound."""
+        newly_violated = (excess > 1) & ~self._was_violated
+        return ~self.is_need & ((excess > self.bound + AGREEMENT) | newly_violated)
+
+    def keep_clear(self, harmed: Bools) -> None:
+        """Aim a little inside the bounds of gauges that keep being overshot."""
+        for gauge in np.flatnonzero(harmed).tolist():
+            self._setback[gauge] = self._setback.get(gauge, 0.0) + AGREEMENT
+
+    def target(self, gauges: Ints) -> Floats:
+        """Return the excess to aim at for each of these gauges."""
+        return self.bound[gauges] - [self._setback.get(gauge, 0.0) for gauge in gauges.tolist()]
+
+    def rows(self, gauges: Ints, effect: Floats, room: Floats) -> Rows:
+        """Label rows that stand for these gauges."""
+        subject = self._first_limit + self.gauges.element[gauges]
+        need = np.where(self.is_need[gauges], subject, HARD)
+        return Rows(effect, room, need, subject, np.full_like(need, self.number))
+
+    def mw_per_tolerance(self, gauges: Ints, gradients: Floats | None = None) -> Floats:
+        """Return the MW in one tolerance of each gauge, measured at the base point.
+
+        Pass the gauges' gradients there if they are at hand.
+        """
+        known, measure = self._mw_per_tolerance, self.gauges.mw_per_tolerance
+        if gradients is not None:
+            known.update(zip(gauges.tolist(), measure(gauges, gradients), strict=True))
+        if missing := [gauge for gauge in gauges.tolist() if gauge not in known]:
+            model = AcSensitivities(self.base)
+            for start in range(0, len(missing), _SOLVES_AT_ONCE):
+                batch = np.array(missing[start : start + _SOLVES_AT_ONCE])
+                self.mw_per_tolerance(batch, self.gauges.gradients(model, batch))
+        return np.array([known[gauge] for gauge in gauges.tolist()])
+
+    def shortfalls(self, point: OperatingPoint, beyond: float) -> dict[int, float]:
+        """Return the MW missing for each need that is more than so many tolerances out."""
+        excess = self.gauges.excess(point)
+        unmet = np.flatnonzero(self.is_need & (excess > beyond))
+        missing = excess[unmet] * self.mw_per_tolerance(unmet)
+        needs = self._first_limit + self.gauges.element[unmet]
+        # In rising order, so that a branch's worst end is the one that stays.
+        return {int(needs[i]): float(missing[i]) for i in np.argsort(missing)}
+
+
+class LinearGuard:
+    """A guard linearised at one operating point. It makes rows only for the gauges that matter."""
+
+    def __init__(
+        self, guard: Guard, point: OperatingPoint, quantities: Floats, watched: Ints
+    ) -> None:
+        self._guard, self._point, self._quantities = guard, point, quantities
+        self.model = AcSensitivities(point)
+        self._excess = guard.gauges.excess(point)
+        self._quota = 8
+        self.watched: Ints = np.empty(0, dtype=np.int64)
+        self.blocks: list[Rows] = []
+        self._watch(watched)
+        self._watch_worst(self._excess)
+
+    def predict(self, quantities: Floats) -> Floats:
+        """Return each gauge's excess with these quantities, to first order."""
+        change = self._guard.nodal(quantities - self._quantities)
+        return self._guard.gauges.excess_of(*self.model.predict(change))
+
+    def aim(self, quantities: Floats) -> Floats:
+        """Return the excess that the rows expect of each watched gauge."""
+        rows, guard = Rows.stack(self.blocks), self._guard
+        past = rows.effect @ quantities - rows.room
+        return guard.target(self.watched) + past / guard.mw_per_tolerance(self.watched)
+
+    def widen(self, quantities: Floats) -> bool:
+        """Add rows for gauges that these quantities would break, and return whether any were."""
+        return self._watch_worst(self.predict(quantities))
+
+    def _watch_worst(self, excess: Floats) -> bool:
+        broken = excess > self._guard.bound + AGREEMENT / 10
+        broken[self.watched] = False
+        gauges = np.flatnonzero(broken)
+        if len(gauges) > self._quota:
+            past = (excess - self._guard.bound)[gauges]
+            chosen = self._guard.gauges.peaks(gauges, past)
+            chosen[np.argsort(-past, kind="stable")[: self._quota // 8]] = True
+            gauges = gauges[chosen]
+        self._quota *= 4
+        if len(gauges):
+            self._watch(gauges)
+        return len(gauges) > 0
+
+    def _watch(self, gauges: Ints) -> None:
+        guard = self._guard
+        for start in range(0, max(len(gauges), 1), _SOLVES_AT_ONCE):
+            batch = gauges[start : start + _SOLVES_AT_ONCE]
+            gradients = guard.gauges.gradients(self.model, batch)
+            size = guard.mw_per_tolerance(batch, gradients if self._point is guard.base else None)
+            effect = guard.by_offer(gradients) * size[:, None]
+            effect[np.abs(effect) < 1e-9] = 0
+            room = (guard.target(batch) - self._excess[batch]) * size + effect @ self._quantities
+            self.blocks.append(guard.rows(batch, effect, room))
+        self.watched = np.concatenate([self.watched, gauges])

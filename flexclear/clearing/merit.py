@@ -1,0 +1,40 @@
+"""The costs that the program minimises. They differ from the prices only to settle the order."""
+
+import numpy as np
+
+from flexclear.arrays import Floats
+from flexclear.clearing.book import Offers
+from flexclear.clearing.needs import HARD, Rows
+
+VOLUME_COST = 1e-5
+"""Added to every price, so that at equal cost the smaller volume wins."""
+SHORTFALL_PREMIUM = 5e-4
+"""Added to every shortfall price, so that an offer at exactly that price is bought."""
+INCIDENTAL_RELIEF = 0.01
+"""MW per MW. Less than this comes from losses and voltage coupling, not from serving a need."""
+
+
+def merit_costs(offers: Offers, rows: Rows, shortfall_price: Floats) -> Floats:
+    """Return what each offer costs in the objective.
+
+    Minimising a price of zero or less would buy volume that nobody needs. Such an offer gets a
+    tiny positive cost instead, graded so that the free offers come first, in the order of their
+    price per MW of relief. One that helps only incidentally queues with the cheapest paid offer.
+    """
+    cost = offers.price + VOLUME_COST
+    free = offers.price <= 0
+    if free.any():
+        soft = rows.need != HARD
+        relief = (-rows.effect[soft][:, free]).max(axis=0, initial=0.0)
+        serves = relief >= INCIDENTAL_RELIEF
+        per_relief = offers.price[free] / np.where(serves, relief, 1.0)
+        distinct, rank = np.unique(per_relief.round(9), return_inverse=True)
+        grade = 1 + rank / len(distinct)
+
+        cheapest_paid = offers.price[~free].min(initial=1.0 if free.all() else np.inf)
+        ceiling = shortfall_price[rows.need[soft]].min(initial=cheapest_paid)
+        band = max(5e-4 * ceiling, 10 * VOLUME_COST)
+        cost[free] = VOLUME_COST + np.where(
+            serves, band * grade * relief, cheapest_paid * (0.99 + 0.005 * grade)
+        )
+    return cost

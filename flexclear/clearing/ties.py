@@ -1,0 +1,63 @@
+"""Divisible offers of equal price and equal effect share pro rata to their quantity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from flexclear.arrays import Bools, Floats, Ints
+from flexclear.clearing.book import Offers
+from flexclear.clearing.program import Program
+
+_EQUAL = 1e-9
+
+
+def share_ties(program: Program, values: Floats, offers: Offers, effect: Floats) -> Floats:
+    """Return a solution of the same cost in which tied offers share.
+
+    `effect` holds the program's first rows, those of the requests and grid limits. Offers tie if
+    they act alike on the rows that are at their limit. Sharing stops short of breaking any other.
+    """
+    values = values.copy()
+    room = program.rhs - program.matrix @ values
+    tight = room[: len(effect)] < 1e-7
+    for members in _ties(values[: len(offers)], offers, effect, tight):
+        columns = program.matrix[:, members]
+        sharing = np.ones(len(members), dtype=bool)
+        while sharing.sum() > 1:
+            weight = offers.quantity[members] * sharing
+            taken = values[members] * sharing
+            move = taken.sum() * weight / weight.sum() - taken
+            push = columns @ move
+            pushed = np.flatnonzero(push > 1e-7)
+            reach = np.maximum(room[pushed], 0) / push[pushed]
+            fraction = reach.min(initial=1.0)
+            values[members] += fraction * move
+            room -= fraction * push
+            if fraction == 1:
+                break
+            # Whoever pushed against a row stays there, and the others share what is left.
+            blocking = columns[pushed[reach <= fraction + _EQUAL]].tocoo()
+            sharing[blocking.col[blocking.data * move[blocking.col] > 0]] = False
+    return values
+
+
+def _ties(accepted: Floats, offers: Offers, effect: Floats, tight: Bools) -> Iterator[Ints]:
+    """Yield each group of tied offers that is taken in part."""
+    divisible = ~offers.lumpy
+    prices = offers.price
+    taken, left = divisible & (accepted > _EQUAL), divisible & (accepted < offers.quantity - _EQUAL)
+    candidates = np.flatnonzero(
+        divisible & np.isin(prices, np.intersect1d(prices[taken], prices[left]))
+    )
+    if len(candidates) < 2:
+        return
+    columns = effect[:, candidates][tight]
+    # Any weights that differ from row to row sort equal columns next to each other.
+    fingerprint = np.sqrt(np.arange(2, len(columns) + 2)) @ columns
+    order = np.lexsort((fingerprint, offers.reactive[candidates], prices[candidates]))
+    candidates = candidates[order]
+    keys = np.vstack([prices[candidates], offers.reactive[candidates], columns[:, order]])
+    starts = np.flatnonzero((np.abs(np.diff(keys)) > _EQUAL).any(axis=0)) + 1
+    for members in np.split(candidates, starts):
+        if len(members) > 1 and taken[members].any() and left[members].any():
+            yield members

@@ -1,0 +1,83 @@
+"""A case on disk: a folder with `case.json` and the files that it names, or a zip of those."""
+
+import io
+import os
+import zipfile
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+from pydantic import ValidationError
+
+from flexclear.case import Case
+from flexclear.errors import Fault, InputError, faults_from_pydantic, refuse
+from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, open_zip, parse_json
+
+CASE_FILE = "case.json"
+
+
+def read_case(path: str | os.PathLike[str]) -> Case:
+    """Read a case from its folder, its `case.json`, or a zip as the platform serves it.
+
+    Raises:
+        InputError: With every fault found in `case.json`.
+    """
+    file = Path(path) / CASE_FILE if Path(path).is_dir() else Path(path)
+    try:
+        data = file.read_bytes()
+    except OSError as error:
+        message = f"{error.strerror}; give a folder that holds a {CASE_FILE}"
+        raise InputError.at(str(file), message) from error
+    if data.startswith(ZIP_MAGIC):
+        with faults_in(file.name):
+            return unzip_case(data)
+    return _assemble(file.name, data, lambda name: (file.parent / name).read_bytes())
+
+
+def unzip_case(data: bytes) -> Case:
+    """Read a case from a zip that holds its files, or the folder of them."""
+    with open_zip(data) as archive:
+        found = [PurePosixPath(n) for n in archive.namelist() if PurePosixPath(n).name == CASE_FILE]
+        if len(found) != 1:
+            raise InputError.at("", f"holds {len(found)} files named {CASE_FILE}; it needs one")
+        text, folder = archive.read(str(found[0])), found[0].parent
+        return _assemble(CASE_FILE, text, lambda name: archive.read(str(folder / name)))
+
+
+def zip_case(case: Case) -> bytes:
+    """Return a case as a zip. Equal cases give equal bytes, so that its hash names it."""
+    files = {CASE_FILE: case.model_dump_json(exclude_defaults=True).encode()}
+    files |= {name: case.file(name) for name in _named_files(case).values()}
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            entry = zipfile.ZipInfo(name)  # dated 1980, not today
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def _named_files(case: Case) -> dict[str, str]:
+    names = {"grid.file": case.grid.file, "grid.forecast": case.grid.forecast} if case.grid else {}
+    return {field: name for field, name in names.items() if name}
+
+
+def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> Case:
+    with faults_in(title):
+        try:
+            case = Case.model_validate(parse_json(decode(data)))
+        except ValidationError as error:
+            raise InputError(faults_from_pydantic(error.errors())) from error
+        files, faults = {}, []
+        for field, name in _named_files(case).items():
+            path = PureWindowsPath(name)  # splits at either kind of slash
+            if path.anchor or ".." in path.parts:
+                faults.append(
+                    Fault(field, f"{name!r} is outside the case; move it into its folder")
+                )
+                continue
+            try:
+                files[name] = read(path.as_posix())
+            except (OSError, KeyError):
+                faults.append(Fault(field, f"there is no readable file {name!r} beside {title}"))
+        refuse(faults)
+    return case.with_files(files)

@@ -1,0 +1,40 @@
+"""Open the grid and forecast files of a case, and check the case against them."""
+
+from collections.abc import Iterator, Sequence
+
+from pandapower.auxiliary import pandapowerNet
+
+from flexclear.case import Case, Grid
+from flexclear.errors import Fault, refuse
+from flexclear.formats.forecast_csv import read_forecast
+from flexclear.formats.grid_file import read_grid
+from flexclear.formats.unpack import faults_in
+from flexclear.grid.forecast import Forecast
+from flexclear.grid.model import GridModel, missing_element, settings_faults
+
+
+def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:
+    """Return the case's grid, ready for activations at these buses, or None if it has none."""
+    if (grid := case.grid) is None:
+        return None
+    content = case.file(grid.file)
+    with faults_in(grid.file):
+        net = read_grid(content).net
+    refuse(_reference_faults(case, grid, net))
+    forecast: Forecast = ()
+    if grid.forecast:
+        content = case.file(grid.forecast)
+        with faults_in(grid.forecast):
+            forecast = read_forecast(content, case.session, net)
+    return GridModel(net, grid, case.session.periods, forecast, sites, grid.earlier_awards)
+
+
+def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fault]:
+    buses = {f"assets[{row}].bus": a.bus for row, a in enumerate(case.assets) if a.available}
+    buses |= {f"grid.earlier_awards[{row}].bus": a.bus for row, a in enumerate(grid.earlier_awards)}
+    for location, bus in buses.items():
+        yield from missing_element(net, location, f"bus.{bus}")
+    for row, request in enumerate(case.requests):
+        if request.element:
+            yield from missing_element(net, f"requests[{row}].element", request.element)
+    yield from (fault.within("grid") for fault in settings_faults(net, grid))

@@ -1,0 +1,1 @@
+"""The physics: network equations, power flows, sensitivities and limits."""

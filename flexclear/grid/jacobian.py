@@ -1,0 +1,104 @@
+"""The power flow Jacobian, on a sparsity pattern and an ordering that are worked out once."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from flexclear.arrays import Bools, Complexes, Floats, Ints
+from flexclear.grid.network import Network, partwise
+
+
+@dataclass(frozen=True, eq=False)
+class OperatingPoint:
+    """Node voltages, and the demand at nominal voltage that goes with them."""
+
+    network: Network
+    voltage: Complexes
+    demand: Complexes
+
+
+class _Pattern:
+    """Where each entry of Y puts its 2 by 2 block in the fill-reducing order."""
+
+    def __init__(self, network: Network) -> None:
+        structure = (abs(network.ybus) + sparse.eye_array(network.size)).tocoo()
+        self.row: Ints = structure.row.astype(np.int64)
+        self.column: Ints = structure.col.astype(np.int64)
+        self.admittance: Complexes = network.ybus[self.row, self.column]
+        self.diagonal = np.flatnonzero(self.row == self.column)
+
+        # Any nonsingular matrix of this shape gives the ordering.
+        dominant = np.where(self.row == self.column, float(network.size + 1), -1.0)
+        shape = sparse.csc_array((dominant, (self.row, self.column)))
+        place = splu(shape, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c
+        self.place: Ints = (2 * place[:, None] + np.arange(2)).ravel()
+        self.unplace = np.argsort(self.place)
+
+        self.free: Bools = np.column_stack([~network.slack, ~network.regulated]).ravel()
+        rows = np.tile((2 * self.row[:, None] + np.arange(2)).ravel(), 2)
+        columns = np.concatenate([np.repeat(2 * self.column + part, 2) for part in range(2)])
+        self.held = np.flatnonzero(~self.free[rows])
+        self.held_values = (rows == columns)[self.held].astype(float)
+        self.layout = sparse.csc_array(
+            (np.arange(len(rows)), (self.place[rows], self.place[columns]))
+        )
+
+
+_patterns: WeakKeyDictionary[Network, _Pattern] = WeakKeyDictionary()
+
+
+class Jacobian:
+    """J = d(P, Q) / d(angle, magnitude) at one operating point, factorised.
+
+    Vectors interleave the two quantities of each node: [P0, Q0, P1, Q1, ...]. Where a node holds
+    its angle or magnitude, the equation is replaced by "no change", so one pattern serves all.
+    """
+
+    def __init__(self, point: OperatingPoint) -> None:
+        network = point.network
+        if network not in _patterns:
+            _patterns[network] = _Pattern(network)
+        self._pattern = pattern = _patterns[network]
+        self.free = pattern.free
+
+        voltage, magnitude = point.voltage, np.abs(point.voltage)
+        mutual = voltage[pattern.row] * np.conj(pattern.admittance * voltage[pattern.column])
+        power = voltage * np.conj(network.ybus @ voltage)
+        demand_slope = network.constant_current + 2 * magnitude * network.constant_impedance
+        by_angle, by_magnitude = -1j * mutual, mutual / magnitude[pattern.column]
+        by_angle[pattern.diagonal] += 1j * power
+        by_magnitude[pattern.diagonal] += power / magnitude + partwise(point.demand, demand_slope)
+
+        entries = np.concatenate([by_angle, by_magnitude]).view(np.float64)
+        self._entries = entries.copy() if network.slack_share is not None else entries
+        entries[pattern.held] = pattern.held_values
+        layout = pattern.layout
+        matrix = sparse.csc_array((entries[layout.data], layout.indices, layout.indptr))
+        # Grids have no dense blocks, so SuperLU's supernodes only cost time.
+        self._factors = splu(
+            matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1
+        )
+
+    def solve(self, power: Floats) -> Floats:
+        """Return the change of state that a change of nodal power causes."""
+        pattern = self._pattern
+        change: Floats = self._factors.solve((power * self.free)[pattern.unplace])
+        return change[pattern.place]
+
+    def solve_transposed(self, gradients: Floats) -> Floats:
+        """Turn gradients by state, one a row, into gradients by nodal power."""
+        pattern = self._pattern
+        solved = self._factors.solve(gradients[:, pattern.unplace].T, trans="T")
+        by_power: Floats = solved.T[:, pattern.place] * self.free
+        return by_power
+
+    def active_power_gradient(self, nodes: Bools) -> Floats:
+        """Return the gradient by state of these nodes' total P, for a distributed slack."""
+        pattern = self._pattern
+        own = nodes[pattern.row]
+        parts = self._entries[::2].reshape(2, -1)
+        sums = [np.bincount(pattern.column[own], part[own], len(nodes)) for part in parts]
+        return np.column_stack(sums).ravel().astype(float)

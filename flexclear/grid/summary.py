@@ -1,0 +1,102 @@
+"""What a grid holds, how it fares in a power flow, and what its owner should know."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from pandapower.auxiliary import pandapowerNet
+
+from flexclear.arrays import Floats
+from flexclear.errors import InputError
+from flexclear.grid.limits import Limits
+from flexclear.grid.model import GridModel
+from flexclear.grid.network import DEAD
+from flexclear.grid.screening import ineffective_taps
+from flexclear.grid.topology import Topology
+from flexclear.grid_summary import GridSummary, GridWarning
+from flexclear.terms import GridSettings
+
+_UNRATED_KA = 1000
+"""Converters mark a line with no rating by an absurd one, such as 99,999 kA."""
+_MOST_NAMED = 100
+
+
+def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
+    """Run a power flow on the grid's own values, and describe the outcome.
+
+    Raises:
+        InputError: If there is no solution, with the likely cause.
+    """
+    model = GridModel(net, GridSettings(), periods=1)
+    topology = model.scenarios(0)[0].topology
+    readings = topology.validate(0, np.zeros(0, dtype=complex), None)
+    if readings is None:
+        raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
+    loading, voltage = np.split(readings, [model.limits.branches])
+    summary = GridSummary(
+        buses=len(net.bus),
+        lines=len(net.line),
+        transformers=len(net.trafo) + len(net.trafo3w),
+        slacks=int(topology.network.slack.sum()),
+        voltage_levels_kv=tuple(sorted(set(net.bus.vn_kv.astype(float).round(3)))),
+        load_mw=_total_mw(net, "load"),
+        generation_mw=_total_mw(net, "sgen", "gen"),
+        max_loading_percent=round(float(np.fmax.reduce(loading, initial=0.0)), 2),
+        min_vm_pu=round(float(np.nanmin(voltage)), 4),
+        max_vm_pu=round(float(np.nanmax(voltage)), 4),
+    )
+    return summary, [w for w in _warnings(net, topology, model.limits, readings) if w.count]
+
+
+def _warnings(
+    net: pandapowerNet, topology: Topology, limits: Limits, readings: Floats
+) -> Iterator[GridWarning]:
+    lines = net.line[net.line.in_service.astype(bool)]
+    yield _warning(
+        "unrated_lines",
+        "Lines with no rating are never congested. Set their max_i_ka.",
+        [f"line.{i}" for i in lines.index[~(lines.max_i_ka.astype(float) < _UNRATED_KA)]],
+    )
+    idle_taps = []
+    for name in ("trafo", "trafo3w"):
+        taps = net[name].reindex(columns=["tap_pos", "tap_neutral"]).astype(float)
+        off_neutral = (taps.tap_pos - taps.tap_neutral.fillna(0)).abs() > 0
+        idle_taps += [f"{name}.{i}" for i in taps.index[off_neutral & ineffective_taps(net[name])]]
+    yield _warning(
+        "ineffective_taps",
+        "Taps are off neutral but have no effect. Set tap_changer_type, tap_side and a tap step.",
+        idle_taps,
+    )
+    dead = (topology.network.bus_node == DEAD) & net.bus.in_service.to_numpy(bool)
+    yield _warning(
+        "unsupplied_buses",
+        f"Buses have no path to a slack, and {topology.unsupplied_load_mw(0):.6g} MW of load has "
+        "no supply. Offers there are rejected. Check the switches.",
+        [f"bus.{i}" for i in net.bus.index[dead]],
+    )
+    yield _warning(
+        "limits_exceeded",
+        "Elements are past their limits with the file's own loads and generation.",
+        [limits.names[i] for i in np.flatnonzero(limits.violated(readings))],
+    )
+
+
+def _warning(code: str, message: str, elements: Sequence[str]) -> GridWarning:
+    named = tuple(elements[:_MOST_NAMED])
+    return GridWarning(code=code, message=message, count=len(elements), elements=named)
+
+
+def _total_mw(net: pandapowerNet, *tables: str) -> float:
+    return round(sum(float(net[t].p_mw[net[t].in_service.astype(bool)].sum()) for t in tables), 6)
+
+
+def _likely_cause(net: pandapowerNet) -> str:
+    lines = net.line[net.line.in_service.astype(bool)]
+    if len(no_reactance := lines.index[lines.x_ohm_per_km == 0]):
+        return f"line.{no_reactance[0]} has no reactance; give it one, or use a switch"
+    for index, row in net.trafo[net.trafo.in_service.astype(bool)].iterrows():
+        if not abs(row.vkr_percent) < abs(row.vk_percent):
+            return f"trafo.{index} needs a vk_percent above its vkr_percent"
+    return (
+        f"it holds {_total_mw(net, 'load'):.6g} MW of load and {_total_mw(net, 'sgen', 'gen'):.6g}"
+        " MW of generation; check that powers are in MW and not kW, and check the impedances"
+    )
