@@ -1,142 +1,105 @@
-"""pandapower's JSON, screened before pandapower sees it.
-
-Its reader imports any module that a file names, and opens any path given in place of a table.
-"""
+"""pandapower's JSON, of every version."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
-from packaging.version import InvalidVersion, Version
-from pandapower._version import __format_version__, __version__
+import numpy as np
+import pandas as pd
 from pandapower.auxiliary import pandapowerNet
-from pandapower.convert_format import convert_format
-from pandapower.file_io import from_json_string
+from pandapower.io_utils import PPJSONEncoder
 
 from flexclear.errors import InputError
-from flexclear.formats.unpack import decode, parse_json
-
-_NET = ("pandapower.auxiliary", "pandapowerNet")
-_TABLES = {
-    *((module, "DataFrame") for module in ("pandas", "pandas.core.frame")),
-    *((module, "Series") for module in ("pandas", "pandas.core.series")),
-}
-_NUMPY = ("array", "bool", "bool_", "float32", "float64", "str_")
-_VALUES = {
-    *(("numpy", name) for name in _NUMPY),
-    *(("numpy", f"{sign}int{bits}") for sign in ("", "u") for bits in (8, 16, 32, 64)),
-    *(("builtins", name) for name in ("complex", "frozenset", "set", "tuple")),
-    *(
-        ("pandapower.control.util.characteristic", f"{kind}Characteristic")
-        for kind in ("", "Spline", "LogSpline")
-    ),
-}
-_TABLE_OPTIONS = {
-    *("orient", "dtype", "typ", "is_multiindex", "is_multicolumn"),
-    *("index_name", "index_names", "column_name", "column_names"),
-}
-_MARKERS = {"_module", "_class", "_object"}
-_MAPS = ("geopandas.geodataframe", "GeoDataFrame")
+from flexclear.formats.pandapower_net import (
+    CONTROLLERS_NOTE,
+    PROFILES_NOTE,
+    assemble,
+    column_types,
+    empty_table,
+    format_of,
+    is_needed,
+)
+from flexclear.formats.pandapower_objects import FRAMES, MAP, NET, kind_of, revive, screen
+from flexclear.formats.unpack import faults_in, parse_json
 
 
-def read_pandapower_json(data: bytes, notes: list[str]) -> pandapowerNet:
+def read_pandapower_json(text: str, notes: list[str]) -> pandapowerNet:
     """Read a grid that `to_json` of this or any earlier pandapower wrote."""
-    document = parse_json(decode(data, legacy=True))
-    while isinstance(document, dict) and _kind(document) == _NET:
+    saved = _saved_parts(text)
+    format_of(saved)  # First, as a newer file may hold objects that the screening does not know.
+    for name, part in saved.items():
+        screen(part, name, unread=not is_needed(name) or kind_of(part) == MAP)
+    parts = {}
+    for name, part in saved.items():
+        if is_needed(name):
+            with faults_in(name):
+                parts[name] = _read_part(name, part)
+    if "pandapower.control" in str(saved.get("controller")):
+        notes.append(CONTROLLERS_NOTE)
+    if saved.get("profiles"):
+        notes.append(PROFILES_NOTE)
+    return assemble(parts)
+
+
+def write_pandapower_json(net: pandapowerNet) -> str:
+    """Return JSON that `pandapower.from_json` reads, without results and empty tables.
+
+    `to_json` would write those too, and fails on a grid whose name contains "_module".
+    """
+    parts = {
+        name: part
+        for name, part in net.items()
+        if is_needed(name) and (name == "bus" or not column_types(name) or len(part))
+    }
+    return json.dumps({"_module": NET[0], "_class": NET[1], "_object": parts}, cls=PPJSONEncoder)
+
+
+def _saved_parts(text: str) -> dict[str, Any]:
+    document = parse_json(text)
+    while kind_of(document) == NET:
         inner = document.get("_object")
         document = parse_json(inner) if isinstance(inner, str) else inner
-        wrapper = dict(zip(("_module", "_class"), _NET, strict=True))
-        if isinstance(document, dict) and "bus" in document:
-            kept = _without_inert_parts(document, notes)
-            return converted(from_json_string(json.dumps(wrapper | {"_object": kept})))
+    if kind_of(document):
+        screen(document, "")
     if not isinstance(document, dict) or "bus" not in document:
         raise InputError.at("", "this JSON holds no grid; save one with pandapower.to_json")
-    return converted(from_json_string(json.dumps(_without_inert_parts(document, notes))))
+    parameters = document.get("parameters")  # Some 1.x files keep the version here.
+    return document | (parameters.get("parameter", {}) if isinstance(parameters, dict) else {})
 
 
-def converted(net: pandapowerNet) -> pandapowerNet:
-    """Bring an older file up to date, which turns the kW of 1.x into MW. Refuse a newer one."""
-    written_by = str(net.get("version"))
-    try:
-        newer = min(Version(written_by), Version(str(net.get("format_version", written_by))))
-    except InvalidVersion as error:
-        raise InputError.at("version", f"{written_by!r} is no pandapower version") from error
-    if newer > Version(__format_version__):
-        raise InputError.at(
-            "version",
-            f"pandapower {written_by} wrote this file in format {newer}, but pandapower "
-            f"{__version__} here reads up to format {__format_version__}; save it with that one",
-        )
-    convert_format(net)
-    return net
+def _read_part(name: str, part: Any) -> Any:
+    kind = kind_of(part)
+    if kind == MAP:
+        features = parse_json(part["_object"])["features"]
+        return pd.DataFrame({"geometry": {int(f["id"]): f["geometry"] for f in features}})
+    if kind in FRAMES and (table := _plain_table(part)) is not None:
+        return table
+    value = revive(part)
+    if isinstance(value, dict) and (column_types(name) or name.endswith("_geodata")):
+        table = pd.DataFrame(value)  # Before 1.6, a table was a mapping of columns.
+        return table.set_index(table.index.astype(np.int64))
+    return value
 
 
-def screen(value: Any, where: str, *, inert: bool = False) -> None:
-    """Refuse any object that is not on the allow-list, also where JSON hides inside a string.
-
-    An `inert` part is dropped unread, so it may also name pandapower's controllers.
-    """
-    if isinstance(value, str):
-        if _may_name_a_class(value):
-            try:
-                inner = json.loads(value)
-            except ValueError:
-                return
-            screen(inner, where, inert=inert)
-    elif isinstance(value, list):
-        for item in value:
-            screen(item, where, inert=inert)
-    elif isinstance(value, dict):
-        # pandas parses tables with its own JSON reader, which must find the same keys.
-        if not all(key.isprintable() for key in value):
-            raise InputError.at(where, "a key holds a control character; remove it")
-        if "_module" in value and "_class" in value:
-            _screen_object(value, where, inert=inert)
-        for item in value.values():
-            screen(item, where, inert=inert)
+def _plain_table(saved: dict[str, Any]) -> pd.DataFrame | None:
+    """Read a table of numbers and text as pandapower does, without looking for objects in it."""
+    dtypes = saved.get("dtype")
+    if saved.get("orient") != "split" or "_module" in saved["_object"] or not dtypes:
+        return None
+    body = parse_json(saved["_object"])
+    if not isinstance(dtypes, dict) or sorted(dtypes) != sorted(map(str, body["columns"])):
+        return None
+    if not body["data"]:
+        return empty_table({column: dtypes[column] for column in body["columns"]})
+    table = pd.DataFrame(body["data"], index=body["index"], columns=body["columns"])
+    columns = {name: _typed(table[name], dtypes[name]) for name in table.columns}
+    return pd.DataFrame(columns).rename_axis(saved.get("index_name"))
 
 
-def _screen_object(value: dict[str, Any], where: str, *, inert: bool) -> None:
-    kind = module, name = _kind(value)
-    if kind in _TABLES:
-        body = value.get("_object")
-        if not isinstance(body, str) or not body.lstrip().startswith(("{", "[")):
-            raise InputError.at(where, "a table must hold its own data, not a path to it")
-        if _may_name_a_class(body):
-            parse_json(body)  # What only pandas can parse would escape the screening.
-        if unknown := value.keys() - _MARKERS - _TABLE_OPTIONS:
-            raise InputError.at(where, f"a table may not set {min(unknown)!r}; remove it")
-    elif kind not in _VALUES and not (inert and _is_harmless_unread(kind)):
-        raise InputError.at(
-            where,
-            f"names the class {module}.{name}, which a grid does not need and is not loaded; "
-            "remove that object and save the grid again",
-        )
-
-
-def _without_inert_parts(tables: dict[str, Any], notes: list[str]) -> dict[str, Any]:
-    """Screen every table, and leave out those that no power flow reads."""
-    if "_module" in tables:
-        screen(tables, "")
-    kept = {}
-    for name, table in tables.items():
-        is_map = isinstance(table, dict) and _kind(table) == _MAPS
-        inert = is_map or name in ("controller", "output_writer") or name.startswith("_")
-        screen(table, name, inert=inert)
-        if name == "controller" and "pandapower.control" in str(table):
-            notes.append("Controllers are not run: taps and setpoints stay as the file gives them.")
-        if not inert and not name.startswith("res_"):
-            kept[name] = table
-    return kept
-
-
-def _kind(value: dict[str, Any]) -> tuple[str, str]:
-    return str(value.get("_module")), str(value.get("_class"))
-
-
-def _is_harmless_unread(kind: tuple[str, str]) -> bool:
-    own = kind[0].startswith(("pandapower.control.", "pandapower.timeseries.", "pandas.core.index"))
-    return own or kind in (_NET, _MAPS) or kind[0] in ("pandas", "shapely")
-
-
-def _may_name_a_class(text: str) -> bool:
-    return "_module" in text or "\\u" in text
+def _typed(column: "pd.Series[Any]", dtype: Any) -> "pd.Series[Any]":
+    with suppress(TypeError, ValueError):  # As in pandas. The screening names the bad cell.
+        column = column.astype(dtype)
+    if column.dtype != object:
+        return column
+    values = np.where(column.isna(), np.array(None), column.to_numpy())
+    return pd.Series(values, index=column.index, dtype=object)

@@ -25,6 +25,19 @@ _MARKS = (
 _TOO_LARGE = f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB, which is the limit"
 
 
+class Allowance:
+    """The bytes that a file may still unpack to, over all its parts and layers."""
+
+    def __init__(self) -> None:
+        self.left = MAX_UNPACKED_BYTES
+
+    def spend(self, size: int) -> None:
+        """Count unpacked bytes, and refuse the file once they pass the limit."""
+        self.left -= size
+        if self.left < 0:
+            raise InputError.at("", f"the file {_TOO_LARGE}")
+
+
 def gunzip(data: bytes) -> bytes:
     """Return the content of a file that may be gzipped, whatever its name."""
     if not data.startswith(b"\x1f\x8b"):

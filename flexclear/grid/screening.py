@@ -8,13 +8,17 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.errors import Fault
 
+UNRATED = 99_999.0
+"""The rating, in kA or MVA, that converters give a branch that has none."""
+LARGEST_INDEX = 50_000_000
+"""pandapower allocates lookup arrays up to the largest index."""
+
 _INJECTORS = ("load", "sgen", "storage", "gen", "ext_grid", "shunt", "ward", "xward", "motor")
 _BUS_COLUMNS = {
-    "line": ("from_bus", "to_bus"),
-    "impedance": ("from_bus", "to_bus"),
+    **dict.fromkeys(("line", "impedance", "dcline", "tcsc"), ("from_bus", "to_bus")),
     "trafo": ("hv_bus", "lv_bus"),
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-    **dict.fromkeys((*_INJECTORS, "switch"), ("bus",)),
+    **dict.fromkeys((*_INJECTORS, "svc", "ssc", "switch"), ("bus",)),
 }
 _SIDES = ("hv", "mv", "lv")
 _POSITIVE = {
@@ -36,16 +40,23 @@ _FINITE = {
     "gen": ("p_mw", "scaling"),
     "ext_grid": ("va_degree",),
     "shunt": ("p_mw", "q_mvar"),
+    "impedance": ("rft_pu", "xft_pu", "rtf_pu", "xtf_pu"),
+    **dict.fromkeys(("ward", "xward"), ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar")),
 }
+_DROPPED_WHEN_OUT = ("line", "trafo", "trafo3w", "impedance", "ward", "xward")
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-_LARGEST_INDEX = 50_000_000  # pandapower allocates lookup arrays up to the largest index
+_LIMITS = {
+    "bus": ("min_vm_pu", "max_vm_pu"),
+    "line": ("max_i_ka", "max_loading_percent"),
+    **dict.fromkeys(("trafo", "trafo3w"), ("max_loading_percent",)),
+}
 
 
 def grid_faults(net: pandapowerNet) -> list[Fault]:
     """Return every reason why this grid cannot be used."""
     if faults := list(_structure_faults(net)):
         return faults
-    faults = [*_connection_faults(net), *_value_faults(net)]
+    faults = [*_connection_faults(net), *_value_faults(net), *_limit_faults(net)]
     if not has_slack(net):
         faults.append(Fault("ext_grid", "no slack is in service; add an ext_grid or a slack gen"))
     return faults
@@ -86,8 +97,8 @@ def _structure_faults(net: pandapowerNet) -> Iterator[Fault]:
             continue
         if table.index.dtype.kind not in "iu" or table.index.min() < 0:
             yield Fault(name, "indices must be whole numbers from 0 up; renumber the table")
-        elif name in ("bus", "gen", "ext_grid") and table.index.max() > _LARGEST_INDEX:
-            yield Fault(name, f"indices must stay below {_LARGEST_INDEX:,}; renumber the table")
+        elif name in ("bus", "gen", "ext_grid") and table.index.max() > LARGEST_INDEX:
+            yield Fault(name, f"indices must stay below {LARGEST_INDEX:,}; renumber the table")
         for index in table.index[table.index.duplicated()].unique():
             yield Fault(f"{name}.{index}", "this index occurs twice; give each row its own")
 
@@ -98,7 +109,8 @@ def _connection_faults(net: pandapowerNet) -> Iterator[Fault]:
         links.append(("switch", net.switch.element[net.switch.et == code], target))
     for name, column, target in links:
         for index, value in column[~column.isin(net[target].index)].items():
-            yield Fault(f"{name}.{index}", f"{column.name} is {value}; there is no such {target}")
+            cause = f"{value}; there is no such" if pd.notna(value) else "blank; connect it to a"
+            yield Fault(f"{name}.{index}", f"{column.name} is {cause} {target}")
 
 
 def _value_faults(net: pandapowerNet) -> Iterator[Fault]:
@@ -110,11 +122,22 @@ def _value_faults(net: pandapowerNet) -> Iterator[Fault]:
             for column in columns:
                 values = pd.to_numeric(net[name][column], errors="coerce").astype(float)
                 bad = ~(np.isfinite(values) & (values > floor))
-                if name in ("line", "trafo", "trafo3w"):  # pandapower drops these when out
+                if name in _DROPPED_WHEN_OUT:
                     bad &= net[name].in_service.astype(bool)
                 for index, value in net[name][column][bad].items():
                     shown = "blank" if pd.isna(value) else value
                     yield Fault(f"{name}.{index}", f"{column} is {shown}; set it to {wanted}")
+
+
+def _limit_faults(net: pandapowerNet) -> Iterator[Fault]:
+    for name, columns in _LIMITS.items():
+        for column in net[name].columns.intersection(columns):
+            cells = net[name][column].dropna()
+            for index, cell in cells[pd.to_numeric(cells, errors="coerce").isna()].items():
+                yield Fault(f"{name}.{index}", f"{column} is {cell!r}; give a number, or no value")
+    band = net.bus.reindex(columns=_LIMITS["bus"]).apply(pd.to_numeric, errors="coerce")
+    for index in band.index[(band.min_vm_pu > band.max_vm_pu) & (band.max_vm_pu > 0)]:
+        yield Fault(f"bus.{index}", "min_vm_pu is above max_vm_pu; swap or correct them")
     rating = pd.to_numeric(net.line.max_i_ka, errors="coerce")
     for index in net.line.index[(rating <= 0) & net.line.in_service.astype(bool)]:
         yield Fault(f"line.{index}", "max_i_ka must be above 0; give its rating, or leave it blank")

@@ -1,5 +1,6 @@
 """What a grid holds, how it fares in a power flow, and what its owner should know."""
 
+import copy
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from flexclear.errors import InputError
 from flexclear.grid.limits import Limits
 from flexclear.grid.model import GridModel
 from flexclear.grid.network import DEAD
-from flexclear.grid.screening import ineffective_taps
+from flexclear.grid.screening import UNRATED, ineffective_taps
 from flexclear.grid.topology import Topology
 from flexclear.grid_summary import GridSummary, GridWarning
 from flexclear.terms import GridSettings
@@ -23,15 +24,20 @@ _MOST_NAMED = 100
 def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
     """Run a power flow on the grid's own values, and describe the outcome.
 
+    Those values may be placeholders for a forecast to replace. So a grid that cannot carry them
+    is described without them, under a warning.
+
     Raises:
-        InputError: If there is no solution, with the likely cause.
+        InputError: If there is no solution even then, with the likely cause.
     """
-    model = GridModel(net, GridSettings(), periods=1)
-    topology = model.scenarios(0)[0].topology
-    readings = topology.validate(0, np.zeros(0, dtype=complex), None)
+    topology, limits, readings = _power_flow(net)
+    warnings = []
+    if readings is None:
+        warnings.append(_no_solution(net))
+        _, _, readings = _power_flow(_idle(net))
     if readings is None:
         raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
-    loading, voltage = np.split(readings, [model.limits.branches])
+    loading, voltage = np.split(readings, [limits.branches])
     summary = GridSummary(
         buses=len(net.bus),
         lines=len(net.line),
@@ -44,17 +50,51 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
         min_vm_pu=round(float(np.nanmin(voltage)), 4),
         max_vm_pu=round(float(np.nanmax(voltage)), 4),
     )
-    return summary, [w for w in _warnings(net, topology, model.limits, readings) if w.count]
+    return summary, warnings + [w for w in _warnings(net, topology, limits, readings) if w.count]
+
+
+def _power_flow(net: pandapowerNet) -> tuple[Topology, Limits, Floats | None]:
+    model = GridModel(net, GridSettings(), periods=1)
+    topology = model.scenarios(0)[0].topology
+    return topology, model.limits, topology.validate(0, np.zeros(0, dtype=complex), None)
+
+
+def _idle(net: pandapowerNet) -> pandapowerNet:
+    idle = copy.deepcopy(net)
+    for table in ("load", "sgen", "storage", "gen"):
+        idle[table]["scaling"] = 0.0
+    return idle
+
+
+def _no_solution(net: pandapowerNet) -> GridWarning:
+    return GridWarning(
+        code="no_power_flow",
+        message=f"The power flow does not converge with the file's {_total_mw(net, 'load'):.6g} MW "
+        f"of load and {_total_mw(net, 'sgen', 'gen'):.6g} MW of generation, so the loading and "
+        "voltages shown are those of the idle grid. Check that powers are in MW and not kW, or "
+        "replace them all in a forecast.",
+    )
 
 
 def _warnings(
     net: pandapowerNet, topology: Topology, limits: Limits, readings: Floats
 ) -> Iterator[GridWarning]:
-    lines = net.line[net.line.in_service.astype(bool)]
     yield _warning(
         "unrated_lines",
         "Lines with no rating are never congested. Set their max_i_ka.",
-        [f"line.{i}" for i in lines.index[~(lines.max_i_ka.astype(float) < _UNRATED_KA)]],
+        [f"line.{i}" for i in net.line.index[~(net.line.max_i_ka.astype(float) < _UNRATED_KA)]],
+    )
+    yield _warning(
+        "unrated_transformers",
+        "Transformers with no rating are never congested. Give their rating in the grid file.",
+        [f"trafo.{i}" for i in net.trafo.index[net.trafo.sn_mva.astype(float) >= UNRATED]],
+    )
+    band = net.bus.reindex(columns=["min_vm_pu", "max_vm_pu"]).astype(float)
+    yield _warning(
+        "open_voltage_limits",
+        "Buses have a min_vm_pu of 0 or a max_vm_pu of 2 or more, which never binds. Set a band, "
+        "or leave the cells blank for the default.",
+        [f"bus.{i}" for i in band.index[(band.min_vm_pu <= 0) | (band.max_vm_pu >= 2)]],
     )
     idle_taps = []
     for name in ("trafo", "trafo3w"):
@@ -96,7 +136,4 @@ def _likely_cause(net: pandapowerNet) -> str:
     for index, row in net.trafo[net.trafo.in_service.astype(bool)].iterrows():
         if not abs(row.vkr_percent) < abs(row.vk_percent):
             return f"trafo.{index} needs a vk_percent above its vkr_percent"
-    return (
-        f"it holds {_total_mw(net, 'load'):.6g} MW of load and {_total_mw(net, 'sgen', 'gen'):.6g}"
-        " MW of generation; check that powers are in MW and not kW, and check the impedances"
-    )
+    return "it fails even with no load; check the impedances, rated voltages and phase shifts"
