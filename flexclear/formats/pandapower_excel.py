@@ -90,7 +90,7 @@ def _table(name: str, rows: Rows) -> pd.DataFrame:
     (header_row, header), *body = filled  # A title or a remark fills only the first cell.
     if header[0] in column_types(name):
         raise InputError.at(name, f"the first column is {header[0]}; put the index before it")
-    places = {str(title): place for place, title in enumerate(header) if place and title}
+    places = {str(title).lower(): place for place, title in enumerate(header) if place and title}
     if len(places) < sum(map(bool, header[1:])):
         raise InputError.at(f"{name}, row {header_row}", "a column occurs twice; keep one")
     index = [row[0] for _, row in body]

@@ -1,6 +1,5 @@
 """XML without entities, which could blow a file up or pull another one in."""
 
-from contextlib import suppress
 from xml.parsers import expat
 
 from lxml import etree
@@ -25,8 +24,12 @@ def refuse_doctype(data: bytes) -> None:
 
     parser = expat.ParserCreate()
     parser.StartDoctypeDeclHandler, parser.StartElementHandler = on_doctype, on_element
-    with suppress(_PrologEndedError, expat.ExpatError):
+    try:
         parser.Parse(data, True)
+    except InputError:
+        raise
+    except (_PrologEndedError, expat.ExpatError, LookupError, ValueError):
+        return  # The last two stand for an encoding that expat does not know.
 
 
 def parse_xml(data: bytes) -> etree._Element:

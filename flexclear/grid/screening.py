@@ -1,6 +1,7 @@
 """Faults in a grid's data that would crash a power flow, or quietly falsify it."""
 
 from collections.abc import Iterator
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -54,7 +55,7 @@ _LIMITS = {
 
 def grid_faults(net: pandapowerNet) -> list[Fault]:
     """Return every reason why this grid cannot be used."""
-    if faults := list(_structure_faults(net)):
+    if faults := [*_base_faults(net), *_structure_faults(net)]:
         return faults
     faults = [*_connection_faults(net), *_value_faults(net), *_limit_faults(net)]
     if not has_slack(net):
@@ -79,6 +80,12 @@ def ineffective_taps(transformers: pd.DataFrame) -> "pd.Series[bool]":
     stepped = (table[steps].astype(float).abs() > 0).any(axis="columns")
     declared = (table[needed].notna() & ~table[needed].isin(["", "nan", "None"])).all(axis=1)
     return ~(declared & stepped) & ~table.tap_dependency_table.isin([True])
+
+
+def _base_faults(net: pandapowerNet) -> Iterator[Fault]:
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net[name], Real) and 0 < net[name] < np.inf):
+            yield Fault(name, f"is {net[name]!r}; set it to a number above 0")
 
 
 def _structure_faults(net: pandapowerNet) -> Iterator[Fault]:

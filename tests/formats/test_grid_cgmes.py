@@ -216,6 +216,12 @@ def test_entities_are_refused(tmp_path, encoding):
         read_grid(archive(files | {"eq.xml": equipment}))
 
 
+def test_a_declared_encoding_is_followed():
+    files = Model("2.4.15").files()
+    equipment = '<?xml version="1.0" encoding="GBK"?>' + files["eq.xml"].replace("Mill", "磨坊")
+    assert read_grid(archive(files | {"eq.xml": equipment.encode("gbk")})).net.bus.zone[0] == "磨坊"
+
+
 def test_broken_xml_is_named_by_file_and_line():
     files = Model("2.4.15").files()
     with pytest.raises(InputError, match=r"ssh\.xml: line 3: is not valid XML"):

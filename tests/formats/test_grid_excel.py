@@ -91,7 +91,7 @@ def test_a_workbook_of_version_2_keeps_its_taps_and_map(sheets, original, parame
 def test_a_workbook_edited_by_hand_reads(sheets, original):
     sheets["switch"]["closed"] = sheets["switch"].closed.map({True: "TRUE ", False: "false"})
     sheets["load"]["p_mw"] = sheets["load"].p_mw.map(" {}".format)
-    sheets["Line "] = sheets.pop("line")
+    sheets["Line "] = sheets.pop("line").rename(columns=str.upper)
     book = openpyxl.load_workbook(io.BytesIO(workbook(sheets, startrow=2)))
     book["bus"]["A1"] = "Buses, as of May"
     book["bus"].insert_rows(6)

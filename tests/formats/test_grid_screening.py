@@ -37,6 +37,13 @@ def test_all_faults_are_named_at_once(net):
     assert located == {"bus.6", "load.0", "trafo.0", "line.1", "bus.3"}
 
 
+@pytest.mark.parametrize("value", [None, "50", 0, np.nan])
+def test_a_frequency_that_is_no_positive_number_is_named(net, value):
+    net.f_hz = value
+    with pytest.raises(InputError, match=r"^f_hz: is "):
+        read_grid(write_grid(net))
+
+
 def test_an_upper_limit_of_zero_means_none_given(net):
     net.line["max_loading_percent"] = [0, 80, 0, np.nan]
     grid = read_grid(write_grid(net))
