@@ -1,0 +1,1 @@
+"""The Flexclear service. Internal: use it through its HTTP API and its command line."""

@@ -19,3 +19,8 @@ def by_period(rows: Sequence[Series | None], periods: int, missing: float = 0.0)
     for position, series in enumerate(rows):
         table[position] = missing if series is None else series
     return table
+
+
+def rounded_readings(values: Floats, digits: int) -> tuple[float | None, ...]:
+    """Return readings as JSON can carry them."""
+    return tuple(round(value, digits) if np.isfinite(value) else None for value in values.tolist())

@@ -13,9 +13,10 @@ class GridSummary(Model):
     voltage_levels_kv: tuple[float, ...]
     load_mw: float
     generation_mw: float
-    max_loading_percent: float
-    min_vm_pu: float
-    max_vm_pu: float
+    max_loading_percent: float | None
+    """None, like the voltages, if that power flow has no solution."""
+    min_vm_pu: float | None
+    max_vm_pu: float | None
 
 
 class GridWarning(Model):

@@ -1,0 +1,1 @@
+"""The Celery application. Internal: start it with `flexclear worker`."""

@@ -1,8 +1,8 @@
 """One period's offers against one set of linear rows."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from time import monotonic
 
 import numpy as np
 
@@ -24,11 +24,11 @@ class Deadline:
     @classmethod
     def after(cls, seconds: float | None) -> "Deadline":
         """Return a deadline so many seconds away, or one that never comes."""
-        return cls(None if seconds is None else time.monotonic() + seconds)
+        return cls(None if seconds is None else monotonic() + seconds)
 
     def seconds_left(self) -> float | None:
         """Return the time that remains, if it is limited."""
-        return None if self.at is None else max(self.at - time.monotonic(), 0.0)
+        return None if self.at is None else max(self.at - monotonic(), 0.0)
 
     def has_passed(self) -> bool:
         """Return whether the time is up."""
@@ -100,7 +100,7 @@ class Auction:
             self._observer(program, rows, needs)
         prices = np.zeros_like(program.rhs) if solution.prices is None else solution.prices
         return Allocation(
-            quantities=self._in_watts(values[: len(offers)]),
+            quantities=self._in_watts(self._netted(values[: len(offers)])),
             objective=float(program.cost @ values),
             shadow_prices=prices[: len(rows.room)],
             gap=solution.gap,
@@ -125,6 +125,22 @@ class Auction:
         if priced.values is None:
             return solution.values, solution
         return priced.values, replace(solution, prices=priced.prices)
+
+    def _netted(self, quantities: Floats) -> Floats:
+        """Cancel an asset's opposite activations, dearest first, which changes nothing on the grid.
+
+        No optimum holds both, but a step bound can keep one while the other is already bought.
+        """
+        offers, netted = self._offers, quantities.copy()
+        sides = [(quantities > 0) & ~offers.lumpy & (offers.sign == sign) for sign in (1, -1)]
+        for channel in np.intersect1d(*(offers.channel[side] for side in sides)):
+            both = [np.flatnonzero(side & (offers.channel == channel)) for side in sides]
+            excess = min(quantities[members].sum() for members in both)
+            for members in both:
+                dearest_first = members[np.argsort(-offers.price[members], kind="stable")]
+                left = np.cumsum(quantities[dearest_first]) - excess
+                netted[dearest_first] = left.clip(0, quantities[dearest_first])
+        return netted
 
     def _in_watts(self, quantities: Floats) -> Floats:
         """Round to the nearest watt, but never past an offer's bounds or an asset's capacity."""

@@ -13,7 +13,8 @@ from flexclear.grid.topology import Topology
 AGREEMENT = 0.1
 """Tolerances by which the AC power flow may miss what was aimed at. It covers the rounding."""
 _NOISE = 1e-3
-_SOLVES_AT_ONCE = 64
+SOLVES_AT_ONCE = 64
+"""Bounds the memory of dense sensitivities."""
 
 
 class Guard:
@@ -81,10 +82,14 @@ class Guard:
         known, measure = self._mw_per_tolerance, self.gauges.mw_per_tolerance
         if gradients is not None:
             known.update(zip(gauges.tolist(), measure(gauges, gradients), strict=True))
+        thermal = gauges[self.gauges.thermal[gauges]]
+        known.update(
+            zip(thermal.tolist(), self.gauges.thermal_mw_per_tolerance(thermal), strict=True)
+        )
         if missing := [gauge for gauge in gauges.tolist() if gauge not in known]:
             model = AcSensitivities(self.base)
-            for start in range(0, len(missing), _SOLVES_AT_ONCE):
-                batch = np.array(missing[start : start + _SOLVES_AT_ONCE])
+            for start in range(0, len(missing), SOLVES_AT_ONCE):
+                batch = np.array(missing[start : start + SOLVES_AT_ONCE])
                 self.mw_per_tolerance(batch, self.gauges.gradients(model, batch))
         return np.array([known[gauge] for gauge in gauges.tolist()])
 
@@ -96,60 +101,3 @@ class Guard:
         needs = self._first_limit + self.gauges.element[unmet]
         # In rising order, so that a branch's worst end is the one that stays.
         return {int(needs[i]): float(missing[i]) for i in np.argsort(missing)}
-
-
-class LinearGuard:
-    """A guard linearised at one operating point. It makes rows only for the gauges that matter."""
-
-    def __init__(
-        self, guard: Guard, point: OperatingPoint, quantities: Floats, watched: Ints
-    ) -> None:
-        self._guard, self._point, self._quantities = guard, point, quantities
-        self.model = AcSensitivities(point)
-        self._excess = guard.gauges.excess(point)
-        self._quota = 8
-        self.watched: Ints = np.empty(0, dtype=np.int64)
-        self.blocks: list[Rows] = []
-        self._watch(watched)
-        self._watch_worst(self._excess)
-
-    def predict(self, quantities: Floats) -> Floats:
-        """Return each gauge's excess with these quantities, to first order."""
-        change = self._guard.nodal(quantities - self._quantities)
-        return self._guard.gauges.excess_of(*self.model.predict(change))
-
-    def aim(self, quantities: Floats) -> Floats:
-        """Return the excess that the rows expect of each watched gauge."""
-        rows, guard = Rows.stack(self.blocks), self._guard
-        past = rows.effect @ quantities - rows.room
-        return guard.target(self.watched) + past / guard.mw_per_tolerance(self.watched)
-
-    def widen(self, quantities: Floats) -> bool:
-        """Add rows for gauges that these quantities would break, and return whether any were."""
-        return self._watch_worst(self.predict(quantities))
-
-    def _watch_worst(self, excess: Floats) -> bool:
-        broken = excess > self._guard.bound + AGREEMENT / 10
-        broken[self.watched] = False
-        gauges = np.flatnonzero(broken)
-        if len(gauges) > self._quota:
-            past = (excess - self._guard.bound)[gauges]
-            chosen = self._guard.gauges.peaks(gauges, past)
-            chosen[np.argsort(-past, kind="stable")[: self._quota // 8]] = True
-            gauges = gauges[chosen]
-        self._quota *= 4
-        if len(gauges):
-            self._watch(gauges)
-        return len(gauges) > 0
-
-    def _watch(self, gauges: Ints) -> None:
-        guard = self._guard
-        for start in range(0, max(len(gauges), 1), _SOLVES_AT_ONCE):
-            batch = gauges[start : start + _SOLVES_AT_ONCE]
-            gradients = guard.gauges.gradients(self.model, batch)
-            size = guard.mw_per_tolerance(batch, gradients if self._point is guard.base else None)
-            effect = guard.by_offer(gradients) * size[:, None]
-            effect[np.abs(effect) < 1e-9] = 0
-            room = (guard.target(batch) - self._excess[batch]) * size + effect @ self._quantities
-            self.blocks.append(guard.rows(batch, effect, room))
-        self.watched = np.concatenate([self.watched, gauges])

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexclear.arrays import Floats
+from flexclear.arrays import Floats, rounded_readings
 from flexclear.clearing.guard import AGREEMENT
 from flexclear.clearing.period import Period, Trial
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
-from flexclear.result import ContingencyReport, Extremes, Readings, Validation, Violation
+from flexclear.result import ContingencyReport, Extremes, Validation, Violation
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,11 +124,6 @@ class Findings:
                 if name is not None
             ),
         )
-
-
-def rounded_readings(values: Floats, digits: int) -> Readings:
-    """Return readings as JSON can carry them."""
-    return tuple(round(value, digits) if np.isfinite(value) else None for value in values.tolist())
 
 
 def _violation(

@@ -6,7 +6,8 @@ import numpy as np
 
 from flexclear.arrays import Bools, Floats
 from flexclear.clearing.auction import Allocation, Auction, NoAllocationError
-from flexclear.clearing.guard import AGREEMENT, LinearGuard
+from flexclear.clearing.guard import AGREEMENT
+from flexclear.clearing.linear_guard import LinearGuard, Tangents
 from flexclear.clearing.merit import SHORTFALL_PREMIUM
 from flexclear.clearing.needs import MET_MW, Rows
 from flexclear.clearing.outcome import Outcome, Verdict
@@ -37,7 +38,7 @@ class Search:
         self._objective = np.inf
         self._bounds = StepBounds(self.period.offers)
         self._taken: Bools | None = None
-        self._watched = [np.empty(0, dtype=np.int64) for _ in self.period.guards]
+        self._watched = [Tangents.none() for _ in self.period.guards]
         if not self.period.has_needs() or not len(self.period.offers):
             self.outcome = self._harmless[0]
 
@@ -114,16 +115,18 @@ class Search:
         """
         harmless, agrees, errors = True, True, np.zeros(2)
         for position, (guard, model) in enumerate(zip(self.period.guards, models, strict=True)):
-            gauges, watched = guard.gauges, model.watched
-            actual, aim = gauges.excess(trial.points[position]), model.aim(trial.quantities)
-            promised = guard.bound.copy()
-            promised[watched] = np.maximum(aim, promised[watched])
-            agrees &= bool((actual <= promised + AGREEMENT).all())
+            gauges = guard.gauges
+            actual, expected = (
+                gauges.excess(trial.points[position]),
+                model.expects(trial.quantities),
+            )
+            agrees &= bool((actual <= np.maximum(expected, guard.bound) + AGREEMENT).all())
             harmed = guard.harmed(actual)
             harmless &= not harmed.any()
-            self._watched[position] = watched[aim >= guard.bound[watched] - 1]
-            error = np.abs(actual[watched] - aim) * gauges.tolerance[watched]
-            np.maximum.at(errors, (~gauges.thermal[watched]).astype(int), error)
+            self._watched[position] = model.binding(trial.quantities)
+            binding = np.flatnonzero(expected >= guard.bound - AGREEMENT)
+            error = np.abs(actual - expected)[binding] * gauges.tolerance[binding]
+            np.maximum.at(errors, (~gauges.thermal[binding]).astype(int), error)
             if self._rounds >= _PATIENT_ROUNDS:
                 guard.keep_clear(harmed)
         if flows := self.period.flows:

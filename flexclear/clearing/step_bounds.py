@@ -12,9 +12,9 @@ _SMALLEST = 2 / WATTS_PER_MW
 class StepBounds:
     """Stops the rounds from oscillating.
 
-    An LP ends on a corner, but the AC optimum may lie between two: a line's current, for one, is
-    least at a certain reactive flow and rises on both sides. An offer that turns back therefore
-    gets half its last step for the next, and one that keeps pressing on regains room.
+    An LP ends on a corner, but losses and voltages can put the AC optimum between two. An offer
+    that turns back therefore gets half its last step for the next, and one that keeps pressing on
+    regains room.
     """
 
     def __init__(self, offers: Offers) -> None:

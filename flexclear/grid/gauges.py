@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexclear.arrays import Bools, Floats, Ints
+from flexclear.arrays import Bools, Complexes, Floats, Ints
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD, Network
@@ -43,13 +43,25 @@ class Gauges:
 
     def excess(self, point: OperatingPoint) -> Floats:
         """Return every gauge's excess at an operating point."""
-        return self.excess_of(point.network.terminals.loading(point.voltage), np.abs(point.voltage))
+        return self.excess_of(point.current, point.magnitude)
 
-    def excess_of(self, loading: Floats, magnitude: Floats) -> Floats:
-        """Return every gauge's excess, given terminal loadings and node voltages."""
+    def excess_of(self, current: Complexes, magnitude: Floats) -> Floats:
+        """Return every gauge's excess, given terminal currents and node voltages."""
+        loading = self._network.terminals.loading(current, magnitude)
         voltage = magnitude[self._bus_nodes]
         values: Floats = np.concatenate([loading[self._rated], voltage, voltage])
         return (values - self._limit) * self._scale
+
+    def phases(self, gauges: Ints, current: Complexes) -> Floats:
+        """Return the phase of the current at each of these gauges, and 0 for a voltage."""
+        phases, thermal = np.zeros(len(gauges)), self.thermal[gauges]
+        phases[thermal] = np.angle(current[self.terminal(gauges[thermal])])
+        return phases
+
+    def off_phase(self, gauges: Ints, excess: Floats, turn: Floats) -> Floats:
+        """Return these gauges' excess if only the current's component at an angle `turn` counts."""
+        limit: Floats = self._limit[gauges] * self._scale[gauges]
+        return excess - (excess + limit) * (1 - np.cos(turn))
 
     def by_element(self, excess: Floats) -> Floats:
         """Return each element's largest excess, and minus infinity where it has no gauge."""
@@ -57,12 +69,16 @@ class Gauges:
         np.maximum.at(worst, self.element, excess)
         return worst
 
-    def gradients(self, model: AcSensitivities, gauges: Ints) -> Floats:
+    def gradients(
+        self, model: AcSensitivities, gauges: Ints, phases: Floats | None = None
+    ) -> Floats:
         """Return these gauges' sensitivities, in tolerances per MW or Mvar at each node."""
         rows = np.empty((len(gauges), 2 * self._network.size))
         thermal = self.thermal[gauges]
         if thermal.any():
-            rows[thermal] = model.loading(self.terminal(gauges[thermal]))
+            rows[thermal] = model.loading(
+                self.terminal(gauges[thermal]), None if phases is None else phases[thermal]
+            )
         if not thermal.all():
             rows[~thermal] = model.voltage(self.node[gauges[~thermal]])
         rows *= self._scale[gauges, None]

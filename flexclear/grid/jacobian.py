@@ -19,6 +19,17 @@ class OperatingPoint:
     voltage: Complexes
     demand: Complexes
 
+    @property
+    def current(self) -> Complexes:
+        """The current that enters each terminal."""
+        current: Complexes = self.network.terminals.admittance @ self.voltage
+        return current
+
+    @property
+    def magnitude(self) -> Floats:
+        """The size of each node's voltage."""
+        return np.abs(self.voltage)
+
 
 class _Pattern:
     """Where each entry of Y puts its 2 by 2 block in the fill-reducing order."""

@@ -60,10 +60,10 @@ class Terminals:
         found = [np.flatnonzero(self.element == element) for element in elements]
         return np.array([own[0] if len(own) else DEAD for own in found], dtype=np.int64)
 
-    def loading(self, voltage: Complexes) -> Floats:
-        """Return the loading of each terminal in percent."""
-        loading: Floats = np.abs(self.admittance @ voltage) * self.percent_per_pu
-        loading[self.by_power] *= np.abs(voltage[self.node[self.by_power]])
+    def loading(self, current: Complexes, magnitude: Floats) -> Floats:
+        """Return each terminal's loading in percent, given its current and the node voltages."""
+        loading: Floats = np.abs(current) * self.percent_per_pu
+        loading[self.by_power] *= magnitude[self.node[self.by_power]]
         return loading
 
 

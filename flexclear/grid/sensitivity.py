@@ -19,8 +19,8 @@ class AcSensitivities:
     def __init__(self, point: OperatingPoint) -> None:
         self._network = network = point.network
         self._voltage = point.voltage
-        self._magnitude = np.abs(point.voltage)
-        self._current = network.terminals.admittance @ point.voltage
+        self._magnitude = point.magnitude
+        self._current = point.current
         self._jacobian = Jacobian(point)
         # pandapower lets an injection vary with voltage like the loads at its bus.
         self._pu_per_mw: Floats = (
@@ -36,17 +36,19 @@ class AcSensitivities:
         gradients[np.arange(len(nodes)), 2 * nodes + 1] = 1
         return self._by_injection(gradients)
 
-    def loading(self, terminals: Ints) -> Floats:
+    def loading(self, terminals: Ints, phases: Floats | None = None) -> Floats:
         """Return the sensitivities of these terminals' loadings, in percentage points.
 
-        d|I| = Re(conj(I) dI) / |I|
+        d|I| = Re(exp(-jφ) dI), where φ is the current's phase. With other `phases`, it is the
+        change of the current's component along those.
         """
         ends = self._network.terminals
         current, node = self._current[terminals], ends.node[terminals]
         scale, by_power = ends.percent_per_pu[terminals], ends.by_power[terminals]
-        weight = np.exp(-1j * np.angle(current)) * np.where(by_power, self._magnitude[node], 1)
-        gradients = self._current_gradients(terminals, weight * scale)
-        gradients[np.arange(len(node)), 2 * node + 1] += by_power * scale * np.abs(current)
+        turn = np.exp(-1j * (np.angle(current) if phases is None else phases)) * scale
+        weight = turn * np.where(by_power, self._magnitude[node], 1)
+        gradients = self._current_gradients(terminals, weight)
+        gradients[np.arange(len(node)), 2 * node + 1] += by_power * (turn * current).real
         return self._by_injection(gradients)
 
     def active_flow(self, terminals: Ints) -> Floats:
@@ -61,15 +63,15 @@ class AcSensitivities:
         gradients[rows, 2 * node + 1] += power.real / self._magnitude[node]
         return self._by_injection(gradients * self._network.base_mva)
 
-    def predict(self, injection: Floats) -> tuple[Floats, Floats]:
-        """Return terminal loadings and node voltages after a further injection."""
+    def predict(self, injection: Floats) -> tuple[Complexes, Floats]:
+        """Return terminal currents and voltage magnitudes after a further injection."""
         power = injection * self._pu_per_mw
         if self._sharing:
             shares, imbalance = self._sharing
             power = power - shares * (imbalance @ power)
         angle, magnitude = self._jacobian.solve(power).reshape(-1, 2).T
         voltage = self._voltage * (1 + 1j * angle + magnitude / self._magnitude)
-        return self._network.terminals.loading(voltage), self._magnitude + magnitude
+        return self._network.terminals.admittance @ voltage, self._magnitude + magnitude
 
     def _current_gradients(self, terminals: Ints, weight: Complexes) -> Floats:
         """Return the gradients by state of Re(weight I), with dV = V (j dθ + d|V| / |V|)."""
@@ -111,6 +113,6 @@ def dc_ptdfs(network: Network, terminals: Ints) -> Floats:
 def active_flow_mw(point: OperatingPoint, terminals: Ints) -> Floats:
     """Return the active power that enters a branch at each of these terminals."""
     ends = point.network.terminals
-    current = (ends.admittance @ point.voltage)[terminals]
+    current = point.current[terminals]
     flow: Floats = (point.voltage[ends.node[terminals]] * np.conj(current)).real
     return flow * point.network.base_mva

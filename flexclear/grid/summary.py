@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.arrays import Floats
+from flexclear.arrays import Floats, rounded_readings
 from flexclear.errors import InputError
 from flexclear.grid.limits import Limits
 from flexclear.grid.model import GridModel
@@ -25,18 +25,18 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
     """Run a power flow on the grid's own values, and describe the outcome.
 
     Those values may be placeholders for a forecast to replace. So a grid that cannot carry them
-    is described without them, under a warning.
+    gets a warning, and no loading or voltages.
 
     Raises:
-        InputError: If there is no solution even then, with the likely cause.
+        InputError: If there is no solution even with no load, with the likely cause.
     """
     topology, limits, readings = _power_flow(net)
     warnings = []
     if readings is None:
+        if _power_flow(_idle(net))[2] is None:
+            raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
         warnings.append(_no_solution(net))
-        _, _, readings = _power_flow(_idle(net))
-    if readings is None:
-        raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
+        readings = np.full(len(limits.names), np.nan)
     loading, voltage = np.split(readings, [limits.branches])
     summary = GridSummary(
         buses=len(net.bus),
@@ -46,11 +46,15 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
         voltage_levels_kv=tuple(sorted(set(net.bus.vn_kv.astype(float).round(3)))),
         load_mw=_total_mw(net, "load"),
         generation_mw=_total_mw(net, "sgen", "gen"),
-        max_loading_percent=round(float(np.fmax.reduce(loading, initial=0.0)), 2),
-        min_vm_pu=round(float(np.nanmin(voltage)), 4),
-        max_vm_pu=round(float(np.nanmax(voltage)), 4),
+        max_loading_percent=_extreme(np.fmax, loading, 2),
+        min_vm_pu=_extreme(np.fmin, voltage, 4),
+        max_vm_pu=_extreme(np.fmax, voltage, 4),
     )
     return summary, warnings + [w for w in _warnings(net, topology, limits, readings) if w.count]
+
+
+def _extreme(pick: np.ufunc, readings: Floats, digits: int) -> float | None:
+    return rounded_readings(np.atleast_1d(pick.reduce(readings, initial=np.nan)), digits)[0]
 
 
 def _power_flow(net: pandapowerNet) -> tuple[Topology, Limits, Floats | None]:
@@ -70,9 +74,8 @@ def _no_solution(net: pandapowerNet) -> GridWarning:
     return GridWarning(
         code="no_power_flow",
         message=f"The power flow does not converge with the file's {_total_mw(net, 'load'):.6g} MW "
-        f"of load and {_total_mw(net, 'sgen', 'gen'):.6g} MW of generation, so the loading and "
-        "voltages shown are those of the idle grid. Check that powers are in MW and not kW, or "
-        "replace them all in a forecast.",
+        f"of load and {_total_mw(net, 'sgen', 'gen'):.6g} MW of generation. Check that powers "
+        "are in MW and not kW, or replace them all in a forecast.",
     )
 
 

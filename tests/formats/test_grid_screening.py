@@ -68,16 +68,12 @@ def test_what_would_falsify_a_market_is_warned_of(net):
     }
 
 
-def test_a_grid_that_cannot_carry_its_own_loads_is_described_idle(net):
+def test_a_grid_that_cannot_carry_its_own_loads_has_no_voltages(net):
     net.load["p_mw"], net.load["scaling"] = 20_000.0, 1.0
-    idle = copy.deepcopy(net)
-    for table in ("load", "sgen", "gen"):
-        idle[table]["scaling"] = 0.0
-    pp.runpp(idle, numba=False)
     summary, warnings = summarise(net)
     assert warnings[0].code == "no_power_flow"
     assert "20000 MW of load" in warnings[0].message
-    assert (summary.load_mw, summary.max_vm_pu) == (20_000, round(idle.res_bus.vm_pu.max(), 4))
+    assert (summary.load_mw, summary.max_vm_pu) == (20_000, None)
 
 
 def test_a_grid_with_no_solution_at_all_is_refused_with_the_cause(net):

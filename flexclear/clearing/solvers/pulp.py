@@ -1,6 +1,7 @@
 """CBC, Gurobi and CPLEX through PuLP, and LP files. The only module that imports PuLP."""
 
 import warnings
+from contextlib import AbstractContextManager
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,7 @@ def write_lp(program: Program, path: Path, notes: list[str]) -> None:
     path.write_text(head + path.read_text(encoding="utf-8"), encoding="utf-8")
 
 
-def _pulp_3() -> warnings.catch_warnings[None]:
+def _pulp_3() -> AbstractContextManager[None]:
     """Hide the notices about PuLP 4, which the project's version bound keeps out."""
     return warnings.catch_warnings(action="ignore", category=DeprecationWarning)
 

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo test lint acceptance bench
+
+demo: $(VENV)/.with-core
+	$(BIN)/flexclear demo
+
+test: $(VENV)/.with-test
+	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests
+
+# Reads the reference cases and files in ../shared.
+acceptance: $(VENV)/.with-test
+	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
+	$(BIN)/pytest --numprocesses 2 --dist loadfile acceptance
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	folder=$$(mktemp -d) && export FLEXCLEAR_DATABASE_URL=sqlite:///$$folder/check.db \
+		&& $(BIN)/alembic upgrade head && $(BIN)/alembic check && rm -r $$folder
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Flexclear needs Python 3.11 or newer. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-core: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into $(VENV), which takes a minute ..."
+	$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.with-%: $(VENV)/.with-core
+	$(INSTALL) --editable '.[$*]'
+	@touch $@

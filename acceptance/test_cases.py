@@ -1,0 +1,44 @@
+"""The reference cases, judged by the reference checker, which uses pandapower alone."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.stack import flexclear
+
+SHARED = Path(__file__).parents[2] / "shared"
+GRID_CASES = [
+    "oberrhein-winter",
+    "oberrhein-scarce",
+    "rural-mv-solar",
+    "meshed-hv-wind",
+    "rural-mvlv-large",
+]
+
+
+def judge(name, run, result):
+    assert run.returncode == 0, run.stderr
+    checker = [
+        sys.executable,
+        SHARED / "tools" / "check_result.py",
+        SHARED / "cases" / name,
+        result,
+    ]
+    verdict = subprocess.run(checker, text=True, capture_output=True)
+    assert verdict.returncode == 0, verdict.stdout + verdict.stderr
+    assert ast.literal_eval(verdict.stdout.splitlines()[0]).get("cost_ratio", 1) <= 1.001
+
+
+@pytest.mark.parametrize("name", ["kefalonia-line", *GRID_CASES])
+def test_clear(name, tmp_path):
+    out = tmp_path / "result.json"
+    judge(name, flexclear("clear", SHARED / "cases" / name, "--out", out), out)
+
+
+@pytest.mark.parametrize("name", ["kefalonia-line", "oberrhein-winter"])
+def test_play(stack, name, tmp_path):
+    out = tmp_path / "result.json"
+    judge(name, stack.play(SHARED / "cases" / name, out), out)

@@ -1,0 +1,15 @@
+"""SimBench's grids have fused busbars, phase-shifting transformers and open rings."""
+
+from pathlib import Path
+
+import pandapower as pp
+import pytest
+
+from tests.support.differences import assert_sensitivities_match
+
+CASES = Path(__file__).parents[2] / "shared" / "cases"
+
+
+@pytest.mark.parametrize("name", ["rural-mv-solar", "meshed-hv-wind"])
+def test_sensitivities_equal_finite_differences(name):
+    assert_sensitivities_match(pp.from_json(str(CASES / name / "grid.json")))

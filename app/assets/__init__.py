@@ -1,0 +1,1 @@
+"""Providers' flexible resources, and their approval by a DSO."""

@@ -1,0 +1,68 @@
+"""Routes for assets."""
+
+from fastapi import APIRouter, Response
+
+from app.assets import service
+from app.assets.models import AssetStatus
+from app.assets.schemas import Approval, AssetChange, AssetView, NewAsset, Refusal
+from app.errors import ConflictError, StaleVersionError, VersionRequiredError
+from app.http.call import AnyCall, DsoCall, FspCall, FspCreation
+from app.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId
+from app.http.problems import documented
+from app.schemas import Page
+
+router = APIRouter(prefix="/assets", tags=["assets"])
+
+_DECISION = documented(ConflictError, StaleVersionError)
+
+
+@router.post("", response_model=AssetView, status_code=201, responses=documented(ConflictError))
+def register_asset(call: FspCreation, new: NewAsset) -> Response:
+    """A provider registers an asset. It can bid once its DSO has approved it."""
+    return call.create(lambda c: service.register(c, new))
+
+
+@router.get("", response_model=Page[AssetView])
+def list_assets(call: AnyCall, paging: PageQuery, status: AssetStatus | None = None) -> Response:
+    """A provider's own assets, those registered with a DSO, or all for the operator."""
+    return call.read(lambda c: service.list_visible(c, status, paging))
+
+
+@router.get("/{asset_id}", response_model=AssetView)
+def get_asset(call: AnyCall, asset_id: PathId) -> Response:
+    """For its provider, its DSO and the operator."""
+    return call.read(lambda c: service.view(c, service.get(c, asset_id)))
+
+
+@router.patch(
+    "/{asset_id}",
+    response_model=AssetView,
+    responses=documented(StaleVersionError, VersionRequiredError),
+)
+def amend_asset(call: FspCall, asset_id: PathId, change: AssetChange, version: IfMatch) -> Response:
+    """A provider changes an asset. With more capacity it is `pending` until approved again."""
+    return call.change(lambda c: service.amend(c, asset_id, change, version))
+
+
+@router.post("/{asset_id}/approve", response_model=AssetView, responses=_DECISION)
+def approve_asset(
+    call: DsoCall, asset_id: PathId, approval: Approval, version: OptionalIfMatch
+) -> Response:
+    """The DSO lets an asset bid, and gives it a bus or impact factors."""
+    return call.change(lambda c: service.approve(c, asset_id, approval, version))
+
+
+@router.post("/{asset_id}/reject", response_model=AssetView, responses=_DECISION)
+def reject_asset(
+    call: DsoCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
+) -> Response:
+    """The DSO turns a pending asset down."""
+    return call.change(lambda c: service.bar(c, asset_id, "rejected", refusal.reason, version))
+
+
+@router.post("/{asset_id}/suspend", response_model=AssetView, responses=_DECISION)
+def suspend_asset(
+    call: DsoCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
+) -> Response:
+    """The DSO stops an asset from bidding. Its standing offers are not activated."""
+    return call.change(lambda c: service.bar(c, asset_id, "suspended", refusal.reason, version))

@@ -1,0 +1,115 @@
+"""Assets in the API."""
+
+from datetime import datetime
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from app.assets.models import AssetStatus, Technology
+from app.schemas import Id, View, example
+from flexclear.errors import InputError
+from flexclear.fields import Factor, Index, Model, Name, Quantity
+
+
+class AssetTerms(Model):
+    """What a provider declares of an asset."""
+
+    name: Name | None = None
+    technology: Technology
+    max_up: Quantity = 0.0
+    """MW of more injection or less consumption."""
+    max_down: Quantity = 0.0
+    """MW of less injection or more consumption."""
+    max_reactive: Quantity = 0.0
+    """Mvar, in either direction."""
+    rated_mva: Quantity | None = None
+    """Keeps active and reactive power together inside the capability circle."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.max_up or self.max_down or self.max_reactive):
+            raise InputError.at("max_up", "give max_up, max_down or max_reactive above 0")
+        return self
+
+
+class NewAsset(AssetTerms):
+    """An asset to register."""
+
+    model_config = example(
+        dso="par_065a1c2b3d4e5f0a1b2c3d4e",
+        metering_point="DE0001234567890000000000000012345",
+        name="Cold store",
+        technology="load",
+        max_up=0.8,
+    )
+
+    dso: Id
+    metering_point: Name
+    """Text, so that long numbers keep every digit."""
+
+
+class AssetChange(Model):
+    """The fields to change. A higher capacity needs the DSO's approval again."""
+
+    model_config = example(max_up=0.6)
+
+    name: Name | None = None
+    technology: Technology | None = None
+    max_up: Quantity | None = None
+    max_down: Quantity | None = None
+    max_reactive: Quantity | None = None
+    rated_mva: Quantity | None = None
+
+
+class Approval(Model):
+    """Where an asset acts: a bus, impact factors or both. Left out, it stays where it was."""
+
+    model_config = example(grid="grd_065a1c2b3d4e5f0a1b2c3d4e", bus=103)
+
+    grid: Id | None = None
+    bus: Index | None = None
+    impact_factors: dict[Name, Factor] | None = None
+    """By congestion point: MW of relief per MW activated in a request's direction."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.grid is None) != (self.bus is None):
+            raise InputError.at("bus" if self.grid else "grid", "give grid and bus together")
+        return self
+
+
+class Refusal(Model):
+    """Why an asset may not bid. Its provider reads this."""
+
+    model_config = example(reason="The metering point is not in our area.")
+
+    reason: Name
+
+
+class Placement(View):
+    """Where an asset acts."""
+
+    grid: str | None = Field(validation_alias="grid_id")
+    bus: int | None
+    impact_factors: dict[str, float]
+
+
+class AssetView(View):
+    """A registered asset."""
+
+    id: str
+    provider: str = Field(validation_alias="provider_id")
+    dso: str = Field(validation_alias="dso_id")
+    metering_point: str
+    name: str | None
+    technology: Technology
+    max_up: float
+    max_down: float
+    max_reactive: float
+    rated_mva: float | None
+    status: AssetStatus
+    reason: str | None
+    placement: Placement | None = None
+    """For the DSO and the operator."""
+    version: int
+    created_at: datetime

@@ -1,0 +1,46 @@
+"""Make a database ready for use."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+import app.tables  # noqa: F401
+from app import migrate
+from app.context import Platform
+from app.database import lock
+from app.participants import keys
+from app.participants import service as participants
+from app.participants.models import Participant
+from app.participants.schemas import NewParticipant
+from app.users import service as users
+from app.users.models import User
+from app.users.schemas import NewUser
+
+FIRST_USERNAME = "operator"
+
+
+@dataclass(frozen=True)
+class Credentials:
+    """How the first operator gets in. They are shown once."""
+
+    key: str
+    password: str
+
+
+def initialise(platform: Platform, *, recover: bool = False) -> Credentials | None:
+    """Migrate, and make the first operator if there is none.
+
+    With `recover`, an operator that exists gets a further key and a new password.
+    """
+    migrate.upgrade(platform.database)
+    with platform.writing() as context:
+        lock(context.db, "first operator")
+        first = context.db.scalar(select(User).filter_by(username=FIRST_USERNAME))
+        if context.db.scalar(select(Participant.id).limit(1)) is None:
+            operator = participants.admit(context, NewParticipant(name="Operator", role="operator"))
+            user = users.create(context, operator.id, NewUser(username=FIRST_USERNAME))
+        elif recover and first:
+            user = users.reset_password(context, first.id)
+        else:
+            return None
+        return Credentials(keys.issue(context, user.participant).key or "", user.password or "")

@@ -1,0 +1,97 @@
+"""Run the platform's processes."""
+
+import signal
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from importlib import import_module
+
+from alembic.util import CommandError as MigrationError
+from pydantic import ValidationError
+from sqlalchemy.exc import OperationalError
+
+from app import migrate
+from app.cli.failure import CommandError
+from app.context import Platform
+from app.logs import configure_logging
+from app.settings import Settings
+from flexclear.errors import Fault, InputError, faults_from_pydantic
+
+
+@contextmanager
+def opened_platform(settings: Settings | None = None) -> Iterator[Platform]:
+    """Open the platform that the environment describes."""
+    configure_logging()
+    try:
+        platform = Platform(settings or Settings())
+    except ValidationError as error:
+        faults = faults_from_pydantic(error.errors())
+        raise InputError(
+            Fault(f"FLEXCLEAR_{f.location.upper()}", f.message) for f in faults
+        ) from None
+    try:
+        yield platform
+    except OperationalError as error:
+        raise CommandError(f"Check FLEXCLEAR_DATABASE_URL: {error.orig}") from error
+    except MigrationError as error:
+        raise CommandError(f"A later release may have migrated this database: {error}") from error
+    finally:
+        platform.close()
+
+
+def require_current_schema(platform: Platform) -> None:
+    """Refuse to run on a database that has not been migrated."""
+    if not migrate.is_current(platform.database):
+        raise CommandError("The database lacks this release's schema. Run flexclear init first.")
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Take a port."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family, backlog=2048)
+    except OSError as error:
+        raise CommandError(f"Cannot listen on {host}, port {port}: {error.strerror}") from error
+    # Connections inherit this. Without it, each small reply waits 40 ms for an acknowledgement.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def address_of(listener: socket.socket) -> str:
+    """Return the URL at which this machine reaches a listening socket."""
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -> None:
+    """Serve until interrupted."""
+    import uvicorn
+
+    from app.jobs.embedded import embedded_worker
+    from app.main import create_app
+
+    config = uvicorn.Config(
+        create_app(platform), log_level="warning" if quiet else "info", timeout_graceful_shutdown=10
+    )
+    if not quiet:
+        print(f"Serving on {address_of(listener)}", flush=True)
+    # uvicorn raises the signal again once it has stopped, which must unwind the stack as well.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with listener, nullcontext() if platform.broker else embedded_worker(platform.settings):
+        try:
+            uvicorn.Server(config).run([listener])
+        except KeyboardInterrupt:
+            return
+
+
+def work(*, beat: bool, concurrency: int) -> None:
+    """Run a Celery worker until interrupted."""
+    with opened_platform() as platform:
+        if platform.broker is None:
+            raise InputError.at("FLEXCLEAR_BROKER_URL", "set it, such as to redis://HOST:6379/0")
+        require_current_schema(platform)
+    # By name, since imports point from the worker to the service and not back.
+    celery = import_module("worker.tasks").celery
+    options = ["--without-gossip", "--without-mingle", f"--concurrency={concurrency}"]
+    celery.worker_main(["worker", "--loglevel=WARNING", *options, *(["--beat"] if beat else [])])

@@ -1,0 +1,146 @@
+"""The `flexclear` command. Each sub-command imports what it needs, so that all start quickly."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from flexclear.clearing.solvers import SolverName
+from flexclear.errors import InputError
+
+BAD_INPUT, FAILURE = 2, 1
+
+cli = typer.Typer(
+    help="A local flexibility market, cleared at least cost and proved by AC power flow.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+_Case = Annotated[Path, typer.Argument(help="A case folder, its case.json, or a zip of it.")]
+_Out = Annotated[Path, typer.Option(help="Where to write the result, as JSON.")]
+_Host = Annotated[str, typer.Option(help="The address to listen on.")]
+
+
+@cli.command()
+def demo(
+    host: _Host = "127.0.0.1",
+    port: Annotated[int | None, typer.Option(help="Left out, 8000 or any free one.")] = None,
+) -> None:
+    """Play a winter day on a real grid through the API, and keep serving its pages."""
+    from app.demo.run import run_demo
+
+    with _reporting():
+        run_demo(host, port)
+
+
+@cli.command()
+def clear(
+    case: _Case,
+    out: _Out,
+    solver: Annotated[SolverName, typer.Option(help="Any but highs goes through PuLP.")] = "highs",
+    export_lp: Annotated[
+        Path | None, typer.Option(help="A folder for each period's last program, as LP files.")
+    ] = None,
+) -> None:
+    """Clear a case with no server. Exits 0 with a result, partial too, and 2 on bad input."""
+    from app.cli.output import progress_bar, require_writable, write_result
+    from flexclear.formats.case_folder import read_case
+
+    with _reporting():
+        require_writable(out)
+        loaded = read_case(case)
+        with progress_bar() as progress:
+            from flexclear.clearing.engine import run_clearing
+
+            result = run_clearing(loaded, solver, progress, export_lp).result
+        write_result(result, loaded.session.currency, out)
+
+
+@cli.command()
+def play(
+    case: _Case,
+    url: Annotated[str, typer.Option(help="The platform, such as http://127.0.0.1:8000.")],
+    out: _Out,
+    api_key: Annotated[
+        str, typer.Option(envvar="FLEXCLEAR_API_KEY", help="An operator's API key.")
+    ],
+    timeout: Annotated[float, typer.Option(help="Seconds to wait for the result.")] = 900,
+) -> None:
+    """Play a case through the HTTP API in a sandbox session, as operator, DSO and each FSP."""
+    from app.cli.api import connect
+    from app.cli.output import require_writable, write_result
+    from app.cli.play import play_in_sandbox
+    from flexclear.formats.case_folder import read_case
+
+    with _reporting():
+        require_writable(out)
+        loaded = read_case(case)
+        with connect(url, api_key) as operator:
+            result = play_in_sandbox(operator, loaded, case.resolve().name, timeout)
+        write_result(result, loaded.session.currency, out)
+
+
+@cli.command()
+def init(
+    recover: Annotated[
+        bool, typer.Option("--recover", help="Give the first operator a new key and password.")
+    ] = False,
+) -> None:
+    """Migrate the database. On an empty one, make the first operator and print its API key."""
+    from app.bootstrap import FIRST_USERNAME, initialise
+    from app.cli.hosting import opened_platform
+
+    with _reporting(), opened_platform() as platform:
+        credentials = initialise(platform, recover=recover)
+    typer.echo("The database is up to date.")
+    if credentials:
+        typer.echo(f"Sign in as {FIRST_USERNAME} with the password {credentials.password}")
+        typer.echo(f"The operator's API key, which is shown only now:\n{credentials.key}")
+
+
+@cli.command()
+def serve(
+    host: _Host = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
+) -> None:
+    """Serve the API and the pages. With no broker set, run the jobs too."""
+    from app.cli import hosting
+
+    with _reporting(), hosting.opened_platform() as platform:
+        hosting.require_current_schema(platform)
+        hosting.serve(platform, hosting.listen(host, port))
+
+
+@cli.command()
+def worker(
+    beat: Annotated[bool, typer.Option(help="Tick the clock. Several workers may.")] = True,
+    concurrency: Annotated[int, typer.Option(min=1, help="Tasks at once.")] = 2,
+) -> None:
+    """Run a Celery worker."""
+    from app.cli import hosting
+
+    with _reporting():
+        hosting.work(beat=beat, concurrency=concurrency)
+
+
+@contextmanager
+def _reporting() -> Iterator[None]:
+    """Turn what a user can mend into a message and an exit code, with no traceback."""
+    from app.cli.failure import CommandError
+
+    try:
+        yield
+    except InputError as error:
+        _stop(str(error), BAD_INPUT)
+    except (CommandError, OSError) as error:
+        _stop(str(error), FAILURE)
+
+
+def _stop(message: str, code: int) -> NoReturn:
+    # Messages quote users' files, which must not get to steer the terminal.
+    print("".join(c if c.isprintable() or c == "\n" else "?" for c in message), file=sys.stderr)
+    raise typer.Exit(code)

@@ -1,0 +1,93 @@
+"""What a service works with: the platform, one transaction, and whom it acts for."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Literal
+
+from sqlalchemy.orm import Session
+
+from app.database import Database
+from app.errors import ForbiddenError, StaleVersionError
+from app.jobs.broker import Broker
+from app.settings import Settings
+
+Role = Literal["operator", "dso", "tso", "fsp"]
+
+
+@dataclass(frozen=True)
+class Actor:
+    """The participant on whose behalf a call runs."""
+
+    id: str
+    role: Role
+    sandbox: bool = False
+
+    def require(self, *roles: Role) -> None:
+        """Refuse unless the actor has one of these roles."""
+        if self.role not in roles:
+            raise ForbiddenError(
+                f"This is for the role {' or '.join(roles)}; yours is {self.role}."
+            )
+
+
+PLATFORM = Actor(id="", role="operator")
+"""The actor of the clock and the workers."""
+
+
+class Platform:
+    """One process's handle on the database, the broker and the clock."""
+
+    def __init__(self, settings: Settings, clock: Callable[[], datetime] | None = None) -> None:
+        self.settings = settings
+        self.database = Database(settings.database_url)
+        self.broker = Broker(settings.broker_url) if settings.broker_url else None
+        self.now = clock or (lambda: datetime.now(UTC))
+
+    @contextmanager
+    def reading(self, actor: Actor = PLATFORM) -> Iterator["Context"]:
+        """Work in a transaction that only reads."""
+        with self.database.reading() as db:
+            yield Context(self, db, actor)
+
+    @contextmanager
+    def writing(self, actor: Actor = PLATFORM) -> Iterator["Context"]:
+        """Work in a transaction that is stored whole or not at all."""
+        with self.database.writing() as db:
+            context = Context(self, db, actor)
+            yield context
+        for action in context.after_commit:
+            action()
+
+    def close(self) -> None:
+        """Close all connections."""
+        self.database.engine.dispose()
+        if self.broker:
+            self.broker.close()
+
+
+@dataclass(frozen=True)
+class Context:
+    """One transaction on behalf of one actor."""
+
+    platform: Platform
+    db: Session
+    actor: Actor
+    after_commit: list[Callable[[], None]] = field(default_factory=list)
+
+    def now(self) -> datetime:
+        """Return the platform's time."""
+        return self.platform.now()
+
+    @contextmanager
+    def looking_ahead(self) -> Iterator["Context"]:
+        """Read the inputs of a slow computation without starting this transaction."""
+        with self.platform.database.reading() as db:
+            yield replace(self, db=db)
+
+
+def require_version(current: int, expected: int | None) -> None:
+    """Refuse a change to a record that is no longer as the caller saw it."""
+    if expected is not None and expected != current:
+        raise StaleVersionError(f"It is now at version {current}. Read it again, then retry.")

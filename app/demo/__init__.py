@@ -1,0 +1,1 @@
+"""A winter day on the Oberrhein grid, played through the API."""

@@ -1,0 +1,111 @@
+"""The demo's case: pandapower's Oberrhein grid with a generated winter load and bids."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pandapower.networks import mv_oberrhein
+
+from flexclear.arrays import Floats
+from flexclear.case import Case
+from flexclear.formats.grid_file import write_grid
+from flexclear.grid.reference import quiet_pandapower
+from flexclear.terms import Timeline
+
+ZONE = "Europe/Berlin"
+_PEAK_GROWTH = 1.2
+"""Heat pumps and cars lift the evening peak this far above the grid's design load."""
+
+
+@dataclass(frozen=True)
+class _Fleet:
+    provider: str
+    technology: str
+    label: str
+    share: float
+    """Of the load at its bus."""
+    prices: tuple[float, float]
+
+
+_FLEETS = (
+    _Fleet("Black Forest Heat", "heat_pump", "Heat pumps", 0.25, (60, 150)),
+    _Fleet("Ortenau Charging", "ev_charging", "Chargers", 0.3, (45, 190)),
+    _Fleet("Rhine Storage", "battery", "Battery", 0.5, (110, 260)),
+    _Fleet("Kinzig Industry Pool", "load", "Works", 0.4, (150, 340)),
+)
+
+
+def next_winter_day(today: date) -> date:
+    """Return the first 15 January that is at least two days away."""
+    this_year = today.replace(month=1, day=15)
+    return this_year if (this_year - today).days >= 2 else this_year.replace(year=today.year + 1)
+
+
+def winter_case(day: date, seed: int = 0) -> tuple[Case, dict[str, dict[str, Any]]]:
+    """Return a day's case, and what to register of each asset. The assets never vary."""
+    with quiet_pandapower():
+        net = mv_oberrhein()
+    loads = net.load[["p_mw", "q_mvar"]].mul(net.load.scaling, axis="index")
+    timeline = Timeline(
+        start=datetime.combine(day, time(), ZoneInfo(ZONE)), period_minutes=30, periods=48
+    )
+    random = np.random.default_rng(seed)
+    shapes = _load_shapes(timeline, len(loads), random)
+
+    assets, offers, details = [], [], {}
+    for row in range(len(loads)):
+        fleet, name = _FLEETS[row % len(_FLEETS)], f"asset-{row}"
+        capacity = round(fleet.share * loads.p_mw.iloc[row] * _PEAK_GROWTH, 3)
+        free = capacity * np.minimum(shapes[:, row] / _PEAK_GROWTH, 1)
+        assets.append({"id": name, "provider": fleet.provider, "bus": int(net.load.bus.iloc[row])})
+        offers.append(
+            {
+                "id": f"{fleet.label} {row + 1}",
+                "asset": name,
+                "direction": "up",
+                "quantity": capacity if fleet.technology == "battery" else free.round(3).tolist(),
+                "price": round(random.uniform(*fleet.prices)),
+            }
+        )
+        details[name] = {
+            "name": f"{fleet.label} {row + 1}",
+            "metering_point": f"DE00000077654{row + 1:020d}",
+            "technology": fleet.technology,
+            "max_up": capacity,
+            "max_down": 0,
+            "max_reactive": 0,
+        }
+    case = Case.model_validate(
+        {
+            "format": 1,
+            "session": dict(timeline) | {"shortfall_price": 100_000},
+            "grid": {"file": "grid.json.gz", "forecast": "forecast.csv", "min_vm_pu": 0.955},
+            "assets": assets,
+            "requests": [],
+            "offers": offers,
+        }
+    )
+    titles = [f"load.{index}.{column}" for column in loads for index in loads.index]
+    values = np.hstack([shapes * loads[column].to_numpy() for column in loads])
+    lines = [",".join(["time", *titles])]
+    for period, row_values in enumerate(values):
+        lines.append(
+            ",".join([timeline.start_of(period).isoformat(), *(f"{v:.5f}" for v in row_values)])
+        )
+    files = {"grid.json.gz": write_grid(net), "forecast.csv": "\n".join(lines).encode()}
+    return case.with_files(files), details
+
+
+def _load_shapes(timeline: Timeline, loads: int, random: np.random.Generator) -> Floats:
+    """Return periods by loads: a night floor, a morning rise, a working day and an evening peak."""
+    hour = (np.arange(timeline.periods)[:, None] + 0.5) * timeline.hours
+    hour = hour + random.normal(0, 0.4, loads)
+
+    def hump(centre: float, width: float) -> Floats:
+        return np.exp(-(((hour - centre) / width) ** 2))
+
+    shape = 0.46 + 0.3 * hump(7.8, 1.7) + 0.33 * hump(12.5, 3.6) + 0.53 * hump(18.4, 2.7)
+    noise: Floats = random.normal(1, 0.02, shape.shape)
+    return _PEAK_GROWTH * shape * noise

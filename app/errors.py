@@ -1,0 +1,84 @@
+"""Refusals that services raise. Bad input is the library's InputError."""
+
+
+class RefusalError(Exception):
+    """A call that cannot be served. The message says what to do instead."""
+
+    status: int
+    code: str
+    title: str
+
+
+class UnauthenticatedError(RefusalError):
+    """The caller has not proved who they are."""
+
+    status, code, title = 401, "unauthenticated", "No valid API key"
+
+
+class ForbiddenError(RefusalError):
+    """The caller's role may not do this."""
+
+    status, code, title = 403, "forbidden", "Not allowed for this role"
+
+
+class SealedError(ForbiddenError):
+    """Offers stay sealed until the gate closes."""
+
+    code, title = "sealed", "Offers are sealed"
+
+
+class NotFoundError(RefusalError):
+    """There is no such thing, or it is another party's. The two look alike on purpose."""
+
+    status, code, title = 404, "not-found", "Not found"
+
+    def __init__(self, kind: str) -> None:
+        super().__init__(f"You have no {kind} with this id.")
+
+
+class ConflictError(RefusalError):
+    """The present state does not allow this."""
+
+    status, code, title = 409, "conflict", "Not possible in the present state"
+
+
+class GateClosedError(ConflictError):
+    """The session no longer takes orders."""
+
+    code, title = "gate-closed", "The gate has closed"
+
+
+class GateNotOpenError(ConflictError):
+    """The session does not take offers yet."""
+
+    code, title = "gate-not-open", "The gate has not opened"
+
+
+class NoResultError(ConflictError):
+    """The session has no result for this caller yet."""
+
+    code, title = "no-result", "No result yet"
+
+
+class StaleVersionError(RefusalError):
+    """Someone changed the record after the caller read it."""
+
+    status, code, title = 412, "stale-version", "The record has changed"
+
+
+class ThrottledError(RefusalError):
+    """Too many sign-ins have failed."""
+
+    status, code, title = 429, "throttled", "Too many attempts"
+
+
+class TooLargeError(RefusalError):
+    """The body is over the limit."""
+
+    status, code, title = 413, "too-large", "The body is too large"
+
+
+class VersionRequiredError(RefusalError):
+    """An amendment must say which version it amends."""
+
+    status, code, title = 428, "version-required", "If-Match is required"

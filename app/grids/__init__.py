@@ -1,0 +1,1 @@
+"""DSOs' grid models, in versions."""

@@ -1,0 +1,105 @@
+"""Work that opens a grid file. It runs in a child process; see `app.isolation`.
+
+pandapower is imported inside the functions, so that the API process never loads it.
+"""
+
+from dataclasses import dataclass, field
+
+from app.grids.effects import pack_effects
+from flexclear.errors import Fault, refuse
+from flexclear.fields import Direction
+from flexclear.grid_summary import GridSummary, GridWarning
+from flexclear.terms import GridSettings, RequestTerms, Timeline
+
+
+@dataclass(frozen=True)
+class ImportedGrid:
+    """An upload that passed the screening and a power flow."""
+
+    format: str
+    content: bytes
+    buses: list[int]
+    summary: GridSummary
+    warnings: list[GridWarning]
+
+
+def import_grid(data: bytes) -> ImportedGrid:
+    """Screen an upload, and run a power flow on the very content that will be stored."""
+    from flexclear.formats.grid_file import read_grid, write_grid
+    from flexclear.grid.summary import summarise
+
+    upload = read_grid(data)
+    content = write_grid(upload.net)
+    net = read_grid(content).net
+    summary, warnings = summarise(net)
+    notes = [GridWarning(code="note", message=note) for note in upload.notes]
+    return ImportedGrid(upload.format, content, net.bus.index.tolist(), summary, warnings + notes)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What a session's estimates rest on."""
+
+    grid: bytes
+    settings: GridSettings
+    timeline: Timeline
+    forecast: bytes | None
+
+
+@dataclass(frozen=True)
+class NeedEstimate:
+    """What providers are told of a request on an element."""
+
+    element: str
+    direction: Direction
+    quantity: list[float]
+    directions: list[Direction | None]
+    effects: bytes
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The forecast before any activation."""
+
+    stated: list[NeedEstimate] = field(default_factory=list)
+    detected: list[NeedEstimate] = field(default_factory=list)
+    violations: int = 0
+    unsolved_periods: list[int] = field(default_factory=list)
+
+
+def assess(basis: Basis, requests: list[tuple[str, RequestTerms]], *, detect: bool) -> Assessment:
+    """Check the settings, the forecast and the requests against the grid, and estimate the needs.
+
+    Each request comes with its location in the caller's input.
+    """
+    from flexclear.clearing.estimates import Estimate, estimate_needs
+    from flexclear.formats.forecast_csv import read_forecast
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.grid.model import GridModel, missing_element, settings_faults
+
+    net = read_grid(basis.grid).net
+    faults: list[Fault] = [f.within("grid") for f in settings_faults(net, basis.settings)]
+    for location, request in requests:
+        faults += (
+            f.within(location) for f in missing_element(net, "element", request.element or "")
+        )
+    refuse(faults)
+    forecast = () if basis.forecast is None else read_forecast(basis.forecast, basis.timeline, net)
+    grid = GridModel(net, basis.settings, basis.timeline.periods, forecast)
+    outlook = estimate_needs(grid, [request for _, request in requests], detect=detect)
+
+    def plain(estimate: Estimate) -> NeedEstimate:
+        return NeedEstimate(
+            estimate.element,
+            estimate.direction,
+            estimate.quantity.tolist(),
+            list(estimate.directions),
+            pack_effects(estimate.buses, estimate.effects),
+        )
+
+    return Assessment(
+        [plain(each) for each in outlook.stated],
+        [plain(each) for each in outlook.detected],
+        outlook.violations,
+        outlook.unsolved_periods,
+    )

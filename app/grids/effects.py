@@ -1,0 +1,26 @@
+"""How strongly each bus acts on one need, stored compactly: a large grid has thousands of both."""
+
+import zlib
+from collections.abc import Collection
+
+import numpy as np
+
+from flexclear.arrays import Floats, Ints
+
+_RECORD = np.dtype([("bus", "<i8"), ("active", "<f4"), ("reactive", "<f4")])
+
+
+def pack_effects(buses: Ints, effects: Floats) -> bytes:
+    """Pack the relief per MW and per Mvar at each bus."""
+    records = np.empty(len(buses), _RECORD)
+    records["bus"], (records["active"], records["reactive"]) = buses, effects.round(4).T
+    return zlib.compress(records.tobytes())
+
+
+def effects_at(packed: bytes, buses: Collection[int]) -> dict[int, tuple[float, float]]:
+    """Return the relief per MW and per Mvar at those of these buses that have any."""
+    records = np.frombuffer(zlib.decompress(packed), _RECORD)
+    found = records[np.isin(records["bus"], list(buses))].tolist()
+    return {
+        bus: (round(active, 4) + 0.0, round(reactive, 4) + 0.0) for bus, active, reactive in found
+    }

@@ -1,0 +1,41 @@
+"""Tables of grids."""
+
+from datetime import datetime
+
+from sqlalchemy import JSON, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.database import Base, Json
+
+
+class Grid(Base):
+    """A network whose model changes over time, while its bus indices keep their meaning."""
+
+    __tablename__ = "grids"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    dso_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    name: Mapped[str]
+    latest_version: Mapped[int]
+
+
+class GridVersion(Base):
+    """One upload. It never changes."""
+
+    __tablename__ = "grid_versions"
+    __table_args__ = (UniqueConstraint("grid_id", "number"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    grid_id: Mapped[str] = mapped_column(ForeignKey("grids.id"))
+    number: Mapped[int]
+    format: Mapped[str]
+    sha256: Mapped[str]
+    """Of the file as it was uploaded."""
+    content: Mapped[bytes] = mapped_column(deferred=True)
+    """The screened grid, as gzipped pandapower JSON."""
+    buses: Mapped[list[int]] = mapped_column(JSON, deferred=True)
+    summary: Mapped[Json]
+    warnings: Mapped[list[Json]] = mapped_column(JSON)
+    created_at: Mapped[datetime]
+
+    grid: Mapped[Grid] = relationship(lazy="joined", innerjoin=True)

@@ -1,0 +1,1 @@
+"""What all routes share: transactions, keys, errors, pages of lists, and retries."""

@@ -1,0 +1,58 @@
+"""Parameters that many routes take, and file transfers."""
+
+import re
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, Path, Query, Response
+
+from app.errors import StaleVersionError, VersionRequiredError
+from app.http.call import content_of
+from app.schemas import ID_PATTERN, Paging
+
+_ETAG = re.compile(r'(?:W/)?"?([0-9]{1,9})"?')
+_IF_MATCH = Header(alias="If-Match", description='The ETag that you last read, such as `"1"`.')
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
+
+FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
+
+
+async def _paging(
+    cursor: Annotated[
+        str | None, Query(pattern=ID_PATTERN, description="The last page's `next_cursor`.")
+    ] = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> Paging:
+    return Paging(cursor, limit)
+
+
+async def _optional_version(if_match: Annotated[str | None, _IF_MATCH] = None) -> int | None:
+    if if_match is None or if_match == "*":
+        return None
+    if not (match := _ETAG.fullmatch(if_match)):
+        raise StaleVersionError('If-Match must be the ETag that you last read, such as "1".')
+    return int(match[1])
+
+
+async def _required_version(if_match: Annotated[str | None, _IF_MATCH] = None) -> int | None:
+    if if_match is None:
+        raise VersionRequiredError("Send the ETag that you last read as If-Match, or * for any.")
+    return await _optional_version(if_match)
+
+
+PathId = Annotated[str, Path(pattern=ID_PATTERN)]
+QueryId = Annotated[str | None, Query(pattern=ID_PATTERN)]
+PageQuery = Annotated[Paging, Depends(_paging)]
+IfMatch = Annotated[int | None, Depends(_required_version)]
+OptionalIfMatch = Annotated[int | None, Depends(_optional_version)]
+FileBody = Annotated[bytes, Depends(content_of)]
+
+
+def file_reply(media_type: str) -> dict[int | str, dict[str, Any]]:
+    """Describe a download for the OpenAPI document."""
+    return {200: {"description": "The file", "content": {media_type: _BINARY}}}
+
+
+def download(content: bytes, name: str, media_type: str) -> Response:
+    """Send a file. Its name must be made of ids, never of users' text."""
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return Response(content, headers=headers, media_type=media_type)

@@ -1,0 +1,1 @@
+"""Work that is recorded in the database and done by whichever worker takes it."""

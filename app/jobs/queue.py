@@ -1,0 +1,126 @@
+"""A job's life in the database. Every change of its state holds its session's lock."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from functools import partial
+
+from sqlalchemy import select, update
+
+from app.context import Context
+from app.database import Json
+from app.ids import new_id
+from app.jobs.models import Job
+from app.results.models import Clearing
+from app.sessions import access
+from app.sessions.models import MarketSession
+
+MOST_ATTEMPTS = 3
+RESEND_AFTER = timedelta(seconds=10)
+
+
+@dataclass(frozen=True)
+class Lease:
+    """One worker's right to run a job, for as long as it keeps renewing it."""
+
+    job_id: str
+    attempt: int
+    clearing_id: str
+
+
+def enqueue(context: Context, clearing: Clearing) -> None:
+    """Queue the job of a frozen case."""
+    job = Job(
+        id=new_id("job"),
+        session_id=clearing.session_id,
+        clearing_id=clearing.id,
+        attempts=0,
+        created_at=context.now(),
+    )
+    _send(context, job)
+    context.db.add(job)
+
+
+def claim(context: Context, job_id: str) -> Lease | None:
+    """Take a queued job. Of several workers that were told of it, one succeeds."""
+    if context.db.get(Job, job_id) is None:
+        return None
+    job, _ = _locked(context, job_id)
+    if job.state != "queued":
+        return None
+    job.state, job.attempts, job.progress = "running", job.attempts + 1, None
+    job.due_at = context.now() + _lease_length(context)
+    return Lease(job.id, job.attempts, job.clearing_id)
+
+
+def renew(context: Context, lease: Lease, progress: Json | None) -> bool:
+    """Extend a lease, and return whether it was still held."""
+    held = update(Job).filter_by(id=lease.job_id, state="running", attempts=lease.attempt)
+    extended = held.values(due_at=context.now() + _lease_length(context), progress=progress)
+    return context.db.scalar(extended.returning(Job.id)) is not None
+
+
+def complete(context: Context, lease: Lease) -> MarketSession | None:
+    """End a job well and return its locked session, or return None if the lease has passed on."""
+    job, session = _locked(context, lease.job_id)
+    if not _holds(lease, job):
+        return None
+    job.state, job.finished_at, job.progress, job.error = "succeeded", context.now(), None, None
+    return session
+
+
+def fail(context: Context, lease: Lease, cause: str, *, for_good: bool) -> None:
+    """End an attempt badly."""
+    job, session = _locked(context, lease.job_id)
+    if _holds(lease, job):
+        _after_failure(context, job, session, cause, for_good=for_good)
+
+
+def revive(context: Context, job_id: str) -> None:
+    """Send an overdue job again: its message was lost, or its worker fell silent."""
+    job, session = _locked(context, job_id)
+    if job.due_at > context.now():
+        return
+    if job.state == "queued":
+        _send(context, job)
+    elif job.state == "running":
+        cause = "The worker stopped answering. It may have been killed, or run out of memory."
+        _after_failure(context, job, session, cause, for_good=False)
+
+
+def cancel_jobs(context: Context, session_id: str) -> None:
+    """End the jobs of a locked session, so that no worker can publish."""
+    unfinished = select(Job).where(Job.session_id == session_id, Job.finished_at.is_(None))
+    for job in context.db.scalars(unfinished):
+        job.state, job.finished_at, job.progress = "cancelled", context.now(), None
+
+
+def _after_failure(
+    context: Context, job: Job, session: MarketSession, cause: str, *, for_good: bool
+) -> None:
+    job.error, job.progress = cause, None
+    if for_good or job.attempts >= MOST_ATTEMPTS:
+        job.state, job.finished_at = "failed", context.now()
+        session.state, session.reason = "failed", cause
+    else:
+        _send(context, job)
+
+
+def _send(context: Context, job: Job) -> None:
+    job.state, job.due_at = "queued", context.now() + RESEND_AFTER
+    if broker := context.platform.broker:
+        context.after_commit.append(partial(broker.send, job.id))
+
+
+def _locked(context: Context, job_id: str) -> tuple[Job, MarketSession]:
+    job = context.db.get_one(Job, job_id)
+    session = access.locked(context, job.session_id)
+    context.db.refresh(job)
+    return job, session
+
+
+def _holds(lease: Lease, job: Job) -> bool:
+    return job.state == "running" and job.attempts == lease.attempt
+
+
+def _lease_length(context: Context) -> timedelta:
+    return timedelta(seconds=context.platform.settings.lease_seconds)

@@ -1,0 +1,112 @@
+"""Run one job: clear its case, and publish the result unless a person must look first."""
+
+import threading
+from types import TracebackType
+from typing import Self
+
+import numpy as np
+import structlog
+from sqlalchemy.exc import SQLAlchemyError
+
+from app.context import Context, Platform
+from app.database import Json
+from app.jobs import queue
+from app.jobs.queue import Lease
+from app.results import awards
+from app.results.models import Clearing
+from app.results.states import States
+from flexclear.clearing import engine
+from flexclear.errors import InputError
+from flexclear.formats.case_folder import unzip_case
+from flexclear.result import Result
+
+_log = structlog.get_logger()
+
+
+class _LeaseLostError(Exception):
+    """The job was cancelled, or has passed to another worker."""
+
+
+def run_job(platform: Platform, job_id: str) -> None:
+    """Run a job unless another worker has it. It is safe to call any number of times."""
+    with platform.writing() as context:
+        lease = queue.claim(context, job_id)
+    if lease is None:
+        return
+    try:
+        with _Heartbeat(platform, lease) as heartbeat:
+            with platform.reading() as context:
+                case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
+            outcome = engine.run_clearing(case, platform.settings.solver, heartbeat.report)
+            states = _packed_states(outcome)
+            with platform.writing() as context:
+                store_result(context, lease, outcome.result, states)
+    except _LeaseLostError:
+        _log.warning("lease lost", job=job_id)
+    except Exception as error:
+        _log.exception("clearing failed", job=job_id, attempt=lease.attempt)
+        # Bad input fails the same way each time. Other causes stay in the log, as they may quote
+        # anything.
+        is_input = isinstance(error, InputError)
+        cause = str(error) if is_input else f"{type(error).__name__}; see the worker's log."
+        with platform.writing() as context:
+            queue.fail(context, lease, cause, for_good=is_input)
+
+
+def store_result(context: Context, lease: Lease, result: Result, states: bytes | None) -> None:
+    """Store and publish a result in one transaction, if the lease still holds."""
+    if (session := queue.complete(context, lease)) is None:
+        return
+    clearing = context.db.get_one(Clearing, lease.clearing_id)
+    clearing.result, clearing.states = result.model_dump_json(), states
+    clearing.cleared_at = context.now()
+    session.state, session.reason = "cleared", awards.reason_to_hold(session, result)
+    if session.reason is None:
+        awards.publish(context, session)
+
+
+def _packed_states(outcome: engine.Clearing) -> bytes | None:
+    if (states := outcome.states) is None:
+        return None
+    limits = states.limits
+    names = np.array(limits.names)
+    return States(names, limits.lower, limits.upper, states.before, states.after).pack()
+
+
+class _Heartbeat:
+    """Renews a lease from its own thread, and carries the job's progress with it."""
+
+    def __init__(self, platform: Platform, lease: Lease) -> None:
+        self._platform, self._lease = platform, lease
+        self._progress: Json | None = None
+        self._held = True
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._beat, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._stopped.set()
+        self._thread.join()
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        """Note the progress, and stop a clearing that could no longer be published."""
+        if not self._held:
+            raise _LeaseLostError
+        self._progress = {"stage": stage, "done": done, "total": total}
+
+    def _beat(self) -> None:
+        interval = min(1.0, self._platform.settings.lease_seconds / 3)
+        while self._held and not self._stopped.wait(interval):
+            try:
+                with self._platform.writing() as context:
+                    self._held = queue.renew(context, self._lease, self._progress)
+            except SQLAlchemyError:
+                _log.warning("lease not renewed", job=self._lease.job_id)

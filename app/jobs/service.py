@@ -1,0 +1,35 @@
+"""The operator's view of the jobs."""
+
+from datetime import datetime
+
+from pydantic import Field
+from sqlalchemy import select
+
+from app.context import Context
+from app.jobs.models import Job, JobState
+from app.schemas import Page, Paging, View
+from app.sessions.schemas import JobProgress
+
+
+class JobView(View):
+    """The clearing of one frozen case."""
+
+    id: str
+    session: str = Field(validation_alias="session_id")
+    state: JobState
+    attempts: int
+    progress: JobProgress | None
+    error: str | None
+    """Why the last attempt failed."""
+    created_at: datetime
+    finished_at: datetime | None
+
+
+def list_jobs(
+    context: Context, state: JobState | None, session_id: str | None, paging: Paging
+) -> Page[JobView]:
+    """List the jobs."""
+    context.actor.require("operator")
+    filters = {"state": state, "session_id": session_id}
+    query = select(Job).filter_by(**{name: value for name, value in filters.items() if value})
+    return paging.fetch(context.db, query, Job.id, JobView.model_validate)

@@ -1,0 +1,60 @@
+"""The clock's tick. The database holds every deadline, so a doubled or lost tick is harmless."""
+
+from collections.abc import Callable
+from functools import partial
+
+import structlog
+from sqlalchemy import Select, select
+
+import app.tables  # noqa: F401
+from app.context import Context, Platform
+from app.http.idempotency import forget_old_replies
+from app.jobs import queue
+from app.jobs.models import Job
+from app.sessions import lifecycle
+from app.sessions.models import MarketSession
+from app.users.sign_in import forget_expired
+
+_log = structlog.get_logger()
+
+
+def tick(platform: Platform) -> None:
+    """Open and close due gates, start the clearings that can start, and revive overdue jobs."""
+    now, state = platform.now(), MarketSession.state
+    due = ((state == "scheduled") & (MarketSession.gate_opens <= now)) | (
+        (state == "open") & (MarketSession.gate_closes <= now)
+    )
+    sessions = select(MarketSession.id)
+    closed = sessions.where(state == "closed").order_by(MarketSession.closed_at, MarketSession.id)
+    overdue = select(Job.id).where(Job.state.in_(["queued", "running"]), Job.due_at <= now)
+    _for_each(platform, sessions.where(due), partial(_writing, lifecycle.follow_clock))
+    _for_each(platform, closed, lifecycle.start_clearing)
+    _for_each(platform, overdue, partial(_writing, queue.revive))
+
+
+def tidy(platform: Platform) -> None:
+    """Delete what has expired. Once an hour is plenty."""
+    with platform.writing() as context:
+        forget_old_replies(context)
+        forget_expired(context)
+
+
+def queued_jobs(platform: Platform) -> list[str]:
+    """Return the ids of the jobs that wait for a worker, oldest first."""
+    with platform.reading() as context:
+        return list(context.db.scalars(select(Job.id).filter_by(state="queued").order_by(Job.id)))
+
+
+def _for_each(platform: Platform, ids: Select[str], step: Callable[[Platform, str], None]) -> None:
+    with platform.reading() as context:
+        found = context.db.scalars(ids).all()
+    for each in found:
+        try:
+            step(platform, each)
+        except Exception:  # One session's trouble must not hold up the others.
+            _log.exception("a step of the tick failed", subject=each)
+
+
+def _writing(step: Callable[[Context, str], None], platform: Platform, subject: str) -> None:
+    with platform.writing() as context:
+        step(context, subject)

@@ -1,0 +1,65 @@
+"""The web application."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
+
+import app.tables  # noqa: F401
+from app.assets.routes import router as assets
+from app.context import Platform
+from app.errors import ForbiddenError, NotFoundError, UnauthenticatedError
+from app.grids.routes import router as grids
+from app.http import health, problems
+from app.http.middleware import Guards
+from app.jobs.routes import router as jobs
+from app.offers.routes import router as offers
+from app.participants.routes import router as participants
+from app.requests.routes import router as requests
+from app.results.routes import router as results
+from app.sessions.routes import router as sessions
+from app.users.routes import router as users
+from app.web.site import add_pages, error_page
+
+API_PREFIX = "/api/v1"
+
+_DESCRIPTION = """
+A local flexibility market. DSOs post FlexRequests, providers bid FlexOffers, and at gate closure
+the platform buys the cheapest relief and proves it with an AC power flow.
+
+`up` is more injection or less consumption. Quantities are in MW and prices are per MWh. A *series*
+is one number for all periods, or a list with one number a period.
+"""
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        problem = problems.Problem.model_json_schema(ref_template="#/components/schemas/{model}")
+        document["components"]["schemas"] |= {**problem.pop("$defs"), "Problem": problem}
+        return document
+
+
+def create_app(platform: Platform) -> FastAPI:
+    """Return the API and the pages of a platform."""
+    api = _Api(
+        title="Flexclear",
+        version=version("flexclear"),
+        description=_DESCRIPTION,
+        docs_url=None,
+        redoc_url=None,
+        # A route's function name is its operation id, so generated clients keep their names.
+        generate_unique_id_function=lambda route: route.name,
+    )
+    api.state.platform = platform
+    api.add_middleware(Guards, max_body_mb=platform.settings.max_body_mb)
+    api.add_middleware(GZipMiddleware, compresslevel=3)
+    problems.handle_errors(api, error_page)
+    refusals = problems.documented(UnauthenticatedError, ForbiddenError, NotFoundError)
+    refusals[422] = problems.described("The input has faults (`invalid-input`)")
+    for router in (participants, users, grids, assets, sessions, requests, offers, results, jobs):
+        api.include_router(router, prefix=API_PREFIX, responses=refusals)
+    api.include_router(health.router)
+    add_pages(api)
+    return api

@@ -1,0 +1,1 @@
+"""FlexOffers, sealed until the gate closes."""

@@ -1,0 +1,39 @@
+"""Tables of FlexOffers, and of what their assets have free."""
+
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import ForeignKey, Index, Text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.database import Base, Json
+
+OfferStatus = Literal["active", "withdrawn"]
+
+
+class Offer(Base):
+    """A provider's bid in one session."""
+
+    __tablename__ = "offers"
+    __table_args__ = (Index(None, "session_id", "provider_id", "id"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
+    provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
+    reference: Mapped[str | None]
+    terms_json: Mapped[Json]
+    status: Mapped[OfferStatus] = mapped_column(Text)
+    version: Mapped[int]
+    created_at: Mapped[datetime]
+    updated_at: Mapped[datetime]
+
+
+class DeclaredAvailability(Base):
+    """A provider's own bounds and baseline for one asset in one session."""
+
+    __tablename__ = "availabilities"
+
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), primary_key=True)
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"), primary_key=True)
+    terms_json: Mapped[Json]

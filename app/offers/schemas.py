@@ -1,0 +1,82 @@
+"""FlexOffers in the API."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from app.offers.models import Offer, OfferStatus
+from app.schemas import View, example
+from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
+from flexclear.terms import Availability, OfferTerms
+
+_OFFER = {"asset": "ast_065a1c2b3d4e5f0a1b2c3d4e", "direction": "up", "quantity": 0.5, "price": 80}
+
+
+class NewOffer(OfferTerms):
+    """A FlexOffer."""
+
+    model_config = example(**_OFFER)
+
+    reference: Name | None = None
+    """Your own name for it."""
+
+
+class NewOffers(Model):
+    """Offers that are stored all together, or not at all."""
+
+    model_config = example(offers=[_OFFER, _OFFER | {"quantity": 0.3, "price": 140}])
+
+    offers: Annotated[list[NewOffer], Field(min_length=1, max_length=10_000)]
+
+
+class OfferChange(Model):
+    """The fields to change."""
+
+    model_config = example(price=75)
+
+    reference: Name | None = None
+    direction: Direction | None = None
+    quantity: QuantitySeries | None = None
+    price: PriceSeries | None = None
+    min_quantity: QuantitySeries | None = None
+    indivisible: StrictBool | None = None
+
+
+class AssetAvailability(Availability):
+    """What an asset has free during a session before any award, and its baseline."""
+
+    model_config = example(max_up=[0.5, 0.2], baseline_p_mw=[-1.2, -0.9])
+
+
+class OfferView(View):
+    """A FlexOffer that the platform has acknowledged."""
+
+    id: str
+    session: str
+    provider: str
+    reference: str | None
+    status: OfferStatus
+    asset: str
+    product: Product
+    direction: Direction
+    quantity: Series
+    price: Series
+    min_quantity: Series
+    indivisible: bool
+    version: int
+    created_at: datetime
+    updated_at: datetime
+
+    @classmethod
+    def of(cls, offer: Offer) -> "OfferView":
+        """Describe an offer."""
+        own = ("id", "reference", "status", "version", "created_at", "updated_at")
+        parties = {"session": offer.session_id, "provider": offer.provider_id}
+        return cls.model_validate(offer.terms_json | parties | {n: getattr(offer, n) for n in own})
+
+
+class OfferList(View):
+    """The offers of one call, in the order in which they were sent."""
+
+    items: list[OfferView]

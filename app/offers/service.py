@@ -1,0 +1,129 @@
+"""Submit, amend, withdraw and read FlexOffers."""
+
+from collections.abc import Mapping
+
+from sqlalchemy import Select, select
+
+from app.assets import service as assets
+from app.context import Context, require_version
+from app.database import lock
+from app.errors import ConflictError, NotFoundError, SealedError
+from app.ids import new_id
+from app.offers.models import DeclaredAvailability, Offer
+from app.offers.schemas import AssetAvailability, NewOffer, OfferChange, OfferList, OfferView
+from app.offers.screening import offer_faults
+from app.schemas import Page, Paging, only, validated
+from app.sessions import access
+from app.sessions.models import MarketSession
+from flexclear.errors import refuse
+from flexclear.terms import OfferTerms
+
+
+def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> OfferList:
+    """Store offers, all or none. Each is keyed by its location in the caller's input."""
+    session = access.for_bidding(context, session_id)
+    now = context.now()
+    refuse(offer_faults(context, session, new))
+    offers = [
+        Offer(
+            id=new_id("off"),
+            session_id=session.id,
+            provider_id=context.actor.id,
+            asset_id=terms.asset,
+            reference=terms.reference,
+            terms_json=only(OfferTerms, terms),
+            status="active",
+            version=1,
+            created_at=now,
+            updated_at=now,
+        )
+        for terms in new.values()
+    ]
+    context.db.add_all(offers)
+    return OfferList(items=[OfferView.of(offer) for offer in offers])
+
+
+def amend(context: Context, offer_id: str, change: OfferChange, version: int | None) -> OfferView:
+    """Change an offer until the gate closes."""
+    session, offer = _locked(context, offer_id, version)
+    if offer.status == "withdrawn":
+        raise ConflictError("This offer is withdrawn. Submit a new one.")
+    current = offer.terms_json | {"reference": offer.reference}
+    terms = validated(NewOffer, current | change.model_dump(exclude_unset=True))
+    refuse(offer_faults(context, session, {"": terms}))
+    offer.terms_json, offer.reference = only(OfferTerms, terms), terms.reference
+    offer.version, offer.updated_at = offer.version + 1, context.now()
+    return OfferView.of(offer)
+
+
+def withdraw(context: Context, offer_id: str, version: int | None) -> OfferView:
+    """Take an offer back until the gate closes. No one else will ever see it."""
+    _, offer = _locked(context, offer_id, version)
+    if offer.status != "withdrawn":
+        offer.status, offer.version, offer.updated_at = (
+            "withdrawn",
+            offer.version + 1,
+            context.now(),
+        )
+    return OfferView.of(offer)
+
+
+def get(context: Context, offer_id: str) -> Offer:
+    """Return an offer to its provider, and once the gate has closed to the buyer too."""
+    query = _visible(context).where(Offer.id == offer_id).execution_options(populate_existing=True)
+    if (offer := context.db.scalar(query)) is None:
+        raise NotFoundError("offer")
+    return offer
+
+
+def list_of(context: Context, session_id: str, paging: Paging) -> Page[OfferView]:
+    """List the offers of a session that the actor may see."""
+    session = access.get(context, session_id)
+    if context.actor.role != "fsp" and session.closed_at is None:
+        raise SealedError("No one but its provider sees an offer until the gate has closed.")
+    query = _visible(context).where(Offer.session_id == session.id)
+    return paging.fetch(context.db, query, Offer.id, OfferView.of)
+
+
+def declare_availability(
+    context: Context, session_id: str, asset_id: str, availability: AssetAvailability
+) -> AssetAvailability:
+    """Replace an asset's bounds and baseline for one session."""
+    _require_asset_in(context, session_id, asset_id)
+    session = access.for_bidding(context, session_id)
+    refuse(availability.period_faults(session.terms.periods))
+    lock(context.db, asset_id)
+    terms = availability.model_dump(mode="json")
+    context.db.merge(
+        DeclaredAvailability(session_id=session.id, asset_id=asset_id, terms_json=terms)
+    )
+    return availability
+
+
+def get_availability(context: Context, session_id: str, asset_id: str) -> AssetAvailability:
+    """Return what a provider has declared of its asset for a session."""
+    context.actor.require("fsp")
+    _require_asset_in(context, session_id, asset_id)
+    declared = context.db.get(DeclaredAvailability, (session_id, asset_id))
+    return AssetAvailability.model_validate(declared.terms_json if declared else {})
+
+
+def _require_asset_in(context: Context, session_id: str, asset_id: str) -> None:
+    if assets.get(context, asset_id).dso_id != access.get(context, session_id).dso_id:
+        raise NotFoundError("asset at this session's DSO")
+
+
+def _visible(context: Context) -> Select[Offer]:
+    if context.actor.role == "fsp":
+        return select(Offer).filter_by(provider_id=context.actor.id)
+    unsealed = MarketSession.closed_at.is_not(None) & (Offer.status == "active")
+    return select(Offer).join(MarketSession).where(access.is_visible(context), unsealed)
+
+
+def _locked(context: Context, offer_id: str, version: int | None) -> tuple[MarketSession, Offer]:
+    context.actor.require("fsp")
+    session = access.for_bidding(context, get(context, offer_id).session_id)
+    lock(context.db, offer_id)
+    offer = get(context, offer_id)
+    require_version(offer.version, version)
+    return session, offer

@@ -1,0 +1,1 @@
+"""Who takes part, and the API keys that prove it."""

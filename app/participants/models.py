@@ -1,0 +1,42 @@
+"""Tables of participants and their keys."""
+
+from datetime import datetime
+
+from sqlalchemy import ForeignKey, Text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.context import Actor, Role
+from app.database import Base
+
+
+class Participant(Base):
+    """An organisation in one role."""
+
+    __tablename__ = "participants"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    name: Mapped[str]
+    role: Mapped[Role] = mapped_column(Text)
+    sandbox: Mapped[bool]
+    created_at: Mapped[datetime]
+
+    @property
+    def actor(self) -> Actor:
+        """The participant as services see it."""
+        return Actor(self.id, self.role, self.sandbox)
+
+
+class ApiKey(Base):
+    """An API key, of which only a hash and the first characters are kept."""
+
+    __tablename__ = "api_keys"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    participant_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    label: Mapped[str | None]
+    prefix: Mapped[str]
+    digest: Mapped[str] = mapped_column(unique=True)
+    created_at: Mapped[datetime]
+    revoked_at: Mapped[datetime | None]
+
+    participant: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)

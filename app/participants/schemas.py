@@ -1,0 +1,70 @@
+"""Participants and keys in the API."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from app.context import Role
+from app.schemas import Secretive, View, example
+from flexclear.fields import Model, Name
+
+
+class NewParticipant(Model):
+    """An organisation to admit."""
+
+    model_config = example(name="Rhine Valley Networks", role="dso")
+
+    name: Name
+    role: Role
+    sandbox: StrictBool = False
+    """Keeps it apart from the real market: it meets only other sandbox participants."""
+
+
+class ParticipantView(View):
+    """An organisation in one role."""
+
+    id: str
+    name: str
+    role: Role
+    sandbox: bool
+    created_at: datetime
+
+
+class NewKey(Model):
+    """A key to issue."""
+
+    model_config = example(label="bidding server")
+
+    label: Name | None = None
+
+
+class KeyRotation(Model):
+    """How to replace a key."""
+
+    model_config = example(grace_seconds=3600)
+
+    grace_seconds: Annotated[int, Field(strict=True, ge=0, le=7 * 86_400)] = 0
+    """How long the old key still works."""
+
+
+class KeyView(View):
+    """An API key, without its secret."""
+
+    id: str
+    participant: str = Field(validation_alias="participant_id")
+    label: str | None
+    prefix: str
+    """Its first characters, to tell it from others."""
+    created_at: datetime
+    revoked_at: datetime | None
+    """When it stopped working, or will."""
+
+
+class IssuedKey(KeyView, Secretive):
+    """A new API key."""
+
+    key: str | None = None
+    """The secret. It is shown once and never stored, so a replayed reply has none."""
+
+    secret_field = "key"

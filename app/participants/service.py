@@ -1,0 +1,45 @@
+"""Admit and list participants."""
+
+from sqlalchemy import select
+
+from app.context import Context, Role
+from app.errors import NotFoundError
+from app.ids import new_id
+from app.participants.models import Participant
+from app.participants.schemas import NewParticipant, ParticipantView
+from app.schemas import Page, Paging
+from flexclear.errors import InputError
+
+
+def admit(context: Context, new: NewParticipant) -> ParticipantView:
+    """Admit an organisation."""
+    context.actor.require("operator")
+    if new.sandbox and new.role == "operator":
+        raise InputError.at("sandbox", "an operator sees the whole platform; leave this out")
+    participant = Participant(id=new_id("par"), created_at=context.now(), **new.model_dump())
+    context.db.add(participant)
+    context.db.flush()
+    return ParticipantView.model_validate(participant)
+
+
+def get(context: Context, participant_id: str) -> ParticipantView:
+    """Return a participant to the operator, or to itself."""
+    participant = context.db.get(Participant, participant_id)
+    if not participant or not (
+        context.actor.role == "operator" or context.actor.id == participant.id
+    ):
+        raise NotFoundError("participant")
+    return ParticipantView.model_validate(participant)
+
+
+def list_all(context: Context, role: Role | None, paging: Paging) -> Page[ParticipantView]:
+    """List the participants."""
+    context.actor.require("operator")
+    query = select(Participant).filter_by(**({"role": role} if role else {}))
+    return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
+
+
+def list_dsos(context: Context, paging: Paging) -> Page[ParticipantView]:
+    """List the DSOs with which the actor could register an asset."""
+    query = select(Participant).filter_by(role="dso", sandbox=context.actor.sandbox)
+    return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)

@@ -1,0 +1,1 @@
+"""FlexRequests, and the needs that providers see of them."""

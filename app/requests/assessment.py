@@ -1,0 +1,149 @@
+"""Keep the estimates that providers see in step with the forecast and the grid settings.
+
+Power flows are slow, so they run between two transactions. The second one checks that what they
+were run on still stands.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+
+from sqlalchemy import select
+
+from app.context import Context
+from app.errors import ConflictError
+from app.grids.analysis import Assessment, Basis, NeedEstimate, assess
+from app.ids import new_id
+from app.isolation import run_isolated
+from app.requests.models import FlexRequest, RequestOrigin, RequestStatus
+from app.requests.schemas import Estimate
+from app.sessions import access
+from app.sessions.models import MarketSession
+from app.sessions.schemas import ForecastView
+from flexclear.formats.unpack import gunzip, pack
+from flexclear.terms import RequestTerms
+
+_OVERTAKEN = "The session changed while this call was being worked out. Send it again."
+
+
+class Snapshot:
+    """A session's grid, forecast and requests on elements, read ahead of the transaction."""
+
+    def __init__(self, context: Context, session_id: str) -> None:
+        context.actor.require("dso")
+        self._context = context
+        with context.looking_ahead() as ahead:
+            session = access.get(ahead, session_id)
+            access.require_before_closure(ahead, session)
+            if session.grid_version is None:
+                raise ConflictError("This session has no grid. Use requests at points instead.")
+            content = session.grid_version.content
+            self.basis = Basis(content, session.grid_settings, session.terms, session.forecast)
+            self.requests = requests_on_elements(ahead, session_id)
+            self._version = session.version
+
+    def assess(
+        self, requests: list[tuple[str, RequestTerms]], *, detect: bool = False
+    ) -> Assessment:
+        """Run the power flows."""
+        work = partial(assess, self.basis, requests, detect=detect)
+        return run_isolated(self._context.platform.settings, work)
+
+    def require_same_basis(self, session: MarketSession) -> None:
+        """Refuse if the locked session's forecast or settings may have changed."""
+        if session.version != self._version:
+            raise ConflictError(_OVERTAKEN)
+
+    def same_requests(self, session: MarketSession) -> list[FlexRequest]:
+        """Return the locked session's requests on elements, or refuse if anything has changed."""
+        self.require_same_basis(session)
+        current = requests_on_elements(self._context, session.id)
+        if [(r.id, r.version) for r in current] != [(r.id, r.version) for r in self.requests]:
+            raise ConflictError(_OVERTAKEN)
+        return current
+
+
+class Reassessment:
+    """The estimates of all of a session's requests, for a new forecast or new settings."""
+
+    def __init__(self, context: Context, session_id: str, change: Callable[[Basis], Basis]) -> None:
+        self._context = context
+        self._snapshot = snapshot = Snapshot(context, session_id)
+        snapshot.basis = basis = change(snapshot.basis)
+        self._outcome = snapshot.assess(
+            [("", request.terms) for request in snapshot.requests],
+            detect=basis.settings.detect_needs and basis.forecast is not None,
+        )
+        self._forecast = None if basis.forecast is None else gunzip(basis.forecast)
+        self._packed = self._forecast and pack(self._forecast)
+
+    def store(self, session: MarketSession) -> None:
+        """Write the new basis and its estimates to the locked session."""
+        outcome, settings = self._outcome, self._snapshot.basis.settings
+        requests = self._snapshot.same_requests(session)
+        for request, estimate in zip(requests, outcome.stated, strict=True):
+            set_estimate(request, estimate)
+            if request.origin == "detected" and not (
+                settings.detect_needs and any(estimate.quantity)
+            ):
+                request.status = "withdrawn"
+        for estimate in outcome.detected:
+            add_for_violation(self._context, session, estimate, "published", "detected")
+        session.grid_settings_json = settings.model_dump(mode="json")
+        if self._forecast is not None:
+            session.forecast = self._packed
+            session.forecast_json = ForecastView(
+                sha256=hashlib.sha256(self._forecast).hexdigest(),
+                violations=outcome.violations,
+                unsolved_periods=outcome.unsolved_periods,
+            ).model_dump()
+
+
+def requests_on_elements(context: Context, session_id: str) -> list[FlexRequest]:
+    """Return a session's drafted and published requests that name an element."""
+    query = select(FlexRequest).where(
+        FlexRequest.session_id == session_id,
+        FlexRequest.status != "withdrawn",
+        FlexRequest.estimate.is_not(None),
+    )
+    return list(context.db.scalars(query.order_by(FlexRequest.id)))
+
+
+def set_estimate(request: FlexRequest, estimate: NeedEstimate) -> None:
+    """Attach what providers are told."""
+    request.estimate = Estimate.model_validate(estimate).model_dump()
+    request.effects = estimate.effects
+
+
+def add_request(
+    context: Context,
+    session: MarketSession,
+    terms: RequestTerms,
+    status: RequestStatus,
+    origin: RequestOrigin,
+) -> FlexRequest:
+    """Store a request that has been checked."""
+    request = FlexRequest(
+        id=new_id("req"),
+        session_id=session.id,
+        terms_json=terms.model_dump(mode="json", include=set(RequestTerms.model_fields)),
+        status=status,
+        origin=origin,
+        version=1,
+        created_at=context.now(),
+    )
+    context.db.add(request)
+    return request
+
+
+def add_for_violation(
+    context: Context,
+    session: MarketSession,
+    estimate: NeedEstimate,
+    status: RequestStatus,
+    origin: RequestOrigin,
+) -> FlexRequest:
+    """Store a request to hold an element that the forecast shows in violation."""
+    request = add_request(context, session, RequestTerms(element=estimate.element), status, origin)
+    set_estimate(request, estimate)
+    return request

@@ -1,0 +1,89 @@
+"""What a provider sees of the requests: the needs that its own assets act on."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from sqlalchemy import select
+from sqlalchemy.orm import undefer
+
+from app.assets.models import Asset
+from app.context import Context
+from app.grids.effects import effects_at
+from app.requests.models import FlexRequest
+from app.requests.schemas import AssetEffect, Need
+from app.schemas import Page, Paging
+from app.sessions import access
+from app.sessions.models import MarketSession
+from flexclear.fields import Series, per_period
+
+
+def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page[Need]:
+    """List needs in one session, or else in all whose gates have yet to close."""
+    context.actor.require("fsp")
+    query = select(FlexRequest).filter_by(status="published").join(MarketSession)
+    if session_id:
+        query = query.where(MarketSession.id == access.get(context, session_id).id)
+    else:
+        upcoming = MarketSession.state.in_(["scheduled", "open"])
+        query = query.where(access.is_visible(context), upcoming)
+
+    @cache
+    def assets_at(dso_id: str) -> list[Asset]:
+        own = select(Asset).filter_by(
+            provider_id=context.actor.id, dso_id=dso_id, status="approved"
+        )
+        return list(context.db.scalars(own.order_by(Asset.id)))
+
+    def served() -> Iterator[tuple[str, Need]]:
+        ordered = paging.after(query, FlexRequest.id).options(undefer(FlexRequest.effects))
+        for request in context.db.scalars(ordered):
+            if effects := _effects(request, assets_at(request.session.dso_id)):
+                yield request.id, _need(request, effects)
+
+    return paging.cut(served())
+
+
+def impact_factor(session: MarketSession, point: str, asset: Asset) -> Series:
+    """Return an asset's factor at a point: the session's own, or else the one from its approval."""
+    own = session.impact_factors.get(point)
+    factor = asset.impact_factors.get(point, 0.0) if own is None else own.get(asset.id, 0.0)
+    return tuple(factor) if isinstance(factor, list) else float(factor)
+
+
+def _effects(request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
+    session, point = request.session, request.terms_json["point"]
+    if request.effects is None:
+        factors = {asset.id: impact_factor(session, point, asset) for asset in assets}
+        return [
+            AssetEffect(asset=asset, active_power=factor, reactive_power=0.0)
+            for asset, factor in factors.items()
+            if any(per_period(factor, 1))
+        ]
+    buses = {a.id: a.bus for a in assets if a.grid_id == session.grid_id and a.bus is not None}
+    effects = effects_at(request.effects, buses.values())
+    return [
+        AssetEffect(asset=asset, active_power=effects[bus][0], reactive_power=effects[bus][1])
+        for asset, bus in buses.items()
+        if bus in effects
+    ]
+
+
+def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
+    terms = request.terms
+    quantity = per_period(terms.quantity or 0.0, request.session.terms.periods)
+    stated = {
+        "direction": terms.direction,
+        "quantity": quantity,
+        "directions": [terms.direction if size else None for size in quantity],
+    }
+    return Need.model_validate(
+        (request.estimate or stated)
+        | {
+            "id": request.id,
+            "session": request.session_id,
+            "kind": "voltage" if (terms.element or "").startswith("bus.") else "congestion",
+            "point": terms.point,
+            "estimated": terms.quantity is None,
+            "assets": effects,
+        }
+    )

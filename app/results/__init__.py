@@ -1,0 +1,1 @@
+"""Frozen cases, their results, and the awards that follow."""

@@ -1,0 +1,60 @@
+"""Publish a result: from here on its awards are binding."""
+
+from sqlalchemy import insert, select
+
+from app.assets.models import Asset
+from app.context import Context
+from app.errors import NoResultError
+from app.results.models import Award, latest_clearing
+from app.sessions.models import MarketSession
+from flexclear.formats.case_folder import unzip_case
+from flexclear.result import Result
+
+
+def reason_to_hold(session: MarketSession, result: Result) -> str | None:
+    """Return why a person must look at a result before it is published, if anyone must."""
+    validation = result.validation
+    if validation and validation.unvalidated_periods:
+        periods = ", ".join(map(str, validation.unvalidated_periods))
+        return f"The power flow does not converge in these periods: {periods}."
+    if validation and validation.newly_broken:
+        return f"The activations break limits that held, {validation.newly_broken} in all."
+    if result.diagnostics and result.diagnostics.solver_status == "failed":
+        return "The solver failed in some periods."
+    return "The session asks for a review." if session.review else None
+
+
+def publish(context: Context, session: MarketSession) -> None:
+    """Turn the locked session's result into awards."""
+    clearing = latest_clearing(context.db, session.id)
+    if clearing is None or clearing.result is None:
+        raise NoResultError("The session has not been cleared.")
+    case, result = unzip_case(clearing.case), Result.model_validate_json(clearing.result)
+    offers = {offer.id: offer for offer in case.offers}
+    places = {asset.id: (session.grid_id, asset.bus) for asset in case.assets}
+    if case.grid is None:  # The awards still load whichever grid their assets are on.
+        placed = select(Asset.id, Asset.grid_id, Asset.bus).filter_by(dso_id=session.dso_id)
+        places = {asset: (grid, bus) for asset, grid, bus in context.db.execute(placed)}
+    rows = []
+    for activation in result.activations:
+        offer = offers[activation.offer]
+        grid_id, bus = places[offer.asset]
+        rows.append(
+            {
+                "offer_id": offer.id,
+                "period": activation.period,
+                "session_id": session.id,
+                "asset_id": offer.asset,
+                "grid_id": grid_id,
+                "bus": bus,
+                "starts": case.session.start_of(activation.period),
+                "ends": case.session.start_of(activation.period + 1),
+                "product": offer.product,
+                "direction": offer.direction,
+                "quantity": activation.quantity,
+                "payment_cents": round(activation.payment * 100),
+            }
+        )
+    if rows:
+        context.db.execute(insert(Award), rows)
+    session.state, session.reason, session.published_at = "published", None, context.now()

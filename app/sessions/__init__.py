@@ -1,0 +1,1 @@
+"""Market sessions, from their gates to publication."""

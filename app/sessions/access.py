@@ -1,0 +1,73 @@
+"""Who may see a session, and the lock that makes its gate exact.
+
+Whoever writes an order holds the session's lock shared, and closing holds it alone. So a gate
+closes either before an order's check of the state, or after that order has committed.
+"""
+
+from sqlalchemy import ColumnElement, select, true
+
+from app.assets.models import Asset
+from app.context import Context
+from app.database import lock
+from app.errors import GateClosedError, GateNotOpenError, NotFoundError
+from app.sessions.models import MarketSession
+
+
+def is_visible(context: Context) -> ColumnElement[bool]:
+    """Match a DSO's own sessions, and for a provider those of DSOs that approved its assets."""
+    actor = context.actor
+    if actor.role == "operator":
+        return true()
+    if actor.role == "fsp":
+        admitted = (Asset.provider_id == actor.id) & Asset.approved_at.is_not(None)
+        return MarketSession.dso_id.in_(select(Asset.dso_id).where(admitted))
+    return MarketSession.dso_id == actor.id
+
+
+def get(context: Context, session_id: str) -> MarketSession:
+    """Return a session that the actor may see, as it stands now."""
+    query = select(MarketSession).where(MarketSession.id == session_id, is_visible(context))
+    if (session := context.db.scalar(query.execution_options(populate_existing=True))) is None:
+        raise NotFoundError("session")
+    return session
+
+
+def get_as_buyer(context: Context, session_id: str) -> MarketSession:
+    """Return a session to its DSO or the operator."""
+    context.actor.require("dso", "operator")
+    return get(context, session_id)
+
+
+def locked(context: Context, session_id: str, *, shared: bool = False) -> MarketSession:
+    """Return a session whose state cannot change until this transaction ends."""
+    lock(context.db, session_id, shared=shared)
+    return get(context, session_id)
+
+
+def require_before_closure(context: Context, session: MarketSession) -> None:
+    """Refuse once the gate has closed, even if the clock's tick has not yet said so."""
+    if session.state == "cancelled":
+        raise GateClosedError("The session was cancelled.")
+    closed_at = session.closed_at
+    if closed_at is None and session.gate_closes and session.gate_closes <= context.now():
+        closed_at = session.gate_closes
+    if closed_at:
+        raise GateClosedError(f"The gate closed at {closed_at.isoformat()}. Nothing was changed.")
+
+
+def for_bidding(context: Context, session_id: str) -> MarketSession:
+    """Return a session that takes a provider's orders, and keep its gate open meanwhile."""
+    context.actor.require("fsp")
+    session = locked(context, session_id, shared=True)
+    require_before_closure(context, session)
+    if context.now() < session.gate_opens:
+        raise GateNotOpenError(f"The gate opens at {session.gate_opens.isoformat()}.")
+    return session
+
+
+def for_preparing(context: Context, session_id: str) -> MarketSession:
+    """Return a session that its DSO may still change, and lock it."""
+    context.actor.require("dso")
+    session = locked(context, session_id)
+    require_before_closure(context, session)
+    return session

@@ -1,0 +1,144 @@
+"""A session's steps: scheduled, open, closed, clearing, cleared, published.
+
+Where two locks are needed, the DSO's comes before the session's.
+"""
+
+import structlog
+from sqlalchemy import select
+
+from app.assets.models import Asset
+from app.context import Context, Platform
+from app.database import lock
+from app.errors import ConflictError
+from app.jobs import queue
+from app.offers.models import Offer
+from app.results import awards
+from app.results.freeze import freeze
+from app.sessions import access
+from app.sessions.models import MarketSession, SessionState
+
+_log = structlog.get_logger()
+
+
+def follow_clock(context: Context, session_id: str) -> None:
+    """Open or close a gate whose time has come. It is safe to call twice."""
+    session, now = access.locked(context, session_id), context.now()
+    if session.state == "scheduled" and session.gate_opens <= now:
+        session.state = "open"
+    if session.state == "open" and session.gate_closes and session.gate_closes <= now:
+        session.state, session.closed_at = "closed", session.gate_closes
+
+
+def close_early(context: Context, session_id: str) -> MarketSession:
+    """Close the gate on the operator's word. A gate that has closed stays as it is."""
+    context.actor.require("operator")
+    follow_clock(context, session_id)
+    session = access.get(context, session_id)
+    if session.closed_at is None:
+        _require_state(session, "closed", "scheduled", "open")
+        session.state, session.closed_at = "closed", context.now()
+        _clear_after_commit(context, session)
+    return session
+
+
+def cancel(context: Context, session_id: str, reason: str) -> MarketSession:
+    """End a session with no awards. Offers that are sealed stay so."""
+    context.actor.require("dso", "operator")
+    session = access.locked(context, session_id)
+    if session.state == "published":
+        raise ConflictError("A published result is binding, so the session cannot be cancelled.")
+    if session.state != "cancelled":
+        session.state, session.reason = "cancelled", reason
+        queue.cancel_jobs(context, session.id)
+    return session
+
+
+def retry(context: Context, session_id: str) -> MarketSession:
+    """Clear a failed session again, from a newly frozen case."""
+    context.actor.require("dso", "operator")
+    session = access.locked(context, session_id)
+    _require_state(session, "retried", "failed")
+    session.state, session.reason = "closed", None
+    _clear_after_commit(context, session)
+    return session
+
+
+def publish_held(context: Context, session_id: str) -> MarketSession:
+    """Publish a result that was held for review."""
+    context.actor.require("dso", "operator")
+    session = access.locked(context, session_id)
+    if session.state != "published":
+        _require_state(session, "published", "cleared")
+        awards.publish(context, session)
+    return session
+
+
+def start_clearing(platform: Platform, session_id: str) -> None:
+    """Freeze a closed session's case and queue its job, unless it must wait for another."""
+    with platform.writing() as context:
+        lock(context.db, access.get(context, session_id).dso_id)
+        session = access.locked(context, session_id)
+        if session.state != "closed":
+            return
+        if earlier := _in_the_way(context, session):
+            session.reason = f"Waiting until {earlier.id}, which overlaps it, is published."
+            return
+        try:
+            clearing = freeze(context, session)
+        except ValueError as error:
+            _log.exception("freezing failed", session=session.id)
+            session.state, session.reason = "failed", f"The case is not valid: {error}"
+            return
+        session.state, session.reason = "clearing", None
+        queue.enqueue(context, clearing)
+
+
+def _clear_after_commit(context: Context, session: MarketSession) -> None:
+    """Spare the wait for the next tick, which does the same if this fails."""
+
+    def start() -> None:
+        try:
+            start_clearing(context.platform, session.id)
+        except Exception:
+            _log.exception("left for the next tick", session=session.id)
+
+    context.after_commit.append(start)
+
+
+def _require_state(session: MarketSession, action: str, *states: SessionState) -> None:
+    if session.state not in states:
+        allowed = " or ".join(states)
+        raise ConflictError(
+            f"The session is {session.state}, and must be {allowed} to be {action}."
+        )
+
+
+def _in_the_way(context: Context, session: MarketSession) -> MarketSession | None:
+    """Return an unpublished session that is ahead of this one on a grid or an asset."""
+    if session.sandbox:
+        return None
+    overlapping = context.db.scalars(
+        select(MarketSession).where(
+            MarketSession.dso_id == session.dso_id,
+            MarketSession.id != session.id,
+            ~MarketSession.sandbox,
+            MarketSession.state.in_(["closed", "clearing", "cleared"]),
+            MarketSession.delivery_starts < session.delivery_ends,
+            MarketSession.delivery_ends > session.delivery_starts,
+        )
+    ).all()
+    for other in overlapping:
+        is_ahead = other.state != "closed" or (other.closed_at, other.id) < (
+            session.closed_at,
+            session.id,
+        )
+        if is_ahead and _footprint(context, other) & _footprint(context, session):
+            return other
+    return None
+
+
+def _footprint(context: Context, session: MarketSession) -> set[str]:
+    """Return the ids of the assets and grids that a session's awards could touch."""
+    bidding = select(Offer.asset_id).filter_by(session_id=session.id, status="active")
+    rows = context.db.execute(select(Asset.id, Asset.grid_id).where(Asset.id.in_(bidding)))
+    return {each for row in (*rows, (session.grid_id,)) for each in row if each}

@@ -1,0 +1,135 @@
+"""Routes for market sessions."""
+
+from fastapi import APIRouter, Response
+
+from app.context import Context
+from app.errors import (
+    ConflictError,
+    GateClosedError,
+    NotFoundError,
+    StaleVersionError,
+    TooLargeError,
+    VersionRequiredError,
+)
+from app.http.call import AnyCall, DsoCall, DsoCreation, DsoOrOperatorCall, OperatorCall
+from app.http.parameters import (
+    FILE_BODY,
+    FileBody,
+    IfMatch,
+    PageQuery,
+    PathId,
+    download,
+    file_reply,
+)
+from app.http.problems import documented
+from app.schemas import Page
+from app.sessions import access, lifecycle, service
+from app.sessions.models import SessionState
+from app.sessions.schemas import (
+    Cancellation,
+    ImpactFactors,
+    NewSession,
+    SessionChange,
+    SessionView,
+)
+
+router = APIRouter(prefix="/sessions", tags=["sessions"])
+
+_STEP = documented(ConflictError)
+
+
+@router.post("", response_model=SessionView, status_code=201)
+def create_session(call: DsoCreation, new: NewSession) -> Response:
+    """A DSO creates a market session with its gates."""
+    return call.create(lambda c: service.create(c, new))
+
+
+@router.get("", response_model=Page[SessionView])
+def list_sessions(call: AnyCall, paging: PageQuery, state: SessionState | None = None) -> Response:
+    """A DSO's own sessions. A provider sees those of each DSO that has approved an asset of its."""
+    return call.read(lambda c: service.list_visible(c, state, paging))
+
+
+@router.get("/{session_id}", response_model=SessionView)
+def get_session(call: AnyCall, session_id: PathId) -> Response:
+    """Its state and gates, and for the buyer the progress of a running clearing."""
+    return call.read(lambda c: service.view(c, access.get(c, session_id)))
+
+
+@router.patch(
+    "/{session_id}",
+    response_model=SessionView,
+    responses=documented(GateClosedError, ConflictError, StaleVersionError, VersionRequiredError),
+)
+def amend_session(
+    call: DsoCall, session_id: PathId, change: SessionChange, version: IfMatch
+) -> Response:
+    """The DSO moves a gate or changes how the grid is operated, until the gate closes."""
+    return call.change(lambda c: service.amend(c, session_id, change, version))
+
+
+@router.put(
+    "/{session_id}/forecast",
+    response_model=SessionView,
+    responses=documented(GateClosedError, ConflictError, TooLargeError),
+    openapi_extra=FILE_BODY,
+)
+def upload_forecast(call: DsoCall, session_id: PathId, data: FileBody) -> Response:
+    """The DSO uploads a CSV file as the body: `time`, then columns such as `load.3.p_mw`."""
+    return call.change(lambda c: service.set_forecast(c, session_id, data))
+
+
+@router.get(
+    "/{session_id}/forecast", response_class=Response, responses=file_reply("application/gzip")
+)
+def download_forecast(call: DsoOrOperatorCall, session_id: PathId) -> Response:
+    """The forecast as it was uploaded, gzipped."""
+
+    def send(context: Context) -> Response:
+        if (forecast := access.get_as_buyer(context, session_id).forecast) is None:
+            raise NotFoundError("forecast for a session")
+        return download(forecast, f"{session_id}.csv.gz", "application/gzip")
+
+    return call.read(send)
+
+
+@router.put(
+    "/{session_id}/impact-factors",
+    response_model=ImpactFactors,
+    responses=documented(GateClosedError),
+)
+def set_impact_factors(call: DsoCall, session_id: PathId, factors: ImpactFactors) -> Response:
+    """The DSO gives this session factors of its own, in place of those set at approval."""
+    return call.change(lambda c: service.set_impact_factors(c, session_id, factors))
+
+
+@router.get("/{session_id}/impact-factors", response_model=ImpactFactors)
+def get_impact_factors(call: DsoOrOperatorCall, session_id: PathId) -> Response:
+    """The session's own factors."""
+    return call.read(
+        lambda c: ImpactFactors(points=access.get_as_buyer(c, session_id).impact_factors)
+    )
+
+
+@router.post("/{session_id}/close", response_model=SessionView, responses=_STEP)
+def close_gate(call: OperatorCall, session_id: PathId) -> Response:
+    """The operator closes the gate early. The clearing follows by itself."""
+    return call.change(lambda c: service.view(c, lifecycle.close_early(c, session_id)))
+
+
+@router.post("/{session_id}/publish", response_model=SessionView, responses=_STEP)
+def publish_result(call: DsoOrOperatorCall, session_id: PathId) -> Response:
+    """Publish a result that is held in the state `cleared`."""
+    return call.change(lambda c: service.view(c, lifecycle.publish_held(c, session_id)))
+
+
+@router.post("/{session_id}/retry", response_model=SessionView, responses=_STEP)
+def retry_clearing(call: DsoOrOperatorCall, session_id: PathId) -> Response:
+    """Clear a failed session again."""
+    return call.change(lambda c: service.view(c, lifecycle.retry(c, session_id)))
+
+
+@router.post("/{session_id}/cancel", response_model=SessionView, responses=_STEP)
+def cancel_session(call: DsoOrOperatorCall, session_id: PathId, why: Cancellation) -> Response:
+    """End a session with no awards, at any time before publication."""
+    return call.change(lambda c: service.view(c, lifecycle.cancel(c, session_id, why.reason)))

@@ -1,0 +1,133 @@
+"""Market sessions in the API."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from app.schemas import Id, View, Zone, example
+from app.sessions.models import SessionState
+from flexclear.fields import FactorSeries, Model, Moment, Name
+from flexclear.terms import GridSettings, Method, SessionTerms
+
+
+class SessionGrid(GridSettings):
+    """The grid of a session, and how it is operated."""
+
+    id: Id
+    version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
+    """Left out, the latest."""
+
+
+class NewSession(SessionTerms):
+    """A session to create."""
+
+    model_config = example(
+        name="Day-ahead, 12 January",
+        start="2027-01-12T00:00:00+01:00",
+        period_minutes=15,
+        periods=96,
+        shortfall_price=5000,
+        gate_closes="2027-01-11T09:30:00+01:00",
+        grid={"id": "grd_065a1c2b3d4e5f0a1b2c3d4e", "min_vm_pu": 0.95},
+    )
+
+    name: Name
+    timezone: Zone | None = None
+    """In which the pages show its times. Left out, the platform's, else the offset of `start`."""
+    gate_opens: Moment | None = None
+    """Left out, now."""
+    gate_closes: Moment | None = None
+    """Left out, when delivery starts. A sandbox then stays open until the operator closes it."""
+    grid: SessionGrid | None = None
+    """Left out, the session works on impact factors alone."""
+    review: StrictBool = False
+    """Hold the result until the DSO publishes it."""
+    sandbox: StrictBool = False
+    """A trial, which may lie in the past and has no effect on any other session."""
+
+
+class SessionChange(Model):
+    """The fields to change."""
+
+    model_config = example(gate_closes="2027-01-11T10:00:00+01:00")
+
+    name: Name | None = None
+    gate_opens: Moment | None = None
+    gate_closes: Moment | None = None
+    review: StrictBool | None = None
+    grid: GridSettings | None = None
+    """The settings that are given change. The grid and its version stay."""
+
+
+class ImpactFactors(Model):
+    """Factors for one session, which may change from period to period."""
+
+    model_config = example(points={"north-feeder": {"ast_065a1c2b3d4e5f0a1b2c3d4e": [1, 0.9]}})
+
+    points: dict[Name, dict[Id, FactorSeries]]
+    """By point and asset. For a point named here, the assets' standing factors do not count."""
+
+
+class Cancellation(Model):
+    """Why a session is cancelled. Its providers read this."""
+
+    model_config = example(reason="The planned outage was postponed.")
+
+    reason: Name
+
+
+class ForecastView(View):
+    """What a forecast shows, before any activation."""
+
+    sha256: str
+    violations: int
+    unsolved_periods: list[int]
+    """Periods in which a power flow does not converge."""
+
+
+class JobProgress(View):
+    """How far a running clearing is."""
+
+    stage: str
+    done: int
+    total: int
+
+
+class BuyerDetails(View):
+    """What only the DSO and the operator see of a session."""
+
+    shortfall_price: float
+    method: Method
+    time_limit_seconds: float | None
+    review: bool
+    grid: SessionGrid | None
+    forecast: ForecastView | None
+    progress: JobProgress | None
+    case_sha256: str | None
+
+
+class SessionView(View):
+    """A market session."""
+
+    id: str
+    dso: str
+    name: str
+    state: SessionState
+    reason: str | None
+    """Why it failed, is held for review, or was cancelled. Providers see only the last."""
+    sandbox: bool
+    start: datetime
+    timezone: str | None
+    period_minutes: int
+    periods: int
+    currency: str
+    pricing: str
+    scheme: str
+    gate_opens: datetime
+    gate_closes: datetime | None
+    closed_at: datetime | None
+    published_at: datetime | None
+    buyer: BuyerDetails | None
+    """For the DSO and the operator."""
+    version: int

@@ -1,0 +1,27 @@
+"""Importing this registers every table, for migrations and for foreign keys to resolve."""
+
+from app.assets import models as assets
+from app.database import Base
+from app.grids import models as grids
+from app.http import idempotency
+from app.jobs import models as jobs
+from app.offers import models as offers
+from app.participants import models as participants
+from app.requests import models as requests
+from app.results import models as results
+from app.sessions import models as sessions
+from app.users import models as users
+
+__all__ = [
+    "Base",
+    "assets",
+    "grids",
+    "idempotency",
+    "jobs",
+    "offers",
+    "participants",
+    "requests",
+    "results",
+    "sessions",
+    "users",
+]

@@ -1,0 +1,1 @@
+"""Personal accounts, with which people sign in to the pages."""

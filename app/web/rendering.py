@@ -1,0 +1,29 @@
+"""Templates, and the headers that every page is sent with."""
+
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from app.web import wording
+
+# Plotly and Swagger UI style their own elements inline. No script may be inline or foreign.
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+    "frame-ancestors 'none'"
+)
+_HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "same-origin"}
+
+_templates = Environment(
+    loader=PackageLoader("app.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(wording.FILTERS)
+
+
+def render(template: str, status: int = 200, **values: object) -> HTMLResponse:
+    """Return a page."""
+    html = _templates.get_template(template).render({"visit": None, "form": None} | values)
+    return HTMLResponse(html, status, _HEADERS)

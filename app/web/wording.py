@@ -1,0 +1,97 @@
+"""Figures and times as the pages write them."""
+
+from collections.abc import Callable, Iterable
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
+
+from flexclear.fields import Series, per_period
+from flexclear.terms import Timeline
+
+NO_VALUE = "\N{EN DASH}"
+
+
+def zone_of(name: str | None, fallback: datetime | None = None) -> tzinfo:
+    """Return a named zone, else the fixed offset of a time, else UTC."""
+    return ZoneInfo(name) if name else (fallback and fallback.tzinfo) or UTC
+
+
+def figure(value: float | None, unit: str = "", digits: int = 0) -> str:
+    """Write a number with its unit, which never wraps away from it."""
+    if value is None:
+        return NO_VALUE
+    number = f"{round(value, digits) + 0:,.{digits}f}".replace("-", "\N{MINUS SIGN}")
+    return f"{number}\N{NO-BREAK SPACE}{unit}" if unit else number
+
+
+def amount(value: float | None, unit: str) -> str:
+    """Write a power or an energy to three decimals, or to the watt if it is smaller than that."""
+    return figure(value, unit, 6 if value and abs(value) < 0.001 else 3)
+
+
+def money(value: float | None, unit: str) -> str:
+    """Write a sum of money, or a price."""
+    return figure(value, unit, 2)
+
+
+def spread(series: Series | list[float], unit: str, digits: int = 3) -> str:
+    """Write a series as its one value, or as its range."""
+    values = series if isinstance(series, list) else per_period(series, 1)
+    low, high = min(values), max(values)
+    return ("" if low == high else f"{figure(low, '', digits)} to ") + figure(high, unit, digits)
+
+
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    """Write a count with its noun."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def moment(time: datetime | None, zone: tzinfo) -> str:
+    """Write a date and a time, with the zone."""
+    if time is None:
+        return NO_VALUE
+    local = time.astimezone(zone)
+    return f"{local:%a} {local.day} {local:%b %Y, %H:%M} {_zone_name(local)}"
+
+
+def period_labels(timeline: Timeline, zone: tzinfo) -> list[str]:
+    """Name each period by its local start. The zone tells the repeated autumn hour apart."""
+    starts = [timeline.start_of(period).astimezone(zone) for period in range(timeline.periods)]
+    several_days = starts[0].date() != starts[-1].date()
+    return [
+        (f"{start.day} {start:%b} " if several_days else "") + f"{start:%H:%M} {_zone_name(start)}"
+        for start in starts
+    ]
+
+
+def period_runs(periods: Iterable[int], timeline: Timeline, zone: tzinfo) -> str:
+    """Write periods as spans of local time, such as 07:00 to 09:00 CET."""
+    runs: list[list[int]] = []
+    for period in sorted(periods):
+        if runs and runs[-1][1] == period:
+            runs[-1][1] += 1
+        else:
+            runs.append([period, period + 1])
+    first_day, spans = timeline.start.astimezone(zone).date(), []
+    for run in runs:
+        begins, ends = (timeline.start_of(period).astimezone(zone) for period in run)
+        day = "" if begins.date() == first_day else f"{begins.day} {begins:%b} "
+        own_zone = "" if begins.utcoffset() == ends.utcoffset() else f" {_zone_name(begins)}"
+        spans.append(f"{day}{begins:%H:%M}{own_zone} to {ends:%H:%M} {_zone_name(ends)}")
+    return ", ".join(spans) or NO_VALUE
+
+
+def words(code: str) -> str:
+    """Write one of the API's codes as words."""
+    special = {"dso": "DSO", "tso": "TSO", "fsp": "Aggregator", "chp": "CHP"}
+    return (special | {"ev_charging": "EV charging"}).get(code, code.replace("_", " ").capitalize())
+
+
+def _zone_name(local: datetime) -> str:
+    name = local.tzname() or ""
+    return name if name[:1].isalpha() else f"UTC{name}"
+
+
+FILTERS: dict[str, Callable[..., object]] = {
+    each.__name__: each
+    for each in (figure, amount, money, spread, count, moment, period_runs, words)
+}

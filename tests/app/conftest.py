@@ -1,0 +1,71 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from fastapi.testclient import TestClient
+
+from app.context import Platform
+from app.jobs.runner import run_job
+from app.jobs.tick import queued_jobs, tick
+from app.main import create_app
+from app.participants import keys, service
+from app.participants.schemas import NewParticipant
+from app.settings import Settings
+from tests.support.market import Market
+
+
+class Clock:
+    def __init__(self):
+        self.time = datetime(2031, 1, 12, 12, tzinfo=UTC)
+
+    def __call__(self):
+        return self.time
+
+    def advance(self, **delta):
+        self.time += timedelta(**delta)
+
+
+class InProcessMarket(Market):
+    """A market whose clock and worker the test drives."""
+
+    def __init__(self, http, platform):
+        self.platform = platform
+        with platform.writing() as context:
+            operator = service.admit(context, NewParticipant(name="Operator", role="operator"))
+            key = keys.issue(context, operator.id).key
+        super().__init__(http, key)
+        self.operator.id = operator.id
+
+    def work(self):
+        """Tick and run jobs until nothing is left to do."""
+        while tick(self.platform) or (jobs := queued_jobs(self.platform)):
+            run_job(self.platform, jobs[0])
+
+    def clear(self, session):
+        self.operator.post(f"{session}/close")
+        self.work()
+        return self.operator.get(f"{session}/result")
+
+
+@pytest.fixture
+def clock():
+    return Clock()
+
+
+@pytest.fixture
+def platform(database_url, clock):
+    platform = Platform(Settings(database_url=database_url), clock)
+    yield platform
+    platform.close()
+
+
+@pytest.fixture(scope="session")
+def app():
+    """One application serves all tests, since building its routes takes a while."""
+    return create_app(Platform(Settings(max_body_mb=2)))
+
+
+@pytest.fixture
+def market(app, platform):
+    app.state.platform = platform
+    with TestClient(app) as http:
+        yield InProcessMarket(http, platform)

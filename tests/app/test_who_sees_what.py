@@ -1,0 +1,152 @@
+"""Every route of the OpenAPI document, called by every role with other parties' ids."""
+
+import re
+
+import pytest
+
+from tests.support.cases import forecast_csv
+from tests.support.market import Party, bid, feeder_json
+
+OPERATOR, DSO, FSP, RIVAL = "operator", "dso", "fsp", "rival"
+BUYERS = {OPERATOR, DSO}
+EVERYONE = {*BUYERS, FSP, RIVAL, "other dso", "other fsp", "tso"}
+DSOS, FSPS = {DSO, "other dso"}, {FSP, RIVAL, "other fsp"}
+IN_MARKET = {*BUYERS, FSP, RIVAL}
+
+# Who gets past the access checks when the ids are those of `dso` and `fsp`. `rival` bids in the
+# same sessions. A route that is missing here fails the test.
+ADMITTED = {
+    "get_me list_dsos list_assets list_sessions": EVERYONE,
+    "admit_participant list_participants issue_key rotate_key revoke_key": {OPERATOR},
+    "create_user reset_password disable_user close_gate list_jobs": {OPERATOR},
+    "get_participant list_keys list_users": {OPERATOR, FSP},
+    "upload_grid create_session": DSOS,
+    "list_grids": {OPERATOR, *DSOS},
+    "register_asset list_needs": FSPS,
+    "upload_grid_version approve_asset reject_asset suspend_asset amend_session": {DSO},
+    "upload_forecast set_impact_factors post_request post_requests draft_requests": {DSO},
+    "publish_drafts amend_request withdraw_request": {DSO},
+    "get_grid list_grid_versions download_grid download_forecast get_impact_factors": BUYERS,
+    "publish_result retry_clearing cancel_session list_requests get_request": BUYERS,
+    "list_element_states download_case": BUYERS,
+    "get_asset": {*BUYERS, FSP},
+    "amend_asset amend_offer withdraw_offer declare_availability get_availability": {FSP},
+    "get_session get_result": IN_MARKET,
+    "submit_offer submit_offers": {FSP, RIVAL},
+}
+SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}
+UNSEALED = {"list_offers": IN_MARKET, "get_offer": {*BUYERS, FSP}}
+
+
+@pytest.fixture
+def parties(market):
+    others = {"other dso": market.admit("dso"), "other fsp": market.admit("fsp")}
+    market.asset(others["other fsp"], others["other dso"])
+    own = {OPERATOR: market.operator, DSO: market.dso, FSP: market.fsp}
+    return own | others | {RIVAL: market.admit("fsp"), "tso": market.admit("tso")}
+
+
+def arrange(market, rival):
+    grid = market.dso.post("/grids", feeder_json(), name="grid-secret")["id"]
+    place = {"grid": grid, "bus": 3}
+    asset = market.asset(place=place, metering_point="meter-secret")
+    session = market.session(grid={"id": grid}, shortfall_price=98_765.43)
+    market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [4, 4]}))
+    new = {"element": "line.1", "max_price": 87_654.32, "reference": "request-secret"}
+    request = market.dso.post(f"{session}/requests", new)["id"]
+    offer = market.bid(session, asset, quantity=0.3, price=76.5432, reference="offer-secret")
+    market.bid(session, market.asset(rival, place=place), price=90, fsp=rival)
+    users = f"/participants/{market.fsp.id}/users"
+    return {
+        "participant_id": market.fsp.id,
+        "key_id": market.operator.post(f"/participants/{market.fsp.id}/keys")["id"],
+        "user_id": market.operator.post(users, {"username": "user-secret"})["id"],
+        "grid_id": grid,
+        "asset_id": asset,
+        "session_id": session.rpartition("/")[2],
+        "request_id": request,
+        "offer_id": offer,
+    }
+
+
+def operations(app, ids):
+    """Yield each operation with a body that is valid, so that only access can refuse it."""
+    document = app.openapi()
+    for path, methods in document["paths"].items():
+        for method, operation in methods.items() if path.startswith("/api/v1") else ():
+            content = operation.get("requestBody", {}).get("content", {})
+            body = feeder_json() if "application/octet-stream" in content else None
+            for name in re.findall(r"schemas/([\w-]+)", str(content)):
+                body = document["components"]["schemas"][name]["examples"][0]
+            yield operation["operationId"], method, path.removeprefix("/api/v1").format(**ids), body
+
+
+@pytest.mark.parametrize("stage", ["open", "published"])
+def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
+    ids = arrange(market, parties[RIVAL])
+    if stage == "published":
+        market.clear(f"/sessions/{ids['session_id']}")
+    admitted = {name: who for names, who in ADMITTED.items() for name in names.split()}
+    admitted |= SEALED if stage == "open" else UNSEALED
+    may_know = {
+        (ids["grid_id"], "grid-secret", "line.1", "98765.43", "87654.32", "request-secret"): BUYERS,
+        (ids["asset_id"], "meter-secret", market.fsp.id): {*BUYERS, FSP},
+        (ids["offer_id"], "76.5432", "offer-secret"): admitted["get_offer"],
+        (ids["session_id"], ids["request_id"]): IN_MARKET,
+        (ids["key_id"], "user-secret"): {OPERATOR, FSP},
+    }
+    calls = list(operations(app, ids))
+    assert {name for name, *_ in calls} == admitted.keys()
+    seen = dict.fromkeys(parties, "")
+
+    def attempt(role, name, method, path, body):
+        reply = parties[role].send(method, path, body, {"If-Match": "*"})
+        assert reply.status_code < 500
+        assert (reply.status_code not in (403, 404)) == (role in admitted[name]), (
+            role,
+            name,
+            reply.text,
+        )
+        if role not in admitted[name]:  # It must look the same as for an id that does not exist.
+            unknown = parties[role].send(
+                method, re.sub(r"_\w+", "_0", path), body, {"If-Match": "*"}
+            )
+            assert unknown.json() == reply.json() or name == "list_offers"
+        return reply.text
+
+    # Reads and forbidden writes come first, as they change nothing.
+    for name, method, *call in calls:
+        Party(market.http, "fxc_wrong").refused(401, method, *call)
+        for role in parties:
+            if method == "get" or role not in admitted[name]:
+                seen[role] += attempt(role, name, method, *call)
+    for secrets, roles in may_know.items():
+        for secret in secrets:
+            knowing = {role for role, text in seen.items() if secret in text}
+            assert set() < knowing <= roles, secret
+    for name, method, *call in calls:
+        for role in sorted(admitted[name]) if method != "get" else ():
+            attempt(role, name, method, *call)
+
+
+def test_ids_in_a_body_or_a_query_reach_no_other_partys_records(market, parties):
+    ids, stranger, outsider = (
+        arrange(market, parties[RIVAL]),
+        parties["other dso"],
+        parties["other fsp"],
+    )
+    own_session, session = market.session(stranger), f"/sessions/{ids['session_id']}"
+
+    assert "grid.id" in stranger.faults(
+        "POST", "/sessions", market.new_session(grid={"id": ids["grid_id"]})
+    )
+    assert stranger.faults(
+        "PUT", f"{own_session}/impact-factors", {"points": {"z": {ids["asset_id"]: 1}}}
+    )
+    assert stranger.faults("POST", f"{own_session}/requests/publish", {"ids": [ids["request_id"]]})
+    outsider.refused(404, "GET", "/needs", session=ids["session_id"])
+    foreign, unknown = (
+        parties[RIVAL].faults("POST", f"{session}/offers", bid(asset, quantity=99))
+        for asset in (ids["asset_id"], "ast_0")
+    )
+    assert foreign == unknown

@@ -1,0 +1,101 @@
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from flexclear import InputError
+from flexclear.formats.forecast_csv import read_forecast
+from flexclear.terms import Timeline
+from tests.support.grids import feeder
+
+CLEAN = "time,load.1.p_mw,load.0.q_mvar\n2031-01-14T18:00:00+01:00,4.5,0.25\n2031-01-14T19:00:00+01:00,-1.125,0\n"
+HEADER, FIRST, SECOND = CLEAN.splitlines()
+
+
+def read(content, start="2031-01-14T18:00:00+01:00", periods=2, minutes=60):
+    timeline = Timeline(start=start, period_minutes=minutes, periods=periods)
+    data = content.encode() if isinstance(content, str) else content
+    return {
+        f"{p.table}.{index}.{p.column}": values.tolist()
+        for p in read_forecast(data, timeline, feeder())
+        for index, values in zip(p.indices, p.values.T, strict=True)
+    }
+
+
+def with_decimal_commas(text):
+    return HEADER.replace(",", ";") + text[len(HEADER) :].replace(",", ";").replace(".", ",")
+
+
+SAVED = {
+    "clean": CLEAN,
+    "gzip": gzip.compress(CLEAN.encode()),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16 with tabs": CLEAN.replace(",", "\t").encode("utf-16"),
+    "Windows line ends": CLEAN.replace("\n", "\r\n"),
+    "title in a code page": ("Prognose für Süd, Januar\n\n" + CLEAN).encode("cp1252"),
+    "decimal commas": with_decimal_commas(CLEAN),
+    "loose header": CLEAN.replace(HEADER, ' Time , "LOAD.1.P_MW",load.0.q_mvar ,'),
+    "empty rows": CLEAN.replace("\n", "\n,,\n\n"),
+    "any order, more time": "\n".join([HEADER, SECOND, "2031-01-15T00:00:00Z,9,9", FIRST]),
+    "UTC": CLEAN.replace("T18:00:00+01:00", "T17:00Z").replace("T19:00:00+01:00", " 18:00+00:00"),
+    "no offsets": CLEAN.replace("+01:00", ""),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_a_file_as_people_save_it_reads_like_a_clean_one(way):
+    assert read(SAVED[way]) == {"load.1.p_mw": [4.5, -1.125], "load.0.q_mvar": [0.25, 0]}
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (CLEAN.replace("4.5", ""), "line 2, column 'load.1.p_mw': is blank"),
+        (CLEAN.replace("4.5", "nan"), "line 2, column 'load.1.p_mw': 'nan' is no plain number"),
+        (CLEAN.replace("4.5", "4_5"), "'4_5' is no plain number"),
+        (CLEAN.replace("4.5", "4.5e9"), "not plausible"),
+        (CLEAN.replace("4.5", "4,5"), "line 2: has a value under no title"),
+        (CLEAN.replace("4.5", '"1,234"'), "comma where other cells have a point"),
+        (
+            with_decimal_commas(CLEAN.replace("4.5", "4").replace("0.25", "1")),
+            "may mean -1.125 or -1125",
+        ),
+        (CLEAN.replace("load.1.p_mw", "load.1.p_kw"), "column 'load.1.p_kw': name it"),
+        (CLEAN.replace("load.0.q_mvar", "load.1.p_mw"), "occurs twice"),
+        (CLEAN.replace("2031-01-14T18:00:00+01:00", "03/04/2031"), "line 2, column 'time'"),
+        (CLEAN.replace("T19:00", "T18:15"), "starts no 60-minute period"),
+        (CLEAN.replace("T19", "T20"), "no row, starting with 2031-01-14T19:00:00"),
+        (CLEAN.replace("time", "when"), "no header has a column named 'time'"),
+        (b"PK\x03\x04", "save the sheet as CSV"),
+        (gzip.compress(CLEAN.encode())[:30], "gzip file is damaged"),
+    ],
+)
+def test_a_fault_is_named_with_its_place(content, expected):
+    with pytest.raises(InputError) as refusal:
+        read(content)
+    assert expected in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("start", "periods"), [("2031-03-30T00:00:00+01:00", 92), ("2031-10-26T00:00:00+02:00", 100)]
+)
+def test_a_day_on_which_clocks_change_needs_offsets(start, periods):
+    times = pd.date_range(
+        pd.Timestamp(start).tz_convert("Europe/Berlin"), periods=periods, freq="15min"
+    )
+    table = pd.DataFrame({"time": times, "load.1.p_mw": np.arange(periods) / 100})
+
+    assert read(table.to_csv(index=False), start, periods, 15) == {
+        "load.1.p_mw": table["load.1.p_mw"].tolist()
+    }
+    with pytest.raises(InputError, match="UTC offset"):
+        read(table.assign(time=times.tz_localize(None)).to_csv(index=False), start, periods, 15)
+
+
+def test_times_without_offsets_are_refused_where_a_clock_change_could_shift_them():
+    """Were it local time, the spring day's 03:00 would silently be read an hour late."""
+    hours = [0, 1, 3, 4, 5]
+    rows = [f"2031-03-30T{hour:02}:00,{hour}" for hour in hours]
+    with pytest.raises(InputError, match="no row"):
+        read("\n".join(["time,load.1.p_mw", *rows]), "2031-03-30T00:00:00+01:00", 4)

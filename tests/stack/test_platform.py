@@ -1,0 +1,122 @@
+"""Whole markets on real processes: embedded, and on PostgreSQL, Redis and Celery."""
+
+import os
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import psycopg
+import redis
+import yaml
+
+from app.jobs.broker import Broker
+from flexclear import Result, clear
+from tests.support.cases import grid_case, need, offer, write_case
+from tests.support.grids import feeder
+from tests.support.market import Market, awarded
+from tests.support.servers import execute, wait_for
+from tests.support.stack import production_stack
+
+
+def soon(seconds):
+    return (datetime.now(UTC) + timedelta(seconds=seconds)).isoformat()
+
+
+def published(market, session):
+    wait_for(lambda: market.state(session) == "published", "the result")
+    return market.dso.get(f"{session}/result")
+
+
+def test_play_gives_what_clear_gives_again_and_again(stack, tmp_path):
+    offers = [
+        offer("peak", [0.3, 0.4], 80, asset="shop", bus=3),
+        offer("base", 0.3, 90, asset="shop", bus=3),
+        offer("q", 1, 3, asset="inverter", bus=3, product="reactive_power"),
+        offer("spur", 1, 20, bus=4, min_quantity=0.2),
+    ]
+    case = grid_case(
+        feeder(),
+        offers,
+        [need([0.1, 0], max_price=500), {"id": "feeder head", "element": "line.0"}],
+        forecast={"load.1.p_mw": [3.8, 4.4]},
+        grid={"detect_needs": True, "taps": {"trafo.0": -1}},
+        impact_factors={"zone": {"spur": [1, 0.5]}},
+        assets={
+            "shop": {"max_up": [0.5, 0.6]},
+            "inverter": {"rated_mva": 0.5, "baseline_p_mw": 0.4},
+        },
+    )
+    folder, expected = write_case(case, tmp_path / "case"), clear(case)
+
+    for _ in range(2):
+        played = stack.play(folder, tmp_path / "result.json")
+        assert played.returncode == 0, played.stderr
+        assert Result.model_validate_json((tmp_path / "result.json").read_text()) == expected
+    assert [s.request for s in expected.shortfalls] == ["line.1"]
+
+
+def test_play_reports_bad_input(stack, tmp_path):
+    folder = write_case(grid_case(feeder(), [offer("a", 1, 1, bus=99)]), tmp_path / "case")
+    refused = stack.play(folder, tmp_path / "result.json")
+    assert (refused.returncode, "no bus 99" in refused.stderr) == (2, True)
+    assert not (tmp_path / "result.json").exists()
+
+
+def test_the_gate_closes_by_the_clock(stack):
+    with stack.client() as http:
+        market = Market(http, stack.key)
+        asset = market.asset()
+        session = market.session(need=1, start=soon(3600), gate_closes=soon(3))
+        bid = market.bid(session, asset)
+        assert awarded(published(market, session)) == {bid: 1}
+
+
+def closed_session(market):
+    session = market.session(need=1, sandbox=True, gate_closes=None)
+    market.bid(session, market.asset())
+    market.operator.post(f"{session}/close")
+    return session, market.operator.items("/jobs", session=session.rpartition("/")[2])[0]["id"]
+
+
+def test_a_job_that_celery_delivers_twice_or_loses_has_one_result(postgres, tmp_path):
+    execute(postgres, "CREATE DATABASE deliveries")
+    url = f"{postgres}/deliveries"
+    with production_stack(tmp_path, url, worker=False) as stack, stack.client() as http:
+        market, broker_url = Market(http, stack.key), stack.settings["FLEXCLEAR_BROKER_URL"]
+        lost, _ = closed_session(market)
+        with redis.Redis.from_url(broker_url) as server:
+            server.flushall()
+            doubled, job = closed_session(market)
+            broker = Broker(broker_url)
+            for _ in range(3):
+                broker.send(job)
+            broker.close()
+            assert server.llen("flexclear") == 4
+
+        with stack.start("worker", "--concurrency", "4"):
+            results = [published(market, session) for session in (doubled, lost)]
+
+        assert [len(result["activations"]) for result in results] == [2, 2]
+        assert [(j["state"], j["attempts"]) for j in market.operator.items("/jobs")] == [
+            ("succeeded", 1)
+        ] * 2
+        with psycopg.connect(url) as db:
+            counts = "SELECT (SELECT count(result) FROM clearings), (SELECT count(*) FROM awards)"
+            assert db.execute(counts).fetchone() == (2, 4)
+
+
+def test_the_compose_files_health_checks_pass_on_a_real_stack(production):
+    services = yaml.safe_load((Path(__file__).parents[2] / "docker-compose.yml").read_text())[
+        "services"
+    ]
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    options = {"env": os.environ | production.settings | {"PATH": path}, "capture_output": True}
+    _, *api = (
+        part.replace("http://127.0.0.1:8000", production.url)
+        for part in services["api"]["healthcheck"]["test"]
+    )
+    worker = services["worker"]["healthcheck"]["test"][1].replace("$$", "$")
+
+    assert subprocess.run(api, **options).returncode == 0
+    assert wait_for(lambda: subprocess.run(worker, shell=True, **options).returncode == 0, "a pong")

@@ -1,0 +1,86 @@
+"""Databases and running platforms, for the tests and the acceptance tests."""
+
+import itertools
+import os
+import shutil
+
+import pytest
+
+from app import migrate
+from app.database import Database
+from app.settings import Settings
+from tests.support.servers import execute, postgres_server
+from tests.support.stack import embedded_stack, production_stack
+
+_numbers = itertools.count()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_settings_from_outside():
+    """Tests must never reach the database or broker of whoever runs them."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("FLEXCLEAR_", "CELERY_"))]:
+            patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_server() as url:
+        yield url
+
+
+def _migrated(url):
+    database = Database(Settings(database_url=url).database_url)
+    migrate.upgrade(database)
+    database.engine.dispose()
+
+
+@pytest.fixture(scope="session")
+def sqlite_template(tmp_path_factory):
+    file = tmp_path_factory.mktemp("template") / "flexclear.db"
+    _migrated(f"sqlite:///{file}")
+    return file
+
+
+@pytest.fixture(scope="session")
+def postgres_template(postgres):
+    execute(postgres, "CREATE DATABASE migrated")
+    _migrated(f"{postgres}/migrated")
+    return "migrated"
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request, tmp_path):
+    """A migrated database with no rows."""
+    if request.param == "sqlite":
+        file = shutil.copy(request.getfixturevalue("sqlite_template"), tmp_path / "flexclear.db")
+        yield f"sqlite:///{file}"
+        return
+    server, name = request.getfixturevalue("postgres"), f"test_{next(_numbers)}"
+    execute(
+        server, f"CREATE DATABASE {name} TEMPLATE {request.getfixturevalue('postgres_template')}"
+    )
+    yield f"{server}/{name}"
+    execute(server, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="module")
+def embedded(tmp_path_factory):
+    """`flexclear serve` on SQLite."""
+    with embedded_stack(tmp_path_factory.mktemp("embedded")) as stack:
+        yield stack
+
+
+@pytest.fixture(scope="module")
+def production(tmp_path_factory, postgres):
+    """`flexclear serve` and `flexclear worker`, on PostgreSQL and Redis."""
+    name = f"stack_{next(_numbers)}"
+    execute(postgres, f"CREATE DATABASE {name}")
+    with production_stack(tmp_path_factory.mktemp("production"), f"{postgres}/{name}") as stack:
+        yield stack
+
+
+@pytest.fixture(scope="module", params=["embedded", "production"])
+def stack(request):
+    return request.getfixturevalue(request.param)

@@ -1,0 +1,48 @@
+"""Celery's tasks: a clock tick, and a call to run a job by its id."""
+
+from functools import cache
+
+from app.context import Platform
+from app.jobs import runner, tick
+from app.jobs.broker import RUN_JOB_TASK, celery_app
+from app.settings import Settings
+
+TICK_SECONDS = 1
+
+celery = celery_app(Settings().broker_url)
+celery.conf.update(
+    # Leases bring a lost job back, so a message is acknowledged on receipt and never waits behind
+    # a long clearing in one worker while another is idle.
+    worker_prefetch_multiplier=1,
+    broker_connection_retry_on_startup=True,
+    broker_connection_max_retries=None,
+    beat_scheduler="celery.beat:Scheduler",  # keeps no file
+    beat_schedule={
+        "tick": {"task": "flexclear.tick", "schedule": TICK_SECONDS, "options": {"expires": 30}},
+        "tidy": {"task": "flexclear.tidy", "schedule": 3600, "options": {"expires": 3600}},
+    },
+)
+
+
+@cache
+def _platform() -> Platform:
+    """Connect on the first task, so after the fork, as a connection must not be inherited."""
+    return Platform(Settings())
+
+
+@celery.task(name="flexclear.tick")
+def run_tick() -> None:
+    """Act on every deadline that has passed."""
+    tick.tick(_platform())
+
+
+@celery.task(name="flexclear.tidy")
+def run_tidy() -> None:
+    """Delete what has expired."""
+    tick.tidy(_platform())
+
+
+@celery.task(name=RUN_JOB_TASK)
+def run_job(job_id: str) -> None:
+    """Clear a frozen case, unless another worker already does."""
+    runner.run_job(_platform(), job_id)
