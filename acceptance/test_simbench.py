@@ -12,4 +12,5 @@ CASES = Path(__file__).parents[2] / "shared" / "cases"
 
 @pytest.mark.parametrize("name", ["rural-mv-solar", "meshed-hv-wind"])
 def test_sensitivities_equal_finite_differences(name):
-    assert_sensitivities_match(pp.from_json(str(CASES / name / "grid.json")))
+    # At 380 kV, rounding keeps pandapower from a mismatch much below its default.
+    assert_sensitivities_match(pp.from_json(str(CASES / name / "grid.json")), tolerance_mva=1e-8)

@@ -58,7 +58,7 @@ class Form:
         return self.parsed(name, parse)
 
     def local_time(self, name: str, zone: tzinfo) -> datetime | None:
-        """Return a wall-clock time in a zone. One that a clock change skips or repeats is refused."""
+        """Return a wall-clock time in a zone. A skipped or repeated one is refused."""
 
         def parse(text: str) -> datetime:
             try:

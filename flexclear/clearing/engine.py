@@ -82,7 +82,7 @@ def run_clearing(
         period, final = search.period, outcome
         if grid and findings:
             proofs = prove(period, final.trial)
-            if not confirms(period, final.trial, proofs, grid.limits):
+            if not confirms(period, proofs):
                 # The fast power flow misjudged this grid, so let pandapower drive the search.
                 again = begin(period.number, fast=False)
                 period, [final] = again.period, _play_rounds([again], deadline, None)

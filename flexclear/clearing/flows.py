@@ -18,26 +18,26 @@ class FlowNeeds:
     def __init__(self, needs: Needs, period: int, limits: Limits, intact: Guard) -> None:
         self._needs, self._period, self._intact = needs, period, intact
         allowance = needs.allowance(needs.flows, period)
-        self._numbers = needs.flows[np.isfinite(allowance)]
-        elements = [limits.position[needs.element(number) or ""] for number in self._numbers]
+        self.numbers = needs.flows[np.isfinite(allowance)]
+        elements = [limits.position[needs.element(number) or ""] for number in self.numbers]
         self._terminals = intact.base.network.terminals.first_of(elements)
         self._live = self._terminals >= 0
         self._ceiling = np.abs(self._flows(intact.base)) + allowance[np.isfinite(allowance)]
-        self.is_need = needs.quantity[self._numbers, period] > 0
+        self.is_need = needs.quantity[self.numbers, period] > 0
 
     def rows(
         self, ptdfs: Callable[[Ints], Floats], point: OperatingPoint, quantities: Floats
     ) -> list[Rows]:
         """Return two rows a request, one for each direction of flow, linearised at a point."""
-        if not len(self._numbers):
+        if not len(self.numbers):
             return []
-        effect = np.zeros((len(self._numbers), len(quantities)))
+        effect = np.zeros((len(self.numbers), len(quantities)))
         effect[self._live] = self._intact.by_offer(ptdfs(self._terminals[self._live]))
         effect[np.abs(effect) < 1e-9] = 0
         at_zero = self._flows(point) - effect @ quantities
         return [
             self._needs.quantity_rows(
-                self._numbers, self._period, side * effect, self._ceiling - side * at_zero
+                self.numbers, self._period, side * effect, self._ceiling - side * at_zero
             )
             for side in (1, -1)
         ]
@@ -49,10 +49,10 @@ class FlowNeeds:
     def shortfalls(self, point: OperatingPoint) -> dict[int, float]:
         """Return the MW missing for each need, negative where there is more than enough."""
         missing = self.excess(point)[self.is_need]
-        return dict(zip(self._numbers[self.is_need].tolist(), missing.tolist(), strict=True))
+        return dict(zip(self.numbers[self.is_need].tolist(), missing.tolist(), strict=True))
 
     def _flows(self, point: OperatingPoint) -> Floats:
-        flows = np.zeros(len(self._numbers))
+        flows = np.zeros(len(self.numbers))
         if self._live.any():
             flows[self._live] = active_flow_mw(point, self._terminals[self._live])
         return flows

@@ -57,7 +57,10 @@ class LinearGuard:
         self._tangents = Tangents.none()
         self._mw_per_tolerance: Floats = np.empty(0)
         self.blocks: list[Rows] = []
-        self._add(carried)
+        # A lone tangent moves to the present phase. Several stay, as they hem in an optimum.
+        alone = np.bincount(carried.gauges)[carried.gauges] == 1
+        present = guard.gauges.phases(carried.gauges, self._current)
+        self._add(Tangents(carried.gauges, np.where(alone, present, carried.phases)))
         self._add_worst(self._excess, self._current)
 
     def widen(self, quantities: Floats) -> bool:
@@ -66,16 +69,21 @@ class LinearGuard:
         return self._add_worst(self._guard.gauges.excess_of(current, magnitude), current)
 
     def expects(self, quantities: Floats) -> Floats:
-        """Return the excess that the rows expect of each gauge, or minus infinity if it has none."""
+        """Return the excess that the rows expect of each gauge, or minus infinity with none."""
         expected = np.full(len(self._excess), -np.inf)
         np.maximum.at(expected, self._tangents.gauges, self._row_excess(quantities))
         return expected
 
     def binding(self, quantities: Floats) -> Tangents:
         """Return the rows that these quantities come up against."""
-        gauges = self._tangents.gauges
-        level = np.maximum(self.expects(quantities), self._guard.bound)[gauges]
-        return self._tangents[self._row_excess(quantities) >= level - 1]
+        gauges, excess = self._tangents.gauges, self._row_excess(quantities)
+        expected = self.expects(quantities)[gauges]
+        near = expected >= self._guard.bound[gauges] - 1
+        return self._tangents[near & (excess >= expected - _NOTICEABLE / 10)]
+
+    def in_mw_by_row(self, tolerances: Floats) -> Floats:
+        """Turn an amount for each gauge into MW for each row."""
+        return tolerances[self._tangents.gauges] * self._mw_per_tolerance
 
     def _row_excess(self, quantities: Floats) -> Floats:
         past: Floats = np.concatenate(

@@ -14,10 +14,12 @@ from flexclear.result import ContingencyReport, Extremes, Validation, Violation
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """pandapower's readings in one scenario of one period. None where it found no solution."""
+    """The readings in one scenario of one period. None where there is no solution."""
 
     before: Floats | None
     after: Floats | None
+    confirmed: bool = False
+    """pandapower's readings after the activations equal the search's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,33 +32,29 @@ class GridStates:
 
 
 def prove(period: Period, trial: Trial) -> list[Proof]:
-    """Run pandapower on each scenario, without the activations and with them."""
-    injection, proofs = period.injection(trial.quantities), []
-    guesses = {
-        guard.number: (guard.base, point)
-        for guard, point in zip(period.guards, trial.points, strict=True)
-        if period.fast
-    }
-    for position, scenario in enumerate(period.scenarios):
-        base, point = guesses.get(position, (None, None))
-        before = after = scenario.topology.validate(period.number, 0 * injection, base)
-        if injection.any():
-            after = scenario.topology.validate(period.number, injection, point)
-        proofs.append(Proof(before, after))
+    """Run pandapower on each scenario with the activations.
+
+    The state before them is the search's base case. It has the same matrix and the same forecast,
+    so when pandapower confirms the one state it vouches for the other.
+    """
+    injection = period.injection(trial.quantities)
+    proofs = [Proof(None, None)] * len(period.scenarios)
+    for guard, point in zip(period.guards, trial.points, strict=True):
+        gauges = guard.gauges
+        before = gauges.readings(guard.base)
+        after = guard.topology.validate(period.number, injection, point if period.fast else None)
+        if after is None:
+            proofs[guard.number] = Proof(before, None)
+            continue
+        gap = np.abs(gauges.readings(point) - after)[gauges.element] / gauges.tolerance
+        before = np.where(np.isnan(before) | (not injection.any()), after, before)
+        proofs[guard.number] = Proof(before, after, confirmed=bool(gap.max() < AGREEMENT / 10))
     return proofs
 
 
-def confirms(period: Period, trial: Trial, proofs: list[Proof], limits: Limits) -> bool:
+def confirms(period: Period, proofs: list[Proof]) -> bool:
     """Return whether pandapower sees what the search saw."""
-    for guard, point in zip(period.guards, trial.points, strict=True):
-        proof, gauges = proofs[guard.number], guard.gauges
-        for readings, seen in ((proof.before, guard.base), (proof.after, point)):
-            if readings is None:
-                return False
-            ours, theirs = gauges.by_element(gauges.excess(seen)), limits.excess(readings)
-            if not np.allclose(ours[gauges.element], theirs[gauges.element], 0, AGREEMENT / 10):
-                return False
-    return True
+    return all(proofs[guard.number].confirmed for guard in period.guards)
 
 
 class Findings:

@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flexclear.arrays import Bools, Floats
+from flexclear.arrays import Bools
 from flexclear.clearing.auction import Allocation, Auction, NoAllocationError
+from flexclear.clearing.check import check_round
 from flexclear.clearing.guard import AGREEMENT
 from flexclear.clearing.linear_guard import LinearGuard, Tangents
 from flexclear.clearing.merit import SHORTFALL_PREMIUM
-from flexclear.clearing.needs import MET_MW, Rows
+from flexclear.clearing.needs import Rows
 from flexclear.clearing.outcome import Outcome, Verdict
-from flexclear.clearing.period import Period, Trial
+from flexclear.clearing.period import Period
 from flexclear.clearing.step_bounds import StepBounds
 from flexclear.result import SolverStatus
 
@@ -75,20 +76,25 @@ class Search:
             return
         self._bounds.record(step)
 
-        harmless, agrees, errors = self._check(trial, models, rows)
-        change = abs(allocation.objective - self._objective)
-        still = not models or change <= _STILL * allocation.objective + 1e-9
+        check = check_round(period, trial, models, rows, allocation)
+        self._watched = [model.binding(trial.quantities) for model in models]
+        # A first round rests on the base case's sensitivities, so it always gets a second.
+        foreseen = check.cost_at_stake if self._rounds > 1 or not models else np.inf
+        change = min(abs(allocation.objective - self._objective), foreseen)
         self._current, self._objective = trial, allocation.objective
-        if harmless:
-            self._harmless.append(Outcome(trial, Verdict.of(rows, allocation, errors)))
-        if harmless and agrees and still:
+        if check.harmless:
+            self._harmless.append(Outcome(trial, Verdict.of(rows, allocation, check.errors)))
+        lumpy = period.offers.lumpy.any()
+        if check.harmless and check.agrees and change <= _STILL * allocation.objective + 1e-9:
             # Yes-or-no choices can jump past a cheaper round. Divisible ones only improve.
-            best = self._best() if period.offers.lumpy.any() else self._harmless[-1]
-            self.outcome = best.ended(
-                "time_limit" if allocation.timed_out else "optimal", self._rounds
-            )
-        elif self._rounds == _PATIENT_ROUNDS and len(self._harmless) > 1:
-            self._taken = self._best().trial.quantities > 0 if period.offers.lumpy.any() else None
+            best = self._best() if lumpy else self._harmless[-1]
+            status: SolverStatus = "time_limit" if allocation.timed_out else "optimal"
+            self.outcome = best.ended(status, self._rounds)
+        elif self._rounds >= _PATIENT_ROUNDS:
+            for guard, harmed in zip(period.guards, check.harmed, strict=True):
+                guard.keep_clear(harmed)
+            if lumpy and self._taken is None and len(self._harmless) > 1:
+                self._taken = self._best().trial.quantities > 0
 
     def _buy(self, models: list[LinearGuard]) -> tuple[Rows, Allocation]:
         """Solve, adding the rows that the solution is predicted to break, until there are none."""
@@ -104,39 +110,6 @@ class Search:
             widened = [model.widen(allocation.quantities) for model in models]
             if not any(widened):
                 return rows, allocation
-
-    def _check(
-        self, trial: Trial, models: list[LinearGuard], rows: Rows
-    ) -> tuple[bool, bool, Floats]:
-        """Hold the AC power flows against the linear rows, and pick the gauges to keep watching.
-
-        Returns whether no harm is done, whether the needs are relieved as the rows promised, and
-        the largest prediction errors of a loading and of a voltage.
-        """
-        harmless, agrees, errors = True, True, np.zeros(2)
-        for position, (guard, model) in enumerate(zip(self.period.guards, models, strict=True)):
-            gauges = guard.gauges
-            actual, expected = (
-                gauges.excess(trial.points[position]),
-                model.expects(trial.quantities),
-            )
-            agrees &= bool((actual <= np.maximum(expected, guard.bound) + AGREEMENT).all())
-            harmed = guard.harmed(actual)
-            harmless &= not harmed.any()
-            self._watched[position] = model.binding(trial.quantities)
-            binding = np.flatnonzero(expected >= guard.bound - AGREEMENT)
-            error = np.abs(actual - expected)[binding] * gauges.tolerance[binding]
-            np.maximum.at(errors, (~gauges.thermal[binding]).astype(int), error)
-            if self._rounds >= _PATIENT_ROUNDS:
-                guard.keep_clear(harmed)
-        if flows := self.period.flows:
-            excess = flows.excess(trial.points[0])
-            harmless &= bool((excess[~flows.is_need] <= MET_MW).all())
-            promised_gaps = rows.effect @ trial.quantities - rows.room
-            for need, missing in flows.shortfalls(trial.points[0]).items():
-                expected = promised_gaps[rows.need == need].max(initial=0.0)
-                agrees &= missing <= expected + AGREEMENT * MET_MW
-        return harmless, agrees, errors
 
     def _start_over(self) -> None:
         """Go back towards the base case, where the linear rows always leave a solution."""

@@ -52,6 +52,14 @@ class Gauges:
         values: Floats = np.concatenate([loading[self._rated], voltage, voltage])
         return (values - self._limit) * self._scale
 
+    def readings(self, point: OperatingPoint) -> Floats:
+        """Return every element's loading or voltage, and NaN where it has no gauge."""
+        limits, worst = self._limits, self.by_element(self.excess(point))
+        loading = limits.upper + worst * limits.tolerance
+        readings = np.where(np.isfinite(worst), loading, np.nan)
+        readings[self.element[~self.thermal]] = point.magnitude[self.node[~self.thermal]]
+        return readings
+
     def phases(self, gauges: Ints, current: Complexes) -> Floats:
         """Return the phase of the current at each of these gauges, and 0 for a voltage."""
         phases, thermal = np.zeros(len(gauges)), self.thermal[gauges]

@@ -54,7 +54,7 @@ class _Pattern:
         self.held = np.flatnonzero(~self.free[rows])
         self.held_values = (rows == columns)[self.held].astype(float)
         self.layout = sparse.csc_array(
-            (np.arange(len(rows)), (self.place[rows], self.place[columns]))
+            (np.arange(len(rows)), (self.place[columns], self.place[rows]))
         )
 
 
@@ -88,7 +88,8 @@ class Jacobian:
         entries[pattern.held] = pattern.held_values
         layout = pattern.layout
         matrix = sparse.csc_array((entries[layout.data], layout.indices, layout.indptr))
-        # Grids have no dense blocks, so SuperLU's supernodes only cost time.
+        # This is the transpose of J: most solves are transposed, and SuperLU takes many plain ones
+        # at twice the speed. Grids have no dense blocks, so its supernodes would only cost time.
         self._factors = splu(
             matrix, permc_spec="NATURAL", diag_pivot_thresh=0.01, relax=1, panel_size=1
         )
@@ -96,14 +97,15 @@ class Jacobian:
     def solve(self, power: Floats) -> Floats:
         """Return the change of state that a change of nodal power causes."""
         pattern = self._pattern
-        change: Floats = self._factors.solve((power * self.free)[pattern.unplace])
+        change: Floats = self._factors.solve((power * self.free)[pattern.unplace], trans="T")
         return change[pattern.place]
 
     def solve_transposed(self, gradients: Floats) -> Floats:
         """Turn gradients by state, one a row, into gradients by nodal power."""
         pattern = self._pattern
-        solved = self._factors.solve(gradients[:, pattern.unplace].T, trans="T")
-        by_power: Floats = solved.T[:, pattern.place] * self.free
+        solved = self._factors.solve(gradients.take(pattern.unplace, axis=1).T)
+        by_power: Floats = solved.T.take(pattern.place, axis=1)
+        by_power[:, ~self.free] = 0
         return by_power
 
     def active_power_gradient(self, nodes: Bools) -> Floats:

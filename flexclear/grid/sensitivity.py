@@ -87,7 +87,8 @@ class AcSensitivities:
         if self._sharing:
             shares, imbalance = self._sharing
             rows -= np.outer(rows @ shares, imbalance)
-        return rows * self._pu_per_mw
+        rows *= self._pu_per_mw
+        return rows
 
     def _slack_sharing(self, share: Floats) -> tuple[Floats, Floats]:
         """Return who takes an imbalance, and how much imbalance each injection causes."""

@@ -9,7 +9,10 @@ from flexclear.formats.forecast_csv import read_forecast
 from flexclear.terms import Timeline
 from tests.support.grids import feeder
 
-CLEAN = "time,load.1.p_mw,load.0.q_mvar\n2031-01-14T18:00:00+01:00,4.5,0.25\n2031-01-14T19:00:00+01:00,-1.125,0\n"
+CLEAN = """time,load.1.p_mw,load.0.q_mvar
+2031-01-14T18:00:00+01:00,4.5,0.25
+2031-01-14T19:00:00+01:00,-1.125,0
+"""
 HEADER, FIRST, SECOND = CLEAN.splitlines()
 
 
@@ -68,7 +71,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(way):
         (CLEAN.replace("T19", "T20"), "no row, starting with 2031-01-14T19:00:00"),
         (CLEAN.replace("time", "when"), "no header has a column named 'time'"),
         (b"PK\x03\x04", "save the sheet as CSV"),
-        (gzip.compress(CLEAN.encode())[:30], "gzip file is damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], "gzip file is damaged"),
     ],
 )
 def test_a_fault_is_named_with_its_place(content, expected):

@@ -1,4 +1,3 @@
-
 import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
@@ -79,7 +78,7 @@ def test_sensitivities_equal_finite_differences(name):
 @pytest.mark.parametrize("seed", range(3))
 def test_dc_ptdfs_equal_differences_of_rundcpp(seed):
     net = random_grid(seed, meshed=True)
-    topology, limits = topology_of(net)
+    topology, _ = topology_of(net)
     network, bus = topology.network, net.load.bus.iloc[5]
     terminals = network.terminals.first_of(range(len(net.line)))
 

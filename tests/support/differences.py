@@ -16,15 +16,15 @@ def topology_of(net, sites=(), forecast=(), periods=1):
     return model.scenarios(0)[0].topology, model.limits
 
 
-def readings_of(net):
-    pp.runpp(net, numba=False, max_iteration=50, tolerance_mva=1e-11)
+def readings_of(net, tolerance_mva=1e-11):
+    pp.runpp(net, numba=False, max_iteration=50, tolerance_mva=tolerance_mva)
     tables = [
         net[f"res_{t}"].loading_percent.reindex(net[t].index) for t in ("line", "trafo", "trafo3w")
     ]
     return np.concatenate([*tables, net.res_bus.vm_pu.reindex(net.bus.index)]).astype(float)
 
 
-def assert_sensitivities_match(net):
+def assert_sensitivities_match(net, **solver_options):
     topology, limits = topology_of(net)
     point = topology.solve(0, np.zeros(0, dtype=complex))
     network, model = point.network, AcSensitivities(point)
@@ -42,7 +42,7 @@ def assert_sensitivities_match(net):
     }
 
     def measure():
-        readings = readings_of(net)
+        readings = readings_of(net, **solver_options)
         return {
             "voltage": readings[limits.branches + live],
             "loading": readings[list(loaded)],
