@@ -16,6 +16,7 @@ from app.http.middleware import Guards
 from app.jobs.routes import router as jobs
 from app.offers.routes import router as offers
 from app.participants.routes import router as participants
+from app.public import routes as public
 from app.requests.routes import router as requests
 from app.results.routes import router as results
 from app.sessions.routes import router as sessions
@@ -58,7 +59,8 @@ def create_app(platform: Platform) -> FastAPI:
     problems.handle_errors(api, error_page)
     refusals = problems.documented(UnauthenticatedError, ForbiddenError, NotFoundError)
     refusals[422] = problems.described("The input has faults (`invalid-input`)")
-    for router in (participants, users, grids, assets, sessions, requests, offers, results, jobs):
+    market = (participants, users, grids, assets, sessions, requests, offers, results, jobs)
+    for router in (*market, public.router):
         api.include_router(router, prefix=API_PREFIX, responses=refusals)
     api.include_router(health.router)
     add_pages(api)

@@ -46,7 +46,7 @@ class Secretive(View):
 
 
 class Page(View, Generic[Item]):
-    """Part of a list, oldest first."""
+    """Part of a list, oldest first unless its route says otherwise."""
 
     # pydantic cannot find the source of a parametrised class.
     model_config = ConfigDict(use_attribute_docstrings=False)
@@ -69,6 +69,7 @@ class Paging:
 
     cursor: str | None = None
     limit: int = 100
+    newest_first: bool = False
 
     def fetch(
         self,
@@ -83,6 +84,8 @@ class Paging:
 
     def after(self, query: Select[Row], key: InstrumentedAttribute[str]) -> Select[Row]:
         """Order a query, and skip what earlier pages held."""
+        if self.newest_first:
+            return (query.where(key < self.cursor) if self.cursor else query).order_by(key.desc())
         return (query.where(key > self.cursor) if self.cursor else query).order_by(key)
 
     def cut(self, keyed: Iterable[tuple[str, Item]]) -> Page[Item]:
@@ -95,6 +98,9 @@ class Paging:
             items.append(item)
             last = key
         return Page(items=items, next_cursor=None)
+
+
+EVERYTHING = Paging(limit=10**9)
 
 
 def example(**fields: Any) -> ConfigDict:

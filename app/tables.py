@@ -7,6 +7,7 @@ from app.http import idempotency
 from app.jobs import models as jobs
 from app.offers import models as offers
 from app.participants import models as participants
+from app.public import models as public
 from app.requests import models as requests
 from app.results import models as results
 from app.sessions import models as sessions
@@ -20,6 +21,7 @@ __all__ = [
     "jobs",
     "offers",
     "participants",
+    "public",
     "requests",
     "results",
     "sessions",

@@ -14,6 +14,7 @@ from flexclear.fields import (
     Name,
     PowerSeries,
     Quantity,
+    QuantitySeries,
     length_faults,
 )
 from flexclear.terms import (
@@ -73,9 +74,18 @@ class Request(RequestTerms):
 
 
 class Offer(OfferTerms):
-    """A FlexOffer."""
+    """A FlexOffer, and what its buyer decided of it in a review."""
 
     id: Name
+    excluded: StrictBool = False
+    """True keeps it in the case but rejects it."""
+    pinned_quantity: QuantitySeries = 0.0
+    """At least this much is taken whatever its price, as far as the grid allows."""
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        yield from super().period_faults(periods)
+        yield from length_faults(periods, pinned_quantity=self.pinned_quantity)
 
 
 class Case(Model):

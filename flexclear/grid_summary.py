@@ -27,3 +27,27 @@ class GridWarning(Model):
     count: int = 0
     elements: tuple[str, ...] = ()
     """The first hundred of those concerned."""
+
+
+class GridDrawing(Model):
+    """What a map of the grid is drawn from. A *bus* here is a position in `places`."""
+
+    automatic: bool
+    """The grid has no usable coordinates, so the layout is schematic."""
+    elements: list[str]
+    """Branches, then buses, in the order of a result's readings."""
+    names: list[str]
+    """What the grid file calls each element. Empty where it has no name."""
+    places: list[list[int]]
+    branches: list[list[int]]
+    """The buses that each branch joins."""
+    routes: dict[int, list[list[int]]]
+    """The course of each line that is not straight."""
+    links: list[list[int]]
+    """Buses that a closed switch or an impedance joins."""
+    slacks: list[int]
+
+    @property
+    def name_of(self) -> dict[str, str]:
+        """Each element's name."""
+        return dict(zip(self.elements, self.names, strict=True))

@@ -7,6 +7,7 @@ from flexclear.terms import Method
 
 SolverStatus = Literal["optimal", "round_limit", "time_limit", "failed"]
 PowerFlowMethod = Literal["fixed_point", "newton", "pandapower"]
+RejectionReason = Literal["asset_unavailable", "bus_unsupplied", "excluded", "pin_not_met"]
 Readings = tuple[float | None, ...]
 """One value a period. None where there is no supply, or no power flow."""
 
@@ -32,10 +33,10 @@ class Shortfall(Model):
 
 
 class Rejection(Model):
-    """An offer that could not be taken at any price."""
+    """An offer that could not be taken at any price, or not as far as it was pinned."""
 
     offer: str
-    reason: Literal["asset_unavailable", "bus_unsupplied"]
+    reason: RejectionReason
     periods: tuple[int, ...]
 
 

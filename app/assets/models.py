@@ -4,9 +4,10 @@ from datetime import datetime
 from typing import Literal
 
 from sqlalchemy import BigInteger, ForeignKey, Index, Text
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
+from app.participants.models import Participant
 
 AssetStatus = Literal["pending", "approved", "rejected", "suspended"]
 Technology = Literal[
@@ -50,3 +51,10 @@ class Asset(Base):
 
     version: Mapped[int]
     created_at: Mapped[datetime]
+
+    owner: Mapped[Participant] = relationship(foreign_keys=[provider_id], lazy="selectin")
+
+    @property
+    def provider_name(self) -> str:
+        """What its provider is called."""
+        return self.owner.name

@@ -99,6 +99,7 @@ class AssetView(View):
 
     id: str
     provider: str = Field(validation_alias="provider_id")
+    provider_name: str
     dso: str = Field(validation_alias="dso_id")
     metering_point: str
     name: str | None

@@ -32,6 +32,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
     asset = Asset(
         id=new_id("ast"),
         provider_id=actor.id,
+        owner=context.db.get_one(Participant, actor.id),
         dso_id=dso.id,
         metering_point=metering_point,
         status="pending",

@@ -10,8 +10,8 @@ from app.cli.api import Api
 from app.cli.failure import CommandError
 from app.schemas import only
 from flexclear.case import Asset, Case
-from flexclear.errors import InputError
-from flexclear.fields import MAX_MW
+from flexclear.errors import Fault, InputError, refuse
+from flexclear.fields import MAX_MW, per_period
 from flexclear.formats.unpack import faults_in
 from flexclear.result import Result
 from flexclear.terms import Availability, GridSettings, OfferTerms, RequestTerms
@@ -167,6 +167,11 @@ def play_in_sandbox(operator: Api, case: Case, name: str, timeout: float) -> Res
     if case.grid and case.grid.earlier_awards:
         message = "a sandbox has no earlier sessions; use flexclear clear, or remove them"
         raise InputError.at("grid.earlier_awards", message)
+    refuse(
+        Fault(f"offers[{row}]", "is excluded or pinned by a review; use flexclear clear")
+        for row, offer in enumerate(case.offers)
+        if offer.excluded or any(per_period(offer.pinned_quantity, 1))
+    )
     title, cast = f"Play of {name}"[:200], Cast(operator, sandbox=True)
     try:
         cast.assemble(case, title, {})

@@ -15,7 +15,7 @@ from flexclear.grid.reference import quiet_pandapower
 from flexclear.terms import Timeline
 
 ZONE = "Europe/Berlin"
-_PEAK_GROWTH = 1.2
+_PEAK_GROWTH = 1.36
 """Heat pumps and cars lift the evening peak this far above the grid's design load."""
 
 
@@ -81,7 +81,7 @@ def winter_case(day: date, seed: int = 0) -> tuple[Case, dict[str, dict[str, Any
         {
             "format": 1,
             "session": dict(timeline) | {"shortfall_price": 100_000},
-            "grid": {"file": "grid.json.gz", "forecast": "forecast.csv", "min_vm_pu": 0.955},
+            "grid": {"file": "grid.json.gz", "forecast": "forecast.csv", "min_vm_pu": 0.95},
             "assets": assets,
             "requests": [],
             "offers": offers,
@@ -104,7 +104,8 @@ def _load_shapes(timeline: Timeline, loads: int, random: np.random.Generator) ->
     hour = hour + random.normal(0, 0.4, loads)
 
     def hump(centre: float, width: float) -> Floats:
-        return np.exp(-(((hour - centre) / width) ** 2))
+        height: Floats = np.exp(-(((hour - centre) / width) ** 2))
+        return height
 
     shape = 0.46 + 0.3 * hump(7.8, 1.7) + 0.33 * hump(12.5, 3.6) + 0.53 * hump(18.4, 2.7)
     noise: Floats = random.normal(1, 0.02, shape.shape)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from app.grids.effects import pack_effects
 from flexclear.errors import Fault, refuse
 from flexclear.fields import Direction
+from flexclear.formats.unpack import pack
 from flexclear.grid_summary import GridSummary, GridWarning
 from flexclear.terms import GridSettings, RequestTerms, Timeline
 
@@ -21,19 +22,22 @@ class ImportedGrid:
     buses: list[int]
     summary: GridSummary
     warnings: list[GridWarning]
+    drawing: bytes
 
 
 def import_grid(data: bytes) -> ImportedGrid:
     """Screen an upload, and run a power flow on the very content that will be stored."""
     from flexclear.formats.grid_file import read_grid, write_grid
+    from flexclear.grid.drawing import draw
     from flexclear.grid.summary import summarise
 
     upload = read_grid(data)
     content = write_grid(upload.net)
     net = read_grid(content).net
+    drawing, buses = pack(draw(net).model_dump_json().encode()), net.bus.index.tolist()
     summary, warnings = summarise(net)
     notes = [GridWarning(code="note", message=note) for note in upload.notes]
-    return ImportedGrid(upload.format, content, net.bus.index.tolist(), summary, warnings + notes)
+    return ImportedGrid(upload.format, content, buses, summary, warnings + notes, drawing)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ from sqlalchemy import JSON, ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
+from flexclear.formats.unpack import gunzip
+from flexclear.grid_summary import GridDrawing
 
 
 class Grid(Base):
@@ -34,8 +36,14 @@ class GridVersion(Base):
     content: Mapped[bytes] = mapped_column(deferred=True)
     """The screened grid, as gzipped pandapower JSON."""
     buses: Mapped[list[int]] = mapped_column(JSON, deferred=True)
+    packed_drawing: Mapped[bytes] = mapped_column(deferred=True)
     summary: Mapped[Json]
     warnings: Mapped[list[Json]] = mapped_column(JSON)
     created_at: Mapped[datetime]
 
     grid: Mapped[Grid] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def drawing(self) -> GridDrawing:
+        """What its map is drawn from."""
+        return GridDrawing.model_validate_json(gunzip(self.packed_drawing))

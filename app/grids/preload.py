@@ -4,6 +4,7 @@ import app.grids.analysis
 import flexclear.clearing.estimates
 import flexclear.formats.forecast_csv
 import flexclear.formats.grid_file
+import flexclear.grid.drawing
 import flexclear.grid.summary
 
 __all__ = ["app", "flexclear"]

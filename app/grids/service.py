@@ -84,6 +84,7 @@ def _add_version(context: Context, grid: Grid, data: bytes, imported: ImportedGr
         sha256=hashlib.sha256(data).hexdigest(),
         content=imported.content,
         buses=imported.buses,
+        packed_drawing=imported.drawing,
         summary=imported.summary.model_dump(mode="json"),
         warnings=[warning.model_dump(mode="json") for warning in warnings],
         created_at=context.now(),

@@ -41,15 +41,18 @@ async def _required_version(if_match: Annotated[str | None, _IF_MATCH] = None) -
 
 PathId = Annotated[str, Path(pattern=ID_PATTERN)]
 QueryId = Annotated[str | None, Query(pattern=ID_PATTERN)]
+RunQuery = Annotated[
+    int | None, Query(ge=1, le=10**9, description="An earlier run. Left out, the one that counts.")
+]
 PageQuery = Annotated[Paging, Depends(_paging)]
 IfMatch = Annotated[int | None, Depends(_required_version)]
 OptionalIfMatch = Annotated[int | None, Depends(_optional_version)]
 FileBody = Annotated[bytes, Depends(content_of)]
 
 
-def file_reply(media_type: str) -> dict[int | str, dict[str, Any]]:
+def file_reply(*media_types: str) -> dict[int | str, dict[str, Any]]:
     """Describe a download for the OpenAPI document."""
-    return {200: {"description": "The file", "content": {media_type: _BINARY}}}
+    return {200: {"description": "The file", "content": dict.fromkeys(media_types, _BINARY)}}
 
 
 def download(content: bytes, name: str, media_type: str) -> Response:

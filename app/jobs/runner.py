@@ -1,6 +1,7 @@
 """Run one job: clear its case, and publish the result unless a person must look first."""
 
 import threading
+from dataclasses import dataclass
 from types import TracebackType
 from typing import Self
 
@@ -14,10 +15,14 @@ from app.jobs import queue
 from app.jobs.queue import Lease
 from app.results import awards
 from app.results.models import Clearing
+from app.results.relief import ReliefWriter
 from app.results.states import States
+from flexclear.case import Case
 from flexclear.clearing import engine
+from flexclear.clearing.solvers import SolverName
 from flexclear.errors import InputError
 from flexclear.formats.case_folder import unzip_case
+from flexclear.indicators import Indicators, indicators_of
 from flexclear.result import Result
 
 _log = structlog.get_logger()
@@ -37,10 +42,9 @@ def run_job(platform: Platform, job_id: str) -> None:
         with _Heartbeat(platform, lease) as heartbeat:
             with platform.reading() as context:
                 case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
-            outcome = engine.run_clearing(case, platform.settings.solver, heartbeat.report)
-            states = _packed_states(outcome)
+            cleared = clear_for_storage(case, platform.settings.solver, heartbeat.report)
             with platform.writing() as context:
-                store_result(context, lease, outcome.result, states)
+                store_result(context, lease, cleared)
     except _LeaseLostError:
         _log.warning("lease lost", job=job_id)
     except Exception as error:
@@ -53,24 +57,40 @@ def run_job(platform: Platform, job_id: str) -> None:
             queue.fail(context, lease, cause, for_good=is_input)
 
 
-def store_result(context: Context, lease: Lease, result: Result, states: bytes | None) -> None:
+@dataclass(frozen=True)
+class Cleared:
+    """A result, and what is stored beside it to explain it."""
+
+    result: Result
+    indicators: Indicators
+    relief: bytes
+    states: bytes | None
+
+
+def clear_for_storage(
+    case: Case, solver: SolverName = "highs", progress: engine.Progress | None = None
+) -> Cleared:
+    """Do the slow part of a job, which needs no database."""
+    writer, packed = ReliefWriter(case), None
+    outcome = engine.run_clearing(case, solver, progress, on_relief=writer.add)
+    if states := outcome.states:
+        limits, names = states.limits, np.array(states.limits.names)
+        packed = States(names, limits.lower, limits.upper, states.before, states.after).pack()
+    indicators = indicators_of(case, outcome.result, writer.requested_mwh)
+    return Cleared(outcome.result, indicators, writer.finish(), packed)
+
+
+def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     """Store and publish a result in one transaction, if the lease still holds."""
     if (session := queue.complete(context, lease)) is None:
         return
     clearing = context.db.get_one(Clearing, lease.clearing_id)
-    clearing.result, clearing.states = result.model_dump_json(), states
-    clearing.cleared_at = context.now()
-    session.state, session.reason = "cleared", awards.reason_to_hold(session, result)
+    clearing.result, clearing.cleared_at = cleared.result.model_dump_json(), context.now()
+    clearing.indicators = cleared.indicators.model_dump()
+    clearing.relief, clearing.states = cleared.relief, cleared.states
+    session.state, session.reason = "cleared", awards.reason_to_hold(session, cleared.result)
     if session.reason is None:
         awards.publish(context, session)
-
-
-def _packed_states(outcome: engine.Clearing) -> bytes | None:
-    if (states := outcome.states) is None:
-        return None
-    limits = states.limits
-    names = np.array(limits.names)
-    return States(names, limits.lower, limits.upper, states.before, states.after).pack()
 
 
 class _Heartbeat:

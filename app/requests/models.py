@@ -37,3 +37,8 @@ class FlexRequest(Base):
     def terms(self) -> RequestTerms:
         """What is asked for."""
         return RequestTerms.model_validate(self.terms_json)
+
+    @property
+    def kind(self) -> Literal["congestion", "voltage"]:
+        """What it is about."""
+        return "voltage" if (self.terms_json["element"] or "").startswith("bus.") else "congestion"

@@ -10,7 +10,7 @@ from app.assets.models import Asset
 from app.context import Context
 from app.grids.effects import effects_at
 from app.requests.models import FlexRequest
-from app.requests.schemas import AssetEffect, Need
+from app.requests.schemas import AssetEffect, Estimate, Need
 from app.schemas import Page, Paging
 from app.sessions import access
 from app.sessions.models import MarketSession
@@ -43,6 +43,16 @@ def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page
     return paging.cut(served())
 
 
+def outline(request: FlexRequest, periods: int) -> Estimate:
+    """Return how much a request needs and which way, whether estimated or stated."""
+    if request.estimate:
+        return Estimate.model_validate(request.estimate)
+    terms = request.terms
+    quantity = list(per_period(terms.quantity or 0.0, periods))
+    directions = [terms.direction if size else None for size in quantity]
+    return Estimate(direction=terms.direction or "up", quantity=quantity, directions=directions)
+
+
 def impact_factor(session: MarketSession, point: str, asset: Asset) -> Series:
     """Return an asset's factor at a point: the session's own, or else the one from its approval."""
     own = session.impact_factors.get(point)
@@ -69,21 +79,12 @@ def _effects(request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
 
 
 def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
-    terms = request.terms
-    quantity = per_period(terms.quantity or 0.0, request.session.terms.periods)
-    stated = {
-        "direction": terms.direction,
-        "quantity": quantity,
-        "directions": [terms.direction if size else None for size in quantity],
-    }
-    return Need.model_validate(
-        (request.estimate or stated)
-        | {
-            "id": request.id,
-            "session": request.session_id,
-            "kind": "voltage" if (terms.element or "").startswith("bus.") else "congestion",
-            "point": terms.point,
-            "estimated": terms.quantity is None,
-            "assets": effects,
-        }
+    return Need(
+        **dict(outline(request, request.session.terms.periods)),
+        id=request.id,
+        session=request.session_id,
+        kind=request.kind,
+        point=request.terms_json["point"],
+        estimated=request.terms_json["quantity"] is None,
+        assets=effects,
     )

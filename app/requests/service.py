@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
 from app.context import Context, require_version
 from app.errors import ConflictError, NotFoundError
@@ -144,6 +144,12 @@ def list_of(
     query = select(FlexRequest).filter_by(session_id=access.get_as_buyer(context, session_id).id)
     query = query.filter_by(**({"status": status} if status else {}))
     return paging.fetch(context.db, query, FlexRequest.id, RequestView.of)
+
+
+def standing(context: Context, session_id: str) -> Select[FlexRequest]:
+    """Select a session's drafted and published requests."""
+    query = select(FlexRequest).filter_by(session_id=access.get_as_buyer(context, session_id).id)
+    return query.where(FlexRequest.status != "withdrawn").order_by(FlexRequest.id)
 
 
 def _locked(context: Context, request_id: str, version: int | None) -> FlexRequest:

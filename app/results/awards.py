@@ -21,7 +21,7 @@ def reason_to_hold(session: MarketSession, result: Result) -> str | None:
         return f"The activations break limits that held, {validation.newly_broken} in all."
     if result.diagnostics and result.diagnostics.solver_status == "failed":
         return "The solver failed in some periods."
-    return "The session asks for a review." if session.review else None
+    return "The session asks for a review." if session.review or session.revision else None
 
 
 def publish(context: Context, session: MarketSession) -> None:

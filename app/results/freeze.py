@@ -15,6 +15,7 @@ from app.requests.models import FlexRequest
 from app.requests.needs import impact_factor
 from app.results.commitments import Commitments
 from app.results.models import Clearing, latest_clearing
+from app.results.schemas import RevisionView
 from app.schemas import validated
 from app.sessions.models import MarketSession
 from flexclear.case import Case
@@ -36,6 +37,7 @@ def freeze(context: Context, session: MarketSession) -> Clearing:
         case=content,
         case_sha256=hashlib.sha256(content).hexdigest(),
         frozen_at=context.now(),
+        revision=session.revision,
     )
     context.db.add(clearing)
     context.db.flush()
@@ -66,6 +68,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
             "earlier_awards": commitments.on_grid(places.buses),
         }
     points = sorted({request.terms_json["point"] for request in requests} - {None})
+    decided = _decisions(session)
     case = {
         "format": 1,
         "session": session.terms,
@@ -85,9 +88,21 @@ def _build_case(context: Context, session: MarketSession) -> Case:
             for asset in assets
         ],
         "requests": [r.terms_json | {"id": r.id, "buyer": session.dso_id} for r in requests],
-        "offers": [o.terms_json | {"id": o.id} for o in db.scalars(active.order_by(Offer.id))],
+        "offers": [
+            offer.terms_json | {"id": offer.id} | decided.get(offer.id, {})
+            for offer in db.scalars(active.order_by(Offer.id))
+        ],
     }
     return validated(Case, case).with_files(files)
+
+
+def _decisions(session: MarketSession) -> dict[str, dict[str, Any]]:
+    """Return the fields that a review adds to each offer that it names."""
+    if session.revision is None:
+        return {}
+    revision = RevisionView.model_validate(session.revision)
+    excluded: dict[str, dict[str, Any]] = {offer: {"excluded": True} for offer in revision.exclude}
+    return excluded | {pin.offer: {"pinned_quantity": pin.quantity} for pin in revision.pin}
 
 
 def _room(

@@ -5,12 +5,12 @@ from datetime import datetime
 from sqlalchemy import BigInteger, ForeignKey, Index, Text, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from app.database import Base
+from app.database import Base, Json
 from flexclear.fields import Direction, Product
 
 
 class Clearing(Base):
-    """A frozen case, and in time its result. A session that is retried has several."""
+    """A frozen case, and in time its result. A session that is cleared again has several."""
 
     __tablename__ = "clearings"
 
@@ -21,10 +21,15 @@ class Clearing(Base):
     """The zip that is served for download."""
     case_sha256: Mapped[str]
     frozen_at: Mapped[datetime]
+    revision: Mapped[Json | None]
+    """What a review changed in this case, and why."""
     result: Mapped[str | None] = mapped_column(deferred=True)
     """As JSON."""
     states: Mapped[bytes | None] = mapped_column(deferred=True)
     """Every element's readings; see `app.results.states`."""
+    relief: Mapped[bytes | None] = mapped_column(deferred=True)
+    """How each need was served; see `app.results.relief`."""
+    indicators: Mapped[Json | None]
     cleared_at: Mapped[datetime | None]
 
     __table_args__ = (Index(None, "session_id", "number", unique=True),)

@@ -1,10 +1,13 @@
 """Results in the API."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
-from app.schemas import View
-from flexclear.fields import Direction, Product
+from pydantic import Field
+
+from app.schemas import Id, View, example
+from flexclear.fields import Direction, Model, Name, Product, QuantitySeries
+from flexclear.indicators import Indicators
 from flexclear.result import Readings, Rejection
 
 
@@ -48,3 +51,81 @@ class ProviderResult(View):
     activations: list[AwardView]
     rejections: list[Rejection]
     totals: ProviderTotals
+
+
+class NeedRelief(View):
+    """One need and what it got, in MW by period. All are 0 in a period with no need."""
+
+    request: str
+    need: list[float]
+    relief: list[float]
+    """It can exceed the need, where what was bought for another need helps this one too."""
+    shortfall: list[float]
+    """0 where the need counts as met."""
+
+
+class MeritStep(View):
+    """An offer that would relieve a need."""
+
+    offer: str
+    product: Product
+    price: float
+    effect: float
+    """MW of relief per MW or Mvar, before any activation."""
+    price_per_relief: float
+    """The price divided by the effect."""
+    offered_relief: float
+    bought_relief: float
+
+
+class MeritOrder(View):
+    """The offers that would relieve one need in one period, cheapest relief first."""
+
+    request: str
+    period: int
+    need: float
+    steps: list[MeritStep]
+
+
+class Pin(Model):
+    """An offer to take whatever its price, as far as the grid allows."""
+
+    offer: Id
+    quantity: QuantitySeries | None = None
+    """The least to take. Left out, all of it in every period that has a need."""
+
+
+class Revision(Model):
+    """What a review changes. It replaces the exclusions and pins of any earlier one."""
+
+    model_config = example(
+        reason="The site is cut off for works that evening.",
+        exclude=["off_065a1c2b3d4e5f0a1b2c3d4e"],
+    )
+
+    reason: Name
+    exclude: Annotated[tuple[Id, ...], Field(max_length=10_000)] = ()
+    pin: Annotated[tuple[Pin, ...], Field(max_length=10_000)] = ()
+
+
+class RevisionView(View):
+    """What a review changed, with each pin's quantity spelled out."""
+
+    reason: str
+    exclude: list[str]
+    pin: list[Pin]
+    by: str
+    """The participant that asked for it."""
+    at: datetime
+
+
+class RunView(View):
+    """One clearing of a session. The last one counts."""
+
+    number: int
+    case_sha256: str
+    frozen_at: datetime
+    cleared_at: datetime | None
+    revision: RevisionView | None
+    indicators: Indicators | None
+    """Null until it has a result."""

@@ -12,8 +12,10 @@ from app.database import lock
 from app.errors import ConflictError
 from app.jobs import queue
 from app.offers.models import Offer
-from app.results import awards
+from app.results import awards, review
 from app.results.freeze import freeze
+from app.results.models import latest_clearing
+from app.results.schemas import Revision
 from app.sessions import access
 from app.sessions.models import MarketSession, SessionState
 
@@ -63,10 +65,21 @@ def retry(context: Context, session_id: str) -> MarketSession:
     return session
 
 
-def publish_held(context: Context, session_id: str) -> MarketSession:
+def clear_again(
+    context: Context, session_id: str, revision: Revision, run: int | None
+) -> MarketSession:
+    """Set a held result aside, and clear again with offers excluded or pinned."""
+    session = _reviewed(context, session_id, run)
+    _require_state(session, "cleared again", "cleared")
+    session.revision = review.settle(context, session, revision).model_dump(mode="json")
+    session.state, session.reason = "closed", None
+    _clear_after_commit(context, session)
+    return session
+
+
+def publish_held(context: Context, session_id: str, run: int | None) -> MarketSession:
     """Publish a result that was held for review."""
-    context.actor.require("dso", "operator")
-    session = access.locked(context, session_id)
+    session = _reviewed(context, session_id, run)
     if session.state != "published":
         _require_state(session, "published", "cleared")
         awards.publish(context, session)
@@ -91,6 +104,18 @@ def start_clearing(platform: Platform, session_id: str) -> None:
             return
         session.state, session.reason = "clearing", None
         queue.enqueue(context, clearing)
+
+
+def _reviewed(context: Context, session_id: str, run: int | None) -> MarketSession:
+    """Lock a session for a decision on the run that the reviewer saw, if they name it."""
+    context.actor.require("dso", "operator")
+    session = access.locked(context, session_id)
+    latest = latest_clearing(context.db, session.id)
+    if run is not None and latest and latest.number != run:
+        raise ConflictError(
+            f"The latest run is {latest.number}, not {run}. Look at that one first."
+        )
+    return session
 
 
 def _clear_after_commit(context: Context, session: MarketSession) -> None:

@@ -1,7 +1,8 @@
 """The table of market sessions."""
 
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
@@ -45,6 +46,8 @@ class MarketSession(Base):
     state: Mapped[SessionState] = mapped_column(Text, index=True)
     reason: Mapped[str | None]
     """Why it failed, is held for review, or was cancelled."""
+    revision: Mapped[Json | None]
+    """The exclusions and pins of the latest review, for every case that is frozen after it."""
     closed_at: Mapped[datetime | None]
     """Set once, when the gate closes. It unseals the offers."""
     published_at: Mapped[datetime | None]
@@ -67,3 +70,13 @@ class MarketSession(Base):
     def grid_id(self) -> str | None:
         """The grid, whatever its version."""
         return self.grid_version.grid_id if self.grid_version else None
+
+    @property
+    def has_result(self) -> bool:
+        """Whether a result is proposed or published."""
+        return self.state in ("cleared", "published")
+
+    @property
+    def zone(self) -> tzinfo:
+        """Its local time: a named zone, or else the fixed offset of its start."""
+        return ZoneInfo(self.timezone) if self.timezone else self.terms.start.tzinfo or UTC

@@ -1,6 +1,8 @@
 """Routes for market sessions."""
 
-from fastapi import APIRouter, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
 
 from app.context import Context
 from app.errors import (
@@ -22,6 +24,7 @@ from app.http.parameters import (
     file_reply,
 )
 from app.http.problems import documented
+from app.results.schemas import Revision
 from app.schemas import Page
 from app.sessions import access, lifecycle, service
 from app.sessions.models import SessionState
@@ -36,6 +39,9 @@ from app.sessions.schemas import (
 router = APIRouter(prefix="/sessions", tags=["sessions"])
 
 _STEP = documented(ConflictError)
+_SeenRun = Annotated[
+    int | None, Query(ge=1, le=10**9, description="Refuse unless this run is still the latest.")
+]
 
 
 @router.post("", response_model=SessionView, status_code=201)
@@ -118,9 +124,19 @@ def close_gate(call: OperatorCall, session_id: PathId) -> Response:
 
 
 @router.post("/{session_id}/publish", response_model=SessionView, responses=_STEP)
-def publish_result(call: DsoOrOperatorCall, session_id: PathId) -> Response:
-    """Publish a result that is held in the state `cleared`."""
-    return call.change(lambda c: service.view(c, lifecycle.publish_held(c, session_id)))
+def publish_result(call: DsoOrOperatorCall, session_id: PathId, run: _SeenRun = None) -> Response:
+    """Approve a result that is held in the state `cleared`."""
+    return call.change(lambda c: service.view(c, lifecycle.publish_held(c, session_id, run)))
+
+
+@router.post("/{session_id}/clear-again", response_model=SessionView, responses=_STEP)
+def clear_again(
+    call: DsoOrOperatorCall, session_id: PathId, revision: Revision, run: _SeenRun = None
+) -> Response:
+    """Exclude or pin offers of a held result. The new run is held too, and both are kept."""
+    return call.change(
+        lambda c: service.view(c, lifecycle.clear_again(c, session_id, revision, run))
+    )
 
 
 @router.post("/{session_id}/retry", response_model=SessionView, responses=_STEP)

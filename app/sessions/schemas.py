@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool
 from app.schemas import Id, View, Zone, example
 from app.sessions.models import SessionState
 from flexclear.fields import FactorSeries, Model, Moment, Name
+from flexclear.indicators import Indicators
 from flexclear.terms import GridSettings, Method, SessionTerms
 
 
@@ -105,6 +106,10 @@ class BuyerDetails(View):
     forecast: ForecastView | None
     progress: JobProgress | None
     case_sha256: str | None
+    run: int | None
+    """The number of the latest clearing."""
+    indicators: Indicators | None
+    """Of the result that is proposed or published."""
 
 
 class SessionView(View):

@@ -156,6 +156,8 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
             "forecast": session.forecast_json,
             "progress": progress,
             "case_sha256": clearing.case_sha256 if clearing else None,
+            "run": clearing.number if clearing else None,
+            "indicators": clearing.indicators if clearing and session.has_result else None,
         }
     )
 

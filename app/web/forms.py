@@ -1,7 +1,7 @@
 """What a browser submitted, and its way back to the user when it is refused."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from typing import Any, TypeVar
@@ -13,6 +13,7 @@ from app.schemas import validated
 from flexclear.errors import Fault, InputError, refuse
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_Value = TypeVar("_Value")
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
@@ -27,6 +28,14 @@ class Form:
     files: dict[str, bytes]
     problem: Problem | None = None
     _faults: list[Fault] = field(default_factory=list)
+
+    def sent_to(self, action: str) -> "Form":
+        """Return this form if it was sent there, and else an empty one, for a template to fill."""
+        return self if self.problem and action == self.action else Form(action, {}, {})
+
+    def shown(self, name: str, default: object) -> object:
+        """Return what a field shows: the refused input, or else its default."""
+        return self.raw(name) if self.problem else "" if default is None else default
 
     def raw(self, name: str) -> str:
         """Return a field as it was typed."""
@@ -57,6 +66,22 @@ class Form:
 
         return self.parsed(name, parse)
 
+    def pairs(self, name: str, example: str, parse: Callable[[str], _Value]) -> dict[str, _Value]:
+        """Return lines of the form `name = value`."""
+
+        def parse_lines(text: str) -> dict[str, _Value]:
+            found = {}
+            for line in filter(str.strip, text.splitlines()):
+                key, _, value = (part.strip() for part in line.rpartition("="))
+                if not key:
+                    raise ValueError(f"write each line like {example}")
+                if key in found:
+                    raise ValueError(f"{key} has two lines; keep one")
+                found[key] = parse(value)
+            return found
+
+        return self.parsed(name, parse_lines) or {}
+
     def local_time(self, name: str, zone: tzinfo) -> datetime | None:
         """Return a wall-clock time in a zone. A skipped or repeated one is refused."""
 
@@ -79,7 +104,7 @@ class Form:
             raise InputError.at(name, "choose a file that is not empty")
         return self.files[name]
 
-    def parsed(self, name: str, parse: Callable[[str], Any]) -> Any:
+    def parsed(self, name: str, parse: Callable[[str], _Value]) -> _Value | None:
         """Return a field as `parse` reads it, or None if it is empty or unreadable."""
         text = self.text(name)
         try:
@@ -97,21 +122,29 @@ class Form:
         try:
             built = validated(model, fields)
         except InputError as error:
-            noted = {fault.location for fault in self._faults}
-            others = [fault for fault in error.faults if fault.location not in noted]
-            raise InputError([*self._faults, *others]) from error
+            self.check(error.faults)
+            raise
         self.check()
         return built
 
-    def check(self) -> None:
-        """Raise if any field was unreadable."""
-        refuse(self._faults)
+    def check(self, others: Iterable[Fault] = ()) -> None:
+        """Raise if any field was unreadable, or if there are other faults."""
+        noted = {fault.location for fault in self._faults}
+        refuse([*self._faults, *(fault for fault in others if fault.location not in noted)])
 
     def faults_of(self, name: str) -> list[str]:
         """Return the messages that belong beside a field."""
-        own = re.compile(rf"{re.escape(name)}($|[.\[])")
         faults = self.problem.errors if self.problem else []
-        return [fault.message for fault in faults if own.match(fault.location)]
+        return list(dict.fromkeys(f.message for f in faults if _belongs(f, name)))
+
+    def loose_faults(self) -> list[Fault]:
+        """Return the faults that belong to no field, such as those inside a file."""
+        faults, names = self.problem.errors if self.problem else [], (*self.values, *self.files)
+        return [fault for fault in faults if not any(_belongs(fault, name) for name in names)]
+
+
+def _belongs(fault: Fault, name: str) -> bool:
+    return fault.location == name or fault.location.startswith((f"{name}.", f"{name}["))
 
 
 def parse_number(text: str) -> float:

@@ -21,9 +21,17 @@ _templates = Environment(
     lstrip_blocks=True,
 )
 _templates.filters.update(wording.FILTERS)
+# Options for a select field, as pairs of a value and its text.
+_templates.filters.update(
+    numbered=lambda texts: list(enumerate(texts)),
+    worded=lambda codes: [(code, wording.words(code)) for code in codes],
+    named=lambda records: [(record.id, record.name) for record in records],
+)
 
 
 def render(template: str, status: int = 200, **values: object) -> HTMLResponse:
     """Return a page."""
-    html = _templates.get_template(template).render({"visit": None, "form": None} | values)
+    html = _templates.get_template(template).render(
+        {"visit": None, "form": None, "notice": ""} | values
+    )
     return HTMLResponse(html, status, _HEADERS)

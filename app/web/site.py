@@ -9,10 +9,8 @@ from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
 from app.http.problems import Problem
-from app.web.pages import account, overview, result
+from app.web import pages
 from app.web.rendering import render
-
-_PAGES = (account, overview, result)
 
 
 def add_pages(app: FastAPI) -> None:
@@ -21,7 +19,7 @@ def add_pages(app: FastAPI) -> None:
     app.mount("/static/swagger", StaticFiles(directory=_package("fastapi_offline") / "static"))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_api_route("/docs", _api_reference, include_in_schema=False)
-    for module in _PAGES:
+    for module in pages.MODULES:
         app.include_router(module.router, include_in_schema=False)
 
 

@@ -1,7 +1,7 @@
 """One page request: who is signed in, and how a form reaches a service."""
 
 import hmac
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -24,6 +24,7 @@ from app.http.problems import problem_of
 from app.ids import digest
 from app.users.sign_in import user_of
 from app.web.forms import Form
+from app.web.listing import Listing, Row
 from app.web.rendering import render
 from app.web.wording import zone_of
 from flexclear.errors import InputError
@@ -61,10 +62,15 @@ class Visit:
         problem = self.form.problem
         notice = unquote(self.request.cookies.get(_NOTICE_COOKIE, ""))
         status = problem.status if problem else 200
-        response = render(template, status, visit=self, form=self.form, notice=notice, **values)
+        common = {"visit": self, "form": self.form, "notice": notice, "now": self.platform.now()}
+        response = render(template, status, **common, **values)
         if notice:
             response.delete_cookie(_NOTICE_COOKIE)
         return response
+
+    def listing(self, name: str, rows: Iterable[Row], path: str, order: str = "") -> Listing:
+        """Sort, filter and page a table of the page at `path`, as the address asks."""
+        return Listing(name, list(rows), path, dict(self.request.query_params), order)
 
     def submit(
         self, act: Callable[[Context], Response], again: Callable[["Visit"], Response]
@@ -83,7 +89,7 @@ class Visit:
     def done(self, url: str, notice: str) -> Response:
         """Go on to a page, which then says what was done."""
         response = RedirectResponse(url, 303)
-        set_cookie(self.request, response, _NOTICE_COOKIE, quote(notice[:300]), seconds=30)
+        set_cookie(self.request, response, _NOTICE_COOKIE, quote(notice[:300], safe=""), seconds=30)
         return response
 
 

@@ -1,7 +1,8 @@
 """Figures and times as the pages write them."""
 
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 from flexclear.fields import Series, per_period
@@ -45,12 +46,31 @@ def count(number: int, noun: str, plural: str | None = None) -> str:
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
-def moment(time: datetime | None, zone: tzinfo) -> str:
+def moment(when: datetime | None, zone: tzinfo) -> str:
     """Write a date and a time, with the zone."""
-    if time is None:
+    if when is None:
         return NO_VALUE
-    local = time.astimezone(zone)
+    local = when.astimezone(zone)
     return f"{local:%a} {local.day} {local:%b %Y, %H:%M} {_zone_name(local)}"
+
+
+def delivery(timeline: Timeline, zone: tzinfo) -> str:
+    """Write when a session delivers."""
+    begins, ends = (timeline.start_of(n).astimezone(zone) for n in (0, timeline.periods))
+    if ends.replace(tzinfo=None) > datetime.combine(begins + timedelta(days=1), time()):
+        return f"{moment(begins, zone)} to {moment(ends, zone)}"
+    return f"{moment(begins, zone).partition(',')[0]}, {_span(begins, ends)}"
+
+
+def wall_clock(when: datetime | None, zone: tzinfo) -> str:
+    """Write a time as a date-and-time field takes it."""
+    return f"{when.astimezone(zone):%Y-%m-%dT%H:%M}" if when else ""
+
+
+def typed(series: Series | list[float] | None) -> str:
+    """Write numbers as a person would type them."""
+    values = () if series is None else series if isinstance(series, list) else per_period(series, 1)
+    return " ".join(f"{Decimal(repr(value)).normalize():f}" for value in values)
 
 
 def period_labels(timeline: Timeline, zone: tzinfo) -> list[str]:
@@ -75,8 +95,7 @@ def period_runs(periods: Iterable[int], timeline: Timeline, zone: tzinfo) -> str
     for run in runs:
         begins, ends = (timeline.start_of(period).astimezone(zone) for period in run)
         day = "" if begins.date() == first_day else f"{begins.day} {begins:%b} "
-        own_zone = "" if begins.utcoffset() == ends.utcoffset() else f" {_zone_name(begins)}"
-        spans.append(f"{day}{begins:%H:%M}{own_zone} to {ends:%H:%M} {_zone_name(ends)}")
+        spans.append(day + _span(begins, ends))
     return ", ".join(spans) or NO_VALUE
 
 
@@ -86,6 +105,15 @@ def words(code: str) -> str:
     return (special | {"ev_charging": "EV charging"}).get(code, code.replace("_", " ").capitalize())
 
 
+def _span(begins: datetime, ends: datetime) -> str:
+    own_zone = "" if begins.utcoffset() == ends.utcoffset() else f" {_zone_name(begins)}"
+    days = (ends.date() - begins.date()).days
+    until = f"{ends.day} {ends:%b} {ends:%H:%M}" if days else f"{ends:%H:%M}"
+    if days == 1 and ends.time() == time():
+        until = "24:00"
+    return f"{begins:%H:%M}{own_zone} to {until} {_zone_name(ends)}"
+
+
 def _zone_name(local: datetime) -> str:
     name = local.tzname() or ""
     return name if name[:1].isalpha() else f"UTC{name}"
@@ -93,5 +121,5 @@ def _zone_name(local: datetime) -> str:
 
 FILTERS: dict[str, Callable[..., object]] = {
     each.__name__: each
-    for each in (figure, amount, money, spread, count, moment, period_runs, words)
+    for each in (figure, amount, money, spread, count, moment, wall_clock, typed, words)
 }

@@ -9,7 +9,7 @@ import numpy as np
 from flexclear.arrays import Bools, Floats, Ints
 from flexclear.clearing import constraints
 from flexclear.clearing.book import Offers, floor_to_watts
-from flexclear.clearing.merit import SHORTFALL_PREMIUM, merit_costs
+from flexclear.clearing.merit import SHORTFALL_PREMIUM, merit_costs, pin_costs
 from flexclear.clearing.needs import Rows
 from flexclear.clearing.program import Program, ProgramBuilder, Solution, Solver, Status
 from flexclear.clearing.ties import share_ties
@@ -73,21 +73,30 @@ class Auction:
         self._offers, self._solver, self._deadline = offers, solver, deadline
         self._shortfall_price = shortfall_price
         self._circles = constraints.CapabilityCircles(offers)
-        self.cost: Floats | None = None
+        self._cost: Floats | None = None
         """The offers' costs in the objective. The first rows settle them for all rounds."""
+
+    def cost_of(self, quantities: Floats) -> float:
+        """Return what these quantities cost in the objective, shortfalls aside."""
+        if self._cost is None:
+            return 0.0
+        missed = np.maximum(self._offers.pinned - quantities, 0)
+        return float(self._cost @ quantities + pin_costs(self._offers, self._cost) @ missed)
 
     def run(self, rows: Rows, lower: Floats, upper: Floats, taken: Bools | None) -> Allocation:
         """Solve with the quantities bounded, and with `taken` fixing the lumpy offers if given."""
         offers = self._offers
-        if self.cost is None:
-            self.cost = merit_costs(offers, rows, self._shortfall_price)
+        if self._cost is None:
+            self._cost = merit_costs(offers, rows, self._shortfall_price)
         while True:
             builder = ProgramBuilder()
-            builder.add_variables(self.cost, lower, upper)
+            builder.add_variables(self._cost, lower, upper)
             cost = self._shortfall_price + SHORTFALL_PREMIUM
             needs = constraints.define_relief(builder, rows, cost)
             constraints.define_shared_capacity(builder, offers)
             self._circles.define(builder)
+            if offers.pinned.any():
+                constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
             if offers.lumpy.any():
                 constraints.define_minimum(builder, offers, taken)
                 constraints.define_one_direction(builder, offers)

@@ -31,6 +31,8 @@ class Offers:
     quantity: Floats
     minimum: Floats
     """The least that can be taken, if anything is."""
+    pinned: Floats
+    """What a review wants taken in any case."""
     price: Floats
     capacity: Floats
     """What the offer shares with its asset's others of the same product and direction."""
@@ -114,10 +116,13 @@ class Book:
         self.asset = np.array([position[asset.id] for asset in owners], dtype=np.int64)
         self.site = np.array([site.get(asset.bus, 0) for asset in owners], dtype=np.int64)
         self.available = np.array([asset.available for asset in owners], dtype=bool)
+        self.excluded = np.array([offer.excluded for offer in self.offers], dtype=bool)
         self.sign = np.array([1.0 if o.direction == "up" else -1.0 for o in self.offers])
         self.reactive = np.array([o.product == "reactive_power" for o in self.offers], dtype=bool)
         self.price = by_period([offer.price for offer in self.offers], periods)
         self.quantity = floor_to_watts(by_period([o.quantity for o in self.offers], periods))
+        pinned = floor_to_watts(by_period([o.pinned_quantity for o in self.offers], periods))
+        self.pinned = np.minimum(pinned, self.quantity)
         least = -floor_to_watts(-by_period([o.min_quantity for o in self.offers], periods))
         whole = np.array([offer.indivisible for offer in self.offers], dtype=bool)
         self._minimum = np.where(whole[:, None], np.maximum(self.quantity, least), least)
@@ -134,7 +139,7 @@ class Book:
     def offers_in(self, period: int, supplied: Bools | None = None) -> Offers:
         """Return what can be taken in a period, given which offers' buses have supply."""
         most = np.minimum(self.quantity[:, period], self._capacity[:, period])
-        usable = self.available & (most > 0) & (most >= self._minimum[:, period])
+        usable = self.available & ~self.excluded & (most > 0) & (most >= self._minimum[:, period])
         row = np.flatnonzero(usable if supplied is None else usable & supplied)
         return Offers(
             row=row,
@@ -144,6 +149,7 @@ class Book:
             reactive=self.reactive[row],
             quantity=self.quantity[row, period],
             minimum=self._minimum[row, period],
+            pinned=self.pinned[row, period],
             price=self.price[row, period],
             capacity=self._capacity[row, period],
             baseline=self._baseline[row, period],

@@ -66,8 +66,8 @@ def _overloads(guard: Guard) -> tuple[Ints, Rows]:
     """
     gauges = guard.gauges
     excess = gauges.excess(guard.base)
-    is_worst_end = excess == gauges.by_element(excess)[gauges.element]
-    chosen = np.flatnonzero(guard.is_need & gauges.thermal & is_worst_end)
+    chosen = guard.worst_of_needs()
+    chosen = chosen[gauges.thermal[chosen]]
     terminals = gauges.terminal(chosen)
     flow_sign = np.sign(active_flow_mw(guard.base, terminals))
     effect = guard.by_offer(dc_ptdfs(guard.base.network, terminals)) * flow_sign[:, None]

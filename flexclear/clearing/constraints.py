@@ -43,6 +43,16 @@ def define_shared_capacity(builder: ProgramBuilder, offers: Offers) -> None:
         builder.add_rows(offers.capacity[offer[first]], (row, offer, 1.0))
 
 
+def define_pins(builder: ProgramBuilder, offers: Offers, miss_cost: Floats) -> None:
+    """Take what a review has pinned, or pay for the miss. So a pin never overrides a hard limit.
+
+    p + miss ≥ pinned,  miss ≥ 0
+    """
+    if len(offer := np.flatnonzero(offers.pinned)):
+        row, miss = np.arange(len(offer)), builder.add_variables(miss_cost[offer], 0, np.inf)
+        builder.add_rows(-offers.pinned[offer], (row, offer, -1.0), (row, miss, -1.0))
+
+
 def define_minimum(builder: ProgramBuilder, offers: Offers, taken: Bools | None) -> None:
     """Take nothing of a lumpy offer, or at least its minimum.
 

@@ -15,6 +15,7 @@ from flexclear.clearing.needs import Needs
 from flexclear.clearing.outcome import Outcome
 from flexclear.clearing.period import Period
 from flexclear.clearing.proof import Findings, GridStates, confirms, prove
+from flexclear.clearing.relief import PeriodRelief, trace_relief
 from flexclear.clearing.search import Search
 from flexclear.clearing.solvers import SolverName, solver_named
 from flexclear.formats.case_grid import open_grid
@@ -53,8 +54,13 @@ def run_clearing(
     solver_name: SolverName = "highs",
     progress: Progress | None = None,
     lp_folder: Path | None = None,
+    on_relief: Callable[[PeriodRelief], None] | None = None,
 ) -> Clearing:
-    """Clear a case, and write each period's last program to `lp_folder` if one is given."""
+    """Clear a case.
+
+    Each period's last program is written to `lp_folder`, and how its needs were served is shown to
+    `on_relief`. Both take time, so they are done only if given.
+    """
     session, report = case.session, progress or (lambda stage, done, total: None)
     solver, book = solver_named(solver_name), Book(case)
     report("reading the grid", 0, 1)
@@ -89,6 +95,8 @@ def run_clearing(
                 proofs = prove(period, final.trial)
             findings.add(period, proofs)
         ledger.add(period, final)
+        if on_relief:
+            on_relief(trace_relief(book, period, final.trial))
         report("validating", period.number + 1, session.periods)
 
     validation = findings.report() if findings else None

@@ -9,7 +9,7 @@ from flexclear.clearing.guard import Guard
 from flexclear.clearing.needs import Needs, Rows
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
-from flexclear.grid.sensitivity import active_flow_mw
+from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
 
 
 class FlowNeeds:
@@ -31,9 +31,7 @@ class FlowNeeds:
         """Return two rows a request, one for each direction of flow, linearised at a point."""
         if not len(self.numbers):
             return []
-        effect = np.zeros((len(self.numbers), len(quantities)))
-        effect[self._live] = self._intact.by_offer(ptdfs(self._terminals[self._live]))
-        effect[np.abs(effect) < 1e-9] = 0
+        effect = self._effect(ptdfs)
         at_zero = self._flows(point) - effect @ quantities
         return [
             self._needs.quantity_rows(
@@ -41,6 +39,13 @@ class FlowNeeds:
             )
             for side in (1, -1)
         ]
+
+    def relief_per_unit(self) -> Floats:
+        """Return the MW by which one unit of each offer lowers each flow, in the base case."""
+        base = self._intact.base
+        return -np.sign(self._flows(base))[:, None] * self._effect(
+            AcSensitivities(base).active_flow
+        )
 
     def excess(self, point: OperatingPoint) -> Floats:
         """Return the MW by which each flow is above what its request allows."""
@@ -50,6 +55,12 @@ class FlowNeeds:
         """Return the MW missing for each need, negative where there is more than enough."""
         missing = self.excess(point)[self.is_need]
         return dict(zip(self.numbers[self.is_need].tolist(), missing.tolist(), strict=True))
+
+    def _effect(self, ptdfs: Callable[[Ints], Floats]) -> Floats:
+        live = self._intact.by_offer(ptdfs(self._terminals[self._live]))
+        effect = np.zeros((len(self.numbers), live.shape[1]))
+        effect[self._live] = np.where(np.abs(live) < 1e-9, 0.0, live)
+        return effect
 
     def _flows(self, point: OperatingPoint) -> Floats:
         flows = np.zeros(len(self.numbers))

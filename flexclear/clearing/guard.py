@@ -54,6 +54,12 @@ class Guard:
         size = 2 * self.topology.network.size
         return np.bincount(self._column, quantities * self._sign, size).astype(float)
 
+    def worst_of_needs(self) -> Ints:
+        """Return the gauge of each need that is furthest out in the base case."""
+        excess = self.gauges.excess(self.base)
+        is_worst = excess == self.gauges.by_element(excess)[self.gauges.element]
+        return np.flatnonzero(self.is_need & is_worst)
+
     def harmed(self, excess: Floats) -> Bools:
         """Return the gauges that are past a hard bound."""
         newly_violated = (excess > 1) & ~self._was_violated

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from decimal import ROUND_HALF_UP, Decimal
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
+from flexclear.arrays import Bools
 from flexclear.clearing.book import Book
 from flexclear.clearing.needs import Needs
 from flexclear.clearing.outcome import Outcome
@@ -17,6 +18,7 @@ from flexclear.result import (
     PowerFlowMethod,
     PredictionError,
     Rejection,
+    RejectionReason,
     Result,
     Shortfall,
     SolverStatus,
@@ -26,7 +28,6 @@ from flexclear.result import (
 from flexclear.terms import SessionTerms
 
 _CENT = Decimal("0.01")
-_Reason = Literal["asset_unavailable", "bus_unsupplied"]
 
 
 class Ledger:
@@ -37,7 +38,7 @@ class Ledger:
         self._activations: list[Activation] = []
         self._shortfalls: list[Shortfall] = []
         self._binding: list[BindingLimit] = []
-        self._rejected: dict[tuple[str, _Reason], list[int]] = defaultdict(list)
+        self._rejected: dict[tuple[str, RejectionReason], list[int]] = defaultdict(list)
         self._statuses: list[SolverStatus] = []
         self._gaps: list[float | None] = []
         self._rounds = 0
@@ -55,11 +56,7 @@ class Ledger:
                 Shortfall(request=request, period=period.number, quantity=quantity)
             )
             self._shortfall_cost += quantity * float(self._needs.price[need]) * self._session.hours
-        book = self._book
-        on_offer = book.quantity[:, period.number] > 0
-        for row in np.flatnonzero(on_offer & ~(book.available & period.supplied)):
-            reason: _Reason = "bus_unsupplied" if book.available[row] else "asset_unavailable"
-            self._rejected[book.offers[row].id, reason].append(period.number)
+        self._reject(period, outcome)
         self._explain(period, outcome)
 
     def result(
@@ -127,6 +124,21 @@ class Ledger:
                     payment=float(payment),
                 )
             )
+
+    def _reject(self, period: Period, outcome: Outcome) -> None:
+        book, taken = self._book, np.zeros(len(self._book.offers))
+        taken[period.offers.row] = outcome.trial.quantities
+        causes: dict[RejectionReason, Bools] = {
+            "excluded": book.excluded,
+            "asset_unavailable": ~book.available,
+            "bus_unsupplied": ~period.supplied,
+            "pin_not_met": taken < book.pinned[:, period.number] - 1e-9,
+        }
+        unexplained = book.quantity[:, period.number] > 0
+        for reason, applies in causes.items():
+            for row in np.flatnonzero(unexplained & applies):
+                self._rejected[book.offers[row].id, reason].append(period.number)
+            unexplained &= ~applies
 
     def _explain(self, period: Period, outcome: Outcome) -> None:
         verdict = outcome.verdict

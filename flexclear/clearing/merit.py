@@ -38,3 +38,13 @@ def merit_costs(offers: Offers, rows: Rows, shortfall_price: Floats) -> Floats:
             serves, band * grade * relief, cheapest_paid * (0.99 + 0.005 * grade)
         )
     return cost
+
+
+def pin_costs(offers: Offers, cost: Floats) -> Floats:
+    """Return the cost of missing one pinned MW: more than taking it and undoing its side effects.
+
+    A lumpy offer is taken whole for a smaller pin, so its miss weighs that much more.
+    """
+    pinned = np.where(offers.pinned > 0, offers.pinned, np.inf)
+    weight: Floats = np.maximum(offers.minimum / pinned, 1)
+    return weight * (cost + float(cost.max(initial=0.0)) + 1)

@@ -55,8 +55,8 @@ class Period:
         self.base = Trial(np.zeros(len(self.offers)), tuple(guard.base for guard in self.guards))
 
     def has_needs(self) -> bool:
-        """Return whether any request asks for something in this period."""
-        asked = self.needs.quantity[:, self.number].any()
+        """Return whether any request or pin asks for something in this period."""
+        asked = self.needs.quantity[:, self.number].any() or self.offers.pinned.any()
         return bool(asked) or any(guard.is_need.any() for guard in self.guards)
 
     def asks_for(self, subject: int) -> bool:

@@ -119,9 +119,7 @@ class Search:
 
     def _best(self) -> Outcome:
         def cost(outcome: Outcome) -> float:
-            bids = (
-                0.0 if self.auction.cost is None else self.auction.cost @ outcome.trial.quantities
-            )
+            bids = self.auction.cost_of(outcome.trial.quantities)
             missing = self.period.shortfalls(outcome.trial, AGREEMENT)
             prices = self.period.needs.price
             return float(

@@ -56,7 +56,7 @@ class Gauges:
         """Return every element's loading or voltage, and NaN where it has no gauge."""
         limits, worst = self._limits, self.by_element(self.excess(point))
         loading = limits.upper + worst * limits.tolerance
-        readings = np.where(np.isfinite(worst), loading, np.nan)
+        readings: Floats = np.where(np.isfinite(worst), loading, np.nan)
         readings[self.element[~self.thermal]] = point.magnitude[self.node[~self.thermal]]
         return readings
 
@@ -69,7 +69,8 @@ class Gauges:
     def off_phase(self, gauges: Ints, excess: Floats, turn: Floats) -> Floats:
         """Return these gauges' excess if only the current's component at an angle `turn` counts."""
         limit: Floats = self._limit[gauges] * self._scale[gauges]
-        return excess - (excess + limit) * (1 - np.cos(turn))
+        lost: Floats = (excess + limit) * (1 - np.cos(turn))
+        return excess - lost
 
     def by_element(self, excess: Floats) -> Floats:
         """Return each element's largest excess, and minus infinity where it has no gauge."""

@@ -9,10 +9,9 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.arrays import Bools, Floats
 from flexclear.terms import GridSettings
+from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
-LOADING_TOLERANCE = 0.1  # percentage points
-VOLTAGE_TOLERANCE = 1e-4  # per unit
 
 
 @dataclass(frozen=True, eq=False)

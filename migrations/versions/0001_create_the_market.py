@@ -10,6 +10,12 @@ down_revision = None
 def upgrade() -> None:
     """Apply the change."""
     op.create_table(
+        "options",
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("enabled", sa.Boolean(), nullable=False),
+        sa.PrimaryKeyConstraint("name", name=op.f("pk_options")),
+    )
+    op.create_table(
         "participants",
         sa.Column("id", sa.Text(), nullable=False),
         sa.Column("name", sa.Text(), nullable=False),
@@ -135,6 +141,7 @@ def upgrade() -> None:
         sa.Column("sha256", sa.Text(), nullable=False),
         sa.Column("content", sa.LargeBinary(), nullable=False),
         sa.Column("buses", sa.JSON(), nullable=False),
+        sa.Column("packed_drawing", sa.LargeBinary(), nullable=False),
         sa.Column("summary", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("warnings", sa.JSON(), nullable=False),
         sa.Column("created_at", sa.DateTime(timezone=True), nullable=False),
@@ -171,6 +178,7 @@ def upgrade() -> None:
         sa.Column("impact_factors", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("state", sa.Text(), nullable=False),
         sa.Column("reason", sa.Text(), nullable=True),
+        sa.Column("revision", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("closed_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("published_at", sa.DateTime(timezone=True), nullable=True),
         sa.Column("version", sa.Integer(), nullable=False),
@@ -209,8 +217,11 @@ def upgrade() -> None:
         sa.Column("case", sa.LargeBinary(), nullable=False),
         sa.Column("case_sha256", sa.Text(), nullable=False),
         sa.Column("frozen_at", sa.DateTime(timezone=True), nullable=False),
+        sa.Column("revision", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("result", sa.Text(), nullable=True),
         sa.Column("states", sa.LargeBinary(), nullable=True),
+        sa.Column("relief", sa.LargeBinary(), nullable=True),
+        sa.Column("indicators", sa.JSON(none_as_null=True), nullable=True),
         sa.Column("cleared_at", sa.DateTime(timezone=True), nullable=True),
         sa.ForeignKeyConstraint(
             ["session_id"], ["sessions.id"], name=op.f("fk_clearings_session_id")

@@ -9,10 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.jobs import queue
-from app.jobs.runner import run_job, store_result
+from app.jobs.runner import clear_for_storage, run_job, store_result
 from app.jobs.tick import queued_jobs, tick
 from app.offers import service as offers
-from flexclear import InputError, clear
+from flexclear import InputError
 from flexclear.clearing import engine
 from flexclear.formats.case_folder import unzip_case
 from tests.support.market import awarded, bid
@@ -107,17 +107,17 @@ def test_a_job_delivered_twice_at_once_is_cleared_once(market, closed, monkeypat
 
 def test_a_worker_whose_lease_has_passed_on_cannot_publish(market, closed, clock):
     stale = claim(market)
-    result = clear(unzip_case(market.dso.send("GET", f"{closed}/case").content))
+    result = clear_for_storage(unzip_case(market.dso.send("GET", f"{closed}/case").content))
     clock.advance(seconds=31)
     tick(market.platform)
     fresh = claim(market)
 
     with market.platform.writing() as context:
         assert not queue.renew(context, stale, None)
-        store_result(context, stale, result, None)
+        store_result(context, stale, result)
     assert market.state(closed) == "clearing"
     with market.platform.writing() as context:
-        store_result(context, fresh, result, None)
+        store_result(context, fresh, result)
     assert market.state(closed) == "published"
 
 

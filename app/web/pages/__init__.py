@@ -1,1 +1,24 @@
-"""The routes of the pages, a module for each. They call the same services as the API."""
+"""The pages. They call the same services as the API."""
+
+from app.web.pages import (
+    account,
+    assets,
+    bidding,
+    grids,
+    jobs,
+    needs,
+    overview,
+    participants,
+    public,
+    result,
+    result_data,
+    review,
+    session,
+    session_settings,
+)
+
+# `/sessions/new` must be matched before `/sessions/{session_id}`.
+MODULES = (
+    *(account, overview, session_settings, session, needs, bidding, result, result_data, review),
+    *(grids, assets, participants, jobs, public),
+)

@@ -9,6 +9,7 @@ from fastapi.responses import RedirectResponse
 from app.http.call import platform_of
 from app.http.problems import problem_of
 from app.ids import new_secret
+from app.public import service as public
 from app.users import sign_in
 from app.web.forms import Form
 from app.web.rendering import render
@@ -34,10 +35,13 @@ _Submitted = Annotated[Form, Depends(read_form)]
 def show_sign_in(request: Request, form: _Submitted) -> Response:
     """Ask for a username and a password."""
     secret = request.cookies.get(_FORM_COOKIE) or new_secret("fxf")
+    with platform_of(request).reading() as context:
+        is_public = public.access(context).enabled
     response = render(
         "sign_in.html",
         form.problem.status if form.problem else 200,
         form=form,
+        is_public=is_public,
         csrf_token=csrf_token_for(secret),
         next=form.raw("next") or request.query_params.get("next", ""),
     )

@@ -1,5 +1,109 @@
-"""x."""
+"""The result as the buyer and the operator see it, and its downloads."""
 
-from fastapi import APIRouter
+from collections.abc import Iterator
+from typing import Annotated
 
-router = APIRouter()
+from fastapi import APIRouter, Query, Response
+
+from app.http.parameters import PathId, RunQuery, download
+from app.results import service, tables
+from app.results.states import States
+from app.sessions import access
+from app.spreadsheets import MEDIA_TYPES, Format
+from app.web.headings import Heading
+from app.web.listing import Row
+from app.web.verdict import remarks, verdict_of
+from app.web.visit import SignedIn, Visit
+from flexclear.indicators import Indicators
+from flexclear.result import Result
+
+router = APIRouter(prefix="/sessions/{session_id}")
+
+_WORST = 30
+
+
+def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
+    """Show the verdict, the indicators, and what the map and the charts start from."""
+    with visit.reading() as context:
+        stored = access.get_as_buyer(context, session_id)
+        session, clearing = Heading(context, stored), service.cleared(context, session_id, run)
+        result = Result.model_validate_json(clearing.result or "")
+        figures = Indicators.model_validate(clearing.indicators)
+        relief = service.relief(context, session_id, run)
+        names = tables.need_names(context, stored)
+        awards = tables.award_rows(context, stored, result.activations)
+        shortfalls = tables.shortfall_rows(context, stored, result)
+        worst: dict[str, list[tuple[str, str]]] = {}
+        if clearing.states and stored.grid_version:
+            worst = _worst(States.unpack(clearing.states), stored.grid_version.drawing.name_of)
+    unmet = {each.request for each in result.shortfalls}
+    peaks = dict(zip(relief.requests, relief.need.max(axis=1).tolist(), strict=True))
+    needs = sorted(peaks, key=lambda request: (request not in unmet, -peaks[request]))
+    tabled = {
+        "awards": awards,
+        "shortfalls": shortfalls,
+        "violations": _violations(result),
+        "binding": _binding(result, names),
+    }
+    return visit.page(
+        "result.html",
+        session=session,
+        run=clearing.number,
+        case_sha256=clearing.case_sha256,
+        result=result,
+        figures=figures,
+        verdict=verdict_of(figures, session.view.currency),
+        remarks=list(remarks(result, session)),
+        worst=worst,
+        needs=[(need, names.get(need, need), peaks[need], need in unmet) for need in needs],
+        tables={n: visit.listing(n, session.timed(r), session.url) for n, r in tabled.items()},
+        data={
+            "url": session.url,
+            "run": clearing.number,
+            "labels": session.labels,
+            "currency": session.view.currency,
+            "period": int(relief.need.sum(axis=0).argmax()),
+            "extremes": result.validation
+            and result.validation.model_dump(include={"before", "after"}),
+        },
+    )
+
+
+def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:
+    worst = {}
+    for kind, buses in (("loading", False), ("voltage", True)):
+        elements = states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
+        worst[kind] = [(element, name_of[element]) for element in elements]
+    return worst
+
+
+def _violations(result: Result) -> Iterator[Row]:
+    return (dict(each) for each in (result.validation.violations if result.validation else ()))
+
+
+def _binding(result: Result, names: dict[str, str]) -> Iterator[Row]:
+    for each in result.diagnostics.binding_limits if result.diagnostics else ():
+        subject = each.element or names.get(each.request or "")
+        yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}
+
+
+@router.get("/table")
+def download_table(
+    visit: SignedIn,
+    session_id: PathId,
+    table: tables.TableName,
+    kind: Annotated[Format, Query(alias="format")],
+    run: RunQuery = None,
+) -> Response:
+    """Send awards or shortfalls as a file."""
+    with visit.reading() as context:
+        content = tables.export(context, session_id, run, table, kind)
+    return download(content, f"{session_id}-{table}.{kind}", MEDIA_TYPES[kind])
+
+
+@router.get("/case")
+def download_case(visit: SignedIn, session_id: PathId, run: RunQuery = None) -> Response:
+    """Send the frozen case."""
+    with visit.reading() as context:
+        content = service.frozen_case(context, session_id, run)
+    return download(content, f"{session_id}.zip", "application/zip")

@@ -1,0 +1,1 @@
+"""What anyone may see, once the operator allows it."""

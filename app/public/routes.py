@@ -1,0 +1,30 @@
+"""Routes for the public figures."""
+
+from fastapi import APIRouter, Request, Response
+
+from app.http.call import OperatorCall, platform_of
+from app.http.parameters import QueryId
+from app.public import service
+from app.public.schemas import PublicAccess, PublicSession
+from app.schemas import Page
+
+router = APIRouter(prefix="/public", tags=["public"])
+
+
+@router.get("/sessions")
+def list_public_sessions(request: Request, cursor: QueryId = None) -> Page[PublicSession]:
+    """Needs, volumes and average prices, newest first. It needs no key, once it is turned on."""
+    with platform_of(request).reading() as context:
+        return service.list_sessions(context, cursor)
+
+
+@router.get("/access", response_model=PublicAccess)
+def get_public_access(call: OperatorCall) -> Response:
+    """For the operator."""
+    return call.read(service.access)
+
+
+@router.put("/access", response_model=PublicAccess)
+def set_public_access(call: OperatorCall, wanted: PublicAccess) -> Response:
+    """The operator turns the public figures on or off."""
+    return call.change(lambda c: service.set_access(c, wanted))

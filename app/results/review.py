@@ -1,0 +1,58 @@
+"""Check a review's exclusions and pins against the book."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import select
+
+from app.context import Context
+from app.offers.models import Offer
+from app.offers.schemas import OfferView
+from app.results import service
+from app.results.schemas import Pin, Revision, RevisionView
+from app.sessions.models import MarketSession
+from flexclear.errors import Fault, refuse
+from flexclear.fields import length_faults, per_period
+
+
+def settle(context: Context, session: MarketSession, revision: Revision) -> RevisionView:
+    """Return a revision as it is kept, with each pin's quantity spelled out."""
+    active = select(Offer).filter_by(session_id=session.id, status="active")
+    named = active.where(Offer.id.in_({*revision.exclude, *(pin.offer for pin in revision.pin)}))
+    offers = {offer.id: OfferView.of(offer) for offer in context.db.scalars(named)}
+    periods = session.terms.periods
+    refuse(_faults(revision, offers, periods))
+    has_need = service.relief(context, session.id, None).need.sum(axis=0) > 0
+
+    def spelled_out(pin: Pin) -> Pin:
+        offered = zip(per_period(offers[pin.offer].quantity, periods), has_need, strict=True)
+        whole = tuple(size if needed else 0.0 for size, needed in offered)
+        return Pin(offer=pin.offer, quantity=whole if pin.quantity is None else pin.quantity)
+
+    return RevisionView(
+        reason=revision.reason,
+        exclude=list(revision.exclude),
+        pin=[spelled_out(pin) for pin in revision.pin],
+        by=context.actor.id,
+        at=context.now(),
+    )
+
+
+def _faults(revision: Revision, offers: dict[str, OfferView], periods: int) -> Iterator[Fault]:
+    mentions = {f"exclude[{row}]": offer for row, offer in enumerate(revision.exclude)}
+    mentions |= {f"pin[{row}].offer": pin.offer for row, pin in enumerate(revision.pin)}
+    first: dict[str, str] = {}
+    for location, offer in mentions.items():
+        if offer not in offers:
+            yield Fault(location, "the session's book has no offer with this id")
+        elif first.setdefault(offer, location) != location:
+            yield Fault(location, f"{first[offer]} names this offer too; keep one")
+    for row, pin in enumerate(revision.pin):
+        location = f"pin[{row}].quantity"
+        if misfits := list(length_faults(periods, **{location: pin.quantity})):
+            yield from misfits
+        elif pin.quantity is not None and pin.offer in offers:
+            sizes = (per_period(s, periods) for s in (pin.quantity, offers[pin.offer].quantity))
+            if over := [
+                n for n, (least, most) in enumerate(zip(*sizes, strict=True)) if least > most
+            ]:
+                yield Fault(location, f"is more than is offered in period {over[0]}; pin less")

@@ -1,0 +1,103 @@
+"""What needs a person, most urgent first."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal
+
+from sqlalchemy import func, select
+
+from app.assets import service as assets
+from app.assets.models import Asset
+from app.context import Context
+from app.jobs.models import Job
+from app.offers.models import Offer
+from app.requests.models import FlexRequest
+from app.web.headings import Heading
+from app.web.wording import amount, count
+
+Tone = Literal["bad", "warn", "info"]
+_LONG_WAIT = timedelta(minutes=1)
+
+
+@dataclass(frozen=True)
+class Item:
+    """One thing to look at, and where."""
+
+    tone: Tone
+    title: str
+    detail: str
+    url: str
+    action: str
+
+
+def needing_attention(context: Context, sessions: list[Heading]) -> list[Item]:
+    """List what the actor should look at, given the sessions that are not over."""
+    for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
+    items = [item for session in sessions for item in for_session(context, session)]
+    items += _assets(context)
+    return sorted(items, key=lambda item: ("bad", "warn", "info").index(item.tone))
+
+
+def _for_buyer(context: Context, session: Heading) -> Iterator[Item]:
+    view, url = session.view, session.url
+    name, reason = view.name, view.reason or ""
+    figures = view.buyer.indicators if view.buyer else None
+    if view.state == "failed":
+        yield Item("bad", f"{name} failed to clear", reason, url, "Retry")
+    elif view.state == "cleared":
+        yield Item("warn", f"{name} awaits a review", reason, f"{url}/review", "Review")
+    elif view.sandbox:
+        return
+    elif figures and (figures.secure is False or figures.status == "partial"):
+        title = f"{name} has a shortfall" if figures.shortfall_mwh else f"{name} is not secure"
+        parts = [f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."]
+        parts *= bool(figures.shortfall_mwh)
+        if figures.violations_after:
+            parts.append(f"The grid is left with {count(figures.violations_after, 'violation')}.")
+        detail = " ".join(parts) or "A power flow does not converge."
+        yield Item("bad", title, detail, url, "See the result")
+    elif view.state == "clearing":
+        waiting = select(Job.id).filter_by(session_id=view.id, state="queued")
+        if context.db.scalar(waiting.where(Job.created_at < context.now() - _LONG_WAIT)):
+            detail = "No worker has taken its job. Check that one is running."
+            yield Item("warn", f"{name} is waiting to be cleared", detail, url, "Open")
+    elif session.before_gate:
+        yield from _preparation(context, session)
+
+
+def _preparation(context: Context, session: Heading) -> Iterator[Item]:
+    view, url = session.view, f"{session.url}/needs"
+    forecast = view.buyer.forecast if view.buyer else None
+    query = select(FlexRequest.status, func.count()).filter_by(session_id=view.id)
+    needs = {row[0]: row[1] for row in context.db.execute(query.group_by(FlexRequest.status))}
+    if drafts := needs.get("draft"):
+        title = f"{view.name} has {count(drafts, 'unpublished draft')}"
+        yield Item("warn", title, "A need that stays a draft is not bought.", url, "See the needs")
+    elif forecast and forecast.violations and not needs.get("published"):
+        detail = f"Its forecast shows {count(forecast.violations, 'violation')}."
+        yield Item("warn", f"{view.name} has no needs yet", detail, url, "See the needs")
+
+
+def _for_provider(context: Context, session: Heading) -> Iterator[Item]:
+    view = session.view
+    own = select(Offer.id).filter_by(session_id=view.id, provider_id=context.actor.id)
+    if view.state == "open" and not context.db.scalar(own.filter_by(status="active").limit(1)):
+        detail = f"Delivery: {session.delivery}."
+        yield Item("info", f"You have not bid in {view.name}", detail, session.url, "See the needs")
+
+
+def _assets(context: Context) -> Iterator[Item]:
+    query = assets.visible(context).with_only_columns(Asset.status, func.count())
+    counts = {row[0]: row[1] for row in context.db.execute(query.group_by(Asset.status))}
+    is_provider = context.actor.role == "fsp"
+    for status in ("rejected", "suspended", "pending") if is_provider else ("pending",):
+        if number := counts.get(status):
+            waits = status == "pending"
+            yield Item(
+                "info" if waits and is_provider else "warn",
+                f"{count(number, 'asset')} {'awaiting approval' if waits else status}",
+                "An asset can bid only while its DSO has it approved.",
+                f"/assets?assets.search={status}",
+                "See the assets",
+            )

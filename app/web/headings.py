@@ -1,0 +1,53 @@
+"""What pages say of a session wherever it appears."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+from app.context import Context
+from app.participants.models import Participant
+from app.sessions import access, service
+from app.sessions.models import MarketSession
+from app.web import wording
+from app.web.listing import Row
+
+
+class Heading:
+    """A session as the actor may see it, in its own local time."""
+
+    def __init__(self, context: Context, session: MarketSession) -> None:
+        self.view = service.view(context, session)
+        self.url = f"/sessions/{session.id}"
+        self.zone, self._timeline = session.zone, session.terms
+        self.dso_name = context.db.get_one(Participant, session.dso_id).name
+        self.delivery = wording.delivery(self._timeline, self.zone)
+        self.price_unit = f"{self.view.currency}/MWh"
+        gate_passed = bool(session.gate_closes and session.gate_closes <= context.now())
+        self.before_gate = session.state in ("scheduled", "open") and not gate_passed
+
+    @classmethod
+    def of(cls, context: Context, session_id: str) -> "Heading":
+        """Describe a session that the actor may see."""
+        return cls(context, access.get(context, session_id))
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Each period's local start."""
+        return wording.period_labels(self._timeline, self.zone)
+
+    @cached_property
+    def end_labels(self) -> list[str]:
+        """Each period's local end."""
+        shifted = self._timeline.model_copy(update={"start": self._timeline.start_of(1)})
+        return wording.period_labels(shifted, self.zone)
+
+    def during(self, periods: Iterable[int]) -> str:
+        """Write periods as spans of local time."""
+        return wording.period_runs(periods, self._timeline, self.zone)
+
+    def wherever(self, series: Iterable[object]) -> str:
+        """Write the spans of local time in which a series is not zero."""
+        return self.during(period for period, value in enumerate(series) if value)
+
+    def timed(self, rows: Iterable[Row]) -> list[Row]:
+        """Give each row the local time of its period, to show and to filter by."""
+        return [{**row, "time": self.labels[row["period"]]} for row in rows]

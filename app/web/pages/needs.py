@@ -1,0 +1,146 @@
+"""The buyer's side of a session before its result: the forecast and the needs."""
+
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.context import Context
+from app.http.parameters import PathId
+from app.requests import service
+from app.requests.models import FlexRequest
+from app.requests.needs import outline
+from app.requests.schemas import NewRequest, RequestChange, RequestView
+from app.sessions import access
+from app.sessions import service as sessions
+from app.web.forms import Form
+from app.web.headings import Heading
+from app.web.listing import Row
+from app.web.visit import SignedIn
+from app.web.wording import count
+
+router = APIRouter(prefix="/sessions/{session_id}")
+
+
+@router.get("/needs")
+def show_needs(visit: SignedIn, session_id: PathId) -> Response:
+    """Show the forecast's findings and the needs."""
+    with visit.reading() as context:
+        stored = access.get_as_buyer(context, session_id)
+        session = Heading(context, stored)
+        names = stored.grid_version.drawing.name_of if stored.grid_version else {}
+        rows = [
+            _row(request, session, names)
+            for request in context.db.scalars(service.standing(context, session_id))
+        ]
+    return visit.page(
+        "needs.html",
+        session=session,
+        needs=visit.listing("needs", rows, f"{session.url}/needs", "-peak"),
+        drafts=sum(row["status"] == "draft" for row in rows),
+    )
+
+
+def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
+    terms, shape = request.terms, outline(request, session.view.periods)
+    return {
+        "id": request.id,
+        "subject": terms.element or terms.point,
+        "name": request.reference or names.get(terms.element or ""),
+        "status": request.status,
+        "direction": " and ".join(sorted(set(filter(None, shape.directions)))) or None,
+        "when": session.wherever(shape.quantity),
+        "peak": max(shape.quantity),
+        "estimated": terms.quantity is None,
+        "max_price": terms.max_price,
+    }
+
+
+@router.post("/forecast")
+def upload_forecast(visit: SignedIn, session_id: PathId) -> Response:
+    """Store a forecast, and check it with power flows."""
+
+    def act(context: Context) -> Response:
+        sessions.set_forecast(context, session_id, visit.form.file("forecast"))
+        return visit.done(f"/sessions/{session_id}/needs", "The forecast is stored.")
+
+    return visit.submit(act, partial(show_needs, session_id=session_id))
+
+
+@router.post("/needs")
+def post_need(visit: SignedIn, session_id: PathId) -> Response:
+    """Publish a need that the DSO states itself."""
+
+    def act(context: Context) -> Response:
+        form = visit.form
+        subject = {name: form.text(name) for name in ("point", "element")}
+        service.post(context, session_id, {"": form.build(NewRequest, **subject, **_terms(form))})
+        return visit.done(f"/sessions/{session_id}/needs", "The need is published.")
+
+    return visit.submit(act, partial(show_needs, session_id=session_id))
+
+
+@router.post("/needs/draft")
+def draft_needs(visit: SignedIn, session_id: PathId) -> Response:
+    """Draft needs from the forecast's violations."""
+
+    def act(context: Context) -> Response:
+        drafts = len(service.draft(context, session_id).items)
+        notice = f"Drafted {count(drafts, 'need')}. Look through the drafts, then publish."
+        nothing = "No element is in violation without a need, so nothing was drafted."
+        return visit.done(f"/sessions/{session_id}/needs", notice if drafts else nothing)
+
+    return visit.submit(act, partial(show_needs, session_id=session_id))
+
+
+@router.post("/needs/publish")
+def publish_drafts(visit: SignedIn, session_id: PathId) -> Response:
+    """Publish one draft, or all."""
+
+    def act(context: Context) -> Response:
+        published = service.publish_drafts(context, session_id, visit.form.values.get("id")).items
+        notice = f"Published {count(len(published), 'need')}."
+        return visit.done(f"/sessions/{session_id}/needs", notice)
+
+    return visit.submit(act, partial(show_needs, session_id=session_id))
+
+
+@router.get("/needs/{request_id}")
+def show_need(visit: SignedIn, session_id: PathId, request_id: PathId) -> Response:
+    """Offer to change a need."""
+    with visit.reading() as context:
+        need = RequestView.of(service.get(context, request_id))
+        return visit.page("need.html", session=Heading.of(context, need.session), need=need)
+
+
+@router.post("/needs/{request_id}")
+def amend_need(visit: SignedIn, session_id: PathId, request_id: PathId) -> Response:
+    """Change a need."""
+
+    def act(context: Context) -> Response:
+        change = visit.form.build_exactly(RequestChange, _terms(visit.form))
+        service.amend(context, request_id, change, visit.form.whole("version"))
+        return visit.done(f"/sessions/{session_id}/needs", "The need is changed.")
+
+    return visit.submit(act, partial(show_need, session_id=session_id, request_id=request_id))
+
+
+@router.post("/needs/{request_id}/withdraw")
+def withdraw_need(visit: SignedIn, session_id: PathId, request_id: PathId) -> Response:
+    """Take a need or a draft back."""
+
+    def act(context: Context) -> Response:
+        service.withdraw(context, request_id, None)
+        return visit.done(f"/sessions/{session_id}/needs", "The need is withdrawn.")
+
+    return visit.submit(act, partial(show_needs, session_id=session_id))
+
+
+def _terms(form: Form) -> dict[str, object]:
+    quantity = form.series("quantity")
+    return {
+        "reference": form.text("reference"),
+        "direction": None if quantity is None else form.text("direction"),
+        "quantity": quantity,
+        "headroom": form.series("headroom"),
+        "max_price": form.number("max_price"),
+    }

@@ -1,0 +1,71 @@
+"""Create a session, and change it."""
+
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.context import Context
+from app.grids import service as grids
+from app.http.parameters import PathId
+from app.schemas import EVERYTHING, zone_names
+from app.sessions import access, service
+from app.web.headings import Heading
+from app.web.session_form import operation_as_text, read_new_session, read_session_change
+from app.web.visit import SignedIn
+from flexclear.terms import GridSettings
+
+router = APIRouter(prefix="/sessions")
+
+
+@router.get("/new")
+def show_new_session(visit: SignedIn) -> Response:
+    """Ask for a session's terms."""
+    visit.actor.require("dso")
+    with visit.reading() as context:
+        return visit.page(
+            "new_session.html",
+            grids=grids.list_latest(context, EVERYTHING).items,
+            zones=sorted(zone_names()),
+            timezone=visit.platform.settings.timezone,
+            settings=GridSettings(),
+            operation=operation_as_text(GridSettings()),
+        )
+
+
+@router.post("/new")
+def create_session(visit: SignedIn) -> Response:
+    """Create a session."""
+
+    def act(context: Context) -> Response:
+        session = service.create(context, read_new_session(visit.form))
+        return visit.done(f"/sessions/{session.id}", "The session is created.")
+
+    return visit.submit(act, show_new_session)
+
+
+@router.get("/{session_id}/settings")
+def show_settings(visit: SignedIn, session_id: PathId) -> Response:
+    """Show a session's terms, which its DSO can change until the gate closes."""
+    with visit.reading() as context:
+        session = access.get_as_buyer(context, session_id)
+        return visit.page(
+            "session_settings.html",
+            session=Heading(context, session),
+            grid_name=session.grid_version.grid.name if session.grid_version else None,
+            settings=session.grid_settings,
+            operation=operation_as_text(session.grid_settings),
+        )
+
+
+@router.post("/{session_id}/settings")
+def amend_session(visit: SignedIn, session_id: PathId) -> Response:
+    """Change a session."""
+
+    def act(context: Context) -> Response:
+        with context.looking_ahead() as ahead:
+            seen = Heading.of(ahead, session_id)
+        change = read_session_change(visit.form, seen.view, seen.zone)
+        service.amend(context, session_id, change, visit.form.whole("version"))
+        return visit.done(f"{seen.url}/settings", "The session is changed.")
+
+    return visit.submit(act, partial(show_settings, session_id=session_id))

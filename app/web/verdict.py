@@ -1,0 +1,81 @@
+"""A result in plain words."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from app.web.headings import Heading
+from app.web.wording import amount, count, figure, money
+from flexclear.indicators import Indicators
+from flexclear.result import Result, Validation
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What to read first."""
+
+    tone: Literal["good", "warn", "bad"]
+    headline: str
+    summary: str
+
+
+def verdict_of(figures: Indicators, currency: str) -> Verdict:
+    """Say whether the grid is safe, and what that cost."""
+    summary = " ".join(_summary(figures, currency))
+    if figures.secure is False:
+        problem = "is not secure" if figures.violations_after else "could not be proved secure"
+        return Verdict("bad", f"The grid {problem}", summary)
+    if figures.shortfall_mwh:
+        opening = "The grid is secure, but not" if figures.secure else "Not"
+        return Verdict("warn", f"{opening} every need is met", summary)
+    return Verdict("good", "The grid is secure" if figures.secure else "Every need is met", summary)
+
+
+def _summary(figures: Indicators, currency: str) -> Iterator[str]:
+    volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
+    if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
+        yield f"Bought {bought} for {money(figures.activation_cost, currency)}."
+    else:
+        yield "Nothing was bought." if figures.requested_mwh else "Nothing was requested."
+    before, after = figures.violations_before, figures.violations_after
+    if after:
+        yield f"Violations: {before:,} forecast, {after:,} left."
+    elif before and figures.secure:
+        yield f"That removes the forecast's {count(before, 'violation')}."
+    if figures.shortfall_mwh:
+        yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
+
+
+def remarks(result: Result, session: Heading) -> Iterator[str]:
+    """Yield whatever else a reader must not miss."""
+    if result.validation:
+        yield from _grid_remarks(result.validation, session)
+    else:
+        yield "This session has no grid model, so no power flow has checked the result."
+    if result.shortfalls:
+        yield f"Relief is missing during {session.during({s.period for s in result.shortfalls})}."
+    if unmet := sum(each.reason == "pin_not_met" for each in result.rejections):
+        yield f"{count(unmet, 'pin')} could not be kept in full within the limits."
+    if (diagnostics := result.diagnostics) and diagnostics.unfinished_periods:
+        cause = diagnostics.solver_status.replace("_", " ")
+        when = session.during(diagnostics.unfinished_periods)
+        yield f"The search stopped early ({cause}) for {when}, so a cheaper result may exist."
+
+
+def _grid_remarks(validation: Validation, session: Heading) -> Iterator[str]:
+    if validation.unvalidated_periods:
+        when = session.during(validation.unvalidated_periods)
+        yield f"The power flow does not converge during {when}."
+    if validation.violations:
+        when = session.during({each.period for each in validation.violations})
+        yield f"Limits are broken during {when}."
+    if validation.newly_broken:
+        yield f"The activations themselves cause {count(validation.newly_broken, 'violation')}."
+    if validation.unsupplied_load_mw:
+        yield f"Up to {amount(validation.unsupplied_load_mw, 'MW')} of load has no supply."
+    for each in validation.contingencies:
+        if each.violations_after:
+            yield f"The contingency {each.id} leaves {count(each.violations_after, 'violation')}."
+        if each.lost_load_mw:
+            lost = figure(each.lost_load_mw, "MW", 3)
+            yield f"The contingency {each.id} cuts off up to {lost} of load."
