@@ -10,6 +10,7 @@ demo: $(VENV)/.with-core
 
 test: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
+	@$(BIN)/python -m tests.support.chromium
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests
 
 # Reads the reference cases and files in ../shared.

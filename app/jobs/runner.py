@@ -1,6 +1,7 @@
 """Run one job: clear its case, and publish the result unless a person must look first."""
 
 import threading
+from contextlib import closing
 from dataclasses import dataclass
 from types import TracebackType
 from typing import Self
@@ -71,13 +72,14 @@ def clear_for_storage(
     case: Case, solver: SolverName = "highs", progress: engine.Progress | None = None
 ) -> Cleared:
     """Do the slow part of a job, which needs no database."""
-    writer, packed = ReliefWriter(case), None
-    outcome = engine.run_clearing(case, solver, progress, on_relief=writer.add)
+    with closing(ReliefWriter(case)) as writer:
+        outcome = engine.run_clearing(case, solver, progress, on_relief=writer.add)
+        relief, packed = writer.finish(), None
     if states := outcome.states:
         limits, names = states.limits, np.array(states.limits.names)
         packed = States(names, limits.lower, limits.upper, states.before, states.after).pack()
     indicators = indicators_of(case, outcome.result, writer.requested_mwh)
-    return Cleared(outcome.result, indicators, writer.finish(), packed)
+    return Cleared(outcome.result, indicators, relief, packed)
 
 
 def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:

@@ -54,8 +54,12 @@ class ReliefWriter:
         self._write("requests", np.array(list(self._series), dtype=str))
         self._write("series", series.round(6) + 0.0)
         self._write("offers", np.array(list(self._offer_row), dtype=str))
-        self._archive.close()
+        self.close()
         return self._buffer.getvalue()
+
+    def close(self) -> None:
+        """Let go of the archive."""
+        self._archive.close()
 
     def _write(self, name: str, values: ArrayLike) -> None:
         with self._archive.open(f"{name}.npy", "w", force_zip64=True) as member:

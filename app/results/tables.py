@@ -63,10 +63,11 @@ def need_names(context: Context, session: MarketSession) -> dict[str, str]:
     """Name each request by its element or point. One that only the clearing found has no entry."""
     columns = (FlexRequest.id, FlexRequest.terms_json, FlexRequest.reference)
     rows = context.db.execute(select(*columns).filter_by(session_id=session.id))
-    return {
-        request: (terms["element"] or terms["point"]) + (f" ({reference})" if reference else "")
-        for request, terms, reference in rows
-    }
+    names = {}
+    for request, terms, reference in rows:
+        subject = terms["element"] or terms["point"]
+        names[request] = subject if reference in (None, subject) else f"{subject} ({reference})"
+    return names
 
 
 def award_rows(

@@ -82,7 +82,9 @@ def _preparation(context: Context, session: Heading) -> Iterator[Item]:
 def _for_provider(context: Context, session: Heading) -> Iterator[Item]:
     view = session.view
     own = select(Offer.id).filter_by(session_id=view.id, provider_id=context.actor.id)
-    if view.state == "open" and not context.db.scalar(own.filter_by(status="active").limit(1)):
+    needs = select(FlexRequest.id).filter_by(session_id=view.id, status="published")
+    is_missing_out = select(needs.exists() & ~own.filter_by(status="active").exists())
+    if view.state == "open" and context.db.scalar(is_missing_out):
         detail = f"Delivery: {session.delivery}."
         yield Item("info", f"You have not bid in {view.name}", detail, session.url, "See the needs")
 

@@ -37,8 +37,8 @@ class Heading:
     @cached_property
     def end_labels(self) -> list[str]:
         """Each period's local end."""
-        shifted = self._timeline.model_copy(update={"start": self._timeline.start_of(1)})
-        return wording.period_labels(shifted, self.zone)
+        end = self._timeline.start_of(self._timeline.periods).astimezone(self.zone)
+        return [*self.labels[1:], f"{wording.clock(end)}, the end"]
 
     def during(self, periods: Iterable[int]) -> str:
         """Write periods as spans of local time."""

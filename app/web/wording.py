@@ -9,6 +9,13 @@ from flexclear.fields import Series, per_period
 from flexclear.terms import Timeline
 
 NO_VALUE = "\N{EN DASH}"
+_OWN_SPELLINGS = {
+    **{code: code.upper() for code in ("dso", "tso", "chp", "matpower", "cgmes")},
+    "fsp": "Aggregator",
+    "ev_charging": "EV charging",
+    "pandapower_json": "pandapower JSON",
+    "pandapower_excel": "pandapower Excel",
+}
 
 
 def zone_of(name: str | None, fallback: datetime | None = None) -> tzinfo:
@@ -51,7 +58,12 @@ def moment(when: datetime | None, zone: tzinfo) -> str:
     if when is None:
         return NO_VALUE
     local = when.astimezone(zone)
-    return f"{local:%a} {local.day} {local:%b %Y, %H:%M} {_zone_name(local)}"
+    return f"{local:%a} {local.day} {local:%b %Y}, {clock(local)}"
+
+
+def clock(local: datetime) -> str:
+    """Write a time of day, with its zone."""
+    return f"{local:%H:%M} {_zone_name(local)}"
 
 
 def delivery(timeline: Timeline, zone: tzinfo) -> str:
@@ -77,10 +89,7 @@ def period_labels(timeline: Timeline, zone: tzinfo) -> list[str]:
     """Name each period by its local start. The zone tells the repeated autumn hour apart."""
     starts = [timeline.start_of(period).astimezone(zone) for period in range(timeline.periods)]
     several_days = starts[0].date() != starts[-1].date()
-    return [
-        (f"{start.day} {start:%b} " if several_days else "") + f"{start:%H:%M} {_zone_name(start)}"
-        for start in starts
-    ]
+    return [(f"{start.day} {start:%b} " if several_days else "") + clock(start) for start in starts]
 
 
 def period_runs(periods: Iterable[int], timeline: Timeline, zone: tzinfo) -> str:
@@ -101,8 +110,7 @@ def period_runs(periods: Iterable[int], timeline: Timeline, zone: tzinfo) -> str
 
 def words(code: str) -> str:
     """Write one of the API's codes as words."""
-    special = {"dso": "DSO", "tso": "TSO", "fsp": "Aggregator", "chp": "CHP"}
-    return (special | {"ev_charging": "EV charging"}).get(code, code.replace("_", " ").capitalize())
+    return _OWN_SPELLINGS.get(code, code.replace("_", " ").capitalize())
 
 
 def _span(begins: datetime, ends: datetime) -> str:

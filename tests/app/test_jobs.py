@@ -90,7 +90,7 @@ def test_offers_that_race_the_gate_are_in_the_case_exactly_if_acknowledged(
 
 def test_a_job_delivered_twice_at_once_is_cleared_once(market, closed, monkeypatch):
     runs, run, together = [], engine.run_clearing, threading.Barrier(2)
-    monkeypatch.setattr(engine, "run_clearing", lambda *given: runs.append(1) or run(*given))
+    monkeypatch.setattr(engine, "run_clearing", lambda *a, **k: runs.append(1) or run(*a, **k))
 
     def deliver(job_id):
         together.wait()
@@ -124,7 +124,7 @@ def test_a_worker_whose_lease_has_passed_on_cannot_publish(market, closed, clock
 def test_heartbeats_keep_a_lease_and_report_progress(market, closed, clock, monkeypatch):
     run, seen = engine.run_clearing, []
 
-    def slow(case, solver, progress):
+    def slow(case, solver, progress, **more):
         for step in (1, 2):
             clock.advance(seconds=25)
             progress("round 1", step, 2)
@@ -135,7 +135,7 @@ def test_heartbeats_keep_a_lease_and_report_progress(market, closed, clock, monk
                 )
             )
             tick(market.platform)
-        return run(case, solver, progress)
+        return run(case, solver, progress, **more)
 
     monkeypatch.setattr(engine, "run_clearing", slow)
     market.work()
@@ -170,7 +170,7 @@ def test_a_job_whose_workers_keep_dying_fails_after_three_and_can_be_retried(mar
 def test_a_clearing_that_raises_ends_failed_with_its_cause(
     market, closed, monkeypatch, error, attempts, cause
 ):
-    def broken(*_):
+    def broken(*_, **__):
         raise error
 
     monkeypatch.setattr(engine, "run_clearing", broken)
@@ -186,9 +186,9 @@ def test_a_clearing_that_raises_ends_failed_with_its_cause(
 def test_a_session_cancelled_during_its_clearing_is_never_published(market, closed, monkeypatch):
     run = engine.run_clearing
 
-    def interrupted(*given):
+    def interrupted(*given, **more):
         market.dso.post(f"{closed}/cancel", {"reason": "Storm"})
-        return run(*given)
+        return run(*given, **more)
 
     monkeypatch.setattr(engine, "run_clearing", interrupted)
     market.work()

@@ -16,9 +16,10 @@ IN_MARKET = {*BUYERS, FSP, RIVAL}
 # Who gets past the access checks when the ids are those of `dso` and `fsp`. `rival` bids in the
 # same sessions. A route that is missing here fails the test.
 ADMITTED = {
-    "get_me list_dsos list_assets list_sessions": EVERYONE,
+    "get_me list_dsos list_assets list_sessions list_public_sessions": EVERYONE,
     "admit_participant list_participants issue_key rotate_key revoke_key": {OPERATOR},
     "create_user reset_password disable_user close_gate list_jobs": {OPERATOR},
+    "get_public_access set_public_access": {OPERATOR},
     "get_participant list_keys list_users": {OPERATOR, FSP},
     "upload_grid create_session": DSOS,
     "list_grids": {OPERATOR, *DSOS},
@@ -28,10 +29,11 @@ ADMITTED = {
     "publish_drafts amend_request withdraw_request": {DSO},
     "get_grid list_grid_versions download_grid download_forecast get_impact_factors": BUYERS,
     "publish_result retry_clearing cancel_session list_requests get_request": BUYERS,
-    "list_element_states download_case": BUYERS,
+    "list_element_states download_case list_need_relief get_merit_order": BUYERS,
+    "list_runs clear_again": BUYERS,
     "get_asset": {*BUYERS, FSP},
     "amend_asset amend_offer withdraw_offer declare_availability get_availability": {FSP},
-    "get_session get_result": IN_MARKET,
+    "get_session get_result download_table": IN_MARKET,
     "submit_offer submit_offers": {FSP, RIVAL},
 }
 SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}
@@ -56,6 +58,7 @@ def arrange(market, rival):
     request = market.dso.post(f"{session}/requests", new)["id"]
     offer = market.bid(session, asset, quantity=0.3, price=76.5432, reference="offer-secret")
     market.bid(session, market.asset(rival, place=place), price=90, fsp=rival)
+    market.operator.call("PUT", "/public/access", {"enabled": True})
     users = f"/participants/{market.fsp.id}/users"
     return {
         "participant_id": market.fsp.id,
@@ -116,7 +119,8 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
 
     # Reads and forbidden writes come first, as they change nothing.
     for name, method, *call in calls:
-        Party(market.http, "fxc_wrong").refused(401, method, *call)
+        if name != "list_public_sessions":
+            Party(market.http, "fxc_wrong").refused(401, method, *call)
         for role in parties:
             if method == "get" or role not in admitted[name]:
                 seen[role] += attempt(role, name, method, *call)

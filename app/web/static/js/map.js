@@ -103,7 +103,7 @@ export class GridMap {
     this.lines.forEach((line, element) => {
       const level = this.levelOf?.(element) ?? 2;
       trace(paths[level], line);
-      // A transformer has no length on most maps, and a loaded line may be too short to see.
+      // A transformer has no length on most maps, so it gets a ring.
       const isTransformer = !this.drawing.elements[element].startsWith("line");
       if (isTransformer && (level > 2 || this.markScale > 0.8)) rings[level].push(line);
     });

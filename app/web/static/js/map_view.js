@@ -9,7 +9,7 @@ export class MapView {
     this.canvas = root.querySelector("canvas");
     this.handlers = handlers;
     this.extent = [1, 1];
-    new ResizeObserver(() => this.fit()).observe(this.canvas);
+    new ResizeObserver(() => this.#resize()).observe(this.canvas);
     for (const button of root.querySelectorAll("[data-zoom]")) {
       const factor = Number(button.dataset.zoom);
       button.addEventListener("click", () => (factor ? this.zoomBy(factor) : this.fit()));
@@ -20,9 +20,8 @@ export class MapView {
 
   fit(extent = this.extent) {
     this.extent = extent;
-    this.size = [this.canvas.clientWidth, this.canvas.clientHeight];
-    [this.canvas.width, this.canvas.height] = this.size.map((length) => length * devicePixelRatio);
-    this.scale = this.wholeScale = Math.min(...this.size.map((length, i) => (length - 2 * MARGIN) / extent[i]));
+    this.#measure();
+    this.scale = this.wholeScale;
     this.offset = this.size.map((length, i) => (length - extent[i] * this.scale) / 2);
     this.#changed();
   }
@@ -49,6 +48,18 @@ export class MapView {
     if (point.some((value, i) => value < 0 || value > this.size[i])) {
       this.#pan(...point.map((value, i) => this.size[i] / 2 - value));
     }
+  }
+
+  #measure() {
+    this.size = [this.canvas.clientWidth, this.canvas.clientHeight];
+    [this.canvas.width, this.canvas.height] = this.size.map((length) => length * devicePixelRatio);
+    this.wholeScale = Math.min(...this.size.map((length, i) => (length - 2 * MARGIN) / this.extent[i]));
+  }
+
+  #resize() {
+    if (!(this.zoom > 1)) return this.fit();
+    this.#measure();
+    return this.#changed();
   }
 
   #pan(dx, dy) {

@@ -21,7 +21,7 @@ function meritChart({ currency }, { need, steps }) {
   const bars = (name, marker) => ({ type: "bar", name, marker, x: [], y: [], width: [], hovertext: [], hoverinfo: "text" });
   const outline = { color: "#fff", width: 0.5 };
   const [bought, left] = [bars("Bought", { color: colour("accent"), line: outline }), bars("Not bought", { color: "#c3ccd7", line: outline })];
-  let [reach, dearest] = [0, 0];
+  let reach = 0;
   const shown = [];
   for (const step of steps) {
     const text = [
@@ -29,7 +29,7 @@ function meritChart({ currency }, { need, steps }) {
       `${figure(step.price_per_relief, unit)} of relief, at an effect of ${step.effect.toFixed(3)}`,
       `${figure(step.bought_relief, "MW")} of ${figure(step.offered_relief, "MW")} of relief bought`,
     ].join("<br>");
-    if (reach < 2.5 * need) shown.push([reach, step]);
+    if (reach < 2.5 * need) shown.push(step);
     for (const [trace, width] of [[bought, step.bought_relief], [left, step.offered_relief - step.bought_relief]]) {
       if (width <= 0) continue;
       trace.x.push(reach + width / 2);
@@ -40,8 +40,9 @@ function meritChart({ currency }, { need, steps }) {
     }
   }
   // Offers that barely act on the need cost a fortune per MW of relief, and would dwarf the rest.
-  const strongest = Math.max(...shown.map(([, step]) => step.effect));
-  for (const [, step] of shown) if (step.effect >= strongest / 5) dearest = Math.max(dearest, step.price_per_relief);
+  const strongest = shown.reduce((most, step) => Math.max(most, step.effect), 0);
+  const telling = shown.filter((step) => step.effect >= strongest / 5 || step.bought_relief >= need / 100);
+  const dearest = telling.reduce((most, step) => Math.max(most, step.price_per_relief), 0);
   const cheapest = Math.min(steps[0]?.price_per_relief ?? 0, 0);
   const range = [1.1 * cheapest, 1.15 * dearest || 1];
   const line = { name: "Need", x: [need, need], y: range, mode: "lines", line: { color: colour("ink"), width: 2, dash: "dash" }, hoverinfo: "skip" };

@@ -1,0 +1,148 @@
+"""Forms as people fill them in, and the times and tables that pages show."""
+
+import html
+import re
+
+import pytest
+
+from tests.support.market import feeder_json
+
+SESSION = {
+    "name": "Sunday",
+    "timezone": "Europe/Berlin",
+    "period_minutes": "15",
+    "shortfall_price": "5000",
+    "start": "2031-03-30T00:00",
+}
+
+
+def text_of(reply):
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", reply.text)).split())
+
+
+@pytest.fixture
+def dso(market, visitor):
+    return visitor(market.dso)
+
+
+@pytest.mark.parametrize(
+    ("day", "periods", "delivery", "around_two"),
+    [
+        ("2031-03-30", 92, "00:00 CET to 24:00 CEST", ["01:45 CET", "03:00 CEST"]),
+        ("2031-10-26", 100, "00:00 CEST to 24:00 CET", ["02:45 CEST", "02:00 CET"]),
+        ("2031-06-01", 96, "00:00 to 24:00 CEST", ["01:45 CEST", "02:00 CEST"]),
+    ],
+)
+def test_a_local_day_keeps_its_true_length(
+    market, visitor, dso, day, periods, delivery, around_two
+):
+    market.asset()
+    created = dso.submit("/sessions/new", SESSION | {"start": f"{day}T00:00"})
+
+    assert market.dso.get(created.url.path)["periods"] == periods
+    assert delivery in text_of(created)
+    assert " ".join(around_two) in text_of(
+        visitor(market.fsp).get(f"{created.url.path}/offers/new")
+    )
+
+
+@pytest.mark.parametrize(
+    ("gate", "cause"), [("03-30", "does not exist"), ("10-26", "happens twice")]
+)
+def test_a_refused_form_keeps_its_input_and_names_every_fault(market, dso, gate, cause):
+    wrong = {"gate_closes": f"2031-{gate}T02:30", "shortfall_price": "5,000", "name": '"><b>'}
+
+    reply = dso.submit("/sessions/new", SESSION | wrong | {"review": "on"})
+
+    assert (reply.status_code, market.dso.items("/sessions")) == (422, [])
+    assert cause in reply.text
+    assert "Write 5,000 as 5.000 or 5000" in reply.text
+    assert 'value="&#34;&gt;&lt;b&gt;"' in reply.text
+    assert 'name="review" checked' in reply.text
+
+
+def test_switching_typed_into_the_form_is_stored_and_survives_a_save(market, dso):
+    typed = {
+        "grid.switches": "switch.0 = Closed\r\n",
+        "grid.taps": "trafo.0=-2",
+        "grid.outages": "line.2 = 1-3, 7",
+        "grid.contingencies": "North = line.0",
+        "grid.min_vm_pu": "0,95",
+    }
+    session = dso.submit("/sessions/new", SESSION | typed | {"grid.id": market.grid()}).url.path
+    stored = market.dso.get(session)["buyer"]["grid"]
+    assert (stored["switches"], stored["taps"]) == ({"switch.0": "closed"}, {"trafo.0": -2})
+    assert stored["outages"] == [{"element": "line.2", "periods": [1, 2, 3, 7]}]
+
+    page = dso.get(f"{session}/settings").text
+    shown = re.findall(r'name="([\w.]+)"[^>]*?(?: value="([^"]*)">|>([^<]*)</textarea)', page)
+    saved = dso.submit(f"{session}/settings", {name: a or b for name, a, b in shown})
+
+    assert "The session is changed." in saved.text
+    assert market.dso.get(session)["buyer"]["grid"] == stored
+
+
+def test_an_offer_for_some_periods_is_zero_in_the_others(market, visitor):
+    asset, session, fsp = market.asset(), market.session(periods=4), visitor(market.fsp)
+    fields = {"asset": asset, "direction": "up", "first": "1", "last": "2", "price": "-5"}
+
+    too_many = fsp.submit(f"{session}/offers/new", fields | {"quantity": "1 1 1"})
+    fsp.submit(f"{session}/offers/new", fields | {"quantity": "0,5\t1.5"})
+
+    assert "3 numbers for 2 periods" in too_many.text
+    [offer] = market.fsp.items(f"{session}/offers")
+    assert (offer["quantity"], offer["price"]) == ([0, 0.5, 1.5, 0], -5)
+    assert 'value="0.5 1.5"' in fsp.get(f"{session}/offers/{offer['id']}").text
+
+
+def test_a_bid_after_the_gate_says_so_and_keeps_its_input(market, visitor):
+    asset, session, fsp = market.asset(), market.session(), visitor(market.fsp)
+    market.operator.post(f"{session}/close")
+    fields = {"asset": asset, "direction": "up", "quantity": "1", "price": "77"}
+    reply = fsp.submit(f"{session}/offers/new", fields)
+    assert (reply.status_code, "The gate closed" in reply.text) == (409, True)
+    assert 'value="77"' in reply.text
+
+
+def test_the_faults_of_an_uploaded_file_are_listed(market, dso):
+    session = market.session(grid={"id": market.grid()})
+    table = b"time,load.99.p_mw\n2031-01-14T18:00+01:00,1\n"
+    assert (
+        "the grid has no load 99"
+        in dso.submit(f"{session}/forecast", files={"forecast": table}).text
+    )
+    broken = dso.submit("/grids", {"name": "Cut short"}, files={"file": feeder_json()[:900]})
+    assert (broken.status_code, len(market.dso.items("/grids"))) == (422, 1)
+
+
+def test_a_table_sorts_numbers_in_names_filters_and_pages(market, dso):
+    for number in range(1, 21):
+        market.fsp.post("/assets", market.registration(name=f"Pump {number}", max_up=number))
+
+    def pumps(**query):
+        reply = dso.get(
+            "/assets", params={f"assets.{name}": value for name, value in query.items()}
+        )
+        return [int(number) for number in re.findall(r">Pump (\d+)<", reply.text)]
+
+    assert pumps(order="label") == list(range(1, 16))
+    assert pumps(order="-max_up", page=2) == pumps(order="-max_up", page=99) == [5, 4, 3, 2, 1]
+    assert pumps(search="PUMP pending", order="nonsense", page="x") == list(range(1, 16))
+    assert pumps(search="no such") == []
+
+
+def test_the_overview_puts_what_needs_a_person_first(market, dso):
+    market.fsp.post("/assets", market.registration())
+    market.clear(market.session(name="Held", review=True))
+    market.clear(market.session(name="Short", need=1))
+    market.clear(market.session(name="Trial", need=1, sandbox=True))
+
+    def listed():
+        attention = re.search(r'class="attention">.*?</ul>', dso.get("/").text, re.DOTALL)[0]
+        return re.findall(r"<b>(.*?)</b>", attention)
+
+    assert listed() == [
+        "Short has a shortfall",
+        "Held awaits a review",
+        "1 asset awaiting approval",
+    ]

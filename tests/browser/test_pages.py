@@ -1,0 +1,168 @@
+"""The result page's map, charts and tables, and what holds for every page."""
+
+import sqlite3
+from contextlib import closing
+
+import pandapower as pp
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.cases import forecast_csv
+from tests.support.grids import feeder
+from tests.support.servers import wait_for
+
+LOADS = [2.0, 4.0, 5.5, *[4.0] * 17]
+MARKUP = "<b>Depot</b>"
+
+
+def finish(market, session, state="published"):
+    market.operator.post(f"{session}/close")
+    wait_for(lambda: market.state(session) == state, "the result")
+
+
+@pytest.fixture(scope="module")
+def grid(market):
+    return market.grid()
+
+
+@pytest.fixture(scope="module")
+def asset(market, grid):
+    return market.asset(place={"grid": grid, "bus": 3}, name=MARKUP)
+
+
+@pytest.fixture(scope="module")
+def session(market, grid, asset):
+    session = market.session(grid={"id": grid, "detect_needs": True}, periods=len(LOADS))
+    market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": LOADS}))
+    market.bid(session, asset)
+    finish(market, session)
+    return session
+
+
+@pytest.fixture
+def dso(signed_in, market, session):
+    dso = signed_in(market.dso)
+    dso.page.goto(session)
+    expect(dso.page.locator(".chart .main-svg:first-child")).to_have_count(4)
+    return dso
+
+
+def curve(person, chart, name):
+    read = "(chart, name) => chart.data.find((trace) => trace.name === name).y"
+    return person.page.locator(chart).evaluate(read, name)
+
+
+def red_pixels(page):
+    return page.locator("canvas").evaluate(
+        """async (canvas) => {
+          await new Promise(requestAnimationFrame);
+          const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+          copy.drawImage(canvas, 0, 0);
+          const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
+          return new Uint32Array(data.buffer).filter((pixel) => pixel === 0xff1b12a5).length;
+        }"""
+    )
+
+
+def test_the_map_follows_the_slider_and_the_switch_by_keyboard(dso):
+    page = dso.page
+    dso.sees("The grid is not secure")
+    dso.sees("20:00 UTC+01:00: 1 branch overloaded", "#map-summary")
+
+    page.get_by_role("slider").press("ArrowLeft")
+    dso.sees("19:00 UTC+01:00: All within limits, with activations at 1 bus", "#map-summary")
+    assert red_pixels(page) == 0
+    page.get_by_label("After", exact=True).press("ArrowLeft")
+    dso.sees("19:00 UTC+01:00: 1 branch overloaded", "#map-summary")
+    assert red_pixels(page) > 100
+
+
+def test_the_charts_show_pandapowers_values_for_the_worst_and_any_chosen_element(dso):
+    net = feeder(LOADS[2])
+    pp.runpp(net, numba=False)
+    loading = net.res_line.loading_percent
+    assert curve(dso, "#loading-chart", "Before")[2] == pytest.approx(loading[1], abs=1e-3)
+    assert curve(dso, "#relief-chart", "Missing")[:2] == [None, None]
+    assert "&#60;b&#62;Depot" in dso.page.locator("#merit-chart").evaluate(
+        "c => c.data[0].hovertext[0]"
+    )
+
+    search = dso.page.get_by_label("Show any element")
+    search.fill("line.77")
+    search.press("Enter")
+    expect(dso.page.locator("#no-element")).to_be_visible()
+    search.fill(" LINE.2")
+    search.press("Enter")
+    wait_for(
+        lambda: curve(dso, "#loading-chart", "Before")[2] == pytest.approx(loading[2], abs=1e-3),
+        "line.2",
+    )
+
+
+def test_a_table_sorts_pages_and_filters_in_place(dso):
+    awards, page = dso.page.locator("#awards"), dso.page
+    page.evaluate("window.stayed = true")
+    awards.get_by_role("link", name="Next").click()
+    dso.sees("16 to 19 of 19", "#awards")
+    for way in ("ascending", "descending"):
+        awards.get_by_role("link", name="Quantity").press("Enter")
+        expect(awards.locator("[aria-sort]")).to_have_attribute("aria-sort", way)
+    expect(awards.get_by_role("link", name="Quantity")).to_be_focused()
+    expect(awards.locator("tbody tr").first).to_contain_text("1.000 MW")
+    page.get_by_label("Filter awards").fill("21:00")
+    dso.sees("1 to 1 of 1", "#awards")
+    assert page.evaluate("window.stayed")
+
+
+def test_the_operator_sees_a_failed_job_and_retries_it(embedded, market, signed_in, grid):
+    session = market.session(name="Doomed", grid={"id": grid}, sandbox=True)
+
+    def store_forecast(content):
+        with closing(sqlite3.connect(embedded.folder / "flexclear.db", timeout=30)) as db, db:
+            db.execute("UPDATE sessions SET forecast = ? WHERE name = 'Doomed'", [content])
+
+    store_forecast(b"damaged")
+    finish(market, session, "failed")
+    operator = signed_in(market.operator)
+    operator.sees("Doomed failed to clear")
+    operator.follow("Jobs", "Failed")
+    operator.sees("no header has a column named 'time'")
+
+    store_forecast(None)
+    operator.send("Retry")
+    operator.sees("Published", "h1")
+
+
+_FLAWS = """() => [
+  ...(document.documentElement.scrollWidth > innerWidth ? ["it scrolls sideways"] : []),
+  ...[...document.querySelectorAll("input:not([type=hidden], [hidden]), select, textarea")]
+    .filter((field) => !field.labels.length && !field.ariaLabel)
+    .map((field) => `${field.name} has no label`),
+]"""
+
+
+def test_every_page_fits_both_widths_and_labels_its_fields(market, signed_in, session, grid, asset):
+    coming = market.session(grid={"id": grid, "detect_needs": True}, name="N" * 200)
+    market.dso.call("PUT", f"{coming}/forecast", forecast_csv({"load.1.p_mw": [4, 4]}))
+    need, offer = market.dso.items(f"{coming}/requests")[0]["id"], market.bid(coming, asset)
+    everyone = ["/", "/sessions", "/assets", f"/assets/{asset}", session, coming]
+    tours = {
+        "dso": [*everyone, "/grids", f"/grids/{grid}", "/sessions/new", f"{session}/review"],
+        "fsp": [*everyone, "/assets/new", f"{coming}/offers/new", f"{coming}/offers/{offer}"],
+        "operator": ["/participants", f"/participants/{market.fsp.id}", "/jobs", "/transparency"],
+    }
+    tours["dso"] += [f"{coming}/settings", f"{coming}/needs/{need}", "/account"]
+    for role, paths in tours.items():
+        page = signed_in(getattr(market, role)).page
+        for path in paths:
+            page.set_viewport_size({"width": 390, "height": 800})
+            assert page.goto(path).ok, path
+            assert page.evaluate(_FLAWS) == [], path
+            page.set_viewport_size({"width": 1440, "height": 800})
+            assert page.evaluate(_FLAWS) == [], path
+
+
+def test_the_api_reference_needs_no_internet(person):
+    reader = person()
+    reader.page.goto("/docs")
+    reader.sees("Submit Offer")

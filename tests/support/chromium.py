@@ -1,0 +1,43 @@
+"""Find a Chromium for the browser tests. Run as a module, it installs one if there is none."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+_NAMES = ("chromium", "chromium-browser", "google-chrome")
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+def find(playwright):
+    """Return $CHROMIUM, else one on the PATH, else Playwright's own, else None."""
+    candidates = [os.environ.get("CHROMIUM"), *map(shutil.which, _NAMES)]
+    candidates.append(playwright.chromium.executable_path)
+    return next((path for path in candidates if path and Path(path).exists()), None)
+
+
+def launch(playwright):
+    return playwright.chromium.launch(executable_path=find(playwright), args=_QUIET)
+
+
+def _install():
+    download = [sys.executable, "-m", "playwright", "install", "--no-shell", "chromium"]
+    # In a container or on a CI machine, Debian's package also brings the libraries that it needs.
+    if shutil.which("apt-get") and Path("/etc/debian_version").exists() and os.geteuid() == 0:
+        subprocess.run(["apt-get", "update", "-qq"], check=False)
+        packages = ["apt-get", "install", "-qq", "--no-install-recommends", "chromium"]
+        if subprocess.run(packages, stdout=subprocess.DEVNULL, check=False).returncode == 0:
+            return
+    if subprocess.run(download, check=False).returncode:
+        sys.exit("Install Chromium, or set CHROMIUM to the path of one.")
+
+
+if __name__ == "__main__":
+    with sync_playwright() as session:
+        is_missing = find(session) is None
+    if is_missing:
+        print("Installing Chromium for the browser tests ...", flush=True)
+        _install()
