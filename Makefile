@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint acceptance bench
+.PHONY: demo test lint acceptance bench picture
 
 demo: $(VENV)/.with-core
 	$(BIN)/flexclear demo
@@ -27,7 +27,13 @@ lint: $(VENV)/.with-lint
 		&& $(BIN)/alembic upgrade head && $(BIN)/alembic check && rm -r $$folder
 
 bench: $(VENV)/.with-bench
-	$(BIN)/python -m benchmarks $(ONLY)
+	@$(BIN)/python -m tests.support.chromium
+	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.result_page
+
+picture: $(VENV)/.with-test
+	@$(BIN)/python -m tests.support.chromium
+	$(BIN)/python -m docs.take_picture
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Flexclear needs Python 3.11 or newer. Name one: make PYTHON=python3.12")'

@@ -3,11 +3,9 @@
 import argparse
 import os
 import platform
-import subprocess
-import sys
 from pathlib import Path
 
-from benchmarks.measure import Figures, measure
+from benchmarks.measure import Figures, folder_of, measure, print_row
 
 _OWN, _LOOP, _CLASSICAL, _OPF = "Flexclear", "runpp loop", "classical, PuLP", "AC OPF"
 _SMALL, _LARGE = "rural-mv-solar", "rural-mvlv-large"
@@ -30,11 +28,13 @@ def main() -> None:
     )
     options = parser.parse_args()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    _row("case", "method", "process, s", "call, s", "peak, MB", "cost, EUR", "violations left", "")
+    print_row(
+        "case", "method", "process, s", "call, s", "peak, MB", "cost, EUR", "violations left", ""
+    )
     print("|---|---|--:|--:|--:|--:|--:|---|")
     figures: dict[tuple[str, str], Figures] = {}
     for case in options.cases or _PLAN:
-        name, folder = Path(case).name, _folder(case)
+        name, folder = Path(case).name, folder_of(case)
         for contender in _PLAN.get(name, _PLAN[_SMALL]):
             if contender != _OPF or options.opf_cap:
                 runs = 3 if name in (_SMALL, _LARGE) and contender in (_OWN, _LOOP) else 1
@@ -45,18 +45,8 @@ def main() -> None:
                     _number(found.cost, 2),
                     _number(found.violations, 0),
                 )
-                _row(name, contender, *times, *sizes, found.note)
+                print_row(name, contender, *times, *sizes, found.note)
     _ratios(figures)
-
-
-def _folder(case: str) -> Path:
-    if case not in _PLAN:
-        return Path(case).resolve()
-    # Built elsewhere, since a child's peak memory starts from its parent's.
-    command = [sys.executable, "-m", "benchmarks.cases", case]
-    return Path(
-        subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
-    )
 
 
 def _ratios(figures: dict[tuple[str, str], Figures]) -> None:
@@ -88,15 +78,11 @@ def _ratios(figures: dict[tuple[str, str], Figures]) -> None:
     for label, above, below, field in comparisons:
         values = [getattr(figures.get(key), field, None) for key in (above, below)]
         if all(values):
-            _row(label, f"{values[0] / values[1]:.2f}")
+            print_row(label, f"{values[0] / values[1]:.2f}")
 
 
 def _number(value: float | None, digits: int) -> str:
     return "" if value is None else f"{value:,.{digits}f}"
-
-
-def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

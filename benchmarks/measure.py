@@ -23,6 +23,21 @@ class Figures:
     note: str = ""
 
 
+def folder_of(case: str) -> Path:
+    """Return a folder that is given, or that of a benchmark case, which is built on first use."""
+    if Path(case).is_dir():
+        return Path(case).resolve()
+    # Built elsewhere, since a child's peak memory starts from its parent's.
+    command = [sys.executable, "-m", "benchmarks.cases", case]
+    built = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True)
+    return Path(built.stdout.strip())
+
+
+def print_row(*cells: str) -> None:
+    """Print a row of a Markdown table."""
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
 def measure(contender: str, folder: Path, cap_seconds: float, runs: int = 1) -> Figures:
     """Return the run with the median time."""
     done = sorted(

@@ -45,7 +45,7 @@ class Person:
 
     def sign_in(self, username, password):
         self.page.goto("/")
-        self.send("Sign in", Username=username, Password=password)
+        chromium.sign_in(self.page, username, password)
         return self
 
     def follow(self, *links):

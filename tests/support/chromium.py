@@ -23,6 +23,14 @@ def launch(playwright):
     return playwright.chromium.launch(executable_path=find(playwright), args=_QUIET)
 
 
+def sign_in(page, username, password):
+    """Fill in the sign-in page that is open."""
+    page.get_by_label("Username").fill(username)
+    page.get_by_label("Password").fill(password)
+    with page.expect_navigation():
+        page.get_by_role("button", name="Sign in").click()
+
+
 def _install():
     download = [sys.executable, "-m", "playwright", "install", "--no-shell", "chromium"]
     # In a container or on a CI machine, Debian's package also brings the libraries that it needs.
