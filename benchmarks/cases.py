@@ -69,13 +69,12 @@ def _case(start: str, offers: list[dict[str, Any]], buses: dict[str, int]) -> di
 def _curtailment(code: str, *, reactive: bool) -> _Case:
     """Every generator offers its whole output, and with `reactive` a third of that in Mvar."""
     (net, forecast), random = _day(code, _SUMMER_DAY), np.random.default_rng(1)
-    offers, buses = [], {}
+    offers, buses, products = [], {}, [("active_power", 1.0, (40, 160))]
+    if reactive:
+        products.append(("reactive_power", 0.33, (4, 20)))
     for index, bus in net.sgen.bus.items():
         output = forecast[f"sgen.{index}.p_mw"].clip(lower=0)
         buses[f"sgen-{index}"] = int(bus)
-        products = [("active_power", 1.0, (40, 160))] + [
-            ("reactive_power", 0.33, (4, 20))
-        ] * reactive
         for product, share, prices in products:
             offers.append(
                 {
@@ -137,7 +136,7 @@ _BUILDERS: dict[str, Callable[[], _Case]] = {
     "rural-mvlv-large": _LARGE,
     "rural-mvlv-large-10x-offers": partial(_tenfold, _LARGE, "offers"),
     "rural-mvlv-large-10x-periods": partial(_tenfold, _LARGE, "periods"),
-    "urban-mvlv-winter": partial(_urban, 2.6),
+    "urban-mvlv-winter": partial(_urban, 3.0),
 }
 
 

@@ -12,8 +12,10 @@ from typing import Any
 
 def _flexclear(folder: Path) -> dict[str, Any]:
     """Do what `flexclear clear` does, down to writing the result."""
-    import app.cli.main  # noqa: F401
+    from app.cli.main import collect_garbage_seldom
     from app.cli.output import write_result
+
+    collect_garbage_seldom()
     from flexclear import clear, read_case
 
     case = read_case(folder)

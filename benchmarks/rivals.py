@@ -12,6 +12,13 @@ import pandapower as pp
 import pandas as pd
 from pandapower.pypower.makePTDF import makePTDF
 
+_LIMITS = (
+    ("bus", "min_vm_pu", 0.9),
+    ("bus", "max_vm_pu", 1.1),
+    ("line", "max_loading_percent", 100.0),
+    ("trafo", "max_loading_percent", 100.0),
+)
+
 
 class Study:
     """A case as pandapower tables, with one static generator an offer."""
@@ -37,10 +44,9 @@ class Study:
         bus = {asset["id"]: asset["bus"] for asset in case["assets"]}
         self.buses = [bus[offer["asset"]] for offer in offers]
         self.sources: list[int] = []
-        for name, default in (("min_vm_pu", 0.9), ("max_vm_pu", 1.1)):
-            own = net.bus.get(name, pd.Series(default, net.bus.index)).fillna(default)
-            net.bus[name] = case["grid"].get(name, own)
-        net.line["max_loading_percent"] = net.trafo["max_loading_percent"] = 100.0
+        for table, name, default in _LIMITS:
+            own = net[table].get(name, pd.Series(default, net[table].index)).fillna(default)
+            net[table][name] = case["grid"].get(name, own)
 
     def add_sources(self) -> None:
         """Give each offer its generator."""
@@ -61,13 +67,16 @@ class Study:
             self.net.sgen.loc[self.sources, "q_mvar"] = taken * self.sign * ~self.active
         pp.runpp(self.net, numba=False)
 
+    def overload(self, table: str) -> pd.Series:
+        """Return the percentage points by which each branch is past its limit."""
+        return self.net[f"res_{table}"].loading_percent - self.net[table].max_loading_percent
+
     def violations(self) -> int:
         """Count the violations of the last power flow."""
         net, vm = self.net, self.net.res_bus.vm_pu
-        overloads = sum((net[f"res_{t}"].loading_percent > 100.1).sum() for t in ("line", "trafo"))
-        return int(
-            overloads + ((vm > net.bus.max_vm_pu + 1e-4) | (vm < net.bus.min_vm_pu - 1e-4)).sum()
-        )
+        overloads = sum((self.overload(t) > 0.1).sum() for t in ("line", "trafo"))
+        out_of_band = (vm > net.bus.max_vm_pu + 1e-4) | (vm < net.bus.min_vm_pu - 1e-4)
+        return int(overloads + out_of_band.sum())
 
 
 def runpp_loop(study: Study, _: float) -> dict[str, Any]:
@@ -87,7 +96,7 @@ def classical(study: Study, _: float) -> dict[str, Any]:
     net, cost, left, ptdf = study.net, 0.0, 0, None
     for period in study.periods:
         study.flow(period)
-        if overloads := _overloads(net):
+        if overloads := _overloads(study):
             internal = net._ppc["internal"]
             if ptdf is None:
                 ptdf = makePTDF(
@@ -103,9 +112,8 @@ def classical(study: Study, _: float) -> dict[str, Any]:
                 for i, q in enumerate(study.terms("quantity", period))
             ]
             short = [pulp.LpVariable(f"s{i}", 0) for i in range(len(overloads))]
-            problem += pulp.lpDot(prices, taken) + study.case["session"][
-                "shortfall_price"
-            ] * pulp.lpSum(short)
+            shortfall_price = study.case["session"]["shortfall_price"]
+            problem += pulp.lpDot(prices, taken) + shortfall_price * pulp.lpSum(short)
             for (branch, direction, excess), shortfall in zip(overloads, short, strict=True):
                 relief = -direction * ptdf[internal["branch_is"][:branch].sum()]
                 terms = [(taken[i], relief[i]) for i in np.flatnonzero(np.abs(relief) > 1e-9)]
@@ -118,8 +126,9 @@ def classical(study: Study, _: float) -> dict[str, Any]:
     return {"cost": cost, "violations": left}
 
 
-def _overloads(net: pp.pandapowerNet) -> list[tuple[int, float, float]]:
+def _overloads(study: Study) -> list[tuple[int, float, float]]:
     """List each overloaded branch's internal number, direction of flow, and excess in MW."""
+    net = study.net
     line_mva = np.sqrt(3) * net.bus.vn_kv[net.line.from_bus].to_numpy() * net.line.max_i_ka
     found = []
     for table, mva, flow in (
@@ -127,8 +136,8 @@ def _overloads(net: pp.pandapowerNet) -> list[tuple[int, float, float]]:
         ("trafo", net.trafo.sn_mva, "p_hv_mw"),
     ):
         results, first = net[f"res_{table}"], net._pd2ppc_lookups["branch"][table][0]
-        excess = (results.loading_percent / 100 - 1) * mva * net[table].parallel
-        for row in np.flatnonzero(results.loading_percent > 100.1):
+        excess = study.overload(table) / 100 * mva * net[table].parallel
+        for row in np.flatnonzero(study.overload(table) > 0.1):
             found.append((first + row, np.sign(results[flow].iloc[row]), excess.iloc[row]))
     return found
 

@@ -1,5 +1,7 @@
 """The `flexclear` command. Each sub-command imports what it needs, so that all start quickly."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,6 +52,7 @@ def clear(
     from app.cli.output import progress_bar, require_writable, write_result
     from flexclear.formats.case_folder import read_case
 
+    collect_garbage_seldom()
     with _reporting():
         require_writable(out)
         loaded = read_case(case)
@@ -125,6 +128,12 @@ def worker(
 
     with _reporting():
         hosting.work(beat=beat, concurrency=concurrency)
+
+
+def collect_garbage_seldom() -> None:
+    """Save a sixth of a clearing's time. Its imports and inputs are many objects that all stay."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

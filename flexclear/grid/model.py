@@ -155,6 +155,8 @@ def _operate(net: pandapowerNet, settings: GridSettings) -> None:
     for element, position in settings.taps.items():
         table, index = _split(element)
         net[table].loc[index, "tap_pos"] = position
+    # A closed switch at a branch changes nothing, but pandapower spends time on its results.
+    net["switch"] = net.switch[(net.switch.et == "b") | ~net.switch.closed.astype(bool)].copy()
 
 
 def _add_generators(net: pandapowerNet, buses: Iterable[int]) -> Sequence[int]:
