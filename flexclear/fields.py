@@ -9,6 +9,7 @@ from pydantic import (
     AfterValidator,
     AwareDatetime,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Discriminator,
     Field,
@@ -55,14 +56,24 @@ def _plausible_moment(moment: datetime) -> datetime:
     return moment
 
 
+def _without_point(value: object) -> object:
+    # A table with one blank cell turns a column of indices into 3.0, 4.0 and so on.
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value
+
+
+WHOLE = BeforeValidator(_without_point)
+"""Lets a strict integer be written as 3.0."""
+
 Direction = Literal["up", "down"]
 Product = Literal["active_power", "reactive_power"]
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200), AfterValidator(_plain_text)]
 Element = Annotated[str, AfterValidator(_element), Field(examples=["trafo.0"])]
 Moment = Annotated[AwareDatetime, AfterValidator(_plausible_moment)]
-Index = Annotated[int, Field(strict=True, ge=0, lt=10**18)]
-Level = Annotated[int, Field(strict=True, ge=1, le=9)]
+Index = Annotated[int, Field(strict=True, ge=0, lt=10**18), WHOLE]
+Level = Annotated[int, Field(strict=True, ge=1, le=9), WHOLE]
 
 Quantity = Annotated[float, Field(strict=True, ge=0, le=MAX_MW)]
 Power = Annotated[float, Field(strict=True, ge=-MAX_MW, le=MAX_MW)]

@@ -12,6 +12,7 @@ from pydantic import Field, StrictBool, model_validator
 from flexclear.errors import Fault, refuse
 from flexclear.fields import (
     MAX_PERIODS,
+    WHOLE,
     Direction,
     Element,
     Index,
@@ -28,6 +29,7 @@ from flexclear.fields import (
 
 Method = Literal["ac", "classical"]
 _Voltage = Annotated[float, Field(strict=True, ge=0, le=2)]
+_TapPosition = Annotated[int, Field(strict=True, ge=-1000, le=1000), WHOLE]
 
 
 class Timeline(Model):
@@ -35,8 +37,8 @@ class Timeline(Model):
 
     start: Moment
     """When period 0 begins, with its UTC offset."""
-    period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440)]
-    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS)]
+    period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440), WHOLE]
+    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
 
     @property
     def hours(self) -> float:
@@ -92,9 +94,7 @@ class GridSettings(Model):
     """Add a request for every element that the forecast shows in violation."""
     switches: dict[str, Literal["open", "closed"]] = Field(default_factory=dict)
     """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
-    taps: dict[Element, Annotated[int, Field(strict=True, ge=-1000, le=1000)]] = Field(
-        default_factory=dict
-    )
+    taps: dict[Element, _TapPosition] = Field(default_factory=dict)
     """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
     outages: tuple[Outage, ...] = ()
     contingencies: tuple[Contingency, ...] = ()

@@ -94,7 +94,9 @@ def start_clearing(platform: Platform, session_id: str) -> None:
         if session.state != "closed":
             return
         if earlier := _in_the_way(context, session):
-            session.reason = f"Waiting until {earlier.id}, which overlaps it, is published."
+            session.reason = (
+                f"It overlaps {earlier.name} ({earlier.id}), and waits until that is published."
+            )
             return
         try:
             clearing = freeze(context, session)

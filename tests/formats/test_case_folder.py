@@ -78,3 +78,15 @@ def test_broken_json_names_its_line_and_a_repeated_field_its_name(tmp_path):
 def test_importing_the_package_loads_no_numerical_library():
     check = "import sys, flexclear; assert not {'numpy', 'pandas', 'scipy'} & sys.modules.keys()"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_a_whole_number_may_be_written_with_a_point_but_not_with_a_fraction(tmp_path):
+    content = document([offer("a", 1, 2)], [need(1)], session={"periods": 2.0})
+    content["assets"][0]["bus"] = 3.0
+    (tmp_path / "case.json").write_text(json.dumps(content))
+    case = read_case(tmp_path)
+    assert (repr(case.session.periods), repr(case.assets[0].bus)) == ("2", "3")
+
+    for wrong in (3.5, True, "3", 1e17):
+        content["assets"][0]["bus"] = wrong
+        assert faults_of(tmp_path, content).keys() == {"assets[0].bus"}

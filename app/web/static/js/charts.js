@@ -3,7 +3,7 @@ import { colour } from "./style.js";
 
 let library;
 
-function plotly() {
+export function plotly() {
   return (library ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { onerror: reject });
     script.onload = () => resolve(window.Plotly);

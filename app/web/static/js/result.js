@@ -1,4 +1,5 @@
 // The result page. The map comes first, as the charts' library takes longer to load.
+import { plotly } from "./charts.js";
 import { showDay } from "./result_day.js";
 import { showMap } from "./result_map.js";
 import { showNeeds } from "./result_needs.js";
@@ -15,5 +16,8 @@ result.element = async (name) => {
   return element;
 };
 
-if (document.getElementById("map")) showDay(result, await showMap(result));
+if (document.getElementById("map")) {
+  showDay(result, await showMap(result));
+  plotly(); // It loads while the charts' data does.
+}
 if (document.getElementById("need")) showNeeds(result);

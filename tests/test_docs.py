@@ -1,0 +1,44 @@
+"""The manual's example runs, and what it names exists."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from app.settings import Settings
+from flexclear import case, result, terms
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def test_the_example_case_clears_as_shown(tmp_path, monkeypatch):
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (DOCS / "cases.md").read_text(), re.DOTALL))
+    monkeypatch.chdir(tmp_path)
+    Path("evening").mkdir()
+    Path("evening/case.json").write_text(blocks["json"])
+    Path("example.py").write_text(blocks["python"])
+    assert runpy.run_path("example.py")["result"].status == "complete"
+
+
+def test_every_setting_and_every_field_of_a_case_or_a_result_is_described():
+    assert set(re.findall(r"^\| `FLEXCLEAR_(\w+)`", (DOCS / "hosting.md").read_text(), re.M)) == {
+        name.upper() for name in Settings.model_fields
+    }
+    models = (case.Case, case.Grid, case.Asset, case.Offer, terms.SessionTerms)
+    models += (result.Totals, result.Validation)
+    fields = {name for model in models for name in model.model_fields}
+    assert fields - set(re.findall(r"`(\w+)`", (DOCS / "cases.md").read_text())) == set()
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / name
+        assert target.exists(), name
+        if anchor:
+            titles = re.findall(r"^#+ (.+)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
