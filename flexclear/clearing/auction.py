@@ -14,12 +14,15 @@ from flexclear.clearing.needs import Rows
 from flexclear.clearing.program import Program, ProgramBuilder, Solution, Solver, Status
 from flexclear.clearing.ties import share_ties
 
+_SOLVES_IN_RESERVE = 4
 
-@dataclass(frozen=True)
+
+@dataclass
 class Deadline:
     """When the search must stop, on the monotonic timer."""
 
     at: float | None
+    periods_waiting: int = 1
 
     @classmethod
     def after(cls, seconds: float | None) -> "Deadline":
@@ -29,6 +32,11 @@ class Deadline:
     def seconds_left(self) -> float | None:
         """Return the time that remains, if it is limited."""
         return None if self.at is None else max(self.at - monotonic(), 0.0)
+
+    def fair_share(self) -> float | None:
+        """Return how long one solve may take, so that every period still gets several."""
+        left = self.seconds_left()
+        return left and left / (_SOLVES_IN_RESERVE * self.periods_waiting)
 
     def has_passed(self) -> bool:
         """Return whether the time is up."""
@@ -117,7 +125,11 @@ class Auction:
         )
 
     def _solve(self, program: Program) -> tuple[Floats, Solution]:
-        solution = self._solver.solve(program, self._deadline.seconds_left())
+        deadline, solution = self._deadline, Solution("time_limit")
+        if program.integer.any():  # A MILP that is cut short mostly has a good solution in hand.
+            solution = self._solver.solve(program, deadline.fair_share())
+        if solution.status == "time_limit" and solution.values is None:
+            solution = self._solver.solve(program, deadline.seconds_left())
         if solution.values is None:
             raise NoAllocationError(solution.status)
         if not program.integer.any():

@@ -110,7 +110,7 @@ def _play_rounds(
     """Give every unfinished period a round in turn, until all have ended."""
     rounds = 0
     while unfinished := [search for search in searches if search.outcome is None]:
-        rounds += 1
+        rounds, deadline.periods_waiting = rounds + 1, len(unfinished)
         for done, search in enumerate(unfinished, start=1):
             if deadline.has_passed():
                 search.stop("time_limit")

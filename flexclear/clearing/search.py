@@ -1,6 +1,6 @@
 """The clearing loop of one period: linearise, buy, check in AC, and repeat."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,6 +39,7 @@ class Search:
         self._objective = np.inf
         self._bounds = StepBounds(self.period.offers)
         self._taken: Bools | None = None
+        self._last_choice: Allocation | None = None
         self._watched = [Tangents.none() for _ in self.period.guards]
         if not self.period.has_needs() or not len(self.period.offers):
             self.outcome = self._harmless[0]
@@ -69,6 +70,12 @@ class Search:
             )
         ]
         rows, allocation = self._buy(models)
+        if self._taken is None:
+            self._last_choice = allocation
+        elif (
+            choice := self._last_choice
+        ):  # Frozen choices are only as proven as when they were made.
+            allocation = replace(allocation, gap=choice.gap, timed_out=choice.timed_out)
         step = allocation.quantities - current.quantities
         trial = period.attempt(allocation.quantities, current)
         if trial is None:
@@ -85,7 +92,9 @@ class Search:
         if check.harmless:
             self._harmless.append(Outcome(trial, Verdict.of(rows, allocation, check.errors)))
         lumpy = period.offers.lumpy.any()
-        if check.harmless and check.agrees and change <= _STILL * allocation.objective + 1e-9:
+        settled = check.harmless and check.agrees and change <= _STILL * allocation.objective + 1e-9
+        # A choice that was cut short gets further turns, which grow as other periods finish.
+        if settled and not (allocation.timed_out and self._rounds < _PATIENT_ROUNDS):
             # Yes-or-no choices can jump past a cheaper round. Divisible ones only improve.
             best = self._best() if lumpy else self._harmless[-1]
             status: SolverStatus = "time_limit" if allocation.timed_out else "optimal"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from flexclear import InputError, clear
-from flexclear.clearing import engine
+from flexclear.clearing import auction, engine
 from flexclear.clearing.program import ProgramBuilder, Solution
 from flexclear.clearing.solvers import solver_named
 from tests.support.cases import need, offer, point_case
@@ -86,3 +86,30 @@ def test_a_solver_failure_buys_nothing_and_says_so(monkeypatch):
     result = clear(point_case([offer("a", 2, 1)], [need(1)]))
     assert (result.status, result.activations) == ("partial", ())
     assert (result.diagnostics.solver_status, result.diagnostics.gap) == ("failed", None)
+
+
+def test_a_hard_milp_leaves_time_for_the_other_periods(monkeypatch):
+    clock, highs = [0.0], solver_named("highs")
+
+    class Slow:
+        """Finds a solution at once, and spends all of its time on the proof."""
+
+        name = "slow"
+
+        def solve(self, program, seconds):
+            solution = highs.solve(program, None)
+            if not program.integer.any():
+                return solution
+            clock[0] += seconds
+            return Solution("time_limit", solution.values, gap=0.02)
+
+    monkeypatch.setattr(auction, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(engine, "solver_named", lambda _: Slow())
+    case = point_case([offer("a", 2, 10, indivisible=True)], [need(1)], periods=3)
+    terms = case.session.model_copy(update={"time_limit_seconds": 60})
+
+    result = clear(case.model_copy(update={"session": terms}))
+
+    assert [each.period for each in result.activations] == [0, 1, 2]
+    assert (result.diagnostics.solver_status, result.diagnostics.gap) == ("time_limit", 0.02)
+    assert clock[0] < 60

@@ -81,7 +81,7 @@ def test_importing_the_package_loads_no_numerical_library():
 
 
 def test_a_whole_number_may_be_written_with_a_point_but_not_with_a_fraction(tmp_path):
-    content = document([offer("a", 1, 2)], [need(1)], session={"periods": 2.0})
+    content = document([offer("a", 1, 2)], [], session={"periods": 2.0})
     content["assets"][0]["bus"] = 3.0
     (tmp_path / "case.json").write_text(json.dumps(content))
     case = read_case(tmp_path)
