@@ -81,12 +81,14 @@ class Search:
         if trial is None:
             self._bounds.retreat(step)
             return
+        # A first round rests on the base case's sensitivities, and a step that was held back has
+        # further to go. Any other round can foresee how much the next would change.
+        can_foresee = (self._rounds > 1 or not models) and not self._bounds.held_back(step)
         self._bounds.record(step)
 
         check = check_round(period, trial, models, rows, allocation)
         self._watched = [model.binding(trial.quantities) for model in models]
-        # A first round rests on the base case's sensitivities, so it always gets a second.
-        foreseen = check.cost_at_stake if self._rounds > 1 or not models else np.inf
+        foreseen = check.cost_at_stake if can_foresee else np.inf
         change = min(abs(allocation.objective - self._objective), foreseen)
         self._current, self._objective = trial, allocation.objective
         if check.harmless:

@@ -5,7 +5,7 @@ import numpy as np
 from flexclear.arrays import Floats
 from flexclear.clearing.book import WATTS_PER_MW, Offers
 
-_SHRINK, _GROW = 0.5, 1.5
+_SHRINK, _GROW, _NEARLY = 0.5, 1.5, 0.9
 _SMALLEST = 2 / WATTS_PER_MW
 
 
@@ -28,11 +28,15 @@ class StepBounds:
         lower = np.where(self._offers.lumpy, 0.0, np.maximum(quantities - radius, 0.0))
         return lower, np.minimum(quantities + radius, self._offers.quantity)
 
+    def held_back(self, step: Floats) -> bool:
+        """Return whether a step went as far as its bounds let it."""
+        return bool((np.abs(step) >= _NEARLY * self._radius).any())
+
     def record(self, step: Floats) -> None:
         """Adapt the bounds to the step that a round took."""
         size = np.abs(step)
         turned = step * self._heading < 0
-        pressing = ~turned & (size >= 0.9 * self._radius)
+        pressing = ~turned & (size >= _NEARLY * self._radius)
         self._radius[turned] = np.maximum(_SHRINK * size[turned], _SMALLEST)
         self._radius[pressing] *= _GROW
         self._heading = np.where(step == 0, self._heading, np.sign(step))

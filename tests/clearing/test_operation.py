@@ -248,7 +248,7 @@ def test_the_classical_method_reports_the_harm_that_it_does():
 
 @pytest.mark.parametrize("rounds_allowed", [0, 1, 2])
 def test_a_time_limit_returns_the_best_validated_result_and_says_so(monkeypatch, rounds_allowed):
-    case = random_market(random_grid(1, meshed=True), 1, session={"time_limit_seconds": 60})
+    case = random_market(random_grid(10, meshed=True), 10, session={"time_limit_seconds": 60})
     clock = [0.0]
     monkeypatch.setattr(auction, "monotonic", lambda: clock[0])
 
