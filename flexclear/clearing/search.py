@@ -72,9 +72,8 @@ class Search:
         rows, allocation = self._buy(models)
         if self._taken is None:
             self._last_choice = allocation
-        elif (
-            choice := self._last_choice
-        ):  # Frozen choices are only as proven as when they were made.
+        elif choice := self._last_choice:
+            # Frozen choices are only as proven as when they were made.
             allocation = replace(allocation, gap=choice.gap, timed_out=choice.timed_out)
         step = allocation.quantities - current.quantities
         trial = period.attempt(allocation.quantities, current)
