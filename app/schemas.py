@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
 from functools import cache
 from typing import Annotated, Any, ClassVar, Generic, Protocol, Self, TypeVar
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 from sqlalchemy import Select
@@ -14,6 +15,11 @@ from flexclear.errors import InputError, faults_from_pydantic
 
 ID_PATTERN = r"^[A-Za-z0-9_.]{1,64}$"
 Id = Annotated[str, Field(pattern=ID_PATTERN)]
+
+
+def zone_of(name: str | None, fallback: datetime | None = None) -> tzinfo:
+    """Return a named zone, else the fixed offset of a time, else UTC."""
+    return ZoneInfo(name) if name else (fallback and fallback.tzinfo) or UTC
 
 
 def _known_zone(name: str) -> str:

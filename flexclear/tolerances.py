@@ -1,4 +1,8 @@
-"""How far past its limit an element may be before that counts as a violation."""
+"""What is too small to count."""
 
+# How far past its limit an element may be before that is a violation.
 LOADING_TOLERANCE = 0.1  # percentage points
 VOLTAGE_TOLERANCE = 1e-4  # per unit
+
+FAINTEST_EFFECT = 0.001
+"""MW of relief per MW. A bus or an offer with less is not shown as acting on a need."""

@@ -63,10 +63,8 @@ def _needs(context: Context, session: MarketSession) -> list[PublicNeed]:
     groups, periods = defaultdict(list), session.terms.periods
     published = select(FlexRequest).filter_by(session_id=session.id, status="published")
     for request in context.db.scalars(published):
-        shape = outline(request, periods)
-        for direction in filter(None, set(shape.directions)):
-            own = [each == direction for each in shape.directions]
-            groups[request.kind, direction].append(np.where(own, shape.quantity, 0.0))
+        for direction, quantity in outline(request, periods).by_direction().items():
+            groups[request.kind, direction].append(quantity)
     return [
         PublicNeed(
             kind=kind,

@@ -72,6 +72,14 @@ class Estimate(View):
     directions: list[Direction | None]
     """What helps in each period with a need. It can reverse in the course of a day."""
 
+    def by_direction(self) -> dict[Direction, list[float]]:
+        """Split the quantities among the directions that are needed, in alphabetical order."""
+        periods = list(zip(self.directions, self.quantity, strict=True))
+        return {
+            direction: [size if own == direction else 0.0 for own, size in periods]
+            for direction in sorted({each for each in self.directions if each})
+        }
+
 
 class RequestView(View):
     """A FlexRequest, as its buyer sees it."""

@@ -12,11 +12,10 @@ from app.results.schemas import MeritOrder, MeritStep, NeedRelief
 from flexclear.arrays import Floats
 from flexclear.case import Case
 from flexclear.errors import InputError
+from flexclear.tolerances import FAINTEST_EFFECT
 
 if TYPE_CHECKING:  # It loads pandapower, which only workers need.
     from flexclear.clearing.relief import PeriodRelief
-
-FAINTEST_EFFECT = 0.001
 
 
 class ReliefWriter:

@@ -1,14 +1,14 @@
 """The table of market sessions."""
 
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
 from typing import Literal
-from zoneinfo import ZoneInfo
 
 from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
 from app.grids.models import GridVersion
+from app.schemas import zone_of
 from flexclear.terms import GridSettings, SessionTerms
 
 SessionState = Literal[
@@ -79,4 +79,4 @@ class MarketSession(Base):
     @property
     def zone(self) -> tzinfo:
         """Its local time: a named zone, or else the fixed offset of its start."""
-        return ZoneInfo(self.timezone) if self.timezone else self.terms.start.tzinfo or UTC
+        return zone_of(self.timezone, self.terms.start)

@@ -24,7 +24,7 @@ def need_rows(needs: list[Need], assets: Mapping[str, AssetView], session: Headi
         rows.append(
             {
                 "need": need.point or f"{need.kind.capitalize()} {number}",
-                "direction": " and ".join(sorted(set(filter(None, need.directions)))) or None,
+                "direction": " and ".join(need.by_direction()) or None,
                 "when": session.wherever(need.quantity),
                 "peak": max(need.quantity),
                 "estimated": need.estimated,
@@ -39,8 +39,8 @@ def asset_rows(needs: list[Need], assets: Mapping[str, AssetView], session: Head
     """Describe each asset in each direction in which it would help, ready to bid."""
     served: dict[tuple[str, str], list[tuple[float, list[int]]]] = defaultdict(list)
     for need in needs:
-        for wanted in filter(None, set(need.directions)):
-            periods = [n for n, direction in enumerate(need.directions) if direction == wanted]
+        for wanted, quantity in need.by_direction().items():
+            periods = [n for n, size in enumerate(quantity) if size]
             for asset, effect in _effects(need).items():
                 if abs(effect) >= NOTICEABLE:
                     helps = wanted if effect > 0 else _OPPOSITE[wanted]
@@ -67,10 +67,10 @@ def asset_rows(needs: list[Need], assets: Mapping[str, AssetView], session: Head
 
 def largest_by_period(needs: list[Need]) -> dict[str, list[float]]:
     """Return the largest need of each period, for each direction that has any."""
-    largest = {}
+    largest: dict[str, list[float]] = {}
+    split = [need.by_direction() for need in needs]
     for direction in ("up", "down"):
-        own = [np.where([d == direction for d in n.directions], n.quantity, 0.0) for n in needs]
-        if np.any(own):
+        if own := [each[direction] for each in split if direction in each]:
             largest[direction] = np.max(own, axis=0).tolist()
     return largest
 

@@ -22,11 +22,11 @@ from app.errors import (
 from app.http.call import platform_of
 from app.http.problems import problem_of
 from app.ids import digest
+from app.schemas import zone_of
 from app.users.sign_in import user_of
 from app.web.forms import Form
 from app.web.listing import Listing, Row
 from app.web.rendering import render
-from app.web.wording import zone_of
 from flexclear.errors import InputError
 
 SIGN_IN_COOKIE = "flexclear_sign_in"

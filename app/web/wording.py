@@ -1,9 +1,8 @@
 """Figures and times as the pages write them."""
 
 from collections.abc import Callable, Iterable
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import datetime, time, timedelta, tzinfo
 from decimal import Decimal
-from zoneinfo import ZoneInfo
 
 from flexclear.fields import Series, per_period
 from flexclear.terms import Timeline
@@ -16,11 +15,6 @@ _OWN_SPELLINGS = {
     "pandapower_json": "pandapower JSON",
     "pandapower_excel": "pandapower Excel",
 }
-
-
-def zone_of(name: str | None, fallback: datetime | None = None) -> tzinfo:
-    """Return a named zone, else the fixed offset of a time, else UTC."""
-    return ZoneInfo(name) if name else (fallback and fallback.tzinfo) or UTC
 
 
 def figure(value: float | None, unit: str = "", digits: int = 0) -> str:

@@ -14,9 +14,7 @@ from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
 from flexclear.grid.topology import Topology
 from flexclear.terms import RequestTerms
-
-FAINTEST_EFFECT = 0.001
-"""MW of relief per MW. A bus with less is left out."""
+from flexclear.tolerances import FAINTEST_EFFECT
 
 
 @dataclass(frozen=True, eq=False)

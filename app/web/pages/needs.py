@@ -47,7 +47,7 @@ def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
         "subject": terms.element or terms.point,
         "name": request.reference or names.get(terms.element or ""),
         "status": request.status,
-        "direction": " and ".join(sorted(set(filter(None, shape.directions)))) or None,
+        "direction": " and ".join(shape.by_direction()) or None,
         "when": session.wherever(shape.quantity),
         "peak": max(shape.quantity),
         "estimated": terms.quantity is None,

@@ -7,6 +7,7 @@ from app.http.call import platform_of
 from app.http.parameters import QueryId
 from app.public import service
 from app.public.schemas import PublicAccess, PublicSession
+from app.schemas import zone_of
 from app.web import wording
 from app.web.rendering import render
 from app.web.visit import SignedIn
@@ -26,7 +27,7 @@ def show_public(request: Request, cursor: QueryId = None) -> Response:
 
 def _card(session: PublicSession) -> dict[str, object]:
     timeline = Timeline.model_validate(session, from_attributes=True)
-    zone = wording.zone_of(session.timezone, session.start)
+    zone = zone_of(session.timezone, session.start)
     needed = [[n for n, size in enumerate(need.largest_mw) if size] for need in session.needs]
     return {
         "session": session,
