@@ -1,10 +1,12 @@
 """A case: everything that one clearing depends on."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, StrictBool, model_validator
 
+from flexclear.contradictions import family_faults, offer_faults
 from flexclear.errors import Fault, InputError, refuse
 from flexclear.fields import (
     FactorSeries,
@@ -17,14 +19,8 @@ from flexclear.fields import (
     QuantitySeries,
     length_faults,
 )
-from flexclear.terms import (
-    Availability,
-    GridSettings,
-    OfferTerms,
-    RequestTerms,
-    SessionTerms,
-    repeated_ids,
-)
+from flexclear.offer_terms import Availability, Capacity, OfferTerms
+from flexclear.terms import Area, GridSettings, RequestTerms, SessionTerms, repeated_ids
 
 
 class EarlierAward(Model):
@@ -45,6 +41,9 @@ class Grid(GridSettings):
     file: Name
     forecast: Name | None = None
     earlier_awards: tuple[EarlierAward, ...] = ()
+    areas: tuple[Area, ...] = ()
+    load_scale: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
+    """Multiplies every load, in the grid file and in the forecast."""
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
@@ -63,6 +62,14 @@ class Asset(Availability):
     rated_mva: Quantity | None = None
     available: StrictBool = True
     """False keeps its offers in the case but rejects them, as for a suspended asset."""
+    cap: Capacity | None = None
+    """What its DSO allows. Unlike its own bounds, these hold for rebounds too."""
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        yield from super().period_faults(periods)
+        if self.cap:
+            yield from (fault.within("cap") for fault in self.cap.period_faults(periods))
 
 
 class Request(RequestTerms):
@@ -116,6 +123,7 @@ class Case(Model):
     @model_validator(mode="after")
     def _check(self) -> Self:
         refuse([*self._row_faults(), *self._asset_faults(), *self._request_faults()])
+        refuse(self._family_faults())
         return self
 
     def _row_faults(self) -> Iterator[Fault]:
@@ -128,7 +136,12 @@ class Case(Model):
         for name, items in lists.items():
             yield from repeated_ids(name, [item.id for item in items])
             for row, item in enumerate(items):
-                yield from (f.within(f"{name}[{row}]") for f in item.period_faults(periods))
+                faults = (
+                    offer_faults(item, self.session)
+                    if isinstance(item, Offer)
+                    else item.period_faults(periods)
+                )
+                yield from (fault.within(f"{name}[{row}]") for fault in faults)
         for point, factors in self.impact_factors.items():
             named = {f"impact_factors.{point}.{asset}": each for asset, each in factors.items()}
             yield from length_faults(periods, **named)
@@ -137,7 +150,11 @@ class Case(Model):
 
     def _asset_faults(self) -> Iterator[Fault]:
         known = {asset.id for asset in self.assets}
-        mentions = [(f"offers[{row}].asset", offer.asset) for row, offer in enumerate(self.offers)]
+        mentions = [
+            (f"offers[{row}].{'asset' if offer.asset else 'portfolio'}", asset)
+            for row, offer in enumerate(self.offers)
+            for asset in offer.shares
+        ]
         for point, factors in self.impact_factors.items():
             mentions += [(f"impact_factors.{point}", asset) for asset in factors]
         for location, name in mentions:
@@ -156,7 +173,19 @@ class Case(Model):
                     yield Fault(f"{where}.point", f"add {request.point!r} to `impact_factors`")
             elif self.grid is None:
                 yield Fault(f"{where}.element", "the case has no grid; add one, or use `point`")
-            elif request.quantity is None:
+            elif request.holds_limit:
                 if request.element in held:
                     yield Fault(f"{where}.element", "an earlier request holds it; keep only one")
                 held.add(request.element)
+
+    def _family_faults(self) -> Iterator[Fault]:
+        assets = {asset.id: asset for asset in self.assets}
+        books: dict[str, dict[str, Offer]] = defaultdict(dict)
+        location = {offer.id: f"offers[{row}]" for row, offer in enumerate(self.offers)}
+        for offer in self.offers:
+            books[assets[offer.lead_asset].provider][offer.id] = offer
+            if len({(assets[a].provider, assets[a].level) for a in offer.shares}) > 1:
+                message = "its assets must have one provider and one level; split the offer"
+                yield Fault("portfolio", message).within(location[offer.id])
+        for book in books.values():
+            yield from (fault.within(location[name]) for name, fault in family_faults(book))

@@ -74,7 +74,10 @@ Element = Annotated[str, AfterValidator(_element), Field(examples=["trafo.0"])]
 Moment = Annotated[AwareDatetime, AfterValidator(_plausible_moment)]
 Index = Annotated[int, Field(strict=True, ge=0, lt=10**18), WHOLE]
 Level = Annotated[int, Field(strict=True, ge=1, le=9), WHOLE]
+PeriodCount = Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
 
+Lot = Annotated[float, Field(strict=True, ge=1e-6, le=MAX_MW)]
+"""A quantity of at least one watt."""
 Quantity = Annotated[float, Field(strict=True, ge=0, le=MAX_MW)]
 Power = Annotated[float, Field(strict=True, ge=-MAX_MW, le=MAX_MW)]
 Price = Annotated[float, Field(strict=True, ge=-MAX_PRICE, le=MAX_PRICE)]

@@ -16,7 +16,7 @@ class Indicators(Model):
     activation_cost: float
     """What the providers are paid."""
     total_cost: float
-    """The activation cost, and the shortfalls at their prices."""
+    """The activation cost, any counter-trades, and the shortfalls at their prices."""
     requested_mwh: float
     """The sum over all needs. One activation can serve several, so less may be traded."""
     offered_mwh: float
@@ -54,7 +54,9 @@ def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicator
             "status": result.status,
             "secure": validation.secure if validation else None,
             "activation_cost": totals.payments,
-            "total_cost": round(totals.payments + totals.shortfall_cost, 2),
+            "total_cost": round(
+                totals.payments + totals.counter_trade_cost + totals.shortfall_cost, 2
+            ),
             "requested_mwh": round(requested_mwh, 6),
             "offered_mwh": _offered(case, "active_power"),
             "traded_mwh": totals.volume_mwh,

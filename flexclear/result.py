@@ -2,12 +2,26 @@
 
 from typing import Literal
 
-from flexclear.fields import Model
+from pydantic import Field
+
+from flexclear.fields import Direction, Model, Product
 from flexclear.terms import Method
 
 SolverStatus = Literal["optimal", "round_limit", "time_limit", "failed"]
 PowerFlowMethod = Literal["fixed_point", "newton", "pandapower"]
 RejectionReason = Literal["asset_unavailable", "bus_unsupplied", "excluded", "pin_not_met"]
+ReasonCode = Literal[
+    "accepted",
+    "marginal",
+    "too_dear",
+    "no_effect",
+    "would_harm",
+    "own_condition",
+    "paradoxically_rejected",
+    "capped",
+    "unavailable",
+    "not_cleared",
+]
 Readings = tuple[float | None, ...]
 """One value a period. None where there is no supply, or no power flow."""
 
@@ -20,7 +34,74 @@ class Activation(Model):
     quantity: float
     """MW (Mvar), rounded to one watt."""
     payment: float
-    """To the provider, rounded to the cent."""
+    """All that the provider gets for it, rounded to the cent."""
+    price: float | None = None
+    """Per MWh, by the session's pricing rule. The mean, over segments and levels."""
+    make_whole: float = 0.0
+    """The part of the payment that lifts it from that price to what the offer asked."""
+    start_up: float = 0.0
+    """The part of the payment that is for starting a run."""
+    paid_by: dict[str, float] = Field(default_factory=dict)
+    """Each buyer's part of the payment, where there are several."""
+
+
+class ScheduledRebound(Model):
+    """Power that returns against an offer's direction. It binds like an activation, unpaid."""
+
+    offer: str
+    period: int
+    quantity: float
+
+
+class Reason(Model):
+    """Why an offer won or lost in some of the periods in which it was on offer."""
+
+    offer: str
+    reason: ReasonCode
+    periods: tuple[int, ...]
+    competing_prices: tuple[float, ...] = ()
+    """Where it was too dear or paradoxically rejected: what its first MW was worth in each."""
+
+
+class ClearingPrice(Model):
+    """A price per MWh: of a product and direction under `uniform`, else of a request's relief."""
+
+    period: int
+    level: int | None
+    """None where all levels clear together."""
+    product: Product | None = None
+    direction: Direction | None = None
+    request: str | None = None
+    price: float
+
+
+class CounterTrade(Model):
+    """What is traded outside the grid to keep a period energy-neutral."""
+
+    period: int
+    direction: Direction
+    quantity: float
+    cost: float
+
+
+class PoolMember(Model):
+    """What is left of one offer, as part of a pool."""
+
+    offer: str
+    quantity: float
+    min_quantity: float
+    price: float
+
+
+class Pool(Model):
+    """Leftovers for a TSO's own market. The grid holds whichever of all pools' offers it takes."""
+
+    period: int
+    direction: Direction
+    quantity: float
+    price: float
+    """That of its dearest offer."""
+    members: tuple[PoolMember, ...]
 
 
 class Shortfall(Model):
@@ -51,6 +132,10 @@ class Totals(Model):
     reactive_volume_mvarh: float = 0.0
     shortfall_mwh: float
     shortfall_cost: float = 0.0
+    make_whole: float = 0.0
+    start_up_cost: float = 0.0
+    """Like `make_whole`, it is part of `payments` and not of `bid_cost`."""
+    counter_trade_cost: float = 0.0
 
 
 class Violation(Model):
@@ -152,7 +237,14 @@ class Result(Model):
     activations: tuple[Activation, ...]
     shortfalls: tuple[Shortfall, ...]
     rejections: tuple[Rejection, ...] = ()
+    rebounds: tuple[ScheduledRebound, ...] = ()
+    prices: tuple[ClearingPrice, ...] = ()
+    counter_trades: tuple[CounterTrade, ...] = ()
+    pools: tuple[Pool, ...] = ()
+    buyer_costs: dict[str, float] = Field(default_factory=dict)
+    """Each buyer's part of the payments and counter-trades, where there are several."""
     totals: Totals
     validation: Validation | None
     """None without a grid."""
     diagnostics: Diagnostics | None = None
+    reasons: tuple[Reason, ...] = ()

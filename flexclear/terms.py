@@ -1,4 +1,4 @@
-"""What parties state: sessions, grid settings, requests and offers.
+"""What buyers state: sessions, grid settings and requests.
 
 A case file and the HTTP API both build on these models, so names, units and checks agree.
 """
@@ -11,23 +11,28 @@ from pydantic import Field, StrictBool, model_validator
 
 from flexclear.errors import Fault, refuse
 from flexclear.fields import (
-    MAX_PERIODS,
     WHOLE,
     Direction,
     Element,
     Index,
+    Level,
+    Lot,
     Model,
     Moment,
     Name,
-    PowerSeries,
+    PeriodCount,
+    Price,
     PriceSeries,
-    Product,
     QuantitySeries,
     ShortfallPrice,
     length_faults,
+    per_period,
 )
+from flexclear.tiers import Tiers, tier_faults
 
 Method = Literal["ac", "classical"]
+Pricing = Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]
+Scheme = Literal["common", "multi_level", "fragmented"]
 _Voltage = Annotated[float, Field(strict=True, ge=0, le=2)]
 _TapPosition = Annotated[int, Field(strict=True, ge=-1000, le=1000), WHOLE]
 
@@ -38,7 +43,7 @@ class Timeline(Model):
     start: Moment
     """When period 0 begins, with its UTC offset."""
     period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440), WHOLE]
-    periods: Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
+    periods: PeriodCount
 
     @property
     def hours(self) -> float:
@@ -50,18 +55,59 @@ class Timeline(Model):
         return self.start.astimezone(UTC) + timedelta(minutes=self.period_minutes * period)
 
 
+class Forwarding(Model):
+    """The terms of a TSO's own market, to which leftovers go on. The defaults are mFRR's."""
+
+    min_quantity: Lot = 1.0
+    """Smaller offers are pooled up to this many MW."""
+    step: Lot = 1.0
+    """A pool is rounded down to a multiple of this."""
+    max_price: Price | None = None
+    """Dearer offers do not go on."""
+
+
 class SessionTerms(Timeline):
     """The rules under which one market session is cleared."""
 
     shortfall_price: ShortfallPrice
     """Cost of one MWh of relief not bought, unless a request has its own `max_price`."""
     currency: Annotated[str, Field(pattern=r"^[A-Z]{3}$")] = "EUR"
-    pricing: Literal["pay_as_bid"] = "pay_as_bid"
-    scheme: Literal["common"] = "common"
+    pricing: Pricing = "pay_as_bid"
+    shortfall_sets_price: StrictBool = False
+    """Under `nodal`, an unmet need is priced at its shortfall price, not at the dearest offer."""
+    scheme: Scheme = "common"
+    count_earlier_purchases: StrictBool = True
+    """Where levels clear in turn, what one bought counts toward the later ones' quantities."""
+    counter_trade_price: PriceSeries | None = None
+    """Makes the session energy-neutral: any net MWh is traded back elsewhere at this price."""
+    forwarding: Forwarding | None = None
     method: Method = "ac"
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
     time_limit_seconds: Annotated[float, Field(strict=True, gt=0, le=86_400)] | None = None
     """After this long, the search stops and its best result so far is validated."""
+
+    @model_validator(mode="after")
+    def _check_counter_trade(self) -> Self:
+        price = self.counter_trade_price
+        refuse(length_faults(self.periods, counter_trade_price=price))
+        if min(per_period(price or 0.0, 1)) < 0:
+            refuse([Fault("counter_trade_price", "is a cost in either direction; give 0 or more")])
+        return self
+
+
+class Area(Model):
+    """The part of a shared grid model that one operator runs.
+
+    One that names nothing gets all that no other has.
+    """
+
+    buyer: Name
+    level: Level = 1
+    buses: tuple[Index, ...] = ()
+    voltage_kv: tuple[Annotated[float, Field(strict=True, gt=0, le=2000)], ...] = ()
+    """Adds the buses of these rated voltages that no area lists."""
+    elements: tuple[Element, ...] = ()
+    """Branches that it runs wherever they end. Any other belongs to its most local end."""
 
 
 class Outage(Model):
@@ -116,11 +162,12 @@ class GridSettings(Model):
 
 
 class RequestTerms(Model):
-    """A need for relief, in one of three forms.
+    """A need for relief, in one of four forms.
 
     1. `point`, `direction` and `quantity`: relief weighted by impact factors.
     2. `element`, `direction` and `quantity`: lower that branch's active flow.
     3. `element` alone: hold it within its limit.
+    4. `element` and `subscribed_mw`: keep the import through that branch to a contracted level.
     """
 
     point: Name | None = None
@@ -132,10 +179,19 @@ class RequestTerms(Model):
     """The most that one MWh of relief is worth."""
     headroom: QuantitySeries | None = None
     """MW by which a period with quantity 0 may get worse."""
+    subscribed_mw: QuantitySeries | None = None
+    """The MW that may enter the branch at its `from` or high-voltage end with no penalty."""
+    penalty_tiers: Tiers = ()
+    """Higher prices for the MW of shortfall `above` each bound. `max_price` is the first MW's."""
+
+    @property
+    def holds_limit(self) -> bool:
+        """Whether it is of form 3."""
+        return self.quantity is None and self.subscribed_mw is None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        refuse(self._form_faults())
+        refuse([*self._form_faults(), *self._penalty_faults()])
         return self
 
     def _form_faults(self) -> Iterator[Fault]:
@@ -153,51 +209,22 @@ class RequestTerms(Model):
                 if getattr(self, name) is not None:
                     yield Fault(name, "goes with a quantity; give one, or leave this out")
 
-    def period_faults(self, periods: int) -> Iterator[Fault]:
-        """Yield what does not fit a session of so many periods."""
-        return length_faults(periods, quantity=self.quantity, headroom=self.headroom)
-
-
-class OfferTerms(Model):
-    """A change from an asset's baseline, for sale."""
-
-    asset: Name
-    direction: Direction
-    """`up` is more injection or less consumption; `down` is the reverse."""
-    quantity: QuantitySeries
-    """The most that can be taken, in MW (Mvar for `reactive_power`)."""
-    price: PriceSeries
-    """Per MWh (Mvarh). A positive price is paid to the provider in either direction."""
-    product: Product = "active_power"
-    min_quantity: QuantitySeries = 0.0
-    """In each period, nothing is taken or at least this much."""
-    indivisible: StrictBool = False
-    """In each period, nothing is taken or the whole quantity."""
+    def _penalty_faults(self) -> Iterator[Fault]:
+        on_branch = self.element and not self.element.startswith("bus.")
+        if self.subscribed_mw is not None and (self.quantity is not None or not on_branch):
+            yield Fault("subscribed_mw", "goes with a line or a transformer, and no quantity")
+        if self.penalty_tiers and self.max_price is None:
+            yield Fault("max_price", "give the penalty of the first MW, below the tiers")
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
-        return length_faults(
-            periods, quantity=self.quantity, price=self.price, min_quantity=self.min_quantity
+        yield from length_faults(
+            periods,
+            quantity=self.quantity,
+            headroom=self.headroom,
+            subscribed_mw=self.subscribed_mw,
         )
-
-
-class Availability(Model):
-    """What an asset has free during a session, and where it would otherwise operate."""
-
-    max_up: QuantitySeries | None = None
-    """MW that all of its upward offers share."""
-    max_down: QuantitySeries | None = None
-    """MW that all of its downward offers share."""
-    max_reactive: QuantitySeries | None = None
-    """Mvar that all of its reactive offers share, in either direction."""
-    baseline_p_mw: PowerSeries | None = None
-    """Injection is positive. Used with the rated MVA; left out, 0."""
-    baseline_q_mvar: PowerSeries | None = None
-    """Injection is positive. Used with the rated MVA; left out, 0."""
-
-    def period_faults(self, periods: int) -> Iterator[Fault]:
-        """Yield what does not fit a session of so many periods."""
-        return length_faults(periods, **{n: getattr(self, n) for n in Availability.model_fields})
+        yield from tier_faults("penalty_tiers", self.penalty_tiers, self.max_price or 0.0, periods)
 
 
 def repeated_ids(list_name: str, ids: list[str]) -> Iterator[Fault]:

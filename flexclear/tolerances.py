@@ -6,3 +6,6 @@ VOLTAGE_TOLERANCE = 1e-4  # per unit
 
 FAINTEST_EFFECT = 0.001
 """MW of relief per MW. A bus or an offer with less is not shown as acting on a need."""
+
+WATT = 1e-6
+"""In MW. Quantities are whole multiples of it."""

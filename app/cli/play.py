@@ -13,8 +13,9 @@ from flexclear.case import Asset, Case
 from flexclear.errors import Fault, InputError, refuse
 from flexclear.fields import MAX_MW, per_period
 from flexclear.formats.unpack import faults_in
+from flexclear.offer_terms import Availability, OfferTerms
 from flexclear.result import Result
-from flexclear.terms import Availability, GridSettings, OfferTerms, RequestTerms
+from flexclear.terms import GridSettings, RequestTerms
 
 _BULK = 1000
 

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool
 from app.offers.models import Offer, OfferStatus
 from app.schemas import View, example
 from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
-from flexclear.terms import Availability, OfferTerms
+from flexclear.offer_terms import Availability, OfferTerms
 
 _OFFER = {"asset": "ast_065a1c2b3d4e5f0a1b2c3d4e", "direction": "up", "quantity": 0.5, "price": 80}
 

@@ -9,7 +9,7 @@ from app.context import Context
 from app.sessions.models import MarketSession
 from flexclear.errors import Fault
 from flexclear.fields import per_period
-from flexclear.terms import OfferTerms
+from flexclear.offer_terms import OfferTerms
 
 
 def offer_faults(

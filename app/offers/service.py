@@ -16,7 +16,7 @@ from app.schemas import Page, Paging, only, validated
 from app.sessions import access
 from app.sessions.models import MarketSession
 from flexclear.errors import refuse
-from flexclear.terms import OfferTerms
+from flexclear.offer_terms import OfferTerms
 
 
 def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> OfferList:

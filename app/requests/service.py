@@ -176,11 +176,11 @@ def _held_twice(
     holders = {
         request.terms.element: request.id
         for request in requests_on_elements(context, session.id)
-        if request.terms.quantity is None and request.id != except_for
+        if request.terms.holds_limit and request.id != except_for
     }
     for location, terms in new.items():
         if (
-            terms.quantity is None
+            terms.holds_limit
             and (holder := holders.setdefault(terms.element, location)) != location
         ):
             yield Fault("element", f"{holder} already holds it; amend that one").within(location)

@@ -21,7 +21,7 @@ from app.sessions.models import MarketSession
 from flexclear.case import Case
 from flexclear.fields import Direction, Product, Series, per_period
 from flexclear.formats.case_folder import zip_case
-from flexclear.terms import Availability
+from flexclear.offer_terms import Availability
 
 _GRID_FILE, _FORECAST_FILE = "grid.json.gz", "forecast.csv.gz"
 

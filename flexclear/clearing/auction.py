@@ -1,46 +1,39 @@
-"""One period's offers against one set of linear rows."""
+"""A span's offers against one set of linear rows for each of its periods."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from time import monotonic
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from flexclear.arrays import Bools, Floats, Ints
+from flexclear.arrays import Floats, Ints
 from flexclear.clearing import constraints
-from flexclear.clearing.book import Offers, floor_to_watts
-from flexclear.clearing.merit import SHORTFALL_PREMIUM, merit_costs, pin_costs
+from flexclear.clearing.book import Book
+from flexclear.clearing.choice import EXACT_CHOICES, Chooser, neighbourhoods
+from flexclear.clearing.links import define_links
+from flexclear.clearing.merit import merit_costs, pin_costs, tier_costs
 from flexclear.clearing.needs import Rows
-from flexclear.clearing.program import Program, ProgramBuilder, Solution, Solver, Status
+from flexclear.clearing.program import Program, ProgramBuilder, Solution
+from flexclear.clearing.rounding import in_watts, netted
+from flexclear.clearing.span import Span
 from flexclear.clearing.ties import share_ties
+from flexclear.tolerances import WATT
 
-_SOLVES_IN_RESERVE = 4
+_NONE = np.empty(0, dtype=np.int64)
 
 
-@dataclass
-class Deadline:
-    """When the search must stop, on the monotonic timer."""
+@dataclass(frozen=True, eq=False)
+class Tender:
+    """A program, and where the periods' rows and shortfalls stand in it."""
 
-    at: float | None
-    periods_waiting: int = 1
-
-    @classmethod
-    def after(cls, seconds: float | None) -> "Deadline":
-        """Return a deadline so many seconds away, or one that never comes."""
-        return cls(None if seconds is None else monotonic() + seconds)
-
-    def seconds_left(self) -> float | None:
-        """Return the time that remains, if it is limited."""
-        return None if self.at is None else max(self.at - monotonic(), 0.0)
-
-    def fair_share(self) -> float | None:
-        """Return how long one solve may take, so that every period still gets several."""
-        left = self.seconds_left()
-        return left and left / (_SOLVES_IN_RESERVE * self.periods_waiting)
-
-    def has_passed(self) -> bool:
-        """Return whether the time is up."""
-        return self.seconds_left() == 0
+    program: Program
+    rows: Sequence[Rows]
+    places: list[slice]
+    shortfalls: list[dict[int, int]]
+    """For each period, the column of each need's shortfall."""
+    floors: Ints
+    """The rows that hold lumpy offers up."""
+    balance: Ints
+    """The rows that keep the periods energy-neutral."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,21 +42,19 @@ class Allocation:
 
     quantities: Floats
     objective: float
-    shadow_prices: Floats
-    """One for each of the rows that were given."""
+    values: Floats
+    """Of all variables, before rounding."""
+    choices: Floats
+    """Of the integers."""
+    shadow_prices: list[Floats]
+    """For each period, one for each of the rows that were given."""
     gap: float | None
     timed_out: bool
 
 
-ProgramObserver = Callable[[Program, Rows, Ints], None]
-"""Is shown each program, its first rows, and the needs of the variables after the offers'."""
-
-
-class NoAllocationError(Exception):
-    """The solver found no feasible solution."""
-
-    def __init__(self, status: Status) -> None:
-        self.status = status
+TenderObserver = Callable[[Span, Tender], None]
+Widen = Callable[[Floats], Sequence[Rows] | None]
+"""Is shown quantities, and returns all rows anew if those break any that were left out."""
 
 
 class Auction:
@@ -71,103 +62,143 @@ class Auction:
 
     def __init__(
         self,
-        offers: Offers,
-        shortfall_price: Floats,
-        solver: Solver,
-        deadline: Deadline,
-        observer: ProgramObserver | None = None,
+        span: Span,
+        book: Book,
+        counter_trade_price: Floats | None,
+        chooser: Chooser,
+        observer: TenderObserver | None = None,
     ) -> None:
-        self._observer = observer
-        self._offers, self._solver, self._deadline = offers, solver, deadline
-        self._shortfall_price = shortfall_price
-        self._circles = constraints.CapabilityCircles(offers)
+        self.span, self.chooser, self._book, self._observer = span, chooser, book, observer
+        self._counter_trade_price = counter_trade_price
         self._cost: Floats | None = None
         """The offers' costs in the objective. The first rows settle them for all rounds."""
+        self._terms = ProgramBuilder()
+        self._floors = self._balance = _NONE
+        self._circles = constraints.CapabilityCircles(span.offers)
+        self._last_choices: Floats | None = None
 
     def cost_of(self, quantities: Floats) -> float:
         """Return what these quantities cost in the objective, shortfalls aside."""
+        offers, book = self.span.offers, self._book
         if self._cost is None:
             return 0.0
-        missed = np.maximum(self._offers.pinned - quantities, 0)
-        return float(self._cost @ quantities + pin_costs(self._offers, self._cost) @ missed)
+        missed = np.maximum(offers.pinned - quantities, 0)
+        past_tiers = np.maximum(quantities[:, None] - offers.tier_above, 0)
+        cost = self._cost @ quantities + pin_costs(offers, self._cost) @ missed
+        cost += (tier_costs(offers) * past_tiers).sum()
+        if self._counter_trade_price is not None:
+            net = np.bincount(offers.period, offers.unit_power.real * quantities, book.periods)
+            cost += self._counter_trade_price @ np.abs(net)
+        on = offers.linked & ~offers.rebound & (quantities > 0)
+        cell = offers.row[on] * (book.periods + 1) + offers.period[on]
+        starts = offers.row[on][~np.isin(cell - 1, cell)]
+        return float(cost + sum(book.offers[row].start_up_price for row in starts) / book.hours)
 
-    def run(self, rows: Rows, lower: Floats, upper: Floats, taken: Bools | None) -> Allocation:
-        """Solve with the quantities bounded, and with `taken` fixing the lumpy offers if given."""
-        offers = self._offers
-        if self._cost is None:
-            self._cost = merit_costs(offers, rows, self._shortfall_price)
+    def run(
+        self,
+        rows: Sequence[Rows],
+        bounds: tuple[Floats, Floats],
+        choices: Floats | None = None,
+        widen: Widen = lambda quantities: None,
+    ) -> tuple[Sequence[Rows], Allocation]:
+        """Solve within bounds on the quantities, adding rows until the solution breaks none.
+
+        `choices` fixes the integers, if given.
+        """
+        offers, chooser = self.span.offers, self.chooser
         while True:
-            builder = ProgramBuilder()
-            builder.add_variables(self._cost, lower, upper)
-            cost = self._shortfall_price + SHORTFALL_PREMIUM
-            needs = constraints.define_relief(builder, rows, cost)
-            constraints.define_shared_capacity(builder, offers)
-            self._circles.define(builder)
-            if offers.pinned.any():
-                constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
-            if offers.lumpy.any():
-                constraints.define_minimum(builder, offers, taken)
-                constraints.define_one_direction(builder, offers)
-            program = builder.build()
-            values, solution = self._solve(program)
-            values = share_ties(program, values, offers, rows.effect)
-            if not self._circles.cut(values[: len(offers)]):
+            tender = self.tender(rows, bounds)
+            program = tender.program
+            if choices is not None:
+                values, solution = chooser.solve_lp(program.fixed(choices))
+            elif program.integer.sum() <= EXACT_CHOICES:
+                values, solution = chooser.solve_exactly(program)
+            else:
+                # Rows are far cheaper to find with the relaxation than with the choices made.
+                relaxed, _ = chooser.solve_lp(program.relaxed())
+                if wider := widen(relaxed[: len(offers)]):
+                    rows = wider
+                    continue
+                values, solution = self._choose(tender, relaxed)
+            values = share_ties(program, values, self.span, tender.rows, tender.places)
+            if self._circles.cut(values[: len(offers)]):
+                continue
+            allocation = self._allocation(tender, values, solution)
+            if not (wider := widen(allocation.quantities)):
                 break
+            rows = wider
         if self._observer:
-            self._observer(program, rows, needs)
+            self._observer(self.span, tender)
+        return rows, allocation
+
+    def tender(self, rows: Sequence[Rows], bounds: tuple[Floats, Floats]) -> Tender:
+        """Return the program for these rows, within bounds on the quantities."""
+        span = self.span
+        if self._cost is None:
+            self._define_terms(rows)
+        builder, places, shortfalls = self._terms.copy(), [], []
+        self._circles.define(builder)
+        for part, own in zip(span.parts, rows, strict=True):
+            places.append(slice(builder.row_count, builder.row_count + len(own.room)))
+            shortfalls.append(constraints.define_relief(builder, own, part.start, span.stage.needs))
+        for period, columns in zip(span.periods, shortfalls, strict=True):
+            for need in sorted(columns.keys() & span.stage.needs.tiered):
+                above, rise = span.stage.needs.tiers(need, period.number)
+                constraints.define_tiers(builder, np.full(len(above), columns[need]), above, rise)
+        program, offers = builder.build(), span.offers
+        # Rounding has moved a linked offer off its equations by up to half a watt.
+        lower = np.maximum(np.maximum(bounds[0], span.bounds[0]) - WATT * offers.linked, 0)
+        upper = np.minimum(bounds[1], span.bounds[1])
+        program.lower[: len(offers)] = lower
+        program.upper[: len(offers)] = np.maximum(
+            upper + WATT * (offers.linked & (lower > 0)), lower
+        )
+        return Tender(program, rows, places, shortfalls, self._floors, self._balance)
+
+    def _define_terms(self, rows: Sequence[Rows]) -> None:
+        """Define all that stays the same from round to round."""
+        span, builder, offers = self.span, self._terms, self.span.offers
+        self._cost = np.concatenate(
+            [
+                merit_costs(period.offers, own, span.stage.needs.price)
+                for period, own in zip(span.periods, rows, strict=True)
+            ]
+        )
+        builder.add_variables(self._cost, 0, 0)
+        constraints.define_price_curves(builder, offers)
+        for bound in (offers.legs.capacity, offers.legs.cap):
+            constraints.define_shared_capacity(builder, offers, bound)
+        if offers.pinned.any():
+            constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
+        if self._counter_trade_price is not None:
+            self._balance = constraints.define_balance(builder, offers, self._counter_trade_price)
+        if not offers.plain.all():
+            on, floors = constraints.define_minimum(builder, offers)
+            self._floors = np.concatenate([floors, constraints.define_step(builder, offers)])
+            constraints.define_one_direction(builder, offers)
+            if offers.linked.any() and not span.holds_links:
+                define_links(builder, self._book, offers, on)
+
+    def _choose(self, tender: Tender, relaxed: Floats) -> tuple[Floats, Solution]:
+        """Try the last choices, then search only among the offers that the relaxation bends."""
+        program, count = tender.program, len(self.span.offers)
+        guesses = neighbourhoods(program, relaxed, self.span.offers)
+        if self._last_choices is not None:
+            guesses.insert(0, self._last_choices)
+        bids = float(program.cost[:count] @ relaxed[:count])
+        values, solution = self.chooser.solve_near(program, relaxed, guesses, bids)
+        self._last_choices = values[program.integer].round()
+        return values, solution
+
+    def _allocation(self, tender: Tender, values: Floats, solution: Solution) -> Allocation:
+        program, offers = tender.program, self.span.offers
         prices = np.zeros_like(program.rhs) if solution.prices is None else solution.prices
         return Allocation(
-            quantities=self._in_watts(self._netted(values[: len(offers)])),
+            quantities=in_watts(offers, netted(offers, values[: len(offers)]), self.span.bounds[0]),
             objective=float(program.cost @ values),
-            shadow_prices=prices[: len(rows.room)],
+            values=values,
+            choices=values[program.integer].round(),
+            shadow_prices=[prices[place] for place in tender.places],
             gap=solution.gap,
             timed_out=solution.status == "time_limit",
         )
-
-    def _solve(self, program: Program) -> tuple[Floats, Solution]:
-        deadline, solution = self._deadline, Solution("time_limit")
-        if program.integer.any():  # A MILP that is cut short mostly has a good solution in hand.
-            solution = self._solver.solve(program, deadline.fair_share())
-        if solution.status == "time_limit" and solution.values is None:
-            solution = self._solver.solve(program, deadline.seconds_left())
-        if solution.values is None:
-            raise NoAllocationError(solution.status)
-        if not program.integer.any():
-            return solution.values, solution
-        # A MILP has no duals. With its integers fixed it is an LP, which has.
-        chosen, integer = solution.values.round(), program.integer
-        fixed = replace(
-            program,
-            lower=np.where(integer, chosen, program.lower),
-            upper=np.where(integer, chosen, program.upper),
-            integer=np.zeros_like(integer),
-        )
-        priced = self._solver.solve(fixed, None)
-        if priced.values is None:
-            return solution.values, solution
-        return priced.values, replace(solution, prices=priced.prices)
-
-    def _netted(self, quantities: Floats) -> Floats:
-        """Cancel an asset's opposite activations, dearest first, which changes nothing on the grid.
-
-        No optimum holds both, but a step bound can keep one while the other is already bought.
-        """
-        offers, netted = self._offers, quantities.copy()
-        sides = [(quantities > 0) & ~offers.lumpy & (offers.sign == sign) for sign in (1, -1)]
-        for channel in np.intersect1d(*(offers.channel[side] for side in sides)):
-            both = [np.flatnonzero(side & (offers.channel == channel)) for side in sides]
-            excess = min(quantities[members].sum() for members in both)
-            for members in both:
-                dearest_first = members[np.argsort(-offers.price[members], kind="stable")]
-                left = np.cumsum(quantities[dearest_first]) - excess
-                netted[dearest_first] = left.clip(0, quantities[dearest_first])
-        return netted
-
-    def _in_watts(self, quantities: Floats) -> Floats:
-        """Round to the nearest watt, but never past an offer's bounds or an asset's capacity."""
-        offers = self._offers
-        rounded = quantities.round(6)
-        oversold = np.bincount(offers.pool, rounded)[offers.pool] > offers.capacity + 1e-9
-        rounded = np.where(oversold, floor_to_watts(quantities), rounded)
-        on = rounded > offers.minimum / 2
-        return np.where(on, rounded.clip(offers.minimum, offers.quantity), 0.0)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flexclear.arrays import Bools, Floats
-from flexclear.clearing.auction import Allocation
 from flexclear.clearing.guard import AGREEMENT
 from flexclear.clearing.linear_guard import LinearGuard
 from flexclear.clearing.needs import MET_MW, Rows
@@ -29,7 +28,7 @@ class Check:
 
 
 def check_round(
-    period: Period, trial: Trial, models: list[LinearGuard], rows: Rows, allocation: Allocation
+    period: Period, trial: Trial, models: list[LinearGuard], rows: Rows, shadow_prices: Floats
 ) -> Check:
     """Compare a trial with the rows that chose it. The models' rows come last among those."""
     check, misjudged = Check(), [np.empty(0)]
@@ -45,9 +44,7 @@ def check_round(
         kind = (~gauges.thermal[binding]).astype(int)
         np.maximum.at(check.errors, kind, miss[binding] * gauges.tolerance[binding])
     missed_mw = np.concatenate(misjudged)
-    check.cost_at_stake = float(
-        allocation.shadow_prices[len(rows.room) - len(missed_mw) :] @ missed_mw
-    )
+    check.cost_at_stake = float(shadow_prices[len(rows.room) - len(missed_mw) :] @ missed_mw)
 
     if flows := period.flows:
         past = rows.effect @ trial.quantities - rows.room
@@ -56,7 +53,5 @@ def check_round(
         for number, missing in zip(flows.numbers, actual_mw, strict=True):
             own = rows.subject == number
             check.agrees &= missing <= max(past[own].max(), 0) + AGREEMENT * MET_MW
-            check.cost_at_stake += allocation.shadow_prices[own].sum() * abs(
-                missing - past[own].max()
-            )
+            check.cost_at_stake += shadow_prices[own].sum() * abs(missing - past[own].max())
     return check

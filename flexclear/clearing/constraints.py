@@ -1,46 +1,66 @@
-"""The pieces of one period's program. `p` is the accepted quantity of each offer.
+"""The pieces of the program that act within a period. `p` is the accepted quantity of each offer.
 
 The offers are the program's first variables, so an offer's position is also its column.
 """
 
 import numpy as np
 
-from flexclear.arrays import Bools, Floats, Ints
-from flexclear.clearing.book import WATTS_PER_MW, Offers
-from flexclear.clearing.needs import HARD, Rows
+from flexclear.arrays import Floats, Ints
+from flexclear.clearing.merit import SHORTFALL_PREMIUM, tier_costs
+from flexclear.clearing.needs import HARD, Needs, Rows
+from flexclear.clearing.offers import WATTS_PER_MW, Offers
 from flexclear.clearing.program import ProgramBuilder
 
 _CIRCLE_SIDES = 2048
 
 
-def define_relief(builder: ProgramBuilder, rows: Rows, shortfall_cost: Floats) -> Ints:
-    """Hold every request and grid limit, or pay for the shortfall.
+def define_relief(
+    builder: ProgramBuilder, rows: Rows, first_offer: int, needs: Needs
+) -> dict[int, int]:
+    """Hold every request and grid limit of one period, or pay for the shortfall.
 
         effect · p - shortfall ≤ room,  shortfall ≥ 0
 
     The rows of one need, such as both ends of a line in every contingency, share one shortfall.
-    A hard row has none. Returns the needs that have one, in the order of their variables.
+    A hard row has none. Returns the column of each need's shortfall.
     """
     soft = np.flatnonzero(rows.need != HARD)
-    needs, need_of_row = np.unique(rows.need[soft], return_inverse=True)
-    shortfall = builder.add_variables(shortfall_cost[needs], 0, np.inf)
+    numbers, need_of_row = np.unique(rows.need[soft], return_inverse=True)
+    shortfall = builder.add_variables(needs.price[numbers] + SHORTFALL_PREMIUM, 0, np.inf)
     row, offer = np.nonzero(rows.effect)
     builder.add_rows(
-        rows.room, (row, offer, rows.effect[row, offer]), (soft, shortfall[need_of_row], -1.0)
+        rows.room,
+        (row, first_offer + offer, rows.effect[row, offer]),
+        (soft, shortfall[need_of_row], -1.0),
     )
-    return needs
+    return dict(zip(numbers.tolist(), shortfall.tolist(), strict=True))
 
 
-def define_shared_capacity(builder: ProgramBuilder, offers: Offers) -> None:
-    """Keep the offers of one asset, product and direction within what the asset has free.
+def define_tiers(builder: ProgramBuilder, columns: Ints, above: Floats, rise: Floats) -> None:
+    """Charge more for what is past a bound: of an offer's price curve, or of a penalty.
 
-    Σ p ≤ capacity
+    x - past ≤ above,  past ≥ 0,  at a cost of the rise in price
     """
-    oversold = np.bincount(offers.pool, offers.quantity)[offers.pool] > offers.capacity
-    if oversold.any():
-        offer = np.flatnonzero(oversold)
-        _, first, row = np.unique(offers.pool[offer], return_index=True, return_inverse=True)
-        builder.add_rows(offers.capacity[offer[first]], (row, offer, 1.0))
+    builder.at_most(above, (1, columns), (-1, builder.add_variables(rise, 0, np.inf)))
+
+
+def define_price_curves(builder: ProgramBuilder, offers: Offers) -> None:
+    """Give each segment of a price curve that can be reached its tier."""
+    reached = offers.tier_above < offers.quantity[:, None]
+    if reached.any():
+        above, rise = offers.tier_above[reached], tier_costs(offers)[reached]
+        define_tiers(builder, np.nonzero(reached)[0], above, rise)
+
+
+def define_shared_capacity(builder: ProgramBuilder, offers: Offers, bound: Floats) -> None:
+    """Keep the offers of one asset, product and direction within its capacity, or its DSO's cap.
+
+    Σ share · p ≤ bound
+    """
+    leg = np.flatnonzero(offers.pooled(offers.quantity, bound) > bound)
+    if len(leg):
+        _, first, row = np.unique(offers.lane[leg], return_index=True, return_inverse=True)
+        builder.add_rows(bound[leg[first]], (row, offers.legs.offer[leg], offers.legs.share[leg]))
 
 
 def define_pins(builder: ProgramBuilder, offers: Offers, miss_cost: Floats) -> None:
@@ -48,24 +68,35 @@ def define_pins(builder: ProgramBuilder, offers: Offers, miss_cost: Floats) -> N
 
     p + miss ≥ pinned,  miss ≥ 0
     """
-    if len(offer := np.flatnonzero(offers.pinned)):
-        row, miss = np.arange(len(offer)), builder.add_variables(miss_cost[offer], 0, np.inf)
-        builder.add_rows(-offers.pinned[offer], (row, offer, -1.0), (row, miss, -1.0))
+    offer = np.flatnonzero(offers.pinned)
+    miss = builder.add_variables(miss_cost[offer], 0, np.inf)
+    builder.at_most(-offers.pinned[offer], (-1, offer), (-1, miss))
 
 
-def define_minimum(builder: ProgramBuilder, offers: Offers, taken: Bools | None) -> None:
+def define_minimum(builder: ProgramBuilder, offers: Offers) -> tuple[Ints, Ints]:
     """Take nothing of a lumpy offer, or at least its minimum.
 
         minimum · u ≤ p ≤ quantity · u,  u ∈ {0, 1}
 
-    An indivisible offer's minimum is its quantity. `taken` fixes u, if given.
+    An indivisible offer's minimum is its quantity. Returns the column of each offer's u, which is
+    -1 if it has none, and the rows that hold p up.
     """
-    offer = np.flatnonzero(offers.lumpy)
-    row, zero = np.arange(len(offer)), np.zeros(len(offer))
-    lower, upper = (0, 1) if taken is None else (taken[offer], taken[offer])
-    on = builder.add_variables(zero, lower, upper, integer=True)
-    builder.add_rows(zero, (row, on, offers.minimum[offer]), (row, offer, -1.0))
-    builder.add_rows(zero, (row, offer, 1.0), (row, on, -offers.quantity[offer]))
+    offer, on = np.flatnonzero(offers.lumpy), np.full(len(offers), -1)
+    on[offer] = builder.add_variables(np.zeros(len(offer)), 0, 1, integer=True)
+    builder.at_most(0, (1, offer), (-offers.quantity[offer], on[offer]))
+    return on, builder.at_most(0, (offers.minimum[offer], on[offer]), (-1, offer))
+
+
+def define_step(builder: ProgramBuilder, offers: Offers) -> Ints:
+    """Take a whole number k of steps. Returns the rows that hold p up.
+
+    p = step · k
+    """
+    offer = np.flatnonzero(offers.step)
+    most = (offers.quantity[offer] / offers.step[offer]).round()
+    steps = builder.add_variables(np.zeros(len(offer)), 0, most, integer=True)
+    builder.at_most(0, (1, offer), (-offers.step[offer], steps))
+    return builder.at_most(0, (offers.step[offer], steps), (-1, offer))
 
 
 def define_one_direction(builder: ProgramBuilder, offers: Offers) -> None:
@@ -73,18 +104,32 @@ def define_one_direction(builder: ProgramBuilder, offers: Offers) -> None:
 
         p ≤ quantity · d for `up`,  p ≤ quantity · (1 - d) for `down`,  d ∈ {0, 1}
 
-    Only an asset with a lumpy offer needs this. Divisible offers in both directions cancel, and
-    since every offer costs something in the objective, no optimum takes both.
+    An asset with plain offers alone needs none of this. Those cancel, and since every offer costs
+    something in the objective, no optimum takes both.
     """
-    up, channel = offers.sign > 0, offers.channel
-    two_way = np.intersect1d(np.intersect1d(channel[up], channel[~up]), channel[offers.lumpy])
-    offer = np.flatnonzero(np.isin(channel, two_way))
+    channel, owner = offers.channel, offers.legs.offer
+    opposed = np.isin(offers.lane ^ 1, offers.lane)
+    two_way = np.unique(channel[opposed & ~offers.plain[owner]])
+    leg = np.flatnonzero(np.isin(channel, two_way))
     upward = builder.add_variables(np.zeros(len(two_way)), 0, 1, integer=True)
-    row, quantity = np.arange(len(offer)), offers.quantity[offer]
-    choice = upward[np.searchsorted(two_way, channel[offer])]
-    builder.add_rows(
-        quantity * ~up[offer], (row, offer, 1.0), (row, choice, -offers.sign[offer] * quantity)
-    )
+    choice = upward[np.searchsorted(two_way, channel[leg])]
+    sign, quantity = offers.sign[owner[leg]], offers.quantity[owner[leg]]
+    builder.at_most(quantity * (sign < 0), (1, owner[leg]), (-sign * quantity, choice))
+
+
+def define_balance(builder: ProgramBuilder, offers: Offers, price: Floats) -> Ints:
+    """Trade each period's net active power back outside the grid. Returns the rows.
+
+    |Σ up - Σ down| ≤ counter-trade, at that period's price
+    """
+    periods, row = np.unique(offers.period, return_inverse=True)
+    traded = builder.add_variables(price[periods], 0, np.inf)
+    each, offer, power = np.arange(len(periods)), np.arange(len(offers)), offers.unit_power.real
+    sides = [
+        builder.add_rows(np.zeros(len(periods)), (row, offer, side * power), (each, traded, -1.0))
+        for side in (1, -1)
+    ]
+    return np.concatenate(sides)
 
 
 class CapabilityCircles:
@@ -98,14 +143,16 @@ class CapabilityCircles:
     """
 
     def __init__(self, offers: Offers) -> None:
-        self._offer = np.flatnonzero(np.isfinite(offers.rated_mva))
-        self._power = offers.unit_power[self._offer]
+        legs = offers.legs
+        rated = np.flatnonzero(np.isfinite(legs.rated_mva))
+        self._offer = legs.offer[rated]
+        self._power = offers.unit_power[self._offer] * legs.share[rated]
         _, first, self._asset = np.unique(
-            offers.asset[self._offer], return_index=True, return_inverse=True
+            legs.holder[rated], return_index=True, return_inverse=True
         )
-        self._baseline = offers.baseline[self._offer[first]]
+        self._baseline = legs.baseline[rated[first]]
         rounding = np.bincount(self._asset) / WATTS_PER_MW / 2
-        radius = np.maximum(offers.rated_mva[self._offer[first]] - rounding, abs(self._baseline))
+        radius = np.maximum(legs.rated_mva[rated[first]] - rounding, abs(self._baseline))
         self._reach = radius * np.cos(np.pi / _CIRCLE_SIDES)
         self._cuts: list[tuple[Floats, tuple[Ints, Ints, Floats]]] = []
         self._added: set[tuple[int, int]] = set()

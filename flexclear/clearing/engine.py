@@ -6,20 +6,25 @@ from functools import partial
 from pathlib import Path
 
 from flexclear.case import Case
-from flexclear.clearing.auction import Auction, Deadline
 from flexclear.clearing.book import Book
-from flexclear.clearing.classical import ClassicalPass
+from flexclear.clearing.choice import Chooser
+from flexclear.clearing.deadline import Deadline
 from flexclear.clearing.export import export_program
+from flexclear.clearing.forwarding import forward
 from flexclear.clearing.ledger import Ledger
 from flexclear.clearing.needs import Needs
-from flexclear.clearing.outcome import Outcome
 from flexclear.clearing.period import Period
-from flexclear.clearing.proof import Findings, GridStates, confirms, prove
+from flexclear.clearing.procurement import Market, Procurement
+from flexclear.clearing.proof import Findings, GridStates, Proof, confirms, prove
 from flexclear.clearing.relief import PeriodRelief, trace_relief
-from flexclear.clearing.search import Search
 from flexclear.clearing.solvers import SolverName, solver_named
+from flexclear.clearing.spans import find_spans
+from flexclear.clearing.stages import plan_stages
 from flexclear.formats.case_grid import open_grid
 from flexclear.result import Result
+
+CHOICE_SECONDS = 300
+"""The time limit of a book with conditions, unless the session has one. A MILP has no other end."""
 
 Progress = Callable[[str, int, int], None]
 """Is told the stage, how many of its periods are done, and how many it has."""
@@ -28,7 +33,7 @@ Progress = Callable[[str, int, int], None]
 def clear(case: Case, *, solver: SolverName = "highs", progress: Progress | None = None) -> Result:
     """Buy the cheapest relief for a case's requests, and validate it with pandapower.
 
-    The same case gives the same result, unless it sets a time limit and reaches it.
+    The same case gives the same result, unless it reaches its time limit.
 
     Args:
         case: What to clear.
@@ -65,57 +70,64 @@ def run_clearing(
     solver, book = solver_named(solver_name), Book(case)
     report("reading the grid", 0, 1)
     grid = open_grid(case, book.sites)
-    needs = Needs(case, book, grid.limits if grid else None)
-    deadline = Deadline.after(session.time_limit_seconds)
+    needs = Needs(case, book, grid)
+    deadline = Deadline.after(
+        session.time_limit_seconds or (CHOICE_SECONDS if book.has_choices else None)
+    )
+    stages = plan_stages(session.scheme, book, needs, grid)
+    observer = partial(export_program, lp_folder, book) if lp_folder else None
+    market = Market(session, book, stages, Chooser(solver, deadline), observer)
 
-    def begin(number: int, *, fast: bool = True) -> Search | ClassicalPass:
-        period = Period(number, book, needs, grid, fast=fast)
-        observer = partial(export_program, lp_folder, book, period) if lp_folder else None
-        auction = Auction(period.offers, needs.price, solver, deadline, observer)
-        return (ClassicalPass if session.method == "classical" else Search)(period, auction)
-
-    searches = []
+    periods = []
     for number in range(session.periods):
-        searches.append(begin(number))
+        periods.append(Period(number, book, needs, grid))
         report("finding needs", number + 1, session.periods)
-    outcomes = _play_rounds(searches, deadline, report)
+    spans = [Procurement(market, [periods[n] for n in span]) for span in find_spans(book)]
+    _play_rounds(spans, deadline, report)
 
     ledger, findings = Ledger(session, book, needs), None
     if grid:
         contingencies = [contingency.id for contingency in grid.settings.contingencies]
         findings = Findings(grid.limits, session.periods, contingencies)
-    for search, outcome in zip(searches, outcomes, strict=True):
-        period, final = search.period, outcome
-        if grid and findings:
-            proofs = prove(period, final.trial)
-            if not confirms(period, proofs):
-                # The fast power flow misjudged this grid, so let pandapower drive the search.
-                again = begin(period.number, fast=False)
-                period, [final] = again.period, _play_rounds([again], deadline, None)
-                proofs = prove(period, final.trial)
-            findings.add(period, proofs)
-        ledger.add(period, final)
-        if on_relief:
-            on_relief(trace_relief(book, period, final.trial))
-        report("validating", period.number + 1, session.periods)
+    for first_try in spans:
+        span, proofs = first_try, _prove(first_try, report, session.periods)
+        if not all(map(confirms, span.periods, proofs)):
+            # The fast power flow misjudged this grid, so let pandapower drive the search.
+            slow = [Period(each.number, book, needs, grid, fast=False) for each in span.periods]
+            span = Procurement(market, slow)
+            _play_rounds([span], deadline, None)
+            proofs = _prove(span, report, session.periods)
+        for period, purchases, own in zip(span.periods, span.purchases, proofs, strict=True):
+            final = purchases[-1].trial
+            if findings:
+                findings.add(period, own)
+            ledger.add(period, purchases)
+            if session.forwarding:
+                ledger.pools += forward(book, period, final, session.forwarding, solver)
+            if on_relief:
+                on_relief(trace_relief(book, period, final))
 
     validation = findings.report() if findings else None
     result = ledger.result(validation, solver.name, grid.methods_used() if grid else ())
     return Clearing(result, findings.states if findings else None)
 
 
-def _play_rounds(
-    searches: list[Search | ClassicalPass], deadline: Deadline, report: Progress | None
-) -> list[Outcome]:
-    """Give every unfinished period a round in turn, until all have ended."""
+def _play_rounds(spans: list[Procurement], deadline: Deadline, report: Progress | None) -> None:
+    """Give every unfinished span a round in turn, until all have ended."""
     rounds = 0
-    while unfinished := [search for search in searches if search.outcome is None]:
-        rounds, deadline.periods_waiting = rounds + 1, len(unfinished)
-        for done, search in enumerate(unfinished, start=1):
-            if deadline.has_passed():
-                search.stop("time_limit")
-            else:
-                search.advance()
+    while unfinished := [span for span in spans if not span.is_done]:
+        rounds, deadline.searches_waiting = rounds + 1, len(unfinished)
+        done, total = 0, sum(len(span.periods) for span in unfinished)
+        for span in unfinished:
+            span.advance()
+            done += len(span.periods)
             if report:
-                report(f"round {rounds}", done, len(unfinished))
-    return [search.outcome for search in searches if search.outcome]
+                report(f"round {rounds}", done, total)
+
+
+def _prove(span: Procurement, report: Progress, periods: int) -> list[list[Proof]]:
+    proofs = []
+    for period, purchases in zip(span.periods, span.purchases, strict=True):
+        proofs.append(prove(period, purchases[-1].trial) if period.scenarios else [])
+        report("validating", period.number + 1, periods)
+    return proofs

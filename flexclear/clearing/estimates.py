@@ -50,8 +50,8 @@ class Outlook:
 
 def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Outlook:
     """Estimate requests on elements, and with `detect` find the violations that none covers."""
-    survey, names = _Survey(grid), grid.limits.names
-    held = {request.element for request in requests if request.quantity is None}
+    survey, names = _Survey(grid, requests), grid.limits.names
+    held = {request.element for request in requests if request.holds_limit}
     violated = np.flatnonzero((survey.excess > 1).any(axis=0) & detect)
     found = [RequestTerms(element=names[e]) for e in violated if names[e] not in held]
     estimates = survey.estimate([*requests, *found])
@@ -62,8 +62,10 @@ def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect:
 class _Survey:
     """The base case of every period, reduced to each element's worst scenario."""
 
-    def __init__(self, grid: GridModel) -> None:
+    def __init__(self, grid: GridModel, requests: Sequence[RequestTerms]) -> None:
         self._grid = grid
+        subscribed = (r.element or "" for r in requests if r.subscribed_mw is not None)
+        self._imports = {grid.limits.position[name]: np.zeros(grid.periods) for name in subscribed}
         shape = (grid.periods, len(grid.limits.names))
         self.excess = np.full(shape, -np.inf)
         self._scenario = np.zeros(shape, dtype=np.int16)
@@ -81,11 +83,11 @@ class _Survey:
         groups = defaultdict(list)
         for row, request in enumerate(requests):
             element = grid.limits.position[request.element or ""]
-            if request.quantity is None:
+            if request.holds_limit:
                 period = int(self.excess[:, element].argmax())
                 groups[period, int(self._scenario[period, element])].append((row, element))
             else:
-                size = by_period([request.quantity], grid.periods)[0]
+                size = self._stated(request, element)
                 size[self.unsolved] = -1
                 groups[int(size.argmax()), 0].append((row, element))
         estimates = {}
@@ -95,6 +97,12 @@ class _Survey:
             for row, element in members:
                 estimates[row] = self._estimate(requests[row], element, period, linear)
         return [estimates[row] for row in range(len(requests))]
+
+    def _stated(self, request: RequestTerms, element: int) -> Floats:
+        """Return a request's quantity, or by how much its subscription is exceeded."""
+        quantity, level = by_period([request.quantity, request.subscribed_mw], self._grid.periods)
+        over: Floats = quantity if request.subscribed_mw is None else self._imports[element] - level
+        return over
 
     def _solve(self, period: int, scenario: int) -> tuple[Topology, OperatingPoint | None]:
         topology = self._grid.scenarios(period)[scenario].topology
@@ -113,6 +121,10 @@ class _Survey:
         rising[gauges.element[(excess == worst[gauges.element]) & (gauges.side > 0)]] = True
         branches, first_ends = np.unique(point.network.terminals.element, return_index=True)
         rising[branches] = active_flow_mw(point, first_ends) > 0
+        for element in self._imports.keys() & set(branches.tolist()) if scenario == 0 else ():
+            self._imports[element][period] = active_flow_mw(point, first_ends[branches == element])[
+                0
+            ]
         worse = worst > self.excess[period]
         self.excess[period, worse] = worst[worse]
         self._scenario[period, worse] = scenario
@@ -123,20 +135,20 @@ class _Survey:
     ) -> Estimate:
         grid = self._grid
         relief, mw_per_tolerance = np.zeros((len(grid.buses), 2)), 0.0
-        if linear and request.quantity is None:
+        if linear and request.holds_limit:
             relief, mw_per_tolerance = linear.limit_relief(element)
         elif linear:
-            relief = linear.flow_relief(element)
+            relief = linear.flow_relief(element, one_way=request.quantity is None)
         strongest = relief[np.abs(relief[:, 0]).argmax(), 0]
         direction: Direction = request.direction or ("up" if strongest >= 0 else "down")
         opposite: Direction = "down" if direction == "up" else "up"
 
-        if request.quantity is None:
+        if request.holds_limit:
             excess = self.excess[:, element]
             quantity = (np.where(excess > 1, excess, 0.0) * mw_per_tolerance).round(6)
             reverses = self._rising[:, element] != self._rising[period, element]
         else:
-            quantity = by_period([request.quantity], grid.periods)[0]
+            quantity = self._stated(request, element).clip(0).round(6)
             reverses = np.zeros(grid.periods, dtype=bool)
         felt = np.abs(relief).max(axis=1) >= FAINTEST_EFFECT
         return Estimate(
@@ -168,11 +180,11 @@ class _Linear:
         size = float(self._gauges.mw_per_tolerance(worst, gradients).sum())
         return self._by_bus(-size * gradients), size
 
-    def flow_relief(self, element: int) -> Floats:
-        """Return the relief of the size of a branch's active flow."""
+    def flow_relief(self, element: int, *, one_way: bool) -> Floats:
+        """Return the relief of the size of a branch's active flow, or of its import alone."""
         terminal = self._point.network.terminals.first_of([element])
         terminal = terminal[terminal != DEAD]
-        flow_sign = np.sign(active_flow_mw(self._point, terminal))
+        flow_sign = np.where(one_way, 1.0, np.sign(active_flow_mw(self._point, terminal)))
         return self._by_bus(-flow_sign[:, None] * self._model.active_flow(terminal))
 
     def _by_bus(self, rows: Floats) -> Floats:

@@ -1,28 +1,33 @@
-"""A period's program as an LP file, for auditors."""
+"""A span's program as an LP file, for auditors."""
 
 from pathlib import Path
 
-from flexclear.arrays import Ints
+from flexclear.clearing.auction import Tender
 from flexclear.clearing.book import Book
-from flexclear.clearing.needs import Rows
-from flexclear.clearing.period import Period
-from flexclear.clearing.program import Program
+from flexclear.clearing.span import Span
 
 
-def export_program(
-    folder: Path, book: Book, period: Period, program: Program, rows: Rows, shortfalls: Ints
-) -> None:
+def export_program(folder: Path, book: Book, span: Span, tender: Tender) -> None:
     """Write `period-N.lp` with a legend. Each round overwrites it, so the last one stays."""
     from flexclear.clearing.solvers.pulp import write_lp
 
-    needs = period.needs
-    variables = [f"MW of offer {book.offers[row].id}" for row in period.offers.row]
-    variables += [f"MW of shortfall on {needs.request_id(need)}" for need in shortfalls]
-    notes = [f"Period {period.number}. The objective is a cost per hour."]
-    notes += [f"x{column}: {meaning}" for column, meaning in enumerate(variables)]
-    for row, (subject, scenario) in enumerate(zip(rows.subject, rows.scenario, strict=True)):
-        after = f" after {period.scenarios[scenario].contingency}" if scenario else ""
-        notes.append(f"r{row}: {needs.element(subject) or needs.request_id(subject)}{after}")
+    needs, notes = span.stage.needs, ["The objective is a cost per hour."]
+    for period, part, rows, place, shortfalls in zip(
+        span.periods, span.parts, tender.rows, tender.places, tender.shortfalls, strict=True
+    ):
+        notes.append(f"Period {period.number}")
+        for column, row in enumerate(period.offers.row, part.start):
+            kind = "the rebound of offer" if book.rebound[row] else "offer"
+            notes.append(f"x{column}: MW of {kind} {book.offers[book.source[row]].id}")
+        for need, column in shortfalls.items():
+            notes.append(f"x{column}: MW of shortfall on {needs.request_id(need)}")
+        for row, (subject, scenario) in enumerate(zip(rows.subject, rows.scenario, strict=True)):
+            after = f" after {period.scenarios[scenario].contingency}" if scenario else ""
+            name = needs.element(subject) or needs.request_id(subject)
+            notes.append(f"r{place.start + row}: {name}{after}")
     notes.append("Further variables and rows keep the offers to their conditions and assets.")
+    first, last = span.periods[0].number, span.periods[-1].number
+    name = f"period-{first}" if first == last else f"periods-{first}-to-{last}"
+    level = f"-level-{span.stage.level}" if span.stage.level else ""
     folder.mkdir(parents=True, exist_ok=True)
-    write_lp(program, folder / f"period-{period.number}.lp", notes)
+    write_lp(tender.program, folder / f"{name}{level}.lp", notes)

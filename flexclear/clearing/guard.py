@@ -1,10 +1,13 @@
 """The limits of one scenario in one period: which are needs, which are bounds, and their rows."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from flexclear.arrays import Bools, Floats, Ints
-from flexclear.clearing.book import Offers
 from flexclear.clearing.needs import HARD, Needs, Rows
+from flexclear.clearing.offers import Offers
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import AcSensitivities
@@ -30,35 +33,45 @@ class Guard:
         self.number, self.topology, self.base = number, topology, base
         self.gauges = gauges = topology.gauges
         self._first_limit = needs.first_limit
-        excess = gauges.excess(base)
-        # A branch is judged by its worst end; a bus on each side of its band.
-        excess = np.where(gauges.thermal, gauges.by_element(excess)[gauges.element], excess)
+        excess = self._judged(base)
         self._was_violated = excess > 1
-        covered = ~np.isnan(needs.price[needs.first_limit + gauges.element])
-        self.is_need: Bools = self._was_violated & covered
+        self.is_need: Bools = self._was_violated & needs.covered[needs.first_limit + gauges.element]
+        self.is_held: Bools = np.zeros_like(self.is_need)
+        """The needs of earlier stages, whose relief must not be undone."""
         self.bound: Floats = np.where(self.is_need, 0.0, np.maximum(excess + _NOISE, 0.0))
         """The largest excess that each gauge should end with."""
         self._setback: dict[int, float] = {}
 
-        node = topology.site_node[offers.site]
-        self._column = np.where(node == DEAD, 0, 2 * node + offers.reactive)
-        self._sign = np.where(node == DEAD, 0.0, offers.sign)
+        self._offers, legs = offers, offers.legs
+        node = topology.site_node[legs.site]
+        self._column = np.where(node == DEAD, 0, 2 * node + offers.reactive[legs.offer])
+        self._sign = np.where(node == DEAD, 0.0, offers.sign[legs.offer])
         self._mw_per_tolerance: dict[int, float] = {}
+
+    def at_stage(self, needs: Needs, start: OperatingPoint) -> Self:
+        """Return the guard of one stage: earlier needs keep what they have, later ones are free."""
+        staged, turn = copy.copy(self), needs.turn[self._first_limit + self.gauges.element]
+        staged.is_need, staged.is_held = self.is_need & (turn == 0), self.is_need & (turn < 0)
+        reached = np.maximum(self.bound, self._judged(start) + _NOISE * (start is not self.base))
+        later = self.is_need & (turn > 0)
+        staged.bound = np.select([staged.is_need, later], [0.0, np.inf], reached)
+        staged._setback = {}
+        return staged
 
     def by_offer(self, sensitivities: Floats) -> Floats:
         """Turn sensitivities to nodal power into sensitivities to each offer."""
-        return sensitivities[:, self._column] * self._sign
+        return self._offers.weighted(sensitivities[:, self._column] * self._sign)
 
     def nodal(self, quantities: Floats) -> Floats:
         """Return the nodal powers of these quantities, laid out like a sensitivity."""
-        size = 2 * self.topology.network.size
-        return np.bincount(self._column, quantities * self._sign, size).astype(float)
+        size, power = 2 * self.topology.network.size, self._offers.by_leg(quantities) * self._sign
+        return np.bincount(self._column, power, size).astype(float)
 
-    def worst_of_needs(self) -> Ints:
-        """Return the gauge of each need that is furthest out in the base case."""
+    def worst_of(self, chosen: Bools) -> Ints:
+        """Return, of each chosen element, the gauge that is furthest out in the base case."""
         excess = self.gauges.excess(self.base)
         is_worst = excess == self.gauges.by_element(excess)[self.gauges.element]
-        return np.flatnonzero(self.is_need & is_worst)
+        return np.flatnonzero(chosen & is_worst)
 
     def harmed(self, excess: Floats) -> Bools:
         """Return the gauges that are past a hard bound."""
@@ -107,3 +120,8 @@ class Guard:
         needs = self._first_limit + self.gauges.element[unmet]
         # In rising order, so that a branch's worst end is the one that stays.
         return {int(needs[i]): float(missing[i]) for i in np.argsort(missing)}
+
+    def _judged(self, point: OperatingPoint) -> Floats:
+        """Return the excess by which a gauge is judged: a branch's is that of its worst end."""
+        gauges, excess = self.gauges, self.gauges.excess(point)
+        return np.where(gauges.thermal, gauges.by_element(excess)[gauges.element], excess)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from flexclear.arrays import Floats
-from flexclear.clearing.book import Offers
 from flexclear.clearing.needs import HARD, Rows
+from flexclear.clearing.offers import Offers
 
 VOLUME_COST = 1e-5
 """Added to every price, so that at equal cost the smaller volume wins."""
@@ -19,10 +19,11 @@ def merit_costs(offers: Offers, rows: Rows, shortfall_price: Floats) -> Floats:
 
     Minimising a price of zero or less would buy volume that nobody needs. Such an offer gets a
     tiny positive cost instead, graded so that the free offers come first, in the order of their
-    price per MW of relief. One that helps only incidentally queues with the cheapest paid offer.
+    price per MW of relief. One that helps only incidentally queues with the cheapest paid offer,
+    unless it is linked: then it may be what lets another period be served.
     """
     cost = offers.price + VOLUME_COST
-    free = offers.price <= 0
+    free = (offers.price <= 0) & ~offers.rebound
     if free.any():
         soft = rows.need != HARD
         relief = (-rows.effect[soft][:, free]).max(axis=0, initial=0.0)
@@ -31,13 +32,21 @@ def merit_costs(offers: Offers, rows: Rows, shortfall_price: Floats) -> Floats:
         distinct, rank = np.unique(per_relief.round(9), return_inverse=True)
         grade = 1 + rank / len(distinct)
 
-        cheapest_paid = offers.price[~free].min(initial=1.0 if free.all() else np.inf)
+        paid = offers.price[offers.price > 0]
+        cheapest_paid = paid.min() if len(paid) else 1.0
         ceiling = shortfall_price[rows.need[soft]].min(initial=cheapest_paid)
         band = max(5e-4 * ceiling, 10 * VOLUME_COST)
         cost[free] = VOLUME_COST + np.where(
-            serves, band * grade * relief, cheapest_paid * (0.99 + 0.005 * grade)
+            serves | offers.linked[free],
+            band * grade * np.maximum(relief, INCIDENTAL_RELIEF),
+            cheapest_paid * (0.99 + 0.005 * grade),
         )
     return cost
+
+
+def tier_costs(offers: Offers) -> Floats:
+    """Return by how much each segment of a price curve costs more than the one before."""
+    return np.diff(np.maximum(np.column_stack([offers.price, offers.tier_price]), 0), axis=1)
 
 
 def pin_costs(offers: Offers, cost: Floats) -> Floats:
@@ -47,4 +56,6 @@ def pin_costs(offers: Offers, cost: Floats) -> Floats:
     """
     pinned = np.where(offers.pinned > 0, offers.pinned, np.inf)
     weight: Floats = np.maximum(offers.minimum / pinned, 1)
-    return weight * (cost + float(cost.max(initial=0.0)) + 1)
+    dearest = cost + tier_costs(offers).sum(axis=1)
+    rises: Floats = weight * (dearest + float(dearest.max(initial=0.0)) + 1)
+    return rises

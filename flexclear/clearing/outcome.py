@@ -1,8 +1,9 @@
-"""How the search of one period ended."""
+"""How the search of a span ended."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from flexclear.arrays import Floats, Ints
+from flexclear.arrays import Bools, Floats
 from flexclear.clearing.auction import Allocation
 from flexclear.clearing.needs import Rows
 from flexclear.clearing.period import Trial
@@ -11,33 +12,21 @@ from flexclear.result import SolverStatus
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """What the program of one round said."""
+    """What the program of one round said. The sequences have one entry a period."""
 
-    binding_subjects: Ints
-    binding_scenarios: Ints
-    shadow_prices: Floats
-    gap: float | None
+    rows: Sequence[Rows]
+    allocation: Allocation
+    helps: Sequence[Bools]
+    """The offers that relieve a need."""
     prediction_errors: Floats
     """Of a loading in percentage points, and of a voltage in per unit."""
-
-    @classmethod
-    def of(cls, rows: Rows, allocation: Allocation, prediction_errors: Floats) -> "Verdict":
-        """Keep the rows that bind."""
-        binding = allocation.shadow_prices > 1e-9
-        return cls(
-            rows.subject[binding],
-            rows.scenario[binding],
-            allocation.shadow_prices[binding],
-            allocation.gap,
-            prediction_errors,
-        )
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The quantities that a period settles on."""
+    """The quantities that a span's periods settle on."""
 
-    trial: Trial
+    trials: Sequence[Trial]
     verdict: Verdict | None = None
     """None where nothing was solved."""
     status: SolverStatus = "optimal"
@@ -46,3 +35,10 @@ class Outcome:
     def ended(self, status: SolverStatus, rounds: int) -> "Outcome":
         """Return this round as the last word of a search."""
         return replace(self, status=status, rounds=rounds)
+
+    def unproven(self, status: SolverStatus) -> "Outcome":
+        """Return this outcome as a stand-in for a wider search, whose optimum it does not bound."""
+        verdict = self.verdict
+        if verdict:
+            verdict = replace(verdict, allocation=replace(verdict.allocation, gap=None))
+        return replace(self, verdict=verdict, status=status)

@@ -1,14 +1,17 @@
 """One period as the search sees it: offers, needs, and the grid's answer to any activations."""
 
+import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from flexclear.arrays import Complexes, Floats
 from flexclear.clearing.book import Book
 from flexclear.clearing.flows import FlowNeeds
-from flexclear.clearing.guard import Guard
-from flexclear.clearing.needs import HARD, MET_MW, Needs
+from flexclear.clearing.guard import AGREEMENT, Guard
+from flexclear.clearing.merit import SHORTFALL_PREMIUM
+from flexclear.clearing.needs import HARD, MET_MW, Needs, Rows
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.model import GridModel
 from flexclear.grid.network import DEAD
@@ -36,27 +39,44 @@ class Period:
         nothing = np.zeros(self._sites, dtype=complex)
         bases = [self._solve(each.topology, nothing, None) for each in self.scenarios]
 
-        self.supplied = np.ones(len(book.offers), dtype=bool)
-        """Which offers of the book are at a bus with supply."""
+        self.supplied = np.ones(len(book.source), dtype=bool)
+        """Which rows of the book are at buses with supply."""
         if self.scenarios and self._sites:
-            self.supplied = self.scenarios[0].topology.site_node[book.site] != DEAD
-        # With no base case nothing could be proved safe, so nothing is bought.
-        solvable = not bases or bases[0] is not None
-        self.offers = book.offers_in(number, self.supplied & solvable)
+            self.supplied = book.all_legs(
+                self.scenarios[0].topology.site_node[book.leg_site] != DEAD
+            )
+        self.solvable = not bases or bases[0] is not None
+        """With no base case nothing could be proved safe, so nothing is bought."""
+        self.offers = book.offers_in(number, self.supplied & self.solvable)
         self.guards = [
             Guard(position, self.scenarios[position].topology, base, needs, self.offers)
             for position, base in enumerate(bases)
-            if base and solvable
+            if base and self.solvable
         ]
-        self.flows = (
-            FlowNeeds(needs, number, grid.limits, self.guards[0]) if grid and solvable else None
-        )
-        self.point_rows = needs.point_rows(number, self.offers)
         self.base = Trial(np.zeros(len(self.offers)), tuple(guard.base for guard in self.guards))
+        self.start = self.base
+        """What the earlier stages bought."""
+        self._limits = grid.limits if grid and self.solvable else None
+        self.point_rows, self.flows = self._stated()
+
+    def at_stage(self, needs: Needs, start: Trial) -> Self:
+        """Return the period as one stage sees it, after the purchases of the earlier ones."""
+        if needs is self.needs and start is self.start:
+            return self
+        staged = copy.copy(self)
+        staged.needs, staged.start = needs, start
+        staged.guards = [
+            guard.at_stage(needs, point)
+            for guard, point in zip(self.guards, start.points, strict=True)
+        ]
+        staged.point_rows, staged.flows = staged._stated()
+        return staged
 
     def has_needs(self) -> bool:
         """Return whether any request or pin asks for something in this period."""
-        asked = self.needs.quantity[:, self.number].any() or self.offers.pinned.any()
+        asked = (self.point_rows.need != HARD).any() or self.offers.pinned.any()
+        if self.flows and (self.flows.excess(self.base.points[0])[self.flows.is_need] > 0).any():
+            return True
         return bool(asked) or any(guard.is_need.any() for guard in self.guards)
 
     def asks_for(self, subject: int) -> bool:
@@ -99,6 +119,19 @@ class Period:
             for need, megawatts in guard.shortfalls(point, beyond=fraction).items():
                 missing[need] = max(megawatts, missing.get(need, 0.0))
         return {need: mw for need, mw in sorted(missing.items()) if mw > fraction * MET_MW}
+
+    def penalty(self, trial: Trial) -> float:
+        """Return what a trial's shortfalls cost in the objective."""
+        return sum(
+            self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
+            for need, megawatts in self.shortfalls(trial, AGREEMENT).items()
+        )
+
+    def _stated(self) -> tuple[Rows, FlowNeeds | None]:
+        needs, start, flows = self.needs, self.start, None
+        if self._limits:
+            flows = FlowNeeds(needs, self.number, self._limits, self.guards[0], start.points[0])
+        return needs.point_rows(self.number, self.offers, start.quantities), flows
 
     def _solve(
         self, topology: Topology, injection: Complexes, near: OperatingPoint | None

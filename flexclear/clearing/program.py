@@ -1,6 +1,7 @@
 """A linear or mixed-integer program, in a form that any solver can take."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 import numpy as np
@@ -10,6 +11,8 @@ from scipy import sparse
 from flexclear.arrays import Bools, Floats, Ints
 
 Status = Literal["optimal", "time_limit", "infeasible", "failed"]
+Term = tuple[Floats | float, Ints]
+"""Coefficients, and for each row a column, or a list of columns that it sums."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,21 @@ class Program:
     integer: Bools
     matrix: sparse.csr_array
     rhs: Floats
+    tolerance: float = 0.0
+    """A solution that is proven to cost at most this much above the optimum will do."""
+
+    def relaxed(self) -> "Program":
+        """Return the LP in which the integers may take any value."""
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def fixed(self, choices: Floats) -> "Program":
+        """Return the program with its integers set to these values. One with NaN stays free."""
+        lower, upper, integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
+        made = ~np.isnan(choices)
+        columns = np.flatnonzero(integer)[made]
+        lower[columns] = upper[columns] = choices[made]
+        integer[columns] = False
+        return replace(self, lower=lower, upper=upper, integer=integer)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +95,27 @@ class ProgramBuilder:
         self._rhs.append(rhs)
         self.row_count += len(rhs)
         return np.arange(self.row_count - len(rhs), self.row_count)
+
+    def at_most(self, rhs: Floats | float, *terms: Term) -> Ints:
+        """Add rows `Σ terms ≤ rhs` in which every row has every term, and return their numbers."""
+        count = len(terms[0][1])
+        spelled = []
+        for coefficients, columns in terms:
+            width = 1 if columns.ndim == 1 else columns.shape[1]
+            values = np.full(count, coefficients).repeat(width)
+            spelled.append((np.arange(count).repeat(width), columns.ravel(), values))
+        return self.add_rows(np.full(count, rhs, dtype=float), *spelled)
+
+    def equal(self, rhs: float, *terms: Term) -> None:
+        """Add rows `Σ terms = rhs`."""
+        self.at_most(rhs, *terms)
+        self.at_most(-rhs, *((-coefficients, columns) for coefficients, columns in terms))
+
+    def copy(self) -> "ProgramBuilder":
+        """Return a builder that goes on from here, and leaves this one as it is."""
+        twin = ProgramBuilder()
+        vars(twin).update({name: copy.copy(value) for name, value in vars(self).items()})
+        return twin
 
     def build(self) -> Program:
         """Return the program as sparse arrays."""

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexclear.arrays import Floats
-from flexclear.clearing.book import Book, Offers
+from flexclear.clearing.book import Book
 from flexclear.clearing.guard import SOLVES_AT_ONCE, Guard
 from flexclear.clearing.needs import HARD
+from flexclear.clearing.offers import Offers
 from flexclear.clearing.period import Period, Trial
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.sensitivity import AcSensitivities
@@ -22,6 +23,7 @@ class PeriodRelief:
     """The needs of one period. All power is in MW of relief, as shortfalls are."""
 
     period: int
+    numbers: list[int]
     requests: list[str]
     need: Floats
     relief: Floats
@@ -46,6 +48,7 @@ def trace_relief(book: Book, period: Period, trial: Trial) -> PeriodRelief:
     unmet = period.shortfalls(trial)
     return PeriodRelief(
         period=period.number,
+        numbers=list(before),
         requests=[period.needs.request_id(need) or "" for need in before],
         need=np.array(list(before.values())),
         relief=np.array([before[need] - after[need] for need in before]),
@@ -53,7 +56,7 @@ def trace_relief(book: Book, period: Period, trial: Trial) -> PeriodRelief:
         effect=np.array([effects[need] for need in before]).reshape(
             len(before), len(period.offers)
         ),
-        offer_ids=[book.offers[row].id for row in period.offers.row],
+        offer_ids=[book.offers[row].id for row in book.source[period.offers.row]],
         offers=period.offers,
         accepted=trial.quantities,
     )
@@ -69,9 +72,10 @@ def _served(period: Period, trial: Trial) -> Iterator[_Served]:
             yield int(need), asked[need], asked[need], np.zeros(len(period.offers))
     elif period.flows.is_need.any():
         effects = period.flows.relief_per_unit()[period.flows.is_need]
-        missing = period.flows.shortfalls(trial.points[0]).items()
-        for (number, megawatts), effect in zip(missing, effects, strict=True):
-            yield number, asked[number], megawatts, effect
+        before, after = (period.flows.shortfalls(each.points[0]) for each in (period.base, trial))
+        for (number, megawatts), effect in zip(after.items(), effects, strict=True):
+            if max(before[number], megawatts) > 0:  # A subscription may need nothing.
+                yield number, asked[number] or max(before[number], 0.0), megawatts, effect
     for guard, point in zip(period.guards, trial.points, strict=True):
         if guard.is_need.any():
             yield from _limits_served(guard, point, period.needs.first_limit)
@@ -80,7 +84,7 @@ def _served(period: Period, trial: Trial) -> Iterator[_Served]:
 def _limits_served(guard: Guard, point: OperatingPoint, first_limit: int) -> Iterator[_Served]:
     gauges, model = guard.gauges, AcSensitivities(guard.base)
     effects: dict[int, Floats] = {}
-    worst = guard.worst_of_needs()
+    worst = guard.worst_of(guard.is_need)
     for start in range(0, len(worst), SOLVES_AT_ONCE):
         batch = worst[start : start + SOLVES_AT_ONCE]
         gradients = gauges.gradients(model, batch)

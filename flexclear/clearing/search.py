@@ -1,19 +1,19 @@
-"""The clearing loop of one period: linearise, buy, check in AC, and repeat."""
+"""The clearing loop of one span: linearise, buy, check in AC, and repeat."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from flexclear.arrays import Bools
-from flexclear.clearing.auction import Allocation, Auction, NoAllocationError
-from flexclear.clearing.check import check_round
-from flexclear.clearing.guard import AGREEMENT
-from flexclear.clearing.linear_guard import LinearGuard, Tangents
-from flexclear.clearing.merit import SHORTFALL_PREMIUM
+from flexclear.arrays import Floats
+from flexclear.clearing.auction import Allocation, Auction
+from flexclear.clearing.check import Check
+from flexclear.clearing.choice import NoAllocationError
 from flexclear.clearing.needs import Rows
 from flexclear.clearing.outcome import Outcome, Verdict
-from flexclear.clearing.period import Period
+from flexclear.clearing.period import Trial
 from flexclear.clearing.step_bounds import StepBounds
+from flexclear.clearing.view import LinearView
 from flexclear.result import SolverStatus
 
 MOST_ROUNDS = 40
@@ -23,26 +23,28 @@ _PATIENT_ROUNDS = 6
 """After so many rounds, yes-or-no choices are frozen and hard limits are approached from inside."""
 
 
-@dataclass(eq=False)
+def cost_of(auction: Auction, trials: Sequence[Trial]) -> float:
+    """Return what trials cost in an auction's objective, with the shortfalls that AC finds."""
+    span = auction.span
+    missing = (period.penalty(trial) for period, trial in zip(span.periods, trials, strict=True))
+    return auction.cost_of(span.joined(trials)) + sum(missing)
+
+
 class Search:
-    """Advances one period a round at a time, so that a time limit finds every period served."""
+    """Advances one span a round at a time, so that a time limit finds every period served."""
 
-    period: Period
-    auction: Auction
-    outcome: Outcome | None = field(default=None, init=False)
-    """Set when the search has ended."""
-
-    def __post_init__(self) -> None:
-        self._current = self.period.base
-        self._harmless = [Outcome(self.period.base)]
+    def __init__(self, auction: Auction) -> None:
+        self.auction, self._span = auction, auction.span
+        self._current: Sequence[Trial] = self._span.start
+        self._harmless = [Outcome(self._current)]
+        self._views = [LinearView(period) for period in self._span.periods]
         self._rounds = 0
         self._objective = np.inf
-        self._bounds = StepBounds(self.period.offers)
-        self._taken: Bools | None = None
+        self._bounds = StepBounds(self._span.offers)
+        self._frozen: Floats | None = None
         self._last_choice: Allocation | None = None
-        self._watched = [Tangents.none() for _ in self.period.guards]
-        if not self.period.has_needs() or not len(self.period.offers):
-            self.outcome = self._harmless[0]
+        self.outcome = None if self._span.has_work() else self._harmless[0]
+        """Set when the search has ended."""
 
     def advance(self) -> None:
         """Play one round."""
@@ -62,78 +64,73 @@ class Search:
         self.outcome = self._best().ended(status, self._rounds)
 
     def _play_round(self) -> None:
-        period, current = self.period, self._current
-        models = [
-            LinearGuard(guard, point, current.quantities, watched)
-            for guard, point, watched in zip(
-                period.guards, current.points, self._watched, strict=True
-            )
-        ]
-        rows, allocation = self._buy(models)
-        if self._taken is None:
-            self._last_choice = allocation
-        elif choice := self._last_choice:
-            # Frozen choices are only as proven as when they were made.
-            allocation = replace(allocation, gap=choice.gap, timed_out=choice.timed_out)
-        step = allocation.quantities - current.quantities
-        trial = period.attempt(allocation.quantities, current)
-        if trial is None:
+        span, before = self._span, self._span.joined(self._current)
+        rows, allocation = self._buy(before)
+        step = allocation.quantities - before
+        trials = span.attempt(allocation.quantities, self._current)
+        if trials is None:
             self._bounds.retreat(step)
             return
         # A first round rests on the base case's sensitivities, and a step that was held back has
         # further to go. Any other round can foresee how much the next would change.
-        can_foresee = (self._rounds > 1 or not models) and not self._bounds.held_back(step)
+        is_linear = not any(period.guards for period in span.periods)
+        can_foresee = (self._rounds > 1 or is_linear) and not self._bounds.held_back(step)
         self._bounds.record(step)
 
-        check = check_round(period, trial, models, rows, allocation)
-        self._watched = [model.binding(trial.quantities) for model in models]
-        foreseen = check.cost_at_stake if can_foresee else np.inf
+        checks = list(map(LinearView.check, self._views, trials, rows, allocation.shadow_prices))
+        foreseen = sum(check.cost_at_stake for check in checks) if can_foresee else np.inf
         change = min(abs(allocation.objective - self._objective), foreseen)
-        self._current, self._objective = trial, allocation.objective
-        if check.harmless:
-            self._harmless.append(Outcome(trial, Verdict.of(rows, allocation, check.errors)))
-        lumpy = period.offers.lumpy.any()
-        settled = check.harmless and check.agrees and change <= _STILL * allocation.objective + 1e-9
-        # A choice that was cut short gets further turns, which grow as other periods finish.
+        self._current, self._objective = trials, allocation.objective
+        if harmless := all(check.harmless for check in checks):
+            errors = np.max([check.errors for check in checks], axis=0)
+            helps = [view.helps for view in self._views]
+            self._harmless.append(Outcome(trials, Verdict(rows, allocation, helps, errors)))
+        agrees = harmless and all(check.agrees for check in checks)
+        settled = agrees and change <= _STILL * allocation.objective + 1e-9
+        # A choice that was cut short gets further turns, which grow as other spans finish.
         if settled and not (allocation.timed_out and self._rounds < _PATIENT_ROUNDS):
             # Yes-or-no choices can jump past a cheaper round. Divisible ones only improve.
-            best = self._best() if lumpy else self._harmless[-1]
+            best = self._best() if len(allocation.choices) else self._harmless[-1]
             status: SolverStatus = "time_limit" if allocation.timed_out else "optimal"
             self.outcome = best.ended(status, self._rounds)
         elif self._rounds >= _PATIENT_ROUNDS:
-            for guard, harmed in zip(period.guards, check.harmed, strict=True):
-                guard.keep_clear(harmed)
-            if lumpy and self._taken is None and len(self._harmless) > 1:
-                self._taken = self._best().trial.quantities > 0
+            self._lose_patience(checks)
 
-    def _buy(self, models: list[LinearGuard]) -> tuple[Rows, Allocation]:
-        """Solve, adding the rows that the solution is predicted to break, until there are none."""
-        period, current = self.period, self._current
-        stated = [period.point_rows]
-        if period.flows:
-            ptdfs = models[0].model.active_flow
-            stated += period.flows.rows(ptdfs, current.points[0], current.quantities)
-        lower, upper = self._bounds.around(current.quantities)
-        while True:
-            rows = Rows.stack([*stated, *(block for model in models for block in model.blocks)])
-            allocation = self.auction.run(rows, lower, upper, self._taken)
-            widened = [model.widen(allocation.quantities) for model in models]
-            if not any(widened):
-                return rows, allocation
+    def _buy(self, current: Floats) -> tuple[Sequence[Rows], Allocation]:
+        views = self._views
+        for view, trial in zip(views, self._current, strict=True):
+            view.move_to(trial)
+
+        def widen(quantities: Floats) -> list[Rows] | None:
+            parts = zip(views, self._span.parts, strict=True)
+            widened = [view.widen(quantities[part]) for view, part in parts]
+            return [view.rows() for view in views] if any(widened) else None
+
+        rows, allocation = self.auction.run(
+            [view.rows() for view in views], self._bounds.around(current), self._frozen, widen
+        )
+        if self._frozen is None:
+            self._last_choice = allocation
+        elif choice := self._last_choice:
+            # Frozen choices are only as proven as when they were made.
+            allocation = replace(allocation, gap=choice.gap, timed_out=choice.timed_out)
+        return rows, allocation
+
+    def _lose_patience(self, checks: list[Check]) -> None:
+        for period, check in zip(self._span.periods, checks, strict=True):
+            for guard, harmed in zip(period.guards, check.harmed, strict=False):
+                guard.keep_clear(harmed)
+        has_choices = self._last_choice and len(self._last_choice.choices)
+        if has_choices and self._frozen is None and (verdict := self._best().verdict):
+            self._frozen = verdict.allocation.choices
 
     def _start_over(self) -> None:
-        """Go back towards the base case, where the linear rows always leave a solution."""
-        self._taken = None
-        halfway = self.period.attempt(self._current.quantities / 2, self.period.base)
-        self._current = halfway or self.period.base
+        """Go back towards the start, where the linear rows always leave a solution."""
+        span, self._frozen = self._span, None
+        halfway = (span.joined(self._current) + span.joined(span.start)) / 2
+        self._current = span.attempt(halfway, span.start) or span.start
 
     def _best(self) -> Outcome:
-        def cost(outcome: Outcome) -> float:
-            bids = self.auction.cost_of(outcome.trial.quantities)
-            missing = self.period.shortfalls(outcome.trial, AGREEMENT)
-            prices = self.period.needs.price
-            return float(
-                bids + sum((prices[n] + SHORTFALL_PREMIUM) * mw for n, mw in missing.items())
-            )
-
-        return min(reversed(self._harmless), key=cost) if self._harmless[1:] else self._harmless[0]
+        if len(self._harmless) == 1:
+            return self._harmless[0]
+        return min(reversed(self._harmless), key=lambda each: cost_of(self.auction, each.trials))

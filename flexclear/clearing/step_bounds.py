@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexclear.arrays import Floats
-from flexclear.clearing.book import WATTS_PER_MW, Offers
+from flexclear.clearing.offers import WATTS_PER_MW, Offers
 
 _SHRINK, _GROW, _NEARLY = 0.5, 1.5, 0.9
 _SMALLEST = 2 / WATTS_PER_MW

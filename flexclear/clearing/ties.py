@@ -1,31 +1,44 @@
 """Divisible offers of equal price and equal effect share pro rata to their quantity."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from flexclear.arrays import Bools, Floats, Ints
-from flexclear.clearing.book import Offers
+from flexclear.clearing.needs import Rows
+from flexclear.clearing.offers import Offers
 from flexclear.clearing.program import Program
+from flexclear.clearing.span import Span
 
 _EQUAL = 1e-9
 
 
-def share_ties(program: Program, values: Floats, offers: Offers, effect: Floats) -> Floats:
-    """Return a solution of the same cost in which tied offers share.
+def share_ties(
+    program: Program, values: Floats, span: Span, rows: Sequence[Rows], places: list[slice]
+) -> Floats:
+    """Return a solution of the same cost in which tied offers share what this stage buys.
 
-    `effect` holds the program's first rows, those of the requests and grid limits. Offers tie if
-    they act alike on the rows that are at their limit. Sharing stops short of breaking any other.
+    `places` says where each period's rows stand in the program. Offers tie if they act alike on
+    those that are at their limit. Sharing stops short of breaking any other row.
     """
     values = values.copy()
     room = program.rhs - program.matrix @ values
-    tight = room[: len(effect)] < 1e-7
-    for members in _ties(values[: len(offers)], offers, effect, tight):
-        columns = program.matrix[:, members]
+    least, most = span.bounds
+    bought, size = values[: len(least)] - least, most - least
+    ties = [
+        part.start + members
+        for period, part, own, place in zip(span.periods, span.parts, rows, places, strict=True)
+        for members in _ties(
+            bought[part], size[part], period.offers, own.effect, room[place] < 1e-7
+        )
+    ]
+    matrix = program.matrix.tocsc() if ties else program.matrix
+    for members in ties:
+        columns = matrix[:, members]
         sharing = np.ones(len(members), dtype=bool)
         while sharing.sum() > 1:
-            weight = offers.quantity[members] * sharing
-            taken = values[members] * sharing
+            weight = size[members] * sharing
+            taken = (values[members] - least[members]) * sharing
             move = taken.sum() * weight / weight.sum() - taken
             push = columns @ move
             pushed = np.flatnonzero(push > 1e-7)
@@ -41,11 +54,14 @@ def share_ties(program: Program, values: Floats, offers: Offers, effect: Floats)
     return values
 
 
-def _ties(accepted: Floats, offers: Offers, effect: Floats, tight: Bools) -> Iterator[Ints]:
+def _ties(
+    accepted: Floats, size: Floats, offers: Offers, effect: Floats, tight: Bools
+) -> Iterator[Ints]:
     """Yield each group of tied offers that is taken in part."""
-    divisible = ~offers.lumpy
+    one_price = np.isinf(offers.tier_above).all(axis=1)
+    divisible = ~offers.lumpy & ~offers.rebound & one_price & (size > 0)
     prices = offers.price
-    taken, left = divisible & (accepted > _EQUAL), divisible & (accepted < offers.quantity - _EQUAL)
+    taken, left = divisible & (accepted > _EQUAL), divisible & (accepted < size - _EQUAL)
     candidates = np.flatnonzero(
         divisible & np.isin(prices, np.intersect1d(prices[taken], prices[left]))
     )

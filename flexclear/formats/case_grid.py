@@ -1,6 +1,7 @@
 """Open the grid and forecast files of a case, and check the case against them."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pandapower.auxiliary import pandapowerNet
 
@@ -9,6 +10,7 @@ from flexclear.errors import Fault, refuse
 from flexclear.formats.forecast_csv import read_forecast
 from flexclear.formats.grid_file import read_grid
 from flexclear.formats.unpack import faults_in
+from flexclear.grid.areas import area_faults
 from flexclear.grid.forecast import Forecast
 from flexclear.grid.model import GridModel, missing_element, settings_faults
 
@@ -26,7 +28,14 @@ def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:
         content = case.file(grid.forecast)
         with faults_in(grid.forecast):
             forecast = read_forecast(content, case.session, net)
-    return GridModel(net, grid, case.session.periods, forecast, sites, grid.earlier_awards)
+    if (scale := grid.load_scale) != 1:
+        net.load["scaling"] = net.load.scaling.astype(float) * scale
+        forecast = tuple(
+            replace(each, values=each.values * scale) if each.table == "load" else each
+            for each in forecast
+        )
+    periods = case.session.periods
+    return GridModel(net, grid, periods, forecast, sites, grid.earlier_awards, grid.areas)
 
 
 def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fault]:
@@ -38,3 +47,4 @@ def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fa
         if request.element:
             yield from missing_element(net, f"requests[{row}].element", request.element)
     yield from (fault.within("grid") for fault in settings_faults(net, grid))
+    yield from (fault.within("grid") for fault in area_faults(net, grid.areas))

@@ -12,13 +12,14 @@ from pandapower.create import create_sgens
 from flexclear.arrays import by_period
 from flexclear.case import EarlierAward
 from flexclear.errors import Fault, InputError
+from flexclear.grid.areas import holders
 from flexclear.grid.forecast import Forecast, Profile
 from flexclear.grid.limits import Limits
 from flexclear.grid.reference import quiet_pandapower
 from flexclear.grid.screening import has_slack, ineffective_taps
 from flexclear.grid.topology import Topology
 from flexclear.result import PowerFlowMethod
-from flexclear.terms import GridSettings
+from flexclear.terms import Area, GridSettings
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class GridModel:
         forecast: Forecast = (),
         sites: Sequence[int] = (),
         earlier_awards: Sequence[EarlierAward] = (),
+        areas: Sequence[Area] = (),
     ) -> None:
         """Prepare the net, given settings that `settings_faults` has passed.
 
@@ -48,12 +50,17 @@ class GridModel:
         self.settings, self.periods, self.sites = settings, periods, tuple(sites)
         self.buses: pd.Index[int] = net.bus.index
         self.limits = Limits.of(net, settings)
+        self.holders = holders(net, areas)
         _fold_scaling(net)
         _operate(net, settings)
         self._forecast = (*forecast, *_add_earlier_awards(net, earlier_awards, periods))
         _add_generators(net, sites)
         self._net = net
         self._topologies: dict[frozenset[str], Topology] = {}
+
+    def area_of(self, element: str) -> Area | None:
+        """Return the area that runs an element, if the grid is shared."""
+        return self.holders[element][0] if element in self.holders else None
 
     def scenarios(self, period: int) -> list[Scenario]:
         """Return the period's intact grid, followed by one scenario for each contingency."""

@@ -7,7 +7,7 @@ import pandapower as pp
 import pytest
 
 from flexclear import InputError, clear
-from flexclear.clearing import auction
+from flexclear.clearing import deadline
 from flexclear.clearing.engine import run_clearing
 from flexclear.grid import powerflow
 from tests.support.cases import accepted, grid_case, offer, random_market
@@ -250,7 +250,7 @@ def test_the_classical_method_reports_the_harm_that_it_does():
 def test_a_time_limit_returns_the_best_validated_result_and_says_so(monkeypatch, rounds_allowed):
     case = random_market(random_grid(10, meshed=True), 10, session={"time_limit_seconds": 60})
     clock = [0.0]
-    monkeypatch.setattr(auction, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(deadline, "monotonic", lambda: clock[0])
 
     def progress(stage, done, total):
         last = f"round {rounds_allowed}" if rounds_allowed else "finding needs"

@@ -26,7 +26,7 @@ def need(quantity, point="zone", direction="up", **more):
 
 
 def document(offers, requests, *, periods=1, assets=None, session=None, **more):
-    details = {each["asset"]: {} for each in offers} | (assets or {})
+    details = {each["asset"]: {} for each in offers if each["asset"]} | (assets or {})
     timing = {"start": START, "period_minutes": 60, "periods": periods, "shortfall_price": 10_000}
     return {
         "format": 1,
@@ -39,14 +39,14 @@ def document(offers, requests, *, periods=1, assets=None, session=None, **more):
 
 def point_case(offers, requests, factors=None, **more):
     """Every asset has the factor 1 at `zone`, unless `factors` is given."""
-    factors = factors or {"zone": {each["asset"]: 1 for each in offers}}
+    factors = factors or {"zone": {each["asset"]: 1 for each in offers if each["asset"]}}
     return Case.model_validate(document(offers, requests, impact_factors=factors, **more))
 
 
 def grid_case(net, offers, requests=(), *, forecast=None, grid=None, assets=None, **more):
     """Each offer names its asset's `bus`. `forecast` maps columns to their values."""
     assets = copy.deepcopy(assets or {})
-    for each in offers:
+    for each in filter(lambda each: "bus" in each, offers):
         assets.setdefault(each["asset"], {})["bus"] = int(each["bus"])
     offers = [{k: v for k, v in each.items() if k != "bus"} for each in offers]
     files = {"grid.json": pp.to_json(net).encode()}
@@ -70,6 +70,16 @@ def forecast_csv(columns, start=START, minutes=60):
 
 def accepted(result, period=0):
     return {a.offer: a.quantity for a in result.activations if a.period == period}
+
+
+def schedule(entries, name, periods):
+    """Return one offer's activations or rebounds as a list by period."""
+    own = {each.period: each.quantity for each in entries if each.offer == name}
+    return [own.get(period, 0) for period in range(periods)]
+
+
+def reasons(result, period=0):
+    return {each.offer: each.reason for each in result.reasons if period in each.periods}
 
 
 def missing(result, period=0):

@@ -34,12 +34,15 @@ def solved(case, result=None, period=0, change=None):
     if change:
         change(net)
     offers, buses = {o.id: o for o in case.offers}, {a.id: a.bus for a in case.assets}
-    for activation in result.activations if result else ():
-        if activation.period == period:
-            offer = offers[activation.offer]
-            power = activation.quantity * (1 if offer.direction == "up" else -1)
+    for side, entries in ((1, result.activations), (-1, result.rebounds)) if result else ():
+        for entry in entries:
+            offer = offers[entry.offer]
+            power = side * entry.quantity * (1 if offer.direction == "up" else -1)
             active = offer.product == "active_power"
-            pp.create_sgen(net, buses[offer.asset], power * active, power * (not active))
+            shares = offer.portfolio or {offer.asset: 1}
+            for asset, share in shares.items() if entry.period == period else ():
+                part = share * power
+                pp.create_sgen(net, buses[asset], part * active, part * (not active))
     pp.runpp(net, numba=False, max_iteration=30)
     return net
 

@@ -6,6 +6,7 @@ import numpy as np
 from flexclear.clearing.program import Program, Solution, Status
 from flexclear.clearing.solvers import MIP_GAP
 
+_MANY_ROWS = 2000
 _STATUS: dict[highspy.HighsModelStatus, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
@@ -21,10 +22,11 @@ class Highs:
 
     def solve(self, program: Program, seconds: float | None) -> Solution:
         """Solve a program within a time limit, if one is given."""
-        # On these small, dense LPs presolve takes longer than the simplex it saves.
-        solution = self._solve(program, seconds, presolve=bool(program.integer.any()))
+        # On one period's small, dense LP, presolve takes longer than the simplex it saves.
+        presolve = bool(program.integer.any()) or len(program.rhs) > _MANY_ROWS
+        solution = self._solve(program, seconds, presolve=presolve)
         if solution.status == "failed":
-            return self._solve(program, seconds, presolve=not program.integer.any())
+            return self._solve(program, seconds, presolve=not presolve)
         return solution
 
     def _solve(self, program: Program, seconds: float | None, *, presolve: bool) -> Solution:
@@ -32,6 +34,8 @@ class Highs:
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "on" if presolve else "off")
         highs.setOptionValue("mip_rel_gap", MIP_GAP)
+        if program.tolerance:
+            highs.setOptionValue("mip_abs_gap", program.tolerance)
         if seconds is not None:
             highs.setOptionValue("time_limit", seconds)
         matrix = program.matrix

@@ -35,9 +35,10 @@ class Pulp:
         """Solve a program within a time limit, if one is given."""
         with _pulp_3():
             problem, variables, rows = _translate(program)
-            problem.solve(
-                pulp.getSolver(self._interface, msg=False, timeLimit=seconds, gapRel=MIP_GAP)
-            )
+            options = {"msg": False, "timeLimit": seconds, "gapRel": MIP_GAP}
+            if program.tolerance and self.name == "cbc":
+                options["gapAbs"] = program.tolerance
+            problem.solve(pulp.getSolver(self._interface, **options))
         # `status` calls a time-out optimal, and infeasible models come back with values.
         if problem.status == pulp.LpStatusInfeasible:
             return Solution("infeasible")
@@ -47,7 +48,8 @@ class Pulp:
         if problem.sol_status == pulp.LpSolutionIntegerFeasible:
             return Solution("time_limit", values) if program.integer.any() else Solution("failed")
         if program.integer.any():
-            return Solution("optimal", values, gap=MIP_GAP)
+            allowed = program.tolerance / max(abs(program.cost @ values), 1e-9)
+            return Solution("optimal", values, gap=max(MIP_GAP, allowed))
         return Solution("optimal", values, -np.array([row.pi or 0.0 for row in rows]), gap=0.0)
 
 

@@ -1,0 +1,112 @@
+"""One span through all the stages of its scheme."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from flexclear.arrays import by_period
+from flexclear.clearing.auction import Auction, TenderObserver
+from flexclear.clearing.book import Book
+from flexclear.clearing.choice import Chooser
+from flexclear.clearing.classical import ClassicalPass
+from flexclear.clearing.outcome import Outcome
+from flexclear.clearing.period import Period, Trial
+from flexclear.clearing.purchases import Purchase, purchases_of
+from flexclear.clearing.search import Search, cost_of
+from flexclear.clearing.span import Span
+from flexclear.clearing.stages import Stage
+from flexclear.terms import SessionTerms
+
+_JOINT_SHARE = 0.8
+"""Of the time that is left. The rest is kept for clearing the periods one by one."""
+
+_Method = Search | ClassicalPass
+
+
+@dataclass(frozen=True)
+class Market:
+    """What all spans of a session share."""
+
+    session: SessionTerms
+    book: Book
+    stages: Sequence[Stage]
+    chooser: Chooser
+    observer: TenderObserver | None
+
+    def search(self, span: Span, chooser: Chooser) -> _Method:
+        """Begin the session's method on a span."""
+        price = self.session.counter_trade_price
+        prices = None if price is None else by_period([price], self.session.periods)[0]
+        auction = Auction(span, self.book, prices, chooser, self.observer)
+        return ClassicalPass(auction) if self.session.method == "classical" else Search(auction)
+
+
+class Procurement:
+    """Advances a round at a time.
+
+    One period that does not settle would cost a joint search all the others. So if that happens,
+    the periods are also cleared one by one without the linked offers, and the cheaper way wins.
+    """
+
+    def __init__(self, market: Market, periods: Sequence[Period]) -> None:
+        self._market, self.periods = market, periods
+        self.purchases: list[list[Purchase]] = [[] for _ in periods]
+        """For each period, one for each stage."""
+        self._stages = iter(market.stages)
+        self._searches: list[_Method] = []
+        """The joint search, and then any for single periods."""
+        self._begin([period.base for period in periods])
+        self._move_on()
+
+    @property
+    def is_done(self) -> bool:
+        """Whether all stages have ended."""
+        return not self._searches
+
+    def advance(self) -> None:
+        """Play one round of the present stage."""
+        for search in self._searches:
+            if search.outcome is None and search.auction.chooser.deadline.has_passed():
+                search.stop("time_limit")
+            elif search.outcome is None:
+                search.advance()
+        self._move_on()
+
+    def _begin(self, start: Sequence[Trial]) -> None:
+        market, self._searches = self._market, []
+        if stage := next(self._stages, None):
+            pairs = zip(self.periods, start, strict=True)
+            span = Span([period.at_stage(stage.needs, trial) for period, trial in pairs], stage)
+            chooser = market.chooser
+            if len(start) > 1:
+                chooser = replace(chooser, deadline=chooser.deadline.part(_JOINT_SHARE))
+            self._searches = [market.search(span, chooser)]
+
+    def _move_on(self) -> None:
+        market = self._market
+        while self._searches:
+            ended = [(each.auction, each.outcome) for each in self._searches if each.outcome]
+            if len(ended) < len(self._searches):
+                return
+            (auction, outcome), *singles = ended
+            span = auction.span
+            if outcome.status != "optimal" and len(span.periods) > 1 and not singles:
+                alone = (Span([period], span.stage, holds_links=True) for period in span.periods)
+                self._searches += [market.search(each, market.chooser) for each in alone]
+                continue
+            bought = [
+                purchase
+                for own, found in _cheaper(auction, outcome, singles)
+                for purchase in purchases_of(own, found, market.book, market.session)
+            ]
+            for earlier, purchase in zip(self.purchases, bought, strict=True):
+                earlier.append(purchase)
+            self._begin([purchase.trial for purchase in bought])
+
+
+def _cheaper(
+    auction: Auction, joint: Outcome, singles: list[tuple[Auction, Outcome]]
+) -> list[tuple[Auction, Outcome]]:
+    trials = [outcome.trials[0] for _, outcome in singles]
+    if not singles or cost_of(auction, joint.trials) <= cost_of(auction, trials):
+        return [(auction, joint)]
+    return [(own, outcome.unproven(joint.status)) for own, outcome in singles]

@@ -1,0 +1,199 @@
+"""The cheapest schedule of a small case, by trying every way to switch its offers on and off.
+
+It reads the case as plain JSON and imports nothing of the project. Run rules and the ties between
+offers are checked on each pattern. SciPy then finds the quantities that are left open.
+"""
+
+from collections import Counter, defaultdict
+from itertools import groupby, pairwise, product
+
+import numpy as np
+from scipy.optimize import linprog
+
+TOKEN = 1e-4
+RUN_RULES = ("shortest_run", "longest_run", "rest", "max_runs", "flat", "start_up_price")
+
+
+def least_cost(case):
+    """Return the least sum of bids, start-ups and shortfalls. Every series must be a list."""
+    offers, best = case["offers"], np.inf
+    parents = {each.get("parent") for each in offers}
+    options = [list(_patterns(each, is_parent=each["id"] in parents)) for each in offers]
+    hours = case["session"]["period_minutes"] / 60
+    for choice in product(*options):
+        start_ups = sum(
+            o.get("start_up_price", 0) * len(_runs(c)) for o, c in zip(offers, choice, strict=True)
+        )
+        floor = sum(
+            span[0] * price * hours
+            for offer, pattern in zip(offers, choice, strict=True)
+            for span, price in zip(pattern, offer["price"], strict=True)
+            if span
+        )
+        if start_ups + floor < best and _go_together(offers, choice):
+            best = min(best, start_ups + hours * _Quantities(case, choice).least_cost())
+    return best
+
+
+def _runs(pattern):
+    stretches = groupby(range(len(pattern)), key=lambda t: pattern[t] is not None)
+    return [list(periods) for on, periods in stretches if on]
+
+
+def _patterns(offer, is_parent):
+    """Yield, for each period, None for off, or the least and most MW."""
+    least = max(offer.get("min_quantity", 0), TOKEN * (is_parent or any(map(offer.get, RUN_RULES))))
+    states = []
+    for size in offer["quantity"]:
+        low = max(least, size * offer.get("indivisible", False))
+        if step := offer.get("step"):
+            spans = [(k * step, k * step) for k in range(1, 20) if low <= k * step <= size]
+        else:
+            spans = [(low, size)] if size > 0 and low <= size else []
+        states.append([None, *spans])
+    for pattern in product(*states):
+        runs = _runs(pattern)
+        pauses = [later[0] - run[-1] - 1 for run, later in pairwise(runs)]
+        if (
+            all(
+                offer.get("shortest_run", 1) <= len(r) <= offer.get("longest_run", 99) for r in runs
+            )
+            and all(pause >= offer.get("rest", 1) for pause in pauses)
+            and len(runs) <= offer.get("max_runs", 99)
+        ):
+            yield pattern
+
+
+def _shares(offer):
+    return offer.get("portfolio") or {offer["asset"]: 1}
+
+
+def _sign(offer):
+    return 1 if offer["direction"] == "up" else -1
+
+
+def _moves(offers, choice):
+    return {
+        (asset, period, _sign(offer))
+        for offer, pattern in zip(offers, choice, strict=True)
+        for asset in _shares(offer)
+        for period, span in enumerate(pattern)
+        if span
+    }
+
+
+def _go_together(offers, choice):
+    taken = {o["id"]: o for o, pattern in zip(offers, choice, strict=True) if any(pattern)}
+    groups = Counter(o["exclusive_group"] for o in taken.values() if "exclusive_group" in o)
+    moves = _moves(offers, choice)
+    return (
+        all(o["parent"] in taken for o in taken.values() if "parent" in o)
+        and all(count == 1 for count in groups.values())
+        and not any((asset, period, -sign) in moves for asset, period, sign in moves)
+    )
+
+
+class _Quantities:
+    """The LP of one pattern. An expression is a dictionary from variable to coefficient."""
+
+    def __init__(self, case, choice):
+        self.hours, self.periods = (
+            case["session"]["period_minutes"] / 60,
+            case["session"]["periods"],
+        )
+        self.variables, self.limits = [], []
+        self.moves = _moves(case["offers"], choice)
+        self.power, self.sold = defaultdict(dict), defaultdict(dict)
+        for offer, pattern in zip(case["offers"], choice, strict=True):
+            self.add_offer(offer, pattern)
+        for asset in case["assets"]:
+            self.add_asset(asset)
+        for request in case["requests"]:
+            self.add_request(case, request)
+
+    def new(self, cost=0, low=0, high=None):
+        self.variables.append((cost, (low, high)))
+        return len(self.variables) - 1
+
+    def between(self, low, expression, high):
+        if high is not None:
+            self.limits.append((expression, high))
+        if low is not None:
+            self.limits.append(({v: -c for v, c in expression.items()}, -low))
+
+    def add_offer(self, offer, pattern):
+        p = [self.new(0, *(span or (0, 0))) for span in pattern]
+        for t, variable in enumerate(p):
+            curve = [{"above": 0, "price": offer["price"][t]}, *offer.get("price_curve", ())]
+            ends = [tier["above"] for tier in curve[1:]] + [99]
+            segments = {
+                self.new(tier["price"], 0, end - tier["above"]): -1
+                for tier, end in zip(curve, ends, strict=True)
+            }
+            self.between(0, {variable: 1} | segments, 0)
+            for asset, share in _shares(offer).items():
+                self.power[asset, t, _sign(offer)][variable] = share
+                self.sold[asset, t, _sign(offer)][variable] = share
+        if offer.get("block"):
+            part = self.new(0, 0, 1)
+            for variable, size in zip(p, offer["quantity"], strict=True):
+                self.between(0, {variable: 1, part: -size}, 0)
+        self.between(None, dict.fromkeys(p, self.hours), offer.get("energy_cap"))
+        padded = [self.new(0, 0, 0), *p, self.new(0, 0, 0)]
+        for old, new in pairwise(padded) if "ramp" in offer else ():
+            self.between(-offer["ramp"], {new: 1, old: -1}, offer["ramp"])
+        for run in _runs(pattern) if offer.get("flat") else ():
+            for t in run[1:]:
+                self.between(0, {p[t]: 1, p[run[0]]: -1}, 0)
+        if "rebound" in offer:
+            self.add_rebound(offer, p)
+
+    def add_rebound(self, offer, p):
+        """Give each pair of an activation and a later period a variable of its own."""
+        terms, sign, arriving = offer["rebound"], _sign(offer), defaultdict(dict)
+        for t, variable in enumerate(p):
+            back = {}
+            for later in range(t + terms["earliest"], min(t + terms["latest"] + 1, self.periods)):
+                if not any((asset, later, sign) in self.moves for asset in _shares(offer)):
+                    flow = self.new()
+                    back[flow] = arriving[later][flow] = 1
+                    for asset, share in _shares(offer).items():
+                        self.power[asset, later, -sign][flow] = share
+            self.between(0, back | {variable: -terms["share"]}, 0)
+        for flows in arriving.values():
+            self.between(None, flows, terms["max_quantity"])
+
+    def add_asset(self, asset):
+        name, store, level = asset["id"], asset.get("storage"), {}
+        for t in range(self.periods):
+            self.between(None, self.sold[name, t, 1], asset.get("max_up"))
+            self.between(None, self.power[name, t, 1], asset.get("cap", {}).get("max_up"))
+            if store:
+                eta, start = store["efficiency"], store["start_mwh"]
+                level = level | {
+                    v: -c * self.hours / eta for v, c in self.power[name, t, 1].items()
+                }
+                level |= {v: c * self.hours * eta for v, c in self.power[name, t, -1].items()}
+                least = store["min_end_mwh"] if t == self.periods - 1 else 0
+                self.between(least - start, level, store["max_mwh"] - start)
+
+    def add_request(self, case, request):
+        for t, quantity in enumerate(request["quantity"]):
+            relief = Counter()
+            for asset, factor in case["impact_factors"][request["point"]].items():
+                for sign in (1, -1):
+                    for variable, share in self.power[asset, t, sign].items():
+                        relief[variable] += sign * _sign(request) * factor * share
+            if quantity:
+                shortfall = self.new(case["session"]["shortfall_price"])
+                self.between(quantity, {**relief, shortfall: 1}, None)
+            elif "headroom" in request:
+                self.between(-request["headroom"], relief, None)
+
+    def least_cost(self):
+        matrix = np.zeros((len(self.limits), len(self.variables)))
+        for row, (expression, _) in enumerate(self.limits):
+            matrix[row, list(expression)] = list(expression.values())
+        costs, bounds = zip(*self.variables, strict=True)
+        found = linprog(costs, matrix, [most for _, most in self.limits], bounds=bounds)
+        return found.fun if found.success else np.inf
