@@ -31,6 +31,7 @@ def _flexclear(folder: Path) -> dict[str, Any]:
         "call_seconds": seconds,
         "cost": result.totals.bid_cost,
         "violations": result.validation.violations_after,
+        "gap": result.diagnostics.gap,
         "note": f"{before:,} before, {rounds} rounds",
     }
 

@@ -20,6 +20,7 @@ class Figures:
     call_seconds: float | None = None
     cost: float | None = None
     violations: int | None = None
+    gap: float | None = None
     note: str = ""
 
 

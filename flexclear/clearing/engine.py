@@ -13,7 +13,7 @@ from flexclear.clearing.export import export_program
 from flexclear.clearing.forwarding import forward
 from flexclear.clearing.ledger import Ledger
 from flexclear.clearing.needs import Needs
-from flexclear.clearing.period import Period
+from flexclear.clearing.period import Period, Trial
 from flexclear.clearing.procurement import Market, Procurement
 from flexclear.clearing.proof import Findings, GridStates, Proof, confirms, prove
 from flexclear.clearing.relief import PeriodRelief, trace_relief
@@ -60,11 +60,15 @@ def run_clearing(
     progress: Progress | None = None,
     lp_folder: Path | None = None,
     on_relief: Callable[[PeriodRelief], None] | None = None,
+    effect_error: float = 0.0,
 ) -> Clearing:
     """Clear a case.
 
     Each period's last program is written to `lp_folder`, and how its needs were served is shown to
     `on_relief`. Both take time, so they are done only if given.
+
+    For studies, `effect_error` makes every activation act that share more than the market assumed.
+    Shortfalls and validation then show what would really happen.
     """
     session, report = case.session, progress or (lambda stage, done, total: None)
     solver, book = solver_named(solver_name), Book(case)
@@ -98,10 +102,10 @@ def run_clearing(
             _play_rounds([span], deadline, None)
             proofs = _prove(span, report, session.periods)
         for period, purchases, own in zip(span.periods, span.purchases, proofs, strict=True):
-            final = purchases[-1].trial
+            final = _misjudged(period, purchases[-1].trial, effect_error)
             if findings:
-                findings.add(period, own)
-            ledger.add(period, purchases)
+                findings.add(period, prove(period, final) if effect_error else own)
+            ledger.add(period, purchases, final)
             if session.forwarding:
                 ledger.pools += forward(book, period, final, session.forwarding, solver)
             if on_relief:
@@ -131,3 +135,8 @@ def _prove(span: Procurement, report: Progress, periods: int) -> list[list[Proof
         proofs.append(prove(period, purchases[-1].trial) if period.scenarios else [])
         report("validating", period.number + 1, periods)
     return proofs
+
+
+def _misjudged(period: Period, trial: Trial, error: float) -> Trial:
+    quantities = trial.quantities * (1 + error)
+    return period.attempt(quantities, trial) or Trial(quantities, period.base.points)

@@ -87,11 +87,14 @@ class _Release:
             if probes is None:
                 ceiling = volumes / 2
             elif not sum(not self._holds(trial) for trial in probes):
-                proven = all(confirms(self._period, prove(self._period, t)) for t in probes)
-                return volumes * (proven or not self._period.guards)
+                return volumes * self._is_proven(probes)
             elif rounds >= _PATIENT_ROUNDS:
                 ceiling = volumes * _SHRINK
         return np.zeros(len(ceiling))
+
+    def _is_proven(self, probes: list[Trial]) -> bool:
+        period = self._period
+        return not period.guards or all(confirms(period, prove(period, each)) for each in probes)
 
     def _solve(self, ceiling: Floats) -> Floats:
         """Maximise Σ v, the cheaper offers first, subject to max(effect, 0) · v ≤ room."""

@@ -12,7 +12,7 @@ from flexclear.clearing.audit import audit_period, audit_session
 from flexclear.clearing.book import Book
 from flexclear.clearing.needs import Needs
 from flexclear.clearing.payments import Till
-from flexclear.clearing.period import Period
+from flexclear.clearing.period import Period, Trial
 from flexclear.clearing.purchases import Effort, Purchase
 from flexclear.clearing.reasons import Judgement, ReasonBook
 from flexclear.fields import per_period
@@ -58,15 +58,15 @@ class Ledger:
         self._counter_trade_cost = Decimal()
         self.pools: list[Pool] = []
 
-    def add(self, period: Period, purchases: Sequence[Purchase]) -> None:
-        """Enter one period, with what each stage bought in it."""
+    def add(self, period: Period, purchases: Sequence[Purchase], effect: Trial) -> None:
+        """Enter one period, with what each stage bought in it and the effect that this has."""
         offers, final, number = period.offers, purchases[-1].trial, period.number
         audit_period(offers, final.quantities)
         self._schedule[offers.row, number] = final.quantities
         self._pay(period, purchases)
         if self._session.counter_trade_price is not None:
             self._trade_back(period, purchases)
-        for need, megawatts in period.shortfalls(final).items():
+        for need, megawatts in period.shortfalls(effect).items():
             request, quantity = self._needs.request_id(need) or "", round(megawatts, 6)
             self._shortfalls.append(Shortfall(request=request, period=number, quantity=quantity))
             self._shortfall_cost += self._needs.penalty(need, number, quantity) * self._book.hours

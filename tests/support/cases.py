@@ -43,6 +43,24 @@ def point_case(offers, requests, factors=None, **more):
     return Case.model_validate(document(offers, requests, impact_factors=factors, **more))
 
 
+def four_offers(scheme="common", **session):
+    """A local need of 3 MW within a regional one of 36 MW. Two offers serve both."""
+    offers = [
+        offer("l1", 15, 10),
+        offer("l2", 15, 8, min_quantity=5),
+        offer("r1", 20, 6),
+        offer("r2", 20, 7),
+    ]
+    regional = {"l1": 0.7, "l2": 0.7, "r1": 0.8, "r2": 0.8}
+    return point_case(
+        offers,
+        [need(3, "local", buyer="dso"), need(36, "regional", buyer="tso", level=2)],
+        {"local": {"l1": 1, "l2": 1}, "regional": regional},
+        assets={"r1": {"level": 2}, "r2": {"level": 2}},
+        session={"scheme": scheme} | session,
+    )
+
+
 def grid_case(net, offers, requests=(), *, forecast=None, grid=None, assets=None, **more):
     """Each offer names its asset's `bus`. `forecast` maps columns to their values."""
     assets = copy.deepcopy(assets or {})

@@ -1,0 +1,1 @@
+"""What-if studies: the same case, cleared again with one thing changed."""
