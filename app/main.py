@@ -16,10 +16,13 @@ from app.http.middleware import Guards
 from app.jobs.routes import router as jobs
 from app.offers.routes import router as offers
 from app.participants.routes import router as participants
+from app.pools.routes import router as pools
+from app.products.routes import router as templates
 from app.public import routes as public
 from app.requests.routes import router as requests
 from app.results.routes import router as results
 from app.sessions.routes import router as sessions
+from app.studies.routes import router as studies
 from app.users.routes import router as users
 from app.web.site import add_pages, error_page
 
@@ -59,8 +62,8 @@ def create_app(platform: Platform) -> FastAPI:
     problems.handle_errors(api, error_page)
     refusals = problems.documented(UnauthenticatedError, ForbiddenError, NotFoundError)
     refusals[422] = problems.described("The input has faults (`invalid-input`)")
-    market = (participants, users, grids, assets, sessions, requests, offers, results, jobs)
-    for router in (*market, public.router):
+    market = (participants, users, grids, assets, templates, sessions, requests, offers, results)
+    for router in (*market, pools, studies, jobs, public.router):
         api.include_router(router, prefix=API_PREFIX, responses=refusals)
     api.include_router(health.router)
     add_pages(api)

@@ -7,10 +7,13 @@ from app.http import idempotency
 from app.jobs import models as jobs
 from app.offers import models as offers
 from app.participants import models as participants
+from app.pools import models as pools
+from app.products import models as products
 from app.public import models as public
 from app.requests import models as requests
 from app.results import models as results
 from app.sessions import models as sessions
+from app.studies import models as studies
 from app.users import models as users
 
 __all__ = [
@@ -21,9 +24,12 @@ __all__ = [
     "jobs",
     "offers",
     "participants",
+    "pools",
+    "products",
     "public",
     "requests",
     "results",
     "sessions",
+    "studies",
     "users",
 ]

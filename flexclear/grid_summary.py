@@ -1,5 +1,7 @@
 """What the platform reports about an uploaded grid."""
 
+from collections.abc import Collection
+
 from flexclear.fields import Model
 
 
@@ -46,6 +48,32 @@ class GridDrawing(Model):
     links: list[list[int]]
     """Buses that a closed switch or an impedance joins."""
     slacks: list[int]
+
+    def restricted(self, elements: Collection[str]) -> "GridDrawing":
+        """Keep these elements, and the buses at which their branches end."""
+        count = len(self.branches)
+        kept = [position for position, name in enumerate(self.elements) if name in elements]
+        branches = [position for position in kept if position < count]
+        ends = {bus for branch in branches for bus in self.branches[branch]}
+        buses = sorted(ends.union(position - count for position in kept if position >= count))
+        renumbered = {bus: position for position, bus in enumerate(buses)}
+        shown = [*branches, *(count + bus for bus in buses)]
+        return GridDrawing(
+            automatic=self.automatic,
+            elements=[self.elements[position] for position in shown],
+            names=[self.names[position] for position in shown],
+            places=[self.places[bus] for bus in buses],
+            branches=[[renumbered[bus] for bus in self.branches[branch]] for branch in branches],
+            routes={
+                new: self.routes[old] for new, old in enumerate(branches) if old in self.routes
+            },
+            links=[
+                [renumbered[bus] for bus in link]
+                for link in self.links
+                if renumbered.keys() >= set(link)
+            ],
+            slacks=[renumbered[bus] for bus in self.slacks if bus in renumbered],
+        )
 
     @property
     def name_of(self) -> dict[str, str]:

@@ -28,7 +28,7 @@ from flexclear.fields import (
     length_faults,
     per_period,
 )
-from flexclear.tiers import Tiers, tier_faults
+from flexclear.tiers import Tiers, tier_faults, tiered_cost
 
 Method = Literal["ac", "classical"]
 Pricing = Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]
@@ -188,6 +188,11 @@ class RequestTerms(Model):
     def holds_limit(self) -> bool:
         """Whether it is of form 3."""
         return self.quantity is None and self.subscribed_mw is None
+
+    def penalty(self, megawatts: float, period: int, shortfall_price: float) -> float:
+        """Return what a shortfall costs per hour, given the session's price."""
+        price = shortfall_price if self.max_price is None else self.max_price
+        return tiered_cost(price, self.penalty_tiers, megawatts, period)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

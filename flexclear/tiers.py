@@ -33,3 +33,17 @@ def tier_faults(name: str, tiers: Tiers, first_price: Series, periods: int) -> I
                 message = f"falls from {fall[0]:g} to {fall[1]:g}; list the tiers in rising order"
                 yield Fault(f"{where}.{field}", message)
         last = dict(tier)
+
+
+def tiered_cost(first_price: Series, tiers: Tiers, megawatts: float, period: int) -> float:
+    """Return what a quantity costs per hour in a period, with each MW at its own tier's price."""
+
+    def now(series: Series) -> float:
+        return series[period] if isinstance(series, tuple) else series
+
+    price = now(first_price)
+    cost = price * megawatts
+    for tier in tiers:
+        cost += (now(tier.price) - price) * max(megawatts - now(tier.above), 0)
+        price = now(tier.price)
+    return cost

@@ -44,5 +44,5 @@ def run_tidy() -> None:
 
 @celery.task(name=RUN_JOB_TASK)
 def run_job(job_id: str) -> None:
-    """Clear a frozen case, unless another worker already does."""
+    """Clear a frozen case or a point of a study, unless another worker already does."""
     runner.run_job(_platform(), job_id)

@@ -1,4 +1,4 @@
-"""The table of assets."""
+"""Tables of assets, and of their DSOs' caps on them."""
 
 from datetime import datetime
 from typing import Literal
@@ -47,6 +47,8 @@ class Asset(Base):
     """When it was first approved. From then on its provider sees the DSO's sessions."""
     grid_id: Mapped[str | None] = mapped_column(ForeignKey("grids.id"), index=True)
     bus: Mapped[int | None] = mapped_column(BigInteger)
+    shared_places: Mapped[Json] = mapped_column(server_default="{}")
+    """Its bus in each shared grid model, beside that in its DSO's own."""
     impact_factors: Mapped[Json]
 
     version: Mapped[int]
@@ -58,3 +60,26 @@ class Asset(Base):
     def provider_name(self) -> str:
         """What its provider is called."""
         return self.owner.name
+
+    @property
+    def places(self) -> dict[str, int]:
+        """Its bus in each grid that has it."""
+        own = {self.grid_id: self.bus} if self.grid_id and self.bus is not None else {}
+        return self.shared_places | own
+
+
+class Cap(Base):
+    """The most that a DSO lets an asset be activated in a window. None leaves a bound free."""
+
+    __tablename__ = "caps"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"), index=True)
+    starts: Mapped[datetime]
+    ends: Mapped[datetime] = mapped_column(index=True)
+    max_up: Mapped[float | None]
+    max_down: Mapped[float | None]
+    max_reactive: Mapped[float | None]
+    reason: Mapped[str]
+    created_at: Mapped[datetime]
+    lifted_at: Mapped[datetime | None]

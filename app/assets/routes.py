@@ -2,11 +2,11 @@
 
 from fastapi import APIRouter, Response
 
-from app.assets import service
+from app.assets import caps, service
 from app.assets.models import AssetStatus
-from app.assets.schemas import Approval, AssetChange, AssetView, NewAsset, Refusal
+from app.assets.schemas import Approval, AssetChange, AssetView, CapView, NewAsset, NewCap, Refusal
 from app.errors import ConflictError, StaleVersionError, VersionRequiredError
-from app.http.call import AnyCall, DsoCall, FspCall, FspCreation
+from app.http.call import AnyCall, BuyerCall, BuyerCreation, FspCall, FspCreation
 from app.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId
 from app.http.problems import documented
 from app.schemas import Page
@@ -46,7 +46,7 @@ def amend_asset(call: FspCall, asset_id: PathId, change: AssetChange, version: I
 
 @router.post("/{asset_id}/approve", response_model=AssetView, responses=_DECISION)
 def approve_asset(
-    call: DsoCall, asset_id: PathId, approval: Approval, version: OptionalIfMatch
+    call: BuyerCall, asset_id: PathId, approval: Approval, version: OptionalIfMatch
 ) -> Response:
     """The DSO lets an asset bid, and gives it a bus or impact factors."""
     return call.change(lambda c: service.approve(c, asset_id, approval, version))
@@ -54,7 +54,7 @@ def approve_asset(
 
 @router.post("/{asset_id}/reject", response_model=AssetView, responses=_DECISION)
 def reject_asset(
-    call: DsoCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
+    call: BuyerCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
 ) -> Response:
     """The DSO turns a pending asset down."""
     return call.change(lambda c: service.bar(c, asset_id, "rejected", refusal.reason, version))
@@ -62,7 +62,25 @@ def reject_asset(
 
 @router.post("/{asset_id}/suspend", response_model=AssetView, responses=_DECISION)
 def suspend_asset(
-    call: DsoCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
+    call: BuyerCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
 ) -> Response:
     """The DSO stops an asset from bidding. Its standing offers are not activated."""
     return call.change(lambda c: service.bar(c, asset_id, "suspended", refusal.reason, version))
+
+
+@router.post("/{asset_id}/caps", response_model=CapView, status_code=201)
+def cap_asset(call: BuyerCreation, asset_id: PathId, new: NewCap) -> Response:
+    """The DSO caps or blocks an asset for a window, for every buyer. Awards that exist stay."""
+    return call.create(lambda c: caps.impose(c, asset_id, new))
+
+
+@router.get("/{asset_id}/caps", response_model=Page[CapView])
+def list_caps(call: AnyCall, asset_id: PathId, paging: PageQuery) -> Response:
+    """For its provider, its DSO and the operator."""
+    return call.read(lambda c: caps.list_of(c, asset_id, paging))
+
+
+@router.delete("/{asset_id}/caps/{cap_id}", response_model=CapView)
+def lift_cap(call: BuyerCall, asset_id: PathId, cap_id: PathId) -> Response:
+    """The DSO ends a cap."""
+    return call.change(lambda c: caps.lift(c, asset_id, cap_id))

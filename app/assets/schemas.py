@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from app.assets.models import AssetStatus, Technology
 from app.schemas import Id, View, example
 from flexclear.errors import InputError
-from flexclear.fields import Factor, Index, Model, Name, Quantity
+from flexclear.fields import Factor, Index, Model, Moment, Name, Quantity
 
 
 class AssetTerms(Model):
@@ -44,6 +44,7 @@ class NewAsset(AssetTerms):
     )
 
     dso: Id
+    """The operator of the grid that it is connected to, which may be a TSO."""
     metering_point: Name
     """Text, so that long numbers keep every digit."""
 
@@ -67,6 +68,7 @@ class Approval(Model):
     model_config = example(grid="grd_065a1c2b3d4e5f0a1b2c3d4e", bus=103)
 
     grid: Id | None = None
+    """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
     bus: Index | None = None
     impact_factors: dict[Name, Factor] | None = None
     """By congestion point: MW of relief per MW activated in a request's direction."""
@@ -91,6 +93,8 @@ class Placement(View):
 
     grid: str | None = Field(validation_alias="grid_id")
     bus: int | None
+    shared_places: dict[str, int]
+    """Its bus in each shared grid."""
     impact_factors: dict[str, float]
 
 
@@ -114,3 +118,44 @@ class AssetView(View):
     """For the DSO and the operator."""
     version: int
     created_at: datetime
+
+
+class NewCap(Model):
+    """Bounds on an asset's activations and rebounds in a window. 0 blocks it."""
+
+    model_config = example(
+        starts="2027-01-12T16:00:00+01:00",
+        ends="2027-01-12T20:00:00+01:00",
+        max_down=0,
+        reason="The feeder runs on one cable that evening.",
+    )
+
+    starts: Moment
+    ends: Moment
+    max_up: Quantity | None = None
+    max_down: Quantity | None = None
+    max_reactive: Quantity | None = None
+    reason: Name
+    """Its provider reads this."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.ends <= self.starts:
+            raise InputError.at("ends", "must be after the start")
+        if {self.max_up, self.max_down, self.max_reactive} == {None}:
+            raise InputError.at("max_up", "give max_up, max_down or max_reactive; 0 blocks it")
+        return self
+
+
+class CapView(View):
+    """A DSO's cap on an asset."""
+
+    id: str
+    asset: str = Field(validation_alias="asset_id")
+    starts: datetime
+    ends: datetime
+    max_up: float | None
+    max_down: float | None
+    max_reactive: float | None
+    reason: str
+    lifted_at: datetime | None

@@ -22,7 +22,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
     actor = context.actor
     actor.require("fsp")
     dso = context.db.get(Participant, new.dso)
-    if dso is None or dso.role != "dso" or dso.sandbox != actor.sandbox:
+    if dso is None or dso.role not in ("dso", "tso") or dso.sandbox != actor.sandbox:
         raise InputError.at("dso", "there is no such DSO; take an id from GET /api/v1/dsos")
     metering_point = new.metering_point.strip()
     # A rival's claim on the point is the DSO's to settle. Refusing here would reveal it.
@@ -36,6 +36,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
         dso_id=dso.id,
         metering_point=metering_point,
         status="pending",
+        shared_places={},
         impact_factors={},
         version=1,
         created_at=context.now(),
@@ -61,19 +62,13 @@ def amend(context: Context, asset_id: str, change: AssetChange, version: int | N
 
 def approve(context: Context, asset_id: str, approval: Approval, version: int | None) -> AssetView:
     """Let an asset bid, and place it. This also moves an approved asset, or ends a suspension."""
-    context.actor.require("dso")
+    context.actor.require("dso", "tso")
     asset = _locked(context, asset_id, version)
     for twin in _at_point(context, asset.dso_id, asset.metering_point):
         if twin.id != asset.id and twin.status == "approved":
             raise ConflictError(f"{twin.id} is approved at this metering point. Suspend it first.")
     if approval.grid is not None:
-        if (grid := grids.find(context, approval.grid)) is None:
-            raise InputError.at("grid", "you have no grid with this id")
-        if approval.bus not in grid.buses:
-            raise InputError.at(
-                "bus", f"version {grid.number} of the grid has no bus {approval.bus}"
-            )
-        asset.grid_id, asset.bus = approval.grid, approval.bus
+        _place(context, asset, approval.grid, approval.bus)
     if approval.impact_factors is not None:
         asset.impact_factors = dict(approval.impact_factors)
     elif approval.grid is None and asset.approved_at is None:
@@ -91,7 +86,7 @@ def bar(
     version: int | None,
 ) -> AssetView:
     """Reject a pending asset, or suspend an approved one."""
-    context.actor.require("dso")
+    context.actor.require("dso", "tso")
     asset = _locked(context, asset_id, version)
     expected = "pending" if status == "rejected" else "approved"
     if asset.status not in (expected, status):
@@ -146,3 +141,16 @@ def _at_point(context: Context, dso_id: str, metering_point: str) -> list[Asset]
     lock(context.db, f"{dso_id}/{metering_point}")
     query = select(Asset).filter_by(dso_id=dso_id, metering_point=metering_point)
     return list(context.db.scalars(query))
+
+
+def _place(context: Context, asset: Asset, grid_id: str, bus: int | None) -> None:
+    if (version := grids.find(context, grid_id)) is None:
+        raise InputError.at("grid", "you have no grid with this id")
+    if version.grid.dso_id != context.actor.id:
+        if f"bus.{bus}" not in version.held_by(context.actor.id):
+            raise InputError.at("bus", f"your area of the shared grid has no bus {bus}")
+        asset.shared_places = asset.shared_places | {grid_id: bus}
+    elif bus in version.buses:
+        asset.grid_id, asset.bus = grid_id, bus
+    else:
+        raise InputError.at("bus", f"version {version.number} of the grid has no bus {bus}")

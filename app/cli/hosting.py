@@ -3,7 +3,8 @@
 import signal
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
+from functools import partial
 from importlib import import_module
 
 from alembic.util import CommandError as MigrationError
@@ -13,6 +14,8 @@ from sqlalchemy.exc import OperationalError
 from app import migrate
 from app.cli.failure import CommandError
 from app.context import Platform
+from app.jobs.broker import STUDY_QUEUE
+from app.jobs.children import kept_running
 from app.logs import configure_logging
 from app.settings import Settings
 from flexclear.errors import Fault, InputError, faults_from_pydantic
@@ -85,13 +88,22 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
             return
 
 
-def work(*, beat: bool, concurrency: int) -> None:
-    """Run a Celery worker until interrupted."""
+def work(*, beat: bool, concurrency: int, studies: int) -> None:
+    """Run a Celery worker until interrupted, and beside it those that take only studies."""
     with opened_platform() as platform:
         if platform.broker is None:
             raise InputError.at("FLEXCLEAR_BROKER_URL", "set it, such as to redis://HOST:6379/0")
         require_current_schema(platform)
+    with ExitStack() as children:
+        for number in range(studies):
+            own = ("--pool=solo", f"--queues={STUDY_QUEUE}", f"--hostname=study{number}@%h")
+            children.enter_context(kept_running(partial(_run_celery, *own), yielding=True))
+        _run_celery(f"--concurrency={concurrency}", *(["--beat"] if beat else []))
+
+
+def _run_celery(*options: str) -> None:
     # By name, since imports point from the worker to the service and not back.
     celery = import_module("worker.tasks").celery
-    options = ["--without-gossip", "--without-mingle", f"--concurrency={concurrency}"]
-    celery.worker_main(["worker", "--loglevel=WARNING", *options, *(["--beat"] if beat else [])])
+    celery.worker_main(
+        ["worker", "--loglevel=WARNING", "--without-gossip", "--without-mingle", *options]
+    )

@@ -25,6 +25,9 @@ cli = typer.Typer(
 _Case = Annotated[Path, typer.Argument(help="A case folder, its case.json, or a zip of it.")]
 _Out = Annotated[Path, typer.Option(help="Where to write the result, as JSON.")]
 _Host = Annotated[str, typer.Option(help="The address to listen on.")]
+_Solver = Annotated[SolverName, typer.Option(help="Any but highs goes through PuLP.")]
+_Factors = Annotated[str | None, typer.Option(help="Factors like 0.5,1,2, or none.")]
+_Names = Annotated[str | None, typer.Option(help="Names with commas between, or none.")]
 
 
 @cli.command()
@@ -43,7 +46,7 @@ def demo(
 def clear(
     case: _Case,
     out: _Out,
-    solver: Annotated[SolverName, typer.Option(help="Any but highs goes through PuLP.")] = "highs",
+    solver: _Solver = "highs",
     export_lp: Annotated[
         Path | None, typer.Option(help="A folder for each period's last program, as LP files.")
     ] = None,
@@ -64,6 +67,36 @@ def clear(
 
 
 @cli.command()
+def study(
+    case: _Case,
+    out: Annotated[Path, typer.Option(help="A folder for the tables and charts.")] = Path("study"),
+    offer_size: _Factors = None,
+    price: _Factors = None,
+    load_growth: _Factors = None,
+    impact_error: Annotated[str | None, typer.Option(help="Shares like -0.1,0.1, or none.")] = None,
+    scheme: _Names = None,
+    pricing: _Names = None,
+    enough: Annotated[bool, typer.Option(help="Find the offer size that meets every need.")] = True,
+    solver: _Solver = "highs",
+) -> None:
+    """Clear a case again and again with one thing changed, and say how much flexibility it needs."""
+    from app.cli.output import progress_bar
+    from app.cli.study import read_plan, run_study
+    from app.studies.report import answer
+    from flexclear.formats.case_folder import read_case
+
+    sweeps = {"offer_size": offer_size, "price": price, "load_growth": load_growth}
+    sweeps |= {"impact_error": impact_error, "scheme": scheme, "pricing": pricing}
+    collect_garbage_seldom()
+    with _reporting(), progress_bar() as progress:
+        findings = run_study(
+            read_case(case), read_plan(sweeps, enough=enough), out, solver, progress
+        )
+    if sentence := answer(findings):
+        typer.echo(sentence)
+
+
+@cli.command()
 def play(
     case: _Case,
     url: Annotated[str, typer.Option(help="The platform, such as http://127.0.0.1:8000.")],
@@ -73,7 +106,7 @@ def play(
     ],
     timeout: Annotated[float, typer.Option(help="Seconds to wait for the result.")] = 900,
 ) -> None:
-    """Play a case through the HTTP API in a sandbox session, as operator, DSO and each FSP."""
+    """Play a case through the HTTP API in a sandbox session, with each party making its own calls."""
     from app.cli.api import connect
     from app.cli.output import require_writable, write_result
     from app.cli.play import play_in_sandbox
@@ -121,13 +154,16 @@ def serve(
 @cli.command()
 def worker(
     beat: Annotated[bool, typer.Option(help="Tick the clock. Several workers may.")] = True,
-    concurrency: Annotated[int, typer.Option(min=1, help="Tasks at once.")] = 2,
+    concurrency: Annotated[int, typer.Option(min=1, help="Live tasks at once.")] = 2,
+    studies: Annotated[
+        int, typer.Option(min=0, help="Points of studies at once, beside them.")
+    ] = 1,
 ) -> None:
     """Run a Celery worker."""
     from app.cli import hosting
 
     with _reporting():
-        hosting.work(beat=beat, concurrency=concurrency)
+        hosting.work(beat=beat, concurrency=concurrency, studies=studies)
 
 
 def collect_garbage_seldom() -> None:

@@ -45,6 +45,12 @@ def summary(result: Result, currency: str) -> Iterator[str]:
     yield f"{result.status.capitalize()}: bought {bought}."
     if result.shortfalls:
         yield f"Shortfall: {totals.shortfall_mwh:,.3f} MWh."
+    if totals.make_whole:
+        yield f"Of that, make-whole payments: {totals.make_whole:,.2f} {currency}."
+    for buyer, cost in result.buyer_costs.items():
+        yield f"Paid by {buyer}: {cost:,.2f} {currency}."
+    if result.pools:
+        yield f"Pools for the TSO: {len(result.pools):,}."
     if result.rejections:
         yield f"Offers that could not be taken at any price: {len(result.rejections)}."
     if validation:

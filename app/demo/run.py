@@ -15,9 +15,9 @@ from rich.table import Table
 from app.bootstrap import FIRST_USERNAME, Credentials, initialise
 from app.cli import hosting
 from app.cli.api import connect
+from app.cli.cast import Cast
 from app.cli.failure import CommandError
 from app.cli.output import summary
-from app.cli.play import Cast
 from app.demo.winter_day import ZONE, next_winter_day, winter_case
 from app.settings import Settings
 from flexclear.case import Case
@@ -61,7 +61,7 @@ def _play(url: str, credentials: Credentials) -> None:
     day = next_winter_day(datetime.now(UTC).date())
     case, details = winter_case(day)
     with connect(url, credentials.key) as operator:
-        cast = Cast(operator, sandbox=False)
+        cast = Cast(operator, case, sandbox=False)
         console.print(f"Uploading the Oberrhein grid and registering {len(case.assets)} assets ...")
         cast.assemble(case, "Oberrhein Networks", details)
         console.print("Drafting needs from the forecast, bidding and clearing ...")

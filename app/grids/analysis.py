@@ -10,7 +10,7 @@ from flexclear.errors import Fault, refuse
 from flexclear.fields import Direction
 from flexclear.formats.unpack import pack
 from flexclear.grid_summary import GridSummary, GridWarning
-from flexclear.terms import GridSettings, RequestTerms, Timeline
+from flexclear.terms import Area, GridSettings, RequestTerms, Timeline
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,16 @@ def import_grid(data: bytes) -> ImportedGrid:
     summary, warnings = summarise(net)
     notes = [GridWarning(code="note", message=note) for note in upload.notes]
     return ImportedGrid(upload.format, content, buses, summary, warnings + notes, drawing)
+
+
+def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
+    """Check areas against a stored grid, and return who holds each element."""
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.grid.areas import area_faults, holders
+
+    net = read_grid(content).net
+    refuse(area_faults(net, areas))
+    return {name: [area.buyer for area in own] for name, own in holders(net, areas).items()}
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from app.database import Base, Json
 from flexclear.formats.unpack import gunzip
 from flexclear.grid_summary import GridDrawing
+from flexclear.terms import Area
 
 
 class Grid(Base):
@@ -17,6 +18,7 @@ class Grid(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     dso_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    """Its owner. For a shared grid that is the operator."""
     name: Mapped[str]
     latest_version: Mapped[int]
 
@@ -39,11 +41,34 @@ class GridVersion(Base):
     packed_drawing: Mapped[bytes] = mapped_column(deferred=True)
     summary: Mapped[Json]
     warnings: Mapped[list[Json]] = mapped_column(JSON)
+    holders: Mapped[Json | None] = mapped_column(deferred=True)
+    """In a shared grid, who holds each element. The first one runs it."""
     created_at: Mapped[datetime]
 
+    shares: Mapped[list["GridShare"]] = relationship(lazy="selectin", order_by="GridShare.position")
     grid: Mapped[Grid] = relationship(lazy="joined", innerjoin=True)
 
     @property
     def drawing(self) -> GridDrawing:
         """What its map is drawn from."""
         return GridDrawing.model_validate_json(gunzip(self.packed_drawing))
+
+    @property
+    def areas(self) -> list[Area]:
+        """The operators' parts, if it is shared."""
+        return [Area.model_validate(share.area) for share in self.shares]
+
+    def held_by(self, participant_id: str) -> set[str]:
+        """Return the elements of one operator's areas."""
+        return {name for name, held in (self.holders or {}).items() if participant_id in held}
+
+
+class GridShare(Base):
+    """One area of a shared grid's version."""
+
+    __tablename__ = "grid_shares"
+
+    version_id: Mapped[str] = mapped_column(ForeignKey("grid_versions.id"), primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    participant_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    area: Mapped[Json]

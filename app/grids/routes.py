@@ -4,10 +4,10 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from app.errors import TooLargeError
+from app.errors import ConflictError, TooLargeError
 from app.grids import service
-from app.grids.schemas import GridView
-from app.http.call import DsoCreation, DsoOrOperatorCall
+from app.grids.schemas import AreaList, Areas, GridView
+from app.http.call import BuyerOrOperatorCall, BuyerOrOperatorCreation, OperatorCall
 from app.http.parameters import FILE_BODY, FileBody, PageQuery, PathId, download, file_reply
 from app.http.problems import documented
 from app.schemas import Page
@@ -25,8 +25,8 @@ _Version = Annotated[int | None, Query(ge=1, le=10**9, description="Left out, th
     responses=documented(TooLargeError),
     openapi_extra=FILE_BODY,
 )
-def upload_grid(call: DsoCreation, data: FileBody, name: Name = "Grid") -> Response:
-    """A DSO uploads a grid file as the body. It is screened, and must pass a power flow."""
+def upload_grid(call: BuyerOrOperatorCreation, data: FileBody, name: Name = "Grid") -> Response:
+    """Upload a grid file as the body: your own, or as the operator one to share."""
     return call.create(lambda c: service.create(c, name, data))
 
 
@@ -37,25 +37,25 @@ def upload_grid(call: DsoCreation, data: FileBody, name: Name = "Grid") -> Respo
     responses=documented(TooLargeError),
     openapi_extra=FILE_BODY,
 )
-def upload_grid_version(call: DsoCreation, grid_id: PathId, data: FileBody) -> Response:
-    """A DSO uploads a newer model. Assets keep their buses, and sessions keep their versions."""
+def upload_grid_version(call: BuyerOrOperatorCreation, grid_id: PathId, data: FileBody) -> Response:
+    """Upload a newer model. Assets keep their buses, and sessions keep their versions."""
     return call.create(lambda c: service.add_version(c, grid_id, data))
 
 
 @router.get("/grids", response_model=Page[GridView])
-def list_grids(call: DsoOrOperatorCall, paging: PageQuery) -> Response:
-    """A DSO's own grids, or all for the operator, at their latest versions."""
+def list_grids(call: BuyerOrOperatorCall, paging: PageQuery) -> Response:
+    """Your own and shared grids, or all for the operator, at their latest versions."""
     return call.read(lambda c: service.list_latest(c, paging))
 
 
 @router.get("/grids/{grid_id}", response_model=GridView)
-def get_grid(call: DsoOrOperatorCall, grid_id: PathId, version: _Version = None) -> Response:
+def get_grid(call: BuyerOrOperatorCall, grid_id: PathId, version: _Version = None) -> Response:
     """A grid's summary and warnings."""
-    return call.read(lambda c: GridView.of(service.get(c, grid_id, version)))
+    return call.read(lambda c: GridView.of(c.actor, service.get(c, grid_id, version)))
 
 
 @router.get("/grids/{grid_id}/versions", response_model=Page[GridView])
-def list_grid_versions(call: DsoOrOperatorCall, grid_id: PathId, paging: PageQuery) -> Response:
+def list_grid_versions(call: BuyerOrOperatorCall, grid_id: PathId, paging: PageQuery) -> Response:
     """Every version of a grid."""
     return call.read(lambda c: service.list_versions(c, grid_id, paging))
 
@@ -63,9 +63,21 @@ def list_grid_versions(call: DsoOrOperatorCall, grid_id: PathId, paging: PageQue
 @router.get(
     "/grids/{grid_id}/file", response_class=Response, responses=file_reply("application/gzip")
 )
-def download_grid(call: DsoOrOperatorCall, grid_id: PathId, version: _Version = None) -> Response:
+def download_grid(call: BuyerOrOperatorCall, grid_id: PathId, version: _Version = None) -> Response:
     """The grid as the platform reads it, in gzipped pandapower JSON."""
     name = f"{grid_id}.json.gz"
     return call.read(
-        lambda c: download(service.get(c, grid_id, version).content, name, "application/gzip")
+        lambda c: download(service.content_of(c, grid_id, version), name, "application/gzip")
     )
+
+
+@router.put("/grids/{grid_id}/areas", response_model=GridView, responses=documented(ConflictError))
+def share_grid(call: OperatorCall, grid_id: PathId, given: Areas) -> Response:
+    """The operator divides a grid of its own among DSOs and TSOs. That makes a new version."""
+    return call.change(lambda c: service.share(c, grid_id, given.areas))
+
+
+@router.get("/grids/{grid_id}/areas", response_model=AreaList)
+def list_areas(call: BuyerOrOperatorCall, grid_id: PathId, version: _Version = None) -> Response:
+    """The elements that you hold of a shared grid. The operator sees everyone's."""
+    return call.read(lambda c: service.list_areas(c, grid_id, version))

@@ -1,4 +1,7 @@
-"""Upload and read grids. A grid is seen by its DSO and the operator, and no one else."""
+"""Upload and read grids.
+
+A grid is seen by its owner and the operator. Of a shared one, each DSO and TSO sees its own area.
+"""
 
 import hashlib
 from functools import partial
@@ -7,33 +10,76 @@ from sqlalchemy import Select, select
 
 from app.assets.models import Asset
 from app.context import Context
-from app.database import lock
-from app.errors import NotFoundError
-from app.grids.analysis import ImportedGrid, import_grid
-from app.grids.models import Grid, GridVersion
-from app.grids.schemas import GridView
+from app.database import Json, lock
+from app.errors import ConflictError, ForbiddenError, NotFoundError
+from app.grids.analysis import ImportedGrid, find_holders, import_grid
+from app.grids.models import Grid, GridShare, GridVersion
+from app.grids.schemas import AreaList, AreaView, GridView
 from app.ids import new_id
 from app.isolation import run_isolated
+from app.participants.models import Participant
+from app.participants.service import default_level
 from app.schemas import Page, Paging
-from flexclear.grid_summary import GridWarning
+from flexclear.errors import InputError
+from flexclear.grid_summary import GridDrawing, GridWarning
+from flexclear.terms import Area
 
 
 def create(context: Context, name: str, data: bytes) -> GridView:
     """Store a new grid at version 1."""
-    context.actor.require("dso")
+    context.actor.require("dso", "tso", "operator")
     imported = run_isolated(context.platform.settings, partial(import_grid, data))
     grid = Grid(id=new_id("grd"), dso_id=context.actor.id, name=name, latest_version=0)
-    return _add_version(context, grid, data, imported)
+    return _add_version(context, grid, _uploaded(context, grid, data, imported))
 
 
 def add_version(context: Context, grid_id: str, data: bytes) -> GridView:
-    """Store a grid's next version. Sessions that exist keep the version they have."""
-    context.actor.require("dso")
+    """Store a grid's next version, with the same areas. Sessions keep the version they have."""
     with context.looking_ahead() as ahead:
-        get(ahead, grid_id)
+        areas = (seen := _own(ahead, grid_id)).areas
     imported = run_isolated(context.platform.settings, partial(import_grid, data))
-    lock(context.db, grid_id)
-    return _add_version(context, context.db.get_one(Grid, grid_id), data, imported)
+    sharing = _sharing(context, imported.content, areas)
+    grid = _locked(context, seen)
+    return _add_version(context, grid, _uploaded(context, grid, data, imported) | sharing)
+
+
+def share(context: Context, grid_id: str, given: list[Area]) -> GridView:
+    """Store the operator's grid again, as a version with these areas."""
+    context.actor.require("operator")
+    with context.looking_ahead() as ahead:
+        seen = _own(ahead, grid_id)
+        kept = ("format", "sha256", "content", "buses", "packed_drawing", "summary", "warnings")
+        fields = {name: getattr(seen, name) for name in kept}
+        areas = [_with_level(ahead, f"areas[{row}].buyer", area) for row, area in enumerate(given)]
+    fields |= _sharing(context, fields["content"], areas)
+    return _add_version(context, _locked(context, seen), fields)
+
+
+def list_areas(context: Context, grid_id: str, number: int | None = None) -> AreaList:
+    """Return the areas of a grid that the actor may see, with the elements that each holds."""
+    version, actor = get(context, grid_id, number), context.actor
+    levels = {area.buyer: area.level for area in version.areas}
+    items = [
+        AreaView(buyer=buyer, level=level, elements=sorted(version.held_by(buyer)))
+        for buyer, level in levels.items()
+        if actor.role == "operator" or buyer == actor.id
+    ]
+    return AreaList(items=items)
+
+
+def drawing_of(context: Context, version: GridVersion) -> GridDrawing:
+    """Return what the actor may see of a version's map."""
+    if version.shares and context.actor.role != "operator":
+        return version.drawing.restricted(version.held_by(context.actor.id))
+    return version.drawing
+
+
+def content_of(context: Context, grid_id: str, number: int | None) -> bytes:
+    """Return a grid's file to its owner and the operator."""
+    version = get(context, grid_id, number)
+    if version.shares and context.actor.role != "operator":
+        raise ForbiddenError("A shared grid's file holds the others' parts too.")
+    return version.content
 
 
 def find(context: Context, grid_id: str, number: int | None = None) -> GridVersion | None:
@@ -57,41 +103,79 @@ def list_latest(context: Context, paging: Paging) -> Page[GridView]:
         _visible(context).where(GridVersion.number == Grid.latest_version), Grid.id
     )
     versions = context.db.scalars(query.limit(paging.limit + 1))
-    return paging.cut((version.grid_id, GridView.of(version)) for version in versions)
+    return paging.cut(
+        (version.grid_id, GridView.of(context.actor, version)) for version in versions
+    )
 
 
 def list_versions(context: Context, grid_id: str, paging: Paging) -> Page[GridView]:
     """List a grid's versions."""
-    query = select(GridVersion).filter_by(grid_id=get(context, grid_id).grid_id)
-    return paging.fetch(context.db, query, GridVersion.id, GridView.of)
+    query = _visible(context).where(Grid.id == get(context, grid_id).grid_id)
+    return paging.fetch(context.db, query, GridVersion.id, partial(GridView.of, context.actor))
 
 
 def _visible(context: Context) -> Select[GridVersion]:
-    query = select(GridVersion).join(Grid)
-    return (
-        query if context.actor.role == "operator" else query.where(Grid.dso_id == context.actor.id)
-    )
+    actor, query = context.actor, select(GridVersion).join(Grid)
+    has_area = GridVersion.shares.any(participant_id=actor.id)
+    return query if actor.role == "operator" else query.where((Grid.dso_id == actor.id) | has_area)
 
 
-def _add_version(context: Context, grid: Grid, data: bytes, imported: ImportedGrid) -> GridView:
+def _own(context: Context, grid_id: str) -> GridVersion:
+    actor, version = context.actor, get(context, grid_id)
+    owner = context.db.get_one(Participant, version.grid.dso_id)
+    if owner.id != actor.id and not actor.role == owner.role == "operator":
+        raise ForbiddenError(f"Only {owner.name}, who uploaded this grid, can change it.")
+    return version
+
+
+def _locked(context: Context, seen: GridVersion) -> Grid:
+    lock(context.db, seen.grid_id)
+    grid = context.db.get_one(Grid, seen.grid_id)
+    if grid.latest_version != seen.number and context.actor.role == "operator":
+        raise ConflictError("The grid or its areas changed during this call. Send it again.")
+    return grid
+
+
+def _with_level(context: Context, location: str, area: Area) -> Area:
+    party = context.db.get(Participant, area.buyer)
+    if party is None or party.role not in ("dso", "tso"):
+        raise InputError.at(location, "there is no DSO or TSO with this id")
+    is_given = "level" in area.model_fields_set
+    return area if is_given else area.model_copy(update={"level": default_level(party.role)})
+
+
+def _sharing(context: Context, content: bytes, areas: list[Area]) -> Json:
+    if not areas:
+        return {}
+    holders = run_isolated(context.platform.settings, partial(find_holders, content, areas))
+    shares = [
+        GridShare(position=row, participant_id=area.buyer, area=area.model_dump(mode="json"))
+        for row, area in enumerate(areas)
+    ]
+    return {"holders": holders, "shares": shares}
+
+
+def _uploaded(context: Context, grid: Grid, data: bytes, imported: ImportedGrid) -> Json:
     warnings = [*imported.warnings, *_stranded_assets(context, grid, set(imported.buses))]
+    return {
+        "format": imported.format,
+        "sha256": hashlib.sha256(data).hexdigest(),
+        "content": imported.content,
+        "buses": imported.buses,
+        "packed_drawing": imported.drawing,
+        "summary": imported.summary.model_dump(mode="json"),
+        "warnings": [warning.model_dump(mode="json") for warning in warnings],
+    }
+
+
+def _add_version(context: Context, grid: Grid, fields: Json) -> GridView:
     grid.latest_version += 1
     version = GridVersion(
-        id=new_id("grv"),
-        grid=grid,
-        number=grid.latest_version,
-        format=imported.format,
-        sha256=hashlib.sha256(data).hexdigest(),
-        content=imported.content,
-        buses=imported.buses,
-        packed_drawing=imported.drawing,
-        summary=imported.summary.model_dump(mode="json"),
-        warnings=[warning.model_dump(mode="json") for warning in warnings],
-        created_at=context.now(),
+        id=new_id("grv"), grid=grid, number=grid.latest_version, created_at=context.now(), **fields
     )
     context.db.add(version)
     context.db.flush()
-    return GridView.of(version)
+    return GridView.of(context.actor, version)
 
 
 def _stranded_assets(context: Context, grid: Grid, buses: set[int]) -> list[GridWarning]:

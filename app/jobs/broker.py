@@ -5,6 +5,7 @@ from celery import Celery
 from kombu.exceptions import OperationalError
 
 RUN_JOB_TASK = "flexclear.run_job"
+LIVE_QUEUE, STUDY_QUEUE = "flexclear", "flexclear.studies"
 
 _log = structlog.get_logger()
 
@@ -13,7 +14,7 @@ def celery_app(url: str | None) -> Celery:
     """Return a Celery application set up as senders and workers both need it."""
     celery = Celery("flexclear", broker=url, set_as_current=False)
     celery.conf.update(
-        task_default_queue="flexclear",
+        task_default_queue=LIVE_QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
         broker_transport_options={
@@ -32,10 +33,10 @@ class Broker:
     def __init__(self, url: str) -> None:
         self._celery = celery_app(url)
 
-    def send(self, job_id: str) -> None:
+    def send(self, job_id: str, queue: str) -> None:
         """Announce a job. A failure loses nothing, since the tick sends it again."""
         try:
-            self._celery.send_task(RUN_JOB_TASK, [job_id], ignore_result=True)
+            self._celery.send_task(RUN_JOB_TASK, [job_id], queue=queue, ignore_result=True)
         except OperationalError:
             _log.warning("the broker does not answer", job=job_id)
 

@@ -1,19 +1,18 @@
-"""With no broker, a child process of `serve` ticks the clock and runs the jobs."""
+"""With no broker, child processes of `serve` tick the clock and run the jobs."""
 
-import multiprocessing
-import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from typing import NoReturn
 
 import structlog
 
 from app.context import Platform
+from app.jobs.children import kept_running
 from app.jobs.tick import queued_jobs, tick, tidy
-from app.logs import configure_logging
 from app.settings import Settings
 
 _POLL_SECONDS = 0.2
@@ -23,41 +22,30 @@ _log = structlog.get_logger()
 
 @contextmanager
 def embedded_worker(settings: Settings) -> Iterator[None]:
-    """Keep a worker process running, and start another if it dies."""
-    stopped = threading.Event()
-
-    def supervise() -> None:
-        while not stopped.is_set():
-            child = multiprocessing.get_context("spawn").Process(target=_work, args=(settings,))
-            child.start()
-            while not stopped.wait(1) and child.is_alive():
-                continue
-            child.kill()
-            child.join()
-
-    supervisor = threading.Thread(target=supervise, daemon=True)
-    supervisor.start()
-    try:
+    """Keep one process running for the live market, and one for studies."""
+    with (
+        kept_running(partial(_work, settings)),
+        kept_running(partial(_study, settings), yielding=True),
+    ):
         yield
-    finally:
-        stopped.set()
-        supervisor.join()
 
 
 def _work(settings: Settings) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
-    configure_logging()
     platform = Platform(settings)
-    threading.Thread(target=_end_with_parent, daemon=True).start()
     for step, seconds in ((tick, _POLL_SECONDS), (tidy, 3600)):
         threading.Thread(target=_repeat, args=(step, platform, seconds), daemon=True).start()
+    import_module("app.jobs.runner")  # The first gate should not have to wait for pandapower.
     _repeat(_run_queued_jobs, platform, _POLL_SECONDS)
 
 
-def _run_queued_jobs(platform: Platform) -> None:
-    from app.jobs.runner import run_job  # It loads pandapower, which the parent does without.
+def _study(settings: Settings) -> None:
+    _repeat(partial(_run_queued_jobs, of_studies=True), Platform(settings), 1)
 
-    for job_id in queued_jobs(platform):
+
+def _run_queued_jobs(platform: Platform, *, of_studies: bool = False) -> None:
+    for job_id in queued_jobs(platform, of_studies=of_studies):
+        from app.jobs.runner import run_job  # It loads pandapower, which the parent does without.
+
         run_job(platform, job_id)
 
 
@@ -68,9 +56,3 @@ def _repeat(step: Callable[[Platform], None], platform: Platform, seconds: float
         except Exception:
             _log.exception("a step of the worker failed")
         time.sleep(seconds)
-
-
-def _end_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)

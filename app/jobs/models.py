@@ -12,13 +12,16 @@ JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class Job(Base):
-    """The clearing of one frozen case. This row is the truth; a broker only carries its id."""
+    """The clearing of a frozen case, or one point of a study. A broker only carries its id."""
 
     __tablename__ = "jobs"
 
     id: Mapped[str] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
     clearing_id: Mapped[str] = mapped_column(ForeignKey("clearings.id"))
+    study_id: Mapped[str | None] = mapped_column(ForeignKey("studies.id"), index=True)
+    point: Mapped[Json | None]
+    finding: Mapped[Json | None]
     state: Mapped[JobState] = mapped_column(Text, index=True)
     attempts: Mapped[int]
     """Also names the lease: only the worker of the latest attempt may finish the job."""

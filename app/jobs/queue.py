@@ -9,6 +9,7 @@ from sqlalchemy import select, update
 from app.context import Context
 from app.database import Json
 from app.ids import new_id
+from app.jobs.broker import LIVE_QUEUE, STUDY_QUEUE
 from app.jobs.models import Job
 from app.results.models import Clearing
 from app.sessions import access
@@ -16,6 +17,8 @@ from app.sessions.models import MarketSession
 
 MOST_ATTEMPTS = 3
 RESEND_AFTER = timedelta(seconds=10)
+RESEND_STUDY_AFTER = timedelta(minutes=5)
+"""A study's points wait their turn for long, and would otherwise fill the queue with copies."""
 
 
 @dataclass(frozen=True)
@@ -25,14 +28,20 @@ class Lease:
     job_id: str
     attempt: int
     clearing_id: str
+    point: Json | None
+    """What to try, if the job is part of a study."""
 
 
-def enqueue(context: Context, clearing: Clearing) -> None:
-    """Queue the job of a frozen case."""
+def enqueue(
+    context: Context, clearing: Clearing, study_id: str | None = None, point: Json | None = None
+) -> None:
+    """Queue the job of a frozen case, or of one point of a study of it."""
     job = Job(
         id=new_id("job"),
         session_id=clearing.session_id,
         clearing_id=clearing.id,
+        study_id=study_id,
+        point=point,
         attempts=0,
         created_at=context.now(),
     )
@@ -49,7 +58,7 @@ def claim(context: Context, job_id: str) -> Lease | None:
         return None
     job.state, job.attempts, job.progress = "running", job.attempts + 1, None
     job.due_at = context.now() + _lease_length(context)
-    return Lease(job.id, job.attempts, job.clearing_id)
+    return Lease(job.id, job.attempts, job.clearing_id, job.point)
 
 
 def renew(context: Context, lease: Lease, progress: Json | None) -> bool:
@@ -59,12 +68,13 @@ def renew(context: Context, lease: Lease, progress: Json | None) -> bool:
     return context.db.scalar(extended.returning(Job.id)) is not None
 
 
-def complete(context: Context, lease: Lease) -> MarketSession | None:
+def complete(context: Context, lease: Lease, finding: Json | None = None) -> MarketSession | None:
     """End a job well and return its locked session, or return None if the lease has passed on."""
     job, session = _locked(context, lease.job_id)
     if not _holds(lease, job):
         return None
     job.state, job.finished_at, job.progress, job.error = "succeeded", context.now(), None, None
+    job.finding = finding
     return session
 
 
@@ -87,10 +97,12 @@ def revive(context: Context, job_id: str) -> None:
         _after_failure(context, job, session, cause, for_good=False)
 
 
-def cancel_jobs(context: Context, session_id: str) -> None:
-    """End the jobs of a locked session, so that no worker can publish."""
+def cancel_jobs(context: Context, session_id: str, study_id: str | None = None) -> None:
+    """End the jobs of a locked session, so that no worker can publish, or those of one study."""
     unfinished = select(Job).where(Job.session_id == session_id, Job.finished_at.is_(None))
-    for job in context.db.scalars(unfinished):
+    for job in context.db.scalars(
+        unfinished.filter_by(study_id=study_id) if study_id else unfinished
+    ):
         job.state, job.finished_at, job.progress = "cancelled", context.now(), None
 
 
@@ -100,15 +112,17 @@ def _after_failure(
     job.error, job.progress = cause, None
     if for_good or job.attempts >= MOST_ATTEMPTS:
         job.state, job.finished_at = "failed", context.now()
-        session.state, session.reason = "failed", cause
+        if job.study_id is None:
+            session.state, session.reason = "failed", cause
     else:
         _send(context, job)
 
 
 def _send(context: Context, job: Job) -> None:
-    job.state, job.due_at = "queued", context.now() + RESEND_AFTER
+    queue, wait = (STUDY_QUEUE, RESEND_STUDY_AFTER) if job.study_id else (LIVE_QUEUE, RESEND_AFTER)
+    job.state, job.due_at = "queued", context.now() + wait
     if broker := context.platform.broker:
-        context.after_commit.append(partial(broker.send, job.id))
+        context.after_commit.append(partial(broker.send, job.id, queue))
 
 
 def _locked(context: Context, job_id: str) -> tuple[Job, MarketSession]:

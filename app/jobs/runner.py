@@ -1,4 +1,4 @@
-"""Run one job: clear its case, and publish the result unless a person must look first."""
+"""Run one job: clear a case and publish it unless a person must look first, or try a what-if."""
 
 import threading
 from contextlib import closing
@@ -16,15 +16,21 @@ from app.jobs import queue
 from app.jobs.queue import Lease
 from app.results import awards
 from app.results.models import Clearing
+from app.results.parts import Part
 from app.results.relief import ReliefWriter
+from app.results.runs import Run
 from app.results.states import States
 from flexclear.case import Case
 from flexclear.clearing import engine
+from flexclear.clearing.relief import PeriodRelief
 from flexclear.clearing.solvers import SolverName
+from flexclear.concentration import Concentration, Monitor
 from flexclear.errors import InputError
 from flexclear.formats.case_folder import unzip_case
 from flexclear.indicators import Indicators, indicators_of
 from flexclear.result import Result
+from flexclear.study.plan import Point
+from flexclear.study.runs import Study
 
 _log = structlog.get_logger()
 
@@ -43,9 +49,17 @@ def run_job(platform: Platform, job_id: str) -> None:
         with _Heartbeat(platform, lease) as heartbeat:
             with platform.reading() as context:
                 case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
-            cleared = clear_for_storage(case, platform.settings.solver, heartbeat.report)
-            with platform.writing() as context:
-                store_result(context, lease, cleared)
+            solver = platform.settings.solver
+            if lease.point:
+                finding = Study(case, solver, heartbeat.report).find(
+                    Point.model_validate(lease.point)
+                )
+                with platform.writing() as context:
+                    queue.complete(context, lease, finding.model_dump(mode="json"))
+            else:
+                cleared = clear_for_storage(case, solver, heartbeat.report)
+                with platform.writing() as context:
+                    store_result(context, lease, cleared)
     except _LeaseLostError:
         _log.warning("lease lost", job=job_id)
     except Exception as error:
@@ -64,6 +78,7 @@ class Cleared:
 
     result: Result
     indicators: Indicators
+    concentration: list[Concentration]
     relief: bytes
     states: bytes | None
 
@@ -73,13 +88,19 @@ def clear_for_storage(
 ) -> Cleared:
     """Do the slow part of a job, which needs no database."""
     with closing(ReliefWriter(case)) as writer:
-        outcome = engine.run_clearing(case, solver, progress, on_relief=writer.add)
+        monitor = Monitor(case)
+
+        def watch(served: PeriodRelief) -> None:
+            writer.add(served)
+            monitor.add(served)
+
+        outcome = engine.run_clearing(case, solver, progress, on_relief=watch)
         relief, packed = writer.finish(), None
     if states := outcome.states:
         limits, names = states.limits, np.array(states.limits.names)
         packed = States(names, limits.lower, limits.upper, states.before, states.after).pack()
-    indicators = indicators_of(case, outcome.result, writer.requested_mwh)
-    return Cleared(outcome.result, indicators, relief, packed)
+    indicators = indicators_of(case, outcome.result, monitor.requested_mwh)
+    return Cleared(outcome.result, indicators, monitor.report(), relief, packed)
 
 
 def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
@@ -90,6 +111,12 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     clearing.result, clearing.cleared_at = cleared.result.model_dump_json(), context.now()
     clearing.indicators = cleared.indicators.model_dump()
     clearing.relief, clearing.states = cleared.relief, cleared.states
+    clearing.concentration = [need.model_dump(mode="json") for need in cleared.concentration]
+    if session.is_joint:
+        clearing.parts = {
+            buyer: Run(session, clearing, Part(context, session, buyer)).indicators.model_dump()
+            for buyer in session.buyer_ids
+        }
     session.state, session.reason = "cleared", awards.reason_to_hold(session, cleared.result)
     if session.reason is None:
         awards.publish(context, session)

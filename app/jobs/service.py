@@ -12,10 +12,11 @@ from app.sessions.schemas import JobProgress
 
 
 class JobView(View):
-    """The clearing of one frozen case."""
+    """The clearing of one frozen case, or one point of a study."""
 
     id: str
     session: str = Field(validation_alias="session_id")
+    study: str | None = Field(validation_alias="study_id")
     state: JobState
     attempts: int
     progress: JobProgress | None

@@ -39,10 +39,12 @@ def tidy(platform: Platform) -> None:
         forget_expired(context)
 
 
-def queued_jobs(platform: Platform) -> list[str]:
-    """Return the ids of the jobs that wait for a worker, oldest first."""
+def queued_jobs(platform: Platform, *, of_studies: bool = False) -> list[str]:
+    """Return the ids of the live jobs that wait for a worker, or of the studies', oldest first."""
+    kind = Job.study_id.is_not(None) if of_studies else Job.study_id.is_(None)
     with platform.reading() as context:
-        return list(context.db.scalars(select(Job.id).filter_by(state="queued").order_by(Job.id)))
+        waiting = select(Job.id).filter_by(state="queued").where(kind)
+        return list(context.db.scalars(waiting.order_by(Job.id)))
 
 
 def _for_each(platform: Platform, ids: Select[str], step: Callable[[Platform, str], None]) -> None:

@@ -21,6 +21,8 @@ class Offer(Base):
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
     provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
+    """For a portfolio, the asset with the largest share."""
+    parent_id: Mapped[str | None]
     reference: Mapped[str | None]
     terms_json: Mapped[Json]
     status: Mapped[OfferStatus] = mapped_column(Text)

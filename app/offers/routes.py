@@ -49,7 +49,7 @@ def submit_offers(call: FspCreation, session_id: PathId, new: NewOffers) -> Resp
     _OF_SESSION, response_model=Page[OfferView], responses=documented(ForbiddenError, SealedError)
 )
 def list_offers(call: AnyCall, session_id: PathId, paging: PageQuery) -> Response:
-    """A provider's own offers. The DSO and the operator see the book once the gate has closed."""
+    """A provider's own offers. After the gate closes, a buyer sees those on its own grid."""
     return call.read(lambda c: service.list_of(c, session_id, paging))
 
 
@@ -72,7 +72,7 @@ def amend_offer(call: FspCall, offer_id: PathId, change: OfferChange, version: I
 @router.delete(
     "/offers/{offer_id}",
     response_model=OfferView,
-    responses=documented(GateClosedError, StaleVersionError),
+    responses=documented(GateClosedError, ConflictError, StaleVersionError),
 )
 def withdraw_offer(call: FspCall, offer_id: PathId, version: OptionalIfMatch) -> Response:
     """A provider takes an offer back, until the gate closes."""
@@ -83,7 +83,7 @@ def withdraw_offer(call: FspCall, offer_id: PathId, version: OptionalIfMatch) ->
 def declare_availability(
     call: FspCall, session_id: PathId, asset_id: PathId, availability: AssetAvailability
 ) -> Response:
-    """A provider narrows what an asset's offers share in a session, and gives its baseline."""
+    """A provider gives an asset's free capacity, baseline and storage for a session."""
     return call.change(
         lambda c: service.declare_availability(c, session_id, asset_id, availability)
     )

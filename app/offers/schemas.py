@@ -3,12 +3,12 @@
 from datetime import datetime
 from typing import Annotated
 
-from pydantic import Field, StrictBool
+from pydantic import ConfigDict, Field
 
 from app.offers.models import Offer, OfferStatus
 from app.schemas import View, example
 from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
-from flexclear.offer_terms import Availability, OfferTerms
+from flexclear.offer_terms import Availability, Conditions, OfferTerms
 
 _OFFER = {"asset": "ast_065a1c2b3d4e5f0a1b2c3d4e", "direction": "up", "quantity": 0.5, "price": 80}
 
@@ -19,7 +19,7 @@ class NewOffer(OfferTerms):
     model_config = example(**_OFFER)
 
     reference: Name | None = None
-    """Your own name for it."""
+    """Your own name for it. Another offer's `parent` may give this in place of the id."""
 
 
 class NewOffers(Model):
@@ -30,8 +30,8 @@ class NewOffers(Model):
     offers: Annotated[list[NewOffer], Field(min_length=1, max_length=10_000)]
 
 
-class OfferChange(Model):
-    """The fields to change."""
+class OfferChange(Conditions):
+    """The fields to change. A condition goes when it is set to its default."""
 
     model_config = example(price=75)
 
@@ -39,8 +39,6 @@ class OfferChange(Model):
     direction: Direction | None = None
     quantity: QuantitySeries | None = None
     price: PriceSeries | None = None
-    min_quantity: QuantitySeries | None = None
-    indivisible: StrictBool | None = None
 
 
 class AssetAvailability(Availability):
@@ -49,21 +47,22 @@ class AssetAvailability(Availability):
     model_config = example(max_up=[0.5, 0.2], baseline_p_mw=[-1.2, -0.9])
 
 
-class OfferView(View):
+class OfferView(Conditions):
     """A FlexOffer that the platform has acknowledged."""
+
+    model_config = ConfigDict(extra="ignore")
 
     id: str
     session: str
     provider: str
     reference: str | None
     status: OfferStatus
-    asset: str
+    asset: str | None
+    """Null for a portfolio."""
     product: Product
     direction: Direction
     quantity: Series
     price: Series
-    min_quantity: Series
-    indivisible: bool
     version: int
     created_at: datetime
     updated_at: datetime

@@ -6,7 +6,9 @@ from sqlalchemy import select
 
 from app.assets.models import Asset
 from app.context import Context
+from app.products import screening as products
 from app.sessions.models import MarketSession
+from flexclear import contradictions
 from flexclear.errors import Fault
 from flexclear.fields import per_period
 from flexclear.offer_terms import OfferTerms
@@ -16,14 +18,24 @@ def offer_faults(
     context: Context, session: MarketSession, offers: Mapping[str, OfferTerms]
 ) -> Iterator[Fault]:
     """Yield every fault of these offers, which are keyed by their location in the input."""
-    own = select(Asset).filter_by(provider_id=context.actor.id, dso_id=session.dso_id)
-    named = own.where(Asset.id.in_({offer.asset for offer in offers.values()}))
-    assets = {asset.id: asset for asset in context.db.scalars(named)}
-    periods, places = session.terms.periods, Places(session)
+    own = select(Asset).where(
+        Asset.provider_id == context.actor.id, Asset.dso_id.in_(session.buyer_ids)
+    )
+    named = {asset for offer in offers.values() for asset in offer.shares}
+    wanted = own.where(Asset.id.in_(named)) if len(named) <= 10_000 else own
+    assets = {asset.id: asset for asset in context.db.scalars(wanted)}
+    terms, product, places = session.terms, session.product, Places(session)
     for location, offer in offers.items():
-        faults = [*offer.period_faults(periods)]
-        faults += [] if faults else _size_faults(offer, periods)
-        faults += _asset_faults(offer, assets.get(offer.asset), places)
+        faults = contradictions.offer_faults(offer, terms) or [
+            *_size_faults(offer, terms.periods),
+            *(products.offer_faults(product, offer, terms.periods) if product else ()),
+        ]
+        for name, share in offer.shares.items():
+            faults += _asset_faults(offer, name, share, assets.get(name), places)
+        if len({assets[name].dso_id for name in offer.shares if name in assets}) > 1:
+            faults.append(
+                Fault("portfolio", "its assets have different DSOs; make an offer for each")
+            )
         yield from (fault.within(location) for fault in faults)
 
 
@@ -34,9 +46,14 @@ class Places:
         self._grid_id = session.grid_id
         self.buses = set(session.grid_version.buses) if session.grid_version else set()
 
+    def bus_of(self, asset: Asset) -> int | None:
+        """Return an asset's bus, if the session's grid has it."""
+        bus = asset.places.get(self._grid_id or "")
+        return bus if bus in self.buses else None
+
     def hold(self, asset: Asset) -> bool:
         """Return whether an asset has the place that it needs. With no grid it needs none."""
-        return self._grid_id is None or (asset.grid_id == self._grid_id and asset.bus in self.buses)
+        return self._grid_id is None or self.bus_of(asset) is not None
 
 
 def _size_faults(offer: OfferTerms, periods: int) -> Iterator[Fault]:
@@ -51,19 +68,22 @@ def _size_faults(offer: OfferTerms, periods: int) -> Iterator[Fault]:
         yield Fault("min_quantity", "is above the quantity in every period; lower it")
 
 
-def _asset_faults(offer: OfferTerms, asset: Asset | None, places: Places) -> Iterator[Fault]:
+def _asset_faults(
+    offer: OfferTerms, asset_id: str, share: float, asset: Asset | None, places: Places
+) -> Iterator[Fault]:
+    where = "asset" if offer.asset else f"portfolio.{asset_id}"
     if asset is None:
-        yield Fault("asset", "you have no asset with this id at this session's DSO")
+        yield Fault(where, "you have no asset with this id at this session's DSO")
         return
     if asset.status != "approved":
-        yield Fault("asset", f"is {asset.status}; only an asset that its DSO has approved can bid")
+        yield Fault(where, f"is {asset.status}; only an asset that its DSO has approved can bid")
     elif not places.hold(asset):
-        yield Fault("asset", "has no bus in this session's grid; ask the DSO to place it")
+        yield Fault(where, "has no bus in this session's grid; ask the DSO to place it")
     reactive = offer.product == "reactive_power"
     name, unit = ("max_reactive", "Mvar") if reactive else (f"max_{offer.direction}", "MW")
-    largest, capacity = max(per_period(offer.quantity, 1), default=0), getattr(asset, name)
-    if largest > capacity:
+    largest = round(share * max(per_period(offer.quantity, 1), default=0), 9)
+    if largest > (capacity := getattr(asset, name)):
         yield Fault(
-            "quantity",
+            "quantity" if offer.asset else where,
             f"{largest} {unit} is more than the asset's {name} of {capacity} {unit}; offer less",
         )

@@ -5,13 +5,16 @@ from collections.abc import Mapping
 from sqlalchemy import Select, select
 
 from app.assets import service as assets
+from app.assets.models import Asset
 from app.context import Context, require_version
 from app.database import lock
 from app.errors import ConflictError, NotFoundError, SealedError
 from app.ids import new_id
+from app.offers import families
 from app.offers.models import DeclaredAvailability, Offer
 from app.offers.schemas import AssetAvailability, NewOffer, OfferChange, OfferList, OfferView
 from app.offers.screening import offer_faults
+from app.products.screening import condition_faults
 from app.schemas import Page, Paging, only, validated
 from app.sessions import access
 from app.sessions.models import MarketSession
@@ -29,7 +32,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
             id=new_id("off"),
             session_id=session.id,
             provider_id=context.actor.id,
-            asset_id=terms.asset,
+            asset_id=terms.lead_asset,
             reference=terms.reference,
             terms_json=only(OfferTerms, terms),
             status="active",
@@ -39,6 +42,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
         )
         for terms in new.values()
     ]
+    families.adopt(context, dict(zip(new, offers, strict=True)))
     context.db.add_all(offers)
     return OfferList(items=[OfferView.of(offer) for offer in offers])
 
@@ -52,6 +56,8 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
     terms = validated(NewOffer, current | change.model_dump(exclude_unset=True))
     refuse(offer_faults(context, session, {"": terms}))
     offer.terms_json, offer.reference = only(OfferTerms, terms), terms.reference
+    offer.asset_id = terms.lead_asset
+    families.adopt(context, {"": offer})
     offer.version, offer.updated_at = offer.version + 1, context.now()
     return OfferView.of(offer)
 
@@ -60,6 +66,7 @@ def withdraw(context: Context, offer_id: str, version: int | None) -> OfferView:
     """Take an offer back until the gate closes. No one else will ever see it."""
     _, offer = _locked(context, offer_id, version)
     if offer.status != "withdrawn":
+        families.require_childless(context, offer)
         offer.status, offer.version, offer.updated_at = (
             "withdrawn",
             offer.version + 1,
@@ -92,6 +99,8 @@ def declare_availability(
     _require_asset_in(context, session_id, asset_id)
     session = access.for_bidding(context, session_id)
     refuse(availability.period_faults(session.terms.periods))
+    if session.product and availability.storage:
+        refuse(condition_faults(session.product, ["storage"]))
     lock(context.db, asset_id)
     terms = availability.model_dump(mode="json")
     context.db.merge(
@@ -109,7 +118,7 @@ def get_availability(context: Context, session_id: str, asset_id: str) -> AssetA
 
 
 def _require_asset_in(context: Context, session_id: str, asset_id: str) -> None:
-    if assets.get(context, asset_id).dso_id != access.get(context, session_id).dso_id:
+    if assets.get(context, asset_id).dso_id not in access.get(context, session_id).buyer_ids:
         raise NotFoundError("asset at this session's DSO")
 
 
@@ -117,7 +126,9 @@ def _visible(context: Context) -> Select[Offer]:
     if context.actor.role == "fsp":
         return select(Offer).filter_by(provider_id=context.actor.id)
     unsealed = MarketSession.closed_at.is_not(None) & (Offer.status == "active")
-    return select(Offer).join(MarketSession).where(access.is_visible(context), unsealed)
+    book = select(Offer).join(MarketSession).where(access.is_visible(context), unsealed)
+    on_own_grid = Offer.asset_id.in_(select(Asset.id).filter_by(dso_id=context.actor.id))
+    return book if context.actor.role == "operator" else book.where(on_own_grid)
 
 
 def _locked(context: Context, offer_id: str, version: int | None) -> tuple[MarketSession, Offer]:

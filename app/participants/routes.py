@@ -30,7 +30,13 @@ def get_me(call: AnyCall) -> Response:
 @router.get("/dsos", response_model=Page[ParticipantView])
 def list_dsos(call: AnyCall, paging: PageQuery) -> Response:
     """The DSOs with which an asset can be registered."""
-    return call.read(lambda c: service.list_dsos(c, paging))
+    return call.read(lambda c: service.list_grid_operators(c, "dso", paging))
+
+
+@router.get("/tsos", response_model=Page[ParticipantView])
+def list_tsos(call: AnyCall, paging: PageQuery) -> Response:
+    """The TSOs: to forward leftovers to, or to register an asset on their own grid with."""
+    return call.read(lambda c: service.list_grid_operators(c, "tso", paging))
 
 
 @router.post("/participants", response_model=ParticipantView, status_code=201)

@@ -39,7 +39,12 @@ def list_all(context: Context, role: Role | None, paging: Paging) -> Page[Partic
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
 
 
-def list_dsos(context: Context, paging: Paging) -> Page[ParticipantView]:
-    """List the DSOs with which the actor could register an asset."""
-    query = select(Participant).filter_by(role="dso", sandbox=context.actor.sandbox)
+def list_grid_operators(context: Context, role: Role, paging: Paging) -> Page[ParticipantView]:
+    """List the DSOs or the TSOs that the actor can meet."""
+    query = select(Participant).filter_by(role=role, sandbox=context.actor.sandbox)
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
+
+
+def default_level(role: Role) -> int:
+    """Return the level at which a buyer clears, unless it is given one."""
+    return 2 if role == "tso" else 1

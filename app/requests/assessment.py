@@ -30,10 +30,9 @@ class Snapshot:
     """A session's grid, forecast and requests on elements, read ahead of the transaction."""
 
     def __init__(self, context: Context, session_id: str) -> None:
-        context.actor.require("dso")
         self._context = context
         with context.looking_ahead() as ahead:
-            session = access.get(ahead, session_id)
+            session = access.get_as_buyer(ahead, session_id)
             access.require_before_closure(ahead, session)
             if session.grid_version is None:
                 raise ConflictError("This session has no grid. Use requests at points instead.")
@@ -68,6 +67,8 @@ class Reassessment:
 
     def __init__(self, context: Context, session_id: str, change: Callable[[Basis], Basis]) -> None:
         self._context = context
+        with context.looking_ahead() as ahead:
+            access.for_preparing(ahead, session_id, lock_it=False)
         self._snapshot = snapshot = Snapshot(context, session_id)
         snapshot.basis = basis = change(snapshot.basis)
         self._outcome = snapshot.assess(
@@ -118,6 +119,7 @@ def set_estimate(request: FlexRequest, estimate: NeedEstimate) -> None:
 def add_request(
     context: Context,
     session: MarketSession,
+    buyer_id: str,
     terms: RequestTerms,
     status: RequestStatus,
     origin: RequestOrigin,
@@ -126,6 +128,7 @@ def add_request(
     request = FlexRequest(
         id=new_id("req"),
         session_id=session.id,
+        buyer_id=buyer_id,
         terms_json=terms.model_dump(mode="json", include=set(RequestTerms.model_fields)),
         status=status,
         origin=origin,
@@ -144,6 +147,13 @@ def add_for_violation(
     origin: RequestOrigin,
 ) -> FlexRequest:
     """Store a request to hold an element that the forecast shows in violation."""
-    request = add_request(context, session, RequestTerms(element=estimate.element), status, origin)
+    buyer, terms = runner_of(session, estimate.element), RequestTerms(element=estimate.element)
+    request = add_request(context, session, buyer, terms, status, origin)
     set_estimate(request, estimate)
     return request
+
+
+def runner_of(session: MarketSession, element: str) -> str:
+    """Return the buyer that runs an element of a session's grid."""
+    holders = session.grid_version.holders if session.grid_version else None
+    return str(holders[element][0]) if holders else session.dso_id

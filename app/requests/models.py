@@ -15,12 +15,13 @@ RequestOrigin = Literal["posted", "drafted", "detected"]
 
 
 class FlexRequest(Base):
-    """A DSO's need in one session."""
+    """A buyer's need in one session."""
 
     __tablename__ = "requests"
 
     id: Mapped[str] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    buyer_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), nullable=True)
     reference: Mapped[str | None]
     terms_json: Mapped[Json]
     status: Mapped[RequestStatus] = mapped_column(Text)

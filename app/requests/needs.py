@@ -37,7 +37,8 @@ def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page
     def served() -> Iterator[tuple[str, Need]]:
         ordered = paging.after(query, FlexRequest.id).options(undefer(FlexRequest.effects))
         for request in context.db.scalars(ordered):
-            if effects := _effects(request, assets_at(request.session.dso_id)):
+            own = [asset for buyer in request.session.buyer_ids for asset in assets_at(buyer)]
+            if effects := _effects(request, own):
                 yield request.id, _need(request, effects)
 
     return paging.cut(served())
@@ -53,23 +54,30 @@ def outline(request: FlexRequest, periods: int) -> Estimate:
     return Estimate(direction=terms.direction or "up", quantity=quantity, directions=directions)
 
 
-def impact_factor(session: MarketSession, point: str, asset: Asset) -> Series:
-    """Return an asset's factor at a point: the session's own, or else the one from its approval."""
-    own = session.impact_factors.get(point)
-    factor = asset.impact_factors.get(point, 0.0) if own is None else own.get(asset.id, 0.0)
+def impact_factor(request: FlexRequest, asset: Asset) -> Series:
+    """Return an asset's factor at a request's point: the session's, or else its approval's.
+
+    A point belongs to its buyer, so a factor from another DSO's approval does not count.
+    """
+    point = request.terms_json["point"]
+    given = request.session.buyer(request.buyer_id).impact_factors.get(point)
+    if given is not None:
+        factor = given.get(asset.id, given.get(asset.dso_id, 0.0))
+    else:
+        factor = asset.impact_factors.get(point, 0.0) * (asset.dso_id == request.buyer_id)
     return tuple(factor) if isinstance(factor, list) else float(factor)
 
 
 def _effects(request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
-    session, point = request.session, request.terms_json["point"]
     if request.effects is None:
-        factors = {asset.id: impact_factor(session, point, asset) for asset in assets}
+        factors = {asset.id: impact_factor(request, asset) for asset in assets}
         return [
             AssetEffect(asset=asset, active_power=factor, reactive_power=0.0)
             for asset, factor in factors.items()
             if any(per_period(factor, 1))
         ]
-    buses = {a.id: a.bus for a in assets if a.grid_id == session.grid_id and a.bus is not None}
+    grid_id = request.session.grid_id or ""
+    buses = {asset.id: asset.places[grid_id] for asset in assets if grid_id in asset.places}
     effects = effects_at(request.effects, buses.values())
     return [
         AssetEffect(asset=asset, active_power=effects[bus][0], reactive_power=effects[bus][1])
@@ -83,6 +91,7 @@ def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
         **dict(outline(request, request.session.terms.periods)),
         id=request.id,
         session=request.session_id,
+        buyer=request.buyer_id,
         kind=request.kind,
         point=request.terms_json["point"],
         estimated=request.terms_json["quantity"] is None,

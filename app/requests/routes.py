@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 
 from app.errors import ConflictError, GateClosedError, StaleVersionError, VersionRequiredError
-from app.http.call import DsoCall, DsoCreation, DsoOrOperatorCall, FspCall
+from app.http.call import BuyerCall, BuyerCreation, BuyerOrOperatorCall, FspCall
 from app.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId, QueryId
 from app.http.problems import documented
 from app.requests import needs, service
@@ -26,29 +26,29 @@ _GATED = documented(GateClosedError, ConflictError)
 
 
 @router.post(_OF_SESSION, response_model=RequestView, status_code=201, responses=_GATED)
-def post_request(call: DsoCreation, session_id: PathId, new: NewRequest) -> Response:
-    """The DSO publishes a FlexRequest."""
+def post_request(call: BuyerCreation, session_id: PathId, new: NewRequest) -> Response:
+    """A buyer publishes a FlexRequest."""
     return call.create(lambda c: service.post(c, session_id, {"": new}).items[0])
 
 
 @router.post(f"{_OF_SESSION}/bulk", response_model=RequestList, status_code=201, responses=_GATED)
-def post_requests(call: DsoCreation, session_id: PathId, new: NewRequests) -> Response:
-    """The DSO publishes several FlexRequests, all or none."""
+def post_requests(call: BuyerCreation, session_id: PathId, new: NewRequests) -> Response:
+    """A buyer publishes several FlexRequests, all or none."""
     located = {f"requests[{row}]": request for row, request in enumerate(new.requests)}
     return call.create(lambda c: service.post(c, session_id, located))
 
 
 @router.post(f"{_OF_SESSION}/draft", response_model=RequestList, status_code=201, responses=_GATED)
-def draft_requests(call: DsoCreation, session_id: PathId) -> Response:
+def draft_requests(call: BuyerCreation, session_id: PathId) -> Response:
     """Draft a request for each element that the forecast shows in violation and that has none."""
     return call.create(lambda c: service.draft(c, session_id))
 
 
 @router.post(f"{_OF_SESSION}/publish", response_model=RequestList, responses=_GATED)
 def publish_drafts(
-    call: DsoCall, session_id: PathId, which: DraftSelection | None = None
+    call: BuyerCall, session_id: PathId, which: DraftSelection | None = None
 ) -> Response:
-    """The DSO publishes drafts. One that stays a draft is not cleared."""
+    """A buyer publishes drafts. One that stays a draft is not cleared."""
     return call.change(
         lambda c: service.publish_drafts(c, session_id, which.ids if which else None)
     )
@@ -56,18 +56,18 @@ def publish_drafts(
 
 @router.get(_OF_SESSION, response_model=Page[RequestView])
 def list_requests(
-    call: DsoOrOperatorCall,
+    call: BuyerOrOperatorCall,
     session_id: PathId,
     paging: PageQuery,
     status: RequestStatus | None = None,
 ) -> Response:
-    """For the DSO and the operator. Providers read `/needs`."""
+    """A buyer's own, or all for the operator. Providers read `/needs`."""
     return call.read(lambda c: service.list_of(c, session_id, status, paging))
 
 
 @router.get("/requests/{request_id}", response_model=RequestView)
-def get_request(call: DsoOrOperatorCall, request_id: PathId) -> Response:
-    """For the DSO and the operator."""
+def get_request(call: BuyerOrOperatorCall, request_id: PathId) -> Response:
+    """For its buyer and the operator."""
     return call.read(lambda c: RequestView.of(service.get(c, request_id)))
 
 
@@ -77,9 +77,9 @@ def get_request(call: DsoOrOperatorCall, request_id: PathId) -> Response:
     responses=_GATED | documented(StaleVersionError, VersionRequiredError),
 )
 def amend_request(
-    call: DsoCall, request_id: PathId, change: RequestChange, version: IfMatch
+    call: BuyerCall, request_id: PathId, change: RequestChange, version: IfMatch
 ) -> Response:
-    """The DSO changes a request or a draft, until the gate closes."""
+    """A buyer changes a request or a draft, until the gate closes."""
     return call.change(lambda c: service.amend(c, request_id, change, version))
 
 
@@ -88,8 +88,8 @@ def amend_request(
     response_model=RequestView,
     responses=_GATED | documented(StaleVersionError),
 )
-def withdraw_request(call: DsoCall, request_id: PathId, version: OptionalIfMatch) -> Response:
-    """The DSO takes a request or a draft back, until the gate closes."""
+def withdraw_request(call: BuyerCall, request_id: PathId, version: OptionalIfMatch) -> Response:
+    """A buyer takes a request or a draft back, until the gate closes."""
     return call.change(lambda c: service.withdraw(c, request_id, version))
 
 

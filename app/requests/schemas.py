@@ -9,14 +9,16 @@ from app.requests.models import FlexRequest, RequestOrigin, RequestStatus
 from app.schemas import Id, View, example
 from flexclear.fields import Direction, Model, Name, QuantitySeries, Series, ShortfallPrice
 from flexclear.terms import RequestTerms
+from flexclear.tiers import Tiers
 
 
 class NewRequest(RequestTerms):
-    """A FlexRequest, in one of three forms.
+    """A FlexRequest, in one of four forms.
 
     1. `point`, `direction` and `quantity`: relief weighted by impact factors.
     2. `element`, `direction` and `quantity`: lower that branch's active flow.
     3. `element` alone: hold it within its limit.
+    4. `element` and `subscribed_mw`: keep the import through that branch to a contracted level.
     """
 
     model_config = ConfigDict(
@@ -51,6 +53,8 @@ class RequestChange(Model):
     quantity: QuantitySeries | None = None
     max_price: ShortfallPrice | None = None
     headroom: QuantitySeries | None = None
+    subscribed_mw: QuantitySeries | None = None
+    penalty_tiers: Tiers = ()
 
 
 class DraftSelection(Model):
@@ -86,6 +90,7 @@ class RequestView(View):
 
     id: str
     session: str
+    buyer: str
     reference: str | None
     status: RequestStatus
     origin: RequestOrigin
@@ -95,6 +100,8 @@ class RequestView(View):
     quantity: Series | None
     max_price: float | None
     headroom: Series | None
+    subscribed_mw: Series | None = None
+    penalty_tiers: Tiers = ()
     estimate: Estimate | None
     version: int
     created_at: datetime
@@ -104,7 +111,8 @@ class RequestView(View):
         """Describe a request."""
         own = ("id", "reference", "status", "origin", "estimate", "version", "created_at")
         fields = {name: getattr(request, name) for name in own}
-        return cls.model_validate(request.terms_json | fields | {"session": request.session_id})
+        parties = {"session": request.session_id, "buyer": request.buyer_id}
+        return cls.model_validate(request.terms_json | fields | parties)
 
 
 class RequestList(View):
@@ -128,6 +136,7 @@ class Need(Estimate):
 
     id: str
     session: str
+    buyer: str
     kind: Literal["congestion", "voltage"]
     point: str | None
     estimated: bool

@@ -6,11 +6,13 @@ from sqlalchemy import Select, select
 
 from app.context import Context, require_version
 from app.errors import ConflictError, NotFoundError
+from app.products.screening import request_faults
 from app.requests.assessment import (
     Snapshot,
     add_for_violation,
     add_request,
     requests_on_elements,
+    runner_of,
     set_estimate,
 )
 from app.requests.models import FlexRequest, RequestStatus
@@ -24,9 +26,10 @@ from flexclear.terms import RequestTerms
 
 def post(context: Context, session_id: str, new: Mapping[str, NewRequest]) -> RequestList:
     """Publish requests, all or none. Each is keyed by its location in the caller's input."""
+    context.actor.require("dso", "tso")
     with context.looking_ahead() as ahead:
         session = access.get_as_buyer(ahead, session_id)
-        faults = [*_faults(session, new), *_held_twice(ahead, session, new)]
+        faults = [*_faults(ahead, session, new), *_held_twice(ahead, session, new)]
     faulty = {fault.location.rpartition(".")[0] for fault in faults}
     on_elements: list[tuple[str, RequestTerms]] = [
         (at, terms) for at, terms in new.items() if terms.element and at not in faulty
@@ -42,13 +45,13 @@ def post(context: Context, session_id: str, new: Mapping[str, NewRequest]) -> Re
             faults += error.faults
     refuse(faults)
 
-    session = access.for_preparing(context, session_id)
+    session = access.for_requesting(context, session_id)
     if snapshot:
         snapshot.require_same_basis(session)
     refuse(_held_twice(context, session, new))
     views = []
     for location, terms in new.items():
-        request = add_request(context, session, terms, "published", "posted")
+        request = add_request(context, session, context.actor.id, terms, "published", "posted")
         request.reference = terms.reference
         if location in estimates:
             set_estimate(request, estimates[location])
@@ -57,19 +60,24 @@ def post(context: Context, session_id: str, new: Mapping[str, NewRequest]) -> Re
 
 
 def draft(context: Context, session_id: str) -> RequestList:
-    """Draft a request for each violated element that has none."""
+    """Draft a request for each violated element of the actor's that has none."""
+    context.actor.require("dso", "tso")
     snapshot = Snapshot(context, session_id)
     outcome = snapshot.assess([("", request.terms) for request in snapshot.requests], detect=True)
-    session = access.for_preparing(context, session_id)
+    session = access.for_requesting(context, session_id)
     snapshot.same_requests(session)
-    drafts = [add_for_violation(context, session, e, "draft", "drafted") for e in outcome.detected]
+    own = (
+        each for each in outcome.detected if runner_of(session, each.element) == context.actor.id
+    )
+    drafts = [add_for_violation(context, session, each, "draft", "drafted") for each in own]
     return RequestList(items=[RequestView.of(each) for each in drafts])
 
 
 def publish_drafts(context: Context, session_id: str, ids: list[str] | None) -> RequestList:
     """Publish some or all drafts, so that providers see them and the clearing serves them."""
-    session = access.for_preparing(context, session_id)
-    live = {request.id: request for request in requests_on_elements(context, session.id)}
+    session = access.for_requesting(context, session_id)
+    on_elements = requests_on_elements(context, session.id)
+    live = {each.id: each for each in on_elements if each.buyer_id == context.actor.id}
     refuse(
         Fault(f"ids[{row}]", "the session has no such draft")
         for row, request_id in enumerate(ids or ())
@@ -87,14 +95,15 @@ def amend(
     context: Context, request_id: str, change: RequestChange, version: int | None
 ) -> RequestView:
     """Change a request until the gate closes."""
+    context.actor.require("dso", "tso")
     fields = change.model_dump(exclude_unset=True, exclude={"reference"})
     with context.looking_ahead() as ahead:
         seen = get(ahead, request_id)
         require_version(seen.version, version)
         terms = validated(RequestTerms, seen.terms_json | fields)
-        refuse(_faults(seen.session, {"": terms}))
+        refuse(_faults(ahead, seen.session, {"": terms}))
     snapshot = estimate = None
-    if terms.element and fields.keys() & {"quantity", "direction"}:
+    if terms.element and fields.keys() & {"quantity", "direction", "subscribed_mw"}:
         snapshot = Snapshot(context, seen.session_id)
         [estimate] = snapshot.assess([("", terms)]).stated
 
@@ -128,10 +137,8 @@ def withdraw(context: Context, request_id: str, version: int | None) -> RequestV
 
 
 def get(context: Context, request_id: str) -> FlexRequest:
-    """Return a request to its DSO or the operator."""
-    context.actor.require("dso", "operator")
-    query = select(FlexRequest).filter_by(id=request_id).join(MarketSession)
-    query = query.where(access.is_visible(context)).execution_options(populate_existing=True)
+    """Return a request to its buyer or the operator."""
+    query = _visible(context).filter_by(id=request_id).execution_options(populate_existing=True)
     if (request := context.db.scalar(query)) is None:
         raise NotFoundError("request")
     return request
@@ -141,30 +148,47 @@ def list_of(
     context: Context, session_id: str, status: RequestStatus | None, paging: Paging
 ) -> Page[RequestView]:
     """List a session's requests."""
-    query = select(FlexRequest).filter_by(session_id=access.get_as_buyer(context, session_id).id)
+    query = _visible(context).filter_by(session_id=access.get_as_buyer(context, session_id).id)
     query = query.filter_by(**({"status": status} if status else {}))
     return paging.fetch(context.db, query, FlexRequest.id, RequestView.of)
 
 
 def standing(context: Context, session_id: str) -> Select[FlexRequest]:
     """Select a session's drafted and published requests."""
-    query = select(FlexRequest).filter_by(session_id=access.get_as_buyer(context, session_id).id)
+    query = _visible(context).filter_by(session_id=access.get_as_buyer(context, session_id).id)
     return query.where(FlexRequest.status != "withdrawn").order_by(FlexRequest.id)
 
 
+def _visible(context: Context) -> Select[FlexRequest]:
+    actor = context.actor
+    actor.require("dso", "tso", "operator")
+    return select(FlexRequest).filter_by(
+        **({} if actor.role == "operator" else {"buyer_id": actor.id})
+    )
+
+
 def _locked(context: Context, request_id: str, version: int | None) -> FlexRequest:
-    access.for_preparing(context, get(context, request_id).session_id)
+    access.for_requesting(context, get(context, request_id).session_id)
     request = get(context, request_id)
     require_version(request.version, version)
     return request
 
 
-def _faults(session: MarketSession, new: Mapping[str, RequestTerms]) -> Iterator[Fault]:
-    periods = session.terms.periods
+def _faults(
+    context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
+) -> Iterator[Fault]:
+    periods, product, version = session.terms.periods, session.product, session.grid_version
+    own = version.held_by(context.actor.id) if version and version.shares else None
     for location, terms in new.items():
-        yield from (fault.within(location) for fault in terms.period_faults(periods))
-        if terms.element and session.grid_version_id is None:
-            yield Fault("element", "this session has no grid; use `point`").within(location)
+        faults = [
+            *terms.period_faults(periods),
+            *(request_faults(product, terms) if product else ()),
+        ]
+        if terms.element and version is None:
+            faults.append(Fault("element", "this session has no grid; use `point`"))
+        elif terms.element and own is not None and terms.element not in own:
+            faults.append(Fault("element", f"your area of the grid has no {terms.element}"))
+        yield from (fault.within(location) for fault in faults)
 
 
 def _held_twice(
@@ -177,6 +201,7 @@ def _held_twice(
         request.terms.element: request.id
         for request in requests_on_elements(context, session.id)
         if request.terms.holds_limit and request.id != except_for
+        if request.buyer_id == context.actor.id or _is_shared_with(context, session, request)
     }
     for location, terms in new.items():
         if (
@@ -184,3 +209,9 @@ def _held_twice(
             and (holder := holders.setdefault(terms.element, location)) != location
         ):
             yield Fault("element", f"{holder} already holds it; amend that one").within(location)
+
+
+def _is_shared_with(context: Context, session: MarketSession, request: FlexRequest) -> bool:
+    """Return whether the actor's area overlaps another buyer's at that one's request."""
+    holders = session.grid_version.holders if session.grid_version else None
+    return context.actor.id in (holders or {}).get(request.terms_json["element"], ())

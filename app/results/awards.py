@@ -1,10 +1,11 @@
 """Publish a result: from here on its awards are binding."""
 
-from sqlalchemy import insert, select
+from sqlalchemy import insert
 
-from app.assets.models import Asset
 from app.context import Context
 from app.errors import NoResultError
+from app.pools import service as pools
+from app.results.dispatches import Order, dispatch
 from app.results.models import Award, latest_clearing
 from app.sessions.models import MarketSession
 from flexclear.formats.case_folder import unzip_case
@@ -31,22 +32,15 @@ def publish(context: Context, session: MarketSession) -> None:
         raise NoResultError("The session has not been cleared.")
     case, result = unzip_case(clearing.case), Result.model_validate_json(clearing.result)
     offers = {offer.id: offer for offer in case.offers}
-    places = {asset.id: (session.grid_id, asset.bus) for asset in case.assets}
-    if case.grid is None:  # The awards still load whichever grid their assets are on.
-        placed = select(Asset.id, Asset.grid_id, Asset.bus).filter_by(dso_id=session.dso_id)
-        places = {asset: (grid, bus) for asset, grid, bus in context.db.execute(placed)}
     rows = []
     for activation in result.activations:
         offer = offers[activation.offer]
-        grid_id, bus = places[offer.asset]
         rows.append(
             {
                 "offer_id": offer.id,
                 "period": activation.period,
                 "session_id": session.id,
-                "asset_id": offer.asset,
-                "grid_id": grid_id,
-                "bus": bus,
+                "asset_id": offer.lead_asset,
                 "starts": case.session.start_of(activation.period),
                 "ends": case.session.start_of(activation.period + 1),
                 "product": offer.product,
@@ -57,4 +51,10 @@ def publish(context: Context, session: MarketSession) -> None:
         )
     if rows:
         context.db.execute(insert(Award), rows)
+    for kind in ("award", "rebound"):
+        entries = result.activations if kind == "award" else result.rebounds
+        dispatch(
+            context, session, case, kind, (Order(e.offer, e.period, e.quantity) for e in entries)
+        )
+    pools.offer(context, session, result.pools)
     session.state, session.reason, session.published_at = "published", None, context.now()

@@ -7,40 +7,46 @@ from itertools import accumulate
 
 from sqlalchemy import select
 
+from app.assets.models import Asset
 from app.context import Context
-from app.results.models import Award
+from app.results.models import Dispatch
+from app.sessions import access
 from app.sessions.models import MarketSession
 from flexclear.case import EarlierAward
 from flexclear.fields import Direction, Product
 
 
 class Commitments:
-    """Published awards, mapped onto a session's periods, which may be of another length.
+    """Awards and rebounds, mapped onto a session's periods, which may be of another length.
 
     A sandbox session has none, and its own awards count for no other.
     """
 
     def __init__(self, context: Context, session: MarketSession, assets: Collection[str]) -> None:
         self._terms = session.terms
-        self._by_asset: dict[tuple[str, Product], list[Award]] = defaultdict(list)
-        self._by_bus: dict[tuple[int, Product], list[Award]] = defaultdict(list)
+        self._by_asset: dict[tuple[str, Product], list[Dispatch]] = defaultdict(list)
+        self._by_bus: dict[tuple[int, Product], list[Dispatch]] = defaultdict(list)
         query = (
-            select(Award)
-            .join(MarketSession)
+            select(Dispatch, Asset)
+            .join(MarketSession, MarketSession.id == Dispatch.session_id)
+            .join(Asset, Asset.id == Dispatch.asset_id)
             .where(
-                MarketSession.dso_id == session.dso_id,
+                access.bought_in_by(session.buyer_ids),
                 MarketSession.delivery_ends > session.delivery_starts,
                 ~MarketSession.sandbox,
-                Award.starts < session.delivery_ends,
-                Award.ends > session.delivery_starts,
+                Dispatch.starts < session.delivery_ends,
+                Dispatch.ends > session.delivery_starts,
             )
-            .order_by(Award.offer_id, Award.period)
+            .order_by(Dispatch.id)
         )
-        for award in () if session.sandbox else context.db.scalars(query):
-            if award.asset_id in assets:
-                self._by_asset[award.asset_id, award.product].append(award)
-            if award.bus is not None and award.grid_id == session.grid_id:
-                self._by_bus[award.bus, award.product].append(award)
+        grid_id = session.grid_id or ""
+        for award, asset in () if session.sandbox else context.db.execute(query):
+            if asset.id in assets:
+                self._by_asset[asset.id, award.product].append(award)
+            # What was bought on another model of the same grid acts at the asset's bus in this.
+            bus = award.bus if award.grid_id == grid_id else asset.places.get(grid_id)
+            if bus is not None:
+                self._by_bus[bus, award.product].append(award)
 
     def on_grid(self, buses: Collection[int]) -> list[EarlierAward]:
         """Return the mean power that was bought at each of these buses in each period."""
@@ -69,7 +75,7 @@ class Commitments:
             for changes in steps
         ]
 
-    def _mean(self, awards: list[Award]) -> tuple[float, ...]:
+    def _mean(self, awards: list[Dispatch]) -> tuple[float, ...]:
         means, length = [0.0] * self._terms.periods, timedelta(hours=self._terms.hours)
         for award in awards:
             signed = award.quantity if award.direction == "up" else -award.quantity
@@ -77,7 +83,7 @@ class Commitments:
                 means[period] += signed * ((ends - begins) / length)
         return tuple(round(mean, 9) for mean in means)
 
-    def _overlaps(self, award: Award) -> Iterator[tuple[int, datetime, datetime]]:
+    def _overlaps(self, award: Dispatch) -> Iterator[tuple[int, datetime, datetime]]:
         terms = self._terms
         first = (award.starts - terms.start_of(0)) // timedelta(minutes=terms.period_minutes)
         for period in range(max(first, 0), terms.periods):

@@ -1,11 +1,11 @@
 """Freeze a closed session into a case, from which alone its result follows."""
 
 import hashlib
-from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import select
 
+from app.assets import caps
 from app.assets.models import Asset
 from app.context import Context
 from app.ids import new_id
@@ -15,11 +15,11 @@ from app.requests.models import FlexRequest
 from app.requests.needs import impact_factor
 from app.results.commitments import Commitments
 from app.results.models import Clearing, latest_clearing
+from app.results.room import room_of
 from app.results.schemas import RevisionView
 from app.schemas import validated
 from app.sessions.models import MarketSession
 from flexclear.case import Case
-from flexclear.fields import Direction, Product, Series, per_period
 from flexclear.formats.case_folder import zip_case
 from flexclear.offer_terms import Availability
 
@@ -44,19 +44,34 @@ def freeze(context: Context, session: MarketSession) -> Clearing:
     return clearing
 
 
+def bidding_assets(context: Context, session: MarketSession) -> list[Asset]:
+    """Return the assets behind a session's standing offers."""
+    terms = (Offer.asset_id, Offer.terms_json["portfolio"])
+    offers = context.db.execute(select(*terms).filter_by(session_id=session.id, status="active"))
+    named = {asset for lead, portfolio in offers for asset in portfolio or [lead]}
+    connected = select(Asset).where(Asset.dso_id.in_(session.buyer_ids)).order_by(Asset.id)
+    return [asset for asset in context.db.scalars(connected) if asset.id in named]
+
+
 def _build_case(context: Context, session: MarketSession) -> Case:
     db = context.db
     active = select(Offer).filter_by(session_id=session.id, status="active")
     published = select(FlexRequest).filter_by(session_id=session.id, status="published")
-    bidding = select(Asset).where(Asset.id.in_(active.with_only_columns(Offer.asset_id)))
     requests = db.scalars(published.order_by(FlexRequest.id)).all()
-    assets = db.scalars(bidding.order_by(Asset.id)).all()
+    assets, levels = (
+        bidding_assets(context, session),
+        {b.participant_id: b.level for b in session.buyers},
+    )
     declared = {
         row.asset_id: Availability.model_validate(row.terms_json)
         for row in db.scalars(select(DeclaredAvailability).filter_by(session_id=session.id))
     }
-    places, periods = Places(session), session.terms.periods
-    commitments = Commitments(context, session, {asset.id for asset in assets})
+    places = Places(session)
+    ids = {asset.id for asset in assets}
+    commitments, capped = (
+        Commitments(context, session, ids),
+        caps.by_period(context, ids, session.terms),
+    )
 
     grid, files = None, {}
     if session.grid_version:
@@ -66,28 +81,42 @@ def _build_case(context: Context, session: MarketSession) -> Case:
             "file": _GRID_FILE,
             "forecast": _FORECAST_FILE if session.forecast else None,
             "earlier_awards": commitments.on_grid(places.buses),
+            "areas": [dict(a) | {"level": levels[a.buyer]} for a in session.grid_version.areas],
         }
-    points = sorted({request.terms_json["point"] for request in requests} - {None})
+    # Two buyers may give their points the same name.
+    points = {
+        request: request.id if session.is_joint else request.terms_json["point"]
+        for request in requests
+        if request.terms_json["point"]
+    }
     decided = _decisions(session)
     case = {
         "format": 1,
         "session": session.terms,
         "grid": grid,
         "impact_factors": {
-            point: {a.id: factor for a in assets if (factor := impact_factor(session, point, a))}
-            for point in points
+            point: {a.id: factor for a in assets if (factor := impact_factor(request, a))}
+            for request, point in points.items()
         },
         "assets": [
             {
                 "id": asset.id,
                 "provider": asset.provider_id,
-                "bus": asset.bus if grid and places.hold(asset) else None,
+                "bus": places.bus_of(asset),
+                "level": levels[asset.dso_id],
+                "cap": capped.get(asset.id),
                 "available": asset.status == "approved" and places.hold(asset),
-                **_room(asset, declared.get(asset.id, Availability()), commitments, periods),
+                **room_of(
+                    asset, declared.get(asset.id, Availability()), commitments, session.terms
+                ),
             }
             for asset in assets
         ],
-        "requests": [r.terms_json | {"id": r.id, "buyer": session.dso_id} for r in requests],
+        "requests": [
+            r.terms_json
+            | {"id": r.id, "point": points.get(r), "buyer": r.buyer_id, "level": levels[r.buyer_id]}
+            for r in requests
+        ],
         "offers": [
             offer.terms_json | {"id": offer.id} | decided.get(offer.id, {})
             for offer in db.scalars(active.order_by(Offer.id))
@@ -103,44 +132,3 @@ def _decisions(session: MarketSession) -> dict[str, dict[str, Any]]:
     revision = RevisionView.model_validate(session.revision)
     excluded: dict[str, dict[str, Any]] = {offer: {"excluded": True} for offer in revision.exclude}
     return excluded | {pin.offer: {"pinned_quantity": pin.quantity} for pin in revision.pin}
-
-
-def _room(
-    asset: Asset, declared: Availability, commitments: Commitments, periods: int
-) -> dict[str, Any]:
-    """Return what is left of an asset, after its provider's declaration and earlier awards."""
-
-    def free(name: str, product: Product, direction: Direction | None) -> Series:
-        registered, own = getattr(asset, name), getattr(declared, name)
-        sold = commitments.peak(asset.id, product, direction)
-        # An asset that is sold one way is not bought the other way in the same period.
-        either_way = commitments.peak(asset.id, product, None)
-        bounds = per_period(registered if own is None else own, periods)
-        return _compact(
-            [
-                0.0 if total > taken + 1e-9 else max(round(min(bound, registered) - taken, 9), 0.0)
-                for bound, taken, total in zip(bounds, sold, either_way, strict=True)
-            ]
-        )
-
-    def baseline(series: Series | None, product: Product) -> Series:
-        moved = commitments.mean_power(asset.id, product)
-        planned = per_period(series or 0.0, periods)
-        return _compact([plan + move for plan, move in zip(planned, moved, strict=True)])
-
-    room = {
-        "max_up": free("max_up", "active_power", "up"),
-        "max_down": free("max_down", "active_power", "down"),
-        "max_reactive": free("max_reactive", "reactive_power", None),
-    }
-    if asset.rated_mva is None:
-        return room
-    return room | {
-        "rated_mva": asset.rated_mva,
-        "baseline_p_mw": baseline(declared.baseline_p_mw, "active_power"),
-        "baseline_q_mvar": baseline(declared.baseline_q_mvar, "reactive_power"),
-    }
-
-
-def _compact(values: Sequence[float]) -> Series:
-    return values[0] if len(set(values)) == 1 else tuple(values)

@@ -1,12 +1,15 @@
-"""Tables of clearings and awards."""
+"""Tables of clearings, awards and dispatches."""
 
 from datetime import datetime
+from typing import Literal
 
-from sqlalchemy import BigInteger, ForeignKey, Index, Text, select
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Text, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from app.database import Base, Json
 from flexclear.fields import Direction, Product
+
+DispatchKind = Literal["award", "rebound", "tso_activation"]
 
 
 class Clearing(Base):
@@ -30,6 +33,9 @@ class Clearing(Base):
     relief: Mapped[bytes | None] = mapped_column(deferred=True)
     """How each need was served; see `app.results.relief`."""
     indicators: Mapped[Json | None]
+    parts: Mapped[Json | None]
+    """In a joint session, the indicators of each buyer's part."""
+    concentration: Mapped[list[Json] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     cleared_at: Mapped[datetime | None]
 
     __table_args__ = (Index(None, "session_id", "number", unique=True),)
@@ -39,20 +45,38 @@ class Award(Base):
     """What was bought of one offer in one period. The key rules out a second publication."""
 
     __tablename__ = "awards"
-    __table_args__ = (Index(None, "asset_id", "ends"), Index(None, "grid_id", "ends"))
+    __table_args__ = (Index(None, "asset_id", "ends"),)
 
     offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"), primary_key=True)
     period: Mapped[int] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
-    grid_id: Mapped[str | None] = mapped_column(ForeignKey("grids.id"))
-    bus: Mapped[int | None] = mapped_column(BigInteger)
     starts: Mapped[datetime]
     ends: Mapped[datetime]
     product: Mapped[Product] = mapped_column(Text)
     direction: Mapped[Direction] = mapped_column(Text)
     quantity: Mapped[float]
     payment_cents: Mapped[int] = mapped_column(BigInteger)
+
+
+class Dispatch(Base):
+    """What one asset must do in one period, and where that acts."""
+
+    __tablename__ = "dispatches"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"), index=True)
+    kind: Mapped[DispatchKind] = mapped_column(Text)
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"), index=True)
+    grid_id: Mapped[str | None] = mapped_column(ForeignKey("grids.id"))
+    bus: Mapped[int | None] = mapped_column(BigInteger)
+    period: Mapped[int]
+    starts: Mapped[datetime]
+    ends: Mapped[datetime]
+    product: Mapped[Product] = mapped_column(Text)
+    direction: Mapped[Direction] = mapped_column(Text)
+    quantity: Mapped[float]
 
 
 def latest_clearing(db: Session, session_id: str) -> Clearing | None:

@@ -3,6 +3,7 @@
 import io
 import zipfile
 from collections import defaultdict
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,11 +28,6 @@ class ReliefWriter:
         self._offer_row = {offer.id: row for row, offer in enumerate(case.offers)}
         self._series: dict[str, Floats] = defaultdict(lambda: np.zeros((3, case.session.periods)))
 
-    @property
-    def requested_mwh(self) -> float:
-        """The sum of all needs so far."""
-        return float(sum(series[0].sum() for series in self._series.values())) * self._session.hours
-
     def add(self, served: "PeriodRelief") -> None:
         """Take in one period."""
         if not served.requests:
@@ -42,7 +38,9 @@ class ReliefWriter:
         offers = served.offers
         rows = [self._offer_row[offer] for offer in served.offer_ids]
         book = [rows, offers.reactive, offers.price, offers.quantity, served.accepted]
-        effect = np.where(served.effect < FAINTEST_EFFECT, 0, served.effect.round(5))
+        effect = np.where(
+            (served.effect < FAINTEST_EFFECT) | offers.rebound, 0, served.effect.round(5)
+        )
         self._write(f"requests_{served.period}", served.requests)
         self._write(f"book_{served.period}", np.array(book, dtype=float))
         self._write(f"effect_{served.period}", effect.astype(np.float32))
@@ -68,13 +66,20 @@ class ReliefWriter:
 class Relief:
     """Reads what a `ReliefWriter` wrote."""
 
-    def __init__(self, packed: bytes) -> None:
-        self._packed = packed
-        requests, series = self._read("requests", "series")
-        self.requests: list[str] = requests.tolist()
-        self.need: Floats = series[:, 0]
+    def __init__(
+        self,
+        packed: bytes,
+        requests: Collection[str] | None = None,
+        offers: Collection[str] | None = None,
+    ) -> None:
+        """Read all of it, or only what concerns some requests and offers."""
+        self._packed, self._offers = packed, offers
+        names, series = self._read("requests", "series")
+        kept = np.array([requests is None or name in requests for name in names], dtype=bool)
+        self.requests: list[str] = names[kept].tolist()
+        self._series: Floats = series[kept]
+        self.need: Floats = self._series[:, 0]
         """Requests by periods, in MW."""
-        self._series: Floats = series
 
     def of(self, request: str) -> NeedRelief:
         """Return one need and its relief."""
@@ -107,7 +112,7 @@ class Relief:
                 bought_relief=round(accepted * per_unit, 6),
             )
             for row, reactive, price, quantity, accepted, per_unit in np.vstack([book, effect]).T
-            if per_unit
+            if per_unit and (self._offers is None or ids[int(row)] in self._offers)
         ]
         return sorted(steps, key=lambda step: (step.price_per_relief, -step.bought_relief))
 

@@ -21,7 +21,7 @@ def settle(context: Context, session: MarketSession, revision: Revision) -> Revi
     offers = {offer.id: OfferView.of(offer) for offer in context.db.scalars(named)}
     periods = session.terms.periods
     refuse(_faults(revision, offers, periods))
-    has_need = service.relief(context, session.id, None).need.sum(axis=0) > 0
+    has_need = service.cleared(context, session.id, None).relief.need.sum(axis=0) > 0
 
     def spelled_out(pin: Pin) -> Pin:
         offered = zip(per_period(offers[pin.offer].quantity, periods), has_need, strict=True)

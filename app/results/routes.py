@@ -5,13 +5,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from app.errors import ConflictError, NoResultError
-from app.http.call import AnyCall, DsoOrOperatorCall
+from app.http.call import AnyCall, BuyerOrOperatorCall, OperatorCall
 from app.http.parameters import PageQuery, PathId, QueryId, RunQuery, download, file_reply
 from app.http.problems import documented
 from app.results import service, tables
 from app.results.schemas import ElementState, MeritOrder, NeedRelief, ProviderResult, RunView
 from app.schemas import Page
 from app.spreadsheets import MEDIA_TYPES, Format
+from flexclear.concentration import Concentration
 from flexclear.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}", tags=["results"])
@@ -21,7 +22,7 @@ _NOT_YET = documented(NoResultError)
 
 @router.get("/result", response_model=Result | ProviderResult, responses=_NOT_YET)
 def get_result(call: AnyCall, session_id: PathId, run: RunQuery = None) -> Response:
-    """The whole result for the DSO and the operator. A provider gets its published awards."""
+    """All of it for its host and the operator. Other buyers and providers get their own parts."""
     return call.read(lambda c: service.get(c, session_id, run))
 
 
@@ -31,7 +32,7 @@ def get_result(call: AnyCall, session_id: PathId, run: RunQuery = None) -> Respo
     responses=documented(NoResultError, ConflictError),
 )
 def list_element_states(
-    call: DsoOrOperatorCall,
+    call: BuyerOrOperatorCall,
     session_id: PathId,
     paging: PageQuery,
     element: QueryId = None,
@@ -43,7 +44,7 @@ def list_element_states(
 
 @router.get("/result/needs", response_model=Page[NeedRelief], responses=_NOT_YET)
 def list_need_relief(
-    call: DsoOrOperatorCall, session_id: PathId, paging: PageQuery, run: RunQuery = None
+    call: BuyerOrOperatorCall, session_id: PathId, paging: PageQuery, run: RunQuery = None
 ) -> Response:
     """Each need by period, against the relief that it got."""
     return call.read(lambda c: service.list_needs(c, session_id, run, paging))
@@ -51,14 +52,24 @@ def list_need_relief(
 
 @router.get("/result/needs/{request_id}/merit-order", response_model=MeritOrder, responses=_NOT_YET)
 def get_merit_order(
-    call: DsoOrOperatorCall,
+    call: BuyerOrOperatorCall,
     session_id: PathId,
     request_id: PathId,
     period: Annotated[int | None, Query(ge=0, description="Left out, the need's worst.")] = None,
     run: RunQuery = None,
 ) -> Response:
     """The offers that would relieve a need, by price per MW of relief."""
-    return call.read(lambda c: service.relief(c, session_id, run).merit_order(request_id, period))
+    return call.read(
+        lambda c: service.cleared(c, session_id, run).relief.merit_order(request_id, period)
+    )
+
+
+@router.get("/result/concentration", response_model=Page[Concentration], responses=_NOT_YET)
+def list_concentration(
+    call: OperatorCall, session_id: PathId, paging: PageQuery, run: RunQuery = None
+) -> Response:
+    """For the operator: each need's Herfindahl index, and the providers it cannot do without."""
+    return call.read(lambda c: service.list_concentration(c, session_id, run, paging))
 
 
 @router.get(
@@ -79,13 +90,13 @@ def download_table(
 
 
 @router.get("/runs", response_model=Page[RunView])
-def list_runs(call: DsoOrOperatorCall, session_id: PathId, paging: PageQuery) -> Response:
+def list_runs(call: BuyerOrOperatorCall, session_id: PathId, paging: PageQuery) -> Response:
     """Every clearing of the session, with its indicators and the review that led to it."""
     return call.read(lambda c: service.list_runs(c, session_id, paging))
 
 
 @router.get("/case", response_class=Response, responses=file_reply("application/zip") | _NOT_YET)
-def download_case(call: DsoOrOperatorCall, session_id: PathId, run: RunQuery = None) -> Response:
+def download_case(call: BuyerOrOperatorCall, session_id: PathId, run: RunQuery = None) -> Response:
     """The frozen case as a zip. `flexclear clear` gives the session's result from it."""
     name = f"{session_id}.zip"
     return call.read(

@@ -5,10 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from app.results.models import DispatchKind
 from app.schemas import Id, View, example
 from flexclear.fields import Direction, Model, Name, Product, QuantitySeries
 from flexclear.indicators import Indicators
-from flexclear.result import Readings, Rejection
+from flexclear.result import Readings, Reason, Rejection, ScheduledRebound
 
 
 class ElementState(View):
@@ -26,7 +27,8 @@ class AwardView(View):
     """What a provider must deliver in one period, and is paid for it."""
 
     offer: str
-    asset: str
+    asset: str | None
+    """Null for a portfolio. The schedule has each asset's part."""
     period: int
     starts: datetime
     ends: datetime
@@ -34,12 +36,41 @@ class AwardView(View):
     direction: Direction
     quantity: float
     payment: float
+    """All that is paid for it, with any make-whole and start-up."""
+    price: float | None
+    """Per MWh, by the session's pricing rule."""
+    make_whole: float
+    start_up: float
+
+
+class AssetOrder(View):
+    """What one asset must do in one period."""
+
+    asset: str = Field(validation_alias="asset_id")
+    offer: str = Field(validation_alias="offer_id")
+    kind: DispatchKind
+    period: int
+    starts: datetime
+    ends: datetime
+    product: Product
+    direction: Direction
+    quantity: float
+
+
+class Forwarded(View):
+    """What is left of an offer and has gone on to the TSO, which may activate it."""
+
+    offer: str
+    period: int
+    quantity: float
 
 
 class ProviderTotals(View):
     """Sums over a provider's own awards."""
 
     payments: float
+    make_whole: float
+    start_up_cost: float
     volume_mwh: float
     reactive_volume_mvarh: float
 
@@ -50,6 +81,14 @@ class ProviderResult(View):
     currency: str
     activations: list[AwardView]
     rejections: list[Rejection]
+    reasons: list[Reason]
+    """Why each offer won or lost, in each period in which it was on offer."""
+    rebounds: list[ScheduledRebound]
+    forwarded: list[Forwarded]
+    tso_activations: list[AwardView]
+    """Of forwarded offers. The TSO pays for them, and they are not in the totals."""
+    schedule: list[AssetOrder]
+    """Awards, rebounds and the TSO's activations, asset by asset."""
     totals: ProviderTotals
 
 

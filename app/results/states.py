@@ -1,6 +1,7 @@
 """Every element's loading or voltage in every period, before and after, stored compactly."""
 
 import io
+from collections.abc import Collection
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -38,6 +39,11 @@ class States:
         """Read what `pack` wrote."""
         with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
             return cls(*(archive[field.name] for field in fields(cls)))
+
+    def restricted(self, elements: Collection[str]) -> "States":
+        """Keep these elements, in the grid's own order."""
+        kept = np.array([name in elements for name in self.names.tolist()], dtype=bool)
+        return States(*(getattr(self, field.name)[..., kept] for field in fields(self)))
 
     def worst_first(self, *, buses: bool) -> list[int]:
         """Return the live buses or branches, ordered by how far past its limit each ever goes."""

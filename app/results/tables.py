@@ -26,6 +26,7 @@ _COLUMNS: dict[TableName, tuple[str, ...]] = {
     "awards": (
         *("period", "starts", "provider", "asset", "metering_point", "reference", "offer"),
         *("product", "direction", "quantity", "unit", "price", "payment", "currency"),
+        *("paid_price", "make_whole", "start_up"),
     ),
     "shortfalls": ("period", "starts", "need", "request", "quantity", "unit"),
 }
@@ -38,25 +39,25 @@ class Bidder:
     provider: str
     asset: str
     metering_point: str
-    bus: int | None
     reference: str | None
 
 
 def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
-    """Describe each offer of a closed session that the actor may see."""
-    names = (Participant.name, Asset.name, Asset.metering_point, Asset.bus, Offer.reference)
+    """Describe a provider's own offers, or for others all. Look up only those that they may see."""
+    names = (Participant.name, Asset.name, Asset.metering_point, Offer.reference)
     query = (
-        select(Offer.id, *names)
+        select(Offer.id, Offer.terms_json["portfolio"], *names)
         .join(Asset, Asset.id == Offer.asset_id)
         .join(Participant, Participant.id == Offer.provider_id)
         .where(Offer.session_id == session.id, Offer.status == "active")
     )
     if context.actor.role == "fsp":
         query = query.where(Offer.provider_id == context.actor.id)
-    return {
-        offer: Bidder(provider, name or meter, meter, bus, reference)
-        for offer, provider, name, meter, bus, reference in context.db.execute(query)
-    }
+    found = {}
+    for offer, portfolio, provider, name, meter, reference in context.db.execute(query):
+        others = f" and {len(portfolio) - 1} more" if portfolio and len(portfolio) > 1 else ""
+        found[offer] = Bidder(provider, (name or meter) + others, meter, reference)
+    return found
 
 
 def need_names(context: Context, session: MarketSession) -> dict[str, str]:
@@ -98,6 +99,9 @@ def award_rows(
                 "price": price[award.period] if isinstance(price, list) else price,
                 "payment": award.payment,
                 "currency": currency,
+                "paid_price": award.price,
+                "make_whole": award.make_whole,
+                "start_up": award.start_up,
             }
             rows.append((award.period, row))
     return [row for _, row in sorted(rows, key=lambda each: each[0])]
@@ -127,7 +131,7 @@ def export(
     if table == "awards":
         rows = award_rows(context, session, service.get(context, session_id, run).activations)
     else:
-        rows = shortfall_rows(context, session, service.for_buyer(context, session_id, run))
+        rows = shortfall_rows(context, session, service.cleared(context, session_id, run).result)
     columns = _COLUMNS[table]
     return write_table(kind, columns, ([row[name] for name in columns] for row in rows))
 

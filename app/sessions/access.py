@@ -4,24 +4,30 @@ Whoever writes an order holds the session's lock shared, and closing holds it al
 closes either before an order's check of the state, or after that order has committed.
 """
 
-from sqlalchemy import ColumnElement, select, true
+from sqlalchemy import ColumnElement, Select, select, true
 
 from app.assets.models import Asset
 from app.context import Context
 from app.database import lock
-from app.errors import GateClosedError, GateNotOpenError, NotFoundError
-from app.sessions.models import MarketSession
+from app.errors import ForbiddenError, GateClosedError, GateNotOpenError, NotFoundError
+from app.sessions.models import MarketSession, SessionBuyer
 
 
 def is_visible(context: Context) -> ColumnElement[bool]:
-    """Match a DSO's own sessions, and for a provider those of DSOs that approved its assets."""
+    """Match a buyer's sessions, and for a provider those of buyers that approved its assets."""
     actor = context.actor
     if actor.role == "operator":
         return true()
     if actor.role == "fsp":
         admitted = (Asset.provider_id == actor.id) & Asset.approved_at.is_not(None)
-        return MarketSession.dso_id.in_(select(Asset.dso_id).where(admitted))
-    return MarketSession.dso_id == actor.id
+        return bought_in_by(select(Asset.dso_id).where(admitted))
+    return bought_in_by([actor.id])
+
+
+def bought_in_by(participants: list[str] | Select[str]) -> ColumnElement[bool]:
+    """Match the sessions in which one of these buys."""
+    own = select(SessionBuyer.session_id).where(SessionBuyer.participant_id.in_(participants))
+    return MarketSession.id.in_(own)
 
 
 def get(context: Context, session_id: str) -> MarketSession:
@@ -33,9 +39,24 @@ def get(context: Context, session_id: str) -> MarketSession:
 
 
 def get_as_buyer(context: Context, session_id: str) -> MarketSession:
-    """Return a session to its DSO or the operator."""
-    context.actor.require("dso", "operator")
+    """Return a session to one of its buyers or the operator."""
+    context.actor.require("dso", "tso", "operator")
     return get(context, session_id)
+
+
+def as_host(context: Context, session_id: str, *, lock_it: bool = False) -> MarketSession:
+    """Return a session to those who see all of it, and may decide on it."""
+    context.actor.require("dso", "tso", "operator")
+    session = locked(context, session_id) if lock_it else get(context, session_id)
+    if not session.is_open_to(context.actor):
+        raise ForbiddenError("This session has several buyers, so this is the operator's alone.")
+    return session
+
+
+def lock_buyers(context: Context, session: MarketSession) -> None:
+    """Keep the buyers' other sessions from being frozen until this transaction ends."""
+    for participant_id in sorted(session.buyer_ids):
+        lock(context.db, participant_id)
 
 
 def locked(context: Context, session_id: str, *, shared: bool = False) -> MarketSession:
@@ -65,9 +86,18 @@ def for_bidding(context: Context, session_id: str) -> MarketSession:
     return session
 
 
-def for_preparing(context: Context, session_id: str) -> MarketSession:
-    """Return a session that its DSO may still change, and lock it."""
-    context.actor.require("dso")
+def for_requesting(context: Context, session_id: str) -> MarketSession:
+    """Return a session in which the actor buys and may still change its part, and lock it."""
+    context.actor.require("dso", "tso")
     session = locked(context, session_id)
+    require_before_closure(context, session)
+    return session
+
+
+def for_preparing(context: Context, session_id: str, *, lock_it: bool = True) -> MarketSession:
+    """Return a session whose terms the actor may still change, as its host."""
+    session = as_host(context, session_id, lock_it=lock_it)
+    if context.actor.role == "operator" and not session.is_joint:
+        raise ForbiddenError("Only its DSO or TSO can change this session.")
     require_before_closure(context, session)
     return session

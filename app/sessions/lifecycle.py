@@ -1,19 +1,19 @@
 """A session's steps: scheduled, open, closed, clearing, cleared, published.
 
-Where two locks are needed, the DSO's comes before the session's.
+Where several locks are needed, the buyers' come before the session's.
 """
 
-import structlog
-from sqlalchemy import select
+from collections.abc import Iterator
 
-from app.assets.models import Asset
+import structlog
+from sqlalchemy import ColumnElement, select
+
 from app.context import Context, Platform
-from app.database import lock
 from app.errors import ConflictError
 from app.jobs import queue
-from app.offers.models import Offer
+from app.pools import service as pools
 from app.results import awards, review
-from app.results.freeze import freeze
+from app.results.freeze import bidding_assets, freeze
 from app.results.models import latest_clearing
 from app.results.schemas import Revision
 from app.sessions import access
@@ -45,8 +45,7 @@ def close_early(context: Context, session_id: str) -> MarketSession:
 
 def cancel(context: Context, session_id: str, reason: str) -> MarketSession:
     """End a session with no awards. Offers that are sealed stay so."""
-    context.actor.require("dso", "operator")
-    session = access.locked(context, session_id)
+    session = access.as_host(context, session_id, lock_it=True)
     if session.state == "published":
         raise ConflictError("A published result is binding, so the session cannot be cancelled.")
     if session.state != "cancelled":
@@ -57,8 +56,7 @@ def cancel(context: Context, session_id: str, reason: str) -> MarketSession:
 
 def retry(context: Context, session_id: str) -> MarketSession:
     """Clear a failed session again, from a newly frozen case."""
-    context.actor.require("dso", "operator")
-    session = access.locked(context, session_id)
+    session = access.as_host(context, session_id, lock_it=True)
     _require_state(session, "retried", "failed")
     session.state, session.reason = "closed", None
     _clear_after_commit(context, session)
@@ -89,7 +87,7 @@ def publish_held(context: Context, session_id: str, run: int | None) -> MarketSe
 def start_clearing(platform: Platform, session_id: str) -> None:
     """Freeze a closed session's case and queue its job, unless it must wait for another."""
     with platform.writing() as context:
-        lock(context.db, access.get(context, session_id).dso_id)
+        access.lock_buyers(context, access.get(context, session_id))
         session = access.locked(context, session_id)
         if session.state != "closed":
             return
@@ -106,12 +104,13 @@ def start_clearing(platform: Platform, session_id: str) -> None:
             return
         session.state, session.reason = "clearing", None
         queue.enqueue(context, clearing)
+        for other in _sharing(context, session, MarketSession.forward_to_id.is_not(None)):
+            pools.lapse(context, other, session)
 
 
 def _reviewed(context: Context, session_id: str, run: int | None) -> MarketSession:
     """Lock a session for a decision on the run that the reviewer saw, if they name it."""
-    context.actor.require("dso", "operator")
-    session = access.locked(context, session_id)
+    session = access.as_host(context, session_id, lock_it=True)
     latest = latest_clearing(context.db, session.id)
     if run is not None and latest and latest.number != run:
         raise ConflictError(
@@ -142,30 +141,31 @@ def _require_state(session: MarketSession, action: str, *states: SessionState) -
 
 def _in_the_way(context: Context, session: MarketSession) -> MarketSession | None:
     """Return an unpublished session that is ahead of this one on a grid or an asset."""
-    if session.sandbox:
-        return None
-    overlapping = context.db.scalars(
-        select(MarketSession).where(
-            MarketSession.dso_id == session.dso_id,
-            MarketSession.id != session.id,
-            ~MarketSession.sandbox,
-            MarketSession.state.in_(["closed", "clearing", "cleared"]),
-            MarketSession.delivery_starts < session.delivery_ends,
-            MarketSession.delivery_ends > session.delivery_starts,
-        )
-    ).all()
-    for other in overlapping:
-        is_ahead = other.state != "closed" or (other.closed_at, other.id) < (
-            session.closed_at,
-            session.id,
-        )
-        if is_ahead and _footprint(context, other) & _footprint(context, session):
+    unpublished = MarketSession.state.in_(["closed", "clearing", "cleared"])
+    for other in _sharing(context, session, unpublished):
+        if other.state != "closed" or (other.closed_at, other.id) < (session.closed_at, session.id):
             return other
     return None
 
 
-def _footprint(context: Context, session: MarketSession) -> set[str]:
+def _sharing(
+    context: Context, session: MarketSession, wanted: ColumnElement[bool]
+) -> Iterator[MarketSession]:
+    """Yield the real sessions that could touch the same grid or asset at the same time."""
+    overlapping = select(MarketSession).where(
+        access.bought_in_by(session.buyer_ids),
+        wanted,
+        MarketSession.id != session.id,
+        ~MarketSession.sandbox,
+        MarketSession.delivery_starts < session.delivery_ends,
+        MarketSession.delivery_ends > session.delivery_starts,
+    )
+    others = [] if session.sandbox else context.db.scalars(overlapping).all()
+    own = _footprint(context, session) if others else set()
+    return (other for other in others if own & _footprint(context, other))
+
+
+def _footprint(context: Context, session: MarketSession) -> set[str | None]:
     """Return the ids of the assets and grids that a session's awards could touch."""
-    bidding = select(Offer.asset_id).filter_by(session_id=session.id, status="active")
-    rows = context.db.execute(select(Asset.id, Asset.grid_id).where(Asset.id.in_(bidding)))
-    return {each for row in (*rows, (session.grid_id,)) for each in row if each}
+    ids = {each for asset in bidding_assets(context, session) for each in (asset.id, *asset.places)}
+    return {*ids, session.grid_id} - {None}

@@ -1,4 +1,4 @@
-"""The table of market sessions."""
+"""Tables of market sessions, and of who buys in them."""
 
 from datetime import datetime, tzinfo
 from typing import Literal
@@ -6,8 +6,11 @@ from typing import Literal
 from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from app.context import Actor
 from app.database import Base, Json
 from app.grids.models import GridVersion
+from app.participants.models import Participant
+from app.products.schemas import TemplateView
 from app.schemas import zone_of
 from flexclear.terms import GridSettings, SessionTerms
 
@@ -24,6 +27,7 @@ class MarketSession(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     dso_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    """Its host: the one buyer, or the operator for a joint session."""
     name: Mapped[str]
     sandbox: Mapped[bool]
     review: Mapped[bool]
@@ -40,8 +44,9 @@ class MarketSession(Base):
     """As uploaded, gzipped."""
     forecast_json: Mapped[Json | None]
     """What the forecast shows."""
-    impact_factors: Mapped[Json] = mapped_column(deferred=True)
-    """By point, in place of the assets' standing factors."""
+    template_json: Mapped[Json | None]
+    """The product's rules, as they stood when the session was created."""
+    forward_to_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
 
     state: Mapped[SessionState] = mapped_column(Text, index=True)
     reason: Mapped[str | None]
@@ -55,6 +60,32 @@ class MarketSession(Base):
     created_at: Mapped[datetime]
 
     grid_version: Mapped[GridVersion | None] = relationship()
+    buyers: Mapped[list["SessionBuyer"]] = relationship(
+        lazy="selectin", order_by="SessionBuyer.level, SessionBuyer.participant_id"
+    )
+
+    @property
+    def buyer_ids(self) -> list[str]:
+        """Who buys, the most local first."""
+        return [buyer.participant_id for buyer in self.buyers]
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the operator hosts it for its buyers."""
+        return self.dso_id not in self.buyer_ids
+
+    def buyer(self, participant_id: str) -> "SessionBuyer":
+        """Return one of its buyers."""
+        return self.buyers[self.buyer_ids.index(participant_id)]
+
+    def is_open_to(self, actor: Actor) -> bool:
+        """Return whether an actor sees all of it. A joint session's buyers see only their parts."""
+        return actor.role == "operator" or actor.id == self.dso_id
+
+    @property
+    def product(self) -> TemplateView | None:
+        """What its orders are screened against."""
+        return TemplateView.model_validate(self.template_json) if self.template_json else None
 
     @property
     def terms(self) -> SessionTerms:
@@ -80,3 +111,19 @@ class MarketSession(Base):
     def zone(self) -> tzinfo:
         """Its local time: a named zone, or else the fixed offset of its start."""
         return zone_of(self.timezone, self.terms.start)
+
+
+class SessionBuyer(Base):
+    """A DSO or TSO that posts requests in a session. The assets on its grid can bid there."""
+
+    __tablename__ = "session_buyers"
+
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), primary_key=True)
+    participant_id: Mapped[str] = mapped_column(
+        ForeignKey("participants.id"), primary_key=True, index=True
+    )
+    level: Mapped[int]
+    impact_factors: Mapped[Json] = mapped_column(deferred=True)
+    """By its own points, in place of the assets' standing factors."""
+
+    participant: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)

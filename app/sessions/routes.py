@@ -13,13 +13,20 @@ from app.errors import (
     TooLargeError,
     VersionRequiredError,
 )
-from app.http.call import AnyCall, DsoCall, DsoCreation, DsoOrOperatorCall, OperatorCall
+from app.http.call import (
+    AnyCall,
+    BuyerCall,
+    BuyerOrOperatorCall,
+    BuyerOrOperatorCreation,
+    OperatorCall,
+)
 from app.http.parameters import (
     FILE_BODY,
     FileBody,
     IfMatch,
     PageQuery,
     PathId,
+    QueryId,
     download,
     file_reply,
 )
@@ -45,14 +52,14 @@ _SeenRun = Annotated[
 
 
 @router.post("", response_model=SessionView, status_code=201)
-def create_session(call: DsoCreation, new: NewSession) -> Response:
-    """A DSO creates a market session with its gates."""
+def create_session(call: BuyerOrOperatorCreation, new: NewSession) -> Response:
+    """A DSO or TSO creates a session of its own. The operator creates a joint one."""
     return call.create(lambda c: service.create(c, new))
 
 
 @router.get("", response_model=Page[SessionView])
 def list_sessions(call: AnyCall, paging: PageQuery, state: SessionState | None = None) -> Response:
-    """A DSO's own sessions. A provider sees those of each DSO that has approved an asset of its."""
+    """Those in which you buy. A provider sees those of each buyer that approved an asset of its."""
     return call.read(lambda c: service.list_visible(c, state, paging))
 
 
@@ -68,9 +75,9 @@ def get_session(call: AnyCall, session_id: PathId) -> Response:
     responses=documented(GateClosedError, ConflictError, StaleVersionError, VersionRequiredError),
 )
 def amend_session(
-    call: DsoCall, session_id: PathId, change: SessionChange, version: IfMatch
+    call: BuyerOrOperatorCall, session_id: PathId, change: SessionChange, version: IfMatch
 ) -> Response:
-    """The DSO moves a gate or changes how the grid is operated, until the gate closes."""
+    """Its host moves a gate or changes how the grid is operated, until the gate closes."""
     return call.change(lambda c: service.amend(c, session_id, change, version))
 
 
@@ -80,19 +87,19 @@ def amend_session(
     responses=documented(GateClosedError, ConflictError, TooLargeError),
     openapi_extra=FILE_BODY,
 )
-def upload_forecast(call: DsoCall, session_id: PathId, data: FileBody) -> Response:
-    """The DSO uploads a CSV file as the body: `time`, then columns such as `load.3.p_mw`."""
+def upload_forecast(call: BuyerOrOperatorCall, session_id: PathId, data: FileBody) -> Response:
+    """Its host uploads a CSV file as the body: `time`, then columns such as `load.3.p_mw`."""
     return call.change(lambda c: service.set_forecast(c, session_id, data))
 
 
 @router.get(
     "/{session_id}/forecast", response_class=Response, responses=file_reply("application/gzip")
 )
-def download_forecast(call: DsoOrOperatorCall, session_id: PathId) -> Response:
+def download_forecast(call: BuyerOrOperatorCall, session_id: PathId) -> Response:
     """The forecast as it was uploaded, gzipped."""
 
     def send(context: Context) -> Response:
-        if (forecast := access.get_as_buyer(context, session_id).forecast) is None:
+        if (forecast := access.as_host(context, session_id).forecast) is None:
             raise NotFoundError("forecast for a session")
         return download(forecast, f"{session_id}.csv.gz", "application/gzip")
 
@@ -104,17 +111,17 @@ def download_forecast(call: DsoOrOperatorCall, session_id: PathId) -> Response:
     response_model=ImpactFactors,
     responses=documented(GateClosedError),
 )
-def set_impact_factors(call: DsoCall, session_id: PathId, factors: ImpactFactors) -> Response:
-    """The DSO gives this session factors of its own, in place of those set at approval."""
+def set_impact_factors(call: BuyerCall, session_id: PathId, factors: ImpactFactors) -> Response:
+    """A buyer gives its points factors for this session, in place of those set at approval."""
     return call.change(lambda c: service.set_impact_factors(c, session_id, factors))
 
 
 @router.get("/{session_id}/impact-factors", response_model=ImpactFactors)
-def get_impact_factors(call: DsoOrOperatorCall, session_id: PathId) -> Response:
-    """The session's own factors."""
-    return call.read(
-        lambda c: ImpactFactors(points=access.get_as_buyer(c, session_id).impact_factors)
-    )
+def get_impact_factors(
+    call: BuyerOrOperatorCall, session_id: PathId, buyer: QueryId = None
+) -> Response:
+    """Your own factors for this session. The operator names the `buyer`, if there are several."""
+    return call.read(lambda c: service.get_impact_factors(c, session_id, buyer))
 
 
 @router.post("/{session_id}/close", response_model=SessionView, responses=_STEP)
@@ -124,14 +131,14 @@ def close_gate(call: OperatorCall, session_id: PathId) -> Response:
 
 
 @router.post("/{session_id}/publish", response_model=SessionView, responses=_STEP)
-def publish_result(call: DsoOrOperatorCall, session_id: PathId, run: _SeenRun = None) -> Response:
+def publish_result(call: BuyerOrOperatorCall, session_id: PathId, run: _SeenRun = None) -> Response:
     """Approve a result that is held in the state `cleared`."""
     return call.change(lambda c: service.view(c, lifecycle.publish_held(c, session_id, run)))
 
 
 @router.post("/{session_id}/clear-again", response_model=SessionView, responses=_STEP)
 def clear_again(
-    call: DsoOrOperatorCall, session_id: PathId, revision: Revision, run: _SeenRun = None
+    call: BuyerOrOperatorCall, session_id: PathId, revision: Revision, run: _SeenRun = None
 ) -> Response:
     """Exclude or pin offers of a held result. The new run is held too, and both are kept."""
     return call.change(
@@ -140,12 +147,12 @@ def clear_again(
 
 
 @router.post("/{session_id}/retry", response_model=SessionView, responses=_STEP)
-def retry_clearing(call: DsoOrOperatorCall, session_id: PathId) -> Response:
+def retry_clearing(call: BuyerOrOperatorCall, session_id: PathId) -> Response:
     """Clear a failed session again."""
     return call.change(lambda c: service.view(c, lifecycle.retry(c, session_id)))
 
 
 @router.post("/{session_id}/cancel", response_model=SessionView, responses=_STEP)
-def cancel_session(call: DsoOrOperatorCall, session_id: PathId, why: Cancellation) -> Response:
+def cancel_session(call: BuyerOrOperatorCall, session_id: PathId, why: Cancellation) -> Response:
     """End a session with no awards, at any time before publication."""
     return call.change(lambda c: service.view(c, lifecycle.cancel(c, session_id, why.reason)))

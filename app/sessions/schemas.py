@@ -5,11 +5,12 @@ from typing import Annotated
 
 from pydantic import Field, StrictBool
 
+from app.products.schemas import TemplateView
 from app.schemas import Id, View, Zone, example
 from app.sessions.models import SessionState
-from flexclear.fields import FactorSeries, Model, Moment, Name
+from flexclear.fields import FactorSeries, Level, Model, Moment, Name, Series
 from flexclear.indicators import Indicators
-from flexclear.terms import GridSettings, Method, SessionTerms
+from flexclear.terms import Forwarding, GridSettings, Method, SessionTerms
 
 
 class SessionGrid(GridSettings):
@@ -18,6 +19,14 @@ class SessionGrid(GridSettings):
     id: Id
     version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
     """Left out, the latest."""
+
+
+class NewBuyer(Model):
+    """A DSO or TSO that buys in a joint session."""
+
+    participant: Id
+    level: Level | None = None
+    """1 is the most local. Left out, its area's, else 1 for a DSO and 2 for a TSO."""
 
 
 class NewSession(SessionTerms):
@@ -42,8 +51,14 @@ class NewSession(SessionTerms):
     """Left out, when delivery starts. A sandbox then stays open until the operator closes it."""
     grid: SessionGrid | None = None
     """Left out, the session works on impact factors alone."""
+    buyers: Annotated[tuple[NewBuyer, ...], Field(max_length=100)] = ()
+    """Makes it a joint session, which the operator creates and hosts."""
+    template: Id | None = None
+    """The product whose rules its orders must keep. It may set the pricing rule."""
+    forward_to: Id | None = None
+    """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: StrictBool = False
-    """Hold the result until the DSO publishes it."""
+    """Hold the result until its host publishes it."""
     sandbox: StrictBool = False
     """A trial, which may lie in the past and has no effect on any other session."""
 
@@ -67,7 +82,10 @@ class ImpactFactors(Model):
     model_config = example(points={"north-feeder": {"ast_065a1c2b3d4e5f0a1b2c3d4e": [1, 0.9]}})
 
     points: dict[Name, dict[Id, FactorSeries]]
-    """By point and asset. For a point named here, the assets' standing factors do not count."""
+    """By point, and by the id of an asset, or of a DSO or TSO for all other assets on its grid.
+
+    For a point named here, the assets' standing factors do not count.
+    """
 
 
 class Cancellation(Model):
@@ -96,9 +114,12 @@ class JobProgress(View):
 
 
 class BuyerDetails(View):
-    """What only the DSO and the operator see of a session."""
+    """What only its buyers and the operator see of a session."""
 
+    sees_all: bool
+    """False for one of several buyers, whose indicators are those of its own part."""
     shortfall_price: float
+    counter_trade_price: Series | None = None
     method: Method
     time_limit_seconds: float | None
     review: bool
@@ -112,11 +133,21 @@ class BuyerDetails(View):
     """Of the result that is proposed or published."""
 
 
+class BuyerView(View):
+    """A DSO or TSO that buys in a session."""
+
+    participant: str
+    name: str
+    level: int
+
+
 class SessionView(View):
     """A market session."""
 
     id: str
     dso: str
+    """Its host: the one buyer, or the operator for a joint session."""
+    buyers: list[BuyerView]
     name: str
     state: SessionState
     reason: str | None
@@ -128,11 +159,16 @@ class SessionView(View):
     periods: int
     currency: str
     pricing: str
+    shortfall_sets_price: bool = False
     scheme: str
+    count_earlier_purchases: bool = True
+    template: TemplateView | None
+    forwarding: Forwarding | None = None
+    forward_to: str | None
     gate_opens: datetime
     gate_closes: datetime | None
     closed_at: datetime | None
     published_at: datetime | None
     buyer: BuyerDetails | None
-    """For the DSO and the operator."""
+    """For its buyers and the operator."""
     version: int

@@ -6,18 +6,15 @@ from functools import partial
 
 from sqlalchemy import select
 
-from app.assets import service as assets
 from app.assets.models import Asset
 from app.context import Context, require_version
-from app.grids import service as grids
-from app.grids.analysis import Basis, assess
+from app.grids.analysis import Basis
 from app.ids import new_id
-from app.isolation import run_isolated
 from app.jobs.models import Job
 from app.requests.assessment import Reassessment
 from app.results.models import latest_clearing
 from app.schemas import Page, Paging, only, validated
-from app.sessions import access
+from app.sessions import access, setup
 from app.sessions.models import MarketSession, SessionState
 from app.sessions.schemas import (
     BuyerDetails,
@@ -29,39 +26,50 @@ from app.sessions.schemas import (
 )
 from flexclear.errors import Fault, InputError, refuse
 from flexclear.fields import length_faults
-from flexclear.terms import GridSettings, SessionTerms
+from flexclear.terms import Forwarding, GridSettings, SessionTerms
 
 
 def create(context: Context, new: NewSession) -> SessionView:
     """Create a session. It is open at once unless its gate opens later."""
-    context.actor.require("dso")
-    now, sandbox = context.now(), new.sandbox or context.actor.sandbox
+    context.actor.require("dso", "tso", "operator")
+    with context.looking_ahead() as ahead:
+        (buyers, are_sandbox), product = setup.buyers_of(ahead, new), setup.product_of(ahead, new)
+        faults = list(setup.forwarding_faults(ahead, new, sandbox=are_sandbox))
+    terms = only(SessionTerms, new)
+    if product and product.pricing:
+        terms["pricing"] = product.pricing
+    if new.forward_to and not new.forwarding:
+        terms["forwarding"] = Forwarding().model_dump()
+    now, sandbox = context.now(), new.sandbox or are_sandbox
     gate_opens = new.gate_opens or now
     session = MarketSession(
         id=new_id("ses"),
         dso_id=context.actor.id,
+        buyers=buyers,
+        template_json=product.model_dump(mode="json") if product else None,
+        forward_to_id=new.forward_to,
         name=new.name,
         sandbox=sandbox,
         review=new.review,
         timezone=new.timezone or context.platform.settings.timezone,
-        terms_json=only(SessionTerms, new),
+        terms_json=terms,
         delivery_starts=new.start_of(0),
         delivery_ends=new.start_of(new.periods),
         gate_opens=gate_opens,
         gate_closes=new.gate_closes or (None if sandbox else new.start),
-        impact_factors={},
         state="open" if gate_opens <= now else "scheduled",
         version=1,
         created_at=now,
     )
     grid_faults = new.grid.period_faults(new.periods) if new.grid else ()
-    refuse([*_gate_faults(context, session), *(fault.within("grid") for fault in grid_faults)])
+    faults += (fault.within("grid") for fault in grid_faults)
+    refuse([*_gate_faults(context, session), *faults])
     if new.grid:
-        session.grid_version_id = _checked_grid(context, new.grid, session.terms)
+        session.grid_version_id = setup.checked_grid(context, new, new.grid)
         session.grid_settings_json = only(GridSettings, new.grid)
     context.db.add(session)
     context.db.flush()
-    return view(context, session)
+    return view(context, access.get(context, session.id))
 
 
 def amend(
@@ -96,19 +104,31 @@ def set_forecast(context: Context, session_id: str, data: bytes) -> SessionView:
 
 
 def set_impact_factors(context: Context, session_id: str, factors: ImpactFactors) -> ImpactFactors:
-    """Replace the session's own impact factors."""
-    session = access.for_preparing(context, session_id)
-    known = set(context.db.scalars(assets.visible(context).with_only_columns(Asset.id)))
+    """Replace the factors of the actor's own points in a session."""
+    session = access.for_requesting(context, session_id)
+    connected = select(Asset.id).where(Asset.dso_id.in_(session.buyer_ids))
+    known = {*context.db.scalars(connected), *session.buyer_ids}
     faults: list[Fault] = []
     for point, by_asset in factors.points.items():
         named = {f"points.{point}.{asset}": series for asset, series in by_asset.items()}
         faults += length_faults(session.terms.periods, **named)
         faults += (
-            Fault(f"points.{point}", f"you have no asset {a}") for a in by_asset if a not in known
+            Fault(f"points.{point}", f"the session has no asset or buyer {a}")
+            for a in by_asset
+            if a not in known
         )
     refuse(faults)
-    session.impact_factors = factors.model_dump(mode="json")["points"]
+    session.buyer(context.actor.id).impact_factors = factors.model_dump(mode="json")["points"]
     return factors
+
+
+def get_impact_factors(context: Context, session_id: str, buyer: str | None) -> ImpactFactors:
+    """Return the factors of the actor's own points. The operator may name a buyer."""
+    session, actor = access.get_as_buyer(context, session_id), context.actor
+    wanted = (buyer or session.buyer_ids[0]) if actor.role == "operator" else actor.id
+    if wanted not in session.buyer_ids:
+        raise InputError.at("buyer", "the session has no buyer with this id")
+    return ImpactFactors(points=session.buyer(wanted).impact_factors)
 
 
 def list_visible(context: Context, state: SessionState | None, paging: Paging) -> Page[SessionView]:
@@ -120,14 +140,24 @@ def list_visible(context: Context, state: SessionState | None, paging: Paging) -
 
 def view(context: Context, session: MarketSession) -> SessionView:
     """Describe a session as the actor may see it."""
-    is_buyer = context.actor.role in ("dso", "operator")
+    tells_reason = session.is_open_to(context.actor) or session.state == "cancelled"
     return SessionView.model_validate(
         session.terms_json
         | {name: getattr(session, name) for name in _PLAIN_FIELDS}
         | {
             "dso": session.dso_id,
-            "reason": session.reason if is_buyer or session.state == "cancelled" else None,
-            "buyer": _buyer_details(context, session) if is_buyer else None,
+            "buyers": [
+                {
+                    "participant": each.participant_id,
+                    "name": each.participant.name,
+                    "level": each.level,
+                }
+                for each in session.buyers
+            ],
+            "template": session.template_json,
+            "forward_to": session.forward_to_id,
+            "reason": session.reason if tells_reason else None,
+            "buyer": None if context.actor.role == "fsp" else _buyer_details(context, session),
         }
     )
 
@@ -140,24 +170,32 @@ _PLAIN_FIELDS = (
 
 def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
     grid = progress = None
+    sees_all = session.is_open_to(context.actor)
     if version := session.grid_version:
-        grid = SessionGrid(
-            id=version.grid_id, version=version.number, **dict(session.grid_settings)
-        )
+        # Switching, outages and contingencies name the other buyers' elements.
+        hidden = set() if sees_all else {"switches", "taps", "outages", "contingencies"}
+        settings = session.grid_settings.model_dump(exclude=hidden)
+        grid = SessionGrid(id=version.grid_id, version=version.number, **settings)
     if session.state == "clearing":
-        running = select(Job.progress).filter_by(session_id=session.id, state="running")
+        running = select(Job.progress).filter_by(
+            session_id=session.id, state="running", study_id=None
+        )
         progress = context.db.scalar(running)
     clearing = latest_clearing(context.db, session.id) if session.closed_at else None
+    indicators = None
+    if clearing and session.has_result:
+        indicators = clearing.indicators if sees_all else (clearing.parts or {})[context.actor.id]
     return BuyerDetails.model_validate(
         session.terms_json
         | {
+            "sees_all": sees_all,
             "review": session.review,
             "grid": grid,
-            "forecast": session.forecast_json,
+            "forecast": session.forecast_json if sees_all else None,
             "progress": progress,
             "case_sha256": clearing.case_sha256 if clearing else None,
             "run": clearing.number if clearing else None,
-            "indicators": clearing.indicators if clearing and session.has_result else None,
+            "indicators": indicators,
         }
     )
 
@@ -172,17 +210,6 @@ def _gate_faults(context: Context, session: MarketSession) -> Iterator[Fault]:
         yield Fault("gate_opens", "must be before the gate closes")
     if closes and closes > session.delivery_starts and not session.sandbox:
         yield Fault("gate_closes", "must not be after delivery starts")
-
-
-def _checked_grid(context: Context, grid: SessionGrid, terms: SessionTerms) -> str:
-    with context.looking_ahead() as ahead:
-        if (version := grids.find(ahead, grid.id, grid.version)) is None:
-            raise InputError.at("grid.id", "you have no grid with this id and version")
-        content = version.content
-    if grid.switches or grid.taps or grid.outages or grid.contingencies:
-        basis = Basis(content, validated(GridSettings, only(GridSettings, grid)), terms, None)
-        run_isolated(context.platform.settings, partial(assess, basis, [], detect=False))
-    return version.id
 
 
 def _with_settings(changed: dict[str, object], basis: Basis) -> Basis:

@@ -43,9 +43,9 @@ def _for_buyer(context: Context, session: Heading) -> Iterator[Item]:
     view, url = session.view, session.url
     name, reason = view.name, view.reason or ""
     figures = view.buyer.indicators if view.buyer else None
-    if view.state == "failed":
+    if view.state == "failed" and session.sees_all:
         yield Item("bad", f"{name} failed to clear", reason, url, "Retry")
-    elif view.state == "cleared":
+    elif view.state == "cleared" and session.sees_all:
         yield Item("warn", f"{name} awaits a review", reason, f"{url}/review", "Review")
     elif view.sandbox:
         return
@@ -70,6 +70,7 @@ def _preparation(context: Context, session: Heading) -> Iterator[Item]:
     view, url = session.view, f"{session.url}/needs"
     forecast = view.buyer.forecast if view.buyer else None
     query = select(FlexRequest.status, func.count()).filter_by(session_id=view.id)
+    query = query if session.sees_all else query.filter_by(buyer_id=context.actor.id)
     needs = {row[0]: row[1] for row in context.db.execute(query.group_by(FlexRequest.status))}
     if drafts := needs.get("draft"):
         title = f"{view.name} has {count(drafts, 'unpublished draft')}"

@@ -59,12 +59,7 @@ class Form:
 
     def series(self, name: str) -> float | list[float] | None:
         """Return one number, or several that spaces, semicolons or line breaks separate."""
-
-        def parse(text: str) -> float | list[float]:
-            numbers = [parse_number(part) for part in re.split(r",?[\s;]+", text) if part]
-            return numbers[0] if len(numbers) == 1 else numbers
-
-        return self.parsed(name, parse)
+        return self.parsed(name, parse_series)
 
     def pairs(self, name: str, example: str, parse: Callable[[str], _Value]) -> dict[str, _Value]:
         """Return lines of the form `name = value`."""
@@ -155,6 +150,12 @@ def parse_number(text: str) -> float:
     if _MAYBE_THOUSANDS.fullmatch(text):
         raise ValueError(f"write {text} as {text.replace(',', '.')} or {text.replace(',', '')}")
     return float(text.replace(",", "."))
+
+
+def parse_series(text: str) -> float | list[float]:
+    """Read one number, or several."""
+    numbers = [parse_number(part) for part in re.split(r",?[\s;]+", text) if part]
+    return numbers[0] if len(numbers) == 1 else numbers
 
 
 def parse_whole(text: str) -> int:

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from app.context import Context
-from app.participants.models import Participant
 from app.sessions import access, service
 from app.sessions.models import MarketSession
 from app.web import wording
@@ -18,7 +17,11 @@ class Heading:
         self.view = service.view(context, session)
         self.url = f"/sessions/{session.id}"
         self.zone, self._timeline = session.zone, session.terms
-        self.dso_name = context.db.get_one(Participant, session.dso_id).name
+        self.buyer_names = ", ".join(buyer.name for buyer in self.view.buyers)
+        actor, self.is_joint = context.actor, session.is_joint
+        self.is_host = actor.id == session.dso_id or (actor.role == "operator" and session.is_joint)
+        self.sees_all = session.is_open_to(actor)
+        self.buys = actor.id in session.buyer_ids
         self.delivery = wording.delivery(self._timeline, self.zone)
         self.price_unit = f"{self.view.currency}/MWh"
         gate_passed = bool(session.gate_closes and session.gate_closes <= context.now())

@@ -50,7 +50,7 @@ def _matches(row: Row, words: list[str]) -> bool:
     return all(word in text or word == str(row.get("id")) for word in words)
 
 
-_NOT_SEARCHED = {"id", "offer", "request", "starts"}
+_NOT_SEARCHED = {"id", "asset_id", "session", "kind", "offer", "request", "starts"}
 
 
 def _sorted(rows: list[Row], order: str) -> list[Row]:

@@ -24,6 +24,7 @@ def need_rows(needs: list[Need], assets: Mapping[str, AssetView], session: Headi
         rows.append(
             {
                 "need": need.point or f"{need.kind.capitalize()} {number}",
+                "buyer": next(b.name for b in session.view.buyers if b.participant == need.buyer),
                 "direction": " and ".join(need.by_direction()) or None,
                 "when": session.wherever(need.quantity),
                 "peak": max(need.quantity),

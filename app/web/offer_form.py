@@ -3,6 +3,7 @@
 from typing import Any
 
 from app.offers.schemas import OfferView
+from app.web.condition_form import conditions_as_fields, read_conditions
 from app.web.forms import Form
 from app.web.wording import typed
 from flexclear.errors import Fault, InputError
@@ -22,6 +23,7 @@ def read_offer(form: Form, periods: int) -> dict[str, Any]:
         "reference": form.text("reference"),
         "direction": form.text("direction"),
         "indivisible": form.flag("indivisible"),
+        **read_conditions(form),
     }
     for name in _SERIES:
         series = form.series(name)
@@ -44,6 +46,7 @@ def offer_as_fields(offer: OfferView, periods: int) -> dict[str, Any]:
     offered = [n for n, size in enumerate(per_period(offer.quantity, periods)) if size]
     first, last = (offered[0], offered[-1]) if offered else (0, periods - 1)
     fields = offer.model_dump(include={"reference", "direction", "indivisible"})
+    fields |= conditions_as_fields(offer)
     for name in _SERIES:
         inside = per_period(getattr(offer, name), periods)[first : last + 1]
         fields[name] = typed(inside[0] if len(set(inside)) == 1 else inside)

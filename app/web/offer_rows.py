@@ -12,6 +12,7 @@ from app.schemas import EVERYTHING
 from app.sessions import access
 from app.web.headings import Heading
 from app.web.listing import Row
+from app.web.reason_rows import conditions_in_words
 from app.web.wording import spread
 from flexclear.fields import per_period
 from flexclear.result import Activation, Rejection, RejectionReason
@@ -55,10 +56,9 @@ def _row(offer: OfferView, bidder: Bidder, session: Heading) -> Row:
     sizes, prices = per_period(offer.quantity, periods), per_period(offer.price, periods)
     offered = [size for size in sizes if size] or [0.0]
     asked = [price for price, size in zip(prices, sizes, strict=True) if size] or list(prices)
-    least = per_period(offer.min_quantity, 1)
-    condition = f"At least {spread(list(least), unit)}" if any(least) else None
     return {
         "id": offer.id,
+        "asset_id": offer.asset,
         "provider": bidder.provider,
         "asset": bidder.asset,
         "reference": None if offer.reference == bidder.asset else offer.reference,
@@ -69,5 +69,5 @@ def _row(offer: OfferView, bidder: Bidder, session: Heading) -> Row:
         "quantity": spread(offered, unit),
         "lowest": min(asked),
         "price": spread(asked, f"{session.view.currency}/{unit}h", 2),
-        "condition": "All or nothing" if offer.indivisible else condition,
+        "condition": ", ".join(conditions_in_words(offer, unit, session.view.currency)),
     }

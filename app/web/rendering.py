@@ -1,9 +1,12 @@
 """Templates, and the headers that every page is sent with."""
 
+from typing import get_args
+
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.web import wording
+from flexclear.terms import Pricing, Scheme
 
 # Plotly and Swagger UI style their own elements inline. No script may be inline or foreign.
 _POLICY = (
@@ -27,6 +30,7 @@ _templates.filters.update(
     worded=lambda codes: [(code, wording.words(code)) for code in codes],
     named=lambda records: [(record.id, record.name) for record in records],
 )
+_templates.globals.update(pricing_rules=get_args(Pricing), schemes=get_args(Scheme))
 
 
 def render(template: str, status: int = 200, **values: object) -> HTMLResponse:

@@ -11,7 +11,7 @@ from app.web.forms import Form, parse_whole
 from app.web.wording import wall_clock
 from flexclear.errors import InputError
 from flexclear.fields import MAX_PERIODS
-from flexclear.terms import GridSettings
+from flexclear.terms import Forwarding, GridSettings
 
 
 def read_new_session(form: Form) -> NewSession:
@@ -24,7 +24,8 @@ def read_new_session(form: Form) -> NewSession:
     periods = form.whole("periods")
     if periods is None:
         periods = _periods_in_day(start, minutes) if start and minutes else 1
-    grid = form.text("grid.id")
+    grid, forward_to = form.text("grid.id"), form.text("forward_to")
+    forwarding = {name: form.number(f"forwarding.{name}") for name in Forwarding.model_fields}
     return form.build(
         NewSession,
         name=form.text("name"),
@@ -36,6 +37,15 @@ def read_new_session(form: Form) -> NewSession:
         gate_closes=form.local_time("gate_closes", zone),
         shortfall_price=form.number("shortfall_price"),
         currency=(form.text("currency") or "EUR").upper(),
+        buyers=[{"participant": each} for each in form.values.get("buyers", ())],
+        template=form.text("template"),
+        pricing=form.text("pricing"),
+        shortfall_sets_price=form.flag("shortfall_sets_price"),
+        scheme=form.text("scheme"),
+        count_earlier_purchases=not form.flag("ignore_earlier_purchases"),
+        counter_trade_price=form.series("counter_trade_price"),
+        forward_to=forward_to,
+        forwarding=forward_to and {k: v for k, v in forwarding.items() if v is not None},
         method=form.text("method"),
         time_limit_seconds=form.number("time_limit_seconds"),
         review=form.flag("review"),

@@ -52,6 +52,10 @@ def remarks(result: Result, session: Heading) -> Iterator[str]:
         yield from _grid_remarks(result.validation, session)
     else:
         yield "This session has no grid model, so no power flow has checked the result."
+    if not session.sees_all:
+        yield "This is your own part of a joint session: your needs, your grid and your costs."
+    if result.pools:
+        yield f"{count(len(result.pools), 'pool')} of leftovers can go on to the TSO."
     if result.shortfalls:
         yield f"Relief is missing during {session.during({s.period for s in result.shortfalls})}."
     if unmet := sum(each.reason == "pin_not_met" for each in result.rejections):

@@ -11,6 +11,10 @@ NO_VALUE = "\N{EN DASH}"
 _OWN_SPELLINGS = {
     **{code: code.upper() for code in ("dso", "tso", "chp", "matpower", "cgmes")},
     "fsp": "Aggregator",
+    "uniform_impact": "Uniform by impact",
+    "multi_level": "Multi-level",
+    "start_up_price": "Start-up price",
+    "tso_activation": "Activated by the TSO",
     "ev_charging": "EV charging",
     "pandapower_json": "pandapower JSON",
     "pandapower_excel": "pandapower Excel",

@@ -116,8 +116,8 @@ class Needs:
 
     def penalty(self, number: int, period: int, megawatts: float) -> float:
         """Return the cost of a shortfall, per hour."""
-        above, rise = self.tiers(number, period)
-        return float(self.price[number] * megawatts + rise @ np.maximum(megawatts - above, 0))
+        price, request = float(self.price[number]), self._stated.get(number)
+        return request.penalty(megawatts, period, price) if request else price * megawatts
 
     def request_id(self, number: int) -> str | None:
         """Return the id of the request behind a number. A detected one goes by its element."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexclear.arrays import Floats, rounded_readings
+from flexclear.arrays import Floats, extremes_of
 from flexclear.clearing.guard import AGREEMENT
 from flexclear.clearing.period import Period, Trial
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
-from flexclear.result import ContingencyReport, Extremes, Validation, Violation
+from flexclear.result import ContingencyReport, Validation, Violation
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +106,8 @@ class Findings:
             unvalidated_periods=tuple(unvalidated),
             newly_broken=self._newly_broken,
             unsupplied_load_mw=round(self._lost_load[0], 6),
-            before=_extremes(self.states.before, self.states.limits.branches),
-            after=_extremes(self.states.after, self.states.limits.branches),
+            before=extremes_of(self.states.before, self.states.limits.branches),
+            after=extremes_of(self.states.after, self.states.limits.branches),
             violations=violations,
             contingencies=tuple(
                 ContingencyReport(
@@ -135,13 +135,4 @@ def _violation(
         value=round(value, 3 if element < limits.branches else 6),
         limit=float(limit),
         contingency=contingency,
-    )
-
-
-def _extremes(readings: Floats, branches: int) -> Extremes:
-    loading, voltage = readings[:, :branches], readings[:, branches:]
-    return Extremes(
-        max_loading_percent=rounded_readings(np.fmax.reduce(loading, axis=1, initial=np.nan), 3),
-        min_vm_pu=rounded_readings(np.fmin.reduce(voltage, axis=1), 6),
-        max_vm_pu=rounded_readings(np.fmax.reduce(voltage, axis=1), 6),
     )

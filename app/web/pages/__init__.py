@@ -9,16 +9,19 @@ from app.web.pages import (
     needs,
     overview,
     participants,
+    pools,
+    products,
     public,
     result,
     result_data,
     review,
     session,
     session_settings,
+    studies,
 )
 
 # `/sessions/new` must be matched before `/sessions/{session_id}`.
 MODULES = (
     *(account, overview, session_settings, session, needs, bidding, result, result_data, review),
-    *(grids, assets, participants, jobs, public),
+    *(studies, pools, products, grids, assets, participants, jobs, public),
 )

@@ -5,9 +5,9 @@ from typing import Literal, get_args
 
 from fastapi import APIRouter, Response
 
-from app.assets import service
+from app.assets import caps, service
 from app.assets.models import Technology
-from app.assets.schemas import Approval, AssetChange, AssetView, NewAsset, Refusal
+from app.assets.schemas import Approval, AssetChange, AssetView, NewAsset, NewCap, Refusal
 from app.context import Context
 from app.grids import service as grids
 from app.http.parameters import PathId
@@ -18,6 +18,7 @@ from app.web.listing import Row
 from app.web.need_rows import label_of
 from app.web.visit import SignedIn
 from app.web.wording import words
+from flexclear.offer_terms import Capacity
 
 router = APIRouter(prefix="/assets")
 
@@ -36,6 +37,7 @@ def show_assets(visit: SignedIn) -> Response:
 def _row(asset: AssetView) -> Row:
     place = asset.placement
     bus = [] if place is None or place.bus is None else [f"bus.{place.bus}"]
+    bus += [f"bus.{each} (shared)" for each in (place.shared_places.values() if place else ())]
     shown = {"id", "metering_point", "provider_name", "status", "reason"}
     return asset.model_dump(include={*shown, "max_up", "max_down", "max_reactive"}) | {
         "label": label_of(asset),
@@ -49,7 +51,8 @@ def show_new_asset(visit: SignedIn) -> Response:
     """Ask for an asset."""
     visit.actor.require("fsp")
     with visit.reading() as context:
-        dsos = participants.list_dsos(context, EVERYTHING).items
+        dsos = participants.list_grid_operators(context, "dso", EVERYTHING).items
+        dsos += participants.list_grid_operators(context, "tso", EVERYTHING).items
     return visit.page("new_asset.html", dsos=dsos, technologies=get_args(Technology))
 
 
@@ -76,6 +79,11 @@ def show_asset(visit: SignedIn, asset_id: PathId) -> Response:
             asset=asset,
             grids=grids.list_latest(context, EVERYTHING).items,
             technologies=get_args(Technology),
+            caps=[
+                cap
+                for cap in caps.list_of(context, asset_id, EVERYTHING).items
+                if not cap.lifted_at and cap.ends > context.now()
+            ],
         )
 
 
@@ -122,6 +130,33 @@ def bar_asset(
         reason = visit.form.build(Refusal, reason=visit.form.text("reason")).reason
         service.bar(context, asset_id, status, reason, None)
         return visit.done("/assets", f"The asset is {status}.")
+
+    return visit.submit(act, partial(show_asset, asset_id=asset_id))
+
+
+@router.post("/{asset_id}/caps")
+def cap_asset(visit: SignedIn, asset_id: PathId) -> Response:
+    """Cap or block an asset for a window."""
+
+    def act(context: Context) -> Response:
+        form = visit.form
+        window = {name: form.local_time(name, visit.zone) for name in ("starts", "ends")}
+        sizes = {name: form.number(name) for name in Capacity.model_fields}
+        caps.impose(
+            context, asset_id, form.build(NewCap, reason=form.text("reason"), **window, **sizes)
+        )
+        return visit.done(f"/assets/{asset_id}", "The asset is capped.")
+
+    return visit.submit(act, partial(show_asset, asset_id=asset_id))
+
+
+@router.post("/{asset_id}/caps/{cap_id}/lift")
+def lift_cap(visit: SignedIn, asset_id: PathId, cap_id: PathId) -> Response:
+    """End a cap."""
+
+    def act(context: Context) -> Response:
+        caps.lift(context, asset_id, cap_id)
+        return visit.done(f"/assets/{asset_id}", "The cap is lifted.")
 
     return visit.submit(act, partial(show_asset, asset_id=asset_id))
 

@@ -5,20 +5,25 @@ from functools import partial
 from fastapi import APIRouter, Response
 
 from app.assets import service as assets
+from app.assets.schemas import AssetView
 from app.context import Context
 from app.http.parameters import PathId
 from app.offers import service
 from app.offers.schemas import NewOffer, OfferChange, OfferView
 from app.requests.needs import list_needs
-from app.results import service as results
-from app.results.tables import award_rows
+from app.results.provider_view import for_provider
+from app.results.tables import award_rows, bidders
 from app.schemas import EVERYTHING
 from app.sessions import access
+from app.web.condition_form import availability_as_fields, read_availability, read_portfolio
+from app.web.forms import Form
 from app.web.headings import Heading
 from app.web.need_rows import asset_rows, label_of, largest_by_period, need_rows
 from app.web.offer_form import offer_as_fields, read_offer
 from app.web.offer_rows import offer_rows
+from app.web.reason_rows import reason_rows
 from app.web.visit import SignedIn, Visit
+from app.web.wording import typed
 
 router = APIRouter(prefix="/sessions/{session_id}/offers")
 
@@ -27,20 +32,26 @@ def show_bidding(visit: Visit, session_id: str) -> Response:
     """Show the needs that the provider's assets act on, its offers, and in the end its awards."""
     with visit.reading() as context:
         stored = access.get(context, session_id)
-        session, result, awards = Heading(context, stored), None, []
-        own = {each.id: each for each in assets.list_visible(context, "approved", EVERYTHING).items}
+        session, result, awards, reasons = Heading(context, stored), None, [], []
+        own = {each.id: each for each in assets.list_visible(context, None, EVERYTHING).items}
         needs = list_needs(context, session_id, EVERYTHING).items
         if stored.state == "published":
-            result = results.for_provider(context, session_id)
+            result = for_provider(context, session_id)
             awards = award_rows(context, stored, result.activations)
+            reasons = reason_rows(result.reasons, bidders(context, stored), session)
         won = (result.activations, result.rejections) if result else ((), ())
         offers = offer_rows(context, session, *won)
-    url = session.url
+    url, orders = session.url, result.schedule if result else []
+    schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in orders]
+    # With one plain award for each row, the schedule would only repeat the awards.
+    schedule *= len(orders) != len(awards)
     return visit.page(
         "bidding.html",
         session=session,
         result=result,
         awards=visit.listing("awards", session.timed(awards), url),
+        reasons=visit.listing("reasons", reasons, url),
+        schedule=visit.listing("schedule", session.timed(schedule), url),
         offers=visit.listing("offers", offers, url),
         needs=visit.listing("needs", need_rows(needs, own, session), url, "-peak"),
         helpers=visit.listing("helpers", asset_rows(needs, own, session), url, "-strongest"),
@@ -54,12 +65,12 @@ def show_new_offer(visit: SignedIn, session_id: PathId) -> Response:
     visit.actor.require("fsp")
     with visit.reading() as context:
         session = Heading.of(context, session_id)
-        approved = assets.list_visible(context, "approved", EVERYTHING).items
+        approved = _bidding_assets(context, session_id)
     return visit.page(
         "offer.html",
         session=session,
         offer=None,
-        assets=[(each, label_of(each)) for each in approved if each.dso == session.view.dso],
+        assets=[(each, label_of(each)) for each in approved],
         fields=dict(visit.request.query_params),
     )
 
@@ -70,8 +81,11 @@ def submit_offer(visit: SignedIn, session_id: PathId) -> Response:
 
     def act(context: Context) -> Response:
         form, periods = visit.form, access.for_bidding(context, session_id).terms.periods
-        subject = {name: form.text(name) for name in ("asset", "product")}
-        new = form.build(NewOffer, **subject, **read_offer(form, periods))
+        portfolio = _portfolio(context, session_id, form)
+        subject = {"asset": None if portfolio else form.text("asset"), "portfolio": portfolio}
+        new = form.build(
+            NewOffer, product=form.text("product"), **subject, **read_offer(form, periods)
+        )
         service.submit(context, session_id, {"": new})
         return visit.done(f"/sessions/{session_id}", "Your offer is in the book.")
 
@@ -85,13 +99,15 @@ def show_offer(visit: SignedIn, session_id: PathId, offer_id: PathId) -> Respons
     with visit.reading() as context:
         offer = OfferView.of(service.get(context, offer_id))
         session = Heading.of(context, offer.session)
-        asset = assets.view(context, assets.get(context, offer.asset))
+        shares = offer.portfolio or {offer.asset or "": 1}
+        members = [assets.view(context, assets.get(context, asset)) for asset in shares]
+    lines = (f"{each.metering_point} = {typed(shares[each.id])}" for each in members)
     return visit.page(
         "offer.html",
         session=session,
         offer=offer,
-        assets=[(asset, label_of(asset))],
-        fields=offer_as_fields(offer, session.view.periods),
+        assets=[(members[0], "your portfolio" if offer.portfolio else label_of(members[0]))],
+        fields=offer_as_fields(offer, session.view.periods) | {"portfolio": "\n".join(lines)},
     )
 
 
@@ -101,7 +117,8 @@ def amend_offer(visit: SignedIn, session_id: PathId, offer_id: PathId) -> Respon
 
     def act(context: Context) -> Response:
         form, periods = visit.form, access.get(context, session_id).terms.periods
-        change = form.build_exactly(OfferChange, read_offer(form, periods))
+        portfolio = {"portfolio": _portfolio(context, session_id, form)}
+        change = form.build_exactly(OfferChange, read_offer(form, periods) | portfolio)
         service.amend(context, offer_id, change, form.whole("version"))
         return visit.done(f"/sessions/{session_id}", "Your offer is amended.")
 
@@ -117,3 +134,37 @@ def withdraw_offer(visit: SignedIn, session_id: PathId, offer_id: PathId) -> Res
         return visit.done(f"/sessions/{session_id}", "Your offer is withdrawn.")
 
     return visit.submit(act, partial(show_bidding, session_id=session_id))
+
+
+@router.get("/availability/{asset_id}")
+def show_availability(visit: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
+    """Ask what an asset has free, and for its store of energy."""
+    with visit.reading() as context:
+        fields = availability_as_fields(service.get_availability(context, session_id, asset_id))
+        asset = assets.view(context, assets.get(context, asset_id))
+        session = Heading.of(context, session_id)
+    return visit.page(
+        "availability.html", session=session, asset=asset, label=label_of(asset), fields=fields
+    )
+
+
+@router.post("/availability/{asset_id}")
+def declare_availability(visit: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
+    """Store what an asset has free."""
+
+    def act(context: Context) -> Response:
+        service.declare_availability(context, session_id, asset_id, read_availability(visit.form))
+        return visit.done(f"/sessions/{session_id}", "The asset's availability is stored.")
+
+    return visit.submit(act, partial(show_availability, session_id=session_id, asset_id=asset_id))
+
+
+def _bidding_assets(context: Context, session_id: str) -> list[AssetView]:
+    buyers = access.get(context, session_id).buyer_ids
+    approved = assets.list_visible(context, "approved", EVERYTHING).items
+    return [asset for asset in approved if asset.dso in buyers]
+
+
+def _portfolio(context: Context, session_id: str, form: Form) -> dict[str, float] | None:
+    own = _bidding_assets(context, session_id) if form.text("portfolio") else []
+    return read_portfolio(form, {asset.metering_point: asset.id for asset in own})

@@ -9,7 +9,10 @@ from app.context import Context
 from app.grids import service
 from app.grids.schemas import GridView
 from app.http.parameters import PathId
+from app.participants.models import Participant
+from app.participants.service import list_grid_operators
 from app.schemas import EVERYTHING
+from app.web.area_form import areas_as_text, read_areas
 from app.web.visit import SignedIn
 from flexclear.fields import Model, Name
 
@@ -23,7 +26,7 @@ class _Naming(Model):
 @router.get("")
 def show_grids(visit: SignedIn) -> Response:
     """List the grids, and offer an upload."""
-    visit.actor.require("dso", "operator")
+    visit.actor.require("dso", "tso", "operator")
     with visit.reading() as context:
         return visit.page("grids.html", grids=service.list_latest(context, EVERYTHING).items)
 
@@ -44,11 +47,36 @@ def upload_grid(visit: SignedIn) -> Response:
 def show_grid(visit: SignedIn, grid_id: PathId) -> Response:
     """Show the latest version's summary, warnings and map."""
     with visit.reading() as context:
+        version, actor = service.get(context, grid_id), visit.actor
+        owner = context.db.get_one(Participant, version.grid.dso_id)
+        parties = [
+            *list_grid_operators(context, "tso", EVERYTHING).items,
+            *list_grid_operators(context, "dso", EVERYTHING).items,
+        ]
+        owns = owner.id == actor.id or owner.role == actor.role == "operator"
         return visit.page(
             "grid.html",
-            grid=GridView.of(service.get(context, grid_id)),
+            grid=GridView.of(actor, version),
             versions=service.list_versions(context, grid_id, EVERYTHING).items,
+            owns=owns,
+            areas=service.list_areas(context, grid_id).items,
+            parties=parties,
+            names={party.id: party.name for party in parties},
+            selectors=areas_as_text(version.areas if owns else ()),
         )
+
+
+@router.post("/{grid_id}/areas")
+def share_grid(visit: SignedIn, grid_id: PathId) -> Response:
+    """Divide a grid among its operators."""
+
+    def act(context: Context) -> Response:
+        with context.looking_ahead() as ahead:
+            present = service.get(ahead, grid_id).areas
+        grid = service.share(context, grid_id, read_areas(visit.form, present).areas)
+        return visit.done(f"/grids/{grid_id}", f"Version {grid.version} has these areas.")
+
+    return visit.submit(act, partial(show_grid, grid_id=grid_id))
 
 
 @router.post("/{grid_id}")
@@ -66,4 +94,5 @@ def upload_version(visit: SignedIn, grid_id: PathId) -> Response:
 def read_drawing(visit: SignedIn, grid_id: PathId) -> Response:
     """Send what the map is drawn from."""
     with visit.reading() as context:
-        return JSONResponse(service.get(context, grid_id).drawing.model_dump(mode="json"))
+        drawing = service.drawing_of(context, service.get(context, grid_id))
+    return JSONResponse(drawing.model_dump(mode="json"))

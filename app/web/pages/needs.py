@@ -12,6 +12,7 @@ from app.requests.needs import outline
 from app.requests.schemas import NewRequest, RequestChange, RequestView
 from app.sessions import access
 from app.sessions import service as sessions
+from app.web.condition_form import read_tiers, tiers_as_text
 from app.web.forms import Form
 from app.web.headings import Heading
 from app.web.listing import Row
@@ -47,6 +48,8 @@ def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
         "subject": terms.element or terms.point,
         "name": request.reference or names.get(terms.element or ""),
         "status": request.status,
+        "buyer": next(b.name for b in session.view.buyers if b.participant == request.buyer_id),
+        "subscribed": terms.subscribed_mw is not None,
         "direction": " and ".join(shape.by_direction()) or None,
         "when": session.wherever(shape.quantity),
         "peak": max(shape.quantity),
@@ -109,7 +112,8 @@ def show_need(visit: SignedIn, session_id: PathId, request_id: PathId) -> Respon
     """Offer to change a need."""
     with visit.reading() as context:
         need = RequestView.of(service.get(context, request_id))
-        return visit.page("need.html", session=Heading.of(context, need.session), need=need)
+        session, tiers = Heading.of(context, need.session), tiers_as_text(need.penalty_tiers)
+    return visit.page("need.html", session=session, need=need, tiers=tiers)
 
 
 @router.post("/needs/{request_id}")
@@ -143,4 +147,6 @@ def _terms(form: Form) -> dict[str, object]:
         "quantity": quantity,
         "headroom": form.series("headroom"),
         "max_price": form.number("max_price"),
+        "subscribed_mw": form.series("subscribed_mw"),
+        "penalty_tiers": read_tiers(form, "penalty_tiers"),
     }

@@ -5,16 +5,19 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from app.context import Context
 from app.http.parameters import PathId, RunQuery, download
+from app.participants import service as participants
 from app.results import service, tables
 from app.results.states import States
+from app.schemas import EVERYTHING
 from app.sessions import access
 from app.spreadsheets import MEDIA_TYPES, Format
 from app.web.headings import Heading
 from app.web.listing import Row
+from app.web.market_rows import concentration_rows, move_rows, price_rows
 from app.web.verdict import remarks, verdict_of
 from app.web.visit import SignedIn, Visit
-from flexclear.indicators import Indicators
 from flexclear.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}")
@@ -26,22 +29,29 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
     """Show the verdict, the indicators, and what the map and the charts start from."""
     with visit.reading() as context:
         stored = access.get_as_buyer(context, session_id)
-        session, clearing = Heading(context, stored), service.cleared(context, session_id, run)
-        result = Result.model_validate_json(clearing.result or "")
-        figures = Indicators.model_validate(clearing.indicators)
-        relief = service.relief(context, session_id, run)
+        session, found = Heading(context, stored), service.cleared(context, session_id, run)
+        clearing, result, figures, relief = (
+            found.clearing,
+            found.result,
+            found.indicators,
+            found.relief,
+        )
         names = tables.need_names(context, stored)
         awards = tables.award_rows(context, stored, result.activations)
         shortfalls = tables.shortfall_rows(context, stored, result)
-        worst: dict[str, list[tuple[str, str]]] = {}
-        if clearing.states and stored.grid_version:
-            worst = _worst(States.unpack(clearing.states), stored.grid_version.drawing.name_of)
+        moves = []
+        if result.rebounds or result.counter_trades:
+            moves = list(move_rows(result, found.case, tables.bidders(context, stored)))
+        worst = _worst(found.states, found.drawing.name_of) if result.validation else {}
+        competition = _competition(context, session, run, names)
     unmet = {each.request for each in result.shortfalls}
     peaks = dict(zip(relief.requests, relief.need.max(axis=1).tolist(), strict=True))
     needs = sorted(peaks, key=lambda request: (request not in unmet, -peaks[request]))
     tabled = {
         "awards": awards,
         "shortfalls": shortfalls,
+        "prices": price_rows(result, names),
+        "moves": moves,
         "violations": _violations(result),
         "binding": _binding(result, names),
     }
@@ -54,7 +64,13 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
         figures=figures,
         verdict=verdict_of(figures, session.view.currency),
         remarks=list(remarks(result, session)),
-        worst=worst,
+        worst=worst if any(worst.values()) else {},
+        shares=[
+            (buyer, result.buyer_costs[buyer.participant])
+            for buyer in session.view.buyers
+            if buyer.participant in result.buyer_costs
+        ],
+        concentration=visit.listing("concentration", competition, session.url, "-index"),
         needs=[(need, names.get(need, need), peaks[need], need in unmet) for need in needs],
         tables={n: visit.listing(n, session.timed(r), session.url) for n, r in tabled.items()},
         data={
@@ -67,6 +83,18 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
             and result.validation.model_dump(include={"before", "after"}),
         },
     )
+
+
+def _competition(
+    context: Context, session: Heading, run: int | None, needs: dict[str, str]
+) -> list[Row]:
+    if context.actor.role != "operator":
+        return []
+    found = service.list_concentration(context, session.view.id, run, EVERYTHING).items
+    providers = {
+        each.id: each.name for each in participants.list_all(context, "fsp", EVERYTHING).items
+    }
+    return list(concentration_rows(found, needs | providers, session))
 
 
 def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:

@@ -6,16 +6,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
-from app.context import Context
-from app.errors import NotFoundError
 from app.http.parameters import PathId, RunQuery
 from app.results import service, tables
 from app.sessions import access
 from app.web.map_levels import PERIODS_AT_ONCE, packed_levels
 from app.web.visit import SignedIn
-from flexclear.formats.case_folder import unzip_case
-from flexclear.grid_summary import GridDrawing
-from flexclear.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}/data")
 
@@ -26,19 +21,23 @@ _Period = Annotated[int, Query(ge=0)]
 def read_map(visit: SignedIn, session_id: PathId, run: RunQuery = None) -> Response:
     """Send the drawing, and for each period the buses at which something is activated."""
     with visit.reading() as context:
-        drawing, clearing = _drawing(context, session_id), service.cleared(context, session_id, run)
-        case, result = unzip_case(clearing.case), Result.model_validate_json(clearing.result or "")
+        found = service.cleared(context, session_id, run)
+        drawing, case, result = found.drawing, found.case, found.result
     element = {name: position for position, name in enumerate(drawing.elements)}
     place = {asset.id: element.get(f"bus.{asset.bus}") for asset in case.assets}
     offers = {offer.id: offer for offer in case.offers}
     active: list[dict[int | None, list[float]]] = [
         defaultdict(lambda: [0.0, 0.0]) for _ in range(case.session.periods)
     ]
-    for each in result.activations:
-        offer = offers[each.offer]
-        power = active[each.period][place[offer.asset]]
+    moved = [(a.offer, a.period, a.quantity) for a in result.activations]
+    moved += [(r.offer, r.period, -r.quantity) for r in result.rebounds]
+    for name, period, quantity in moved:
+        offer = offers[name]
         product, sign = int(offer.product == "reactive_power"), 1 if offer.direction == "up" else -1
-        power[product] = round(power[product] + sign * each.quantity, 6)
+        for asset, share in offer.shares.items():
+            if place[asset] is not None:  # Else it is in another buyer's area.
+                power = active[period][place[asset]]
+                power[product] = round(power[product] + sign * share * quantity, 6)
     return JSONResponse(
         {
             "drawing": drawing.model_dump(mode="json", exclude={"names"}),
@@ -54,7 +53,7 @@ def read_levels(
 ) -> Response:
     """Send the map's colours for a block of periods."""
     with visit.reading() as context:
-        states = service.grid_states(context, session_id, run)
+        states = service.cleared(context, session_id, run).states
     return Response(packed_levels(states, first), media_type="application/octet-stream")
 
 
@@ -62,16 +61,14 @@ def read_levels(
 def read_element(visit: SignedIn, session_id: PathId, name: str, run: RunQuery = None) -> Response:
     """Send one element's readings. It may be named like `line.12`, or as the grid file names it."""
     with visit.reading() as context:
-        drawing, states = (
-            _drawing(context, session_id),
-            service.grid_states(context, session_id, run),
-        )
+        found = service.cleared(context, session_id, run)
+        drawing, states = found.drawing, found.states
     wanted = name.strip().casefold()
     for names in (drawing.elements, [each.casefold() for each in drawing.names]):
         if wanted and wanted in names:
             position = names.index(wanted)
-            found = {"position": position, "name": drawing.names[position]}
-            return JSONResponse(states.view(position).model_dump() | found)
+            named = {"position": position, "name": drawing.names[position]}
+            return JSONResponse(states.view(position).model_dump() | named)
     return JSONResponse(None)
 
 
@@ -85,16 +82,10 @@ def read_need(
 ) -> Response:
     """Send a need's relief by period, and its merit order in one."""
     with visit.reading() as context:
-        relief = service.relief(context, session_id, run)
+        relief = service.cleared(context, session_id, run).relief
         who = tables.bidders(context, access.get(context, session_id))
     merit = relief.merit_order(request, period).model_dump()
     for step in merit["steps"]:
         bidder = who[step.pop("offer")]
         step |= {"provider": bidder.provider, "asset": bidder.asset}
     return JSONResponse(relief.of(request).model_dump() | {"merit": merit})
-
-
-def _drawing(context: Context, session_id: str) -> GridDrawing:
-    if (version := access.get_as_buyer(context, session_id).grid_version) is None:
-        raise NotFoundError("grid in a session")
-    return version.drawing

@@ -8,11 +8,13 @@ from app.context import Context
 from app.http.parameters import PathId
 from app.results import service
 from app.results.schemas import Revision, RunView
+from app.results.tables import bidders
 from app.schemas import EVERYTHING
 from app.sessions import access, lifecycle
 from app.web.forms import Form
 from app.web.headings import Heading
 from app.web.offer_rows import offer_rows
+from app.web.reason_rows import reason_rows
 from app.web.verdict import verdict_of
 from app.web.visit import SignedIn
 from flexclear.errors import InputError
@@ -27,17 +29,20 @@ def show_review(visit: SignedIn, session_id: PathId) -> Response:
     """Show the runs and the book. While a result is held, offer to approve or to revise it."""
     with visit.reading() as context:
         stored = access.get_as_buyer(context, session_id)
-        session, runs = Heading(context, stored), service.list_runs(context, session_id, EVERYTHING)
-        result = service.for_buyer(context, session_id) if stored.has_result else None
+        session = Heading(context, stored)
+        runs = service.list_runs(context, session_id, EVERYTHING).items if session.sees_all else []
+        result = service.cleared(context, session_id, None).result if stored.has_result else None
         won = (result.activations, result.rejections) if result else ((), ())
         rows = offer_rows(context, session, *won) if stored.closed_at else []
-    standing = _standing_choices(runs.items)
+        reasons = reason_rows(result.reasons, bidders(context, stored), session) if result else []
+    standing = _standing_choices(runs)
     currency = session.view.currency
     return visit.page(
         "review.html",
         session=session,
-        runs=[(run, run.indicators and verdict_of(run.indicators, currency)) for run in runs.items],
+        runs=[(run, run.indicators and verdict_of(run.indicators, currency)) for run in runs],
         offers=visit.listing("offers", rows, f"{session.url}/review", "-payment"),
+        reasons=visit.listing("reasons", reasons, f"{session.url}/review"),
         labels={row["id"]: row["asset"] for row in rows},
         standing=standing,
         choices=_choices(visit.form) if visit.form.problem else standing,
@@ -83,7 +88,7 @@ def _revision(context: Context, session_id: str, form: Form) -> Revision:
     latest = service.list_runs(context, session_id, EVERYTHING).items[-1:]
     kept = {pin.offer: pin.quantity for run in latest if run.revision for pin in run.revision.pin}
     awarded = {offer: [0.0] * periods for offer in choices}
-    for each in service.for_buyer(context, session_id).activations:
+    for each in service.cleared(context, session_id, None).result.activations:
         if each.offer in awarded:
             awarded[each.offer][each.period] = each.quantity
     pins = []

@@ -4,9 +4,11 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from app.context import Context
+from app.context import Context, Role
 from app.grids import service as grids
 from app.http.parameters import PathId
+from app.participants.service import list_grid_operators
+from app.products import service as products
 from app.schemas import EVERYTHING, zone_names
 from app.sessions import access, service
 from app.web.headings import Heading
@@ -16,15 +18,23 @@ from flexclear.terms import GridSettings
 
 router = APIRouter(prefix="/sessions")
 
+_BUYERS: tuple[Role, Role] = ("dso", "tso")
+
 
 @router.get("/new")
 def show_new_session(visit: SignedIn) -> Response:
     """Ask for a session's terms."""
-    visit.actor.require("dso")
+    actor = visit.actor
+    actor.require("dso", "tso", "operator")
     with visit.reading() as context:
+        usable = grids.list_latest(context, EVERYTHING).items
+        dsos, tsos = (list_grid_operators(context, role, EVERYTHING).items for role in _BUYERS)
         return visit.page(
             "new_session.html",
-            grids=grids.list_latest(context, EVERYTHING).items,
+            grids=[grid for grid in usable if grid.shared == (actor.role == "operator")],
+            dsos=dsos,
+            tsos=tsos,
+            products=[p for p in products.list_all(context, EVERYTHING).items if not p.retired],
             zones=sorted(zone_names()),
             timezone=visit.platform.settings.timezone,
             settings=GridSettings(),
@@ -45,15 +55,17 @@ def create_session(visit: SignedIn) -> Response:
 
 @router.get("/{session_id}/settings")
 def show_settings(visit: SignedIn, session_id: PathId) -> Response:
-    """Show a session's terms, which its DSO can change until the gate closes."""
+    """Show a session's terms, which its host can change until the gate closes."""
     with visit.reading() as context:
         session = access.get_as_buyer(context, session_id)
+        heading = Heading(context, session)
+        settings = (heading.view.buyer and heading.view.buyer.grid) or GridSettings()
         return visit.page(
             "session_settings.html",
-            session=Heading(context, session),
+            session=heading,
             grid_name=session.grid_version.grid.name if session.grid_version else None,
-            settings=session.grid_settings,
-            operation=operation_as_text(session.grid_settings),
+            settings=settings,
+            operation=operation_as_text(settings),
         )
 
 

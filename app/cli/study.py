@@ -1,0 +1,94 @@
+"""`flexclear study`: a case's what-ifs, written to a folder."""
+
+import html
+import json
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from plotly.io import to_html
+
+from app.schemas import validated
+from app.studies import report
+from flexclear.case import Case
+from flexclear.clearing.solvers import SolverName
+from flexclear.errors import Fault, InputError
+from flexclear.study.plan import Finding, Plan
+
+
+def read_plan(options: dict[str, str | None], *, enough: bool) -> Plan:
+    """Read lists such as `0.5,1,2`. An option that is not given keeps its defaults."""
+    given = {
+        name: [] if text.strip() == "none" else list(map(_value, text.replace(",", " ").split()))
+        for name, text in options.items()
+        if text is not None
+    }
+    try:
+        return validated(Plan, {**given, "enough": enough})
+    except InputError as error:
+        faults = (Fault(f"--{f.location.replace('_', '-')}", f.message) for f in error.faults)
+        raise InputError(faults) from None
+
+
+def run_study(
+    case: Case,
+    plan: Plan,
+    out: Path,
+    solver: SolverName,
+    progress: Callable[[str, int, int], None] | None,
+) -> list[Finding]:
+    """Carry out a plan, and write its tables and charts."""
+    from flexclear.study.runs import Study
+
+    if out.exists() and not out.is_dir():
+        raise InputError.at("--out", f"{out} is a file; name a folder")
+    study, points, findings = Study(case, solver), plan.points(), []
+    concentration = study.base.concentration  # Bad input shows here, before anything is written.
+    out.mkdir(parents=True, exist_ok=True)
+    for done, point in enumerate(points):
+        if progress:
+            progress(point.sweep.replace("_", " "), done, len(points))
+        findings.append(study.find(point))
+    document = {
+        "findings": [each.model_dump(mode="json") for each in findings],
+        "concentration": [each.model_dump(mode="json") for each in concentration],
+    }
+    files = {
+        "indicators.csv": report.indicator_table(findings, "csv"),
+        "concentration.csv": report.concentration_table(concentration),
+        "charts.html": "".join(_page(findings, case.session.currency)).encode(),
+        "study.json": json.dumps(document, indent=1).encode(),
+    }
+    for name, content in files.items():
+        (out / name).write_bytes(content)
+    print(f"Wrote {', '.join(files)} to {out}.", file=sys.stderr)
+    return findings
+
+
+def _value(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
+def _page(findings: list[Finding], currency: str) -> Iterator[str]:
+    """Yield a page that carries its own script, so that it opens with no network."""
+    yield '<!doctype html><html lang="en"><meta charset="utf-8"><title>Flexclear study</title>'
+    yield '<body style="font-family: sans-serif; max-width: 1200px; margin: 2em auto">'
+    yield f"<h1>Study</h1><p>{html.escape(report.answer(findings) or '')}</p>"
+    yield '<div style="display: grid; grid-template-columns: repeat(auto-fill, 580px); gap: 1em">'
+    for number, chart in enumerate(report.charts(findings, currency)):
+        figure: dict[str, Any] = {"data": chart["data"], "layout": chart["layout"]}
+        drawn = to_html(
+            figure,
+            {"displayModeBar": False},
+            include_plotlyjs=number == 0,
+            full_html=False,
+            default_height=320,
+            div_id=f"chart-{number}",
+            validate=False,
+        )
+        yield f"<section><h2>{chart['title']}</h2>{drawn}</section>"
+    yield "</div></body></html>"

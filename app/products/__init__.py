@@ -1,0 +1,1 @@
+"""Product templates: named rule sets against which orders are screened."""

@@ -1,0 +1,79 @@
+"""Product templates in the API."""
+
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
+
+from app.products.models import Template
+from app.schemas import example
+from flexclear.errors import Fault, refuse
+from flexclear.fields import WHOLE, Lot, Model, Name, Price
+from flexclear.offer_terms import CONDITIONS
+from flexclear.terms import Pricing
+
+PERMITTABLE = (*CONDITIONS, "storage")
+
+
+def _known(name: str) -> str:
+    if name not in PERMITTABLE:
+        raise ValueError(f"choose from {', '.join(PERMITTABLE)}")
+    return name
+
+
+class TemplateTerms(Model):
+    """The rules of a product. What is left out is free."""
+
+    model_config = example(
+        name="Quarter-hour congestion",
+        period_minutes=15,
+        min_quantity=0.1,
+        step=0.05,
+        max_price=2000,
+        conditions=["min_quantity", "indivisible", "portfolio"],
+        pricing="uniform",
+    )
+
+    name: Name
+    period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440), WHOLE] | None = None
+    min_quantity: Lot | None = None
+    """The smallest quantity of an order, in any period in which it has one."""
+    max_quantity: Lot | None = None
+    """The largest quantity of an offer."""
+    step: Lot | None = None
+    """An order's quantities are multiples of this."""
+    min_price: Price | None = None
+    max_price: Price | None = None
+    conditions: tuple[Annotated[str, AfterValidator(_known)], ...] | None = None
+    """The fields of an offer that may be used, and `storage`."""
+    pricing: Pricing | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        bounds = {
+            "min_quantity": (self.min_quantity, self.max_quantity),
+            "step": (self.step, self.max_quantity),
+            "min_price": (self.min_price, self.max_price),
+        }
+        refuse(
+            Fault(name, f"must not be above the largest, which is {high:g}")
+            for name, (low, high) in bounds.items()
+            if low is not None and high is not None and low > high
+        )
+        return self
+
+
+class TemplateView(TemplateTerms):
+    """A product template."""
+
+    model_config = ConfigDict(extra="ignore", json_schema_extra=None)
+
+    id: str
+    retired: bool
+    """No new session can use it."""
+    version: int
+
+    @classmethod
+    def of(cls, template: Template) -> "TemplateView":
+        """Describe a template."""
+        own = {name: getattr(template, name) for name in ("id", "retired", "version")}
+        return cls.model_validate(template.terms_json | own)

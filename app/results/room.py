@@ -1,0 +1,79 @@
+"""What an asset has left for a session."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+from app.assets.models import Asset
+from app.results.commitments import Commitments
+from flexclear.fields import MAX_MW, Direction, Product, Series, per_period
+from flexclear.offer_terms import Availability, Storage
+from flexclear.terms import Timeline
+
+
+def room_of(
+    asset: Asset, declared: Availability, commitments: Commitments, timeline: Timeline
+) -> dict[str, Any]:
+    """Return what is left of an asset, after its provider's declaration and earlier awards."""
+    periods = timeline.periods
+
+    def free(name: str, product: Product, direction: Direction | None) -> Series:
+        registered, own = getattr(asset, name), getattr(declared, name)
+        sold = commitments.peak(asset.id, product, direction)
+        # An asset that is sold one way is not bought the other way in the same period.
+        either_way = commitments.peak(asset.id, product, None)
+        bounds = per_period(registered if own is None else own, periods)
+        return _compact(
+            [
+                0.0 if total > taken + 1e-9 else max(round(min(bound, registered) - taken, 9), 0.0)
+                for bound, taken, total in zip(bounds, sold, either_way, strict=True)
+            ]
+        )
+
+    def baseline(series: Series | None, product: Product) -> Series:
+        moved = commitments.mean_power(asset.id, product)
+        planned = per_period(series or 0.0, periods)
+        return _compact([plan + move for plan, move in zip(planned, moved, strict=True)])
+
+    room: dict[str, Any] = {
+        "max_up": free("max_up", "active_power", "up"),
+        "max_down": free("max_down", "active_power", "down"),
+        "max_reactive": free("max_reactive", "reactive_power", None),
+    }
+    if declared.storage:
+        earlier = commitments.mean_power(asset.id, "active_power")
+        room["storage"] = _after(declared.storage, earlier, timeline.hours)
+    if asset.rated_mva is None:
+        return room
+    return room | {
+        "rated_mva": asset.rated_mva,
+        "baseline_p_mw": baseline(declared.baseline_p_mw, "active_power"),
+        "baseline_q_mvar": baseline(declared.baseline_q_mvar, "reactive_power"),
+    }
+
+
+def _compact(values: Sequence[float]) -> Series:
+    return values[0] if len(set(values)) == 1 else tuple(values)
+
+
+def _after(store: Storage, earlier_mw: Sequence[float], hours: float) -> Storage:
+    """Move a store's bounds by the energy that earlier awards draw from it."""
+    eta, start = store.efficiency, store.start_mwh
+    drawn = list(accumulate(hours * (mw / eta if mw > 0 else mw * eta) for mw in earlier_mw))
+
+    def lower(bound: float, gone: float) -> float:
+        return round(min(max(bound + gone, 0.0), start), 9)
+
+    def upper(bound: float, gone: float) -> float:
+        return round(min(max(bound + gone, start), MAX_MW), 9)
+
+    least, most = (per_period(series, len(drawn)) for series in (store.min_mwh, store.max_mwh))
+    most_at_end = store.max_end_mwh
+    return Storage(
+        start_mwh=start,
+        efficiency=eta,
+        min_mwh=_compact(list(map(lower, least, drawn))),
+        max_mwh=_compact(list(map(upper, most, drawn))),
+        min_end_mwh=lower(store.least_at_end, drawn[-1]),
+        max_end_mwh=None if most_at_end is None else upper(most_at_end, drawn[-1]),
+    )
