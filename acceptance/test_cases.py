@@ -17,6 +17,7 @@ GRID_CASES = [
     "meshed-hv-wind",
     "rural-mvlv-large",
 ]
+POINT_CASES = ["kefalonia-line", "block-offer", "four-offers-common", "four-offers-multi-level"]
 
 
 def judge(name, run, result):
@@ -32,13 +33,18 @@ def judge(name, run, result):
     assert ast.literal_eval(verdict.stdout.splitlines()[0]).get("cost_ratio", 1) <= 1.001
 
 
-@pytest.mark.parametrize("name", ["kefalonia-line", *GRID_CASES])
+@pytest.mark.parametrize("name", [*POINT_CASES, *GRID_CASES])
 def test_clear(name, tmp_path):
     out = tmp_path / "result.json"
     judge(name, flexclear("clear", SHARED / "cases" / name, "--out", out), out)
 
 
-@pytest.mark.parametrize("name", ["kefalonia-line", "oberrhein-winter"])
+@pytest.mark.parametrize("name", [*POINT_CASES, "oberrhein-winter"])
 def test_play(stack, name, tmp_path):
     out = tmp_path / "result.json"
     judge(name, stack.play(SHARED / "cases" / name, out), out)
+
+
+def test_study(tmp_path):
+    run = flexclear("study", SHARED / "cases" / "kefalonia-line", cwd=tmp_path)
+    assert "first met in full at 0.995 of the offer sizes" in run.stdout

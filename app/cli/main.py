@@ -79,7 +79,7 @@ def study(
     enough: Annotated[bool, typer.Option(help="Find the offer size that meets every need.")] = True,
     solver: _Solver = "highs",
 ) -> None:
-    """Clear a case again and again with one thing changed, and say how much flexibility it needs."""
+    """Sweep a case, compare the rules on it, and say how much flexibility would clear it."""
     from app.cli.output import progress_bar
     from app.cli.study import read_plan, run_study
     from app.studies.report import answer
@@ -106,7 +106,7 @@ def play(
     ],
     timeout: Annotated[float, typer.Option(help="Seconds to wait for the result.")] = 900,
 ) -> None:
-    """Play a case through the HTTP API in a sandbox session, with each party making its own calls."""
+    """Play a case through the HTTP API in a sandbox session, as each of its parties."""
     from app.cli.api import connect
     from app.cli.output import require_writable, write_result
     from app.cli.play import play_in_sandbox

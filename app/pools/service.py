@@ -14,12 +14,13 @@ from app.participants.models import Participant
 from app.pools.models import ForwardedPool
 from app.pools.schemas import PoolState, PoolView
 from app.results.dispatches import Order, dispatch
-from app.results.models import Clearing, latest_clearing
+from app.results.models import latest_clearing
 from app.schemas import Page, Paging
 from app.sessions import access
 from app.sessions.models import MarketSession
 from flexclear.case import Case
 from flexclear.errors import InputError
+from flexclear.fields import per_period
 from flexclear.formats.case_folder import unzip_case
 from flexclear.money import exact, to_cents
 from flexclear.result import Activation, Pool, PoolMember
@@ -69,7 +70,7 @@ def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView
         raise InputError.at("quantity", f"the pool has {pool.quantity:g} MW; activate no more")
     clearing = latest_clearing(context.db, session.id)
     case = unzip_case(clearing.case if clearing else b"")
-    members = _still_free(context, pool, case, clearing)
+    members = _still_free(context, pool, case)
     if (parts := split_back(members, wanted)) is None:
         free = sum(member.quantity for member in members)
         cause = (
@@ -131,21 +132,20 @@ def _require_standing(context: Context, pool: ForwardedPool) -> None:
         raise ConflictError(f"{other} is activated the other way in this period.")
 
 
-def _still_free(
-    context: Context, pool: ForwardedPool, case: Case, clearing: Clearing | None
-) -> list[PoolMember]:
-    """Leave out the offers whose assets have been suspended or capped since the clearing."""
+def _still_free(context: Context, pool: ForwardedPool, case: Case) -> list[PoolMember]:
+    """Leave out the offers whose assets were suspended or capped further after the clearing."""
     members = [PoolMember.model_validate(each) for each in pool.members]
-    shares = {each.id: each.shares for each in case.offers}
+    shares, bound = {each.id: each.shares for each in case.offers}, f"max_{pool.direction}"
     assets = {asset for member in members for asset in shares[member.offer]}
+    frozen = {asset.id: getattr(asset.cap, bound, None) for asset in case.assets}
     unapproved = select(Asset.id).where(Asset.id.in_(assets), Asset.status != "approved")
-    barred = set(context.db.scalars(unapproved)) | {
-        cap.asset_id
-        for cap in caps.standing(context, assets, pool.starts, pool.ends)
-        if clearing
-        and cap.created_at >= clearing.frozen_at
-        and getattr(cap, f"max_{pool.direction}") is not None
-    }
+    barred = set(context.db.scalars(unapproved))
+    for cap in caps.standing(context, assets, pool.starts, pool.ends):
+        now, then = getattr(cap, bound), frozen[cap.asset_id]
+        if now is not None and (
+            then is None or now < per_period(then, pool.period + 1)[pool.period]
+        ):
+            barred.add(cap.asset_id)
     return [member for member in members if barred.isdisjoint(shares[member.offer])]
 
 

@@ -12,8 +12,8 @@ _TIME = sa.DateTime(timezone=True)
 _JSON = sa.JSON(none_as_null=True)
 
 
-def _key(name: str, table: str, **more: Any) -> sa.Column[str]:
-    return sa.Column(name, sa.Text(), sa.ForeignKey(f"{table}.id"), **({"nullable": False} | more))
+def _key(name: str, table: str, *, nullable: bool = False, **more: Any) -> sa.Column[str]:
+    return sa.Column(name, sa.Text(), sa.ForeignKey(f"{table}.id"), nullable=nullable, **more)
 
 
 def _required(kind: sa.types.TypeEngine[Any], *names: str) -> list[sa.Column[Any]]:
@@ -73,7 +73,7 @@ def _add_dispatches() -> None:
         *_required(sa.Integer(), "period"),
         *_required(_TIME, "starts", "ends"),
         *_required(sa.Text(), "kind", "product", "direction"),
-        *_required(sa.Float(), "quantity"),
+        *_required(sa.Double(), "quantity"),
     )
     moved = "session_id, offer_id, asset_id, grid_id, bus, period, starts, ends, product, direction"
     op.execute(
@@ -103,7 +103,7 @@ def _add_tables() -> None:
         _key("asset_id", "assets", index=True),
         *_required(_TIME, "starts", "created_at"),
         sa.Column("ends", _TIME, nullable=False, index=True),
-        *(sa.Column(name, sa.Float()) for name in ("max_up", "max_down", "max_reactive")),
+        *(sa.Column(name, sa.Double()) for name in ("max_up", "max_down", "max_reactive")),
         *_required(sa.Text(), "reason"),
         sa.Column("lifted_at", _TIME),
     )
@@ -122,7 +122,7 @@ def _add_tables() -> None:
         *_required(sa.Integer(), "period"),
         *_required(_TIME, "starts", "ends"),
         *_required(sa.Text(), "direction"),
-        *_required(sa.Float(), "quantity", "price"),
+        *_required(sa.Double(), "quantity", "price"),
         *_required(sa.JSON(), "members", "activations_json"),
         sa.Column("lapsed_at", _TIME),
         sa.Column("activated_at", _TIME),

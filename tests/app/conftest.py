@@ -40,6 +40,10 @@ class InProcessMarket(Market):
         while tick(self.platform) or (jobs := queued_jobs(self.platform)):
             run_job(self.platform, jobs[0])
 
+    def study(self):
+        for job in queued_jobs(self.platform, of_studies=True):
+            run_job(self.platform, job)
+
     def clear(self, session):
         self.operator.post(f"{session}/close")
         self.work()

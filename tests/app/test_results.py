@@ -23,13 +23,18 @@ def test_each_role_reads_its_own_view(market):
     assert (awarded(whole), whole["totals"]["payments"]) == ({own: 1, other: 0.5}, 170)
     assert [(s["period"], s["quantity"]) for s in whole["shortfalls"]] == [(1, 1)]
     mine = market.fsp.get(f"{session}/result")
-    assert mine["totals"] == {"payments": 80, "volume_mwh": 2, "reactive_volume_mvarh": 0}
+    assert mine["totals"] == {"payments": 80, "volume_mwh": 2} | dict.fromkeys(
+        ("reactive_volume_mvarh", "make_whole", "start_up_cost"), 0
+    )
     assert mine["activations"][1] == {
         "offer": own,
         "asset": asset,
         "period": 1,
         "starts": "2031-01-14T18:00:00Z",
         "ends": "2031-01-14T19:00:00Z",
+        "price": 40,
+        "make_whole": 0,
+        "start_up": 0,
         "product": "active_power",
         "direction": "up",
         "quantity": 1,

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from tests.support.cases import forecast_csv
+from tests.support.cases import START, forecast_csv
 from tests.support.market import Party, bid, feeder_json
 
 OPERATOR, DSO, FSP, RIVAL = "operator", "dso", "fsp", "rival"
@@ -21,8 +21,13 @@ ADMITTED = {
     "create_user reset_password disable_user close_gate list_jobs": {OPERATOR},
     "get_public_access set_public_access": {OPERATOR},
     "get_participant list_keys list_users": {OPERATOR, FSP},
-    "upload_grid create_session": DSOS,
-    "list_grids": {OPERATOR, *DSOS},
+    "list_tsos list_templates get_template": EVERYONE,
+    "create_template replace_template retire_template list_concentration": {OPERATOR},
+    "upload_grid create_session list_grids list_pools": {OPERATOR, *DSOS, "tso"},
+    "cap_asset lift_cap": {DSO},
+    "list_areas start_study list_studies get_study download_study cancel_study": BUYERS,
+    "activate_pool": {"tso"},
+    "share_grid": set(),
     "register_asset list_needs": FSPS,
     "upload_grid_version approve_asset reject_asset suspend_asset amend_session": {DSO},
     "upload_forecast set_impact_factors post_request post_requests draft_requests": {DSO},
@@ -31,7 +36,7 @@ ADMITTED = {
     "publish_result retry_clearing cancel_session list_requests get_request": BUYERS,
     "list_element_states download_case list_need_relief get_merit_order": BUYERS,
     "list_runs clear_again": BUYERS,
-    "get_asset": {*BUYERS, FSP},
+    "get_asset list_caps": {*BUYERS, FSP},
     "amend_asset amend_offer withdraw_offer declare_availability get_availability": {FSP},
     "get_session get_result download_table": IN_MARKET,
     "submit_offer submit_offers": {FSP, RIVAL},
@@ -48,7 +53,16 @@ def parties(market):
     return own | others | {RIVAL: market.admit("fsp"), "tso": market.admit("tso")}
 
 
-def arrange(market, rival):
+def earlier_session(market, tso):
+    """Return the ids of what only a published session has."""
+    session = market.session(need=0.5, forward_to=tso.id, start="2031-01-15T18:00:00+01:00")
+    market.bid(session, market.asset(), quantity=2, forward=True)
+    market.clear(session)
+    study = market.dso.post(f"{session}/studies")["id"]
+    return {"study_id": study, "pool_id": tso.items("/pools")[0]["id"]}
+
+
+def arrange(market, rival, tso=None):
     grid = market.dso.post("/grids", feeder_json(), name="grid-secret")["id"]
     place = {"grid": grid, "bus": 3}
     asset = market.asset(place=place, metering_point="meter-secret")
@@ -60,7 +74,11 @@ def arrange(market, rival):
     market.bid(session, market.asset(rival, place=place), price=90, fsp=rival)
     market.operator.call("PUT", "/public/access", {"enabled": True})
     users = f"/participants/{market.fsp.id}/users"
+    cap = {"starts": START, "ends": "2031-01-15T00:00:00Z", "max_down": 1, "reason": "cap-secret"}
     return {
+        **earlier_session(market, tso or market.admit("tso")),
+        "cap_id": market.dso.post(f"/assets/{asset}/caps", cap)["id"],
+        "template_id": market.operator.post("/templates", {"name": "Any"})["id"],
         "participant_id": market.fsp.id,
         "key_id": market.operator.post(f"/participants/{market.fsp.id}/keys")["id"],
         "user_id": market.operator.post(users, {"username": "user-secret"})["id"],
@@ -86,14 +104,14 @@ def operations(app, ids):
 
 @pytest.mark.parametrize("stage", ["open", "published"])
 def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
-    ids = arrange(market, parties[RIVAL])
+    ids = arrange(market, parties[RIVAL], parties["tso"])
     if stage == "published":
         market.clear(f"/sessions/{ids['session_id']}")
     admitted = {name: who for names, who in ADMITTED.items() for name in names.split()}
     admitted |= SEALED if stage == "open" else UNSEALED
     may_know = {
         (ids["grid_id"], "grid-secret", "line.1", "98765.43", "87654.32", "request-secret"): BUYERS,
-        (ids["asset_id"], "meter-secret", market.fsp.id): {*BUYERS, FSP},
+        (ids["asset_id"], "meter-secret", "cap-secret", market.fsp.id): {*BUYERS, FSP},
         (ids["offer_id"], "76.5432", "offer-secret"): admitted["get_offer"],
         (ids["session_id"], ids["request_id"]): IN_MARKET,
         (ids["key_id"], "user-secret"): {OPERATOR, FSP},
@@ -110,7 +128,8 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
             name,
             reply.text,
         )
-        if role not in admitted[name]:  # It must look the same as for an id that does not exist.
+        # It must look the same as for an id that does not exist, but to one who sees all.
+        if role not in admitted[name] and role != OPERATOR:
             unknown = parties[role].send(
                 method, re.sub(r"_\w+", "_0", path), body, {"If-Match": "*"}
             )

@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import pty
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.cases import grid_case, offer, write_case
+from tests.support.cases import grid_case, need, offer, point_case, write_case
 from tests.support.grids import feeder
 from tests.support.servers import free_port
 from tests.support.stack import FLEXCLEAR, flexclear
@@ -113,3 +114,24 @@ def test_the_readmes_quick_start_runs(tmp_path):
     result = json.loads((tmp_path / "result.json").read_text())
     assert (result["validation"]["violations_before"], result["validation"]["secure"]) == (1, True)
     assert result["validation"]["after"]["max_loading_percent"] == pytest.approx([82], abs=0.01)
+
+
+def test_study_answers_and_writes_tables_and_charts(tmp_path):
+    offers = [offer("=a", 0.3, 10), offer("b", 0.0944, 20)]
+    case = write_case(point_case(offers, [need(0.392253)]), tmp_path / "case")
+
+    run = flexclear("study", case, "--price", "1,2", "--scheme", "none", cwd=tmp_path)
+
+    assert "first met in full at 0.995 of the offer sizes" in run.stdout
+    with (tmp_path / "study" / "indicators.csv").open(encoding="utf-8-sig") as table:
+        costs = {
+            (row["sweep"], row["value"]): row["activation_cost"] for row in csv.DictReader(table)
+        }
+    assert (costs["price", "1.0"], costs["price", "2.0"]) == ("4.85", "9.69")
+    assert "scheme" not in {sweep for sweep, _ in costs}
+    assert (tmp_path / "study" / "charts.html").read_text().count("<section>") == 5
+    assert "'=a" in (tmp_path / "study" / "concentration.csv").read_text()
+
+    refused = flexclear("study", case, "--offer-size", "1,lots", "--out", tmp_path / "other")
+    assert (refused.returncode, refused.stderr[:15]) == (2, "--offer-size[1]")
+    assert not (tmp_path / "other").exists()

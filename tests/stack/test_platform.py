@@ -4,15 +4,17 @@ import os
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import psycopg
+import pytest
 import redis
 import yaml
 
-from app.jobs.broker import Broker
+from app.jobs.broker import LIVE_QUEUE, STUDY_QUEUE, Broker
 from flexclear import Result, clear
-from tests.support.cases import grid_case, need, offer, write_case
+from tests.support.cases import four_offers, grid_case, need, offer, point_case, write_case
 from tests.support.grids import feeder
 from tests.support.market import Market, awarded
 from tests.support.servers import execute, wait_for
@@ -56,6 +58,89 @@ def test_play_gives_what_clear_gives_again_and_again(stack, tmp_path):
     assert [s.request for s in expected.shortfalls] == ["line.1"]
 
 
+def with_all_conditions():
+    offers = [
+        offer("shift", [2, 0, 0], 10, rebound={"latest": 2}, step=0.5),
+        offer("z parent", 1, 20, asset="x", shortest_run=2, min_quantity=0.5, start_up_price=3),
+        offer("child", 1, 5, asset="x", parent="z parent", exclusive_group="g", flat=True),
+        offer("pooled", 2, 30, asset=None, portfolio={"x": 0.4, "y": 0.6}, forward=True),
+        offer("out", 1, 8, asset="y", price_curve=[{"above": 0.5, "price": 60}], ramp=0.8),
+        offer("in", 1, 2, "down", asset="y"),
+    ]
+    store = {"storage": {"start_mwh": 1, "max_mwh": 2, "efficiency": 0.9}}
+    assets = {
+        "x": {"provider": "p", "cap": {"max_up": [1.5, 1.5, 9]}},
+        "y": {"provider": "p"} | store,
+    }
+    terms = {
+        "pricing": "uniform",
+        "counter_trade_price": 4,
+        "forwarding": {"step": 0.1, "min_quantity": 0.1},
+    }
+    factors = {"zone": {"shift": 1, "x": 1, "y": 0.8}}
+    return point_case(offers, [need([4, 1, 0])], factors, periods=3, assets=assets, session=terms)
+
+
+def on_a_shared_grid():
+    net = feeder()
+    net.trafo["sn_mva"] = 4.5
+    offers = [offer("e", 2, 50, bus=3), offer("w", 2, 40, bus=4), offer("t", 3, 30, bus=1)]
+    areas = [
+        {"buyer": "tso", "level": 2, "voltage_kv": [110], "elements": ["trafo.0"]},
+        {"buyer": "dso"},
+    ]
+    return grid_case(net, offers, grid={"areas": areas}, session={"scheme": "multi_level"})
+
+
+@pytest.mark.parametrize(
+    "build",
+    [four_offers, partial(four_offers, "multi_level"), with_all_conditions, on_a_shared_grid],
+)
+def test_play_takes_conditions_and_several_buyers(stack, tmp_path, build):
+    case = build()
+    played = stack.play(write_case(case, tmp_path / "case"), tmp_path / "result.json")
+    assert played.returncode == 0, played.stderr
+    result, expected = (
+        Result.model_validate_json((tmp_path / "result.json").read_text()),
+        clear(case),
+    )
+    assert result.activations
+    assert result.model_dump(exclude={"diagnostics"}) == expected.model_dump(
+        exclude={"diagnostics"}
+    )
+
+
+def test_a_study_runs_beside_the_live_market(stack):
+    with stack.client() as http:
+        market = Market(http, stack.key)
+        session = market.session(need=1.5)
+        market.bid(session, market.asset())
+        market.operator.post(f"{session}/close")
+        published(market, session)
+        study = f"/studies/{market.dso.post(f'{session}/studies')['id']}"
+        wait_for(lambda: market.dso.get(study)["state"] == "finished", "the study")
+        assert market.dso.get(study)["findings"][1]["value"] == 1.5
+
+
+def test_studies_wait_on_their_own_queue_and_hold_up_no_gate(postgres, tmp_path):
+    execute(postgres, "CREATE DATABASE no_study_worker")
+    with (
+        production_stack(tmp_path, f"{postgres}/no_study_worker", worker=False) as stack,
+        stack.start("worker", "--studies", "0"),
+        stack.client() as http,
+        redis.Redis.from_url(stack.settings["FLEXCLEAR_BROKER_URL"]) as broker,
+    ):
+        market = Market(http, stack.key)
+        first, second = (market.session(need=1) for _ in range(2))
+        market.operator.post(f"{first}/close")
+        published(market, first)
+        study = market.dso.post(f"{first}/studies")
+        market.operator.post(f"{second}/close")
+        published(market, second)
+        assert broker.llen(STUDY_QUEUE) == study["points"]
+        assert market.dso.get(f"/studies/{study['id']}")["done"] == 0
+
+
 def test_play_reports_bad_input(stack, tmp_path):
     folder = write_case(grid_case(feeder(), [offer("a", 1, 1, bus=99)]), tmp_path / "case")
     refused = stack.play(folder, tmp_path / "result.json")
@@ -90,7 +175,7 @@ def test_a_job_that_celery_delivers_twice_or_loses_has_one_result(postgres, tmp_
             doubled, job = closed_session(market)
             broker = Broker(broker_url)
             for _ in range(3):
-                broker.send(job)
+                broker.send(job, LIVE_QUEUE)
             broker.close()
             assert server.llen("flexclear") == 4
 

@@ -18,6 +18,8 @@ FORM = {
     "quantity": "1",
     "price": "1",
     "point": "x",
+    "starts": "2031-01-14T18:00",
+    "ends": "2031-01-14T19:00",
 }
 
 
@@ -60,7 +62,7 @@ def test_no_page_shows_a_role_what_is_not_its_own(market, visitor, rival, ids, s
     parties |= {f"other {role}": market.admit(role) for role in ("dso", "fsp", "tso")}
     may_know = {
         ("grid-secret", "line.1", "98,765.43", "87,654.32", "request-secret"): buyers,
-        ("meter-secret",): {*buyers, "fsp"},
+        ("meter-secret", "cap-secret"): {*buyers, "fsp"},
         ("76.54", "offer-secret"): {"fsp"} if stage == "open" else {*buyers, "fsp"},
         ("user-secret",): {"operator", "fsp"},
     }
