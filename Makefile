@@ -29,6 +29,7 @@ lint: $(VENV)/.with-lint
 bench: $(VENV)/.with-bench
 	@$(BIN)/python -m tests.support.chromium
 	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks.conditions
 	$(BIN)/python -m benchmarks.result_page
 
 picture: $(VENV)/.with-test

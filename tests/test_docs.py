@@ -3,11 +3,12 @@
 import re
 import runpy
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
 from app.settings import Settings
-from flexclear import case, result, terms
+from flexclear import case, offer_terms, result, terms
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -22,6 +23,21 @@ def test_the_example_case_clears_as_shown(tmp_path, monkeypatch):
     assert runpy.run_path("example.py")["result"].status == "complete"
 
 
+def test_the_rule_books_examples_hold(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (DOCS / "rule-book.md").read_text(), re.DOTALL)
+    (tmp_path / "examples.py").write_text("\n".join(blocks))
+    assert runpy.run_path(tmp_path / "examples.py")["result"].reasons
+
+
+def test_the_rule_book_has_every_condition_and_reason():
+    names = {
+        *offer_terms.CONDITIONS,
+        *offer_terms.Storage.model_fields,
+        *get_args(result.ReasonCode),
+    }
+    assert names <= set(re.findall(r"`(\w+)`", (DOCS / "rule-book.md").read_text()))
+
+
 def test_every_setting_and_every_field_of_a_case_or_a_result_is_described():
     assert set(re.findall(r"^\| `FLEXCLEAR_(\w+)`", (DOCS / "hosting.md").read_text(), re.M)) == {
         name.upper() for name in Settings.model_fields
@@ -29,6 +45,7 @@ def test_every_setting_and_every_field_of_a_case_or_a_result_is_described():
     models = (case.Case, case.Grid, case.Asset, case.Offer, terms.SessionTerms)
     models += (result.Totals, result.Validation)
     fields = {name for model in models for name in model.model_fields}
+    fields -= set(offer_terms.CONDITIONS)
     assert fields - set(re.findall(r"`(\w+)`", (DOCS / "cases.md").read_text())) == set()
 
 

@@ -19,22 +19,27 @@ class Verdict:
     summary: str
 
 
-def verdict_of(figures: Indicators, currency: str) -> Verdict:
-    """Say whether the grid is safe, and what that cost."""
-    summary = " ".join(_summary(figures, currency))
+def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Verdict:
+    """Say whether the grid is safe, and what that cost: of the whole, or of one buyer's part."""
+    summary, grid = (
+        " ".join(_summary(figures, currency, whole)),
+        "The grid" if whole else "Your grid",
+    )
     if figures.secure is False:
         problem = "is not secure" if figures.violations_after else "could not be proved secure"
-        return Verdict("bad", f"The grid {problem}", summary)
+        return Verdict("bad", f"{grid} {problem}", summary)
     if figures.shortfall_mwh:
-        opening = "The grid is secure, but not" if figures.secure else "Not"
+        opening = f"{grid} is secure, but not" if figures.secure else "Not"
         return Verdict("warn", f"{opening} every need is met", summary)
-    return Verdict("good", "The grid is secure" if figures.secure else "Every need is met", summary)
+    return Verdict("good", f"{grid} is secure" if figures.secure else "Every need is met", summary)
 
 
-def _summary(figures: Indicators, currency: str) -> Iterator[str]:
+def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
     volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
     if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
-        yield f"Bought {bought} for {money(figures.activation_cost, currency)}."
+        cost = money(figures.activation_cost, currency)
+        own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
+        yield f"Bought {bought} for {cost}." if whole else own
     else:
         yield "Nothing was bought." if figures.requested_mwh else "Nothing was requested."
     before, after = figures.violations_before, figures.violations_after

@@ -10,7 +10,9 @@ from pydantic import ValidationError
 from flexclear import Case, clear
 from flexclear.offer_terms import CONDITIONS
 from tests.support.brute_force import least_cost
-from tests.support.cases import document, need
+from tests.support.cases import document, need, random_market
+from tests.support.grids import random_grid
+from tests.support.oracle import excess, solved
 
 SEEDS = range(48)
 RULES = ("pay_as_bid", "uniform", "uniform_impact", "nodal")
@@ -134,3 +136,52 @@ def test_the_books_have_every_condition_in_an_offer_that_wins():
             name for each in case.offers if each.id in winners for name in each.conditions()
         )
     assert seen == set(CONDITIONS) - {"forward"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_levels_in_turn_keep_every_condition_and_never_beat_the_common_market(seed):
+    book, _ = random_book(seed)
+    book["requests"][seed % 2]["level"] = 2
+    book["session"]["scheme"] = "multi_level"
+
+    result = clear(Case.model_validate(book))
+
+    totals = result.totals
+    assert result.diagnostics.solver_status == "optimal"
+    assert totals.bid_cost + totals.start_up_cost + totals.shortfall_cost > least_cost(book) - 0.07
+    assert sum(result.buyer_costs.values()) == pytest.approx(totals.payments, abs=1e-9)
+
+
+def conditioned_grid_case(seed):
+    """A random grid's market, in which half of the offers carry a condition."""
+    dice = random.Random(seed)
+    net = random_grid(seed, meshed=bool(seed % 2))
+    case = random_market(net, seed, reactive=False, session={"pricing": RULES[seed % 4]})
+    conditions = [
+        {"indivisible": True},
+        {"block": True},
+        {"step": 0.02},
+        {"flat": True, "start_up_price": 2},
+        {"shortest_run": 2, "min_quantity": 0.02},
+        {"longest_run": 1},
+        {"energy_cap": 0.3},
+        {"rebound": {"latest": 1, "share": 0.5}},
+    ]
+    document = case.model_dump()
+    for each in dice.sample(document["offers"], len(case.offers) // 2):
+        each.update(dice.choice(conditions))
+    files = {name: case.file(name) for name in (case.grid.file, case.grid.forecast)}
+    return Case.model_validate(document).with_files(files)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_a_random_grid_conditions_break_no_limit_that_held(seed):
+    case = conditioned_grid_case(seed)
+
+    result = clear(case)
+
+    assert result.activations
+    for period in (0, 1):
+        before, after = (excess(solved(case, own, period), case) for own in (None, result))
+        assert not ((after > 1) & (before <= 1)).any()
+        assert (after > 1).sum() == sum(v.period == period for v in result.validation.violations)

@@ -67,7 +67,9 @@ def show_sessions(visit: SignedIn, cursor: QueryId = None) -> Response:
 def _outcomes(context: Context, sessions: list[Heading]) -> dict[str, object]:
     """Return the verdicts for a buyer, and a provider's own earnings, both by session."""
     verdicts: dict[str, Verdict] = {
-        each.view.id: verdict_of(each.view.buyer.indicators, each.view.currency)
+        each.view.id: verdict_of(
+            each.view.buyer.indicators, each.view.currency, whole=each.sees_all
+        )
         for each in sessions
         if each.view.buyer and each.view.buyer.indicators
     }

@@ -62,7 +62,7 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
         case_sha256=clearing.case_sha256,
         result=result,
         figures=figures,
-        verdict=verdict_of(figures, session.view.currency),
+        verdict=verdict_of(figures, session.view.currency, whole=session.sees_all),
         remarks=list(remarks(result, session)),
         worst=worst if any(worst.values()) else {},
         shares=[
