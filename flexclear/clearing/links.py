@@ -53,7 +53,7 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
         return Track(periods, offered[periods], np.where(p >= 0, p, zero), u, zero)
 
     groups = defaultdict(list)
-    for row in rows[~book.rebound[rows]].tolist():
+    for row in np.unique(book.source[rows]).tolist():
         offer, own = book.offers[row], track(row)
         _define_over_time(builder, own, offer, book.hours)
         if offer.rebound:

@@ -88,6 +88,13 @@ def test_a_rebound_counts_against_a_request():
     assert schedule(result.activations, "rival", 2) == [0, 2]
 
 
+def test_an_offer_that_cannot_be_taken_has_no_rebound_to_help_with():
+    shift = offer("a", [2, 0], 10, rebound={"latest": 1})
+    assets = {"a": {"max_up": 0}}
+    result = clear(point_case([shift], [need([0, 1], direction="down")], periods=2, assets=assets))
+    assert (result.rebounds, missing(result, 1)) == ((), {"zone": 1})
+
+
 def shifted_load(later_loads):
     """line.1 carries 3.4 MW. It is overloaded in period 0, and a load that is shed comes back."""
     periods = 1 + len(later_loads)

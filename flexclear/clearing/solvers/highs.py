@@ -25,7 +25,8 @@ class Highs:
         # On one period's small, dense LP, presolve takes longer than the simplex it saves.
         presolve = bool(program.integer.any()) or len(program.rhs) > _MANY_ROWS
         solution = self._solve(program, seconds, presolve=presolve)
-        if solution.status == "failed":
+        # Presolve can take bounds that lie a watt apart for a contradiction.
+        if solution.status == "failed" or (presolve and solution.status == "infeasible"):
             return self._solve(program, seconds, presolve=not presolve)
         return solution
 
