@@ -35,6 +35,20 @@ class Appraisal:
         return harm
 
 
+def as_solved(auction: Auction, verdict: Verdict) -> list[Appraisal] | None:
+    """Return the search's own duals where they are the only ones, which spares an LP.
+
+    They carry the objective's tiny terms, so they explain a result but do not price it.
+    """
+    offers, allocation = auction.span.offers, verdict.allocation
+    if allocation.is_degenerate or not offers.plain.all() or (offers.price <= 0).any():
+        return None
+    return [
+        Appraisal(rows, prices, -prices @ rows.effect)
+        for rows, prices in zip(verdict.rows, allocation.shadow_prices, strict=True)
+    ]
+
+
 def appraise(auction: Auction, verdict: Verdict, *, shortfall_sets_price: bool) -> list[Appraisal]:
     """Appraise each period of a span."""
     span, allocation = auction.span, verdict.allocation

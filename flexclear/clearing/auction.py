@@ -50,6 +50,8 @@ class Allocation:
     """For each period, one for each of the rows that were given."""
     gap: float | None
     timed_out: bool
+    is_degenerate: bool
+    """Whether other shadow prices may fit the same quantities."""
 
 
 TenderObserver = Callable[[Span, Tender], None]
@@ -201,4 +203,5 @@ class Auction:
             shadow_prices=[prices[place] for place in tender.places],
             gap=solution.gap,
             timed_out=solution.status == "time_limit",
+            is_degenerate=solution.prices is None or program.is_degenerate_at(values),
         )

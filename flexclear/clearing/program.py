@@ -32,6 +32,13 @@ class Program:
         """Return the LP in which the integers may take any value."""
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def is_degenerate_at(self, values: Floats) -> bool:
+        """Return whether more rows are at their limit than variables are between their bounds."""
+        tight = self.rhs - self.matrix @ values < 1e-6
+        return bool(
+            tight.sum() > ((self.lower + 1e-6 < values) & (values < self.upper - 1e-6)).sum()
+        )
+
     def fixed(self, choices: Floats) -> "Program":
         """Return the program with its integers set to these values. One with NaN stays free."""
         lower, upper, integer = self.lower.copy(), self.upper.copy(), self.integer.copy()

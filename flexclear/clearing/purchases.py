@@ -7,7 +7,7 @@ import numpy as np
 
 from flexclear.arrays import Bools, Floats
 from flexclear.clearing import pricing
-from flexclear.clearing.appraisal import Appraisal, appraise
+from flexclear.clearing.appraisal import Appraisal, appraise, as_solved
 from flexclear.clearing.auction import Auction
 from flexclear.clearing.book import Book
 from flexclear.clearing.cost_split import split_costs
@@ -53,7 +53,8 @@ def purchases_of(
     if verdict is None:
         return [_nothing(period, outcome, span.stage.eligible) for period in span.periods]
     allocation, is_nodal = verdict.allocation, session.pricing == "nodal"
-    appraisals = priced = appraise(auction, verdict, shortfall_sets_price=True)
+    plain = None if is_nodal or session.counter_trade_price else as_solved(auction, verdict)
+    appraisals = priced = plain or appraise(auction, verdict, shortfall_sets_price=True)
     if is_nodal and not session.shortfall_sets_price:
         priced = appraise(auction, verdict, shortfall_sets_price=False)
     shares = None
