@@ -20,6 +20,7 @@ from flexclear.fields import (
     length_faults,
 )
 from flexclear.offer_terms import Availability, Capacity, OfferTerms
+from flexclear.table_options import TableOptions
 from flexclear.terms import Area, GridSettings, RequestTerms, SessionTerms, repeated_ids
 
 
@@ -105,6 +106,8 @@ class Case(Model):
     assets: tuple[Asset, ...]
     requests: tuple[Request, ...]
     offers: tuple[Offer, ...]
+    tables: TableOptions = TableOptions()
+    """How to read the forecast, and any lists that are given as tables."""
 
     _files: dict[str, bytes] = PrivateAttr(default_factory=dict)
 

@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from functools import cache
 from typing import Annotated, Literal
+from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -56,6 +58,15 @@ def _plausible_moment(moment: datetime) -> datetime:
     return moment
 
 
+zone_names = cache(available_timezones)
+
+
+def _known_zone(name: str) -> str:
+    if name not in zone_names():
+        raise ValueError("give a zone of the IANA database, such as Europe/Berlin")
+    return name
+
+
 def _without_point(value: object) -> object:
     # A table with one blank cell turns a column of indices into 3.0, 4.0 and so on.
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -72,6 +83,7 @@ Product = Literal["active_power", "reactive_power"]
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200), AfterValidator(_plain_text)]
 Element = Annotated[str, AfterValidator(_element), Field(examples=["trafo.0"])]
 Moment = Annotated[AwareDatetime, AfterValidator(_plausible_moment)]
+Zone = Annotated[str, AfterValidator(_known_zone), Field(examples=["Europe/Berlin"])]
 Index = Annotated[int, Field(strict=True, ge=0, lt=10**18), WHOLE]
 Level = Annotated[int, Field(strict=True, ge=1, le=9), WHOLE]
 PeriodCount = Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]

@@ -50,6 +50,10 @@ class Timeline(Model):
         """The length of one period."""
         return self.period_minutes / 60
 
+    def includes(self, moment: datetime) -> bool:
+        """Return whether a time lies between the start and the end."""
+        return self.start_of(0) <= moment <= self.start_of(self.periods)
+
     def start_of(self, period: int) -> datetime:
         """Return when a period begins, in UTC."""
         return self.start.astimezone(UTC) + timedelta(minutes=self.period_minutes * period)
@@ -66,8 +70,8 @@ class Forwarding(Model):
     """Dearer offers do not go on."""
 
 
-class SessionTerms(Timeline):
-    """The rules under which one market session is cleared."""
+class MarketRules(Model):
+    """How a market is cleared and priced."""
 
     shortfall_price: ShortfallPrice
     """Cost of one MWh of relief not bought, unless a request has its own `max_price`."""
@@ -85,6 +89,10 @@ class SessionTerms(Timeline):
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
     time_limit_seconds: Annotated[float, Field(strict=True, gt=0, le=86_400)] | None = None
     """After this long, the search stops and its best result so far is validated."""
+
+
+class SessionTerms(MarketRules, Timeline):
+    """One market session: its periods, and its rules."""
 
     @model_validator(mode="after")
     def _check_counter_trade(self) -> Self:

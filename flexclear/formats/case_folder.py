@@ -6,11 +6,14 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from flexclear.case import Case
 from flexclear.errors import Fault, InputError, faults_from_pydantic, refuse
+from flexclear.formats.tables.case_tables import CaseTables
 from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, open_zip, parse_json
+from flexclear.table_options import TableOptions
+from flexclear.terms import SessionTerms
 
 CASE_FILE = "case.json"
 
@@ -61,23 +64,40 @@ def _named_files(case: Case) -> dict[str, str]:
     return {field: name for field, name in names.items() if name}
 
 
+class _Preamble(BaseModel):
+    """What must be known of a case before its tables can be read."""
+
+    session: SessionTerms
+    tables: TableOptions = TableOptions()
+
+
 def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> Case:
-    with faults_in(title):
+    def beside(field: str, name: str) -> bytes:
+        path = PureWindowsPath(name)  # splits at either kind of slash
+        if path.anchor or ".." in path.parts:
+            raise InputError.at(field, f"{name!r} is outside the case; move it into its folder")
         try:
-            case = Case.model_validate(parse_json(decode(data)))
+            return read(path.as_posix())
+        except (OSError, KeyError, ValueError):
+            raise InputError.at(
+                field, f"there is no readable file {name!r} beside {title}"
+            ) from None
+
+    with faults_in(title):
+        document = parse_json(decode(data))
+        tables = CaseTables(document if isinstance(document, dict) else {})
+        try:
+            if tables.files:
+                known = _Preamble.model_validate(document)
+                document |= tables.lists(beside, known.session, known.tables)
+            case = Case.model_validate(document)
         except ValidationError as error:
-            raise InputError(faults_from_pydantic(error.errors())) from error
-        files, faults = {}, []
+            raise InputError(tables.traced(faults_from_pydantic(error.errors()))) from error
+        files, faults = {}, list[Fault]()
         for field, name in _named_files(case).items():
-            path = PureWindowsPath(name)  # splits at either kind of slash
-            if path.anchor or ".." in path.parts:
-                faults.append(
-                    Fault(field, f"{name!r} is outside the case; move it into its folder")
-                )
-                continue
             try:
-                files[name] = read(path.as_posix())
-            except (OSError, KeyError):
-                faults.append(Fault(field, f"there is no readable file {name!r} beside {title}"))
+                files[name] = beside(field, name)
+            except InputError as error:
+                faults += error.faults
         refuse(faults)
     return case.with_files(files)

@@ -7,8 +7,8 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.case import Case, Grid
 from flexclear.errors import Fault, refuse
-from flexclear.formats.forecast_csv import read_forecast
 from flexclear.formats.grid_file import read_grid
+from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
 from flexclear.grid.forecast import Forecast
@@ -27,7 +27,7 @@ def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:
     if grid.forecast:
         content = case.file(grid.forecast)
         with faults_in(grid.forecast):
-            forecast = read_forecast(content, case.session, net)
+            forecast = read_forecast(content, case.session, net, case.tables)
     if (scale := grid.load_scale) != 1:
         net.load["scaling"] = net.load.scaling.astype(float) * scale
         forecast = tuple(

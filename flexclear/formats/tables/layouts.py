@@ -1,0 +1,133 @@
+"""The columns of the tables of offers, assets, requests and impact factors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from flexclear.fields import FactorSeries, Model, Name
+from flexclear.formats.tables.titles import Dimension
+
+
+@dataclass(frozen=True)
+class Column:
+    """How a column's cells are read."""
+
+    kind: Literal["text", "word", "flag", "number", "tiers", "shares"]
+    """A word is text in which letter case and spaces do not count."""
+    dimension: Dimension | None = None
+    gaps: Literal["zero", "first", "refused"] | None = None
+    """For a series, what a period with no row gets. None where a record has one value."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table."""
+
+    keys: tuple[str, ...]
+    """Its header is the first row with one of these columns."""
+    identity: tuple[str, ...]
+    """Rows that agree in these are the periods of one record."""
+    columns: Mapping[str, Column]
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    def named_by(self, name: str, **more: Column) -> "Layout":
+        """Return the layout with another column for a record's own name, and further columns."""
+        other = {"id": "reference", "reference": "id"}[name]
+        columns = {name: TEXT} | {n: c for n, c in self.columns.items() if n != other} | more
+        aliases = {alias: name if to == other else to for alias, to in self.aliases.items()}
+        aliases[other] = name
+        return replace(self, identity=(name,), columns=columns, aliases=aliases)
+
+
+class ImpactFactor(Model):
+    """A record of the table of impact factors."""
+
+    point: Name
+    asset: Name
+    factor: FactorSeries
+
+
+TEXT, _WORD, FLAG, NUMBER = Column("text"), Column("word"), Column("flag"), Column("number")
+_POWER, _ENERGY, _PRICE = (Column("number", unit) for unit in ("power", "energy", "price"))
+_QUANTITIES, _BOUNDS = replace(_POWER, gaps="zero"), replace(_POWER, gaps="refused")
+_CAPACITIES = ("max_up", "max_down", "max_reactive")
+
+OFFERS = Layout(
+    keys=("quantity",),
+    identity=("reference",),
+    columns={
+        **dict.fromkeys(("reference", "asset", "exclusive_group", "parent"), TEXT),
+        **dict.fromkeys(("direction", "product"), _WORD),
+        **dict.fromkeys(("quantity", "min_quantity"), _QUANTITIES),
+        "price": replace(_PRICE, gaps="first"),
+        **dict.fromkeys(("indivisible", "block", "flat", "forward", "carry"), FLAG),
+        **dict.fromkeys(("step", "ramp", "rebound.max_quantity"), _POWER),
+        "energy_cap": _ENERGY,
+        **dict.fromkeys(
+            ("shortest_run", "longest_run", "rest", "max_runs", "start_up_price"), NUMBER
+        ),
+        **dict.fromkeys(("rebound.share", "rebound.earliest", "rebound.latest"), NUMBER),
+        "price_curve": Column("tiers"),
+        "portfolio": Column("shares"),
+    },
+    aliases={
+        "offer": "reference",
+        "id": "reference",
+        "metering_point": "asset",
+        "volume": "quantity",
+    },
+)
+REQUESTS = Layout(
+    keys=("point", "element"),
+    identity=("reference",),
+    columns={
+        **dict.fromkeys(("reference", "point"), TEXT),
+        **dict.fromkeys(("element", "direction"), _WORD),
+        "quantity": _QUANTITIES,
+        **dict.fromkeys(("headroom", "subscribed_mw"), _BOUNDS),
+        "max_price": _PRICE,
+        "penalty_tiers": Column("tiers"),
+    },
+    aliases={"request": "reference", "id": "reference", "subscribed": "subscribed_mw"},
+)
+IMPACT_FACTORS = Layout(
+    keys=("factor",),
+    identity=("point", "asset"),
+    columns={"point": TEXT, "asset": TEXT, "factor": replace(NUMBER, gaps="refused")},
+    aliases={"impact_factor": "factor", "metering_point": "asset"},
+)
+REGISTRATIONS = Layout(
+    keys=("metering_point",),
+    identity=(),
+    columns={
+        **dict.fromkeys(("metering_point", "name", "dso", "brp"), TEXT),
+        "technology": _WORD,
+        **dict.fromkeys((*_CAPACITIES, "rated_mva"), _POWER),
+    },
+    aliases={"rated": "rated_mva", "rated_power": "rated_mva"},
+)
+CASE_ASSETS = Layout(
+    keys=("provider",),
+    identity=("id",),
+    columns={
+        **dict.fromkeys(("id", "provider"), TEXT),
+        **dict.fromkeys(("bus", "level", "storage.efficiency"), NUMBER),
+        **dict.fromkeys((*_CAPACITIES, *(f"cap.{name}" for name in _CAPACITIES)), _BOUNDS),
+        **dict.fromkeys(("baseline_p_mw", "baseline_q_mvar"), _BOUNDS),
+        "rated_mva": _POWER,
+        "available": FLAG,
+        **{
+            f"storage.{name}_mwh": _ENERGY for name in ("start", "min", "max", "min_end", "max_end")
+        },
+    },
+    aliases={
+        "asset": "id",
+        "rated": "rated_mva",
+        "baseline_p": "baseline_p_mw",
+        "baseline_q": "baseline_q_mvar",
+        **{
+            f"storage.{n}": f"storage.{n}_mwh"
+            for n in ("start", "min", "max", "min_end", "max_end")
+        },
+    },
+)
