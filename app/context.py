@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Literal, TypeVar
 
 from sqlalchemy.orm import Session
 
 from app.database import Database
 from app.errors import ForbiddenError, StaleVersionError
+from app.isolation import run_isolated
 from app.jobs.broker import Broker
 from app.settings import Settings
 
-Role = Literal["operator", "dso", "tso", "fsp"]
+Role = Literal["operator", "dso", "tso", "fsp", "brp"]
+_Outcome = TypeVar("_Outcome")
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,15 @@ PLATFORM = Actor(id="", role="operator")
 class Platform:
     """One process's handle on the database, the broker and the clock."""
 
-    def __init__(self, settings: Settings, clock: Callable[[], datetime] | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Callable[[], datetime] | None = None,
+        *,
+        isolates: bool = True,
+    ) -> None:
+        """A worker does not isolate: its files are screened, and it may start no children."""
+        self._isolates = isolates
         self.settings = settings
         self.database = Database(settings.database_url)
         self.broker = Broker(settings.broker_url) if settings.broker_url else None
@@ -60,6 +70,16 @@ class Platform:
         for action in context.after_commit:
             action()
 
+    @contextmanager
+    def rehearsing(self, actor: Actor) -> Iterator["Context"]:
+        """Work in a transaction of which nothing is stored."""
+        with Session(self.database.writer) as db:
+            yield Context(self, db, actor, is_rehearsal=True)
+
+    def analyse(self, work: Callable[[], _Outcome]) -> _Outcome:
+        """Do work that opens a grid file."""
+        return run_isolated(self.settings, work) if self._isolates else work()
+
     def close(self) -> None:
         """Close all connections."""
         self.database.engine.dispose()
@@ -75,6 +95,11 @@ class Context:
     db: Session
     actor: Actor
     after_commit: list[Callable[[], None]] = field(default_factory=list)
+    is_rehearsal: bool = False
+
+    def acting_as(self, actor: Actor) -> "Context":
+        """Go on in the same transaction, on another's standing instruction."""
+        return replace(self, actor=actor)
 
     def now(self) -> datetime:
         """Return the platform's time."""

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
-from functools import cache
 from typing import Annotated, Any, ClassVar, Generic, Protocol, Self, TypeVar
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
@@ -21,15 +20,6 @@ def zone_of(name: str | None, fallback: datetime | None = None) -> tzinfo:
     """Return a named zone, else the fixed offset of a time, else UTC."""
     return ZoneInfo(name) if name else (fallback and fallback.tzinfo) or UTC
 
-
-def _known_zone(name: str) -> str:
-    if name not in zone_names():
-        raise ValueError("give a zone of the IANA database, such as Europe/Berlin")
-    return name
-
-
-zone_names = cache(available_timezones)
-Zone = Annotated[str, AfterValidator(_known_zone), Field(examples=["Europe/Berlin"])]
 
 Item = TypeVar("Item")
 Validated = TypeVar("Validated", bound=BaseModel)

@@ -1,10 +1,13 @@
 """Settings, read from environment variables that start with FLEXCLEAR_."""
 
+from ipaddress import IPv4Network, IPv6Network, ip_network
+from urllib.parse import urlsplit
+
 from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from app.schemas import Zone
 from flexclear.clearing.solvers import SolverName
+from flexclear.fields import Zone
 
 
 class Settings(BaseSettings):
@@ -20,6 +23,29 @@ class Settings(BaseSettings):
     max_body_mb: int = Field(default=128, gt=0)
     analysis_seconds: float = Field(default=300, gt=0)
     analysis_memory_mb: int = Field(default=4096, gt=0)
+    reminder_minutes: float = Field(default=60, gt=0, le=10_000)
+    webhook_networks: str = ""
+    smtp_url: str | None = Field(default=None, repr=False)
+    smtp_from: str = "flexclear@localhost"
+
+    @property
+    def allowed_networks(self) -> list[IPv4Network | IPv6Network]:
+        """The private networks to which webhooks may go."""
+        return [ip_network(each) for each in self.webhook_networks.replace(",", " ").split()]
+
+    @field_validator("webhook_networks")
+    @classmethod
+    def _networks(cls, text: str) -> str:
+        for each in text.replace(",", " ").split():
+            ip_network(each)
+        return text
+
+    @field_validator("smtp_url")
+    @classmethod
+    def _mail_server(cls, url: str | None) -> str | None:
+        if url and urlsplit(url).scheme not in ("smtp", "smtp+starttls", "smtps"):
+            raise ValueError("start it with smtp://, smtp+starttls:// or smtps://")
+        return url
 
     @field_validator("database_url")
     @classmethod

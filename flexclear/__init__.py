@@ -3,23 +3,26 @@
 The names exported here are the public Python API. Every other module is internal.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from flexclear.case import Case
+from flexclear.client.errors import ApiError
 from flexclear.errors import InputError
 from flexclear.formats.case_folder import read_case
 from flexclear.result import Result
 
 if TYPE_CHECKING:
     from flexclear.clearing.engine import clear
+    from flexclear.client.client import Client
 
-__all__ = ["Case", "InputError", "Result", "clear", "read_case"]
+__all__ = ["ApiError", "Case", "Client", "InputError", "Result", "clear", "read_case"]
+
+# The numerical libraries take seconds to load and clients never need them, nor a clearing httpx.
+_ON_DEMAND = {"clear": "clearing.engine", "Client": "client.client"}
 
 
 def __getattr__(name: str) -> object:
-    # The numerical libraries take seconds to load, and HTTP clients never need them.
-    if name == "clear":
-        from flexclear.clearing.engine import clear
-
-        return clear
+    if name in _ON_DEMAND:
+        return getattr(import_module(f"flexclear.{_ON_DEMAND[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,8 +1,8 @@
 """A result: what a clearing bought, what it could not, and the proof."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, WithJsonSchema
 
 from flexclear.fields import Direction, Model, Product
 from flexclear.terms import Method
@@ -231,7 +231,8 @@ class Diagnostics(Model):
 class Result(Model):
     """The outcome of clearing one case."""
 
-    format: Literal[1] = 1
+    # Generators of clients stumble over a constant number.
+    format: Annotated[Literal[1], WithJsonSchema({"type": "integer"})] = 1
     status: Literal["complete", "partial"]
     """`complete` when every request is met and every power flow converged."""
     activations: tuple[Activation, ...]

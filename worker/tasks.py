@@ -27,7 +27,7 @@ celery.conf.update(
 @cache
 def _platform() -> Platform:
     """Connect on the first task, so after the fork, as a connection must not be inherited."""
-    return Platform(Settings())
+    return Platform(Settings(), isolates=False)
 
 
 @celery.task(name="flexclear.tick")

@@ -33,6 +33,7 @@ class Asset(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
     dso_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    brp_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
     metering_point: Mapped[str]
     name: Mapped[str | None]
     technology: Mapped[Technology] = mapped_column(Text)

@@ -47,6 +47,8 @@ class NewAsset(AssetTerms):
     """The operator of the grid that it is connected to, which may be a TSO."""
     metering_point: Name
     """Text, so that long numbers keep every digit."""
+    brp: Id | None = None
+    """Its balance responsible party, which may then read the energy that is activated."""
 
 
 class AssetChange(Model):
@@ -56,6 +58,7 @@ class AssetChange(Model):
 
     name: Name | None = None
     technology: Technology | None = None
+    brp: Id | None = None
     max_up: Quantity | None = None
     max_down: Quantity | None = None
     max_reactive: Quantity | None = None
@@ -105,6 +108,7 @@ class AssetView(View):
     provider: str = Field(validation_alias="provider_id")
     provider_name: str
     dso: str = Field(validation_alias="dso_id")
+    brp: str | None = Field(validation_alias="brp_id")
     metering_point: str
     name: str | None
     technology: Technology

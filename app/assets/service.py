@@ -34,6 +34,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
         provider_id=actor.id,
         owner=context.db.get_one(Participant, actor.id),
         dso_id=dso.id,
+        brp_id=_checked_brp(context, new.brp),
         metering_point=metering_point,
         status="pending",
         shared_places={},
@@ -51,7 +52,11 @@ def amend(context: Context, asset_id: str, change: AssetChange, version: int | N
     context.actor.require("fsp")
     asset = _locked(context, asset_id, version)
     old = AssetTerms.model_validate(asset, from_attributes=True)
-    new = validated(AssetTerms, old.model_dump() | change.model_dump(exclude_unset=True))
+    new = validated(
+        AssetTerms, old.model_dump() | change.model_dump(exclude_unset=True, exclude={"brp"})
+    )
+    if "brp" in change.model_fields_set:
+        asset.brp_id = _checked_brp(context, change.brp)
     grows = any(_bound(new, name) > _bound(old, name) for name in _CAPACITIES)
     if asset.status == "rejected" or (grows and asset.status == "approved"):
         asset.status, asset.reason = "pending", None
@@ -154,3 +159,10 @@ def _place(context: Context, asset: Asset, grid_id: str, bus: int | None) -> Non
         asset.grid_id, asset.bus = grid_id, bus
     else:
         raise InputError.at("bus", f"version {version.number} of the grid has no bus {bus}")
+
+
+def _checked_brp(context: Context, brp_id: str | None) -> str | None:
+    brp = context.db.get(Participant, brp_id) if brp_id else None
+    if brp_id and not (brp and brp.role == "brp" and brp.sandbox == context.actor.sandbox):
+        raise InputError.at("brp", "there is no such BRP; take an id from GET /api/v1/brps")
+    return brp_id

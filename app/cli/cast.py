@@ -1,16 +1,15 @@
 """The parties of a case on a platform, each making its own calls."""
 
-import time
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal
 
-from app.cli.api import Api
 from app.cli.buyers import Buyer, Buyers
 from app.cli.failure import CommandError
 from app.schemas import only
+from flexclear import Client
 from flexclear.case import Asset, Case, Offer, Request
 from flexclear.errors import InputError
 from flexclear.fields import MAX_MW, per_period
@@ -28,20 +27,21 @@ class Party:
 
     id: str
     key_id: str
-    api: Api
+    key: str
+    api: Client
 
 
 class Cast:
     """The parties, with their grid and their assets."""
 
-    def __init__(self, operator: Api, case: Case, *, sandbox: bool) -> None:
+    def __init__(self, operator: Client, case: Case, *, sandbox: bool) -> None:
         self.operator, self._sandbox, self._plan = operator, sandbox, Buyers(case)
         self.providers: dict[str, Party] = {}
         self.buyers: dict[Buyer, Party] = {}
         self.assets: dict[str, str] = {}
         """The platform's id for each of the case's."""
         self._parties: list[Party] = []
-        self._grid: str | None = None
+        self._grid = ""
         self._holders: dict[str, list[Buyer]] = defaultdict(list)
 
     @property
@@ -50,7 +50,7 @@ class Cast:
         return self._parties[0]
 
     @property
-    def host(self) -> Api:
+    def host(self) -> Client:
         """Who sets the session up, and sees all of its result."""
         return self.operator if self._plan.are_several else self.dso.api
 
@@ -65,9 +65,7 @@ class Cast:
             self.buyers[buyer] = self._admit(name, "tso" if is_tso else "dso")
         if grid := case.grid:
             with faults_in(grid.file):
-                self._grid = self.host.call("POST", "/grids", case.file(grid.file), name=title)[
-                    "id"
-                ]
+                self._grid = self.host.upload_grid(case.file(grid.file), name=title).id
         if self._plan.areas:
             with faults_in("grid"):
                 self._share_grid()
@@ -84,21 +82,22 @@ class Cast:
         """
         grid = case.grid
         settings = grid and only(GridSettings, grid) | {"id": self._grid}
-        new = case.session.model_dump(mode="json") | {"grid": settings, **options}
+        new: dict[str, Any] = case.session.model_dump(mode="json") | {"grid": settings, **options}
         if self._plan.are_several:
             new["buyers"] = [
                 {"participant": p.id, "level": b.level} for b, p in self.buyers.items()
             ]
         if case.session.forwarding:
             new["forward_to"] = self._admit("Balancing market", "tso").id
-        session = self.host.call("POST", "/sessions", new)["id"]
+        session = self.host.create_session(**new).id
         if grid and grid.forecast:
             with faults_in(grid.forecast):
-                self.host.call("PUT", f"/sessions/{session}/forecast", case.file(grid.forecast))
+                reading = case.tables.model_dump()
+                self.host.upload_forecast(session, case.file(grid.forecast), **reading)
         names: dict[str, str] = {}
         for buyer, party in self.buyers.items():
             if own := [each for each in case.requests if self._buyer_of(each) == buyer]:
-                names |= self._request(party.api, f"/sessions/{session}", own, case)
+                names |= self._request(party.api, session, own, case)
         return session, names
 
     def bid(self, case: Case, session: str) -> dict[str, str]:
@@ -110,10 +109,9 @@ class Cast:
         names: dict[str, str] = {}
         for provider, offers in books.items():
             for start in range(0, len(offers), _BULK):
-                batch = {"offers": list(map(self._as_bid, offers[start : start + _BULK]))}
-                path = f"/sessions/{session}/offers/bulk"
-                acknowledged = self.providers[provider].api.call("POST", path, batch)["items"]
-                names |= {offer["id"]: offer["reference"] for offer in acknowledged}
+                batch = list(map(self._as_bid, offers[start : start + _BULK]))
+                stored = self.providers[provider].api.submit_offers(session, offers=batch)
+                names |= {offer.id: offer.reference or "" for offer in stored}
         for asset in case.assets:
             declared = only(Availability, asset)
             if (
@@ -121,52 +119,42 @@ class Cast:
                 and books[asset.provider]
                 and any(v is not None for v in declared.values())
             ):
-                path = f"/sessions/{session}/availability/{self.assets[asset.id]}"
-                self.providers[asset.provider].api.call("PUT", path, declared)
+                api = self.providers[asset.provider].api
+                api.declare_availability(session, self.assets[asset.id], **declared)
         return names
 
     def close(self, session: str, timeout: float) -> Result:
         """Close the gate, and return the published result."""
-        path, deadline = f"/sessions/{session}", time.monotonic() + timeout
-        self.operator.call("POST", f"{path}/close")
-        while (seen := self.host.call("GET", path))["state"] != "published":
-            if seen["state"] in ("failed", "cancelled"):
-                raise CommandError(f"Session {session} is {seen['state']}: {seen['reason']}")
-            if time.monotonic() > deadline:
-                raise CommandError(
-                    f"Session {session} is still {seen['state']}. Does a worker run?"
-                )
-            if seen["state"] == "cleared":
-                self.host.call("POST", f"{path}/publish")
-            else:
-                time.sleep(0.2)
-        return Result.model_validate(self.host.call("GET", f"{path}/result"))
+        self.operator.close_gate(session)
+        try:
+            result = self.host.wait_for_result(session, timeout=timeout, or_held=True)
+        except TimeoutError as error:
+            raise CommandError(f"{error} Does a worker run?") from error
+        if self.host.get_session(session).state == "cleared":
+            self.host.publish_result(session)
+        return Result.model_validate(result.model_dump())
 
     def dismiss(self) -> None:
         """Revoke the parties' keys."""
         for party in self._parties:
-            self.operator.call("DELETE", f"/keys/{party.key_id}")
+            self.operator.revoke_key(party.key_id)
 
-    def _admit(self, name: str, role: str) -> Party:
-        new = {"name": name, "role": role, "sandbox": self._sandbox}
-        participant = self.operator.call("POST", "/participants", new)["id"]
-        issued = {"key": None}
-        while issued["key"] is None:  # A reply that had to be replayed comes without the secret.
-            issued = self.operator.call("POST", f"/participants/{participant}/keys")
-        party = Party(participant, str(issued["id"]), self.operator.acting_with(issued["key"]))
+    def _admit(self, name: str, role: Literal["dso", "tso", "fsp"]) -> Party:
+        admitted = self.operator.admit_participant(name=name, role=role, sandbox=self._sandbox)
+        issued = self.operator.issue_key(admitted.id)
+        while issued.key is None:  # A reply that had to be replayed comes without the secret.
+            issued = self.operator.issue_key(admitted.id)
+        party = Party(admitted.id, issued.id, issued.key, self.operator.with_key(issued.key))
         self._parties.append(party)
         return party
 
     def _share_grid(self) -> None:
-        path = f"/grids/{self._grid}/areas"
-        areas = [
+        areas: list[Any] = [
             area.model_dump(mode="json") | {"buyer": self.buyers[Buyer(area.level, area.buyer)].id}
             for area in self._plan.areas
         ]
-        self.operator.call("PUT", path, {"areas": areas})
-        held = {
-            each["buyer"]: each["elements"] for each in self.operator.call("GET", path)["items"]
-        }
+        self.operator.share_grid(self._grid, areas=areas)
+        held = {each.buyer: each.elements for each in self.operator.list_areas(self._grid)}
         for buyer, party in self.buyers.items():
             for element in held.get(party.id, ()):
                 self._holders[element].append(buyer)
@@ -183,7 +171,7 @@ class Cast:
         raise InputError.at(f"request {request.id!r}", message)
 
     def _request(
-        self, buyer: Api, path: str, requests: list[Request], case: Case
+        self, buyer: Client, session: str, requests: list[Request], case: Case
     ) -> dict[str, str]:
         if points := {
             point: {
@@ -191,12 +179,11 @@ class Cast:
             }
             for point in {request.point for request in requests if request.point}
         }:
-            buyer.call("PUT", f"{path}/impact-factors", {"points": points})
-        new = [only(RequestTerms, each) | {"reference": each.id} for each in requests]
-        posted = buyer.call("POST", f"{path}/requests/bulk", {"requests": new})["items"]
-        return {request["id"]: request["reference"] for request in posted}
+            buyer.set_impact_factors(session, points=points)
+        new: list[Any] = [only(RequestTerms, each) | {"reference": each.id} for each in requests]
+        return {r.id: r.reference or "" for r in buyer.post_requests(session, requests=new)}
 
-    def _as_bid(self, offer: Offer) -> dict[str, Any]:
+    def _as_bid(self, offer: Offer) -> Any:
         portfolio = offer.portfolio and {
             self.assets[a]: share for a, share in offer.portfolio.items()
         }
@@ -213,7 +200,7 @@ class Cast:
         if (buyer := next((each for each in holders if each.level == level), None)) is None:
             raise InputError.at("level", "no area of this level holds its bus; use flexclear clear")
         # A case gives no registered capacity. Its own bounds are declared for the session.
-        new = {
+        new: dict[str, Any] = {
             "dso": self.buyers[buyer].id,
             "metering_point": asset.id,
             "technology": "other",
@@ -221,17 +208,16 @@ class Cast:
             **dict.fromkeys(Capacity.model_fields, MAX_MW),
         }
         provider, dso = self.providers[asset.provider].api, self.buyers[buyer].api
-        self.assets[asset.id] = registered = provider.call("POST", "/assets", new | details)["id"]
-        if asset.available:
-            place: object = (
-                {"grid": self._grid, "bus": asset.bus} if self._grid else {"impact_factors": {}}
-            )
-            dso.call("POST", f"/assets/{registered}/approve", place)
+        self.assets[asset.id] = registered = provider.register_asset(**new | details).id
+        if asset.available and self._grid:
+            dso.approve_asset(registered, grid=self._grid, bus=asset.bus)
+        elif asset.available:
+            dso.approve_asset(registered, impact_factors={})
         for cap in _windows(asset.cap or Capacity(), timeline):
-            dso.call("POST", f"/assets/{registered}/caps", cap | {"reason": "As in the case."})
+            dso.cap_asset(registered, reason="As in the case.", **cap)
 
 
-def _windows(cap: Capacity, timeline: Timeline) -> Iterator[dict[str, object]]:
+def _windows(cap: Capacity, timeline: Timeline) -> Iterator[dict[str, Any]]:
     for name, series in cap:
         first = 0
         for most, periods in groupby(

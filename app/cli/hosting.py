@@ -71,17 +71,19 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
     """Serve until interrupted."""
     import uvicorn
 
+    from app.events.courier import running_courier
     from app.jobs.embedded import embedded_worker
     from app.main import create_app
 
     config = uvicorn.Config(
-        create_app(platform), log_level="warning" if quiet else "info", timeout_graceful_shutdown=10
+        create_app(platform), log_level="warning" if quiet else "info", timeout_graceful_shutdown=5
     )
     if not quiet:
         print(f"Serving on {address_of(listener)}", flush=True)
     # uvicorn raises the signal again once it has stopped, which must unwind the stack as well.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with listener, nullcontext() if platform.broker else embedded_worker(platform.settings):
+    jobs = nullcontext() if platform.broker else embedded_worker(platform.settings)
+    with listener, jobs, running_courier(platform):
         try:
             uvicorn.Server(config).run([listener])
         except KeyboardInterrupt:

@@ -2,18 +2,14 @@
 
 import atexit
 import gc
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, NoReturn
+from typing import Annotated
 
 import typer
 
+from app.cli.daily import Url, daily
+from app.cli.reporting import reporting
 from flexclear.clearing.solvers import SolverName
-from flexclear.errors import InputError
-
-BAD_INPUT, FAILURE = 2, 1
 
 cli = typer.Typer(
     help="A local flexibility market, cleared at least cost and proved by AC power flow.",
@@ -21,6 +17,7 @@ cli = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+cli.add_typer(daily)
 
 _Case = Annotated[Path, typer.Argument(help="A case folder, its case.json, or a zip of it.")]
 _Out = Annotated[Path, typer.Option(help="Where to write the result, as JSON.")]
@@ -38,7 +35,7 @@ def demo(
     """Play a winter day on a real grid through the API, and keep serving its pages."""
     from app.demo.run import run_demo
 
-    with _reporting():
+    with reporting():
         run_demo(host, port)
 
 
@@ -56,7 +53,7 @@ def clear(
     from flexclear.formats.case_folder import read_case
 
     collect_garbage_seldom()
-    with _reporting():
+    with reporting():
         require_writable(out)
         loaded = read_case(case)
         with progress_bar() as progress:
@@ -88,7 +85,7 @@ def study(
     sweeps = {"offer_size": offer_size, "price": price, "load_growth": load_growth}
     sweeps |= {"impact_error": impact_error, "scheme": scheme, "pricing": pricing}
     collect_garbage_seldom()
-    with _reporting(), progress_bar() as progress:
+    with reporting(), progress_bar() as progress:
         findings = run_study(
             read_case(case), read_plan(sweeps, enough=enough), out, solver, progress
         )
@@ -99,7 +96,7 @@ def study(
 @cli.command()
 def play(
     case: _Case,
-    url: Annotated[str, typer.Option(help="The platform, such as http://127.0.0.1:8000.")],
+    url: Url,
     out: _Out,
     api_key: Annotated[
         str, typer.Option(envvar="FLEXCLEAR_API_KEY", help="An operator's API key.")
@@ -107,15 +104,15 @@ def play(
     timeout: Annotated[float, typer.Option(help="Seconds to wait for the result.")] = 900,
 ) -> None:
     """Play a case through the HTTP API in a sandbox session, as each of its parties."""
-    from app.cli.api import connect
     from app.cli.output import require_writable, write_result
     from app.cli.play import play_in_sandbox
+    from flexclear import Client
     from flexclear.formats.case_folder import read_case
 
-    with _reporting():
+    with reporting():
         require_writable(out)
         loaded = read_case(case)
-        with connect(url, api_key) as operator:
+        with Client(url, api_key, retry_seconds=10) as operator:
             result = play_in_sandbox(operator, loaded, case.resolve().name, timeout)
         write_result(result, loaded.session.currency, out)
 
@@ -130,7 +127,7 @@ def init(
     from app.bootstrap import FIRST_USERNAME, initialise
     from app.cli.hosting import opened_platform
 
-    with _reporting(), opened_platform() as platform:
+    with reporting(), opened_platform() as platform:
         credentials = initialise(platform, recover=recover)
     typer.echo("The database is up to date.")
     if credentials:
@@ -146,7 +143,7 @@ def serve(
     """Serve the API and the pages. With no broker set, run the jobs too."""
     from app.cli import hosting
 
-    with _reporting(), hosting.opened_platform() as platform:
+    with reporting(), hosting.opened_platform() as platform:
         hosting.require_current_schema(platform)
         hosting.serve(platform, hosting.listen(host, port))
 
@@ -162,7 +159,7 @@ def worker(
     """Run a Celery worker."""
     from app.cli import hosting
 
-    with _reporting():
+    with reporting():
         hosting.work(beat=beat, concurrency=concurrency, studies=studies)
 
 
@@ -170,22 +167,3 @@ def collect_garbage_seldom() -> None:
     """Save a sixth of a clearing's time. Its imports and inputs are many objects that all stay."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-
-
-@contextmanager
-def _reporting() -> Iterator[None]:
-    """Turn what a user can mend into a message and an exit code, with no traceback."""
-    from app.cli.failure import CommandError
-
-    try:
-        yield
-    except InputError as error:
-        _stop(str(error), BAD_INPUT)
-    except (CommandError, OSError) as error:
-        _stop(str(error), FAILURE)
-
-
-def _stop(message: str, code: int) -> NoReturn:
-    # Messages quote users' files, which must not get to steer the terminal.
-    print("".join(c if c.isprintable() or c == "\n" else "?" for c in message), file=sys.stderr)
-    raise typer.Exit(code)

@@ -5,16 +5,15 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from app.cli.api import Api
 from app.cli.cast import Cast
-from app.cli.failure import CommandError
+from flexclear import ApiError, Client
 from flexclear.case import Case
 from flexclear.errors import Fault, refuse
 from flexclear.fields import per_period
 from flexclear.result import Result
 
 
-def play_in_sandbox(operator: Api, case: Case, name: str, timeout: float) -> Result:
+def play_in_sandbox(operator: Client, case: Case, name: str, timeout: float) -> Result:
     """Play a case with parties of its own, and return the result with the case's ids."""
     refuse(_unplayable(case))
     title, cast = f"Play of {name}"[:200], Cast(operator, case, sandbox=True)
@@ -23,9 +22,10 @@ def play_in_sandbox(operator: Api, case: Case, name: str, timeout: float) -> Res
         session, names = cast.open_session(case, name=title, sandbox=True)
         names |= cast.bid(case, session)
         result = cast.close(session, timeout)
-        names = _detected_requests(cast.host, session) | names
+        # In a case, a detected request's id is its element.
+        names = {r.id: r.element for r in cast.host.list_requests(session) if r.element} | names
     finally:
-        with suppress(CommandError):
+        with suppress(ApiError):
             cast.dismiss()
     names |= {party.id: buyer.name for buyer, party in cast.buyers.items()}
     document = _renamed(result.model_dump(), names)
@@ -44,18 +44,6 @@ def _unplayable(case: Case) -> Iterator[Fault]:
     for row, offer in enumerate(case.offers):
         if offer.excluded or any(per_period(offer.pinned_quantity, 1)):
             yield Fault(f"offers[{row}]", "is excluded or pinned by a review; use flexclear clear")
-
-
-def _detected_requests(host: Api, session: str) -> dict[str, str]:
-    """Return the element of each request, which is a detected request's id in a case."""
-    names: dict[str, str] = {}
-    params = {"limit": "1000"}
-    while True:
-        page = host.call("GET", f"/sessions/{session}/requests", **params)
-        names |= {request["id"]: request["element"] for request in page["items"]}
-        if page["next_cursor"] is None:
-            return names
-        params["cursor"] = page["next_cursor"]
 
 
 def _renamed(value: Any, names: Mapping[str, str], field: str = "") -> Any:

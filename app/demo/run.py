@@ -14,12 +14,12 @@ from rich.table import Table
 
 from app.bootstrap import FIRST_USERNAME, Credentials, initialise
 from app.cli import hosting
-from app.cli.api import connect
 from app.cli.cast import Cast
 from app.cli.failure import CommandError
 from app.cli.output import summary
 from app.demo.winter_day import ZONE, next_winter_day, winter_case
 from app.settings import Settings
+from flexclear import Client
 from flexclear.case import Case
 from flexclear.result import Result
 
@@ -60,7 +60,7 @@ def _play(url: str, credentials: Credentials) -> None:
     console = Console(highlight=False, markup=False, soft_wrap=True)
     day = next_winter_day(datetime.now(UTC).date())
     case, details = winter_case(day)
-    with connect(url, credentials.key) as operator:
+    with Client(url, credentials.key) as operator:
         cast = Cast(operator, case, sandbox=False)
         console.print(f"Uploading the Oberrhein grid and registering {len(case.assets)} assets ...")
         cast.assemble(case, "Oberrhein Networks", details)
@@ -79,8 +79,8 @@ def _play(url: str, credentials: Credentials) -> None:
 
         accounts = [(FIRST_USERNAME, credentials.password, credentials.key)]
         for username, party in (("dso", cast.dso), ("aggregator", aggregator)):
-            user = operator.call("POST", f"/participants/{party.id}/users", {"username": username})
-            accounts.append((username, user["password"], party.api.key))
+            user = operator.create_user(party.id, username=username)
+            accounts.append((username, user.password or "", party.key))
 
     console.print()
     console.print(_before_and_after(result, day))
@@ -98,8 +98,8 @@ def _open(cast: Cast, case: Case, day: date) -> str:
     gate = case.session.start - timedelta(hours=14, minutes=30)
     name = f"Day-ahead, {day.day} {day:%B}"
     session, _ = cast.open_session(case, name=name, gate_closes=gate.isoformat())
-    cast.dso.api.call("POST", f"/sessions/{session}/requests/draft")
-    cast.dso.api.call("POST", f"/sessions/{session}/requests/publish")
+    cast.dso.api.draft_requests(session)
+    cast.dso.api.publish_drafts(session)
     return session
 
 

@@ -4,12 +4,14 @@ pandapower is imported inside the functions, so that the API process never loads
 """
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from app.grids.effects import pack_effects
 from flexclear.errors import Fault, refuse
 from flexclear.fields import Direction
 from flexclear.formats.unpack import pack
 from flexclear.grid_summary import GridSummary, GridWarning
+from flexclear.table_options import TableOptions
 from flexclear.terms import Area, GridSettings, RequestTerms, Timeline
 
 
@@ -40,6 +42,17 @@ def import_grid(data: bytes) -> ImportedGrid:
     return ImportedGrid(upload.format, content, buses, summary, warnings + notes, drawing)
 
 
+def tidy_forecast(
+    grid: bytes, data: bytes, minutes: int, options: TableOptions
+) -> tuple[datetime, datetime, bytes]:
+    """Check a forecast against a stored grid. Returns its start, its end, and gzipped plain CSV."""
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.formats.tables.forecast import clean_forecast
+
+    clean = clean_forecast(data, minutes, read_grid(grid).net, options)
+    return clean.starts, clean.ends, pack("\n".join(clean.lines).encode())
+
+
 def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
     """Check areas against a stored grid, and return who holds each element."""
     from flexclear.formats.grid_file import read_grid
@@ -58,6 +71,7 @@ class Basis:
     settings: GridSettings
     timeline: Timeline
     forecast: bytes | None
+    options: TableOptions = field(default_factory=TableOptions)
 
 
 @dataclass(frozen=True)
@@ -87,8 +101,8 @@ def assess(basis: Basis, requests: list[tuple[str, RequestTerms]], *, detect: bo
     Each request comes with its location in the caller's input.
     """
     from flexclear.clearing.estimates import Estimate, estimate_needs
-    from flexclear.formats.forecast_csv import read_forecast
     from flexclear.formats.grid_file import read_grid
+    from flexclear.formats.tables.forecast import read_forecast
     from flexclear.grid.model import GridModel, missing_element, settings_faults
 
     net = read_grid(basis.grid).net
@@ -98,7 +112,11 @@ def assess(basis: Basis, requests: list[tuple[str, RequestTerms]], *, detect: bo
             f.within(location) for f in missing_element(net, "element", request.element or "")
         )
     refuse(faults)
-    forecast = () if basis.forecast is None else read_forecast(basis.forecast, basis.timeline, net)
+    forecast = (
+        ()
+        if basis.forecast is None
+        else read_forecast(basis.forecast, basis.timeline, net, basis.options)
+    )
     grid = GridModel(net, basis.settings, basis.timeline.periods, forecast)
     outlook = estimate_needs(grid, [request for _, request in requests], detect=detect)
 

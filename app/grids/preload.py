@@ -2,8 +2,8 @@
 
 import app.grids.analysis
 import flexclear.clearing.estimates
-import flexclear.formats.forecast_csv
 import flexclear.formats.grid_file
+import flexclear.formats.tables.forecast
 import flexclear.grid.drawing
 import flexclear.grid.summary
 

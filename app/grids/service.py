@@ -16,7 +16,6 @@ from app.grids.analysis import ImportedGrid, find_holders, import_grid
 from app.grids.models import Grid, GridShare, GridVersion
 from app.grids.schemas import AreaList, AreaView, GridView
 from app.ids import new_id
-from app.isolation import run_isolated
 from app.participants.models import Participant
 from app.participants.service import default_level
 from app.schemas import Page, Paging
@@ -28,7 +27,7 @@ from flexclear.terms import Area
 def create(context: Context, name: str, data: bytes) -> GridView:
     """Store a new grid at version 1."""
     context.actor.require("dso", "tso", "operator")
-    imported = run_isolated(context.platform.settings, partial(import_grid, data))
+    imported = context.platform.analyse(partial(import_grid, data))
     grid = Grid(id=new_id("grd"), dso_id=context.actor.id, name=name, latest_version=0)
     return _add_version(context, grid, _uploaded(context, grid, data, imported))
 
@@ -37,7 +36,7 @@ def add_version(context: Context, grid_id: str, data: bytes) -> GridView:
     """Store a grid's next version, with the same areas. Sessions keep the version they have."""
     with context.looking_ahead() as ahead:
         areas = (seen := _own(ahead, grid_id)).areas
-    imported = run_isolated(context.platform.settings, partial(import_grid, data))
+    imported = context.platform.analyse(partial(import_grid, data))
     sharing = _sharing(context, imported.content, areas)
     grid = _locked(context, seen)
     return _add_version(context, grid, _uploaded(context, grid, data, imported) | sharing)
@@ -147,7 +146,7 @@ def _with_level(context: Context, location: str, area: Area) -> Area:
 def _sharing(context: Context, content: bytes, areas: list[Area]) -> Json:
     if not areas:
         return {}
-    holders = run_isolated(context.platform.settings, partial(find_holders, content, areas))
+    holders = context.platform.analyse(partial(find_holders, content, areas))
     shares = [
         GridShare(position=row, participant_id=area.buyer, area=area.model_dump(mode="json"))
         for row, area in enumerate(areas)

@@ -2,9 +2,10 @@
 
 import hashlib
 from collections.abc import Awaitable, Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, get_args
 
 from fastapi import Depends, Header, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
@@ -33,6 +34,11 @@ class Call:
     platform: Platform
     actor: Actor
     attempt: Attempt | None = None
+    is_dry_run: bool = False
+
+    def trying(self, dry_run: bool) -> "Call":
+        """Return a call that does all the same and stores nothing, if that is asked for."""
+        return replace(self, attempt=None, is_dry_run=True) if dry_run else self
 
     def read(self, service: Callable[[Context], BaseModel | Response]) -> Response:
         """Reply with what a service reads."""
@@ -42,7 +48,7 @@ class Call:
 
     def change(self, service: Callable[[Context], BaseModel]) -> Response:
         """Reply with what a service changed."""
-        with self.platform.writing(self.actor) as context:
+        with self._transaction() as context:
             view = service(context)
         return _reply(view.model_dump_json(), _etag(view))
 
@@ -51,7 +57,7 @@ class Call:
         if earlier := self._replay():
             return earlier
         try:
-            with self.platform.writing(self.actor) as context:
+            with self._transaction() as context:
                 view = service(context)
                 body = view.model_dump_json()
                 if self.attempt:
@@ -63,6 +69,9 @@ class Call:
                 return earlier
             raise
         return _reply(body, _etag(view), 201)
+
+    def _transaction(self) -> AbstractContextManager[Context]:
+        return (self.platform.rehearsing if self.is_dry_run else self.platform.writing)(self.actor)
 
     def _replay(self) -> Response | None:
         if self.attempt is None:
@@ -150,7 +159,8 @@ async def _replay_body(body: bytes) -> Message:
     return {"type": "http.request", "body": body}
 
 
-AnyCall = Annotated[Call, Depends(called_by("operator", "dso", "tso", "fsp"))]
+AnyCall = Annotated[Call, Depends(called_by(*get_args(Role)))]
+AnyCreation = Annotated[Call, Depends(created_by(*get_args(Role)))]
 OperatorCall = Annotated[Call, Depends(called_by("operator"))]
 BuyerCall = Annotated[Call, Depends(called_by("dso", "tso"))]
 FspCall = Annotated[Call, Depends(called_by("fsp"))]

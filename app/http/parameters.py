@@ -1,19 +1,24 @@
 """Parameters that many routes take, and file transfers."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Header, Path, Query, Response
 
 from app.errors import StaleVersionError, VersionRequiredError
 from app.http.call import content_of
-from app.schemas import ID_PATTERN, Paging
+from app.schemas import ID_PATTERN, Paging, validated
+from flexclear.table_options import TableOptions
 
 _ETAG = re.compile(r'(?:W/)?"?([0-9]{1,9})"?')
 _IF_MATCH = Header(alias="If-Match", description='The ETag that you last read, such as `"1"`.')
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 
 FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
+
+
+def _described(option: str) -> Any:
+    return Query(description=TableOptions.model_fields[option].description)
 
 
 async def _paging(
@@ -39,6 +44,19 @@ async def _required_version(if_match: Annotated[str | None, _IF_MATCH] = None) -
     return await _optional_version(if_match)
 
 
+async def _table_options(
+    decimal: Annotated[Literal["point", "comma"] | None, _described("decimal")] = None,
+    date_order: Annotated[Literal["dmy", "mdy"] | None, _described("date_order")] = None,
+    timezone: Annotated[str | None, _described("timezone")] = None,
+    encoding: Annotated[str | None, _described("encoding")] = None,
+    sheet: Annotated[str | None, _described("sheet")] = None,
+) -> TableOptions:
+    given = {"decimal": decimal, "date_order": date_order, "timezone": timezone}
+    return validated(TableOptions, given | {"encoding": encoding, "sheet": sheet})
+
+
+Reading = Annotated[TableOptions, Depends(_table_options)]
+DryRun = Annotated[bool, Query(description="Check everything, and store nothing.")]
 PathId = Annotated[str, Path(pattern=ID_PATTERN)]
 QueryId = Annotated[str | None, Query(pattern=ID_PATTERN)]
 RunQuery = Annotated[
@@ -52,7 +70,9 @@ FileBody = Annotated[bytes, Depends(content_of)]
 
 def file_reply(*media_types: str) -> dict[int | str, dict[str, Any]]:
     """Describe a download for the OpenAPI document."""
-    return {200: {"description": "The file", "content": dict.fromkeys(media_types, _BINARY)}}
+    # Generators of clients take the first type, and know no other one for bytes.
+    content = dict.fromkeys(("application/octet-stream", *media_types), _BINARY)
+    return {200: {"description": "The file", "content": content}}
 
 
 def download(content: bytes, name: str, media_type: str) -> Response:

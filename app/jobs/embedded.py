@@ -31,7 +31,7 @@ def embedded_worker(settings: Settings) -> Iterator[None]:
 
 
 def _work(settings: Settings) -> None:
-    platform = Platform(settings)
+    platform = Platform(settings, isolates=False)
     for step, seconds in ((tick, _POLL_SECONDS), (tidy, 3600)):
         threading.Thread(target=_repeat, args=(step, platform, seconds), daemon=True).start()
     import_module("app.jobs.runner")  # The first gate should not have to wait for pandapower.

@@ -8,17 +8,19 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database import Base, Json
 
+JobKind = Literal["clearing", "study", "preparation"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class Job(Base):
-    """The clearing of a frozen case, or one point of a study. A broker only carries its id."""
+    """A clearing, a point of a study, or a session's preparation. A broker only carries its id."""
 
     __tablename__ = "jobs"
 
     id: Mapped[str] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
-    clearing_id: Mapped[str] = mapped_column(ForeignKey("clearings.id"))
+    clearing_id: Mapped[str | None] = mapped_column(ForeignKey("clearings.id"))
+    """None for a preparation, in which a session takes its calendar's forecast and requests."""
     study_id: Mapped[str | None] = mapped_column(ForeignKey("studies.id"), index=True)
     point: Mapped[Json | None]
     finding: Mapped[Json | None]
@@ -31,3 +33,8 @@ class Job(Base):
     error: Mapped[str | None]
     created_at: Mapped[datetime]
     finished_at: Mapped[datetime | None]
+
+    @property
+    def kind(self) -> JobKind:
+        """What it does."""
+        return "study" if self.study_id else "clearing" if self.clearing_id else "preparation"

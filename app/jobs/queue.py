@@ -8,6 +8,7 @@ from sqlalchemy import select, update
 
 from app.context import Context
 from app.database import Json
+from app.events.feed import announce, emit, host_and_operators
 from app.ids import new_id
 from app.jobs.broker import LIVE_QUEUE, STUDY_QUEUE
 from app.jobs.models import Job
@@ -27,7 +28,8 @@ class Lease:
 
     job_id: str
     attempt: int
-    clearing_id: str
+    session_id: str
+    clearing_id: str | None
     point: Json | None
     """What to try, if the job is part of a study."""
 
@@ -36,17 +38,24 @@ def enqueue(
     context: Context, clearing: Clearing, study_id: str | None = None, point: Json | None = None
 ) -> None:
     """Queue the job of a frozen case, or of one point of a study of it."""
-    job = Job(
-        id=new_id("job"),
-        session_id=clearing.session_id,
-        clearing_id=clearing.id,
-        study_id=study_id,
-        point=point,
-        attempts=0,
-        created_at=context.now(),
+    _add(context, clearing.session_id, clearing_id=clearing.id, study_id=study_id, point=point)
+
+
+def enqueue_preparation(context: Context, session_id: str) -> None:
+    """Queue the job in which a session takes its calendar's forecast and requests."""
+    _add(context, session_id)
+
+
+def fail_session(context: Context, session: MarketSession, cause: str) -> None:
+    """Mark a locked session as failed, and tell those who can mend that."""
+    session.state, session.reason = "failed", cause
+    announce(
+        context,
+        session,
+        host_and_operators(context, session.dso_id),
+        "session.failed",
+        f"it failed. {cause}",
     )
-    _send(context, job)
-    context.db.add(job)
 
 
 def claim(context: Context, job_id: str) -> Lease | None:
@@ -58,7 +67,7 @@ def claim(context: Context, job_id: str) -> Lease | None:
         return None
     job.state, job.attempts, job.progress = "running", job.attempts + 1, None
     job.due_at = context.now() + _lease_length(context)
-    return Lease(job.id, job.attempts, job.clearing_id, job.point)
+    return Lease(job.id, job.attempts, job.session_id, job.clearing_id, job.point)
 
 
 def renew(context: Context, lease: Lease, progress: Json | None) -> bool:
@@ -112,10 +121,26 @@ def _after_failure(
     job.error, job.progress = cause, None
     if for_good or job.attempts >= MOST_ATTEMPTS:
         job.state, job.finished_at = "failed", context.now()
-        if job.study_id is None:
-            session.state, session.reason = "failed", cause
+        if job.kind == "clearing":
+            fail_session(context, session, cause)
+        elif job.kind == "preparation":
+            message = f"{session.name}: its forecast or its needs could not be set. {cause}"
+            about = {"session": session.id, "calendar": session.calendar_id}
+            emit(
+                context,
+                host_and_operators(context, session.dso_id),
+                "calendar.failed",
+                message,
+                **about,
+            )
     else:
         _send(context, job)
+
+
+def _add(context: Context, session_id: str, **what: object) -> None:
+    job = Job(id=new_id("job"), session_id=session_id, attempts=0, created_at=context.now(), **what)
+    _send(context, job)
+    context.db.add(job)
 
 
 def _send(context: Context, job: Job) -> None:

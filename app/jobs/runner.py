@@ -1,4 +1,4 @@
-"""Run one job: clear a case and publish it unless a person must look first, or try a what-if."""
+"""Run one job: a clearing with its publication, a what-if, or a session's preparation."""
 
 import threading
 from contextlib import closing
@@ -10,8 +10,11 @@ import numpy as np
 import structlog
 from sqlalchemy.exc import SQLAlchemyError
 
+from app.calendars import forecasts
 from app.context import Context, Platform
 from app.database import Json
+from app.errors import GateClosedError
+from app.events.feed import announce
 from app.jobs import queue
 from app.jobs.queue import Lease
 from app.results import awards
@@ -47,29 +50,39 @@ def run_job(platform: Platform, job_id: str) -> None:
         return
     try:
         with _Heartbeat(platform, lease) as heartbeat:
-            with platform.reading() as context:
-                case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
-            solver = platform.settings.solver
-            if lease.point:
-                finding = Study(case, solver, heartbeat.report).find(
-                    Point.model_validate(lease.point)
-                )
-                with platform.writing() as context:
-                    queue.complete(context, lease, finding.model_dump(mode="json"))
-            else:
-                cleared = clear_for_storage(case, solver, heartbeat.report)
-                with platform.writing() as context:
-                    store_result(context, lease, cleared)
+            (_clear if lease.clearing_id else _prepare)(platform, lease, heartbeat.report)
     except _LeaseLostError:
         _log.warning("lease lost", job=job_id)
     except Exception as error:
         _log.exception("clearing failed", job=job_id, attempt=lease.attempt)
         # Bad input fails the same way each time. Other causes stay in the log, as they may quote
         # anything.
-        is_input = isinstance(error, InputError)
+        is_input = isinstance(error, InputError | GateClosedError)
         cause = str(error) if is_input else f"{type(error).__name__}; see the worker's log."
         with platform.writing() as context:
             queue.fail(context, lease, cause, for_good=is_input)
+
+
+def _prepare(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
+    progress("finding needs", 0, 1)
+    forecasts.prepare(platform, lease.session_id)
+    with platform.writing() as context:
+        queue.complete(context, lease)
+
+
+def _clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
+    with platform.reading() as context:
+        case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
+    if lease.point:
+        finding = Study(case, platform.settings.solver, progress).find(
+            Point.model_validate(lease.point)
+        )
+        with platform.writing() as context:
+            queue.complete(context, lease, finding.model_dump(mode="json"))
+    else:
+        cleared = clear_for_storage(case, platform.settings.solver, progress)
+        with platform.writing() as context:
+            store_result(context, lease, cleared)
 
 
 @dataclass(frozen=True)
@@ -120,6 +133,14 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     session.state, session.reason = "cleared", awards.reason_to_hold(session, cleared.result)
     if session.reason is None:
         awards.publish(context, session)
+    else:
+        announce(
+            context,
+            session,
+            [session.dso_id],
+            "result.held",
+            f"its result awaits you. {session.reason}",
+        )
 
 
 class _Heartbeat:

@@ -6,17 +6,18 @@ from pydantic import Field
 from sqlalchemy import select
 
 from app.context import Context
-from app.jobs.models import Job, JobState
+from app.jobs.models import Job, JobKind, JobState
 from app.schemas import Page, Paging, View
 from app.sessions.schemas import JobProgress
 
 
 class JobView(View):
-    """The clearing of one frozen case, or one point of a study."""
+    """A clearing, a point of a study, or the preparation of a calendar's session."""
 
     id: str
     session: str = Field(validation_alias="session_id")
     study: str | None = Field(validation_alias="study_id")
+    kind: JobKind
     state: JobState
     attempts: int
     progress: JobProgress | None

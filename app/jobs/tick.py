@@ -7,10 +7,16 @@ import structlog
 from sqlalchemy import Select, select
 
 import app.tables  # noqa: F401
+from app.calendars import scheduler, standing
+from app.calendars.forecasts import forget_old_forecasts
+from app.calendars.models import Calendar
 from app.context import Context, Platform
+from app.events.courier import forget_old_deliveries
 from app.http.idempotency import forget_old_replies
 from app.jobs import queue
 from app.jobs.models import Job
+from app.orders import service as orders
+from app.orders.models import Order
 from app.sessions import lifecycle
 from app.sessions.models import MarketSession
 from app.users.sign_in import forget_expired
@@ -19,7 +25,7 @@ _log = structlog.get_logger()
 
 
 def tick(platform: Platform) -> None:
-    """Open and close due gates, start the clearings that can start, and revive overdue jobs."""
+    """Act on every deadline that has passed: of calendars, gates, jobs and reminders."""
     now, state = platform.now(), MarketSession.state
     due = ((state == "scheduled") & (MarketSession.gate_opens <= now)) | (
         (state == "open") & (MarketSession.gate_closes <= now)
@@ -27,9 +33,14 @@ def tick(platform: Platform) -> None:
     sessions = select(MarketSession.id)
     closed = sessions.where(state == "closed").order_by(MarketSession.closed_at, MarketSession.id)
     overdue = select(Job.id).where(Job.state.in_(["queued", "running"]), Job.due_at <= now)
+    calendars = select(Calendar.id).where(Calendar.due_at <= now)
+    near = select(Order.session_id).where(orders.awaits_reminder(platform)).distinct()
+    _for_each(platform, calendars, partial(_writing, scheduler.advance))
     _for_each(platform, sessions.where(due), partial(_writing, lifecycle.follow_clock))
     _for_each(platform, closed, lifecycle.start_clearing)
     _for_each(platform, overdue, partial(_writing, queue.revive))
+    _for_each(platform, standing.awaiting_carriage(), partial(_writing, standing.carry_on))
+    _for_each(platform, near, partial(_writing, orders.remind))
 
 
 def tidy(platform: Platform) -> None:
@@ -37,6 +48,8 @@ def tidy(platform: Platform) -> None:
     with platform.writing() as context:
         forget_old_replies(context)
         forget_expired(context)
+        forget_old_deliveries(context)
+        forget_old_forecasts(context)
 
 
 def queued_jobs(platform: Platform, *, of_studies: bool = False) -> list[str]:

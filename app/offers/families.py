@@ -9,9 +9,9 @@ from app.context import Context
 from app.database import lock
 from app.errors import ConflictError
 from app.offers.models import Offer
+from app.offers.schemas import NewOffer
 from flexclear.contradictions import family_faults
 from flexclear.errors import Fault, refuse
-from flexclear.offer_terms import OfferTerms
 
 
 def adopt(context: Context, located: Mapping[str, Offer]) -> None:
@@ -33,7 +33,7 @@ def adopt(context: Context, located: Mapping[str, Offer]) -> None:
     refuse(_resolve(located, book))
     parents = {offer.parent_id for offer in book.values()}
     related = {
-        name: OfferTerms.model_validate(offer.terms_json)
+        name: NewOffer.model_validate(offer.terms_json)
         for name, offer in book.items()
         if offer.parent_id or name in parents
     }

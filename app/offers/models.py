@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import ForeignKey, Index, Text
+from sqlalchemy import ForeignKey, Index, Text, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database import Base, Json
@@ -22,6 +22,9 @@ class Offer(Base):
     provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
     """For a portfolio, the asset with the largest share."""
+    standing_id: Mapped[str | None] = mapped_column(ForeignKey("standing_offers.id"), index=True)
+    carry_due: Mapped[bool] = mapped_column(default=False, server_default=false(), index=True)
+    """It is unsold, and yet to be submitted to its calendar's next session."""
     parent_id: Mapped[str | None]
     reference: Mapped[str | None]
     terms_json: Mapped[Json]

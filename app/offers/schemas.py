@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, StrictBool
 
 from app.offers.models import Offer, OfferStatus
 from app.schemas import View, example
@@ -20,6 +20,8 @@ class NewOffer(OfferTerms):
 
     reference: Name | None = None
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
+    carry: StrictBool = False
+    """If none of it is sold, submit it again to the next session of the calendar."""
 
 
 class NewOffers(Model):
@@ -36,6 +38,7 @@ class OfferChange(Conditions):
     model_config = example(price=75)
 
     reference: Name | None = None
+    carry: StrictBool = False
     direction: Direction | None = None
     quantity: QuantitySeries | None = None
     price: PriceSeries | None = None
@@ -57,6 +60,7 @@ class OfferView(Conditions):
     provider: str
     reference: str | None
     status: OfferStatus
+    carry: bool = False
     asset: str | None
     """Null for a portfolio."""
     product: Product

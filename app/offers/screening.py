@@ -6,6 +6,8 @@ from sqlalchemy import select
 
 from app.assets.models import Asset
 from app.context import Context
+from app.grids.models import GridVersion
+from app.offers.schemas import NewOffer
 from app.products import screening as products
 from app.sessions.models import MarketSession
 from flexclear import contradictions
@@ -15,7 +17,7 @@ from flexclear.offer_terms import OfferTerms
 
 
 def offer_faults(
-    context: Context, session: MarketSession, offers: Mapping[str, OfferTerms]
+    context: Context, session: MarketSession, offers: Mapping[str, NewOffer]
 ) -> Iterator[Fault]:
     """Yield every fault of these offers, which are keyed by their location in the input."""
     own = select(Asset).where(
@@ -24,7 +26,7 @@ def offer_faults(
     named = {asset for offer in offers.values() for asset in offer.shares}
     wanted = own.where(Asset.id.in_(named)) if len(named) <= 10_000 else own
     assets = {asset.id: asset for asset in context.db.scalars(wanted)}
-    terms, product, places = session.terms, session.product, Places(session)
+    terms, product, places = session.terms, session.product, Places(context, session)
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
             *_size_faults(offer, terms.periods),
@@ -36,15 +38,25 @@ def offer_faults(
             faults.append(
                 Fault("portfolio", "its assets have different DSOs; make an offer for each")
             )
+        if offer.carry and (offer.parent or not session.calendar_id):
+            faults.append(
+                Fault("carry", "needs a session of a calendar, and an offer with no parent")
+            )
         yield from (fault.within(location) for fault in faults)
 
 
 class Places:
     """The buses of a session's grid."""
 
-    def __init__(self, session: MarketSession) -> None:
-        self._grid_id = session.grid_id
-        self.buses = set(session.grid_version.buses) if session.grid_version else set()
+    def __init__(self, context: Context, session: MarketSession) -> None:
+        # By its id, since a session that is only being tried has no relationships.
+        version = (
+            context.db.get(GridVersion, session.grid_version_id)
+            if session.grid_version_id
+            else None
+        )
+        self._grid_id = version.grid_id if version else None
+        self.buses = set(version.buses) if version else set()
 
     def bus_of(self, asset: Asset) -> int | None:
         """Return an asset's bus, if the session's grid has it."""
@@ -57,7 +69,7 @@ class Places:
 
 
 def _size_faults(offer: OfferTerms, periods: int) -> Iterator[Fault]:
-    if offer.min_quantity and not any(
+    if "min_quantity" in offer.conditions() and not any(
         0 < most >= least
         for most, least in zip(
             per_period(offer.quantity, periods),

@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 from app.assets import service as assets
 from app.assets.models import Asset
 from app.context import Context, require_version
-from app.database import lock
+from app.database import Json, lock
 from app.errors import ConflictError, NotFoundError, SealedError
 from app.ids import new_id
 from app.offers import families
@@ -34,7 +34,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
             provider_id=context.actor.id,
             asset_id=terms.lead_asset,
             reference=terms.reference,
-            terms_json=only(OfferTerms, terms),
+            terms_json=_stored(terms),
             status="active",
             version=1,
             created_at=now,
@@ -55,7 +55,7 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
     current = offer.terms_json | {"reference": offer.reference}
     terms = validated(NewOffer, current | change.model_dump(exclude_unset=True))
     refuse(offer_faults(context, session, {"": terms}))
-    offer.terms_json, offer.reference = only(OfferTerms, terms), terms.reference
+    offer.terms_json, offer.reference = _stored(terms), terms.reference
     offer.asset_id = terms.lead_asset
     families.adopt(context, {"": offer})
     offer.version, offer.updated_at = offer.version + 1, context.now()
@@ -138,3 +138,7 @@ def _locked(context: Context, offer_id: str, version: int | None) -> tuple[Marke
     offer = get(context, offer_id)
     require_version(offer.version, version)
     return session, offer
+
+
+def _stored(terms: NewOffer) -> Json:
+    return only(OfferTerms, terms) | {"carry": terms.carry}

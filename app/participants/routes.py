@@ -15,6 +15,7 @@ from app.participants.schemas import (
     NewKey,
     NewParticipant,
     ParticipantView,
+    TsoLink,
 )
 from app.schemas import Page
 
@@ -30,13 +31,25 @@ def get_me(call: AnyCall) -> Response:
 @router.get("/dsos", response_model=Page[ParticipantView])
 def list_dsos(call: AnyCall, paging: PageQuery) -> Response:
     """The DSOs with which an asset can be registered."""
-    return call.read(lambda c: service.list_grid_operators(c, "dso", paging))
+    return call.read(lambda c: service.list_by_role(c, "dso", paging))
 
 
 @router.get("/tsos", response_model=Page[ParticipantView])
 def list_tsos(call: AnyCall, paging: PageQuery) -> Response:
     """The TSOs: to forward leftovers to, or to register an asset on their own grid with."""
-    return call.read(lambda c: service.list_grid_operators(c, "tso", paging))
+    return call.read(lambda c: service.list_by_role(c, "tso", paging))
+
+
+@router.get("/brps", response_model=Page[ParticipantView])
+def list_brps(call: AnyCall, paging: PageQuery) -> Response:
+    """The balance responsible parties that an asset can name."""
+    return call.read(lambda c: service.list_by_role(c, "brp", paging))
+
+
+@router.put("/participants/{participant_id}/tso", response_model=ParticipantView)
+def link_tso(call: OperatorCall, participant_id: PathId, link: TsoLink) -> Response:
+    """The operator names the TSO above a DSO."""
+    return call.change(lambda c: service.link_tso(c, participant_id, link.tso))
 
 
 @router.post("/participants", response_model=ParticipantView, status_code=201)

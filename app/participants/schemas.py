@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field, StrictBool
 
 from app.context import Role
-from app.schemas import Secretive, View, example
+from app.schemas import Id, Secretive, View, example
 from flexclear.fields import Model, Name
 
 
@@ -28,7 +28,16 @@ class ParticipantView(View):
     name: str
     role: Role
     sandbox: bool
+    tso: str | None = Field(validation_alias="tso_id")
     created_at: datetime
+
+
+class TsoLink(Model):
+    """The TSO above a DSO. It may read the energy that is activated on that grid."""
+
+    model_config = example(tso="par_065a1c2b3d4e5f0a1b2c3d4e")
+
+    tso: Id | None
 
 
 class NewKey(Model):

@@ -39,8 +39,8 @@ def list_all(context: Context, role: Role | None, paging: Paging) -> Page[Partic
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
 
 
-def list_grid_operators(context: Context, role: Role, paging: Paging) -> Page[ParticipantView]:
-    """List the DSOs or the TSOs that the actor can meet."""
+def list_by_role(context: Context, role: Role, paging: Paging) -> Page[ParticipantView]:
+    """List the DSOs, TSOs or BRPs that the actor can meet."""
     query = select(Participant).filter_by(role=role, sandbox=context.actor.sandbox)
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
 
@@ -48,3 +48,16 @@ def list_grid_operators(context: Context, role: Role, paging: Paging) -> Page[Pa
 def default_level(role: Role) -> int:
     """Return the level at which a buyer clears, unless it is given one."""
     return 2 if role == "tso" else 1
+
+
+def link_tso(context: Context, dso_id: str, tso_id: str | None) -> ParticipantView:
+    """Name the TSO above a DSO, or none."""
+    context.actor.require("operator")
+    dso = context.db.get_one(Participant, get(context, dso_id).id)
+    tso = context.db.get(Participant, tso_id) if tso_id else None
+    if dso.role != "dso":
+        raise InputError.at("tso", "only a DSO has a TSO above it")
+    if tso_id and not (tso and tso.role == "tso" and tso.sandbox == dso.sandbox):
+        raise InputError.at("tso", "there is no such TSO; take an id from GET /api/v1/tsos")
+    dso.tso_id = tso_id
+    return ParticipantView.model_validate(dso)

@@ -10,10 +10,10 @@ from app.assets.models import Asset
 from app.context import Context
 from app.errors import ConflictError, NotFoundError
 from app.ids import new_id
+from app.orders.issue import issue_orders
 from app.participants.models import Participant
 from app.pools.models import ForwardedPool
 from app.pools.schemas import PoolState, PoolView
-from app.results.dispatches import Order, dispatch
 from app.results.models import latest_clearing
 from app.schemas import Page, Paging
 from app.sessions import access
@@ -96,8 +96,7 @@ def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView
             for name, size in parts.items()
         ],
     )
-    orders = (Order(name, pool.period, size) for name, size in parts.items())
-    dispatch(context, session, case, "tso_activation", orders)
+    issue_orders(context, session, case, "tso_activation", pool.activations)
     return _view(context, pool)
 
 

@@ -12,9 +12,9 @@ from sqlalchemy import select
 
 from app.context import Context
 from app.errors import ConflictError
+from app.events.feed import announce, providers_in
 from app.grids.analysis import Assessment, Basis, NeedEstimate, assess
 from app.ids import new_id
-from app.isolation import run_isolated
 from app.requests.models import FlexRequest, RequestOrigin, RequestStatus
 from app.requests.schemas import Estimate
 from app.sessions import access
@@ -37,7 +37,13 @@ class Snapshot:
             if session.grid_version is None:
                 raise ConflictError("This session has no grid. Use requests at points instead.")
             content = session.grid_version.content
-            self.basis = Basis(content, session.grid_settings, session.terms, session.forecast)
+            self.basis = Basis(
+                content,
+                session.grid_settings,
+                session.terms,
+                session.forecast,
+                session.forecast_options,
+            )
             self.requests = requests_on_elements(ahead, session_id)
             self._version = session.version
 
@@ -46,7 +52,7 @@ class Snapshot:
     ) -> Assessment:
         """Run the power flows."""
         work = partial(assess, self.basis, requests, detect=detect)
-        return run_isolated(self._context.platform.settings, work)
+        return self._context.platform.analyse(work)
 
     def require_same_basis(self, session: MarketSession) -> None:
         """Refuse if the locked session's forecast or settings may have changed."""
@@ -97,7 +103,17 @@ class Reassessment:
                 sha256=hashlib.sha256(self._forecast).hexdigest(),
                 violations=outcome.violations,
                 unsolved_periods=outcome.unsolved_periods,
+                options=self._snapshot.basis.options,
             ).model_dump()
+        if outcome.detected or any(request.status == "published" for request in requests):
+            announce_needs(self._context, session)
+
+
+def announce_needs(context: Context, session: MarketSession) -> None:
+    """Tell a session's providers that there are new needs, or new figures of them."""
+    announce(
+        context, session, providers_in(context, session), "needs.published", "needs are published."
+    )
 
 
 def requests_on_elements(context: Context, session_id: str) -> list[FlexRequest]:

@@ -6,11 +6,13 @@ from sqlalchemy import Select, select
 
 from app.context import Context, require_version
 from app.errors import ConflictError, NotFoundError
+from app.grids.models import GridVersion
 from app.products.screening import request_faults
 from app.requests.assessment import (
     Snapshot,
     add_for_violation,
     add_request,
+    announce_needs,
     requests_on_elements,
     runner_of,
     set_estimate,
@@ -24,13 +26,18 @@ from flexclear.errors import Fault, InputError, refuse
 from flexclear.terms import RequestTerms
 
 
-def post(context: Context, session_id: str, new: Mapping[str, NewRequest]) -> RequestList:
-    """Publish requests, all or none. Each is keyed by its location in the caller's input."""
+def post(
+    context: Context, session_id: str, new: Mapping[str, NewRequest], *, only_if_first: bool = False
+) -> RequestList:
+    """Publish requests, all or none. Each is keyed by its location in the caller's input.
+
+    With `only_if_first`, nothing is published in a session that has had a request posted.
+    """
     context.actor.require("dso", "tso")
     with context.looking_ahead() as ahead:
         session = access.get_as_buyer(ahead, session_id)
-        faults = [*_faults(ahead, session, new), *_held_twice(ahead, session, new)]
-    faulty = {fault.location.rpartition(".")[0] for fault in faults}
+        faults = [*request_faults_in(ahead, session, new), *_held_twice(ahead, session, new)]
+    faulty = {fault.location.partition(".")[0] if "" not in new else "" for fault in faults}
     on_elements: list[tuple[str, RequestTerms]] = [
         (at, terms) for at, terms in new.items() if terms.element and at not in faulty
     ]
@@ -46,6 +53,9 @@ def post(context: Context, session_id: str, new: Mapping[str, NewRequest]) -> Re
     refuse(faults)
 
     session = access.for_requesting(context, session_id)
+    posted = select(FlexRequest.id).filter_by(session_id=session.id, origin="posted")
+    if only_if_first and context.db.scalar(posted.limit(1)):
+        return RequestList(items=[])
     if snapshot:
         snapshot.require_same_basis(session)
     refuse(_held_twice(context, session, new))
@@ -56,6 +66,7 @@ def post(context: Context, session_id: str, new: Mapping[str, NewRequest]) -> Re
         if location in estimates:
             set_estimate(request, estimates[location])
         views.append(RequestView.of(request))
+    announce_needs(context, session)
     return RequestList(items=views)
 
 
@@ -88,6 +99,8 @@ def publish_drafts(context: Context, session_id: str, ids: list[str] | None) -> 
     for request in chosen:
         request.status = "published"
         request.version += 1
+    if chosen:
+        announce_needs(context, session)
     return RequestList(items=[RequestView.of(request) for request in chosen])
 
 
@@ -101,7 +114,7 @@ def amend(
         seen = get(ahead, request_id)
         require_version(seen.version, version)
         terms = validated(RequestTerms, seen.terms_json | fields)
-        refuse(_faults(ahead, seen.session, {"": terms}))
+        refuse(request_faults_in(ahead, seen.session, {"": terms}))
     snapshot = estimate = None
     if terms.element and fields.keys() & {"quantity", "direction", "subscribed_mw"}:
         snapshot = Snapshot(context, seen.session_id)
@@ -119,6 +132,8 @@ def amend(
         request.reference = change.reference
     if request.origin == "detected":
         request.origin = "posted"  # It is the DSO's own now, and outlives the next forecast.
+    if request.status == "published":
+        announce_needs(context, request.session)
     request.version += 1
     return RequestView.of(request)
 
@@ -174,10 +189,14 @@ def _locked(context: Context, request_id: str, version: int | None) -> FlexReque
     return request
 
 
-def _faults(
+def request_faults_in(
     context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
 ) -> Iterator[Fault]:
-    periods, product, version = session.terms.periods, session.product, session.grid_version
+    """Yield what a session does not permit of requests, as far as that shows with no power flow."""
+    periods, product = session.terms.periods, session.product
+    version = (
+        context.db.get(GridVersion, session.grid_version_id) if session.grid_version_id else None
+    )
     own = version.held_by(context.actor.id) if version and version.shares else None
     for location, terms in new.items():
         faults = [

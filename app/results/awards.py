@@ -1,11 +1,13 @@
 """Publish a result: from here on its awards are binding."""
 
-from sqlalchemy import insert
+from sqlalchemy import insert, select
 
 from app.context import Context
 from app.errors import NoResultError
+from app.events.feed import announce, everyone_in
+from app.offers.models import Offer
+from app.orders.issue import issue_orders
 from app.pools import service as pools
-from app.results.dispatches import Order, dispatch
 from app.results.models import Award, latest_clearing
 from app.sessions.models import MarketSession
 from flexclear.formats.case_folder import unzip_case
@@ -51,10 +53,19 @@ def publish(context: Context, session: MarketSession) -> None:
         )
     if rows:
         context.db.execute(insert(Award), rows)
-    for kind in ("award", "rebound"):
-        entries = result.activations if kind == "award" else result.rebounds
-        dispatch(
-            context, session, case, kind, (Order(e.offer, e.period, e.quantity) for e in entries)
-        )
+    told = everyone_in(context, session)
+    if result.pools and session.forward_to_id:
+        told.append(session.forward_to_id)
+    announce(context, session, told, "result.published", "the result is published.")
+    issue_orders(context, session, case, "award", result.activations, result.rebounds)
+    if session.calendar_id:
+        _mark_unsold(context, session, {each.offer for each in result.activations})
     pools.offer(context, session, result.pools)
     session.state, session.reason, session.published_at = "published", None, context.now()
+
+
+def _mark_unsold(context: Context, session: MarketSession, sold: set[str]) -> None:
+    """Mark what is to be carried on. A standing offer enters the next session by itself."""
+    own = select(Offer).filter_by(session_id=session.id, status="active", standing_id=None)
+    for offer in context.db.scalars(own.where(Offer.terms_json["carry"].as_boolean())):
+        offer.carry_due = offer.id not in sold

@@ -9,6 +9,7 @@ from sqlalchemy import select
 
 from app.assets.models import Asset
 from app.context import Context
+from app.orders.models import Order
 from app.results.models import Dispatch
 from app.sessions import access
 from app.sessions.models import MarketSession
@@ -19,6 +20,7 @@ from flexclear.fields import Direction, Product
 class Commitments:
     """Awards and rebounds, mapped onto a session's periods, which may be of another length.
 
+    A declined order does not count, so that its relief can be bought again.
     A sandbox session has none, and its own awards count for no other.
     """
 
@@ -30,7 +32,9 @@ class Commitments:
             select(Dispatch, Asset)
             .join(MarketSession, MarketSession.id == Dispatch.session_id)
             .join(Asset, Asset.id == Dispatch.asset_id)
+            .join(Order, Order.id == Dispatch.order_id)
             .where(
+                Order.state != "declined",
                 access.bought_in_by(session.buyer_ids),
                 MarketSession.delivery_ends > session.delivery_starts,
                 ~MarketSession.sandbox,

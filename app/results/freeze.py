@@ -20,6 +20,7 @@ from app.results.schemas import RevisionView
 from app.schemas import validated
 from app.sessions.models import MarketSession
 from flexclear.case import Case
+from flexclear.errors import InputError
 from flexclear.formats.case_folder import zip_case
 from flexclear.offer_terms import Availability
 
@@ -28,6 +29,10 @@ _GRID_FILE, _FORECAST_FILE = "grid.json.gz", "forecast.csv.gz"
 
 def freeze(context: Context, session: MarketSession) -> Clearing:
     """Store the case of a session whose gate has closed."""
+    if session.calendar_id and session.grid_version_id and session.forecast_json is None:
+        raise InputError.at(
+            "forecast", "none covered it before the gate closed; upload one earlier"
+        )
     content = zip_case(_build_case(context, session))
     earlier = latest_clearing(context.db, session.id)
     clearing = Clearing(
@@ -66,7 +71,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         row.asset_id: Availability.model_validate(row.terms_json)
         for row in db.scalars(select(DeclaredAvailability).filter_by(session_id=session.id))
     }
-    places = Places(session)
+    places = Places(context, session)
     ids = {asset.id for asset in assets}
     commitments, capped = (
         Commitments(context, session, ids),
@@ -92,6 +97,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
     decided = _decisions(session)
     case = {
         "format": 1,
+        "tables": session.forecast_options,
         "session": session.terms,
         "grid": grid,
         "impact_factors": {
@@ -118,7 +124,9 @@ def _build_case(context: Context, session: MarketSession) -> Case:
             for r in requests
         ],
         "offers": [
-            offer.terms_json | {"id": offer.id} | decided.get(offer.id, {})
+            {n: v for n, v in offer.terms_json.items() if n != "carry"}
+            | {"id": offer.id}
+            | decided.get(offer.id, {})
             for offer in db.scalars(active.order_by(Offer.id))
         ],
     }

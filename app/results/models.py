@@ -67,12 +67,14 @@ class Dispatch(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
     offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"), index=True)
+    order_id: Mapped[str] = mapped_column(ForeignKey("orders.id"), index=True, nullable=True)
+    brp_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
     kind: Mapped[DispatchKind] = mapped_column(Text)
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"), index=True)
     grid_id: Mapped[str | None] = mapped_column(ForeignKey("grids.id"))
     bus: Mapped[int | None] = mapped_column(BigInteger)
     period: Mapped[int]
-    starts: Mapped[datetime]
+    starts: Mapped[datetime] = mapped_column(index=True)
     ends: Mapped[datetime]
     product: Mapped[Product] = mapped_column(Text)
     direction: Mapped[Direction] = mapped_column(Text)

@@ -4,12 +4,14 @@ Where several locks are needed, the buyers' come before the session's.
 """
 
 from collections.abc import Iterator
+from datetime import datetime
 
 import structlog
 from sqlalchemy import ColumnElement, select
 
 from app.context import Context, Platform
 from app.errors import ConflictError
+from app.events.feed import announce, everyone_in
 from app.jobs import queue
 from app.pools import service as pools
 from app.results import awards, review
@@ -28,7 +30,7 @@ def follow_clock(context: Context, session_id: str) -> None:
     if session.state == "scheduled" and session.gate_opens <= now:
         session.state = "open"
     if session.state == "open" and session.gate_closes and session.gate_closes <= now:
-        session.state, session.closed_at = "closed", session.gate_closes
+        _close(context, session, session.gate_closes)
 
 
 def close_early(context: Context, session_id: str) -> MarketSession:
@@ -38,7 +40,7 @@ def close_early(context: Context, session_id: str) -> MarketSession:
     session = access.get(context, session_id)
     if session.closed_at is None:
         _require_state(session, "closed", "scheduled", "open")
-        session.state, session.closed_at = "closed", context.now()
+        _close(context, session, context.now())
         _clear_after_commit(context, session)
     return session
 
@@ -51,6 +53,13 @@ def cancel(context: Context, session_id: str, reason: str) -> MarketSession:
     if session.state != "cancelled":
         session.state, session.reason = "cancelled", reason
         queue.cancel_jobs(context, session.id)
+        announce(
+            context,
+            session,
+            everyone_in(context, session),
+            "session.cancelled",
+            f"it is cancelled. {reason}",
+        )
     return session
 
 
@@ -100,12 +109,17 @@ def start_clearing(platform: Platform, session_id: str) -> None:
             clearing = freeze(context, session)
         except ValueError as error:
             _log.exception("freezing failed", session=session.id)
-            session.state, session.reason = "failed", f"The case is not valid: {error}"
+            queue.fail_session(context, session, f"The case is not valid: {error}")
             return
         session.state, session.reason = "clearing", None
         queue.enqueue(context, clearing)
         for other in _sharing(context, session, MarketSession.forward_to_id.is_not(None)):
             pools.lapse(context, other, session)
+
+
+def _close(context: Context, session: MarketSession, at: datetime) -> None:
+    session.state, session.closed_at = "closed", at
+    announce(context, session, everyone_in(context, session), "gate.closed", "the gate has closed.")
 
 
 def _reviewed(context: Context, session_id: str, run: int | None) -> MarketSession:

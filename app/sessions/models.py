@@ -12,6 +12,7 @@ from app.grids.models import GridVersion
 from app.participants.models import Participant
 from app.products.schemas import TemplateView
 from app.schemas import zone_of
+from flexclear.table_options import TableOptions
 from flexclear.terms import GridSettings, SessionTerms
 
 SessionState = Literal[
@@ -23,11 +24,15 @@ class MarketSession(Base):
     """One auction for a run of delivery periods."""
 
     __tablename__ = "sessions"
-    __table_args__ = (Index(None, "dso_id", "delivery_ends"),)
+    __table_args__ = (
+        Index(None, "dso_id", "delivery_ends"),
+        Index(None, "calendar_id", "delivery_starts", unique=True),
+    )
 
     id: Mapped[str] = mapped_column(primary_key=True)
     dso_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     """Its host: the one buyer, or the operator for a joint session."""
+    calendar_id: Mapped[str | None] = mapped_column(ForeignKey("calendars.id"))
     name: Mapped[str]
     sandbox: Mapped[bool]
     review: Mapped[bool]
@@ -96,6 +101,15 @@ class MarketSession(Base):
     def grid_settings(self) -> GridSettings:
         """How the grid is operated."""
         return GridSettings.model_validate(self.grid_settings_json or {})
+
+    @property
+    def forecast_options(self) -> TableOptions:
+        """With which its forecast is read."""
+        return TableOptions.model_validate((self.forecast_json or {}).get("options", {}))
+
+    def reading(self, options: TableOptions) -> TableOptions:
+        """Return a table's options, with the session's zone unless they have their own."""
+        return options.model_copy(update={"timezone": options.timezone or self.timezone})
 
     @property
     def grid_id(self) -> str | None:

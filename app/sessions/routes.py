@@ -22,11 +22,13 @@ from app.http.call import (
 )
 from app.http.parameters import (
     FILE_BODY,
+    DryRun,
     FileBody,
     IfMatch,
     PageQuery,
     PathId,
     QueryId,
+    Reading,
     download,
     file_reply,
 )
@@ -58,9 +60,11 @@ def create_session(call: BuyerOrOperatorCreation, new: NewSession) -> Response:
 
 
 @router.get("", response_model=Page[SessionView])
-def list_sessions(call: AnyCall, paging: PageQuery, state: SessionState | None = None) -> Response:
+def list_sessions(
+    call: AnyCall, paging: PageQuery, state: SessionState | None = None, calendar: QueryId = None
+) -> Response:
     """Those in which you buy. A provider sees those of each buyer that approved an asset of its."""
-    return call.read(lambda c: service.list_visible(c, state, paging))
+    return call.read(lambda c: service.list_visible(c, state, paging, calendar))
 
 
 @router.get("/{session_id}", response_model=SessionView)
@@ -87,9 +91,15 @@ def amend_session(
     responses=documented(GateClosedError, ConflictError, TooLargeError),
     openapi_extra=FILE_BODY,
 )
-def upload_forecast(call: BuyerOrOperatorCall, session_id: PathId, data: FileBody) -> Response:
-    """Its host uploads a CSV file as the body: `time`, then columns such as `load.3.p_mw`."""
-    return call.change(lambda c: service.set_forecast(c, session_id, data))
+def upload_forecast(
+    call: BuyerOrOperatorCall,
+    session_id: PathId,
+    data: FileBody,
+    options: Reading,
+    dry_run: DryRun = False,
+) -> Response:
+    """Its host uploads a table as the body: `time`, then columns such as `load.3.p_mw`."""
+    return call.trying(dry_run).change(lambda c: service.set_forecast(c, session_id, data, options))
 
 
 @router.get(
@@ -101,7 +111,7 @@ def download_forecast(call: BuyerOrOperatorCall, session_id: PathId) -> Response
     def send(context: Context) -> Response:
         if (forecast := access.as_host(context, session_id).forecast) is None:
             raise NotFoundError("forecast for a session")
-        return download(forecast, f"{session_id}.csv.gz", "application/gzip")
+        return download(forecast, f"{session_id}-forecast.gz", "application/gzip")
 
     return call.read(send)
 

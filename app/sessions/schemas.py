@@ -6,10 +6,11 @@ from typing import Annotated
 from pydantic import Field, StrictBool
 
 from app.products.schemas import TemplateView
-from app.schemas import Id, View, Zone, example
+from app.schemas import Id, View, example
 from app.sessions.models import SessionState
-from flexclear.fields import FactorSeries, Level, Model, Moment, Name, Series
+from flexclear.fields import FactorSeries, Level, Model, Moment, Name, Series, Zone
 from flexclear.indicators import Indicators
+from flexclear.table_options import TableOptions
 from flexclear.terms import Forwarding, GridSettings, Method, SessionTerms
 
 
@@ -29,7 +30,24 @@ class NewBuyer(Model):
     """1 is the most local. Left out, its area's, else 1 for a DSO and 2 for a TSO."""
 
 
-class NewSession(SessionTerms):
+class SessionSetup(Model):
+    """Who and what a session is for, beyond its rules."""
+
+    grid: SessionGrid | None = None
+    """Left out, the session works on impact factors alone."""
+    buyers: Annotated[tuple[NewBuyer, ...], Field(max_length=100)] = ()
+    """Makes it a joint session, which the operator creates and hosts."""
+    template: Id | None = None
+    """The product whose rules its orders must keep. It may set the pricing rule."""
+    forward_to: Id | None = None
+    """The TSO to which leftovers go on, by the terms in `forwarding`."""
+    review: StrictBool = False
+    """Hold the result until its host publishes it."""
+    sandbox: StrictBool = False
+    """A trial, which may lie in the past and has no effect on any other session."""
+
+
+class NewSession(SessionSetup, SessionTerms):
     """A session to create."""
 
     model_config = example(
@@ -49,18 +67,6 @@ class NewSession(SessionTerms):
     """Left out, now."""
     gate_closes: Moment | None = None
     """Left out, when delivery starts. A sandbox then stays open until the operator closes it."""
-    grid: SessionGrid | None = None
-    """Left out, the session works on impact factors alone."""
-    buyers: Annotated[tuple[NewBuyer, ...], Field(max_length=100)] = ()
-    """Makes it a joint session, which the operator creates and hosts."""
-    template: Id | None = None
-    """The product whose rules its orders must keep. It may set the pricing rule."""
-    forward_to: Id | None = None
-    """The TSO to which leftovers go on, by the terms in `forwarding`."""
-    review: StrictBool = False
-    """Hold the result until its host publishes it."""
-    sandbox: StrictBool = False
-    """A trial, which may lie in the past and has no effect on any other session."""
 
 
 class SessionChange(Model):
@@ -103,6 +109,8 @@ class ForecastView(View):
     violations: int
     unsolved_periods: list[int]
     """Periods in which a power flow does not converge."""
+    options: TableOptions = TableOptions()
+    """With which it is read."""
 
 
 class JobProgress(View):
@@ -148,6 +156,7 @@ class SessionView(View):
     dso: str
     """Its host: the one buyer, or the operator for a joint session."""
     buyers: list[BuyerView]
+    calendar: str | None
     name: str
     state: SessionState
     reason: str | None

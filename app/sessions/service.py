@@ -26,11 +26,20 @@ from app.sessions.schemas import (
 )
 from flexclear.errors import Fault, InputError, refuse
 from flexclear.fields import length_faults
+from flexclear.table_options import TableOptions
 from flexclear.terms import Forwarding, GridSettings, SessionTerms
 
 
 def create(context: Context, new: NewSession) -> SessionView:
     """Create a session. It is open at once unless its gate opens later."""
+    session = build(context, new)
+    context.db.add(session)
+    context.db.flush()
+    return view(context, access.get(context, session.id))
+
+
+def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> MarketSession:
+    """Return a session that has passed its checks, and is not stored."""
     context.actor.require("dso", "tso", "operator")
     with context.looking_ahead() as ahead:
         (buyers, are_sandbox), product = setup.buyers_of(ahead, new), setup.product_of(ahead, new)
@@ -65,11 +74,9 @@ def create(context: Context, new: NewSession) -> SessionView:
     faults += (fault.within("grid") for fault in grid_faults)
     refuse([*_gate_faults(context, session), *faults])
     if new.grid:
-        session.grid_version_id = setup.checked_grid(context, new, new.grid)
+        session.grid_version_id = setup.checked_grid(context, new, new.grid, opens_it=checks_grid)
         session.grid_settings_json = only(GridSettings, new.grid)
-    context.db.add(session)
-    context.db.flush()
-    return view(context, access.get(context, session.id))
+    return session
 
 
 def amend(
@@ -94,10 +101,21 @@ def amend(
     return view(context, session)
 
 
-def set_forecast(context: Context, session_id: str, data: bytes) -> SessionView:
+def set_forecast(
+    context: Context,
+    session_id: str,
+    data: bytes,
+    options: TableOptions,
+    version: int | None = None,
+) -> SessionView:
     """Store or replace the forecast, and renew the estimates."""
-    reassessment = Reassessment(context, session_id, partial(replace, forecast=data))
+    with context.looking_ahead() as ahead:
+        options = access.get_as_buyer(ahead, session_id).reading(options)
+    reassessment = Reassessment(
+        context, session_id, partial(replace, forecast=data, options=options)
+    )
     session = access.for_preparing(context, session_id)
+    require_version(session.version, version)
     reassessment.store(session)
     session.version += 1
     return view(context, session)
@@ -131,10 +149,13 @@ def get_impact_factors(context: Context, session_id: str, buyer: str | None) -> 
     return ImpactFactors(points=session.buyer(wanted).impact_factors)
 
 
-def list_visible(context: Context, state: SessionState | None, paging: Paging) -> Page[SessionView]:
+def list_visible(
+    context: Context, state: SessionState | None, paging: Paging, calendar_id: str | None = None
+) -> Page[SessionView]:
     """List the sessions that the actor may see."""
     query = select(MarketSession).where(access.is_visible(context))
-    query = query.filter_by(**({"state": state} if state else {}))
+    filters = {"state": state, "calendar_id": calendar_id}
+    query = query.filter_by(**{name: value for name, value in filters.items() if value})
     return paging.fetch(context.db, query, MarketSession.id, partial(view, context))
 
 
@@ -154,6 +175,7 @@ def view(context: Context, session: MarketSession) -> SessionView:
                 }
                 for each in session.buyers
             ],
+            "calendar": session.calendar_id,
             "template": session.template_json,
             "forward_to": session.forward_to_id,
             "reason": session.reason if tells_reason else None,

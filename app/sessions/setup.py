@@ -7,7 +7,6 @@ from app.context import Context
 from app.grids import service as grids
 from app.grids.analysis import Basis, assess
 from app.grids.models import GridVersion
-from app.isolation import run_isolated
 from app.participants.models import Participant
 from app.participants.service import default_level
 from app.products.models import Template
@@ -61,16 +60,16 @@ def forwarding_faults(context: Context, new: NewSession, *, sandbox: bool) -> It
         yield Fault("forward_to", "there is no such TSO; take an id from GET /api/v1/tsos")
 
 
-def checked_grid(context: Context, new: NewSession, grid: SessionGrid) -> str:
+def checked_grid(context: Context, new: NewSession, grid: SessionGrid, *, opens_it: bool) -> str:
     """Return the id of a new session's grid version, once it has taken the session's settings."""
     with context.looking_ahead() as ahead:
         if (version := grids.find(ahead, grid.id, grid.version)) is None:
             raise InputError.at("grid.id", "you have no grid with this id and version")
         refuse(_sharing_faults(ahead, new, version))
         content = version.content
-    if grid.switches or grid.taps or grid.outages or grid.contingencies:
+    if opens_it and (grid.switches or grid.taps or grid.outages or grid.contingencies):
         basis = Basis(content, validated(GridSettings, only(GridSettings, grid)), new, None)
-        run_isolated(context.platform.settings, partial(assess, basis, [], detect=False))
+        context.platform.analyse(partial(assess, basis, [], detect=False))
     return version.id
 
 

@@ -12,7 +12,10 @@ from app.assets.models import Asset
 from app.context import Context
 from app.jobs.models import Job
 from app.offers.models import Offer
+from app.orders import service as orders
+from app.orders.models import Order
 from app.requests.models import FlexRequest
+from app.sessions.models import MarketSession
 from app.web.headings import Heading
 from app.web.wording import amount, count
 
@@ -35,7 +38,7 @@ def needing_attention(context: Context, sessions: list[Heading]) -> list[Item]:
     """List what the actor should look at, given the sessions that are not over."""
     for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
     items = [item for session in sessions for item in for_session(context, session)]
-    items += _assets(context)
+    items += [*_assets(context), *_orders(context)]
     return sorted(items, key=lambda item: ("bad", "warn", "info").index(item.tone))
 
 
@@ -104,3 +107,20 @@ def _assets(context: Context) -> Iterator[Item]:
                 f"/assets?assets.search={status}",
                 "See the assets",
             )
+
+
+def _orders(context: Context) -> Iterator[Item]:
+    now, is_provider = context.now(), context.actor.role == "fsp"
+    real = select(MarketSession.id).where(~MarketSession.sandbox, MarketSession.delivery_ends > now)
+    coming = orders.visible(context).where(Order.session_id.in_(real), Order.ends > now)
+    query = coming.with_only_columns(Order.state, func.count(), func.min(Order.starts))
+    near = now + timedelta(minutes=context.platform.settings.reminder_minutes)
+    for state, number, first in context.db.execute(query.group_by(Order.state)):
+        url, title = f"/orders?orders.search={state}", count(number, "order")
+        if state == "pending":
+            tone: Tone = "bad" if first <= near else "warn" if is_provider else "info"
+            detail = "Delivery is near." if first <= near else "An order binds all the same."
+            yield Item(tone, f"{title} not acknowledged", detail, url, "See the orders")
+        elif state == "declined" and not is_provider:
+            detail = "Its relief is missing. A new session can buy it again."
+            yield Item("bad", f"{title} declined", detail, url, "See the orders")

@@ -23,6 +23,7 @@ def read_offer(form: Form, periods: int) -> dict[str, Any]:
         "reference": form.text("reference"),
         "direction": form.text("direction"),
         "indivisible": form.flag("indivisible"),
+        "carry": form.flag("carry"),
         **read_conditions(form),
     }
     for name in _SERIES:
@@ -45,7 +46,7 @@ def offer_as_fields(offer: OfferView, periods: int) -> dict[str, Any]:
     """Return what the form shows of an offer that exists."""
     offered = [n for n, size in enumerate(per_period(offer.quantity, periods)) if size]
     first, last = (offered[0], offered[-1]) if offered else (0, periods - 1)
-    fields = offer.model_dump(include={"reference", "direction", "indivisible"})
+    fields = offer.model_dump(include={"reference", "direction", "indivisible", "carry"})
     fields |= conditions_as_fields(offer)
     for name in _SERIES:
         inside = per_period(getattr(offer, name), periods)[first : last + 1]

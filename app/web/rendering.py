@@ -6,6 +6,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.web import wording
+from app.web.menu import menu_of
 from flexclear.terms import Pricing, Scheme
 
 # Plotly and Swagger UI style their own elements inline. No script may be inline or foreign.
@@ -30,7 +31,9 @@ _templates.filters.update(
     worded=lambda codes: [(code, wording.words(code)) for code in codes],
     named=lambda records: [(record.id, record.name) for record in records],
 )
-_templates.globals.update(pricing_rules=get_args(Pricing), schemes=get_args(Scheme))
+_templates.globals.update(
+    pricing_rules=get_args(Pricing), schemes=get_args(Scheme), menu_of=menu_of
+)
 
 
 def render(template: str, status: int = 200, **values: object) -> HTMLResponse:

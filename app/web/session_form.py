@@ -5,12 +5,11 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from app.schemas import zone_names
 from app.sessions.schemas import NewSession, SessionChange, SessionView
 from app.web.forms import Form, parse_whole
 from app.web.wording import wall_clock
 from flexclear.errors import InputError
-from flexclear.fields import MAX_PERIODS
+from flexclear.fields import MAX_PERIODS, zone_names
 from flexclear.terms import Forwarding, GridSettings
 
 
@@ -24,34 +23,41 @@ def read_new_session(form: Form) -> NewSession:
     periods = form.whole("periods")
     if periods is None:
         periods = _periods_in_day(start, minutes) if start and minutes else 1
-    grid, forward_to = form.text("grid.id"), form.text("forward_to")
-    forwarding = {name: form.number(f"forwarding.{name}") for name in Forwarding.model_fields}
     return form.build(
         NewSession,
         name=form.text("name"),
         timezone=zone_name,
         start=start and start.isoformat(),
-        period_minutes=minutes,
         periods=periods,
         gate_opens=form.local_time("gate_opens", zone),
         gate_closes=form.local_time("gate_closes", zone),
-        shortfall_price=form.number("shortfall_price"),
-        currency=(form.text("currency") or "EUR").upper(),
-        buyers=[{"participant": each} for each in form.values.get("buyers", ())],
-        template=form.text("template"),
-        pricing=form.text("pricing"),
-        shortfall_sets_price=form.flag("shortfall_sets_price"),
-        scheme=form.text("scheme"),
-        count_earlier_purchases=not form.flag("ignore_earlier_purchases"),
-        counter_trade_price=form.series("counter_trade_price"),
-        forward_to=forward_to,
-        forwarding=forward_to and {k: v for k, v in forwarding.items() if v is not None},
-        method=form.text("method"),
-        time_limit_seconds=form.number("time_limit_seconds"),
-        review=form.flag("review"),
-        sandbox=form.flag("sandbox"),
-        grid=grid and {"id": grid} | _grid_settings(form),
+        **read_rules(form),
     )
+
+
+def read_rules(form: Form) -> dict[str, Any]:
+    """Read what a session has in common with the others of a calendar."""
+    grid, forward_to = form.text("grid.id"), form.text("forward_to")
+    forwarding = {name: form.number(f"forwarding.{name}") for name in Forwarding.model_fields}
+    return {
+        "period_minutes": form.whole("period_minutes"),
+        "shortfall_price": form.number("shortfall_price"),
+        "currency": (form.text("currency") or "EUR").upper(),
+        "buyers": [{"participant": each} for each in form.values.get("buyers", ())],
+        "template": form.text("template"),
+        "pricing": form.text("pricing"),
+        "shortfall_sets_price": form.flag("shortfall_sets_price"),
+        "scheme": form.text("scheme"),
+        "count_earlier_purchases": not form.flag("ignore_earlier_purchases"),
+        "counter_trade_price": form.series("counter_trade_price"),
+        "forward_to": forward_to,
+        "forwarding": forward_to and {k: v for k, v in forwarding.items() if v is not None},
+        "method": form.text("method"),
+        "time_limit_seconds": form.number("time_limit_seconds"),
+        "review": form.flag("review"),
+        "sandbox": form.flag("sandbox"),
+        "grid": grid and {"id": grid} | _grid_settings(form),
+    }
 
 
 def read_session_change(form: Form, session: SessionView, zone: tzinfo) -> SessionChange:

@@ -72,12 +72,23 @@ class Visit:
         """Sort, filter and page a table of the page at `path`, as the address asks."""
         return Listing(name, list(rows), path, dict(self.request.query_params), order)
 
+    @property
+    def may_host(self) -> bool:
+        """Whether this person can create sessions and calendars."""
+        return self.actor.role in ("dso", "tso", "operator")
+
     def submit(
-        self, act: Callable[[Context], Response], again: Callable[["Visit"], Response]
+        self,
+        act: Callable[[Context], Response],
+        again: Callable[["Visit"], Response],
+        *,
+        may_try: bool = False,
     ) -> Response:
         """Act in one transaction. If that is refused, show the form again with its input."""
+        is_dry_run = may_try and self.form.flag("dry_run")
+        transaction = self.platform.rehearsing if is_dry_run else self.platform.writing
         try:
-            with self.platform.writing(self.actor) as context:
+            with transaction(self.actor) as context:
                 return act(context)
         except MENDABLE as error:
             return again(self.refused(error))

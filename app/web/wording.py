@@ -9,7 +9,7 @@ from flexclear.terms import Timeline
 
 NO_VALUE = "\N{EN DASH}"
 _OWN_SPELLINGS = {
-    **{code: code.upper() for code in ("dso", "tso", "chp", "matpower", "cgmes")},
+    **{code: code.upper() for code in ("dso", "tso", "brp", "chp", "matpower", "cgmes")},
     "fsp": "Aggregator",
     "uniform_impact": "Uniform by impact",
     "multi_level": "Multi-level",

@@ -1,11 +1,13 @@
 """Several buyers in one session, each with its own part."""
 
+from collections import defaultdict
+
 import pandapower as pp
 import pytest
 
 from tests.support.grids import feeder
 from tests.support.joint import Joint
-from tests.support.market import awarded, feeder_json
+from tests.support.market import QUERY, awarded, feeder_json
 
 
 @pytest.fixture
@@ -49,9 +51,10 @@ def test_no_route_shows_a_buyer_anothers_part(app, market, joint):
         for path, methods in app.openapi()["paths"].items():
             for request in (joint.wish, own_need["id"]) if "get" in methods else ():
                 named = {"request_id": request, "offer_id": joint.dear, "asset_id": joint.far}
-                unknown = dict.fromkeys(("participant_id", "study_id", "template_id"), "x")
-                address = path.removeprefix("/api/v1").format(**ids, **named, **unknown)
-                reply = party.send("GET", address)
+                address = path.removeprefix("/api/v1").format_map(
+                    defaultdict(lambda: "x", ids | named)
+                )
+                reply = party.send("GET", address, **QUERY)
                 assert reply.status_code < 500
                 text += reply.text if reply.is_success else ""
         return text
@@ -60,12 +63,10 @@ def test_no_route_shows_a_buyer_anothers_part(app, market, joint):
     seen = everything(joint.west)
     assert [secret for secret in (*easts, '"trafo.0"', joint.wish) if secret in seen] == ['"bus.3"']
     assert '"line.2"' in seen  # bus.3 is where its own open tie line ends.
-    assert all(secret in everything(joint.east) for secret in easts)
-    assert [
-        secret
-        for secret in ('"line.1"', '"line.2"', own_need["id"])
-        if secret in everything(joint.tso)
-    ] == []
+    seen = everything(joint.east)
+    assert all(secret in seen for secret in easts)
+    seen = everything(joint.tso)
+    assert [secret for secret in ('"line.1"', '"line.2"', own_need["id"]) if secret in seen] == []
     for path in ("case", "forecast", "runs", "studies"):
         joint.east.refused(403, "GET", f"{joint.session}/{path}")
     joint.east.refused(403, "GET", f"/grids/{joint.grid}/file")

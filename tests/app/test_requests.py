@@ -114,7 +114,7 @@ def test_a_faulty_forecast_names_its_cells_and_keeps_the_old_one(market, grid):
         "PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [1, ""], "load.9.p_mw": [1, 1]})
     )
 
-    assert list(faults) == ["column 'load.9.p_mw'", "line 3, column 'load.1.p_mw'"]
+    assert list(faults) == ["column 'load.9.p_mw'", "row 3, column 'load.1.p_mw'"]
     assert market.dso.get(session) == kept
 
 

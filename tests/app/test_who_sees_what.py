@@ -5,11 +5,11 @@ import re
 import pytest
 
 from tests.support.cases import START, forecast_csv
-from tests.support.market import Party, bid, feeder_json
+from tests.support.market import QUERY, Party, bid, feeder_json
 
 OPERATOR, DSO, FSP, RIVAL = "operator", "dso", "fsp", "rival"
 BUYERS = {OPERATOR, DSO}
-EVERYONE = {*BUYERS, FSP, RIVAL, "other dso", "other fsp", "tso"}
+EVERYONE = {*BUYERS, FSP, RIVAL, "other dso", "other fsp", "tso", "brp"}
 DSOS, FSPS = {DSO, "other dso"}, {FSP, RIVAL, "other fsp"}
 IN_MARKET = {*BUYERS, FSP, RIVAL}
 
@@ -39,7 +39,19 @@ ADMITTED = {
     "get_asset list_caps": {*BUYERS, FSP},
     "amend_asset amend_offer withdraw_offer declare_availability get_availability": {FSP},
     "get_session get_result download_table": IN_MARKET,
-    "submit_offer submit_offers": {FSP, RIVAL},
+    "submit_offer submit_offers upload_offers": {FSP, RIVAL},
+    "list_brps list_orders list_activated_energy list_calendars download_blank_table": EVERYONE,
+    "list_events stream_events subscribe list_subscriptions": EVERYONE,
+    "link_tso": {OPERATOR},
+    "get_order": {*BUYERS, FSP},
+    "acknowledge_order decline_order end_standing_offer": {FSP},
+    "list_deliveries retry_subscription unsubscribe": {FSP},
+    "create_calendar": {OPERATOR, *DSOS, "tso"},
+    "get_calendar": IN_MARKET,
+    "replace_calendar upload_calendar_forecast list_calendar_forecasts": {DSO},
+    "upload_requests upload_impact_factors": {DSO},
+    "keep_standing_offer list_standing_offers": {FSP, RIVAL},
+    "upload_assets": FSPS,
 }
 SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}
 UNSEALED = {"list_offers": IN_MARKET, "get_offer": {*BUYERS, FSP}}
@@ -50,7 +62,9 @@ def parties(market):
     others = {"other dso": market.admit("dso"), "other fsp": market.admit("fsp")}
     market.asset(others["other fsp"], others["other dso"])
     own = {OPERATOR: market.operator, DSO: market.dso, FSP: market.fsp}
-    return own | others | {RIVAL: market.admit("fsp"), "tso": market.admit("tso")}
+    return (
+        own | others | {RIVAL: market.admit("fsp")} | {r: market.admit(r) for r in ("tso", "brp")}
+    )
 
 
 def earlier_session(market, tso):
@@ -59,7 +73,22 @@ def earlier_session(market, tso):
     market.bid(session, market.asset(), quantity=2, forward=True)
     market.clear(session)
     study = market.dso.post(f"{session}/studies")["id"]
-    return {"study_id": study, "pool_id": tso.items("/pools")[0]["id"]}
+    firsts = {"pool_id": tso.items("/pools"), "order_id": market.fsp.items("/orders")}
+    return {"study_id": study} | {name: items[0]["id"] for name, items in firsts.items()}
+
+
+def recurring(market, asset):
+    rules = {"period_minutes": 60, "shortfall_price": 98_765.43}
+    new = {"name": "Daily", "timezone": "UTC", "gate_time": "09:30", "session": rules}
+    calendar = market.dso.post("/calendars", new | {"paused": True})["id"]
+    standing = bid(asset, 0.1, reference="standing-secret")
+    hook = {"url": "https://hook-secret.invalid/"}
+    return {
+        "calendar_id": calendar,
+        "standing_id": market.fsp.post(f"/calendars/{calendar}/offers", standing)["id"],
+        "subscription_id": market.fsp.post("/subscriptions", hook)["id"],
+        "table": "offers",
+    }
 
 
 def arrange(market, rival, tso=None):
@@ -77,6 +106,7 @@ def arrange(market, rival, tso=None):
     cap = {"starts": START, "ends": "2031-01-15T00:00:00Z", "max_down": 1, "reason": "cap-secret"}
     return {
         **earlier_session(market, tso or market.admit("tso")),
+        **recurring(market, asset),
         "cap_id": market.dso.post(f"/assets/{asset}/caps", cap)["id"],
         "template_id": market.operator.post("/templates", {"name": "Any"})["id"],
         "participant_id": market.fsp.id,
@@ -102,7 +132,11 @@ def operations(app, ids):
             yield operation["operationId"], method, path.removeprefix("/api/v1").format(**ids), body
 
 
-@pytest.mark.parametrize("stage", ["open", "published"])
+@pytest.mark.parametrize(
+    ("stage", "database_url"),
+    [("open", "sqlite"), ("published", "postgresql")],
+    indirect=["database_url"],
+)
 def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
     ids = arrange(market, parties[RIVAL], parties["tso"])
     if stage == "published":
@@ -115,13 +149,15 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
         (ids["offer_id"], "76.5432", "offer-secret"): admitted["get_offer"],
         (ids["session_id"], ids["request_id"]): IN_MARKET,
         (ids["key_id"], "user-secret"): {OPERATOR, FSP},
+        (ids["order_id"],): {*BUYERS, FSP},
+        ("standing-secret", "hook-secret"): {FSP},
     }
     calls = list(operations(app, ids))
     assert {name for name, *_ in calls} == admitted.keys()
     seen = dict.fromkeys(parties, "")
 
     def attempt(role, name, method, path, body):
-        reply = parties[role].send(method, path, body, {"If-Match": "*"})
+        reply = parties[role].send(method, path, body, {"If-Match": "*"}, **QUERY)
         assert reply.status_code < 500
         assert (reply.status_code not in (403, 404)) == (role in admitted[name]), (
             role,
@@ -131,7 +167,7 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
         # It must look the same as for an id that does not exist, but to one who sees all.
         if role not in admitted[name] and role != OPERATOR:
             unknown = parties[role].send(
-                method, re.sub(r"_\w+", "_0", path), body, {"If-Match": "*"}
+                method, re.sub(r"_\w+", "_0", path), body, {"If-Match": "*"}, **QUERY
             )
             assert unknown.json() == reply.json() or name == "list_offers"
         return reply.text

@@ -50,6 +50,9 @@ class Person:
 
     def follow(self, *links):
         for link in links:
+            if link == "More":
+                self.page.locator(".more summary").click()
+                continue
             self.page.get_by_role("link", name=link, exact=True).first.click()
             self.page.wait_for_load_state()
 

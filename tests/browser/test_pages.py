@@ -152,6 +152,12 @@ def test_every_page_fits_both_widths_and_labels_its_fields(market, signed_in, se
         "operator": ["/participants", f"/participants/{market.fsp.id}", "/jobs", "/transparency"],
     }
     tours["dso"] += [f"{coming}/settings", f"{coming}/needs/{need}", "/account"]
+    rules = {"period_minutes": 60, "shortfall_price": 1000, "grid": {"id": grid}}
+    new = {"name": "C" * 200, "timezone": "UTC", "gate_time": "09:30", "session": rules}
+    calendar = f"/calendars/{market.dso.post('/calendars', new | {'paused': True})['id']}"
+    tours["dso"] += ["/calendars", "/calendars/new", calendar, "/events", "/energy"]
+    tours["fsp"] += [calendar, "/orders", f"/orders/{market.fsp.items('/orders')[0]['id']}"]
+    tours["fsp"] += [f"{coming}/upload/offers"]
     for role, paths in tours.items():
         page = signed_in(getattr(market, role)).page
         for path in paths:

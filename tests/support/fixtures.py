@@ -50,19 +50,23 @@ def postgres_template(postgres):
     return "migrated"
 
 
+@pytest.fixture
+def sqlite_url(sqlite_template, tmp_path):
+    return f"sqlite:///{shutil.copy(sqlite_template, tmp_path / 'flexclear.db')}"
+
+
+@pytest.fixture
+def postgres_url(postgres, postgres_template):
+    name = f"test_{next(_numbers)}"
+    execute(postgres, f"CREATE DATABASE {name} TEMPLATE {postgres_template}")
+    yield f"{postgres}/{name}"
+    execute(postgres, f"DROP DATABASE {name} WITH (FORCE)")
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
-def database_url(request, tmp_path):
+def database_url(request):
     """A migrated database with no rows."""
-    if request.param == "sqlite":
-        file = shutil.copy(request.getfixturevalue("sqlite_template"), tmp_path / "flexclear.db")
-        yield f"sqlite:///{file}"
-        return
-    server, name = request.getfixturevalue("postgres"), f"test_{next(_numbers)}"
-    execute(
-        server, f"CREATE DATABASE {name} TEMPLATE {request.getfixturevalue('postgres_template')}"
-    )
-    yield f"{server}/{name}"
-    execute(server, f"DROP DATABASE {name} WITH (FORCE)")
+    return request.getfixturevalue("sqlite_url" if request.param == "sqlite" else "postgres_url")
 
 
 @pytest.fixture(scope="module")

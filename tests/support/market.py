@@ -10,6 +10,8 @@ from tests.support.cases import START
 from tests.support.grids import feeder
 
 GATE = "2031-01-13T09:30:00+01:00"
+QUERY = {"seconds": 0, "starts": "2031-01-01T00:00:00Z", "ends": "2031-02-01T00:00:00Z"}
+"""What some routes need, and the others ignore."""
 _numbers = itertools.count(1)
 
 

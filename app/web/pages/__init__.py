@@ -4,9 +4,12 @@ from app.web.pages import (
     account,
     assets,
     bidding,
+    calendars,
+    events,
     grids,
     jobs,
     needs,
+    orders,
     overview,
     participants,
     pools,
@@ -18,10 +21,12 @@ from app.web.pages import (
     session,
     session_settings,
     studies,
+    uploads,
 )
 
-# `/sessions/new` must be matched before `/sessions/{session_id}`.
+# A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
 MODULES = (
     *(account, overview, session_settings, session, needs, bidding, result, result_data, review),
+    *(uploads, calendars, orders, events),
     *(studies, pools, products, grids, assets, participants, jobs, public),
 )

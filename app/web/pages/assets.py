@@ -51,9 +51,10 @@ def show_new_asset(visit: SignedIn) -> Response:
     """Ask for an asset."""
     visit.actor.require("fsp")
     with visit.reading() as context:
-        dsos = participants.list_grid_operators(context, "dso", EVERYTHING).items
-        dsos += participants.list_grid_operators(context, "tso", EVERYTHING).items
-    return visit.page("new_asset.html", dsos=dsos, technologies=get_args(Technology))
+        dsos = participants.list_by_role(context, "dso", EVERYTHING).items
+        dsos += participants.list_by_role(context, "tso", EVERYTHING).items
+        brps = participants.list_by_role(context, "brp", EVERYTHING).items
+    return visit.page("new_asset.html", dsos=dsos, brps=brps, technologies=get_args(Technology))
 
 
 @router.post("/new")
@@ -77,6 +78,7 @@ def show_asset(visit: SignedIn, asset_id: PathId) -> Response:
         return visit.page(
             "asset.html",
             asset=asset,
+            brps=participants.list_by_role(context, "brp", EVERYTHING).items,
             grids=grids.list_latest(context, EVERYTHING).items,
             technologies=get_args(Technology),
             caps=[
@@ -163,5 +165,5 @@ def lift_cap(visit: SignedIn, asset_id: PathId, cap_id: PathId) -> Response:
 
 def _terms(form: Form) -> dict[str, object]:
     sizes = {name: form.number(name) or 0.0 for name in ("max_up", "max_down", "max_reactive")}
-    texts = {name: form.text(name) for name in ("name", "technology")}
+    texts = {name: form.text(name) for name in ("name", "technology", "brp")}
     return {**sizes, **texts, "rated_mva": form.number("rated_mva")}

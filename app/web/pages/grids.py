@@ -10,7 +10,7 @@ from app.grids import service
 from app.grids.schemas import GridView
 from app.http.parameters import PathId
 from app.participants.models import Participant
-from app.participants.service import list_grid_operators
+from app.participants.service import list_by_role
 from app.schemas import EVERYTHING
 from app.web.area_form import areas_as_text, read_areas
 from app.web.visit import SignedIn
@@ -50,8 +50,8 @@ def show_grid(visit: SignedIn, grid_id: PathId) -> Response:
         version, actor = service.get(context, grid_id), visit.actor
         owner = context.db.get_one(Participant, version.grid.dso_id)
         parties = [
-            *list_grid_operators(context, "tso", EVERYTHING).items,
-            *list_grid_operators(context, "dso", EVERYTHING).items,
+            *list_by_role(context, "tso", EVERYTHING).items,
+            *list_by_role(context, "dso", EVERYTHING).items,
         ]
         owns = owner.id == actor.id or owner.role == actor.role == "operator"
         return visit.page(

@@ -12,10 +12,11 @@ from app.requests.needs import outline
 from app.requests.schemas import NewRequest, RequestChange, RequestView
 from app.sessions import access
 from app.sessions import service as sessions
-from app.web.condition_form import read_tiers, tiers_as_text
-from app.web.forms import Form
+from app.web.condition_form import tiers_as_text
 from app.web.headings import Heading
 from app.web.listing import Row
+from app.web.need_form import read_need
+from app.web.table_form import read_options
 from app.web.visit import SignedIn
 from app.web.wording import count
 
@@ -63,10 +64,15 @@ def upload_forecast(visit: SignedIn, session_id: PathId) -> Response:
     """Store a forecast, and check it with power flows."""
 
     def act(context: Context) -> Response:
-        sessions.set_forecast(context, session_id, visit.form.file("forecast"))
-        return visit.done(f"/sessions/{session_id}/needs", "The forecast is stored.")
+        form = visit.form
+        seen = sessions.set_forecast(context, session_id, form.file("forecast"), read_options(form))
+        notice = "The forecast is stored."
+        if context.is_rehearsal and seen.buyer and seen.buyer.forecast:
+            found = count(seen.buyer.forecast.violations, "violation")
+            notice = f"The file is sound, and shows {found}. Nothing is stored."
+        return visit.done(f"/sessions/{session_id}/needs", notice)
 
-    return visit.submit(act, partial(show_needs, session_id=session_id))
+    return visit.submit(act, partial(show_needs, session_id=session_id), may_try=True)
 
 
 @router.post("/needs")
@@ -76,7 +82,9 @@ def post_need(visit: SignedIn, session_id: PathId) -> Response:
     def act(context: Context) -> Response:
         form = visit.form
         subject = {name: form.text(name) for name in ("point", "element")}
-        service.post(context, session_id, {"": form.build(NewRequest, **subject, **_terms(form))})
+        service.post(
+            context, session_id, {"": form.build(NewRequest, **subject, **read_need(form))}
+        )
         return visit.done(f"/sessions/{session_id}/needs", "The need is published.")
 
     return visit.submit(act, partial(show_needs, session_id=session_id))
@@ -121,7 +129,7 @@ def amend_need(visit: SignedIn, session_id: PathId, request_id: PathId) -> Respo
     """Change a need."""
 
     def act(context: Context) -> Response:
-        change = visit.form.build_exactly(RequestChange, _terms(visit.form))
+        change = visit.form.build_exactly(RequestChange, read_need(visit.form))
         service.amend(context, request_id, change, visit.form.whole("version"))
         return visit.done(f"/sessions/{session_id}/needs", "The need is changed.")
 
@@ -137,16 +145,3 @@ def withdraw_need(visit: SignedIn, session_id: PathId, request_id: PathId) -> Re
         return visit.done(f"/sessions/{session_id}/needs", "The need is withdrawn.")
 
     return visit.submit(act, partial(show_needs, session_id=session_id))
-
-
-def _terms(form: Form) -> dict[str, object]:
-    quantity = form.series("quantity")
-    return {
-        "reference": form.text("reference"),
-        "direction": None if quantity is None else form.text("direction"),
-        "quantity": quantity,
-        "headroom": form.series("headroom"),
-        "max_price": form.number("max_price"),
-        "subscribed_mw": form.series("subscribed_mw"),
-        "penalty_tiers": read_tiers(form, "penalty_tiers"),
-    }

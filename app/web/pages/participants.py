@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from app.context import Context
 from app.http.parameters import PathId
 from app.participants import keys, service
-from app.participants.schemas import IssuedKey, KeyRotation, NewKey, NewParticipant
+from app.participants.schemas import IssuedKey, KeyRotation, NewKey, NewParticipant, TsoLink
 from app.schemas import EVERYTHING
 from app.users import service as users
 from app.users.schemas import NewUser, UserWithPassword
@@ -47,6 +47,18 @@ def admit_participant(visit: SignedIn) -> Response:
 def show_participant(visit: SignedIn, participant_id: PathId) -> Response:
     """Show a participant's accounts and keys."""
     return _page(visit, participant_id, None)
+
+
+@router.post("/{participant_id}/tso")
+def link_tso(visit: SignedIn, participant_id: PathId) -> Response:
+    """Name the TSO above a DSO."""
+
+    def act(context: Context) -> Response:
+        link = visit.form.build_exactly(TsoLink, {"tso": visit.form.text("tso")})
+        service.link_tso(context, participant_id, link.tso)
+        return visit.done(f"/participants/{participant_id}", "The TSO is saved.")
+
+    return visit.submit(act, lambda again: _page(again, participant_id, None))
 
 
 @router.post("/{participant_id}/users")
@@ -127,5 +139,6 @@ def _page(visit: Visit, participant_id: str, issued: _Issued | None) -> Response
             participant=service.get(context, participant_id),
             users=users.list_of(context, participant_id, EVERYTHING).items,
             keys=keys.list_of(context, participant_id, EVERYTHING).items,
+            tsos=service.list_by_role(context, "tso", EVERYTHING).items,
             issued=issued,
         )

@@ -7,13 +7,14 @@ from fastapi import APIRouter, Response
 from app.context import Context, Role
 from app.grids import service as grids
 from app.http.parameters import PathId
-from app.participants.service import list_grid_operators
+from app.participants.service import list_by_role
 from app.products import service as products
-from app.schemas import EVERYTHING, zone_names
+from app.schemas import EVERYTHING
 from app.sessions import access, service
 from app.web.headings import Heading
 from app.web.session_form import operation_as_text, read_new_session, read_session_change
-from app.web.visit import SignedIn
+from app.web.visit import SignedIn, Visit
+from flexclear.fields import zone_names
 from flexclear.terms import GridSettings
 
 router = APIRouter(prefix="/sessions")
@@ -24,22 +25,26 @@ _BUYERS: tuple[Role, Role] = ("dso", "tso")
 @router.get("/new")
 def show_new_session(visit: SignedIn) -> Response:
     """Ask for a session's terms."""
+    return visit.page("new_session.html", **session_choices(visit, GridSettings()))
+
+
+def session_choices(visit: Visit, settings: GridSettings) -> dict[str, object]:
+    """Return what the forms of a new session and a new calendar offer."""
     actor = visit.actor
     actor.require("dso", "tso", "operator")
     with visit.reading() as context:
         usable = grids.list_latest(context, EVERYTHING).items
-        dsos, tsos = (list_grid_operators(context, role, EVERYTHING).items for role in _BUYERS)
-        return visit.page(
-            "new_session.html",
-            grids=[grid for grid in usable if grid.shared == (actor.role == "operator")],
-            dsos=dsos,
-            tsos=tsos,
-            products=[p for p in products.list_all(context, EVERYTHING).items if not p.retired],
-            zones=sorted(zone_names()),
-            timezone=visit.platform.settings.timezone,
-            settings=GridSettings(),
-            operation=operation_as_text(GridSettings()),
-        )
+        dsos, tsos = (list_by_role(context, role, EVERYTHING).items for role in _BUYERS)
+        return {
+            "grids": [grid for grid in usable if grid.shared == (actor.role == "operator")],
+            "dsos": dsos,
+            "tsos": tsos,
+            "products": [p for p in products.list_all(context, EVERYTHING).items if not p.retired],
+            "zones": sorted(zone_names()),
+            "timezone": visit.platform.settings.timezone,
+            "settings": settings,
+            "operation": operation_as_text(settings),
+        }
 
 
 @router.post("/new")

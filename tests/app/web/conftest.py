@@ -25,6 +25,12 @@ class Visitor(TestClient):
 
 
 @pytest.fixture
+def database_url(postgres_url):
+    """The pages meet SQLite in the browser's tests."""
+    return postgres_url
+
+
+@pytest.fixture
 def account(market):
     def create(party):
         new = {"username": f"person-{next(_numbers)}"}

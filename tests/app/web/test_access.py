@@ -1,5 +1,7 @@
 """Every page and form, tried by every role with other parties' ids."""
 
+from collections import defaultdict
+
 import pytest
 
 from app.web import pages
@@ -27,7 +29,7 @@ def routes(method, ids):
     for module in pages.MODULES:
         for route in module.router.routes:
             if method in route.methods and route.path not in OPEN_TO_ALL:
-                yield route.path.format(status="suspended", **ids)
+                yield route.path.format_map(defaultdict(lambda: "x", ids, status="suspended"))
 
 
 @pytest.fixture
@@ -59,12 +61,13 @@ def test_no_page_shows_a_role_what_is_not_its_own(market, visitor, rival, ids, s
         market.clear(f"/sessions/{ids['session_id']}")
     buyers = {"operator", "dso"}
     parties = {"operator": market.operator, "dso": market.dso, "fsp": market.fsp, "rival": rival}
-    parties |= {f"other {role}": market.admit(role) for role in ("dso", "fsp", "tso")}
+    parties |= {f"other {role}": market.admit(role) for role in ("dso", "fsp", "tso", "brp")}
     may_know = {
         ("grid-secret", "line.1", "98,765.43", "87,654.32", "request-secret"): buyers,
         ("meter-secret", "cap-secret"): {*buyers, "fsp"},
         ("76.54", "offer-secret"): {"fsp"} if stage == "open" else {*buyers, "fsp"},
         ("user-secret",): {"operator", "fsp"},
+        ("standing-secret", "hook-secret"): {"fsp"},
     }
     seen = {}
     for role, party in parties.items():

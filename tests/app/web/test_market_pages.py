@@ -100,7 +100,6 @@ def test_no_page_shows_a_buyer_anothers_part(market, visitor):
     market.clear(joint.session)
     ids = {"session_id": joint.session[10:], "grid_id": joint.grid, "request_id": joint.wish}
     ids |= {"asset_id": joint.far, "offer_id": joint.dear}
-    ids |= dict.fromkeys(("participant_id", "study_id", "template_id"), "x")
 
     def everything(party):
         browser, query = visitor(party), QUERY | {"name": "line.0", "request": joint.wish}
@@ -108,8 +107,9 @@ def test_no_page_shows_a_buyer_anothers_part(market, visitor):
         return re.sub(r"line\.12|like trafo\.0|trafo\.0 or|name=line\.0|value=\"line\.0", "", pages)
 
     secrets = ("line.0", "line.1", "trafo.0", "east-asset", "Herfindahl")
-    assert [secret for secret in secrets if secret in everything(joint.west)] == []
-    assert all(secret in everything(market.operator) for secret in secrets)
+    wests, operators = everything(joint.west), everything(market.operator)
+    assert [secret for secret in secrets if secret in wests] == []
+    assert all(secret in operators for secret in secrets)
 
 
 def test_a_dso_caps_an_asset_and_a_tso_activates_a_pool(market, visitor):

@@ -12,6 +12,10 @@ if (address) history.replaceState(null, "", address);
 
 document.querySelector("[aria-invalid]")?.focus();
 
+document.addEventListener("click", (event) => {
+  if (!event.target.closest(".more")) document.querySelector(".more")?.removeAttribute("open");
+});
+
 document.addEventListener("submit", (event) => {
   const form = event.target;
   if (form.getAttribute("method") !== "post") return;

@@ -1,0 +1,1 @@
+"""Recurring markets, with their forecasts and standing offers."""

@@ -1,0 +1,1 @@
+"""Activation orders, their providers' answers, and the energy that they move."""

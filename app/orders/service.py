@@ -1,0 +1,102 @@
+"""Read and answer orders, and remind of them as delivery nears."""
+
+from collections import defaultdict
+from datetime import timedelta
+
+from sqlalchemy import ColumnElement, Select, select, update
+from sqlalchemy.orm import selectinload
+
+from app.context import Context, Platform
+from app.database import lock
+from app.errors import ConflictError, NotFoundError
+from app.events.feed import emit
+from app.orders.models import Order, OrderState
+from app.orders.schemas import OrderView
+from app.schemas import Page, Paging
+from app.sessions.models import MarketSession
+
+
+def acknowledge(context: Context, order_id: str) -> OrderView:
+    """Confirm that an order will be delivered. It is safe to call twice."""
+    order, _ = _answering(context, order_id, "acknowledged")
+    return OrderView.model_validate(order)
+
+
+def decline(context: Context, order_id: str, reason: str) -> OrderView:
+    """Say that an order will not be delivered, so that its buyers can still act."""
+    order, is_news = _answering(context, order_id, "declined")
+    if is_news:
+        order.reason, session = reason, context.db.get_one(MarketSession, order.session_id)
+        buyers = (watcher.participant_id for watcher in order.watchers)
+        message = f"{session.name}: an order was declined. {reason}"
+        emit(context, buyers, "activation.declined", message, session=session.id, orders=[order.id])
+    return OrderView.model_validate(order)
+
+
+def get(context: Context, order_id: str) -> Order:
+    """Return an order to its provider, the buyers that it concerns, and the operator."""
+    if (order := context.db.scalar(visible(context).where(Order.id == order_id))) is None:
+        raise NotFoundError("order")
+    return order
+
+
+def list_visible(
+    context: Context, session_id: str | None, state: OrderState | None, paging: Paging
+) -> Page[OrderView]:
+    """List the orders that the actor may see."""
+    filters = {
+        name: value for name, value in (("session_id", session_id), ("state", state)) if value
+    }
+    query = visible(context).filter_by(**filters).options(selectinload(Order.schedule))
+    return paging.fetch(context.db, query, Order.id, OrderView.model_validate)
+
+
+def visible(context: Context) -> Select[Order]:
+    """Select the orders that the actor may see."""
+    actor = context.actor
+    own = (Order.provider_id == actor.id) | Order.watchers.any(participant_id=actor.id)
+    return select(Order) if actor.role == "operator" else select(Order).where(own)
+
+
+def awaits_reminder(platform: Platform) -> ColumnElement[bool]:
+    """Match the orders whose delivery is near, and that have had no reminder."""
+    soon = platform.now() + timedelta(minutes=platform.settings.reminder_minutes)
+    return Order.reminded_at.is_(None) & (Order.starts <= soon)
+
+
+def remind(context: Context, session_id: str) -> None:
+    """Remind providers of their orders, and buyers of those that no one has acknowledged."""
+    now, session = context.now(), context.db.get_one(MarketSession, session_id)
+    claim = update(Order).filter_by(session_id=session_id).where(awaits_reminder(context.platform))
+    own, unanswered = defaultdict(list), defaultdict(list)
+    for order in context.db.scalars(claim.values(reminded_at=now).returning(Order)).all():
+        if order.state != "declined" and now < order.ends:
+            own[order.provider_id].append(order.id)
+            for watcher in order.watchers if order.state == "pending" else ():
+                unanswered[watcher.participant_id].append(order.id)
+    for told, what in ((own, "your orders"), (unanswered, "orders that are not acknowledged")):
+        for party, orders in told.items():
+            message = f"{session.name}: delivery is near for {what}, {len(orders):,} in all."
+            emit(
+                context,
+                [party],
+                "delivery.reminder",
+                message,
+                session=session_id,
+                orders=sorted(orders),
+            )
+
+
+def _answering(context: Context, order_id: str, answer: OrderState) -> tuple[Order, bool]:
+    context.actor.require("fsp")
+    lock(context.db, order_id)
+    order, now = get(context, order_id), context.now()
+    if order.state == answer:
+        return order, False
+    if order.state == "declined":
+        raise ConflictError("This order is declined, and its buyer may have bought elsewhere.")
+    is_late = now >= (order.starts if answer == "declined" else order.ends)
+    if is_late and not context.db.get_one(MarketSession, order.session_id).sandbox:
+        raise ConflictError(f"Its delivery has {'begun' if answer == 'declined' else 'ended'}.")
+    order.state, order.answered_at = answer, now
+    return order, True

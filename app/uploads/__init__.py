@@ -1,0 +1,1 @@
+"""Offers, requests, assets and impact factors that arrive as tables."""

@@ -1,0 +1,122 @@
+"""Activation orders, their providers' answers, and the activated energy."""
+
+from datetime import date, datetime, time, timedelta
+from functools import partial
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from sqlalchemy.orm import selectinload
+
+from app.context import Context
+from app.http.parameters import PathId
+from app.orders import energy, service
+from app.orders.models import Order
+from app.orders.schemas import Declination
+from app.web.listing import Row
+from app.web.names import Names
+from app.web.visit import SignedIn
+from app.web.wording import count, moment
+
+router = APIRouter()
+
+_LATEST = 500
+
+
+@router.get("/orders")
+def show_orders(visit: SignedIn) -> Response:
+    """List the latest orders, with those that await an answer first."""
+    with visit.reading() as context:
+        query = service.visible(context).options(selectinload(Order.schedule))
+        orders = context.db.scalars(query.order_by(Order.id.desc()).limit(_LATEST)).all()
+        rows = list(map(partial(_row, context, Names(context)), orders))
+    rows.sort(key=lambda row: not row["awaits"])
+    return visit.page(
+        "orders.html",
+        orders=visit.listing("orders", rows, "/orders"),
+        awaiting=[row["id"] for row in rows if row["awaits"]],
+    )
+
+
+def _row(context: Context, names: Names, order: Order) -> Row:
+    session = names.session(order.session_id)
+    steps = [step for step in order.schedule if step.kind != "rebound"]
+    assets = list(dict.fromkeys(step.asset_id for step in steps))
+    hours = session.terms.hours
+    return {
+        "id": order.id,
+        "asset": count(len(assets), "asset") if assets[1:] else names.asset(assets[0]),
+        "provider": names.provider(order.provider_id, assets[0]),
+        "session": session.name,
+        "sandbox": session.sandbox,
+        "time": moment(order.starts, session.zone),
+        "order": order.starts.timestamp(),
+        "direction": steps[0].direction,
+        "energy": hours * sum(step.quantity for step in steps),
+        "unit": "MWh" if steps[0].product == "active_power" else "Mvarh",
+        "state": order.state,
+        "reason": order.reason,
+        "awaits": order.state == "pending" and (session.sandbox or context.now() < order.ends),
+    }
+
+
+@router.post("/orders")
+def acknowledge_orders(visit: SignedIn) -> Response:
+    """Acknowledge the orders that the page showed."""
+
+    def act(context: Context) -> Response:
+        ids = sorted(set(visit.form.raw("ids").split()))
+        for order_id in ids:
+            service.acknowledge(context, order_id)
+        return visit.done("/orders", f"Acknowledged {count(len(ids), 'order')}.")
+
+    return visit.submit(act, show_orders)
+
+
+@router.get("/orders/{order_id}")
+def show_order(visit: SignedIn, order_id: PathId) -> Response:
+    """Show what each asset must do."""
+    with visit.reading() as context:
+        order, names = service.get(context, order_id), Names(context)
+        zone = names.session(order.session_id).zone
+        steps = [
+            {name: getattr(step, name) for name in ("period", "kind", "direction", "quantity")}
+            | {"asset": names.asset(step.asset_id), "time": moment(step.starts, zone)}
+            for step in order.schedule
+        ]
+        return visit.page(
+            "order.html",
+            order=_row(context, names, order),
+            may_decline=order.state != "declined" and context.now() < order.starts,
+            schedule=visit.listing("schedule", steps, f"/orders/{order_id}"),
+        )
+
+
+@router.post("/orders/{order_id}/decline")
+def decline_order(visit: SignedIn, order_id: PathId) -> Response:
+    """Decline an order."""
+
+    def act(context: Context) -> Response:
+        why = visit.form.build(Declination, reason=visit.form.text("reason"))
+        service.decline(context, order_id, why.reason)
+        return visit.done("/orders", "The order is declined, and its buyer has been told.")
+
+    return visit.submit(act, partial(show_order, order_id=order_id))
+
+
+@router.get("/energy")
+def show_energy(
+    visit: SignedIn,
+    day: Annotated[date | None, Query(gt=date(1971, 1, 1), lt=date(2999, 1, 1))] = None,
+) -> Response:
+    """Show one day's activated energy."""
+    day = day or visit.platform.now().astimezone(visit.zone).date()
+    starts, ends = (datetime.combine(day + timedelta(days=n), time(), visit.zone) for n in (0, 1))
+    with visit.reading() as context:
+        names = Names(context)
+        rows = [
+            dict(each)
+            | {"time": moment(each.starts, visit.zone), "order": each.starts.timestamp()}
+            | {"dso": names.party(each.dso), "brp": each.brp and names.party(each.brp)}
+            for each in energy.activated(context, starts, ends).items
+        ]
+    return visit.page("energy.html", day=day, energy=visit.listing("energy", rows, "/energy"))

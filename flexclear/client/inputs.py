@@ -1,0 +1,658 @@
+"""What the API takes. Generated from the OpenAPI document by `make client`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime, time
+from typing import Any, Literal, Required, TypedDict
+
+
+class Approval(TypedDict, total=False):
+    """Where an asset acts: a bus, impact factors or both. Left out, it stays where it was."""
+
+    grid: str | None
+    """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
+    bus: int | None
+    impact_factors: Mapping[str, float] | None
+    """By congestion point: MW of relief per MW activated in a request's direction."""
+
+
+class Area(TypedDict, total=False):
+    """The part of a shared grid model that one operator runs.
+
+    One that names nothing gets all that no other has.
+    """
+
+    buyer: Required[str]
+    level: int
+    buses: Sequence[int]
+    voltage_kv: Sequence[float]
+    """Adds the buses of these rated voltages that no area lists."""
+    elements: Sequence[str]
+    """Branches that it runs wherever they end. Any other belongs to its most local end."""
+
+
+class Areas(TypedDict, total=False):
+    """Who runs which part of a shared grid. Each `buyer` is a participant's id."""
+
+    areas: Required[Sequence[Area]]
+
+
+class AssetAvailability(TypedDict, total=False):
+    """What an asset has free during a session before any award, and its baseline."""
+
+    max_up: float | Sequence[float] | None
+    """MW that all of its upward offers share."""
+    max_down: float | Sequence[float] | None
+    """MW that all of its downward offers share."""
+    max_reactive: float | Sequence[float] | None
+    """Mvar that all of its reactive offers share, in either direction."""
+    baseline_p_mw: float | Sequence[float] | None
+    """Injection is positive. Used with the rated MVA; left out, 0."""
+    baseline_q_mvar: float | Sequence[float] | None
+    """Injection is positive. Used with the rated MVA; left out, 0."""
+    storage: Storage | None
+
+
+class AssetChange(TypedDict, total=False):
+    """The fields to change. A higher capacity needs the DSO's approval again."""
+
+    name: str | None
+    technology: (
+        Literal[
+            "battery",
+            "chp",
+            "ev_charging",
+            "generator",
+            "heat_pump",
+            "hydro",
+            "load",
+            "solar",
+            "wind",
+            "other",
+        ]
+        | None
+    )
+    brp: str | None
+    max_up: float | None
+    max_down: float | None
+    max_reactive: float | None
+    rated_mva: float | None
+
+
+class Cancellation(TypedDict, total=False):
+    """Why a session is cancelled. Its providers read this."""
+
+    reason: Required[str]
+
+
+class Contingency(TypedDict, total=False):
+    """Elements that may fail together. The activations must hold without them too."""
+
+    id: Required[str]
+    elements: Required[Sequence[str]]
+
+
+class Declination(TypedDict, total=False):
+    """Why an order will not be delivered. Its buyers read this."""
+
+    reason: Required[str]
+
+
+class DraftSelection(TypedDict, total=False):
+    """Which drafts to publish."""
+
+    ids: Sequence[str] | None
+    """Left out, all."""
+
+
+class Forwarding(TypedDict, total=False):
+    """The terms of a TSO's own market, to which leftovers go on. The defaults are mFRR's."""
+
+    min_quantity: float
+    """Smaller offers are pooled up to this many MW."""
+    step: float
+    """A pool is rounded down to a multiple of this."""
+    max_price: float | None
+    """Dearer offers do not go on."""
+
+
+class GridSettings(TypedDict, total=False):
+    """How the grid is operated during a session, and the limits it must keep."""
+
+    max_loading_percent: float | None
+    """Left out, each branch's own limit, else 100."""
+    min_vm_pu: float | None
+    """Left out, each bus's own limit, else 0.9."""
+    max_vm_pu: float | None
+    """Left out, each bus's own limit, else 1.1."""
+    loading_margin_percent: float
+    """Percentage points taken off every branch's loading limit."""
+    detect_needs: bool
+    """Add a request for every element that the forecast shows in violation."""
+    switches: Mapping[str, Literal["open", "closed"]]
+    """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
+    taps: Mapping[str, int]
+    """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
+    outages: Sequence[Outage]
+    contingencies: Sequence[Contingency]
+
+
+class ImpactFactors(TypedDict, total=False):
+    """Factors for one session, which may change from period to period."""
+
+    points: Required[Mapping[str, Mapping[str, Any]]]
+    """By point, and by the id of an asset, or of a DSO or TSO for all other assets on its grid.
+
+    For a point named here, the assets' standing factors do not count.
+    """
+
+
+class KeyRotation(TypedDict, total=False):
+    """How to replace a key."""
+
+    grace_seconds: int
+    """How long the old key still works."""
+
+
+class NewAsset(TypedDict, total=False):
+    """An asset to register."""
+
+    name: str | None
+    technology: Required[
+        Literal[
+            "battery",
+            "chp",
+            "ev_charging",
+            "generator",
+            "heat_pump",
+            "hydro",
+            "load",
+            "solar",
+            "wind",
+            "other",
+        ]
+    ]
+    max_up: float
+    """MW of more injection or less consumption."""
+    max_down: float
+    """MW of less injection or more consumption."""
+    max_reactive: float
+    """Mvar, in either direction."""
+    rated_mva: float | None
+    """Keeps active and reactive power together inside the capability circle."""
+    dso: Required[str]
+    """The operator of the grid that it is connected to, which may be a TSO."""
+    metering_point: Required[str]
+    """Text, so that long numbers keep every digit."""
+    brp: str | None
+    """Its balance responsible party, which may then read the energy that is activated."""
+
+
+class NewBuyer(TypedDict, total=False):
+    """A DSO or TSO that buys in a joint session."""
+
+    participant: Required[str]
+    level: int | None
+    """1 is the most local. Left out, its area's, else 1 for a DSO and 2 for a TSO."""
+
+
+class NewCalendar(TypedDict, total=False):
+    """A recurring market."""
+
+    timezone: Required[str]
+    session_minutes: int
+    """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
+    weekdays: Sequence[int]
+    """Of delivery, with 1 for Monday."""
+    gate_time: time | str | None
+    """The local time at which the gate closes, `gate_days_ahead` of delivery."""
+    gate_days_ahead: int
+    gate_minutes_ahead: int | None
+    """In place of `gate_time`: so long before each session's delivery."""
+    open_minutes: int | None
+    """For how long a gate is open. Left out, a day, or an hour with `gate_minutes_ahead`."""
+    name: Required[str]
+    session: Required[SessionPattern]
+    requests: Sequence[NewRequest]
+    """Published in every session. A list has one number for each period of a 24-hour day."""
+    paused: bool
+    """It creates no further sessions."""
+
+
+class NewCap(TypedDict, total=False):
+    """Bounds on an asset's activations and rebounds in a window. 0 blocks it."""
+
+    starts: Required[datetime | str]
+    ends: Required[datetime | str]
+    max_up: float | None
+    max_down: float | None
+    max_reactive: float | None
+    reason: Required[str]
+    """Its provider reads this."""
+
+
+class NewKey(TypedDict, total=False):
+    """A key to issue."""
+
+    label: str | None
+
+
+class NewOffer(TypedDict, total=False):
+    """A FlexOffer."""
+
+    min_quantity: float | Sequence[float]
+    """In each period, nothing is taken or at least this much."""
+    indivisible: bool
+    """In each period, nothing is taken or the whole quantity."""
+    step: float | None
+    """What is taken is a whole multiple of this."""
+    block: bool
+    """The same share of the quantity is taken in every period."""
+    price_curve: Sequence[Tier]
+    """Dearer segments, each for the MW `above` its bound. `price` is that of the first MW."""
+    energy_cap: float | None
+    """The most MWh (Mvarh) that are taken in the session."""
+    ramp: float | None
+    """The most by which the MW change from one period to the next."""
+    shortest_run: int | None
+    """Once on, it stays on for at least so many periods."""
+    longest_run: int | None
+    """It is on for at most so many periods in a row."""
+    rest: int | None
+    """Between two runs it is off for at least so many periods."""
+    max_runs: int | None
+    """The most runs in the session."""
+    flat: bool
+    """The MW do not change within a run."""
+    start_up_price: float
+    """Paid once for each run."""
+    exclusive_group: str | None
+    """Of one provider's offers with this name, at most one is taken in the session."""
+    parent: str | None
+    """Another offer of the same provider. This one is taken only if some of that one is."""
+    rebound: Rebound | None
+    portfolio: Mapping[str, float] | None
+    """In place of `asset`: several, each with its share of every MW. The shares sum to 1."""
+    forward: bool
+    """What the session leaves of it may go on to a TSO's own market."""
+    asset: str | None
+    """Required, unless the offer has a `portfolio`."""
+    direction: Required[Literal["up", "down"]]
+    """`up` is more injection or less consumption; `down` is the reverse."""
+    quantity: Required[float | Sequence[float]]
+    """The most that can be taken, in MW (Mvar for `reactive_power`)."""
+    price: Required[float | Sequence[float]]
+    """Per MWh (Mvarh). A positive price is paid to the provider in either direction."""
+    product: Literal["active_power", "reactive_power"]
+    reference: str | None
+    """Your own name for it. Another offer's `parent` may give this in place of the id."""
+    carry: bool
+    """If none of it is sold, submit it again to the next session of the calendar."""
+
+
+class NewOffers(TypedDict, total=False):
+    """Offers that are stored all together, or not at all."""
+
+    offers: Required[Sequence[NewOffer]]
+
+
+class NewParticipant(TypedDict, total=False):
+    """An organisation to admit."""
+
+    name: Required[str]
+    role: Required[Literal["operator", "dso", "tso", "fsp", "brp"]]
+    sandbox: bool
+    """Keeps it apart from the real market: it meets only other sandbox participants."""
+
+
+class NewRequest(TypedDict, total=False):
+    """A FlexRequest, in one of four forms.
+
+    1. `point`, `direction` and `quantity`: relief weighted by impact factors. 2. `element`,
+    `direction` and `quantity`: lower that branch's active flow. 3. `element` alone: hold it
+    within its limit. 4. `element` and `subscribed_mw`: keep the import through that branch to
+    a contracted level.
+    """
+
+    point: str | None
+    element: str | None
+    direction: Literal["up", "down"] | None
+    quantity: float | Sequence[float] | None
+    """MW of relief. A period with 0 is unconstrained, unless `headroom` is given."""
+    max_price: float | None
+    """The most that one MWh of relief is worth."""
+    headroom: float | Sequence[float] | None
+    """MW by which a period with quantity 0 may get worse."""
+    subscribed_mw: float | Sequence[float] | None
+    """The MW that may enter the branch at its `from` or high-voltage end with no penalty."""
+    penalty_tiers: Sequence[Tier]
+    """Higher prices for the MW of shortfall `above` each bound. `max_price` is the first MW's."""
+    reference: str | None
+    """Your own name for it. Providers do not see it."""
+
+
+class NewRequests(TypedDict, total=False):
+    """Requests that are stored all together, or not at all."""
+
+    requests: Required[Sequence[NewRequest]]
+
+
+class NewSession(TypedDict, total=False):
+    """A session to create."""
+
+    start: Required[datetime | str]
+    """When period 0 begins, with its UTC offset."""
+    period_minutes: Required[int]
+    periods: Required[int]
+    shortfall_price: Required[float]
+    """Cost of one MWh of relief not bought, unless a request has its own `max_price`."""
+    currency: str
+    pricing: Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]
+    shortfall_sets_price: bool
+    """Under `nodal`, an unmet need is priced at its shortfall price, not at the dearest offer."""
+    scheme: Literal["common", "multi_level", "fragmented"]
+    count_earlier_purchases: bool
+    """Where levels clear in turn, what one bought counts toward the later ones' quantities."""
+    counter_trade_price: float | Sequence[float] | None
+    """Makes the session energy-neutral: any net MWh is traded back elsewhere at this price."""
+    forwarding: Forwarding | None
+    method: Literal["ac", "classical"]
+    """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
+    time_limit_seconds: float | None
+    """After this long, the search stops and its best result so far is validated."""
+    grid: SessionGrid | None
+    """Left out, the session works on impact factors alone."""
+    buyers: Sequence[NewBuyer]
+    """Makes it a joint session, which the operator creates and hosts."""
+    template: str | None
+    """The product whose rules its orders must keep. It may set the pricing rule."""
+    forward_to: str | None
+    """The TSO to which leftovers go on, by the terms in `forwarding`."""
+    review: bool
+    """Hold the result until its host publishes it."""
+    sandbox: bool
+    """A trial, which may lie in the past and has no effect on any other session."""
+    name: Required[str]
+    timezone: str | None
+    """In which the pages show its times. Left out, the platform's, else the offset of `start`."""
+    gate_opens: datetime | str | None
+    """Left out, now."""
+    gate_closes: datetime | str | None
+    """Left out, when delivery starts. A sandbox then stays open until the operator closes it."""
+
+
+class NewStudy(TypedDict, total=False):
+    """The values to try. What is left out takes its defaults, and an empty list skips a sweep."""
+
+    offer_size: Sequence[float]
+    """Factors on every MW and MWh of the offers and their assets."""
+    price: Sequence[float]
+    """Factors on every price that an offer asks."""
+    load_growth: Sequence[float]
+    """Factors on the grid's loads. A stated need grows with them if it is upward, else shrinks."""
+    impact_error: Sequence[float]
+    """By which share the true effect of every activation differs from what the market assumed."""
+    scheme: Sequence[Literal["common", "multi_level", "fragmented"]]
+    pricing: Sequence[Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]]
+    enough: bool
+    """Find the smallest offer size that meets every need."""
+
+
+class NewSubscription(TypedDict, total=False):
+    """Where to push your events from now on: a webhook, or a mailbox."""
+
+    url: str | None
+    email: str | None
+    types: (
+        Sequence[
+            Literal[
+                "needs.published",
+                "gate.closed",
+                "result.held",
+                "result.published",
+                "activation.ordered",
+                "activation.declined",
+                "delivery.reminder",
+                "offer.refused",
+                "session.failed",
+                "session.cancelled",
+                "calendar.failed",
+            ]
+        ]
+        | None
+    )
+    """Left out, all."""
+
+
+class NewUser(TypedDict, total=False):
+    """An account to create."""
+
+    username: Required[str]
+    """Such as an e-mail address. Letter case does not matter."""
+
+
+class OfferChange(TypedDict, total=False):
+    """The fields to change. A condition goes when it is set to its default."""
+
+    min_quantity: float | Sequence[float]
+    """In each period, nothing is taken or at least this much."""
+    indivisible: bool
+    """In each period, nothing is taken or the whole quantity."""
+    step: float | None
+    """What is taken is a whole multiple of this."""
+    block: bool
+    """The same share of the quantity is taken in every period."""
+    price_curve: Sequence[Tier]
+    """Dearer segments, each for the MW `above` its bound. `price` is that of the first MW."""
+    energy_cap: float | None
+    """The most MWh (Mvarh) that are taken in the session."""
+    ramp: float | None
+    """The most by which the MW change from one period to the next."""
+    shortest_run: int | None
+    """Once on, it stays on for at least so many periods."""
+    longest_run: int | None
+    """It is on for at most so many periods in a row."""
+    rest: int | None
+    """Between two runs it is off for at least so many periods."""
+    max_runs: int | None
+    """The most runs in the session."""
+    flat: bool
+    """The MW do not change within a run."""
+    start_up_price: float
+    """Paid once for each run."""
+    exclusive_group: str | None
+    """Of one provider's offers with this name, at most one is taken in the session."""
+    parent: str | None
+    """Another offer of the same provider. This one is taken only if some of that one is."""
+    rebound: Rebound | None
+    portfolio: Mapping[str, float] | None
+    """In place of `asset`: several, each with its share of every MW. The shares sum to 1."""
+    forward: bool
+    """What the session leaves of it may go on to a TSO's own market."""
+    reference: str | None
+    carry: bool
+    direction: Literal["up", "down"] | None
+    quantity: float | Sequence[float] | None
+    price: float | Sequence[float] | None
+
+
+class Outage(TypedDict, total=False):
+    """An element that is planned to be out of service."""
+
+    element: Required[str]
+    periods: Sequence[int] | None
+    """The periods it is out for. Left out, the whole session."""
+
+
+class Pin(TypedDict, total=False):
+    """An offer to take whatever its price, as far as the grid allows."""
+
+    offer: Required[str]
+    quantity: float | Sequence[float] | None
+    """The least to take. Left out, all of it in every period that has a need."""
+
+
+class PoolActivation(TypedDict, total=False):
+    """How much of a pool to activate, for its whole period."""
+
+    quantity: float | None
+    """Left out, all of it."""
+
+
+class PublicAccess(TypedDict, total=False):
+    """Whether needs, volumes and average prices are shown without a key or a sign-in."""
+
+    enabled: Required[bool]
+
+
+class Rebound(TypedDict, total=False):
+    """Energy that returns in the opposite direction after an activation."""
+
+    share: float
+    """Of the activated energy. Above 1 where catching up has losses."""
+    earliest: int
+    latest: Required[int]
+    """What is activated in period t returns from t + earliest to t + latest."""
+    max_quantity: float | Sequence[float] | None
+    """The most MW that return at once. Left out, the largest quantity, times a share above 1."""
+
+
+class Refusal(TypedDict, total=False):
+    """Why an asset may not bid. Its provider reads this."""
+
+    reason: Required[str]
+
+
+class RequestChange(TypedDict, total=False):
+    """The fields to change. Null removes one."""
+
+    reference: str | None
+    direction: Literal["up", "down"] | None
+    quantity: float | Sequence[float] | None
+    max_price: float | None
+    headroom: float | Sequence[float] | None
+    subscribed_mw: float | Sequence[float] | None
+    penalty_tiers: Sequence[Tier]
+
+
+class Revision(TypedDict, total=False):
+    """What a review changes. It replaces the exclusions and pins of any earlier one."""
+
+    reason: Required[str]
+    exclude: Sequence[str]
+    pin: Sequence[Pin]
+
+
+class SessionChange(TypedDict, total=False):
+    """The fields to change."""
+
+    name: str | None
+    gate_opens: datetime | str | None
+    gate_closes: datetime | str | None
+    review: bool | None
+    grid: GridSettings | None
+    """The settings that are given change. The grid and its version stay."""
+
+
+class SessionGrid(TypedDict, total=False):
+    """The grid of a session, and how it is operated."""
+
+    max_loading_percent: float | None
+    """Left out, each branch's own limit, else 100."""
+    min_vm_pu: float | None
+    """Left out, each bus's own limit, else 0.9."""
+    max_vm_pu: float | None
+    """Left out, each bus's own limit, else 1.1."""
+    loading_margin_percent: float
+    """Percentage points taken off every branch's loading limit."""
+    detect_needs: bool
+    """Add a request for every element that the forecast shows in violation."""
+    switches: Mapping[str, Literal["open", "closed"]]
+    """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
+    taps: Mapping[str, int]
+    """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
+    outages: Sequence[Outage]
+    contingencies: Sequence[Contingency]
+    id: Required[str]
+    version: int | None
+    """Left out, the latest."""
+
+
+class SessionPattern(TypedDict, total=False):
+    """What every session of a calendar is like. With a grid, `detect_needs` is on unless given."""
+
+    grid: SessionGrid | None
+    """Left out, the session works on impact factors alone."""
+    buyers: Sequence[NewBuyer]
+    """Makes it a joint session, which the operator creates and hosts."""
+    template: str | None
+    """The product whose rules its orders must keep. It may set the pricing rule."""
+    forward_to: str | None
+    """The TSO to which leftovers go on, by the terms in `forwarding`."""
+    review: bool
+    """Hold the result until its host publishes it."""
+    sandbox: bool
+    """A trial, which may lie in the past and has no effect on any other session."""
+    shortfall_price: Required[float]
+    """Cost of one MWh of relief not bought, unless a request has its own `max_price`."""
+    currency: str
+    pricing: Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]
+    shortfall_sets_price: bool
+    """Under `nodal`, an unmet need is priced at its shortfall price, not at the dearest offer."""
+    scheme: Literal["common", "multi_level", "fragmented"]
+    count_earlier_purchases: bool
+    """Where levels clear in turn, what one bought counts toward the later ones' quantities."""
+    counter_trade_price: float | Sequence[float] | None
+    """Makes the session energy-neutral: any net MWh is traded back elsewhere at this price."""
+    forwarding: Forwarding | None
+    method: Literal["ac", "classical"]
+    """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
+    time_limit_seconds: float | None
+    """After this long, the search stops and its best result so far is validated."""
+    period_minutes: Required[int]
+
+
+class Storage(TypedDict, total=False):
+    """A store of energy that an asset's upward offers drain and its downward offers fill."""
+
+    start_mwh: Required[float]
+    min_mwh: float | Sequence[float]
+    max_mwh: Required[float | Sequence[float]]
+    """The bounds hold at the end of each period."""
+    efficiency: float
+    """One way, so one upward MWh takes 1 / efficiency² MWh to repay."""
+    min_end_mwh: float | None
+    """Left out, `start_mwh`: what is drawn is put back within the session."""
+    max_end_mwh: float | None
+
+
+class TemplateTerms(TypedDict, total=False):
+    """The rules of a product. What is left out is free."""
+
+    name: Required[str]
+    period_minutes: int | None
+    min_quantity: float | None
+    """The smallest quantity of an order, in any period in which it has one."""
+    max_quantity: float | None
+    """The largest quantity of an offer."""
+    step: float | None
+    """An order's quantities are multiples of this."""
+    min_price: float | None
+    max_price: float | None
+    conditions: Sequence[str] | None
+    """The fields of an offer that may be used, and `storage`."""
+    pricing: Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"] | None
+
+
+class Tier(TypedDict, total=False):
+    """A price for the MW beyond a bound."""
+
+    above: Required[float | Sequence[float]]
+    price: Required[float | Sequence[float]]
+
+
+class TsoLink(TypedDict, total=False):
+    """The TSO above a DSO. It may read the energy that is activated on that grid."""
+
+    tso: Required[str | None]

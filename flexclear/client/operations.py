@@ -1,0 +1,1137 @@
+"""The API's operations. Generated from the OpenAPI document by `make client`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal, Unpack
+
+from flexclear.client import inputs, replies
+from flexclear.client.connection import Connection, File
+
+
+class Operations:
+    """Each is named by its operation id. A JSON body is given as keyword arguments."""
+
+    _connection: Connection
+
+    def get_me(self) -> replies.ParticipantView:
+        """Whose key this is."""
+        return self._connection.one(replies.ParticipantView, "GET", "/me")
+
+    def list_dsos(self) -> Iterator[replies.ParticipantView]:
+        """The DSOs with which an asset can be registered."""
+        return self._connection.pages(replies.ParticipantView, "GET", "/dsos")
+
+    def list_tsos(self) -> Iterator[replies.ParticipantView]:
+        """The TSOs: to forward leftovers to, or to register an asset on their own grid with."""
+        return self._connection.pages(replies.ParticipantView, "GET", "/tsos")
+
+    def list_brps(self) -> Iterator[replies.ParticipantView]:
+        """The balance responsible parties that an asset can name."""
+        return self._connection.pages(replies.ParticipantView, "GET", "/brps")
+
+    def link_tso(
+        self, participant_id: str, **fields: Unpack[inputs.TsoLink]
+    ) -> replies.ParticipantView:
+        """The operator names the TSO above a DSO."""
+        return self._connection.one(
+            replies.ParticipantView, "PUT", "/participants/{}/tso", participant_id, fields=fields
+        )
+
+    def admit_participant(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewParticipant]
+    ) -> replies.ParticipantView:
+        """The operator admits an organisation in one role."""
+        return self._connection.one(
+            replies.ParticipantView,
+            "POST",
+            "/participants",
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_participants(
+        self, *, role: Literal["operator", "dso", "tso", "fsp", "brp"] | None = None
+    ) -> Iterator[replies.ParticipantView]:
+        """For the operator."""
+        return self._connection.pages(
+            replies.ParticipantView, "GET", "/participants", query={"role": role}
+        )
+
+    def get_participant(self, participant_id: str) -> replies.ParticipantView:
+        """For the operator, and for the participant itself."""
+        return self._connection.one(
+            replies.ParticipantView, "GET", "/participants/{}", participant_id
+        )
+
+    def issue_key(
+        self,
+        participant_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewKey],
+    ) -> replies.IssuedKey:
+        """The operator issues an API key. The reply is the only place where its secret appears."""
+        return self._connection.one(
+            replies.IssuedKey,
+            "POST",
+            "/participants/{}/keys",
+            participant_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_keys(self, participant_id: str) -> Iterator[replies.KeyView]:
+        """For the operator, and for the participant itself."""
+        return self._connection.pages(
+            replies.KeyView, "GET", "/participants/{}/keys", participant_id
+        )
+
+    def rotate_key(
+        self,
+        key_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.KeyRotation],
+    ) -> replies.IssuedKey:
+        """The operator replaces a key. The old one stops at once, or after a grace time."""
+        return self._connection.one(
+            replies.IssuedKey,
+            "POST",
+            "/keys/{}/rotate",
+            key_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def revoke_key(self, key_id: str) -> replies.KeyView:
+        """The operator stops a key from working."""
+        return self._connection.one(replies.KeyView, "DELETE", "/keys/{}", key_id)
+
+    def create_user(
+        self,
+        participant_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewUser],
+    ) -> replies.UserWithPassword:
+        """The operator creates an account for the pages. The reply shows its password, once."""
+        return self._connection.one(
+            replies.UserWithPassword,
+            "POST",
+            "/participants/{}/users",
+            participant_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_users(self, participant_id: str) -> Iterator[replies.UserView]:
+        """For the operator, and for the participant itself."""
+        return self._connection.pages(
+            replies.UserView, "GET", "/participants/{}/users", participant_id
+        )
+
+    def reset_password(self, user_id: str) -> replies.UserWithPassword:
+        """The operator gives an account a new password, which also enables it."""
+        return self._connection.one(
+            replies.UserWithPassword, "POST", "/users/{}/reset-password", user_id
+        )
+
+    def disable_user(self, user_id: str) -> replies.UserView:
+        """The operator shuts an account out."""
+        return self._connection.one(replies.UserView, "POST", "/users/{}/disable", user_id)
+
+    def upload_grid(
+        self, file: File, *, name: str = "Grid", idempotency_key: str | None = None
+    ) -> replies.GridView:
+        """Upload a grid file as the body: your own, or as the operator one to share."""
+        return self._connection.one(
+            replies.GridView,
+            "POST",
+            "/grids",
+            query={"name": name},
+            creation=idempotency_key or "",
+            file=file,
+        )
+
+    def list_grids(self) -> Iterator[replies.GridView]:
+        """Your own and shared grids, or all for the operator, at their latest versions."""
+        return self._connection.pages(replies.GridView, "GET", "/grids")
+
+    def upload_grid_version(
+        self, grid_id: str, file: File, *, idempotency_key: str | None = None
+    ) -> replies.GridView:
+        """Upload a newer model. Assets keep their buses, and sessions keep their versions."""
+        return self._connection.one(
+            replies.GridView,
+            "POST",
+            "/grids/{}/versions",
+            grid_id,
+            creation=idempotency_key or "",
+            file=file,
+        )
+
+    def list_grid_versions(self, grid_id: str) -> Iterator[replies.GridView]:
+        """Every version of a grid."""
+        return self._connection.pages(replies.GridView, "GET", "/grids/{}/versions", grid_id)
+
+    def get_grid(self, grid_id: str, *, version: int | None = None) -> replies.GridView:
+        """A grid's summary and warnings."""
+        return self._connection.one(
+            replies.GridView, "GET", "/grids/{}", grid_id, query={"version": version}
+        )
+
+    def download_grid(self, grid_id: str, *, version: int | None = None) -> bytes:
+        """The grid as the platform reads it, in gzipped pandapower JSON."""
+        return self._connection.download(
+            "GET", "/grids/{}/file", grid_id, query={"version": version}
+        )
+
+    def share_grid(self, grid_id: str, **fields: Unpack[inputs.Areas]) -> replies.GridView:
+        """The operator divides a grid of its own among DSOs and TSOs. That makes a new version."""
+        return self._connection.one(
+            replies.GridView, "PUT", "/grids/{}/areas", grid_id, fields=fields
+        )
+
+    def list_areas(self, grid_id: str, *, version: int | None = None) -> list[replies.AreaView]:
+        """The elements that you hold of a shared grid. The operator sees everyone's."""
+        return self._connection.items(
+            replies.AreaView, "GET", "/grids/{}/areas", grid_id, query={"version": version}
+        )
+
+    def register_asset(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewAsset]
+    ) -> replies.AssetView:
+        """A provider registers an asset. It can bid once its DSO has approved it."""
+        return self._connection.one(
+            replies.AssetView, "POST", "/assets", creation=idempotency_key or "", fields=fields
+        )
+
+    def list_assets(
+        self, *, status: Literal["pending", "approved", "rejected", "suspended"] | None = None
+    ) -> Iterator[replies.AssetView]:
+        """A provider's own assets, those registered with a DSO, or all for the operator."""
+        return self._connection.pages(replies.AssetView, "GET", "/assets", query={"status": status})
+
+    def get_asset(self, asset_id: str) -> replies.AssetView:
+        """For its provider, its DSO and the operator."""
+        return self._connection.one(replies.AssetView, "GET", "/assets/{}", asset_id)
+
+    def amend_asset(
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.AssetChange]
+    ) -> replies.AssetView:
+        """A provider changes an asset. With more capacity it is `pending` until approved again."""
+        return self._connection.one(
+            replies.AssetView,
+            "PATCH",
+            "/assets/{}",
+            asset_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def approve_asset(
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Approval]
+    ) -> replies.AssetView:
+        """The DSO lets an asset bid, and gives it a bus or impact factors."""
+        return self._connection.one(
+            replies.AssetView,
+            "POST",
+            "/assets/{}/approve",
+            asset_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def reject_asset(
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
+    ) -> replies.AssetView:
+        """The DSO turns a pending asset down."""
+        return self._connection.one(
+            replies.AssetView,
+            "POST",
+            "/assets/{}/reject",
+            asset_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def suspend_asset(
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
+    ) -> replies.AssetView:
+        """The DSO stops an asset from bidding. Its standing offers are not activated."""
+        return self._connection.one(
+            replies.AssetView,
+            "POST",
+            "/assets/{}/suspend",
+            asset_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def cap_asset(
+        self, asset_id: str, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewCap]
+    ) -> replies.CapView:
+        """The DSO caps or blocks an asset for a window, for every buyer. Awards that exist stay."""
+        return self._connection.one(
+            replies.CapView,
+            "POST",
+            "/assets/{}/caps",
+            asset_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_caps(self, asset_id: str) -> Iterator[replies.CapView]:
+        """For its provider, its DSO and the operator."""
+        return self._connection.pages(replies.CapView, "GET", "/assets/{}/caps", asset_id)
+
+    def lift_cap(self, asset_id: str, cap_id: str) -> replies.CapView:
+        """The DSO ends a cap."""
+        return self._connection.one(
+            replies.CapView, "DELETE", "/assets/{}/caps/{}", asset_id, cap_id
+        )
+
+    def create_template(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.TemplateTerms]
+    ) -> replies.TemplateView:
+        """The operator defines a product. A session that names it screens its orders against it."""
+        return self._connection.one(
+            replies.TemplateView,
+            "POST",
+            "/templates",
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_templates(self) -> Iterator[replies.TemplateView]:
+        """Every product, for everyone."""
+        return self._connection.pages(replies.TemplateView, "GET", "/templates")
+
+    def get_template(self, template_id: str) -> replies.TemplateView:
+        """A product's rules as they stand. A session shows those that it was created with."""
+        return self._connection.one(replies.TemplateView, "GET", "/templates/{}", template_id)
+
+    def replace_template(
+        self,
+        template_id: str,
+        *,
+        version: int | None = None,
+        **fields: Unpack[inputs.TemplateTerms],
+    ) -> replies.TemplateView:
+        """The operator changes a product, or brings a retired one back. Sessions keep their
+        rules.
+        """
+        return self._connection.one(
+            replies.TemplateView,
+            "PUT",
+            "/templates/{}",
+            template_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def retire_template(
+        self, template_id: str, *, version: int | None = None
+    ) -> replies.TemplateView:
+        """The operator keeps new sessions from using a product."""
+        return self._connection.one(
+            replies.TemplateView, "DELETE", "/templates/{}", template_id, version=version or "*"
+        )
+
+    def create_session(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewSession]
+    ) -> replies.SessionView:
+        """A DSO or TSO creates a session of its own. The operator creates a joint one."""
+        return self._connection.one(
+            replies.SessionView, "POST", "/sessions", creation=idempotency_key or "", fields=fields
+        )
+
+    def list_sessions(
+        self,
+        *,
+        state: Literal[
+            "scheduled", "open", "closed", "clearing", "cleared", "published", "failed", "cancelled"
+        ]
+        | None = None,
+        calendar: str | None = None,
+    ) -> Iterator[replies.SessionView]:
+        """Those in which you buy. A provider sees those of each buyer that approved an asset of
+        its.
+        """
+        return self._connection.pages(
+            replies.SessionView, "GET", "/sessions", query={"state": state, "calendar": calendar}
+        )
+
+    def get_session(self, session_id: str) -> replies.SessionView:
+        """Its state and gates, and for the buyer the progress of a running clearing."""
+        return self._connection.one(replies.SessionView, "GET", "/sessions/{}", session_id)
+
+    def amend_session(
+        self, session_id: str, *, version: int | None = None, **fields: Unpack[inputs.SessionChange]
+    ) -> replies.SessionView:
+        """Its host moves a gate or changes how the grid is operated, until the gate closes."""
+        return self._connection.one(
+            replies.SessionView,
+            "PATCH",
+            "/sessions/{}",
+            session_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def upload_forecast(
+        self,
+        session_id: str,
+        file: File,
+        *,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> replies.SessionView:
+        """Its host uploads a table as the body: `time`, then columns such as `load.3.p_mw`."""
+        return self._connection.one(
+            replies.SessionView,
+            "PUT",
+            "/sessions/{}/forecast",
+            session_id,
+            query={
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            file=file,
+        )
+
+    def download_forecast(self, session_id: str) -> bytes:
+        """The forecast as it was uploaded, gzipped."""
+        return self._connection.download("GET", "/sessions/{}/forecast", session_id)
+
+    def set_impact_factors(
+        self, session_id: str, **fields: Unpack[inputs.ImpactFactors]
+    ) -> replies.ImpactFactors:
+        """A buyer gives its points factors for this session, in place of those set at approval."""
+        return self._connection.one(
+            replies.ImpactFactors, "PUT", "/sessions/{}/impact-factors", session_id, fields=fields
+        )
+
+    def get_impact_factors(
+        self, session_id: str, *, buyer: str | None = None
+    ) -> replies.ImpactFactors:
+        """Your own factors for this session. The operator names the `buyer`, if there are
+        several.
+        """
+        return self._connection.one(
+            replies.ImpactFactors,
+            "GET",
+            "/sessions/{}/impact-factors",
+            session_id,
+            query={"buyer": buyer},
+        )
+
+    def close_gate(self, session_id: str) -> replies.SessionView:
+        """The operator closes the gate early. The clearing follows by itself."""
+        return self._connection.one(replies.SessionView, "POST", "/sessions/{}/close", session_id)
+
+    def publish_result(self, session_id: str, *, run: int | None = None) -> replies.SessionView:
+        """Approve a result that is held in the state `cleared`."""
+        return self._connection.one(
+            replies.SessionView, "POST", "/sessions/{}/publish", session_id, query={"run": run}
+        )
+
+    def clear_again(
+        self, session_id: str, *, run: int | None = None, **fields: Unpack[inputs.Revision]
+    ) -> replies.SessionView:
+        """Exclude or pin offers of a held result. The new run is held too, and both are kept."""
+        return self._connection.one(
+            replies.SessionView,
+            "POST",
+            "/sessions/{}/clear-again",
+            session_id,
+            query={"run": run},
+            fields=fields,
+        )
+
+    def retry_clearing(self, session_id: str) -> replies.SessionView:
+        """Clear a failed session again."""
+        return self._connection.one(replies.SessionView, "POST", "/sessions/{}/retry", session_id)
+
+    def cancel_session(
+        self, session_id: str, **fields: Unpack[inputs.Cancellation]
+    ) -> replies.SessionView:
+        """End a session with no awards, at any time before publication."""
+        return self._connection.one(
+            replies.SessionView, "POST", "/sessions/{}/cancel", session_id, fields=fields
+        )
+
+    def post_request(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewRequest],
+    ) -> replies.RequestView:
+        """A buyer publishes a FlexRequest."""
+        return self._connection.one(
+            replies.RequestView,
+            "POST",
+            "/sessions/{}/requests",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_requests(
+        self, session_id: str, *, status: Literal["draft", "published", "withdrawn"] | None = None
+    ) -> Iterator[replies.RequestView]:
+        """A buyer's own, or all for the operator. Providers read `/needs`."""
+        return self._connection.pages(
+            replies.RequestView,
+            "GET",
+            "/sessions/{}/requests",
+            session_id,
+            query={"status": status},
+        )
+
+    def post_requests(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewRequests],
+    ) -> list[replies.RequestView]:
+        """A buyer publishes several FlexRequests, all or none."""
+        return self._connection.items(
+            replies.RequestView,
+            "POST",
+            "/sessions/{}/requests/bulk",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def draft_requests(
+        self, session_id: str, *, idempotency_key: str | None = None
+    ) -> list[replies.RequestView]:
+        """Draft a request for each element that the forecast shows in violation and that has
+        none.
+        """
+        return self._connection.items(
+            replies.RequestView,
+            "POST",
+            "/sessions/{}/requests/draft",
+            session_id,
+            creation=idempotency_key or "",
+        )
+
+    def publish_drafts(
+        self, session_id: str, **fields: Unpack[inputs.DraftSelection]
+    ) -> list[replies.RequestView]:
+        """A buyer publishes drafts. One that stays a draft is not cleared."""
+        return self._connection.items(
+            replies.RequestView, "POST", "/sessions/{}/requests/publish", session_id, fields=fields
+        )
+
+    def get_request(self, request_id: str) -> replies.RequestView:
+        """For its buyer and the operator."""
+        return self._connection.one(replies.RequestView, "GET", "/requests/{}", request_id)
+
+    def amend_request(
+        self, request_id: str, *, version: int | None = None, **fields: Unpack[inputs.RequestChange]
+    ) -> replies.RequestView:
+        """A buyer changes a request or a draft, until the gate closes."""
+        return self._connection.one(
+            replies.RequestView,
+            "PATCH",
+            "/requests/{}",
+            request_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def withdraw_request(
+        self, request_id: str, *, version: int | None = None
+    ) -> replies.RequestView:
+        """A buyer takes a request or a draft back, until the gate closes."""
+        return self._connection.one(
+            replies.RequestView, "DELETE", "/requests/{}", request_id, version=version or "*"
+        )
+
+    def list_needs(self, *, session: str | None = None) -> Iterator[replies.Need]:
+        """The needs that a provider's assets act on, in one session or in all yet to close."""
+        return self._connection.pages(replies.Need, "GET", "/needs", query={"session": session})
+
+    def submit_offer(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewOffer],
+    ) -> replies.OfferView:
+        """A provider bids. An offer that gets a 201 is in the clearing, unless it is withdrawn."""
+        return self._connection.one(
+            replies.OfferView,
+            "POST",
+            "/sessions/{}/offers",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_offers(self, session_id: str) -> Iterator[replies.OfferView]:
+        """A provider's own offers. After the gate closes, a buyer sees those on its own grid."""
+        return self._connection.pages(replies.OfferView, "GET", "/sessions/{}/offers", session_id)
+
+    def submit_offers(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewOffers],
+    ) -> list[replies.OfferView]:
+        """A provider submits up to 10,000 offers, all or none."""
+        return self._connection.items(
+            replies.OfferView,
+            "POST",
+            "/sessions/{}/offers/bulk",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def get_offer(self, offer_id: str) -> replies.OfferView:
+        """For its provider, and once the gate has closed for the DSO and the operator."""
+        return self._connection.one(replies.OfferView, "GET", "/offers/{}", offer_id)
+
+    def amend_offer(
+        self, offer_id: str, *, version: int | None = None, **fields: Unpack[inputs.OfferChange]
+    ) -> replies.OfferView:
+        """A provider changes an offer, until the gate closes."""
+        return self._connection.one(
+            replies.OfferView,
+            "PATCH",
+            "/offers/{}",
+            offer_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def withdraw_offer(self, offer_id: str, *, version: int | None = None) -> replies.OfferView:
+        """A provider takes an offer back, until the gate closes."""
+        return self._connection.one(
+            replies.OfferView, "DELETE", "/offers/{}", offer_id, version=version or "*"
+        )
+
+    def declare_availability(
+        self, session_id: str, asset_id: str, **fields: Unpack[inputs.AssetAvailability]
+    ) -> replies.AssetAvailability:
+        """A provider gives an asset's free capacity, baseline and storage for a session."""
+        return self._connection.one(
+            replies.AssetAvailability,
+            "PUT",
+            "/sessions/{}/availability/{}",
+            session_id,
+            asset_id,
+            fields=fields,
+        )
+
+    def get_availability(self, session_id: str, asset_id: str) -> replies.AssetAvailability:
+        """What a provider has declared of its asset for a session."""
+        return self._connection.one(
+            replies.AssetAvailability, "GET", "/sessions/{}/availability/{}", session_id, asset_id
+        )
+
+    def get_result(
+        self, session_id: str, *, run: int | None = None
+    ) -> replies.Result | replies.ProviderResult:
+        """All of it for its host and the operator. Other buyers and providers get their own
+        parts.
+        """
+        return self._connection.either(
+            (replies.Result, replies.ProviderResult),
+            "GET",
+            "/sessions/{}/result",
+            session_id,
+            query={"run": run},
+        )
+
+    def list_element_states(
+        self, session_id: str, *, element: str | None = None, run: int | None = None
+    ) -> Iterator[replies.ElementState]:
+        """Loadings and voltages before and after, for every element or for one such as
+        `trafo.0`.
+        """
+        return self._connection.pages(
+            replies.ElementState,
+            "GET",
+            "/sessions/{}/result/elements",
+            session_id,
+            query={"element": element, "run": run},
+        )
+
+    def list_need_relief(
+        self, session_id: str, *, run: int | None = None
+    ) -> Iterator[replies.NeedRelief]:
+        """Each need by period, against the relief that it got."""
+        return self._connection.pages(
+            replies.NeedRelief, "GET", "/sessions/{}/result/needs", session_id, query={"run": run}
+        )
+
+    def get_merit_order(
+        self, session_id: str, request_id: str, *, period: int | None = None, run: int | None = None
+    ) -> replies.MeritOrder:
+        """The offers that would relieve a need, by price per MW of relief."""
+        return self._connection.one(
+            replies.MeritOrder,
+            "GET",
+            "/sessions/{}/result/needs/{}/merit-order",
+            session_id,
+            request_id,
+            query={"period": period, "run": run},
+        )
+
+    def list_concentration(
+        self, session_id: str, *, run: int | None = None
+    ) -> Iterator[replies.Concentration]:
+        """For the operator: each need's Herfindahl index, and the providers it cannot do
+        without.
+        """
+        return self._connection.pages(
+            replies.Concentration,
+            "GET",
+            "/sessions/{}/result/concentration",
+            session_id,
+            query={"run": run},
+        )
+
+    def download_table(
+        self,
+        session_id: str,
+        *,
+        table: Literal["awards", "shortfalls"] = "awards",
+        format: Literal["csv", "xlsx"] = "csv",
+        run: int | None = None,
+    ) -> bytes:
+        """Awards or shortfalls for a spreadsheet. A provider gets its own awards."""
+        return self._connection.download(
+            "GET",
+            "/sessions/{}/result/table",
+            session_id,
+            query={"table": table, "format": format, "run": run},
+        )
+
+    def list_runs(self, session_id: str) -> Iterator[replies.RunView]:
+        """Every clearing of the session, with its indicators and the review that led to it."""
+        return self._connection.pages(replies.RunView, "GET", "/sessions/{}/runs", session_id)
+
+    def download_case(self, session_id: str, *, run: int | None = None) -> bytes:
+        """The frozen case as a zip. `flexclear clear` gives the session's result from it."""
+        return self._connection.download("GET", "/sessions/{}/case", session_id, query={"run": run})
+
+    def list_orders(
+        self,
+        *,
+        session: str | None = None,
+        state: Literal["pending", "acknowledged", "declined"] | None = None,
+    ) -> Iterator[replies.OrderView]:
+        """A provider's own orders, or those on a buyer's grid or that it pays toward."""
+        return self._connection.pages(
+            replies.OrderView, "GET", "/orders", query={"session": session, "state": state}
+        )
+
+    def get_order(self, order_id: str) -> replies.OrderView:
+        """An order with its schedule."""
+        return self._connection.one(replies.OrderView, "GET", "/orders/{}", order_id)
+
+    def acknowledge_order(self, order_id: str) -> replies.OrderView:
+        """The provider confirms that it will deliver."""
+        return self._connection.one(
+            replies.OrderView, "POST", "/orders/{}/acknowledge", order_id, repeatable=True
+        )
+
+    def decline_order(
+        self, order_id: str, **fields: Unpack[inputs.Declination]
+    ) -> replies.OrderView:
+        """The provider says, before delivery starts, that it will not. That is final."""
+        return self._connection.one(
+            replies.OrderView,
+            "POST",
+            "/orders/{}/decline",
+            order_id,
+            fields=fields,
+            repeatable=True,
+        )
+
+    def list_activated_energy(
+        self, *, starts: datetime | str, ends: datetime | str
+    ) -> list[replies.ActivatedEnergy]:
+        """By period, grid and BRP: a BRP's own, and for a TSO that of the DSOs below it."""
+        return self._connection.items(
+            replies.ActivatedEnergy,
+            "GET",
+            "/activated-energy",
+            query={"starts": starts, "ends": ends},
+        )
+
+    def create_calendar(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewCalendar]
+    ) -> replies.CalendarView:
+        """A buyer starts a recurring market of its own, or the operator a joint one."""
+        return self._connection.one(
+            replies.CalendarView,
+            "POST",
+            "/calendars",
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_calendars(self) -> Iterator[replies.CalendarView]:
+        """Those whose sessions you see."""
+        return self._connection.pages(replies.CalendarView, "GET", "/calendars")
+
+    def get_calendar(self, calendar_id: str) -> replies.CalendarView:
+        """Its rhythm, and for its host what its sessions are like."""
+        return self._connection.one(replies.CalendarView, "GET", "/calendars/{}", calendar_id)
+
+    def replace_calendar(
+        self, calendar_id: str, *, version: int | None = None, **fields: Unpack[inputs.NewCalendar]
+    ) -> replies.CalendarView:
+        """Its host changes or pauses a calendar, from its next session on."""
+        return self._connection.one(
+            replies.CalendarView,
+            "PUT",
+            "/calendars/{}",
+            calendar_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def upload_calendar_forecast(
+        self,
+        calendar_id: str,
+        file: File,
+        *,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> replies.CalendarForecastView:
+        """Its host uploads a forecast for any stretch of time. Each session takes the newest."""
+        return self._connection.one(
+            replies.CalendarForecastView,
+            "POST",
+            "/calendars/{}/forecasts",
+            calendar_id,
+            query={
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            creation=idempotency_key or "",
+            file=file,
+        )
+
+    def list_calendar_forecasts(self, calendar_id: str) -> Iterator[replies.CalendarForecastView]:
+        """For its host."""
+        return self._connection.pages(
+            replies.CalendarForecastView, "GET", "/calendars/{}/forecasts", calendar_id
+        )
+
+    def keep_standing_offer(
+        self,
+        calendar_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewOffer],
+    ) -> replies.StandingOfferView:
+        """A provider bids in every session. A list has one number a period of a 24-hour day."""
+        return self._connection.one(
+            replies.StandingOfferView,
+            "POST",
+            "/calendars/{}/offers",
+            calendar_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_standing_offers(self, calendar_id: str) -> Iterator[replies.StandingOfferView]:
+        """A provider's own."""
+        return self._connection.pages(
+            replies.StandingOfferView, "GET", "/calendars/{}/offers", calendar_id
+        )
+
+    def end_standing_offer(self, standing_id: str) -> replies.StandingOfferView:
+        """A provider ends a standing offer, which also leaves the sessions that are still open."""
+        return self._connection.one(
+            replies.StandingOfferView, "DELETE", "/standing-offers/{}", standing_id
+        )
+
+    def upload_offers(
+        self,
+        session_id: str,
+        file: File,
+        *,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> replies.Upload:
+        """A provider bids from a table."""
+        return self._connection.one(
+            replies.Upload,
+            "POST",
+            "/sessions/{}/offers/file",
+            session_id,
+            query={
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            creation=idempotency_key or "",
+            file=file,
+        )
+
+    def upload_requests(
+        self,
+        session_id: str,
+        file: File,
+        *,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> replies.Upload:
+        """A buyer publishes requests from a table."""
+        return self._connection.one(
+            replies.Upload,
+            "POST",
+            "/sessions/{}/requests/file",
+            session_id,
+            query={
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            creation=idempotency_key or "",
+            file=file,
+        )
+
+    def upload_impact_factors(
+        self,
+        session_id: str,
+        file: File,
+        *,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> replies.Upload:
+        """A buyer replaces its factors for a session by those of a table."""
+        return self._connection.one(
+            replies.Upload,
+            "PUT",
+            "/sessions/{}/impact-factors/file",
+            session_id,
+            query={
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            file=file,
+        )
+
+    def upload_assets(
+        self,
+        file: File,
+        *,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> replies.Upload:
+        """A provider registers assets from a table."""
+        return self._connection.one(
+            replies.Upload,
+            "POST",
+            "/assets/file",
+            query={
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            creation=idempotency_key or "",
+            file=file,
+        )
+
+    def download_blank_table(
+        self,
+        table: Literal["forecast", "offers", "requests", "impact-factors", "assets"],
+        *,
+        session: str | None = None,
+        format: Literal["csv", "xlsx"] = "csv",
+    ) -> bytes:
+        """A table to fill in. With a `session`, it has that one's times and your assets."""
+        return self._connection.download(
+            "GET", "/tables/{}", table, query={"session": session, "format": format}
+        )
+
+    def list_events(self, *, cursor: int = 0, limit: int = 100) -> replies.Feed:
+        """Your own events after a cursor. None is ever skipped."""
+        return self._connection.one(
+            replies.Feed, "GET", "/events", query={"cursor": cursor, "limit": limit}
+        )
+
+    def subscribe(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewSubscription]
+    ) -> replies.IssuedSubscription:
+        """Have your events pushed to a webhook or a mailbox."""
+        return self._connection.one(
+            replies.IssuedSubscription,
+            "POST",
+            "/subscriptions",
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_subscriptions(self) -> Iterator[replies.SubscriptionView]:
+        """Your own."""
+        return self._connection.pages(replies.SubscriptionView, "GET", "/subscriptions")
+
+    def list_deliveries(self, subscription_id: str) -> Iterator[replies.DeliveryView]:
+        """Every attempt of the last 30 days."""
+        return self._connection.pages(
+            replies.DeliveryView, "GET", "/subscriptions/{}/deliveries", subscription_id
+        )
+
+    def retry_subscription(self, subscription_id: str) -> replies.SubscriptionView:
+        """Try a failing receiver again now."""
+        return self._connection.one(
+            replies.SubscriptionView, "POST", "/subscriptions/{}/retry", subscription_id
+        )
+
+    def unsubscribe(self, subscription_id: str) -> replies.SubscriptionView:
+        """Stop pushing there."""
+        return self._connection.one(
+            replies.SubscriptionView, "DELETE", "/subscriptions/{}", subscription_id
+        )
+
+    def list_pools(self, *, session: str | None = None) -> Iterator[replies.PoolView]:
+        """Leftovers that are safe for the grid: those forwarded to a TSO, or by a DSO."""
+        return self._connection.pages(replies.PoolView, "GET", "/pools", query={"session": session})
+
+    def activate_pool(
+        self,
+        pool_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.PoolActivation],
+    ) -> replies.PoolView:
+        """The TSO activates a pool once, before its period starts. It is split back to the
+        offers.
+        """
+        return self._connection.one(
+            replies.PoolView,
+            "POST",
+            "/pools/{}/activate",
+            pool_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def start_study(
+        self,
+        session_id: str,
+        *,
+        run: int | None = None,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewStudy],
+    ) -> replies.StudyView:
+        """Clear a result's case again with one thing changed at a time. It binds no one."""
+        return self._connection.one(
+            replies.StudyView,
+            "POST",
+            "/sessions/{}/studies",
+            session_id,
+            query={"run": run},
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_studies(self, session_id: str) -> Iterator[replies.StudyView]:
+        """For the session's host and the operator."""
+        return self._connection.pages(replies.StudyView, "GET", "/sessions/{}/studies", session_id)
+
+    def get_study(self, study_id: str) -> replies.StudyView:
+        """Its progress, and the findings so far."""
+        return self._connection.one(replies.StudyView, "GET", "/studies/{}", study_id)
+
+    def download_study(self, study_id: str, *, format: Literal["csv", "xlsx"] = "csv") -> bytes:
+        """The indicators of every point, for a spreadsheet."""
+        return self._connection.download(
+            "GET", "/studies/{}/table", study_id, query={"format": format}
+        )
+
+    def cancel_study(self, study_id: str) -> replies.StudyView:
+        """Drop the points that are not done. The findings so far stay."""
+        return self._connection.one(replies.StudyView, "POST", "/studies/{}/cancel", study_id)
+
+    def list_jobs(
+        self,
+        *,
+        state: Literal["queued", "running", "succeeded", "failed", "cancelled"] | None = None,
+        session: str | None = None,
+    ) -> Iterator[replies.JobView]:
+        """The operator inspects the clearings: their progress, attempts and errors."""
+        return self._connection.pages(
+            replies.JobView, "GET", "/jobs", query={"state": state, "session": session}
+        )
+
+    def list_public_sessions(self) -> Iterator[replies.PublicSession]:
+        """Needs, volumes and average prices, newest first. It needs no key, once it is turned
+        on.
+        """
+        return self._connection.pages(replies.PublicSession, "GET", "/public/sessions")
+
+    def get_public_access(self) -> replies.PublicAccess:
+        """For the operator."""
+        return self._connection.one(replies.PublicAccess, "GET", "/public/access")
+
+    def set_public_access(self, **fields: Unpack[inputs.PublicAccess]) -> replies.PublicAccess:
+        """The operator turns the public figures on or off."""
+        return self._connection.one(replies.PublicAccess, "PUT", "/public/access", fields=fields)

@@ -1,0 +1,1315 @@
+"""What the API returns. Generated from the OpenAPI document by `make client`."""
+
+from __future__ import annotations
+
+from datetime import datetime, time
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Reply(BaseModel):
+    """It keeps the fields that a later release adds, and takes new words where there is a set."""
+
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+
+class ActivatedEnergy(Reply):
+    """The active energy that was ordered in one period, on one grid and for one BRP."""
+
+    starts: datetime
+    ends: datetime
+    dso: str
+    brp: str | None
+    up_mwh: float
+    down_mwh: float
+
+
+class Activation(Reply):
+    """What is bought of one offer in one period."""
+
+    offer: str
+    period: int
+    quantity: float
+    """MW (Mvar), rounded to one watt."""
+    payment: float
+    """All that the provider gets for it, rounded to the cent."""
+    price: float | None
+    """Per MWh, by the session's pricing rule. The mean, over segments and levels."""
+    make_whole: float
+    """The part of the payment that lifts it from that price to what the offer asked."""
+    start_up: float
+    """The part of the payment that is for starting a run."""
+    paid_by: dict[str, float]
+    """Each buyer's part of the payment, where there are several."""
+
+
+class AreaView(Reply):
+    """What one operator holds of a shared grid."""
+
+    buyer: str
+    level: int
+    elements: list[str]
+
+
+class AssetAvailability(Reply):
+    """What an asset has free during a session before any award, and its baseline."""
+
+    max_up: float | list[float] | None
+    """MW that all of its upward offers share."""
+    max_down: float | list[float] | None
+    """MW that all of its downward offers share."""
+    max_reactive: float | list[float] | None
+    """Mvar that all of its reactive offers share, in either direction."""
+    baseline_p_mw: float | list[float] | None
+    """Injection is positive. Used with the rated MVA; left out, 0."""
+    baseline_q_mvar: float | list[float] | None
+    """Injection is positive. Used with the rated MVA; left out, 0."""
+    storage: Storage | None
+
+
+class AssetEffect(Reply):
+    """How strongly one of your assets acts on a need. If negative, the other direction helps."""
+
+    asset: str
+    active_power: float | list[float]
+    """MW of relief per MW activated in the need's direction."""
+    reactive_power: float
+    """MW of relief per Mvar activated in the need's direction."""
+
+
+class AssetOrder(Reply):
+    """What one asset must do in one period."""
+
+    asset: str
+    offer: str
+    kind: str
+    period: int
+    starts: datetime
+    ends: datetime
+    product: str
+    direction: str
+    quantity: float
+
+
+class AssetView(Reply):
+    """A registered asset."""
+
+    id: str
+    provider: str
+    provider_name: str
+    dso: str
+    brp: str | None
+    metering_point: str
+    name: str | None
+    technology: str
+    max_up: float
+    max_down: float
+    max_reactive: float
+    rated_mva: float | None
+    status: str
+    reason: str | None
+    placement: Placement | None
+    """For the DSO and the operator."""
+    version: int
+    created_at: datetime
+
+
+class AwardView(Reply):
+    """What a provider must deliver in one period, and is paid for it."""
+
+    offer: str
+    asset: str | None
+    """Null for a portfolio. The schedule has each asset's part."""
+    period: int
+    starts: datetime
+    ends: datetime
+    product: str
+    direction: str
+    quantity: float
+    payment: float
+    """All that is paid for it, with any make-whole and start-up."""
+    price: float | None
+    """Per MWh, by the session's pricing rule."""
+    make_whole: float
+    start_up: float
+
+
+class BindingLimit(Reply):
+    """A request or grid limit that decided the cost of a period."""
+
+    period: int
+    request: str | None
+    """None for a limit that only stands in the way."""
+    element: str | None
+    contingency: str | None
+    shadow_price: float
+    """What one more MWh of room would save."""
+
+
+class BuyerDetails(Reply):
+    """What only its buyers and the operator see of a session."""
+
+    sees_all: bool
+    """False for one of several buyers, whose indicators are those of its own part."""
+    shortfall_price: float
+    counter_trade_price: float | list[float] | None
+    method: str
+    time_limit_seconds: float | None
+    review: bool
+    grid: SessionGrid | None
+    forecast: ForecastView | None
+    progress: JobProgress | None
+    case_sha256: str | None
+    run: int | None
+    """The number of the latest clearing."""
+    indicators: Indicators | None
+    """Of the result that is proposed or published."""
+
+
+class BuyerView(Reply):
+    """A DSO or TSO that buys in a session."""
+
+    participant: str
+    name: str
+    level: int
+
+
+class CalendarForecastView(Reply):
+    """A forecast that a calendar's sessions draw on."""
+
+    id: str
+    starts: datetime
+    ends: datetime
+    created_at: datetime
+
+
+class CalendarView(Reply):
+    """A recurring market."""
+
+    timezone: str
+    session_minutes: int
+    """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
+    weekdays: list[int]
+    """Of delivery, with 1 for Monday."""
+    gate_time: time | None
+    """The local time at which the gate closes, `gate_days_ahead` of delivery."""
+    gate_days_ahead: int
+    gate_minutes_ahead: int | None
+    """In place of `gate_time`: so long before each session's delivery."""
+    open_minutes: int | None
+    """For how long a gate is open. Left out, a day, or an hour with `gate_minutes_ahead`."""
+    id: str
+    host: str
+    name: str
+    period_minutes: int
+    currency: str
+    paused: bool
+    next_gate_opens: datetime | None
+    """When it will create its next session."""
+    session: SessionPattern | None
+    """For its host and the operator, like `requests`."""
+    requests: list[NewRequest]
+    version: int
+
+
+class CapView(Reply):
+    """A DSO's cap on an asset."""
+
+    id: str
+    asset: str
+    starts: datetime
+    ends: datetime
+    max_up: float | None
+    max_down: float | None
+    max_reactive: float | None
+    reason: str
+    lifted_at: datetime | None
+
+
+class ClearingPrice(Reply):
+    """A price per MWh: of a product and direction under `uniform`, else of a request's relief."""
+
+    period: int
+    level: int | None
+    """None where all levels clear together."""
+    product: str | None
+    direction: str | None
+    request: str | None
+    price: float
+
+
+class Concentration(Reply):
+    """The competition for one need, over the periods in which it has one."""
+
+    request: str
+    need_mwh: float
+    offered_mwh: float
+    """Of relief: quantity times impact, within each asset's capacity."""
+    herfindahl_index: float | None
+    """The sum of the squared shares. 1 is a monopoly. None if nothing is on offer."""
+    providers: list[ProviderShare]
+    """The largest first."""
+
+
+class Contingency(Reply):
+    """Elements that may fail together. The activations must hold without them too."""
+
+    id: str
+    elements: list[str]
+
+
+class ContingencyReport(Reply):
+    """The grid's state with one contingency's elements out."""
+
+    id: str
+    violations_before: int
+    violations_after: int
+    unvalidated_periods: list[int]
+    lost_load_mw: float
+    """The most load that it cuts off in any period. No activation can restore that."""
+    cut_off_buses: int
+
+
+class CounterTrade(Reply):
+    """What is traded outside the grid to keep a period energy-neutral."""
+
+    period: int
+    direction: str
+    quantity: float
+    cost: float
+
+
+class DeliveryView(Reply):
+    """One attempt to push an event."""
+
+    id: str
+    event: str
+    error: str | None
+    """Null if it arrived."""
+    attempted_at: datetime
+
+
+class Diagnostics(Reply):
+    """How the result was reached."""
+
+    method: str
+    solver: str
+    solver_status: str
+    """The worst over all periods."""
+    gap: float | None
+    """The largest relative optimality gap. None if a period has no proven bound."""
+    rounds: int
+    """The most rounds that any period took."""
+    time_limit_reached: bool
+    unfinished_periods: list[int]
+    """Periods that carry their best safe round, since the search did not settle."""
+    power_flows: list[str]
+    """The methods that the search used."""
+    prediction_error: PredictionError | None
+    binding_limits: list[BindingLimit]
+
+
+class ElementState(Reply):
+    """One element's loading or voltage in each period, in the intact grid."""
+
+    element: str
+    unit: str
+    lower_limit: float | None
+    upper_limit: float
+    before: list[float | None]
+    after: list[float | None]
+
+
+class Estimate(Reply):
+    """What the forecast shows of a request on an element."""
+
+    direction: str
+    """What helps in the worst period."""
+    quantity: list[float]
+    """MW of relief in each period."""
+    directions: list[str | None]
+    """What helps in each period with a need. It can reverse in the course of a day."""
+
+
+class EventData(Reply):
+    """What an event is about. Read the rest from the API."""
+
+    session: str | None
+    calendar: str | None
+    orders: list[str]
+
+
+class EventView(Reply):
+    """Something that happened, for you."""
+
+    id: str
+    cursor: int
+    """Its place in your feed, counted from 1 with no gaps."""
+    type: str
+    timestamp: datetime
+    message: str
+    data: EventData
+
+
+class Extremes(Reply):
+    """The worst values anywhere in the intact grid, by period."""
+
+    max_loading_percent: list[float | None]
+    min_vm_pu: list[float | None]
+    max_vm_pu: list[float | None]
+
+
+class Feed(Reply):
+    """The next of your events, oldest first."""
+
+    items: list[EventView]
+    cursor: int
+    """Pass this as the next call's `cursor`. With no events, it stays where it was."""
+
+
+class Finding(Reply):
+    """What one task found.
+
+    For `enough`, `value` is the smallest factor on the offers' sizes that meets every need,
+    to a thousandth. It is None if none does, and the indicators are then those of the largest
+    tried.
+    """
+
+    sweep: str
+    value: float | str | None
+    indicators: Indicators
+    largest_shortfalls_mw: dict[str, float]
+    """The worst period of each request that is not met."""
+
+
+class ForecastView(Reply):
+    """What a forecast shows, before any activation."""
+
+    sha256: str
+    violations: int
+    unsolved_periods: list[int]
+    """Periods in which a power flow does not converge."""
+    options: TableOptions
+    """With which it is read."""
+
+
+class Forwarded(Reply):
+    """What is left of an offer and has gone on to the TSO, which may activate it."""
+
+    offer: str
+    period: int
+    quantity: float
+
+
+class Forwarding(Reply):
+    """The terms of a TSO's own market, to which leftovers go on. The defaults are mFRR's."""
+
+    min_quantity: float
+    """Smaller offers are pooled up to this many MW."""
+    step: float
+    """A pool is rounded down to a multiple of this."""
+    max_price: float | None
+    """Dearer offers do not go on."""
+
+
+class GridSummary(Reply):
+    """A grid's size, and its power flow with the file's own loads and generation."""
+
+    buses: int
+    lines: int
+    transformers: int
+    slacks: int
+    voltage_levels_kv: list[float]
+    load_mw: float
+    generation_mw: float
+    max_loading_percent: float | None
+    """None, like the voltages, if that power flow has no solution."""
+    min_vm_pu: float | None
+    max_vm_pu: float | None
+
+
+class GridView(Reply):
+    """A grid at one of its versions."""
+
+    id: str
+    dso: str
+    """Its owner. For a shared grid that is the operator."""
+    name: str
+    version: int
+    format: str
+    sha256: str
+    """Of the file as it was uploaded."""
+    shared: bool
+    summary: GridSummary | None
+    """Null, with no warnings, for one who holds only an area of it."""
+    warnings: list[GridWarning]
+    created_at: datetime
+
+
+class GridWarning(Reply):
+    """Something that does not stop a market, but may falsify it."""
+
+    code: str
+    message: str
+    count: int
+    elements: list[str]
+    """The first hundred of those concerned."""
+
+
+class ImpactFactors(Reply):
+    """Factors for one session, which may change from period to period."""
+
+    points: dict[str, dict[str, Any]]
+    """By point, and by the id of an asset, or of a DSO or TSO for all other assets on its grid.
+
+    For a point named here, the assets' standing factors do not count.
+    """
+
+
+class Indicators(Reply):
+    """What a clearing cost, and what it achieved."""
+
+    status: str
+    secure: bool | None
+    """None without a grid, like the figures on violations."""
+    activation_cost: float
+    """What the providers are paid."""
+    total_cost: float
+    """The activation cost, any counter-trades, and the shortfalls at their prices."""
+    requested_mwh: float
+    """The sum over all needs. One activation can serve several, so less may be traded."""
+    offered_mwh: float
+    traded_mwh: float
+    shortfall_mwh: float
+    offered_mvarh: float
+    traded_mvarh: float
+    trades: int
+    """One for each offer in each period in which some of it is bought."""
+    violations_before: int | None
+    violations_after: int | None
+    """In the intact grid and in all contingencies together."""
+    share_of_violations_removed: float | None
+    """From 0 to 1, or below if harm was done. None if there were none, or a power flow failed."""
+    cost_per_violation_removed: float | None
+
+
+class IssuedKey(Reply):
+    """A new API key."""
+
+    id: str
+    participant: str
+    label: str | None
+    prefix: str
+    """Its first characters, to tell it from others."""
+    created_at: datetime
+    revoked_at: datetime | None
+    """When it stopped working, or will."""
+    key: str | None
+    """The secret. It is shown once and never stored, so a replayed reply has none."""
+
+
+class IssuedSubscription(Reply):
+    """A new subscription."""
+
+    id: str
+    url: str | None
+    email: str | None
+    types: list[str] | None
+    cursor: int
+    """Up to here your feed has been delivered."""
+    failures: int
+    """In a row. While there are any, `due_at` is the next attempt."""
+    due_at: datetime
+    ended_at: datetime | None
+    secret: str | None
+    """What a webhook's calls are signed with. It is shown once, so a replayed reply has none."""
+
+
+class JobProgress(Reply):
+    """How far a running clearing is."""
+
+    stage: str
+    done: int
+    total: int
+
+
+class JobView(Reply):
+    """A clearing, a point of a study, or the preparation of a calendar's session."""
+
+    id: str
+    session: str
+    study: str | None
+    kind: str
+    state: str
+    attempts: int
+    progress: JobProgress | None
+    error: str | None
+    """Why the last attempt failed."""
+    created_at: datetime
+    finished_at: datetime | None
+
+
+class KeyView(Reply):
+    """An API key, without its secret."""
+
+    id: str
+    participant: str
+    label: str | None
+    prefix: str
+    """Its first characters, to tell it from others."""
+    created_at: datetime
+    revoked_at: datetime | None
+    """When it stopped working, or will."""
+
+
+class MeritOrder(Reply):
+    """The offers that would relieve one need in one period, cheapest relief first."""
+
+    request: str
+    period: int
+    need: float
+    steps: list[MeritStep]
+
+
+class MeritStep(Reply):
+    """An offer that would relieve a need."""
+
+    offer: str
+    product: str
+    price: float
+    effect: float
+    """MW of relief per MW or Mvar, before any activation."""
+    price_per_relief: float
+    """The price divided by the effect."""
+    offered_relief: float
+    bought_relief: float
+
+
+class Need(Reply):
+    """A published FlexRequest, as a provider sees it."""
+
+    direction: str
+    """What helps in the worst period."""
+    quantity: list[float]
+    """MW of relief in each period."""
+    directions: list[str | None]
+    """What helps in each period with a need. It can reverse in the course of a day."""
+    id: str
+    session: str
+    buyer: str
+    kind: str
+    point: str | None
+    estimated: bool
+    """The clearing buys just what it takes to hold a limit, so the quantity is an estimate."""
+    assets: list[AssetEffect]
+
+
+class NeedRelief(Reply):
+    """One need and what it got, in MW by period. All are 0 in a period with no need."""
+
+    request: str
+    need: list[float]
+    relief: list[float]
+    """It can exceed the need, where what was bought for another need helps this one too."""
+    shortfall: list[float]
+    """0 where the need counts as met."""
+
+
+class NewBuyer(Reply):
+    """A DSO or TSO that buys in a joint session."""
+
+    participant: str
+    level: int | None
+    """1 is the most local. Left out, its area's, else 1 for a DSO and 2 for a TSO."""
+
+
+class NewRequest(Reply):
+    """A FlexRequest, in one of four forms.
+
+    1. `point`, `direction` and `quantity`: relief weighted by impact factors. 2. `element`,
+    `direction` and `quantity`: lower that branch's active flow. 3. `element` alone: hold it
+    within its limit. 4. `element` and `subscribed_mw`: keep the import through that branch to
+    a contracted level.
+    """
+
+    point: str | None
+    element: str | None
+    direction: str | None
+    quantity: float | list[float] | None
+    """MW of relief. A period with 0 is unconstrained, unless `headroom` is given."""
+    max_price: float | None
+    """The most that one MWh of relief is worth."""
+    headroom: float | list[float] | None
+    """MW by which a period with quantity 0 may get worse."""
+    subscribed_mw: float | list[float] | None
+    """The MW that may enter the branch at its `from` or high-voltage end with no penalty."""
+    penalty_tiers: list[Tier]
+    """Higher prices for the MW of shortfall `above` each bound. `max_price` is the first MW's."""
+    reference: str | None
+    """Your own name for it. Providers do not see it."""
+
+
+class OfferView(Reply):
+    """A FlexOffer that the platform has acknowledged."""
+
+    min_quantity: float | list[float]
+    """In each period, nothing is taken or at least this much."""
+    indivisible: bool
+    """In each period, nothing is taken or the whole quantity."""
+    step: float | None
+    """What is taken is a whole multiple of this."""
+    block: bool
+    """The same share of the quantity is taken in every period."""
+    price_curve: list[Tier]
+    """Dearer segments, each for the MW `above` its bound. `price` is that of the first MW."""
+    energy_cap: float | None
+    """The most MWh (Mvarh) that are taken in the session."""
+    ramp: float | None
+    """The most by which the MW change from one period to the next."""
+    shortest_run: int | None
+    """Once on, it stays on for at least so many periods."""
+    longest_run: int | None
+    """It is on for at most so many periods in a row."""
+    rest: int | None
+    """Between two runs it is off for at least so many periods."""
+    max_runs: int | None
+    """The most runs in the session."""
+    flat: bool
+    """The MW do not change within a run."""
+    start_up_price: float
+    """Paid once for each run."""
+    exclusive_group: str | None
+    """Of one provider's offers with this name, at most one is taken in the session."""
+    parent: str | None
+    """Another offer of the same provider. This one is taken only if some of that one is."""
+    rebound: Rebound | None
+    portfolio: dict[str, float] | None
+    """In place of `asset`: several, each with its share of every MW. The shares sum to 1."""
+    forward: bool
+    """What the session leaves of it may go on to a TSO's own market."""
+    id: str
+    session: str
+    provider: str
+    reference: str | None
+    status: str
+    carry: bool
+    asset: str | None
+    """Null for a portfolio."""
+    product: str
+    direction: str
+    quantity: float | list[float]
+    price: float | list[float]
+    version: int
+    created_at: datetime
+    updated_at: datetime
+
+
+class OrderView(Reply):
+    """An order to deliver. It binds whether or not it is acknowledged."""
+
+    id: str
+    session: str
+    offer: str
+    provider: str
+    starts: datetime
+    ends: datetime
+    state: str
+    reason: str | None
+    """Why it was declined."""
+    answered_at: datetime | None
+    schedule: list[AssetOrder]
+    """By asset and period, with any rebound."""
+
+
+class Outage(Reply):
+    """An element that is planned to be out of service."""
+
+    element: str
+    periods: list[int] | None
+    """The periods it is out for. Left out, the whole session."""
+
+
+class ParticipantView(Reply):
+    """An organisation in one role."""
+
+    id: str
+    name: str
+    role: str
+    sandbox: bool
+    tso: str | None
+    created_at: datetime
+
+
+class Pin(Reply):
+    """An offer to take whatever its price, as far as the grid allows."""
+
+    offer: str
+    quantity: float | list[float] | None
+    """The least to take. Left out, all of it in every period that has a need."""
+
+
+class Placement(Reply):
+    """Where an asset acts."""
+
+    grid: str | None
+    bus: int | None
+    shared_places: dict[str, int]
+    """Its bus in each shared grid."""
+    impact_factors: dict[str, float]
+
+
+class Pool(Reply):
+    """Leftovers for a TSO's own market. The grid holds whichever of all pools' offers it takes."""
+
+    period: int
+    direction: str
+    quantity: float
+    price: float
+    """That of its dearest offer."""
+    members: list[PoolMember]
+
+
+class PoolMember(Reply):
+    """What is left of one offer, as part of a pool."""
+
+    offer: str
+    quantity: float
+    min_quantity: float
+    price: float
+
+
+class PoolView(Reply):
+    """A bid for a TSO's own market. It names no provider, asset or part of a grid."""
+
+    id: str
+    session: str
+    source: str
+    """The name of the DSO, or of the operator for a joint session."""
+    sandbox: bool
+    period: int
+    starts: datetime
+    ends: datetime
+    direction: str
+    quantity: float
+    price: float
+    """That of its dearest offer. Each is paid its own."""
+    currency: str
+    state: str
+    activated_quantity: float
+    cost: float
+
+
+class PredictionError(Reply):
+    """The largest gap between the last linear prediction and the AC power flow."""
+
+    loading_percent: float
+    vm_pu: float
+
+
+class ProviderResult(Reply):
+    """A published result as a provider sees it: its own part, and nothing else."""
+
+    currency: str
+    activations: list[AwardView]
+    rejections: list[Rejection]
+    reasons: list[Reason]
+    """Why each offer won or lost, in each period in which it was on offer."""
+    rebounds: list[ScheduledRebound]
+    forwarded: list[Forwarded]
+    tso_activations: list[AwardView]
+    """Of forwarded offers. The TSO pays for them, and they are not in the totals."""
+    schedule: list[AssetOrder]
+    """Awards, rebounds and the TSO's activations, asset by asset."""
+    totals: ProviderTotals
+
+
+class ProviderShare(Reply):
+    """One provider's place among those who can relieve a need."""
+
+    provider: str
+    share: float
+    """Of the relief on offer, from 0 to 1."""
+    pivotal_periods: list[int]
+    """In which the others together offer less than is needed."""
+
+
+class ProviderTotals(Reply):
+    """Sums over a provider's own awards."""
+
+    payments: float
+    make_whole: float
+    start_up_cost: float
+    volume_mwh: float
+    reactive_volume_mvarh: float
+
+
+class PublicAccess(Reply):
+    """Whether needs, volumes and average prices are shown without a key or a sign-in."""
+
+    enabled: bool
+
+
+class PublicNeed(Reply):
+    """The published needs of one kind and direction."""
+
+    kind: str
+    direction: str
+    count: int
+    largest_mw: list[float]
+    """The largest of them in each period."""
+
+
+class PublicSession(Reply):
+    """A market session, as anyone may see it."""
+
+    start: datetime
+    timezone: str | None
+    period_minutes: int
+    periods: int
+    currency: str
+    gate_closes: datetime | None
+    state: str
+    needs: list[PublicNeed]
+    trades: list[PublicTrade]
+
+
+class PublicTrade(Reply):
+    """What was bought of one product in one direction."""
+
+    product: str
+    direction: str
+    volume: float
+    """MWh, or Mvarh."""
+    average_price: float | None
+    """Null if fewer than three providers sold, since one could then work out another's bid."""
+
+
+class Reason(Reply):
+    """Why an offer won or lost in some of the periods in which it was on offer."""
+
+    offer: str
+    reason: str
+    periods: list[int]
+    competing_prices: list[float]
+    """Where it was too dear or paradoxically rejected: what its first MW was worth in each."""
+
+
+class Rebound(Reply):
+    """Energy that returns in the opposite direction after an activation."""
+
+    share: float
+    """Of the activated energy. Above 1 where catching up has losses."""
+    earliest: int
+    latest: int
+    """What is activated in period t returns from t + earliest to t + latest."""
+    max_quantity: float | list[float] | None
+    """The most MW that return at once. Left out, the largest quantity, times a share above 1."""
+
+
+class Rejection(Reply):
+    """An offer that could not be taken at any price, or not as far as it was pinned."""
+
+    offer: str
+    reason: str
+    periods: list[int]
+
+
+class RequestView(Reply):
+    """A FlexRequest, as its buyer sees it."""
+
+    id: str
+    session: str
+    buyer: str
+    reference: str | None
+    status: str
+    origin: str
+    point: str | None
+    element: str | None
+    direction: str | None
+    quantity: float | list[float] | None
+    max_price: float | None
+    headroom: float | list[float] | None
+    subscribed_mw: float | list[float] | None
+    penalty_tiers: list[Tier]
+    estimate: Estimate | None
+    version: int
+    created_at: datetime
+
+
+class Result(Reply):
+    """The outcome of clearing one case."""
+
+    format: int
+    status: str
+    """`complete` when every request is met and every power flow converged."""
+    activations: list[Activation]
+    shortfalls: list[Shortfall]
+    rejections: list[Rejection]
+    rebounds: list[ScheduledRebound]
+    prices: list[ClearingPrice]
+    counter_trades: list[CounterTrade]
+    pools: list[Pool]
+    buyer_costs: dict[str, float]
+    """Each buyer's part of the payments and counter-trades, where there are several."""
+    totals: Totals
+    validation: Validation | None
+    """None without a grid."""
+    diagnostics: Diagnostics | None
+    reasons: list[Reason]
+
+
+class RevisionView(Reply):
+    """What a review changed, with each pin's quantity spelled out."""
+
+    reason: str
+    exclude: list[str]
+    pin: list[Pin]
+    by: str
+    """The participant that asked for it."""
+    at: datetime
+
+
+class RunView(Reply):
+    """One clearing of a session. The last one counts."""
+
+    number: int
+    case_sha256: str
+    frozen_at: datetime
+    cleared_at: datetime | None
+    revision: RevisionView | None
+    indicators: Indicators | None
+    """Null until it has a result."""
+
+
+class ScheduledRebound(Reply):
+    """Power that returns against an offer's direction. It binds like an activation, unpaid."""
+
+    offer: str
+    period: int
+    quantity: float
+
+
+class SessionGrid(Reply):
+    """The grid of a session, and how it is operated."""
+
+    max_loading_percent: float | None
+    """Left out, each branch's own limit, else 100."""
+    min_vm_pu: float | None
+    """Left out, each bus's own limit, else 0.9."""
+    max_vm_pu: float | None
+    """Left out, each bus's own limit, else 1.1."""
+    loading_margin_percent: float
+    """Percentage points taken off every branch's loading limit."""
+    detect_needs: bool
+    """Add a request for every element that the forecast shows in violation."""
+    switches: dict[str, str]
+    """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
+    taps: dict[str, int]
+    """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
+    outages: list[Outage]
+    contingencies: list[Contingency]
+    id: str
+    version: int | None
+    """Left out, the latest."""
+
+
+class SessionPattern(Reply):
+    """What every session of a calendar is like. With a grid, `detect_needs` is on unless given."""
+
+    grid: SessionGrid | None
+    """Left out, the session works on impact factors alone."""
+    buyers: list[NewBuyer]
+    """Makes it a joint session, which the operator creates and hosts."""
+    template: str | None
+    """The product whose rules its orders must keep. It may set the pricing rule."""
+    forward_to: str | None
+    """The TSO to which leftovers go on, by the terms in `forwarding`."""
+    review: bool
+    """Hold the result until its host publishes it."""
+    sandbox: bool
+    """A trial, which may lie in the past and has no effect on any other session."""
+    shortfall_price: float
+    """Cost of one MWh of relief not bought, unless a request has its own `max_price`."""
+    currency: str
+    pricing: str
+    shortfall_sets_price: bool
+    """Under `nodal`, an unmet need is priced at its shortfall price, not at the dearest offer."""
+    scheme: str
+    count_earlier_purchases: bool
+    """Where levels clear in turn, what one bought counts toward the later ones' quantities."""
+    counter_trade_price: float | list[float] | None
+    """Makes the session energy-neutral: any net MWh is traded back elsewhere at this price."""
+    forwarding: Forwarding | None
+    method: str
+    """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
+    time_limit_seconds: float | None
+    """After this long, the search stops and its best result so far is validated."""
+    period_minutes: int
+
+
+class SessionView(Reply):
+    """A market session."""
+
+    id: str
+    dso: str
+    """Its host: the one buyer, or the operator for a joint session."""
+    buyers: list[BuyerView]
+    calendar: str | None
+    name: str
+    state: str
+    reason: str | None
+    """Why it failed, is held for review, or was cancelled. Providers see only the last."""
+    sandbox: bool
+    start: datetime
+    timezone: str | None
+    period_minutes: int
+    periods: int
+    currency: str
+    pricing: str
+    shortfall_sets_price: bool
+    scheme: str
+    count_earlier_purchases: bool
+    template: TemplateView | None
+    forwarding: Forwarding | None
+    forward_to: str | None
+    gate_opens: datetime
+    gate_closes: datetime | None
+    closed_at: datetime | None
+    published_at: datetime | None
+    buyer: BuyerDetails | None
+    """For its buyers and the operator."""
+    version: int
+
+
+class Shortfall(Reply):
+    """Relief that was needed and not bought."""
+
+    request: str
+    period: int
+    quantity: float
+    """MW."""
+
+
+class StandingOfferView(Reply):
+    """An offer that enters every session of a calendar."""
+
+    min_quantity: float | list[float]
+    """In each period, nothing is taken or at least this much."""
+    indivisible: bool
+    """In each period, nothing is taken or the whole quantity."""
+    step: float | None
+    """What is taken is a whole multiple of this."""
+    block: bool
+    """The same share of the quantity is taken in every period."""
+    price_curve: list[Tier]
+    """Dearer segments, each for the MW `above` its bound. `price` is that of the first MW."""
+    energy_cap: float | None
+    """The most MWh (Mvarh) that are taken in the session."""
+    ramp: float | None
+    """The most by which the MW change from one period to the next."""
+    shortest_run: int | None
+    """Once on, it stays on for at least so many periods."""
+    longest_run: int | None
+    """It is on for at most so many periods in a row."""
+    rest: int | None
+    """Between two runs it is off for at least so many periods."""
+    max_runs: int | None
+    """The most runs in the session."""
+    flat: bool
+    """The MW do not change within a run."""
+    start_up_price: float
+    """Paid once for each run."""
+    exclusive_group: str | None
+    """Of one provider's offers with this name, at most one is taken in the session."""
+    parent: str | None
+    """Another offer of the same provider. This one is taken only if some of that one is."""
+    rebound: Rebound | None
+    portfolio: dict[str, float] | None
+    """In place of `asset`: several, each with its share of every MW. The shares sum to 1."""
+    forward: bool
+    """What the session leaves of it may go on to a TSO's own market."""
+    asset: str | None
+    """Required, unless the offer has a `portfolio`."""
+    direction: str
+    """`up` is more injection or less consumption; `down` is the reverse."""
+    quantity: float | list[float]
+    """The most that can be taken, in MW (Mvar for `reactive_power`)."""
+    price: float | list[float]
+    """Per MWh (Mvarh). A positive price is paid to the provider in either direction."""
+    product: str
+    reference: str | None
+    """Your own name for it. Another offer's `parent` may give this in place of the id."""
+    carry: bool
+    """If none of it is sold, submit it again to the next session of the calendar."""
+    id: str
+    calendar: str
+    ended_at: datetime | None
+
+
+class Storage(Reply):
+    """A store of energy that an asset's upward offers drain and its downward offers fill."""
+
+    start_mwh: float
+    min_mwh: float | list[float]
+    max_mwh: float | list[float]
+    """The bounds hold at the end of each period."""
+    efficiency: float
+    """One way, so one upward MWh takes 1 / efficiency² MWh to repay."""
+    min_end_mwh: float | None
+    """Left out, `start_mwh`: what is drawn is put back within the session."""
+    max_end_mwh: float | None
+
+
+class StudyView(Reply):
+    """A study, and what it has found so far."""
+
+    id: str
+    session: str
+    run: int
+    state: str
+    points: int
+    done: int
+    errors: list[str]
+    """Why points failed."""
+    findings: list[Finding]
+    created_at: datetime
+
+
+class SubscriptionView(Reply):
+    """A webhook or a mailbox."""
+
+    id: str
+    url: str | None
+    email: str | None
+    types: list[str] | None
+    cursor: int
+    """Up to here your feed has been delivered."""
+    failures: int
+    """In a row. While there are any, `due_at` is the next attempt."""
+    due_at: datetime
+    ended_at: datetime | None
+
+
+class TableOptions(Reply):
+    """Each is needed only where the file leaves it open, and the refusal then names it."""
+
+    decimal: str | None
+    """The decimal mark. The other one may then group thousands."""
+    date_order: str | None
+    """Whether 03/04/2027 has the day or the month first."""
+    timezone: str | None
+    """Of times with no offset."""
+    encoding: str | None
+    """Of a file that is not Unicode. Left out, Windows-1252."""
+    sheet: str | None
+    """Of a workbook in which several sheets have the table's columns."""
+
+
+class TemplateView(Reply):
+    """A product template."""
+
+    name: str
+    period_minutes: int | None
+    min_quantity: float | None
+    """The smallest quantity of an order, in any period in which it has one."""
+    max_quantity: float | None
+    """The largest quantity of an offer."""
+    step: float | None
+    """An order's quantities are multiples of this."""
+    min_price: float | None
+    max_price: float | None
+    conditions: list[str] | None
+    """The fields of an offer that may be used, and `storage`."""
+    pricing: str | None
+    id: str
+    retired: bool
+    """No new session can use it."""
+    version: int
+
+
+class Tier(Reply):
+    """A price for the MW beyond a bound."""
+
+    above: float | list[float]
+    price: float | list[float]
+
+
+class Totals(Reply):
+    """Sums over the session."""
+
+    bid_cost: float
+    """Price times quantity times hours, rounded once."""
+    payments: float
+    """The sum of the activations' payments."""
+    volume_mwh: float
+    reactive_volume_mvarh: float
+    shortfall_mwh: float
+    shortfall_cost: float
+    make_whole: float
+    start_up_cost: float
+    """Like `make_whole`, it is part of `payments` and not of `bid_cost`."""
+    counter_trade_cost: float
+
+
+class Upload(Reply):
+    """What was read of a table."""
+
+    dry_run: bool
+    """If so, nothing is stored."""
+    notes: list[str]
+    records: list[dict[str, Any]]
+    """As the API would take them in JSON, with `id` where one was stored."""
+
+
+class UserView(Reply):
+    """A personal account for the pages."""
+
+    id: str
+    participant: str
+    username: str
+    disabled: bool
+    created_at: datetime
+
+
+class UserWithPassword(Reply):
+    """An account with a newly made password."""
+
+    id: str
+    participant: str
+    username: str
+    disabled: bool
+    created_at: datetime
+    password: str | None
+    """It is shown once and never stored, so a replayed reply has none."""
+
+
+class Validation(Reply):
+    """What pandapower finds, with and without the activations."""
+
+    secure: bool
+    """No violation and no unvalidated period, in the intact grid and in every contingency."""
+    violations_before: int
+    violations_after: int
+    """In the intact grid. Each contingency has its own counts."""
+    unvalidated_periods: list[int]
+    """Periods in which a power flow did not converge."""
+    newly_broken: int
+    """Violations that the activations cause."""
+    unsupplied_load_mw: float
+    """The most load without a path to a slack in any period, with no contingency."""
+    before: Extremes | None
+    after: Extremes | None
+    violations: list[Violation]
+    contingencies: list[ContingencyReport]
+
+
+class Violation(Reply):
+    """An element past its limit after the activations."""
+
+    element: str
+    period: int
+    value: float
+    """Loading in percent, or voltage in per unit."""
+    limit: float
+    contingency: str | None
