@@ -7,6 +7,9 @@ x-flexclear: &flexclear
     FLEXCLEAR_DATABASE_URL: postgresql://flexclear:${POSTGRES_PASSWORD:?set it in .env}@postgres/flexclear
     FLEXCLEAR_BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
     FLEXCLEAR_TIMEZONE: ${FLEXCLEAR_TIMEZONE:-}
+    FLEXCLEAR_WEBHOOK_NETWORKS: ${FLEXCLEAR_WEBHOOK_NETWORKS:-}
+    FLEXCLEAR_SMTP_URL: ${FLEXCLEAR_SMTP_URL:-}
+    FLEXCLEAR_SMTP_FROM: ${FLEXCLEAR_SMTP_FROM:-}
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
