@@ -116,7 +116,7 @@ def test_each_role_does_its_job_from_the_browser_alone(embedded, person):
     assert (sheet["D2"].value, sheet["D2"].data_type) == (FORMULA, "s")
     assert dso.page.locator("main img").count() == 0
 
-    operator.follow("Public")
+    operator.follow("More", "Public")
     operator.send("Turn it on")
     anyone = person()
     anyone.page.goto("/")
