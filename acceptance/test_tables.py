@@ -1,11 +1,17 @@
-"""A reference case's forecast, saved as people would save it."""
+"""Tables as people really have them."""
 
+import csv
 import shutil
+from collections import Counter, defaultdict
+from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from flexclear import clear, read_case
+from flexclear.formats.tables.meter import MeterFile
+from flexclear.meter_mapping import MeterMapping
 from tests.support.tables import WAYS
 
 CASE = Path(__file__).parents[2] / "shared" / "cases" / "oberrhein-winter"
@@ -26,3 +32,22 @@ def test_the_forecast_clears_to_the_same_result(clean, way, tmp_path):
         shutil.copy(CASE / name, tmp_path)
     (tmp_path / "forecast.csv").write_bytes(WAYS[way]((CASE / "forecast.csv").read_text()))
     assert outcome(tmp_path) == clean
+
+
+def test_a_real_meter_export():
+    export = (CASE.parents[1] / "files" / "fluvius_kwartiertotalen.csv").read_bytes()
+    file = MeterFile(export, MeterMapping(timezone="Europe/Brussels"))
+
+    midnight = datetime.fromisoformat("2021-10-31T00:00+02:00").timestamp() / 60
+    last_day = Counter(t.sign for t in file.tracks for minute in t.minutes if minute >= midnight)
+    assert (last_day, file.blanks) == ({-1: 100, 1: 100}, 2566)
+    volumes = defaultdict(list)
+    for row in csv.reader(export.decode("utf-8-sig").splitlines()[1:], delimiter=";"):
+        if row[8]:
+            sign = -1 if row[7].startswith("Afname") else 1
+            volumes[row[0], row[1]].append(sign * float(row[8].replace(",", ".")))
+    [meter] = file.meters
+    assert meter.name == "123456879123456789"
+    assert 250 * sum(np.nansum(each.values) for each in meter.stretches) == pytest.approx(
+        sum(sum(both) for both in volumes.values() if len(both) == 2)
+    )

@@ -101,6 +101,10 @@ class Context:
         """Go on in the same transaction, on another's standing instruction."""
         return replace(self, actor=actor)
 
+    def as_platform(self) -> "Context":
+        """Go on in the same transaction, seeing all."""
+        return self.acting_as(PLATFORM)
+
     def now(self) -> datetime:
         """Return the platform's time."""
         return self.platform.now()

@@ -10,21 +10,25 @@ import app.tables  # noqa: F401
 from app.assets.routes import router as assets
 from app.calendars.routes import router as calendars
 from app.context import Platform
+from app.contracts.routes import router as contracts
 from app.errors import ForbiddenError, NotFoundError, UnauthenticatedError
 from app.events.routes import router as events
 from app.grids.routes import router as grids
 from app.http import health, problems
 from app.http.middleware import Guards
 from app.jobs.routes import router as jobs
+from app.metering.routes import router as metering
 from app.offers.routes import router as offers
 from app.orders.routes import router as orders
 from app.participants.routes import router as participants
 from app.pools.routes import router as pools
 from app.products.routes import router as templates
 from app.public import routes as public
+from app.qualification.routes import router as qualification
 from app.requests.routes import router as requests
 from app.results.routes import router as results
 from app.sessions.routes import router as sessions
+from app.settlement.routes import router as settlement
 from app.studies.routes import router as studies
 from app.uploads.routes import router as uploads
 from app.users.routes import router as users
@@ -67,17 +71,9 @@ def create_app(platform: Platform) -> FastAPI:
     refusals = problems.documented(UnauthenticatedError, ForbiddenError, NotFoundError)
     refusals[422] = problems.described("The input has faults (`invalid-input`)")
     market = (participants, users, grids, assets, templates, sessions, requests, offers, results)
-    for router in (
-        *market,
-        orders,
-        calendars,
-        uploads,
-        events,
-        pools,
-        studies,
-        jobs,
-        public.router,
-    ):
+    daily = (orders, calendars, uploads, events)
+    after = (metering, settlement, contracts, qualification)
+    for router in (*market, *daily, *after, pools, studies, jobs, public.router):
         api.include_router(router, prefix=API_PREFIX, responses=refusals)
     api.include_router(health.router)
     add_pages(api)

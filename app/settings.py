@@ -24,6 +24,7 @@ class Settings(BaseSettings):
     analysis_seconds: float = Field(default=300, gt=0)
     analysis_memory_mb: int = Field(default=4096, gt=0)
     reminder_minutes: float = Field(default=60, gt=0, le=10_000)
+    dispute_days: float = Field(default=10, gt=0, le=365)
     webhook_networks: str = ""
     smtp_url: str | None = Field(default=None, repr=False)
     smtp_from: str = "flexclear@localhost"

@@ -3,10 +3,11 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Literal
 
 Format = Literal["csv", "xlsx"]
-Cell = str | int | float | None
+Cell = str | int | float | Decimal | None
 
 MEDIA_TYPES: dict[Format, str] = {
     "csv": "text/csv",

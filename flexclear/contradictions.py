@@ -7,16 +7,18 @@ from itertools import groupby, pairwise
 from flexclear.errors import Fault
 from flexclear.fields import per_period
 from flexclear.offer_terms import OfferTerms
-from flexclear.terms import Timeline
+from flexclear.terms import SessionTerms, Timeline
 
 _NOISE = 1e-9
 _PERIOD_BY_PERIOD = {"min_quantity", "indivisible", "price_curve", "portfolio", "forward"}
 
 
-def offer_faults(offer: OfferTerms, timeline: Timeline) -> list[Fault]:
+def offer_faults(offer: OfferTerms, timeline: SessionTerms) -> list[Fault]:
     """Return what does not fit the session, or else the first contradiction."""
     if misfits := list(offer.period_faults(timeline.periods)):
         return misfits
+    if offer.availability_price and not timeline.long_term:
+        return [Fault("availability_price", "is for a long-term auction; leave it out")]
     if _PERIOD_BY_PERIOD.issuperset(offer.conditions()) or not any(per_period(offer.quantity, 1)):
         return []
     sizes = _Sizes(offer, timeline)

@@ -87,6 +87,10 @@ Zone = Annotated[str, AfterValidator(_known_zone), Field(examples=["Europe/Berli
 Index = Annotated[int, Field(strict=True, ge=0, lt=10**18), WHOLE]
 Level = Annotated[int, Field(strict=True, ge=1, le=9), WHOLE]
 PeriodCount = Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
+Weekdays = Annotated[
+    tuple[Annotated[int, Field(strict=True, ge=1, le=7)], ...], Field(min_length=1, max_length=7)
+]
+EVERY_DAY = (1, 2, 3, 4, 5, 6, 7)
 
 Lot = Annotated[float, Field(strict=True, ge=1e-6, le=MAX_MW)]
 """A quantity of at least one watt."""

@@ -14,7 +14,7 @@ class Indicators(Model):
     secure: bool | None
     """None without a grid, like the figures on violations."""
     activation_cost: float
-    """What the providers are paid."""
+    """What the providers are paid, or from a long-term auction can expect."""
     total_cost: float
     """The activation cost, any counter-trades, and the shortfalls at their prices."""
     requested_mwh: float
@@ -37,6 +37,7 @@ class Indicators(Model):
 def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicators:
     """Sum up a result."""
     totals, validation = result.totals, result.validation
+    cost = totals.payments + totals.contract_cost
     violations: dict[str, float] = {}
     if validation:
         scenarios: list[Validation | ContingencyReport] = [validation, *validation.contingencies]
@@ -46,17 +47,15 @@ def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicator
         if before and not validation.unvalidated_periods:
             violations["share_of_violations_removed"] = round(1 - after / before, 6)
             if after < before:
-                per_violation = totals.payments / (before - after)
+                per_violation = cost / (before - after)
                 violations["cost_per_violation_removed"] = round(per_violation, 2)
     return Indicators.model_validate(
         violations
         | {
             "status": result.status,
             "secure": validation.secure if validation else None,
-            "activation_cost": totals.payments,
-            "total_cost": round(
-                totals.payments + totals.counter_trade_cost + totals.shortfall_cost, 2
-            ),
+            "activation_cost": cost,
+            "total_cost": round(cost + totals.counter_trade_cost + totals.shortfall_cost, 2),
             "requested_mwh": round(requested_mwh, 6),
             "offered_mwh": _offered(case, "active_power"),
             "traded_mwh": totals.volume_mwh,

@@ -23,6 +23,7 @@ from flexclear.fields import (
 )
 from flexclear.tiers import Tiers, tier_faults
 
+AvailabilityPrice = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
 _Share = Annotated[float, Field(strict=True, gt=0, le=1)]
 
 
@@ -112,6 +113,8 @@ class OfferTerms(Conditions):
     price: PriceSeries
     """Per MWh (Mvarh). A positive price is paid to the provider in either direction."""
     product: Product = "active_power"
+    availability_price: AvailabilityPrice = 0.0
+    """In a long-term auction: per MW and hour of the whole offer, whether or not it is called."""
 
     @property
     def shares(self) -> dict[str, float]:
@@ -121,6 +124,11 @@ class OfferTerms(Conditions):
         total = sum(sorted(self.portfolio.values()))
         ranked = sorted(self.portfolio.items(), key=lambda each: (-each[1], each[0]))
         return {asset: share / total for asset, share in ranked}
+
+    @property
+    def capacity_name(self) -> str:
+        """The bound of its assets that it draws on."""
+        return "max_reactive" if self.product == "reactive_power" else f"max_{self.direction}"
 
     @property
     def lead_asset(self) -> str:

@@ -104,6 +104,14 @@ class Pool(Model):
     members: tuple[PoolMember, ...]
 
 
+class Contract(Model):
+    """An offer that has won a long-term auction, and its cost over all of the days."""
+
+    offer: str
+    availability_cost: float
+    expected_activation_cost: float
+
+
 class Shortfall(Model):
     """Relief that was needed and not bought."""
 
@@ -136,6 +144,8 @@ class Totals(Model):
     start_up_cost: float = 0.0
     """Like `make_whole`, it is part of `payments` and not of `bid_cost`."""
     counter_trade_cost: float = 0.0
+    contract_cost: float = 0.0
+    """What a long-term auction's contracts are expected to cost, over all of their days."""
 
 
 class Violation(Model):
@@ -237,6 +247,8 @@ class Result(Model):
     """`complete` when every request is met and every power flow converged."""
     activations: tuple[Activation, ...]
     shortfalls: tuple[Shortfall, ...]
+    contracts: tuple[Contract, ...] = ()
+    """Of a long-term auction. Its activations are then a day's proof, and no one's orders."""
     rejections: tuple[Rejection, ...] = ()
     rebounds: tuple[ScheduledRebound, ...] = ()
     prices: tuple[ClearingPrice, ...] = ()

@@ -11,6 +11,7 @@ from pydantic import Field, StrictBool, model_validator
 
 from flexclear.errors import Fault, refuse
 from flexclear.fields import (
+    EVERY_DAY,
     WHOLE,
     Direction,
     Element,
@@ -25,6 +26,7 @@ from flexclear.fields import (
     PriceSeries,
     QuantitySeries,
     ShortfallPrice,
+    Weekdays,
     length_faults,
     per_period,
 )
@@ -70,6 +72,18 @@ class Forwarding(Model):
     """Dearer offers do not go on."""
 
 
+class LongTerm(Model):
+    """Makes a session an auction for the right to call. Its periods are the daily window."""
+
+    days: Annotated[int, Field(strict=True, ge=1, le=1500), WHOLE]
+    """How many the contracts cover, from the session's first."""
+    activation_probability: Annotated[float, Field(strict=True, gt=0, le=1)]
+    over_procurement: Annotated[float, Field(strict=True, ge=1, le=10)] = 1.0
+    """Each offer counts for its quantity divided by this."""
+    weekdays: Weekdays = EVERY_DAY
+    """Which days count, with 1 for Monday."""
+
+
 class MarketRules(Model):
     """How a market is cleared and priced."""
 
@@ -93,6 +107,19 @@ class MarketRules(Model):
 
 class SessionTerms(MarketRules, Timeline):
     """One market session: its periods, and its rules."""
+
+    long_term: LongTerm | None = None
+
+    @model_validator(mode="after")
+    def _check_long_term(self) -> Self:
+        if self.long_term:
+            others = ("pricing", "scheme", "counter_trade_price", "forwarding")
+            changed = [n for n in others if getattr(self, n) != MarketRules.model_fields[n].default]
+            faults = [Fault(name, "does not go with long_term; leave it out") for name in changed]
+            if self.periods * self.period_minutes > 1440:
+                faults.append(Fault("periods", "are a daily window, so give 24 hours at most"))
+            refuse(faults)
+        return self
 
     @model_validator(mode="after")
     def _check_counter_trade(self) -> Self:

@@ -24,6 +24,11 @@ def required(kind: sa.types.TypeEngine[Any], *names: str) -> list[sa.Column[Any]
     return [sa.Column(name, kind, nullable=False) for name in names]
 
 
+def optional(kind: sa.types.TypeEngine[Any], *names: str) -> list[sa.Column[Any]]:
+    """Return columns that may be null."""
+    return [sa.Column(name, kind) for name in names]
+
+
 def add_key(table: str, name: str, target: str) -> None:
     """Add a foreign key in SQL that both databases take. Alembic would rebuild on SQLite."""
     constraint = f"CONSTRAINT fk_{table}_{name} REFERENCES {target} (id)"

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from app.context import Platform
+from app.events.schemas import EventData
 from app.main import create_app
 from app.settings import Settings
 from flexclear import ApiError, Client, InputError
@@ -104,6 +105,7 @@ def test_it_pages_and_takes_what_a_later_release_adds(served):
     def page(name, cursor):
         party = {"id": name, "name": name, "role": "new role", "sandbox": False, "tso": None}
         party |= {"created_at": "2031-01-01T00:00:00Z", "new_field": 1}
+        party |= {"timezone": None, "country": None}
         return 200, {}, json.dumps({"items": [party], "next_cursor": cursor}).encode()
 
     client, _ = served(page("a", "a"), page("b", None))
@@ -113,7 +115,7 @@ def test_it_pages_and_takes_what_a_later_release_adds(served):
 def test_a_torn_stream_yields_each_event_once(served):
     def event(cursor):
         own = {"id": "e", "cursor": cursor, "type": "t", "timestamp": "2031-01-01T00:00:00Z"}
-        own |= {"message": "a\u2028b", "data": {"session": None, "calendar": None, "orders": []}}
+        own |= {"message": "a\u2028b", "data": EventData().model_dump()}
         return f"data: {json.dumps(own, ensure_ascii=False)}\n\n".encode()
 
     stream = {"Content-Type": "text/event-stream"}

@@ -1,13 +1,11 @@
-"""Celery's tasks: a clock tick, and a call to run a job by its id."""
+"""Celery's task: a call to run a job by its id."""
 
 from functools import cache
 
 from app.context import Platform
-from app.jobs import runner, tick
+from app.jobs import runner
 from app.jobs.broker import RUN_JOB_TASK, celery_app
 from app.settings import Settings
-
-TICK_SECONDS = 1
 
 celery = celery_app(Settings().broker_url)
 celery.conf.update(
@@ -16,11 +14,6 @@ celery.conf.update(
     worker_prefetch_multiplier=1,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
-    beat_scheduler="celery.beat:Scheduler",  # keeps no file
-    beat_schedule={
-        "tick": {"task": "flexclear.tick", "schedule": TICK_SECONDS, "options": {"expires": 30}},
-        "tidy": {"task": "flexclear.tidy", "schedule": 3600, "options": {"expires": 3600}},
-    },
 )
 
 
@@ -28,18 +21,6 @@ celery.conf.update(
 def _platform() -> Platform:
     """Connect on the first task, so after the fork, as a connection must not be inherited."""
     return Platform(Settings(), isolates=False)
-
-
-@celery.task(name="flexclear.tick")
-def run_tick() -> None:
-    """Act on every deadline that has passed."""
-    tick.tick(_platform())
-
-
-@celery.task(name="flexclear.tidy")
-def run_tidy() -> None:
-    """Delete what has expired."""
-    tick.tidy(_platform())
 
 
 @celery.task(name=RUN_JOB_TASK)

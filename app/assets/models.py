@@ -51,11 +51,18 @@ class Asset(Base):
     shared_places: Mapped[Json] = mapped_column(server_default="{}")
     """Its bus in each shared grid model, beside that in its DSO's own."""
     impact_factors: Mapped[Json]
+    baseline: Mapped[Json | None]
+    """The rule that its DSO has chosen, in place of each product's."""
 
     version: Mapped[int]
     created_at: Mapped[datetime]
 
     owner: Mapped[Participant] = relationship(foreign_keys=[provider_id], lazy="selectin")
+
+    @property
+    def label(self) -> str:
+        """What it is called."""
+        return self.name or self.metering_point
 
     @property
     def provider_name(self) -> str:

@@ -4,7 +4,16 @@ from fastapi import APIRouter, Response
 
 from app.assets import caps, service
 from app.assets.models import AssetStatus
-from app.assets.schemas import Approval, AssetChange, AssetView, CapView, NewAsset, NewCap, Refusal
+from app.assets.schemas import (
+    Approval,
+    AssetChange,
+    AssetView,
+    BaselineChoice,
+    CapView,
+    NewAsset,
+    NewCap,
+    Refusal,
+)
 from app.errors import ConflictError, StaleVersionError, VersionRequiredError
 from app.http.call import AnyCall, BuyerCall, BuyerCreation, FspCall, FspCreation
 from app.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId
@@ -84,3 +93,9 @@ def list_caps(call: AnyCall, asset_id: PathId, paging: PageQuery) -> Response:
 def lift_cap(call: BuyerCall, asset_id: PathId, cap_id: PathId) -> Response:
     """The DSO ends a cap."""
     return call.change(lambda c: caps.lift(c, asset_id, cap_id))
+
+
+@router.put("/{asset_id}/baseline", response_model=AssetView)
+def set_baseline(call: BuyerCall, asset_id: PathId, choice: BaselineChoice) -> Response:
+    """Its DSO chooses how an asset's baseline is found."""
+    return call.change(lambda c: service.set_baseline(c, asset_id, choice))

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from app.assets.models import AssetStatus, Technology
 from app.schemas import Id, View, example
+from flexclear.delivery.rules import BaselineRule, Preset
 from flexclear.errors import InputError
 from flexclear.fields import Factor, Index, Model, Moment, Name, Quantity
 
@@ -83,6 +84,15 @@ class Approval(Model):
         return self
 
 
+class BaselineChoice(Model):
+    """An asset's own baseline rule, for the orders that are given from now on."""
+
+    model_config = example(baseline="high_4_of_5_additive")
+
+    baseline: BaselineRule | Preset | None
+    """Null leaves it to each product."""
+
+
 class Refusal(Model):
     """Why an asset may not bid. Its provider reads this."""
 
@@ -118,6 +128,8 @@ class AssetView(View):
     rated_mva: float | None
     status: AssetStatus
     reason: str | None
+    baseline: BaselineRule | None
+    """Null where each product's rule holds."""
     placement: Placement | None = None
     """For the DSO and the operator."""
     version: int

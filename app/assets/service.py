@@ -6,7 +6,15 @@ from typing import Literal
 from sqlalchemy import Select, or_, select
 
 from app.assets.models import Asset, AssetStatus
-from app.assets.schemas import Approval, AssetChange, AssetTerms, AssetView, NewAsset, Placement
+from app.assets.schemas import (
+    Approval,
+    AssetChange,
+    AssetTerms,
+    AssetView,
+    BaselineChoice,
+    NewAsset,
+    Placement,
+)
 from app.context import Context, require_version
 from app.database import lock
 from app.errors import ConflictError, NotFoundError
@@ -14,6 +22,7 @@ from app.grids import service as grids
 from app.ids import new_id
 from app.participants.models import Participant
 from app.schemas import Page, Paging, only, validated
+from flexclear.delivery.rules import rule_of
 from flexclear.errors import InputError
 
 
@@ -97,6 +106,16 @@ def bar(
     if asset.status not in (expected, status):
         raise ConflictError(f"This asset is {asset.status}, and must be {expected} to be {status}.")
     asset.status, asset.reason = status, reason
+    return view(context, asset)
+
+
+def set_baseline(context: Context, asset_id: str, choice: BaselineChoice) -> AssetView:
+    """Choose an asset's baseline. That is its DSO's part, as a provider would choose what pays."""
+    context.actor.require("dso", "tso")
+    asset = _locked(context, asset_id, None)
+    asset.baseline = (
+        rule_of(choice.baseline).model_dump(exclude_defaults=True) if choice.baseline else None
+    )
     return view(context, asset)
 
 

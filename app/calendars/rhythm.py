@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, model_validator
 
 from flexclear.errors import Fault, refuse
-from flexclear.fields import WHOLE, Model, Zone
+from flexclear.fields import EVERY_DAY, WHOLE, Model, Weekdays, Zone
 from flexclear.terms import Timeline
 
 DAY_MINUTES = 1440
@@ -31,10 +31,7 @@ class Rhythm(Model):
     timezone: Zone
     session_minutes: Annotated[int, Field(strict=True, ge=1, le=DAY_MINUTES), WHOLE] = DAY_MINUTES
     """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
-    weekdays: Annotated[
-        tuple[Annotated[int, Field(strict=True, ge=1, le=7)], ...],
-        Field(min_length=1, max_length=7),
-    ] = tuple(range(1, 8))
+    weekdays: Weekdays = EVERY_DAY
     """Of delivery, with 1 for Monday."""
     gate_time: time | None = None
     """The local time at which the gate closes, `gate_days_ahead` of delivery."""

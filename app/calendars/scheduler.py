@@ -8,6 +8,7 @@ from app.calendars.profiles import picked
 from app.calendars.rhythm import DAY_MINUTES, Slot, clock_slots
 from app.calendars.schemas import NewCalendar
 from app.context import Context
+from app.contracts import entry as contracts
 from app.database import lock
 from app.events.feed import emit, host_and_operators
 from app.jobs import queue
@@ -91,5 +92,6 @@ def _open(context: Context, calendar: Calendar, slot: Slot) -> None:
     context.db.add(session)
     context.db.flush()
     standing.enter_all(context, calendar, session)
+    contracts.enter_all(context, session)
     if session.grid_version_id or calendar.terms.requests:
         queue.enqueue_preparation(context, session.id)

@@ -91,7 +91,9 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
 
 
 def work(*, beat: bool, concurrency: int, studies: int) -> None:
-    """Run a Celery worker until interrupted, and beside it those that take only studies."""
+    """Run a Celery worker until interrupted, and beside it a clock and workers for studies."""
+    from app.jobs.clock import keep_time
+
     with opened_platform() as platform:
         if platform.broker is None:
             raise InputError.at("FLEXCLEAR_BROKER_URL", "set it, such as to redis://HOST:6379/0")
@@ -100,7 +102,9 @@ def work(*, beat: bool, concurrency: int, studies: int) -> None:
         for number in range(studies):
             own = ("--pool=solo", f"--queues={STUDY_QUEUE}", f"--hostname=study{number}@%h")
             children.enter_context(kept_running(partial(_run_celery, *own), yielding=True))
-        _run_celery(f"--concurrency={concurrency}", *(["--beat"] if beat else []))
+        if beat:
+            children.enter_context(kept_running(partial(keep_time, platform.settings)))
+        _run_celery(f"--concurrency={concurrency}")
 
 
 def _run_celery(*options: str) -> None:

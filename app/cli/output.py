@@ -42,6 +42,9 @@ def summary(result: Result, currency: str) -> Iterator[str]:
         totals.reactive_volume_mvarh
     )
     bought = f"{totals.volume_mwh:,.3f} MWh{reactive} for {totals.payments:,.2f} {currency}"
+    if result.contracts:
+        price = f"{totals.contract_cost:,.2f} {currency}"
+        bought = f"the right to call {len(result.contracts):,} offers, for an expected {price}"
     yield f"{result.status.capitalize()}: bought {bought}."
     if result.shortfalls:
         yield f"Shortfall: {totals.shortfall_mwh:,.3f} MWh."

@@ -20,6 +20,14 @@ EventType = Literal[
     "session.failed",
     "session.cancelled",
     "calendar.failed",
+    "contract.awarded",
+    "contract.outage",
+    "test.ordered",
+    "test.judged",
+    "statement.issued",
+    "statement.final",
+    "dispute.opened",
+    "dispute.resolved",
 ]
 
 

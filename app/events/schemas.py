@@ -18,6 +18,10 @@ class EventData(View):
 
     session: str | None = None
     calendar: str | None = None
+    contract: str | None = None
+    asset: str | None = None
+    statement: str | None = None
+    line: str | None = None
     orders: list[str] = Field(default_factory=list)
 
 

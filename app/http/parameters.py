@@ -1,13 +1,15 @@
 """Parameters that many routes take, and file transfers."""
 
 import re
-from typing import Annotated, Any, Literal
+from collections.abc import Awaitable, Callable
+from inspect import Parameter, Signature
+from typing import Annotated, Any
 
 from fastapi import Depends, Header, Path, Query, Response
 
 from app.errors import StaleVersionError, VersionRequiredError
 from app.http.call import content_of
-from app.schemas import ID_PATTERN, Paging, validated
+from app.schemas import ID_PATTERN, Paging, Validated, validated
 from flexclear.table_options import TableOptions
 
 _ETAG = re.compile(r'(?:W/)?"?([0-9]{1,9})"?')
@@ -15,10 +17,6 @@ _IF_MATCH = Header(alias="If-Match", description='The ETag that you last read, s
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 
 FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
-
-
-def _described(option: str) -> Any:
-    return Query(description=TableOptions.model_fields[option].description)
 
 
 async def _paging(
@@ -44,18 +42,27 @@ async def _required_version(if_match: Annotated[str | None, _IF_MATCH] = None) -
     return await _optional_version(if_match)
 
 
-async def _table_options(
-    decimal: Annotated[Literal["point", "comma"] | None, _described("decimal")] = None,
-    date_order: Annotated[Literal["dmy", "mdy"] | None, _described("date_order")] = None,
-    timezone: Annotated[str | None, _described("timezone")] = None,
-    encoding: Annotated[str | None, _described("encoding")] = None,
-    sheet: Annotated[str | None, _described("sheet")] = None,
-) -> TableOptions:
-    given = {"decimal": decimal, "date_order": date_order, "timezone": timezone}
-    return validated(TableOptions, given | {"encoding": encoding, "sheet": sheet})
+def query_of(model: type[Validated]) -> Callable[..., Awaitable[Validated]]:
+    """Return a dependency that takes a model's optional fields as query parameters."""
+
+    async def read(**given: object) -> Validated:
+        return validated(model, given)
+
+    read.__signature__ = Signature(  # type: ignore[attr-defined]
+        [
+            Parameter(
+                name,
+                Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[field.annotation, Query(description=field.description)],
+            )
+            for name, field in model.model_fields.items()
+        ]
+    )
+    return read
 
 
-Reading = Annotated[TableOptions, Depends(_table_options)]
+Reading = Annotated[TableOptions, Depends(query_of(TableOptions))]
 DryRun = Annotated[bool, Query(description="Check everything, and store nothing.")]
 PathId = Annotated[str, Path(pattern=ID_PATTERN)]
 QueryId = Annotated[str | None, Query(pattern=ID_PATTERN)]

@@ -23,6 +23,7 @@ class Offer(Base):
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
     """For a portfolio, the asset with the largest share."""
     standing_id: Mapped[str | None] = mapped_column(ForeignKey("standing_offers.id"), index=True)
+    contract_id: Mapped[str | None] = mapped_column(ForeignKey("contracts.id"), index=True)
     carry_due: Mapped[bool] = mapped_column(default=False, server_default=false(), index=True)
     """It is unsold, and yet to be submitted to its calendar's next session."""
     parent_id: Mapped[str | None]

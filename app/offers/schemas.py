@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, StrictBool
 from app.offers.models import Offer, OfferStatus
 from app.schemas import View, example
 from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
-from flexclear.offer_terms import Availability, Conditions, OfferTerms
+from flexclear.offer_terms import Availability, AvailabilityPrice, Conditions, OfferTerms
 
 _OFFER = {"asset": "ast_065a1c2b3d4e5f0a1b2c3d4e", "direction": "up", "quantity": 0.5, "price": 80}
 
@@ -42,6 +42,7 @@ class OfferChange(Conditions):
     direction: Direction | None = None
     quantity: QuantitySeries | None = None
     price: PriceSeries | None = None
+    availability_price: AvailabilityPrice = 0.0
 
 
 class AssetAvailability(Availability):
@@ -67,6 +68,9 @@ class OfferView(Conditions):
     direction: Direction
     quantity: Series
     price: Series
+    availability_price: float = 0.0
+    contract: str | None
+    """The contract that it bids for. Then only its price can change, and only downwards."""
     version: int
     created_at: datetime
     updated_at: datetime
@@ -75,7 +79,11 @@ class OfferView(Conditions):
     def of(cls, offer: Offer) -> "OfferView":
         """Describe an offer."""
         own = ("id", "reference", "status", "version", "created_at", "updated_at")
-        parties = {"session": offer.session_id, "provider": offer.provider_id}
+        parties: dict[str, str | None] = {
+            "session": offer.session_id,
+            "provider": offer.provider_id,
+        }
+        parties |= {"contract": offer.contract_id}
         return cls.model_validate(offer.terms_json | parties | {n: getattr(offer, n) for n in own})
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
 from app.assets.models import Asset
 from app.context import Context
 from app.grids.models import GridVersion
 from app.offers.schemas import NewOffer
 from app.products import screening as products
+from app.qualification.models import ActivationTest
 from app.sessions.models import MarketSession
 from flexclear import contradictions
 from flexclear.errors import Fault
@@ -27,6 +28,7 @@ def offer_faults(
     wanted = own.where(Asset.id.in_(named)) if len(named) <= 10_000 else own
     assets = {asset.id: asset for asset in context.db.scalars(wanted)}
     terms, product, places = session.terms, session.product, Places(context, session)
+    tested = _tested(context, own) if product and product.prequalification else None
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
             *_size_faults(offer, terms.periods),
@@ -34,6 +36,7 @@ def offer_faults(
         ]
         for name, share in offer.shares.items():
             faults += _asset_faults(offer, name, share, assets.get(name), places)
+        faults += () if tested is None else _qualification_faults(offer, tested)
         if len({assets[name].dso_id for name in offer.shares if name in assets}) > 1:
             faults.append(
                 Fault("portfolio", "its assets have different DSOs; make an offer for each")
@@ -91,11 +94,35 @@ def _asset_faults(
         yield Fault(where, f"is {asset.status}; only an asset that its DSO has approved can bid")
     elif not places.hold(asset):
         yield Fault(where, "has no bus in this session's grid; ask the DSO to place it")
-    reactive = offer.product == "reactive_power"
-    name, unit = ("max_reactive", "Mvar") if reactive else (f"max_{offer.direction}", "MW")
+    name, unit = offer.capacity_name, "MW" if offer.product == "active_power" else "Mvar"
     largest = round(share * max(per_period(offer.quantity, 1), default=0), 9)
     if largest > (capacity := getattr(asset, name)):
         yield Fault(
             "quantity" if offer.asset else where,
             f"{largest} {unit} is more than the asset's {name} of {capacity} {unit}; offer less",
         )
+
+
+def _tested(context: Context, assets: Select[Asset]) -> dict[tuple[str, str, str], float]:
+    """Return what each asset has shown it can do, in its latest test that has been judged."""
+    own = ActivationTest.asset_id.in_(assets.with_only_columns(Asset.id))
+    judged = select(ActivationTest).where(own, ActivationTest.state.in_(["passed", "failed"]))
+    return {
+        (test.asset_id, test.product, test.direction): test.quantity * (test.state == "passed")
+        for test in context.db.scalars(judged.order_by(ActivationTest.starts, ActivationTest.id))
+    }
+
+
+def _qualification_faults(
+    offer: OfferTerms, tested: dict[tuple[str, str, str], float]
+) -> Iterator[Fault]:
+    largest = max(per_period(offer.quantity, 1), default=0)
+    for asset, share in offer.shares.items():
+        if round(share * largest, 9) > (
+            shown := tested.get((asset, offer.product, offer.direction), 0)
+        ):
+            has = f"has passed one for only {shown:g}" if shown else "has passed none this way"
+            where = "quantity" if offer.asset else f"portfolio.{asset}"
+            yield Fault(
+                where, f"the product needs a test, and the asset {has}; ask its DSO for one"
+            )

@@ -1,6 +1,7 @@
 """Submit, amend, withdraw and read FlexOffers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from operator import gt
 
 from sqlalchemy import Select, select
 
@@ -18,7 +19,8 @@ from app.products.screening import condition_faults
 from app.schemas import Page, Paging, only, validated
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.errors import refuse
+from flexclear.errors import Fault, refuse
+from flexclear.fields import length_faults, per_period
 from flexclear.offer_terms import OfferTerms
 
 
@@ -54,7 +56,10 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
         raise ConflictError("This offer is withdrawn. Submit a new one.")
     current = offer.terms_json | {"reference": offer.reference}
     terms = validated(NewOffer, current | change.model_dump(exclude_unset=True))
-    refuse(offer_faults(context, session, {"": terms}))
+    if offer.contract_id:
+        refuse(_contract_faults(offer, change, session.terms.periods))
+    else:
+        refuse(offer_faults(context, session, {"": terms}))
     offer.terms_json, offer.reference = _stored(terms), terms.reference
     offer.asset_id = terms.lead_asset
     families.adopt(context, {"": offer})
@@ -65,6 +70,8 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
 def withdraw(context: Context, offer_id: str, version: int | None) -> OfferView:
     """Take an offer back until the gate closes. No one else will ever see it."""
     _, offer = _locked(context, offer_id, version)
+    if offer.contract_id:
+        raise ConflictError(f"It bids for {offer.contract_id}. Declare an outage of that instead.")
     if offer.status != "withdrawn":
         families.require_childless(context, offer)
         offer.status, offer.version, offer.updated_at = (
@@ -115,6 +122,16 @@ def get_availability(context: Context, session_id: str, asset_id: str) -> AssetA
     _require_asset_in(context, session_id, asset_id)
     declared = context.db.get(DeclaredAvailability, (session_id, asset_id))
     return AssetAvailability.model_validate(declared.terms_json if declared else {})
+
+
+def _contract_faults(offer: Offer, change: OfferChange, periods: int) -> Iterator[Fault]:
+    for name in sorted(change.model_fields_set - {"price", "reference"}):
+        yield Fault(name, "is fixed by the contract that the offer bids for; leave it out")
+    yield from (misfits := list(length_faults(periods, price=change.price)))
+    if change.price is not None and not misfits:
+        old = OfferView.of(offer).price
+        if any(map(gt, per_period(change.price, periods), per_period(old, periods))):
+            yield Fault("price", "can only be lowered here; amend the contract to raise it again")
 
 
 def _require_asset_in(context: Context, session_id: str, asset_id: str) -> None:

@@ -52,6 +52,8 @@ def issue_orders(
             starts=case.session.start_of(min(periods)),
             ends=case.session.start_of(max(periods) + 1),
             state="pending",
+            baselines={a: assets[a].baseline for a in offer.shares if assets[a].baseline},
+            settle_due=case.session.start_of(max(periods) + 1),
             watchers=[Watcher(participant_id=party) for party in {lead.dso_id, *payers[offer.id]}],
         )
         context.db.add(order)

@@ -6,7 +6,7 @@ from typing import Literal
 from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.database import Base
+from app.database import Base, Json
 from app.results.models import Dispatch
 
 OrderState = Literal["pending", "acknowledged", "declined"]
@@ -28,6 +28,9 @@ class Order(Base):
     reason: Mapped[str | None]
     answered_at: Mapped[datetime | None]
     reminded_at: Mapped[datetime | None]
+    baselines: Mapped[Json | None]
+    """The rules of those of its assets that had their own when it was given."""
+    settle_due: Mapped[datetime | None] = mapped_column(index=True)
 
     schedule: Mapped[list[Dispatch]] = relationship(order_by=(Dispatch.period, Dispatch.id))
     watchers: Mapped[list["Watcher"]] = relationship()

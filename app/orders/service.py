@@ -26,6 +26,7 @@ def decline(context: Context, order_id: str, reason: str) -> OrderView:
     """Say that an order will not be delivered, so that its buyers can still act."""
     order, is_news = _answering(context, order_id, "declined")
     if is_news:
+        order.settle_due = order.ends  # In a sandbox it may have been settled already.
         order.reason, session = reason, context.db.get_one(MarketSession, order.session_id)
         buyers = (watcher.participant_id for watcher in order.watchers)
         message = f"{session.name}: an order was declined. {reason}"

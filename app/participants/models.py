@@ -18,6 +18,8 @@ class Participant(Base):
     name: Mapped[str]
     role: Mapped[Role] = mapped_column(Text)
     sandbox: Mapped[bool]
+    timezone: Mapped[str | None]
+    country: Mapped[str | None]
     tso_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
     """For a DSO, the TSO above it, which may read the energy that is activated on its grid."""
     created_at: Mapped[datetime]

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 
 from app.context import Role
 from app.errors import ConflictError
-from app.http.call import AnyCall, OperatorCall, OperatorCreation
+from app.http.call import AnyCall, BuyerOrOperatorCall, OperatorCall, OperatorCreation
 from app.http.parameters import PageQuery, PathId
 from app.http.problems import documented
 from app.participants import keys, service
@@ -12,6 +12,7 @@ from app.participants.schemas import (
     IssuedKey,
     KeyRotation,
     KeyView,
+    Locale,
     NewKey,
     NewParticipant,
     ParticipantView,
@@ -99,3 +100,9 @@ def rotate_key(call: OperatorCreation, key_id: PathId, how: KeyRotation | None =
 def revoke_key(call: OperatorCall, key_id: PathId) -> Response:
     """The operator stops a key from working."""
     return call.change(lambda c: keys.revoke(c, key_id))
+
+
+@router.put("/participants/{participant_id}/locale", response_model=ParticipantView)
+def set_locale(call: BuyerOrOperatorCall, participant_id: PathId, locale: Locale) -> Response:
+    """A DSO, a TSO or the operator gives a grid's time zone and country."""
+    return call.change(lambda c: service.set_locale(c, participant_id, locale))

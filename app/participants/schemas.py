@@ -3,14 +3,33 @@
 from datetime import datetime
 from typing import Annotated
 
-from pydantic import Field, StrictBool
+from pydantic import AfterValidator, Field, StrictBool
 
 from app.context import Role
 from app.schemas import Id, Secretive, View, example
-from flexclear.fields import Model, Name
+from flexclear.delivery.days import holidays_of
+from flexclear.fields import Model, Name, Zone
 
 
-class NewParticipant(Model):
+def _has_holidays(country: str) -> str:
+    holidays_of(country, 2025)
+    return country
+
+
+class Locale(Model):
+    """Where a DSO's or TSO's grid is. Baselines and meter files go by it."""
+
+    model_config = example(timezone="Europe/Berlin", country="DE-BW")
+
+    timezone: Zone | None = None
+    country: (
+        Annotated[str, Field(pattern=r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$"), AfterValidator(_has_holidays)]
+        | None
+    ) = None
+    """Whose public holidays count: like DE, or with its region DE-BW."""
+
+
+class NewParticipant(Locale):
     """An organisation to admit."""
 
     model_config = example(name="Rhine Valley Networks", role="dso")
@@ -29,6 +48,8 @@ class ParticipantView(View):
     role: Role
     sandbox: bool
     tso: str | None = Field(validation_alias="tso_id")
+    timezone: str | None
+    country: str | None
     created_at: datetime
 
 

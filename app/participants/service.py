@@ -6,7 +6,7 @@ from app.context import Context, Role
 from app.errors import NotFoundError
 from app.ids import new_id
 from app.participants.models import Participant
-from app.participants.schemas import NewParticipant, ParticipantView
+from app.participants.schemas import Locale, NewParticipant, ParticipantView
 from app.schemas import Page, Paging
 from flexclear.errors import InputError
 
@@ -61,3 +61,11 @@ def link_tso(context: Context, dso_id: str, tso_id: str | None) -> ParticipantVi
         raise InputError.at("tso", "there is no such TSO; take an id from GET /api/v1/tsos")
     dso.tso_id = tso_id
     return ParticipantView.model_validate(dso)
+
+
+def set_locale(context: Context, participant_id: str, locale: Locale) -> ParticipantView:
+    """Say where a grid is. What is settled already stays until its meter data changes."""
+    context.actor.require("operator", "dso", "tso")
+    participant = context.db.get_one(Participant, get(context, participant_id).id)
+    participant.timezone, participant.country = locale.timezone, locale.country
+    return ParticipantView.model_validate(participant)

@@ -2,10 +2,11 @@
 
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, StrictBool, model_validator
 
 from app.products.models import Template
 from app.schemas import example
+from flexclear.delivery.rules import DEFAULT_BASELINE, BaselineRule, PaymentCurve, Preset
 from flexclear.errors import Fault, refuse
 from flexclear.fields import WHOLE, Lot, Model, Name, Price
 from flexclear.offer_terms import CONDITIONS
@@ -46,6 +47,17 @@ class TemplateTerms(Model):
     conditions: tuple[Annotated[str, AfterValidator(_known)], ...] | None = None
     """The fields of an offer that may be used, and `storage`."""
     pricing: Pricing | None = None
+    baseline: BaselineRule | Preset = DEFAULT_BASELINE
+    payment_curve: PaymentCurve = PaymentCurve()
+    brp_compensation: StrictBool = False
+    """Providers pay their BRPs the day-ahead price. The `tolerance` curve always has this."""
+    prequalification: StrictBool = False
+    """An asset may offer no more than it has passed a test for."""
+
+    @property
+    def compensates_brp(self) -> bool:
+        """Whether balance responsible parties are paid for the energy that is moved."""
+        return self.brp_compensation or self.payment_curve.kind == "tolerance"
 
     @model_validator(mode="after")
     def _check(self) -> Self:

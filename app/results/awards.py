@@ -3,6 +3,7 @@
 from sqlalchemy import insert, select
 
 from app.context import Context
+from app.contracts import service as contracts
 from app.errors import NoResultError
 from app.events.feed import announce, everyone_in
 from app.offers.models import Offer
@@ -10,6 +11,7 @@ from app.orders.issue import issue_orders
 from app.pools import service as pools
 from app.results.models import Award, latest_clearing
 from app.sessions.models import MarketSession
+from flexclear.case import Case
 from flexclear.formats.case_folder import unzip_case
 from flexclear.result import Result
 
@@ -33,7 +35,20 @@ def publish(context: Context, session: MarketSession) -> None:
     if clearing is None or clearing.result is None:
         raise NoResultError("The session has not been cleared.")
     case, result = unzip_case(clearing.case), Result.model_validate_json(clearing.result)
+    told = everyone_in(context, session)
+    if result.pools and session.forward_to_id:
+        told.append(session.forward_to_id)
+    announce(context, session, told, "result.published", "the result is published.")
+    if session.is_long_term:
+        contracts.award(context, session, result)
+    else:
+        _award(context, session, case, result)
+    session.state, session.reason, session.published_at = "published", None, context.now()
+
+
+def _award(context: Context, session: MarketSession, case: Case, result: Result) -> None:
     offers = {offer.id: offer for offer in case.offers}
+    only_buyer = next((each.buyer for each in case.requests), None) or session.buyer_ids[0]
     rows = []
     for activation in result.activations:
         offer = offers[activation.offer]
@@ -49,19 +64,16 @@ def publish(context: Context, session: MarketSession) -> None:
                 "direction": offer.direction,
                 "quantity": activation.quantity,
                 "payment_cents": round(activation.payment * 100),
+                "price": activation.price,
+                "paid_by": activation.paid_by or {only_buyer: activation.payment},
             }
         )
     if rows:
         context.db.execute(insert(Award), rows)
-    told = everyone_in(context, session)
-    if result.pools and session.forward_to_id:
-        told.append(session.forward_to_id)
-    announce(context, session, told, "result.published", "the result is published.")
     issue_orders(context, session, case, "award", result.activations, result.rebounds)
     if session.calendar_id:
         _mark_unsold(context, session, {each.offer for each in result.activations})
     pools.offer(context, session, result.pools)
-    session.state, session.reason, session.published_at = "published", None, context.now()
 
 
 def _mark_unsold(context: Context, session: MarketSession, sold: set[str]) -> None:

@@ -44,7 +44,9 @@ class Commitments:
             .order_by(Dispatch.id)
         )
         grid_id = session.grid_id or ""
-        for award, asset in () if session.sandbox else context.db.execute(query):
+        for award, asset in (
+            () if session.sandbox or session.is_long_term else context.db.execute(query)
+        ):
             if asset.id in assets:
                 self._by_asset[asset.id, award.product].append(award)
             # What was bought on another model of the same grid acts at the asset's bus in this.

@@ -8,6 +8,7 @@ from sqlalchemy import select
 from app.assets import caps
 from app.assets.models import Asset
 from app.context import Context
+from app.contracts import entry as contracts
 from app.ids import new_id
 from app.offers.models import DeclaredAvailability, Offer
 from app.offers.screening import Places
@@ -15,7 +16,7 @@ from app.requests.models import FlexRequest
 from app.requests.needs import impact_factor
 from app.results.commitments import Commitments
 from app.results.models import Clearing, latest_clearing
-from app.results.room import room_of
+from app.results.room import less_held, room_of
 from app.results.schemas import RevisionView
 from app.schemas import validated
 from app.sessions.models import MarketSession
@@ -77,6 +78,13 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         Commitments(context, session, ids),
         caps.by_period(context, ids, session.terms),
     )
+
+    for (asset_id, name), held in (
+        contracts.reserved(context, session).items() if session.is_long_term else ()
+    ):
+        if asset_id in ids:
+            own = declared.get(asset_id, Availability())
+            declared[asset_id] = less_held(db.get_one(Asset, asset_id), own, name, held)
 
     grid, files = None, {}
     if session.grid_version:

@@ -57,6 +57,8 @@ class Award(Base):
     direction: Mapped[Direction] = mapped_column(Text)
     quantity: Mapped[float]
     payment_cents: Mapped[int] = mapped_column(BigInteger)
+    price: Mapped[float | None]
+    paid_by: Mapped[Json | None]
 
 
 class Dispatch(Base):

@@ -24,6 +24,8 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
     own = select(Offer).filter_by(session_id=session.id, provider_id=context.actor.id)
     offers = {offer.id: offer for offer in context.db.scalars(own)}
     result, terms = Result.model_validate_json(clearing.result or ""), session.terms
+    if session.is_long_term:  # Its activations are no one's orders.
+        result = result.model_copy(update={"activations": (), "rebounds": ()})
     awards = _awards(session, offers, result.activations)
     pools = select(ForwardedPool).filter_by(session_id=session.id).order_by(ForwardedPool.id)
     called = (each for pool in context.db.scalars(pools) for each in pool.activations)
@@ -35,6 +37,7 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
     return ProviderResult(
         currency=terms.currency,
         activations=awards,
+        contracts=[each for each in result.contracts if each.offer in offers],
         # A pin that the grid did not allow would tell of the grid.
         rejections=[
             r for r in result.rejections if r.offer in offers and r.reason != "pin_not_met"

@@ -52,6 +52,14 @@ def room_of(
     }
 
 
+def less_held(asset: Asset, declared: Availability, name: str, held: list[float]) -> Availability:
+    """Take what contracts hold off one of an asset's bounds."""
+    registered, own = getattr(asset, name), getattr(declared, name)
+    bounds = per_period(registered if own is None else own, len(held))
+    left = (min(bound, registered - taken) for bound, taken in zip(bounds, held, strict=True))
+    return declared.model_copy(update={name: tuple(max(round(each, 9), 0.0) for each in left)})
+
+
 def _compact(values: Sequence[float]) -> Series:
     return values[0] if len(set(values)) == 1 else tuple(values)
 

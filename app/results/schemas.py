@@ -9,7 +9,7 @@ from app.results.models import DispatchKind
 from app.schemas import Id, View, example
 from flexclear.fields import Direction, Model, Name, Product, QuantitySeries
 from flexclear.indicators import Indicators
-from flexclear.result import Readings, Reason, Rejection, ScheduledRebound
+from flexclear.result import Contract, Readings, Reason, Rejection, ScheduledRebound
 
 
 class ElementState(View):
@@ -80,6 +80,8 @@ class ProviderResult(View):
 
     currency: str
     activations: list[AwardView]
+    contracts: list[Contract]
+    """What it has won in a long-term auction."""
     rejections: list[Rejection]
     reasons: list[Reason]
     """Why each offer won or lost, in each period in which it was on offer."""

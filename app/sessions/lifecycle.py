@@ -10,6 +10,7 @@ import structlog
 from sqlalchemy import ColumnElement, select
 
 from app.context import Context, Platform
+from app.contracts import entry as contracts
 from app.errors import ConflictError
 from app.events.feed import announce, everyone_in
 from app.jobs import queue
@@ -118,6 +119,8 @@ def start_clearing(platform: Platform, session_id: str) -> None:
 
 
 def _close(context: Context, session: MarketSession, at: datetime) -> None:
+    contracts.enter_all(context, session)  # One may have been awarded as the session was created.
+    contracts.note_outages(context, session)
     session.state, session.closed_at = "closed", at
     announce(context, session, everyone_in(context, session), "gate.closed", "the gate has closed.")
 
@@ -175,6 +178,7 @@ def _sharing(
         MarketSession.delivery_ends > session.delivery_starts,
     )
     others = [] if session.sandbox else context.db.scalars(overlapping).all()
+    others = [other for other in others if other.is_long_term == session.is_long_term]
     own = _footprint(context, session) if others else set()
     return (other for other in others if own & _footprint(context, other))
 

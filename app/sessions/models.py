@@ -1,6 +1,7 @@
 """Tables of market sessions, and of who buys in them."""
 
 from datetime import datetime, tzinfo
+from functools import cached_property
 from typing import Literal
 
 from sqlalchemy import ForeignKey, Index, Text
@@ -12,6 +13,7 @@ from app.grids.models import GridVersion
 from app.participants.models import Participant
 from app.products.schemas import TemplateView
 from app.schemas import zone_of
+from flexclear.delivery.windows import Windows
 from flexclear.table_options import TableOptions
 from flexclear.terms import GridSettings, SessionTerms
 
@@ -40,6 +42,7 @@ class MarketSession(Base):
     terms_json: Mapped[Json]
     delivery_starts: Mapped[datetime]
     delivery_ends: Mapped[datetime]
+    """Of a long-term auction, the end of its contracts."""
     gate_opens: Mapped[datetime]
     gate_closes: Mapped[datetime | None]
 
@@ -51,6 +54,7 @@ class MarketSession(Base):
     """What the forecast shows."""
     template_json: Mapped[Json | None]
     """The product's rules, as they stood when the session was created."""
+    day_ahead_json: Mapped[Json | None]
     forward_to_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
 
     state: Mapped[SessionState] = mapped_column(Text, index=True)
@@ -96,6 +100,23 @@ class MarketSession(Base):
     def terms(self) -> SessionTerms:
         """The rules of the clearing."""
         return SessionTerms.model_validate(self.terms_json)
+
+    @cached_property
+    def windows(self) -> Windows:
+        """When the contracts of a long-term auction hold."""
+        terms = self.terms
+        assert terms.long_term, "only a long-term auction has windows"
+        return Windows(terms, terms.long_term, self.zone)
+
+    @property
+    def is_long_term(self) -> bool:
+        """Whether it buys the right to call."""
+        return self.terms_json.get("long_term") is not None
+
+    def takes_orders(self, now: datetime) -> bool:
+        """Return whether its gate has yet to close, whether or not the tick has said so."""
+        gate_passed = self.gate_closes is not None and self.gate_closes <= now
+        return self.state in ("scheduled", "open") and not gate_passed
 
     @property
     def grid_settings(self) -> GridSettings:

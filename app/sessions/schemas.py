@@ -11,7 +11,7 @@ from app.sessions.models import SessionState
 from flexclear.fields import FactorSeries, Level, Model, Moment, Name, Series, Zone
 from flexclear.indicators import Indicators
 from flexclear.table_options import TableOptions
-from flexclear.terms import Forwarding, GridSettings, Method, SessionTerms
+from flexclear.terms import Forwarding, GridSettings, LongTerm, Method, SessionTerms
 
 
 class SessionGrid(GridSettings):
@@ -171,6 +171,7 @@ class SessionView(View):
     shortfall_sets_price: bool = False
     scheme: str
     count_earlier_purchases: bool = True
+    long_term: LongTerm | None = None
     template: TemplateView | None
     forwarding: Forwarding | None = None
     forward_to: str | None

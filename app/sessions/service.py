@@ -8,12 +8,13 @@ from sqlalchemy import select
 
 from app.assets.models import Asset
 from app.context import Context, require_version
+from app.contracts.entry import enter_all
 from app.grids.analysis import Basis
 from app.ids import new_id
 from app.jobs.models import Job
 from app.requests.assessment import Reassessment
 from app.results.models import latest_clearing
-from app.schemas import Page, Paging, only, validated
+from app.schemas import Page, Paging, only, validated, zone_of
 from app.sessions import access, setup
 from app.sessions.models import MarketSession, SessionState
 from app.sessions.schemas import (
@@ -24,6 +25,7 @@ from app.sessions.schemas import (
     SessionGrid,
     SessionView,
 )
+from flexclear.delivery.windows import Windows
 from flexclear.errors import Fault, InputError, refuse
 from flexclear.fields import length_faults
 from flexclear.table_options import TableOptions
@@ -35,6 +37,7 @@ def create(context: Context, new: NewSession) -> SessionView:
     session = build(context, new)
     context.db.add(session)
     context.db.flush()
+    enter_all(context, session)
     return view(context, access.get(context, session.id))
 
 
@@ -70,6 +73,16 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
         version=1,
         created_at=now,
     )
+    if new.long_term:
+        session.delivery_ends = Windows(
+            new, new.long_term, zone_of(session.timezone, new.start)
+        ).end
+        faults += [Fault("long_term", "is for one buyer, with no forwarding")] * bool(
+            new.buyers or new.forward_to
+        )
+        faults += [Fault("template", "long_term pays as bid; choose another product")] * (
+            terms["pricing"] != "pay_as_bid"
+        )
     grid_faults = new.grid.period_faults(new.periods) if new.grid else ()
     faults += (fault.within("grid") for fault in grid_faults)
     refuse([*_gate_faults(context, session), *faults])

@@ -23,9 +23,10 @@ class Heading:
         self.sees_all = session.is_open_to(actor)
         self.buys = actor.id in session.buyer_ids
         self.delivery = wording.delivery(self._timeline, self.zone)
+        if long_term := self.view.long_term:
+            self.delivery += f", on {wording.count(long_term.days, 'day')} in all"
         self.price_unit = f"{self.view.currency}/MWh"
-        gate_passed = bool(session.gate_closes and session.gate_closes <= context.now())
-        self.before_gate = session.state in ("scheduled", "open") and not gate_passed
+        self.before_gate = session.takes_orders(context.now())
 
     @classmethod
     def of(cls, context: Context, session_id: str) -> "Heading":

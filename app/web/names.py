@@ -26,7 +26,7 @@ class Names:
     def asset(self, asset_id: str) -> str:
         """Return an asset's name, or else its metering point."""
         asset = self._asset(asset_id)
-        return (asset.name or asset.metering_point) if self._sees(asset) else _UNSEEN
+        return asset.label if self._sees(asset) else _UNSEEN
 
     def provider(self, participant_id: str, asset_id: str) -> str | None:
         """Return the name of an asset's provider."""

@@ -92,6 +92,7 @@ class Auction:
             net = np.bincount(offers.period, offers.unit_power.real * quantities, book.periods)
             cost += self._counter_trade_price @ np.abs(net)
         on = offers.linked & ~offers.rebound & (quantities > 0)
+        cost += book.standby_cost[np.unique(offers.row[on])].sum()
         cell = offers.row[on] * (book.periods + 1) + offers.period[on]
         starts = offers.row[on][~np.isin(cell - 1, cell)]
         return float(cost + sum(book.offers[row].start_up_price for row in starts) / book.hours)

@@ -19,6 +19,7 @@ class Book:
 
     def __init__(self, case: Case) -> None:
         self.periods, self.hours = case.session.periods, case.session.hours
+        self.is_long_term = case.session.long_term is not None
         self.assets = sorted(case.assets, key=lambda asset: asset.id)
         self.offers = _in_merit_order(case)
         self.row_of = {offer.id: row for row, offer in enumerate(self.offers)}
@@ -140,7 +141,10 @@ class Book:
         counted = [offer.counts_runs or offer.id in parents for offer in offers]
         bound = ~self.all_legs(~self.leg_stored) | self.rebound
         beyond = [own or _looks_beyond(offer) for offer, own in zip(offers, counted, strict=True)]
-        bound |= self._table(beyond)[:, 0] > 0
+        bound |= (self._table(beyond)[:, 0] > 0) | self.is_long_term
+        prices = self._table([offer.availability_price for offer in offers])
+        self.standby_cost = (prices * self.quantity).sum(axis=1)
+        """What accepting each offer costs in the objective, however little of it is called."""
         self.only_block = (self._table([offer.block for offer in offers])[:, 0] > 0) & ~bound
         self.linked = bound | self.only_block
 

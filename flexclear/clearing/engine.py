@@ -12,6 +12,7 @@ from flexclear.clearing.deadline import Deadline
 from flexclear.clearing.export import export_program
 from flexclear.clearing.forwarding import forward
 from flexclear.clearing.ledger import Ledger
+from flexclear.clearing.long_term import expected_day, with_contracts
 from flexclear.clearing.needs import Needs
 from flexclear.clearing.period import Period, Trial
 from flexclear.clearing.procurement import Market, Procurement
@@ -71,6 +72,7 @@ def run_clearing(
     Shortfalls and validation then show what would really happen.
     """
     session, report = case.session, progress or (lambda stage, done, total: None)
+    stated, case = case, expected_day(case, session.long_term) if session.long_term else case
     solver, book = solver_named(solver_name), Book(case)
     report("reading the grid", 0, 1)
     grid = open_grid(case, book.sites)
@@ -113,6 +115,8 @@ def run_clearing(
 
     validation = findings.report() if findings else None
     result = ledger.result(validation, solver.name, grid.methods_used() if grid else ())
+    if session.long_term:
+        result = with_contracts(stated, session.long_term, result)
     return Clearing(result, findings.states if findings else None)
 
 

@@ -15,6 +15,7 @@ from flexclear.clearing.merit import VOLUME_COST
 from flexclear.clearing.offers import Offers
 from flexclear.clearing.program import ProgramBuilder
 from flexclear.offer_terms import OfferTerms, Rebound, Storage
+from flexclear.tolerances import WATT
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,12 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
         u = np.where((p >= 0) & (on[p] >= 0), on[p], zero)
         return Track(periods, offered[periods], np.where(p >= 0, p, zero), u, zero)
 
-    groups = defaultdict(list)
+    groups, accepted = defaultdict(list), np.full(len(book.source), zero)
     for row in np.unique(book.source[rows]).tolist():
         offer, own = book.offers[row], track(row)
         _define_over_time(builder, own, offer, book.hours)
+        if book.is_long_term:
+            accepted[row] = _define_taken(builder, own, book.standby_cost[row])[0]
         if offer.rebound:
             back = book.rebound_row[row]
             define_rebound(builder, track(row, back), track(back, row), offer.rebound)
@@ -63,6 +66,8 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
             define_parent(builder, own, track(book.row_of[offer.parent]))
         if offer.exclusive_group:
             groups[book.providers[row], offer.exclusive_group].append(own)
+    if book.is_long_term:
+        define_reserved_capacity(builder, offers, accepted)
     for members in groups.values():
         define_exclusive_group(builder, members)
     for asset in np.unique(offers.legs.asset[offers.linked[offers.legs.offer]]):
@@ -203,9 +208,22 @@ def define_exclusive_group(builder: ProgramBuilder, members: list[Track]) -> Non
     builder.at_most(1, *((1, _define_taken(builder, member)) for member in members))
 
 
-def _define_taken(builder: ProgramBuilder, track: Track) -> Ints:
+def define_reserved_capacity(builder: ProgramBuilder, offers: Offers, accepted: Ints) -> None:
+    """Contract no MW of an asset twice, though the expected day might call its offers in turn.
+
+    Σ share · quantity · accepted ≤ capacity
+    """
+    legs = offers.legs
+    leg = np.flatnonzero(offers.pooled(offers.quantity, legs.capacity) > legs.capacity + WATT)
+    if len(leg):
+        _, first, row = np.unique(offers.lane[leg], return_index=True, return_inverse=True)
+        held = accepted[offers.row[legs.offer[leg]]], offers.by_leg(offers.quantity)[leg]
+        builder.add_rows(legs.capacity[leg[first]] + WATT, (row, *held))
+
+
+def _define_taken(builder: ProgramBuilder, track: Track, cost: float = 0.0) -> Ints:
     """p[t] ≤ quantity[t] · taken,  taken ∈ {0, 1}."""
-    taken = builder.add_variables(np.zeros(1), 0, 1, integer=True)
+    taken = builder.add_variables(np.full(1, cost), 0, 1, integer=True)
     builder.at_most(0, (1, track.p), (-track.offered, taken.repeat(len(track.p))))
     return taken
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, time
+from decimal import Decimal
 from typing import Any, Literal, Required, TypedDict
 
 
@@ -80,6 +81,65 @@ class AssetChange(TypedDict, total=False):
     rated_mva: float | None
 
 
+class BaselineChoice(TypedDict, total=False):
+    """An asset's own baseline rule, for the orders that are given from now on."""
+
+    baseline: Required[
+        BaselineRule
+        | Literal[
+            "mean_of_5",
+            "10_of_10_scalar",
+            "high_4_of_5_additive",
+            "middle_8_of_10",
+            "x_of_y",
+            "rolling",
+            "meter_before",
+            "meter_before_after",
+            "declared",
+            "zero",
+            "max_base_load",
+            "comparable_day",
+            "regression",
+        ]
+        | None
+    ]
+    """Null leaves it to each product."""
+
+
+class BaselineRule(TypedDict, total=False):
+    """How to find what an asset would have done."""
+
+    method: Required[
+        Literal[
+            "x_of_y",
+            "rolling",
+            "meter_before",
+            "meter_before_after",
+            "declared",
+            "zero",
+            "max_base_load",
+            "comparable_day",
+            "regression",
+        ]
+    ]
+    scope: Literal["site", "portfolio"]
+    """Whether a portfolio gets a baseline for each asset, or one for their sum."""
+    look_back_days: int
+    x: int
+    """The days that are averaged, or the peaks. For `rolling` and `regression`, the fewest days."""
+    y: int | None
+    """The latest like days, of which `x_of_y` picks x. Left out, x."""
+    pick: Literal["high", "middle"]
+    adjustment: Literal["additive", "scalar"] | None
+    """For `x_of_y`, from the hours that end at gate closure."""
+    adjustment_cap: float
+    """As a share of the baseline."""
+    window_hours: int
+    """Of the adjustment, and of what `comparable_day` matches before the event."""
+    correction_minutes: int
+    """For `declared`: the time before an event whose error may lower the credited delivery."""
+
+
 class Cancellation(TypedDict, total=False):
     """Why a session is cancelled. Its providers read this."""
 
@@ -91,6 +151,19 @@ class Contingency(TypedDict, total=False):
 
     id: Required[str]
     elements: Required[Sequence[str]]
+
+
+class ContractChange(TypedDict, total=False):
+    """The activation price at which a contract bids."""
+
+    price: Required[float | None]
+    """At most the contracted one, to which null returns."""
+
+
+class DayAheadPrices(TypedDict, total=False):
+    """At which a session's balance responsible parties are compensated."""
+
+    prices: Required[float | Sequence[float]]
 
 
 class Declination(TypedDict, total=False):
@@ -153,6 +226,42 @@ class KeyRotation(TypedDict, total=False):
 
     grace_seconds: int
     """How long the old key still works."""
+
+
+class Locale(TypedDict, total=False):
+    """Where a DSO's or TSO's grid is. Baselines and meter files go by it."""
+
+    timezone: str | None
+    country: str | None
+    """Whose public holidays count: like DE, or with its region DE-BW."""
+
+
+class LongTerm(TypedDict, total=False):
+    """Makes a session an auction for the right to call. Its periods are the daily window."""
+
+    days: Required[int]
+    """How many the contracts cover, from the session's first."""
+    activation_probability: Required[float]
+    over_procurement: float
+    """Each offer counts for its quantity divided by this."""
+    weekdays: Sequence[int]
+    """Which days count, with 1 for Monday."""
+
+
+class MeterSeries(TypedDict, total=False):
+    """Consecutive readings of one meter."""
+
+    asset: str | None
+    """Its id or its metering point. A DSO's temperatures, in `degC`, have none."""
+    start: Required[datetime | str]
+    """Of the first interval."""
+    interval_minutes: Required[int]
+    unit: Required[
+        Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "kvar", "Mvar", "kvarh", "Mvarh", "degC"]
+    ]
+    positive: Literal["injection", "consumption"]
+    values: Required[Sequence[float | None]]
+    """Null is a gap."""
 
 
 class NewAsset(TypedDict, total=False):
@@ -232,10 +341,57 @@ class NewCap(TypedDict, total=False):
     """Its provider reads this."""
 
 
+class NewDispute(TypedDict, total=False):
+    """Why a line is wrong."""
+
+    reason: Required[str]
+
+
 class NewKey(TypedDict, total=False):
     """A key to issue."""
 
     label: str | None
+
+
+class NewMapping(TypedDict, total=False):
+    """A mapping to keep. One with the same name is replaced."""
+
+    decimal: Literal["point", "comma"] | None
+    """The decimal mark. The other one may then group thousands."""
+    date_order: Literal["dmy", "mdy"] | None
+    """Whether 03/04/2027 has the day or the month first."""
+    timezone: str | None
+    """Of times with no offset."""
+    encoding: str | None
+    """Of a file that is not Unicode. Left out, Windows-1252."""
+    sheet: str | None
+    """Of a workbook in which several sheets have the table's columns."""
+    meter_column: str | None
+    """The title of the column of metering points."""
+    date_column: str | None
+    time_column: str | None
+    value_column: str | None
+    offtake_column: str | None
+    injection_column: str | None
+    register_column: str | None
+    """Of the column that says whether a row is offtake or injection."""
+    offtake_word: str | None
+    """What marks offtake in that column."""
+    injection_word: str | None
+    unit: (
+        Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "kvar", "Mvar", "kvarh", "Mvarh", "degC"]
+        | None
+    )
+    stamp: Literal["start", "end"] | None
+    """Which end of its interval a row's time is."""
+    positive: Literal["injection", "consumption"] | None
+    """What a positive value is, where there is only one."""
+    cumulative: bool | None
+    """Whether the values are a register's running totals."""
+    interval_minutes: int | None
+    skip_unknown_meters: bool | None
+    """Pass over metering points that are not among your assets."""
+    name: Required[str]
 
 
 class NewOffer(TypedDict, total=False):
@@ -285,6 +441,8 @@ class NewOffer(TypedDict, total=False):
     price: Required[float | Sequence[float]]
     """Per MWh (Mvarh). A positive price is paid to the provider in either direction."""
     product: Literal["active_power", "reactive_power"]
+    availability_price: float
+    """In a long-term auction: per MW and hour of the whole offer, whether or not it is called."""
     reference: str | None
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: bool
@@ -297,13 +455,30 @@ class NewOffers(TypedDict, total=False):
     offers: Required[Sequence[NewOffer]]
 
 
+class NewOutage(TypedDict, total=False):
+    """A time in which a contract cannot be called. It cannot be taken back."""
+
+    starts: Required[datetime | str]
+    ends: Required[datetime | str]
+    reason: Required[str]
+
+
 class NewParticipant(TypedDict, total=False):
     """An organisation to admit."""
 
+    timezone: str | None
+    country: str | None
+    """Whose public holidays count: like DE, or with its region DE-BW."""
     name: Required[str]
     role: Required[Literal["operator", "dso", "tso", "fsp", "brp"]]
     sandbox: bool
     """Keeps it apart from the real market: it meets only other sandbox participants."""
+
+
+class NewReadings(TypedDict, total=False):
+    """Readings that are stored all together, or not at all."""
+
+    series: Required[Sequence[MeterSeries]]
 
 
 class NewRequest(TypedDict, total=False):
@@ -361,6 +536,7 @@ class NewSession(TypedDict, total=False):
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
     time_limit_seconds: float | None
     """After this long, the search stops and its best result so far is validated."""
+    long_term: LongTerm | None
     grid: SessionGrid | None
     """Left out, the session works on impact factors alone."""
     buyers: Sequence[NewBuyer]
@@ -418,11 +594,50 @@ class NewSubscription(TypedDict, total=False):
                 "session.failed",
                 "session.cancelled",
                 "calendar.failed",
+                "contract.awarded",
+                "contract.outage",
+                "test.ordered",
+                "test.judged",
+                "statement.issued",
+                "statement.final",
+                "dispute.opened",
+                "dispute.resolved",
             ]
         ]
         | None
     )
     """Left out, all."""
+
+
+class NewTest(TypedDict, total=False):
+    """A test activation."""
+
+    starts: Required[datetime | str]
+    ends: Required[datetime | str]
+    direction: Required[Literal["up", "down"]]
+    quantity: Required[float]
+    product: Literal["active_power", "reactive_power"]
+    period_minutes: Literal[1, 5, 15, 30, 60]
+    least_delivery: float
+    """The mean of its periods' delivered shares that passes."""
+    baseline: (
+        BaselineRule
+        | Literal[
+            "mean_of_5",
+            "10_of_10_scalar",
+            "high_4_of_5_additive",
+            "middle_8_of_10",
+            "x_of_y",
+            "rolling",
+            "meter_before",
+            "meter_before_after",
+            "declared",
+            "zero",
+            "max_base_load",
+            "comparable_day",
+            "regression",
+        ]
+    )
 
 
 class NewUser(TypedDict, total=False):
@@ -475,6 +690,7 @@ class OfferChange(TypedDict, total=False):
     direction: Literal["up", "down"] | None
     quantity: float | Sequence[float] | None
     price: float | Sequence[float] | None
+    availability_price: float
 
 
 class Outage(TypedDict, total=False):
@@ -483,6 +699,20 @@ class Outage(TypedDict, total=False):
     element: Required[str]
     periods: Sequence[int] | None
     """The periods it is out for. Left out, the whole session."""
+
+
+class PaymentCurve(TypedDict, total=False):
+    """How the share that was delivered turns into money."""
+
+    kind: Literal["pro_rata", "grace_and_slope", "linear_band", "penalty", "tolerance"]
+    grace: float
+    """For `grace_and_slope` the gap that is paid in full, and for `tolerance` the small gap."""
+    slope: float
+    full_from: float
+    nothing_at: float
+    """The two ends of `linear_band`."""
+    penalty_price: float | None
+    """For `penalty`, per MWh of the gap."""
 
 
 class Pin(TypedDict, total=False):
@@ -534,6 +764,14 @@ class RequestChange(TypedDict, total=False):
     headroom: float | Sequence[float] | None
     subscribed_mw: float | Sequence[float] | None
     penalty_tiers: Sequence[Tier]
+
+
+class Resolution(TypedDict, total=False):
+    """The operator's answer. It replaces any earlier one."""
+
+    answer: Required[str]
+    amount: Decimal | str | None
+    """All that is owed for the line, whatever meter data comes later. Left out, it is rejected."""
 
 
 class Revision(TypedDict, total=False):
@@ -643,6 +881,29 @@ class TemplateTerms(TypedDict, total=False):
     conditions: Sequence[str] | None
     """The fields of an offer that may be used, and `storage`."""
     pricing: Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"] | None
+    baseline: (
+        BaselineRule
+        | Literal[
+            "mean_of_5",
+            "10_of_10_scalar",
+            "high_4_of_5_additive",
+            "middle_8_of_10",
+            "x_of_y",
+            "rolling",
+            "meter_before",
+            "meter_before_after",
+            "declared",
+            "zero",
+            "max_base_load",
+            "comparable_day",
+            "regression",
+        ]
+    )
+    payment_curve: PaymentCurve
+    brp_compensation: bool
+    """Providers pay their BRPs the day-ahead price. The `tolerance` curve always has this."""
+    prequalification: bool
+    """An asset may offer no more than it has passed a test for."""
 
 
 class Tier(TypedDict, total=False):

@@ -109,6 +109,14 @@ class Operations:
         """The operator stops a key from working."""
         return self._connection.one(replies.KeyView, "DELETE", "/keys/{}", key_id)
 
+    def set_locale(
+        self, participant_id: str, **fields: Unpack[inputs.Locale]
+    ) -> replies.ParticipantView:
+        """A DSO, a TSO or the operator gives a grid's time zone and country."""
+        return self._connection.one(
+            replies.ParticipantView, "PUT", "/participants/{}/locale", participant_id, fields=fields
+        )
+
     def create_user(
         self,
         participant_id: str,
@@ -291,6 +299,14 @@ class Operations:
         """The DSO ends a cap."""
         return self._connection.one(
             replies.CapView, "DELETE", "/assets/{}/caps/{}", asset_id, cap_id
+        )
+
+    def set_baseline(
+        self, asset_id: str, **fields: Unpack[inputs.BaselineChoice]
+    ) -> replies.AssetView:
+        """Its DSO chooses how an asset's baseline is found."""
+        return self._connection.one(
+            replies.AssetView, "PUT", "/assets/{}/baseline", asset_id, fields=fields
         )
 
     def create_template(
@@ -1050,6 +1066,301 @@ class Operations:
         return self._connection.one(
             replies.SubscriptionView, "DELETE", "/subscriptions/{}", subscription_id
         )
+
+    def submit_readings(
+        self,
+        *,
+        dry_run: bool = False,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewReadings],
+    ) -> replies.MeterUploadView:
+        """A DSO or a provider gives readings. The DSO's outrank the provider's, and later
+        earlier.
+        """
+        return self._connection.one(
+            replies.MeterUploadView,
+            "POST",
+            "/readings",
+            query={"dry_run": dry_run},
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def upload_readings(
+        self,
+        file: File,
+        *,
+        mapping: str | None = None,
+        asset: str | None = None,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+        meter_column: str | None = None,
+        date_column: str | None = None,
+        time_column: str | None = None,
+        value_column: str | None = None,
+        offtake_column: str | None = None,
+        injection_column: str | None = None,
+        register_column: str | None = None,
+        offtake_word: str | None = None,
+        injection_word: str | None = None,
+        unit: Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "kvar", "Mvar", "kvarh", "Mvarh", "degC"]
+        | None = None,
+        stamp: Literal["start", "end"] | None = None,
+        positive: Literal["injection", "consumption"] | None = None,
+        cumulative: bool | None = None,
+        interval_minutes: int | None = None,
+        skip_unknown_meters: bool | None = None,
+        idempotency_key: str | None = None,
+    ) -> replies.MeterUploadView:
+        """The same from a meter export, read by a saved `mapping` and the options on top of it."""
+        return self._connection.one(
+            replies.MeterUploadView,
+            "POST",
+            "/readings/file",
+            query={
+                "mapping": mapping,
+                "asset": asset,
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+                "meter_column": meter_column,
+                "date_column": date_column,
+                "time_column": time_column,
+                "value_column": value_column,
+                "offtake_column": offtake_column,
+                "injection_column": injection_column,
+                "register_column": register_column,
+                "offtake_word": offtake_word,
+                "injection_word": injection_word,
+                "unit": unit,
+                "stamp": stamp,
+                "positive": positive,
+                "cumulative": cumulative,
+                "interval_minutes": interval_minutes,
+                "skip_unknown_meters": skip_unknown_meters,
+            },
+            creation=idempotency_key or "",
+            file=file,
+        )
+
+    def get_readings(
+        self,
+        asset_id: str,
+        *,
+        starts: datetime | str,
+        ends: datetime | str,
+        period_minutes: int = 15,
+        product: Literal["active_power", "reactive_power"] = "active_power",
+        upload: str | None = None,
+    ) -> replies.ReadingsView:
+        """The readings that count, now or as they stood after an `upload`."""
+        return self._connection.one(
+            replies.ReadingsView,
+            "GET",
+            "/assets/{}/readings",
+            asset_id,
+            query={
+                "starts": starts,
+                "ends": ends,
+                "period_minutes": period_minutes,
+                "product": product,
+                "upload": upload,
+            },
+        )
+
+    def list_reading_versions(self, asset_id: str) -> Iterator[replies.ReadingsVersion]:
+        """Every upload that held readings of an asset."""
+        return self._connection.pages(
+            replies.ReadingsVersion, "GET", "/assets/{}/readings/versions", asset_id
+        )
+
+    def back_test_baselines(
+        self,
+        asset_id: str,
+        *,
+        days: int = 28,
+        from_hour: int = 17,
+        hours: int = 2,
+        gate_minutes: int = 60,
+    ) -> replies.BackTest:
+        """Each baseline method's bias and error on the asset's latest days, and the best of
+        them.
+        """
+        return self._connection.one(
+            replies.BackTest,
+            "GET",
+            "/assets/{}/back-test",
+            asset_id,
+            query={
+                "days": days,
+                "from_hour": from_hour,
+                "hours": hours,
+                "gate_minutes": gate_minutes,
+            },
+        )
+
+    def save_meter_mapping(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewMapping]
+    ) -> replies.MappingView:
+        """Keep how your exports are read."""
+        return self._connection.one(
+            replies.MappingView,
+            "POST",
+            "/meter-mappings",
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_meter_mappings(self) -> Iterator[replies.MappingView]:
+        """Your own."""
+        return self._connection.pages(replies.MappingView, "GET", "/meter-mappings")
+
+    def forget_meter_mapping(self, mapping_id: str) -> replies.MappingView:
+        """Delete one of yours."""
+        return self._connection.one(replies.MappingView, "DELETE", "/meter-mappings/{}", mapping_id)
+
+    def list_statements(self, *, month: str | None = None) -> Iterator[replies.StatementView]:
+        """Your own. The operator sees everyone's."""
+        return self._connection.pages(
+            replies.StatementView, "GET", "/statements", query={"month": month}
+        )
+
+    def get_statement(self, statement_id: str) -> replies.StatementView:
+        """A statement's sums."""
+        return self._connection.one(replies.StatementView, "GET", "/statements/{}", statement_id)
+
+    def list_lines(self, statement_id: str) -> Iterator[replies.LineView]:
+        """One for each order and day, and for each contract."""
+        return self._connection.pages(replies.LineView, "GET", "/statements/{}/lines", statement_id)
+
+    def download_statement(
+        self, statement_id: str, *, format: Literal["csv", "xlsx"] = "csv"
+    ) -> bytes:
+        """A statement's lines as a file."""
+        return self._connection.download(
+            "GET", "/statements/{}/table", statement_id, query={"format": format}
+        )
+
+    def get_line(self, line_id: str) -> replies.LineDetails:
+        """A line, with all that it takes to redo its sum."""
+        return self._connection.one(replies.LineDetails, "GET", "/lines/{}", line_id)
+
+    def dispute_line(
+        self,
+        line_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewDispute],
+    ) -> replies.DisputeView:
+        """Its provider objects to a line."""
+        return self._connection.one(
+            replies.DisputeView,
+            "POST",
+            "/lines/{}/disputes",
+            line_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_disputes(
+        self, *, state: Literal["open", "upheld", "rejected"] | None = None, line: str | None = None
+    ) -> Iterator[replies.DisputeView]:
+        """Those of your lines."""
+        return self._connection.pages(
+            replies.DisputeView, "GET", "/disputes", query={"state": state, "line": line}
+        )
+
+    def resolve_dispute(
+        self, dispute_id: str, **fields: Unpack[inputs.Resolution]
+    ) -> replies.DisputeView:
+        """The operator upholds a dispute with an amount, or rejects it."""
+        return self._connection.one(
+            replies.DisputeView, "PUT", "/disputes/{}/resolution", dispute_id, fields=fields
+        )
+
+    def set_day_ahead_prices(
+        self, session_id: str, **fields: Unpack[inputs.DayAheadPrices]
+    ) -> replies.DayAheadPrices:
+        """Its host gives the prices at which balance responsible parties are compensated."""
+        return self._connection.one(
+            replies.DayAheadPrices,
+            "PUT",
+            "/sessions/{}/day-ahead-prices",
+            session_id,
+            fields=fields,
+        )
+
+    def list_contracts(self, *, session: str | None = None) -> Iterator[replies.ContractView]:
+        """Those that you hold, or have bought."""
+        return self._connection.pages(
+            replies.ContractView, "GET", "/contracts", query={"session": session}
+        )
+
+    def get_contract(self, contract_id: str) -> replies.ContractView:
+        """A contract with its outages."""
+        return self._connection.one(replies.ContractView, "GET", "/contracts/{}", contract_id)
+
+    def amend_contract(
+        self,
+        contract_id: str,
+        *,
+        version: int | None = None,
+        **fields: Unpack[inputs.ContractChange],
+    ) -> replies.ContractView:
+        """Its holder lowers the activation price, in every session whose gate has not closed."""
+        return self._connection.one(
+            replies.ContractView,
+            "PATCH",
+            "/contracts/{}",
+            contract_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def declare_outage(
+        self,
+        contract_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewOutage],
+    ) -> replies.ContractView:
+        """Its holder says when it cannot be called. Those periods are not paid."""
+        return self._connection.one(
+            replies.ContractView,
+            "POST",
+            "/contracts/{}/outages",
+            contract_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def order_test(
+        self, asset_id: str, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewTest]
+    ) -> replies.TestView:
+        """Its DSO sets a test activation, which is judged once the meter data is in."""
+        return self._connection.one(
+            replies.TestView,
+            "POST",
+            "/assets/{}/tests",
+            asset_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_tests(self, asset_id: str) -> Iterator[replies.TestView]:
+        """An asset's test activations."""
+        return self._connection.pages(replies.TestView, "GET", "/assets/{}/tests", asset_id)
+
+    def get_delivery_record(self, asset_id: str) -> replies.DeliveryRecord:
+        """How well an asset has delivered."""
+        return self._connection.one(replies.DeliveryRecord, "GET", "/assets/{}/record", asset_id)
 
     def list_pools(self, *, session: str | None = None) -> Iterator[replies.PoolView]:
         """Leftovers that are safe for the grid: those forwarded to a TSO, or by a DSO."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from datetime import datetime, time
+from datetime import date, datetime, time
+from decimal import Decimal
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -109,6 +110,8 @@ class AssetView(Reply):
     rated_mva: float | None
     status: str
     reason: str | None
+    baseline: BaselineRule | None
+    """Null where each product's rule holds."""
     placement: Placement | None
     """For the DSO and the operator."""
     version: int
@@ -133,6 +136,53 @@ class AwardView(Reply):
     """Per MWh, by the session's pricing rule."""
     make_whole: float
     start_up: float
+
+
+class BackTest(Reply):
+    """Every method on an asset's own history."""
+
+    days: int
+    """That were idle and metered in the hours that were tried."""
+    scores: list[Score]
+    recommended: str | None
+    """The least error plus bias, since a bias is paid for every time."""
+
+
+class BaselineRule(Reply):
+    """How to find what an asset would have done."""
+
+    method: str
+    scope: str
+    """Whether a portfolio gets a baseline for each asset, or one for their sum."""
+    look_back_days: int
+    x: int
+    """The days that are averaged, or the peaks. For `rolling` and `regression`, the fewest days."""
+    y: int | None
+    """The latest like days, of which `x_of_y` picks x. Left out, x."""
+    pick: str
+    adjustment: str | None
+    """For `x_of_y`, from the hours that end at gate closure."""
+    adjustment_cap: float
+    """As a share of the baseline."""
+    window_hours: int
+    """Of the adjustment, and of what `comparable_day` matches before the event."""
+    correction_minutes: int
+    """For `declared`: the time before an event whose error may lower the credited delivery."""
+
+
+class BaselineWorkings(Reply):
+    """How the baseline of one asset, or of a whole portfolio, was found."""
+
+    asset: str | None
+    rule: BaselineRule
+    days: list[date]
+    adjustment: float | None
+    """A factor if it is scalar, MW per degree for a regression, and else MW."""
+    note: str | None
+    flagged: bool
+    """A declared plan was too far from the meter while the asset was idle."""
+    power: list[float]
+    """In each of the line's periods."""
 
 
 class BindingLimit(Reply):
@@ -271,6 +321,38 @@ class ContingencyReport(Reply):
     cut_off_buses: int
 
 
+class Contract(Reply):
+    """An offer that has won a long-term auction, and its cost over all of the days."""
+
+    offer: str
+    availability_cost: float
+    expected_activation_cost: float
+
+
+class ContractView(Reply):
+    """A right to call. Its series have a number for each period of its auction's daily window."""
+
+    id: str
+    session: str
+    """The auction."""
+    buyer: str
+    provider: str
+    reference: str | None
+    asset: str | None
+    portfolio: dict[str, float] | None
+    product: str
+    direction: str
+    quantity: float | list[float]
+    availability_price: float
+    contracted_price: float | list[float]
+    price: float | None
+    """To which its holder has lowered that. Only the holder sees this."""
+    starts: datetime
+    ends: datetime
+    outages: list[OutageView]
+    version: int
+
+
 class CounterTrade(Reply):
     """What is traded outside the grid to keep a period energy-neutral."""
 
@@ -278,6 +360,25 @@ class CounterTrade(Reply):
     direction: str
     quantity: float
     cost: float
+
+
+class DayAheadPrices(Reply):
+    """At which a session's balance responsible parties are compensated."""
+
+    prices: float | list[float]
+
+
+class DeliveryRecord(Reply):
+    """How an asset has delivered in real sessions. In a portfolio it has the portfolio's share."""
+
+    orders: int
+    declined: int
+    pending: int
+    """Of the orders, those that await meter data."""
+    awarded_mwh: float
+    """Of what has been measured."""
+    mean_delivery: float | None
+    """Over the measured periods, each counted from 0 to 1."""
 
 
 class DeliveryView(Reply):
@@ -310,6 +411,19 @@ class Diagnostics(Reply):
     binding_limits: list[BindingLimit]
 
 
+class DisputeView(Reply):
+    """An objection to a line."""
+
+    id: str
+    line: str
+    reason: str
+    state: str
+    answer: str | None
+    amount: Decimal | None
+    created_at: datetime
+    resolved_at: datetime | None
+
+
 class ElementState(Reply):
     """One element's loading or voltage in each period, in the intact grid."""
 
@@ -337,6 +451,10 @@ class EventData(Reply):
 
     session: str | None
     calendar: str | None
+    contract: str | None
+    asset: str | None
+    statement: str | None
+    line: str | None
     orders: list[str]
 
 
@@ -474,7 +592,7 @@ class Indicators(Reply):
     secure: bool | None
     """None without a grid, like the figures on violations."""
     activation_cost: float
-    """What the providers are paid."""
+    """What the providers are paid, or from a long-term auction can expect."""
     total_cost: float
     """The activation cost, any counter-trades, and the shortfalls at their prices."""
     requested_mwh: float
@@ -563,6 +681,118 @@ class KeyView(Reply):
     """When it stopped working, or will."""
 
 
+class LineDetails(Reply):
+    """A line with its sum."""
+
+    id: str
+    kind: str
+    payer: str
+    payee: str
+    session: str | None
+    source: str | None
+    """The order or the contract."""
+    subject: str | None
+    """The asset, for those who see it."""
+    day: date
+    """For availability, the first of its days in the month."""
+    energy: float
+    """MWh or Mvarh that were awarded, or that stood by."""
+    delivery: float | None
+    """The mean of the credited shares."""
+    state: str
+    missing: str | None
+    ruling: str | None
+    """The operator's answer, where a dispute has set the amount."""
+    currency: str
+    amount: Decimal
+    corrects: str | None
+    """The line of a final statement, from which this one is the difference."""
+    statement: str | None
+    """Yours that holds it."""
+    disputable_until: datetime
+    workings: Workings | None
+    """For those who see the asset, and for a BRP its own."""
+
+
+class LineView(Reply):
+    """What the payer owes the payee. A negative amount goes the other way."""
+
+    id: str
+    kind: str
+    payer: str
+    payee: str
+    session: str | None
+    source: str | None
+    """The order or the contract."""
+    subject: str | None
+    """The asset, for those who see it."""
+    day: date
+    """For availability, the first of its days in the month."""
+    energy: float
+    """MWh or Mvarh that were awarded, or that stood by."""
+    delivery: float | None
+    """The mean of the credited shares."""
+    state: str
+    missing: str | None
+    ruling: str | None
+    """The operator's answer, where a dispute has set the amount."""
+    currency: str
+    amount: Decimal
+    corrects: str | None
+    """The line of a final statement, from which this one is the difference."""
+
+
+class LongTerm(Reply):
+    """Makes a session an auction for the right to call. Its periods are the daily window."""
+
+    days: int
+    """How many the contracts cover, from the session's first."""
+    activation_probability: float
+    over_procurement: float
+    """Each offer counts for its quantity divided by this."""
+    weekdays: list[int]
+    """Which days count, with 1 for Monday."""
+
+
+class MappingView(Reply):
+    """A saved mapping."""
+
+    decimal: str | None
+    """The decimal mark. The other one may then group thousands."""
+    date_order: str | None
+    """Whether 03/04/2027 has the day or the month first."""
+    timezone: str | None
+    """Of times with no offset."""
+    encoding: str | None
+    """Of a file that is not Unicode. Left out, Windows-1252."""
+    sheet: str | None
+    """Of a workbook in which several sheets have the table's columns."""
+    meter_column: str | None
+    """The title of the column of metering points."""
+    date_column: str | None
+    time_column: str | None
+    value_column: str | None
+    offtake_column: str | None
+    injection_column: str | None
+    register_column: str | None
+    """Of the column that says whether a row is offtake or injection."""
+    offtake_word: str | None
+    """What marks offtake in that column."""
+    injection_word: str | None
+    unit: str | None
+    stamp: str | None
+    """Which end of its interval a row's time is."""
+    positive: str | None
+    """What a positive value is, where there is only one."""
+    cumulative: bool | None
+    """Whether the values are a register's running totals."""
+    interval_minutes: int | None
+    skip_unknown_meters: bool | None
+    """Pass over metering points that are not among your assets."""
+    name: str
+    id: str
+
+
 class MeritOrder(Reply):
     """The offers that would relieve one need in one period, cheapest relief first."""
 
@@ -584,6 +814,29 @@ class MeritStep(Reply):
     """The price divided by the effect."""
     offered_relief: float
     bought_relief: float
+
+
+class MeterSummary(Reply):
+    """What an upload held of one meter."""
+
+    asset: str | None
+    starts: datetime
+    ends: datetime
+    readings: int
+    gaps: int
+    """Between its first reading and its last."""
+    mean: float
+    """In MW or Mvar with injection positive, or in °C. Check its sign and size."""
+
+
+class MeterUploadView(Reply):
+    """What was read."""
+
+    id: str | None
+    """It names this version. Null after a dry run."""
+    source: str
+    meters: list[MeterSummary]
+    notes: list[str]
 
 
 class Need(Reply):
@@ -700,6 +953,9 @@ class OfferView(Reply):
     direction: str
     quantity: float | list[float]
     price: float | list[float]
+    availability_price: float
+    contract: str | None
+    """The contract that it bids for. Then only its price can change, and only downwards."""
     version: int
     created_at: datetime
     updated_at: datetime
@@ -730,6 +986,14 @@ class Outage(Reply):
     """The periods it is out for. Left out, the whole session."""
 
 
+class OutageView(Reply):
+    """A time in which a contract neither bids nor is paid."""
+
+    starts: datetime
+    ends: datetime
+    reason: str
+
+
 class ParticipantView(Reply):
     """An organisation in one role."""
 
@@ -738,7 +1002,41 @@ class ParticipantView(Reply):
     role: str
     sandbox: bool
     tso: str | None
+    timezone: str | None
+    country: str | None
     created_at: datetime
+
+
+class PaymentCurve(Reply):
+    """How the share that was delivered turns into money."""
+
+    kind: str
+    grace: float
+    """For `grace_and_slope` the gap that is paid in full, and for `tolerance` the small gap."""
+    slope: float
+    full_from: float
+    nothing_at: float
+    """The two ends of `linear_band`."""
+    penalty_price: float | None
+    """For `penalty`, per MWh of the gap."""
+
+
+class PeriodWorkings(Reply):
+    """One period of a line. Power is in MW or Mvar, with injection positive."""
+
+    starts: datetime
+    awarded: float
+    baseline: float | None
+    metered: float | None
+    delivery: float | None
+    """The delivered share, after any that belongs to other orders on the same assets."""
+    award: Decimal | None
+    """The payment for full delivery."""
+    paid_share: float | None
+    price: float | None
+    """Per MWh: what the gap is charged, or for a BRP the day-ahead price."""
+    amount: Decimal | None
+    """For all of its buyers together."""
 
 
 class Pin(Reply):
@@ -812,6 +1110,8 @@ class ProviderResult(Reply):
 
     currency: str
     activations: list[AwardView]
+    contracts: list[Contract]
+    """What it has won in a long-term auction."""
     rejections: list[Rejection]
     reasons: list[Reason]
     """Why each offer won or lost, in each period in which it was on offer."""
@@ -885,6 +1185,28 @@ class PublicTrade(Reply):
     """Null if fewer than three providers sold, since one could then work out another's bid."""
 
 
+class ReadingsVersion(Reply):
+    """An upload that held readings of an asset."""
+
+    id: str
+    source: str
+    starts: datetime
+    ends: datetime
+    readings: int
+    created_at: datetime
+
+
+class ReadingsView(Reply):
+    """What counts for an asset, by period."""
+
+    start: datetime
+    period_minutes: int
+    values: list[float | None]
+    """MW or Mvar, with injection positive. Null is a gap."""
+    sources: list[str | None]
+    """`dso` where its readings cover the whole period."""
+
+
 class Reason(Reply):
     """Why an offer won or lost in some of the periods in which it was on offer."""
 
@@ -945,6 +1267,8 @@ class Result(Reply):
     """`complete` when every request is met and every power flow converged."""
     activations: list[Activation]
     shortfalls: list[Shortfall]
+    contracts: list[Contract]
+    """Of a long-term auction. Its activations are then a day's proof, and no one's orders."""
     rejections: list[Rejection]
     rebounds: list[ScheduledRebound]
     prices: list[ClearingPrice]
@@ -988,6 +1312,18 @@ class ScheduledRebound(Reply):
     offer: str
     period: int
     quantity: float
+
+
+class Score(Reply):
+    """How one method did."""
+
+    baseline: str
+    days: int
+    """On which it had a baseline."""
+    bias: float | None
+    """Baseline less meter, as a share of the metered energy. Below 0 it overpays `up`."""
+    error: float | None
+    """The absolute differences, as a share of the same."""
 
 
 class SessionGrid(Reply):
@@ -1070,6 +1406,7 @@ class SessionView(Reply):
     shortfall_sets_price: bool
     scheme: str
     count_earlier_purchases: bool
+    long_term: LongTerm | None
     template: TemplateView | None
     forwarding: Forwarding | None
     forward_to: str | None
@@ -1138,6 +1475,8 @@ class StandingOfferView(Reply):
     price: float | list[float]
     """Per MWh (Mvarh). A positive price is paid to the provider in either direction."""
     product: str
+    availability_price: float
+    """In a long-term auction: per MW and hour of the whole offer, whether or not it is called."""
     reference: str | None
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: bool
@@ -1145,6 +1484,29 @@ class StandingOfferView(Reply):
     id: str
     calendar: str
     ended_at: datetime | None
+
+
+class StatementView(Reply):
+    """One party's month, or a correction to it. Positive amounts are owed to that party."""
+
+    id: str
+    party: str
+    party_name: str
+    month: str
+    number: int
+    """1 is the month's own statement, and each later one a correction."""
+    sandbox: bool
+    """If so, no one owes any of it."""
+    state: str
+    final_at: datetime
+    currency: str
+    delivery: Decimal
+    availability: Decimal
+    brp_compensation: Decimal
+    total: Decimal
+    lines: int
+    pending: int
+    """How many of its lines await data, and count as nothing meanwhile."""
 
 
 class Storage(Reply):
@@ -1222,10 +1584,33 @@ class TemplateView(Reply):
     conditions: list[str] | None
     """The fields of an offer that may be used, and `storage`."""
     pricing: str | None
+    baseline: BaselineRule | str
+    payment_curve: PaymentCurve
+    brp_compensation: bool
+    """Providers pay their BRPs the day-ahead price. The `tolerance` curve always has this."""
+    prequalification: bool
+    """An asset may offer no more than it has passed a test for."""
     id: str
     retired: bool
     """No new session can use it."""
     version: int
+
+
+class TestView(Reply):
+    """A test activation. It is `pending` while meter data is missing."""
+
+    id: str
+    asset: str
+    starts: datetime
+    ends: datetime
+    product: str
+    direction: str
+    quantity: float
+    least_delivery: float
+    baseline: BaselineRule
+    state: str
+    delivery: float | None
+    missing: str | None
 
 
 class Tier(Reply):
@@ -1250,6 +1635,8 @@ class Totals(Reply):
     start_up_cost: float
     """Like `make_whole`, it is part of `payments` and not of `bid_cost`."""
     counter_trade_cost: float
+    contract_cost: float
+    """What a long-term auction's contracts are expected to cost, over all of their days."""
 
 
 class Upload(Reply):
@@ -1313,3 +1700,16 @@ class Violation(Reply):
     """Loading in percent, or voltage in per unit."""
     limit: float
     contingency: str | None
+
+
+class Workings(Reply):
+    """The sum behind a line."""
+
+    period_minutes: int
+    product: str
+    direction: str
+    curve: PaymentCurve | None
+    periods: list[PeriodWorkings]
+    baselines: list[BaselineWorkings]
+    availability_price: float | None
+    note: str | None

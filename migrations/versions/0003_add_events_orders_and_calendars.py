@@ -1,11 +1,9 @@
 """Add events and subscriptions, activation orders, calendars, and balance responsible parties."""
 
-from typing import Any
-
 import sqlalchemy as sa
 from alembic import op
 
-from migrations.columns import JSON, TIME, add_key, key, own_id, required
+from migrations.columns import JSON, TIME, add_key, key, optional, own_id, required
 
 revision = "0003"
 down_revision = "0002"
@@ -24,10 +22,6 @@ def upgrade() -> None:
         jobs.alter_column("clearing_id", nullable=True)
 
 
-def _optional(kind: sa.types.TypeEngine[Any], *names: str) -> list[sa.Column[Any]]:
-    return [sa.Column(name, kind) for name in names]
-
-
 def _add_events() -> None:
     op.create_table(
         "events",
@@ -43,19 +37,19 @@ def _add_events() -> None:
         "subscriptions",
         own_id(),
         key("participant_id", "participants", index=True),
-        *_optional(sa.Text(), "url", "email", "secret"),
-        *_optional(JSON, "types"),
+        *optional(sa.Text(), "url", "email", "secret"),
+        *optional(JSON, "types"),
         *required(sa.BigInteger(), "position"),
         *required(sa.Integer(), "failures"),
         *required(TIME, "due_at", "created_at"),
-        *_optional(TIME, "ended_at"),
+        *optional(TIME, "ended_at"),
     )
     op.create_table(
         "deliveries",
         own_id(),
         key("subscription_id", "subscriptions", index=True),
         key("event_id", "events"),
-        *_optional(sa.Text(), "error"),
+        *optional(sa.Text(), "error"),
         sa.Column("attempted_at", TIME, nullable=False, index=True),
     )
 
@@ -69,8 +63,8 @@ def _add_orders() -> None:
         key("provider_id", "participants", index=True),
         *required(TIME, "starts", "ends"),
         *required(sa.Text(), "state"),
-        *_optional(sa.Text(), "reason"),
-        *_optional(TIME, "answered_at", "reminded_at"),
+        *optional(sa.Text(), "reason"),
+        *optional(TIME, "answered_at", "reminded_at"),
         sa.Index("ix_orders_reminded_at_starts", "reminded_at", "starts"),
     )
     op.create_table(
@@ -121,7 +115,7 @@ def _add_calendars() -> None:
         key("provider_id", "participants"),
         *required(JSON, "terms_json"),
         *required(TIME, "created_at"),
-        *_optional(TIME, "ended_at"),
+        *optional(TIME, "ended_at"),
     )
     add_key("sessions", "calendar_id", "calendars")
     once = ["calendar_id", "delivery_starts"]

@@ -10,6 +10,7 @@ from app.main import create_app
 from app.participants import keys, service
 from app.participants.schemas import NewParticipant
 from app.settings import Settings
+from app.settlement.run import settle_due
 from tests.support.market import Market
 
 
@@ -39,6 +40,9 @@ class InProcessMarket(Market):
         """Tick and run jobs until nothing is left to do."""
         while tick(self.platform) or (jobs := queued_jobs(self.platform)):
             run_job(self.platform, jobs[0])
+
+    def settle(self):
+        settle_due(self.platform)
 
     def study(self):
         for job in queued_jobs(self.platform, of_studies=True):

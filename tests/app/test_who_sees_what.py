@@ -12,6 +12,7 @@ BUYERS = {OPERATOR, DSO}
 EVERYONE = {*BUYERS, FSP, RIVAL, "other dso", "other fsp", "tso", "brp"}
 DSOS, FSPS = {DSO, "other dso"}, {FSP, RIVAL, "other fsp"}
 IN_MARKET = {*BUYERS, FSP, RIVAL}
+METERING = {*DSOS, *FSPS, "tso"}
 
 # Who gets past the access checks when the ids are those of `dso` and `fsp`. `rival` bids in the
 # same sessions. A route that is missing here fails the test.
@@ -52,6 +53,14 @@ ADMITTED = {
     "upload_requests upload_impact_factors": {DSO},
     "keep_standing_offer list_standing_offers": {FSP, RIVAL},
     "upload_assets": FSPS,
+    "list_statements list_disputes list_contracts": EVERYONE,
+    "submit_readings upload_readings save_meter_mapping list_meter_mappings": METERING,
+    "get_readings list_reading_versions back_test_baselines": {*BUYERS, FSP},
+    "list_tests get_delivery_record get_line get_contract": {*BUYERS, FSP},
+    "get_statement list_lines download_statement": {OPERATOR, FSP},
+    "dispute_line amend_contract declare_outage forget_meter_mapping": {FSP},
+    "order_test set_baseline set_day_ahead_prices": {DSO},
+    "resolve_dispute set_locale": {OPERATOR},
 }
 SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}
 UNSEALED = {"list_offers": IN_MARKET, "get_offer": {*BUYERS, FSP}}
@@ -75,6 +84,26 @@ def earlier_session(market, tso):
     study = market.dso.post(f"{session}/studies")["id"]
     firsts = {"pool_id": tso.items("/pools"), "order_id": market.fsp.items("/orders")}
     return {"study_id": study} | {name: items[0]["id"] for name, items in firsts.items()}
+
+
+def settled(market):
+    """Return the ids of a contract, and of a line of the past with its statement and dispute."""
+    asset, past = market.asset(), {"sandbox": True, "gate_closes": None}
+    term = {"days": 1, "activation_probability": 1}
+    auction = market.session(need=1, start="2031-01-05T18:00+01:00", long_term=term, **past)
+    market.bid(auction, asset, availability_price=321.09)
+    market.clear(auction)
+    market.settle()
+    statement = market.fsp.items("/statements")[0]["id"]
+    line = market.fsp.items(f"/statements/{statement}/lines")[0]["id"]
+    dispute = market.fsp.post(f"/lines/{line}/disputes", {"reason": "dispute-secret"})
+    return {
+        "contract_id": market.fsp.items("/contracts")[0]["id"],
+        "statement_id": statement,
+        "line_id": line,
+        "dispute_id": dispute["id"],
+        "mapping_id": market.fsp.post("/meter-mappings", {"name": "mapping-secret"})["id"],
+    }
 
 
 def recurring(market, asset):
@@ -107,6 +136,7 @@ def arrange(market, rival, tso=None):
     return {
         **earlier_session(market, tso or market.admit("tso")),
         **recurring(market, asset),
+        **settled(market),
         "cap_id": market.dso.post(f"/assets/{asset}/caps", cap)["id"],
         "template_id": market.operator.post("/templates", {"name": "Any"})["id"],
         "participant_id": market.fsp.id,
@@ -149,8 +179,8 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
         (ids["offer_id"], "76.5432", "offer-secret"): admitted["get_offer"],
         (ids["session_id"], ids["request_id"]): IN_MARKET,
         (ids["key_id"], "user-secret"): {OPERATOR, FSP},
-        (ids["order_id"],): {*BUYERS, FSP},
-        ("standing-secret", "hook-secret"): {FSP},
+        (ids["order_id"], ids["line_id"], "dispute-secret", "321.09"): {*BUYERS, FSP},
+        ("standing-secret", "hook-secret", "mapping-secret"): {FSP},
     }
     calls = list(operations(app, ids))
     assert {name for name, *_ in calls} == admitted.keys()

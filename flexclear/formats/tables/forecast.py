@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -133,7 +132,7 @@ def _values(table: Table, rows: list[int], columns: _Columns) -> Floats:
     scales = np.array(
         [table.scale(n, "voltage" if kinds[n] == "vm_pu" else "power") for n in wanted]
     )
-    values = _numbers(table, rows, wanted)
+    values = table.numbers(rows, wanted)
     # Rounding makes 1234.5 kW the very same number as 1.2345 MW.
     values = np.where(scales == 1, values, (values.clip(-1e15, 1e15) * scales).round(12))
     wrong = np.where(is_voltage, np.abs(values - 1) > 0.5, np.abs(values) > MAX_MW)
@@ -146,18 +145,3 @@ def _values(table: Table, rows: list[int], columns: _Columns) -> Floats:
         )
     refuse(table.faults)
     return values
-
-
-def _numbers(table: Table, rows: list[int], columns: list[int]) -> Floats:
-    """Return a block of cells as numbers, with NaN for each that is none."""
-    shape = len(rows), len(columns)
-    cells = [[line[column] for column in columns] for line in (table.rows[row] for row in rows)]
-    with suppress(ValueError):
-        values = np.array(cells, dtype=float).reshape(shape)
-        # Python's float also takes "nan" and "1_0", which no table means as a number.
-        is_plain = np.isfinite(values).all() and not any("_" in "".join(line) for line in cells)
-        if is_plain and not table.may_have_commas:
-            return values
-    notation = table.notation(columns)
-    read = [table.number(row, column, notation) for row in rows for column in columns]
-    return np.array(read, dtype=float).reshape(shape)

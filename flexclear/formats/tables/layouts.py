@@ -63,6 +63,7 @@ OFFERS = Layout(
         **dict.fromkeys(("indivisible", "block", "flat", "forward", "carry"), FLAG),
         **dict.fromkeys(("step", "ramp", "rebound.max_quantity"), _POWER),
         "energy_cap": _ENERGY,
+        "availability_price": _PRICE,
         **dict.fromkeys(
             ("shortest_run", "longest_run", "rest", "max_runs", "start_up_price"), NUMBER
         ),

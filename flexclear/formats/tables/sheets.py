@@ -80,7 +80,7 @@ def _read_csv(lines: list[str], is_header: IsHeader) -> Sheet | None:
                 below = lines[number + 1 :]
                 reader = csv.reader(below, delimiter=delimiter, skipinitialspace=True, strict=True)
                 numbered = ((number + 1 + reader.line_num, row) for row in reader)
-                rows = {at: row for at, row in numbered if any(map(str.strip, row))}
+                rows = {at: row for at, row in numbered if "".join(row).strip()}
                 return Sheet(header, rows, delimiter)
     return None
 

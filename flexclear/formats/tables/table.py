@@ -3,7 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
+from operator import itemgetter
+from typing import TYPE_CHECKING, cast
 from zoneinfo import ZoneInfo
 
 from flexclear.errors import Fault, InputError
@@ -13,6 +16,9 @@ from flexclear.formats.tables.times import Clock
 from flexclear.formats.tables.titles import Dimension, Title
 from flexclear.table_options import TableOptions
 from flexclear.terms import Timeline
+
+if TYPE_CHECKING:
+    from flexclear.arrays import Floats
 
 MOST_FAULTS = 200
 _ALIASES = dict.fromkeys(("timestamp", "datetime", "date_time", "start", "starts", "from"), "time")
@@ -68,11 +74,6 @@ class Table:
                 self.fault(None, n, "occurs twice; keep one")
         self._join_date_and_time()
 
-    @property
-    def may_have_commas(self) -> bool:
-        """Whether 1.234 could be anything else than what Python takes it for."""
-        return self._sheet.delimiter == ";" or self._options.decimal == "comma"
-
     def locate(self, row: int | None, column: int | None = None) -> str:
         """Name a row, a column or a cell as its author would find it."""
         parts = [] if row is None else [f"row {self._lines[row]}"]
@@ -114,7 +115,8 @@ class Table:
     def notation(self, columns: Iterable[int]) -> Notation:
         """Return how these columns write their numbers."""
         cells = (row[column] for column in columns for row in self.rows)
-        return Notation.of(cells, self._options.decimal, self._sheet.delimiter)
+        cells = (cell for cell in cells if not isinstance(cell, Exact))
+        return Notation.of(set(cells), self._options.decimal, self._sheet.delimiter)
 
     def number(self, row: int, column: int, notation: Notation) -> float | None:
         """Return a cell as a number, or None if it is none."""
@@ -124,12 +126,37 @@ class Table:
             self.fault(row, column, str(error))
             return None
 
+    def numbers(
+        self, rows: Sequence[int], columns: list[int], *, may_be_blank: bool = False
+    ) -> "Floats":
+        """Return a block of cells as numbers, with NaN for each that is none."""
+        import numpy as np  # Reading a case does without it.
+
+        shape = len(rows), len(columns)
+        cells = [line[column] for line in map(self.rows.__getitem__, rows) for column in columns]
+        # With semicolons, 1.234 could be something else than what Python takes it for.
+        if self._sheet.delimiter != ";" and self._options.decimal != "comma":
+            with suppress(ValueError):
+                values, text = np.array(cells, dtype=float), "".join(cells)
+                # Python also takes "nan", "1_0" and other scripts' digits, which no table means so.
+                if np.isfinite(values).all() and "_" not in text and text.isascii():
+                    return values.reshape(shape)
+        notation, read = self.notation(columns), dict[str, float]()
+        for position, cell in enumerate(cells):
+            if (cell not in read or isinstance(cell, Exact)) and (cell.strip() or not may_be_blank):
+                row, column = divmod(position, len(columns))
+                if (value := self.number(rows[row], columns[column], notation)) is not None:
+                    read[cell] = value
+        return np.array([read.get(cell, np.nan) for cell in cells], dtype=float).reshape(shape)
+
     def times(
         self,
         column: int,
         timeline: Timeline | None,
         rows: Sequence[int] | None = None,
         series: Sequence[Hashable] | None = None,
+        *,
+        may_end: bool = False,
     ) -> dict[int, datetime]:
         """Return the times of a column in UTC, by row. Those that cannot be read are left out."""
         rows = range(len(self.rows)) if rows is None else rows
@@ -139,18 +166,21 @@ class Table:
             zone = UTC
         elif self._options.timezone:
             zone = ZoneInfo(self._options.timezone)
-        clock = Clock(zone, self._options.date_order, timeline.includes if timeline else None)
-        readings = clock.read([self.rows[row][column] for row in rows], series)
-        for row, reading in zip(rows, readings, strict=True):
-            if isinstance(reading, str):
-                self.fault(row, column, reading)
-        return {row: at for row, at in zip(rows, readings, strict=True) if isinstance(at, datetime)}
+        fits = timeline.includes if timeline else None
+        clock = Clock(zone, self._options.date_order, fits, may_end)
+        cells = list(map(itemgetter(column), map(self.rows.__getitem__, rows)))
+        found = dict(zip(rows, clock.read(cells, series), strict=True))
+        for row in [row for row, reading in found.items() if isinstance(reading, str)]:
+            self.fault(row, column, str(found.pop(row)))
+        return cast(dict[int, datetime], found)
 
     def _square(self) -> None:
         width, delimiter = len(self._sheet.header), self._sheet.delimiter
         untitled = [column for column in range(width) if column not in self.titles]
         advice = f"check for a stray {delimiter!r}" if delimiter else "give its column one"
         for number, row in enumerate(self.rows):
+            if len(row) == width and not untitled:
+                continue
             row += [""] * (width - len(row))
             if any(cell.strip() for cell in (*(row[column] for column in untitled), *row[width:])):
                 self.fault(number, None, f"has a value under no title; {advice}")

@@ -1,8 +1,8 @@
 """Dates and times in their usual spellings."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
@@ -26,6 +26,7 @@ _STAMP = re.compile(
 )
 _SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?")
 _SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
+_SECOND = timedelta(seconds=1)
 _HINT = "write it like 2027-01-12T18:00:00+01:00"
 
 Reading = datetime | str
@@ -41,51 +42,68 @@ class Clock:
     date_order: str | None
     fits: Callable[[datetime], bool] | None = None
     """Tells the times that the table is meant for, which may settle the order of day and month."""
+    may_end: bool = False
+    """Whether a time may be the end of an interval, and so the start of a skipped hour."""
 
     def read(self, cells: Sequence[str], series: Sequence[Hashable] | None = None) -> list[Reading]:
         """Read a column. Within one of the `series`, a repeated local time is the later hour."""
-        keys = series or [None] * len(cells)
-        if self.date_order:
-            return self._placed([_parse(cell, self.date_order) for cell in cells], keys)
-        day_first, month_first = (
-            [_parse(cell, order) for cell in cells] for order in ("dmy", "mdy")
-        )
-        if day_first == month_first:
-            return self._placed(day_first, keys)
-        readings = [self._placed(each, keys) for each in (day_first, month_first)]
-        merits = [self._merit(each) for each in readings]
-        if merits[0] != merits[1]:
-            return readings[merits[1] > merits[0]]
-        doubt = "may have the day or the month first; set `date_order` to dmy or mdy"
-        return [
-            one if one == other else f"{cell.strip()} {doubt}"
-            for cell, one, other in zip(cells, *readings, strict=True)
-        ]
+        parsed = self._in_order(list(dict.fromkeys(cells)))
+        choices = {cell: self._instants(each) for cell, each in parsed.items()}
+        first = {cell: own[0] for cell, own in choices.items()}
+        placed = list(map(first.__getitem__, cells))
+        if not (twice := {cell for cell, own in choices.items() if len(own) > 1}):
+            return placed
+        times = [each for each in first.values() if isinstance(each, datetime)]
+        newest_first = 2 * sum(b < a for a, b in pairwise(times)) > len(times)
+        groups = defaultdict(list)
+        for row in (row for row, cell in enumerate(cells) if cell in twice):
+            groups[series[row] if series else None, parsed[cells[row]]].append(row)
+        for (_, local), rows in groups.items():
+            doubt = f"{local:%H:%M} comes twice as the clocks change; add its UTC offset"
+            both = choices[cells[rows[0]]][:: -1 if newest_first else 1]
+            for position, row in enumerate(rows):
+                placed[row] = both[position] if len(rows) == 2 else doubt
+        return placed
 
-    def _merit(self, readings: list[Reading]) -> tuple[int, int]:
-        times = [each for each in readings if isinstance(each, datetime)]
+    def _in_order(self, cells: list[str]) -> dict[str, Reading]:
+        """Parse with the order of day and month that suits the cells better."""
+        if self.date_order:
+            return {cell: _parse(cell, self.date_order) for cell in cells}
+        both = [{cell: _parse(cell, order) for cell in cells} for order in ("dmy", "mdy")]
+        if both[0] == both[1]:
+            return both[0]
+        merits = [self._merit(each.values()) for each in both]
+        if merits[0] != merits[1]:
+            return both[merits[1] > merits[0]]
+        doubt = "may have the day or the month first; set `date_order` to dmy or mdy"
+        return {
+            c: one if one == both[1][c] else f"{c.strip()} {doubt}" for c, one in both[0].items()
+        }
+
+    def _merit(self, parsed: Iterable[Reading]) -> tuple[int, int]:
+        placed = (self._instants(each)[0] for each in parsed)
+        times = [each for each in placed if isinstance(each, datetime)]
         return len(times), sum(map(self.fits, times)) if self.fits else 0
 
-    def _placed(self, parsed: list[Reading], keys: Sequence[Hashable]) -> list[Reading]:
-        local = [each for each in parsed if isinstance(each, datetime) and not each.tzinfo]
-        newest_first = 2 * sum(b < a for a, b in pairwise(local)) > len(local)
-        counts, seen = Counter(zip(keys, parsed, strict=True)), defaultdict[object, int](int)
-        placed: list[Reading] = []
-        for key, each in zip(keys, parsed, strict=True):
-            if isinstance(each, str) or each.tzinfo:
-                placed.append(each if isinstance(each, str) else each.astimezone(UTC))
-                continue
-            first, second = (each.replace(tzinfo=self.zone, fold=f).astimezone(UTC) for f in (0, 1))
-            if first == second:
-                placed.append(first)
-            elif first > second:
-                placed.append(f"{each:%H:%M} is skipped as the clocks change; check `timezone`")
-            elif counts[key, each] != 2:
-                placed.append(f"{each:%H:%M} comes twice as the clocks change; add its UTC offset")
-            else:
-                placed.append(second if bool(seen[key, each]) != newest_first else first)
-                seen[key, each] += 1
-        return placed
+    def _instants(self, each: Reading) -> tuple[Reading, ...]:
+        """Return the one or two times in UTC that a cell can mean."""
+        if isinstance(each, str) or each.tzinfo:
+            return (each if isinstance(each, str) else each.astimezone(UTC),)
+        first, second = (each.replace(tzinfo=self.zone, fold=f).astimezone(UTC) for f in (0, 1))
+        if first <= second:
+            return (first,) if first == second else (first, second)
+        if (
+            self.may_end
+            and (first - _SECOND).astimezone(self.zone).time() == (each - _SECOND).time()
+        ):
+            return (first,)
+        return (f"{each:%H:%M} is skipped as the clocks change; check `timezone`",)
+
+
+def has_offset(cell: str) -> bool:
+    """Return whether a cell needs no zone, as it has an offset or is no time at all."""
+    readings = [_parse(cell, order) for order in ("dmy", "mdy")]
+    return all(isinstance(each, str) or each.tzinfo for each in readings)
 
 
 def _parse(cell: str, order: str) -> Reading:

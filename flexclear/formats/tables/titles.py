@@ -10,7 +10,9 @@ _POWERS = {prefix + unit: size for prefix, size in _PREFIXES.items() for unit in
 _ENERGIES = {f"{unit}h": size for unit, size in _POWERS.items()}
 _CENTS = ("c", "ct", "cent", "cents", "p")
 _IN_BRACKETS = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
-_AS_SUFFIX = re.compile(r"(.+?)[ _]+(?:in[ _]+)?([kmg](?:w|var|va)h?|pu|\S{1,5}/[kmg](?:w|var)h)")
+_AS_SUFFIX = re.compile(
+    r"(.+?)[ _]+(?:in[ _]+)?([kmg](?:w|var|va)h?|wh?|pu|\S{1,5}/[kmg](?:w|var)h)"
+)
 
 
 class Title(NamedTuple):
@@ -36,7 +38,7 @@ class Title(NamedTuple):
         if self.unit is None or dimension is None:
             return 0.01 if self.unit == "%" else 1.0
         if dimension == "price":
-            money, _, energy = self.unit.rpartition("/")
+            money, _, energy = re.sub(r"w[/·]h$", "wh", self.unit).rpartition("/")
             per = _ENERGIES.get(energy)
             return per and (0.01 if money in _CENTS else 1.0) / per
         units = {"power": _POWERS, "energy": _ENERGIES, "voltage": {"pu": 1.0, "p.u.": 1.0}}

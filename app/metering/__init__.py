@@ -1,0 +1,1 @@
+"""Meter readings, and the histories that baselines are found from."""

@@ -1,0 +1,147 @@
+"""Gather what baselines need: readings, activations, tests, plans and temperatures."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta, tzinfo
+from functools import cache, lru_cache
+
+import numpy as np
+from sqlalchemy import Select, select
+
+from app.assets.models import Asset
+from app.context import Context
+from app.metering import store
+from app.offers.models import DeclaredAvailability
+from app.orders.models import Order
+from app.qualification.models import ActivationTest
+from app.results.models import Dispatch
+from app.sessions.models import MarketSession
+from flexclear.arrays import Floats
+from flexclear.delivery.days import Days
+from flexclear.delivery.history import History
+from flexclear.delivery.readings import Readings, overlay
+from flexclear.fields import Product, per_period
+
+MARGIN_DAYS = 16
+"""An adjustment's window ends at a gate, which may be a fortnight before delivery."""
+
+
+@lru_cache(maxsize=64)
+def days_around(
+    first: date, last: date, look_back: int, minutes: int, zone: tzinfo, country: str | None
+) -> Days:
+    """Return the days that events from one day to another need. Many assets share them."""
+    before = look_back + MARGIN_DAYS
+    return Days(
+        first - timedelta(days=before), before + (last - first).days + 3, minutes, zone, country
+    )
+
+
+def finest(period_minutes: int, start: datetime, zone: tzinfo) -> int:
+    """Return the longest interval that fits both some periods and the clock."""
+    return math.gcd(period_minutes, 60, start.astimezone(zone).minute)
+
+
+@dataclass(frozen=True)
+class _Move:
+    starts: float
+    ends: float
+    product: Product
+    is_up: bool
+    quantity: float
+    sandbox_session: str | None
+
+
+class Histories:
+    """Reads once what some assets did in a stretch of time."""
+
+    def __init__(
+        self, context: Context, assets: list[str] | Select[str], starts: datetime, ends: datetime
+    ) -> None:
+        self._context, db = context, context.db
+        self.assets = {a.id: a for a in db.scalars(select(Asset).where(Asset.id.in_(assets)))}
+        self._layers = store.layers(context, assets, starts, ends)
+        self._layers |= store.layers(
+            context, list({a.dso_id for a in self.assets.values()}), starts, ends
+        )
+        self._moves: dict[str, list[_Move]] = defaultdict(list)
+        own = (
+            Dispatch.asset_id,
+            Dispatch.starts,
+            Dispatch.ends,
+            Dispatch.product,
+            Dispatch.direction,
+        )
+        ordered = (
+            select(*own, Dispatch.quantity, MarketSession.id, MarketSession.sandbox)
+            .join(Order, Order.id == Dispatch.order_id)
+            .join(MarketSession, MarketSession.id == Dispatch.session_id)
+            .where(Dispatch.asset_id.in_(assets), Order.state != "declined")
+            .where(Dispatch.ends > starts, Dispatch.starts < ends)
+        )
+        for row in db.execute(ordered):
+            edges = row.starts.timestamp(), row.ends.timestamp()
+            sandbox = row.id if row.sandbox else None
+            move = _Move(*edges, row.product, row.direction == "up", row.quantity, sandbox)
+            self._moves[row.asset_id].append(move)
+        tests = select(ActivationTest).where(ActivationTest.asset_id.in_(assets))
+        for test in db.scalars(
+            tests.where(ActivationTest.ends > starts, ActivationTest.starts < ends)
+        ):
+            edges = test.starts.timestamp(), test.ends.timestamp()
+            self._moves[test.asset_id].append(_Move(*edges, test.product, True, 0.0, None))
+        self.of = lru_cache(maxsize=256)(self._history)
+        self.ordered = lru_cache(maxsize=256)(self._ordered)
+        self._temperature = cache(self._temperature_at)
+
+    def _history(self, asset_id: str, product: Product, days: Days, sandbox: bool) -> History:
+        """A sandbox's activations are busy days only for other sandboxes."""
+        asset, busy = self.assets[asset_id], np.zeros(len(days), dtype=bool)
+        for move in self._moves[asset_id]:
+            if sandbox or not move.sandbox_session:
+                busy[_span(days, move)[0]] = True
+        power = overlay(
+            self._layers.get((asset_id, product), []), days.start, days.minutes, len(days)
+        )
+        temperature = self._temperature(asset.dso_id, days)
+        return History(days, power, busy, None, temperature, asset.technology == "battery")
+
+    def _ordered(self, asset_id: str, product: Product, days: Days, sandbox: str | None) -> Floats:
+        """Return the MW of all real orders, or of one sandbox session's: first down, then up."""
+        total = np.zeros((2, len(days)))
+        for move in self._moves[asset_id]:
+            if (move.product, move.sandbox_session) == (product, sandbox):
+                where, shares = _span(days, move)
+                total[int(move.is_up), where] += move.quantity * np.array(shares)
+        return total
+
+    def plan(
+        self, asset_id: str, product: Product, days: Days, session_id: str | None
+    ) -> Floats | None:
+        """Return what was declared for one session, or for all real ones. Their gates lock it."""
+        query = select(DeclaredAvailability.terms_json, MarketSession).join(MarketSession)
+        query = query.where(DeclaredAvailability.asset_id == asset_id).order_by(MarketSession.id)
+        real = ~MarketSession.sandbox & (MarketSession.delivery_ends > days.start)
+        query = query.where(MarketSession.id == session_id if session_id else real)
+        name, plans = "baseline_p_mw" if product == "active_power" else "baseline_q_mvar", []
+        for declared, session in self._context.db.execute(query):
+            if (series := declared.get(name)) is not None:
+                terms = session.terms
+                values = series if isinstance(series, list) else per_period(series, terms.periods)
+                plans.append(
+                    Readings(terms.start_of(0), terms.period_minutes, np.array(values, float))
+                )
+        return overlay(plans, days.start, days.minutes, len(days), holds=True) if plans else None
+
+    def _temperature_at(self, dso_id: str, days: Days) -> Floats | None:
+        found = self._layers.get((dso_id, "temperature"))
+        return overlay(found, days.start, days.minutes, len(days), holds=True) if found else None
+
+
+def _span(days: Days, move: _Move) -> tuple[slice, list[float]]:
+    """Return the intervals that a move touches, and how much of each."""
+    origin, seconds = days.start.timestamp(), 60 * days.minutes
+    begins, ends = (move.starts - origin) / seconds, (move.ends - origin) / seconds
+    inside = range(max(math.floor(begins), 0), max(min(math.ceil(ends), len(days)), 0))
+    return slice(inside.start, inside.stop), [min(ends, n + 1) - max(begins, n) for n in inside]

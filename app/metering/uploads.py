@@ -1,0 +1,159 @@
+"""Take readings from a DSO or a provider, as JSON or as an export."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import pairwise
+
+import numpy as np
+
+from app.assets import service as assets
+from app.assets.models import Asset
+from app.context import Context
+from app.ids import new_id
+from app.metering import store
+from app.metering.models import MeterUpload, Source
+from app.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
+from app.participants.locale import zone_name_of
+from app.settlement import due
+from flexclear.delivery.readings import Channel, Readings, channel_of, in_megawatts
+from flexclear.errors import Fault, InputError, refuse
+from flexclear.fields import MAX_MW
+from flexclear.formats.tables.meter import Meter, MeterFile
+from flexclear.meter_mapping import MeterMapping
+
+_AHEAD = timedelta(minutes=5)
+"""A meter's clock may run so far ahead."""
+_Found = dict[tuple[str, Channel], list[Readings]]
+
+
+def submit(context: Context, new: NewReadings) -> MeterUploadView:
+    """Store readings."""
+    meters = [
+        Meter(each.asset, f"series[{row}]", channel_of(each.unit), _stretches(each))
+        for row, each in enumerate(new.series)
+    ]
+    return _store(context, meters, [], skips_unknown=False)
+
+
+def upload(
+    context: Context, data: bytes, mapping: MeterMapping, asset: str | None
+) -> MeterUploadView:
+    """Store an export. `asset` stands in for a column of metering points."""
+    context.actor.require("dso", "tso", "fsp")
+    with context.looking_ahead() as ahead:
+        dsos = assets.visible(ahead).with_only_columns(Asset.dso_id).distinct()
+        zones = {
+            zone_name_of(ahead, dso) for dso in ahead.db.scalars(dsos).all() or [ahead.actor.id]
+        }
+    zone = mapping.timezone or (zones.pop() if len(zones) == 1 else None)
+    file = MeterFile(data, mapping.model_copy(update={"timezone": zone}))
+    if asset and len({meter.name for meter in file.meters}) > 1:
+        raise InputError.at("asset", "the file has several metering points; leave this out")
+    meters = [Meter(asset or m.name, m.where, m.channel, m.stretches) for m in file.meters]
+    notes = file.notes + [f"Blank values, which stay gaps: {file.blanks:,}."] * bool(file.blanks)
+    return _store(context, meters, notes, skips_unknown=bool(mapping.skip_unknown_meters))
+
+
+def _stretches(series: MeterSeries) -> list[Readings]:
+    values = in_megawatts(
+        np.array(series.values, dtype=float), series.unit, series.interval_minutes
+    )
+    if series.positive == "consumption" and series.unit != "degC":
+        values = -values + 0.0
+    if not len(known := np.flatnonzero(~np.isnan(values))):
+        return []
+    start = series.start + timedelta(minutes=series.interval_minutes * int(known[0]))
+    return [Readings(start, series.interval_minutes, values[known[0] : known[-1] + 1])]
+
+
+def _store(
+    context: Context, meters: list[Meter], notes: list[str], *, skips_unknown: bool
+) -> MeterUploadView:
+    context.actor.require("dso", "tso", "fsp")
+    source: Source = "provider" if context.actor.role == "fsp" else "dso"
+    subjects, faults, skipped = _subjects(context), list[Fault](), 0
+    found: _Found = defaultdict(list)
+    for meter in meters:
+        subject = subjects.get(meter.name or "")
+        if meter.channel == "temperature" and source == "dso":
+            subject = context.actor.id
+        if subject is None and meter.name and skips_unknown:
+            skipped += 1
+        elif problem := _problem(context, meter, subject):
+            faults.append(Fault(meter.where, problem))
+        elif subject and meter.stretches:
+            found[subject, meter.channel] += meter.stretches
+    refuse([*faults, *_overlaps(found)])
+    if not found:
+        raise InputError.at("", "there is no reading of any of your assets in this")
+    stored = MeterUpload(
+        id=new_id("upl"), participant_id=context.actor.id, source=source, created_at=context.now()
+    )
+    context.db.add(stored)
+    context.db.flush()
+    store.write(context, stored.id, ((*key, each) for key, own in found.items() for each in own))
+    summaries = [_summary(*key, own) for key, own in found.items()]
+    due.after_readings(context, [(s.asset, s.starts, s.ends) for s in summaries])
+    return MeterUploadView(
+        id=None if context.is_rehearsal else stored.id,
+        source=source,
+        meters=summaries,
+        notes=notes + [f"Metering points that are not yours: {skipped:,}."] * bool(skipped),
+    )
+
+
+def _subjects(context: Context) -> dict[str, str | None]:
+    """Return the asset of each id and metering point, or None where that is not clear.
+
+    Anyone can claim a metering point, so a DSO's readings go only to an asset that it has approved.
+    """
+    columns = (Asset.id, Asset.metering_point, Asset.status, Asset.approved_at)
+    by_point, subjects = defaultdict(list), dict[str, str | None]()
+    with context.looking_ahead() as ahead:
+        rows = ahead.db.execute(assets.visible(ahead).with_only_columns(*columns)).all()
+    for asset, point, status, approved_at in rows:
+        subjects[asset] = asset
+        if approved_at or context.actor.role == "fsp":
+            by_point[point].append((status == "approved", asset))
+    for point, own in by_point.items():
+        best = [asset for is_approved, asset in own if is_approved == max(own)[0]]
+        subjects.setdefault(point, None if best[1:] else best[0])
+    return subjects
+
+
+def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
+    if meter.channel == "temperature" and subject != context.actor.id:
+        return "only the DSO gives temperatures"
+    if meter.name is None and subject is None:
+        return "names no metering point; give `asset`"
+    if subject is None:
+        advice = "give an asset's id, or set `skip_unknown_meters`"
+        return f"{meter.name!r} is not the metering point of one approved asset of yours; {advice}"
+    most = 100 if meter.channel == "temperature" else MAX_MW
+    for each in meter.stretches:
+        if np.nanmax(np.abs(each.values)) > most:
+            return "has a value that is not plausible; check its unit"
+        if each.end > context.now() + _AHEAD:
+            return f"has readings until {each.end.isoformat()}, in the future; check their times"
+    return None
+
+
+def _overlaps(found: _Found) -> Iterator[Fault]:
+    for (subject, _), own in found.items():
+        own.sort(key=lambda each: each.start)
+        if any(later.start < earlier.end for earlier, later in pairwise(own)):
+            yield Fault("", f"{subject} has two series for the same time; send one")
+
+
+def _summary(subject: str, channel: Channel, own: list[Readings]) -> MeterSummary:
+    values, starts, ends = np.concatenate([each.values for each in own]), own[0].start, own[-1].end
+    known = int(np.isfinite(values).sum())
+    return MeterSummary(
+        asset=None if channel == "temperature" else subject,
+        starts=starts,
+        ends=ends,
+        readings=known,
+        gaps=max((ends - starts) // timedelta(minutes=own[0].minutes) - known, 0),
+        mean=round(float(np.nanmean(values)), 9),
+    )

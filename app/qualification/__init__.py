@@ -1,0 +1,1 @@
+"""Test activations, and each asset's record of delivery."""

@@ -1,0 +1,1 @@
+"""From awards and meter data to statements."""

@@ -1,0 +1,139 @@
+"""Post what is owed. A provisional line is rewritten, and a final one gets a correction."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from functools import cache, partial
+from typing import Any
+
+from sqlalchemy import insert, select
+from sqlalchemy.orm import undefer
+
+from app.context import Context
+from app.events.feed import emit
+from app.ids import new_id
+from app.sessions.models import MarketSession
+from app.settlement.models import Dispute, Line, LineKind, Round, Statement
+from app.settlement.schemas import Workings
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What is owed for something, as it stands."""
+
+    source_id: str
+    kind: LineKind
+    day: date
+    payer_id: str
+    payee_id: str
+    session: MarketSession
+    asset_id: str
+    subject: str
+    energy: float
+    workings: Workings
+    due: Decimal | None = None
+    delivery: float | None = None
+    missing: str | None = None
+    ruling: str | None = None
+
+    @property
+    def key(self) -> str:
+        """What tells it from all others."""
+        return f"{self.source_id}/{self.day}/{self.payer_id}/{self.payee_id}"
+
+
+def post(context: Context, sources: list[str], entries: Sequence[Entry]) -> None:
+    """Bring the lines of some orders or contracts up to date. The settlement must be held."""
+    db, earlier = context.db, defaultdict[str, list[Line]](list)
+    own = select(Line).where(Line.source_id.in_(sources)).options(undefer(Line.workings))
+    for line in db.scalars(own.order_by(Line.id)):
+        earlier[line.key].append(line)
+    upheld = select(Dispute).filter_by(state="upheld").join(Line).where(Line.source_id.in_(sources))
+    upheld = upheld.order_by(Dispute.resolved_at, Dispute.id)
+    rulings = {each.line.key: each for each in db.scalars(upheld)}
+    open_round = cache(partial(_open_round, context))
+    statement = cache(partial(_statement, context))
+    new = []
+    for entry in entries:
+        finals = [line for line in earlier[entry.key] if line.round.is_final]
+        current = next((line for line in earlier[entry.key] if not line.round.is_final), None)
+        if ruling := rulings.get(entry.key):
+            amount = Decimal(ruling.due_cents or 0) / 100
+            entry = replace(entry, due=amount, missing=None, ruling=ruling.answer)
+        values = _values(entry, finals)
+        if current:
+            if changes := {n: v for n, v in values.items() if getattr(current, n) != v}:
+                changes |= {"changed_at": context.now()} if "due_cents" in changes else {}
+                for name, value in changes.items():
+                    setattr(current, name, value)
+        elif not finals or values["due_cents"] not in (None, finals[-1].due_cents):
+            held_in = open_round(f"{entry.day:%Y-%m}", entry.session.sandbox)
+            for party in (entry.payer_id, entry.payee_id):
+                statement(held_in, party, values["currency"])
+            new.append(
+                values | {"id": new_id("lin"), "round_id": held_in.id, "changed_at": context.now()}
+            )
+    if new:
+        db.execute(insert(Line), new)
+
+
+def finalise(context: Context, round_id: str) -> None:
+    """End a round's dispute window. The settlement must be held."""
+    held = context.db.get_one(Round, round_id)
+    if not held.is_final:
+        held.is_final = True
+        for each in context.db.scalars(select(Statement).filter_by(round_id=round_id)).all():
+            message = f"{title_of(held)} is final."
+            emit(context, [each.party_id], "statement.final", message, statement=each.id)
+
+
+def title_of(held: Round) -> str:
+    """Return what a round's statements are called."""
+    title = f"correction {held.number - 1} to" if held.number > 1 else "statement for"
+    month = date.fromisoformat(f"{held.month}-01")
+    return f"{'sandbox ' * held.sandbox}{title}".capitalize() + f" {month:%B %Y}"
+
+
+def _values(entry: Entry, finals: list[Line]) -> dict[str, Any]:
+    plain = ("key", "source_id", "kind", "payer_id", "payee_id", "asset_id", "subject", "day")
+    due = None if entry.due is None else int(entry.due * 100)
+    return {
+        name: getattr(entry, name) for name in (*plain, "energy", "delivery", "missing", "ruling")
+    } | {
+        "session_id": entry.session.id,
+        "currency": entry.session.terms_json["currency"],
+        "due_cents": due,
+        "amount_cents": 0 if due is None else due - sum(line.amount_cents for line in finals),
+        "corrects_id": finals[-1].id if finals else None,
+        "workings": entry.workings.model_dump(mode="json", exclude_defaults=True),
+    }
+
+
+def _open_round(context: Context, month: str, sandbox: bool) -> Round:
+    rounds = select(Round).filter_by(month=month, sandbox=sandbox).order_by(Round.number.desc())
+    if (latest := context.db.scalar(rounds.limit(1))) and not latest.is_final:
+        return latest
+    # By noon in UTC, the month has ended in every zone.
+    late_in_month = datetime.fromisoformat(f"{month}-28T12:00+00:00")
+    ended = (late_in_month + timedelta(days=4)).replace(day=1)
+    held = Round(
+        id=new_id("rnd"),
+        month=month,
+        sandbox=sandbox,
+        number=latest.number + 1 if latest else 1,
+        final_at=max(ended, context.now()) + timedelta(days=context.platform.settings.dispute_days),
+        is_final=False,
+    )
+    context.db.add(held)
+    context.db.flush()
+    return held
+
+
+def _statement(context: Context, held: Round, party_id: str, currency: str) -> None:
+    own = {"round_id": held.id, "party_id": party_id, "currency": currency}
+    if context.db.scalar(select(Statement.id).filter_by(**own)) is None:
+        context.db.add(statement := Statement(id=new_id("stm"), **own))
+        message = f"{title_of(held)} is begun, and can be disputed until {held.final_at:%d %B}."
+        emit(context, [party_id], "statement.issued", message, statement=statement.id)

@@ -1,0 +1,98 @@
+"""Tables of statements. A line has a payer and a payee, so the two sides cannot differ."""
+
+from datetime import date, datetime
+from typing import Literal
+
+from sqlalchemy import BigInteger, ForeignKey, Index, Text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.database import Base, Json
+
+LineKind = Literal["delivery", "availability", "brp_compensation"]
+DisputeState = Literal["open", "upheld", "rejected"]
+
+
+class Round(Base):
+    """A month's statements, or a later set of corrections to them."""
+
+    __tablename__ = "rounds"
+    __table_args__ = (Index(None, "month", "sandbox", "number", unique=True),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    month: Mapped[str]
+    sandbox: Mapped[bool]
+    number: Mapped[int]
+    final_at: Mapped[datetime]
+    is_final: Mapped[bool]
+    """From then on, none of its lines is ever written again."""
+
+
+class Statement(Base):
+    """One party's lines of a round, in one currency."""
+
+    __tablename__ = "statements"
+    __table_args__ = (Index(None, "party_id", "round_id", "currency", unique=True),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    round_id: Mapped[str] = mapped_column(ForeignKey("rounds.id"), index=True)
+    party_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    currency: Mapped[str]
+
+    round: Mapped[Round] = relationship(lazy="joined", innerjoin=True)
+
+
+class Line(Base):
+    """What one party owes another for an order's day, or for a contract's month."""
+
+    __tablename__ = "lines"
+    __table_args__ = (
+        Index(None, "key", "round_id", unique=True),
+        Index(None, "round_id", "payer_id"),
+        Index(None, "round_id", "payee_id"),
+    )
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    round_id: Mapped[str] = mapped_column(ForeignKey("rounds.id"))
+    key: Mapped[str]
+    """What it is for. A correction has the key of the line that it corrects."""
+    source_id: Mapped[str] = mapped_column(index=True)
+    """The order or the contract."""
+    kind: Mapped[LineKind] = mapped_column(Text)
+    payer_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    payee_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    currency: Mapped[str]
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
+    subject: Mapped[str]
+    """What its assets were called."""
+    day: Mapped[date]
+    energy: Mapped[float]
+    delivery: Mapped[float | None]
+    missing: Mapped[str | None]
+    ruling: Mapped[str | None]
+    due_cents: Mapped[int | None] = mapped_column(BigInteger)
+    """All that is owed under its key. None while it is pending."""
+    amount_cents: Mapped[int] = mapped_column(BigInteger)
+    """That, less what final statements hold."""
+    corrects_id: Mapped[str | None]
+    workings: Mapped[Json] = mapped_column(deferred=True)
+    changed_at: Mapped[datetime]
+
+    round: Mapped[Round] = relationship(lazy="selectin")
+
+
+class Dispute(Base):
+    """A provider's objection to a line, and the operator's answer."""
+
+    __tablename__ = "disputes"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    line_id: Mapped[str] = mapped_column(ForeignKey("lines.id"), index=True)
+    reason: Mapped[str]
+    state: Mapped[DisputeState] = mapped_column(Text, index=True)
+    answer: Mapped[str | None]
+    due_cents: Mapped[int | None] = mapped_column(BigInteger)
+    created_at: Mapped[datetime]
+    resolved_at: Mapped[datetime | None]
+
+    line: Mapped[Line] = relationship(lazy="selectin")

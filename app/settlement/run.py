@@ -1,0 +1,168 @@
+"""Settle what is due, a batch at a time. Settling anything twice changes nothing."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from datetime import date, timedelta
+from functools import cache, partial
+from typing import NamedTuple
+
+import structlog
+from sqlalchemy import Select, delete, insert, select, update
+from sqlalchemy.exc import OperationalError
+from sqlalchemy.orm import selectinload
+
+from app.assets.models import Asset
+from app.context import Context, Platform
+from app.contracts.models import Contract
+from app.database import Json
+from app.metering.histories import MARGIN_DAYS, Histories
+from app.offers.models import Offer
+from app.orders.models import Order
+from app.participants.locale import locale_of
+from app.products.schemas import TemplateTerms
+from app.qualification import service as qualification
+from app.qualification.models import ActivationTest, Performance
+from app.results.models import Dispatch
+from app.sessions.models import MarketSession
+from app.settlement import ledger, standby
+from app.settlement.calls import Bought, Purchases
+from app.settlement.deliveries import OrderDay, Terms
+from app.settlement.due import hold_settlement
+from app.settlement.models import Round
+
+_BATCH = 400
+_RETRY_AFTER = timedelta(minutes=10)
+
+_log = structlog.get_logger()
+
+
+class _Share(NamedTuple):
+    """What an order bought on one local day."""
+
+    order: Order
+    terms: Terms
+    day: date
+    bought: list[Bought]
+
+
+def settle_due(platform: Platform) -> None:
+    """Settle orders, then contracts and tests, and end the dispute windows that have run out."""
+    now = platform.now()
+    # By asset, so that a batch reads each meter's history once.
+    orders = select(Order.id).join(Offer, Offer.id == Order.offer_id)
+    orders = orders.where(Order.settle_due <= now).order_by(Offer.asset_id, Order.id)
+    contracts = select(Contract.id).where(Contract.settle_due <= now)
+    tests = select(ActivationTest.id).where(ActivationTest.settle_due <= now)
+    _in_batches(platform, Order, orders, settle_orders)
+    _in_batches(platform, Contract, contracts, settle_contracts)
+    _in_batches(platform, ActivationTest, tests, _judge)
+    for round_id in _ids(platform, select(Round.id).where(~Round.is_final, Round.final_at <= now)):
+        with platform.writing() as context:
+            hold_settlement(context)
+            ledger.finalise(context, round_id)
+
+
+def settle_orders(context: Context, ids: list[str]) -> None:
+    """Measure and post some orders. The settlement must be held."""
+    db = context.db
+    entries: list[ledger.Entry] = []
+    performances: list[Json] = []
+    own = select(Order).where(Order.id.in_(ids)).options(selectinload(Order.schedule))
+    orders = list(db.scalars(own))
+    for day in _order_days(context, orders):
+        entries += day.entries()
+        performances += day.performances()
+    ledger.post(context, ids, entries)
+    db.execute(delete(Performance).where(Performance.order_id.in_(ids)))
+    if performances:
+        db.execute(insert(Performance), performances)
+    db.execute(update(Order).where(Order.id.in_(ids)).values(settle_due=None))
+    called = select(Offer.contract_id).where(Offer.id.in_([order.offer_id for order in orders]))
+    db.execute(update(Contract).where(Contract.id.in_(called)).values(settle_due=context.now()))
+
+
+def settle_contracts(context: Context, ids: list[str]) -> None:
+    """Post some contracts' availability. The settlement must be held."""
+    contracts = context.db.scalars(select(Contract).where(Contract.id.in_(ids))).all()
+    ledger.post(context, ids, [e for each in contracts for e in standby.entries_of(context, each)])
+
+
+def _judge(context: Context, ids: list[str]) -> None:
+    for test_id in ids:
+        qualification.judge(context, context.db.get_one(ActivationTest, test_id))
+
+
+def _order_days(context: Context, orders: list[Order]) -> Iterator[OrderDay]:
+    """Measure orders a month at a time, which bounds the history that is held."""
+    months: dict[date, list[_Share]] = defaultdict(list)
+    for share in _by_day(context, orders):
+        months[share.day.replace(day=1)].append(share)
+    for shares in months.values():
+        rules = [rule for each in shares for rule in each.terms.rules(each.order).values()]
+        look_back = timedelta(days=max(rule.look_back_days for rule in rules) + MARGIN_DAYS)
+        starts = min(each.order.starts for each in shares) - look_back
+        ends = max(each.order.ends for each in shares) + timedelta(days=2)
+        ids = {each.order.id for each in shares}
+        assets = select(Dispatch.asset_id).where(Dispatch.order_id.in_(ids))
+        histories = Histories(context, assets, starts, ends)
+        yield from (OrderDay(*each, histories) for each in shares)
+
+
+def _by_day(context: Context, orders: list[Order]) -> Iterator[_Share]:
+    by_session: dict[str, list[Order]] = defaultdict(list)
+    for order in orders:
+        by_session[order.session_id].append(order)
+    leads = Asset.id.in_({order.schedule[0].asset_id for order in orders})
+    assets = context.db.execute(select(Asset.id, Asset.dso_id).where(leads))
+    dso_of = {asset.id: asset.dso_id for asset in assets}
+    sessions = select(MarketSession).where(MarketSession.id.in_(by_session))
+    for session in context.db.scalars(sessions).all():
+        purchases = Purchases(context, session, by_session[session.id])
+        terms_at = cache(partial(_terms, context, session))
+        for order in by_session[session.id]:
+            terms = terms_at(dso_of[order.schedule[0].asset_id])
+            days: dict[date, list[Bought]] = defaultdict(list)
+            for each in purchases.of(order):
+                starts = terms.timeline.start_of(each.period)
+                days[starts.astimezone(terms.zone).date()].append(each)
+            yield from (_Share(order, terms, day, bought) for day, bought in days.items())
+
+
+def _terms(context: Context, session: MarketSession, dso_id: str) -> Terms:
+    product = session.product or TemplateTerms(name="None")
+    return Terms(session, session.terms, product, *locale_of(context, dso_id, session.zone))
+
+
+def _ids(platform: Platform, query: Select[str]) -> list[str]:
+    with platform.reading() as context:
+        return list(context.db.scalars(query))
+
+
+def _in_batches(
+    platform: Platform,
+    table: type[Order | Contract | ActivationTest],
+    due: Select[str],
+    settle: Callable[[Context, list[str]], None],
+) -> None:
+    """One that cannot be settled is put off, so that it holds up no other."""
+    ids = _ids(platform, due)
+    batches = [ids[first : first + _BATCH] for first in range(0, len(ids), _BATCH)]
+    for batch in batches:  # The list grows as it is walked.
+        try:
+            with platform.writing() as context:
+                hold_settlement(context)
+                still_due = select(table.id).where(
+                    table.id.in_(batch), table.settle_due <= context.now()
+                )
+                if own := list(context.db.scalars(still_due)):
+                    settle(context, own)
+        except OperationalError:
+            raise
+        except Exception:
+            if batch[1:]:
+                batches += batch[: len(batch) // 2], batch[len(batch) // 2 :]
+                continue
+            _log.exception("settling failed", subject=batch[0])
+            with platform.writing() as context:
+                later = context.now() + _RETRY_AFTER
+                context.db.execute(update(table).filter_by(id=batch[0]).values(settle_due=later))

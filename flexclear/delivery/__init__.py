@@ -1,0 +1,1 @@
+"""Baselines and the arithmetic of settlement, as pure functions."""

@@ -1,0 +1,110 @@
+"""What a baseline is found from, what it is wanted for, and what comes of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from flexclear.arrays import Bools, Floats, Ints
+from flexclear.delivery.days import Days
+from flexclear.fields import Direction
+
+
+class NoBaselineError(Exception):
+    """The history does not suffice. The message says what is missing."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One value for each interval of some days. NaN is a gap."""
+
+    days: Days
+    power: Floats
+    """MW, with injection positive."""
+    busy: Bools
+    """Where it was activated, rebounding or being tested."""
+    plan: Floats | None = None
+    temperature: Floats | None = None
+    is_battery: bool = False
+
+    @classmethod
+    def of_portfolio(cls, sites: Sequence["History"]) -> "History":
+        """Return the sum of several sites. A gap in one is a gap in the sum."""
+        plans = [site.plan for site in sites if site.plan is not None]
+        return cls(
+            sites[0].days,
+            np.sum([site.power for site in sites], axis=0),
+            np.asarray(np.any([site.busy for site in sites], axis=0)),
+            np.sum(plans, axis=0) if len(plans) == len(sites) else None,
+            sites[0].temperature,
+            all(site.is_battery for site in sites),
+        )
+
+    @cached_property
+    def table(self) -> Floats:
+        """The power, as days by slots."""
+        return self.days.by_clock(self.power)
+
+    def like_days(self, day: int, slots: Ints, look_back: int, fewest: int) -> Ints:
+        """Return the earlier days of a day's kind that were idle and metered, the latest first."""
+        days = self.days
+        earlier = np.arange(day - 1, max(day - look_back, 0) - 1, -1)
+        is_like = (days.working[earlier] == days.working[day]) & ~days.holiday[earlier]
+        found: Ints = earlier[is_like & self._idle[earlier]]
+        found = found[~np.isnan(self.table[found][:, slots]).any(axis=1)]
+        if len(found) < fewest:
+            kind = "working" if days.working[day] else "weekend"
+            raise NoBaselineError(
+                f"Too little history: the {look_back} days before {days.date_of(day)} have "
+                f"{len(found)} {kind} days with readings and no activation, of {fewest} needed."
+            )
+        return found
+
+    def read(self, intervals: Ints, what: str = "readings", of: Floats | None = None) -> Floats:
+        """Return the power, or another of its series, where there must be no gap."""
+        series = self.power if of is None else of
+        inside = (intervals >= 0) & (intervals < len(series))
+        values = np.where(inside, series[intervals * inside], np.nan)
+        if len(gaps := intervals[np.isnan(values)]):
+            first, minutes = self.days.time_of(gaps[0]), self.days.minutes
+            raise NoBaselineError(
+                f"No {what} for {len(gaps):,} of the {minutes}-minute intervals that it needs, "
+                f"the first at {first.isoformat(' ', 'minutes')}."
+            )
+        return values
+
+    def idle_before(self, end: int, minutes: int) -> Ints:
+        """Return the intervals of some minutes before another in which it was not activated."""
+        window = np.arange(max(end - -(-minutes // self.days.minutes), 0), max(end, 0))
+        return window[~self.busy[window]]
+
+    @cached_property
+    def _idle(self) -> Bools:
+        days = self.days
+        return ~np.isin(np.arange(days.count), days.cell[self.busy] // days.slots)
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """Intervals of one local day in which an asset was to deliver."""
+
+    intervals: Ints
+    direction: Direction
+    gate: int
+    """The interval in which the gate closed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """What an asset would have done, with all that it takes to redo the sum."""
+
+    power: Floats
+    """MW in each interval of the event."""
+    days: tuple[date, ...] = ()
+    adjustment: float | None = None
+    """A factor if it is scalar, MW per degree for a regression, and else MW."""
+    note: str | None = None
+    flagged: bool = False
+    """A declared plan was too far from the meter while the asset was idle."""
