@@ -7,7 +7,7 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support import chromium
-from tests.support.servers import running, wait_for
+from tests.support.servers import Process, wait_for
 from tests.support.stack import FLEXCLEAR
 
 PICTURE = Path(__file__).with_name("result.png")
@@ -17,7 +17,7 @@ def main() -> None:
     """Show the worst period before the activations, down to the merit order."""
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         log = Path(scratch, "demo.log")
-        with running([FLEXCLEAR, "demo", "--port", "0"], log):
+        with Process([FLEXCLEAR, "demo", "--port", "0"], log):
             wait_for(lambda: "Serving" in log.read_text(), "the demo")
             [address] = re.findall(r"Result: +(\S+)", log.read_text())
             [password] = re.findall(r"as dso with the password (\S+)", log.read_text())

@@ -174,6 +174,27 @@ def forecast(
             typer.echo(_NOT_STORED, err=True)
 
 
+@daily.command(rich_help_panel=_PANEL)
+def readings(
+    file: _Table,
+    url: Url,
+    api_key: _Key,
+    mapping: Annotated[str | None, typer.Option(help="A saved mapping's name or id.")] = None,
+    asset: Annotated[str | None, typer.Option(help="For a file of one meter.")] = None,
+    dry_run: _DryRun = False,
+    as_json: _Json = False,
+) -> None:
+    """Upload a meter export."""
+    with _connected(url, api_key) as market:
+        saved = {each.name: each.id for each in market.list_meter_mappings()}
+        mapping = mapping and saved.get(mapping, mapping)
+        read = market.upload_readings(file, mapping=mapping, asset=asset, dry_run=dry_run)
+        rows = ((m.asset, m.starts, m.ends, m.readings, m.gaps, m.mean) for m in read.meters)
+        _show(read, as_json, "asset,from,until,readings,gaps,mean MW", rows)
+        for note in [*read.notes, *[_NOT_STORED] * dry_run]:
+            typer.echo(printable(note), err=True)
+
+
 @contextmanager
 def _connected(url: str, api_key: str) -> Iterator["flexclear.Client"]:
     with reporting(), flexclear.Client(url, api_key, retry_seconds=10) as market:

@@ -17,6 +17,7 @@ from app.cli import hosting
 from app.cli.cast import Cast
 from app.cli.failure import CommandError
 from app.cli.output import summary
+from app.demo.past_day import last_wednesday, meter_and_settle
 from app.demo.winter_day import ZONE, next_winter_day, winter_case
 from app.settings import Settings
 from flexclear import Client
@@ -77,6 +78,9 @@ def _play(url: str, credentials: Credentials) -> None:
         still_open = _open(cast, tomorrow, day + timedelta(days=1))
         cast.bid(tomorrow.model_copy(update={"offers": rivals}), still_open)
 
+        console.print("Metering and settling a past day in a sandbox ...")
+        statement = _settle_past_day(cast, weak=visitor)
+
         accounts = [(FIRST_USERNAME, credentials.password, credentials.key)]
         for username, party in (("dso", cast.dso), ("aggregator", aggregator)):
             user = operator.create_user(party.id, username=username)
@@ -87,6 +91,7 @@ def _play(url: str, credentials: Credentials) -> None:
     console.print(*summary(result, case.session.currency), sep="\n")
     console.print(f"\nResult:      {url}/sessions/{session}")
     console.print(f"Open to bid: {url}/sessions/{still_open}")
+    console.print(f"Statement:   {url}/statements/{statement}")
     console.print(f"API:         {url}/docs")
     for username, password, key in accounts:
         console.print(f"\nSign in as {username} with the password {password}\n  API key: {key}")
@@ -94,10 +99,19 @@ def _play(url: str, credentials: Credentials) -> None:
     sys.stdout.flush()
 
 
-def _open(cast: Cast, case: Case, day: date) -> str:
-    gate = case.session.start - timedelta(hours=14, minutes=30)
+def _settle_past_day(cast: Cast, weak: str) -> str:
+    day = last_wednesday(datetime.now(UTC).date())
+    case, _ = winter_case(day, seed=2)
+    cast.dso.api.set_locale(cast.dso.id, timezone=ZONE, country="DE-BW")
+    session = _open(cast, case, day, sandbox=True)
+    offers = cast.bid(case, session)
+    return meter_and_settle(cast, case, cast.close(session, timeout=600), offers, weak)
+
+
+def _open(cast: Cast, case: Case, day: date, *, sandbox: bool = False) -> str:
+    gate = None if sandbox else case.session.start - timedelta(hours=14, minutes=30)
     name = f"Day-ahead, {day.day} {day:%B}"
-    session, _ = cast.open_session(case, name=name, gate_closes=gate.isoformat())
+    session, _ = cast.open_session(case, name=name, gate_closes=gate, sandbox=sandbox)
     cast.dso.api.draft_requests(session)
     cast.dso.api.publish_drafts(session)
     return session

@@ -95,5 +95,5 @@ def resolve_dispute(call: OperatorCall, dispute_id: PathId, how: Resolution) -> 
 def set_day_ahead_prices(
     call: BuyerOrOperatorCall, session_id: PathId, new: DayAheadPrices
 ) -> Response:
-    """Its host gives the prices at which balance responsible parties are compensated."""
+    """Its host or the operator gives the prices at which BRPs are compensated."""
     return call.change(lambda c: due.set_day_ahead_prices(c, session_id, new))

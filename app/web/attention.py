@@ -16,6 +16,8 @@ from app.orders import service as orders
 from app.orders.models import Order
 from app.requests.models import FlexRequest
 from app.sessions.models import MarketSession
+from app.settlement import statements
+from app.settlement.models import Dispute, Line, Round
 from app.web.headings import Heading
 from app.web.wording import amount, count
 
@@ -38,7 +40,7 @@ def needing_attention(context: Context, sessions: list[Heading]) -> list[Item]:
     """List what the actor should look at, given the sessions that are not over."""
     for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
     items = [item for session in sessions for item in for_session(context, session)]
-    items += [*_assets(context), *_orders(context)]
+    items += [*_assets(context), *_orders(context), *_settlement(context)]
     return sorted(items, key=lambda item: ("bad", "warn", "info").index(item.tone))
 
 
@@ -124,3 +126,16 @@ def _orders(context: Context) -> Iterator[Item]:
         elif state == "declined" and not is_provider:
             detail = "Its relief is missing. A new session can buy it again."
             yield Item("bad", f"{title} declined", detail, url, "See the orders")
+
+
+def _settlement(context: Context) -> Iterator[Item]:
+    own = select(func.count()).select_from(Line).where(statements.concerns(context))
+    provisional = select(Round.id).where(~Round.is_final, ~Round.sandbox)
+    waiting = own.where(Line.round_id.in_(provisional), Line.due_cents.is_(None))
+    if number := context.db.scalar(waiting):
+        title, detail = f"{count(number, 'statement line')} pending", "Each says what is missing."
+        yield Item("info", title, detail, "/statements", "See the statements")
+    if number := context.db.scalar(own.join(Dispute).where(Dispute.state == "open")):
+        tone: Tone = "warn" if context.actor.role == "operator" else "info"
+        title, detail = count(number, "open dispute"), "The operator resolves each."
+        yield Item(tone, title, detail, "/statements", "See the disputes")

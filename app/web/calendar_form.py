@@ -4,28 +4,23 @@ from calendar import day_abbr
 
 from app.calendars.rhythm import DAY_MINUTES, Rhythm
 from app.calendars.schemas import NewCalendar
-from app.web.forms import Form, parse_whole
+from app.web.forms import Form
 from app.web.need_form import read_need
 from app.web.session_form import read_rules
 from app.web.wording import count
-from flexclear.errors import InputError
 
 
 def read_calendar(form: Form) -> NewCalendar:
     """Read a calendar, with the one standing need that its form has room for."""
     subject = {name: text for name in ("point", "element") if (text := form.text(name))}
     session = {name: value for name, value in read_rules(form).items() if value is not None}
-    try:
-        weekdays = list(map(parse_whole, form.values.get("weekdays", ())))
-    except ValueError as error:
-        raise InputError.at("weekdays", str(error)) from error
     ahead = form.whole("gate_minutes_ahead")
     return form.build(
         NewCalendar,
         name=form.text("name"),
         timezone=form.text("timezone"),
         session_minutes=form.whole("session_minutes"),
-        weekdays=weekdays,
+        weekdays=form.weekdays(),
         gate_time=form.text("gate_time") if ahead is None else None,
         gate_days_ahead=form.whole("gate_days_ahead"),
         gate_minutes_ahead=ahead,

@@ -29,13 +29,18 @@ class Form:
     problem: Problem | None = None
     _faults: list[Fault] = field(default_factory=list)
 
+    @property
+    def is_back(self) -> bool:
+        """Whether it is shown again with its input: it was refused, or only checked."""
+        return bool(self.problem) or self.flag("dry_run")
+
     def sent_to(self, action: str) -> "Form":
         """Return this form if it was sent there, and else an empty one, for a template to fill."""
-        return self if self.problem and action == self.action else Form(action, {}, {})
+        return self if self.is_back and action == self.action else Form(action, {}, {})
 
     def shown(self, name: str, default: object) -> object:
         """Return what a field shows: the refused input, or else its default."""
-        return self.raw(name) if self.problem else "" if default is None else default
+        return self.raw(name) if self.is_back else "" if default is None else default
 
     def raw(self, name: str) -> str:
         """Return a field as it was typed."""
@@ -60,6 +65,10 @@ class Form:
     def series(self, name: str) -> float | list[float] | None:
         """Return one number, or several that spaces, semicolons or line breaks separate."""
         return self.parsed(name, parse_series)
+
+    def weekdays(self) -> list[int]:
+        """Return the days that are ticked, with 1 for Monday."""
+        return [day for day in range(1, 8) if str(day) in self.values.get("weekdays", ())]
 
     def pairs(self, name: str, example: str, parse: Callable[[str], _Value]) -> dict[str, _Value]:
         """Return lines of the form `name = value`."""

@@ -24,6 +24,7 @@ def read_offer(form: Form, periods: int) -> dict[str, Any]:
         "direction": form.text("direction"),
         "indivisible": form.flag("indivisible"),
         "carry": form.flag("carry"),
+        "availability_price": form.number("availability_price") or 0.0,
         **read_conditions(form),
     }
     for name in _SERIES:

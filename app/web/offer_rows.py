@@ -59,6 +59,8 @@ def _row(offer: OfferView, bidder: Bidder, session: Heading) -> Row:
     return {
         "id": offer.id,
         "asset_id": offer.asset,
+        "contract": offer.contract,
+        "standing_by": offer.availability_price,
         "provider": bidder.provider,
         "asset": bidder.asset,
         "reference": None if offer.reference == bidder.asset else offer.reference,

@@ -5,7 +5,7 @@ from typing import get_args
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from app.web import wording
+from app.web import delivery_rules, wording
 from app.web.menu import menu_of
 from flexclear.terms import Pricing, Scheme
 
@@ -24,7 +24,7 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters.update(wording.FILTERS)
+_templates.filters.update(wording.FILTERS | delivery_rules.FILTERS)
 # Options for a select field, as pairs of a value and its text.
 _templates.filters.update(
     numbered=lambda texts: list(enumerate(texts)),

@@ -31,8 +31,17 @@ def read_new_session(form: Form) -> NewSession:
         periods=periods,
         gate_opens=form.local_time("gate_opens", zone),
         gate_closes=form.local_time("gate_closes", zone),
+        long_term=_long_term(form),
         **read_rules(form),
     )
+
+
+def _long_term(form: Form) -> dict[str, Any] | None:
+    shares = ("activation_probability", "over_procurement")
+    fields: dict[str, Any] = {name: form.number(f"long_term.{name}") for name in shares}
+    fields["days"] = form.whole("long_term.days")
+    given = {name: value for name, value in fields.items() if value is not None}
+    return given | {"weekdays": form.weekdays()} if given else None
 
 
 def read_rules(form: Form) -> dict[str, Any]:

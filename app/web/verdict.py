@@ -21,10 +21,8 @@ class Verdict:
 
 def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Verdict:
     """Say whether the grid is safe, and what that cost: of the whole, or of one buyer's part."""
-    summary, grid = (
-        " ".join(_summary(figures, currency, whole)),
-        "The grid" if whole else "Your grid",
-    )
+    summary = " ".join(_summary(figures, currency, whole))
+    grid = "The grid" if whole else "Your grid"
     if figures.secure is False:
         problem = "is not secure" if figures.violations_after else "could not be proved secure"
         return Verdict("bad", f"{grid} {problem}", summary)
@@ -57,6 +55,8 @@ def remarks(result: Result, session: Heading) -> Iterator[str]:
         yield from _grid_remarks(result.validation, session)
     else:
         yield "This session has no grid model, so no power flow has checked the result."
+    if session.view.long_term:
+        yield "The activations show one day on which the contracts are called. They are no orders."
     if not session.sees_all:
         yield "This is your own part of a joint session: your needs, your grid and your costs."
     if result.pools:

@@ -15,6 +15,7 @@ _OWN_SPELLINGS = {
     "multi_level": "Multi-level",
     "start_up_price": "Start-up price",
     "tso_activation": "Activated by the TSO",
+    "brp_compensation": "BRP compensation",
     "ev_charging": "EV charging",
     "pandapower_json": "pandapower JSON",
     "pandapower_excel": "pandapower Excel",
@@ -37,6 +38,11 @@ def amount(value: float | None, unit: str) -> str:
 def money(value: float | None, unit: str) -> str:
     """Write a sum of money, or a price."""
     return figure(value, unit, 2)
+
+
+def percent(share: float | None) -> str:
+    """Write a share."""
+    return figure(share and 100 * share, "%", 1)
 
 
 def spread(series: Series | list[float], unit: str, digits: int = 3) -> str:
@@ -127,5 +133,17 @@ def _zone_name(local: datetime) -> str:
 
 FILTERS: dict[str, Callable[..., object]] = {
     each.__name__: each
-    for each in (figure, amount, money, spread, count, moment, wall_clock, typed, words)
+    for each in (
+        figure,
+        amount,
+        money,
+        percent,
+        spread,
+        count,
+        moment,
+        clock,
+        wall_clock,
+        typed,
+        words,
+    )
 }

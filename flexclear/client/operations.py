@@ -1288,7 +1288,7 @@ class Operations:
     def set_day_ahead_prices(
         self, session_id: str, **fields: Unpack[inputs.DayAheadPrices]
     ) -> replies.DayAheadPrices:
-        """Its host gives the prices at which balance responsible parties are compensated."""
+        """Its host or the operator gives the prices at which BRPs are compensated."""
         return self._connection.one(
             replies.DayAheadPrices,
             "PUT",

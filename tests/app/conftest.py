@@ -1,57 +1,10 @@
-from datetime import UTC, datetime, timedelta
-
 import pytest
 from fastapi.testclient import TestClient
 
 from app.context import Platform
-from app.jobs.runner import run_job
-from app.jobs.tick import queued_jobs, tick
 from app.main import create_app
-from app.participants import keys, service
-from app.participants.schemas import NewParticipant
 from app.settings import Settings
-from app.settlement.run import settle_due
-from tests.support.market import Market
-
-
-class Clock:
-    def __init__(self):
-        self.time = datetime(2031, 1, 12, 12, tzinfo=UTC)
-
-    def __call__(self):
-        return self.time
-
-    def advance(self, **delta):
-        self.time += timedelta(**delta)
-
-
-class InProcessMarket(Market):
-    """A market whose clock and worker the test drives."""
-
-    def __init__(self, http, platform):
-        self.platform = platform
-        with platform.writing() as context:
-            operator = service.admit(context, NewParticipant(name="Operator", role="operator"))
-            key = keys.issue(context, operator.id).key
-        super().__init__(http, key)
-        self.operator.id = operator.id
-
-    def work(self):
-        """Tick and run jobs until nothing is left to do."""
-        while tick(self.platform) or (jobs := queued_jobs(self.platform)):
-            run_job(self.platform, jobs[0])
-
-    def settle(self):
-        settle_due(self.platform)
-
-    def study(self):
-        for job in queued_jobs(self.platform, of_studies=True):
-            run_job(self.platform, job)
-
-    def clear(self, session):
-        self.operator.post(f"{session}/close")
-        self.work()
-        return self.operator.get(f"{session}/result")
+from tests.support.in_process import Clock, InProcessMarket
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ on_sqlite = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 def asset(market, clock):
     market.dso.call("PUT", f"/participants/{market.dso.id}/locale", BERLIN)
     clock.advance(days=3)
-    return market.asset(metering_point="DE001")
+    return market.asset(metering_point="DE001", technology="load")
 
 
 def read(market, asset, **more):

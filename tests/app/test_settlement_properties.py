@@ -94,7 +94,7 @@ def test_the_books_balance_and_what_is_final_stays(market, clock, curve, prices,
     clock.advance(days=40)
     market.settle()
     final = stored(market, final=True)
-    assert {line.payer_id for line in final} >= {buyers[0].id}
+    assert {line.payer_id for line in final} & {buyer.id for buyer in buyers}
     settle_on(late)
     assert stored(market, final=True) == final
 

@@ -59,7 +59,8 @@ ADMITTED = {
     "list_tests get_delivery_record get_line get_contract": {*BUYERS, FSP},
     "get_statement list_lines download_statement": {OPERATOR, FSP},
     "dispute_line amend_contract declare_outage forget_meter_mapping": {FSP},
-    "order_test set_baseline set_day_ahead_prices": {DSO},
+    "order_test set_baseline": {DSO},
+    "set_day_ahead_prices": BUYERS,
     "resolve_dispute set_locale": {OPERATOR},
 }
 SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}

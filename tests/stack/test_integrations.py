@@ -16,7 +16,7 @@ from flexclear import ApiError, Client
 from tests.support.cases import START, forecast_csv
 from tests.support.market import GATE, Market, feeder_json
 from tests.support.receivers import Receiver
-from tests.support.servers import running, wait_for
+from tests.support.servers import Process, wait_for
 from tests.support.stack import embedded_stack, flexclear
 
 ROOT = Path(__file__).parents[2]
@@ -80,12 +80,12 @@ def test_the_example_aggregator_bids_hears_its_award_and_acknowledges(site, mark
     session, log = market.session(need=[1.5, 0]), tmp_path / "log"
     with Receiver().listening() as receiver:
         secret = market.dso.post("/subscriptions", {"url": receiver.url})["secret"]
-        with running(
+        with Process(
             [sys.executable, EXAMPLE], log, env=os.environ | settings(site, market.fsp)
         ) as run:
-            wait_for(lambda: market.fsp.items(f"{session}/offers") or run.poll(), "its bid")
+            wait_for(lambda: market.fsp.items(f"{session}/offers") or run.popen.poll(), "its bid")
             market.operator.post(f"{session}/close")
-            assert run.wait(90) == 0, log.read_text()
+            assert run.popen.wait(90) == 0, log.read_text()
         wait_for(lambda: receiver.calls[1:], "the webhooks")
 
     assert log.read_text() == "14 Jan 17:00 UTC: 1.5 MW up\n"

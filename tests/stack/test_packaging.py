@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import statistics
 import subprocess
 import sys
 import zipfile
@@ -15,7 +16,7 @@ from typer.main import get_command
 
 from app.cli.main import cli
 from app.settings import Settings
-from tests.support.servers import running, wait_for
+from tests.support.servers import Process, wait_for
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
@@ -49,10 +50,12 @@ def test_the_demo_runs_from_the_wheel(unpacked_wheel, tmp_path):
     log, start = tmp_path / "demo.log", "import app.cli.main as m; print(m.__file__); m.cli()"
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(unpacked_wheel)}}
 
-    with running(
+    with Process(
         [sys.executable, "-u", "-c", start, "demo", "--port", "0"], log, **options
     ) as demo:
-        wait_for(lambda: "Serving" in log.read_text() or demo.poll() is not None, "the demo", 240)
+        wait_for(
+            lambda: "Serving" in log.read_text() or demo.popen.poll() is not None, "the demo", 240
+        )
         printed = log.read_text()
         assert printed.startswith(str(unpacked_wheel))
         assert re.search(r"Secure\. .*: [1-9]\d+ before, 0 after", printed), printed
@@ -68,6 +71,10 @@ def test_the_demo_runs_from_the_wheel(unpacked_wheel, tmp_path):
                 assert browser.get(asset).is_success, asset
 
             browser.headers["Authorization"] = f"Bearer {key}"
+            (statement,) = browser.get("/api/v1/statements").json()["items"]
+            lines = browser.get(f"/api/v1/statements/{statement['id']}/lines").json()["items"]
+            assert statement["sandbox"]
+            assert 0.5 < statistics.median(line["delivery"] for line in lines) < 0.7
             need = browser.get("/api/v1/needs").json()["items"][0]
             offer = {
                 "asset": need["assets"][0]["asset"],
@@ -79,7 +86,7 @@ def test_the_demo_runs_from_the_wheel(unpacked_wheel, tmp_path):
                 browser.post(f"/api/v1/sessions/{need['session']}/offers", json=offer).status_code
                 == 201
             )
-    assert demo.returncode == 0
+    assert demo.popen.returncode == 0
 
 
 def test_compose_has_no_default_secret_and_exposes_only_the_api():

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import httpx
 
-from tests.support.servers import free_port, redis_server, running, wait_for
+from tests.support.servers import Process, free_port, redis_process, wait_for
 
 FLEXCLEAR = Path(sys.executable).with_name("flexclear")
 
@@ -41,7 +41,7 @@ class Stack:
 
     def start(self, *arguments):
         log = self.folder / f"{arguments[0]}.log"
-        return running(
+        return Process(
             [FLEXCLEAR, *arguments], log, env=os.environ | self.settings, cwd=self.folder
         )
 
@@ -63,8 +63,8 @@ def embedded_stack(folder, **settings):
 
 @contextmanager
 def production_stack(folder, database_url, *, worker=True, **settings):
-    with redis_server() as broker_url:
-        settings |= {"FLEXCLEAR_DATABASE_URL": database_url, "FLEXCLEAR_BROKER_URL": broker_url}
+    with redis_process() as broker:
+        settings |= {"FLEXCLEAR_DATABASE_URL": database_url, "FLEXCLEAR_BROKER_URL": broker.url}
         with _serving(folder, **settings) as stack:
             if not worker:
                 yield stack

@@ -2,12 +2,15 @@
 
 from app.web.pages import (
     account,
+    asset_delivery,
     assets,
     bidding,
     calendars,
+    contracts,
     events,
     grids,
     jobs,
+    metering,
     needs,
     orders,
     overview,
@@ -20,6 +23,7 @@ from app.web.pages import (
     review,
     session,
     session_settings,
+    statements,
     studies,
     uploads,
 )
@@ -27,6 +31,6 @@ from app.web.pages import (
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
 MODULES = (
     *(account, overview, session_settings, session, needs, bidding, result, result_data, review),
-    *(uploads, calendars, orders, events),
+    *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, public),
 )

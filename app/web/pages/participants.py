@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 from app.context import Context
 from app.http.parameters import PathId
 from app.participants import keys, service
-from app.participants.schemas import IssuedKey, KeyRotation, NewKey, NewParticipant, TsoLink
+from app.participants.schemas import IssuedKey, KeyRotation, Locale, NewKey, NewParticipant, TsoLink
 from app.schemas import EVERYTHING
 from app.users import service as users
 from app.users.schemas import NewUser, UserWithPassword
@@ -57,6 +57,20 @@ def link_tso(visit: SignedIn, participant_id: PathId) -> Response:
         link = visit.form.build_exactly(TsoLink, {"tso": visit.form.text("tso")})
         service.link_tso(context, participant_id, link.tso)
         return visit.done(f"/participants/{participant_id}", "The TSO is saved.")
+
+    return visit.submit(act, lambda again: _page(again, participant_id, None))
+
+
+@router.post("/{participant_id}/locale")
+def set_locale(visit: SignedIn, participant_id: PathId) -> Response:
+    """Say where a grid is."""
+
+    def act(context: Context) -> Response:
+        form = visit.form
+        country = form.parsed("country", str.upper)
+        locale = form.build(Locale, timezone=form.text("timezone"), country=country)
+        service.set_locale(context, participant_id, locale)
+        return visit.done(f"/participants/{participant_id}", "The place is saved.")
 
     return visit.submit(act, lambda again: _page(again, participant_id, None))
 

@@ -9,6 +9,7 @@ from app.http.parameters import PathId
 from app.products import service
 from app.products.schemas import PERMITTABLE, TemplateTerms, TemplateView
 from app.schemas import EVERYTHING
+from app.web.delivery_rules import read_baseline, read_curve
 from app.web.forms import Form
 from app.web.visit import SignedIn
 
@@ -28,7 +29,7 @@ def create_product(visit: SignedIn) -> Response:
     """Define a product."""
 
     def act(context: Context) -> Response:
-        service.create(context, _terms(visit.form))
+        service.create(context, _terms(visit.form, None))
         return visit.done("/products", "The product is defined.")
 
     return visit.submit(act, show_products)
@@ -48,7 +49,8 @@ def change_product(visit: SignedIn, template_id: PathId) -> Response:
     """Give a product new rules."""
 
     def act(context: Context) -> Response:
-        service.replace(context, template_id, _terms(visit.form), visit.form.whole("version"))
+        terms = _terms(visit.form, TemplateView.of(service.get(context, template_id)))
+        service.replace(context, template_id, terms, visit.form.whole("version"))
         return visit.done("/products", "The product is changed, for new sessions.")
 
     return visit.submit(act, partial(show_product, template_id=template_id))
@@ -65,7 +67,7 @@ def retire_product(visit: SignedIn, template_id: PathId) -> Response:
     return visit.submit(act, show_products)
 
 
-def _terms(form: Form) -> TemplateTerms:
+def _terms(form: Form, before: TemplateTerms | None) -> TemplateTerms:
     numbers = ("min_quantity", "max_quantity", "step", "min_price", "max_price")
     permitted = form.values.get("conditions", [])
     return form.build(
@@ -74,5 +76,9 @@ def _terms(form: Form) -> TemplateTerms:
         period_minutes=form.whole("period_minutes"),
         pricing=form.text("pricing"),
         conditions=None if set(permitted) == set(PERMITTABLE) else permitted,
+        baseline=read_baseline(form, before.baseline if before else None),
+        payment_curve=read_curve(form),
+        brp_compensation=form.flag("brp_compensation"),
+        prequalification=form.flag("prequalification"),
         **{name: form.number(name) for name in numbers},
     )

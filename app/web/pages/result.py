@@ -30,12 +30,8 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
     with visit.reading() as context:
         stored = access.get_as_buyer(context, session_id)
         session, found = Heading(context, stored), service.cleared(context, session_id, run)
-        clearing, result, figures, relief = (
-            found.clearing,
-            found.result,
-            found.indicators,
-            found.relief,
-        )
+        clearing, result, relief = found.clearing, found.result, found.relief
+        figures = found.indicators
         names = tables.need_names(context, stored)
         awards = tables.award_rows(context, stored, result.activations)
         shortfalls = tables.shortfall_rows(context, stored, result)

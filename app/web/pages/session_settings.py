@@ -11,6 +11,8 @@ from app.participants.service import list_by_role
 from app.products import service as products
 from app.schemas import EVERYTHING
 from app.sessions import access, service
+from app.settlement import due
+from app.settlement.schemas import DayAheadPrices
 from app.web.headings import Heading
 from app.web.session_form import operation_as_text, read_new_session, read_session_change
 from app.web.visit import SignedIn, Visit
@@ -68,6 +70,7 @@ def show_settings(visit: SignedIn, session_id: PathId) -> Response:
         return visit.page(
             "session_settings.html",
             session=heading,
+            day_ahead=(session.day_ahead_json or {}).get("prices"),
             grid_name=session.grid_version.grid.name if session.grid_version else None,
             settings=settings,
             operation=operation_as_text(settings),
@@ -84,5 +87,17 @@ def amend_session(visit: SignedIn, session_id: PathId) -> Response:
         change = read_session_change(visit.form, seen.view, seen.zone)
         service.amend(context, session_id, change, visit.form.whole("version"))
         return visit.done(f"{seen.url}/settings", "The session is changed.")
+
+    return visit.submit(act, partial(show_settings, session_id=session_id))
+
+
+@router.post("/{session_id}/day-ahead-prices")
+def set_day_ahead_prices(visit: SignedIn, session_id: PathId) -> Response:
+    """Give the prices at which BRPs are compensated."""
+
+    def act(context: Context) -> Response:
+        new = visit.form.build(DayAheadPrices, prices=visit.form.series("prices"))
+        due.set_day_ahead_prices(context, session_id, new)
+        return visit.done(f"/sessions/{session_id}/settings", "The prices are saved.")
 
     return visit.submit(act, partial(show_settings, session_id=session_id))
