@@ -28,7 +28,8 @@ _ALIASES = {
     **dict.fromkeys(
         ("zeit", "uhrzeit", "zeitstempel", "tijdstip", "van_tijdstip", "von", "start_time"), "time"
     ),
-    **dict.fromkeys(("bis", "end_time"), "until"),
+    **dict.fromkeys(("interval_start", "period_start"), "time"),
+    **dict.fromkeys(("bis", "end_time", "interval_end", "period_end"), "until"),
 }
 _UNITS: dict[str, Unit] = {"°c": "degC", **{unit.lower(): unit for unit in get_args(Unit)}}
 _CLOCK_OR_NUMBER = re.compile(r"([0-9]{1,2}):([0-9]{2})(?::00)?|[qhv]?_?([0-9]{1,3})")
