@@ -77,7 +77,7 @@ class Platform:
             yield Context(self, db, actor, is_rehearsal=True)
 
     def analyse(self, work: Callable[[], _Outcome]) -> _Outcome:
-        """Do work that opens a grid file."""
+        """Do work that opens a user's file."""
         return run_isolated(self.settings, work) if self._isolates else work()
 
     def close(self) -> None:

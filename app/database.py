@@ -1,28 +1,35 @@
 """Transactions and locks that behave alike on SQLite and PostgreSQL."""
 
 import hashlib
+import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
+import psycopg
 from sqlalchemy import (
     JSON,
+    ColumnElement,
     Connection,
     DateTime,
     Dialect,
     MetaData,
     Text,
     TypeDecorator,
+    bindparam,
     create_engine,
     event,
     func,
     select,
 )
-from sqlalchemy.orm import DeclarativeBase, Session
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.orm import DeclarativeBase, QueryableAttribute, Session
 
 Json = dict[str, Any]
+
+_FEWEST_TO_COPY = 4
 
 
 class UtcDateTime(TypeDecorator[datetime]):
@@ -100,6 +107,36 @@ def lock(db: Session, name: str, *, shared: bool = False) -> None:
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
         take = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
         db.execute(select(take(key)))
+
+
+def insert_many(db: Session, model: type[Base], rows: Sequence[Json]) -> None:
+    """Insert rows that all have the same columns. On PostgreSQL, many go in by COPY."""
+    db.flush()
+    table, connection = Base.metadata.tables[model.__tablename__], db.connection()
+    if connection.dialect.name != "postgresql" or len(rows) < _FEWEST_TO_COPY:
+        if rows:
+            connection.execute(table.insert(), rows)
+        return
+    names = list(rows[0])
+    as_json = {name for name in names if isinstance(table.c[name].type, JSON)}
+    columns = ", ".join(map(connection.dialect.identifier_preparer.quote, names))
+    statement = f"COPY {table.name} ({columns}) FROM STDIN"
+    driver = cast("psycopg.Connection[Any]", connection.connection.driver_connection)
+    try:
+        with driver.cursor() as cursor, cursor.copy(statement.encode()) as copy:
+            for row in rows:
+                copy.write_row([_as_json(row[n]) if n in as_json else row[n] for n in names])
+    except psycopg.Error as error:
+        raise DBAPIError.instance(statement, None, error, psycopg.Error) from error
+
+
+def _as_json(value: object) -> str | None:
+    return None if value is None else json.dumps(value, separators=(",", ":"))
+
+
+def among(column: QueryableAttribute[Any], ids: Iterable[str]) -> ColumnElement[bool]:
+    """Match any number of the platform's own ids. Both databases limit bound parameters."""
+    return column.in_(bindparam(None, sorted(ids), Text, expanding=True, literal_execute=True))
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:

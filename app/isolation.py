@@ -1,4 +1,4 @@
-"""Work on users' grid files, done in a child process with capped time and memory."""
+"""Work on users' files, done in a child process with capped time and memory."""
 
 import multiprocessing
 import os
@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from app.memory import collect_garbage_seldom
 from app.settings import Settings
 from flexclear.errors import InputError
 
@@ -59,6 +60,7 @@ def _over_limit(limit: str, setting: str) -> InputError:
 
 
 def _serve(work: Callable[[], Any], sender: Connection, memory_mb: int) -> None:
+    collect_garbage_seldom()
     if sys.platform == "linux":
         import resource
 

@@ -12,6 +12,7 @@ import numpy as np
 import psycopg
 
 from app.context import Platform
+from app.memory import collect_garbage_seldom
 from app.settings import Settings
 from app.settlement.run import settle_due
 from benchmarks.platform import market_on, new_database
@@ -27,6 +28,7 @@ _METERS_PER_CALL = 100
 
 def main() -> None:
     """Print a row for a tenth of the assets, and one for all."""
+    collect_garbage_seldom()
     print("| assets | COPY | JSON | CSV | lines | settling | peak memory |\n" + "|---" * 7 + "|")
     with postgres_server(durable=True) as server:
         for assets in (100, 1000):
@@ -48,6 +50,7 @@ def _measure(url: str, count: int) -> list[str]:
             b"meter,interval start,consumption (kWh)\n",
         )
         post = market.dso.call
+        post("POST", "/readings/file", title + _as_rows(meters[:1]), dry_run=True)  # Warms up.
         bare = _copy(url, tables)
         as_json = _timed(lambda: [post("POST", "/readings", each, headers) for each in documents])
         as_csv = _timed(lambda: [post("POST", "/readings/file", title + each) for each in tables])
@@ -62,10 +65,13 @@ def _measure(url: str, count: int) -> list[str]:
 
 def _trade(market: InProcessMarket, assets: list[str]) -> None:
     """Every asset sells 0.1 MW for two hours on every day of the month."""
+    # With an order on every day, the last weekend's like days lie far back.
+    product = {"name": "Daily", "baseline": {"method": "x_of_y", "look_back_days": _DAYS}}
+    template = market.operator.post("/templates", product)["id"]
     for day in range(_MONTH, 0, -1):
         start = _AFTER - timedelta(days=day, minutes=-15 * _EVENING.start)
         timing = {"start": start.isoformat(), "period_minutes": 15, "periods": 8}
-        session = market.session(need=len(assets) / 10, **timing)
+        session = market.session(need=len(assets) / 10, template=template, **timing)
         market.fsp.post(f"{session}/offers/bulk", {"offers": [bid(each, 0.1) for each in assets]})
         market.clear(session)
 
@@ -97,6 +103,7 @@ def _copy(url: str, tables: list[bytes]) -> float:
 
 
 def _settle(url: str) -> tuple[float, float]:
+    collect_garbage_seldom()
     seconds = _timed(lambda: settle_due(Platform(Settings(database_url=url), lambda: _AFTER)))
     status = Path("/proc/self/status").read_text()
     return seconds, int(status.partition("VmHWM:")[2].split()[0]) / 1024

@@ -19,6 +19,8 @@ def to_cents(amount: Decimal) -> Decimal:
 
 def apportion(amount: Decimal, weights: Mapping[str, float]) -> dict[str, Decimal]:
     """Split whole cents by weight. The odd ones go to the largest remainders, so none is lost."""
+    if len(weights) == 1:
+        return dict.fromkeys(weights, amount)
     cents, total = int(abs(amount) * 100), sum(map(Fraction, weights.values()))
     due = {name: cents * Fraction(weight) / total for name, weight in weights.items()}
     odd = cents - sum(map(int, due.values()))

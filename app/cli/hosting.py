@@ -17,6 +17,7 @@ from app.context import Platform
 from app.jobs.broker import STUDY_QUEUE
 from app.jobs.children import kept_running
 from app.logs import configure_logging
+from app.memory import collect_garbage_seldom
 from app.settings import Settings
 from flexclear.errors import Fault, InputError, faults_from_pydantic
 
@@ -25,6 +26,7 @@ from flexclear.errors import Fault, InputError, faults_from_pydantic
 def opened_platform(settings: Settings | None = None) -> Iterator[Platform]:
     """Open the platform that the environment describes."""
     configure_logging()
+    collect_garbage_seldom()
     try:
         platform = Platform(settings or Settings())
     except ValidationError as error:

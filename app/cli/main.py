@@ -1,7 +1,5 @@
 """The `flexclear` command. Each sub-command imports what it needs, so that all start quickly."""
 
-import atexit
-import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +7,7 @@ import typer
 
 from app.cli.daily import Url, daily
 from app.cli.reporting import reporting
+from app.memory import collect_garbage_seldom
 from flexclear.clearing.solvers import SolverName
 
 cli = typer.Typer(
@@ -161,9 +160,3 @@ def worker(
 
     with reporting():
         hosting.work(beat=beat, concurrency=concurrency, studies=studies)
-
-
-def collect_garbage_seldom() -> None:
-    """Save a sixth of a clearing's time. Its imports and inputs are many objects that all stay."""
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)

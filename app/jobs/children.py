@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from app.logs import configure_logging
+from app.memory import collect_garbage_seldom
 
 
 @contextmanager
@@ -42,6 +43,7 @@ def _run(work: Callable[[], None], yielding: bool) -> None:
     if yielding and sys.platform != "win32":
         os.nice(10)
     configure_logging()
+    collect_garbage_seldom()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     work()
 

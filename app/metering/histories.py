@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cache, lru_cache
 
 import numpy as np
-from sqlalchemy import Select, select
+from sqlalchemy import select
 
 from app.assets.models import Asset
 from app.context import Context
+from app.database import among
 from app.metering import store
 from app.offers.models import DeclaredAvailability
 from app.orders.models import Order
@@ -57,35 +59,30 @@ class Histories:
     """Reads once what some assets did in a stretch of time."""
 
     def __init__(
-        self, context: Context, assets: list[str] | Select[str], starts: datetime, ends: datetime
+        self, context: Context, assets: Collection[str], starts: datetime, ends: datetime
     ) -> None:
         self._context, db = context, context.db
-        self.assets = {a.id: a for a in db.scalars(select(Asset).where(Asset.id.in_(assets)))}
+        self.assets = {a.id: a for a in db.scalars(select(Asset).where(among(Asset.id, assets)))}
         self._layers = store.layers(context, assets, starts, ends)
         self._layers |= store.layers(
-            context, list({a.dso_id for a in self.assets.values()}), starts, ends
+            context, {a.dso_id for a in self.assets.values()}, starts, ends
         )
         self._moves: dict[str, list[_Move]] = defaultdict(list)
-        own = (
-            Dispatch.asset_id,
-            Dispatch.starts,
-            Dispatch.ends,
-            Dispatch.product,
-            Dispatch.direction,
-        )
+        when = (Dispatch.asset_id, Dispatch.starts, Dispatch.ends)
+        what = (Dispatch.product, Dispatch.direction, Dispatch.quantity)
+        # Not joins: the planner, whose statistics lag behind a large publication, makes them slow.
+        state = select(Order.state).where(Order.id == Dispatch.order_id).scalar_subquery()
+        sandbox = select(MarketSession.sandbox).where(MarketSession.id == Dispatch.session_id)
         ordered = (
-            select(*own, Dispatch.quantity, MarketSession.id, MarketSession.sandbox)
-            .join(Order, Order.id == Dispatch.order_id)
-            .join(MarketSession, MarketSession.id == Dispatch.session_id)
-            .where(Dispatch.asset_id.in_(assets), Order.state != "declined")
+            select(*when, *what, Dispatch.session_id, sandbox.scalar_subquery())
+            .where(among(Dispatch.asset_id, assets), state != "declined")
             .where(Dispatch.ends > starts, Dispatch.starts < ends)
         )
-        for row in db.execute(ordered):
-            edges = row.starts.timestamp(), row.ends.timestamp()
-            sandbox = row.id if row.sandbox else None
-            move = _Move(*edges, row.product, row.direction == "up", row.quantity, sandbox)
-            self._moves[row.asset_id].append(move)
-        tests = select(ActivationTest).where(ActivationTest.asset_id.in_(assets))
+        for asset, begins, until, product, way, size, session, is_trial in db.execute(ordered):
+            edges = begins.timestamp(), until.timestamp()
+            move = _Move(*edges, product, way == "up", size, session if is_trial else None)
+            self._moves[asset].append(move)
+        tests = select(ActivationTest).where(among(ActivationTest.asset_id, assets))
         for test in db.scalars(
             tests.where(ActivationTest.ends > starts, ActivationTest.starts < ends)
         ):

@@ -6,9 +6,10 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Select, insert, select
+from sqlalchemy import insert, select
 
 from app.context import Context
+from app.database import among
 from app.metering.models import MeterUpload, Source, Stretch
 from flexclear.delivery.readings import Channel, Readings
 
@@ -30,7 +31,7 @@ def write(context: Context, upload_id: str, read: Iterable[tuple[str, Channel, R
 
 def layers(
     context: Context,
-    subjects: list[str] | Select[str],
+    subjects: Iterable[str],
     starts: datetime,
     ends: datetime,
     source: Source | None = None,
@@ -38,7 +39,7 @@ def layers(
 ) -> Layers:
     """Return readings in rising rank: a DSO's outrank a provider's, and later ones earlier."""
     own = (Stretch.subject_id, Stretch.channel, Stretch.starts, Stretch.minutes, Stretch.content)
-    query = select(*own).join(MeterUpload).where(Stretch.subject_id.in_(subjects))
+    query = select(*own).join(MeterUpload).where(among(Stretch.subject_id, subjects))
     query = query.where(Stretch.ends > starts, Stretch.starts < ends)
     query = query.where(MeterUpload.source == source) if source else query
     query = query.where(MeterUpload.id <= version) if version else query

@@ -2,7 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -19,7 +21,7 @@ from app.settlement import due
 from flexclear.delivery.readings import Channel, Readings, channel_of, in_megawatts
 from flexclear.errors import Fault, InputError, refuse
 from flexclear.fields import MAX_MW
-from flexclear.formats.tables.meter import Meter, MeterFile
+from flexclear.formats.tables.meter import Meter, read_meters
 from flexclear.meter_mapping import MeterMapping
 
 _AHEAD = timedelta(minutes=5)
@@ -47,11 +49,11 @@ def upload(
             zone_name_of(ahead, dso) for dso in ahead.db.scalars(dsos).all() or [ahead.actor.id]
         }
     zone = mapping.timezone or (zones.pop() if len(zones) == 1 else None)
-    file = MeterFile(data, mapping.model_copy(update={"timezone": zone}))
-    if asset and len({meter.name for meter in file.meters}) > 1:
+    mapping = mapping.model_copy(update={"timezone": zone})
+    found, notes = context.platform.analyse(partial(read_meters, data, mapping))
+    if asset and len({meter.name for meter in found}) > 1:
         raise InputError.at("asset", "the file has several metering points; leave this out")
-    meters = [Meter(asset or m.name, m.where, m.channel, m.stretches) for m in file.meters]
-    notes = file.notes + [f"Blank values, which stay gaps: {file.blanks:,}."] * bool(file.blanks)
+    meters = [replace(meter, name=asset or meter.name) for meter in found]
     return _store(context, meters, notes, skips_unknown=bool(mapping.skip_unknown_meters))
 
 

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from sqlalchemy import insert, select
+from sqlalchemy import select
 
 from app.assets.models import Asset
 from app.context import Context
+from app.database import insert_many
 from app.events.feed import emit
 from app.ids import new_id
 from app.orders.models import Order, Watcher
@@ -63,9 +64,7 @@ def issue_orders(
             grid_id, bus = places.get(asset.id, (asset.grid_id, asset.bus))
             own = {"order_id": order.id, "session_id": session.id, "brp_id": asset.brp_id}
             rows.append(row | own | {"grid_id": grid_id, "bus": bus})
-    if rows:
-        context.db.flush()
-        context.db.execute(insert(Dispatch), rows)
+    insert_many(context.db, Dispatch, rows)
     for provider, orders in ordered.items():
         message = f"{session.name}: you have orders to acknowledge, {len(orders):,} in all."
         emit(context, [provider], "activation.ordered", message, session=session.id, orders=orders)

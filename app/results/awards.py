@@ -1,9 +1,10 @@
 """Publish a result: from here on its awards are binding."""
 
-from sqlalchemy import insert, select
+from sqlalchemy import select
 
 from app.context import Context
 from app.contracts import service as contracts
+from app.database import insert_many
 from app.errors import NoResultError
 from app.events.feed import announce, everyone_in
 from app.offers.models import Offer
@@ -68,8 +69,7 @@ def _award(context: Context, session: MarketSession, case: Case, result: Result)
                 "paid_by": activation.paid_by or {only_buyer: activation.payment},
             }
         )
-    if rows:
-        context.db.execute(insert(Award), rows)
+    insert_many(context.db, Award, rows)
     issue_orders(context, session, case, "award", result.activations, result.rebounds)
     if session.calendar_id:
         _mark_unsold(context, session, {each.offer for each in result.activations})

@@ -11,11 +11,9 @@ from typing import Any
 import numpy as np
 
 from app.metering.histories import Histories, days_around, finest
-from app.orders.models import Order
 from app.products.schemas import TemplateTerms
-from app.results.models import Dispatch
 from app.sessions.models import MarketSession
-from app.settlement.calls import Bought
+from app.settlement.calls import Bought, Ordered, Step
 from app.settlement.ledger import Entry
 from app.settlement.models import LineKind
 from app.settlement.schemas import BaselineWorkings, PeriodWorkings, Workings
@@ -39,7 +37,7 @@ class Terms:
     zone: tzinfo
     country: str | None
 
-    def rules(self, order: Order) -> dict[str, BaselineRule]:
+    def rules(self, order: Ordered) -> dict[str, BaselineRule]:
         """Return each asset's rule: its own when the order was given, else the product's."""
         usual, own = rule_of(self.product.baseline), order.baselines or {}
         assets = dict.fromkeys(step.asset_id for step in order.schedule)
@@ -52,12 +50,12 @@ class OrderDay:
     """The periods of an order that start on one local day."""
 
     def __init__(
-        self, order: Order, terms: Terms, day: date, bought: list[Bought], histories: Histories
+        self, order: Ordered, terms: Terms, day: date, bought: list[Bought], histories: Histories
     ) -> None:
         self._order, self._terms, self._day, self._bought = order, terms, day, bought
         self._histories, self._rules = histories, terms.rules(order)
         wanted = {each.period for each in bought}
-        self._steps: dict[str, list[Dispatch]] = defaultdict(list)
+        self._steps: dict[str, list[Step]] = defaultdict(list)
         for step in order.schedule:
             if step.period in wanted and step.kind != "rebound":
                 self._steps[step.asset_id].append(step)

@@ -8,10 +8,11 @@ from decimal import Decimal
 from functools import cache, partial
 from typing import Any
 
-from sqlalchemy import insert, select
+from sqlalchemy import select
 from sqlalchemy.orm import undefer
 
 from app.context import Context
+from app.database import insert_many
 from app.events.feed import emit
 from app.ids import new_id
 from app.sessions.models import MarketSession
@@ -75,8 +76,7 @@ def post(context: Context, sources: list[str], entries: Sequence[Entry]) -> None
             new.append(
                 values | {"id": new_id("lin"), "round_id": held_in.id, "changed_at": context.now()}
             )
-    if new:
-        db.execute(insert(Line), new)
+    insert_many(db, Line, new)
 
 
 def finalise(context: Context, round_id: str) -> None:

@@ -7,14 +7,13 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import structlog
-from sqlalchemy import Select, delete, insert, select, update
+from sqlalchemy import Select, delete, select, update
 from sqlalchemy.exc import OperationalError
-from sqlalchemy.orm import selectinload
 
 from app.assets.models import Asset
 from app.context import Context, Platform
 from app.contracts.models import Contract
-from app.database import Json
+from app.database import Json, insert_many
 from app.metering.histories import MARGIN_DAYS, Histories
 from app.offers.models import Offer
 from app.orders.models import Order
@@ -22,10 +21,9 @@ from app.participants.locale import locale_of
 from app.products.schemas import TemplateTerms
 from app.qualification import service as qualification
 from app.qualification.models import ActivationTest, Performance
-from app.results.models import Dispatch
 from app.sessions.models import MarketSession
 from app.settlement import ledger, standby
-from app.settlement.calls import Bought, Purchases
+from app.settlement.calls import Bought, Ordered, Purchases, read_orders
 from app.settlement.deliveries import OrderDay, Terms
 from app.settlement.due import hold_settlement
 from app.settlement.models import Round
@@ -39,7 +37,7 @@ _log = structlog.get_logger()
 class _Share(NamedTuple):
     """What an order bought on one local day."""
 
-    order: Order
+    order: Ordered
     terms: Terms
     day: date
     bought: list[Bought]
@@ -67,15 +65,13 @@ def settle_orders(context: Context, ids: list[str]) -> None:
     db = context.db
     entries: list[ledger.Entry] = []
     performances: list[Json] = []
-    own = select(Order).where(Order.id.in_(ids)).options(selectinload(Order.schedule))
-    orders = list(db.scalars(own))
+    orders = read_orders(context, ids)
     for day in _order_days(context, orders):
         entries += day.entries()
         performances += day.performances()
     ledger.post(context, ids, entries)
     db.execute(delete(Performance).where(Performance.order_id.in_(ids)))
-    if performances:
-        db.execute(insert(Performance), performances)
+    insert_many(db, Performance, performances)
     db.execute(update(Order).where(Order.id.in_(ids)).values(settle_due=None))
     called = select(Offer.contract_id).where(Offer.id.in_([order.offer_id for order in orders]))
     db.execute(update(Contract).where(Contract.id.in_(called)).values(settle_due=context.now()))
@@ -92,7 +88,7 @@ def _judge(context: Context, ids: list[str]) -> None:
         qualification.judge(context, context.db.get_one(ActivationTest, test_id))
 
 
-def _order_days(context: Context, orders: list[Order]) -> Iterator[OrderDay]:
+def _order_days(context: Context, orders: list[Ordered]) -> Iterator[OrderDay]:
     """Measure orders a month at a time, which bounds the history that is held."""
     months: dict[date, list[_Share]] = defaultdict(list)
     for share in _by_day(context, orders):
@@ -102,14 +98,13 @@ def _order_days(context: Context, orders: list[Order]) -> Iterator[OrderDay]:
         look_back = timedelta(days=max(rule.look_back_days for rule in rules) + MARGIN_DAYS)
         starts = min(each.order.starts for each in shares) - look_back
         ends = max(each.order.ends for each in shares) + timedelta(days=2)
-        ids = {each.order.id for each in shares}
-        assets = select(Dispatch.asset_id).where(Dispatch.order_id.in_(ids))
+        assets = {step.asset_id for each in shares for step in each.order.schedule}
         histories = Histories(context, assets, starts, ends)
         yield from (OrderDay(*each, histories) for each in shares)
 
 
-def _by_day(context: Context, orders: list[Order]) -> Iterator[_Share]:
-    by_session: dict[str, list[Order]] = defaultdict(list)
+def _by_day(context: Context, orders: list[Ordered]) -> Iterator[_Share]:
+    by_session: dict[str, list[Ordered]] = defaultdict(list)
     for order in orders:
         by_session[order.session_id].append(order)
     leads = Asset.id.in_({order.schedule[0].asset_id for order in orders})

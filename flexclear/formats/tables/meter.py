@@ -50,6 +50,13 @@ class Meter:
     stretches: list[Readings]
 
 
+def read_meters(data: bytes, mapping: MeterMapping) -> tuple[list[Meter], list[str]]:
+    """Return an export's meters, and what its sender should know of how it was read."""
+    file = MeterFile(data, mapping)
+    blanks = [f"Blank values, which stay gaps: {file.blanks:,}."] * bool(file.blanks)
+    return file.meters, file.notes + blanks
+
+
 class MeterFile:
     """An export that has been read whole. Blank is missing, and never zero."""
 

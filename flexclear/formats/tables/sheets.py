@@ -3,10 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from functools import partial
+from itertools import compress
 
 from flexclear.errors import InputError
 from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, gunzip, open_zip
@@ -77,12 +79,19 @@ def _read_csv(lines: list[str], is_header: IsHeader) -> Sheet | None:
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
             header = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             if is_header(header):
-                below = lines[number + 1 :]
-                reader = csv.reader(below, delimiter=delimiter, skipinitialspace=True, strict=True)
-                numbered = ((number + 1 + reader.line_num, row) for row in reader)
-                rows = {at: row for at, row in numbered if "".join(row).strip()}
-                return Sheet(header, rows, delimiter)
+                return Sheet(header, _rows_from(number + 1, lines, delimiter), delimiter)
     return None
+
+
+def _rows_from(first: int, lines: list[str], delimiter: str) -> dict[int, list[str]]:
+    """Return the rows that hold anything, each by the number of its last line."""
+    read = partial(csv.reader, lines[first:], delimiter=delimiter, skipinitialspace=True)
+    rows = list(read(strict=True))
+    numbers: Iterable[int] = range(first + 1, len(lines) + 1)
+    if len(rows) != len(lines) - first:  # A cell has a line break.
+        reader = read()
+        numbers = (first + reader.line_num for _ in reader)
+    return dict(compress(zip(numbers, rows, strict=True), map(str.strip, map("".join, rows))))
 
 
 def _read_workbook(content: bytes, is_header: IsHeader, wanted: str | None) -> Sheet | None:

@@ -170,13 +170,16 @@ class Table:
         clock = Clock(zone, self._options.date_order, fits, may_end)
         cells = list(map(itemgetter(column), map(self.rows.__getitem__, rows)))
         found = dict(zip(rows, clock.read(cells, series), strict=True))
-        for row in [row for row, reading in found.items() if isinstance(reading, str)]:
-            self.fault(row, column, str(found.pop(row)))
+        if str in map(type, found.values()):
+            for row in [row for row, reading in found.items() if isinstance(reading, str)]:
+                self.fault(row, column, str(found.pop(row)))
         return cast(dict[int, datetime], found)
 
     def _square(self) -> None:
         width, delimiter = len(self._sheet.header), self._sheet.delimiter
         untitled = [column for column in range(width) if column not in self.titles]
+        if not untitled and set(map(len, self.rows)) <= {width}:
+            return
         advice = f"check for a stray {delimiter!r}" if delimiter else "give its column one"
         for number, row in enumerate(self.rows):
             if len(row) == width and not untitled:
