@@ -57,7 +57,7 @@ services:
     command: [flexclear, serve, --host, 0.0.0.0, --port, "8000"]
     ports: ["127.0.0.1:8000:8000"]
     healthcheck:
-      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/readyz', trust_env=False).raise_for_status()"]
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/readyz?workers=false', trust_env=False).raise_for_status()"]
       interval: 10s
       timeout: 10s
       start_period: 30s

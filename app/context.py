@@ -8,11 +8,14 @@ from typing import Literal, TypeVar
 
 from sqlalchemy.orm import Session
 
+from app.audit import journal
 from app.database import Database
 from app.errors import ForbiddenError, StaleVersionError
 from app.isolation import run_isolated
 from app.jobs.broker import Broker
+from app.logs import current_request_id
 from app.settings import Settings
+from app.throttle import Throttle
 
 Role = Literal["operator", "dso", "tso", "fsp", "brp"]
 _Outcome = TypeVar("_Outcome")
@@ -25,6 +28,8 @@ class Actor:
     id: str
     role: Role
     sandbox: bool = False
+    credential: str | None = None
+    """The id of the API key or the account that proved it."""
 
     def require(self, *roles: Role) -> None:
         """Refuse unless the actor has one of these roles."""
@@ -53,6 +58,7 @@ class Platform:
         self.settings = settings
         self.database = Database(settings.database_url)
         self.broker = Broker(settings.broker_url) if settings.broker_url else None
+        self.throttle = Throttle(settings.requests_per_minute)
         self.now = clock or (lambda: datetime.now(UTC))
 
     @contextmanager
@@ -67,6 +73,8 @@ class Platform:
         with self.database.writing() as db:
             context = Context(self, db, actor)
             yield context
+            who = {"actor_id": actor.id or None, "credential": actor.credential}
+            journal.write(db, who | {"at": self.now(), "request_id": current_request_id()})
         for action in context.after_commit:
             action()
 
@@ -82,7 +90,7 @@ class Platform:
 
     def close(self) -> None:
         """Close all connections."""
-        self.database.engine.dispose()
+        self.database.close()
         if self.broker:
             self.broker.close()
 

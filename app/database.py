@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any, ClassVar, cast
 
 import psycopg
@@ -16,20 +17,34 @@ from sqlalchemy import (
     DateTime,
     Dialect,
     MetaData,
+    Table,
     Text,
     TypeDecorator,
     bindparam,
     create_engine,
     event,
-    func,
-    select,
+    text,
 )
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import DeclarativeBase, QueryableAttribute, Session
 
 Json = dict[str, Any]
 
+APPLICATION = "flexclear"
+
 _FEWEST_TO_COPY = 4
+_POSTGRESQL = {
+    "application_name": APPLICATION,
+    "connect_timeout": 10,
+    # A server that vanishes without a word is given up after about half a minute.
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 4,
+}
+_TAKE_LOCK = {
+    False: text("SELECT pg_advisory_xact_lock(:key)"),
+    True: text("SELECT pg_advisory_xact_lock_shared(:key)"),
+}
 
 
 class UtcDateTime(TypeDecorator[datetime]):
@@ -69,25 +84,28 @@ class Database:
     """One process's connections. Make it after any fork."""
 
     def __init__(self, url: str) -> None:
+        # Parameters stay out of errors, and so out of the log.
+        connect = partial(create_engine, url, hide_parameters=True)
         if url.startswith("sqlite"):
-            self.engine = create_engine(url, connect_args={"timeout": 60}, max_overflow=-1)
+            self.engine = self._reader = connect(connect_args={"timeout": 60}, max_overflow=-1)
             event.listen(self.engine, "connect", _configure_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
         else:
             # What is read after taking a lock must show all that its last holder committed.
-            self.engine = create_engine(
-                url,
+            self.engine = connect(
                 isolation_level="READ COMMITTED",
                 pool_pre_ping=True,
-                pool_size=10,
-                connect_args={"connect_timeout": 10},
+                pool_size=20,
+                max_overflow=5,
+                connect_args=_POSTGRESQL,
             )
+            self._reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         self.writer = self.engine.execution_options(writes=True)
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
         """Open a transaction that holds up no one."""
-        with Session(self.engine) as db:
+        with Session(self._reader) as db:
             yield db
 
     @contextmanager
@@ -95,6 +113,18 @@ class Database:
         """Open a transaction that commits unless it raises. It begins at its first statement."""
         with Session(self.writer, expire_on_commit=False) as db, db.begin():
             yield db
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """Read everything as it stood at one moment."""
+        with self.engine.connect() as connection:
+            if connection.dialect.name == "postgresql":
+                connection.execution_options(isolation_level="REPEATABLE READ")
+            yield connection
+
+    def close(self) -> None:
+        """Close all connections."""
+        self.engine.dispose()
 
 
 def lock(db: Session, name: str, *, shared: bool = False) -> None:
@@ -105,17 +135,21 @@ def lock(db: Session, name: str, *, shared: bool = False) -> None:
     """
     if db.connection().dialect.name == "postgresql":
         key = int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)
-        take = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
-        db.execute(select(take(key)))
+        db.flush()
+        db.connection().execute(_TAKE_LOCK[shared], {"key": key})
 
 
 def insert_many(db: Session, model: type[Base], rows: Sequence[Json]) -> None:
-    """Insert rows that all have the same columns. On PostgreSQL, many go in by COPY."""
-    db.flush()
-    table, connection = Base.metadata.tables[model.__tablename__], db.connection()
+    """Insert rows that all have the same columns, without making an object of each."""
+    if rows:
+        db.flush()
+        copy_rows(db.connection(), Base.metadata.tables[model.__tablename__], rows)
+
+
+def copy_rows(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
+    """Insert rows into a table. On PostgreSQL, many go in by COPY."""
     if connection.dialect.name != "postgresql" or len(rows) < _FEWEST_TO_COPY:
-        if rows:
-            connection.execute(table.insert(), rows)
+        connection.execute(table.insert(), rows)
         return
     names = list(rows[0])
     as_json = {name for name in names if isinstance(table.c[name].type, JSON)}

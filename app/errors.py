@@ -67,9 +67,13 @@ class StaleVersionError(RefusalError):
 
 
 class ThrottledError(RefusalError):
-    """Too many sign-ins have failed."""
+    """The caller has sent too many requests, or too many of its sign-ins have failed."""
 
-    status, code, title = 429, "throttled", "Too many attempts"
+    status, code, title = 429, "throttled", "Too many requests"
+
+    def __init__(self, message: str, wait_seconds: int) -> None:
+        super().__init__(message)
+        self.headers = {"Retry-After": str(wait_seconds)}
 
 
 class TooLargeError(RefusalError):

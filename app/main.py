@@ -5,17 +5,26 @@ from typing import Any
 
 from fastapi import FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
+from starlette.types import ASGIApp
 
 import app.tables  # noqa: F401
 from app.assets.routes import router as assets
+from app.audit.routes import router as audit
 from app.calendars.routes import router as calendars
 from app.context import Platform
 from app.contracts.routes import router as contracts
-from app.errors import ForbiddenError, NotFoundError, UnauthenticatedError
+from app.errors import (
+    ForbiddenError,
+    NotFoundError,
+    ThrottledError,
+    TooLargeError,
+    UnauthenticatedError,
+)
 from app.events.routes import router as events
 from app.grids.routes import router as grids
 from app.http import health, problems
-from app.http.middleware import Guards
+from app.http.bodies import BodyLimits
+from app.http.middleware import Traced
 from app.jobs.routes import router as jobs
 from app.metering.routes import router as metering
 from app.offers.routes import router as offers
@@ -46,6 +55,9 @@ is one number for all periods, or a list with one number a period.
 
 
 class _Api(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        return Traced(super().build_middleware_stack())
+
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
         problem = problems.Problem.model_json_schema(ref_template="#/components/schemas/{model}")
@@ -65,14 +77,17 @@ def create_app(platform: Platform) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.platform = platform
-    api.add_middleware(Guards, max_body_mb=platform.settings.max_body_mb)
+    api.add_middleware(BodyLimits, max_body_mb=platform.settings.max_body_mb)
     api.add_middleware(GZipMiddleware, compresslevel=3)
     problems.handle_errors(api, error_page)
     refusals = problems.documented(UnauthenticatedError, ForbiddenError, NotFoundError)
+    refusals |= problems.documented(TooLargeError, ThrottledError)
+    refusals[503] = problems.described("The database does not answer (`unavailable`)")
     refusals[422] = problems.described("The input has faults (`invalid-input`)")
-    market = (participants, users, grids, assets, templates, sessions, requests, offers, results)
+    # Routes are tried in this order, and offers come in a rush.
+    market = (offers, participants, users, grids, assets, templates, sessions, requests, results)
     daily = (orders, calendars, uploads, events)
-    after = (metering, settlement, contracts, qualification)
+    after = (metering, settlement, contracts, qualification, audit)
     for router in (*market, *daily, *after, pools, studies, jobs, public.router):
         api.include_router(router, prefix=API_PREFIX, responses=refusals)
     api.include_router(health.router)

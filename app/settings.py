@@ -21,6 +21,7 @@ class Settings(BaseSettings):
     timezone: Zone | None = None
     lease_seconds: float = Field(default=30, gt=0)
     max_body_mb: int = Field(default=128, gt=0)
+    requests_per_minute: int = Field(default=12_000, gt=0)
     analysis_seconds: float = Field(default=300, gt=0)
     analysis_memory_mb: int = Field(default=4096, gt=0)
     reminder_minutes: float = Field(default=60, gt=0, le=10_000)

@@ -1,6 +1,7 @@
 """Importing this registers every table, for migrations and for foreign keys to resolve."""
 
 from app.assets import models as assets
+from app.audit import models as audit
 from app.calendars import models as calendars
 from app.contracts import models as contracts
 from app.database import Base
@@ -26,6 +27,7 @@ from app.users import models as users
 __all__ = [
     "Base",
     "assets",
+    "audit",
     "calendars",
     "contracts",
     "events",

@@ -12,6 +12,7 @@ from pydantic import Field, StrictBool, model_validator
 from flexclear.errors import Fault, refuse
 from flexclear.fields import (
     EVERY_DAY,
+    QUICK,
     WHOLE,
     Direction,
     Element,
@@ -138,10 +139,12 @@ class Area(Model):
 
     buyer: Name
     level: Level = 1
-    buses: tuple[Index, ...] = ()
-    voltage_kv: tuple[Annotated[float, Field(strict=True, gt=0, le=2000)], ...] = ()
+    buses: Annotated[tuple[Index, ...], QUICK] = ()
+    voltage_kv: Annotated[
+        tuple[Annotated[float, Field(strict=True, gt=0, le=2000)], ...], QUICK
+    ] = ()
     """Adds the buses of these rated voltages that no area lists."""
-    elements: tuple[Element, ...] = ()
+    elements: Annotated[tuple[Element, ...], QUICK] = ()
     """Branches that it runs wherever they end. Any other belongs to its most local end."""
 
 
@@ -149,7 +152,7 @@ class Outage(Model):
     """An element that is planned to be out of service."""
 
     element: Element
-    periods: Annotated[tuple[Index, ...], Field(min_length=1)] | None = None
+    periods: Annotated[tuple[Index, ...], Field(min_length=1), QUICK] | None = None
     """The periods it is out for. Left out, the whole session."""
 
 
@@ -157,7 +160,7 @@ class Contingency(Model):
     """Elements that may fail together. The activations must hold without them too."""
 
     id: Name
-    elements: Annotated[tuple[Element, ...], Field(min_length=1)]
+    elements: Annotated[tuple[Element, ...], Field(min_length=1), QUICK]
 
 
 class GridSettings(Model):
@@ -177,8 +180,8 @@ class GridSettings(Model):
     """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
     taps: dict[Element, _TapPosition] = Field(default_factory=dict)
     """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
-    outages: tuple[Outage, ...] = ()
-    contingencies: tuple[Contingency, ...] = ()
+    outages: Annotated[tuple[Outage, ...], Field(max_length=10_000)] = ()
+    contingencies: Annotated[tuple[Contingency, ...], Field(max_length=10_000)] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

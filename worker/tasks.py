@@ -2,9 +2,12 @@
 
 from functools import cache
 
+from celery.signals import setup_logging
+
 from app.context import Platform
 from app.jobs import runner
 from app.jobs.broker import RUN_JOB_TASK, celery_app
+from app.logs import configure_logging
 from app.settings import Settings
 
 celery = celery_app(Settings().broker_url)
@@ -15,6 +18,11 @@ celery.conf.update(
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
 )
+
+
+@setup_logging.connect
+def _log_as_the_platform_does(**_: object) -> None:
+    configure_logging()
 
 
 @cache

@@ -1,5 +1,6 @@
 """Run the platform's processes."""
 
+import logging
 import signal
 import socket
 from collections.abc import Iterator
@@ -78,13 +79,15 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
     from app.main import create_app
 
     config = uvicorn.Config(
-        create_app(platform), log_level="warning" if quiet else "info", timeout_graceful_shutdown=5
+        create_app(platform), log_config=None, access_log=False, timeout_graceful_shutdown=5
     )
-    if not quiet:
+    if quiet:
+        configure_logging(logging.WARNING)
+    else:
         print(f"Serving on {address_of(listener)}", flush=True)
     # uvicorn raises the signal again once it has stopped, which must unwind the stack as well.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    jobs = nullcontext() if platform.broker else embedded_worker(platform.settings)
+    jobs = nullcontext() if platform.broker else embedded_worker(platform.settings, quiet=quiet)
     with listener, jobs, running_courier(platform):
         try:
             uvicorn.Server(config).run([listener])
@@ -104,14 +107,11 @@ def work(*, beat: bool, concurrency: int, studies: int) -> None:
         for number in range(studies):
             own = ("--pool=solo", f"--queues={STUDY_QUEUE}", f"--hostname=study{number}@%h")
             children.enter_context(kept_running(partial(_run_celery, *own), yielding=True))
-        if beat:
-            children.enter_context(kept_running(partial(keep_time, platform.settings)))
+        children.enter_context(kept_running(partial(keep_time, platform.settings, ticks=beat)))
         _run_celery(f"--concurrency={concurrency}")
 
 
 def _run_celery(*options: str) -> None:
     # By name, since imports point from the worker to the service and not back.
     celery = import_module("worker.tasks").celery
-    celery.worker_main(
-        ["worker", "--loglevel=WARNING", "--without-gossip", "--without-mingle", *options]
-    )
+    celery.worker_main(["--quiet", "worker", "--without-gossip", "--without-mingle", *options])

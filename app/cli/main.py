@@ -135,6 +135,49 @@ def init(
 
 
 @cli.command()
+def backup(file: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
+    """Write the whole database to a file, while the platform runs."""
+    from app.backup import back_up
+    from app.cli.hosting import opened_platform, require_current_schema
+
+    with reporting(), opened_platform() as platform:
+        require_current_schema(platform)
+        typer.echo(f"Backed up {back_up(platform.database, file):,} rows.")
+
+
+@cli.command()
+def restore(
+    file: Annotated[
+        Path, typer.Argument(exists=True, dir_okay=False, help="A backup, or a flexclear.db.")
+    ],
+) -> None:
+    """Fill an empty database from a file. This also moves a platform from SQLite to PostgreSQL."""
+    from app import backup
+    from app.cli.hosting import opened_platform
+
+    with reporting(), opened_platform() as platform:
+        typer.echo(f"Restored {backup.restore(file, platform.database):,} rows.")
+
+
+@cli.command()
+def verify(
+    session: Annotated[str, typer.Argument(help="A session's id.")],
+    url: Annotated[
+        str | None, typer.Option(envvar="FLEXCLEAR_URL", help="Left out, it reads the database.")
+    ] = None,
+    api_key: Annotated[
+        str | None, typer.Option(envvar="FLEXCLEAR_API_KEY", help="Its DSO's or the operator's.")
+    ] = None,
+    solver: Annotated[SolverName, typer.Option(envvar="FLEXCLEAR_SOLVER")] = "highs",
+) -> None:
+    """Replay a stored session. Exits 0 if its result still follows from its case, and else 1."""
+    from app.cli.verify import verify_session
+
+    with reporting():
+        verify_session(session, url, api_key, solver)
+
+
+@cli.command()
 def serve(
     host: _Host = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,

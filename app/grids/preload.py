@@ -1,9 +1,11 @@
-"""What the fork server loads once, so that `analysis` finds it ready in every child."""
+"""What the fork server loads once, so that every child finds it ready."""
 
 import app.grids.analysis
+import app.uploads.service
 import flexclear.clearing.estimates
 import flexclear.formats.grid_file
 import flexclear.formats.tables.forecast
+import flexclear.formats.tables.meter
 import flexclear.grid.drawing
 import flexclear.grid.summary
 

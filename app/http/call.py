@@ -52,9 +52,14 @@ class Call:
             view = service(context)
         return _reply(view.model_dump_json(), _etag(view))
 
-    def create(self, service: Callable[[Context], BaseModel]) -> Response:
-        """Reply with what a service created, or as before if the call is a repeat."""
-        if earlier := self._replay():
+    def create(
+        self, service: Callable[[Context], BaseModel], *, is_quick: bool = False
+    ) -> Response:
+        """Reply with what a service created, or as before if the call is a repeat.
+
+        One that `is_quick` is simply tried: a repeat then fails on its key, and is replayed.
+        """
+        if not is_quick and (earlier := self._replay()):
             return earlier
         try:
             with self._transaction() as context:
@@ -100,6 +105,27 @@ def platform_of(request: Request) -> Platform:
     return platform
 
 
+def address_of(request: Request) -> str:
+    """Return where a request came from."""
+    return request.client.host if request.client else ""
+
+
+def caller_of(request: Request, key: str | None) -> Actor:
+    """Return whose key this is, and count the request against its allowance."""
+    platform = platform_of(request)
+    try:
+        if not key:
+            raise UnauthenticatedError("Send your API key as `Authorization: Bearer KEY`.")
+        with platform.reading() as context:
+            actor = authenticate(context, key)
+    except UnauthenticatedError:
+        platform.throttle.admit(address_of(request))
+        raise
+    request.state.actor = actor  # for the log
+    platform.throttle.admit(actor.id)
+    return actor
+
+
 def called_by(*roles: Role) -> Callable[..., Call]:
     """Return a dependency that admits these roles."""
 
@@ -107,13 +133,9 @@ def called_by(*roles: Role) -> Callable[..., Call]:
         request: Request,
         credentials: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
     ) -> Call:
-        if credentials is None:
-            raise UnauthenticatedError("Send your API key as `Authorization: Bearer KEY`.")
-        platform = platform_of(request)
-        with platform.reading() as context:
-            actor = authenticate(context, credentials.credentials)
+        actor = caller_of(request, credentials.credentials if credentials else None)
         actor.require(*roles)
-        return Call(platform, actor)
+        return Call(platform_of(request), actor)
 
     return admit
 

@@ -7,7 +7,7 @@ from sqlalchemy import ForeignKey, delete
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.context import Context
-from app.database import Base
+from app.database import Base, insert_many
 from flexclear.errors import InputError
 
 RETENTION = timedelta(days=7)
@@ -42,17 +42,10 @@ class Attempt:
         return reply
 
     def remember(self, context: Context, body: str, etag: str | None) -> None:
-        """Store the reply. If a twin call stored one first, this transaction will fail."""
-        context.db.add(
-            StoredReply(
-                participant_id=context.actor.id,
-                key=self.key,
-                fingerprint=self.fingerprint,
-                body=body,
-                etag=etag,
-                created_at=context.now(),
-            )
-        )
+        """Store the reply. If a twin call stored one first, this fails."""
+        own = {"participant_id": context.actor.id, "key": self.key, "fingerprint": self.fingerprint}
+        reply = {"body": body, "etag": etag, "created_at": context.now()}
+        insert_many(context.db, StoredReply, [own | reply])
 
 
 def forget_old_replies(context: Context) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from http import HTTPStatus
+from itertools import islice
 from typing import Any
 
 import structlog
@@ -16,6 +17,9 @@ from app.schemas import View, example
 from flexclear.errors import Fault, InputError, faults_from_pydantic
 
 MEDIA_TYPE = "application/problem+json"
+MOST_FAULTS = 10_000
+
+_UNWRAPPED = (errors.RefusalError, OperationalError, PoolTimeoutError)
 
 _log = structlog.get_logger()
 
@@ -42,7 +46,7 @@ class Problem(View):
     status: int
     detail: str
     errors: list[Fault]
-    """Every fault of the input."""
+    """Every fault of the input, up to 10,000."""
 
 
 def documented(*refusals: type[errors.RefusalError]) -> dict[int | str, dict[str, Any]]:
@@ -63,6 +67,9 @@ def handle_errors(app: FastAPI, page: Callable[[Request, Problem], Response | No
     """Answer every failure with a problem document, unless `page` has an answer for a browser."""
 
     def respond(request: Request, error: Exception) -> Response:
+        # FastAPI wraps whatever is raised while it reads a body.
+        if isinstance(error, HTTPException) and isinstance(error.__cause__, _UNWRAPPED):
+            error = error.__cause__
         problem = problem_of(error)
         return page(request, problem) or _document(problem, error)
 
@@ -79,9 +86,9 @@ def problem_of(error: BaseException) -> Problem:
         case InputError():
             return _invalid(error.faults)
         case RequestValidationError():
-            return _invalid(faults_from_pydantic(map(_plainer, error.errors())))
-        case HTTPException(__cause__=errors.RefusalError() as refusal):
-            return problem_of(refusal)  # FastAPI wraps whatever is raised while it reads a body.
+            return _invalid(faults_from_pydantic(map(_plainer, error.errors()[:MOST_FAULTS])))
+        case HTTPException(__cause__=ValueError()):
+            return _invalid([Fault("body", "is not JSON in UTF-8, or has too long a number")])
         case HTTPException():
             phrase = HTTPStatus(error.status_code).phrase
             return _problem(
@@ -113,13 +120,16 @@ def _problem(
 
 def _invalid(found: Iterable[Fault]) -> Problem:
     # A fault may quote a lone surrogate from the input, which UTF-8 cannot carry.
-    faults = [Fault(_encodable(each.location), _encodable(each.message)) for each in found]
+    faults = [
+        Fault(_encodable(each.location), _encodable(each.message))
+        for each in islice(found, MOST_FAULTS)
+    ]
     detail = str(faults[0]) + (f" (and {len(faults) - 1} more)" if faults[1:] else "")
     return _problem(422, "invalid-input", "The input has faults", detail, faults)
 
 
 def _encodable(text: str) -> str:
-    return text.encode(errors="replace").decode()
+    return text[:2000].encode(errors="replace").decode()
 
 
 def _plainer(error: Mapping[str, Any]) -> Mapping[str, Any]:

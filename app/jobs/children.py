@@ -1,5 +1,6 @@
 """Child processes that are kept running, and that end with their parent."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -13,7 +14,9 @@ from app.memory import collect_garbage_seldom
 
 
 @contextmanager
-def kept_running(work: Callable[[], None], *, yielding: bool = False) -> Iterator[None]:
+def kept_running(
+    work: Callable[[], None], *, yielding: bool = False, quiet: bool = False
+) -> Iterator[None]:
     """Run picklable work in a process, and start another if it dies.
 
     One that is `yielding` gets the processor only when no other wants it.
@@ -22,7 +25,9 @@ def kept_running(work: Callable[[], None], *, yielding: bool = False) -> Iterato
 
     def supervise() -> None:
         while not stopped.is_set():
-            child = multiprocessing.get_context("spawn").Process(target=_run, args=(work, yielding))
+            child = multiprocessing.get_context("spawn").Process(
+                target=_run, args=(work, yielding, quiet)
+            )
             child.start()
             while not stopped.wait(1) and child.is_alive():
                 continue
@@ -38,11 +43,11 @@ def kept_running(work: Callable[[], None], *, yielding: bool = False) -> Iterato
         supervisor.join()
 
 
-def _run(work: Callable[[], None], yielding: bool) -> None:
+def _run(work: Callable[[], None], yielding: bool, quiet: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
     if yielding and sys.platform != "win32":
         os.nice(10)
-    configure_logging()
+    configure_logging(logging.WARNING if quiet else logging.INFO)
     collect_garbage_seldom()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     work()

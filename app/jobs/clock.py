@@ -3,27 +3,36 @@
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NoReturn
 
 import structlog
+from sqlalchemy.exc import OperationalError
 
 from app.context import Platform
 from app.jobs.tick import tick, tidy
+from app.jobs.watch import end_stalled_transactions, report_alive
 from app.settings import Settings
 from app.settlement.run import settle_due
 
 _log = structlog.get_logger()
 
 
-def start_clock(platform: Platform, tick_seconds: float) -> None:
+def start_clock(platform: Platform, tick_seconds: float | None) -> None:
     """Give each its own thread, so that a month's settlement holds up no gate."""
-    for step, seconds in ((tick, tick_seconds), (settle_due, 2), (tidy, 3600)):
+    steps: list[tuple[Callable[[Platform], None], float]] = [
+        (partial(report_alive, ticks=tick_seconds is not None), 3),
+        (end_stalled_transactions, 2),
+    ]
+    if tick_seconds is not None:
+        steps += [(tick, tick_seconds), (settle_due, 2), (tidy, 3600)]
+    for step, seconds in steps:
         threading.Thread(target=repeat, args=(step, platform, seconds), daemon=True).start()
 
 
-def keep_time(settings: Settings) -> None:
+def keep_time(settings: Settings, *, ticks: bool) -> None:
     """Be a worker's clock. It needs no broker and no free slot, so neither can stop a gate."""
-    start_clock(Platform(settings, isolates=False), 0.5)
+    start_clock(Platform(settings, isolates=False), 0.5 if ticks else None)
     threading.Event().wait()
 
 
@@ -32,6 +41,8 @@ def repeat(step: Callable[[Platform], None], platform: Platform, seconds: float)
     while True:
         try:
             step(platform)
+        except OperationalError as error:
+            _log.error("database unavailable", cause=type(error.orig).__name__)
         except Exception:
             _log.exception("a step of the worker failed")
         time.sleep(seconds)

@@ -15,11 +15,11 @@ _POLL_SECONDS = 0.2
 
 
 @contextmanager
-def embedded_worker(settings: Settings) -> Iterator[None]:
+def embedded_worker(settings: Settings, *, quiet: bool) -> Iterator[None]:
     """Keep one process running for the live market, and one for studies."""
     with (
-        kept_running(partial(_work, settings)),
-        kept_running(partial(_study, settings), yielding=True),
+        kept_running(partial(_work, settings), quiet=quiet),
+        kept_running(partial(_study, settings), yielding=True, quiet=quiet),
     ):
         yield
 

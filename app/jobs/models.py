@@ -1,4 +1,4 @@
-"""The table of jobs."""
+"""Tables of jobs, and of the workers that run them."""
 
 from datetime import datetime
 from typing import Literal
@@ -38,3 +38,13 @@ class Job(Base):
     def kind(self) -> JobKind:
         """What it does."""
         return "study" if self.study_id else "clearing" if self.clearing_id else "preparation"
+
+
+class Heartbeat(Base):
+    """When a worker was last heard of."""
+
+    __tablename__ = "heartbeats"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    ticks: Mapped[bool]
+    seen_at: Mapped[datetime]

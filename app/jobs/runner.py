@@ -1,6 +1,7 @@
 """Run one job: a clearing with its publication, a what-if, or a session's preparation."""
 
 import threading
+import time
 from contextlib import closing
 from dataclasses import dataclass
 from types import TracebackType
@@ -8,7 +9,7 @@ from typing import Self
 
 import numpy as np
 import structlog
-from sqlalchemy.exc import SQLAlchemyError
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from app.calendars import forecasts
 from app.context import Context, Platform
@@ -48,13 +49,16 @@ def run_job(platform: Platform, job_id: str) -> None:
         lease = queue.claim(context, job_id)
     if lease is None:
         return
+    log = _log.bind(job=job_id, session=lease.session_id, attempt=lease.attempt)
+    log.info("job started")
     try:
         with _Heartbeat(platform, lease) as heartbeat:
             (_clear if lease.clearing_id else _prepare)(platform, lease, heartbeat.report)
+        log.info("job ended")
     except _LeaseLostError:
-        _log.warning("lease lost", job=job_id)
+        log.warning("lease lost")
     except Exception as error:
-        _log.exception("clearing failed", job=job_id, attempt=lease.attempt)
+        log.exception("job failed")
         # Bad input fails the same way each time. Other causes stay in the log, as they may quote
         # anything.
         is_input = isinstance(error, InputError | GateClosedError)
@@ -81,8 +85,20 @@ def _clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
             queue.complete(context, lease, finding.model_dump(mode="json"))
     else:
         cleared = clear_for_storage(case, platform.settings.solver, progress)
-        with platform.writing() as context:
-            store_result(context, lease, cleared)
+        _store_patiently(platform, lease, cleared)
+
+
+def _store_patiently(platform: Platform, lease: Lease, cleared: "Cleared") -> None:
+    """Wait a lease for a database that is away, which should not cost the job an attempt."""
+    deadline = time.monotonic() + platform.settings.lease_seconds
+    while True:
+        try:
+            with platform.writing() as context:
+                return store_result(context, lease, cleared)
+        except OperationalError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
 
 
 @dataclass(frozen=True)
@@ -119,6 +135,7 @@ def clear_for_storage(
 def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     """Store and publish a result in one transaction, if the lease still holds."""
     if (session := queue.complete(context, lease)) is None:
+        _log.warning("lease lost", job=lease.job_id, attempt=lease.attempt)
         return
     clearing = context.db.get_one(Clearing, lease.clearing_id)
     clearing.result, clearing.cleared_at = cleared.result.model_dump_json(), context.now()

@@ -15,6 +15,7 @@ from app.events.courier import forget_old_deliveries
 from app.http.idempotency import forget_old_replies
 from app.jobs import queue
 from app.jobs.models import Job
+from app.jobs.watch import forget_old_heartbeats
 from app.orders import service as orders
 from app.orders.models import Order
 from app.sessions import lifecycle
@@ -50,6 +51,7 @@ def tidy(platform: Platform) -> None:
         forget_expired(context)
         forget_old_deliveries(context)
         forget_old_forecasts(context)
+        forget_old_heartbeats(context)
 
 
 def queued_jobs(platform: Platform, *, of_studies: bool = False) -> list[str]:

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, field_validator
 from app.metering.models import Source
 from app.schemas import View, example
 from flexclear.delivery.readings import Unit
-from flexclear.fields import WHOLE, Model, Moment, Name
+from flexclear.fields import QUICK, WHOLE, Model, Moment, Name
 from flexclear.meter_mapping import MeterMapping
 
 _SERIES = {
@@ -32,7 +32,9 @@ class MeterSeries(Model):
     unit: Unit
     positive: Literal["injection", "consumption"] = "injection"
     values: Annotated[
-        list[Annotated[float, Field(strict=True)] | None], Field(min_length=1, max_length=600_000)
+        list[Annotated[float, Field(strict=True)] | None],
+        Field(min_length=1, max_length=600_000),
+        QUICK,
     ]
     """Null is a gap."""
 

@@ -7,6 +7,7 @@ from sqlalchemy import ForeignKey, Index, Text, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database import Base, Json
+from app.offers.receipts import receipt_of
 
 OfferStatus = Literal["active", "withdrawn"]
 
@@ -33,6 +34,11 @@ class Offer(Base):
     version: Mapped[int]
     created_at: Mapped[datetime]
     updated_at: Mapped[datetime]
+
+    @property
+    def receipt(self) -> str:
+        """The hash of its present terms."""
+        return receipt_of(self.id, self.terms_json)
 
 
 class DeclaredAvailability(Base):

@@ -35,7 +35,7 @@ _GATED = documented(GateClosedError, GateNotOpenError)
 @router.post(_OF_SESSION, response_model=OfferView, status_code=201, responses=_GATED)
 def submit_offer(call: FspCreation, session_id: PathId, new: NewOffer) -> Response:
     """A provider bids. An offer that gets a 201 is in the clearing, unless it is withdrawn."""
-    return call.create(lambda c: service.submit(c, session_id, {"": new}).items[0])
+    return call.create(lambda c: service.submit(c, session_id, {"": new}).items[0], is_quick=True)
 
 
 @router.post(f"{_OF_SESSION}/bulk", response_model=OfferList, status_code=201, responses=_GATED)

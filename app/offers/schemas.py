@@ -71,6 +71,8 @@ class OfferView(Conditions):
     availability_price: float = 0.0
     contract: str | None
     """The contract that it bids for. Then only its price can change, and only downwards."""
+    receipt: str
+    """A hash of these terms, which the session's list of receipts has once its gate closes."""
     version: int
     created_at: datetime
     updated_at: datetime
@@ -78,13 +80,10 @@ class OfferView(Conditions):
     @classmethod
     def of(cls, offer: Offer) -> "OfferView":
         """Describe an offer."""
-        own = ("id", "reference", "status", "version", "created_at", "updated_at")
-        parties: dict[str, str | None] = {
-            "session": offer.session_id,
-            "provider": offer.provider_id,
-        }
-        parties |= {"contract": offer.contract_id}
-        return cls.model_validate(offer.terms_json | parties | {n: getattr(offer, n) for n in own})
+        own = ("id", "reference", "status", "receipt", "version", "created_at", "updated_at")
+        parties = {"session": offer.session_id, "provider": offer.provider_id}
+        links = parties | {"contract": offer.contract_id}
+        return cls.model_validate(offer.terms_json | links | {n: getattr(offer, n) for n in own})
 
 
 class OfferList(View):

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from operator import gt
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, bindparam, func, select
 
 from app.assets import service as assets
 from app.assets.models import Asset
+from app.audit import journal
 from app.context import Context, require_version
-from app.database import Json, lock
+from app.database import Json, insert_many, lock
 from app.errors import ConflictError, NotFoundError, SealedError
 from app.ids import new_id
 from app.offers import families
@@ -19,15 +20,29 @@ from app.products.screening import condition_faults
 from app.schemas import Page, Paging, only, validated
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.errors import Fault, refuse
+from flexclear.errors import Fault, InputError, refuse
 from flexclear.fields import length_faults, per_period
 from flexclear.offer_terms import OfferTerms
+
+MOST_OFFERS, MOST_OFFER_PERIODS = 50_000, 10_000_000
+"""Of one provider in one session, so that no one's book can exhaust a worker."""
+
+_COLUMNS = (
+    *("id", "session_id", "provider_id", "asset_id", "parent_id", "reference", "terms_json"),
+    *("status", "version", "created_at", "updated_at"),
+)
+_COUNT_OWN = select(func.count()).where(
+    Offer.session_id == bindparam("session"),
+    Offer.provider_id == bindparam("provider"),
+    Offer.status == "active",
+)
 
 
 def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> OfferList:
     """Store offers, all or none. Each is keyed by its location in the caller's input."""
     session = access.for_bidding(context, session_id)
     now = context.now()
+    _require_room(context, session, len(new))
     refuse(offer_faults(context, session, new))
     offers = [
         Offer(
@@ -45,8 +60,12 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
         for terms in new.values()
     ]
     families.adopt(context, dict(zip(new, offers, strict=True)))
-    context.db.add_all(offers)
-    return OfferList(items=[OfferView.of(offer) for offer in offers])
+    insert_many(context.db, Offer, [{n: getattr(offer, n) for n in _COLUMNS} for offer in offers])
+    views = [OfferView.of(offer) for offer in offers]
+    for view in views:
+        details = {"state": view.status, "hash": view.receipt}
+        journal.note(context.db, "offer", "created", view.id, session.id, details)
+    return OfferList(items=views)
 
 
 def amend(context: Context, offer_id: str, change: OfferChange, version: int | None) -> OfferView:
@@ -74,11 +93,8 @@ def withdraw(context: Context, offer_id: str, version: int | None) -> OfferView:
         raise ConflictError(f"It bids for {offer.contract_id}. Declare an outage of that instead.")
     if offer.status != "withdrawn":
         families.require_childless(context, offer)
-        offer.status, offer.version, offer.updated_at = (
-            "withdrawn",
-            offer.version + 1,
-            context.now(),
-        )
+        offer.status = "withdrawn"
+        offer.version, offer.updated_at = offer.version + 1, context.now()
     return OfferView.of(offer)
 
 
@@ -122,6 +138,16 @@ def get_availability(context: Context, session_id: str, asset_id: str) -> AssetA
     _require_asset_in(context, session_id, asset_id)
     declared = context.db.get(DeclaredAvailability, (session_id, asset_id))
     return AssetAvailability.model_validate(declared.terms_json if declared else {})
+
+
+def _require_room(context: Context, session: MarketSession, more: int) -> None:
+    most = min(MOST_OFFERS, MOST_OFFER_PERIODS // session.terms_json["periods"])
+    own = context.db.connection().scalar(
+        _COUNT_OWN, {"session": session.id, "provider": context.actor.id}
+    )
+    if (own or 0) + more > most:
+        advice = "withdraw some, or pool assets in a portfolio"
+        raise InputError.at("", f"you may have {most:,} offers in this session; {advice}")
 
 
 def _contract_faults(offer: Offer, change: OfferChange, periods: int) -> Iterator[Fault]:

@@ -1,8 +1,8 @@
 """Issue, check, rotate and revoke API keys."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from app.context import Actor, Context
 from app.database import lock
@@ -14,19 +14,26 @@ from app.participants.schemas import IssuedKey, KeyView
 from app.schemas import Page, Paging
 
 _SHOWN_CHARACTERS = 10
+_BY_DIGEST = (
+    select(
+        ApiKey.id, ApiKey.participant_id, ApiKey.revoked_at, Participant.role, Participant.sandbox
+    )
+    .join(Participant)
+    .where(ApiKey.digest == bindparam("digest"))
+)
 
 
 def authenticate(context: Context, secret: str) -> Actor:
     """Return whose key this is."""
-    key = context.db.scalar(select(ApiKey).filter_by(digest=digest(secret)))
-    if key is None or not _works(context, key):
+    key = context.db.connection().execute(_BY_DIGEST, {"digest": digest(secret)}).first()
+    if key is None or not _works(context, key.revoked_at):
         raise UnauthenticatedError("This API key is unknown or revoked. Ask the operator for one.")
-    return key.participant.actor
+    return Actor(key.participant_id, key.role, key.sandbox, key.id)
 
 
-def _works(context: Context, key: ApiKey) -> bool:
+def _works(context: Context, revoked_at: datetime | None) -> bool:
     """Return whether a key is still accepted."""
-    return key.revoked_at is None or context.now() < key.revoked_at
+    return revoked_at is None or context.now() < revoked_at
 
 
 def issue(context: Context, participant_id: str, label: str | None = None) -> IssuedKey:
@@ -66,7 +73,7 @@ def revoke(context: Context, key_id: str) -> KeyView:
     lasting = select(ApiKey.id).join(Participant).where(Participant.role == "operator")
     if list(context.db.scalars(lasting.where(ApiKey.revoked_at.is_(None)))) == [key.id]:
         raise ConflictError("This is the last key of any operator. Rotate it instead.")
-    if _works(context, key):
+    if _works(context, key.revoked_at):
         key.revoked_at = context.now()
     return KeyView.model_validate(key)
 

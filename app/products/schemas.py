@@ -44,7 +44,9 @@ class TemplateTerms(Model):
     """An order's quantities are multiples of this."""
     min_price: Price | None = None
     max_price: Price | None = None
-    conditions: tuple[Annotated[str, AfterValidator(_known)], ...] | None = None
+    conditions: (
+        Annotated[tuple[Annotated[str, AfterValidator(_known)], ...], Field(max_length=100)] | None
+    ) = None
     """The fields of an offer that may be used, and `storage`."""
     pricing: Pricing | None = None
     baseline: BaselineRule | Preset = DEFAULT_BASELINE

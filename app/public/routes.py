@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from app.http.call import OperatorCall, platform_of
+from app.http.call import OperatorCall, address_of, platform_of
 from app.http.parameters import QueryId
 from app.public import service
 from app.public.schemas import PublicAccess, PublicSession
@@ -14,6 +14,7 @@ router = APIRouter(prefix="/public", tags=["public"])
 @router.get("/sessions")
 def list_public_sessions(request: Request, cursor: QueryId = None) -> Page[PublicSession]:
     """Needs, volumes and average prices, newest first. It needs no key, once it is turned on."""
+    platform_of(request).throttle.admit(address_of(request))
     with platform_of(request).reading() as context:
         return service.list_sessions(context, cursor)
 

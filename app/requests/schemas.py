@@ -62,7 +62,7 @@ class DraftSelection(Model):
 
     model_config = example(ids=["req_065a1c2b3d4e5f0a1b2c3d4e"])
 
-    ids: list[Id] | None = None
+    ids: Annotated[list[Id], Field(max_length=100_000)] | None = None
     """Left out, all."""
 
 

@@ -11,6 +11,7 @@ from app.context import Context
 from app.contracts import entry as contracts
 from app.ids import new_id
 from app.offers.models import DeclaredAvailability, Offer
+from app.offers.receipts import receipts_in
 from app.offers.screening import Places
 from app.requests.models import FlexRequest
 from app.requests.needs import impact_factor
@@ -34,7 +35,8 @@ def freeze(context: Context, session: MarketSession) -> Clearing:
         raise InputError.at(
             "forecast", "none covered it before the gate closed; upload one earlier"
         )
-    content = zip_case(_build_case(context, session))
+    case = _build_case(context, session)
+    content = zip_case(case)
     earlier = latest_clearing(context.db, session.id)
     clearing = Clearing(
         id=new_id("clr"),
@@ -42,6 +44,7 @@ def freeze(context: Context, session: MarketSession) -> Clearing:
         number=earlier.number + 1 if earlier else 1,
         case=content,
         case_sha256=hashlib.sha256(content).hexdigest(),
+        receipts=receipts_in(case),
         frozen_at=context.now(),
         revision=session.revision,
     )
@@ -64,24 +67,18 @@ def _build_case(context: Context, session: MarketSession) -> Case:
     active = select(Offer).filter_by(session_id=session.id, status="active")
     published = select(FlexRequest).filter_by(session_id=session.id, status="published")
     requests = db.scalars(published.order_by(FlexRequest.id)).all()
-    assets, levels = (
-        bidding_assets(context, session),
-        {b.participant_id: b.level for b in session.buyers},
-    )
+    assets = bidding_assets(context, session)
+    levels = {buyer.participant_id: buyer.level for buyer in session.buyers}
     declared = {
         row.asset_id: Availability.model_validate(row.terms_json)
         for row in db.scalars(select(DeclaredAvailability).filter_by(session_id=session.id))
     }
     places = Places(context, session)
     ids = {asset.id for asset in assets}
-    commitments, capped = (
-        Commitments(context, session, ids),
-        caps.by_period(context, ids, session.terms),
-    )
-
-    for (asset_id, name), held in (
-        contracts.reserved(context, session).items() if session.is_long_term else ()
-    ):
+    commitments = Commitments(context, session, ids)
+    capped = caps.by_period(context, ids, session.terms)
+    reserved = contracts.reserved(context, session) if session.is_long_term else {}
+    for (asset_id, name), held in reserved.items():
         if asset_id in ids:
             own = declared.get(asset_id, Availability())
             declared[asset_id] = less_held(db.get_one(Asset, asset_id), own, name, held)

@@ -23,6 +23,7 @@ class Clearing(Base):
     case: Mapped[bytes] = mapped_column(deferred=True)
     """The zip that is served for download."""
     case_sha256: Mapped[str]
+    receipts: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     frozen_at: Mapped[datetime]
     revision: Mapped[Json | None]
     """What a review changed in this case, and why."""

@@ -67,7 +67,7 @@ def list_runs(context: Context, session_id: str, paging: Paging) -> Page[RunView
 
 def frozen_case(context: Context, session_id: str, run: int | None) -> bytes:
     """Return the zip of the case to its host and the operator."""
-    return _run(context, access.as_host(context, session_id), run).case
+    return frozen_run(context, access.as_host(context, session_id), run).case
 
 
 def cleared(context: Context, session_id: str, run: int | None) -> Run:
@@ -75,7 +75,7 @@ def cleared(context: Context, session_id: str, run: int | None) -> Run:
     session = access.get_as_buyer(context, session_id)
     if run is None and not session.has_result:
         raise NoResultError(f"The session is {session.state}, and has no result.")
-    if (clearing := _run(context, session, run)).cleared_at is None:
+    if (clearing := frozen_run(context, session, run)).cleared_at is None:
         raise NoResultError(f"Run {run} has no result.")
     actor = context.actor
     return Run(
@@ -83,7 +83,8 @@ def cleared(context: Context, session_id: str, run: int | None) -> Run:
     )
 
 
-def _run(context: Context, session: MarketSession, number: int | None) -> Clearing:
+def frozen_run(context: Context, session: MarketSession, number: int | None) -> Clearing:
+    """Return a run of a session, by default the latest."""
     if number is None:
         if (latest := latest_clearing(context.db, session.id)) is None:
             raise NoResultError(f"The session is {session.state}, and its case is not frozen.")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -27,6 +28,7 @@ from flexclear.formats.tables import layouts
 from flexclear.formats.tables.records import Records
 from flexclear.formats.tables.table import plain
 from flexclear.table_options import TableOptions
+from flexclear.terms import SessionTerms
 
 MOST_RECORDS = 10_000
 
@@ -106,7 +108,7 @@ def set_impact_factors(
 def register_assets(context: Context, data: bytes, options: TableOptions) -> Upload:
     """Register a table of assets, whose DSOs and BRPs go by id or name."""
     context.actor.require("fsp")
-    table, stored = _limited(Records(data, layouts.REGISTRATIONS, None, options)), []
+    table, stored = _records(context, data, layouts.REGISTRATIONS, None, options), []
     names = {
         "dso": _party_names(context, "DSOs", "dso", "tso"),
         "brp": _party_names(context, "BRPs", "brp"),
@@ -121,14 +123,8 @@ def register_assets(context: Context, data: bytes, options: TableOptions) -> Upl
         try:
             stored.append(assets.register(context, asset).id)
         except ConflictError:
-            table.blame(
-                [
-                    Fault(
-                        f"{where}.metering_point",
-                        "you have registered it already; take the row out",
-                    )
-                ]
-            )
+            message = "you have registered it already; take the row out"
+            table.blame([Fault(f"{where}.metering_point", message)])
         except InputError as error:
             table.blame(fault.within(where) for fault in error.faults)
     refuse(table.faults)
@@ -141,10 +137,24 @@ def _read(
     """Read ahead of the transaction, so that a slow file holds no gate open."""
     with context.looking_ahead() as ahead:
         session = access.get(ahead, session_id)
-    return session, _limited(Records(data, layout, session.terms, session.reading(options)))
+    return session, _records(context, data, layout, session.terms, session.reading(options))
 
 
-def _limited(table: Records) -> Records:
+def _records(
+    context: Context,
+    data: bytes,
+    layout: layouts.Layout,
+    terms: SessionTerms | None,
+    options: TableOptions,
+) -> Records:
+    """A small file may unpack to a huge table, so it is read where time and memory are capped."""
+    return context.platform.analyse(partial(_limited, data, layout, terms, options))
+
+
+def _limited(
+    data: bytes, layout: layouts.Layout, terms: SessionTerms | None, options: TableOptions
+) -> Records:
+    table = Records(data, layout, terms, options)
     if len(table.records) > MOST_RECORDS:
         raise InputError.at("", f"the table has more than {MOST_RECORDS:,} records; split it")
     return table

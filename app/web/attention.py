@@ -11,6 +11,7 @@ from app.assets import service as assets
 from app.assets.models import Asset
 from app.context import Context
 from app.jobs.models import Job
+from app.jobs.watch import worker_trouble
 from app.offers.models import Offer
 from app.orders import service as orders
 from app.orders.models import Order
@@ -41,6 +42,8 @@ def needing_attention(context: Context, sessions: list[Heading]) -> list[Item]:
     for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
     items = [item for session in sessions for item in for_session(context, session)]
     items += [*_assets(context), *_orders(context), *_settlement(context)]
+    if context.actor.role == "operator" and (trouble := worker_trouble(context)):
+        items.append(Item("bad", "Gates get no result", trouble, "/jobs", "See the jobs"))
     return sorted(items, key=lambda item: ("bad", "warn", "info").index(item.tone))
 
 

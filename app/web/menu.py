@@ -24,6 +24,7 @@ _PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("/energy", "Activated energy", _ALL, ("brp",)),
     ("/products", "Products", _TRADERS, ()),
     ("/events", "Events", _ALL, ()),
+    ("/history", "History", _ALL, ()),
     ("/transparency", "Public", ("operator",), ()),
     ("/docs", "API", _ALL, ()),
 )

@@ -59,6 +59,7 @@ def _row(offer: OfferView, bidder: Bidder, session: Heading) -> Row:
     return {
         "id": offer.id,
         "asset_id": offer.asset,
+        "receipt": offer.receipt,
         "contract": offer.contract,
         "standing_by": offer.availability_price,
         "provider": bidder.provider,

@@ -19,7 +19,7 @@ from app.errors import (
     ThrottledError,
     UnauthenticatedError,
 )
-from app.http.call import platform_of
+from app.http.call import address_of, platform_of
 from app.http.problems import problem_of
 from app.ids import digest
 from app.schemas import zone_of
@@ -140,14 +140,13 @@ def _signed_in(request: Request) -> Visit:
     platform, secret = platform_of(request), request.cookies.get(SIGN_IN_COOKIE, "")
     with platform.reading() as context:
         user = user_of(context, secret)
+    platform.throttle.admit(user.participant_id if user else address_of(request))
     if user is None:
         raise UnauthenticatedError("Sign in first.")
-    organisation, nothing = user.participant, Form("", {}, {})
-    token = csrf_token_for(secret)
-    visit = Visit(
-        request, platform, organisation.actor, user.username, organisation.name, token, nothing
-    )
-    request.state.visit = visit  # for the error page
+    actor, organisation = replace(user.participant.actor, credential=user.id), user.participant.name
+    token, nothing = csrf_token_for(secret), Form("", {}, {})
+    visit = Visit(request, platform, actor, user.username, organisation, token, nothing)
+    request.state.visit, request.state.actor = visit, actor  # for the error page, and the log
     return visit
 
 

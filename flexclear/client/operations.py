@@ -15,6 +15,86 @@ class Operations:
 
     _connection: Connection
 
+    def submit_offer(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewOffer],
+    ) -> replies.OfferView:
+        """A provider bids. An offer that gets a 201 is in the clearing, unless it is withdrawn."""
+        return self._connection.one(
+            replies.OfferView,
+            "POST",
+            "/sessions/{}/offers",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_offers(self, session_id: str) -> Iterator[replies.OfferView]:
+        """A provider's own offers. After the gate closes, a buyer sees those on its own grid."""
+        return self._connection.pages(replies.OfferView, "GET", "/sessions/{}/offers", session_id)
+
+    def submit_offers(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewOffers],
+    ) -> list[replies.OfferView]:
+        """A provider submits up to 10,000 offers, all or none."""
+        return self._connection.items(
+            replies.OfferView,
+            "POST",
+            "/sessions/{}/offers/bulk",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def get_offer(self, offer_id: str) -> replies.OfferView:
+        """For its provider, and once the gate has closed for the DSO and the operator."""
+        return self._connection.one(replies.OfferView, "GET", "/offers/{}", offer_id)
+
+    def amend_offer(
+        self, offer_id: str, *, version: int | None = None, **fields: Unpack[inputs.OfferChange]
+    ) -> replies.OfferView:
+        """A provider changes an offer, until the gate closes."""
+        return self._connection.one(
+            replies.OfferView,
+            "PATCH",
+            "/offers/{}",
+            offer_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def withdraw_offer(self, offer_id: str, *, version: int | None = None) -> replies.OfferView:
+        """A provider takes an offer back, until the gate closes."""
+        return self._connection.one(
+            replies.OfferView, "DELETE", "/offers/{}", offer_id, version=version or "*"
+        )
+
+    def declare_availability(
+        self, session_id: str, asset_id: str, **fields: Unpack[inputs.AssetAvailability]
+    ) -> replies.AssetAvailability:
+        """A provider gives an asset's free capacity, baseline and storage for a session."""
+        return self._connection.one(
+            replies.AssetAvailability,
+            "PUT",
+            "/sessions/{}/availability/{}",
+            session_id,
+            asset_id,
+            fields=fields,
+        )
+
+    def get_availability(self, session_id: str, asset_id: str) -> replies.AssetAvailability:
+        """What a provider has declared of its asset for a session."""
+        return self._connection.one(
+            replies.AssetAvailability, "GET", "/sessions/{}/availability/{}", session_id, asset_id
+        )
+
     def get_me(self) -> replies.ParticipantView:
         """Whose key this is."""
         return self._connection.one(replies.ParticipantView, "GET", "/me")
@@ -583,86 +663,6 @@ class Operations:
     def list_needs(self, *, session: str | None = None) -> Iterator[replies.Need]:
         """The needs that a provider's assets act on, in one session or in all yet to close."""
         return self._connection.pages(replies.Need, "GET", "/needs", query={"session": session})
-
-    def submit_offer(
-        self,
-        session_id: str,
-        *,
-        idempotency_key: str | None = None,
-        **fields: Unpack[inputs.NewOffer],
-    ) -> replies.OfferView:
-        """A provider bids. An offer that gets a 201 is in the clearing, unless it is withdrawn."""
-        return self._connection.one(
-            replies.OfferView,
-            "POST",
-            "/sessions/{}/offers",
-            session_id,
-            creation=idempotency_key or "",
-            fields=fields,
-        )
-
-    def list_offers(self, session_id: str) -> Iterator[replies.OfferView]:
-        """A provider's own offers. After the gate closes, a buyer sees those on its own grid."""
-        return self._connection.pages(replies.OfferView, "GET", "/sessions/{}/offers", session_id)
-
-    def submit_offers(
-        self,
-        session_id: str,
-        *,
-        idempotency_key: str | None = None,
-        **fields: Unpack[inputs.NewOffers],
-    ) -> list[replies.OfferView]:
-        """A provider submits up to 10,000 offers, all or none."""
-        return self._connection.items(
-            replies.OfferView,
-            "POST",
-            "/sessions/{}/offers/bulk",
-            session_id,
-            creation=idempotency_key or "",
-            fields=fields,
-        )
-
-    def get_offer(self, offer_id: str) -> replies.OfferView:
-        """For its provider, and once the gate has closed for the DSO and the operator."""
-        return self._connection.one(replies.OfferView, "GET", "/offers/{}", offer_id)
-
-    def amend_offer(
-        self, offer_id: str, *, version: int | None = None, **fields: Unpack[inputs.OfferChange]
-    ) -> replies.OfferView:
-        """A provider changes an offer, until the gate closes."""
-        return self._connection.one(
-            replies.OfferView,
-            "PATCH",
-            "/offers/{}",
-            offer_id,
-            version=version or "*",
-            fields=fields,
-        )
-
-    def withdraw_offer(self, offer_id: str, *, version: int | None = None) -> replies.OfferView:
-        """A provider takes an offer back, until the gate closes."""
-        return self._connection.one(
-            replies.OfferView, "DELETE", "/offers/{}", offer_id, version=version or "*"
-        )
-
-    def declare_availability(
-        self, session_id: str, asset_id: str, **fields: Unpack[inputs.AssetAvailability]
-    ) -> replies.AssetAvailability:
-        """A provider gives an asset's free capacity, baseline and storage for a session."""
-        return self._connection.one(
-            replies.AssetAvailability,
-            "PUT",
-            "/sessions/{}/availability/{}",
-            session_id,
-            asset_id,
-            fields=fields,
-        )
-
-    def get_availability(self, session_id: str, asset_id: str) -> replies.AssetAvailability:
-        """What a provider has declared of its asset for a session."""
-        return self._connection.one(
-            replies.AssetAvailability, "GET", "/sessions/{}/availability/{}", session_id, asset_id
-        )
 
     def get_result(
         self, session_id: str, *, run: int | None = None
@@ -1361,6 +1361,22 @@ class Operations:
     def get_delivery_record(self, asset_id: str) -> replies.DeliveryRecord:
         """How well an asset has delivered."""
         return self._connection.one(replies.DeliveryRecord, "GET", "/assets/{}/record", asset_id)
+
+    def list_history(
+        self, *, session: str | None = None, subject: str | None = None
+    ) -> Iterator[replies.HistoryEntry]:
+        """What you have done. The operator sees everyone's, and offers once their gate has
+        closed.
+        """
+        return self._connection.pages(
+            replies.HistoryEntry, "GET", "/history", query={"session": session, "subject": subject}
+        )
+
+    def get_receipts(self, session_id: str, *, run: int | None = None) -> replies.Receipts:
+        """The receipt of every offer in the frozen case. Look for your own in it."""
+        return self._connection.one(
+            replies.Receipts, "GET", "/sessions/{}/receipts", session_id, query={"run": run}
+        )
 
     def list_pools(self, *, session: str | None = None) -> Iterator[replies.PoolView]:
         """Leftovers that are safe for the grid: those forwarded to a TSO, or by a DSO."""

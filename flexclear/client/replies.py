@@ -575,6 +575,30 @@ class GridWarning(Reply):
     """The first hundred of those concerned."""
 
 
+class HistoryEntry(Reply):
+    """Who did what, and when."""
+
+    id: str
+    at: datetime
+    actor: str | None
+    """A participant. Null for the platform itself: its clock, a worker, or a sign-in."""
+    credential: str | None
+    """The id of the API key or of the account."""
+    request_id: str | None
+    """As in the log, and in the reply's X-Request-ID."""
+    kind: str
+    action: str
+    subject: str
+    """The record's id, or the id of what it belongs to."""
+    session: str | None
+    fields: list[str]
+    """Those that were changed."""
+    state: str | None
+    """In which the record was left."""
+    hash: str | None
+    """An offer's receipt, or the SHA-256 of a frozen case."""
+
+
 class ImpactFactors(Reply):
     """Factors for one session, which may change from period to period."""
 
@@ -956,6 +980,8 @@ class OfferView(Reply):
     availability_price: float
     contract: str | None
     """The contract that it bids for. Then only its price can change, and only downwards."""
+    receipt: str
+    """A hash of these terms, which the session's list of receipts has once its gate closes."""
     version: int
     created_at: datetime
     updated_at: datetime
@@ -1227,6 +1253,15 @@ class Rebound(Reply):
     """What is activated in period t returns from t + earliest to t + latest."""
     max_quantity: float | list[float] | None
     """The most MW that return at once. Left out, the largest quantity, times a share above 1."""
+
+
+class Receipts(Reply):
+    """The offers that a frozen case holds."""
+
+    run: int
+    case_sha256: str
+    receipts: list[str]
+    """Sorted, so that their order tells nothing."""
 
 
 class Rejection(Reply):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -46,6 +47,10 @@ class Stack:
         )
 
 
+def is_ready(client):
+    return client.get("/readyz", params={"workers": False}).is_success
+
+
 @contextmanager
 def _serving(folder, **settings):
     initialised = flexclear("init", cwd=folder, **settings)
@@ -53,7 +58,7 @@ def _serving(folder, **settings):
     lines, port = initialised.stdout.splitlines(), free_port()
     stack = Stack(f"http://127.0.0.1:{port}", lines[-1], lines[1].split()[-1], settings, folder)
     with stack.start("serve", "--port", str(port)), stack.client() as client:
-        wait_for(lambda: client.get("/readyz").is_success, "the API", errors=httpx.TransportError)
+        wait_for(partial(is_ready, client), "the API", errors=httpx.TransportError)
         yield stack
 
 

@@ -9,6 +9,7 @@ from app.web.pages import (
     contracts,
     events,
     grids,
+    history,
     jobs,
     metering,
     needs,
@@ -32,5 +33,5 @@ from app.web.pages import (
 MODULES = (
     *(account, overview, session_settings, session, needs, bidding, result, result_data, review),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
-    *(studies, pools, products, grids, assets, participants, jobs, public),
+    *(studies, pools, products, grids, assets, participants, jobs, history, public),
 )

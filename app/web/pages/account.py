@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
-from app.http.call import platform_of
+from app.http.call import address_of, platform_of
 from app.http.problems import problem_of
 from app.ids import new_secret
 from app.public import service as public
@@ -34,6 +34,7 @@ _Submitted = Annotated[Form, Depends(read_form)]
 @router.get("/sign-in")
 def show_sign_in(request: Request, form: _Submitted) -> Response:
     """Ask for a username and a password."""
+    platform_of(request).throttle.admit(address_of(request))
     secret = request.cookies.get(_FORM_COOKIE) or new_secret("fxf")
     with platform_of(request).reading() as context:
         is_public = public.access(context).enabled
@@ -55,7 +56,7 @@ def submit_sign_in(request: Request, form: _Submitted) -> Response:
     require_own_form(request, form, request.cookies.get(_FORM_COOKIE))
     try:
         secret = sign_in.sign_in(
-            platform_of(request), form.raw("username"), form.raw("password"), _address(request)
+            platform_of(request), form.raw("username"), form.raw("password"), address_of(request)
         )
     except MENDABLE as error:
         form.problem = problem_of(error)
@@ -89,7 +90,7 @@ def submit_password(visit: SignedIn) -> Response:
     old, new = visit.form.raw("password"), visit.form.raw("new_password")
     try:
         secret = sign_in.change_password(
-            visit.platform, visit.username, old, new, _address(visit.request)
+            visit.platform, visit.username, old, new, address_of(visit.request)
         )
     except MENDABLE as error:
         return show_account(visit.refused(error))
@@ -98,7 +99,3 @@ def submit_password(visit: SignedIn) -> Response:
     )
     set_cookie(visit.request, response, SIGN_IN_COOKIE, secret, _SECONDS)
     return response
-
-
-def _address(request: Request) -> str:
-    return request.client.host if request.client else ""

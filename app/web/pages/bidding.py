@@ -6,6 +6,7 @@ from fastapi import APIRouter, Response
 
 from app.assets import service as assets
 from app.assets.schemas import AssetView
+from app.audit.service import list_receipts
 from app.context import Context
 from app.http.parameters import PathId
 from app.offers import service
@@ -41,6 +42,7 @@ def show_bidding(visit: Visit, session_id: str) -> Response:
             reasons = reason_rows(result.reasons, bidders(context, stored), session)
         won = (result.activations, result.rejections) if result else ((), ())
         offers = offer_rows(context, session, *won)
+        frozen = set(list_receipts(context, session_id, None).receipts) if result else None
     url, orders = session.url, result.schedule if result else []
     schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in orders]
     # With one plain award for each row, the schedule would only repeat the awards.
@@ -49,6 +51,7 @@ def show_bidding(visit: Visit, session_id: str) -> Response:
         "bidding.html",
         session=session,
         result=result,
+        frozen=frozen,
         awards=visit.listing("awards", session.timed(awards), url),
         reasons=visit.listing("reasons", reasons, url),
         schedule=visit.listing("schedule", session.timed(schedule), url),

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from app.context import Context
-from app.http.call import platform_of
+from app.http.call import address_of, platform_of
 from app.http.parameters import QueryId
 from app.public import service
 from app.public.schemas import PublicAccess, PublicSession
@@ -19,6 +19,7 @@ router = APIRouter()
 @router.get("/public")
 def show_public(request: Request, cursor: QueryId = None) -> Response:
     """Show needs, volumes and average prices to anyone."""
+    platform_of(request).throttle.admit(address_of(request))
     with platform_of(request).reading() as context:
         page = service.list_sessions(context, cursor)
     cards = [_card(session) for session in page.items]

@@ -15,6 +15,7 @@ from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, gunzip, open_
 from flexclear.table_options import TableOptions
 
 MOST_CELLS = 20_000_000
+MOST_ROWS, MOST_CSV_CELLS = 8_000_000, 100_000_000
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 30
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -48,6 +49,10 @@ def read_sheet(data: bytes, is_header: IsHeader, options: TableOptions) -> Sheet
     if content.startswith(ZIP_MAGIC):
         return _read_workbook(content, is_header, options.sheet)
     text, guessed = _text(content, options.encoding)
+    rows = max(text.count("\n"), text.count("\r"))
+    if rows > MOST_ROWS or rows + max(map(text.count, _DELIMITERS)) > MOST_CSV_CELLS:
+        limits = f"{MOST_ROWS:,} rows and {MOST_CSV_CELLS:,} cells"
+        raise InputError.at("", f"a table may have {limits}; split it")
     lines = io.StringIO(text.rstrip("\x1a\0"), newline=None).readlines()
     try:
         sheet = _read_csv(lines, is_header)

@@ -1,0 +1,1 @@
+"""The history of who did what, offers' receipts, and replays of stored sessions."""

@@ -1,0 +1,1 @@
+"""Run many markets while their processes die, and check the promise against the clients' logs."""
