@@ -3,10 +3,11 @@
 import hashlib
 import json
 import sqlite3
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import partial
+from functools import cache, partial
 from typing import Any, ClassVar, cast
 
 import psycopg
@@ -23,10 +24,12 @@ from sqlalchemy import (
     bindparam,
     create_engine,
     event,
+    insert,
     text,
 )
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import DBAPIError, DisconnectionError
 from sqlalchemy.orm import DeclarativeBase, QueryableAttribute, Session
+from sqlalchemy.pool import ConnectionPoolEntry
 
 Json = dict[str, Any]
 
@@ -41,6 +44,7 @@ _POSTGRESQL = {
     "keepalives_interval": 5,
     "keepalives_count": 4,
 }
+_insert_into = cache(insert)
 _TAKE_LOCK = {
     False: text("SELECT pg_advisory_xact_lock(:key)"),
     True: text("SELECT pg_advisory_xact_lock_shared(:key)"),
@@ -94,11 +98,11 @@ class Database:
             # What is read after taking a lock must show all that its last holder committed.
             self.engine = connect(
                 isolation_level="READ COMMITTED",
-                pool_pre_ping=True,
                 pool_size=20,
                 max_overflow=5,
                 connect_args=_POSTGRESQL,
             )
+            event.listen(self.engine, "checkout", self._ping_if_rested)
             self._reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         self.writer = self.engine.execution_options(writes=True)
 
@@ -126,6 +130,16 @@ class Database:
         """Close all connections."""
         self.engine.dispose()
 
+    def _ping_if_rested(self, connection: Any, record: ConnectionPoolEntry, _: object) -> None:
+        """Replace a connection that died in the pool. In a rush, pings would cost a tenth."""
+        now = time.monotonic()
+        rested, record.info["used_at"] = now - record.info.get("used_at", now), now
+        try:
+            if rested > 0.25:
+                self.engine.dialect.do_ping(connection)
+        except psycopg.Error as error:
+            raise DisconnectionError from error
+
 
 def lock(db: Session, name: str, *, shared: bool = False) -> None:
     """Hold a named lock until the writing transaction ends.
@@ -149,7 +163,7 @@ def insert_many(db: Session, model: type[Base], rows: Sequence[Json]) -> None:
 def copy_rows(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
     """Insert rows into a table. On PostgreSQL, many go in by COPY."""
     if connection.dialect.name != "postgresql" or len(rows) < _FEWEST_TO_COPY:
-        connection.execute(table.insert(), rows)
+        connection.execute(_insert_into(table), rows)
         return
     names = list(rows[0])
     as_json = {name for name in names if isinstance(table.c[name].type, JSON)}

@@ -14,6 +14,7 @@ from app.errors import (
 from app.http.call import AnyCall, FspCall, FspCreation
 from app.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId
 from app.http.problems import documented
+from app.http.turns import IN_TURN
 from app.offers import service
 from app.offers.schemas import (
     AssetAvailability,
@@ -32,13 +33,21 @@ _AVAILABILITY = "/sessions/{session_id}/availability/{asset_id}"
 _GATED = documented(GateClosedError, GateNotOpenError)
 
 
-@router.post(_OF_SESSION, response_model=OfferView, status_code=201, responses=_GATED)
+@router.post(
+    _OF_SESSION, response_model=OfferView, status_code=201, responses=_GATED, dependencies=IN_TURN
+)
 def submit_offer(call: FspCreation, session_id: PathId, new: NewOffer) -> Response:
     """A provider bids. An offer that gets a 201 is in the clearing, unless it is withdrawn."""
     return call.create(lambda c: service.submit(c, session_id, {"": new}).items[0], is_quick=True)
 
 
-@router.post(f"{_OF_SESSION}/bulk", response_model=OfferList, status_code=201, responses=_GATED)
+@router.post(
+    f"{_OF_SESSION}/bulk",
+    response_model=OfferList,
+    status_code=201,
+    responses=_GATED,
+    dependencies=IN_TURN,
+)
 def submit_offers(call: FspCreation, session_id: PathId, new: NewOffers) -> Response:
     """A provider submits up to 10,000 offers, all or none."""
     located = {f"offers[{row}]": offer for row, offer in enumerate(new.offers)}

@@ -1,11 +1,13 @@
 """What an offer must satisfy when it arrives."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from sqlalchemy import Select, select
+from sqlalchemy import bindparam, select
+from sqlalchemy.orm import lazyload
 
 from app.assets.models import Asset
 from app.context import Context
+from app.database import among
 from app.grids.models import GridVersion
 from app.offers.schemas import NewOffer
 from app.products import screening as products
@@ -16,19 +18,24 @@ from flexclear.errors import Fault
 from flexclear.fields import per_period
 from flexclear.offer_terms import OfferTerms
 
+_OWN_ASSETS = select(Asset).where(Asset.provider_id == bindparam("provider")).options(lazyload("*"))
+_NAMED_ASSETS = _OWN_ASSETS.where(Asset.id.in_(bindparam("ids", expanding=True)))
+_MOST_GRIDS_KEPT = 64
+
+_buses_by_version: dict[str, tuple[str, set[int]]] = {}
+
 
 def offer_faults(
     context: Context, session: MarketSession, offers: Mapping[str, NewOffer]
 ) -> Iterator[Fault]:
     """Yield every fault of these offers, which are keyed by their location in the input."""
-    own = select(Asset).where(
-        Asset.provider_id == context.actor.id, Asset.dso_id.in_(session.buyer_ids)
-    )
     named = {asset for offer in offers.values() for asset in offer.shares}
-    wanted = own.where(Asset.id.in_(named)) if len(named) <= 10_000 else own
-    assets = {asset.id: asset for asset in context.db.scalars(wanted)}
+    query = _NAMED_ASSETS if len(named) <= 10_000 else _OWN_ASSETS
+    own = context.db.scalars(query, {"provider": context.actor.id, "ids": list(named)})
+    buyers = session.buyer_ids
+    assets = {asset.id: asset for asset in own if asset.dso_id in buyers}
     terms, product, places = session.terms, session.product, Places(context, session)
-    tested = _tested(context, own) if product and product.prequalification else None
+    tested = _tested(context, assets) if product and product.prequalification else None
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
             *_size_faults(offer, terms.periods),
@@ -52,23 +59,27 @@ class Places:
     """The buses of a session's grid."""
 
     def __init__(self, context: Context, session: MarketSession) -> None:
-        # By its id, since a session that is only being tried has no relationships.
-        version = (
-            context.db.get(GridVersion, session.grid_version_id)
-            if session.grid_version_id
-            else None
-        )
-        self._grid_id = version.grid_id if version else None
-        self.buses = set(version.buses) if version else set()
+        version = session.grid_version_id
+        self._grid_id, self.buses = _buses_of(context, version) if version else ("", set[int]())
 
     def bus_of(self, asset: Asset) -> int | None:
         """Return an asset's bus, if the session's grid has it."""
-        bus = asset.places.get(self._grid_id or "")
+        bus = asset.places.get(self._grid_id)
         return bus if bus in self.buses else None
 
     def hold(self, asset: Asset) -> bool:
         """Return whether an asset has the place that it needs. With no grid it needs none."""
-        return self._grid_id is None or self.bus_of(asset) is not None
+        return not self._grid_id or self.bus_of(asset) is not None
+
+
+def _buses_of(context: Context, version_id: str) -> tuple[str, set[int]]:
+    """Return a version's grid and buses. They never change, and every offer needs them."""
+    if (found := _buses_by_version.get(version_id)) is None:
+        version = context.db.get_one(GridVersion, version_id)
+        if len(_buses_by_version) >= _MOST_GRIDS_KEPT:
+            _buses_by_version.clear()
+        found = _buses_by_version[version_id] = version.grid_id, set(version.buses)
+    return found
 
 
 def _size_faults(offer: OfferTerms, periods: int) -> Iterator[Fault]:
@@ -103,9 +114,9 @@ def _asset_faults(
         )
 
 
-def _tested(context: Context, assets: Select[Asset]) -> dict[tuple[str, str, str], float]:
+def _tested(context: Context, assets: Iterable[str]) -> dict[tuple[str, str, str], float]:
     """Return what each asset has shown it can do, in its latest test that has been judged."""
-    own = ActivationTest.asset_id.in_(assets.with_only_columns(Asset.id))
+    own = among(ActivationTest.asset_id, assets)
     judged = select(ActivationTest).where(own, ActivationTest.state.in_(["passed", "failed"]))
     return {
         (test.asset_id, test.product, test.direction): test.quantity * (test.state == "passed")
@@ -118,9 +129,8 @@ def _qualification_faults(
 ) -> Iterator[Fault]:
     largest = max(per_period(offer.quantity, 1), default=0)
     for asset, share in offer.shares.items():
-        if round(share * largest, 9) > (
-            shown := tested.get((asset, offer.product, offer.direction), 0)
-        ):
+        shown = tested.get((asset, offer.product, offer.direction), 0)
+        if round(share * largest, 9) > shown:
             has = f"has passed one for only {shown:g}" if shown else "has passed none this way"
             where = "quantity" if offer.asset else f"portfolio.{asset}"
             yield Fault(

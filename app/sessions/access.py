@@ -4,10 +4,13 @@ Whoever writes an order holds the session's lock shared, and closing holds it al
 closes either before an order's check of the state, or after that order has committed.
 """
 
-from sqlalchemy import ColumnElement, Select, select, true
+from functools import cache
+
+from sqlalchemy import ColumnElement, Select, bindparam, literal, select, true
+from sqlalchemy.orm import joinedload
 
 from app.assets.models import Asset
-from app.context import Context
+from app.context import Context, Role
 from app.database import lock
 from app.errors import ForbiddenError, GateClosedError, GateNotOpenError, NotFoundError
 from app.sessions.models import MarketSession, SessionBuyer
@@ -15,13 +18,25 @@ from app.sessions.models import MarketSession, SessionBuyer
 
 def is_visible(context: Context) -> ColumnElement[bool]:
     """Match a buyer's sessions, and for a provider those of buyers that approved its assets."""
-    actor = context.actor
-    if actor.role == "operator":
+    return _visible_to(context.actor.role, literal(context.actor.id))
+
+
+def _visible_to(role: Role, actor_id: ColumnElement[str]) -> ColumnElement[bool]:
+    if role == "operator":
         return true()
-    if actor.role == "fsp":
-        admitted = (Asset.provider_id == actor.id) & Asset.approved_at.is_not(None)
-        return bought_in_by(select(Asset.dso_id).where(admitted))
-    return bought_in_by([actor.id])
+    own = SessionBuyer.participant_id == actor_id
+    if role == "fsp":
+        admitted = (Asset.provider_id == actor_id) & Asset.approved_at.is_not(None)
+        own = SessionBuyer.participant_id.in_(select(Asset.dso_id).where(admitted))
+    return MarketSession.buyers.any(own)
+
+
+@cache
+def _by_id(role: Role) -> Select[MarketSession]:
+    """Nearly every call starts with this query, which takes longer to build than to run."""
+    own = MarketSession.id == bindparam("session"), _visible_to(role, bindparam("actor"))
+    query = select(MarketSession).where(*own).options(joinedload(MarketSession.buyers))
+    return query.execution_options(populate_existing=True)
 
 
 def bought_in_by(participants: list[str] | Select[str]) -> ColumnElement[bool]:
@@ -32,8 +47,9 @@ def bought_in_by(participants: list[str] | Select[str]) -> ColumnElement[bool]:
 
 def get(context: Context, session_id: str) -> MarketSession:
     """Return a session that the actor may see, as it stands now."""
-    query = select(MarketSession).where(MarketSession.id == session_id, is_visible(context))
-    if (session := context.db.scalar(query.execution_options(populate_existing=True))) is None:
+    ids = {"session": session_id, "actor": context.actor.id}
+    session = context.db.scalars(_by_id(context.actor.role), ids).unique().one_or_none()
+    if session is None:
         raise NotFoundError("session")
     return session
 
