@@ -15,6 +15,7 @@ celery.conf.update(
     # Leases bring a lost job back, so a message is acknowledged on receipt and never waits behind
     # a long clearing in one worker while another is idle.
     worker_prefetch_multiplier=1,
+    worker_cancel_long_running_tasks_on_connection_loss=False,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
 )
