@@ -19,6 +19,8 @@ def back_up(database: Database, file: Path) -> int:
     """Write one moment of a running platform to a new file, and return how many rows it has."""
     if file.exists():
         raise InputError.at(str(file), "exists already; choose another name")
+    if not file.parent.is_dir():
+        raise InputError.at(str(file), f"there is no folder {file.parent}; make it first")
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".flexclear-") as folder:
         draft = Path(folder, "backup.db")
         draft.touch(0o600)  # It holds sealed offers, and webhooks' secrets.

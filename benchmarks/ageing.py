@@ -1,7 +1,6 @@
 """Lists and pages with a year of history, against the same platform after its first week."""
 
 import logging
-import re
 import statistics
 import time
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from tests.support.in_process import Clock, InProcessMarket
 from tests.support.market import Party, bid
 from tests.support.metering import series
 from tests.support.servers import execute, postgres_server
+from tests.support.visitor import Visitor
 
 _SESSIONS_A_DAY, _OFFERS, _REPEATS = 4, 20, 15
 _LISTS = (
@@ -77,10 +77,10 @@ def _calls(
     """Yield a name, a client that is signed in both ways, and an address."""
     for role, own in _OWN.items():
         party: Party = getattr(people, role)
-        client = TestClient(market.http.app, headers={"Authorization": f"Bearer {party.key}"})
+        client = Visitor(market.http.app)
+        client.headers["Authorization"] = f"Bearer {party.key}"
         user = market.operator.post(f"/participants/{party.id}/users", {"username": f"of-{role}"})
-        token = re.search(r'name="csrf_token" value="(\w+)"', client.get("/sign-in").text)[1]
-        client.post("/sign-in", data=user | {"csrf_token": token})
+        client.sign_in(user["username"], user["password"])
         lists = [*_LISTS, "sessions?state=open", *["needs"] * (role == "fsp"), *own[:1]]
         for name in lists:
             yield (

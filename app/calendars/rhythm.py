@@ -6,7 +6,7 @@ from itertools import count, pairwise
 from typing import Annotated, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, model_validator
+from pydantic import Field, WithJsonSchema, model_validator
 
 from flexclear.errors import Fault, refuse
 from flexclear.fields import EVERY_DAY, WHOLE, Model, Weekdays, Zone
@@ -14,6 +14,10 @@ from flexclear.terms import Timeline
 
 DAY_MINUTES = 1440
 _Minutes = Annotated[int, Field(strict=True, ge=0, le=14 * DAY_MINUTES), WHOLE]
+# JSON Schema's format "time" would demand an offset.
+_CLOCK = {"type": "string", "pattern": r"^\d\d:\d\d(:\d\d(\.\d+)?)?$", "examples": ["09:30"]}
+_LocalTime = Annotated[time, WithJsonSchema(_CLOCK)]
+_OpenMinutes = Annotated[int, Field(strict=True, ge=1, le=14 * DAY_MINUTES), WHOLE]
 
 
 class Slot(NamedTuple):
@@ -33,12 +37,12 @@ class Rhythm(Model):
     """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
     weekdays: Weekdays = EVERY_DAY
     """Of delivery, with 1 for Monday."""
-    gate_time: time | None = None
+    gate_time: _LocalTime | None = None
     """The local time at which the gate closes, `gate_days_ahead` of delivery."""
     gate_days_ahead: Annotated[int, Field(strict=True, ge=1, le=14), WHOLE] = 1
     gate_minutes_ahead: _Minutes | None = None
     """In place of `gate_time`: so long before each session's delivery."""
-    open_minutes: Annotated[_Minutes, Field(ge=1)] | None = None
+    open_minutes: _OpenMinutes | None = None
     """For how long a gate is open. Left out, a day, or an hour with `gate_minutes_ahead`."""
 
     @model_validator(mode="after")
@@ -90,10 +94,9 @@ class Rhythm(Model):
             closes = starts - timedelta(minutes=self.gate_minutes_ahead or 0)
             return closes - timedelta(minutes=self.open_minutes or 60), closes
         closes = self._moment(day - timedelta(days=self.gate_days_ahead), self.gate_time)
-        day_before = self._moment(day - timedelta(days=self.gate_days_ahead + 1), self.gate_time)
-        return closes - timedelta(
-            minutes=self.open_minutes
-        ) if self.open_minutes else day_before, closes
+        if self.open_minutes:
+            return closes - timedelta(minutes=self.open_minutes), closes
+        return self._moment(day - timedelta(days=self.gate_days_ahead + 1), self.gate_time), closes
 
     def _moment(self, day: date, clock: time) -> datetime:
         """A time that comes twice is the first, and one that is skipped is an hour later."""

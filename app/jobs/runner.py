@@ -57,14 +57,15 @@ def run_job(platform: Platform, job_id: str) -> None:
         log.info("job ended")
     except _LeaseLostError:
         log.warning("lease lost")
-    except Exception as error:
-        log.exception("job failed")
-        # Bad input fails the same way each time. Other causes stay in the log, as they may quote
-        # anything.
-        is_input = isinstance(error, InputError | GateClosedError)
-        cause = str(error) if is_input else f"{type(error).__name__}; see the worker's log."
+    except (InputError, GateClosedError) as error:  # It would fail the same way each time.
+        log.warning("job refused its input")
         with platform.writing() as context:
-            queue.fail(context, lease, cause, for_good=is_input)
+            queue.fail(context, lease, str(error), for_good=True)
+    except Exception as error:  # Its text stays in the log, as it may quote anything.
+        log.exception("job failed")
+        cause = f"{type(error).__name__}; see the worker's log."
+        with platform.writing() as context:
+            queue.fail(context, lease, cause, for_good=False)
 
 
 def _prepare(platform: Platform, lease: Lease, progress: engine.Progress) -> None:

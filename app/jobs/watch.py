@@ -12,6 +12,7 @@ from app.database import APPLICATION
 from app.jobs.models import Heartbeat, Job
 
 _LONG_WAIT = timedelta(minutes=1)
+_SHORTEST_SILENCE = 10  # seconds, which is three heartbeats
 _END_STALLED = text("""
     SELECT pid, pg_terminate_backend(pid) FROM pg_stat_activity
     WHERE datname = current_database() AND application_name = :application
@@ -76,4 +77,4 @@ def end_stalled_transactions(platform: Platform) -> None:
 
 
 def _silence(platform: Platform) -> timedelta:
-    return timedelta(seconds=max(platform.settings.lease_seconds, 10))
+    return timedelta(seconds=max(platform.settings.lease_seconds, _SHORTEST_SILENCE))

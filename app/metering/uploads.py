@@ -20,7 +20,6 @@ from app.participants.locale import zone_name_of
 from app.settlement import due
 from flexclear.delivery.readings import Channel, Readings, channel_of, in_megawatts
 from flexclear.errors import Fault, InputError, refuse
-from flexclear.fields import MAX_MW
 from flexclear.formats.tables.meter import Meter, read_meters
 from flexclear.meter_mapping import MeterMapping
 
@@ -132,10 +131,7 @@ def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
     if subject is None:
         advice = "give an asset's id, or set `skip_unknown_meters`"
         return f"{meter.name!r} is not the metering point of one approved asset of yours; {advice}"
-    most = 100 if meter.channel == "temperature" else MAX_MW
     for each in meter.stretches:
-        if np.nanmax(np.abs(each.values)) > most:
-            return "has a value that is not plausible; check its unit"
         if each.end > context.now() + _AHEAD:
             return f"has readings until {each.end.isoformat()}, in the future; check their times"
     return None

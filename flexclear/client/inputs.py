@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime, time
+from datetime import datetime
 from decimal import Decimal
 from typing import Any, Literal, Required, TypedDict
 
@@ -314,7 +314,7 @@ class NewCalendar(TypedDict, total=False):
     """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
     weekdays: Sequence[int]
     """Of delivery, with 1 for Monday."""
-    gate_time: time | str | None
+    gate_time: str | None
     """The local time at which the gate closes, `gate_days_ahead` of delivery."""
     gate_days_ahead: int
     gate_minutes_ahead: int | None

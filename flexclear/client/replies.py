@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date, datetime, time
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -242,7 +242,7 @@ class CalendarView(Reply):
     """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
     weekdays: list[int]
     """Of delivery, with 1 for Monday."""
-    gate_time: time | None
+    gate_time: str | None
     """The local time at which the gate closes, `gate_days_ahead` of delivery."""
     gate_days_ahead: int
     gate_minutes_ahead: int | None

@@ -44,6 +44,8 @@ _FINITE = {
     "impedance": ("rft_pu", "xft_pu", "rtf_pu", "xtf_pu"),
     **dict.fromkeys(("ward", "xward"), ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar")),
 }
+_LARGEST = {"kv": 1e4, "mw": 1e7, "mvar": 1e7}
+"""By unit. The others have much room, as converters give equivalents huge impedances."""
 _DROPPED_WHEN_OUT = ("line", "trafo", "trafo3w", "impedance", "ward", "xward")
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _LIMITS = {
@@ -128,12 +130,17 @@ def _value_faults(net: pandapowerNet) -> Iterator[Fault]:
         for name, columns in rules.items():
             for column in columns:
                 values = pd.to_numeric(net[name][column], errors="coerce").astype(float)
-                bad = ~(np.isfinite(values) & (values > floor))
+                most = _LARGEST.get(column.rpartition("_")[2], 1e12)
+                bad = ~((values.abs() <= most) & (values > floor))
                 if name in _DROPPED_WHEN_OUT:
                     bad &= net[name].in_service.astype(bool)
                 for index, value in net[name][column][bad].items():
                     shown = "blank" if pd.isna(value) else value
-                    yield Fault(f"{name}.{index}", f"{column} is {shown}; set it to {wanted}")
+                    is_absurd = most < abs(values[index]) < np.inf
+                    advice = (
+                        "that is absurd, so check its unit" if is_absurd else f"set it to {wanted}"
+                    )
+                    yield Fault(f"{name}.{index}", f"{column} is {shown}; {advice}")
 
 
 def _limit_faults(net: pandapowerNet) -> Iterator[Fault]:

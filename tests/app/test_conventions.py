@@ -5,7 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from alembic import command
-from sqlalchemy import text
 
 from app import migrate
 from app.jobs.tick import tidy
@@ -153,15 +152,3 @@ def test_the_migrations_match_the_models(platform):
         config.attributes["connection"] = context.db.connection()
         command.check(config)
     assert migrate.is_current(platform.database)
-
-
-def test_health_readiness_and_metrics(market):
-    market.session()
-    assert (
-        market.http.get("/healthz").json() == market.http.get("/readyz").json() == {"status": "ok"}
-    )
-    assert 'flexclear_sessions{state="open"} 1.0' in market.http.get("/metrics").text
-
-    with market.platform.writing() as context:
-        context.db.execute(text("UPDATE alembic_version SET version_num = 'other'"))
-    assert market.http.get("/readyz").status_code == 503

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as some
-from sqlalchemy import select, update
+from sqlalchemy import func, select, update
 
 from app.orders.models import Order
 from app.settlement.models import Line, Round
@@ -91,7 +91,8 @@ def test_the_books_balance_and_what_is_final_stays(market, clock, curve, prices,
     market.settle()
     assert stored(market) == once
 
-    clock.advance(days=40)
+    with market.platform.reading() as context:  # Earlier examples have left rounds of their own.
+        clock.time = context.db.scalar(select(func.max(Round.final_at)))
     market.settle()
     final = stored(market, final=True)
     assert {line.payer_id for line in final} & {buyer.id for buyer in buyers}

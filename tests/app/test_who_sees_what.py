@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from tests.support.cases import START, forecast_csv
 from tests.support.market import QUERY, Party, bid, feeder_json
+from tests.support.populated import arrange
 
 OPERATOR, DSO, FSP, RIVAL = "operator", "dso", "fsp", "rival"
 BUYERS = {OPERATOR, DSO}
@@ -75,80 +75,6 @@ def parties(market):
     return (
         own | others | {RIVAL: market.admit("fsp")} | {r: market.admit(r) for r in ("tso", "brp")}
     )
-
-
-def earlier_session(market, tso):
-    """Return the ids of what only a published session has."""
-    session = market.session(need=0.5, forward_to=tso.id, start="2031-01-15T18:00:00+01:00")
-    market.bid(session, market.asset(), quantity=2, forward=True)
-    market.clear(session)
-    study = market.dso.post(f"{session}/studies")["id"]
-    firsts = {"pool_id": tso.items("/pools"), "order_id": market.fsp.items("/orders")}
-    return {"study_id": study} | {name: items[0]["id"] for name, items in firsts.items()}
-
-
-def settled(market):
-    """Return the ids of a contract, and of a line of the past with its statement and dispute."""
-    asset, past = market.asset(), {"sandbox": True, "gate_closes": None}
-    term = {"days": 1, "activation_probability": 1}
-    auction = market.session(need=1, start="2031-01-05T18:00+01:00", long_term=term, **past)
-    market.bid(auction, asset, availability_price=321.09)
-    market.clear(auction)
-    market.settle()
-    statement = market.fsp.items("/statements")[0]["id"]
-    line = market.fsp.items(f"/statements/{statement}/lines")[0]["id"]
-    dispute = market.fsp.post(f"/lines/{line}/disputes", {"reason": "dispute-secret"})
-    return {
-        "contract_id": market.fsp.items("/contracts")[0]["id"],
-        "statement_id": statement,
-        "line_id": line,
-        "dispute_id": dispute["id"],
-        "mapping_id": market.fsp.post("/meter-mappings", {"name": "mapping-secret"})["id"],
-    }
-
-
-def recurring(market, asset):
-    rules = {"period_minutes": 60, "shortfall_price": 98_765.43}
-    new = {"name": "Daily", "timezone": "UTC", "gate_time": "09:30", "session": rules}
-    calendar = market.dso.post("/calendars", new | {"paused": True})["id"]
-    standing = bid(asset, 0.1, reference="standing-secret")
-    hook = {"url": "https://hook-secret.invalid/"}
-    return {
-        "calendar_id": calendar,
-        "standing_id": market.fsp.post(f"/calendars/{calendar}/offers", standing)["id"],
-        "subscription_id": market.fsp.post("/subscriptions", hook)["id"],
-        "table": "offers",
-    }
-
-
-def arrange(market, rival, tso=None):
-    grid = market.dso.post("/grids", feeder_json(), name="grid-secret")["id"]
-    place = {"grid": grid, "bus": 3}
-    asset = market.asset(place=place, metering_point="meter-secret")
-    session = market.session(grid={"id": grid}, shortfall_price=98_765.43)
-    market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [4, 4]}))
-    new = {"element": "line.1", "max_price": 87_654.32, "reference": "request-secret"}
-    request = market.dso.post(f"{session}/requests", new)["id"]
-    offer = market.bid(session, asset, quantity=0.3, price=76.5432, reference="offer-secret")
-    market.bid(session, market.asset(rival, place=place), price=90, fsp=rival)
-    market.operator.call("PUT", "/public/access", {"enabled": True})
-    users = f"/participants/{market.fsp.id}/users"
-    cap = {"starts": START, "ends": "2031-01-15T00:00:00Z", "max_down": 1, "reason": "cap-secret"}
-    return {
-        **earlier_session(market, tso or market.admit("tso")),
-        **recurring(market, asset),
-        **settled(market),
-        "cap_id": market.dso.post(f"/assets/{asset}/caps", cap)["id"],
-        "template_id": market.operator.post("/templates", {"name": "Any"})["id"],
-        "participant_id": market.fsp.id,
-        "key_id": market.operator.post(f"/participants/{market.fsp.id}/keys")["id"],
-        "user_id": market.operator.post(users, {"username": "user-secret"})["id"],
-        "grid_id": grid,
-        "asset_id": asset,
-        "session_id": session.rpartition("/")[2],
-        "request_id": request,
-        "offer_id": offer,
-    }
 
 
 def operations(app, ids):

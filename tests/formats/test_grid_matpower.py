@@ -13,37 +13,7 @@ from flexclear.formats import unpack
 from flexclear.formats.grid_file import read_grid, write_grid
 from flexclear.formats.matpower_script import script_variables
 from flexclear.grid.summary import summarise
-
-FEEDER = """function mpc = feeder
-% Loads in kVA, impedances in ohms. The operator's data; 100% made up.
-mpc.version = '2';
-mpc.baseMVA = 50/5;
-mpc.bus = [ % number, type, ...
-    10 3    0 0 0 0 1 1 0 20 1 1    1;
-    20 1 1000 0 0 0 1 1 0 20 1 1.05 0.95
-    35, 1, 500, 0, 0, 0, 1, 1, 0, ... the rest follows
-        20*sqrt(4)/2, 1, 0, 0;
-];
-mpc.gen = [10 0 0 Inf -Inf 1 100 1];
-mpc.branch = [
-    10 20 2 4 0 5 0 0 0 0 1;
-    20 35 1 3 0 0 0 0 0 0 1;
-    10 35 1 3 0 0 0 0 0 0 0;
-];
-mpc.bus_name = {'Mill; 5% off'; 'St John''s'; "Süd"};
-%{
-mpc.baseMVA = 1;
-%}
-[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, GS, BS, BUS_AREA, VM, ...
-    VA, BASE_KV] = idx_bus;
-[~, ~, BR_R, BR_X] = idx_brch;
-Vbase = mpc.bus(1, BASE_KV) * 1e3; Sbase = mpc.baseMVA * 1e6;
-mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);
-mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
-pf = 0.8;
-mpc.bus(:, QD) = mpc.bus(:, PD) * sin(acos(pf));
-mpc.bus(:, PD) = mpc.bus(:, PD) * pf;
-"""
+from tests.support.samples import MATPOWER_FEEDER
 
 MESHED = {
     "baseMVA": 100.0,
@@ -111,17 +81,17 @@ def meshed_voltages():
 
 
 def test_a_feeder_reads_in_mw_and_ohms_under_its_own_numbers():
-    net = stored(FEEDER.encode())
+    net = stored(MATPOWER_FEEDER.encode())
     assert net.bus.name.to_dict() == {10: "Mill; 5% off", 20: "St John's", 35: "Süd"}
     assert net.load.p_mw.to_dict() == pytest.approx({20: 0.8, 35: 0.4})
     assert net.load.q_mvar.to_dict() == pytest.approx({20: 0.6, 35: 0.3})
     assert net.line.x_ohm_per_km.to_dict() == pytest.approx({1: 4, 2: 3, 3: 3})
     assert net.line.max_i_ka[1] == pytest.approx(5 / 20 / np.sqrt(3))
-    assert "bus number" in read_grid(FEEDER.encode()).notes[0]
+    assert "bus number" in read_grid(MATPOWER_FEEDER.encode()).notes[0]
 
 
 def test_pinned_and_zero_limits_are_blank_and_unrated_lines_are_reported():
-    net = stored(FEEDER.encode())
+    net = stored(MATPOWER_FEEDER.encode())
     np.testing.assert_array_equal(net.bus.min_vm_pu, [np.nan, 0.95, np.nan])
     np.testing.assert_array_equal(net.bus.max_vm_pu, [np.nan, 1.05, np.nan])
     [warning] = summarise(net)[1]
@@ -143,7 +113,7 @@ def test_ratios_shifts_charging_and_generators_act_as_in_matpower(data):
 
 
 def test_a_branch_with_no_impedance_is_a_switch():
-    net = stored(FEEDER.replace("20 35 1 3", "20 35 0 1e-9").encode())
+    net = stored(MATPOWER_FEEDER.replace("20 35 1 3", "20 35 0 1e-9").encode())
     pp.runpp(net, numba=False)
     assert net.switch.index.tolist() == [2]
     assert net.res_bus.vm_pu[20] == net.res_bus.vm_pu[35] < 1
@@ -183,7 +153,7 @@ def test_arithmetic_follows_matlab(source, expected):
 )
 def test_any_other_statement_is_refused_by_its_line(statement):
     with pytest.raises(InputError, match=r"^line 30: "):
-        read_grid(f"{FEEDER}{statement}\n".encode())
+        read_grid(f"{MATPOWER_FEEDER}{statement}\n".encode())
 
 
 @pytest.mark.parametrize(
@@ -200,17 +170,24 @@ def test_any_other_statement_is_refused_by_its_line(statement):
 )
 def test_bad_data_is_named(old, new, fault):
     with pytest.raises(InputError, match=fault):
-        read_grid(FEEDER.replace(old, new).encode())
+        read_grid(MATPOWER_FEEDER.replace(old, new).encode())
 
 
 @pytest.mark.parametrize(
     "data",
     [
-        FEEDER.replace("\n", "\r\n").encode("utf-16"),
-        FEEDER.replace("\n", "\r").encode("cp1252"),
-        gzip.compress(FEEDER.encode("utf-8-sig")),
-        zipped({"a/grid": FEEDER, "__MACOSX/a/grid": FEEDER, "notes.json": "{}", "readme": "Hi"}),
-        zipped({"inner": zipped({"grid.gz": gzip.compress(FEEDER.encode())})}),
+        MATPOWER_FEEDER.replace("\n", "\r\n").encode("utf-16"),
+        MATPOWER_FEEDER.replace("\n", "\r").encode("cp1252"),
+        gzip.compress(MATPOWER_FEEDER.encode("utf-8-sig")),
+        zipped(
+            {
+                "a/grid": MATPOWER_FEEDER,
+                "__MACOSX/a/grid": MATPOWER_FEEDER,
+                "notes.json": "{}",
+                "readme": "Hi",
+            }
+        ),
+        zipped({"inner": zipped({"grid.gz": gzip.compress(MATPOWER_FEEDER.encode())})}),
     ],
     ids=["utf-16", "cp1252", "gzip", "zip with litter", "zip in zip"],
 )
@@ -223,10 +200,10 @@ def test_it_reads_however_it_was_saved_or_packed(data):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (zipped({"a.m": FEEDER, "b.m": FEEDER}), r"2 grid files \(a\.m, b\.m\)"),
+        (zipped({"a.m": MATPOWER_FEEDER, "b.m": MATPOWER_FEEDER}), r"2 grid files \(a\.m, b\.m\)"),
         (zipped({"readme": "Hi"}), "holds no grid"),
-        (zipped({"a.m": FEEDER + "plot"}), r"^a\.m: line 30: "),
-        (zipped({"a.m": FEEDER})[:-30], "the zip file is damaged"),
+        (zipped({"a.m": MATPOWER_FEEDER + "plot"}), r"^a\.m: line 30: "),
+        (zipped({"a.m": MATPOWER_FEEDER})[:-30], "the zip file is damaged"),
         (zipped({"a": zipped({"b": zipped({"c": zipped({"d": zipped({})})})})}), "nested over 4"),
         (b"MATLAB 7.3 MAT-file".ljust(600), "save it with the flag -v7"),
         (mat_file({"mpc": MESHED})[:300], r"the \.mat file is damaged"),

@@ -37,6 +37,16 @@ def test_all_faults_are_named_at_once(net):
     assert located == {"bus.6", "load.0", "trafo.0", "line.1", "bus.3"}
 
 
+@pytest.mark.parametrize(
+    ("table", "column", "value"),
+    [("bus", "vn_kv", 20_000), ("load", "p_mw", -1e30), ("line", "x_ohm_per_km", 1e300)],
+)
+def test_an_absurd_magnitude_is_named(net, table, column, value):
+    net[table].loc[0, column] = value
+    with pytest.raises(InputError, match=rf"^{table}\.0: {column} is .* check its unit"):
+        read_grid(write_grid(net))
+
+
 @pytest.mark.parametrize("value", [None, "50", 0, np.nan])
 def test_a_frequency_that_is_no_positive_number_is_named(net, value):
     net.f_hz = value

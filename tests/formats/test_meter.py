@@ -147,3 +147,11 @@ def test_finer_readings_are_summed_and_later_layers_win_only_where_they_have_one
     ]
     np.testing.assert_array_equal(overlay(layers, start, 15, 3), [2, 5, np.nan])
     assert overlay(layers, start - QUARTER, 15, 2, holds=True)[1] == 50
+
+
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_an_absurd_value_is_refused_at_its_row(cumulative):
+    rows = [f"2031-01-14T18:{m:02}Z,{kwh}" for m, kwh in ((0, 1), (15, 2), (30, 1e30), (45, 4))]
+    mapping = MeterMapping(cumulative=cumulative)
+    with pytest.raises(InputError, match=f"^row {3 if cumulative else 4}: .* not plausible"):
+        MeterFile(lines("start,consumption kWh", rows), mapping)

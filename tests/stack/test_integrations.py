@@ -121,6 +121,12 @@ def test_the_daily_commands(site, market, tmp_path):
     assert row.startswith("[b]x   2031-01-14 19:00+01:00  up")
     assert market.dso.items("/orders", state="pending") == []
 
+    (tmp_path / "meter.csv").write_text(
+        "Meter,Start,Consumption kWh\n0042,2025-01-14T18:00Z,250\n0042,2025-01-14T18:15Z,500"
+    )
+    [read] = json.loads(run(market.dso, "readings", "meter.csv", "--json"))["meters"]
+    assert (read["readings"], abs(read["mean"])) == (2, 1.5)
+
 
 def test_waiting_for_a_result_ends_with_the_time_or_the_session(site, market):
     session = market.session().rpartition("/")[2]

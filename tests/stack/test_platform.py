@@ -1,8 +1,10 @@
 """Whole markets on real processes: embedded, and on PostgreSQL, Redis and Celery."""
 
 import os
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -14,11 +16,12 @@ import yaml
 
 from app.jobs.broker import LIVE_QUEUE, STUDY_QUEUE, Broker
 from flexclear import Result, clear
-from tests.support.cases import four_offers, grid_case, need, offer, point_case, write_case
+from tests.support.cases import four_offers, grid_case, need, offer, write_case
 from tests.support.grids import feeder
 from tests.support.market import Market, awarded
+from tests.support.samples import on_a_shared_grid, with_all_conditions
 from tests.support.servers import execute, wait_for
-from tests.support.stack import production_stack
+from tests.support.stack import flexclear, production_stack
 
 
 def soon(seconds):
@@ -56,40 +59,6 @@ def test_play_gives_what_clear_gives_again_and_again(stack, tmp_path):
         assert played.returncode == 0, played.stderr
         assert Result.model_validate_json((tmp_path / "result.json").read_text()) == expected
     assert [s.request for s in expected.shortfalls] == ["line.1"]
-
-
-def with_all_conditions():
-    offers = [
-        offer("shift", [2, 0, 0], 10, rebound={"latest": 2}, step=0.5),
-        offer("z parent", 1, 20, asset="x", shortest_run=2, min_quantity=0.5, start_up_price=3),
-        offer("child", 1, 5, asset="x", parent="z parent", exclusive_group="g", flat=True),
-        offer("pooled", 2, 30, asset=None, portfolio={"x": 0.4, "y": 0.6}, forward=True),
-        offer("out", 1, 8, asset="y", price_curve=[{"above": 0.5, "price": 60}], ramp=0.8),
-        offer("in", 1, 2, "down", asset="y"),
-    ]
-    store = {"storage": {"start_mwh": 1, "max_mwh": 2, "efficiency": 0.9}}
-    assets = {
-        "x": {"provider": "p", "cap": {"max_up": [1.5, 1.5, 9]}},
-        "y": {"provider": "p"} | store,
-    }
-    terms = {
-        "pricing": "uniform",
-        "counter_trade_price": 4,
-        "forwarding": {"step": 0.1, "min_quantity": 0.1},
-    }
-    factors = {"zone": {"shift": 1, "x": 1, "y": 0.8}}
-    return point_case(offers, [need([4, 1, 0])], factors, periods=3, assets=assets, session=terms)
-
-
-def on_a_shared_grid():
-    net = feeder()
-    net.trafo["sn_mva"] = 4.5
-    offers = [offer("e", 2, 50, bus=3), offer("w", 2, 40, bus=4), offer("t", 3, 30, bus=1)]
-    areas = [
-        {"buyer": "tso", "level": 2, "voltage_kv": [110], "elements": ["trafo.0"]},
-        {"buyer": "dso"},
-    ]
-    return grid_case(net, offers, grid={"areas": areas}, session={"scheme": "multi_level"})
 
 
 @pytest.mark.parametrize(
@@ -205,3 +174,25 @@ def test_the_compose_files_health_checks_pass_on_a_real_stack(production):
 
     assert subprocess.run(api, **options).returncode == 0
     assert wait_for(lambda: subprocess.run(worker, shell=True, **options).returncode == 0, "a pong")
+
+
+def test_a_restored_backup_is_verified_as_the_live_session_is(production, tmp_path):
+    stack = production
+    with stack.client() as http:
+        market = Market(http, stack.key)
+        path, _ = closed_session(market)
+        published(market, path)
+    session, file = path.rpartition("/")[2], tmp_path / "backup.db"
+    steps = [
+        flexclear("verify", session, "--url", stack.url, FLEXCLEAR_API_KEY=market.dso.key),
+        flexclear("backup", file, cwd=stack.folder, **stack.settings),
+        flexclear("restore", file, cwd=tmp_path),
+        flexclear("verify", session, cwd=tmp_path),
+    ]
+    assert [(step.returncode, step.stderr) for step in steps] == [(0, "")] * 4
+    assert [steps[n].stdout.count("holds ") for n in (0, 3)] == [3, 5]
+
+    with closing(sqlite3.connect(tmp_path / "flexclear.db")) as db, db:
+        db.execute("UPDATE awards SET quantity = 2")
+    tampered = flexclear("verify", session, cwd=tmp_path)
+    assert (tampered.returncode, "FAILS  The awards" in tampered.stdout) == (1, True)

@@ -33,6 +33,7 @@ class Stack:
     password: str
     settings: dict
     folder: Path
+    server: Process | None = None
 
     def client(self):
         return httpx.Client(base_url=self.url, timeout=120, trust_env=False)
@@ -57,7 +58,7 @@ def _serving(folder, **settings):
     assert initialised.returncode == 0, initialised.stderr
     lines, port = initialised.stdout.splitlines(), free_port()
     stack = Stack(f"http://127.0.0.1:{port}", lines[-1], lines[1].split()[-1], settings, folder)
-    with stack.start("serve", "--port", str(port)), stack.client() as client:
+    with stack.start("serve", "--port", str(port)) as stack.server, stack.client() as client:
         wait_for(partial(is_ready, client), "the API", errors=httpx.TransportError)
         yield stack
 

@@ -11,6 +11,7 @@ import numpy as np
 from flexclear.arrays import Floats, Ints
 from flexclear.delivery.readings import Channel, Readings, Unit, channel_of, in_megawatts
 from flexclear.errors import InputError, refuse
+from flexclear.fields import MAX_MW
 from flexclear.formats.tables import meter_rows
 from flexclear.formats.tables.meter_columns import (
     INJECTION,
@@ -153,7 +154,7 @@ class MeterFile:
         net, sides = np.zeros(len(stamps)), defaultdict[int, Floats](lambda: np.zeros(len(stamps)))
         for track in tracks:
             at = np.searchsorted(stamps, track.minutes)
-            net[at] += track.sign * in_megawatts(track.values, track.unit, interval)
+            net[at] += track.sign * self._plausible(track, interval)
             sides[track.sign][at] += 1
         # Interval readings switch between a day and a night register. Running totals need both.
         needed = {s: sum(t.sign == s for t in tracks) if is_cumulative else 1 for s in sides}
@@ -162,6 +163,13 @@ class MeterFile:
             not is_cumulative and self._are_ends(tracks[0], stamps, interval)
         )
         return list(_stretches(starts, net.round(9) + 0.0, interval))
+
+    def _plausible(self, track: Track, interval: int) -> Floats:
+        means = in_megawatts(track.values, track.unit, interval)
+        for row in track.rows[np.abs(means) > (100 if track.unit == "degC" else MAX_MW)][:100]:
+            self._table.fault(int(row), None, "has a value that is not plausible; check its unit")
+        refuse(self._table.faults)
+        return means
 
     def _interval(self, track: Track, stamps: Ints) -> int:
         steps, row = np.diff(stamps), int(track.rows[0])
@@ -235,7 +243,7 @@ def _differences(track: Track, interval: int) -> Track:
     """A missed reading leaves a gap on both sides, and a register that falls has been replaced."""
     used = np.diff(track.values).round(9)
     used[(np.diff(track.minutes) != interval) | (used < 0)] = np.nan
-    return replace(track, minutes=track.minutes[:-1], values=used)
+    return replace(track, rows=track.rows[:-1], minutes=track.minutes[:-1], values=used)
 
 
 def _stretches(starts: Ints, values: Floats, interval: int) -> Iterator[Readings]:

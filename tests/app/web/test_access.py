@@ -5,7 +5,7 @@ from collections import defaultdict
 import pytest
 
 from app.web import pages
-from tests.app.test_who_sees_what import arrange
+from tests.support.populated import arrange
 
 OPEN_TO_ALL = {"/sign-in", "/public"}
 QUERY = {"first": 0, "name": "line.1", "table": "awards", "format": "csv"}

@@ -45,7 +45,11 @@ def test_every_condition_can_be_typed_and_survives_an_amendment(market, visitor)
     address = f"{session}/offers/{stored['id']}"
     browser.submit(address, filled(browser.get(address).text) | {"direction": "up", "price": "31"})
     amended = market.fsp.get(f"/offers/{stored['id']}")
-    assert {name for name in stored if stored[name] != amended[name]} == {"price", "version"}
+    assert {name for name in stored if stored[name] != amended[name]} == {
+        "price",
+        "receipt",
+        "version",
+    }
 
 
 def test_storage_is_declared_on_a_page(market, visitor):

@@ -8,7 +8,7 @@ EXPORT = b"time;kWh\n14.01.2031 19:00;2000\n14.01.2031 20:00;2500\n"
 
 
 def test_a_file_is_settled_disputed_and_resolved(market, visitor, clock):
-    dso, fsp, operator = map(visitor, (market.dso, market.fsp, market.operator))
+    dso = visitor(market.dso)
     place = {"timezone": "Europe/Berlin", "country": "de"}
     assert "place is saved" in dso.submit(f"/participants/{market.dso.id}/locale", place).text
     asset, session = market.asset(name="<b>Dairy</b>"), market.session(need=1)
@@ -17,6 +17,7 @@ def test_a_file_is_settled_disputed_and_resolved(market, visitor, clock):
     clock.time = EVENT + timedelta(days=1)
     meter_history(market.dso, asset, 3)
     market.settle()
+    dso, fsp, operator = map(visitor, (market.dso, market.fsp, market.operator))
     assert "1 statement line pending" in fsp.get("/").text
 
     how, file = {"asset": asset, "stamp": "end", "positive": "consumption"}, {"file": EXPORT}

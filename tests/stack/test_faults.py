@@ -1,0 +1,85 @@
+"""The promise, while processes die. `python -m benchmarks.faults` is the long run."""
+
+import os
+import sys
+from pathlib import Path
+
+import httpx
+import psycopg
+import pytest
+
+from benchmarks.cluster import running_cluster
+from benchmarks.faults.injection import FAULTS
+from benchmarks.faults.promise import breaches_in
+from benchmarks.faults.trial import run_trial
+from tests.support.market import Market, awarded
+from tests.support.servers import Process, execute, wait_for
+from tests.support.stack import embedded_stack, is_ready, production_stack
+
+
+@pytest.fixture(scope="module")
+def trial():
+    with running_cluster(FLEXCLEAR_LEASE_SECONDS="3") as cluster:
+        yield cluster, run_trial(cluster, seed=1, rounds=1, markets=2)
+
+
+def test_no_offer_is_lost_no_result_doubled_and_nothing_leaks(trial):
+    _, outcome = trial
+    assert (+outcome.breaches, outcome.surprises) == ({}, [])
+    assert len(outcome.pauses) == len(FAULTS)
+    assert outcome.tally["acknowledged"] > 50
+    assert outcome.tally["jobs taken over"] >= 1
+
+
+def test_the_check_notices_a_lost_offer_and_a_wrong_award(trial):
+    cluster, outcome = trial
+    book = outcome.logbooks[0]
+    book.receipts["off_0"] = "0"
+    with psycopg.connect(cluster.database_url) as db:
+        db.execute("DELETE FROM orders WHERE session_id = %s", [book.id])
+    assert +breaches_in([book], cluster.database_url) == {"offers lost": 1, "wrong awards": 1}
+
+
+def closed(market, **terms):
+    session = market.session(need=1, sandbox=True, gate_closes=None, **terms)
+    offer = market.bid(session, market.asset())
+    market.operator.post(f"{session}/close")
+    return session, offer
+
+
+def test_a_job_that_always_kills_its_worker_fails_and_holds_up_no_other(postgres, tmp_path):
+    execute(postgres, "CREATE DATABASE doomed")
+    settings = {"worker": False, "FLEXCLEAR_LEASE_SECONDS": "2"}
+    command = [sys.executable, "-m", "tests.support.doomed_worker"]
+    with (
+        production_stack(tmp_path, f"{postgres}/doomed", **settings) as stack,
+        stack.client() as http,
+    ):
+        market = Market(http, stack.key)
+        (doomed, _), (sound, _) = closed(market, periods=3), closed(market)
+        options = {"env": os.environ | stack.settings, "cwd": Path(__file__).parents[2]}
+        with Process(command, tmp_path / "worker.log", **options):
+            wait_for(lambda: market.state(doomed) == "failed", "the third attempt")
+        assert "killed, or run out of memory" in market.dso.get(doomed)["reason"]
+        failed, succeeded = market.operator.items("/jobs")
+        assert (failed["attempts"], market.state(sound)) == (3, "published")
+        assert succeeded["finished_at"] < failed["finished_at"]
+
+
+def test_the_embedded_mode_survives_kill_9_in_mid_clearing(tmp_path):
+    with embedded_stack(tmp_path, FLEXCLEAR_LEASE_SECONDS="2") as stack, stack.client() as http:
+        market = Market(http, stack.key)
+        session, offer = closed(market, periods=1000)
+        wait_for(lambda: market.operator.items("/jobs")[0]["state"] == "running", "the job")
+        later = market.session()
+        acknowledged = market.bid(later, market.asset())
+
+        stack.server.kill()
+        stack.server.start()
+
+        wait_for(lambda: is_ready(http), "the API", errors=httpx.TransportError)
+        wait_for(lambda: market.state(session) == "published", "the result")
+        assert awarded(market.dso.get(f"{session}/result")) == {offer: 1}
+        assert [job["attempts"] for job in market.operator.items("/jobs")] == [2]
+        assert [each["id"] for each in market.fsp.items(f"{later}/offers")] == [acknowledged]
+        assert [e["type"] for e in market.dso.items("/events")].count("result.published") == 1
