@@ -1,4 +1,4 @@
-"""Write the client's operations and types from the OpenAPI document. Run it with `make client`."""
+"""Write the OpenAPI document, and from it the client's operations and types: `make client`."""
 
 import json
 import re
@@ -15,7 +15,8 @@ from app.settings import Settings
 
 Schema = dict[str, Any]
 
-FOLDER = Path(__file__).parents[1] / "flexclear" / "client"
+_ROOT = Path(__file__).parents[1]
+FOLDER = _ROOT / "flexclear" / "client"
 
 _NOTICE = "Generated from the OpenAPI document by `make client`."
 _PLAIN = {"string": "str", "integer": "int", "number": "float", "boolean": "bool", "null": "None"}
@@ -164,6 +165,7 @@ def _docstring(text: str, indent: int) -> str:
 
 def sources(document: Schema) -> Iterator[tuple[Path, str]]:
     """Yield each generated file with the text that it should have."""
+    yield _ROOT / "docs" / "openapi.json", json.dumps(document, indent=1) + "\n"
     writer = _Writer(document["components"]["schemas"])
     methods = [
         writer.method(verb, path.removeprefix(API_PREFIX), operation)

@@ -236,7 +236,7 @@ def _looks_cumulative(track: Track) -> bool:
     steps = np.diff(values)
     if len(steps) < 2 or (steps < 0).mean() > 0.02 or not steps.any():
         return False
-    return bool(values[0] > 20 * steps.max() or (len(steps) >= 7 and (steps > 0).mean() > 0.25))
+    return bool(values[0] / 20 > steps.max() or (len(steps) >= 7 and (steps > 0).mean() > 0.25))
 
 
 def _differences(track: Track, interval: int) -> Track:
