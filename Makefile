@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint acceptance bench picture client
+.PHONY: demo test lint acceptance bench trials picture client
 
 demo: $(VENV)/.with-core
 	$(BIN)/flexclear demo
@@ -31,6 +31,11 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.conditions
 	$(BIN)/python -m benchmarks.result_page
+	$(BIN)/python -m benchmarks.settlement
+
+trials: $(VENV)/.with-test
+	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
+	for trial in faults rush ageing workers limits fuzz; do $(BIN)/python -m benchmarks.$$trial || exit; done
 
 client: $(VENV)/.with-lint
 	$(BIN)/python -m tools.generate_client

@@ -156,10 +156,8 @@ def ac_opf(study: Study, cap_seconds: float) -> dict[str, Any]:
     for period in study.periods:
         study.flow(period)
         if (before := study.violations()) and spent < cap_seconds:
-            reach, prices = (
-                study.sign * study.terms("quantity", period),
-                study.terms("price", period),
-            )
+            reach = study.sign * study.terms("quantity", period)
+            prices = study.terms("price", period)
             for unit, own, rate in (
                 ("p_mw", study.active, "cp1_eur_per_mw"),
                 ("q_mvar", ~study.active, "cq1_eur_per_mvar"),

@@ -45,10 +45,8 @@ def _measure(url: str, count: int) -> list[str]:
         meters = list(zip(assets, kilowatt_hours.round(2).reshape(count, -1).tolist(), strict=True))
         calls = [meters[n : n + _METERS_PER_CALL] for n in range(0, count, _METERS_PER_CALL)]
         tables, documents = list(map(_as_rows, calls)), list(map(_as_json, calls))
-        headers, title = (
-            {"Content-Type": "application/json"},
-            b"meter,interval start,consumption (kWh)\n",
-        )
+        headers = {"Content-Type": "application/json"}
+        title = b"meter,interval start,consumption (kWh)\n"
         post = market.dso.call
         post("POST", "/readings/file", title + _as_rows(meters[:1]), dry_run=True)  # Warms up.
         bare = _copy(url, tables)

@@ -36,10 +36,8 @@ class Evidence:
 
 def stored_evidence(context: Context, session_id: str) -> Evidence:
     """Gather it from the database."""
-    run, listed = (
-        results.cleared(context, session_id, None),
-        list_receipts(context, session_id, None),
-    )
+    run = results.cleared(context, session_id, None)
+    listed = list_receipts(context, session_id, None)
     offers = context.db.scalars(select(Offer).filter_by(session_id=session_id, status="active"))
     awards = context.db.scalars(select(Award).filter_by(session_id=session_id))
     awarded = {(each.offer_id, each.period, each.quantity, each.payment_cents) for each in awards}

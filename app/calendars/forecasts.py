@@ -35,10 +35,8 @@ def upload(
         terms = service.as_host(ahead, calendar_id).terms
         if (grid := terms.session.grid) is None:
             raise InputError.at("", "this calendar has no grid, so it takes no forecast")
-        model, minutes = (
-            grids.get(ahead, grid.id, grid.version).content,
-            terms.session.period_minutes,
-        )
+        model = grids.get(ahead, grid.id, grid.version).content
+        minutes = terms.session.period_minutes
     options = options.model_copy(update={"timezone": options.timezone or terms.timezone})
     starts, ends, content = context.platform.analyse(
         partial(tidy_forecast, model, data, minutes, options)

@@ -129,14 +129,10 @@ def _tried(context: Context, new: NewCalendar) -> list[str]:
 
 
 def _set_terms(calendar: Calendar, new: NewCalendar, buyers: list[str], now: datetime) -> None:
-    calendar.terms_json, calendar.buyer_ids = (
-        new.model_dump(mode="json", exclude_unset=True),
-        buyers,
-    )
+    calendar.terms_json = new.model_dump(mode="json", exclude_unset=True)
+    calendar.buyer_ids = buyers
     first = next(
         slot for slot in new.slots(max(calendar.scheduled_until, now)) if slot.gate_closes > now
     )
-    calendar.scheduled_until, calendar.due_at = (
-        first.starts,
-        None if new.paused else first.gate_opens,
-    )
+    calendar.scheduled_until = first.starts
+    calendar.due_at = None if new.paused else first.gate_opens

@@ -79,23 +79,19 @@ def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView
             else "its offers cannot be divided so"
         )
         raise InputError.at("quantity", f"{cause}; choose another quantity")
-    prices, minutes = (
-        {member.offer: member.price for member in members},
-        case.session.period_minutes,
-    )
-    pool.activated_at, pool.activations_json = (
-        context.now(),
-        [
-            Activation(
-                offer=name,
-                period=pool.period,
-                quantity=size,
-                price=prices[name],
-                payment=float(to_cents(exact(size) * exact(prices[name]) * minutes / 60)),
-            ).model_dump()
-            for name, size in parts.items()
-        ],
-    )
+    prices = {member.offer: member.price for member in members}
+    minutes = case.session.period_minutes
+    pool.activated_at = context.now()
+    pool.activations_json = [
+        Activation(
+            offer=name,
+            period=pool.period,
+            quantity=size,
+            price=prices[name],
+            payment=float(to_cents(exact(size) * exact(prices[name]) * minutes / 60)),
+        ).model_dump()
+        for name, size in parts.items()
+    ]
     issue_orders(context, session, case, "tso_activation", pool.activations)
     return _view(context, pool)
 

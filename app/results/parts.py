@@ -146,10 +146,8 @@ def _totals(own: Result, whole: Result, case: Case, cost: float) -> Totals:
         else s.quantity * default
         for s in own.shortfalls
     )
-    offers, paid = (
-        {o.id: o for o in case.offers},
-        {(a.offer, a.period): a.payment for a in whole.activations},
-    )
+    offers = {o.id: o for o in case.offers}
+    paid = {(a.offer, a.period): a.payment for a in whole.activations}
     bids = (
         tiered_cost(offers[a.offer].price, offers[a.offer].price_curve, a.quantity, a.period)
         * (a.payment / paid[a.offer, a.period])

@@ -146,11 +146,9 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
 
 
 def test_ids_in_a_body_or_a_query_reach_no_other_partys_records(market, parties):
-    ids, stranger, outsider = (
-        arrange(market, parties[RIVAL]),
-        parties["other dso"],
-        parties["other fsp"],
-    )
+    ids = arrange(market, parties[RIVAL])
+    stranger = parties["other dso"]
+    outsider = parties["other fsp"]
     own_session, session = market.session(stranger), f"/sessions/{ids['session_id']}"
 
     assert "grid.id" in stranger.faults(

@@ -63,10 +63,8 @@ def test_the_three_tutorials_make_one_market(site, tmp_path, monkeypatch):
     Path("grid.json").write_bytes(feeder_json())
 
     host = reader("hosting.md", site.key)()
-    dso, aggregator = (
-        reader("dso.md", host["keys"]["dso"]),
-        reader("aggregators.md", host["keys"]["fsp"]),
-    )
+    dso = reader("dso.md", host["keys"]["dso"])
+    aggregator = reader("aggregators.md", host["keys"]["fsp"])
     with host["market"], aggregator()["market"] as fsp, dso()["market"]:
         dso()
         wait_for(lambda: list(fsp.list_needs()), "the needs")

@@ -69,10 +69,8 @@ def test_play_takes_conditions_and_several_buyers(stack, tmp_path, build):
     case = build()
     played = stack.play(write_case(case, tmp_path / "case"), tmp_path / "result.json")
     assert played.returncode == 0, played.stderr
-    result, expected = (
-        Result.model_validate_json((tmp_path / "result.json").read_text()),
-        clear(case),
-    )
+    result = Result.model_validate_json((tmp_path / "result.json").read_text())
+    expected = clear(case)
     assert result.activations
     assert result.model_dump(exclude={"diagnostics"}) == expected.model_dump(
         exclude={"diagnostics"}

@@ -97,10 +97,8 @@ class _Quantities:
     """The LP of one pattern. An expression is a dictionary from variable to coefficient."""
 
     def __init__(self, case, choice):
-        self.hours, self.periods = (
-            case["session"]["period_minutes"] / 60,
-            case["session"]["periods"],
-        )
+        self.hours = case["session"]["period_minutes"] / 60
+        self.periods = case["session"]["periods"]
         self.variables, self.limits = [], []
         self.moves = _moves(case["offers"], choice)
         self.power, self.sold = defaultdict(dict), defaultdict(dict)

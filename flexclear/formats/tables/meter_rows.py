@@ -58,10 +58,8 @@ def by_interval(table: Table, columns: MeterColumns, group: Ints) -> Cells:
     refuse(table.faults)
     stamps = np.fromiter(map(minutes.__getitem__, times.values()), np.int64, len(times))
     count = len(columns.values)
-    rows, positions = (
-        np.arange(len(stamps)).repeat(count),
-        np.tile(list(columns.values), len(stamps)),
-    )
+    rows = np.arange(len(stamps)).repeat(count)
+    positions = np.tile(list(columns.values), len(stamps))
     return Cells(rows, positions, stamps.repeat(count), values.ravel())
 
 

@@ -1,7 +1,9 @@
 import itertools
 
 import pytest
+from argon2 import PasswordHasher
 
+from app.users import service, sign_in
 from tests.support.visitor import Visitor
 
 _numbers = itertools.count()
@@ -11,6 +13,13 @@ _numbers = itertools.count()
 def database_url(postgres_url):
     """The pages meet SQLite in the browser's tests."""
     return postgres_url
+
+
+@pytest.fixture(autouse=True)
+def _quick_hashes(monkeypatch):
+    """The real cost is a fifth of a second each. The browser's tests pay it."""
+    for module in (service, sign_in):
+        monkeypatch.setattr(module, "hasher", PasswordHasher(1, 8, 1))
 
 
 @pytest.fixture

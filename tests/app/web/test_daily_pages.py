@@ -47,10 +47,8 @@ def test_a_calendar_a_standing_offer_and_its_orders(market, visitor, clock):
 def test_a_table_is_checked_refused_and_stored(market, visitor):
     market.asset(metering_point="A")
     session, fsp = market.session(need=1), visitor(market.fsp)
-    path, files = (
-        f"{session}/upload/offers",
-        {"file": b"asset;direction;quantity;price\nA;up;1;1,234"},
-    )
+    path = f"{session}/upload/offers"
+    files = {"file": b"asset;direction;quantity;price\nA;up;1;1,234"}
 
     assert "row 2, column &#39;price&#39;" in fsp.submit(path, files=files).text
     checked = fsp.submit(path, {"decimal": "comma", "dry_run": "yes"}, files=files)
