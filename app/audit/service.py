@@ -21,7 +21,7 @@ class HistoryEntry(View):
     id: str
     at: datetime
     actor: str | None = Field(validation_alias="actor_id")
-    """A participant. Null for the platform itself: its clock, a worker, or a sign-in."""
+    """A participant. Null for the platform itself: its clock, or a worker."""
     credential: str | None
     """The id of the API key or of the account."""
     request_id: str | None

@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cache, partial
 from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import case, func, select
 from sqlalchemy.orm import undefer
 
 from app.context import Context
@@ -40,6 +40,11 @@ class Entry:
     ruling: str | None = None
 
     @property
+    def currency(self) -> str:
+        """That of its session."""
+        return str(self.session.terms_json["currency"])
+
+    @property
     def key(self) -> str:
         """What tells it from all others."""
         return f"{self.source_id}/{self.day}/{self.payer_id}/{self.payee_id}"
@@ -55,8 +60,7 @@ def post(context: Context, sources: list[str], entries: Sequence[Entry]) -> None
     upheld = upheld.order_by(Dispute.resolved_at, Dispute.id)
     rulings = {each.line.key: each for each in db.scalars(upheld)}
     open_round = cache(partial(_open_round, context))
-    statement = cache(partial(_statement, context))
-    new = []
+    new, touched = [], list[tuple[Round, Entry]]()
     for entry in entries:
         finals = [line for line in earlier[entry.key] if line.round.is_final]
         current = next((line for line in earlier[entry.key] if not line.round.is_final), None)
@@ -69,14 +73,17 @@ def post(context: Context, sources: list[str], entries: Sequence[Entry]) -> None
                 changes |= {"changed_at": context.now()} if "due_cents" in changes else {}
                 for name, value in changes.items():
                     setattr(current, name, value)
+                touched.append((current.round, entry))
         elif not finals or values["due_cents"] not in (None, finals[-1].due_cents):
             held_in = open_round(f"{entry.day:%Y-%m}", entry.session.sandbox)
-            for party in (entry.payer_id, entry.payee_id):
-                statement(held_in, party, values["currency"])
+            touched.append((held_in, entry))
             new.append(
                 values | {"id": new_id("lin"), "round_id": held_in.id, "changed_at": context.now()}
             )
     insert_many(db, Line, new)
+    sides = ((held, p, e.currency) for held, e in touched for p in (e.payer_id, e.payee_id))
+    for side in dict.fromkeys(sides):
+        _sum_up(context, _statement(context, *side))
 
 
 def finalise(context: Context, round_id: str) -> None:
@@ -103,7 +110,7 @@ def _values(entry: Entry, finals: list[Line]) -> dict[str, Any]:
         name: getattr(entry, name) for name in (*plain, "energy", "delivery", "missing", "ruling")
     } | {
         "session_id": entry.session.id,
-        "currency": entry.session.terms_json["currency"],
+        "currency": entry.currency,
         "due_cents": due,
         "amount_cents": 0 if due is None else due - sum(line.amount_cents for line in finals),
         "corrects_id": finals[-1].id if finals else None,
@@ -131,9 +138,20 @@ def _open_round(context: Context, month: str, sandbox: bool) -> Round:
     return held
 
 
-def _statement(context: Context, held: Round, party_id: str, currency: str) -> None:
+def _statement(context: Context, held: Round, party_id: str, currency: str) -> Statement:
     own = {"round_id": held.id, "party_id": party_id, "currency": currency}
-    if context.db.scalar(select(Statement.id).filter_by(**own)) is None:
-        context.db.add(statement := Statement(id=new_id("stm"), **own))
+    if (statement := context.db.scalar(select(Statement).filter_by(**own))) is None:
+        context.db.add(statement := Statement(id=new_id("stm"), sums={}, **own))
         message = f"{title_of(held)} is begun, and can be disputed until {held.final_at:%d %B}."
         emit(context, [party_id], "statement.issued", message, statement=statement.id)
+    return statement
+
+
+def _sum_up(context: Context, statement: Statement) -> None:
+    """Keep the sums with the statement, so that a list of them need not read a year's lines."""
+    owed = case((Line.payee_id == statement.party_id, Line.amount_cents), else_=-Line.amount_cents)
+    columns = (Line.kind, func.sum(owed), func.count(), func.count(Line.due_cents))
+    rows = context.db.execute(statement.lines.with_only_columns(*columns).group_by(Line.kind)).all()
+    lines, settled = (sum(row[column] for row in rows) for column in (2, 3))
+    counts = {"lines": lines, "pending": lines - settled}
+    statement.sums = {row[0]: int(row[1]) for row in rows} | counts

@@ -3,10 +3,11 @@
 from datetime import date, datetime
 from typing import Literal
 
-from sqlalchemy import BigInteger, ForeignKey, Index, Text
+from sqlalchemy import BigInteger, ForeignKey, Index, Select, Text, select
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
+from app.participants.models import Participant
 
 LineKind = Literal["delivery", "availability", "brp_compensation"]
 DisputeState = Literal["open", "upheld", "rejected"]
@@ -37,8 +38,17 @@ class Statement(Base):
     round_id: Mapped[str] = mapped_column(ForeignKey("rounds.id"), index=True)
     party_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     currency: Mapped[str]
+    sums: Mapped[Json]
+    """Cents by kind, and counts of `lines` and `pending`. The ledger keeps them up to date."""
 
     round: Mapped[Round] = relationship(lazy="joined", innerjoin=True)
+    party: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def lines(self) -> Select["Line"]:
+        """The query for its lines."""
+        own = select(Line).filter_by(round_id=self.round_id, currency=self.currency)
+        return own.where((Line.payer_id == self.party_id) | (Line.payee_id == self.party_id))
 
 
 class Line(Base):

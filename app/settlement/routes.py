@@ -42,7 +42,7 @@ def list_statements(
 @router.get(_ONE, response_model=StatementView)
 def get_statement(call: AnyCall, statement_id: PathId) -> Response:
     """A statement's sums."""
-    return call.read(lambda c: statements.view(c, statements.get(c, statement_id)))
+    return call.read(lambda c: statements.view(statements.get(c, statement_id)))
 
 
 @router.get(f"{_ONE}/lines", response_model=Page[LineView])

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from functools import partial
 from typing import get_args
 
-from sqlalchemy import ColumnElement, Select, case, func, or_, select, true
+from sqlalchemy import ColumnElement, Select, or_, select, true
 
 from app.assets.models import Asset
 from app.context import Context
@@ -35,41 +35,30 @@ def list_visible(context: Context, month: str | None, paging: Paging) -> Page[St
     """List the statements that the actor may see."""
     query = _visible(context)
     query = query.where(Statement.round.has(Round.month == month)) if month else query
-    return paging.fetch(context.db, query, Statement.id, partial(view, context))
+    return paging.fetch(context.db, query, Statement.id, view)
 
 
-def view(context: Context, statement: Statement) -> StatementView:
-    """Sum a statement up."""
-    held, party = statement.round, statement.party_id
-    signed = case((Line.payee_id == party, Line.amount_cents), else_=-Line.amount_cents)
-    sums = (Line.kind, func.sum(signed), func.count(), func.count(Line.due_cents))
-    rows = context.db.execute(
-        lines_of(statement).with_only_columns(*sums).group_by(Line.kind)
-    ).all()
-    cents = dict.fromkeys(get_args(LineKind), 0) | {row[0]: int(row[1]) for row in rows}
+def view(statement: Statement) -> StatementView:
+    """Describe a statement."""
+    held, sums = statement.round, statement.sums
+    cents = {kind: sums.get(kind, 0) for kind in get_args(LineKind)}
     return StatementView(
         id=statement.id,
-        party=party,
-        party_name=context.db.get_one(Participant, party).name,
+        party=statement.party_id,
+        party_name=statement.party.name,
         state="final" if held.is_final else "provisional",
         currency=statement.currency,
         total=money(sum(cents.values())),
-        lines=sum(row[2] for row in rows),
-        pending=sum(row[2] - row[3] for row in rows),
+        lines=sums["lines"],
+        pending=sums["pending"],
         **{kind: money(amount) for kind, amount in cents.items()},
         **{name: getattr(held, name) for name in ("month", "number", "sandbox", "final_at")},
     )
 
 
-def lines_of(statement: Statement) -> Select[Line]:
-    """Select a statement's lines."""
-    own = select(Line).filter_by(round_id=statement.round_id, currency=statement.currency)
-    return own.where(or_(Line.payer_id == statement.party_id, Line.payee_id == statement.party_id))
-
-
 def list_lines(context: Context, statement_id: str, paging: Paging) -> Page[LineView]:
     """List a statement's lines."""
-    query, seen = lines_of(get(context, statement_id)), _assets_seen(context)
+    query, seen = get(context, statement_id).lines, _assets_seen(context)
     return paging.fetch(context.db, query, Line.id, partial(_line_view, context, seen))
 
 
@@ -116,7 +105,7 @@ def table(context: Context, statement_id: str, kind: Format) -> bytes:
     title = f"{title_of(statement.round)}, {'final' if statement.round.is_final else 'provisional'}"
     names = {row[0]: row[1] for row in context.db.execute(select(Participant.id, Participant.name))}
     rows: list[list[Cell]] = []
-    for line in context.db.scalars(lines_of(statement).order_by(Line.day, Line.id)):
+    for line in context.db.scalars(statement.lines.order_by(Line.day, Line.id)):
         own = _line_view(context, seen, line)
         receives = own.payee == statement.party_id
         other, amount = (own.payer, own.amount) if receives else (own.payee, 0 - own.amount)

@@ -1,10 +1,12 @@
 """Tables of accounts and their sign-ins."""
 
+from dataclasses import replace
 from datetime import datetime
 
 from sqlalchemy import ForeignKey
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
+from app.context import Actor
 from app.database import Base
 from app.participants.models import Participant
 
@@ -22,6 +24,11 @@ class User(Base):
     created_at: Mapped[datetime]
 
     participant: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def actor(self) -> Actor:
+        """On whose behalf this person acts."""
+        return replace(self.participant.actor, credential=self.id)
 
 
 class SignIn(Base):

@@ -32,7 +32,7 @@ def sign_in(platform: Platform, username: str, password: str, address: str) -> s
     user = _verified(platform, username, password, address)
     if user is None:
         raise InputError.at("", "The username or the password is wrong.")
-    with platform.writing() as context:
+    with platform.writing(user.actor) as context:
         return _start(context, user)
 
 
@@ -42,7 +42,7 @@ def change_password(platform: Platform, username: str, old: str, new: str, addre
         raise InputError.at("new_password", f"use at least {SHORTEST_PASSWORD} characters")
     if (user := _verified(platform, username, old, address)) is None:
         raise InputError.at("password", "this is not your present password")
-    with platform.writing() as context:
+    with platform.writing(user.actor) as context:
         set_password(context, context.db.get_one(User, user.id), new)
         return _start(context, user)
 
@@ -56,7 +56,8 @@ def user_of(context: Context, secret: str) -> User | None:
 
 def sign_out(context: Context, secret: str) -> None:
     """End one sign-in."""
-    context.db.execute(delete(SignIn).filter_by(digest=digest(secret)))
+    if found := context.db.get(SignIn, digest(secret)):
+        context.db.delete(found)
 
 
 def forget_expired(context: Context) -> None:

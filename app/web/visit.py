@@ -143,7 +143,7 @@ def _signed_in(request: Request) -> Visit:
     platform.throttle.admit(user.participant_id if user else address_of(request))
     if user is None:
         raise UnauthenticatedError("Sign in first.")
-    actor, organisation = replace(user.participant.actor, credential=user.id), user.participant.name
+    actor, organisation = user.actor, user.participant.name
     token, nothing = csrf_token_for(secret), Form("", {}, {})
     visit = Visit(request, platform, actor, user.username, organisation, token, nothing)
     request.state.visit, request.state.actor = visit, actor  # for the error page, and the log

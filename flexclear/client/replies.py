@@ -581,7 +581,7 @@ class HistoryEntry(Reply):
     id: str
     at: datetime
     actor: str | None
-    """A participant. Null for the platform itself: its clock, a worker, or a sign-in."""
+    """A participant. Null for the platform itself: its clock, or a worker."""
     credential: str | None
     """The id of the API key or of the account."""
     request_id: str | None

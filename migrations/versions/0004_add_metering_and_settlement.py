@@ -120,6 +120,7 @@ def _add_statements() -> None:
         key("round_id", "rounds", index=True),
         key("party_id", "participants"),
         *required(sa.Text(), "currency"),
+        *required(JSON, "sums"),
         sa.Index("ix_statements_party_id_round_id_currency", *once, unique=True),
     )
     op.create_table(

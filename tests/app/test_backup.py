@@ -50,7 +50,8 @@ def test_all_comes_back_and_the_market_goes_on(app, market, clock, empty, tmp_pa
     parties, ids = live_through(market, clock)
     waiting = market.session(need=1, start="2031-01-30T18:00Z", gate_closes="2031-01-29T09:00Z")
     earlier = market.bid(waiting, market.asset(), 0.5)
-    stored, told = rows(market.platform), replies(app, parties, ids)
+    told = replies(app, parties, ids)
+    stored = rows(market.platform)
     assert {name for name, own in stored.items() if not own} == UNFILLED
 
     file = tmp_path / "flexclear.db"  # The live file, with its log beside it.

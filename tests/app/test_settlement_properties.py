@@ -77,6 +77,10 @@ def test_the_books_balance_and_what_is_final_stays(market, clock, curve, prices,
             meter(buyers[0], asset, [-each for each in kilowatts], minutes=15, unit="kW")
         market.settle()
         assert total(buyers) + total(sellers) == 0
+        for party in buyers:  # A statement's stored total is that of its lines.
+            own = lines(party) + lines(party, "brp_compensation")
+            signed = (Decimal(e["amount"]) * (1 if e["payee"] == party.id else -1) for e in own)
+            assert total([party]) == sum(signed)
         for provider in sellers[:-1]:
             # A correction's periods show all that is owed, for all of the buyers together.
             own = lines(provider)

@@ -36,7 +36,7 @@ def test_the_check_notices_a_lost_offer_and_a_wrong_award(trial):
     book = outcome.logbooks[0]
     book.receipts["off_0"] = "0"
     with psycopg.connect(cluster.database_url) as db:
-        db.execute("DELETE FROM orders WHERE session_id = %s", [book.id])
+        db.execute("DELETE FROM awards WHERE session_id = %s", [book.id])
     assert +breaches_in([book], cluster.database_url) == {"offers lost": 1, "wrong awards": 1}
 
 

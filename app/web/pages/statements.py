@@ -41,7 +41,7 @@ def show_statement(visit: SignedIn, statement_id: PathId, whole: bool = False) -
         return visit.page(
             "statement.html",
             title=title_of(stored.round),
-            statement=statements.view(context, stored),
+            statement=statements.view(stored),
             lines=visit.listing("lines", rows, f"/statements/{statement_id}"),
             all_lines=rows if whole else None,
         )

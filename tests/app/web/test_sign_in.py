@@ -65,3 +65,14 @@ def test_signing_out_disabling_and_a_new_password_each_end_a_sign_in(market, str
 def test_pages_allow_no_inline_or_foreign_script(stranger):
     policy = stranger.get("/sign-in").headers["content-security-policy"].split("; ")
     assert {"default-src 'none'", "script-src 'self'", "frame-ancestors 'none'"} <= set(policy)
+
+
+def test_the_history_names_who_signed_in_and_out(market, visitor):
+    fsp = visitor(market.fsp)
+    assert "Sign in created" in fsp.get("/history").text
+    fsp.submit("/sign-out")
+    user = market.operator.items(f"/participants/{market.fsp.id}/users")[0]["id"]
+    assert [(e["kind"], e["action"], e["credential"]) for e in market.fsp.items("/history")] == [
+        ("sign_in", "created", user),
+        ("sign_in", "deleted", user),
+    ]
