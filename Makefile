@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test lint acceptance bench trials picture client
 
@@ -11,12 +12,12 @@ demo: $(VENV)/.with-core
 test: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
 	@$(BIN)/python -m tests.support.chromium
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests
+	$(BIN)/pytest $(IN_PARALLEL) tests
 
 # Reads the reference cases and files in ../shared.
 acceptance: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
-	$(BIN)/pytest --numprocesses 2 --dist loadfile acceptance
+	$(BIN)/pytest $(IN_PARALLEL) acceptance
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check

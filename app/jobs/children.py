@@ -19,7 +19,7 @@ def kept_running(
 ) -> Iterator[None]:
     """Run picklable work in a process, and start another if it dies.
 
-    One that is `yielding` gets the processor only when no other wants it.
+    One that is `yielding` gets the smaller share of a busy processor.
     """
     stopped = threading.Event()
 
@@ -46,7 +46,7 @@ def kept_running(
 def _run(work: Callable[[], None], yielding: bool, quiet: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
     if yielding and sys.platform != "win32":
-        os.nice(10)
+        os.nice(5)
     configure_logging(logging.WARNING if quiet else logging.INFO)
     collect_garbage_seldom()
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -152,6 +152,5 @@ def _sum_up(context: Context, statement: Statement) -> None:
     owed = case((Line.payee_id == statement.party_id, Line.amount_cents), else_=-Line.amount_cents)
     columns = (Line.kind, func.sum(owed), func.count(), func.count(Line.due_cents))
     rows = context.db.execute(statement.lines.with_only_columns(*columns).group_by(Line.kind)).all()
-    lines, settled = (sum(row[column] for row in rows) for column in (2, 3))
-    counts = {"lines": lines, "pending": lines - settled}
+    counts = {"lines": sum(row[2] for row in rows), "pending": sum(r[2] - r[3] for r in rows)}
     statement.sums = {row[0]: int(row[1]) for row in rows} | counts

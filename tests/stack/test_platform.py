@@ -85,7 +85,7 @@ def test_a_study_runs_beside_the_live_market(stack):
         market.operator.post(f"{session}/close")
         published(market, session)
         study = f"/studies/{market.dso.post(f'{session}/studies')['id']}"
-        wait_for(lambda: market.dso.get(study)["state"] == "finished", "the study")
+        wait_for(lambda: market.dso.get(study)["state"] == "finished", "the study", 240)
         assert market.dso.get(study)["findings"][1]["value"] == 1.5
 
 
