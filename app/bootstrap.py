@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from sqlalchemy import select
 
-import app.tables  # noqa: F401
 from app import migrate
 from app.context import Platform
 from app.database import lock

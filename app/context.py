@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from importlib import import_module
 from typing import Literal, TypeVar
 
 from sqlalchemy.orm import Session
@@ -54,6 +55,7 @@ class Platform:
         isolates: bool = True,
     ) -> None:
         """A worker does not isolate: its files are screened, and it may start no children."""
+        import_module("app.tables")  # No foreign key resolves until its table is loaded.
         self._isolates = isolates
         self.settings = settings
         self.database = Database(settings.database_url)

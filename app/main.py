@@ -7,7 +7,6 @@ from fastapi import FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
-import app.tables  # noqa: F401
 from app.assets.routes import router as assets
 from app.audit.routes import router as audit
 from app.calendars.routes import router as calendars

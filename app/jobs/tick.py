@@ -6,7 +6,6 @@ from functools import partial
 import structlog
 from sqlalchemy import Select, select
 
-import app.tables  # noqa: F401
 from app.calendars import scheduler, standing
 from app.calendars.forecasts import forget_old_forecasts
 from app.calendars.models import Calendar

@@ -18,7 +18,14 @@ from app.metering.models import MeterUpload, Source
 from app.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
 from app.participants.locale import zone_name_of
 from app.settlement import due
-from flexclear.delivery.readings import Channel, Readings, channel_of, in_megawatts
+from flexclear.delivery.readings import (
+    IMPLAUSIBLE,
+    Channel,
+    Readings,
+    channel_of,
+    implausible,
+    in_megawatts,
+)
 from flexclear.errors import Fault, InputError, refuse
 from flexclear.formats.tables.meter import Meter, read_meters
 from flexclear.meter_mapping import MeterMapping
@@ -132,6 +139,8 @@ def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
         advice = "give an asset's id, or set `skip_unknown_meters`"
         return f"{meter.name!r} is not the metering point of one approved asset of yours; {advice}"
     for each in meter.stretches:
+        if len(implausible(each.values, meter.channel)):
+            return IMPLAUSIBLE
         if each.end > context.now() + _AHEAD:
             return f"has readings until {each.end.isoformat()}, in the future; check their times"
     return None

@@ -8,11 +8,13 @@ from typing import Literal
 
 import numpy as np
 
-from flexclear.arrays import Floats
+from flexclear.arrays import Floats, Ints
+from flexclear.fields import MAX_MW
 
 Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "kvar", "Mvar", "kvarh", "Mvarh", "degC"]
 Channel = Literal["active_power", "reactive_power", "temperature"]
 
+IMPLAUSIBLE = "has a value that is not plausible; check its unit"
 _MINUTE = timedelta(minutes=1)
 
 
@@ -42,6 +44,11 @@ def in_megawatts(values: Floats, unit: Unit, minutes: int) -> Floats:
     scale = {"k": 1e-3, "W": 1e-6}.get(unit[0], 1.0) * (60 / minutes if unit[-1] == "h" else 1)
     power: Floats = (values.clip(-1e15, 1e15) * scale).round(9) + 0.0
     return power
+
+
+def implausible(means: Floats, channel: Channel) -> Ints:
+    """Return the places of the means that no meter could have read."""
+    return np.flatnonzero(np.abs(means) > (100 if channel == "temperature" else MAX_MW))
 
 
 def overlay(

@@ -9,9 +9,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from flexclear.arrays import Floats, Ints
-from flexclear.delivery.readings import Channel, Readings, Unit, channel_of, in_megawatts
+from flexclear.delivery.readings import (
+    IMPLAUSIBLE,
+    Channel,
+    Readings,
+    Unit,
+    channel_of,
+    implausible,
+    in_megawatts,
+)
 from flexclear.errors import InputError, refuse
-from flexclear.fields import MAX_MW
 from flexclear.formats.tables import meter_rows
 from flexclear.formats.tables.meter_columns import (
     INJECTION,
@@ -166,8 +173,8 @@ class MeterFile:
 
     def _plausible(self, track: Track, interval: int) -> Floats:
         means = in_megawatts(track.values, track.unit, interval)
-        for row in track.rows[np.abs(means) > (100 if track.unit == "degC" else MAX_MW)][:100]:
-            self._table.fault(int(row), None, "has a value that is not plausible; check its unit")
+        for row in track.rows[implausible(means, channel_of(track.unit))[:100]]:
+            self._table.fault(int(row), None, IMPLAUSIBLE)
         refuse(self._table.faults)
         return means
 
