@@ -34,7 +34,7 @@ def test_no_offer_is_lost_no_result_doubled_and_nothing_leaks(trial):
 def test_the_check_notices_a_lost_offer_and_a_wrong_award(trial):
     cluster, outcome = trial
     book = outcome.logbooks[0]
-    book.receipts["off_0"] = "0"
+    book.receipts["off_never_stored"] = "0"
     with psycopg.connect(cluster.database_url) as db:
         db.execute("DELETE FROM awards WHERE session_id = %s", [book.id])
     assert +breaches_in([book], cluster.database_url) == {"offers lost": 1, "wrong awards": 1}
