@@ -4,19 +4,23 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
+# The tests start hundreds of processes, which should neither compile anew nor fight for cores.
+unexport PYTHONDONTWRITEBYTECODE
+test acceptance: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo test lint acceptance bench trials picture client
 
 demo: $(VENV)/.with-core
 	$(BIN)/flexclear demo
 
 test: $(VENV)/.with-test
-	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
+	@$(BIN)/python -m tests.support.servers
 	@$(BIN)/python -m tests.support.chromium
 	$(BIN)/pytest $(IN_PARALLEL) tests
 
 # Reads the reference cases and files in ../shared.
 acceptance: $(VENV)/.with-test
-	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
+	@$(BIN)/python -m tests.support.servers
 	$(BIN)/pytest $(IN_PARALLEL) acceptance
 
 lint: $(VENV)/.with-lint
@@ -35,7 +39,7 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.settlement
 
 trials: $(VENV)/.with-test
-	@$(BIN)/python -m tests.support.servers || $(INSTALL) --editable '.[servers]'
+	@$(BIN)/python -m tests.support.servers
 	for trial in faults rush ageing workers limits fuzz; do $(BIN)/python -m benchmarks.$$trial || exit; done
 
 client: $(VENV)/.with-lint

@@ -1,8 +1,15 @@
 """Makes the shared fixtures known to `tests` and `acceptance`."""
 
+from app.memory import collect_garbage_seldom
+
 pytest_plugins = ["tests.support.fixtures", "tests.support.no_skips"]
 
 _SLOW = ("tests/browser", "tests/stack", "tests/test_fuzz")
+
+
+def pytest_configure() -> None:
+    """Collect garbage as the platform's own processes do."""
+    collect_garbage_seldom()
 
 
 def pytest_collection_modifyitems(items: list) -> None:

@@ -15,6 +15,7 @@ cli = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
+    callback=collect_garbage_seldom,
 )
 cli.add_typer(daily)
 
@@ -51,7 +52,6 @@ def clear(
     from app.cli.output import progress_bar, require_writable, write_result
     from flexclear.formats.case_folder import read_case
 
-    collect_garbage_seldom()
     with reporting():
         require_writable(out)
         loaded = read_case(case)
@@ -83,7 +83,6 @@ def study(
 
     sweeps = {"offer_size": offer_size, "price": price, "load_growth": load_growth}
     sweeps |= {"impact_error": impact_error, "scheme": scheme, "pricing": pricing}
-    collect_garbage_seldom()
     with reporting(), progress_bar() as progress:
         findings = run_study(
             read_case(case), read_plan(sweeps, enough=enough), out, solver, progress

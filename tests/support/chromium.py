@@ -8,6 +8,8 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
+from tests.support import debian
+
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 
@@ -33,12 +35,9 @@ def sign_in(page, username, password):
 
 def _install():
     download = [sys.executable, "-m", "playwright", "install", "--no-shell", "chromium"]
-    # In a container or on a CI machine, Debian's package also brings the libraries that it needs.
-    if shutil.which("apt-get") and Path("/etc/debian_version").exists() and os.geteuid() == 0:
-        subprocess.run(["apt-get", "update", "-qq"], check=False)
-        packages = ["apt-get", "install", "-qq", "--no-install-recommends", "chromium"]
-        if subprocess.run(packages, stdout=subprocess.DEVNULL, check=False).returncode == 0:
-            return
+    # Debian's package also brings the libraries that it needs.
+    if debian.install("chromium"):
+        return
     if subprocess.run(download, check=False).returncode:
         sys.exit("Install Chromium, or set CHROMIUM to the path of one.")
 
