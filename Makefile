@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
+PYTEST := $(BIN)/pytest --numprocesses 3 --no-loadscope-reorder
 
 # The tests start hundreds of processes, which should neither compile anew nor fight for cores.
 unexport PYTHONDONTWRITEBYTECODE
@@ -16,12 +16,12 @@ demo: $(VENV)/.with-core
 test: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers
 	@$(BIN)/python -m tests.support.chromium
-	$(BIN)/pytest $(IN_PARALLEL) tests
+	$(PYTEST) --dist loadfile tests
 
 # Reads the reference cases and files in ../shared.
 acceptance: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers
-	$(BIN)/pytest $(IN_PARALLEL) acceptance
+	$(PYTEST) --dist loadgroup acceptance
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check

@@ -1,5 +1,7 @@
 """Makes the shared fixtures known to `tests` and `acceptance`."""
 
+import structlog
+
 from app.memory import collect_garbage_seldom
 
 pytest_plugins = ["tests.support.fixtures", "tests.support.no_skips"]
@@ -8,8 +10,9 @@ _SLOW = ("tests/browser", "tests/stack", "tests/test_fuzz")
 
 
 def pytest_configure() -> None:
-    """Collect garbage as the platform's own processes do."""
+    """Collect garbage as the platform does, and log without structlog's slow, rich tracebacks."""
     collect_garbage_seldom()
+    structlog.configure([structlog.processors.format_exc_info, structlog.processors.JSONRenderer()])
 
 
 def pytest_collection_modifyitems(items: list) -> None:

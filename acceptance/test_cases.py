@@ -11,11 +11,11 @@ from tests.support.stack import flexclear
 
 SHARED = Path(__file__).parents[2] / "shared"
 GRID_CASES = [
+    "rural-mvlv-large",
+    "meshed-hv-wind",
+    "rural-mv-solar",
     "oberrhein-winter",
     "oberrhein-scarce",
-    "rural-mv-solar",
-    "meshed-hv-wind",
-    "rural-mvlv-large",
 ]
 POINT_CASES = ["kefalonia-line", "block-offer", "four-offers-common", "four-offers-multi-level"]
 
@@ -33,12 +33,13 @@ def judge(name, run, result):
     assert ast.literal_eval(verdict.stdout.splitlines()[0]).get("cost_ratio", 1) <= 1.001
 
 
-@pytest.mark.parametrize("name", [*POINT_CASES, *GRID_CASES])
+@pytest.mark.parametrize("name", [*GRID_CASES, *POINT_CASES])
 def test_clear(name, tmp_path):
     out = tmp_path / "result.json"
     judge(name, flexclear("clear", SHARED / "cases" / name, "--out", out), out)
 
 
+@pytest.mark.xdist_group("one platform of each kind")
 @pytest.mark.parametrize("name", [*POINT_CASES, "oberrhein-winter"])
 def test_play(stack, name, tmp_path):
     out = tmp_path / "result.json"

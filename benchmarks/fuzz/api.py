@@ -49,7 +49,8 @@ def fuzz_api(scene: Scene, seed: int, examples: int, tally: Counter[str]) -> Ite
                     case.validate_response(reply, checks=held_to)
                 except FailureGroup as failure:
                     call = f"{case.method} {sent['url']} {sent['content']!r:.600}"
-                    yield f"{role}, {call}: {' '.join(str(failure.exceptions[0]).split()):.600}"
+                    causes = " ".join(sorted(map(str, failure.exceptions)))
+                    yield f"{role}, {call}: {' '.join(causes.split()):.900}"
         if has_stored:
             yield from scene.try_to_clear(operation.label)
 

@@ -128,7 +128,7 @@ def _value_faults(net: pandapowerNet) -> Iterator[Fault]:
         (_FINITE, -np.inf, "a number"),
     ):
         for name, columns in rules.items():
-            for column in columns:
+            for column in columns if len(net[name]) else ():
                 values = pd.to_numeric(net[name][column], errors="coerce").astype(float)
                 most = _LARGEST.get(column.rpartition("_")[2], 1e12)
                 bad = ~((values.abs() <= most) & (values > floor))

@@ -65,9 +65,9 @@ def test_play_gives_what_clear_gives_again_and_again(stack, tmp_path):
     "build",
     [four_offers, partial(four_offers, "multi_level"), with_all_conditions, on_a_shared_grid],
 )
-def test_play_takes_conditions_and_several_buyers(stack, tmp_path, build):
+def test_play_takes_conditions_and_several_buyers(production, tmp_path, build):
     case = build()
-    played = stack.play(write_case(case, tmp_path / "case"), tmp_path / "result.json")
+    played = production.play(write_case(case, tmp_path / "case"), tmp_path / "result.json")
     assert played.returncode == 0, played.stderr
     result = Result.model_validate_json((tmp_path / "result.json").read_text())
     expected = clear(case)

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from itertools import groupby, pairwise, product
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import milp
 
 TOKEN = 1e-4
 RUN_RULES = ("shortest_run", "longest_run", "rest", "max_runs", "flat", "start_up_price")
@@ -193,5 +193,8 @@ class _Quantities:
         for row, (expression, _) in enumerate(self.limits):
             matrix[row, list(expression)] = list(expression.values())
         costs, bounds = zip(*self.variables, strict=True)
-        found = linprog(costs, matrix, [most for _, most in self.limits], bounds=bounds)
+        lows, highs = np.array(bounds, dtype=float).T  # None turns into NaN.
+        rows = (matrix, -np.inf, [most for _, most in self.limits])
+        box = (np.where(np.isnan(lows), -np.inf, lows), np.where(np.isnan(highs), np.inf, highs))
+        found = milp(costs, constraints=rows, bounds=box)  # A plain LP, sooner than by linprog.
         return found.fun if found.success else np.inf

@@ -1,11 +1,15 @@
 """What pandapower alone says of a case and a result. It uses none of the code under test."""
 
+import copy
 import gzip
 import io
+from functools import lru_cache
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
+
+_read_net = lru_cache(8)(pp.from_json_string)
 
 
 def net_of(case, period=0):
@@ -15,7 +19,7 @@ def net_of(case, period=0):
         data = case.file(name)
         return gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data
 
-    net = pp.from_json_string(content(case.grid.file).decode())
+    net = copy.deepcopy(_read_net(content(case.grid.file).decode()))
     if case.grid.forecast:
         for table in ("load", "sgen", "storage", "gen"):
             for column in {"p_mw", "q_mvar"} & set(net[table]):
