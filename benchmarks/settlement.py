@@ -1,6 +1,7 @@
 """Load 60 days of quarter-hours against a bare COPY, and settle a month of daily orders."""
 
 import json
+import logging
 import multiprocessing
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 import psycopg
 
 from app.context import Platform
+from app.logs import configure_logging
 from app.memory import collect_garbage_seldom
 from app.settings import Settings
 from app.settlement.run import settle_due
@@ -28,6 +30,7 @@ _METERS_PER_CALL = 100
 
 def main() -> None:
     """Print a row for a tenth of the assets, and one for all."""
+    configure_logging(logging.WARNING)
     collect_garbage_seldom()
     print("| assets | COPY | JSON | CSV | lines | settling | peak memory |\n" + "|---" * 7 + "|")
     with postgres_server(durable=True) as server:

@@ -35,4 +35,4 @@ def _platform() -> Platform:
 @celery.task(name=RUN_JOB_TASK)
 def run_job(job_id: str) -> None:
     """Clear a frozen case or a point of a study, unless another worker already does."""
-    runner.run_job(_platform(), job_id)
+    runner.answer_call(_platform(), job_id)

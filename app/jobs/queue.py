@@ -58,6 +58,14 @@ def fail_session(context: Context, session: MarketSession, cause: str) -> None:
     )
 
 
+def broken_off(context: Context, before: str) -> list[str]:
+    """Return the older live jobs that await another attempt, if a live job is named."""
+    live = select(Job.id).filter_by(state="queued", study_id=None)
+    if context.db.scalar(live.filter_by(id=before)) is None:
+        return []
+    return list(context.db.scalars(live.where(Job.attempts > 0, Job.id < before).order_by(Job.id)))
+
+
 def claim(context: Context, job_id: str) -> Lease | None:
     """Take a queued job. Of several workers that were told of it, one succeeds."""
     if context.db.get(Job, job_id) is None:

@@ -43,6 +43,17 @@ class _LeaseLostError(Exception):
     """The job was cancelled, or has passed to another worker."""
 
 
+def answer_call(platform: Platform, job_id: str) -> None:
+    """Run the job that a message names, after any live one whose last attempt broke off.
+
+    Such a job is late already, and its own message has gone to the back of the broker's queue.
+    """
+    with platform.reading() as context:
+        late = queue.broken_off(context, before=job_id)
+    for each in (*late, job_id):
+        run_job(platform, each)
+
+
 def run_job(platform: Platform, job_id: str) -> None:
     """Run a job unless another worker has it. It is safe to call any number of times."""
     with platform.writing() as context:

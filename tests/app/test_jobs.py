@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from app.jobs import queue
-from app.jobs.runner import clear_for_storage, run_job, store_result
+from app.jobs.runner import answer_call, clear_for_storage, run_job, store_result
 from app.jobs.tick import queued_jobs, tick
 from app.offers import service as offers
 from flexclear import InputError
@@ -195,3 +195,16 @@ def test_a_session_cancelled_during_its_clearing_is_never_published(market, clos
 
     assert (market.state(closed), the_job(market)["state"]) == ("cancelled", "cancelled")
     market.fsp.refused(409, "GET", f"{closed}/result")
+
+
+def test_a_job_whose_worker_fell_silent_goes_before_later_ones(market, clock, closed):
+    claim(market)
+    later = [market.session(need=1, sandbox=True) for _ in range(2)]
+    for session in later:
+        market.operator.post(f"{session}/close")
+    clock.advance(seconds=31)
+    tick(market.platform)
+
+    answer_call(market.platform, queued_jobs(market.platform)[-1])
+
+    assert [market.state(s) for s in (closed, *later)] == ["published", "clearing", "published"]
