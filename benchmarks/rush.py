@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.cluster import running_cluster
 from tests.support.market import Party, bid
 
-_AGGREGATORS, _EACH, _ROUNDS = 100, 20, 3
+_AGGREGATORS, _EACH, _ROUNDS = 100, 20, 7
 _Call = tuple[Party, str, object]
 
 

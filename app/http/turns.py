@@ -10,7 +10,7 @@ from weakref import WeakValueDictionary
 
 from fastapi import Depends, Request
 
-_AT_ONCE = 2
+_AT_ONCE = 3
 
 _lines = WeakValueDictionary[str, asyncio.Semaphore]()
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from operator import gt
 
-from sqlalchemy import Select, bindparam, func, select
+from sqlalchemy import Select, select
 
 from app.assets import service as assets
 from app.assets.models import Asset
@@ -14,27 +14,20 @@ from app.errors import ConflictError, NotFoundError, SealedError
 from app.ids import new_id
 from app.offers import families
 from app.offers.models import DeclaredAvailability, Offer
+from app.offers.room import require_room
 from app.offers.schemas import AssetAvailability, NewOffer, OfferChange, OfferList, OfferView
 from app.offers.screening import offer_faults
 from app.products.screening import condition_faults
 from app.schemas import Page, Paging, only, validated
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.errors import Fault, InputError, refuse
+from flexclear.errors import Fault, refuse
 from flexclear.fields import length_faults, per_period
 from flexclear.offer_terms import OfferTerms
-
-MOST_OFFERS, MOST_OFFER_PERIODS = 50_000, 10_000_000
-"""Of one provider in one session, so that no one's book can exhaust a worker."""
 
 _COLUMNS = (
     *("id", "session_id", "provider_id", "asset_id", "parent_id", "reference", "terms_json"),
     *("status", "version", "created_at", "updated_at"),
-)
-_COUNT_OWN = select(func.count()).where(
-    Offer.session_id == bindparam("session"),
-    Offer.provider_id == bindparam("provider"),
-    Offer.status == "active",
 )
 
 
@@ -42,7 +35,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
     """Store offers, all or none. Each is keyed by its location in the caller's input."""
     session = access.for_bidding(context, session_id)
     now = context.now()
-    _require_room(context, session, len(new))
+    require_room(context, session, len(new))
     refuse(offer_faults(context, session, new))
     offers = [
         Offer(
@@ -138,16 +131,6 @@ def get_availability(context: Context, session_id: str, asset_id: str) -> AssetA
     _require_asset_in(context, session_id, asset_id)
     declared = context.db.get(DeclaredAvailability, (session_id, asset_id))
     return AssetAvailability.model_validate(declared.terms_json if declared else {})
-
-
-def _require_room(context: Context, session: MarketSession, more: int) -> None:
-    most = min(MOST_OFFERS, MOST_OFFER_PERIODS // session.terms_json["periods"])
-    own = context.db.connection().scalar(
-        _COUNT_OWN, {"session": session.id, "provider": context.actor.id}
-    )
-    if (own or 0) + more > most:
-        advice = "withdraw some, or pool assets in a portfolio"
-        raise InputError.at("", f"you may have {most:,} offers in this session; {advice}")
 
 
 def _contract_faults(offer: Offer, change: OfferChange, periods: int) -> Iterator[Fault]:

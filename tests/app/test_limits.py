@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 from app.errors import ThrottledError, TooLargeError
 from app.http.bodies import check_json
 from app.main import create_app
-from app.offers import service as offers
+from app.offers import room
 from app.throttle import Throttle
 from tests.support.in_process import InProcessMarket
 from tests.support.market import Party, bid, code
@@ -46,13 +46,21 @@ def test_brackets_in_a_text_are_not_nesting(database_url):
 
 
 def test_a_providers_book_has_a_limit_which_spares_its_rivals(market, monkeypatch):
-    monkeypatch.setattr(offers, "MOST_OFFERS", 3)
+    monkeypatch.setattr(room, "MOST_OFFERS", 3)
     session, asset, rival = market.session(), market.asset(), market.admit("fsp")
     ids = [market.bid(session, asset) for _ in range(3)]
     assert "3 offers" in market.fsp.refused(422, "POST", f"{session}/offers", bid(asset))["detail"]
     market.bid(session, market.asset(rival), fsp=rival)
     market.fsp.call("DELETE", f"/offers/{ids[0]}")
     market.bid(session, asset)
+
+
+def test_offers_that_were_taken_without_a_count_still_fill_the_book(market, monkeypatch):
+    monkeypatch.setattr(room, "MOST_OFFERS", 400)
+    session, asset = market.session(), market.asset()
+    for count in (1, 1, 1, 396, 1):
+        market.fsp.post(f"{session}/offers/bulk", {"offers": [bid(asset)] * count})
+    market.fsp.refused(422, "POST", f"{session}/offers", bid(asset))
 
 
 def test_a_caller_who_is_too_fast_is_told_how_long_to_wait_and_holds_up_no_other(market):
