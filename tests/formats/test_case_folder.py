@@ -71,7 +71,7 @@ def test_a_case_reads_only_files_of_its_own(tmp_path, name):
 
 
 def test_broken_json_names_its_line_and_a_repeated_field_its_name(tmp_path):
-    assert list(faults_of(tmp_path, '{\n"format": 1,\n}')) == ["line 3, column 1"]
+    assert list(faults_of(tmp_path, '{\n"format": 1\n"a": 2}')) == ["line 3, column 1"]
     assert list(faults_of(tmp_path, '{"format": 1, "format": 1}')) == ["format"]
 
 
