@@ -155,3 +155,10 @@ def test_an_absurd_value_is_refused_at_its_row(cumulative):
     mapping = MeterMapping(cumulative=cumulative)
     with pytest.raises(InputError, match=f"^row {3 if cumulative else 4}: .* not plausible"):
         MeterFile(lines("start,consumption kWh", rows), mapping)
+
+
+def test_a_mistyped_metering_point_is_found_at_its_row():
+    names = ["DE1", "DE1", "DEl", "DE1"]
+    rows = [f"{name},2031-01-14T18:{15 * n:02}Z,1" for n, name in enumerate(names)]
+    with pytest.raises(InputError, match=r"row 4: .* check its metering point"):
+        MeterFile(lines("meter,interval start,consumption (kWh)", rows), MeterMapping())

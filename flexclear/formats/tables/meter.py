@@ -182,7 +182,9 @@ class MeterFile:
         steps, row = np.diff(stamps), int(track.rows[0])
         stated = self._cells.interval or self._mapping.interval_minutes or self._span_of(row)
         if not (stated or len(steps)):
-            raise InputError.at("interval_minutes", "one row does not show it; give it")
+            advice = "check its metering point, or set `interval_minutes`"
+            lone = f"is its meter's only reading, so it shows no interval; {advice}"
+            raise InputError.at(self._table.locate(row, None), lone)
         interval = stated or int(steps.min())
         sparse = (steps[1:] == steps[:-1]) & (steps[1:] > interval) & (steps[1:] <= 60)
         changes = not self._mapping.interval_minutes and sparse.sum() >= 3
