@@ -30,14 +30,15 @@ def free_port():
 
 def wait_for(condition, what, seconds=90, errors=()):
     """Return the first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
+    deadline, pause = time.monotonic() + seconds, 0.05
     while time.monotonic() < deadline:
         try:
             if value := condition():
                 return value
         except errors:
             pass
-        time.sleep(0.1)
+        time.sleep(pause)
+        pause = min(1.3 * pause, 0.3)  # Asking often takes the processor from what is awaited.
     raise TimeoutError(f"waited {seconds} s for {what}")
 
 
