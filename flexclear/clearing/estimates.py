@@ -37,7 +37,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Estimates:
     """The forecast, before any activation."""
 
     stated: list[Estimate]
@@ -48,7 +48,7 @@ class Outlook:
     unsolved_periods: list[int]
 
 
-def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Outlook:
+def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Estimates:
     """Estimate requests on elements, and with `detect` find the violations that none covers."""
     survey, names = _Survey(grid, requests), grid.limits.names
     held = {request.element for request in requests if request.holds_limit}
@@ -56,7 +56,7 @@ def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect:
     found = [RequestTerms(element=names[e]) for e in violated if names[e] not in held]
     estimates = survey.estimate([*requests, *found])
     stated = len(requests)
-    return Outlook(estimates[:stated], estimates[stated:], survey.violations, survey.unsolved)
+    return Estimates(estimates[:stated], estimates[stated:], survey.violations, survey.unsolved)
 
 
 class _Survey:
