@@ -7,6 +7,7 @@ from sqlalchemy import select
 from app import migrate
 from app.context import Platform
 from app.database import lock
+from app.orders.release import enforce_everywhere
 from app.participants import keys
 from app.participants import service as participants
 from app.participants.models import Participant
@@ -32,6 +33,8 @@ def initialise(platform: Platform, *, recover: bool = False) -> Credentials | No
     With `recover`, an operator that exists gets a further key and a new password.
     """
     migrate.upgrade(platform.database)
+    with platform.writing() as context:
+        enforce_everywhere(context)
     with platform.writing() as context:
         lock(context.db, "first operator")
         first = context.db.scalar(select(User).filter_by(username=FIRST_USERNAME))

@@ -31,6 +31,8 @@ class Actor:
     sandbox: bool = False
     credential: str | None = None
     """The id of the API key or the account that proved it."""
+    suspension: str | None = None
+    """Why the operator has shut it out of the market, if it has."""
 
     def require(self, *roles: Role) -> None:
         """Refuse unless the actor has one of these roles."""

@@ -54,6 +54,12 @@ class GateNotOpenError(ConflictError):
     code, title = "gate-not-open", "The gate has not opened"
 
 
+class SuspendedError(ConflictError):
+    """The operator has shut the caller out of the market."""
+
+    code, title = "suspended", "You are suspended"
+
+
 class NoResultError(ConflictError):
     """The session has no result for this caller yet."""
 

@@ -28,6 +28,7 @@ from app.jobs.routes import router as jobs
 from app.metering.routes import router as metering
 from app.offers.routes import router as offers
 from app.orders.routes import router as orders
+from app.outlook.routes import router as outlook
 from app.participants.routes import router as participants
 from app.pools.routes import router as pools
 from app.products.routes import router as templates
@@ -85,7 +86,7 @@ def create_app(platform: Platform) -> FastAPI:
     refusals[422] = problems.described("The input has faults (`invalid-input`)")
     # Routes are tried in this order, and offers come in a rush.
     market = (offers, participants, users, grids, assets, templates, sessions, requests, results)
-    daily = (orders, calendars, uploads, events)
+    daily = (outlook, orders, calendars, uploads, events)
     after = (metering, settlement, contracts, qualification, audit)
     for router in (*market, *daily, *after, pools, studies, jobs, public.router):
         api.include_router(router, prefix=API_PREFIX, responses=refusals)

@@ -12,6 +12,7 @@ from app.jobs import models as jobs
 from app.metering import models as metering
 from app.offers import models as offers
 from app.orders import models as orders
+from app.outlook import models as outlook
 from app.participants import models as participants
 from app.pools import models as pools
 from app.products import models as products
@@ -37,6 +38,7 @@ __all__ = [
     "metering",
     "offers",
     "orders",
+    "outlook",
     "participants",
     "pools",
     "products",

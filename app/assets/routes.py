@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from app.assets import caps, service
+from app.assets import caps, decisions, service
 from app.assets.models import AssetStatus
 from app.assets.schemas import (
     Approval,
@@ -10,6 +10,7 @@ from app.assets.schemas import (
     AssetView,
     BaselineChoice,
     CapView,
+    HandOver,
     NewAsset,
     NewCap,
     Refusal,
@@ -46,7 +47,7 @@ def get_asset(call: AnyCall, asset_id: PathId) -> Response:
 @router.patch(
     "/{asset_id}",
     response_model=AssetView,
-    responses=documented(StaleVersionError, VersionRequiredError),
+    responses=documented(ConflictError, StaleVersionError, VersionRequiredError),
 )
 def amend_asset(call: FspCall, asset_id: PathId, change: AssetChange, version: IfMatch) -> Response:
     """A provider changes an asset. With more capacity it is `pending` until approved again."""
@@ -58,7 +59,21 @@ def approve_asset(
     call: BuyerCall, asset_id: PathId, approval: Approval, version: OptionalIfMatch
 ) -> Response:
     """The DSO lets an asset bid, and gives it a bus or impact factors."""
-    return call.change(lambda c: service.approve(c, asset_id, approval, version))
+    return call.change(lambda c: decisions.approve(c, asset_id, approval, version))
+
+
+@router.post("/{asset_id}/hand-over", response_model=AssetView, responses=_DECISION)
+def hand_over_point(
+    call: BuyerCall, asset_id: PathId, version: OptionalIfMatch, how: HandOver | None = None
+) -> Response:
+    """The DSO hands a metering point over to this asset's provider, and retires the old asset."""
+    return call.change(lambda c: decisions.hand_over(c, asset_id, how or HandOver(), version))
+
+
+@router.post("/{asset_id}/retire", response_model=AssetView, responses=_DECISION)
+def retire_asset(call: FspCall, asset_id: PathId, version: OptionalIfMatch) -> Response:
+    """A provider takes an asset out of the market for good, once no order binds it."""
+    return call.change(lambda c: decisions.retire(c, asset_id, version))
 
 
 @router.post("/{asset_id}/reject", response_model=AssetView, responses=_DECISION)
@@ -66,20 +81,20 @@ def reject_asset(
     call: BuyerCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
 ) -> Response:
     """The DSO turns a pending asset down."""
-    return call.change(lambda c: service.bar(c, asset_id, "rejected", refusal.reason, version))
+    return call.change(lambda c: decisions.reject(c, asset_id, refusal.reason, version))
 
 
 @router.post("/{asset_id}/suspend", response_model=AssetView, responses=_DECISION)
 def suspend_asset(
     call: BuyerCall, asset_id: PathId, refusal: Refusal, version: OptionalIfMatch
 ) -> Response:
-    """The DSO stops an asset from bidding. Its standing offers are not activated."""
-    return call.change(lambda c: service.bar(c, asset_id, "suspended", refusal.reason, version))
+    """The DSO takes an asset out of the market, and its orders are released."""
+    return call.change(lambda c: decisions.suspend(c, asset_id, refusal.reason, version))
 
 
 @router.post("/{asset_id}/caps", response_model=CapView, status_code=201)
 def cap_asset(call: BuyerCreation, asset_id: PathId, new: NewCap) -> Response:
-    """The DSO caps or blocks an asset for a window, for every buyer. Awards that exist stay."""
+    """The DSO caps or blocks an asset for a window, for every buyer. Orders are cut to it."""
     return call.create(lambda c: caps.impose(c, asset_id, new))
 
 

@@ -1,7 +1,7 @@
 """Assets in the API."""
 
 from datetime import datetime
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -74,6 +74,8 @@ class Approval(Model):
     grid: Id | None = None
     """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
     bus: Index | None = None
+    grid_version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
+    """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
     impact_factors: dict[Name, Factor] | None = None
     """By congestion point: MW of relief per MW activated in a request's direction."""
 
@@ -81,11 +83,24 @@ class Approval(Model):
     def _check(self) -> Self:
         if (self.grid is None) != (self.bus is None):
             raise InputError.at("bus" if self.grid else "grid", "give grid and bus together")
+        if self.grid_version and self.grid is None:
+            raise InputError.at(
+                "grid_version", "goes with grid and bus; give those, or leave it out"
+            )
         return self
 
 
+class HandOver(Approval):
+    """When a metering point goes to a new provider. Left out, its place is the old asset's."""
+
+    model_config = example(at="2027-02-01T00:00:00+01:00")
+
+    at: Moment | None = None
+    """Left out, now."""
+
+
 class BaselineChoice(Model):
-    """An asset's own baseline rule, for the orders that are given from now on."""
+    """An asset's own baseline rule, for the offers that are made from now on."""
 
     model_config = example(baseline="high_4_of_5_additive")
 
@@ -104,11 +119,20 @@ class Refusal(Model):
 class Placement(View):
     """Where an asset acts."""
 
-    grid: str | None = Field(validation_alias="grid_id")
+    grid: str | None
     bus: int | None
+    """In the grid's latest version. Null where that has left it in doubt."""
     shared_places: dict[str, int]
     """Its bus in each shared grid."""
     impact_factors: dict[str, float]
+
+
+class HoldingView(View):
+    """A time in which an asset's provider holds its metering point."""
+
+    starts: datetime | None
+    """Null for the point's first holder."""
+    ends: datetime | None
 
 
 class AssetView(View):
@@ -132,6 +156,8 @@ class AssetView(View):
     """Null where each product's rule holds."""
     placement: Placement | None = None
     """For the DSO and the operator."""
+    holdings: list[HoldingView] = Field(default_factory=list)
+    retires_at: datetime | None = None
     version: int
     created_at: datetime
 

@@ -1,13 +1,14 @@
-"""Register assets, and decide on them."""
+"""Register, amend and read assets."""
 
-from functools import partial
-from typing import Literal
+from collections.abc import Callable
+from functools import cache, partial
 
 from sqlalchemy import Select, or_, select
 
 from app.assets.models import Asset, AssetStatus
+from app.assets.placements import latest_places
+from app.assets.points import plain_number
 from app.assets.schemas import (
-    Approval,
     AssetChange,
     AssetTerms,
     AssetView,
@@ -18,12 +19,15 @@ from app.assets.schemas import (
 from app.context import Context, require_version
 from app.database import lock
 from app.errors import ConflictError, NotFoundError
-from app.grids import service as grids
 from app.ids import new_id
+from app.orders import release
 from app.participants.models import Participant
+from app.participants.service import require_in_good_standing
 from app.schemas import Page, Paging, only, validated
 from flexclear.delivery.rules import rule_of
 from flexclear.errors import InputError
+
+_CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
 
 
 def register(context: Context, new: NewAsset) -> AssetView:
@@ -33,20 +37,24 @@ def register(context: Context, new: NewAsset) -> AssetView:
     dso = context.db.get(Participant, new.dso)
     if dso is None or dso.role not in ("dso", "tso") or dso.sandbox != actor.sandbox:
         raise InputError.at("dso", "there is no such DSO; take an id from GET /api/v1/dsos")
-    metering_point = new.metering_point.strip()
+    require_in_good_standing(context)
+    if not (number := plain_number(new.metering_point)):
+        raise InputError.at("metering_point", "is blank; give the meter's number")
     # A rival's claim on the point is the DSO's to settle. Refusing here would reveal it.
-    twins = _at_point(context, dso.id, metering_point)
-    if own := next((twin for twin in twins if twin.provider_id == actor.id), None):
-        raise ConflictError(f"You have registered this metering point as {own.id}. Amend that.")
+    lock(context.db, f"{dso.id}/{number}")
+    same = select(Asset.id).filter_by(dso_id=dso.id, number=number, provider_id=actor.id)
+    if own := context.db.scalar(same.where(Asset.status != "retired")):
+        raise ConflictError(f"You have registered this metering point as {own}. Amend that.")
     asset = Asset(
         id=new_id("ast"),
         provider_id=actor.id,
         owner=context.db.get_one(Participant, actor.id),
         dso_id=dso.id,
         brp_id=_checked_brp(context, new.brp),
-        metering_point=metering_point,
+        metering_point=new.metering_point.strip(),
+        number=number,
         status="pending",
-        shared_places={},
+        placements={},
         impact_factors={},
         version=1,
         created_at=context.now(),
@@ -59,60 +67,28 @@ def register(context: Context, new: NewAsset) -> AssetView:
 def amend(context: Context, asset_id: str, change: AssetChange, version: int | None) -> AssetView:
     """Change what was declared. More capacity, or a new try after a rejection, awaits the DSO."""
     context.actor.require("fsp")
-    asset = _locked(context, asset_id, version)
+    release.hold_orders(context)
+    asset = locked(context, asset_id, version)
     old = AssetTerms.model_validate(asset, from_attributes=True)
     new = validated(
         AssetTerms, old.model_dump() | change.model_dump(exclude_unset=True, exclude={"brp"})
     )
-    if "brp" in change.model_fields_set:
+    if "brp" in change.model_fields_set and change.brp != asset.brp_id:
         asset.brp_id = _checked_brp(context, change.brp)
     grows = any(_bound(new, name) > _bound(old, name) for name in _CAPACITIES)
     if asset.status == "rejected" or (grows and asset.status == "approved"):
         asset.status, asset.reason = "pending", None
     for name, value in new:
         setattr(asset, name, value)
-    return view(context, asset)
-
-
-def approve(context: Context, asset_id: str, approval: Approval, version: int | None) -> AssetView:
-    """Let an asset bid, and place it. This also moves an approved asset, or ends a suspension."""
-    context.actor.require("dso", "tso")
-    asset = _locked(context, asset_id, version)
-    for twin in _at_point(context, asset.dso_id, asset.metering_point):
-        if twin.id != asset.id and twin.status == "approved":
-            raise ConflictError(f"{twin.id} is approved at this metering point. Suspend it first.")
-    if approval.grid is not None:
-        _place(context, asset, approval.grid, approval.bus)
-    if approval.impact_factors is not None:
-        asset.impact_factors = dict(approval.impact_factors)
-    elif approval.grid is None and asset.approved_at is None:
-        raise InputError.at("bus", "place the asset: give grid and bus, or impact_factors")
-    asset.status, asset.reason = "approved", None
-    asset.approved_at = asset.approved_at or context.now()
-    return view(context, asset)
-
-
-def bar(
-    context: Context,
-    asset_id: str,
-    status: Literal["rejected", "suspended"],
-    reason: str,
-    version: int | None,
-) -> AssetView:
-    """Reject a pending asset, or suspend an approved one."""
-    context.actor.require("dso", "tso")
-    asset = _locked(context, asset_id, version)
-    expected = "pending" if status == "rejected" else "approved"
-    if asset.status not in (expected, status):
-        raise ConflictError(f"This asset is {asset.status}, and must be {expected} to be {status}.")
-    asset.status, asset.reason = status, reason
+    if any(_bound(new, name) < _bound(old, name) for name in _CAPACITIES):
+        release.require_deliverable(context, asset)
     return view(context, asset)
 
 
 def set_baseline(context: Context, asset_id: str, choice: BaselineChoice) -> AssetView:
     """Choose an asset's baseline. That is its DSO's part, as a provider would choose what pays."""
     context.actor.require("dso", "tso")
-    asset = _locked(context, asset_id, None)
+    asset = locked(context, asset_id, None)
     asset.baseline = (
         rule_of(choice.baseline).model_dump(exclude_defaults=True) if choice.baseline else None
     )
@@ -129,7 +105,7 @@ def get(context: Context, asset_id: str) -> Asset:
 def list_visible(context: Context, status: AssetStatus | None, paging: Paging) -> Page[AssetView]:
     """List the assets that the actor may see."""
     query = visible(context).filter_by(**({"status": status} if status else {}))
-    return paging.fetch(context.db, query, Asset.id, partial(view, context))
+    return paging.fetch(context.db, query, Asset.id, viewer(context))
 
 
 def visible(context: Context) -> Select[Asset]:
@@ -139,13 +115,40 @@ def visible(context: Context) -> Select[Asset]:
     return select(Asset) if actor.role == "operator" else select(Asset).where(own)
 
 
+def viewer(context: Context) -> Callable[[Asset], AssetView]:
+    """Return a function that describes assets, and looks each grid up once."""
+    places = cache(partial(latest_places, context))
+
+    def describe(asset: Asset) -> AssetView:
+        if context.actor.role == "fsp":  # A place is part of the grid model.
+            return AssetView.model_validate(asset)
+        buses = {grid_id: places(grid_id).bus_of(asset) for grid_id in asset.placements}
+        placement = Placement(
+            grid=asset.grid_id,
+            bus=buses.pop(asset.grid_id or "", None),
+            shared_places={grid_id: bus for grid_id, bus in buses.items() if bus is not None},
+            impact_factors=asset.impact_factors,
+        )
+        return AssetView.model_validate(asset).model_copy(update={"placement": placement})
+
+    return describe
+
+
 def view(context: Context, asset: Asset) -> AssetView:
-    """Describe an asset. Its place is part of the grid model, which a provider never sees."""
-    placement = None if context.actor.role == "fsp" else Placement.model_validate(asset)
-    return AssetView.model_validate(asset).model_copy(update={"placement": placement})
+    """Describe an asset as the actor may see it."""
+    context.db.flush()
+    return viewer(context)(asset)
 
 
-_CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
+def locked(context: Context, asset_id: str, version: int | None) -> Asset:
+    """Return an asset that the actor is about to change."""
+    lock(context.db, asset_id)
+    asset = get(context, asset_id)
+    require_version(asset.version, version)
+    if asset.status == "retired":
+        raise ConflictError("This asset is retired. Its provider can register the point anew.")
+    asset.version += 1
+    return asset
 
 
 def _bound(terms: AssetTerms, name: str) -> float:
@@ -153,35 +156,10 @@ def _bound(terms: AssetTerms, name: str) -> float:
     return float("inf") if value is None else value
 
 
-def _locked(context: Context, asset_id: str, version: int | None) -> Asset:
-    lock(context.db, asset_id)
-    asset = get(context, asset_id)
-    require_version(asset.version, version)
-    asset.version += 1
-    return asset
-
-
-def _at_point(context: Context, dso_id: str, metering_point: str) -> list[Asset]:
-    lock(context.db, f"{dso_id}/{metering_point}")
-    query = select(Asset).filter_by(dso_id=dso_id, metering_point=metering_point)
-    return list(context.db.scalars(query))
-
-
-def _place(context: Context, asset: Asset, grid_id: str, bus: int | None) -> None:
-    if (version := grids.find(context, grid_id)) is None:
-        raise InputError.at("grid", "you have no grid with this id")
-    if version.grid.dso_id != context.actor.id:
-        if f"bus.{bus}" not in version.held_by(context.actor.id):
-            raise InputError.at("bus", f"your area of the shared grid has no bus {bus}")
-        asset.shared_places = asset.shared_places | {grid_id: bus}
-    elif bus in version.buses:
-        asset.grid_id, asset.bus = grid_id, bus
-    else:
-        raise InputError.at("bus", f"version {version.number} of the grid has no bus {bus}")
-
-
 def _checked_brp(context: Context, brp_id: str | None) -> str | None:
     brp = context.db.get(Participant, brp_id) if brp_id else None
     if brp_id and not (brp and brp.role == "brp" and brp.sandbox == context.actor.sandbox):
         raise InputError.at("brp", "there is no such BRP; take an id from GET /api/v1/brps")
+    if brp and brp.suspension:
+        raise InputError.at("brp", "this BRP is suspended; name another")
     return brp_id

@@ -17,8 +17,9 @@ from app.ids import new_id
 from app.offers import service as offers
 from app.offers.models import Offer
 from app.offers.schemas import NewOffer
-from app.offers.screening import offer_faults
+from app.offers.screening import offer_faults, own_assets
 from app.participants.models import Participant
+from app.participants.service import require_in_good_standing
 from app.schemas import Page, Paging, validated
 from app.sessions.models import MarketSession
 from flexclear.errors import Fault, InputError, refuse
@@ -29,9 +30,10 @@ def keep(
 ) -> StandingOfferView:
     """Store a standing offer that a trial session takes, and enter it where a gate is open."""
     context.actor.require("fsp")
+    require_in_good_standing(context)
     message = "is for single offers; leave it out"
     refuse(Fault(name, message) for name in ("parent", "carry") if getattr(new, name))
-    refuse(offer_faults(context, trial, {"": new}))
+    refuse(offer_faults(context, trial, {"": new}, own_assets(context, trial, [new])))
     lock(context.db, calendar.id)
     stored = StandingOffer(
         id=new_id("sto"),

@@ -6,12 +6,14 @@ from functools import cache
 
 from sqlalchemy import Select, select
 
+from app.assets import points
 from app.assets.models import Asset
 from app.context import Context
 from app.contracts.bids import bid_of
 from app.contracts.models import Contract, ContractOutage
 from app.events.feed import emit
 from app.ids import new_id
+from app.offers.facts import facts_of
 from app.offers.models import DeclaredAvailability, Offer
 from app.schemas import validated
 from app.sessions import access
@@ -27,7 +29,8 @@ def enter_all(context: Context, session: MarketSession) -> None:
     if not session.is_long_term:
         entered = select(Offer.contract_id).filter_by(session_id=session.id)
         missing = Contract.id.not_in(entered.where(Offer.contract_id.is_not(None)))
-        _enter(context, session, context.db.scalars(_due_in(session).where(missing)).all())
+        due = _due_in(session, session.buyer_ids).where(missing)
+        _enter(context, session, context.db.scalars(due).all())
 
 
 def renew(context: Context, contracts: list[Contract], *, keeps_prices: bool = False) -> None:
@@ -57,7 +60,8 @@ def note_outages(context: Context, session: MarketSession) -> None:
             asset = db.get_one(Asset, asset_id)
             row = db.get(DeclaredAvailability, (session.id, asset_id))
             stated = getattr(Availability.model_validate(row.terms_json if row else {}), name)
-            most = getattr(asset, name) * (asset.status == "approved")
+            # The time of a suspension is unpaid by itself, and it may end before delivery.
+            most = asset.capacity(name) * (asset.status not in ("pending", "rejected"))
             free = per_period(most if stated is None else stated, terms.periods)
             sizes = enumerate(per_period(bid.quantity, terms.periods))
             short |= {n for n, size in sizes if share * size > min(free[n], most) + 1e-6}
@@ -72,9 +76,10 @@ def note_outages(context: Context, session: MarketSession) -> None:
         )
 
 
-def reserved(context: Context, auction: MarketSession) -> dict[tuple[str, str], list[float]]:
-    """Return what other contracts hold of each asset and capacity in an auction's periods."""
-    windows, held = auction.windows, defaultdict[tuple[str, str], list[float]](list)
+def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None, str], list[float]]:
+    """Return what other contracts hold of each point and capacity in an auction's periods."""
+    windows, held = auction.windows, defaultdict[tuple[str | None, str], list[float]](list)
+    buyers = points.buyers_around(context, auction.buyer_ids)
 
     @cache
     def meeting(earlier: MarketSession) -> list[set[int]]:
@@ -88,24 +93,25 @@ def reserved(context: Context, auction: MarketSession) -> dict[tuple[str, str], 
             for p in range(windows.periods)
         ]
 
-    for contract in () if auction.sandbox else context.db.scalars(_due_in(auction)):
+    for contract in () if auction.sandbox else context.db.scalars(_due_in(auction, buyers)).all():
         terms = contract.terms
         sizes = per_period(terms.quantity, contract.session.terms.periods)
         name = terms.capacity_name
         most = [max((sizes[n] for n in own), default=0) for own in meeting(contract.session)]
-        for asset, share in terms.shares.items():
-            before = held[asset, name] or [0.0] * len(most)
-            held[asset, name] = [old + share * new for old, new in zip(before, most, strict=True)]
+        for asset_id, share in terms.shares.items():
+            asset = context.db.get_one(Asset, asset_id)
+            if asset.holds_point(auction.delivery_starts):
+                before = held[asset.point_id, name] or [0.0] * len(most)
+                pairs = zip(before, most, strict=True)
+                held[asset.point_id, name] = [old + share * new for old, new in pairs]
     return dict(held)
 
 
-def _due_in(session: MarketSession) -> Select[Contract]:
+def _due_in(session: MarketSession, buyers: list[str]) -> Select[Contract]:
     return (
         select(Contract)
         .join(MarketSession)
-        .where(
-            MarketSession.dso_id.in_(session.buyer_ids), MarketSession.sandbox == session.sandbox
-        )
+        .where(MarketSession.dso_id.in_(buyers), MarketSession.sandbox == session.sandbox)
         .where(MarketSession.delivery_starts < session.delivery_ends)
         .where(MarketSession.delivery_ends > session.delivery_starts)
         .order_by(Contract.id)
@@ -152,6 +158,7 @@ def _enter(
                     asset_id=bid.lead_asset,
                     reference=contract.reference,
                     terms_json=terms,
+                    facts_json=facts_of(context.db.get_one(Asset, a) for a in bid.shares),
                     status="active",
                     version=1,
                     created_at=now,

@@ -22,8 +22,15 @@ from app.sessions.models import MarketSession
 def emit(
     context: Context, to: Iterable[str], kind: EventType, message: str, **data: object
 ) -> None:
-    """Tell parties of something, if and when this transaction commits."""
+    """Tell parties of something, if and when this transaction commits.
+
+    What concerns a sandbox session is marked as such, in its data and in its message.
+    """
     now = context.now()
+    if "session" in data and context.db.get_one(MarketSession, data["session"]).sandbox:
+        data["sandbox"] = True
+    if data.get("sandbox") and not message.startswith("Sandbox"):
+        message = f"Sandbox: {message}"
     context.db.add_all(
         Event(
             id=new_id("evt"),

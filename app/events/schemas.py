@@ -23,6 +23,8 @@ class EventData(View):
     statement: str | None = None
     line: str | None = None
     orders: list[str] = Field(default_factory=list)
+    sandbox: bool = False
+    """It is about a trial, so nothing is to be delivered or paid."""
 
 
 class EventView(View):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from app.grids.effects import pack_effects
+from flexclear.case import EarlierAward
 from flexclear.errors import Fault, refuse
 from flexclear.fields import Direction
 from flexclear.formats.unpack import pack
@@ -42,6 +43,20 @@ def import_grid(data: bytes) -> ImportedGrid:
     return ImportedGrid(upload.format, content, buses, summary, warnings + notes, drawing)
 
 
+def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> dict[int, str]:
+    """Return the keys of a grid's buses that its earlier versions have, given the latest first."""
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.grid.matching import match_buses
+
+    net, keys = read_grid(content).net, dict[int, str]()
+    for old_content, old_keys in earlier:
+        if len(keys) < len(net.bus):
+            used = set(keys.values())
+            matches = match_buses(read_grid(old_content).net, net).items()
+            keys = {now: old_keys[was] for was, now in matches if old_keys[was] not in used} | keys
+    return keys
+
+
 def tidy_forecast(
     grid: bytes, data: bytes, minutes: int, options: TableOptions
 ) -> tuple[datetime, datetime, bytes]:
@@ -72,6 +87,7 @@ class Basis:
     timeline: Timeline
     forecast: bytes | None
     options: TableOptions = field(default_factory=TableOptions)
+    earlier_awards: list[EarlierAward] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -87,7 +103,7 @@ class NeedEstimate:
 
 @dataclass(frozen=True)
 class Assessment:
-    """The forecast before any activation."""
+    """The forecast with what earlier sessions bought, before any activation of this one."""
 
     stated: list[NeedEstimate] = field(default_factory=list)
     detected: list[NeedEstimate] = field(default_factory=list)
@@ -117,8 +133,9 @@ def assess(basis: Basis, requests: list[tuple[str, RequestTerms]], *, detect: bo
         if basis.forecast is None
         else read_forecast(basis.forecast, basis.timeline, net, basis.options)
     )
-    grid = GridModel(net, basis.settings, basis.timeline.periods, forecast)
-    outlook = estimate_needs(grid, [request for _, request in requests], detect=detect)
+    periods, earlier = basis.timeline.periods, basis.earlier_awards
+    grid = GridModel(net, basis.settings, periods, forecast, earlier_awards=earlier)
+    found = estimate_needs(grid, [request for _, request in requests], detect=detect)
 
     def plain(estimate: Estimate) -> NeedEstimate:
         return NeedEstimate(
@@ -130,8 +147,8 @@ def assess(basis: Basis, requests: list[tuple[str, RequestTerms]], *, detect: bo
         )
 
     return Assessment(
-        [plain(each) for each in outlook.stated],
-        [plain(each) for each in outlook.detected],
-        outlook.violations,
-        outlook.unsolved_periods,
+        [plain(each) for each in found.stated],
+        [plain(each) for each in found.detected],
+        found.violations,
+        found.unsolved_periods,
     )

@@ -12,7 +12,7 @@ from flexclear.terms import Area
 
 
 class Grid(Base):
-    """A network whose model changes over time, while its bus indices keep their meaning."""
+    """A network whose model changes over time."""
 
     __tablename__ = "grids"
 
@@ -38,6 +38,8 @@ class GridVersion(Base):
     content: Mapped[bytes] = mapped_column(deferred=True)
     """The screened grid, as gzipped pandapower JSON."""
     buses: Mapped[list[int]] = mapped_column(JSON, deferred=True)
+    bus_keys: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    """For each of `buses`, a key that it keeps through the versions. None: the indices serve."""
     packed_drawing: Mapped[bytes] = mapped_column(deferred=True)
     summary: Mapped[Json]
     warnings: Mapped[list[Json]] = mapped_column(JSON)
@@ -47,6 +49,11 @@ class GridVersion(Base):
 
     shares: Mapped[list["GridShare"]] = relationship(lazy="selectin", order_by="GridShare.position")
     grid: Mapped[Grid] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def keys(self) -> dict[int, str]:
+        """Each bus's key."""
+        return dict(zip(self.buses, self.bus_keys or map(str, self.buses), strict=True))
 
     @property
     def drawing(self) -> GridDrawing:

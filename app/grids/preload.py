@@ -7,6 +7,7 @@ import flexclear.formats.grid_file
 import flexclear.formats.tables.forecast
 import flexclear.formats.tables.meter
 import flexclear.grid.drawing
+import flexclear.grid.matching
 import flexclear.grid.summary
 
 __all__ = ["app", "flexclear"]

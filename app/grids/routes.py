@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 
 from app.errors import ConflictError, TooLargeError
 from app.grids import service
-from app.grids.schemas import AreaList, Areas, GridView
+from app.grids.schemas import AreaList, Areas, GridView, MoveList
 from app.http.call import BuyerOrOperatorCall, BuyerOrOperatorCreation, OperatorCall
 from app.http.parameters import FILE_BODY, FileBody, PageQuery, PathId, download, file_reply
 from app.http.problems import documented
@@ -34,11 +34,11 @@ def upload_grid(call: BuyerOrOperatorCreation, data: FileBody, name: Name = "Gri
     "/grids/{grid_id}/versions",
     response_model=GridView,
     status_code=201,
-    responses=documented(TooLargeError),
+    responses=documented(ConflictError, TooLargeError),
     openapi_extra=FILE_BODY,
 )
 def upload_grid_version(call: BuyerOrOperatorCreation, grid_id: PathId, data: FileBody) -> Response:
-    """Upload a newer model. Assets keep their buses, and sessions keep their versions."""
+    """Upload a newer model. Assets follow their buses, and sessions keep their versions."""
     return call.create(lambda c: service.add_version(c, grid_id, data))
 
 
@@ -81,3 +81,9 @@ def share_grid(call: OperatorCall, grid_id: PathId, given: Areas) -> Response:
 def list_areas(call: BuyerOrOperatorCall, grid_id: PathId, version: _Version = None) -> Response:
     """The elements that you hold of a shared grid. The operator sees everyone's."""
     return call.read(lambda c: service.list_areas(c, grid_id, version))
+
+
+@router.get("/grids/{grid_id}/moves", response_model=MoveList)
+def list_moves(call: BuyerOrOperatorCall, grid_id: PathId, version: _Version = None) -> Response:
+    """Your assets that have another bus than in the version before, or one that is in doubt."""
+    return call.read(lambda c: service.list_moves(c, grid_id, version))

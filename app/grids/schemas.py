@@ -73,3 +73,20 @@ class GridView(View):
             warnings=[GridWarning.model_validate(each) for each in version.warnings if whole],
             created_at=version.created_at,
         )
+
+
+class Move(View):
+    """An asset whose bus is another than in the version before."""
+
+    asset: str
+    name: str
+    dso: str
+    former_bus: int | None
+    bus: int | None
+    """Null while it is in doubt. The asset cannot bid on this version until its DSO places it."""
+
+
+class MoveList(View):
+    """What a version changed of the assets' places."""
+
+    items: list[Move]

@@ -8,20 +8,23 @@ from functools import partial
 
 from sqlalchemy import Select, select
 
-from app.assets.models import Asset
 from app.context import Context
 from app.database import Json, lock
 from app.errors import ConflictError, ForbiddenError, NotFoundError
-from app.grids.analysis import ImportedGrid, find_holders, import_grid
+from app.grids import moves
+from app.grids.analysis import ImportedGrid, find_holders, import_grid, trace_buses
 from app.grids.models import Grid, GridShare, GridVersion
-from app.grids.schemas import AreaList, AreaView, GridView
+from app.grids.schemas import AreaList, AreaView, GridView, MoveList
 from app.ids import new_id
 from app.participants.models import Participant
 from app.participants.service import default_level
 from app.schemas import Page, Paging
 from flexclear.errors import InputError
-from flexclear.grid_summary import GridDrawing, GridWarning
+from flexclear.grid_summary import GridDrawing
 from flexclear.terms import Area
+
+_VERSIONS_TRACED = 3
+"""So that buses are found again after a wrong file was uploaded in between."""
 
 
 def create(context: Context, name: str, data: bytes) -> GridView:
@@ -29,17 +32,21 @@ def create(context: Context, name: str, data: bytes) -> GridView:
     context.actor.require("dso", "tso", "operator")
     imported = context.platform.analyse(partial(import_grid, data))
     grid = Grid(id=new_id("grd"), dso_id=context.actor.id, name=name, latest_version=0)
-    return _add_version(context, grid, _uploaded(context, grid, data, imported))
+    return _add_version(context, grid, _uploaded(data, imported))
 
 
 def add_version(context: Context, grid_id: str, data: bytes) -> GridView:
-    """Store a grid's next version, with the same areas. Sessions keep the version they have."""
+    """Store a grid's next version, into which assets and areas follow their buses."""
     with context.looking_ahead() as ahead:
         areas = (seen := _own(ahead, grid_id)).areas
+        latest = select(GridVersion).filter_by(grid_id=grid_id).order_by(GridVersion.number.desc())
+        earlier = [(v.content, v.keys) for v in ahead.db.scalars(latest.limit(_VERSIONS_TRACED))]
     imported = context.platform.analyse(partial(import_grid, data))
-    sharing = _sharing(context, imported.content, areas)
-    grid = _locked(context, seen)
-    return _add_version(context, grid, _uploaded(context, grid, data, imported) | sharing)
+    traced = context.platform.analyse(partial(trace_buses, imported.content, earlier))
+    keys = {bus: traced.get(bus, f"{seen.number + 1}/{bus}") for bus in imported.buses}
+    fields = _uploaded(data, imported) | {"bus_keys": list(keys.values())}
+    fields |= _sharing(context, imported.content, _followed(areas, earlier[0][1], keys))
+    return _add_version(context, _locked(context, seen), fields)
 
 
 def share(context: Context, grid_id: str, given: list[Area]) -> GridView:
@@ -47,8 +54,9 @@ def share(context: Context, grid_id: str, given: list[Area]) -> GridView:
     context.actor.require("operator")
     with context.looking_ahead() as ahead:
         seen = _own(ahead, grid_id)
-        kept = ("format", "sha256", "content", "buses", "packed_drawing", "summary", "warnings")
+        kept = ("format", "sha256", "content", "buses", "bus_keys", "packed_drawing", "summary")
         fields = {name: getattr(seen, name) for name in kept}
+        fields["warnings"] = [each for each in seen.warnings if each["code"] not in moves.WARNINGS]
         areas = [_with_level(ahead, f"areas[{row}].buyer", area) for row, area in enumerate(given)]
     fields |= _sharing(context, fields["content"], areas)
     return _add_version(context, _locked(context, seen), fields)
@@ -64,6 +72,13 @@ def list_areas(context: Context, grid_id: str, number: int | None = None) -> Are
         if actor.role == "operator" or buyer == actor.id
     ]
     return AreaList(items=items)
+
+
+def list_moves(context: Context, grid_id: str, number: int | None = None) -> MoveList:
+    """Return the actor's assets that a version has at other buses than the one before, or none."""
+    version, actor = get(context, grid_id, number), context.actor
+    found = moves.moves_into(context, version)
+    return MoveList(items=[m for m in found if actor.role == "operator" or m.dso == actor.id])
 
 
 def drawing_of(context: Context, version: GridVersion) -> GridDrawing:
@@ -130,7 +145,7 @@ def _own(context: Context, grid_id: str) -> GridVersion:
 def _locked(context: Context, seen: GridVersion) -> Grid:
     lock(context.db, seen.grid_id)
     grid = context.db.get_one(Grid, seen.grid_id)
-    if grid.latest_version != seen.number and context.actor.role == "operator":
+    if grid.latest_version != seen.number:
         raise ConflictError("The grid or its areas changed during this call. Send it again.")
     return grid
 
@@ -154,8 +169,16 @@ def _sharing(context: Context, content: bytes, areas: list[Area]) -> Json:
     return {"holders": holders, "shares": shares}
 
 
-def _uploaded(context: Context, grid: Grid, data: bytes, imported: ImportedGrid) -> Json:
-    warnings = [*imported.warnings, *_stranded_assets(context, grid, set(imported.buses))]
+def _followed(areas: list[Area], old: dict[int, str], new: dict[int, str]) -> list[Area]:
+    """Renumber the buses that areas list. One that is gone stays, to be refused by its number."""
+    index = {key: bus for bus, key in new.items()}
+    return [
+        area.model_copy(update={"buses": tuple(index.get(old[bus], bus) for bus in area.buses)})
+        for area in areas
+    ]
+
+
+def _uploaded(data: bytes, imported: ImportedGrid) -> Json:
     return {
         "format": imported.format,
         "sha256": hashlib.sha256(data).hexdigest(),
@@ -163,7 +186,7 @@ def _uploaded(context: Context, grid: Grid, data: bytes, imported: ImportedGrid)
         "buses": imported.buses,
         "packed_drawing": imported.drawing,
         "summary": imported.summary.model_dump(mode="json"),
-        "warnings": [warning.model_dump(mode="json") for warning in warnings],
+        "warnings": [warning.model_dump(mode="json") for warning in imported.warnings],
     }
 
 
@@ -174,16 +197,5 @@ def _add_version(context: Context, grid: Grid, fields: Json) -> GridView:
     )
     context.db.add(version)
     context.db.flush()
+    moves.report(context, version)
     return GridView.of(context.actor, version)
-
-
-def _stranded_assets(context: Context, grid: Grid, buses: set[int]) -> list[GridWarning]:
-    placed = context.db.scalars(select(Asset).filter_by(grid_id=grid.id, status="approved"))
-    stranded = tuple(asset.id for asset in placed if asset.bus not in buses)
-    warning = GridWarning(
-        code="assets_without_bus",
-        message="Approved assets are at buses that this version lacks. Approve them at new ones.",
-        count=len(stranded),
-        elements=stranded[:100],
-    )
-    return [warning] if stranded else []

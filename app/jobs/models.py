@@ -3,17 +3,17 @@
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import ForeignKey, Text
+from sqlalchemy import ForeignKey, Text, false
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database import Base, Json
 
-JobKind = Literal["clearing", "study", "preparation"]
+JobKind = Literal["clearing", "study", "preparation", "outlook"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class Job(Base):
-    """A clearing, a point of a study, or a session's preparation. A broker only carries its id."""
+    """A clearing, a point of a study, a preparation or an outlook. A broker carries its id."""
 
     __tablename__ = "jobs"
 
@@ -22,6 +22,7 @@ class Job(Base):
     clearing_id: Mapped[str | None] = mapped_column(ForeignKey("clearings.id"))
     """None for a preparation, in which a session takes its calendar's forecast and requests."""
     study_id: Mapped[str | None] = mapped_column(ForeignKey("studies.id"), index=True)
+    renews_outlook: Mapped[bool] = mapped_column(default=False, server_default=false())
     point: Mapped[Json | None]
     finding: Mapped[Json | None]
     state: Mapped[JobState] = mapped_column(Text, index=True)
@@ -37,6 +38,8 @@ class Job(Base):
     @property
     def kind(self) -> JobKind:
         """What it does."""
+        if self.renews_outlook:
+            return "outlook"
         return "study" if self.study_id else "clearing" if self.clearing_id else "preparation"
 
 

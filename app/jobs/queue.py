@@ -11,7 +11,7 @@ from app.database import Json
 from app.events.feed import announce, emit, host_and_operators
 from app.ids import new_id
 from app.jobs.broker import LIVE_QUEUE, STUDY_QUEUE
-from app.jobs.models import Job
+from app.jobs.models import Job, JobKind
 from app.results.models import Clearing
 from app.sessions import access
 from app.sessions.models import MarketSession
@@ -28,6 +28,7 @@ class Lease:
 
     job_id: str
     attempt: int
+    kind: JobKind
     session_id: str
     clearing_id: str | None
     point: Json | None
@@ -44,6 +45,11 @@ def enqueue(
 def enqueue_preparation(context: Context, session_id: str) -> None:
     """Queue the job in which a session takes its calendar's forecast and requests."""
     _add(context, session_id)
+
+
+def enqueue_renewal(context: Context, session_id: str) -> None:
+    """Queue the job that renews a session's outlook."""
+    _add(context, session_id, renews_outlook=True)
 
 
 def fail_session(context: Context, session: MarketSession, cause: str) -> None:
@@ -75,7 +81,7 @@ def claim(context: Context, job_id: str) -> Lease | None:
         return None
     job.state, job.attempts, job.progress = "running", job.attempts + 1, None
     job.due_at = context.now() + _lease_length(context)
-    return Lease(job.id, job.attempts, job.session_id, job.clearing_id, job.point)
+    return Lease(job.id, job.attempts, job.kind, job.session_id, job.clearing_id, job.point)
 
 
 def renew(context: Context, lease: Lease, progress: Json | None) -> bool:

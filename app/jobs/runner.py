@@ -1,4 +1,4 @@
-"""Run one job: a clearing with its publication, a what-if, or a session's preparation."""
+"""Run one job: a clearing with its publication, a what-if, a preparation or an outlook."""
 
 import threading
 import time
@@ -18,6 +18,7 @@ from app.errors import GateClosedError
 from app.events.feed import announce
 from app.jobs import queue
 from app.jobs.queue import Lease
+from app.outlook import renewal
 from app.results import awards
 from app.results.models import Clearing
 from app.results.parts import Part
@@ -64,7 +65,8 @@ def run_job(platform: Platform, job_id: str) -> None:
     log.info("job started")
     try:
         with _Heartbeat(platform, lease) as heartbeat:
-            (_clear if lease.clearing_id else _prepare)(platform, lease, heartbeat.report)
+            work = {"preparation": _prepare, "outlook": _renew}.get(lease.kind, _clear)
+            work(platform, lease, heartbeat.report)
         log.info("job ended")
     except _LeaseLostError:
         log.warning("lease lost")
@@ -84,6 +86,13 @@ def _prepare(platform: Platform, lease: Lease, progress: engine.Progress) -> Non
     forecasts.prepare(platform, lease.session_id)
     with platform.writing() as context:
         queue.complete(context, lease)
+
+
+def _renew(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
+    store = renewal.renew(platform, lease.session_id, progress)
+    with platform.writing() as context:
+        if queue.complete(context, lease):
+            store(context)
 
 
 def _clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:

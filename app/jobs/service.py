@@ -12,7 +12,7 @@ from app.sessions.schemas import JobProgress
 
 
 class JobView(View):
-    """A clearing, a point of a study, or the preparation of a calendar's session."""
+    """A clearing, a point of a study, a session's preparation, or its outlook's renewal."""
 
     id: str
     session: str = Field(validation_alias="session_id")

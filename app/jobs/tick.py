@@ -6,6 +6,7 @@ from functools import partial
 import structlog
 from sqlalchemy import Select, select
 
+from app.assets import decisions
 from app.calendars import scheduler, standing
 from app.calendars.forecasts import forget_old_forecasts
 from app.calendars.models import Calendar
@@ -17,6 +18,7 @@ from app.jobs.models import Job
 from app.jobs.watch import forget_old_heartbeats
 from app.orders import service as orders
 from app.orders.models import Order
+from app.outlook import schedule as outlook
 from app.sessions import lifecycle
 from app.sessions.models import MarketSession
 from app.users.sign_in import forget_expired
@@ -25,7 +27,7 @@ _log = structlog.get_logger()
 
 
 def tick(platform: Platform) -> None:
-    """Act on every deadline that has passed: of calendars, gates, jobs and reminders."""
+    """Act on every deadline that has passed: of calendars, gates, jobs, reminders and so on."""
     now, state = platform.now(), MarketSession.state
     due = ((state == "scheduled") & (MarketSession.gate_opens <= now)) | (
         (state == "open") & (MarketSession.gate_closes <= now)
@@ -41,6 +43,9 @@ def tick(platform: Platform) -> None:
     _for_each(platform, overdue, partial(_writing, queue.revive))
     _for_each(platform, standing.awaiting_carriage(), partial(_writing, standing.carry_on))
     _for_each(platform, near, partial(_writing, orders.remind))
+    _for_each(platform, outlook.awaiting_renewal(now), partial(_writing, outlook.queue_renewal))
+    handed_over = decisions.awaiting_retirement(now)
+    _for_each(platform, handed_over, partial(_writing, decisions.complete_hand_over))
 
 
 def tidy(platform: Platform) -> None:
@@ -51,6 +56,7 @@ def tidy(platform: Platform) -> None:
         forget_old_deliveries(context)
         forget_old_forecasts(context)
         forget_old_heartbeats(context)
+        outlook.forget_cancelled(context)
 
 
 def queued_jobs(platform: Platform, *, of_studies: bool = False) -> list[str]:

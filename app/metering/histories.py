@@ -3,17 +3,18 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta, tzinfo
 from functools import cache, lru_cache
 
 import numpy as np
 from sqlalchemy import select
 
-from app.assets.models import Asset
+from app.assets import points
 from app.context import Context
 from app.database import among
 from app.metering import store
+from app.metering.series import series_of
 from app.offers.models import DeclaredAvailability
 from app.orders.models import Order
 from app.qualification.models import ActivationTest
@@ -23,6 +24,7 @@ from flexclear.arrays import Floats
 from flexclear.delivery.days import Days
 from flexclear.delivery.history import History
 from flexclear.delivery.readings import Readings, overlay
+from flexclear.delivery.rules import LONGEST_LOOK_BACK
 from flexclear.fields import Product, per_period
 
 MARGIN_DAYS = 16
@@ -38,6 +40,12 @@ def days_around(
     return Days(
         first - timedelta(days=before), before + (last - first).days + 3, minutes, zone, country
     )
+
+
+@lru_cache(maxsize=16)
+def _with_year_before(days: Days) -> Days:
+    year = LONGEST_LOOK_BACK
+    return replace(days, first=days.first - timedelta(days=year), count=days.count + year)
 
 
 def finest(period_minutes: int, start: datetime, zone: tzinfo) -> int:
@@ -56,13 +64,14 @@ class _Move:
 
 
 class Histories:
-    """Reads once what some assets did in a stretch of time."""
+    """Reads once what the metering points of some assets did in a stretch of time."""
 
     def __init__(
-        self, context: Context, assets: Collection[str], starts: datetime, ends: datetime
+        self, context: Context, asset_ids: Collection[str], starts: datetime, ends: datetime
     ) -> None:
-        self._context, db = context, context.db
-        self.assets = {a.id: a for a in db.scalars(select(Asset).where(among(Asset.id, assets)))}
+        self._context, self._ends, db = context, ends, context.db
+        self.assets = points.load(context, asset_ids)
+        assets = {twin.id for asset in self.assets.values() for twin in asset.twins}
         self._layers = store.layers(context, assets, starts, ends)
         self._layers |= store.layers(
             context, {a.dso_id for a in self.assets.values()}, starts, ends
@@ -77,6 +86,8 @@ class Histories:
             select(*when, *what, Dispatch.session_id, sandbox.scalar_subquery())
             .where(among(Dispatch.asset_id, assets), state != "declined")
             .where(Dispatch.ends > starts, Dispatch.starts < ends)
+            # What was released at short notice may have been under way already.
+            .where(Dispatch.quantity + Dispatch.released_paid > 0)
         )
         for asset, begins, until, product, way, size, session, is_trial in db.execute(ordered):
             edges = begins.timestamp(), until.timestamp()
@@ -89,25 +100,38 @@ class Histories:
             edges = test.starts.timestamp(), test.ends.timestamp()
             self._moves[test.asset_id].append(_Move(*edges, test.product, True, 0.0, None))
         self.of = lru_cache(maxsize=256)(self._history)
+        self.year_of = lru_cache(maxsize=16)(self._year_of)
         self.ordered = lru_cache(maxsize=256)(self._ordered)
         self._temperature = cache(self._temperature_at)
 
-    def _history(self, asset_id: str, product: Product, days: Days, sandbox: bool) -> History:
+    def _history(
+        self, asset_id: str, product: Product, days: Days, sandbox: bool, is_battery: bool
+    ) -> History:
         """A sandbox's activations are busy days only for other sandboxes."""
         asset, busy = self.assets[asset_id], np.zeros(len(days), dtype=bool)
-        for move in self._moves[asset_id]:
+        for move in self._at_point(asset_id):
             if sandbox or not move.sandbox_session:
                 busy[_span(days, move)[0]] = True
-        power = overlay(
-            self._layers.get((asset_id, product), []), days.start, days.minutes, len(days)
-        )
+        providers, dsos = series_of(asset, product, self._layers)
+        power = dsos_only = overlay(dsos, days.start, days.minutes, len(days))
+        if providers:
+            power = overlay(providers + dsos, days.start, days.minutes, len(days))
         temperature = self._temperature(asset.dso_id, days)
-        return History(days, power, busy, None, temperature, asset.technology == "battery")
+        by_provider = np.isnan(dsos_only) & ~np.isnan(power)
+        return History(days, power, busy, None, temperature, is_battery, by_provider)
+
+    def _year_of(
+        self, asset_id: str, product: Product, days: Days, sandbox: bool, is_battery: bool
+    ) -> History:
+        """Few assets need so much, so it is read for each when it does."""
+        year = _with_year_before(days)
+        longer = Histories(self._context, [asset_id], year.start, self._ends)
+        return longer.of(asset_id, product, year, sandbox, is_battery)
 
     def _ordered(self, asset_id: str, product: Product, days: Days, sandbox: str | None) -> Floats:
         """Return the MW of all real orders, or of one sandbox session's: first down, then up."""
         total = np.zeros((2, len(days)))
-        for move in self._moves[asset_id]:
+        for move in self._at_point(asset_id):
             if (move.product, move.sandbox_session) == (product, sandbox):
                 where, shares = _span(days, move)
                 total[int(move.is_up), where] += move.quantity * np.array(shares)
@@ -133,7 +157,11 @@ class Histories:
 
     def _temperature_at(self, dso_id: str, days: Days) -> Floats | None:
         found = self._layers.get((dso_id, "temperature"))
-        return overlay(found, days.start, days.minutes, len(days), holds=True) if found else None
+        given = [layer.readings for layer in found or ()]
+        return overlay(given, days.start, days.minutes, len(days), holds=True) if given else None
+
+    def _at_point(self, asset_id: str) -> list[_Move]:
+        return [move for twin in self.assets[asset_id].twins for move in self._moves[twin.id]]
 
 
 def _span(days: Days, move: _Move) -> tuple[slice, list[float]]:

@@ -1,15 +1,13 @@
 """Tables of meter data. Nothing in them is ever changed: a correction is a later upload."""
 
 from datetime import datetime
-from typing import Literal
 
 from sqlalchemy import ForeignKey, Index, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database import Base, Json
+from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Channel
-
-Source = Literal["provider", "dso"]
 
 
 class MeterUpload(Base):
@@ -32,7 +30,7 @@ class Stretch(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     upload_id: Mapped[str] = mapped_column(ForeignKey("meter_uploads.id"))
     subject_id: Mapped[str]
-    """An asset, or for temperatures a DSO."""
+    """The asset through which they came to its metering point, or for temperatures a DSO."""
     channel: Mapped[Channel] = mapped_column(Text)
     starts: Mapped[datetime]
     ends: Mapped[datetime]

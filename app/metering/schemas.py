@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, field_validator
 
-from app.metering.models import Source
 from app.schemas import View, example
+from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Unit
 from flexclear.fields import QUICK, WHOLE, Model, Moment, Name
 from flexclear.meter_mapping import MeterMapping

@@ -5,17 +5,20 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 import numpy as np
-from sqlalchemy import func, select
+from sqlalchemy import ColumnElement, func, or_, select
 
 from app.assets import service as assets
+from app.assets.models import Asset
 from app.context import Context
 from app.metering import store
 from app.metering.histories import Histories, days_around
-from app.metering.models import MeterUpload, Source, Stretch
+from app.metering.models import MeterUpload, Stretch
 from app.metering.schemas import ReadingsVersion, ReadingsView
+from app.metering.series import series_of
 from app.participants.locale import locale_of
 from app.schemas import Page, Paging
 from flexclear.delivery.back_test import BackTest, back_test
+from flexclear.delivery.history import Source
 from flexclear.delivery.readings import overlay
 from flexclear.delivery.rules import rule_of
 from flexclear.errors import InputError
@@ -32,21 +35,17 @@ def readings(
     product: Product = "active_power",
     version: str | None = None,
 ) -> ReadingsView:
-    """Return the readings that count, now or just after an upload."""
+    """Return the readings that count, now or just after an upload. A provider sees its own time."""
     asset, (starts, ends) = assets.get(context, asset_id), window
     if not timedelta() < ends - starts <= timedelta(days=MOST_DAYS):
         raise InputError.at("ends", f"must be after starts, by at most {MOST_DAYS} days")
     starts = starts.replace(second=0, microsecond=0)
     count = math.ceil((ends - starts) / timedelta(minutes=minutes))
-    sources: tuple[Source | None, ...] = (None, "dso")
+    layers = store.layers(context, [twin.id for twin in asset.twins], starts, ends, version)
+    series = series_of(asset, product, layers, only_while_held=context.actor.role == "fsp")
     both, dsos = (
-        overlay(
-            store.layers(context, [asset.id], starts, ends, source, version)[asset.id, product],
-            starts,
-            minutes,
-            count,
-        )
-        for source in sources
+        overlay(own, starts, minutes, count)
+        for own in (series.providers + series.dsos, series.dsos)
     )
     return ReadingsView(
         start=starts,
@@ -63,8 +62,8 @@ def _source(is_gap: bool, is_gap_of_dso: bool) -> Source | None:
 
 
 def list_versions(context: Context, asset_id: str, paging: Paging) -> Page[ReadingsVersion]:
-    """List the uploads that held readings of an asset."""
-    own = Stretch.subject_id == assets.get(context, asset_id).id
+    """List the uploads that held readings of an asset's metering point."""
+    own = _concerning(context, assets.get(context, asset_id))
     uploads = select(MeterUpload).where(MeterUpload.id.in_(select(Stretch.upload_id).where(own)))
     sums = select(
         func.min(Stretch.starts), func.max(Stretch.ends), func.sum(Stretch.readings)
@@ -78,6 +77,16 @@ def list_versions(context: Context, asset_id: str, paging: Paging) -> Page[Readi
     return paging.fetch(context.db, uploads, MeterUpload.id, view)
 
 
+def _concerning(context: Context, asset: Asset) -> ColumnElement[bool]:
+    """Match the stretches of an asset's point, for a provider its own and those of its time."""
+    at_point = Stretch.subject_id.in_([twin.id for twin in asset.twins])
+    if context.actor.role != "fsp" or asset.point is None:
+        return at_point
+    given = Stretch.upload_id.in_(select(MeterUpload.id).filter_by(participant_id=context.actor.id))
+    held = ((Stretch.starts < ends) & (Stretch.ends > starts) for starts, ends in asset.held)
+    return at_point & or_(given, *held)
+
+
 def try_baselines(
     context: Context, asset_id: str, days: int, hours: range, gate_minutes: int
 ) -> BackTest:
@@ -85,7 +94,7 @@ def try_baselines(
     asset = assets.get(context, asset_id)
     if hours.stop > 24:
         raise InputError.at("hours", "reach past midnight; give fewer, or start earlier")
-    own = select(Stretch).filter_by(subject_id=asset.id, channel="active_power")
+    own = select(Stretch).filter_by(channel="active_power").where(_concerning(context, asset))
     if (latest := context.db.scalar(own.order_by(Stretch.ends.desc()).limit(1))) is None:
         return BackTest(days=0, scores=(), recommended=None)
     zone, country = locale_of(context, asset.dso_id)
@@ -94,7 +103,7 @@ def try_baselines(
     minutes = next((each for each in (15, 30) if each % latest.minutes == 0), 60)
     clock = days_around(first, last, rule_of(None).look_back_days, minutes, zone, country)
     histories = Histories(context, [asset.id], clock.start, latest.ends)
-    history = histories.of(asset.id, "active_power", clock, False)
+    history = histories.of(asset.id, "active_power", clock, False, asset.technology == "battery")
     history = replace(history, plan=histories.plan(asset.id, "active_power", clock, None))
     tried = range((first - clock.first).days, (last - clock.first).days + 1)
     return back_test(history, tried, hours, gate_minutes, "up" if asset.max_up else "down")

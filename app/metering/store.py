@@ -3,19 +3,31 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import insert, select
 
 from app.context import Context
 from app.database import among
-from app.metering.models import MeterUpload, Source, Stretch
+from app.metering.models import MeterUpload, Stretch
+from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Channel, Readings
 
-Layers = dict[tuple[str, Channel], list[Readings]]
-
 _LONGEST = 3000
+
+
+class Layer(NamedTuple):
+    """Readings as one upload gave them."""
+
+    position: int
+    """A later one outranks an earlier one."""
+    subject: str
+    source: Source
+    readings: Readings
+
+
+Layers = dict[tuple[str, Channel], list[Layer]]
 
 
 def write(context: Context, upload_id: str, read: Iterable[tuple[str, Channel, Readings]]) -> None:
@@ -34,19 +46,19 @@ def layers(
     subjects: Iterable[str],
     starts: datetime,
     ends: datetime,
-    source: Source | None = None,
     version: str | None = None,
 ) -> Layers:
-    """Return readings in rising rank: a DSO's outrank a provider's, and later ones earlier."""
+    """Return what was uploaded for some subjects, the earliest first, or up to one upload."""
     own = (Stretch.subject_id, Stretch.channel, Stretch.starts, Stretch.minutes, Stretch.content)
-    query = select(*own).join(MeterUpload).where(among(Stretch.subject_id, subjects))
+    query = select(MeterUpload.source, *own).select_from(Stretch).join(MeterUpload)
+    query = query.where(among(Stretch.subject_id, subjects))
     query = query.where(Stretch.ends > starts, Stretch.starts < ends)
-    query = query.where(MeterUpload.source == source) if source else query
     query = query.where(MeterUpload.id <= version) if version else query
     found: Layers = defaultdict(list)
-    ranked = query.order_by(MeterUpload.source == "dso", MeterUpload.id, Stretch.id)
-    for subject, channel, start, minutes, content in context.db.execute(ranked):
-        found[subject, channel].append(Readings(start, minutes, np.frombuffer(content, "<f8")))
+    rows = context.db.execute(query.order_by(MeterUpload.id, Stretch.id))
+    for position, (source, subject, channel, start, minutes, content) in enumerate(rows):
+        readings = Readings(start, minutes, np.frombuffer(content, "<f8"))
+        found[subject, channel].append(Layer(position, subject, source, readings))
     return found
 
 

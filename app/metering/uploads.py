@@ -14,10 +14,12 @@ from app.assets.models import Asset
 from app.context import Context
 from app.ids import new_id
 from app.metering import store
-from app.metering.models import MeterUpload, Source
+from app.metering.models import MeterUpload
 from app.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
+from app.metering.subjects import Subjects
 from app.participants.locale import zone_name_of
 from app.settlement import due
+from flexclear.delivery.history import Source
 from flexclear.delivery.readings import (
     IMPLAUSIBLE,
     Channel,
@@ -80,10 +82,11 @@ def _store(
 ) -> MeterUploadView:
     context.actor.require("dso", "tso", "fsp")
     source: Source = "provider" if context.actor.role == "fsp" else "dso"
-    subjects, faults, skipped = _subjects(context), list[Fault](), 0
+    subjects, faults, skipped = Subjects(context), list[Fault](), 0
     found: _Found = defaultdict(list)
     for meter in meters:
-        subject = subjects.get(meter.name or "")
+        starts = meter.stretches[0].start if meter.stretches else context.now()
+        subject = subjects.find(meter.name or "", starts)
         if meter.channel == "temperature" and source == "dso":
             subject = context.actor.id
         if subject is None and meter.name and skips_unknown:
@@ -109,25 +112,6 @@ def _store(
         meters=summaries,
         notes=notes + [f"Metering points that are not yours: {skipped:,}."] * bool(skipped),
     )
-
-
-def _subjects(context: Context) -> dict[str, str | None]:
-    """Return the asset of each id and metering point, or None where that is not clear.
-
-    Anyone can claim a metering point, so a DSO's readings go only to an asset that it has approved.
-    """
-    columns = (Asset.id, Asset.metering_point, Asset.status, Asset.approved_at)
-    by_point, subjects = defaultdict(list), dict[str, str | None]()
-    with context.looking_ahead() as ahead:
-        rows = ahead.db.execute(assets.visible(ahead).with_only_columns(*columns)).all()
-    for asset, point, status, approved_at in rows:
-        subjects[asset] = asset
-        if approved_at or context.actor.role == "fsp":
-            by_point[point].append((status == "approved", asset))
-    for point, own in by_point.items():
-        best = [asset for is_approved, asset in own if is_approved == max(own)[0]]
-        subjects.setdefault(point, None if best[1:] else best[0])
-    return subjects
 
 
 def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:

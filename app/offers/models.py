@@ -30,6 +30,8 @@ class Offer(Base):
     parent_id: Mapped[str | None]
     reference: Mapped[str | None]
     terms_json: Mapped[Json]
+    facts_json: Mapped[Json | None]
+    """What decides its payment; see `app.offers.facts`. Only a withdrawn offer may lack it."""
     status: Mapped[OfferStatus] = mapped_column(Text)
     version: Mapped[int]
     created_at: Mapped[datetime]

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field, StrictBool
 
+from app.offers.facts import Facts
 from app.offers.models import Offer, OfferStatus
 from app.schemas import View, example
 from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
@@ -71,6 +72,8 @@ class OfferView(Conditions):
     availability_price: float = 0.0
     contract: str | None
     """The contract that it bids for. Then only its price can change, and only downwards."""
+    facts: Facts | None = None
+    """What its payment will go by, whatever is changed later."""
     receipt: str
     """A hash of these terms, which the session's list of receipts has once its gate closes."""
     version: int
@@ -82,7 +85,7 @@ class OfferView(Conditions):
         """Describe an offer."""
         own = ("id", "reference", "status", "receipt", "version", "created_at", "updated_at")
         parties = {"session": offer.session_id, "provider": offer.provider_id}
-        links = parties | {"contract": offer.contract_id}
+        links = parties | {"contract": offer.contract_id, "facts": offer.facts_json}
         return cls.model_validate(offer.terms_json | links | {n: getattr(offer, n) for n in own})
 
 

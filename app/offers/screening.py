@@ -6,9 +6,9 @@ from sqlalchemy import bindparam, select
 from sqlalchemy.orm import lazyload
 
 from app.assets.models import Asset
+from app.assets.placements import Places, places_in
 from app.context import Context
 from app.database import among
-from app.grids.models import GridVersion
 from app.offers.schemas import NewOffer
 from app.products import screening as products
 from app.qualification.models import ActivationTest
@@ -20,21 +20,28 @@ from flexclear.offer_terms import OfferTerms
 
 _OWN_ASSETS = select(Asset).where(Asset.provider_id == bindparam("provider")).options(lazyload("*"))
 _NAMED_ASSETS = _OWN_ASSETS.where(Asset.id.in_(bindparam("ids", expanding=True)))
-_MOST_GRIDS_KEPT = 64
-
-_buses_by_version: dict[str, tuple[str, set[int]]] = {}
 
 
-def offer_faults(
-    context: Context, session: MarketSession, offers: Mapping[str, NewOffer]
-) -> Iterator[Fault]:
-    """Yield every fault of these offers, which are keyed by their location in the input."""
-    named = {asset for offer in offers.values() for asset in offer.shares}
+def own_assets(
+    context: Context, session: MarketSession, offers: Iterable[OfferTerms]
+) -> dict[str, Asset]:
+    """Return the actor's assets in a session that some offers name."""
+    named = {asset for offer in offers for asset in offer.shares}
     query = _NAMED_ASSETS if len(named) <= 10_000 else _OWN_ASSETS
     own = context.db.scalars(query, {"provider": context.actor.id, "ids": list(named)})
     buyers = session.buyer_ids
-    assets = {asset.id: asset for asset in own if asset.dso_id in buyers}
-    terms, product, places = session.terms, session.product, Places(context, session)
+    return {asset.id: asset for asset in own if asset.dso_id in buyers}
+
+
+def offer_faults(
+    context: Context,
+    session: MarketSession,
+    offers: Mapping[str, NewOffer],
+    assets: Mapping[str, Asset],
+) -> Iterator[Fault]:
+    """Yield every fault of these offers, which are keyed by their location in the input."""
+    terms, product = session.terms, session.product
+    places = places_in(context, session.grid_version_id)
     tested = _tested(context, assets) if product and product.prequalification else None
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
@@ -43,6 +50,9 @@ def offer_faults(
         ]
         for name, share in offer.shares.items():
             faults += _asset_faults(offer, name, share, assets.get(name), places)
+        if leaving := [a for a in offer.shares if a in assets and _is_gone(assets[a], session)]:
+            where = "asset" if offer.asset else f"portfolio.{leaving[0]}"
+            faults.append(Fault(where, "its metering point is another provider's by then"))
         faults += () if tested is None else _qualification_faults(offer, tested)
         if len({assets[name].dso_id for name in offer.shares if name in assets}) > 1:
             faults.append(
@@ -55,31 +65,9 @@ def offer_faults(
         yield from (fault.within(location) for fault in faults)
 
 
-class Places:
-    """The buses of a session's grid."""
-
-    def __init__(self, context: Context, session: MarketSession) -> None:
-        version = session.grid_version_id
-        self._grid_id, self.buses = _buses_of(context, version) if version else ("", set[int]())
-
-    def bus_of(self, asset: Asset) -> int | None:
-        """Return an asset's bus, if the session's grid has it."""
-        bus = asset.places.get(self._grid_id)
-        return bus if bus in self.buses else None
-
-    def hold(self, asset: Asset) -> bool:
-        """Return whether an asset has the place that it needs. With no grid it needs none."""
-        return not self._grid_id or self.bus_of(asset) is not None
-
-
-def _buses_of(context: Context, version_id: str) -> tuple[str, set[int]]:
-    """Return a version's grid and buses. They never change, and every offer needs them."""
-    if (found := _buses_by_version.get(version_id)) is None:
-        version = context.db.get_one(GridVersion, version_id)
-        if len(_buses_by_version) >= _MOST_GRIDS_KEPT:
-            _buses_by_version.clear()
-        found = _buses_by_version[version_id] = version.grid_id, set(version.buses)
-    return found
+def _is_gone(asset: Asset, session: MarketSession) -> bool:
+    ends = asset.retires_at if asset.status == "approved" else None
+    return ends is not None and ends <= session.delivery_starts
 
 
 def _size_faults(offer: OfferTerms, periods: int) -> Iterator[Fault]:

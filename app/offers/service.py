@@ -13,10 +13,11 @@ from app.database import Json, insert_many, lock
 from app.errors import ConflictError, NotFoundError, SealedError
 from app.ids import new_id
 from app.offers import families
+from app.offers.facts import facts_of
 from app.offers.models import DeclaredAvailability, Offer
 from app.offers.room import require_room
 from app.offers.schemas import AssetAvailability, NewOffer, OfferChange, OfferList, OfferView
-from app.offers.screening import offer_faults
+from app.offers.screening import offer_faults, own_assets
 from app.products.screening import condition_faults
 from app.schemas import Page, Paging, only, validated
 from app.sessions import access
@@ -27,7 +28,7 @@ from flexclear.offer_terms import OfferTerms
 
 _COLUMNS = (
     *("id", "session_id", "provider_id", "asset_id", "parent_id", "reference", "terms_json"),
-    *("status", "version", "created_at", "updated_at"),
+    *("facts_json", "status", "version", "created_at", "updated_at"),
 )
 
 
@@ -36,7 +37,8 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
     session = access.for_bidding(context, session_id)
     now = context.now()
     require_room(context, session, len(new))
-    refuse(offer_faults(context, session, new))
+    own = own_assets(context, session, new.values())
+    refuse(offer_faults(context, session, new, own))
     offers = [
         Offer(
             id=new_id("off"),
@@ -45,6 +47,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
             asset_id=terms.lead_asset,
             reference=terms.reference,
             terms_json=_stored(terms),
+            facts_json=facts_of(own[asset] for asset in terms.shares),
             status="active",
             version=1,
             created_at=now,
@@ -71,7 +74,9 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
     if offer.contract_id:
         refuse(_contract_faults(offer, change, session.terms.periods))
     else:
-        refuse(offer_faults(context, session, {"": terms}))
+        own = own_assets(context, session, [terms])
+        refuse(offer_faults(context, session, {"": terms}, own))
+        offer.facts_json = facts_of((own[asset] for asset in terms.shares), offer.facts_json)
     offer.terms_json, offer.reference = _stored(terms), terms.reference
     offer.asset_id = terms.lead_asset
     families.adopt(context, {"": offer})

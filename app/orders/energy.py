@@ -24,7 +24,7 @@ class EnergyList(View):
 
 
 def activated(context: Context, starts: datetime, ends: datetime) -> EnergyList:
-    """Sum up the periods that start in a window, with rebounds and without declined orders."""
+    """Sum up the periods that start in a window, with rebounds, as far as they still bind."""
     if not timedelta() < ends - starts <= LONGEST:
         raise InputError.at("ends", f"must be after starts, by at most {LONGEST.days} days")
     actor, group = context.actor, (Dispatch.starts, Dispatch.ends, Asset.dso_id, Dispatch.brp_id)
@@ -40,7 +40,8 @@ def activated(context: Context, starts: datetime, ends: datetime) -> EnergyList:
         .where(
             Dispatch.starts >= starts, Dispatch.starts < ends, Dispatch.product == "active_power"
         )
-        .where(Order.state != "declined", MarketSession.sandbox == actor.sandbox, _concerns(actor))
+        .where(Order.state != "declined", Dispatch.quantity > 0)
+        .where(Order.sandbox == actor.sandbox, _concerns(actor))
     )
     items = []
     for begins, until, dso, brp, up, down in context.db.execute(

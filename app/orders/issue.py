@@ -6,12 +6,16 @@ from typing import Any
 
 from sqlalchemy import select
 
-from app.assets.models import Asset
+from app.assets import points
 from app.context import Context
-from app.database import insert_many
+from app.database import among, insert_many
 from app.events.feed import emit
 from app.ids import new_id
+from app.offers.models import Offer as OfferRecord
+from app.orders import release
+from app.orders.cuts import Cut
 from app.orders.models import Order, Watcher
+from app.outlook import changes
 from app.results.models import Dispatch, DispatchKind
 from app.sessions.models import MarketSession
 from flexclear.case import Case, Offer
@@ -31,43 +35,66 @@ def issue_orders(
     """Store one order for each offer, and tell each provider of its own."""
     entries: dict[str, list[_Entry]] = defaultdict(list)
     payers: dict[str, set[str]] = defaultdict(set)
+    asking = next((request.buyer for request in case.requests), None)
+    only_payer = asking if kind == "award" else session.forward_to_id
     for each in activations:
         entries[each.offer].append((kind, each.period, each.quantity))
-        payers[each.offer].update(
-            each.paid_by or (r.buyer or "" for r in case.requests[:1] if kind == "award")
-        )
+        payers[each.offer].update(each.paid_by or filter(None, [only_payer]))
     for back in rebounds:
         entries[back.offer].append(("rebound", back.period, back.quantity))
-    connected = select(Asset).where(Asset.dso_id.in_(session.buyer_ids))
-    assets = {asset.id: asset for asset in context.db.scalars(connected)} if entries else {}
-    # With no grid in the session, the power still loads whichever grid its asset is on.
-    places = {a.id: (session.grid_id, a.bus) for a in case.assets} if case.grid else {}
-    rows, ordered = [], defaultdict(list)
-    for offer in (offer for offer in case.offers if offer.id in entries):
+    if not entries:
+        return
+    release.lock_orders(context)
+    won = [offer for offer in case.offers if offer.id in entries]
+    query = select(OfferRecord.id, OfferRecord.facts_json).where(among(OfferRecord.id, entries))
+    facts = {offer: (own or {})["assets"] for offer, own in context.db.execute(query)}
+    assets = points.load(context, {asset for offer in won for asset in offer.shares})
+    buses, rows, orders = {asset.id: asset.bus for asset in case.assets}, [], []
+    for offer in won:
         lead, periods = assets[offer.lead_asset], [period for _, period, _ in entries[offer.id]]
+        ends = case.session.start_of(max(periods) + 1)
         order = Order(
             id=new_id("ord"),
             session_id=session.id,
             offer_id=offer.id,
             provider_id=lead.provider_id,
+            sandbox=session.sandbox,
+            issued_at=context.now(),
             starts=case.session.start_of(min(periods)),
-            ends=case.session.start_of(max(periods) + 1),
+            ends=ends,
             state="pending",
-            baselines={a: assets[a].baseline for a in offer.shares if assets[a].baseline},
-            settle_due=case.session.start_of(max(periods) + 1),
+            settle_due=ends,
             watchers=[Watcher(participant_id=party) for party in {lead.dso_id, *payers[offer.id]}],
         )
-        context.db.add(order)
-        ordered[lead.provider_id].append(order.id)
+        orders.append(order)
+        own = {"order_id": order.id, "session_id": session.id, "grid_id": session.grid_id}
         for row in _schedule(case, offer, entries[offer.id]):
-            asset = assets[row["asset_id"]]
-            grid_id, bus = places.get(asset.id, (asset.grid_id, asset.bus))
-            own = {"order_id": order.id, "session_id": session.id, "brp_id": asset.brp_id}
-            rows.append(row | own | {"grid_id": grid_id, "bus": bus})
+            asset = row["asset_id"]
+            rows.append(row | own | {"bus": buses[asset], "brp_id": facts[offer.id][asset]["brp"]})
+    context.db.add_all(orders)
     insert_many(context.db, Dispatch, rows)
-    for provider, orders in ordered.items():
-        message = f"{session.name}: you have orders to acknowledge, {len(orders):,} in all."
-        emit(context, [provider], "activation.ordered", message, session=session.id, orders=orders)
+    # Time has passed since the case was frozen, and an asset may have been barred meanwhile.
+    release.apply(context, _already_over(context, session, orders), are_new=True)
+    release.enforce(context, assets, are_new=True)
+    has_company = bool(case.grid and case.grid.earlier_awards)
+    changes.after_issue(context, orders, is_proved=kind == "award" and not has_company)
+    _tell_providers(context, session, [order for order in orders if order.binds])
+
+
+def _already_over(context: Context, session: MarketSession, orders: list[Order]) -> Iterator[Cut]:
+    now = context.now()
+    for order in (order for order in orders if order.starts < now and not session.sandbox):
+        for step in (step for step in order.schedule if step.ends <= now):
+            yield Cut(step, 0.0, "late", "Its time was over when it was ordered.")
+
+
+def _tell_providers(context: Context, session: MarketSession, orders: list[Order]) -> None:
+    by_provider = defaultdict(list)
+    for order in orders:
+        by_provider[order.provider_id].append(order.id)
+    for provider, own in by_provider.items():
+        message = f"{session.name}: you have orders to acknowledge, {len(own):,} in all."
+        emit(context, [provider], "activation.ordered", message, session=session.id, orders=own)
 
 
 def _schedule(case: Case, offer: Offer, entries: list[_Entry]) -> Iterator[dict[str, Any]]:

@@ -4,10 +4,22 @@ from datetime import datetime
 
 from pydantic import Field
 
-from app.orders.models import OrderState
+from app.orders.models import OrderState, ReleaseCause
 from app.results.schemas import AssetOrder
 from app.schemas import View, example
-from flexclear.fields import Model, Name
+from flexclear.fields import Index, Model, Name
+
+
+class ReleaseView(View):
+    """One occasion on which an order was released, in whole or in part."""
+
+    at: datetime
+    cause: ReleaseCause
+    reason: str
+    starts: datetime
+    ends: datetime
+    energy: float
+    """MWh or Mvarh."""
 
 
 class OrderView(View):
@@ -17,14 +29,18 @@ class OrderView(View):
     session: str = Field(validation_alias="session_id")
     offer: str = Field(validation_alias="offer_id")
     provider: str = Field(validation_alias="provider_id")
+    sandbox: bool = False
+    """It is of a trial, so nothing is to be delivered or paid."""
     starts: datetime
     ends: datetime
     state: OrderState
+    """`released` once nothing of it is left to deliver. Before that, see `releases`."""
     reason: str | None
-    """Why it was declined."""
+    """Why it was declined or released."""
     answered_at: datetime | None
     schedule: list[AssetOrder]
     """By asset and period, with any rebound."""
+    releases: list[ReleaseView] = Field(default_factory=list)
 
 
 class Declination(Model):
@@ -33,6 +49,16 @@ class Declination(Model):
     model_config = example(reason="The compressor has failed.")
 
     reason: Name
+
+
+class NewRelease(Model):
+    """Why an order is no longer wanted, and from when. Its provider reads this."""
+
+    model_config = example(reason="The evening will be milder than forecast.")
+
+    reason: Name
+    from_period: Index | None = None
+    """Of the session. Left out, all that is not yet over."""
 
 
 class ActivatedEnergy(View):

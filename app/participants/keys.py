@@ -16,7 +16,8 @@ from app.schemas import Page, Paging
 _SHOWN_CHARACTERS = 10
 _BY_DIGEST = (
     select(
-        ApiKey.id, ApiKey.participant_id, ApiKey.revoked_at, Participant.role, Participant.sandbox
+        *(ApiKey.id, ApiKey.participant_id, ApiKey.revoked_at),
+        *(Participant.role, Participant.sandbox, Participant.suspension),
     )
     .join(Participant)
     .where(ApiKey.digest == bindparam("digest"))
@@ -28,7 +29,7 @@ def authenticate(context: Context, secret: str) -> Actor:
     key = context.db.connection().execute(_BY_DIGEST, {"digest": digest(secret)}).first()
     if key is None or not _works(context, key.revoked_at):
         raise UnauthenticatedError("This API key is unknown or revoked. Ask the operator for one.")
-    return Actor(key.participant_id, key.role, key.sandbox, key.id)
+    return Actor(key.participant_id, key.role, key.sandbox, key.id, key.suspension)
 
 
 def _works(context: Context, revoked_at: datetime | None) -> bool:

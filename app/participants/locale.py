@@ -12,11 +12,7 @@ def zone_name_of(context: Context, dso_id: str) -> str | None:
     return context.db.get_one(Participant, dso_id).timezone or context.platform.settings.timezone
 
 
-def locale_of(
-    context: Context, dso_id: str, otherwise: tzinfo | None = None
-) -> tuple[tzinfo, str | None]:
-    """Return a DSO's zone and country. With no zone of its own, a session's may stand in."""
-    dso, name = context.db.get_one(Participant, dso_id), zone_name_of(context, dso_id)
-    if otherwise and not dso.timezone:
-        return otherwise, dso.country
-    return ZoneInfo(name) if name else UTC, dso.country
+def locale_of(context: Context, dso_id: str) -> tuple[tzinfo, str | None]:
+    """Return a DSO's zone and country."""
+    name = zone_name_of(context, dso_id)
+    return ZoneInfo(name) if name else UTC, context.db.get_one(Participant, dso_id).country

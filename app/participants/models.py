@@ -22,12 +22,26 @@ class Participant(Base):
     country: Mapped[str | None]
     tso_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
     """For a DSO, the TSO above it, which may read the energy that is activated on its grid."""
+    suspension: Mapped[str | None]
+    """Why the operator has shut it out of the market, while it has."""
     created_at: Mapped[datetime]
 
     @property
     def actor(self) -> Actor:
         """The participant as services see it."""
-        return Actor(self.id, self.role, self.sandbox)
+        return Actor(self.id, self.role, self.sandbox, suspension=self.suspension)
+
+
+class Suspension(Base):
+    """A time in which a participant or an asset is suspended."""
+
+    __tablename__ = "suspensions"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    subject_id: Mapped[str] = mapped_column(index=True)
+    starts: Mapped[datetime]
+    ends: Mapped[datetime | None]
+    reason: Mapped[str]
 
 
 class ApiKey(Base):

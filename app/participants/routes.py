@@ -7,7 +7,7 @@ from app.errors import ConflictError
 from app.http.call import AnyCall, BuyerOrOperatorCall, OperatorCall, OperatorCreation
 from app.http.parameters import PageQuery, PathId
 from app.http.problems import documented
-from app.participants import keys, service
+from app.participants import keys, service, standing
 from app.participants.schemas import (
     IssuedKey,
     KeyRotation,
@@ -15,6 +15,7 @@ from app.participants.schemas import (
     Locale,
     NewKey,
     NewParticipant,
+    NewSuspension,
     ParticipantView,
     TsoLink,
 )
@@ -50,7 +51,7 @@ def list_brps(call: AnyCall, paging: PageQuery) -> Response:
 @router.put("/participants/{participant_id}/tso", response_model=ParticipantView)
 def link_tso(call: OperatorCall, participant_id: PathId, link: TsoLink) -> Response:
     """The operator names the TSO above a DSO."""
-    return call.change(lambda c: service.link_tso(c, participant_id, link.tso))
+    return call.change(lambda c: standing.link_tso(c, participant_id, link.tso))
 
 
 @router.post("/participants", response_model=ParticipantView, status_code=201)
@@ -69,6 +70,18 @@ def list_participants(call: OperatorCall, paging: PageQuery, role: Role | None =
 def get_participant(call: AnyCall, participant_id: PathId) -> Response:
     """For the operator, and for the participant itself."""
     return call.read(lambda c: service.get(c, participant_id))
+
+
+@router.post("/participants/{participant_id}/suspend", response_model=ParticipantView)
+def suspend_participant(call: OperatorCall, participant_id: PathId, why: NewSuspension) -> Response:
+    """The operator shuts a participant out. Its offers and needs go, and its orders end."""
+    return call.change(lambda c: standing.suspend(c, participant_id, why.reason))
+
+
+@router.post("/participants/{participant_id}/reinstate", response_model=ParticipantView)
+def reinstate_participant(call: OperatorCall, participant_id: PathId) -> Response:
+    """The operator ends a suspension. What was withdrawn or released stays so."""
+    return call.change(lambda c: standing.reinstate(c, participant_id))
 
 
 @router.post("/participants/{participant_id}/keys", response_model=IssuedKey, status_code=201)

@@ -50,6 +50,8 @@ class ParticipantView(View):
     tso: str | None = Field(validation_alias="tso_id")
     timezone: str | None
     country: str | None
+    suspension: str | None = None
+    """Why it is suspended, while it is."""
     created_at: datetime
 
 
@@ -59,6 +61,14 @@ class TsoLink(Model):
     model_config = example(tso="par_065a1c2b3d4e5f0a1b2c3d4e")
 
     tso: Id | None
+
+
+class NewSuspension(Model):
+    """Why a participant is shut out of the market. It reads this."""
+
+    model_config = example(reason="Insolvency proceedings have opened.")
+
+    reason: Name
 
 
 class NewKey(Model):

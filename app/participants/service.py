@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 from app.context import Context, Role
-from app.errors import NotFoundError
+from app.errors import NotFoundError, SuspendedError
 from app.ids import new_id
 from app.participants.models import Participant
 from app.participants.schemas import Locale, NewParticipant, ParticipantView
@@ -40,9 +40,16 @@ def list_all(context: Context, role: Role | None, paging: Paging) -> Page[Partic
 
 
 def list_by_role(context: Context, role: Role, paging: Paging) -> Page[ParticipantView]:
-    """List the DSOs, TSOs or BRPs that the actor can meet."""
+    """List the DSOs, TSOs or BRPs that the actor can meet, which no suspended one is."""
     query = select(Participant).filter_by(role=role, sandbox=context.actor.sandbox)
+    query = query.filter_by(suspension=None)
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
+
+
+def require_in_good_standing(context: Context) -> None:
+    """Refuse new business from a participant that is suspended."""
+    if reason := context.actor.suspension:
+        raise SuspendedError(f"The operator has suspended you, so this cannot be done. {reason}")
 
 
 def default_level(role: Role) -> int:
@@ -50,21 +57,8 @@ def default_level(role: Role) -> int:
     return 2 if role == "tso" else 1
 
 
-def link_tso(context: Context, dso_id: str, tso_id: str | None) -> ParticipantView:
-    """Name the TSO above a DSO, or none."""
-    context.actor.require("operator")
-    dso = context.db.get_one(Participant, get(context, dso_id).id)
-    tso = context.db.get(Participant, tso_id) if tso_id else None
-    if dso.role != "dso":
-        raise InputError.at("tso", "only a DSO has a TSO above it")
-    if tso_id and not (tso and tso.role == "tso" and tso.sandbox == dso.sandbox):
-        raise InputError.at("tso", "there is no such TSO; take an id from GET /api/v1/tsos")
-    dso.tso_id = tso_id
-    return ParticipantView.model_validate(dso)
-
-
 def set_locale(context: Context, participant_id: str, locale: Locale) -> ParticipantView:
-    """Say where a grid is. What is settled already stays until its meter data changes."""
+    """Say where a grid is, for the offers that are made from now on."""
     context.actor.require("operator", "dso", "tso")
     participant = context.db.get_one(Participant, get(context, participant_id).id)
     participant.timezone, participant.country = locale.timezone, locale.country

@@ -5,13 +5,15 @@ from functools import partial
 
 from sqlalchemy import Select, or_, select, update
 
-from app.assets import caps
-from app.assets.models import Asset
+from app.assets import points
+from app.assets.restrictions import restrictions_on
 from app.context import Context
 from app.errors import ConflictError, NotFoundError
 from app.ids import new_id
 from app.orders.issue import issue_orders
+from app.orders.release import lock_orders
 from app.participants.models import Participant
+from app.participants.service import require_in_good_standing
 from app.pools.models import ForwardedPool
 from app.pools.schemas import PoolState, PoolView
 from app.results.models import latest_clearing
@@ -20,7 +22,7 @@ from app.sessions import access
 from app.sessions.models import MarketSession
 from flexclear.case import Case
 from flexclear.errors import InputError
-from flexclear.fields import per_period
+from flexclear.fields import MAX_MW, per_period
 from flexclear.formats.case_folder import unzip_case
 from flexclear.money import exact, to_cents
 from flexclear.result import Activation, Pool, PoolMember
@@ -57,12 +59,14 @@ def lapse(context: Context, earlier: MarketSession, later: MarketSession) -> Non
 def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView:
     """Order a pool's offers, the cheapest first."""
     context.actor.require("tso")
+    require_in_good_standing(context)
     own = _visible(context).where(
         ForwardedPool.id == pool_id, MarketSession.forward_to_id == context.actor.id
     )
     if (pool := context.db.scalar(own)) is None:
         raise NotFoundError("pool")
     access.lock_buyers(context, session := pool.session)
+    lock_orders(context)
     context.db.refresh(pool)
     _require_standing(context, pool)
     wanted = round(quantity or pool.quantity, 6)
@@ -131,16 +135,15 @@ def _still_free(context: Context, pool: ForwardedPool, case: Case) -> list[PoolM
     """Leave out the offers whose assets were suspended or capped further after the clearing."""
     members = [PoolMember.model_validate(each) for each in pool.members]
     shares, bound = {each.id: each.shares for each in case.offers}, f"max_{pool.direction}"
-    assets = {asset for member in members for asset in shares[member.offer]}
+    assets = points.load(context, {asset for member in members for asset in shares[member.offer]})
     frozen = {asset.id: getattr(asset.cap, bound, None) for asset in case.assets}
-    unapproved = select(Asset.id).where(Asset.id.in_(assets), Asset.status != "approved")
-    barred = set(context.db.scalars(unapproved))
-    for cap in caps.standing(context, assets, pool.starts, pool.ends):
-        now, then = getattr(cap, bound), frozen[cap.asset_id]
-        if now is not None and (
-            then is None or now < per_period(then, pool.period + 1)[pool.period]
-        ):
-            barred.add(cap.asset_id)
+    limits = restrictions_on(context, assets.values(), pool.starts, sandbox=pool.session.sandbox)
+    barred = {asset.id for asset in assets.values() if not asset.may_bid}
+    for asset_id, restrictions in limits.items():
+        then = per_period(frozen[asset_id] or MAX_MW, pool.period + 1)[pool.period]
+        touching = (each for each in restrictions if each.touches(pool.starts, pool.ends))
+        if any(each.bounds.get(bound, MAX_MW) < then for each in touching):
+            barred.add(asset_id)
     return [member for member in members if barred.isdisjoint(shares[member.offer])]
 
 

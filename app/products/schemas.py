@@ -6,7 +6,14 @@ from pydantic import AfterValidator, ConfigDict, Field, StrictBool, model_valida
 
 from app.products.models import Template
 from app.schemas import example
-from flexclear.delivery.rules import DEFAULT_BASELINE, BaselineRule, PaymentCurve, Preset
+from flexclear.delivery.rules import (
+    DEFAULT_BASELINE,
+    DEFAULT_RELEASE_PAY,
+    BaselineRule,
+    PaymentCurve,
+    Preset,
+    ReleaseTier,
+)
 from flexclear.errors import Fault, refuse
 from flexclear.fields import WHOLE, Lot, Model, Name, Price
 from flexclear.offer_terms import CONDITIONS
@@ -51,6 +58,10 @@ class TemplateTerms(Model):
     pricing: Pricing | None = None
     baseline: BaselineRule | Preset = DEFAULT_BASELINE
     payment_curve: PaymentCurve = PaymentCurve()
+    release_pay: Annotated[tuple[ReleaseTier, ...], Field(max_length=20)] = DEFAULT_RELEASE_PAY
+    """What is still paid of a released period. With more notice than any tier has, nothing."""
+    readings_days: Annotated[int, Field(strict=True, ge=1, le=366), WHOLE] = 10
+    """So many days after an order ends, what has no readings counts as not delivered."""
     brp_compensation: StrictBool = False
     """Providers pay their BRPs the day-ahead price. The `tolerance` curve always has this."""
     prequalification: StrictBool = False
@@ -73,6 +84,8 @@ class TemplateTerms(Model):
             for name, (low, high) in bounds.items()
             if low is not None and high is not None and low > high
         )
+        if len({tier.notice_minutes for tier in self.release_pay}) < len(self.release_pay):
+            refuse([Fault("release_pay", "two tiers have the same notice; keep one")])
         return self
 
 

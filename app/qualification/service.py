@@ -1,6 +1,7 @@
 """Order and judge test activations, and sum up what an asset has delivered."""
 
 from datetime import timedelta
+from functools import partial
 
 import numpy as np
 from sqlalchemy import func, select
@@ -18,7 +19,6 @@ from app.qualification.models import ActivationTest, Performance
 from app.qualification.schemas import DeliveryRecord, NewTest, TestView
 from app.results.models import Dispatch
 from app.schemas import Page, Paging
-from app.sessions.models import MarketSession
 from flexclear.delivery.history import Event, NoBaselineError
 from flexclear.delivery.payment import mean_delivery
 from flexclear.delivery.rules import BaselineRule, rule_of
@@ -29,8 +29,9 @@ def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
     """Have an asset show that it can deliver."""
     context.actor.require("dso", "tso")
     asset = assets.get(context, asset_id)
-    sold = select(Dispatch.id).join(MarketSession, MarketSession.id == Dispatch.session_id)
-    sold = sold.where(Dispatch.asset_id == asset.id, ~MarketSession.sandbox)
+    sold = select(Dispatch.id).join(Order, Order.id == Dispatch.order_id)
+    sold = sold.where(Dispatch.asset_id.in_([twin.id for twin in asset.twins]), ~Order.sandbox)
+    sold = sold.where(Dispatch.quantity > 0, Order.state != "declined")
     if context.db.scalar(
         sold.where(Dispatch.starts < new.ends, Dispatch.ends > new.starts).limit(1)
     ):
@@ -60,8 +61,10 @@ def judge(context: Context, test: ActivationTest) -> None:
     days = days_around(day, day, rule.look_back_days, minutes, zone, country)
     histories = Histories(context, [asset.id], days.start, test.ends + timedelta(days=2))
     intervals = np.arange(days.index(test.starts), days.index(test.ends))
-    nothing, history = np.zeros(len(intervals)), histories.of(asset.id, test.product, days, False)
-    site = Site(asset.label, rule, history, nothing + test.quantity, nothing, nothing)
+    which = (asset.id, test.product, days, False, asset.technology == "battery")
+    nothing, year = np.zeros(len(intervals)), partial(histories.year_of, *which)
+    ordered = nothing + test.quantity
+    site = Site(asset.label, rule, histories.of(*which), ordered, nothing, nothing, year)
     periods = (test.ends - test.starts) // timedelta(minutes=test.period_minutes)
     before, test.settle_due = test.state, None
     try:
@@ -98,8 +101,7 @@ def record_of(context: Context, asset_id: str) -> DeliveryRecord:
             func.sum(Performance.periods).filter(measured),
         )
         .join_from(Performance, Order)
-        .join(MarketSession, MarketSession.id == Order.session_id)
-        .where(Performance.asset_id == asset.id, MarketSession.sandbox == asset.owner.sandbox)
+        .where(Performance.asset_id == asset.id, Order.sandbox == asset.owner.sandbox)
     ).one()
     return DeliveryRecord(
         orders=orders,

@@ -17,6 +17,7 @@ from app.grids.analysis import Assessment, Basis, NeedEstimate, assess
 from app.ids import new_id
 from app.requests.models import FlexRequest, RequestOrigin, RequestStatus
 from app.requests.schemas import Estimate
+from app.results.commitments import Commitments
 from app.sessions import access
 from app.sessions.models import MarketSession
 from app.sessions.schemas import ForecastView
@@ -43,6 +44,7 @@ class Snapshot:
                 session.terms,
                 session.forecast,
                 session.forecast_options,
+                Commitments(ahead, session).on_grid(),
             )
             self.requests = requests_on_elements(ahead, session_id)
             self._version = session.version

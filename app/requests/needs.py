@@ -7,6 +7,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import undefer
 
 from app.assets.models import Asset
+from app.assets.placements import places_in
 from app.context import Context
 from app.grids.effects import effects_at
 from app.requests.models import FlexRequest
@@ -38,7 +39,7 @@ def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page
         ordered = paging.after(query, FlexRequest.id).options(undefer(FlexRequest.effects))
         for request in context.db.scalars(ordered):
             own = [asset for buyer in request.session.buyer_ids for asset in assets_at(buyer)]
-            if effects := _effects(request, own):
+            if effects := _effects(context, request, own):
                 yield request.id, _need(request, effects)
 
     return paging.cut(served())
@@ -68,7 +69,7 @@ def impact_factor(request: FlexRequest, asset: Asset) -> Series:
     return tuple(factor) if isinstance(factor, list) else float(factor)
 
 
-def _effects(request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
+def _effects(context: Context, request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
     if request.effects is None:
         factors = {asset.id: impact_factor(request, asset) for asset in assets}
         return [
@@ -76,8 +77,8 @@ def _effects(request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
             for asset, factor in factors.items()
             if any(per_period(factor, 1))
         ]
-    grid_id = request.session.grid_id or ""
-    buses = {asset.id: asset.places[grid_id] for asset in assets if grid_id in asset.places}
+    places = places_in(context, request.session.grid_version_id)
+    buses = {asset.id: bus for asset in assets if (bus := places.bus_of(asset)) is not None}
     effects = effects_at(request.effects, buses.values())
     return [
         AssetEffect(asset=asset, active_power=effects[bus][0], reactive_power=effects[bus][1])

@@ -39,12 +39,24 @@ def publish(context: Context, session: MarketSession) -> None:
     told = everyone_in(context, session)
     if result.pools and session.forward_to_id:
         told.append(session.forward_to_id)
-    announce(context, session, told, "result.published", "the result is published.")
+    remark = _lateness(context, session, result)
+    what = " ".join(filter(None, ["the result is published.", remark]))
+    announce(context, session, told, "result.published", what)
     if session.is_long_term:
         contracts.award(context, session, result)
     else:
         _award(context, session, case, result)
-    session.state, session.reason, session.published_at = "published", None, context.now()
+    session.state, session.reason, session.published_at = "published", remark, context.now()
+
+
+def _lateness(context: Context, session: MarketSession, result: Result) -> str | None:
+    terms, now = session.terms, context.now()
+    over = [terms.start_of(each.period + 1) <= now for each in result.activations]
+    if session.sandbox or session.is_long_term or not (any(over) or session.delivery_ends <= now):
+        return None
+    if all(over):
+        return "It came after its delivery had ended, so there is nothing left to deliver."
+    return "It came late, and orders nothing for the periods that were over."
 
 
 def _award(context: Context, session: MarketSession, case: Case, result: Result) -> None:

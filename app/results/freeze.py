@@ -1,30 +1,32 @@
 """Freeze a closed session into a case, from which alone its result follows."""
 
 import hashlib
+from itertools import product
 from typing import Any
 
 from sqlalchemy import select
 
-from app.assets import caps
+from app.assets import points
 from app.assets.models import Asset
+from app.assets.placements import places_in
+from app.assets.restrictions import by_period, restrictions_on
 from app.context import Context
 from app.contracts import entry as contracts
 from app.ids import new_id
 from app.offers.models import DeclaredAvailability, Offer
 from app.offers.receipts import receipts_in
-from app.offers.screening import Places
 from app.requests.models import FlexRequest
 from app.requests.needs import impact_factor
 from app.results.commitments import Commitments
 from app.results.models import Clearing, latest_clearing
-from app.results.room import less_held, room_of
+from app.results.room import less_held, one_for_each_point, room_of, under_caps
 from app.results.schemas import RevisionView
 from app.schemas import validated
 from app.sessions.models import MarketSession
 from flexclear.case import Case
 from flexclear.errors import InputError
 from flexclear.formats.case_folder import zip_case
-from flexclear.offer_terms import Availability
+from flexclear.offer_terms import Availability, Capacity
 
 _GRID_FILE, _FORECAST_FILE = "grid.json.gz", "forecast.csv.gz"
 
@@ -58,8 +60,7 @@ def bidding_assets(context: Context, session: MarketSession) -> list[Asset]:
     terms = (Offer.asset_id, Offer.terms_json["portfolio"])
     offers = context.db.execute(select(*terms).filter_by(session_id=session.id, status="active"))
     named = {asset for lead, portfolio in offers for asset in portfolio or [lead]}
-    connected = select(Asset).where(Asset.dso_id.in_(session.buyer_ids)).order_by(Asset.id)
-    return [asset for asset in context.db.scalars(connected) if asset.id in named]
+    return [asset for _, asset in sorted(points.load(context, named).items())]
 
 
 def _build_case(context: Context, session: MarketSession) -> Case:
@@ -73,15 +74,16 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         row.asset_id: Availability.model_validate(row.terms_json)
         for row in db.scalars(select(DeclaredAvailability).filter_by(session_id=session.id))
     }
-    places = Places(context, session)
-    ids = {asset.id for asset in assets}
-    commitments = Commitments(context, session, ids)
-    capped = caps.by_period(context, ids, session.terms)
+    places, commitments = places_in(context, session.grid_version_id), Commitments(context, session)
+    limits = restrictions_on(context, assets, session.delivery_starts, sandbox=session.sandbox)
+    capped = {asset.id: by_period(limits[asset.id], session.terms) for asset in assets}
+    available = sorted((a for a in assets if a.may_bid), key=lambda asset: levels[asset.dso_id])
+    capped |= one_for_each_point(available, capped, session.terms.periods)
     reserved = contracts.reserved(context, session) if session.is_long_term else {}
-    for (asset_id, name), held in reserved.items():
-        if asset_id in ids:
-            own = declared.get(asset_id, Availability())
-            declared[asset_id] = less_held(db.get_one(Asset, asset_id), own, name, held)
+    for asset, name in product(assets, Capacity.model_fields):
+        if held := reserved.get((asset.point_id, name)):
+            own = declared.get(asset.id, Availability())
+            declared[asset.id] = less_held(asset, own, name, held)
 
     grid, files = None, {}
     if session.grid_version:
@@ -90,11 +92,11 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         grid = dict(session.grid_settings) | {
             "file": _GRID_FILE,
             "forecast": _FORECAST_FILE if session.forecast else None,
-            "earlier_awards": commitments.on_grid(places.buses),
+            "earlier_awards": commitments.on_grid(),
             "areas": [dict(a) | {"level": levels[a.buyer]} for a in session.grid_version.areas],
         }
     # Two buyers may give their points the same name.
-    points = {
+    point_of = {
         request: request.id if session.is_joint else request.terms_json["point"]
         for request in requests
         if request.terms_json["point"]
@@ -107,7 +109,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         "grid": grid,
         "impact_factors": {
             point: {a.id: factor for a in assets if (factor := impact_factor(request, a))}
-            for request, point in points.items()
+            for request, point in point_of.items()
         },
         "assets": [
             {
@@ -115,8 +117,8 @@ def _build_case(context: Context, session: MarketSession) -> Case:
                 "provider": asset.provider_id,
                 "bus": places.bus_of(asset),
                 "level": levels[asset.dso_id],
-                "cap": capped.get(asset.id),
-                "available": asset.status == "approved" and places.hold(asset),
+                "cap": under_caps(asset, capped[asset.id], commitments),
+                "available": asset.may_bid and places.hold(asset),
                 **room_of(
                     asset, declared.get(asset.id, Availability()), commitments, session.terms
                 ),
@@ -125,7 +127,8 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         ],
         "requests": [
             r.terms_json
-            | {"id": r.id, "point": points.get(r), "buyer": r.buyer_id, "level": levels[r.buyer_id]}
+            | {"id": r.id, "point": point_of.get(r)}
+            | {"buyer": r.buyer_id, "level": levels[r.buyer_id]}
             for r in requests
         ],
         "offers": [

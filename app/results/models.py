@@ -82,6 +82,16 @@ class Dispatch(Base):
     product: Mapped[Product] = mapped_column(Text)
     direction: Mapped[Direction] = mapped_column(Text)
     quantity: Mapped[float]
+    """What still binds."""
+    released: Mapped[float] = mapped_column(default=0.0, server_default="0")
+    """What was ordered beyond that."""
+    released_paid: Mapped[float] = mapped_column(default=0.0, server_default="0")
+    """The part of that which is paid all the same."""
+
+    @property
+    def capacity_name(self) -> str:
+        """The bound of its asset that it draws on."""
+        return "max_reactive" if self.product == "reactive_power" else f"max_{self.direction}"
 
 
 def latest_clearing(db: Session, session_id: str) -> Clearing | None:

@@ -28,11 +28,12 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
         result = result.model_copy(update={"activations": (), "rebounds": ()})
     awards = _awards(session, offers, result.activations)
     pools = select(ForwardedPool).filter_by(session_id=session.id).order_by(ForwardedPool.id)
-    called = (each for pool in context.db.scalars(pools) for each in pool.activations)
+    called = _awards(session, offers, (a for p in context.db.scalars(pools) for a in p.activations))
+    sold = [*awards, *called]
     orders = select(Dispatch).where(Dispatch.offer_id.in_(own.with_only_columns(Offer.id)))
 
     def energy(product: str) -> float:
-        return round(sum(a.quantity for a in awards if a.product == product) * terms.hours, 6)
+        return round(sum(a.quantity for a in sold if a.product == product) * terms.hours, 6)
 
     return ProviderResult(
         currency=terms.currency,
@@ -50,13 +51,14 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
             for member in pool.members
             if member.offer in offers
         ],
-        tso_activations=_awards(session, offers, called),
+        tso_activations=called,
         schedule=[
             AssetOrder.model_validate(each)
             for each in context.db.scalars(orders.order_by(Dispatch.period, Dispatch.id))
         ],
         totals=ProviderTotals(
-            payments=round(sum(award.payment for award in awards), 2),
+            payments=round(sum(award.payment for award in sold), 2),
+            pool_payments=round(sum(award.payment for award in called), 2),
             make_whole=round(sum(award.make_whole for award in awards), 2),
             start_up_cost=round(sum(award.start_up for award in awards), 2),
             volume_mwh=energy("active_power"),

@@ -1,14 +1,21 @@
 """What an asset has left for a session."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
 from typing import Any
 
 from app.assets.models import Asset
 from app.results.commitments import Commitments
 from flexclear.fields import MAX_MW, Direction, Product, Series, per_period
-from flexclear.offer_terms import Availability, Storage
+from flexclear.offer_terms import Availability, Capacity, Storage
 from flexclear.terms import Timeline
+
+_Caps = dict[str, list[float]]
+_DRAWN_ON: dict[str, tuple[Product, Direction | None]] = {
+    "max_up": ("active_power", "up"),
+    "max_down": ("active_power", "down"),
+    "max_reactive": ("reactive_power", None),
+}
 
 
 def room_of(
@@ -17,11 +24,12 @@ def room_of(
     """Return what is left of an asset, after its provider's declaration and earlier awards."""
     periods = timeline.periods
 
-    def free(name: str, product: Product, direction: Direction | None) -> Series:
-        registered, own = getattr(asset, name), getattr(declared, name)
-        sold = commitments.peak(asset.id, product, direction)
+    def free(name: str) -> Series:
+        product, direction = _DRAWN_ON[name]
+        registered, own = asset.capacity(name), getattr(declared, name)
+        sold = commitments.peak(asset, product, direction)
         # An asset that is sold one way is not bought the other way in the same period.
-        either_way = commitments.peak(asset.id, product, None)
+        either_way = commitments.peak(asset, product, None)
         bounds = per_period(registered if own is None else own, periods)
         return _compact(
             [
@@ -31,17 +39,13 @@ def room_of(
         )
 
     def baseline(series: Series | None, product: Product) -> Series:
-        moved = commitments.mean_power(asset.id, product)
+        moved = commitments.mean_power(asset, product)
         planned = per_period(series or 0.0, periods)
         return _compact([plan + move for plan, move in zip(planned, moved, strict=True)])
 
-    room: dict[str, Any] = {
-        "max_up": free("max_up", "active_power", "up"),
-        "max_down": free("max_down", "active_power", "down"),
-        "max_reactive": free("max_reactive", "reactive_power", None),
-    }
+    room: dict[str, Any] = {name: free(name) for name in _DRAWN_ON}
     if declared.storage:
-        earlier = commitments.mean_power(asset.id, "active_power")
+        earlier = commitments.mean_power(asset, "active_power")
         room["storage"] = _after(declared.storage, earlier, timeline.hours)
     if asset.rated_mva is None:
         return room
@@ -52,9 +56,34 @@ def room_of(
     }
 
 
+def under_caps(asset: Asset, caps: _Caps, commitments: Commitments) -> _Caps | None:
+    """Return what is left under an asset's caps, which hold for all sessions together."""
+    left = {}
+    for name, bounds in caps.items():
+        sold = zip(bounds, commitments.peak(asset, *_DRAWN_ON[name]), strict=True)
+        left[name] = [max(round(bound - taken, 9), 0.0) for bound, taken in sold]
+    return left or None
+
+
+def one_for_each_point(
+    assets: Iterable[Asset], caps: Mapping[str, _Caps], periods: int
+) -> dict[str, _Caps]:
+    """Return caps that shut an asset out wherever an earlier one may sell the same point."""
+    shut, taken = {}, dict[str | None, set[int]]()
+    for asset in assets:
+        own = {n: caps[asset.id].get(n, [float(MAX_MW)] * periods) for n in Capacity.model_fields}
+        if others := taken.setdefault(asset.point_id, set()):
+            shut[asset.id] = {
+                name: [0.0 if period in others else most for period, most in enumerate(bounds)]
+                for name, bounds in own.items()
+            }
+        others.update(n for n, bounds in enumerate(zip(*own.values(), strict=True)) if any(bounds))
+    return shut
+
+
 def less_held(asset: Asset, declared: Availability, name: str, held: list[float]) -> Availability:
     """Take what contracts hold off one of an asset's bounds."""
-    registered, own = getattr(asset, name), getattr(declared, name)
+    registered, own = asset.capacity(name), getattr(declared, name)
     bounds = per_period(registered if own is None else own, len(held))
     left = (min(bound, registered - taken) for bound, taken in zip(bounds, held, strict=True))
     return declared.model_copy(update={name: tuple(max(round(each, 9), 0.0) for each in left)})

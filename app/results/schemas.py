@@ -55,6 +55,9 @@ class AssetOrder(View):
     product: Product
     direction: Direction
     quantity: float
+    """What still binds."""
+    released: float = 0.0
+    """What was ordered beyond that."""
 
 
 class Forwarded(View):
@@ -66,9 +69,11 @@ class Forwarded(View):
 
 
 class ProviderTotals(View):
-    """Sums over a provider's own awards."""
+    """Sums over a provider's own awards, and what a TSO activated of its offers."""
 
     payments: float
+    pool_payments: float = 0.0
+    """The TSO's part of the payments."""
     make_whole: float
     start_up_cost: float
     volume_mwh: float
@@ -88,7 +93,7 @@ class ProviderResult(View):
     rebounds: list[ScheduledRebound]
     forwarded: list[Forwarded]
     tso_activations: list[AwardView]
-    """Of forwarded offers. The TSO pays for them, and they are not in the totals."""
+    """Of forwarded offers. The TSO pays for them."""
     schedule: list[AssetOrder]
     """Awards, rebounds and the TSO's activations, asset by asset."""
     totals: ProviderTotals

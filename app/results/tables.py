@@ -17,7 +17,7 @@ from app.results.schemas import AwardView
 from app.sessions import access
 from app.sessions.models import MarketSession
 from app.spreadsheets import Cell, Format, write_table
-from flexclear.result import Activation, Result
+from flexclear.result import Activation, Shortfall
 
 TableName = Literal["awards", "shortfalls"]
 Row = dict[str, Cell]
@@ -38,13 +38,17 @@ class Bidder:
 
     provider: str
     asset: str
-    metering_point: str
+    metering_point: str | None
     reference: str | None
 
 
+UNSEEN_ASSET = "On another operator's grid"
+_UNSEEN = Bidder("Not disclosed", UNSEEN_ASSET, None, None)
+
+
 def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
-    """Describe a provider's own offers, or for others all. Look up only those that they may see."""
-    names = (Participant.name, Asset.name, Asset.metering_point, Offer.reference)
+    """Describe a provider's own offers, or all. A buyer learns nothing of another grid's assets."""
+    names = (Asset.dso_id, Participant.name, Asset.name, Asset.metering_point, Offer.reference)
     query = (
         select(Offer.id, Offer.terms_json["portfolio"], *names)
         .join(Asset, Asset.id == Offer.asset_id)
@@ -54,9 +58,12 @@ def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
     if context.actor.role == "fsp":
         query = query.where(Offer.provider_id == context.actor.id)
     found = {}
-    for offer, portfolio, provider, name, meter, reference in context.db.execute(query):
+    for offer, portfolio, dso_id, provider, name, meter, reference in context.db.execute(query):
         others = f" and {len(portfolio) - 1} more" if portfolio and len(portfolio) > 1 else ""
-        found[offer] = Bidder(provider, (name or meter) + others, meter, reference)
+        sees = context.actor.role in ("fsp", "operator") or context.actor.id == dso_id
+        found[offer] = (
+            Bidder(provider, (name or meter) + others, meter, reference) if sees else _UNSEEN
+        )
     return found
 
 
@@ -107,7 +114,9 @@ def award_rows(
     return [row for _, row in sorted(rows, key=lambda each: each[0])]
 
 
-def shortfall_rows(context: Context, session: MarketSession, result: Result) -> list[Row]:
+def shortfall_rows(
+    context: Context, session: MarketSession, shortfalls: Iterable[Shortfall]
+) -> list[Row]:
     """Spell out shortfalls."""
     names, starts = need_names(context, session), _starts(session)
     return [
@@ -119,7 +128,7 @@ def shortfall_rows(context: Context, session: MarketSession, result: Result) -> 
             "quantity": each.quantity,
             "unit": "MW",
         }
-        for each in result.shortfalls
+        for each in shortfalls
     ]
 
 
@@ -131,7 +140,8 @@ def export(
     if table == "awards":
         rows = award_rows(context, session, service.get(context, session_id, run).activations)
     else:
-        rows = shortfall_rows(context, session, service.cleared(context, session_id, run).result)
+        result = service.cleared(context, session_id, run).result
+        rows = shortfall_rows(context, session, result.shortfalls)
     columns = _COLUMNS[table]
     return write_table(kind, columns, ([row[name] for name in columns] for row in rows))
 

@@ -9,10 +9,12 @@ from functools import cache
 from sqlalchemy import ColumnElement, Select, bindparam, literal, select, true
 from sqlalchemy.orm import joinedload
 
+from app.assets import points
 from app.assets.models import Asset
 from app.context import Context, Role
 from app.database import lock
 from app.errors import ForbiddenError, GateClosedError, GateNotOpenError, NotFoundError
+from app.participants.service import require_in_good_standing
 from app.sessions.models import MarketSession, SessionBuyer
 
 
@@ -70,8 +72,8 @@ def as_host(context: Context, session_id: str, *, lock_it: bool = False) -> Mark
 
 
 def lock_buyers(context: Context, session: MarketSession) -> None:
-    """Keep the buyers' other sessions from being frozen until this transaction ends."""
-    for participant_id in sorted(session.buyer_ids):
+    """Keep other sessions on the buyers' points from being frozen until this transaction ends."""
+    for participant_id in points.buyers_around(context, session.buyer_ids):
         lock(context.db, participant_id)
 
 
@@ -96,6 +98,7 @@ def for_bidding(context: Context, session_id: str) -> MarketSession:
     """Return a session that takes a provider's orders, and keep its gate open meanwhile."""
     context.actor.require("fsp")
     session = locked(context, session_id, shared=True)
+    require_in_good_standing(context)
     require_before_closure(context, session)
     if context.now() < session.gate_opens:
         raise GateNotOpenError(f"The gate opens at {session.gate_opens.isoformat()}.")
@@ -106,6 +109,7 @@ def for_requesting(context: Context, session_id: str) -> MarketSession:
     """Return a session in which the actor buys and may still change its part, and lock it."""
     context.actor.require("dso", "tso")
     session = locked(context, session_id)
+    require_in_good_standing(context)
     require_before_closure(context, session)
     return session
 

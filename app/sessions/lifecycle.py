@@ -8,12 +8,15 @@ from datetime import datetime
 
 import structlog
 from sqlalchemy import ColumnElement, select
+from sqlalchemy.exc import OperationalError
 
+from app.assets import points
 from app.context import Context, Platform
 from app.contracts import entry as contracts
 from app.errors import ConflictError
 from app.events.feed import announce, everyone_in
 from app.jobs import queue
+from app.outlook import changes
 from app.pools import service as pools
 from app.results import awards, review
 from app.results.freeze import bidding_assets, freeze
@@ -96,26 +99,36 @@ def publish_held(context: Context, session_id: str, run: int | None) -> MarketSe
 
 def start_clearing(platform: Platform, session_id: str) -> None:
     """Freeze a closed session's case and queue its job, unless it must wait for another."""
-    with platform.writing() as context:
-        access.lock_buyers(context, access.get(context, session_id))
-        session = access.locked(context, session_id)
-        if session.state != "closed":
-            return
-        if earlier := _in_the_way(context, session):
-            session.reason = (
-                f"It overlaps {earlier.name} ({earlier.id}), and waits until that is published."
-            )
-            return
-        try:
-            clearing = freeze(context, session)
-        except ValueError as error:
-            _log.exception("freezing failed", session=session.id)
-            queue.fail_session(context, session, f"The case is not valid: {error}")
-            return
-        session.state, session.reason = "clearing", None
-        queue.enqueue(context, clearing)
-        for other in _sharing(context, session, MarketSession.forward_to_id.is_not(None)):
-            pools.lapse(context, other, session)
+    try:
+        with platform.writing() as context:
+            _start_clearing(context, session_id)
+    except OperationalError:
+        raise  # The database is away, and the next tick tries again.
+    except Exception as error:  # It would fail the same way at every tick.
+        _log.exception("freezing failed", session=session_id)
+        cause = f"It could not be frozen: {type(error).__name__}; see the log."
+        if isinstance(error, ValueError):
+            cause = f"The case is not valid: {error}"
+        with platform.writing() as context:
+            if (session := access.locked(context, session_id)).state == "closed":
+                queue.fail_session(context, session, cause)
+
+
+def _start_clearing(context: Context, session_id: str) -> None:
+    access.lock_buyers(context, access.get(context, session_id))
+    session = access.locked(context, session_id)
+    if session.state != "closed":
+        return
+    if earlier := _in_the_way(context, session):
+        is_known = session.is_joint or session.dso_id in earlier.buyer_ids
+        name = f"{earlier.name} ({earlier.id})" if is_known else "another buyer's session"
+        session.reason = f"It overlaps {name}, and waits until that is published."
+        return
+    changes.forget(context, session.id)
+    session.state, session.reason = "clearing", None
+    queue.enqueue(context, freeze(context, session))
+    for other in _sharing(context, session, MarketSession.forward_to_id.is_not(None)):
+        pools.lapse(context, other, session)
 
 
 def _close(context: Context, session: MarketSession, at: datetime) -> None:
@@ -170,7 +183,7 @@ def _sharing(
 ) -> Iterator[MarketSession]:
     """Yield the real sessions that could touch the same grid or asset at the same time."""
     overlapping = select(MarketSession).where(
-        access.bought_in_by(session.buyer_ids),
+        access.bought_in_by(points.buyers_around(context, session.buyer_ids)),
         wanted,
         MarketSession.id != session.id,
         ~MarketSession.sandbox,
@@ -184,6 +197,7 @@ def _sharing(
 
 
 def _footprint(context: Context, session: MarketSession) -> set[str | None]:
-    """Return the ids of the assets and grids that a session's awards could touch."""
-    ids = {each for asset in bidding_assets(context, session) for each in (asset.id, *asset.places)}
+    """Return the ids of the metering points and grids that a session's awards could touch."""
+    assets = (twin for asset in bidding_assets(context, session) for twin in asset.twins)
+    ids = {each for asset in assets for each in (asset.point_id, *asset.placements)}
     return {*ids, session.grid_id} - {None}

@@ -11,7 +11,7 @@ from app.context import Actor
 from app.database import Base, Json
 from app.grids.models import GridVersion
 from app.participants.models import Participant
-from app.products.schemas import TemplateView
+from app.products.schemas import TemplateTerms, TemplateView
 from app.schemas import zone_of
 from flexclear.delivery.windows import Windows
 from flexclear.table_options import TableOptions
@@ -59,7 +59,7 @@ class MarketSession(Base):
 
     state: Mapped[SessionState] = mapped_column(Text, index=True)
     reason: Mapped[str | None]
-    """Why it failed, is held for review, or was cancelled."""
+    """Why it failed, is held for review or was cancelled, or that it was published too late."""
     revision: Mapped[Json | None]
     """The exclusions and pins of the latest review, for every case that is frozen after it."""
     closed_at: Mapped[datetime | None]
@@ -95,6 +95,11 @@ class MarketSession(Base):
     def product(self) -> TemplateView | None:
         """What its orders are screened against."""
         return TemplateView.model_validate(self.template_json) if self.template_json else None
+
+    @property
+    def rules(self) -> TemplateTerms:
+        """What its orders are settled by: its product, or else the defaults."""
+        return self.product or TemplateTerms(name="None")
 
     @property
     def terms(self) -> SessionTerms:

@@ -138,7 +138,9 @@ class BuyerDetails(View):
     run: int | None
     """The number of the latest clearing."""
     indicators: Indicators | None
-    """Of the result that is proposed or published."""
+    """Of the result that is proposed or published, with the verdict of its outlook."""
+    indicators_current: bool = True
+    """False while orders have changed in a way that the verdict does not show yet."""
 
 
 class BuyerView(View):
@@ -160,7 +162,7 @@ class SessionView(View):
     name: str
     state: SessionState
     reason: str | None
-    """Why it failed, is held for review, or was cancelled. Providers see only the last."""
+    """Why it failed or is held for review, for its host. Why it was cancelled, or came late."""
     sandbox: bool
     start: datetime
     timezone: str | None

@@ -12,6 +12,8 @@ from app.contracts.entry import enter_all
 from app.grids.analysis import Basis
 from app.ids import new_id
 from app.jobs.models import Job
+from app.outlook import changes
+from app.outlook import service as outlook
 from app.requests.assessment import Reassessment
 from app.results.models import latest_clearing
 from app.schemas import Page, Paging, only, validated, zone_of
@@ -174,7 +176,7 @@ def list_visible(
 
 def view(context: Context, session: MarketSession) -> SessionView:
     """Describe a session as the actor may see it."""
-    tells_reason = session.is_open_to(context.actor) or session.state == "cancelled"
+    tells_reason = session.is_open_to(context.actor) or session.state in ("cancelled", "published")
     return SessionView.model_validate(
         session.terms_json
         | {name: getattr(session, name) for name in _PLAIN_FIELDS}
@@ -220,6 +222,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
     indicators = None
     if clearing and session.has_result:
         indicators = clearing.indicators if sees_all else (clearing.parts or {})[context.actor.id]
+        indicators = outlook.as_they_stand(context, session, indicators or {})
     return BuyerDetails.model_validate(
         session.terms_json
         | {
@@ -231,6 +234,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
             "case_sha256": clearing.case_sha256 if clearing else None,
             "run": clearing.number if clearing else None,
             "indicators": indicators,
+            "indicators_current": not (indicators and changes.is_pending(context, session.id)),
         }
     )
 

@@ -22,6 +22,8 @@ from flexclear.terms import GridSettings
 def buyers_of(context: Context, new: NewSession) -> tuple[list[SessionBuyer], bool]:
     """Return who buys in a new session, and whether they are sandbox participants."""
     actor = context.actor
+    if actor.suspension:
+        raise InputError.at("", f"you are suspended, so you cannot host one. {actor.suspension}")
     if actor.role != "operator":
         if new.buyers:
             raise InputError.at("buyers", "only the operator sets up a joint session; leave it out")
@@ -82,6 +84,8 @@ def _buyer_faults(found: list[Participant | None]) -> Iterator[Fault]:
         location = f"buyers[{row}].participant"
         if party is None or party.role not in ("dso", "tso"):
             yield Fault(location, "there is no DSO or TSO with this id")
+        elif party.suspension:
+            yield Fault(location, "is suspended; leave it out, or reinstate it first")
         elif party in found[:row]:
             yield Fault(location, "is named twice; keep one")
         elif found[0] and party.sandbox != found[0].sandbox:

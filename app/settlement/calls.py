@@ -2,21 +2,26 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta, tzinfo
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sqlalchemy import Row, func, select
 
 from app.context import Context
 from app.database import Json, among
+from app.offers.models import Offer
 from app.orders.models import Order, OrderState
 from app.pools.models import ForwardedPool
+from app.products.schemas import TemplateTerms
 from app.results.models import Award, Dispatch, DispatchKind
 from app.sessions.models import MarketSession
 from flexclear.delivery.payment import Call
+from flexclear.delivery.rules import BaselineRule, rule_of
 from flexclear.fields import Direction, Product
 from flexclear.money import exact
+from flexclear.terms import Timeline
 
 
 class Step(NamedTuple):
@@ -28,6 +33,8 @@ class Step(NamedTuple):
     product: Product
     direction: Direction
     quantity: float
+    released: float
+    released_paid: float
     brp_id: str | None
 
 
@@ -39,9 +46,10 @@ class Ordered(NamedTuple):
     offer_id: str
     provider_id: str
     state: OrderState
+    issued_at: datetime | None
     starts: datetime
     ends: datetime
-    baselines: Json | None
+    facts: Json
     schedule: list[Step]
 
 
@@ -52,7 +60,8 @@ def read_orders(context: Context, ids: list[str]) -> list[Ordered]:
     steps = steps.where(among(Dispatch.order_id, ids)).order_by(Dispatch.period, Dispatch.id)
     for order_id, *step in context.db.execute(steps):
         schedules[order_id].append(Step._make(step))
-    orders = select(*(getattr(Order, name) for name in Ordered._fields[:-1]))
+    orders = select(*(getattr(Order, name) for name in Ordered._fields[:-2]), Offer.facts_json)
+    orders = orders.join(Offer, Offer.id == Order.offer_id)
     rows = context.db.execute(orders.where(among(Order.id, ids)))
     return [Ordered._make((*row, schedules[row.id])) for row in rows]
 
@@ -66,6 +75,78 @@ class Bought:
     call: Call
     payers: dict[str, float]
     """Each buyer's weight."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the orders of one session on one grid are settled by."""
+
+    session: MarketSession
+    timeline: Timeline
+    product: TemplateTerms
+    zone: tzinfo
+    country: str | None
+
+
+@dataclass(frozen=True)
+class OrderDay:
+    """The periods of an order that start on one local day."""
+
+    order: Ordered
+    terms: Terms
+    day: date
+    bought: list[Bought]
+
+    @cached_property
+    def steps(self) -> dict[str, list[Step]]:
+        """Each asset's activations."""
+        wanted, found = {each.period for each in self.bought}, defaultdict(list)
+        for step in self.order.schedule:
+            if step.period in wanted and step.kind != "rebound":
+                found[step.asset_id].append(step)
+        return dict(found)
+
+    @cached_property
+    def lead(self) -> Step:
+        """The first of them."""
+        return next(iter(self.steps.values()))[0]
+
+    @cached_property
+    def binding(self) -> dict[int, float]:
+        """The MW of each period that is not wholly released."""
+        return self._summed("quantity")
+
+    @cached_property
+    def released(self) -> dict[int, tuple[float, float]]:
+        """The MW that are released of each period, and those of them that are paid."""
+        paid = self._summed("released_paid")
+        return {n: (size, paid.get(n, 0.0)) for n, size in self._summed("released").items()}
+
+    @cached_property
+    def rules(self) -> dict[str, BaselineRule]:
+        """Each asset's rule: its own when the offer was made, else the product's."""
+        usual, facts = rule_of(self.terms.product.baseline), self.order.facts["assets"]
+        if usual.scope == "portfolio" and len(self.steps) > 1:
+            return dict.fromkeys(self.steps, usual)
+        own = {asset: facts[asset]["baseline"] for asset in self.steps}
+        return {asset: BaselineRule(**rule) if rule else usual for asset, rule in own.items()}
+
+    @property
+    def readings_due(self) -> datetime:
+        """From when missing readings count as no delivery."""
+        since = max(self.order.ends, self.order.issued_at or self.order.ends)
+        return since + timedelta(days=self.terms.product.readings_days)
+
+    def had_begun(self, period: int) -> bool:
+        """Return whether a real order was issued after one of its periods had started."""
+        issued = None if self.terms.session.sandbox else self.order.issued_at
+        return issued is not None and self.terms.timeline.start_of(period) < issued
+
+    def _summed(self, name: str) -> dict[int, float]:
+        sums: dict[int, float] = defaultdict(float)
+        for step in (step for steps in self.steps.values() for step in steps):
+            sums[step.period] += getattr(step, name)
+        return {period: round(total, 9) for period, total in sums.items() if total}
 
 
 class Purchases:

@@ -2,184 +2,128 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta, tzinfo
+from dataclasses import replace
+from datetime import datetime
 from decimal import Decimal
-from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from app.metering.histories import Histories, days_around, finest
-from app.products.schemas import TemplateTerms
-from app.sessions.models import MarketSession
-from app.settlement.calls import Bought, Ordered, Step
+from app.metering.histories import Histories
+from app.settlement.calls import Bought, OrderDay
 from app.settlement.ledger import Entry
+from app.settlement.measurement import Measurement
 from app.settlement.models import LineKind
-from app.settlement.schemas import BaselineWorkings, PeriodWorkings, Workings
+from app.settlement.schemas import PeriodWorkings, Workings
 from flexclear.delivery import payment
-from flexclear.delivery.days import Days
-from flexclear.delivery.history import Event, NoBaselineError
-from flexclear.delivery.rules import BaselineRule, rule_of
-from flexclear.delivery.verification import Site, Verification, verify
 from flexclear.fields import per_period
-from flexclear.money import apportion, exact
-from flexclear.terms import Timeline
+from flexclear.money import apportion, exact, to_cents
 
 
-@dataclass(frozen=True)
-class Terms:
-    """What the orders of one session on one grid are settled by."""
+class Delivery:
+    """One order's day, measured and priced."""
 
-    session: MarketSession
-    timeline: Timeline
-    product: TemplateTerms
-    zone: tzinfo
-    country: str | None
-
-    def rules(self, order: Ordered) -> dict[str, BaselineRule]:
-        """Return each asset's rule: its own when the order was given, else the product's."""
-        usual, own = rule_of(self.product.baseline), order.baselines or {}
-        assets = dict.fromkeys(step.asset_id for step in order.schedule)
-        if usual.scope == "portfolio" and len(assets) > 1:
-            return dict.fromkeys(assets, usual)
-        return {asset: BaselineRule(**own[asset]) if asset in own else usual for asset in assets}
-
-
-class OrderDay:
-    """The periods of an order that start on one local day."""
-
-    def __init__(
-        self, order: Ordered, terms: Terms, day: date, bought: list[Bought], histories: Histories
-    ) -> None:
-        self._order, self._terms, self._day, self._bought = order, terms, day, bought
-        self._histories, self._rules = histories, terms.rules(order)
-        wanted = {each.period for each in bought}
-        self._steps: dict[str, list[Step]] = defaultdict(list)
-        for step in order.schedule:
-            if step.period in wanted and step.kind != "rebound":
-                self._steps[step.asset_id].append(step)
-        self._lead = next(iter(self._steps.values()))[0]
-        self._found: Verification | None = None
-        self._baselines: list[BaselineWorkings] = []
-        self._missing = self._note = None
-        self.shares: list[Decimal] | None = None
-        if order.state == "declined":
-            self.shares = [Decimal()] * len(bought)
-            self._note = "Declined, so nothing was delivered."
-            return
-        try:
-            self._measure()
-        except NoBaselineError as error:
-            self._missing = str(error)
+    def __init__(self, day: OrderDay, histories: Histories, now: datetime) -> None:
+        self._day, self._order, self._terms = day, day.order, day.terms
+        self._asset = histories.assets[day.lead.asset_id]
+        self.measured = Measurement(day, histories, now)
 
     def entries(self) -> Iterator[Entry]:
         """Yield what each buyer owes the provider, and what the provider owes each BRP."""
         yield from self._delivery()
-        if self._terms.product.compensates_brp and self._lead.product == "active_power":
+        if self._terms.product.compensates_brp and self._day.lead.product == "active_power":
             yield from self._compensation()
 
     def performances(self) -> Iterator[dict[str, Any]]:
-        """Yield each asset's row for its record."""
-        credited = None if self.shares is None else float(sum(map(payment.credited, self.shares)))
-        own = {"order_id": self._order.id, "day": self._day, "periods": len(self._bought)}
-        for asset, steps in self._steps.items():
-            energy = self._terms.timeline.hours * sum(step.quantity for step in steps)
-            yield own | {"asset_id": asset, "awarded_mwh": energy, "credited": credited}
-
-    @cached_property
-    def _starts(self) -> list[datetime]:
-        return [self._terms.timeline.start_of(each.period) for each in self._bought]
-
-    def _measure(self) -> None:
-        terms = self._terms
-        first = self._day.replace(day=1)
-        look_back = max(rule.look_back_days for rule in self._rules.values())
-        minutes = finest(terms.timeline.period_minutes, terms.timeline.start, terms.zone)
-        last = first + timedelta(days=30)
-        days = days_around(first, last, look_back, minutes, terms.zone, terms.country)
-        each = terms.timeline.period_minutes // minutes
-        firsts = np.array([days.index(starts) for starts in self._starts])
-        gate = days.index(terms.session.closed_at or self._starts[0])
-        event = Event((firsts[:, None] + np.arange(each)).ravel(), self._lead.direction, gate)
-        sites = [self._site(asset, days, event) for asset in self._steps]
-        assets: list[str | None] = list(self._steps)
-        if (usual := rule_of(terms.product.baseline)).scope == "portfolio" and sites[1:]:
-            sites, assets = [Site.of_portfolio(sites, usual)], [None]
-        self._found = verify(sites, event, len(self._bought))
-        self.shares = self._found.delivery
-        self._baselines = [
-            BaselineWorkings(
-                asset=asset,
-                rule=site.rule,
-                power=own.power.reshape(-1, each).mean(axis=1).round(9).tolist(),
-                days=own.days,
-                adjustment=own.adjustment,
-                note=own.note,
-                flagged=own.flagged,
-            )
-            for asset, site, own in zip(assets, sites, self._found.baselines, strict=True)
-        ]
-
-    def _site(self, asset: str, days: Days, event: Event) -> Site:
-        histories, session, product = self._histories, self._terms.session, self._lead.product
-        history, rule = histories.of(asset, product, days, session.sandbox), self._rules[asset]
-        if rule.method == "declared":
-            history = replace(history, plan=histories.plan(asset, product, days, session.id))
-        quantities = [step.quantity for step in self._steps[asset]]
-        own = np.repeat(quantities, len(event.intervals) // len(self._bought))
-        ordered = histories.ordered(asset, product, days, session.id if session.sandbox else None)
-        down, up = ordered[:, event.intervals]
-        along, against = (up, down) if event.direction == "up" else (down, up)
-        others = np.maximum(along - own, 0)
-        return Site(histories.assets[asset].label, rule, history, own, others, against)
+        """Yield each asset's row for its record. Only what was ordered in time counts there."""
+        day, shares = self._day, self.measured.shares
+        counted = {period for period in day.binding if not day.had_begun(period)}
+        credited = (
+            None if shares is None else float(sum(payment.credited(shares[n]) for n in counted))
+        )
+        own = {"order_id": self._order.id, "day": day.day, "periods": len(counted)}
+        for asset, steps in day.steps.items():
+            if power := sum(step.quantity for step in steps if step.period in counted):
+                energy = self._terms.timeline.hours * power
+                yield own | {"asset_id": asset, "awarded_mwh": energy, "credited": credited}
 
     def _delivery(self) -> Iterator[Entry]:
-        curve, found, periods = self._terms.product.payment_curve, self._found, []
-        owed = {payer: Decimal() for each in self._bought for payer in each.payers}
-        for n, (starts, each) in enumerate(zip(self._starts, self._bought, strict=True)):
-            fields: dict[str, Any] = {
-                "starts": starts,
-                "awarded": each.quantity,
-                "award": each.call.payment,
-            }
-            if found:
-                fields |= {"baseline": found.baseline[n], "metered": found.metered[n]}
-            if self.shares:
-                share = self.shares[n]
+        day, measured = self._day, self.measured
+        periods = [self._priced(each) for each in day.bought]
+        owed = {payer: Decimal() for each in day.bought for payer in each.payers}
+        for each, period in zip(day.bought, periods, strict=True):
+            for payer, part in apportion(period.amount or Decimal(), each.payers).items():
+                owed[payer] += part
+        remark = " ".join(self._remarks()) or None
+        curve, shares = self._terms.product.payment_curve, measured.shares
+        workings = self._workings(periods, curve=curve, baselines=measured.baselines, note=remark)
+        energy = sum(each.awarded for each in periods) * self._terms.timeline.hours
+        for payer, amount in owed.items():
+            entry = self._entry("delivery", payer, self._order.provider_id, energy, workings)
+            if shares is None:
+                yield replace(entry, missing=measured.missing)
+                continue
+            mean = payment.mean_delivery(list(shares.values()))
+            yield replace(
+                entry,
+                due=amount,
+                delivery=float(round(mean, 6)) if shares else None,
+                rests_on=measured.rests_on,
+                flagged=any(each.flagged for each in measured.baselines),
+                remark=remark,
+            )
+
+    def _priced(self, bought: Bought) -> PeriodWorkings:
+        """Pay what still binds by the curve, and what was released by the notice that it had."""
+        day, curve, call = self._day, self._terms.product.payment_curve, bought.call
+        fields: dict[str, Any] = {"awarded": bought.quantity} | self.measured.of(bought.period)
+        released, paid = day.released.get(bought.period, (0.0, 0.0))
+        amount = Decimal()
+        if released:
+            whole, fields["awarded"] = exact(bought.quantity), day.binding.get(bought.period, 0.0)
+            amount = to_cents(max(call.payment, Decimal()) * exact(paid) / whole)
+            fields |= {"released": released, "release_pay": amount}
+            kept = exact(fields["awarded"]) / whole
+            call = replace(call, energy=call.energy * kept, payment=call.payment * kept)
+        if (shares := self.measured.shares) is not None:
+            if (share := shares.get(bought.period)) is not None:
+                if day.had_begun(bought.period):
+                    curve = payment.without_penalty(curve, call, share)
+                amount += payment.settle(curve, call, share)
                 fields |= {
                     "delivery": round(share, 6),
                     "paid_share": round(payment.paid_share(curve, share), 6),
-                    "price": round(payment.gap_price(curve, each.call, share), 6),
-                    "amount": payment.settle(curve, each.call, share),
+                    "price": round(payment.gap_price(curve, call, share), 6),
                 }
-                for payer, part in apportion(fields["amount"], each.payers).items():
-                    owed[payer] += part
-            periods.append(PeriodWorkings(**fields))
-        workings = self._workings(periods, curve=curve, baselines=self._baselines, note=self._note)
-        energy = sum(each.call.energy for each in self._bought)
-        for payer, amount in owed.items():
-            entry = self._entry("delivery", payer, self._order.provider_id, float(energy), workings)
-            if self.shares is None:
-                yield replace(entry, missing=self._missing)
-            else:
-                yield replace(
-                    entry, due=amount, delivery=float(round(payment.mean_delivery(self.shares), 6))
-                )
+            fields["amount"] = amount
+        starts = self._terms.timeline.start_of(bought.period)
+        return PeriodWorkings(starts=starts, award=to_cents(call.payment), **fields)
+
+    def _remarks(self) -> Iterator[str]:
+        day = self._day
+        if self._order.state == "declined":
+            yield "Declined, so nothing was delivered."
+        if day.released:
+            yield f"Released{' in part' * bool(day.binding)}."
+        if any(map(day.had_begun, day.binding)):
+            yield "A period had begun when it was ordered, and so has no penalty."
+        yield from self.measured.remarks()
 
     def _compensation(self) -> Iterator[Entry]:
-        """It is on the award, by which the BRP's position is corrected, and not on the delivery."""
-        timeline, was_declined = self._terms.timeline, self._order.state == "declined"
+        """It is on the award, by which the BRP's position is corrected, and not on the delivery.
+
+        What was declined moves no energy, and what no one has metered is treated alike.
+        """
+        timeline, measured = self._terms.timeline, self.measured
         given = (self._terms.session.day_ahead_json or {}).get("prices")
         prices = given if isinstance(given, list) else per_period(given or 0, timeline.periods)
         moved: dict[str, dict[int, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
-        for step in (step for steps in self._steps.values() for step in steps):
+        for step in (step for steps in self._day.steps.values() for step in steps):
             if step.brp_id:
-                moved[step.brp_id][step.period] += exact(0 if was_declined else step.quantity)
+                counts = step.period not in measured.unmeasured
+                moved[step.brp_id][step.period] += exact(step.quantity if counts else 0)
         for brp, own in moved.items():
             energies = {n: power * timeline.period_minutes / 60 for n, power in own.items()}
             amounts = {
-                n: payment.brp_compensation(e, prices[n], self._lead.direction)
+                n: payment.brp_compensation(e, prices[n], self._day.lead.direction)
                 for n, e in energies.items()
             }
             periods = [
@@ -195,13 +139,13 @@ class OrderDay:
             entry = self._entry(
                 "brp_compensation", self._order.provider_id, brp, energy, self._workings(periods)
             )
-            if given is None:
+            if given is None and energy:
                 yield replace(entry, missing="The session's host has given no day-ahead prices.")
             else:
                 yield replace(entry, due=sum(amounts.values(), Decimal()))
 
     def _workings(self, periods: list[PeriodWorkings], **more: Any) -> Workings:
-        minutes, lead = self._terms.timeline.period_minutes, self._lead
+        minutes, lead = self._terms.timeline.period_minutes, self._day.lead
         return Workings(
             period_minutes=minutes,
             product=lead.product,
@@ -213,17 +157,18 @@ class OrderDay:
     def _entry(
         self, kind: LineKind, payer: str, payee: str, energy: float, workings: Workings
     ) -> Entry:
-        asset, others = self._histories.assets[self._lead.asset_id], len(self._steps) - 1
-        subject = asset.label + f" and {others:,} more" * bool(others)
+        day, others = self._day, len(self._day.steps) - 1
         return Entry(
             self._order.id,
             kind,
-            self._day,
+            day.day,
             payer,
             payee,
             self._terms.session,
-            asset.id,
-            subject,
+            self._asset.id,
+            self._asset.label + f" and {others:,} more" * bool(others),
             round(energy, 9),
             workings,
+            first_period=day.bought[0].period,
+            last_period=day.bought[-1].period,
         )

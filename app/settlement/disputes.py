@@ -1,4 +1,4 @@
-"""A provider disputes a line, and the operator resolves it."""
+"""Either party disputes a line, and the operator resolves it."""
 
 from sqlalchemy import Select, select
 
@@ -15,20 +15,20 @@ from app.settlement.schemas import DisputeView, Resolution, money
 
 def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
     """Object to a line within its window."""
-    context.actor.require("fsp")
+    context.actor.require("dso", "tso", "fsp", "brp")
     hold_settlement(context)
     line = statements.get_line(context, line_id)
     if (until := statements.disputable_until(context, line)) <= context.now():
         raise ConflictError(f"This line could be disputed until {until.isoformat(' ', 'minutes')}.")
-    if earlier := context.db.scalar(select(Dispute.id).filter_by(line_id=line.id, state="open")):
-        raise ConflictError(f"This line is disputed already, in {earlier}.")
-    dispute = Dispute(
-        id=new_id("dsp"), line_id=line.id, reason=reason, state="open", created_at=context.now()
-    )
+    own = {"line_id": line.id, "party_id": context.actor.id, "state": "open"}
+    if earlier := context.db.scalar(select(Dispute.id).filter_by(**own)):
+        raise ConflictError(f"You have disputed this line already, in {earlier}.")
+    dispute = Dispute(id=new_id("dsp"), reason=reason, created_at=context.now(), **own)
     context.db.add(dispute)
     other = line.payer_id if line.payee_id == context.actor.id else line.payee_id
     message = f"A line of {line.day} is disputed. {reason}"
-    emit(context, host_and_operators(context, other), "dispute.opened", message, line=line.id)
+    about = {"line": line.id, "sandbox": line.round.sandbox}
+    emit(context, host_and_operators(context, other), "dispute.opened", message, **about)
     return _view(dispute)
 
 
@@ -46,7 +46,8 @@ def resolve(context: Context, dispute_id: str, how: Resolution) -> DisputeView:
         context, [line.source_id]
     )
     message = f"The dispute of a line of {line.day} is {dispute.state}. {how.answer}"
-    emit(context, [line.payer_id, line.payee_id], "dispute.resolved", message, line=line.id)
+    about = {"line": line.id, "sandbox": line.round.sandbox}
+    emit(context, [line.payer_id, line.payee_id], "dispute.resolved", message, **about)
     return _view(dispute)
 
 
@@ -65,5 +66,8 @@ def _view(dispute: Dispute) -> DisputeView:
     plain = ("id", "reason", "state", "answer", "created_at", "resolved_at")
     amount = None if dispute.due_cents is None else money(dispute.due_cents)
     return DisputeView(
-        line=dispute.line_id, amount=amount, **{n: getattr(dispute, n) for n in plain}
+        line=dispute.line_id,
+        party=dispute.party_id,
+        amount=amount,
+        **{n: getattr(dispute, n) for n in plain},
     )

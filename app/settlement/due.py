@@ -8,6 +8,7 @@ from sqlalchemy import select, update
 
 from app.assets.models import Asset
 from app.context import Context
+from app.contracts.models import Contract
 from app.database import lock
 from app.orders.models import Order
 from app.qualification.models import ActivationTest
@@ -37,13 +38,23 @@ def after_readings(
     for (_, is_weather), own in by_first_day.items():
         first, last = min(s[1] for s in own) - _BEFORE, max(s[2] for s in own) + _AFTER
         connected = select(Asset.id).filter_by(dso_id=context.actor.id)
-        assets = connected if is_weather else [asset for asset, _, _ in own]
+        named = Asset.id.in_([asset for asset, _, _ in own])
+        at_points = named | Asset.point_id.in_(select(Asset.point_id).where(named))
+        assets = (
+            connected if is_weather else list(context.db.scalars(select(Asset.id).where(at_points)))
+        )
         touched = select(Dispatch.order_id).where(Dispatch.asset_id.in_(assets))
         touched = touched.where(Dispatch.starts > first, Dispatch.starts < last)
         context.db.execute(update(Order).where(Order.id.in_(touched)).values(settle_due=Order.ends))
         tests = update(ActivationTest).where(ActivationTest.asset_id.in_(assets))
         tests = tests.where(ActivationTest.ends > first, ActivationTest.starts < last)
         context.db.execute(tests.values(settle_due=ActivationTest.ends))
+
+
+def of_contracts(context: Context, provider_ids: Iterable[str]) -> None:
+    """Mark some providers' contracts. The settlement must be held."""
+    own = update(Contract).where(Contract.provider_id.in_(provider_ids))
+    context.db.execute(own.values(settle_due=context.now()))
 
 
 def of_session(context: Context, session_id: str) -> None:

@@ -16,8 +16,15 @@ from app.database import insert_many
 from app.events.feed import emit
 from app.ids import new_id
 from app.sessions.models import MarketSession
-from app.settlement.models import Dispute, Line, LineKind, Round, Statement
+from app.settlement.models import Dispute, Line, LineKind, LineSource, Round, Statement
 from app.settlement.schemas import Workings
+
+_SUBJECT = ("source_id", "kind", "payer_id", "payee_id", "asset_id", "subject", "day")
+_FINDINGS = (
+    *("first_period", "last_period", "energy", "delivery", "missing"),
+    *("rests_on", "flagged", "remark", "ruling"),
+)
+_VOID = "Nothing is owed here: these periods are on another line of the same order."
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,11 @@ class Entry:
     delivery: float | None = None
     missing: str | None = None
     ruling: str | None = None
+    first_period: int | None = None
+    last_period: int | None = None
+    rests_on: LineSource | None = None
+    flagged: bool = False
+    remark: str | None = None
 
     @property
     def currency(self) -> str:
@@ -61,7 +73,8 @@ def post(context: Context, sources: list[str], entries: Sequence[Entry]) -> None
     rulings = {each.line.key: each for each in db.scalars(upheld)}
     open_round = cache(partial(_open_round, context))
     new, touched = [], list[tuple[Round, Entry]]()
-    for entry in entries:
+    stray = earlier.keys() - {entry.key for entry in entries}
+    for entry in (*(_void(context, earlier[key][-1]) for key in sorted(stray)), *entries):
         finals = [line for line in earlier[entry.key] if line.round.is_final]
         current = next((line for line in earlier[entry.key] if not line.round.is_final), None)
         if ruling := rulings.get(entry.key):
@@ -93,7 +106,8 @@ def finalise(context: Context, round_id: str) -> None:
         held.is_final = True
         for each in context.db.scalars(select(Statement).filter_by(round_id=round_id)).all():
             message = f"{title_of(held)} is final."
-            emit(context, [each.party_id], "statement.final", message, statement=each.id)
+            about = {"statement": each.id, "sandbox": held.sandbox}
+            emit(context, [each.party_id], "statement.final", message, **about)
 
 
 def title_of(held: Round) -> str:
@@ -103,12 +117,21 @@ def title_of(held: Round) -> str:
     return f"{'sandbox ' * held.sandbox}{title}".capitalize() + f" {month:%B %Y}"
 
 
+def _void(context: Context, line: Line) -> Entry:
+    """Return what takes back a line whose periods are on another."""
+    return Entry(
+        **{name: getattr(line, name) for name in _SUBJECT},
+        session=context.db.get_one(MarketSession, line.session_id),
+        energy=0.0,
+        workings=Workings(**line.workings | {"periods": [], "baselines": [], "note": _VOID}),
+        due=Decimal(),
+        remark=_VOID,
+    )
+
+
 def _values(entry: Entry, finals: list[Line]) -> dict[str, Any]:
-    plain = ("key", "source_id", "kind", "payer_id", "payee_id", "asset_id", "subject", "day")
     due = None if entry.due is None else int(entry.due * 100)
-    return {
-        name: getattr(entry, name) for name in (*plain, "energy", "delivery", "missing", "ruling")
-    } | {
+    return {name: getattr(entry, name) for name in ("key", *_SUBJECT, *_FINDINGS)} | {
         "session_id": entry.session.id,
         "currency": entry.currency,
         "due_cents": due,
@@ -143,7 +166,8 @@ def _statement(context: Context, held: Round, party_id: str, currency: str) -> S
     if (statement := context.db.scalar(select(Statement).filter_by(**own))) is None:
         context.db.add(statement := Statement(id=new_id("stm"), sums={}, **own))
         message = f"{title_of(held)} is begun, and can be disputed until {held.final_at:%d %B}."
-        emit(context, [party_id], "statement.issued", message, statement=statement.id)
+        about = {"statement": statement.id, "sandbox": held.sandbox}
+        emit(context, [party_id], "statement.issued", message, **about)
     return statement
 
 

@@ -3,13 +3,14 @@
 from datetime import date, datetime
 from typing import Literal
 
-from sqlalchemy import BigInteger, ForeignKey, Index, Select, Text, select
+from sqlalchemy import BigInteger, ForeignKey, Index, Select, Text, false, select
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
 from app.participants.models import Participant
 
 LineKind = Literal["delivery", "availability", "brp_compensation"]
+LineSource = Literal["dso", "provider", "both"]
 DisputeState = Literal["open", "upheld", "rejected"]
 
 
@@ -76,9 +77,15 @@ class Line(Base):
     subject: Mapped[str]
     """What its assets were called."""
     day: Mapped[date]
+    first_period: Mapped[int | None]
+    last_period: Mapped[int | None]
+    """Of an order's. A trigger refuses any second line for one of them, but for corrections."""
     energy: Mapped[float]
     delivery: Mapped[float | None]
     missing: Mapped[str | None]
+    rests_on: Mapped[LineSource | None] = mapped_column(Text)
+    flagged: Mapped[bool] = mapped_column(server_default=false())
+    remark: Mapped[str | None]
     ruling: Mapped[str | None]
     due_cents: Mapped[int | None] = mapped_column(BigInteger)
     """All that is owed under its key. None while it is pending."""
@@ -92,12 +99,13 @@ class Line(Base):
 
 
 class Dispute(Base):
-    """A provider's objection to a line, and the operator's answer."""
+    """A party's objection to a line, and the operator's answer."""
 
     __tablename__ = "disputes"
 
     id: Mapped[str] = mapped_column(primary_key=True)
     line_id: Mapped[str] = mapped_column(ForeignKey("lines.id"), index=True)
+    party_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), nullable=True)
     reason: Mapped[str]
     state: Mapped[DisputeState] = mapped_column(Text, index=True)
     answer: Mapped[str | None]

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from app.errors import ConflictError
-from app.http.call import AnyCall, BuyerOrOperatorCall, FspCreation, OperatorCall
+from app.http.call import AnyCall, AnyCreation, BuyerOrOperatorCall, OperatorCall
 from app.http.parameters import PageQuery, PathId, QueryId, download, file_reply
 from app.http.problems import documented
 from app.schemas import Page
@@ -72,8 +72,8 @@ def get_line(call: AnyCall, line_id: PathId) -> Response:
     status_code=201,
     responses=documented(ConflictError),
 )
-def dispute_line(call: FspCreation, line_id: PathId, new: NewDispute) -> Response:
-    """Its provider objects to a line."""
+def dispute_line(call: AnyCreation, line_id: PathId, new: NewDispute) -> Response:
+    """Its payer or its payee objects to a line."""
     return call.create(lambda c: disputes.open_one(c, line_id, new.reason))
 
 

@@ -4,27 +4,24 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 from functools import cache, partial
-from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import structlog
 from sqlalchemy import Select, delete, select, update
 from sqlalchemy.exc import OperationalError
 
-from app.assets.models import Asset
 from app.context import Context, Platform
 from app.contracts.models import Contract
-from app.database import Json, insert_many
+from app.database import Json, among, insert_many
 from app.metering.histories import MARGIN_DAYS, Histories
 from app.offers.models import Offer
 from app.orders.models import Order
-from app.participants.locale import locale_of
-from app.products.schemas import TemplateTerms
 from app.qualification import service as qualification
 from app.qualification.models import ActivationTest, Performance
 from app.sessions.models import MarketSession
 from app.settlement import ledger, standby
-from app.settlement.calls import Bought, Ordered, Purchases, read_orders
-from app.settlement.deliveries import OrderDay, Terms
+from app.settlement.calls import Bought, OrderDay, Ordered, Purchases, Terms, read_orders
+from app.settlement.deliveries import Delivery
 from app.settlement.due import hold_settlement
 from app.settlement.models import Round
 
@@ -32,15 +29,6 @@ _BATCH = 400
 _RETRY_AFTER = timedelta(minutes=10)
 
 _log = structlog.get_logger()
-
-
-class _Share(NamedTuple):
-    """What an order bought on one local day."""
-
-    order: Ordered
-    terms: Terms
-    day: date
-    bought: list[Bought]
 
 
 def settle_due(platform: Platform) -> None:
@@ -65,14 +53,18 @@ def settle_orders(context: Context, ids: list[str]) -> None:
     db = context.db
     entries: list[ledger.Entry] = []
     performances: list[Json] = []
-    orders = read_orders(context, ids)
-    for day in _order_days(context, orders):
-        entries += day.entries()
-        performances += day.performances()
+    orders, waiting = read_orders(context, ids), defaultdict(list)
+    for day, delivery in _deliveries(context, orders):
+        entries += delivery.entries()
+        performances += delivery.performances()
+        if delivery.measured.missing:
+            waiting[day.readings_due].append(day.order.id)
     ledger.post(context, ids, entries)
     db.execute(delete(Performance).where(Performance.order_id.in_(ids)))
     insert_many(db, Performance, performances)
     db.execute(update(Order).where(Order.id.in_(ids)).values(settle_due=None))
+    for deadline, own in waiting.items():
+        db.execute(update(Order).where(among(Order.id, own)).values(settle_due=deadline))
     called = select(Offer.contract_id).where(Offer.id.in_([order.offer_id for order in orders]))
     db.execute(update(Contract).where(Contract.id.in_(called)).values(settle_due=context.now()))
 
@@ -88,44 +80,39 @@ def _judge(context: Context, ids: list[str]) -> None:
         qualification.judge(context, context.db.get_one(ActivationTest, test_id))
 
 
-def _order_days(context: Context, orders: list[Ordered]) -> Iterator[OrderDay]:
+def _deliveries(context: Context, orders: list[Ordered]) -> Iterator[tuple[OrderDay, Delivery]]:
     """Measure orders a month at a time, which bounds the history that is held."""
-    months: dict[date, list[_Share]] = defaultdict(list)
-    for share in _by_day(context, orders):
-        months[share.day.replace(day=1)].append(share)
-    for shares in months.values():
-        rules = [rule for each in shares for rule in each.terms.rules(each.order).values()]
-        look_back = timedelta(days=max(rule.look_back_days for rule in rules) + MARGIN_DAYS)
-        starts = min(each.order.starts for each in shares) - look_back
-        ends = max(each.order.ends for each in shares) + timedelta(days=2)
-        assets = {step.asset_id for each in shares for step in each.order.schedule}
-        histories = Histories(context, assets, starts, ends)
-        yield from (OrderDay(*each, histories) for each in shares)
+    months: dict[date, list[OrderDay]] = defaultdict(list)
+    for each in _by_day(context, orders):
+        months[each.day.replace(day=1)].append(each)
+    for days in months.values():
+        longest = max(rule.look_back_days for each in days for rule in each.rules.values())
+        starts = min(each.order.starts for each in days) - timedelta(days=longest + MARGIN_DAYS)
+        ends = max(each.order.ends for each in days) + timedelta(days=2)
+        histories = Histories(context, {a for each in days for a in each.steps}, starts, ends)
+        yield from ((each, Delivery(each, histories, context.now())) for each in days)
 
 
-def _by_day(context: Context, orders: list[Ordered]) -> Iterator[_Share]:
+def _by_day(context: Context, orders: list[Ordered]) -> Iterator[OrderDay]:
     by_session: dict[str, list[Ordered]] = defaultdict(list)
     for order in orders:
         by_session[order.session_id].append(order)
-    leads = Asset.id.in_({order.schedule[0].asset_id for order in orders})
-    assets = context.db.execute(select(Asset.id, Asset.dso_id).where(leads))
-    dso_of = {asset.id: asset.dso_id for asset in assets}
     sessions = select(MarketSession).where(MarketSession.id.in_(by_session))
     for session in context.db.scalars(sessions).all():
         purchases = Purchases(context, session, by_session[session.id])
-        terms_at = cache(partial(_terms, context, session))
+        terms_at = cache(partial(_terms, session))
         for order in by_session[session.id]:
-            terms = terms_at(dso_of[order.schedule[0].asset_id])
+            terms = terms_at(order.facts["timezone"], order.facts["country"])
             days: dict[date, list[Bought]] = defaultdict(list)
             for each in purchases.of(order):
                 starts = terms.timeline.start_of(each.period)
                 days[starts.astimezone(terms.zone).date()].append(each)
-            yield from (_Share(order, terms, day, bought) for day, bought in days.items())
+            yield from (OrderDay(order, terms, day, bought) for day, bought in days.items())
 
 
-def _terms(context: Context, session: MarketSession, dso_id: str) -> Terms:
-    product = session.product or TemplateTerms(name="None")
-    return Terms(session, session.terms, product, *locale_of(context, dso_id, session.zone))
+def _terms(session: MarketSession, timezone: str | None, country: str | None) -> Terms:
+    zone = ZoneInfo(timezone) if timezone else session.zone
+    return Terms(session, session.terms, session.rules, zone, country)
 
 
 def _ids(platform: Platform, query: Select[str]) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field, WithJsonSchema
 
 from app.schemas import View, example
-from app.settlement.models import DisputeState, LineKind
+from app.settlement.models import DisputeState, LineKind, LineSource
+from flexclear.delivery.history import Fallback, Source
 from flexclear.delivery.rules import BaselineRule, PaymentCurve
 from flexclear.fields import Direction, Model, Name, PriceSeries, Product
 
@@ -47,6 +48,10 @@ class PeriodWorkings(View):
 
     starts: datetime
     awarded: float
+    """Less what was released."""
+    released: float = 0.0
+    release_pay: Money | None = None
+    """What is paid for that all the same. It is part of the amount."""
     baseline: float | None = None
     metered: float | None = None
     delivery: float | None = None
@@ -70,9 +75,13 @@ class BaselineWorkings(View):
     """A factor if it is scalar, MW per degree for a regression, and else MW."""
     note: str | None
     flagged: bool
-    """A declared plan was too far from the meter while the asset was idle."""
+    """It rests on the provider's own figures, and the meter contradicts them."""
+    sources: list[Source] = Field(default_factory=list)
+    """Whose figures it rests on."""
+    fallback: Fallback | None = None
+    """What stood in for the rule, which found too few idle days."""
     power: list[float]
-    """In each of the line's periods."""
+    """In each of the line's periods that is not wholly released."""
 
 
 class Workings(View):
@@ -108,6 +117,12 @@ class LineView(View):
     """The mean of the credited shares."""
     state: Literal["settled", "pending"]
     missing: str | None
+    rests_on: LineSource | None = None
+    """Whose readings and plans its amount comes from. Null where none was needed."""
+    flagged: bool = False
+    """Its baseline rests on the provider's own figures, and the meter contradicts them."""
+    remark: str | None = None
+    """Anything that was not as usual: a release, a fallback, readings that never came."""
     ruling: str | None
     """The operator's answer, where a dispute has set the amount."""
     currency: str
@@ -149,6 +164,8 @@ class DisputeView(View):
 
     id: str
     line: str
+    party: str | None = None
+    """Who raised it."""
     reason: str
     state: DisputeState
     answer: str | None

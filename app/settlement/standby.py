@@ -1,14 +1,16 @@
 """What is owed for a contract's standing by, month by month."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 
 from sqlalchemy import select
 
-from app.assets.models import Asset
+from app.assets import points
+from app.assets.models import DAWN, Asset
+from app.assets.restrictions import restrictions_on
 from app.context import Context
 from app.contracts.models import Contract
 from app.offers.models import Offer
@@ -31,12 +33,15 @@ def entries_of(context: Context, contract: Contract) -> Iterator[Entry]:
     months: dict[str, list[datetime]] = defaultdict(list)
     for starts in (each for each in windows.starts if each + windows.span <= now):
         months[f"{starts.astimezone(auction.zone):%Y-%m}"].append(starts)
-    asset, calls = context.db.get_one(Asset, terms.lead_asset), _calls(context, contract)
+    assets, calls = points.load(context, terms.shares), _calls(context, contract)
+    asset, outages = assets[terms.lead_asset], _outages(context, contract, assets.values())
     sizes = list(enumerate(per_period(terms.quantity, windows.periods)))
     for month, days in months.items():
         edges = [(day + n * windows.length, size) for day in days for n, size in sizes if size]
         available = [
-            size for starts, size in edges if not contract.is_out(starts, starts + windows.length)
+            size
+            for starts, size in edges
+            if not any(out < starts + windows.length and starts < back for out, back in outages)
         ]
         called = sum(each.periods for each in calls[month])
         note = (
@@ -71,6 +76,18 @@ def entries_of(context: Context, contract: Contract) -> Iterator[Entry]:
         )
         due = availability_pay(terms.availability_price, available, minutes, mean)
         yield replace(entry, due=due, delivery=float(round(mean, 6)))
+
+
+def _outages(
+    context: Context, contract: Contract, assets: Collection[Asset]
+) -> list[tuple[datetime, datetime]]:
+    """Return when it could not be called: by its holder's word, suspended, or not yet awarded."""
+    auction = contract.session
+    limits = restrictions_on(context, assets, auction.delivery_starts, sandbox=auction.sandbox)
+    barred = (each for own in limits.values() for each in own if each.cause != "cap")
+    found = [(each.starts, each.ends) for each in contract.outages]
+    found += [(each.starts, each.ends) for each in barred]
+    return found if auction.sandbox else [*found, (DAWN, auction.published_at or DAWN)]
 
 
 def _calls(context: Context, contract: Contract) -> dict[str, list[Performance]]:

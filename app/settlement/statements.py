@@ -19,7 +19,7 @@ from app.spreadsheets import Cell, Format, write_table
 _NO_METER_DATA = "Meter data is missing."
 _COLUMNS = [
     *("statement", "line", "day", "kind", "counterparty", "asset"),
-    *("energy", "delivery", "state", "amount", "currency", "corrects", "note"),
+    *("energy", "delivery", "state", "amount", "currency", "corrects", "note", "rests_on"),
 ]
 
 
@@ -111,7 +111,7 @@ def table(context: Context, statement_id: str, kind: Format) -> bytes:
         other, amount = (own.payer, own.amount) if receives else (own.payee, 0 - own.amount)
         what = [title, own.id, own.day.isoformat(), own.kind, names[other], own.subject]
         owed = [own.energy, own.delivery, own.state, amount, own.currency, own.corrects]
-        rows.append([*what, *owed, own.missing or own.ruling])
+        rows.append([*what, *owed, own.missing or own.ruling or own.remark, own.rests_on])
     return write_table(kind, _COLUMNS, rows)
 
 
@@ -128,7 +128,8 @@ def _line_view(context: Context, connected: set[str], line: Line) -> LineView:
     """A buyer that pays toward an asset on another grid, or a BRP, learns nothing of the asset."""
     role = context.actor.role
     sees = role in ("operator", "fsp") or line.asset_id in connected
-    plain = ("id", "kind", "day", "energy", "delivery", "ruling", "currency")
+    plain: tuple[str, ...] = ("id", "kind", "day", "energy", "delivery", "ruling", "currency")
+    plain += ("rests_on", "flagged", "remark")
     return LineView(
         **{name: getattr(line, name) for name in plain},
         payer=line.payer_id,

@@ -10,12 +10,13 @@ from pydantic import BaseModel
 
 from app.assets import service as assets
 from app.assets.models import Asset
+from app.assets.points import plain_number
 from app.assets.schemas import NewAsset
 from app.context import Context, Role
 from app.errors import ConflictError
 from app.offers import service as offers
 from app.offers.schemas import NewOffer
-from app.participants.service import list_by_role
+from app.participants.service import list_by_role, require_in_good_standing
 from app.requests import service as requests
 from app.requests.schemas import NewRequest
 from app.schemas import EVERYTHING, View
@@ -48,12 +49,14 @@ class _Names:
 
     def __init__(self, what: str, named: Iterable[tuple[str, *tuple[str | None, ...]]]) -> None:
         self._what, self._ids = what, defaultdict[str, set[str]](set)
+        self._loosely = defaultdict[str, set[str]](set)
         for own, *names in named:
             for name in filter(None, (own, *names)):
                 self._ids[plain(name).casefold()].add(own)
+                self._loosely[plain_number(name)].add(own)
 
     def find(self, name: str, table: Records, location: str) -> str:
-        found = self._ids.get(name.casefold(), set())
+        found = self._ids.get(name.casefold()) or self._loosely.get(plain_number(name), set())
         if len(found) != 1:
             message = f"{len(found) or 'no'} {self._what} go by {name!r}; give an id"
             table.blame([Fault(location, message)])
@@ -113,6 +116,7 @@ def register_assets(context: Context, data: bytes, options: TableOptions) -> Upl
         "dso": _party_names(context, "DSOs", "dso", "tso"),
         "brp": _party_names(context, "BRPs", "brp"),
     }
+    require_in_good_standing(context)
     for record in table.records:
         for field in names.keys() & record.fields.keys():
             record.fields[field] = names[field].find(
@@ -174,8 +178,9 @@ def _asset_names(
     context: Context, session: MarketSession, more: Iterable[tuple[str, str]] = ()
 ) -> _Names:
     named = assets.visible(context).with_only_columns(Asset.id, Asset.metering_point, Asset.name)
+    named = named.where(Asset.dso_id.in_(session.buyer_ids), Asset.status != "retired")
     with context.looking_ahead() as ahead:
-        rows = ahead.db.execute(named.where(Asset.dso_id.in_(session.buyer_ids))).all()
+        rows = ahead.db.execute(named).all()
     return _Names("assets of yours in this session", [*rows, *more])
 
 

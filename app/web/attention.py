@@ -10,12 +10,14 @@ from sqlalchemy import func, select
 from app.assets import service as assets
 from app.assets.models import Asset
 from app.context import Context
+from app.grids import service as grids
 from app.jobs.models import Job
 from app.jobs.watch import worker_trouble
 from app.offers.models import Offer
 from app.orders import service as orders
 from app.orders.models import Order
 from app.requests.models import FlexRequest
+from app.schemas import EVERYTHING
 from app.sessions.models import MarketSession
 from app.settlement import statements
 from app.settlement.models import Dispute, Line, Round
@@ -41,7 +43,10 @@ def needing_attention(context: Context, sessions: list[Heading]) -> list[Item]:
     """List what the actor should look at, given the sessions that are not over."""
     for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
     items = [item for session in sessions for item in for_session(context, session)]
-    items += [*_assets(context), *_orders(context), *_settlement(context)]
+    items += [*_assets(context), *_unplaced(context), *_orders(context), *_settlement(context)]
+    if reason := context.actor.suspension:
+        url = f"/participants/{context.actor.id}"
+        items.append(Item("bad", "The operator has suspended you", reason, url, "Open"))
     if context.actor.role == "operator" and (trouble := worker_trouble(context)):
         items.append(Item("bad", "Gates get no result", trouble, "/jobs", "See the jobs"))
     return sorted(items, key=lambda item: ("bad", "warn", "info").index(item.tone))
@@ -64,7 +69,7 @@ def _for_buyer(context: Context, session: Heading) -> Iterator[Item]:
         if figures.violations_after:
             parts.append(f"The grid is left with {count(figures.violations_after, 'violation')}.")
         detail = " ".join(parts) or "A power flow does not converge."
-        yield Item("bad", title, detail, url, "See the result")
+        yield Item("bad", title, detail, url, "See the outlook")
     elif view.state == "clearing":
         waiting = select(Job.id).filter_by(session_id=view.id, state="queued")
         if context.db.scalar(waiting.where(Job.created_at < context.now() - _LONG_WAIT)):
@@ -114,6 +119,18 @@ def _assets(context: Context) -> Iterator[Item]:
             )
 
 
+def _unplaced(context: Context) -> Iterator[Item]:
+    is_buyer = context.actor.role in ("dso", "tso")
+    for grid in grids.list_latest(context, EVERYTHING).items if is_buyer else ():
+        # A shared grid's warnings are not shown to the buyers in it.
+        if grid.shared or any(each.code == "assets_without_bus" for each in grid.warnings):
+            moves = grids.list_moves(context, grid.id).items
+            if number := sum(each.bus is None for each in moves):
+                title = f"{count(number, 'asset')} without a bus in {grid.name}"
+                detail = f"Version {grid.version} leaves the place in doubt, which bars bidding."
+                yield Item("warn", title, detail, f"/grids/{grid.id}#moves", "Place them")
+
+
 def _orders(context: Context) -> Iterator[Item]:
     now, is_provider = context.now(), context.actor.role == "fsp"
     real = select(MarketSession.id).where(~MarketSession.sandbox, MarketSession.delivery_ends > now)
@@ -127,17 +144,24 @@ def _orders(context: Context) -> Iterator[Item]:
             detail = "Delivery is near." if first <= near else "An order binds all the same."
             yield Item(tone, f"{title} not acknowledged", detail, url, "See the orders")
         elif state == "declined" and not is_provider:
-            detail = "Its relief is missing. A new session can buy it again."
-            yield Item("bad", f"{title} declined", detail, url, "See the orders")
+            detail = "Each session's outlook says whether relief is missing for it."
+            yield Item("warn", f"{title} declined", detail, url, "See the orders")
+        elif state == "released" and is_provider:
+            yield Item("info", f"{title} released", "Do not deliver them.", url, "See the orders")
 
 
 def _settlement(context: Context) -> Iterator[Item]:
     own = select(func.count()).select_from(Line).where(statements.concerns(context))
-    provisional = select(Round.id).where(~Round.is_final, ~Round.sandbox)
+    real = select(Round.id).where(~Round.sandbox)
+    own, provisional = own.where(Line.round_id.in_(real)), real.where(~Round.is_final)
     waiting = own.where(Line.round_id.in_(provisional), Line.due_cents.is_(None))
     if number := context.db.scalar(waiting):
         title, detail = f"{count(number, 'statement line')} pending", "Each says what is missing."
         yield Item("info", title, detail, "/statements", "See the statements")
+    if number := context.db.scalar(own.where(Line.round_id.in_(provisional), Line.flagged)):
+        title = f"{count(number, 'statement line')} flagged"
+        detail = "The meter contradicts the provider's own figures. Either party can dispute."
+        yield Item("warn", title, detail, "/statements", "See the statements")
     if number := context.db.scalar(own.join(Dispute).where(Dispute.state == "open")):
         tone: Tone = "warn" if context.actor.role == "operator" else "info"
         title, detail = count(number, "open dispute"), "The operator resolves each."

@@ -1,10 +1,10 @@
 """Baseline rules and payment curves, in words and in forms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
-from app.web.forms import Form
-from flexclear.delivery.rules import BaselineRule, PaymentCurve, Preset, rule_of
+from app.web.forms import Form, parse_number, parse_whole
+from flexclear.delivery.rules import BaselineRule, PaymentCurve, Preset, ReleaseTier, rule_of
 
 KEEP = "keep"
 """The choice of a rule that was spelled out through the API, for which the form has no fields."""
@@ -46,6 +46,15 @@ def curve_in_words(curve: PaymentCurve) -> str:
     }[curve.kind]
 
 
+def release_pay_in_words(tiers: Iterable[ReleaseTier]) -> str:
+    """Say what is paid of a released period."""
+    paid = ", ".join(
+        f"{each.share:.0%} with up to {each.notice_minutes:,} min of notice"
+        for each in sorted(tiers, key=lambda each: each.notice_minutes)
+    )
+    return f"A released period is paid {paid}, and else not." if paid else "A release is unpaid."
+
+
 def baseline_options(current: BaselineRule | Preset | None) -> list[tuple[str, str]]:
     """Return the presets, after a rule that is none of them."""
     is_own = current and baseline_option(current) == KEEP
@@ -79,7 +88,23 @@ def read_curve(form: Form) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
+def read_release_pay(form: Form) -> list[dict[str, float]]:
+    """Return the tiers, from lines of minutes and shares."""
+    shares = form.pairs("release_pay", "60 = 1", parse_number)
+    minutes = form.parsed("release_pay", lambda _: list(map(parse_whole, shares))) or []
+    return [
+        {"notice_minutes": notice, "share": share}
+        for notice, share in zip(minutes, shares.values(), strict=False)
+    ]
+
+
 FILTERS: dict[str, Callable[..., object]] = {
     each.__name__: each
-    for each in (baseline_in_words, curve_in_words, baseline_options, baseline_option)
+    for each in (
+        baseline_in_words,
+        curve_in_words,
+        release_pay_in_words,
+        baseline_options,
+        baseline_option,
+    )
 }

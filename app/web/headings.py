@@ -27,6 +27,18 @@ class Heading:
             self.delivery += f", on {wording.count(long_term.days, 'day')} in all"
         self.price_unit = f"{self.view.currency}/MWh"
         self.before_gate = session.takes_orders(context.now())
+        details = self.view.buyer
+        has_verdict = details is not None and details.indicators is not None
+        self.may_turn = has_verdict and session.delivery_ends > context.now()
+        """Whether its verdict can still change."""
+
+    @property
+    def standing(self) -> str:
+        """The run and its verdict. An open page loads again when this changes."""
+        if (details := self.view.buyer) is None or (figures := details.indicators) is None:
+            return str(details and details.run)
+        verdict = (figures.secure, figures.violations_after, figures.shortfall_mwh)
+        return str((details.run, details.indicators_current, *verdict))
 
     @classmethod
     def of(cls, context: Context, session_id: str) -> "Heading":

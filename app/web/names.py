@@ -5,9 +5,8 @@ from functools import cache, partial
 from app.assets.models import Asset
 from app.context import Context
 from app.participants.models import Participant
+from app.results.tables import UNSEEN_ASSET
 from app.sessions.models import MarketSession
-
-_UNSEEN = "On another operator's grid"
 
 
 class Names:
@@ -26,7 +25,7 @@ class Names:
     def asset(self, asset_id: str) -> str:
         """Return an asset's name, or else its metering point."""
         asset = self._asset(asset_id)
-        return asset.label if self._sees(asset) else _UNSEEN
+        return asset.label if self._sees(asset) else UNSEEN_ASSET
 
     def provider(self, participant_id: str, asset_id: str) -> str | None:
         """Return the name of an asset's provider."""

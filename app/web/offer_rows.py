@@ -18,7 +18,7 @@ from flexclear.fields import per_period
 from flexclear.result import Activation, Rejection, RejectionReason
 
 _REASONS: dict[RejectionReason, str] = {
-    "asset_unavailable": "The asset was not approved at gate closure",
+    "asset_unavailable": "The asset could not bid at gate closure",
     "bus_unsupplied": "Its connection had no supply",
     "excluded": "Excluded in the review",
     "pin_not_met": "The pin could not be kept in full",

@@ -1,9 +1,10 @@
-"""A result in plain words."""
+"""A result and its outlook in plain words."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from app.outlook.schemas import OutlookView
 from app.web.headings import Heading
 from app.web.wording import amount, count, figure, money
 from flexclear.indicators import Indicators
@@ -30,6 +31,35 @@ def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Ver
         opening = f"{grid} is secure, but not" if figures.secure else "Not"
         return Verdict("warn", f"{opening} every need is met", summary)
     return Verdict("good", f"{grid} is secure" if figures.secure else "Every need is met", summary)
+
+
+def verdict_now(session: Heading) -> Verdict | None:
+    """Return a session's verdict as its orders stand now, if it has a result."""
+    details = session.view.buyer
+    if details is None or details.indicators is None:
+        return None
+    verdict = verdict_of(details.indicators, session.view.currency, whole=session.sees_all)
+    if details.indicators_current:
+        return verdict
+    if session.view.state == "published":
+        summary = f"The verdict is being renewed. Before the change: {verdict.headline.lower()}."
+    else:
+        summary = "They changed after the case was frozen. Clear it again, to allow for that."
+    return Verdict("warn", "Orders around this session have changed", summary)
+
+
+def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
+    """Yield why an outlook differs from its result, and when things are amiss."""
+    yield from (each.message for each in outlook.differences)
+    for what, periods in (
+        ("Limits are broken", {each.period for each in outlook.violations}),
+        ("Relief is missing", {each.period for each in outlook.shortfalls}),
+        ("The power flow does not converge", outlook.unvalidated_periods),
+    ):
+        if periods:
+            yield f"{what} during {session.during(periods)}."
+    if outlook.nothing_to_deliver:
+        yield "None of its own orders is left to deliver."
 
 
 def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:

@@ -14,6 +14,8 @@ class Approval(TypedDict, total=False):
     grid: str | None
     """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
     bus: int | None
+    grid_version: int | None
+    """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
     impact_factors: Mapping[str, float] | None
     """By congestion point: MW of relief per MW activated in a request's direction."""
 
@@ -82,7 +84,7 @@ class AssetChange(TypedDict, total=False):
 
 
 class BaselineChoice(TypedDict, total=False):
-    """An asset's own baseline rule, for the orders that are given from now on."""
+    """An asset's own baseline rule, for the offers that are made from now on."""
 
     baseline: Required[
         BaselineRule
@@ -209,6 +211,20 @@ class GridSettings(TypedDict, total=False):
     """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
     outages: Sequence[Outage]
     contingencies: Sequence[Contingency]
+
+
+class HandOver(TypedDict, total=False):
+    """When a metering point goes to a new provider. Left out, its place is the old asset's."""
+
+    grid: str | None
+    """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
+    bus: int | None
+    grid_version: int | None
+    """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
+    impact_factors: Mapping[str, float] | None
+    """By congestion point: MW of relief per MW activated in a request's direction."""
+    at: datetime | str | None
+    """Left out, now."""
 
 
 class ImpactFactors(TypedDict, total=False):
@@ -481,6 +497,14 @@ class NewReadings(TypedDict, total=False):
     series: Required[Sequence[MeterSeries]]
 
 
+class NewRelease(TypedDict, total=False):
+    """Why an order is no longer wanted, and from when. Its provider reads this."""
+
+    reason: Required[str]
+    from_period: int | None
+    """Of the session. Left out, all that is not yet over."""
+
+
 class NewRequest(TypedDict, total=False):
     """A FlexRequest, in one of four forms.
 
@@ -589,11 +613,17 @@ class NewSubscription(TypedDict, total=False):
                 "result.published",
                 "activation.ordered",
                 "activation.declined",
+                "activation.released",
+                "outlook.changed",
                 "delivery.reminder",
                 "offer.refused",
                 "session.failed",
                 "session.cancelled",
                 "calendar.failed",
+                "asset.restricted",
+                "asset.unplaced",
+                "participant.suspended",
+                "participant.reinstated",
                 "contract.awarded",
                 "contract.outage",
                 "test.ordered",
@@ -607,6 +637,12 @@ class NewSubscription(TypedDict, total=False):
         | None
     )
     """Left out, all."""
+
+
+class NewSuspension(TypedDict, total=False):
+    """Why a participant is shut out of the market. It reads this."""
+
+    reason: Required[str]
 
 
 class NewTest(TypedDict, total=False):
@@ -752,6 +788,14 @@ class Refusal(TypedDict, total=False):
     """Why an asset may not bid. Its provider reads this."""
 
     reason: Required[str]
+
+
+class ReleaseTier(TypedDict, total=False):
+    """What is still paid of a period that its buyer releases at short notice."""
+
+    notice_minutes: Required[int]
+    """It holds for this much notice or less, unless a tier with shorter notice does."""
+    share: Required[float]
 
 
 class RequestChange(TypedDict, total=False):
@@ -900,6 +944,10 @@ class TemplateTerms(TypedDict, total=False):
         ]
     )
     payment_curve: PaymentCurve
+    release_pay: Sequence[ReleaseTier]
+    """What is still paid of a released period. With more notice than any tier has, nothing."""
+    readings_days: int
+    """So many days after an order ends, what has no readings counts as not delivered."""
     brp_compensation: bool
     """Providers pay their BRPs the day-ahead price. The `tolerance` curve always has this."""
     prequalification: bool

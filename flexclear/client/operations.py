@@ -145,6 +145,24 @@ class Operations:
             replies.ParticipantView, "GET", "/participants/{}", participant_id
         )
 
+    def suspend_participant(
+        self, participant_id: str, **fields: Unpack[inputs.NewSuspension]
+    ) -> replies.ParticipantView:
+        """The operator shuts a participant out. Its offers and needs go, and its orders end."""
+        return self._connection.one(
+            replies.ParticipantView,
+            "POST",
+            "/participants/{}/suspend",
+            participant_id,
+            fields=fields,
+        )
+
+    def reinstate_participant(self, participant_id: str) -> replies.ParticipantView:
+        """The operator ends a suspension. What was withdrawn or released stays so."""
+        return self._connection.one(
+            replies.ParticipantView, "POST", "/participants/{}/reinstate", participant_id
+        )
+
     def issue_key(
         self,
         participant_id: str,
@@ -250,7 +268,7 @@ class Operations:
     def upload_grid_version(
         self, grid_id: str, file: File, *, idempotency_key: str | None = None
     ) -> replies.GridView:
-        """Upload a newer model. Assets keep their buses, and sessions keep their versions."""
+        """Upload a newer model. Assets follow their buses, and sessions keep their versions."""
         return self._connection.one(
             replies.GridView,
             "POST",
@@ -288,6 +306,12 @@ class Operations:
             replies.AreaView, "GET", "/grids/{}/areas", grid_id, query={"version": version}
         )
 
+    def list_moves(self, grid_id: str, *, version: int | None = None) -> list[replies.Move]:
+        """Your assets that have another bus than in the version before, or one that is in doubt."""
+        return self._connection.items(
+            replies.Move, "GET", "/grids/{}/moves", grid_id, query={"version": version}
+        )
+
     def register_asset(
         self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewAsset]
     ) -> replies.AssetView:
@@ -297,7 +321,9 @@ class Operations:
         )
 
     def list_assets(
-        self, *, status: Literal["pending", "approved", "rejected", "suspended"] | None = None
+        self,
+        *,
+        status: Literal["pending", "approved", "rejected", "suspended", "retired"] | None = None,
     ) -> Iterator[replies.AssetView]:
         """A provider's own assets, those registered with a DSO, or all for the operator."""
         return self._connection.pages(replies.AssetView, "GET", "/assets", query={"status": status})
@@ -332,6 +358,27 @@ class Operations:
             fields=fields,
         )
 
+    def hand_over_point(
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.HandOver]
+    ) -> replies.AssetView:
+        """The DSO hands a metering point over to this asset's provider, and retires the old
+        asset.
+        """
+        return self._connection.one(
+            replies.AssetView,
+            "POST",
+            "/assets/{}/hand-over",
+            asset_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def retire_asset(self, asset_id: str, *, version: int | None = None) -> replies.AssetView:
+        """A provider takes an asset out of the market for good, once no order binds it."""
+        return self._connection.one(
+            replies.AssetView, "POST", "/assets/{}/retire", asset_id, version=version or "*"
+        )
+
     def reject_asset(
         self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
     ) -> replies.AssetView:
@@ -348,7 +395,7 @@ class Operations:
     def suspend_asset(
         self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
     ) -> replies.AssetView:
-        """The DSO stops an asset from bidding. Its standing offers are not activated."""
+        """The DSO takes an asset out of the market, and its orders are released."""
         return self._connection.one(
             replies.AssetView,
             "POST",
@@ -361,7 +408,7 @@ class Operations:
     def cap_asset(
         self, asset_id: str, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewCap]
     ) -> replies.CapView:
-        """The DSO caps or blocks an asset for a window, for every buyer. Awards that exist stay."""
+        """The DSO caps or blocks an asset for a window, for every buyer. Orders are cut to it."""
         return self._connection.one(
             replies.CapView,
             "POST",
@@ -751,15 +798,23 @@ class Operations:
         """The frozen case as a zip. `flexclear clear` gives the session's result from it."""
         return self._connection.download("GET", "/sessions/{}/case", session_id, query={"run": run})
 
+    def get_outlook(self, session_id: str) -> replies.OutlookView:
+        """How the grid stands now, with the orders that still hold. The result never changes."""
+        return self._connection.one(replies.OutlookView, "GET", "/sessions/{}/outlook", session_id)
+
     def list_orders(
         self,
         *,
         session: str | None = None,
-        state: Literal["pending", "acknowledged", "declined"] | None = None,
+        state: Literal["pending", "acknowledged", "declined", "released"] | None = None,
+        sandbox: bool | None = None,
     ) -> Iterator[replies.OrderView]:
         """A provider's own orders, or those on a buyer's grid or that it pays toward."""
         return self._connection.pages(
-            replies.OrderView, "GET", "/orders", query={"session": session, "state": state}
+            replies.OrderView,
+            "GET",
+            "/orders",
+            query={"session": session, "state": state, "sandbox": sandbox},
         )
 
     def get_order(self, order_id: str) -> replies.OrderView:
@@ -780,6 +835,19 @@ class Operations:
             replies.OrderView,
             "POST",
             "/orders/{}/decline",
+            order_id,
+            fields=fields,
+            repeatable=True,
+        )
+
+    def release_order(
+        self, order_id: str, **fields: Unpack[inputs.NewRelease]
+    ) -> replies.OrderView:
+        """Its buyer no longer wants it. The product says what is still paid. That is final."""
+        return self._connection.one(
+            replies.OrderView,
+            "POST",
+            "/orders/{}/release",
             order_id,
             fields=fields,
             repeatable=True,
@@ -1259,7 +1327,7 @@ class Operations:
         idempotency_key: str | None = None,
         **fields: Unpack[inputs.NewDispute],
     ) -> replies.DisputeView:
-        """Its provider objects to a line."""
+        """Its payer or its payee objects to a line."""
         return self._connection.one(
             replies.DisputeView,
             "POST",

@@ -79,6 +79,15 @@ class AssetEffect(Reply):
     """MW of relief per Mvar activated in the need's direction."""
 
 
+class AssetFacts(Reply):
+    """An asset as it was registered."""
+
+    technology: str
+    brp: str | None
+    baseline: BaselineRule | None
+    """Null where the product's rule holds."""
+
+
 class AssetOrder(Reply):
     """What one asset must do in one period."""
 
@@ -91,6 +100,9 @@ class AssetOrder(Reply):
     product: str
     direction: str
     quantity: float
+    """What still binds."""
+    released: float
+    """What was ordered beyond that."""
 
 
 class AssetView(Reply):
@@ -114,6 +126,8 @@ class AssetView(Reply):
     """Null where each product's rule holds."""
     placement: Placement | None
     """For the DSO and the operator."""
+    holdings: list[HoldingView]
+    retires_at: datetime | None
     version: int
     created_at: datetime
 
@@ -180,9 +194,13 @@ class BaselineWorkings(Reply):
     """A factor if it is scalar, MW per degree for a regression, and else MW."""
     note: str | None
     flagged: bool
-    """A declared plan was too far from the meter while the asset was idle."""
+    """It rests on the provider's own figures, and the meter contradicts them."""
+    sources: list[str]
+    """Whose figures it rests on."""
+    fallback: str | None
+    """What stood in for the rule, which found too few idle days."""
     power: list[float]
-    """In each of the line's periods."""
+    """In each of the line's periods that is not wholly released."""
 
 
 class BindingLimit(Reply):
@@ -214,7 +232,9 @@ class BuyerDetails(Reply):
     run: int | None
     """The number of the latest clearing."""
     indicators: Indicators | None
-    """Of the result that is proposed or published."""
+    """Of the result that is proposed or published, with the verdict of its outlook."""
+    indicators_current: bool
+    """False while orders have changed in a way that the verdict does not show yet."""
 
 
 class BuyerView(Reply):
@@ -411,11 +431,22 @@ class Diagnostics(Reply):
     binding_limits: list[BindingLimit]
 
 
+class Difference(Reply):
+    """One reason why an outlook differs from its session's result."""
+
+    cause: str
+    message: str
+    orders: list[str]
+    """Those of the orders behind it that you may see."""
+
+
 class DisputeView(Reply):
     """An objection to a line."""
 
     id: str
     line: str
+    party: str | None
+    """Who raised it."""
     reason: str
     state: str
     answer: str | None
@@ -456,6 +487,8 @@ class EventData(Reply):
     statement: str | None
     line: str | None
     orders: list[str]
+    sandbox: bool
+    """It is about a trial, so nothing is to be delivered or paid."""
 
 
 class EventView(Reply):
@@ -476,6 +509,15 @@ class Extremes(Reply):
     max_loading_percent: list[float | None]
     min_vm_pu: list[float | None]
     max_vm_pu: list[float | None]
+
+
+class Facts(Reply):
+    """An offer's assets and their grid's local time, as they were when it was made."""
+
+    timezone: str | None
+    """Null where the session's holds."""
+    country: str | None
+    assets: dict[str, AssetFacts]
 
 
 class Feed(Reply):
@@ -599,6 +641,14 @@ class HistoryEntry(Reply):
     """An offer's receipt, or the SHA-256 of a frozen case."""
 
 
+class HoldingView(Reply):
+    """A time in which an asset's provider holds its metering point."""
+
+    starts: datetime | None
+    """Null for the point's first holder."""
+    ends: datetime | None
+
+
 class ImpactFactors(Reply):
     """Factors for one session, which may change from period to period."""
 
@@ -677,7 +727,7 @@ class JobProgress(Reply):
 
 
 class JobView(Reply):
-    """A clearing, a point of a study, or the preparation of a calendar's session."""
+    """A clearing, a point of a study, a session's preparation, or its outlook's renewal."""
 
     id: str
     session: str
@@ -725,6 +775,12 @@ class LineDetails(Reply):
     """The mean of the credited shares."""
     state: str
     missing: str | None
+    rests_on: str | None
+    """Whose readings and plans its amount comes from. Null where none was needed."""
+    flagged: bool
+    """Its baseline rests on the provider's own figures, and the meter contradicts them."""
+    remark: str | None
+    """Anything that was not as usual: a release, a fallback, readings that never came."""
     ruling: str | None
     """The operator's answer, where a dispute has set the amount."""
     currency: str
@@ -758,6 +814,12 @@ class LineView(Reply):
     """The mean of the credited shares."""
     state: str
     missing: str | None
+    rests_on: str | None
+    """Whose readings and plans its amount comes from. Null where none was needed."""
+    flagged: bool
+    """Its baseline rests on the provider's own figures, and the meter contradicts them."""
+    remark: str | None
+    """Anything that was not as usual: a release, a fallback, readings that never came."""
     ruling: str | None
     """The operator's answer, where a dispute has set the amount."""
     currency: str
@@ -861,6 +923,17 @@ class MeterUploadView(Reply):
     source: str
     meters: list[MeterSummary]
     notes: list[str]
+
+
+class Move(Reply):
+    """An asset whose bus is another than in the version before."""
+
+    asset: str
+    name: str
+    dso: str
+    former_bus: int | None
+    bus: int | None
+    """Null while it is in doubt. The asset cannot bid on this version until its DSO places it."""
 
 
 class Need(Reply):
@@ -980,6 +1053,8 @@ class OfferView(Reply):
     availability_price: float
     contract: str | None
     """The contract that it bids for. Then only its price can change, and only downwards."""
+    facts: Facts | None
+    """What its payment will go by, whatever is changed later."""
     receipt: str
     """A hash of these terms, which the session's list of receipts has once its gate closes."""
     version: int
@@ -994,14 +1069,18 @@ class OrderView(Reply):
     session: str
     offer: str
     provider: str
+    sandbox: bool
+    """It is of a trial, so nothing is to be delivered or paid."""
     starts: datetime
     ends: datetime
     state: str
+    """`released` once nothing of it is left to deliver. Before that, see `releases`."""
     reason: str | None
-    """Why it was declined."""
+    """Why it was declined or released."""
     answered_at: datetime | None
     schedule: list[AssetOrder]
     """By asset and period, with any rebound."""
+    releases: list[ReleaseView]
 
 
 class Outage(Reply):
@@ -1020,6 +1099,30 @@ class OutageView(Reply):
     reason: str
 
 
+class OutlookView(Reply):
+    """How a session's grid stands now, with the orders that still hold in all sessions on it."""
+
+    violations: list[Violation]
+    unvalidated_periods: list[int]
+    """Periods in which a power flow does not converge."""
+    shortfalls: list[Shortfall]
+    """The relief that is missing. A limit that no request holds goes by its element."""
+    differences: list[Difference]
+    secure: bool
+    """No violation and no unvalidated period. Without a grid: every request is met."""
+    status: str
+    """`complete` when no relief is missing and every power flow converges."""
+    violation_count: int
+    shortfall_mwh: float
+    session: str
+    checked_by: str
+    as_of: datetime
+    current: bool
+    """False while a later change waits for a worker. All the rest is then from before it."""
+    nothing_to_deliver: bool
+    """None of the session's orders binds for a period that is not yet over."""
+
+
 class ParticipantView(Reply):
     """An organisation in one role."""
 
@@ -1030,6 +1133,8 @@ class ParticipantView(Reply):
     tso: str | None
     timezone: str | None
     country: str | None
+    suspension: str | None
+    """Why it is suspended, while it is."""
     created_at: datetime
 
 
@@ -1052,6 +1157,10 @@ class PeriodWorkings(Reply):
 
     starts: datetime
     awarded: float
+    """Less what was released."""
+    released: float
+    release_pay: Decimal | None
+    """What is paid for that all the same. It is part of the amount."""
     baseline: float | None
     metered: float | None
     delivery: float | None
@@ -1078,6 +1187,7 @@ class Placement(Reply):
 
     grid: str | None
     bus: int | None
+    """In the grid's latest version. Null where that has left it in doubt."""
     shared_places: dict[str, int]
     """Its bus in each shared grid."""
     impact_factors: dict[str, float]
@@ -1144,7 +1254,7 @@ class ProviderResult(Reply):
     rebounds: list[ScheduledRebound]
     forwarded: list[Forwarded]
     tso_activations: list[AwardView]
-    """Of forwarded offers. The TSO pays for them, and they are not in the totals."""
+    """Of forwarded offers. The TSO pays for them."""
     schedule: list[AssetOrder]
     """Awards, rebounds and the TSO's activations, asset by asset."""
     totals: ProviderTotals
@@ -1161,9 +1271,11 @@ class ProviderShare(Reply):
 
 
 class ProviderTotals(Reply):
-    """Sums over a provider's own awards."""
+    """Sums over a provider's own awards, and what a TSO activated of its offers."""
 
     payments: float
+    pool_payments: float
+    """The TSO's part of the payments."""
     make_whole: float
     start_up_cost: float
     volume_mwh: float
@@ -1270,6 +1382,26 @@ class Rejection(Reply):
     offer: str
     reason: str
     periods: list[int]
+
+
+class ReleaseTier(Reply):
+    """What is still paid of a period that its buyer releases at short notice."""
+
+    notice_minutes: int
+    """It holds for this much notice or less, unless a tier with shorter notice does."""
+    share: float
+
+
+class ReleaseView(Reply):
+    """One occasion on which an order was released, in whole or in part."""
+
+    at: datetime
+    cause: str
+    reason: str
+    starts: datetime
+    ends: datetime
+    energy: float
+    """MWh or Mvarh."""
 
 
 class RequestView(Reply):
@@ -1430,7 +1562,7 @@ class SessionView(Reply):
     name: str
     state: str
     reason: str | None
-    """Why it failed, is held for review, or was cancelled. Providers see only the last."""
+    """Why it failed or is held for review, for its host. Why it was cancelled, or came late."""
     sandbox: bool
     start: datetime
     timezone: str | None
@@ -1621,6 +1753,10 @@ class TemplateView(Reply):
     pricing: str | None
     baseline: BaselineRule | str
     payment_curve: PaymentCurve
+    release_pay: list[ReleaseTier]
+    """What is still paid of a released period. With more notice than any tier has, nothing."""
+    readings_days: int
+    """So many days after an order ends, what has no readings counts as not delivered."""
     brp_compensation: bool
     """Providers pay their BRPs the day-ahead price. The `tolerance` curve always has this."""
     prequalification: bool

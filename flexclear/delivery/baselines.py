@@ -1,6 +1,7 @@
 """The baseline methods, one function each."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 
@@ -44,10 +45,10 @@ def x_of_y(rule: BaselineRule, history: History, event: Event) -> Baseline:
     if rule.adjustment == "scalar":
         ratio = metered / expected if abs(expected) > 1e-9 else 1.0
         factor = round(float(np.clip(ratio, max(1 - cap, 0), 1 + cap)), 9)
-        return Baseline(plain.power * factor, plain.days, factor, note)
+        return Baseline(plain.power * factor, plain.days, factor, note, around=window)
     most = cap * np.abs(plain.power).mean()
     shift = round(float(np.clip(metered - expected, -most, most)), 9)
-    return Baseline(plain.power + shift, plain.days, shift, note)
+    return Baseline(plain.power + shift, plain.days, shift, note, around=window)
 
 
 def rolling(rule: BaselineRule, history: History, event: Event) -> Baseline:
@@ -64,38 +65,34 @@ def rolling(rule: BaselineRule, history: History, event: Event) -> Baseline:
 def meter_before(rule: BaselineRule, history: History, event: Event) -> Baseline:
     """Hold the reading before each run, or draw the line to the one after it."""
     before, after = _around(history, event)
-    power = history.read(before)
+    power, around = history.read(before), np.unique(before)
     if rule.method == "meter_before_after":
         power = power + (history.read(after) - power) * (event.intervals - before) / (
             after - before
         )
+        around = np.union1d(before, after)
     if not history.is_battery:
-        return Baseline(power)
+        return Baseline(power, around=around)
     # Otherwise a battery would earn by charging just before it is to discharge.
     clamped = np.maximum(power, 0) if event.direction == "up" else np.minimum(power, 0)
-    return Baseline(clamped, note="Clamped at zero, as for any battery.")
+    return Baseline(clamped, note="Clamped at zero, as for any battery.", around=around)
 
 
 def declared(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Take the provider's plan, score it where it was idle, and correct it only against it."""
+    """Take the provider's plan, score it against the meter, and correct it only against it."""
     if (plan := history.plan) is None:
         raise NoBaselineError("No baseline was declared before the gate closed.")
-    power = history.read(event.intervals, "declared baseline", plan)
-    known = ~np.isnan(plan + history.power) & ~history.busy
-    note, flagged = "No idle period to score the plan on.", False
-    if known.any():
-        net, absolute = errors(plan[known], history.power[known])
-        flagged = abs(net) > MOST_NET_ERROR + 1e-9 or absolute > MOST_ABSOLUTE_ERROR + 1e-9
-        note = f"While idle, the plan's net error was {net:.1%}, and its absolute {absolute:.1%}."
+    stated = _score_plan(rule, history, event, plan)
     if not rule.correction_minutes:
-        return Baseline(power, note=note, flagged=flagged)
+        return stated
+    power = stated.power
     before, shifts = _around(history, event)[0], np.zeros(len(power))
     for last in np.unique(before):
         window = history.idle_before(last + 1, rule.correction_minutes)
         if len(window := window[~np.isnan(plan[window])]):
             shifts[before == last] = (history.read(window) - plan[window]).mean()
     shifts = np.maximum(shifts, 0) if event.direction == "up" else np.minimum(shifts, 0)
-    return Baseline(power + shifts, (), round(float(shifts.mean()), 9), note, flagged)
+    return replace(stated, power=power + shifts, adjustment=round(float(shifts.mean()), 9))
 
 
 def zero(rule: BaselineRule, history: History, event: Event) -> Baseline:
@@ -172,6 +169,28 @@ _METHODS: dict[BaselineMethod, Callable[[BaselineRule, History, Event], Baseline
     "comparable_day": comparable_day,
     "regression": regression,
 }
+
+
+def _score_plan(rule: BaselineRule, history: History, event: Event, plan: Floats) -> Baseline:
+    """Hold a plan against the meter where it was idle, and in the event's hours on like days.
+
+    A plan that is true only outside the event would pass the first test alone.
+    """
+    power = history.read(event.intervals, "declared baseline", plan)
+    known = ~np.isnan(plan + history.power) & ~history.busy
+    notes, flagged = [], False
+    if known.any():
+        net, absolute = errors(plan[known], history.power[known])
+        flagged = abs(net) > MOST_NET_ERROR + 1e-9 or absolute > MOST_ABSOLUTE_ERROR + 1e-9
+        notes += [f"While idle, its net error was {net:.1%}, and its absolute {absolute:.1%}."]
+    with suppress(NoBaselineError):
+        day, slots = _place(history, event.intervals)
+        days = history.like_days(day, slots, rule.look_back_days, 1)[: rule.x]
+        absolute = errors(power, history.table[days][:, slots].mean(axis=0))[1]
+        flagged |= absolute > MOST_ABSOLUTE_ERROR + 1e-9
+        notes += [f"Against the latest {len(days)} like days, its error is {absolute:.1%}."]
+    note = " ".join(notes) or "There are no readings to score the plan on."
+    return Baseline(power, note=note, flagged=flagged, sources=frozenset(["provider"]))
 
 
 def _place(history: History, intervals: Ints) -> tuple[int, Ints]:

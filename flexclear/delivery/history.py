@@ -1,9 +1,10 @@
 """What a baseline is found from, what it is wanted for, and what comes of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -11,9 +12,20 @@ from flexclear.arrays import Bools, Floats, Ints
 from flexclear.delivery.days import Days
 from flexclear.fields import Direction
 
+Source = Literal["provider", "dso"]
+Fallback = Literal["older_idle_days", "meter_before_after"]
+
 
 class NoBaselineError(Exception):
     """The history does not suffice. The message says what is missing."""
+
+
+class TooFewDaysError(NoBaselineError):
+    """The look-back has too few like days. It would have enough if some `were_activated`."""
+
+    def __init__(self, message: str, *, were_activated: bool) -> None:
+        super().__init__(message)
+        self.were_activated = were_activated
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +40,14 @@ class History:
     plan: Floats | None = None
     temperature: Floats | None = None
     is_battery: bool = False
+    by_provider: Bools | None = None
+    """Where the power is the provider's own reading, and not the DSO's."""
 
     @classmethod
     def of_portfolio(cls, sites: Sequence["History"]) -> "History":
         """Return the sum of several sites. A gap in one is a gap in the sum."""
         plans = [site.plan for site in sites if site.plan is not None]
+        own = [site.by_provider for site in sites if site.by_provider is not None]
         return cls(
             sites[0].days,
             np.sum([site.power for site in sites], axis=0),
@@ -40,6 +55,7 @@ class History:
             np.sum(plans, axis=0) if len(plans) == len(sites) else None,
             sites[0].temperature,
             all(site.is_battery for site in sites),
+            np.asarray(np.any(own, axis=0)) if own else None,
         )
 
     @cached_property
@@ -52,13 +68,14 @@ class History:
         days = self.days
         earlier = np.arange(day - 1, max(day - look_back, 0) - 1, -1)
         is_like = (days.working[earlier] == days.working[day]) & ~days.holiday[earlier]
-        found: Ints = earlier[is_like & self._idle[earlier]]
-        found = found[~np.isnan(self.table[found][:, slots]).any(axis=1)]
+        metered = earlier[is_like & ~np.isnan(self.table[earlier][:, slots]).any(axis=1)]
+        found: Ints = metered[self._idle[metered]]
         if len(found) < fewest:
             kind = "working" if days.working[day] else "weekend"
-            raise NoBaselineError(
+            raise TooFewDaysError(
                 f"Too little history: the {look_back} days before {days.date_of(day)} have "
-                f"{len(found)} {kind} days with readings and no activation, of {fewest} needed."
+                f"{len(found)} {kind} days with readings and no activation, of {fewest} needed.",
+                were_activated=len(found) + (is_like & ~self._idle[earlier]).sum() >= fewest,
             )
         return found
 
@@ -107,4 +124,10 @@ class Baseline:
     """A factor if it is scalar, MW per degree for a regression, and else MW."""
     note: str | None = None
     flagged: bool = False
-    """A declared plan was too far from the meter while the asset was idle."""
+    """It rests on the provider's own figures, and the meter contradicts them."""
+    around: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The intervals next to the event whose readings it rests on, beside those of its days."""
+    sources: frozenset[Source] = frozenset()
+    """Whose figures it rests on."""
+    fallback: Fallback | None = None
+    """What stood in for a rule that found too few idle days."""

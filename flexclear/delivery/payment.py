@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal
 
-from flexclear.delivery.rules import PaymentCurve
+from flexclear.delivery.rules import PaymentCurve, ReleaseTier
 from flexclear.fields import Direction
 from flexclear.money import exact, to_cents
 
@@ -71,6 +72,18 @@ def settle(curve: PaymentCurve, call: Call, delivered: Decimal) -> Decimal:
     paid = min(call.payment * paid_share(curve, delivered), call.payment)
     gap = max(1 - delivered, _NONE) * call.energy
     return to_cents(paid - gap * gap_price(curve, call, delivered))
+
+
+def without_penalty(curve: PaymentCurve, call: Call, delivered: Decimal) -> PaymentCurve:
+    """Return the curve for a period that had begun when it was ordered: at worst pro rata."""
+    return max(curve, PaymentCurve(), key=lambda each: settle(each, call, delivered))
+
+
+def share_after_release(tiers: Iterable[ReleaseTier], notice: timedelta) -> float:
+    """Return the share of its payment that a period keeps when it is released."""
+    holding = (each for each in tiers if notice <= timedelta(minutes=each.notice_minutes))
+    nearest = min(holding, key=lambda each: each.notice_minutes, default=None)
+    return nearest.share if nearest else 0.0
 
 
 def brp_compensation(energy: Decimal, day_ahead_price: float, direction: Direction) -> Decimal:

@@ -106,3 +106,14 @@ class PaymentCurve(Model):
         if (self.kind == "penalty") != (self.penalty_price is not None):
             refuse([Fault("penalty_price", "give it with the kind `penalty`, and with no other")])
         return self
+
+
+class ReleaseTier(Model):
+    """What is still paid of a period that its buyer releases at short notice."""
+
+    notice_minutes: Annotated[int, Field(strict=True, ge=0, le=600_000), WHOLE]
+    """It holds for this much notice or less, unless a tier with shorter notice does."""
+    share: _Share
+
+
+DEFAULT_RELEASE_PAY = (ReleaseTier(notice_minutes=60, share=1),)

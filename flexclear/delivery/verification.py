@@ -1,15 +1,16 @@
 """What one order delivered on one day, from its assets' meters and baselines."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 
 from flexclear.arrays import Floats
-from flexclear.delivery.baselines import find_baseline
-from flexclear.delivery.history import Baseline, Event, History, NoBaselineError
+from flexclear.delivery.fallback import find_or_fall_back
+from flexclear.delivery.history import Baseline, Event, History, NoBaselineError, Source
 from flexclear.delivery.payment import delivery
+from flexclear.delivery.provenance import sources_of
 from flexclear.delivery.rules import BaselineRule
 
 
@@ -24,6 +25,8 @@ class Site:
     along: Floats
     """What other orders asked of it in the same direction."""
     against: Floats
+    whole_year: Callable[[], History] | None = None
+    """Reads a longer history, for a baseline to fall back on."""
 
     @classmethod
     def of_portfolio(cls, sites: Sequence["Site"], rule: BaselineRule) -> "Site":
@@ -32,51 +35,91 @@ class Site:
             sum(getattr(site, name) for site in sites) for name in ("ordered", "along", "against")
         )
         history = History.of_portfolio([site.history for site in sites])
-        return cls("the portfolio", rule, history, *map(np.asarray, sums))
+
+        def whole_year() -> History:
+            return History.of_portfolio([site.whole_year() for site in sites if site.whole_year])
+
+        ordered, along, against = map(np.asarray, sums)
+        longer = whole_year if all(site.whole_year for site in sites) else None
+        return cls("the portfolio", rule, history, ordered, along, against, longer)
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
     """By period. Power is the sum over the sites, with injection positive."""
 
-    baseline: list[float]
-    metered: list[float]
+    baseline: list[float | None]
+    metered: list[float | None]
+    """None, like the baseline, where a site has no figure."""
     delivery: list[Decimal]
-    baselines: list[Baseline]
+    unmeasured: list[bool]
+    """Where no site could be measured."""
+    baselines: list[Baseline | None]
     """One for each site."""
+    sources: set[Source]
+    """Whose figures all this rests on."""
+    missing: str | None
+    """What was overdue, and so counts as not delivered."""
 
 
-def verify(sites: Sequence[Site], event: Event, periods: int) -> Verification:
+def verify(
+    sites: Sequence[Site], event: Event, periods: int, *, is_overdue: bool = False
+) -> Verification:
     """Measure an event of so many periods.
 
     Where orders overlap on an asset, they share its movement by size, so that none is paid twice.
+    Once readings are overdue, a site has delivered nothing in each period that lacks them.
 
     Raises:
-        NoBaselineError: With all that is missing.
+        NoBaselineError: With all that is missing, unless that is overdue.
     """
-    found, missing = [], []
-    for site in sites:
-        try:
-            found.append(
-                (site.history.read(event.intervals), find_baseline(site.rule, site.history, event))
-            )
-        except NoBaselineError as error:
-            missing.append(f"{site.name}: {error}")
-    if missing:
-        raise NoBaselineError(
-            " ".join(missing[:5]) + f" And {len(missing) - 5} more." * bool(missing[5:])
-        )
+    baselines, faults = zip(*(_baseline(site, event, is_overdue) for site in sites), strict=True)
+    lacks = [f"{site.name}: {fault}" for site, fault in zip(sites, faults, strict=True) if fault]
+    missing = " ".join(lacks[:5]) + f" And {len(lacks) - 5} more." * bool(lacks[5:])
+    if missing and not is_overdue:
+        raise NoBaselineError(missing)
 
     def by_period(values: Floats) -> Floats:
         means: Floats = values.reshape(periods, -1).mean(axis=1)
         return means
 
     side, totals = (1 if event.direction == "up" else -1), np.zeros((4, periods))
-    for site, (metered, baseline) in zip(sites, found, strict=True):
+    unmeasured, sources = np.ones(periods, dtype=bool), set[Source]()
+    for site, baseline in zip(sites, baselines, strict=True):
+        metered = site.history.power[event.intervals]
+        usual = baseline.power if baseline else np.full(len(metered), np.nan)
         ordered, along = by_period(site.ordered), by_period(site.along)
-        moved = by_period(metered - baseline.power + side * site.against)
-        own = moved * ordered / np.maximum(ordered + along, 1e-15)
-        totals += by_period(baseline.power), by_period(metered), own, ordered
-    baselines, meters, moves, awards = (totals.round(9) + 0.0).tolist()
-    shares = [delivery(m, 0, a, event.direction) for m, a in zip(moves, awards, strict=True)]
-    return Verification(baselines, meters, shares, [baseline for _, baseline in found])
+        moved = by_period(metered - usual + side * site.against)
+        own = np.nan_to_num(moved) * ordered / np.maximum(ordered + along, 1e-15)
+        shown = np.where(ordered > 0, [by_period(usual), by_period(metered)], 0.0)
+        totals += *shown, own, ordered
+        unmeasured &= np.isnan(moved) | (ordered == 0)
+        sources |= sources_of(site.history, event.intervals[site.ordered > 0])
+        sources |= baseline.sources if baseline else set()
+    usuals, meters, moves, awards = (totals.round(9) + 0.0).tolist()
+    return Verification(
+        baseline=[None if np.isnan(each) else each for each in usuals],
+        metered=[None if np.isnan(each) else each for each in meters],
+        delivery=[delivery(m, 0, a, event.direction) for m, a in zip(moves, awards, strict=True)],
+        unmeasured=unmeasured.tolist(),
+        baselines=list(baselines),
+        sources=sources,
+        missing=missing or None,
+    )
+
+
+def _baseline(site: Site, event: Event, is_overdue: bool) -> tuple[Baseline | None, str | None]:
+    """Return a site's baseline if it has one, and the first thing that it lacks."""
+    found, fault = None, None
+    try:
+        site.history.read(event.intervals[site.ordered > 0])
+    except NoBaselineError as error:
+        fault = str(error)
+    try:
+        if is_overdue or not fault:
+            found = find_or_fall_back(
+                site.rule, site.history, event, site.whole_year, is_overdue=is_overdue
+            )
+    except NoBaselineError as error:
+        fault = fault or str(error)
+    return found, fault

@@ -66,7 +66,7 @@ def set_baseline(visit: SignedIn, asset_id: PathId) -> Response:
         before = assets.view(context, assets.get(context, asset_id)).baseline
         fields = {"baseline": read_baseline(visit.form, before)}
         assets.set_baseline(context, asset_id, visit.form.build_exactly(BaselineChoice, fields))
-        return visit.done(f"/assets/{asset_id}/delivery", "The baseline is set, for new orders.")
+        return visit.done(f"/assets/{asset_id}/delivery", "The baseline is set, for new offers.")
 
     return visit.submit(act, partial(show_delivery, asset_id=asset_id))
 

@@ -5,9 +5,9 @@ from typing import Literal, get_args
 
 from fastapi import APIRouter, Response
 
-from app.assets import caps, service
+from app.assets import caps, decisions, service
 from app.assets.models import Technology
-from app.assets.schemas import Approval, AssetChange, AssetView, NewAsset, NewCap, Refusal
+from app.assets.schemas import Approval, AssetChange, AssetView, HandOver, NewAsset, NewCap, Refusal
 from app.context import Context
 from app.grids import service as grids
 from app.http.parameters import PathId
@@ -22,7 +22,7 @@ from flexclear.offer_terms import Capacity
 
 router = APIRouter(prefix="/assets")
 
-_ORDER = ("pending", "suspended", "rejected", "approved")
+_ORDER = ("pending", "suspended", "rejected", "approved", "retired")
 
 
 @router.get("")
@@ -36,7 +36,9 @@ def show_assets(visit: SignedIn) -> Response:
 
 def _row(asset: AssetView) -> Row:
     place = asset.placement
-    bus = [] if place is None or place.bus is None else [f"bus.{place.bus}"]
+    bus = []
+    if place and place.grid:
+        bus.append("Bus in doubt" if place.bus is None else f"bus.{place.bus}")
     bus += [f"bus.{each} (shared)" for each in (place.shared_places.values() if place else ())]
     shown = {"id", "metering_point", "provider_name", "status", "reason"}
     return asset.model_dump(include={*shown, "max_up", "max_down", "max_reactive"}) | {
@@ -74,10 +76,12 @@ def register_asset(visit: SignedIn) -> Response:
 def show_asset(visit: SignedIn, asset_id: PathId) -> Response:
     """Show an asset, with the forms of the visitor's role."""
     with visit.reading() as context:
-        asset = service.view(context, service.get(context, asset_id))
+        stored = service.get(context, asset_id)
         return visit.page(
             "asset.html",
-            asset=asset,
+            asset=service.view(context, stored),
+            hands_over=visit.actor.id == stored.dso_id
+            and decisions.needs_hand_over(context, stored),
             brps=participants.list_by_role(context, "brp", EVERYTHING).items,
             grids=grids.list_latest(context, EVERYTHING).items,
             technologies=get_args(Technology),
@@ -103,20 +107,24 @@ def amend_asset(visit: SignedIn, asset_id: PathId) -> Response:
 
 @router.post("/{asset_id}/approve")
 def approve_asset(visit: SignedIn, asset_id: PathId) -> Response:
-    """Approve an asset, and place it."""
+    """Approve an asset and place it, with a hand-over if another provider holds its point."""
 
     def act(context: Context) -> Response:
         form = visit.form
         bus = form.parsed("bus", lambda text: parse_whole(text.lower().removeprefix("bus.")))
         factors = form.pairs("impact_factors", "north-feeder = 0.8", parse_number)
-        was_placed = service.get(context, asset_id).approved_at is not None
-        approval = form.build(
-            Approval,
-            grid=None if bus is None else form.text("grid"),
-            bus=bus,
-            impact_factors=factors if factors or was_placed else None,
-        )
-        service.approve(context, asset_id, approval, form.whole("version"))
+        with context.looking_ahead() as ahead:
+            was_placed = service.get(ahead, asset_id).approved_at is not None
+        place = {
+            "grid": None if bus is None else form.text("grid"),
+            "bus": bus,
+            "impact_factors": factors if factors or was_placed else None,
+        }
+        if form.flag("hand_over"):
+            how = form.build(HandOver, at=form.local_time("at", visit.zone), **place)
+            decisions.hand_over(context, asset_id, how, form.whole("version"))
+            return visit.done(f"/assets/{asset_id}", "The metering point is handed over.")
+        decisions.approve(context, asset_id, form.build(Approval, **place), form.whole("version"))
         return visit.done("/assets", "The asset is approved.")
 
     return visit.submit(act, partial(show_asset, asset_id=asset_id))
@@ -130,8 +138,20 @@ def bar_asset(
 
     def act(context: Context) -> Response:
         reason = visit.form.build(Refusal, reason=visit.form.text("reason")).reason
-        service.bar(context, asset_id, status, reason, None)
+        decide = decisions.reject if status == "rejected" else decisions.suspend
+        decide(context, asset_id, reason, None)
         return visit.done("/assets", f"The asset is {status}.")
+
+    return visit.submit(act, partial(show_asset, asset_id=asset_id))
+
+
+@router.post("/{asset_id}/retire")
+def retire_asset(visit: SignedIn, asset_id: PathId) -> Response:
+    """Take an asset out of the market for good."""
+
+    def act(context: Context) -> Response:
+        decisions.retire(context, asset_id, None)
+        return visit.done("/assets", "The asset is retired.")
 
     return visit.submit(act, partial(show_asset, asset_id=asset_id))
 

@@ -3,7 +3,7 @@
 from typing import get_args
 
 from fastapi import APIRouter, Response
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from app.context import Context
 from app.events import subscriptions
@@ -19,9 +19,9 @@ _TYPES = get_args(EventType)
 
 
 @router.get("")
-def show_events(visit: SignedIn, cursor: QueryId = None) -> Response:
-    """List the events, newest first, and the subscriptions."""
-    return _page(visit, cursor)
+def show_events(visit: SignedIn, cursor: QueryId = None, sandbox: bool | None = None) -> Response:
+    """List the real events or those of sandboxes, newest first, and the subscriptions."""
+    return _page(visit, cursor, sandbox=sandbox)
 
 
 @router.post("")
@@ -70,13 +70,21 @@ def unsubscribe(visit: SignedIn, subscription_id: PathId) -> Response:
     return visit.submit(act, _page)
 
 
-def _page(visit: Visit, cursor: str | None = None, secret: str | None = None) -> Response:
+def _page(
+    visit: Visit, cursor: str | None = None, secret: str | None = None, sandbox: bool | None = None
+) -> Response:
     with visit.reading() as context:
-        own = select(Event).filter_by(participant_id=visit.actor.id)
+        every = select(Event).filter_by(participant_id=visit.actor.id)
+        is_shown = func.coalesce(Event.data["sandbox"].as_boolean(), False) == bool(sandbox)
+        # All that a sandbox participant hears of is a trial, so it needs no second list.
+        own = every if visit.actor.sandbox else every.where(is_shown)
+        has_others = context.db.scalar(select(every.where(~is_shown).exists()))
         return visit.page(
             "events.html",
             page=Paging(cursor, 15, newest_first=True).fetch(context.db, own, Event.id, _same),
             subscriptions=subscriptions.list_own(context, EVERYTHING).items,
+            sandbox=bool(sandbox),
+            has_others=has_others and not visit.actor.sandbox,
             types=_TYPES,
             secret=secret,
         )

@@ -54,10 +54,13 @@ def show_grid(visit: SignedIn, grid_id: PathId) -> Response:
             *list_by_role(context, "dso", EVERYTHING).items,
         ]
         owns = owner.id == actor.id or owner.role == actor.role == "operator"
+        moves = [dict(each) for each in service.list_moves(context, grid_id).items]
+        moves.sort(key=lambda row: row["bus"] is not None)
         return visit.page(
             "grid.html",
             grid=GridView.of(actor, version),
             versions=service.list_versions(context, grid_id, EVERYTHING).items,
+            moves=visit.listing("moves", moves, f"/grids/{grid_id}"),
             owns=owns,
             areas=service.list_areas(context, grid_id).items,
             parties=parties,

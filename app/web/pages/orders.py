@@ -1,17 +1,18 @@
-"""Activation orders, their providers' answers, and the activated energy."""
+"""Activation orders, their answers and releases, and the activated energy."""
 
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
+from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
 from app.context import Context
 from app.http.parameters import PathId
 from app.orders import energy, service
 from app.orders.models import Order
-from app.orders.schemas import Declination
+from app.orders.schemas import Declination, NewRelease, OrderView
 from app.web.listing import Row
 from app.web.names import Names
 from app.web.visit import SignedIn
@@ -20,19 +21,25 @@ from app.web.wording import count, moment
 router = APIRouter()
 
 _LATEST = 500
+_OF_A_STEP = ("period", "kind", "direction", "quantity", "released")
 
 
 @router.get("/orders")
-def show_orders(visit: SignedIn) -> Response:
-    """List the latest orders, with those that await an answer first."""
+def show_orders(visit: SignedIn, sandbox: bool | None = None) -> Response:
+    """List the latest real orders, or those of sandboxes, with the unanswered ones first."""
+    sandbox = visit.actor.sandbox if sandbox is None else sandbox
     with visit.reading() as context:
-        query = service.visible(context).options(selectinload(Order.schedule))
+        own = service.visible(context)
+        has_others = context.db.scalar(select(own.filter_by(sandbox=not sandbox).exists()))
+        query = own.filter_by(sandbox=sandbox).options(selectinload(Order.schedule))
         orders = context.db.scalars(query.order_by(Order.id.desc()).limit(_LATEST)).all()
         rows = list(map(partial(_row, context, Names(context)), orders))
     rows.sort(key=lambda row: not row["awaits"])
     return visit.page(
         "orders.html",
         orders=visit.listing("orders", rows, "/orders"),
+        sandbox=sandbox,
+        has_others=has_others,
         awaiting=[row["id"] for row in rows if row["awaits"]],
     )
 
@@ -52,6 +59,7 @@ def _row(context: Context, names: Names, order: Order) -> Row:
         "order": order.starts.timestamp(),
         "direction": steps[0].direction,
         "energy": hours * sum(step.quantity for step in steps),
+        "released": hours * sum(step.released for step in steps),
         "unit": "MWh" if steps[0].product == "active_power" else "Mvarh",
         "state": order.state,
         "reason": order.reason,
@@ -65,9 +73,8 @@ def acknowledge_orders(visit: SignedIn) -> Response:
 
     def act(context: Context) -> Response:
         ids = sorted(set(visit.form.raw("ids").split()))
-        for order_id in ids:
-            service.acknowledge(context, order_id)
-        return visit.done("/orders", f"Acknowledged {count(len(ids), 'order')}.")
+        answered = [service.acknowledge(context, order_id) for order_id in ids]
+        return visit.done(_list_of(answered), f"Acknowledged {count(len(ids), 'order')}.")
 
     return visit.submit(act, show_orders)
 
@@ -77,16 +84,25 @@ def show_order(visit: SignedIn, order_id: PathId) -> Response:
     """Show what each asset must do."""
     with visit.reading() as context:
         order, names = service.get(context, order_id), Names(context)
-        zone = names.session(order.session_id).zone
+        zone, now = names.session(order.session_id).zone, context.now()
+        ahead = {
+            step.period: moment(step.starts, zone)
+            for step in order.schedule
+            if step.quantity and step.kind != "rebound" and step.ends > now and order.binds
+        }
         steps = [
-            {name: getattr(step, name) for name in ("period", "kind", "direction", "quantity")}
+            {name: getattr(step, name) for name in _OF_A_STEP}
             | {"asset": names.asset(step.asset_id), "time": moment(step.starts, zone)}
             for step in order.schedule
         ]
         return visit.page(
             "order.html",
             order=_row(context, names, order),
-            may_decline=order.state != "declined" and context.now() < order.starts,
+            zone=zone,
+            releases=order.releases,
+            may_decline=order.binds and now < order.last_decline,
+            releasable=list(ahead.items()) if service.may_release(context, order) else [],
+            rules=names.session(order.session_id).rules,
             schedule=visit.listing("schedule", steps, f"/orders/{order_id}"),
         )
 
@@ -97,10 +113,29 @@ def decline_order(visit: SignedIn, order_id: PathId) -> Response:
 
     def act(context: Context) -> Response:
         why = visit.form.build(Declination, reason=visit.form.text("reason"))
-        service.decline(context, order_id, why.reason)
-        return visit.done("/orders", "The order is declined, and its buyer has been told.")
+        order = service.decline(context, order_id, why.reason)
+        return visit.done(_list_of([order]), f"The order is {order.state}, and its buyer knows.")
 
     return visit.submit(act, partial(show_order, order_id=order_id))
+
+
+@router.post("/orders/{order_id}/release")
+def release_order(visit: SignedIn, order_id: PathId) -> Response:
+    """Release an order from a period on."""
+
+    def act(context: Context) -> Response:
+        form = visit.form
+        how = form.build(
+            NewRelease, reason=form.text("reason"), from_period=form.whole("from_period")
+        )
+        service.release_order(context, order_id, how)
+        return visit.done(f"/orders/{order_id}", "It is released, and its provider has been told.")
+
+    return visit.submit(act, partial(show_order, order_id=order_id))
+
+
+def _list_of(orders: list[OrderView]) -> str:
+    return "/orders?sandbox=true" if any(order.sandbox for order in orders) else "/orders"
 
 
 @router.get("/energy")

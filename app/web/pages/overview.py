@@ -1,18 +1,22 @@
 """The first page, and the list of all sessions."""
 
+from collections import defaultdict
+
 from fastapi import APIRouter, Response
 from sqlalchemy import func, or_, select
 
 from app.context import Context
 from app.http.parameters import QueryId
 from app.offers.models import Offer
+from app.orders.models import BINDING, Order
+from app.pools.models import ForwardedPool
 from app.results.models import Award
 from app.schemas import Paging
 from app.sessions import access
 from app.sessions.models import MarketSession
 from app.web.attention import needing_attention
 from app.web.headings import Heading
-from app.web.verdict import Verdict, verdict_of
+from app.web.verdict import verdict_now
 from app.web.visit import SignedIn
 
 router = APIRouter()
@@ -65,20 +69,28 @@ def show_sessions(visit: SignedIn, cursor: QueryId = None) -> Response:
 
 
 def _outcomes(context: Context, sessions: list[Heading]) -> dict[str, object]:
-    """Return the verdicts for a buyer, and a provider's own earnings, both by session."""
-    verdicts: dict[str, Verdict] = {
-        each.view.id: verdict_of(
-            each.view.buyer.indicators, each.view.currency, whole=each.sees_all
-        )
-        for each in sessions
-        if each.view.buyer and each.view.buyer.indicators
+    """Return the verdicts for a buyer, and a provider's own earnings and duties, by session."""
+    ids, actor = [each.view.id for each in sessions], context.actor
+    binding = select(Order.session_id).where(Order.session_id.in_(ids), Order.ends > context.now())
+    binding = binding.where(Order.provider_id == actor.id, Order.state.in_(BINDING))
+    return {
+        "verdicts": {each.view.id: own for each in sessions if (own := verdict_now(each))},
+        "earnings": _earnings(context, ids) if actor.role == "fsp" else {},
+        "to_deliver": set(context.db.scalars(binding)),
     }
-    own = (
-        select(Award.session_id, func.sum(Award.payment_cents))
-        .join(Offer)
-        .where(Award.session_id.in_([each.view.id for each in sessions]))
-        .where(Offer.provider_id == context.actor.id)
-        .group_by(Award.session_id)
-    )
-    earnings = {session: int(cents) / 100 for session, cents in context.db.execute(own)}
-    return {"verdicts": verdicts, "earnings": earnings}
+
+
+def _earnings(context: Context, session_ids: list[str]) -> dict[str, float]:
+    """Sum a provider's awards, and what a TSO has activated of its offers."""
+    own = select(Offer.id).where(Offer.session_id.in_(session_ids))
+    own = own.where(Offer.provider_id == context.actor.id)
+    awarded = select(Award.session_id, func.sum(Award.payment_cents)).where(Award.offer_id.in_(own))
+    earnings = defaultdict[str, float](float)
+    for session_id, cents in context.db.execute(awarded.group_by(Award.session_id)):
+        earnings[session_id] += int(cents) / 100
+    activated = select(ForwardedPool).where(ForwardedPool.session_id.in_(session_ids))
+    pools = context.db.scalars(activated.where(ForwardedPool.activated_at.is_not(None))).all()
+    offers = set(context.db.scalars(own)) if pools else set()
+    for pool in pools:
+        earnings[pool.session_id] += sum(a.payment for a in pool.activations if a.offer in offers)
+    return dict(earnings)

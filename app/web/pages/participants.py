@@ -6,8 +6,16 @@ from fastapi import APIRouter, Response
 
 from app.context import Context
 from app.http.parameters import PathId
-from app.participants import keys, service
-from app.participants.schemas import IssuedKey, KeyRotation, Locale, NewKey, NewParticipant, TsoLink
+from app.participants import keys, service, standing
+from app.participants.schemas import (
+    IssuedKey,
+    KeyRotation,
+    Locale,
+    NewKey,
+    NewParticipant,
+    NewSuspension,
+    TsoLink,
+)
 from app.schemas import EVERYTHING
 from app.users import service as users
 from app.users.schemas import NewUser, UserWithPassword
@@ -55,8 +63,31 @@ def link_tso(visit: SignedIn, participant_id: PathId) -> Response:
 
     def act(context: Context) -> Response:
         link = visit.form.build_exactly(TsoLink, {"tso": visit.form.text("tso")})
-        service.link_tso(context, participant_id, link.tso)
+        standing.link_tso(context, participant_id, link.tso)
         return visit.done(f"/participants/{participant_id}", "The TSO is saved.")
+
+    return visit.submit(act, lambda again: _page(again, participant_id, None))
+
+
+@router.post("/{participant_id}/suspend")
+def suspend_participant(visit: SignedIn, participant_id: PathId) -> Response:
+    """Shut a participant out of the market."""
+
+    def act(context: Context) -> Response:
+        why = visit.form.build(NewSuspension, reason=visit.form.text("reason"))
+        standing.suspend(context, participant_id, why.reason)
+        return visit.done(f"/participants/{participant_id}", "The participant is suspended.")
+
+    return visit.submit(act, lambda again: _page(again, participant_id, None))
+
+
+@router.post("/{participant_id}/reinstate")
+def reinstate_participant(visit: SignedIn, participant_id: PathId) -> Response:
+    """End a participant's suspension."""
+
+    def act(context: Context) -> Response:
+        standing.reinstate(context, participant_id)
+        return visit.done(f"/participants/{participant_id}", "The participant is reinstated.")
 
     return visit.submit(act, lambda again: _page(again, participant_id, None))
 

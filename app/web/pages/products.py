@@ -9,7 +9,7 @@ from app.http.parameters import PathId
 from app.products import service
 from app.products.schemas import PERMITTABLE, TemplateTerms, TemplateView
 from app.schemas import EVERYTHING
-from app.web.delivery_rules import read_baseline, read_curve
+from app.web.delivery_rules import read_baseline, read_curve, read_release_pay
 from app.web.forms import Form
 from app.web.visit import SignedIn
 
@@ -78,6 +78,8 @@ def _terms(form: Form, before: TemplateTerms | None) -> TemplateTerms:
         conditions=None if set(permitted) == set(PERMITTABLE) else permitted,
         baseline=read_baseline(form, before.baseline if before else None),
         payment_curve=read_curve(form),
+        release_pay=read_release_pay(form) if "release_pay" in form.values else None,
+        readings_days=form.whole("readings_days"),
         brp_compensation=form.flag("brp_compensation"),
         prequalification=form.flag("prequalification"),
         **{name: form.number(name) for name in numbers},

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 
 from app.context import Context
 from app.http.parameters import PathId, RunQuery, download
+from app.outlook import service as outlooks
 from app.participants import service as participants
 from app.results import service, tables
 from app.results.states import States
@@ -16,7 +17,7 @@ from app.spreadsheets import MEDIA_TYPES, Format
 from app.web.headings import Heading
 from app.web.listing import Row
 from app.web.market_rows import concentration_rows, move_rows, price_rows
-from app.web.verdict import remarks, verdict_of
+from app.web.verdict import outlook_remarks, remarks, verdict_now, verdict_of
 from app.web.visit import SignedIn, Visit
 from flexclear.result import Result
 
@@ -34,12 +35,18 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
         figures = found.indicators
         names = tables.need_names(context, stored)
         awards = tables.award_rows(context, stored, result.activations)
-        shortfalls = tables.shortfall_rows(context, stored, result)
+        shortfalls = tables.shortfall_rows(context, stored, result.shortfalls)
         moves = []
         if result.rebounds or result.counter_trades:
             moves = list(move_rows(result, found.case, tables.bidders(context, stored)))
         worst = _worst(found.states, found.drawing.name_of) if result.validation else {}
         competition = _competition(context, session, run, names)
+        counts = session.view.buyer is not None and session.view.buyer.run == clearing.number
+        outlook = None
+        if counts and stored.published_at and not stored.is_long_term:
+            outlook = outlooks.get(context, session_id)
+        missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
+    published = verdict_of(figures, session.view.currency, whole=session.sees_all)
     unmet = {each.request for each in result.shortfalls}
     peaks = dict(zip(relief.requests, relief.need.max(axis=1).tolist(), strict=True))
     needs = sorted(peaks, key=lambda request: (request not in unmet, -peaks[request]))
@@ -49,6 +56,8 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
         "prices": price_rows(result, names),
         "moves": moves,
         "violations": _violations(result),
+        "missing_now": missing_now,
+        "violations_now": map(dict, outlook.violations if outlook else ()),
         "binding": _binding(result, names),
     }
     return visit.page(
@@ -58,7 +67,9 @@ def show_result(visit: Visit, session_id: str, run: int | None) -> Response:
         case_sha256=clearing.case_sha256,
         result=result,
         figures=figures,
-        verdict=verdict_of(figures, session.view.currency, whole=session.sees_all),
+        published=published,
+        verdict=(verdict_now(session) if counts else None) or published,
+        changed=list(outlook_remarks(outlook, session)) if outlook and outlook.differences else [],
         remarks=list(remarks(result, session)),
         worst=worst if any(worst.values()) else {},
         shares=[

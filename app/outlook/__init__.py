@@ -1,0 +1,1 @@
+"""How the grid stands now, with the orders that still hold."""
