@@ -65,9 +65,15 @@ class Platform:
 
     @contextmanager
     def reading(self, actor: Actor = PLATFORM) -> Iterator["Context"]:
-        """Work in a transaction that only reads."""
+        """Work in a transaction that only reads, and sees one moment."""
         with self.database.reading() as db:
             yield Context(self, db, actor)
+
+    @contextmanager
+    def glancing(self) -> Iterator["Context"]:
+        """Read by a single statement, at less cost. A second one might see a later moment."""
+        with self.database.glancing() as db:
+            yield Context(self, db, PLATFORM)
 
     @contextmanager
     def writing(self, actor: Actor = PLATFORM) -> Iterator["Context"]:

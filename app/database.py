@@ -38,6 +38,7 @@ APPLICATION = "flexclear"
 _FEWEST_TO_COPY = 4
 _POSTGRESQL = {
     "application_name": APPLICATION,
+    "client_encoding": "utf8",
     "connect_timeout": 10,
     # A server that vanishes without a word is given up after about half a minute.
     "keepalives_idle": 10,
@@ -91,7 +92,8 @@ class Database:
         # Parameters stay out of errors, and so out of the log.
         connect = partial(create_engine, url, hide_parameters=True)
         if url.startswith("sqlite"):
-            self.engine = self._reader = connect(connect_args={"timeout": 60}, max_overflow=-1)
+            self.engine = connect(connect_args={"timeout": 60}, max_overflow=-1)
+            self._reader = self._glancer = self.engine
             event.listen(self.engine, "connect", _configure_sqlite)
             event.listen(self.engine, "begin", _begin_sqlite)
         else:
@@ -102,14 +104,24 @@ class Database:
                 max_overflow=5,
                 connect_args=_POSTGRESQL,
             )
+            event.listen(self.engine, "do_connect", _connect_to_postgresql)
             event.listen(self.engine, "checkout", self._ping_if_rested)
-            self._reader = self.engine.execution_options(isolation_level="AUTOCOMMIT")
+            self._reader = self.engine.execution_options(
+                isolation_level="REPEATABLE READ", postgresql_readonly=True
+            )
+            self._glancer = self.engine.execution_options(isolation_level="AUTOCOMMIT")
         self.writer = self.engine.execution_options(writes=True)
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
-        """Open a transaction that holds up no one."""
-        with Session(self._reader) as db:
+        """Open a transaction that sees one moment, and holds up no one."""
+        with self.snapshot() as connection, Session(connection) as db:
+            yield db
+
+    @contextmanager
+    def glancing(self) -> Iterator[Session]:
+        """Read by a single statement, which spares the two round trips of a transaction."""
+        with Session(self._glancer) as db:
             yield db
 
     @contextmanager
@@ -121,10 +133,11 @@ class Database:
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
         """Read everything as it stood at one moment."""
-        with self.engine.connect() as connection:
-            if connection.dialect.name == "postgresql":
-                connection.execution_options(isolation_level="REPEATABLE READ")
+        with self._reader.connect() as connection:
+            connection.begin()
             yield connection
+            if connection.dialect.name == "postgresql":
+                connection.commit()  # At a rollback, psycopg drops its prepared statements.
 
     def close(self) -> None:
         """Close all connections."""
@@ -185,6 +198,29 @@ def _as_json(value: object) -> str | None:
 def among(column: QueryableAttribute[Any], ids: Iterable[str]) -> ColumnElement[bool]:
     """Match any number of the platform's own ids. Both databases limit bound parameters."""
     return column.in_(bindparam(None, sorted(ids), Text, expanding=True, literal_execute=True))
+
+
+def _connect_to_postgresql(
+    _: Dialect, __: object, arguments: Sequence[str], options: Json
+) -> psycopg.Connection[Any]:
+    """Refuse a database that cannot hold all text, and prepare no statement behind a pooler."""
+    connection = psycopg.connect(*arguments, **options)
+    try:
+        query = "SELECT current_setting('server_encoding'), pg_backend_pid()"
+        [(encoding, backend)] = connection.execute(query)
+        connection.commit()
+        if encoding != "UTF8":
+            raise psycopg.OperationalError(
+                f"its encoding is {encoding}, and must be UTF8. Make one with CREATE DATABASE NAME "
+                "ENCODING 'UTF8' TEMPLATE template0, and move any data there with pg_dump."
+            )
+    except psycopg.Error:
+        connection.close()
+        raise
+    # A pooler makes up the process id, and may give each transaction another backend.
+    if backend != connection.info.backend_pid:
+        connection.prepare_threshold = None
+    return connection
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: object) -> None:

@@ -116,7 +116,7 @@ def caller_of(request: Request, key: str | None) -> Actor:
     try:
         if not key:
             raise UnauthenticatedError("Send your API key as `Authorization: Bearer KEY`.")
-        with platform.reading() as context:
+        with platform.glancing() as context:
             actor = authenticate(context, key)
     except UnauthenticatedError:
         platform.throttle.admit(address_of(request))

@@ -70,7 +70,7 @@ def end_stalled_transactions(platform: Platform) -> None:
     A frozen process would otherwise hold a gate or a job for as long as it stays frozen.
     """
     if platform.database.engine.dialect.name == "postgresql":
-        with platform.reading() as context:
+        with platform.glancing() as context:
             limits = {"application": APPLICATION, "silence": _silence(platform)}
             for pid, _ in context.db.execute(_END_STALLED, limits):
                 _log.warning("a stalled transaction was ended", backend=pid)

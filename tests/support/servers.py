@@ -1,6 +1,6 @@
 """Throwaway PostgreSQL and Redis servers on loopback.
 
-Run as a module, it installs the programs if the machine lacks them.
+Run as a module, it installs the programs that the tests need, if the machine lacks them.
 """
 
 import os
@@ -21,6 +21,14 @@ import redis
 from tests.support import debian
 
 _FROM_CONDA = Path(sys.prefix, "servers")
+# Each program's package in Debian and in conda-forge. Debian's Compose is too old for our file.
+_PACKAGES = {
+    "postgres": ("postgresql", "postgresql"),
+    "redis-server": ("redis-server", "redis-server"),
+    "nginx": ("nginx", "nginx"),
+    "pgbouncer": ("pgbouncer", None),
+    "docker-compose": (None, "docker-compose"),
+}
 
 
 def free_port():
@@ -42,15 +50,26 @@ def wait_for(condition, what, seconds=90, errors=()):
     raise TimeoutError(f"waited {seconds} s for {what}")
 
 
-def postgres_folder():
-    found = [Path(each).resolve() for each in [shutil.which("initdb")] if each]
-    found += sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"), reverse=True)
-    found.append(_FROM_CONDA / "bin" / "initdb")
-    return next((each.parent for each in found if each.with_name("postgres").exists()), None)
+def _find(name):
+    folders = [_FROM_CONDA / "bin", *os.get_exec_path(), "/usr/sbin"]
+    folders += sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+    found = shutil.which(name, path=os.pathsep.join(map(str, folders)))
+    # PostgreSQL's other programs lie beside the server itself, and not beside a link to it.
+    return found and (Path(found).resolve() if name == "postgres" else Path(found))
 
 
-def redis_binary():
-    return shutil.which("redis-server") or shutil.which(_FROM_CONDA / "bin" / "redis-server")
+def program(name):
+    found = _find(name)
+    assert found, f"no {name} found; run python -m tests.support.servers"
+    return found
+
+
+def unprivileged(folder):
+    """Return the options to run a server in a folder. Some refuse to run as root."""
+    if os.geteuid() != 0:
+        return {"cwd": folder}
+    shutil.chown(folder, "nobody")
+    return {"cwd": folder, "user": "nobody"}
 
 
 class Process:
@@ -105,14 +124,9 @@ class _Postgres(Process):
 @contextmanager
 def postgres_process(*, durable=False):
     """Yield a server, whose URL has no database name. Only a `durable` one waits for the disk."""
-    binaries, port = postgres_folder(), free_port()
-    assert binaries, "no PostgreSQL found; run python -m tests.support.servers"
+    binaries, port = program("postgres").parent, free_port()
     with tempfile.TemporaryDirectory(prefix="flexclear-pg-") as folder:
-        options = {"cwd": folder}
-        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
-            options["user"] = "nobody"
-            shutil.chown(folder, "nobody")
-        data = Path(folder, "data")
+        options, data = unprivileged(folder), Path(folder, "data")
         initdb = [binaries / "initdb", "-D", data, "-U", "flexclear", "-A", "trust", "-E", "UTF8"]
         subprocess.run(
             [*initdb, "--no-locale", "--no-sync"], check=True, capture_output=True, **options
@@ -141,8 +155,7 @@ def execute(server_url, statement):
 @contextmanager
 def redis_process():
     """Yield a server that keeps nothing on disk."""
-    binary, port = redis_binary(), free_port()
-    assert binary, "no Redis found; run python -m tests.support.servers"
+    binary, port = program("redis-server"), free_port()
     with (
         tempfile.TemporaryDirectory(prefix="flexclear-redis-") as folder,
         redis.Redis("127.0.0.1", port) as client,
@@ -154,15 +167,25 @@ def redis_process():
             yield server
 
 
+def _from_conda_forge(*packages):
+    if shutil.which("micromamba"):
+        command = ["micromamba", "install" if _FROM_CONDA.exists() else "create", "--yes"]
+        command += ["--quiet", "--prefix", _FROM_CONDA, "--override-channels"]
+        subprocess.run([*command, "--channel", "conda-forge", *packages], check=False)
+
+
+def _missing():
+    return [name for name in _PACKAGES if not _find(name)]
+
+
 def _install():
-    if debian.install("postgresql", "redis-server"):
-        return
-    create = ["micromamba", "create", "--yes", "--quiet", "--prefix", _FROM_CONDA]
-    create += ["--override-channels", "--channel", "conda-forge", "postgresql", "redis-server"]
-    if not shutil.which("micromamba") or subprocess.run(create, check=False).returncode:
-        sys.exit("Install PostgreSQL and Redis, so that initdb and redis-server are on the PATH.")
+    for source, install in enumerate((debian.install, _from_conda_forge)):
+        if packages := [each for name in _missing() if (each := _PACKAGES[name][source])]:
+            print(f"Installing {', '.join(packages)} for the tests ...", flush=True)
+            install(*packages)
+    if missing := _missing():
+        sys.exit(f"The tests need these programs on the PATH: {', '.join(missing)}. Install them.")
 
 
-if __name__ == "__main__" and not (postgres_folder() and redis_binary()):
-    print("Installing PostgreSQL and Redis for the tests ...", flush=True)
+if __name__ == "__main__":
     _install()
