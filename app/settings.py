@@ -1,7 +1,10 @@
 """Settings, read from environment variables that start with FLEXCLEAR_."""
 
+import os
+import re
+from contextlib import suppress
 from ipaddress import IPv4Network, IPv6Network, ip_network
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -9,11 +12,21 @@ from pydantic_settings import BaseSettings, SettingsConfigDict
 from flexclear.clearing.solvers import SolverName
 from flexclear.fields import Zone
 
+MAIL_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
+
+# The password ends at the first @ after which only a host, a path and options or other URLs follow.
+_CREDENTIALS = re.compile(
+    r"(?P<scheme>[\w+]+://)(?![^/@]*:\d+/[^@]*\?\w+=)(?P<user>[^:/]*):(?P<password>.*?)"
+    r"(?P<rest>@[^@/?#;]*(/[^@?#;]*)?(\?\w+=.*|;\w+://.*)?)"
+)
+
 
 class Settings(BaseSettings):
     """How one process of the platform runs."""
 
-    model_config = SettingsConfigDict(env_prefix="FLEXCLEAR_", env_ignore_empty=True, frozen=True)
+    model_config = SettingsConfigDict(
+        env_prefix="FLEXCLEAR_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
+    )
 
     database_url: str = Field(default="sqlite:///flexclear.db", repr=False)
     broker_url: str | None = Field(default=None, repr=False)
@@ -45,8 +58,21 @@ class Settings(BaseSettings):
     @field_validator("smtp_url")
     @classmethod
     def _mail_server(cls, url: str | None) -> str | None:
-        if url and urlsplit(url).scheme not in ("smtp", "smtp+starttls", "smtps"):
-            raise ValueError("start it with smtp://, smtp+starttls:// or smtps://")
+        if not url:
+            return None
+        url = _escaped(url)
+        if url.partition("://")[0].lower() not in MAIL_PORTS or not _host_of(url):
+            raise ValueError(
+                "use smtp://, smtp+starttls:// or smtps://, and then USER:PASSWORD@HOST:PORT"
+            )
+        return url
+
+    @field_validator("broker_url")
+    @classmethod
+    def _broker(cls, url: str | None) -> str | None:
+        url = url and _escaped(url)
+        if url and _host_of(url.partition(";")[0]) is None:
+            raise ValueError("use redis://:PASSWORD@HOST:PORT/0")
         return url
 
     @field_validator("database_url")
@@ -54,7 +80,25 @@ class Settings(BaseSettings):
     def _with_driver(cls, url: str) -> str:
         scheme, _, rest = url.partition("://")
         if scheme in ("postgres", "postgresql", "postgresql+psycopg"):
-            return f"postgresql+psycopg://{rest}"
-        if scheme != "sqlite" or rest in ("", "/", "/:memory:"):
-            raise ValueError("use postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE")
+            url = _escaped(f"postgresql+psycopg://{rest}")
+            if _host_of(url) is not None:
+                return url
+        elif scheme == "sqlite" and rest not in ("", "/", "/:memory:"):
+            return url
+        raise ValueError("use postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE")
+
+
+def _escaped(url: str) -> str:
+    """Percent-encode a user and a password that were written as they are."""
+    if not (parts := _CREDENTIALS.fullmatch(url)):
         return url
+    user, password = (quote(os.fsencode(parts[name]), safe="%") for name in ("user", "password"))
+    return f"{parts['scheme']}{user}:{password}{parts['rest']}"
+
+
+def _host_of(url: str) -> str | None:
+    """Return None for a faulty URL. A parser's own error could quote a part of the password."""
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        return (parts.hostname or "") if parts.port != 0 else None
+    return None

@@ -6,6 +6,7 @@ from contextlib import suppress
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address
 
 import httpx
+import idna
 
 Address = IPv4Address | IPv6Address
 Networks = Sequence[IPv4Network | IPv6Network]
@@ -36,18 +37,34 @@ def url_fault(url: str, allowed: Networks) -> str | None:
         parsed = httpx.URL(url)
     except httpx.InvalidURL:
         return "is no URL; write it like https://example.org/hook"
-    if parsed.scheme not in ("http", "https") or not parsed.host or (parsed.port or 0) > 65535:
+    host, has_port = host_of(parsed), parsed.port is None or 0 < parsed.port <= 65535
+    if parsed.scheme not in ("http", "https") or not host or not has_port:
         return "give an http or https URL, like https://example.org/hook"
+    if not _is_well_formed(host):
+        return "its host name has a part that is empty, too long or no valid xn-- form; check it"
     if parsed.userinfo:
         return "leave the name and password out; verify the signature instead"
-    address = _written_address(parsed.host.rstrip("."))
+    address = _written_address(host.rstrip("."))
     return REFUSAL if address and not is_permitted(address, allowed) else None
+
+
+def host_of(url: httpx.URL) -> str:
+    """Return the host in ASCII. Decoded and encoded again, it could become another's."""
+    return url.raw_host.decode()
 
 
 def resolve(host: str) -> list[Address]:
     """Look a host up."""
     found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     return list(dict.fromkeys(ip_address(each[4][0]) for each in found))
+
+
+def _is_well_formed(host: str) -> bool:
+    try:
+        host.encode("idna")
+        return all(idna.decode(part) for part in host.split(".") if part.startswith("xn--"))
+    except UnicodeError:
+        return False
 
 
 def _written_address(host: str) -> Address | None:

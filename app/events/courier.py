@@ -16,12 +16,13 @@ from app.context import Context, Platform
 from app.events import feed
 from app.events.models import Delivery, Event, Subscription
 from app.events.schemas import EventView
-from app.events.senders import NotDeliveredError, post_webhook, send_mail
+from app.events.senders import GoneError, NotDeliveredError, post_webhook, send_mail
 from app.ids import new_id
 
 _POLL_SECONDS = 0.5
 _LEASE = timedelta(minutes=1)
 _FIRST_WAIT, _LONGEST_WAIT = timedelta(seconds=5), timedelta(hours=1)
+_LONGEST_ASKED_WAIT = timedelta(days=1)
 _LOG_KEPT = timedelta(days=30)
 
 _log = structlog.get_logger()
@@ -69,16 +70,9 @@ def deliver(platform: Platform, subscription_id: str) -> None:
     """Push a subscription's events until none is left or one fails."""
     while claimed := _claim(platform, subscription_id):
         subscription, event = claimed
-        error = None
-        try:
-            if subscription.url:
-                post_webhook(platform.settings, subscription.url, subscription.secret or "", event)
-            else:
-                send_mail(platform.settings, subscription.email or "", event)
-        except NotDeliveredError as failure:
-            error = str(failure)
+        failure = _push(platform, subscription, event)
         with platform.writing() as context:
-            _record(context, subscription, event, error)
+            _record(context, subscription, event, failure)
 
 
 def forget_old_deliveries(context: Context) -> None:
@@ -107,22 +101,50 @@ def _claim(platform: Platform, subscription_id: str) -> tuple[Subscription, Even
         return subscription, EventView.of(event)
 
 
-def _record(context: Context, seen: Subscription, event: EventView, error: str | None) -> None:
+def _push(
+    platform: Platform, subscription: Subscription, event: EventView
+) -> NotDeliveredError | None:
+    """Return the failure, if any. Whatever its kind, it is recorded and waited out."""
+    log = _log.bind(subscription=subscription.id)
+    try:
+        if subscription.url:
+            post_webhook(platform.settings, subscription.url, subscription.secret or "", event)
+        else:
+            send_mail(platform.settings, subscription.email or "", event)
+    except NotDeliveredError as failure:
+        log.warning("an event was not delivered", cause=str(failure))
+        return failure
+    except Exception as error:
+        log.exception("an event could not be sent")
+        return NotDeliveredError(f"{type(error).__name__}; the operator's log has the cause.")
+    return None
+
+
+def _record(
+    context: Context, seen: Subscription, event: EventView, failure: NotDeliveredError | None
+) -> None:
     now = context.now()
     context.db.add(
         Delivery(
             id=new_id("dlv"),
             subscription_id=seen.id,
             event_id=event.id,
-            error=error,
+            error=str(failure) if failure else None,
             attempted_at=now,
         )
     )
     outcome: dict[str, object] = {"position": event.cursor, "failures": 0, "due_at": now}
-    if error:
-        wait = min(_FIRST_WAIT * 2 ** min(seen.failures, 20), _LONGEST_WAIT)
-        outcome = {"failures": seen.failures + 1, "due_at": now + wait}
+    if failure:
+        outcome = {"failures": seen.failures + 1, "due_at": now + _wait(seen.failures, failure)}
+    if isinstance(failure, GoneError):
+        outcome |= {"ended_at": now, "secret": None}
     # Where the cursor has moved, another courier took over after the lease.
     context.db.execute(
         update(Subscription).filter_by(id=seen.id, position=seen.position).values(outcome)
     )
+
+
+def _wait(earlier_failures: int, failure: NotDeliveredError) -> timedelta:
+    own: timedelta = min(_FIRST_WAIT * 2 ** min(earlier_failures, 20), _LONGEST_WAIT)
+    asked = min(failure.asked_seconds, _LONGEST_ASKED_WAIT.total_seconds())
+    return timedelta(seconds=max(own.total_seconds(), asked))

@@ -1,37 +1,21 @@
 """Each party's feed, and how it is pushed."""
 
-import email
 import json
 import threading
 from ipaddress import ip_address, ip_network
 
 import pytest
-from aiosmtpd.controller import Controller
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from app.events import addresses, courier
 from app.events.feed import emit
+from tests.support.pushing import allow, push, tell
 from tests.support.receivers import Receiver
-from tests.support.servers import free_port, wait_for
+from tests.support.servers import wait_for
 
 
 def types(party, **query):
     return [event["type"] for event in party.items("/events", **query)]
-
-
-def tell(market, party, message):
-    with market.platform.writing() as context:
-        emit(context, [party.id], "gate.closed", message)
-
-
-def allow(market, **settings):
-    settings = {"webhook_networks": "127.0.0.1"} | settings
-    market.platform.settings = market.platform.settings.model_copy(update=settings)
-
-
-def push(market):
-    for subscription in courier.due_subscriptions(market.platform):
-        courier.deliver(market.platform, subscription)
 
 
 def test_each_party_hears_its_own_part_of_a_session(market, clock):
@@ -203,25 +187,3 @@ def test_public_and_allowed_addresses_pass():
     assert {a: addresses.is_permitted(ip_address(a), allowed) for a in passes} == passes
     assert addresses.url_fault("https://example.org/hook", []) is None
     assert all(addresses.url_fault(url, []) for url in ("file:///x", "https://a:b@example.org"))
-
-
-def test_events_go_by_e_mail_where_smtp_is_set(market):
-    class Mailbox:
-        async def handle_DATA(self, server, session, envelope):  # noqa: N802
-            mails.append((envelope.rcpt_tos, email.message_from_bytes(envelope.content)))
-            return "250 OK"
-
-    mails, new = [], {"email": "desk@example.org"}
-    assert "not set up" in market.dso.faults("POST", "/subscriptions", new)["email"]
-    server = Controller(Mailbox(), "127.0.0.1", free_port())
-    server.start()
-    try:
-        allow(market, smtp_url=f"smtp://127.0.0.1:{server.port}")
-        market.dso.post("/subscriptions", new)
-        tell(market, market.dso, "Closed\r\nBcc: other@example.org")
-        push(market)
-    finally:
-        server.stop()
-    [(to, mail)] = mails
-    assert (to, mail["Bcc"]) == (["desk@example.org"], None)
-    assert mail["Subject"] == "Flexclear: Closed Bcc: other@example.org"

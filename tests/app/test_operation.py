@@ -130,6 +130,12 @@ def test_no_secret_and_no_bid_reaches_the_log(market, log, monkeypatch):
         assert secret not in str(lines) + failed.text
 
 
+def test_a_password_is_struck_out_whatever_it_holds(log):
+    log()
+    structlog.get_logger().error("no smtp://me@example.org:a/b#c@d@mail.example.org:587 here")
+    assert [line["event"] for line in log()] == ["no smtp://***@mail.example.org:587 here"]
+
+
 @pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
 def test_a_process_that_hangs_with_a_lock_loses_it_once_another_waits(platform, monkeypatch):
     monkeypatch.setattr(watch, "_SHORTEST_SILENCE", 0)

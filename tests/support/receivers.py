@@ -1,9 +1,22 @@
 """A webhook receiver on loopback."""
 
 import json
+import ssl
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import trustme
+
+
+def certified(host, folder):
+    """Return a server's TLS context, and the file of the new authority that vouches for it."""
+    authority, tls = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    certificate = authority.issue_cert(host)
+    certificate.configure_cert(tls)
+    certificate.private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
+    authority.cert_pem.write_to_path(folder / "authority.pem")
+    return tls, str(folder / "authority.pem")
 
 
 class Receiver:
@@ -21,7 +34,7 @@ class Receiver:
         return [json.loads(body) for body, _ in self.calls]
 
     @contextmanager
-    def listening(self):
+    def listening(self, tls=None):
         receiver = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -43,6 +56,8 @@ class Receiver:
 
         with ThreadingHTTPServer(("127.0.0.1", self.port), Handler) as server:
             self.port = server.server_port
+            if tls:
+                server.socket = tls.wrap_socket(server.socket, server_side=True)
             threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
             try:
                 yield self
