@@ -7,13 +7,8 @@ from pydantic import AfterValidator, Field, StrictBool
 
 from app.context import Role
 from app.schemas import Id, Secretive, View, example
-from flexclear.delivery.days import holidays_of
+from flexclear.delivery.countries import checked_country
 from flexclear.fields import Model, Name, Zone
-
-
-def _has_holidays(country: str) -> str:
-    holidays_of(country, 2025)
-    return country
 
 
 class Locale(Model):
@@ -23,10 +18,12 @@ class Locale(Model):
 
     timezone: Zone | None = None
     country: (
-        Annotated[str, Field(pattern=r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$"), AfterValidator(_has_holidays)]
+        Annotated[
+            str, Field(pattern=r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$"), AfterValidator(checked_country)
+        ]
         | None
     ) = None
-    """Whose public holidays count: like DE, or with its region DE-BW."""
+    """Whose weekends and holidays count: like DE, or DE-BW. Some, like GB, need their region."""
 
 
 class NewParticipant(Locale):

@@ -3,10 +3,14 @@
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from flexclear.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from holidays import HolidayBase
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class Days:
     """Of an interval. It divides an hour."""
     zone: tzinfo
     country: str | None = None
-    """Whose public holidays count, like DE or DE-BW."""
+    """Whose weekends and public holidays count, like DE or DE-BW."""
 
     @cached_property
     def start(self) -> datetime:
@@ -66,8 +70,9 @@ class Days:
 
     @cached_property
     def working(self) -> Bools:
-        """Which days are from Monday to Friday, and no holiday."""
-        return ((self.first.weekday() + np.arange(self.count)) % 7 < 5) & ~self.holiday
+        """Which days are worked in the country. With none, those from Monday to Friday."""
+        dates = [self.date_of(day) for day in range(self.count)]
+        return np.array([each in _working_days(self.country, each.year) for each in dates])
 
     def by_clock(self, values: Floats) -> Floats:
         """Return days by slots. A repeated slot has the mean of both, and a skipped one NaN."""
@@ -83,12 +88,24 @@ class Days:
 @cache
 def holidays_of(country: str | None, year: int) -> frozenset[date]:
     """Return a year's public holidays. Raises a ValueError for a country that is not known."""
-    if country is None:
-        return frozenset()
+    return frozenset(calendar_of(country, year))
+
+
+@cache
+def _working_days(country: str | None, year: int) -> frozenset[date]:
+    first, after = (date(each, 1, 1).toordinal() for each in (year, year + 1))
+    dates = map(date.fromordinal, range(first, after))
+    return frozenset(filter(calendar_of(country, year).is_working_day, dates))
+
+
+def calendar_of(country: str | None, year: int) -> "HolidayBase":
+    """Return a year's weekends and holidays. Raises a ValueError for an unknown country."""
     import holidays
 
+    if country is None:
+        return holidays.HolidayBase()
     code, _, region = country.partition("-")
     try:
-        return frozenset(holidays.country_holidays(code, subdiv=region or None, years=year))
+        return holidays.country_holidays(code, region or None, years=year, language="en_US")
     except NotImplementedError:
         raise ValueError("give an ISO 3166 code, like DE, or with a region, like DE-BW") from None
