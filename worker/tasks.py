@@ -12,8 +12,9 @@ from app.settings import Settings
 
 celery = celery_app(Settings().broker_url)
 celery.conf.update(
-    # Leases bring a lost job back, so a message is acknowledged on receipt and never waits behind
-    # a long clearing in one worker while another is idle.
+    # A worker takes a message only for a free slot, so none waits there while another is idle.
+    # It is acknowledged at once, since leases bring a lost job back.
+    worker_disable_prefetch=True,
     worker_prefetch_multiplier=1,
     worker_cancel_long_running_tasks_on_connection_loss=False,
     broker_connection_retry_on_startup=True,

@@ -35,13 +35,13 @@ def check_readiness(
         bool, Query(description="Turn it off for a load balancer: offers need no worker or broker.")
     ] = True,
 ) -> Health:
-    """The database has this release's schema, the broker answers, and a worker is at work."""
+    """The database has this release's schema, the broker takes jobs, and a worker is at work."""
     platform = platform_of(request)
     if not migrate.is_current(platform.database):
         raise HTTPException(503, "The database's schema is not this release's. Run flexclear init.")
     if workers:
         if platform.broker and not platform.broker.answers():
-            raise HTTPException(503, "The broker does not answer.")
+            raise HTTPException(503, "The broker takes no jobs: it is away, full or read-only.")
         with platform.reading() as context:
             if trouble := worker_trouble(context):
                 raise HTTPException(503, trouble)

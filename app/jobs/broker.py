@@ -1,11 +1,15 @@
 """The sending side of Celery. Messages carry a job's id and nothing else."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import structlog
 from celery import Celery
-from kombu.exceptions import OperationalError
 
 RUN_JOB_TASK = "flexclear.run_job"
 LIVE_QUEUE, STUDY_QUEUE = "flexclear", "flexclear.studies"
+_PROBE_QUEUE = "flexclear.probe"
+_PROBE_OPTIONS = {"max_retries": 0, "socket_connect_timeout": 2, "socket_timeout": 2}
 
 _log = structlog.get_logger()
 
@@ -28,27 +32,40 @@ def celery_app(url: str | None) -> Celery:
 
 
 class Broker:
-    """Tells workers of jobs."""
+    """Tells workers of jobs, from a thread of its own, so that no gate or call waits for Redis."""
 
     def __init__(self, url: str) -> None:
         self._celery = celery_app(url)
+        self._sender = ThreadPoolExecutor(1, "broker")
+        self._failed_at = float("-inf")
 
     def send(self, job_id: str, queue: str) -> None:
         """Announce a job. A failure loses nothing, since the tick sends it again."""
+        self._sender.submit(self._send, job_id, queue, time.monotonic())
+
+    def _send(self, job_id: str, queue: str, asked_at: float) -> None:
+        if asked_at < self._failed_at:
+            return  # Else messages would pile up, each to wait out a silence of its own.
         try:
             self._celery.send_task(RUN_JOB_TASK, [job_id], queue=queue, ignore_result=True)
-        except OperationalError:
-            _log.warning("the broker does not answer", job=job_id)
+        except Exception as error:  # Kombu wraps only some of its transports' errors.
+            self._failed_at = time.monotonic()
+            _log.warning("the broker took no job", job=job_id, cause=str(error))
 
     def answers(self) -> bool:
-        """Return whether the broker can be reached."""
+        """Return whether the broker takes a message. One that is full still answers a ping."""
         try:
-            with self._celery.connection_for_write() as connection:
+            with self._celery.connection_for_write(transport_options=_PROBE_OPTIONS) as connection:
                 connection.ensure_connection(max_retries=0)
-        except OperationalError:
+                with connection.SimpleQueue(_PROBE_QUEUE) as probe:
+                    probe.put("")
+                    probe.clear()
+        except Exception as error:
+            _log.warning("the broker took no probe", cause=str(error))
             return False
         return True
 
     def close(self) -> None:
-        """Close all connections."""
+        """Send what is left, and close all connections."""
+        self._sender.shutdown()
         self._celery.close()

@@ -138,8 +138,10 @@ def test_a_job_that_celery_delivers_twice_or_loses_has_one_result(postgres, tmp_
         market, broker_url = Market(http, stack.key), stack.settings["FLEXCLEAR_BROKER_URL"]
         lost, _ = closed_session(market)
         with redis.Redis.from_url(broker_url) as server:
+            wait_for(lambda: server.llen(LIVE_QUEUE), "the first message")
             server.flushall()
             doubled, job = closed_session(market)
+            wait_for(lambda: server.llen(LIVE_QUEUE), "the second message")
             broker = Broker(broker_url)
             for _ in range(3):
                 broker.send(job, LIVE_QUEUE)
