@@ -1,4 +1,4 @@
-# See docs/hosting.md. The two passwords come from a .env file beside this one.
+# See docs/hosting.md. The two passwords, and any settings, come from a .env file beside this one.
 name: flexclear
 
 x-flexclear: &flexclear
@@ -6,10 +6,28 @@ x-flexclear: &flexclear
   environment:
     FLEXCLEAR_DATABASE_URL: postgresql://flexclear:${POSTGRES_PASSWORD:?set it in .env}@postgres/flexclear
     FLEXCLEAR_BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis:6379/0
+    # An empty one keeps its default.
+    FLEXCLEAR_SOLVER: ${FLEXCLEAR_SOLVER:-}
     FLEXCLEAR_TIMEZONE: ${FLEXCLEAR_TIMEZONE:-}
+    FLEXCLEAR_LEASE_SECONDS: ${FLEXCLEAR_LEASE_SECONDS:-}
+    FLEXCLEAR_MAX_BODY_MB: ${FLEXCLEAR_MAX_BODY_MB:-}
+    FLEXCLEAR_REQUESTS_PER_MINUTE: ${FLEXCLEAR_REQUESTS_PER_MINUTE:-}
+    FLEXCLEAR_ANALYSIS_SECONDS: ${FLEXCLEAR_ANALYSIS_SECONDS:-}
+    FLEXCLEAR_ANALYSIS_MEMORY_MB: ${FLEXCLEAR_ANALYSIS_MEMORY_MB:-}
+    FLEXCLEAR_REMINDER_MINUTES: ${FLEXCLEAR_REMINDER_MINUTES:-}
+    FLEXCLEAR_DISPUTE_DAYS: ${FLEXCLEAR_DISPUTE_DAYS:-}
     FLEXCLEAR_WEBHOOK_NETWORKS: ${FLEXCLEAR_WEBHOOK_NETWORKS:-}
     FLEXCLEAR_SMTP_URL: ${FLEXCLEAR_SMTP_URL:-}
     FLEXCLEAR_SMTP_FROM: ${FLEXCLEAR_SMTP_FROM:-}
+    # A proxy on the host arrives from the gateway of a private network that Docker chooses. Only
+    # the host can reach the port, so name the proxy alone if you publish it any further.
+    FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.0/8,10.0.0.0/8,172.16.0.0/12,192.168.0.0/16}
+    SSL_CERT_FILE: ${SSL_CERT_FILE:+/etc/flexclear/authorities.pem}
+  volumes:
+    - type: bind
+      source: ${SSL_CERT_FILE:-/dev/null}
+      target: /etc/flexclear/authorities.pem
+      read_only: true
   init: true
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]

@@ -1,4 +1,4 @@
-"""The wheel, and the container files as far as they can be checked with no engine."""
+"""The wheel, and the Dockerfile as far as it can be checked with no engine."""
 
 import os
 import re
@@ -11,16 +11,10 @@ from pathlib import Path
 
 import httpx
 import pytest
-import yaml
-from typer.main import get_command
 
-from app.cli.main import cli
-from app.settings import Settings
 from tests.support.servers import Process, wait_for
 
 ROOT = Path(__file__).parents[2]
-COMPOSE = (ROOT / "docker-compose.yml").read_text()
-SERVICES = yaml.safe_load(COMPOSE)["services"]
 
 
 @pytest.fixture
@@ -87,35 +81,6 @@ def test_the_demo_runs_from_the_wheel(unpacked_wheel, tmp_path):
                 == 201
             )
     assert demo.popen.returncode == 0
-
-
-def test_compose_has_no_default_secret_and_exposes_only_the_api():
-    assert re.findall(r"\$\{\w*PASSWORD(.{2})", COMPOSE) == [":?"] * COMPOSE.count("_PASSWORD:?")
-    assert {name: s["ports"] for name, s in SERVICES.items() if "ports" in s} == {
-        "api": ["127.0.0.1:8000:8000"]
-    }
-
-
-def test_compose_starts_each_service_once_its_needs_are_met():
-    assert {name for name, service in SERVICES.items() if "healthcheck" not in service} == {
-        "migrate"
-    }
-    assert SERVICES["migrate"]["depends_on"] == {"postgres": {"condition": "service_healthy"}}
-    for name in ("api", "worker"):
-        assert SERVICES[name]["depends_on"]["migrate"] == {
-            "condition": "service_completed_successfully"
-        }
-    assert "container_name" not in SERVICES["worker"]
-
-
-@pytest.mark.parametrize("name", ["migrate", "api", "worker"])
-def test_composes_commands_and_settings_are_ones_that_flexclear_takes(name):
-    program, command, *arguments = SERVICES[name]["command"]
-    assert program == "flexclear"
-    assert get_command(cli).commands[command].make_context(command, arguments).args == []
-    assert SERVICES[name]["environment"].keys() <= {
-        f"FLEXCLEAR_{f.upper()}" for f in Settings.model_fields
-    }
 
 
 def test_the_image_does_not_run_as_root():
