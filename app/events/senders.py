@@ -126,9 +126,9 @@ def _refusal_of_mail(error: Exception) -> str:
 
 def _distrust(error: BaseException | None) -> str | None:
     """Say what is wrong with the other side's certificate, if that is the cause."""
-    while error and not isinstance(error, ssl.SSLCertVerificationError):
-        error = error.__cause__ or error.__context__
-    return f"Its certificate is not trusted ({error.verify_message})." if error else None
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"Its certificate is not trusted ({error.verify_message})."
+    return _distrust(error.__cause__ or error.__context__) if error else None
 
 
 def _within(seconds: float, exchange: Coroutine[Any, Any, _Outcome]) -> _Outcome:
