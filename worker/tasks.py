@@ -16,6 +16,7 @@ celery.conf.update(
     # It is acknowledged at once, since leases bring a lost job back.
     worker_disable_prefetch=True,
     worker_prefetch_multiplier=1,
+    worker_lost_wait=1,  # The slot of a killed process counts as busy for so long.
     worker_cancel_long_running_tasks_on_connection_loss=False,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
