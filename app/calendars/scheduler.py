@@ -10,6 +10,7 @@ from app.calendars.schemas import NewCalendar
 from app.context import Context
 from app.contracts import entry as contracts
 from app.database import lock
+from app.errors import SuspendedError
 from app.events.feed import emit, host_and_operators
 from app.jobs import queue
 from app.requests.schemas import NewRequest
@@ -85,7 +86,7 @@ def _open(context: Context, calendar: Calendar, slot: Slot) -> None:
     try:
         # The grid's settings are checked with the forecast, in the job, and not in the tick.
         session = sessions.build(context, session_for(calendar.terms, slot), checks_grid=False)
-    except InputError as error:
+    except (InputError, SuspendedError) as error:
         report(context, calendar, f"a session could not be created. {error}")
         return
     session.calendar_id = calendar.id

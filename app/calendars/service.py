@@ -11,7 +11,7 @@ from app.calendars.rhythm import Slot
 from app.calendars.schemas import CalendarView, NewCalendar, StandingOfferView
 from app.context import Context, require_version
 from app.database import lock
-from app.errors import ConflictError, ForbiddenError, NotFoundError
+from app.errors import ConflictError, ForbiddenError, NotFoundError, SuspendedError
 from app.ids import new_id
 from app.offers.schemas import NewOffer
 from app.requests.service import request_faults_in
@@ -62,7 +62,7 @@ def keep_offer(context: Context, calendar_id: str, new: NewOffer) -> StandingOff
     host, terms = context.acting_as(calendar.host.actor), scheduler.session_for(calendar.terms, day)
     try:
         trial = sessions.build(host, terms, checks_grid=False)
-    except InputError as error:  # Its faults are the host's to know.
+    except (InputError, SuspendedError) as error:  # Its faults are the host's to know.
         raise ConflictError("This calendar cannot create sessions now. Ask its host.") from error
     return standing.keep(context, calendar, new, trial)
 

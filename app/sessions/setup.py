@@ -8,7 +8,7 @@ from app.grids import service as grids
 from app.grids.analysis import Basis, assess
 from app.grids.models import GridVersion
 from app.participants.models import Participant
-from app.participants.service import default_level
+from app.participants.service import default_level, require_in_good_standing
 from app.products.models import Template
 from app.products.schemas import TemplateView
 from app.products.screening import session_faults
@@ -22,8 +22,7 @@ from flexclear.terms import GridSettings
 def buyers_of(context: Context, new: NewSession) -> tuple[list[SessionBuyer], bool]:
     """Return who buys in a new session, and whether they are sandbox participants."""
     actor = context.actor
-    if actor.suspension:
-        raise InputError.at("", f"you are suspended, so you cannot host one. {actor.suspension}")
+    require_in_good_standing(context)
     if actor.role != "operator":
         if new.buyers:
             raise InputError.at("buyers", "only the operator sets up a joint session; leave it out")

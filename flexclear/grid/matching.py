@@ -1,7 +1,7 @@
 """Find the buses of one version of a grid in another, whose indices may differ."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from itertools import permutations
@@ -43,7 +43,8 @@ def match_buses(old_net: pandapowerNet, new_net: pandapowerNet) -> dict[int, int
     """Return the new index of each old bus that is found beyond doubt.
 
     The evidence counts in this order: a stable id, a name that the neighbours do not contradict,
-    an unchanged index with unchanged surroundings, and the branches to buses found before.
+    an unchanged index with unchanged surroundings, the branches to buses found before, and the
+    place in a grid that is otherwise the same.
     """
     old, new = _describe(old_net), _describe(new_net)
     found = _alike(old, new, lambda _, bus: bus.stable_id)
@@ -61,7 +62,9 @@ def match_buses(old_net: pandapowerNet, new_net: pandapowerNet) -> dict[int, int
         open_old, open_new = open_old - more.keys(), open_new - set(more.values())
         more = _by_neighbours({b: old[b] for b in open_old}, {b: new[b] for b in open_new}, found)
         if not more:
-            return found
+            break
+    twins = _by_shape(old, new).items() if open_old else ()
+    return found | {was: now for was, now in twins if was in open_old and now in open_new}
 
 
 def _alike(old: _Buses, new: _Buses, mark: Callable[[bool, _Bus], Hashable]) -> dict[int, int]:
@@ -117,6 +120,33 @@ def _by_neighbours(old: _Buses, new: _Buses, found: dict[int, int]) -> dict[int,
     return _alike(old, new, surroundings) or {
         index: index for index in old.keys() & new.keys() if kept_its_place(index)
     }
+
+
+def _by_shape(old: _Buses, new: _Buses) -> dict[int, int]:
+    """Pair the buses that have a place like no other, if the grids differ only in their indices.
+
+    Each round tells buses apart by their neighbours' classes, as Weisfeiler and Leman's test does.
+    """
+    buses = [*old.values(), *new.values()]
+    marks: list[Hashable] = [(bus.kv, tuple(sorted(bus.attached))) for bus in buses]
+    known = 0
+    while True:
+        numbers = {mark: number for number, mark in enumerate(dict.fromkeys(marks))}
+        classes = [numbers[mark] for mark in marks]
+        before = dict(zip(old, classes, strict=False))
+        after = dict(zip(new, classes[len(old) :], strict=True))
+        if Counter(before.values()) != Counter(after.values()):
+            return {}
+        if len(numbers) == known:
+            break
+        known = len(numbers)
+        marks = [
+            (own[index], frozenset(Counter((own[to], by) for to, by in bus.branches).items()))
+            for side, own in ((old, before), (new, after))
+            for index, bus in side.items()
+        ]
+    sizes, index_of = Counter(after.values()), {own: index for index, own in after.items()}
+    return {was: index_of[own] for was, own in before.items() if sizes[own] == 1}
 
 
 def _describe(net: pandapowerNet) -> _Buses:

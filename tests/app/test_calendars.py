@@ -151,7 +151,8 @@ def test_a_standing_offer_that_cannot_enter_is_reported_and_stops_no_other(marke
     market.dso.post(f"/assets/{barred}/suspend", {"reason": "Works"})
     market.work()
     assert [each["asset"] for each in market.fsp.items(f"{latest(market)}/offers")] == [sound]
-    assert [event["type"] for event in market.fsp.items("/events")] == ["offer.refused"]
+    told = [event["type"] for event in market.fsp.items("/events")]
+    assert told == ["asset.restricted", "offer.refused"]
 
 
 def test_only_an_unsold_offer_that_asks_for_it_is_carried_on(market, clock):

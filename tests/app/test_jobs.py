@@ -12,6 +12,7 @@ from app.jobs import queue
 from app.jobs.runner import answer_call, clear_for_storage, run_job, store_result
 from app.jobs.tick import queued_jobs, tick
 from app.offers import service as offers
+from app.sessions import lifecycle
 from flexclear import InputError
 from flexclear.clearing import engine
 from flexclear.formats.case_folder import unzip_case
@@ -208,3 +209,22 @@ def test_a_job_whose_worker_fell_silent_goes_before_later_ones(market, clock, cl
     answer_call(market.platform, queued_jobs(market.platform)[-1])
 
     assert [market.state(s) for s in (closed, *later)] == ["published", "clearing", "published"]
+
+
+def test_a_case_that_cannot_be_frozen_fails_its_session_and_holds_up_no_other(market, monkeypatch):
+    doomed, sound, freeze = market.session(name="Doomed"), market.session(), lifecycle.freeze
+
+    def broken(context, session):
+        if session.name == "Doomed":
+            raise TypeError("private")
+        return freeze(context, session)
+
+    monkeypatch.setattr(lifecycle, "freeze", broken)
+    market.operator.post(f"{doomed}/close")
+    market.clear(sound)
+
+    seen = market.dso.get(doomed)
+    assert (seen["state"], seen["reason"]) == (
+        "failed",
+        "It could not be frozen: TypeError; see the log.",
+    )

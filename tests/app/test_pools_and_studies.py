@@ -36,6 +36,8 @@ def test_an_activation_is_split_back_once_and_binds_later_sessions(market, tso, 
     assert {each["asset"]: each["quantity"] for each in called} == dict(
         zip(assets, (0.6, 0.3), strict=True)
     )
+    totals = market.fsp.get(f"{session}/result")["totals"]
+    assert (totals["payments"], totals["pool_payments"]) == (0.2 * 20 + 24, 24)
     tso.refused(409, "POST", activate)
     later = market.session(need=5, periods=1)
     offer = market.bid(later, assets[1], 0.7)

@@ -24,7 +24,7 @@ def test_each_role_reads_its_own_view(market):
     assert [(s["period"], s["quantity"]) for s in whole["shortfalls"]] == [(1, 1)]
     mine = market.fsp.get(f"{session}/result")
     assert mine["totals"] == {"payments": 80, "volume_mwh": 2} | dict.fromkeys(
-        ("reactive_volume_mvarh", "make_whole", "start_up_cost"), 0
+        ("reactive_volume_mvarh", "make_whole", "start_up_cost", "pool_payments"), 0
     )
     assert mine["activations"][1] == {
         "offer": own,

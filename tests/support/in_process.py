@@ -48,3 +48,14 @@ class InProcessMarket(Market):
         self.operator.post(f"{session}/close")
         self.work()
         return self.operator.get(f"{session}/result")
+
+    def order(self, asset, quantity=1, price=100, *, fsp=None, dso=None, offer=None, **more):
+        """Sell all of one offer in a session of its own, and return the order's path."""
+        session = self.session(dso, need=quantity, **more)
+        self.bid(session, asset, quantity, price, fsp, **offer or {})
+        self.clear(session)
+        (order,) = self.operator.items("/orders", session=session.rpartition("/")[2])
+        return f"/orders/{order['id']}"
+
+    def product(self, **terms):
+        return self.operator.post("/templates", {"name": str(terms)[:200]} | terms)["id"]

@@ -123,3 +123,13 @@ def awarded(result, period=0):
 
 def code(problem):
     return problem["type"].rpartition(":")[2]
+
+
+def told(party, kind):
+    """Return the messages of a party's events of one type."""
+    return [each["message"] for each in party.items("/events", limit=1000) if each["type"] == kind]
+
+
+def binding(order):
+    """Return what an order still asks in each step of its schedule."""
+    return [step["quantity"] for step in order["schedule"]]

@@ -116,7 +116,12 @@ def live_on(market, clock, parties, ids):
     market.fsp.post(f"/contracts/{market.fsp.items('/contracts')[-1]['id']}/outages", outage)
     market.clear(session)
     market.study()
-    market.fsp.post(f"/orders/{ids['order_id']}/acknowledge")
+    order = f"/orders/{ids['order_id']}"
+    market.fsp.post(f"{order}/acknowledge")
+    market.dso.post(f"{order}/release", {"reason": "Mild", "from_period": 1})
+    market.work()
+    ordered = market.fsp.get(order)["schedule"][0]["asset"]
+    market.dso.post(f"/assets/{ordered}/suspend", {"reason": "Cable works"})
 
     clock.time = EVENT + timedelta(days=9)
     meter_history(market.fsp, asset, 1, [0.6, 0.7])

@@ -1,5 +1,6 @@
 """A provider's side of a session: the needs, its offers and its awards."""
 
+from collections import defaultdict
 from functools import partial
 
 from fastapi import APIRouter, Response
@@ -11,8 +12,10 @@ from app.context import Context
 from app.http.parameters import PathId
 from app.offers import service
 from app.offers.schemas import NewOffer, OfferChange, OfferView
+from app.orders import service as orders
 from app.requests.needs import list_needs
 from app.results.provider_view import for_provider
+from app.results.schemas import AssetOrder
 from app.results.tables import award_rows, bidders
 from app.schemas import EVERYTHING
 from app.sessions import access
@@ -25,6 +28,7 @@ from app.web.offer_rows import offer_rows
 from app.web.reason_rows import reason_rows
 from app.web.visit import SignedIn, Visit
 from app.web.wording import typed
+from flexclear.fields import Product
 
 router = APIRouter(prefix="/sessions/{session_id}/offers")
 
@@ -43,15 +47,21 @@ def show_bidding(visit: Visit, session_id: str) -> Response:
         won = (result.activations, result.rejections) if result else ((), ())
         offers = offer_rows(context, session, *won)
         frozen = set(list_receipts(context, session_id, None).receipts) if result else None
-    url, orders = session.url, result.schedule if result else []
-    schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in orders]
+        declined = orders.list_visible(context, session_id, "declined", None, EVERYTHING).items
+    url, gone = session.url, {step for order in declined for step in order.schedule}
+    steps = [each for each in (result.schedule if result else ()) if each not in gone]
+    has_changed = bool(gone) or any(each.released for each in steps)
+    binding = [each for each in steps if each.quantity]
+    schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in binding]
     # With one plain award for each row, the schedule would only repeat the awards.
-    schedule *= len(orders) != len(awards)
+    schedule *= has_changed or len(steps) != len(awards)
     return visit.page(
         "bidding.html",
         session=session,
         result=result,
         frozen=frozen,
+        has_changed=has_changed,
+        to_deliver=_energy(binding, session.view.period_minutes),
         awards=visit.listing("awards", session.timed(awards), url),
         reasons=visit.listing("reasons", reasons, url),
         schedule=visit.listing("schedule", session.timed(schedule), url),
@@ -160,6 +170,13 @@ def declare_availability(visit: SignedIn, session_id: PathId, asset_id: PathId) 
         return visit.done(f"/sessions/{session_id}", "The asset's availability is stored.")
 
     return visit.submit(act, partial(show_availability, session_id=session_id, asset_id=asset_id))
+
+
+def _energy(steps: list[AssetOrder], period_minutes: int) -> dict[Product, float]:
+    energy = defaultdict[Product, float](float)
+    for step in (step for step in steps if step.kind != "rebound"):
+        energy[step.product] += step.quantity * period_minutes / 60
+    return energy
 
 
 def _bidding_assets(context: Context, session_id: str) -> list[AssetView]:
