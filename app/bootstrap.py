@@ -27,14 +27,19 @@ class Credentials:
     password: str
 
 
+def bring_up_to_date(platform: Platform) -> None:
+    """Migrate, and release the orders that an earlier release left beyond their assets' limits."""
+    migrate.upgrade(platform.database)
+    with platform.writing() as context:
+        enforce_everywhere(context)
+
+
 def initialise(platform: Platform, *, recover: bool = False) -> Credentials | None:
     """Migrate, and make the first operator if there is none.
 
     With `recover`, an operator that exists gets a further key and a new password.
     """
-    migrate.upgrade(platform.database)
-    with platform.writing() as context:
-        enforce_everywhere(context)
+    bring_up_to_date(platform)
     with platform.writing() as context:
         lock(context.db, "first operator")
         first = context.db.scalar(select(User).filter_by(username=FIRST_USERNAME))

@@ -26,6 +26,10 @@ def approve(context: Context, asset_id: str, approval: Approval, version: int | 
     if not asset.holds_point(now):
         _require_free(asset, now)
         points.pass_on(point, asset.provider_id, now, now)
+    elif asset.retires_at and not _rivals(asset):  # Its heir has dropped out.
+        points.pass_on(point, asset.provider_id, now, now)
+        for each in (each for each in asset.twins if each.status != "retired"):
+            each.retires_at = None
     _admit(context, asset, approval)
     return service.view(context, asset)
 

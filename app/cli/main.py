@@ -151,11 +151,13 @@ def restore(
     ],
 ) -> None:
     """Fill an empty database from a file. This also moves a platform from SQLite to PostgreSQL."""
-    from app import backup
+    from app import backup, bootstrap
     from app.cli.hosting import opened_platform
 
     with reporting(), opened_platform() as platform:
-        typer.echo(f"Restored {backup.restore(file, platform.database):,} rows.")
+        count = backup.restore(file, platform.database)
+        bootstrap.bring_up_to_date(platform)
+        typer.echo(f"Restored {count:,} rows.")
 
 
 @cli.command()

@@ -249,7 +249,7 @@ class Locale(TypedDict, total=False):
 
     timezone: str | None
     country: str | None
-    """Whose public holidays count: like DE, or with its region DE-BW."""
+    """Whose weekends and holidays count: like DE, or DE-BW. Some, like GB, need their region."""
 
 
 class LongTerm(TypedDict, total=False):
@@ -484,7 +484,7 @@ class NewParticipant(TypedDict, total=False):
 
     timezone: str | None
     country: str | None
-    """Whose public holidays count: like DE, or with its region DE-BW."""
+    """Whose weekends and holidays count: like DE, or DE-BW. Some, like GB, need their region."""
     name: Required[str]
     role: Required[Literal["operator", "dso", "tso", "fsp", "brp"]]
     sandbox: bool

@@ -126,6 +126,21 @@ def test_a_hand_over_to_come_can_be_moved(market):
     assert (sells(market, old), sells(market, new, heir)) == ([2, 0], [0, 2])
 
 
+@pytest.mark.parametrize("how", ["hand-over", "approve"])
+def test_a_hand_over_to_come_can_be_called_off(market, clock, how):
+    old, heir = market.asset(metering_point=POINT), market.admit("fsp")
+    new = claim(market, heir)
+    market.dso.post(f"/assets/{new}/hand-over", {"at": EVENT.isoformat()})
+    if how == "approve":
+        heir.post(f"/assets/{new}/retire")
+    market.dso.post(f"/assets/{old}/{how}", {})
+    assert sells(market, old) == [2, 2]
+    clock.time = EVENT + HOUR
+    market.work()
+    statuses = [market.dso.get(f"/assets/{each}")["status"] for each in (old, new)]
+    assert statuses == ["approved", "retired"]
+
+
 def test_a_provider_retires_an_asset_but_not_to_escape_an_order(market):
     asset = market.asset(metering_point=POINT)
     order, coming = market.order(asset, 2), market.session(need=1, start="2031-01-15T18:00Z")
