@@ -2,7 +2,7 @@
 
 import structlog
 
-from app.memory import collect_garbage_seldom
+from app.core.memory import collect_garbage_seldom
 
 pytest_plugins = ["tests.support.fixtures", "tests.support.no_skips"]
 

@@ -7,43 +7,56 @@ from fastapi import FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
-from app.assets.routes import router as assets
-from app.audit.routes import router as audit
-from app.calendars.routes import router as calendars
-from app.context import Platform
-from app.contracts.routes import router as contracts
-from app.errors import (
+from app.core.context import Platform
+from app.core.errors import (
     ForbiddenError,
     NotFoundError,
     ThrottledError,
     TooLargeError,
     UnauthenticatedError,
 )
-from app.events.routes import router as events
-from app.grids.routes import router as grids
-from app.http import health, problems
-from app.http.bodies import BodyLimits
-from app.http.middleware import Traced
-from app.jobs.routes import router as jobs
-from app.metering.routes import router as metering
-from app.offers.routes import router as offers
-from app.orders.routes import router as orders
-from app.outlook.routes import router as outlook
-from app.participants.routes import router as participants
-from app.pools.routes import router as pools
-from app.products.routes import router as templates
-from app.public import routes as public
-from app.qualification.routes import router as qualification
-from app.requests.routes import router as requests
-from app.results.routes import router as results
-from app.sessions.routes import router as sessions
-from app.settlement.routes import router as settlement
-from app.studies.routes import router as studies
-from app.uploads.routes import router as uploads
-from app.users.routes import router as users
+from app.core.http import problems
+from app.core.http.middleware import RequestTracing
+from app.core.isolation import preload_in_children
+from app.delivery.metering.routes import router as metering
+from app.delivery.outlook.routes import router as outlook
+from app.delivery.qualification.routes import router as qualification
+from app.delivery.settlement.routes import router as settlement
+from app.hosting import health
+from app.hosting.body_limits import BodyLimits
+from app.market.audit.routes import router as audit
+from app.market.calendars.routes import router as calendars
+from app.market.contracts.routes import router as contracts
+from app.market.jobs.routes import router as jobs
+from app.market.offers.routes import router as offers
+from app.market.orders.routes import router as orders
+from app.market.pools.routes import router as pools
+from app.market.public.routes import router as public
+from app.market.requests.routes import router as requests
+from app.market.results.routes import router as results
+from app.market.sessions.routes import router as sessions
+from app.market.studies.routes import router as studies
+from app.register.assets.routes import router as assets
+from app.register.grids.routes import router as grids
+from app.register.participants.routes import router as participants
+from app.register.products.routes import router as products
+from app.register.subscriptions.routes import router as events
+from app.register.users.routes import router as users
 from app.web.site import add_pages, error_page
+from app.workflows.orders.routes import router as order_steps
+from app.workflows.register.routes import for_assets, for_grids, for_participants
+from app.workflows.sessions.routes import router as session_steps
+from app.workflows.uploads.routes import router as uploads
 
 API_PREFIX = "/api/v1"
+
+# Routes are tried in this order, and offers come in a rush.
+_ROUTERS = (
+    *(offers, participants, for_participants, users, grids, for_grids, assets, for_assets),
+    *(products, session_steps, sessions, requests, results, outlook, orders, order_steps),
+    *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
+    *(pools, studies, jobs, public),
+)
 
 _DESCRIPTION = """
 A local flexibility market. DSOs post FlexRequests, providers bid FlexOffers, and at gate closure
@@ -56,7 +69,7 @@ is one number for all periods, or a list with one number a period.
 
 class _Api(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
-        return Traced(super().build_middleware_stack())
+        return RequestTracing(super().build_middleware_stack())
 
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
@@ -77,6 +90,7 @@ def create_app(platform: Platform) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     api.state.platform = platform
+    preload_in_children("app.hosting.preload")
     api.add_middleware(BodyLimits, max_body_mb=platform.settings.max_body_mb)
     api.add_middleware(GZipMiddleware, compresslevel=3)
     problems.handle_errors(api, error_page)
@@ -84,11 +98,7 @@ def create_app(platform: Platform) -> FastAPI:
     refusals |= problems.documented(TooLargeError, ThrottledError)
     refusals[503] = problems.described("The database does not answer (`unavailable`)")
     refusals[422] = problems.described("The input has faults (`invalid-input`)")
-    # Routes are tried in this order, and offers come in a rush.
-    market = (offers, participants, users, grids, assets, templates, sessions, requests, results)
-    daily = (outlook, orders, calendars, uploads, events)
-    after = (metering, settlement, contracts, qualification, audit)
-    for router in (*market, *daily, *after, pools, studies, jobs, public.router):
+    for router in _ROUTERS:
         api.include_router(router, prefix=API_PREFIX, responses=refusals)
     api.include_router(health.router)
     add_pages(api)

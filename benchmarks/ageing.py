@@ -9,8 +9,8 @@ from datetime import timedelta
 import psycopg
 from fastapi.testclient import TestClient
 
-from app.logs import configure_logging
-from app.memory import collect_garbage_seldom
+from app.core.logs import configure_logging
+from app.core.memory import collect_garbage_seldom
 from benchmarks.platform import market_on, new_database
 from tests.support.in_process import Clock, InProcessMarket
 from tests.support.market import Party, bid

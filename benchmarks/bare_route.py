@@ -9,8 +9,8 @@ from sqlalchemy import create_engine
 from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
 
 from app.cli.hosting import listen
-from app.memory import collect_garbage_seldom
-from app.settings import Settings
+from app.core.memory import collect_garbage_seldom
+from app.core.settings import Settings
 
 api = FastAPI()
 engine = create_engine(Settings().database_url, pool_size=20, max_overflow=5)

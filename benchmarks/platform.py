@@ -6,10 +6,10 @@ from contextlib import closing, contextmanager
 
 from fastapi.testclient import TestClient
 
-from app import migrate
-from app.context import Platform
+from app.core import migrate
+from app.core.context import Platform
+from app.core.settings import Settings
 from app.main import create_app
-from app.settings import Settings
 from tests.support.in_process import Clock, InProcessMarket
 from tests.support.servers import execute
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import psycopg
 
-from app.context import Platform
-from app.logs import configure_logging
-from app.memory import collect_garbage_seldom
-from app.settings import Settings
-from app.settlement.run import settle_due
+from app.core.context import Platform
+from app.core.logs import configure_logging
+from app.core.memory import collect_garbage_seldom
+from app.core.settings import Settings
+from app.delivery.settlement.run import settle_due
 from benchmarks.platform import market_on, new_database
 from tests.support.in_process import InProcessMarket
 from tests.support.market import bid

@@ -1,13 +1,13 @@
-"""Runs the migrations on the connection that `app.migrate` passes, or on the configured one."""
+"""Runs the migrations on the connection that is passed in, or on the configured one."""
 
 from typing import Any, Literal
 
 from alembic import context
 from sqlalchemy import Connection
 
-from app.database import Database, UtcDateTime
-from app.settings import Settings
-from app.tables import Base
+from app.core.database import Database, UtcDateTime
+from app.core.settings import Settings
+from app.hosting.tables import Base
 
 
 def _render(kind: str, item: Any, _: object) -> str | Literal[False]:

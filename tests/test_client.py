@@ -11,10 +11,10 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from app.context import Platform
-from app.events.schemas import EventData
+from app.core.context import Platform
+from app.core.events.schemas import EventData
+from app.core.settings import Settings
 from app.main import create_app
-from app.settings import Settings
 from flexclear import ApiError, Client, InputError
 from flexclear.client import retries
 from tests.support.receivers import Receiver

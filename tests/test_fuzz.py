@@ -4,7 +4,7 @@ from collections import Counter
 
 import pytest
 
-from app.offers import service as offers
+from app.market.offers import service as offers
 from benchmarks.fuzz.api import fuzz_api
 from benchmarks.fuzz.files import fuzz_cases, fuzz_files
 from benchmarks.fuzz.forms import fuzz_forms

@@ -8,7 +8,7 @@ from typer.main import get_command
 
 import flexclear
 from app.cli.main import cli
-from app.settings import Settings
+from app.core.settings import Settings
 
 Schema = dict[str, Any]
 

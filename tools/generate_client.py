@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from app.context import Platform
+from app.core.context import Platform
+from app.core.settings import Settings
 from app.main import API_PREFIX, create_app
-from app.settings import Settings
 
 Schema = dict[str, Any]
 

@@ -4,11 +4,12 @@ from functools import cache
 
 from celery.signals import setup_logging
 
-from app.context import Platform
-from app.jobs import runner
-from app.jobs.broker import RUN_JOB_TASK, celery_app
-from app.logs import configure_logging
-from app.settings import Settings
+from app.core.broker import RUN_JOB_TASK, celery_app
+from app.core.context import Platform
+from app.core.logs import configure_logging
+from app.core.settings import Settings
+from app.hosting.tables import open_platform
+from app.workflows import runner
 
 celery = celery_app(Settings().broker_url)
 celery.conf.update(
@@ -31,7 +32,7 @@ def _log_as_the_platform_does(**_: object) -> None:
 @cache
 def _platform() -> Platform:
     """Connect on the first task, so after the fork, as a connection must not be inherited."""
-    return Platform(Settings(), isolates=False)
+    return open_platform(Settings(), isolates=False)
 
 
 @celery.task(name=RUN_JOB_TASK)

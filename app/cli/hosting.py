@@ -12,14 +12,14 @@ from alembic.util import CommandError as MigrationError
 from pydantic import ValidationError
 from sqlalchemy.exc import OperationalError
 
-from app import migrate
-from app.cli.failure import CommandError
-from app.context import Platform
-from app.jobs.broker import STUDY_QUEUE
-from app.jobs.children import kept_running
-from app.logs import configure_logging
-from app.memory import collect_garbage_seldom
-from app.settings import Settings
+from app.cli.reporting import CommandError
+from app.core import migrate
+from app.core.broker import STUDY_QUEUE
+from app.core.context import Platform
+from app.core.logs import configure_logging
+from app.core.settings import Settings
+from app.hosting.children import kept_running
+from app.hosting.tables import open_platform
 from flexclear.errors import Fault, InputError, faults_from_pydantic
 
 
@@ -27,9 +27,8 @@ from flexclear.errors import Fault, InputError, faults_from_pydantic
 def opened_platform(settings: Settings | None = None) -> Iterator[Platform]:
     """Open the platform that the environment describes."""
     configure_logging()
-    collect_garbage_seldom()
     try:
-        platform = Platform(settings or Settings())
+        platform = open_platform(settings or Settings())
     except ValidationError as error:
         faults = faults_from_pydantic(error.errors())
         raise InputError(
@@ -74,9 +73,9 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
     """Serve until interrupted."""
     import uvicorn
 
-    from app.events.courier import running_courier
-    from app.jobs.embedded import embedded_worker
+    from app.hosting.embedded import embedded_worker
     from app.main import create_app
+    from app.register.subscriptions.dispatcher import running_dispatcher
 
     config = uvicorn.Config(
         create_app(platform), log_config=None, access_log=False, timeout_graceful_shutdown=5
@@ -88,7 +87,7 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
     # uvicorn raises the signal again once it has stopped, which must unwind the stack as well.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     jobs = nullcontext() if platform.broker else embedded_worker(platform.settings, quiet=quiet)
-    with listener, jobs, running_courier(platform):
+    with listener, jobs, running_dispatcher(platform):
         try:
             uvicorn.Server(config).run([listener])
         except KeyboardInterrupt:
@@ -97,7 +96,7 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
 
 def work(*, beat: bool, concurrency: int, studies: int) -> None:
     """Run a Celery worker until interrupted, and beside it a clock and workers for studies."""
-    from app.jobs.clock import keep_time
+    from app.hosting.clock import keep_time
 
     with opened_platform() as platform:
         if platform.broker is None:

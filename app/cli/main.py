@@ -7,7 +7,7 @@ import typer
 
 from app.cli.daily import Url, daily
 from app.cli.reporting import reporting
-from app.memory import collect_garbage_seldom
+from app.core.memory import collect_garbage_seldom
 from flexclear.clearing.solvers import SolverName
 
 cli = typer.Typer(
@@ -33,7 +33,7 @@ def demo(
     port: Annotated[int | None, typer.Option(help="Left out, 8000 or any free one.")] = None,
 ) -> None:
     """Play a winter day on a real grid through the API, and keep serving its pages."""
-    from app.demo.run import run_demo
+    from app.cli.demo.run import run_demo
 
     with reporting():
         run_demo(host, port)
@@ -78,7 +78,7 @@ def study(
     """Sweep a case, compare the rules on it, and say how much flexibility would clear it."""
     from app.cli.output import progress_bar
     from app.cli.study import read_plan, run_study
-    from app.studies.report import answer
+    from app.market.studies.report import answer
     from flexclear.formats.case_folder import read_case
 
     sweeps = {"offer_size": offer_size, "price": price, "load_growth": load_growth}
@@ -122,8 +122,8 @@ def init(
     ] = False,
 ) -> None:
     """Migrate the database. On an empty one, make the first operator and print its API key."""
-    from app.bootstrap import FIRST_USERNAME, initialise
     from app.cli.hosting import opened_platform
+    from app.hosting.bootstrap import FIRST_USERNAME, initialise
 
     with reporting(), opened_platform() as platform:
         credentials = initialise(platform, recover=recover)
@@ -136,8 +136,8 @@ def init(
 @cli.command()
 def backup(file: Annotated[Path, typer.Argument(help="A new file.")]) -> None:
     """Write the whole database to a file, while the platform runs."""
-    from app.backup import back_up
     from app.cli.hosting import opened_platform, require_current_schema
+    from app.hosting.backup import back_up
 
     with reporting(), opened_platform() as platform:
         require_current_schema(platform)
@@ -151,8 +151,8 @@ def restore(
     ],
 ) -> None:
     """Fill an empty database from a file. This also moves a platform from SQLite to PostgreSQL."""
-    from app import backup, bootstrap
     from app.cli.hosting import opened_platform
+    from app.hosting import backup, bootstrap
 
     with reporting(), opened_platform() as platform:
         count = backup.restore(file, platform.database)

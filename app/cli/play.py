@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from app.cli.cast import Cast
+from app.cli.participants import CaseParticipants
 from flexclear import ApiError, Client
 from flexclear.case import Case
 from flexclear.errors import Fault, refuse
@@ -16,18 +16,20 @@ from flexclear.result import Result
 def play_in_sandbox(operator: Client, case: Case, name: str, timeout: float) -> Result:
     """Play a case with parties of its own, and return the result with the case's ids."""
     refuse(_unplayable(case))
-    title, cast = f"Play of {name}"[:200], Cast(operator, case, sandbox=True)
+    title, participants = f"Play of {name}"[:200], CaseParticipants(operator, case, sandbox=True)
     try:
-        cast.assemble(case, title, {})
-        session, names = cast.open_session(case, name=title, sandbox=True)
-        names |= cast.bid(case, session)
-        result = cast.close(session, timeout)
+        participants.assemble(case, title, {})
+        session, names = participants.open_session(case, name=title, sandbox=True)
+        names |= participants.bid(case, session)
+        result = participants.close(session, timeout)
         # In a case, a detected request's id is its element.
-        names = {r.id: r.element for r in cast.host.list_requests(session) if r.element} | names
+        names = {
+            r.id: r.element for r in participants.host.list_requests(session) if r.element
+        } | names
     finally:
         with suppress(ApiError):
-            cast.dismiss()
-    names |= {party.id: buyer.name for buyer, party in cast.buyers.items()}
+            participants.dismiss()
+    names |= {party.id: buyer.name for buyer, party in participants.buyers.items()}
     document = _renamed(result.model_dump(), names)
     for listed in ("activations", "rebounds"):
         document[listed].sort(key=lambda each: (each["period"], each["offer"]))

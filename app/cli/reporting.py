@@ -7,7 +7,6 @@ from typing import NoReturn
 
 import typer
 
-from app.cli.failure import CommandError
 from flexclear.client.errors import ApiError
 from flexclear.errors import InputError
 
@@ -28,6 +27,10 @@ def reporting() -> Iterator[None]:
 def printable(text: str) -> str:
     """Return users' text so that it cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+class CommandError(Exception):
+    """A command cannot go on. The message says what to do."""
 
 
 def _stop(message: str, code: int) -> NoReturn:

@@ -9,8 +9,8 @@ from typing import Any
 
 from plotly.io import to_html
 
-from app.schemas import validated
-from app.studies import report
+from app.core.schemas import validated
+from app.market.studies import report
 from flexclear.case import Case
 from flexclear.clearing.solvers import SolverName
 from flexclear.errors import Fault, InputError

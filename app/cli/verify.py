@@ -2,10 +2,10 @@
 
 import typer
 
-from app.audit.replay import Evidence, check, stored_evidence
-from app.cli.failure import CommandError
 from app.cli.hosting import opened_platform, require_current_schema
-from app.errors import RefusalError
+from app.cli.reporting import CommandError
+from app.core.errors import RefusalError
+from app.market.audit.replay import Evidence, check, stored_evidence
 from flexclear import Client, Result
 from flexclear.clearing.solvers import SolverName
 

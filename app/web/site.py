@@ -8,9 +8,35 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
-from app.http.problems import Problem
-from app.web import pages
-from app.web.rendering import render
+from app.core.http.problems import Problem
+from app.web.pages.delivery import asset_delivery, metering, statements
+from app.web.pages.market import (
+    calendars,
+    contracts,
+    history,
+    jobs,
+    orders,
+    pools,
+    public,
+    session,
+    studies,
+    uploads,
+)
+from app.web.pages.market.offers import page as offers
+from app.web.pages.market.requests import page as requests
+from app.web.pages.market.results import chart_data, review
+from app.web.pages.market.results import page as result
+from app.web.pages.market.settings import page as settings
+from app.web.pages.overview import page as overview
+from app.web.pages.register import account, assets, events, grids, participants, products
+from app.web.shared.rendering import render
+
+# A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
+_PAGES = (
+    *(account, overview, settings, session, requests, offers, result, chart_data, review),
+    *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
+    *(studies, pools, products, grids, assets, participants, jobs, history, public),
+)
 
 
 def add_pages(app: FastAPI) -> None:
@@ -19,7 +45,7 @@ def add_pages(app: FastAPI) -> None:
     app.mount("/static/swagger", StaticFiles(directory=_package("fastapi_offline") / "static"))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_api_route("/docs", _api_reference, include_in_schema=False)
-    for module in pages.MODULES:
+    for module in _PAGES:
         app.include_router(module.router, include_in_schema=False)
 
 
@@ -31,8 +57,8 @@ def error_page(request: Request, problem: Problem) -> Response | None:
     if problem.status == 401:
         query = urlencode({"next": path}) if request.method == "GET" and path != "/" else ""
         return RedirectResponse(f"/sign-in?{query}".rstrip("?"), 303)
-    visit = getattr(request.state, "visit", None)
-    return render("error.html", problem.status, visit=visit, problem=problem)
+    page = getattr(request.state, "page", None)
+    return render("error.html", problem.status, page=page, problem=problem)
 
 
 def _api_reference() -> Response:

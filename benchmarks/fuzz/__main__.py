@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from functools import partial
 
-from app.logs import configure_logging
+from app.core.logs import configure_logging
 from benchmarks.fuzz.api import fuzz_api
 from benchmarks.fuzz.files import fuzz_cases, fuzz_files
 from benchmarks.fuzz.forms import fuzz_forms

@@ -9,7 +9,7 @@ from fastapi.testclient import TestClient
 from structlog.processors import format_exc_info
 from structlog.testing import capture_logs
 
-from app.throttle import Throttle
+from app.core.throttle import Throttle
 from benchmarks.platform import market_on, new_database
 from tests.support.in_process import Clock, InProcessMarket
 from tests.support.market import Party
@@ -19,7 +19,7 @@ from tests.support.servers import execute
 
 @dataclass
 class Scene:
-    """It runs no courier, so a webhook that a generated call sets up is never called."""
+    """It runs no dispatcher, so a webhook that a generated call sets up is never called."""
 
     server: str
     name: str

@@ -111,14 +111,6 @@ class Operations:
         """The balance responsible parties that an asset can name."""
         return self._connection.pages(replies.ParticipantView, "GET", "/brps")
 
-    def link_tso(
-        self, participant_id: str, **fields: Unpack[inputs.TsoLink]
-    ) -> replies.ParticipantView:
-        """The operator names the TSO above a DSO."""
-        return self._connection.one(
-            replies.ParticipantView, "PUT", "/participants/{}/tso", participant_id, fields=fields
-        )
-
     def admit_participant(
         self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewParticipant]
     ) -> replies.ParticipantView:
@@ -143,24 +135,6 @@ class Operations:
         """For the operator, and for the participant itself."""
         return self._connection.one(
             replies.ParticipantView, "GET", "/participants/{}", participant_id
-        )
-
-    def suspend_participant(
-        self, participant_id: str, **fields: Unpack[inputs.NewSuspension]
-    ) -> replies.ParticipantView:
-        """The operator shuts a participant out. Its offers and needs go, and its orders end."""
-        return self._connection.one(
-            replies.ParticipantView,
-            "POST",
-            "/participants/{}/suspend",
-            participant_id,
-            fields=fields,
-        )
-
-    def reinstate_participant(self, participant_id: str) -> replies.ParticipantView:
-        """The operator ends a suspension. What was withdrawn or released stays so."""
-        return self._connection.one(
-            replies.ParticipantView, "POST", "/participants/{}/reinstate", participant_id
         )
 
     def issue_key(
@@ -215,6 +189,32 @@ class Operations:
             replies.ParticipantView, "PUT", "/participants/{}/locale", participant_id, fields=fields
         )
 
+    def link_tso(
+        self, participant_id: str, **fields: Unpack[inputs.TsoLink]
+    ) -> replies.ParticipantView:
+        """The operator names the TSO above a DSO."""
+        return self._connection.one(
+            replies.ParticipantView, "PUT", "/participants/{}/tso", participant_id, fields=fields
+        )
+
+    def suspend_participant(
+        self, participant_id: str, **fields: Unpack[inputs.NewSuspension]
+    ) -> replies.ParticipantView:
+        """The operator shuts a participant out. Its offers and needs go, and its orders end."""
+        return self._connection.one(
+            replies.ParticipantView,
+            "POST",
+            "/participants/{}/suspend",
+            participant_id,
+            fields=fields,
+        )
+
+    def reinstate_participant(self, participant_id: str) -> replies.ParticipantView:
+        """The operator ends a suspension. What was withdrawn or released stays so."""
+        return self._connection.one(
+            replies.ParticipantView, "POST", "/participants/{}/reinstate", participant_id
+        )
+
     def create_user(
         self,
         participant_id: str,
@@ -265,6 +265,16 @@ class Operations:
         """Your own and shared grids, or all for the operator, at their latest versions."""
         return self._connection.pages(replies.GridView, "GET", "/grids")
 
+    def get_grid(self, grid_id: str, *, version: int | None = None) -> replies.GridView:
+        """A grid's summary and warnings."""
+        return self._connection.one(
+            replies.GridView, "GET", "/grids/{}", grid_id, query={"version": version}
+        )
+
+    def list_grid_versions(self, grid_id: str) -> Iterator[replies.GridView]:
+        """Every version of a grid."""
+        return self._connection.pages(replies.GridView, "GET", "/grids/{}/versions", grid_id)
+
     def upload_grid_version(
         self, grid_id: str, file: File, *, idempotency_key: str | None = None
     ) -> replies.GridView:
@@ -278,32 +288,22 @@ class Operations:
             file=file,
         )
 
-    def list_grid_versions(self, grid_id: str) -> Iterator[replies.GridView]:
-        """Every version of a grid."""
-        return self._connection.pages(replies.GridView, "GET", "/grids/{}/versions", grid_id)
-
-    def get_grid(self, grid_id: str, *, version: int | None = None) -> replies.GridView:
-        """A grid's summary and warnings."""
-        return self._connection.one(
-            replies.GridView, "GET", "/grids/{}", grid_id, query={"version": version}
-        )
-
     def download_grid(self, grid_id: str, *, version: int | None = None) -> bytes:
         """The grid as the platform reads it, in gzipped pandapower JSON."""
         return self._connection.download(
             "GET", "/grids/{}/file", grid_id, query={"version": version}
         )
 
-    def share_grid(self, grid_id: str, **fields: Unpack[inputs.Areas]) -> replies.GridView:
-        """The operator divides a grid of its own among DSOs and TSOs. That makes a new version."""
-        return self._connection.one(
-            replies.GridView, "PUT", "/grids/{}/areas", grid_id, fields=fields
-        )
-
     def list_areas(self, grid_id: str, *, version: int | None = None) -> list[replies.AreaView]:
         """The elements that you hold of a shared grid. The operator sees everyone's."""
         return self._connection.items(
             replies.AreaView, "GET", "/grids/{}/areas", grid_id, query={"version": version}
+        )
+
+    def share_grid(self, grid_id: str, **fields: Unpack[inputs.Areas]) -> replies.GridView:
+        """The operator divides a grid of its own among DSOs and TSOs. That makes a new version."""
+        return self._connection.one(
+            replies.GridView, "PUT", "/grids/{}/areas", grid_id, fields=fields
         )
 
     def list_moves(self, grid_id: str, *, version: int | None = None) -> list[replies.Move]:
@@ -343,6 +343,37 @@ class Operations:
             asset_id,
             version=version or "*",
             fields=fields,
+        )
+
+    def list_caps(self, asset_id: str) -> Iterator[replies.CapView]:
+        """For its provider, its DSO and the operator."""
+        return self._connection.pages(replies.CapView, "GET", "/assets/{}/caps", asset_id)
+
+    def cap_asset(
+        self, asset_id: str, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewCap]
+    ) -> replies.CapView:
+        """The DSO caps or blocks an asset for a window, for every buyer. Orders are cut to it."""
+        return self._connection.one(
+            replies.CapView,
+            "POST",
+            "/assets/{}/caps",
+            asset_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def lift_cap(self, asset_id: str, cap_id: str) -> replies.CapView:
+        """The DSO ends a cap."""
+        return self._connection.one(
+            replies.CapView, "DELETE", "/assets/{}/caps/{}", asset_id, cap_id
+        )
+
+    def set_baseline(
+        self, asset_id: str, **fields: Unpack[inputs.BaselineChoice]
+    ) -> replies.AssetView:
+        """Its DSO chooses how an asset's baseline is found."""
+        return self._connection.one(
+            replies.AssetView, "PUT", "/assets/{}/baseline", asset_id, fields=fields
         )
 
     def approve_asset(
@@ -403,37 +434,6 @@ class Operations:
             asset_id,
             version=version or "*",
             fields=fields,
-        )
-
-    def cap_asset(
-        self, asset_id: str, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewCap]
-    ) -> replies.CapView:
-        """The DSO caps or blocks an asset for a window, for every buyer. Orders are cut to it."""
-        return self._connection.one(
-            replies.CapView,
-            "POST",
-            "/assets/{}/caps",
-            asset_id,
-            creation=idempotency_key or "",
-            fields=fields,
-        )
-
-    def list_caps(self, asset_id: str) -> Iterator[replies.CapView]:
-        """For its provider, its DSO and the operator."""
-        return self._connection.pages(replies.CapView, "GET", "/assets/{}/caps", asset_id)
-
-    def lift_cap(self, asset_id: str, cap_id: str) -> replies.CapView:
-        """The DSO ends a cap."""
-        return self._connection.one(
-            replies.CapView, "DELETE", "/assets/{}/caps/{}", asset_id, cap_id
-        )
-
-    def set_baseline(
-        self, asset_id: str, **fields: Unpack[inputs.BaselineChoice]
-    ) -> replies.AssetView:
-        """Its DSO chooses how an asset's baseline is found."""
-        return self._connection.one(
-            replies.AssetView, "PUT", "/assets/{}/baseline", asset_id, fields=fields
         )
 
     def create_template(
@@ -557,28 +557,6 @@ class Operations:
         """The forecast as it was uploaded, gzipped."""
         return self._connection.download("GET", "/sessions/{}/forecast", session_id)
 
-    def set_impact_factors(
-        self, session_id: str, **fields: Unpack[inputs.ImpactFactors]
-    ) -> replies.ImpactFactors:
-        """A buyer gives its points factors for this session, in place of those set at approval."""
-        return self._connection.one(
-            replies.ImpactFactors, "PUT", "/sessions/{}/impact-factors", session_id, fields=fields
-        )
-
-    def get_impact_factors(
-        self, session_id: str, *, buyer: str | None = None
-    ) -> replies.ImpactFactors:
-        """Your own factors for this session. The operator names the `buyer`, if there are
-        several.
-        """
-        return self._connection.one(
-            replies.ImpactFactors,
-            "GET",
-            "/sessions/{}/impact-factors",
-            session_id,
-            query={"buyer": buyer},
-        )
-
     def close_gate(self, session_id: str) -> replies.SessionView:
         """The operator closes the gate early. The clearing follows by itself."""
         return self._connection.one(replies.SessionView, "POST", "/sessions/{}/close", session_id)
@@ -612,6 +590,28 @@ class Operations:
         """End a session with no awards, at any time before publication."""
         return self._connection.one(
             replies.SessionView, "POST", "/sessions/{}/cancel", session_id, fields=fields
+        )
+
+    def set_impact_factors(
+        self, session_id: str, **fields: Unpack[inputs.ImpactFactors]
+    ) -> replies.ImpactFactors:
+        """A buyer gives its points factors for this session, in place of those set at approval."""
+        return self._connection.one(
+            replies.ImpactFactors, "PUT", "/sessions/{}/impact-factors", session_id, fields=fields
+        )
+
+    def get_impact_factors(
+        self, session_id: str, *, buyer: str | None = None
+    ) -> replies.ImpactFactors:
+        """Your own factors for this session. The operator names the `buyer`, if there are
+        several.
+        """
+        return self._connection.one(
+            replies.ImpactFactors,
+            "GET",
+            "/sessions/{}/impact-factors",
+            session_id,
+            query={"buyer": buyer},
         )
 
     def post_request(
@@ -821,6 +821,17 @@ class Operations:
         """An order with its schedule."""
         return self._connection.one(replies.OrderView, "GET", "/orders/{}", order_id)
 
+    def list_activated_energy(
+        self, *, starts: datetime | str, ends: datetime | str
+    ) -> list[replies.ActivatedEnergy]:
+        """By period, grid and BRP: a BRP's own, and for a TSO that of the DSOs below it."""
+        return self._connection.items(
+            replies.ActivatedEnergy,
+            "GET",
+            "/activated-energy",
+            query={"starts": starts, "ends": ends},
+        )
+
     def acknowledge_order(self, order_id: str) -> replies.OrderView:
         """The provider confirms that it will deliver."""
         return self._connection.one(
@@ -853,15 +864,23 @@ class Operations:
             repeatable=True,
         )
 
-    def list_activated_energy(
-        self, *, starts: datetime | str, ends: datetime | str
-    ) -> list[replies.ActivatedEnergy]:
-        """By period, grid and BRP: a BRP's own, and for a TSO that of the DSOs below it."""
-        return self._connection.items(
-            replies.ActivatedEnergy,
-            "GET",
-            "/activated-energy",
-            query={"starts": starts, "ends": ends},
+    def activate_pool(
+        self,
+        pool_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.PoolActivation],
+    ) -> replies.PoolView:
+        """The TSO activates a pool once, before its period starts. It is split back to the
+        offers.
+        """
+        return self._connection.one(
+            replies.PoolView,
+            "POST",
+            "/pools/{}/activate",
+            pool_id,
+            creation=idempotency_key or "",
+            fields=fields,
         )
 
     def create_calendar(
@@ -1449,25 +1468,6 @@ class Operations:
     def list_pools(self, *, session: str | None = None) -> Iterator[replies.PoolView]:
         """Leftovers that are safe for the grid: those forwarded to a TSO, or by a DSO."""
         return self._connection.pages(replies.PoolView, "GET", "/pools", query={"session": session})
-
-    def activate_pool(
-        self,
-        pool_id: str,
-        *,
-        idempotency_key: str | None = None,
-        **fields: Unpack[inputs.PoolActivation],
-    ) -> replies.PoolView:
-        """The TSO activates a pool once, before its period starts. It is split back to the
-        offers.
-        """
-        return self._connection.one(
-            replies.PoolView,
-            "POST",
-            "/pools/{}/activate",
-            pool_id,
-            creation=idempotency_key or "",
-            fields=fields,
-        )
 
     def start_study(
         self,

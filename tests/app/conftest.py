@@ -1,9 +1,9 @@
 import pytest
 from fastapi.testclient import TestClient
 
-from app.context import Platform
+from app.core.context import Platform
+from app.core.settings import Settings
 from app.main import create_app
-from app.settings import Settings
 from tests.support.in_process import Clock, InProcessMarket
 
 

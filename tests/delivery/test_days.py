@@ -5,7 +5,7 @@ from datetime import UTC, date
 import pytest
 from pydantic import ValidationError
 
-from app.participants.schemas import Locale
+from app.register.participants.schemas import Locale
 from flexclear.delivery.days import Days
 
 

@@ -6,7 +6,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from app.backup import back_up
+from app.hosting.backup import back_up
 from benchmarks.platform import market_on
 from flexclear import clear
 from flexclear.formats.case_folder import zip_case

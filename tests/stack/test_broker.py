@@ -10,12 +10,13 @@ import redis
 from fastapi.testclient import TestClient
 from structlog.testing import capture_logs
 
-from app.context import Platform
-from app.jobs.broker import LIVE_QUEUE, Broker, celery_app
-from app.jobs.tick import queued_jobs, tick
-from app.jobs.watch import report_alive
+from app.core.broker import LIVE_QUEUE, Broker, celery_app
+from app.core.context import Platform
+from app.core.settings import Settings
 from app.main import create_app
-from app.settings import Settings
+from app.market.jobs.queue import queued_jobs
+from app.market.jobs.watch import report_alive
+from app.workflows.tick import tick
 from tests.support.in_process import Clock, InProcessMarket
 from tests.support.servers import redis_process, wait_for
 from tests.support.stack import Stack

@@ -18,10 +18,10 @@ from typer.main import get_command
 from uvicorn.middleware.proxy_headers import ProxyHeadersMiddleware
 
 from app.cli.main import cli
-from app.context import Platform
-from app.participants import keys
-from app.settings import Settings
-from app.web.visit import SIGN_IN_COOKIE
+from app.core.context import Platform
+from app.core.settings import Settings
+from app.register.participants import keys
+from app.register.users.sign_in import SIGN_IN_COOKIE
 from tests.support.proxies import nginx
 from tests.support.receivers import certified
 from tests.support.servers import execute, free_port, program

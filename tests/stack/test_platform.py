@@ -14,7 +14,7 @@ import pytest
 import redis
 import yaml
 
-from app.jobs.broker import LIVE_QUEUE, STUDY_QUEUE, Broker
+from app.core.broker import LIVE_QUEUE, STUDY_QUEUE, Broker
 from flexclear import Result, clear
 from tests.support.cases import four_offers, grid_case, need, offer, write_case
 from tests.support.grids import feeder

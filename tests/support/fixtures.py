@@ -6,9 +6,9 @@ import shutil
 
 import pytest
 
-from app import migrate
-from app.database import Database
-from app.settings import Settings
+from app.core import migrate
+from app.core.database import Database
+from app.core.settings import Settings
 from tests.support.servers import execute, postgres_server
 from tests.support.stack import embedded_stack, production_stack
 

@@ -2,11 +2,12 @@
 
 from datetime import UTC, datetime, timedelta
 
-from app.jobs.runner import run_job
-from app.jobs.tick import queued_jobs, tick
-from app.participants import keys, service
-from app.participants.schemas import NewParticipant
-from app.settlement.run import settle_due
+from app.delivery.settlement.run import settle_due
+from app.market.jobs.queue import queued_jobs
+from app.register.participants import keys, service
+from app.register.participants.schemas import NewParticipant
+from app.workflows.runner import run_job
+from app.workflows.tick import tick
 from tests.support.market import Market
 
 

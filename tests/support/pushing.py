@@ -1,8 +1,8 @@
-"""Events in a market of this process, and a courier that the test drives."""
+"""Events in a market of this process, and a dispatcher that the test drives."""
 
-from app.events import courier
-from app.events.feed import emit
-from app.settings import Settings
+from app.core.events.feed import emit
+from app.core.settings import Settings
+from app.register.subscriptions import dispatcher
 
 
 def tell(market, party, message):
@@ -16,8 +16,8 @@ def allow(market, **settings):
 
 
 def push(market):
-    for subscription in courier.due_subscriptions(market.platform):
-        courier.deliver(market.platform, subscription)
+    for subscription in dispatcher.due_subscriptions(market.platform):
+        dispatcher.deliver(market.platform, subscription)
 
 
 def errors_of(party, subscription):

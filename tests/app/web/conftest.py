@@ -3,7 +3,7 @@ import itertools
 import pytest
 from argon2 import PasswordHasher
 
-from app.users import service, sign_in
+from app.register.users import service, sign_in
 from tests.support.visitor import Visitor
 
 _numbers = itertools.count()

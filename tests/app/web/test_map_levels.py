@@ -1,7 +1,7 @@
 import numpy as np
 
-from app.results.states import States
-from app.web.map_levels import packed_levels
+from app.market.results.states import States
+from app.web.pages.market.results.chart_data import packed_levels
 
 
 def levels(lower, upper, readings):

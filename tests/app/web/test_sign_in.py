@@ -1,7 +1,7 @@
 import pytest
 from sqlalchemy import select
 
-from app.users.models import User
+from app.register.users.models import User
 
 
 @pytest.fixture

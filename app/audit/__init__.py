@@ -1,1 +1,0 @@
-"""The history of who did what, offers' receipts, and replays of stored sessions."""

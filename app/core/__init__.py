@@ -1,0 +1,1 @@
+"""What every domain builds on: settings, the database, errors, HTTP plumbing, events, history."""

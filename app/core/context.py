@@ -1,0 +1,138 @@
+"""What a service works with: the platform, one transaction, and whom it acts for."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Literal, TypeVar
+
+from sqlalchemy.orm import Session
+
+from app.core.broker import Broker
+from app.core.database import Database
+from app.core.errors import ForbiddenError, StaleVersionError
+from app.core.history import journal
+from app.core.isolation import run_isolated
+from app.core.logs import current_request_id
+from app.core.settings import Settings
+from app.core.throttle import Throttle
+
+Role = Literal["operator", "dso", "tso", "fsp", "brp"]
+_Outcome = TypeVar("_Outcome")
+
+
+@dataclass(frozen=True)
+class Actor:
+    """The participant on whose behalf a call runs."""
+
+    id: str
+    role: Role
+    sandbox: bool = False
+    credential: str | None = None
+    """The id of the API key or the account that proved it."""
+    suspension: str | None = None
+    """Why the operator has shut it out of the market, if it has."""
+
+    def require(self, *roles: Role) -> None:
+        """Refuse unless the actor has one of these roles."""
+        if self.role not in roles:
+            raise ForbiddenError(
+                f"This is for the role {' or '.join(roles)}; yours is {self.role}."
+            )
+
+
+PLATFORM = Actor(id="", role="operator")
+"""The actor of the clock and the workers."""
+
+
+class Platform:
+    """One process's handle on the database, the broker and the clock."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        clock: Callable[[], datetime] | None = None,
+        *,
+        isolates: bool = True,
+    ) -> None:
+        """A worker does not isolate: its files are screened, and it may start no children."""
+        self._isolates = isolates
+        self.settings = settings
+        self.database = Database(settings.database_url)
+        self.broker = Broker(settings.broker_url) if settings.broker_url else None
+        self.throttle = Throttle(settings.requests_per_minute)
+        self.now = clock or (lambda: datetime.now(UTC))
+
+    @contextmanager
+    def reading(self, actor: Actor = PLATFORM) -> Iterator["Context"]:
+        """Work in a transaction that only reads, and sees one moment."""
+        with self.database.reading() as db:
+            yield Context(self, db, actor)
+
+    @contextmanager
+    def reading_once(self) -> Iterator["Context"]:
+        """Read by a single statement, at less cost. A second one might see a later moment."""
+        with self.database.reading_once() as db:
+            yield Context(self, db, PLATFORM)
+
+    @contextmanager
+    def writing(self, actor: Actor = PLATFORM) -> Iterator["Context"]:
+        """Work in a transaction that is stored whole or not at all."""
+        with self.database.writing() as db:
+            context = Context(self, db, actor)
+            yield context
+            who = {"actor_id": actor.id or None, "credential": actor.credential}
+            journal.write(db, who | {"at": self.now(), "request_id": current_request_id()})
+        for action in context.after_commit:
+            action()
+
+    @contextmanager
+    def dry_run(self, actor: Actor) -> Iterator["Context"]:
+        """Work in a transaction of which nothing is stored."""
+        with Session(self.database.writer) as db:
+            yield Context(self, db, actor, is_dry_run=True)
+
+    def analyse(self, work: Callable[[], _Outcome]) -> _Outcome:
+        """Do work that opens a user's file."""
+        return run_isolated(self.settings, work) if self._isolates else work()
+
+    def close(self) -> None:
+        """Close all connections."""
+        self.database.close()
+        if self.broker:
+            self.broker.close()
+
+
+@dataclass(frozen=True)
+class Context:
+    """One transaction on behalf of one actor."""
+
+    platform: Platform
+    db: Session
+    actor: Actor
+    after_commit: list[Callable[[], None]] = field(default_factory=list)
+    is_dry_run: bool = False
+
+    def acting_as(self, actor: Actor) -> "Context":
+        """Go on in the same transaction, on another's standing instruction."""
+        return replace(self, actor=actor)
+
+    def as_platform(self) -> "Context":
+        """Go on in the same transaction, seeing all."""
+        return self.acting_as(PLATFORM)
+
+    def now(self) -> datetime:
+        """Return the platform's time."""
+        return self.platform.now()
+
+    @contextmanager
+    def reading_ahead(self) -> Iterator["Context"]:
+        """Read the inputs of a slow computation without starting this transaction."""
+        with self.platform.database.reading() as db:
+            yield replace(self, db=db)
+
+
+def require_version(current: int, expected: int | None) -> None:
+    """Refuse a change to a record that is no longer as the caller saw it."""
+    if expected is not None and expected != current:
+        raise StaleVersionError(f"It is now at version {current}. Read it again, then retry.")

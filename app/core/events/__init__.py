@@ -1,0 +1,1 @@
+"""What happened, for each party, in an order that skips nothing."""

@@ -1,0 +1,1 @@
+"""The history of who did what. It is written here, and read in `market.audit`."""

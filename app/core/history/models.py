@@ -1,0 +1,62 @@
+"""The table of the history. The database refuses to change or delete its rows."""
+
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import Index, Text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from app.core.database import Base, Json
+
+Action = Literal["created", "changed", "deleted"]
+Kind = Literal[
+    "participant",
+    "key",
+    "user",
+    "sign_in",
+    "option",
+    "product",
+    "grid",
+    "grid_version",
+    "asset",
+    "holding",
+    "cap",
+    "test",
+    "calendar",
+    "calendar_forecast",
+    "standing_offer",
+    "subscription",
+    "session",
+    "impact_factors",
+    "request",
+    "offer",
+    "availability",
+    "clearing",
+    "study",
+    "pool",
+    "order",
+    "release",
+    "contract",
+    "outage",
+    "readings",
+    "statements",
+    "dispute",
+]
+
+
+class HistoryRow(Base):
+    """One record that one transaction made, changed or deleted."""
+
+    __tablename__ = "history"
+    __table_args__ = (Index(None, "actor_id", "id"), Index(None, "session_id", "id"))
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    at: Mapped[datetime]
+    actor_id: Mapped[str | None]
+    credential: Mapped[str | None]
+    request_id: Mapped[str | None]
+    kind: Mapped[Kind] = mapped_column(Text)
+    action: Mapped[Action] = mapped_column(Text)
+    subject: Mapped[str] = mapped_column(index=True)
+    session_id: Mapped[str | None]
+    details: Mapped[Json]

@@ -1,0 +1,1 @@
+"""What follows an order: the outlook until delivery, then metering and settlement."""

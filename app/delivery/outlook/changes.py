@@ -1,0 +1,86 @@
+"""Note which sessions a change of orders reaches, for workers to renew their outlooks."""
+
+from collections.abc import Collection
+
+from sqlalchemy import ColumnElement, delete, func, select, update
+
+from app.core.context import Context
+from app.core.database import among, insert_many
+from app.delivery.outlook.models import OutlookChange
+from app.market.orders.models import Dispatch, Order
+from app.market.pools.models import ForwardedPool
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from app.register.assets import points
+from app.register.assets.models import Asset
+
+
+def after_issue(context: Context, orders: Collection[Order], *, is_proved: bool) -> None:
+    """Note new orders. Their own session's result shows them, if it `is_proved` for them."""
+    reached = _reached(context, among(Dispatch.order_id, (order.id for order in orders)))
+    _note(context, reached - {order.session_id for order in orders if is_proved})
+
+
+def after_ending(context: Context, orders: Collection[Order]) -> None:
+    """Note that orders are declined or released. Pools whose proof counted on them lapse."""
+    reached = _reached(context, among(Dispatch.order_id, (order.id for order in orders)))
+    _note(context, reached)
+    standing = update(ForwardedPool).filter_by(activated_at=None, lapsed_at=None)
+    standing = standing.where(
+        ForwardedPool.session_id.in_(
+            select(MarketSession.id).where(
+                among(MarketSession.id, reached), MarketSession.grid_version_id.is_not(None)
+            )
+        ),
+        ForwardedPool.starts < max(order.ends for order in orders),
+        ForwardedPool.ends > min(order.starts for order in orders),
+    )
+    context.db.execute(standing.values(lapsed_at=context.now()))
+
+
+def after_move(context: Context, asset: Asset) -> None:
+    """Note that an asset, and so what is ordered of it, acts at another place."""
+    own = among(Dispatch.asset_id, (registration.id for registration in asset.registrations))
+    _note(context, _reached(context, own & (Dispatch.ends > context.now())))
+
+
+def forget(context: Context, session_id: str) -> None:
+    """Drop a session's changes, as its case is about to be frozen with all of them."""
+    context.db.execute(delete(OutlookChange).filter_by(session_id=session_id))
+
+
+def is_pending(context: Context, session_id: str) -> bool:
+    """Return whether a change has yet to be taken in."""
+    return bool(
+        context.db.scalar(select(select(OutlookChange).filter_by(session_id=session_id).exists()))
+    )
+
+
+def _note(context: Context, sessions: Collection[str]) -> None:
+    insert_many(context.db, OutlookChange, [{"session_id": each} for each in sorted(sessions)])
+
+
+def _reached(context: Context, steps: ColumnElement[bool]) -> set[str]:
+    """Return the sessions of some steps, and the real ones on the same grids at the same time."""
+    group = (Dispatch.session_id, Order.sandbox, Dispatch.asset_id)
+    query = select(*group, func.min(Dispatch.starts), func.max(Dispatch.ends))
+    query = query.join(Order, Order.id == Dispatch.order_id).where(steps).group_by(*group)
+    rows = context.db.execute(query).all()
+    reached = {row[0] for row in rows}
+    if real := [row for row in rows if not row[1]]:
+        assets = points.load(context, {row[2] for row in real}).values()
+        registrations = [registration for asset in assets for registration in asset.registrations]
+        grids = {
+            None,
+            *(grid_id for registration in registrations for grid_id in registration.placements),
+        }
+        overlapping = select(MarketSession).where(
+            access.bought_in_by(list({registration.dso_id for registration in registrations})),
+            ~MarketSession.sandbox,
+            MarketSession.state != "cancelled",
+            MarketSession.delivery_starts < max(row[4] for row in real),
+            MarketSession.delivery_ends > max(min(row[3] for row in real), context.now()),
+        )
+        sessions = context.db.scalars(overlapping)
+        reached |= {each.id for each in sessions if each.grid_id in grids and not each.is_long_term}
+    return reached

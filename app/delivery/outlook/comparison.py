@@ -1,0 +1,141 @@
+"""Compare the orders that hold now with those that a session's result counted on."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+import numpy as np
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.delivery.outlook.schemas import Difference, DifferenceCause
+from app.market.orders.commitments import Commitment, Commitments
+from app.market.orders.models import Order
+from app.market.requests.models import FlexRequest
+from app.market.requests.needs import impact_factor
+from app.market.results.runs import Run
+from app.register.assets.models import DAWN, DOOM
+from flexclear.arrays import Floats
+from flexclear.clearing.outlook import missing_relief
+from flexclear.fields import per_period
+from flexclear.result import Shortfall
+
+_MESSAGES: dict[DifferenceCause, str] = {
+    "declined": "Declined by their providers",
+    "released": "Released in whole or in part",
+    "ended_elsewhere": "Declined or released in other sessions",
+    "later_award": "Awarded later, in other sessions",
+    "moved": "On assets that have another place since",
+    "unplaced": "Left out, as their assets have no bus in this version of the grid",
+    "part_period": "In other sessions, for only a part of a period",
+}
+
+
+class Comparison:
+    """The orders around a published session."""
+
+    def __init__(self, context: Context, run: Run) -> None:
+        self._run, self._session = run, run.session
+        self.commitments = Commitments(context, run.session)
+        published = select(FlexRequest).filter_by(session_id=run.session.id, status="published")
+        self._at_points = [each for each in context.db.scalars(published) if each.terms.point]
+        self._buses = {asset.id: asset.bus for asset in run.case.assets}
+
+    def point_shortfalls(self) -> Iterator[Shortfall]:
+        """Yield the relief that the requests at congestion points lack.
+
+        A later session's orders count where they do harm. They help only if they were bought
+        once this session was short: else they serve a further need of their own.
+        """
+        requests, short_since = {r.id: r for r in self._run.case.requests}, self._short_since()
+        for request in self._at_points:
+            relief = np.zeros(self._session.terms.periods)
+            for each in self.commitments.binding:
+                if self._is_own(each) or self._is_later(each.order):
+                    own = self._relief(request, each)
+                    helps = self._is_own(each) or (each.order.issued_at or DAWN) >= short_since
+                    relief += own if helps else own.clip(max=0)
+            yield from missing_relief(requests[request.id], len(relief), relief.tolist())
+
+    def differences(self) -> list[Difference]:
+        """Return what has changed since the case was frozen, of all that bears on it."""
+        orders: dict[DifferenceCause, set[str]] = defaultdict(set)
+        for each in self.commitments.all:
+            for cause in self._causes(each):
+                orders[cause].add(each.order.id)
+        return [
+            Difference(
+                cause=cause,
+                message=f"{text}: {len(own):,} order{'s' * (len(own) > 1)}.",
+                orders=sorted(own),
+            )
+            for cause, text in _MESSAGES.items()
+            if (own := orders[cause])
+        ]
+
+    def _causes(self, each: Commitment) -> Iterator[DifferenceCause]:
+        order, bus = each.order, self.commitments.bus_of(each)
+        if each.binds and bus is None and self.commitments.is_in_doubt(each):
+            yield "unplaced"
+        if self._is_own(each):
+            if order.state == "declined" or each.step.released:
+                yield "declined" if order.state == "declined" else "released"
+            if each.binds and self._has_moved(each):
+                yield "moved"
+        elif self._is_later(order):
+            if each.binds and (bus is not None or self._acts_at_a_point(each)):
+                yield "later_award"
+        elif bus is not None:
+            if _ended_at(order, last=True) >= self._run.clearing.frozen_at:
+                yield "ended_elsewhere"
+            if each.binds and self.commitments.splits_a_period(each):
+                yield "part_period"
+
+    def _is_own(self, each: Commitment) -> bool:
+        return each.step.session_id == self._session.id
+
+    def _is_later(self, order: Order) -> bool:
+        return (order.issued_at or DAWN) > self._run.clearing.frozen_at
+
+    def _short_since(self) -> datetime:
+        if self._run.result.shortfalls:
+            return DAWN
+        own = {each.order for each in self.commitments.all if self._is_own(each)}
+        return min((_ended_at(order, last=False) for order in own), default=DOOM)
+
+    def _has_moved(self, each: Commitment) -> bool:
+        case, asset = self._run.case, each.asset
+        if case.grid and self.commitments.bus_of(each) != self._buses[asset.id]:
+            return True
+        points = {request.id: request.point or "" for request in case.requests}
+        return any(
+            impact_factor(request, asset)
+            != case.impact_factors[points[request.id]].get(asset.id, 0)
+            for request in self._at_points
+        )
+
+    def _acts_at_a_point(self, each: Commitment) -> bool:
+        return any(self._relief(request, each).any() for request in self._at_points)
+
+    def _relief(self, request: FlexRequest, each: Commitment) -> Floats:
+        step, terms = each.step, self._session.terms
+        relief = np.zeros(terms.periods)
+        own = (
+            registration
+            for registration in each.asset.registrations
+            if registration.dso_id in self._session.buyer_ids
+        )
+        asset = each.asset if self._is_own(each) else next(own, each.asset)
+        factors = per_period(impact_factor(request, asset), terms.periods)
+        along = 1 if step.direction == request.terms_json["direction"] else -1
+        for period, starts, ends in self.commitments.overlaps(step):
+            share = (ends - starts) / timedelta(hours=terms.hours)
+            relief[period] = along * factors[period] * step.quantity * share
+        return relief * (step.product == "active_power")
+
+
+def _ended_at(order: Order, *, last: bool) -> datetime:
+    """Return when an order was first or last cut or declined, or a time beyond all others."""
+    times = [each.at for each in order.releases]
+    times += [order.answered_at] if order.state == "declined" and order.answered_at else []
+    return max(times, default=DAWN) if last else min(times, default=DOOM)

@@ -1,0 +1,43 @@
+"""Queue the renewals that changes call for."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import Select, delete, select
+
+from app.core.context import Context
+from app.delivery.outlook.models import OutlookChange
+from app.market.jobs import queue
+from app.market.jobs.models import Job
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+
+_REST_AFTER_FAILURE = timedelta(minutes=10)
+
+
+def awaiting_renewal(now: datetime) -> Select[str]:
+    """Select the sessions that have a change to take in, and no job for it.
+
+    Between a gate and the publication, changes wait.
+    """
+    state = MarketSession.state
+    has_estimates = state.in_(["scheduled", "open"]) & MarketSession.grid_version_id.is_not(None)
+    has_failed = (Job.state == "failed") & (Job.finished_at > now - _REST_AFTER_FAILURE)
+    jobs = select(Job.id).filter_by(session_id=MarketSession.id, renews_outlook=True)
+    return select(MarketSession.id).where(
+        MarketSession.id.in_(select(OutlookChange.session_id)),
+        (state == "published") | has_estimates,
+        ~jobs.where(Job.finished_at.is_(None) | has_failed).exists(),
+    )
+
+
+def queue_renewal(context: Context, session_id: str) -> None:
+    """Queue a session's renewal, unless another clock just has."""
+    access.locked(context, session_id)
+    if context.db.scalar(awaiting_renewal(context.now()).filter_by(id=session_id)):
+        queue.enqueue(context, session_id, renews_outlook=True)
+
+
+def forget_cancelled(context: Context) -> None:
+    """Delete the changes of sessions that will never have an outlook."""
+    cancelled = select(MarketSession.id).filter_by(state="cancelled")
+    context.db.execute(delete(OutlookChange).where(OutlookChange.session_id.in_(cancelled)))

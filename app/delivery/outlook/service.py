@@ -1,0 +1,111 @@
+"""Read outlooks, each buyer its own part."""
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.database import Json, among
+from app.core.errors import ConflictError, NoResultError
+from app.delivery.outlook import changes
+from app.delivery.outlook.models import Outlook
+from app.delivery.outlook.schemas import OutlookDetails, OutlookView, Verdict
+from app.market.orders import service as orders
+from app.market.orders.models import Dispatch, Order
+from app.market.results import service as results
+from app.market.results.parts import Part
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from flexclear.result import Result
+
+
+def get(context: Context, session_id: str) -> OutlookView:
+    """Return how a published session stands now."""
+    session = access.get_as_buyer(context, session_id)
+    if session.published_at is None:
+        raise NoResultError(f"The session is {session.state}, and has no published result.")
+    if session.is_long_term:
+        raise ConflictError("An auction orders nothing. Each session that calls has an outlook.")
+    is_current = not changes.is_pending(context, session.id)
+    if stored := context.db.get(Outlook, session.id):
+        findings = part_of(context, session, OutlookDetails(**stored.findings), context.actor.id)
+    else:
+        findings = as_published(results.cleared(context, session.id, None).result)
+    return OutlookView(
+        **dict(verdict_on(session, findings)),
+        **dict(_with_own_orders(context, findings)),
+        session=session.id,
+        checked_by="power_flow" if session.grid_version_id else "requests",
+        as_of=stored.renewed_at if stored else session.published_at,
+        current=is_current,
+        nothing_to_deliver=not has_more_to_deliver(context, session.id),
+    )
+
+
+def as_published(result: Result) -> OutlookDetails:
+    """Return what a result itself found."""
+    found = result.validation
+    return OutlookDetails(
+        violations=list(found.violations) if found else [],
+        unvalidated_periods=list(found.unvalidated_periods) if found else [],
+        shortfalls=list(result.shortfalls),
+        differences=[],
+    )
+
+
+def part_of(
+    context: Context, session: MarketSession, whole: OutlookDetails, party_id: str
+) -> OutlookDetails:
+    """Keep what concerns one buyer of a joint session. Any other party gets the whole."""
+    if not (session.is_joint and party_id in session.buyer_ids):
+        return whole
+    part = Part(context, session, party_id)
+    own = {
+        "violations": [each for each in whole.violations if each.element in part.elements],
+        "shortfalls": [each for each in whole.shortfalls if each.request in part.requests],
+    }
+    return whole.model_copy(update=own)
+
+
+def verdict_on(session: MarketSession, findings: OutlookDetails) -> Verdict:
+    """Sum up some findings."""
+    is_short = bool(findings.shortfalls or findings.unvalidated_periods)
+    is_unsafe = bool(findings.violations or findings.unvalidated_periods)
+    missing = sum(each.quantity for each in findings.shortfalls) * session.terms.hours
+    return Verdict(
+        secure=not (is_unsafe if session.grid_version_id else is_short),
+        status="partial" if is_short else "complete",
+        violation_count=len(findings.violations),
+        shortfall_mwh=round(missing, 6),
+    )
+
+
+def as_they_stand(context: Context, session: MarketSession, indicators: Json) -> Json:
+    """Return a result's indicators with the verdict of its outlook."""
+    if (stored := context.db.get(Outlook, session.id)) is None:
+        return indicators
+    party = context.actor.id if context.actor.id in stored.verdicts else session.dso_id
+    verdict = Verdict(**stored.verdicts[party])
+    now: Json = {"status": verdict.status, "shortfall_mwh": verdict.shortfall_mwh}
+    if session.grid_version_id:
+        now |= {"secure": verdict.secure, "violations_after": verdict.violation_count}
+        if indicators["share_of_violations_removed"] is not None:
+            left = verdict.violation_count / indicators["violations_before"]
+            now["share_of_violations_removed"] = round(1 - left, 6)
+    return indicators | now
+
+
+def has_more_to_deliver(context: Context, session_id: str) -> bool:
+    """Return whether any of a session's orders binds for a period that is not yet over."""
+    steps = select(Dispatch.id).join(Order, Order.id == Dispatch.order_id)
+    steps = steps.where(Dispatch.session_id == session_id, Dispatch.quantity > 0)
+    steps = steps.where(Order.state != "declined", Order.sandbox | (Dispatch.ends > context.now()))
+    return bool(context.db.scalar(select(steps.exists())))
+
+
+def _with_own_orders(context: Context, findings: OutlookDetails) -> OutlookDetails:
+    named = among(Order.id, (order for each in findings.differences for order in each.orders))
+    seen = set(context.db.scalars(orders.visible(context).with_only_columns(Order.id).where(named)))
+    differences = [
+        each.model_copy(update={"orders": [order for order in each.orders if order in seen]})
+        for each in findings.differences
+    ]
+    return findings.model_copy(update={"differences": differences})

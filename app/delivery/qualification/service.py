@@ -1,0 +1,114 @@
+"""Order and judge test activations, and sum up what an asset has delivered."""
+
+from datetime import timedelta
+from functools import partial
+
+import numpy as np
+from sqlalchemy import func, select
+
+from app.core.context import Context
+from app.core.errors import ConflictError
+from app.core.events.feed import emit
+from app.core.ids import new_id
+from app.core.schemas import Page, Paging
+from app.delivery.metering.histories import Histories, days_around, finest
+from app.delivery.qualification.models import Performance
+from app.delivery.qualification.schemas import DeliveryRecord, NewTest, TestView
+from app.market.orders.models import Dispatch, Order
+from app.register.assets import service as assets
+from app.register.assets.models import ActivationTest, Asset
+from app.register.participants.service import locale_of
+from flexclear.delivery.history import Event, NoBaselineError
+from flexclear.delivery.payment import mean_delivery
+from flexclear.delivery.rules import BaselineRule, rule_of
+from flexclear.delivery.verification import Site, verify
+
+
+def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
+    """Have an asset show that it can deliver."""
+    context.actor.require("dso", "tso")
+    asset = assets.get(context, asset_id)
+    sold = select(Dispatch.id).join(Order, Order.id == Dispatch.order_id)
+    sold = sold.where(
+        Dispatch.asset_id.in_([registration.id for registration in asset.registrations]),
+        ~Order.sandbox,
+    )
+    sold = sold.where(Dispatch.quantity > 0, Order.state != "declined")
+    if context.db.scalar(
+        sold.where(Dispatch.starts < new.ends, Dispatch.ends > new.starts).limit(1)
+    ):
+        raise ConflictError("The asset has an order at that time. Choose another.")
+    test = ActivationTest(
+        id=new_id("tst"),
+        asset_id=asset.id,
+        baseline=rule_of(new.baseline).model_dump(exclude_defaults=True),
+        state="scheduled",
+        settle_due=new.ends,
+        created_at=context.now(),
+        **new.model_dump(exclude={"baseline"}),
+    )
+    context.db.add(test)
+    when = new.starts.isoformat(" ", "minutes")
+    message = f"{asset.label}: a test of {new.quantity:g} {new.direction} is set for {when}."
+    emit(context, [asset.provider_id], "test.ordered", message, asset=asset.id)
+    return TestView.model_validate(test)
+
+
+def judge(context: Context, test: ActivationTest) -> None:
+    """Judge a test from the meter data that there is."""
+    asset, rule = context.db.get_one(Asset, test.asset_id), BaselineRule(**test.baseline)
+    zone, country = locale_of(context, asset.dso_id)
+    day = test.starts.astimezone(zone).date()
+    minutes = finest(test.period_minutes, test.starts, zone)
+    days = days_around(day, day, rule.look_back_days, minutes, zone, country)
+    histories = Histories(context, [asset.id], days.start, test.ends + timedelta(days=2))
+    intervals = np.arange(days.index(test.starts), days.index(test.ends))
+    which = (asset.id, test.product, days, False, asset.technology == "battery")
+    nothing, year = np.zeros(len(intervals)), partial(histories.year_of, *which)
+    ordered = nothing + test.quantity
+    site = Site(asset.label, rule, histories.of(*which), ordered, nothing, nothing, year)
+    periods = (test.ends - test.starts) // timedelta(minutes=test.period_minutes)
+    before, test.settle_due = test.state, None
+    try:
+        shares = verify(
+            [site], Event(intervals, test.direction, int(intervals[0])), periods
+        ).delivery
+    except NoBaselineError as error:
+        test.state, test.delivery, test.missing = "pending", None, str(error)
+        return
+    test.delivery, test.missing = round(float(mean_delivery(shares)), 9), None
+    test.state = "passed" if test.delivery >= test.least_delivery else "failed"
+    if test.state != before:
+        message = f"{asset.label} has {test.state} its test, delivering {test.delivery:.0%}."
+        emit(context, [asset.provider_id, asset.dso_id], "test.judged", message, asset=asset.id)
+
+
+def list_tests(context: Context, asset_id: str, paging: Paging) -> Page[TestView]:
+    """List an asset's tests."""
+    own = select(ActivationTest).filter_by(asset_id=assets.get(context, asset_id).id)
+    return paging.fetch(context.db, own, ActivationTest.id, TestView.model_validate)
+
+
+def record_of(context: Context, asset_id: str) -> DeliveryRecord:
+    """Sum up an asset's deliveries. A sandbox participant's are all in sandbox sessions."""
+    asset, order = assets.get(context, asset_id), Performance.order_id.distinct()
+    measured = Performance.credited.is_not(None)
+    orders, declined, pending, energy, credited, periods = context.db.execute(
+        select(
+            func.count(order),
+            func.count(order).filter(Order.state == "declined"),
+            func.count(order).filter(~measured),
+            func.sum(Performance.awarded_mwh).filter(measured),
+            func.sum(Performance.credited),
+            func.sum(Performance.periods).filter(measured),
+        )
+        .join_from(Performance, Order)
+        .where(Performance.asset_id == asset.id, Order.sandbox == asset.owner.sandbox)
+    ).one()
+    return DeliveryRecord(
+        orders=orders,
+        declined=declined,
+        pending=pending,
+        awarded_mwh=round(energy or 0, 6),
+        mean_delivery=round((credited or 0) / periods, 6) if periods else None,
+    )

@@ -1,0 +1,118 @@
+"""What one order delivered on one day, as far as the readings show it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+
+from app.delivery.metering.histories import Histories, days_around, finest
+from app.delivery.settlement.models import LineSource
+from app.delivery.settlement.order_days import OrderDay
+from app.delivery.settlement.schemas import BaselineWorkings
+from flexclear.delivery.days import Days
+from flexclear.delivery.history import Event, Fallback, NoBaselineError
+from flexclear.delivery.rules import rule_of
+from flexclear.delivery.verification import Site, Verification, verify
+
+_FALLBACKS: dict[Fallback | None, str] = {
+    "older_idle_days": "The look-back had too few idle days, so the baseline rests on older ones.",
+    "meter_before_after": "There were too few idle days, so the baseline is the meter before and "
+    "after.",
+}
+
+
+class Measurement:
+    """The delivered share of each period that binds."""
+
+    def __init__(self, day: OrderDay, histories: Histories, now: datetime) -> None:
+        self._day, self._histories, self._periods = day, histories, sorted(day.binding)
+        self._found: Verification | None = None
+        self.shares: dict[int, Decimal] | None = None
+        """None while readings are awaited."""
+        self.missing: str | None = None
+        self.baselines: list[BaselineWorkings] = []
+        self.unmeasured: set[int] = set()
+        """The periods that count as declined."""
+        if day.order.state == "declined" or not self._periods:
+            self.shares, self.unmeasured = dict.fromkeys(self._periods, Decimal()), {*self._periods}
+            return
+        try:
+            self._measure(is_overdue=now >= day.readings_due)
+        except NoBaselineError as error:
+            due = day.readings_due.astimezone(day.terms.zone).isoformat(" ", "minutes")
+            self.missing = f"{error} What is still missing at {due} counts as not delivered."
+
+    @property
+    def rests_on(self) -> LineSource | None:
+        """Whose figures were used."""
+        sources = list(self._found.sources) if self._found else []
+        return "both" if sources[1:] else next(iter(sources), None)
+
+    def of(self, period: int) -> dict[str, float | None]:
+        """Return a period's baseline and meter, if it was measured."""
+        if self._found is None or period not in self._day.binding:
+            return {}
+        n = self._periods.index(period)
+        return {"baseline": self._found.baseline[n], "metered": self._found.metered[n]}
+
+    def remarks(self) -> Iterator[str]:
+        """Yield what a reader of the line should know. It names no asset."""
+        if self._found and self._found.missing:
+            yield "Readings were missing at their deadline, so that part counts as not delivered."
+        used = {each.fallback for each in self.baselines}
+        yield from (text for fallback, text in _FALLBACKS.items() if fallback in used)
+        if any(each.flagged for each in self.baselines):
+            yield "The meter contradicts the provider's own figures, on which the baseline rests."
+
+    def _measure(self, *, is_overdue: bool) -> None:
+        terms, first = self._day.terms, self._day.day.replace(day=1)
+        look_back = max(rule.look_back_days for rule in self._day.rules.values())
+        minutes = finest(terms.timeline.period_minutes, terms.timeline.start, terms.zone)
+        last = first + timedelta(days=30)
+        days = days_around(first, last, look_back, minutes, terms.zone, terms.country)
+        each = terms.timeline.period_minutes // minutes
+        firsts = np.array([days.index(terms.timeline.start_of(n)) for n in self._periods])
+        gate = days.index(terms.session.closed_at or self._day.order.starts)
+        event = Event((firsts[:, None] + np.arange(each)).ravel(), self._day.lead.direction, gate)
+        bound = [a for a, steps in self._day.steps.items() if any(s.quantity for s in steps)]
+        sites = [self._site(asset, days, event) for asset in bound]
+        assets: list[str | None] = list(bound)
+        if (usual := rule_of(terms.product.baseline)).scope == "portfolio" and sites[1:]:
+            sites, assets = [Site.of_portfolio(sites, usual)], [None]
+        self._found = found = verify(sites, event, len(self._periods), is_overdue=is_overdue)
+        self.shares = dict(zip(self._periods, found.delivery, strict=True))
+        self.unmeasured = {n for n, no in zip(self._periods, found.unmeasured, strict=True) if no}
+        self.baselines = [
+            BaselineWorkings(
+                asset=asset,
+                rule=site.rule,
+                power=own.power.reshape(-1, each).mean(axis=1).round(9).tolist(),
+                days=own.days,
+                adjustment=own.adjustment,
+                note=own.note,
+                flagged=own.flagged,
+                sources=sorted(own.sources),
+                fallback=own.fallback,
+            )
+            for asset, site, own in zip(assets, sites, found.baselines, strict=True)
+            if own
+        ]
+
+    def _site(self, asset: str, days: Days, event: Event) -> Site:
+        day, histories = self._day, self._histories
+        session, product, rule = day.terms.session, day.lead.product, day.rules[asset]
+        is_battery = day.order.facts["assets"][asset]["technology"] == "battery"
+        which = (asset, product, days, session.sandbox, is_battery)
+        history = histories.of(*which)
+        if rule.method == "declared":
+            history = replace(history, plan=histories.plan(asset, product, days, session.id))
+        quantities = [step.quantity for step in day.steps[asset] if step.period in day.binding]
+        own = np.repeat(quantities, len(event.intervals) // len(self._periods))
+        ordered = histories.ordered(asset, product, days, session.id if session.sandbox else None)
+        down, up = ordered[:, event.intervals]
+        along, against = (up, down) if event.direction == "up" else (down, up)
+        name, others = histories.assets[asset].label, np.maximum(along - own, 0)
+        return Site(name, rule, history, own, others, against, partial(histories.year_of, *which))

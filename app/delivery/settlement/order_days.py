@@ -1,0 +1,199 @@
+"""What each order was to deliver, for what payment and from which buyers."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta, tzinfo
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from sqlalchemy import Row, func, select
+
+from app.core.context import Context
+from app.core.database import Json, among
+from app.market.offers.models import Offer
+from app.market.orders.models import Dispatch, DispatchKind, Order, OrderState
+from app.market.pools.models import ForwardedPool
+from app.market.results.models import Award
+from app.market.sessions.models import MarketSession
+from app.register.products.schemas import TemplateTerms
+from flexclear.delivery.payment import Call
+from flexclear.delivery.rules import BaselineRule, rule_of
+from flexclear.fields import Direction, Product
+from flexclear.money import exact
+from flexclear.terms import Timeline
+
+
+class Step(NamedTuple):
+    """What one asset had to do in one period."""
+
+    asset_id: str
+    period: int
+    kind: DispatchKind
+    product: Product
+    direction: Direction
+    quantity: float
+    released: float
+    released_paid: float
+    brp_id: str | None
+
+
+class Ordered(NamedTuple):
+    """An order as plain values. A month has too many steps to load each as a mapped object."""
+
+    id: str
+    session_id: str
+    offer_id: str
+    provider_id: str
+    state: OrderState
+    issued_at: datetime | None
+    starts: datetime
+    ends: datetime
+    facts: Json
+    schedule: list[Step]
+
+
+def read_orders(context: Context, ids: list[str]) -> list[Ordered]:
+    """Read orders with their schedules."""
+    schedules = defaultdict(list)
+    steps = select(Dispatch.order_id, *(getattr(Dispatch, name) for name in Step._fields))
+    steps = steps.where(among(Dispatch.order_id, ids)).order_by(Dispatch.period, Dispatch.id)
+    for order_id, *step in context.db.execute(steps):
+        schedules[order_id].append(Step._make(step))
+    orders = select(*(getattr(Order, name) for name in Ordered._fields[:-2]), Offer.facts_json)
+    orders = orders.join(Offer, Offer.id == Order.offer_id)
+    rows = context.db.execute(orders.where(among(Order.id, ids)))
+    return [Ordered._make((*row, schedules[row.id])) for row in rows]
+
+
+@dataclass(frozen=True)
+class Bought:
+    """One period of an order."""
+
+    period: int
+    quantity: float
+    call: Call
+    payers: dict[str, float]
+    """Each buyer's weight."""
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the orders of one session on one grid are settled by."""
+
+    session: MarketSession
+    timeline: Timeline
+    product: TemplateTerms
+    zone: tzinfo
+    country: str | None
+
+
+@dataclass(frozen=True)
+class OrderDay:
+    """The periods of an order that start on one local day."""
+
+    order: Ordered
+    terms: Terms
+    day: date
+    bought: list[Bought]
+
+    @cached_property
+    def steps(self) -> dict[str, list[Step]]:
+        """Each asset's activations."""
+        wanted, found = {each.period for each in self.bought}, defaultdict(list)
+        for step in self.order.schedule:
+            if step.period in wanted and step.kind != "rebound":
+                found[step.asset_id].append(step)
+        return dict(found)
+
+    @cached_property
+    def lead(self) -> Step:
+        """The first of them."""
+        return next(iter(self.steps.values()))[0]
+
+    @cached_property
+    def binding(self) -> dict[int, float]:
+        """The MW of each period that is not wholly released."""
+        return self._summed("quantity")
+
+    @cached_property
+    def released(self) -> dict[int, tuple[float, float]]:
+        """The MW that are released of each period, and those of them that are paid."""
+        paid = self._summed("released_paid")
+        return {n: (size, paid.get(n, 0.0)) for n, size in self._summed("released").items()}
+
+    @cached_property
+    def rules(self) -> dict[str, BaselineRule]:
+        """Each asset's rule: its own when the offer was made, else the product's."""
+        usual, facts = rule_of(self.terms.product.baseline), self.order.facts["assets"]
+        if usual.scope == "portfolio" and len(self.steps) > 1:
+            return dict.fromkeys(self.steps, usual)
+        own = {asset: facts[asset]["baseline"] for asset in self.steps}
+        return {asset: BaselineRule(**rule) if rule else usual for asset, rule in own.items()}
+
+    @property
+    def readings_due(self) -> datetime:
+        """From when missing readings count as no delivery."""
+        since = max(self.order.ends, self.order.issued_at or self.order.ends)
+        return since + timedelta(days=self.terms.product.readings_days)
+
+    def had_begun(self, period: int) -> bool:
+        """Return whether a real order was issued after one of its periods had started."""
+        issued = None if self.terms.session.sandbox else self.order.issued_at
+        return issued is not None and self.terms.timeline.start_of(period) < issued
+
+    def _summed(self, name: str) -> dict[int, float]:
+        sums: dict[int, float] = defaultdict(float)
+        for step in (step for steps in self.steps.values() for step in steps):
+            sums[step.period] += getattr(step, name)
+        return {period: round(total, 9) for period, total in sums.items() if total}
+
+
+class Purchases:
+    """Reads once what some orders of one session bought."""
+
+    def __init__(self, context: Context, session: MarketSession, orders: list[Ordered]) -> None:
+        db, self._session, self._minutes = context.db, session, session.terms.period_minutes
+        self._awards: dict[str, list[Row[*tuple[Any, ...]]]] = defaultdict(list)
+        what = (Award.offer_id, Award.period, Award.product, Award.direction, Award.quantity)
+        own = select(*what, Award.payment_cents, Award.paid_by).order_by(Award.period)
+        for award in db.execute(own.where(among(Award.offer_id, (o.offer_id for o in orders)))):
+            self._awards[award.offer_id].append(award)
+        self._highest: dict[tuple[int, str, str], float] = {}
+        if (product := session.product) and product.payment_curve.kind == "tolerance":
+            market = (Award.period, Award.product, Award.direction)
+            dearest = select(*market, func.max(Award.price)).filter_by(session_id=session.id)
+            self._highest = {
+                (r[0], r[1], r[2]): r[3] or 0 for r in db.execute(dearest.group_by(*market))
+            }
+        pools = select(ForwardedPool).filter_by(session_id=session.id)
+        self._pools = db.scalars(pools).all() if session.forward_to_id else []
+
+    def of(self, order: Ordered) -> list[Bought]:
+        """Return an order's periods. A TSO pays for what it activated of a pool."""
+        if (step := order.schedule[0]).kind != "tso_activation":
+            return list(map(self._awarded, self._awards[order.offer_id]))
+        called = [a for pool in self._pools if pool.period == step.period for a in pool.activations]
+        highest = exact(max(each.price or 0 for each in called))
+        tso = self._session.forward_to_id or ""
+        return [
+            Bought(
+                a.period,
+                a.quantity,
+                Call(self._energy(a.quantity), exact(a.payment), highest),
+                {tso: 1},
+            )
+            for a in called
+            if a.offer == order.offer_id
+        ]
+
+    def _awarded(self, award: Row[*tuple[Any, ...]]) -> Bought:
+        highest = exact(self._highest.get((award.period, award.product, award.direction), 0))
+        call = Call(self._energy(award.quantity), Decimal(award.payment_cents) / 100, highest)
+        parts = {buyer: abs(part) for buyer, part in (award.paid_by or {}).items()}
+        if not any(parts.values()):
+            parts = dict.fromkeys(parts or self._session.buyer_ids[:1], 1.0)
+        return Bought(award.period, award.quantity, call, parts)
+
+    def _energy(self, quantity: float) -> Decimal:
+        return exact(quantity) * self._minutes / 60

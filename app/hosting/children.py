@@ -1,0 +1,59 @@
+"""Child processes that are kept running, and that end with their parent."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from app.core.logs import configure_logging
+from app.core.memory import collect_garbage_seldom
+
+
+@contextmanager
+def kept_running(
+    work: Callable[[], None], *, yielding: bool = False, quiet: bool = False
+) -> Iterator[None]:
+    """Run picklable work in a process, and start another if it dies.
+
+    One that is `yielding` gets the smaller share of a busy processor.
+    """
+    stopped = threading.Event()
+
+    def supervise() -> None:
+        while not stopped.is_set():
+            child = multiprocessing.get_context("spawn").Process(
+                target=_run, args=(work, yielding, quiet)
+            )
+            child.start()
+            while not stopped.wait(1) and child.is_alive():
+                continue
+            child.kill()
+            child.join()
+
+    supervisor = threading.Thread(target=supervise, daemon=True)
+    supervisor.start()
+    try:
+        yield
+    finally:
+        stopped.set()
+        supervisor.join()
+
+
+def _run(work: Callable[[], None], yielding: bool, quiet: bool) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
+    if yielding and sys.platform != "win32":
+        os.nice(5)
+    configure_logging(logging.WARNING if quiet else logging.INFO)
+    collect_garbage_seldom()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    work()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)

@@ -1,0 +1,49 @@
+"""The work that time alone brings: the tick, settlement and tidying. Any number may run."""
+
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import NoReturn
+
+import structlog
+from sqlalchemy.exc import OperationalError
+
+from app.core.context import Platform
+from app.core.settings import Settings
+from app.delivery.settlement.run import settle_due
+from app.hosting.tables import open_platform
+from app.market.jobs.watch import end_stalled_transactions, report_alive
+from app.workflows.tick import tick, tidy
+
+_log = structlog.get_logger()
+
+
+def start_clock(platform: Platform, tick_seconds: float | None) -> None:
+    """Give each its own thread, so that a month's settlement holds up no gate."""
+    steps: list[tuple[Callable[[Platform], None], float]] = [
+        (partial(report_alive, ticks=tick_seconds is not None), 3),
+        (end_stalled_transactions, 2),
+    ]
+    if tick_seconds is not None:
+        steps += [(tick, tick_seconds), (settle_due, 2), (tidy, 3600)]
+    for step, seconds in steps:
+        threading.Thread(target=repeat, args=(step, platform, seconds), daemon=True).start()
+
+
+def keep_time(settings: Settings, *, ticks: bool) -> None:
+    """Be a worker's clock. It needs no broker and no free slot, so neither can stop a gate."""
+    start_clock(open_platform(settings, isolates=False), 0.5 if ticks else None)
+    threading.Event().wait()
+
+
+def repeat(step: Callable[[Platform], None], platform: Platform, seconds: float) -> NoReturn:
+    """Do a step for ever, whatever it raises."""
+    while True:
+        try:
+            step(platform)
+        except OperationalError as error:
+            _log.error("database unavailable", cause=type(error.orig).__name__)
+        except Exception:
+            _log.exception("a step of the worker failed")
+        time.sleep(seconds)

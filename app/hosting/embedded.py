@@ -1,0 +1,45 @@
+"""With no broker, child processes of `serve` tick the clock and run the jobs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
+
+from app.core.context import Platform
+from app.core.settings import Settings
+from app.hosting.children import kept_running
+from app.hosting.clock import repeat, start_clock
+from app.hosting.tables import open_platform
+from app.market.jobs.queue import queued_jobs
+
+_POLL_SECONDS = 0.2
+
+
+@contextmanager
+def embedded_worker(settings: Settings, *, quiet: bool) -> Iterator[None]:
+    """Keep one process running for the live market, and one for studies."""
+    with (
+        kept_running(partial(_work, settings), quiet=quiet),
+        kept_running(partial(_study, settings), yielding=True, quiet=quiet),
+    ):
+        yield
+
+
+def _work(settings: Settings) -> None:
+    platform = open_platform(settings, isolates=False)
+    start_clock(platform, _POLL_SECONDS)
+    import_module("app.workflows.runner")  # The first gate should not have to wait for pandapower.
+    repeat(_run_queued_jobs, platform, _POLL_SECONDS)
+
+
+def _study(settings: Settings) -> None:
+    repeat(partial(_run_queued_jobs, of_studies=True), open_platform(settings), 1)
+
+
+def _run_queued_jobs(platform: Platform, *, of_studies: bool = False) -> None:
+    for job_id in queued_jobs(platform, of_studies=of_studies):
+        from app.workflows.runner import (
+            run_job,  # It loads pandapower, which the parent does without.
+        )
+
+        run_job(platform, job_id)

@@ -1,0 +1,35 @@
+"""Every table. No foreign key resolves until its table is imported, so each process starts here."""
+
+import app.core.events.models
+import app.core.history.models
+import app.core.http.idempotency
+import app.delivery.metering.models
+import app.delivery.outlook.models
+import app.delivery.qualification.models
+import app.delivery.settlement.models
+import app.market.calendars.models
+import app.market.contracts.models
+import app.market.jobs.models
+import app.market.offers.models
+import app.market.orders.models
+import app.market.pools.models
+import app.market.public.models
+import app.market.requests.models
+import app.market.results.models
+import app.market.sessions.models
+import app.market.studies.models
+import app.register.assets.models
+import app.register.grids.models
+import app.register.participants.models
+import app.register.products.models
+import app.register.users.models
+from app.core.context import Platform
+from app.core.database import Base
+from app.core.settings import Settings
+
+__all__ = ["Base", "app", "open_platform"]
+
+
+def open_platform(settings: Settings, *, isolates: bool = True) -> Platform:
+    """Return a platform that knows every table."""
+    return Platform(settings, isolates=isolates)

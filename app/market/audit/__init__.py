@@ -1,0 +1,1 @@
+"""Reading the history, offers' receipts, and replays of stored sessions."""

@@ -1,0 +1,77 @@
+"""Whether a stored result still follows from its case."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.market.audit.service import list_receipts
+from app.market.offers.models import Offer
+from app.market.offers.receipts import receipts_in
+from app.market.results import service as results
+from app.market.results.models import Award
+from flexclear.clearing.engine import run_clearing
+from flexclear.clearing.solvers import SolverName
+from flexclear.formats.case_folder import unzip_case
+from flexclear.result import Result
+
+_DECISIONS = ("status", "activations", "rebounds", "shortfalls", "pools", "contracts", "totals")
+_Awarded = set[tuple[str, int, float, int]]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is stored of a session's run."""
+
+    case: bytes
+    case_sha256: str
+    receipts: list[str]
+    result: Result
+    book: list[str] | None = None
+    """The receipts of the offers as they are stored. Only the database shows these two."""
+    awards: _Awarded | None = None
+
+
+def stored_evidence(context: Context, session_id: str) -> Evidence:
+    """Gather it from the database."""
+    run = results.cleared(context, session_id, None)
+    listed = list_receipts(context, session_id, None)
+    offers = context.db.scalars(select(Offer).filter_by(session_id=session_id, status="active"))
+    awards = context.db.scalars(select(Award).filter_by(session_id=session_id))
+    awarded = {(each.offer_id, each.period, each.quantity, each.payment_cents) for each in awards}
+    binds = run.session.state == "published" and not run.session.is_long_term
+    book = sorted(offer.receipt for offer in offers)
+    case, digest = run.clearing.case, listed.case_sha256
+    return Evidence(case, digest, listed.receipts, run.result, book, awarded if binds else None)
+
+
+def check(evidence: Evidence, solver: SolverName) -> Iterator[tuple[bool, str]]:
+    """Yield each claim, and whether it holds."""
+    is_intact = hashlib.sha256(evidence.case).hexdigest() == evidence.case_sha256
+    yield is_intact, "The case has the hash that was taken when it was frozen."
+    if not is_intact:
+        return
+    case, stored = unzip_case(evidence.case), evidence.result
+    receipts = receipts_in(case)
+    yield receipts == evidence.receipts, "The published receipts are those of its offers."
+    if evidence.book is not None:
+        yield receipts == evidence.book, "Its offers are those in the book."
+    replayed = run_clearing(case, solver).result
+    differing = [name for name in _DECISIONS if getattr(replayed, name) != getattr(stored, name)]
+    claim = "Clearing it again gives the stored result."
+    if differing:
+        costs = (each.totals.bid_cost + each.totals.shortfall_cost for each in (stored, replayed))
+        claim += " It differs in {}, at a cost of {:,.2f} then and {:,.2f} now.".format(
+            ", ".join(differing), *costs
+        )
+    yield not differing, claim
+    if stored.validation and replayed.validation:
+        same = stored.validation.secure == replayed.validation.secure
+        yield same, "The AC power flow comes to the same verdict."
+    if evidence.awards is not None:
+        bought = {
+            (a.offer, a.period, a.quantity, round(100 * a.payment)) for a in stored.activations
+        }
+        yield bought == evidence.awards, "The awards that are settled are those of the result."

@@ -1,0 +1,75 @@
+"""Upload and list a calendar's forecasts."""
+
+from datetime import timedelta
+from functools import partial
+
+from sqlalchemy import delete, select
+
+from app.core.context import Context
+from app.core.database import lock
+from app.core.ids import new_id
+from app.core.schemas import Page, Paging
+from app.market.calendars import service
+from app.market.calendars.models import CalendarForecast
+from app.market.calendars.schemas import CalendarForecastView
+from app.market.jobs import queue
+from app.market.sessions.models import MarketSession
+from app.register.grids import service as grids
+from app.register.grids.analysis import tidy_forecast
+from flexclear.errors import InputError
+from flexclear.table_options import TableOptions
+
+_KEPT = timedelta(days=7)
+
+
+def upload(
+    context: Context, calendar_id: str, data: bytes, options: TableOptions
+) -> CalendarForecastView:
+    """Store a forecast for any stretch of time, and renew the open sessions that it touches."""
+    with context.reading_ahead() as ahead:
+        terms = service.as_host(ahead, calendar_id).terms
+        if (grid := terms.session.grid) is None:
+            raise InputError.at("", "this calendar has no grid, so it takes no forecast")
+        model = grids.get(ahead, grid.id, grid.version).content
+        minutes = terms.session.period_minutes
+    options = options.model_copy(update={"timezone": options.timezone or terms.timezone})
+    starts, ends, content = context.platform.analyse(
+        partial(tidy_forecast, model, data, minutes, options)
+    )
+    if (next(terms.slots(starts)).starts - starts) % timedelta(minutes=minutes):
+        raise InputError.at(
+            "column 'time'",
+            f"its rows start no {minutes}-minute periods; stamp each with its start",
+        )
+    if ends <= context.now():
+        raise InputError.at("column 'time'", f"it ended at {ends.isoformat()}; check the dates")
+    lock(context.db, calendar_id)
+    forecast = CalendarForecast(
+        id=new_id("fct"),
+        calendar_id=calendar_id,
+        starts=starts,
+        ends=ends,
+        content=content,
+        created_at=context.now(),
+    )
+    context.db.add(forecast)
+    touched = select(MarketSession.id).filter_by(calendar_id=calendar_id, state="open")
+    touched = touched.where(
+        MarketSession.delivery_starts < ends, MarketSession.delivery_ends > starts
+    )
+    for session_id in context.db.scalars(touched).all():
+        queue.enqueue(context, session_id)
+    return CalendarForecastView.model_validate(forecast)
+
+
+def list_of(context: Context, calendar_id: str, paging: Paging) -> Page[CalendarForecastView]:
+    """List a calendar's forecasts to its host."""
+    query = select(CalendarForecast).filter_by(calendar_id=service.as_host(context, calendar_id).id)
+    return paging.fetch(context.db, query, CalendarForecast.id, CalendarForecastView.model_validate)
+
+
+def forget_old_forecasts(context: Context) -> None:
+    """Delete forecasts of the past. Each session keeps its own periods of them."""
+    context.db.execute(
+        delete(CalendarForecast).where(CalendarForecast.ends < context.now() - _KEPT)
+    )

@@ -1,0 +1,61 @@
+"""Tables of calendars, their forecasts and their standing offers."""
+
+from datetime import datetime
+
+from sqlalchemy import JSON, ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.core.database import Base, Json
+from app.market.calendars.schemas import NewCalendar
+from app.register.participants.models import Participant
+
+
+class Calendar(Base):
+    """A market that recurs."""
+
+    __tablename__ = "calendars"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    host_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    buyer_ids: Mapped[list[str]] = mapped_column(JSON)
+    terms_json: Mapped[Json]
+    scheduled_until: Mapped[datetime]
+    """The end of its last session's delivery. No two sessions share a moment."""
+    due_at: Mapped[datetime | None] = mapped_column(index=True)
+    """When its next session's gate opens. None while it is paused."""
+    version: Mapped[int]
+    created_at: Mapped[datetime]
+
+    host: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def terms(self) -> NewCalendar:
+        """Its schedule, and what its sessions are like."""
+        return NewCalendar.model_validate(self.terms_json)
+
+
+class CalendarForecast(Base):
+    """A forecast from which sessions take their own periods."""
+
+    __tablename__ = "calendar_forecasts"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    calendar_id: Mapped[str] = mapped_column(ForeignKey("calendars.id"), index=True)
+    starts: Mapped[datetime]
+    ends: Mapped[datetime]
+    content: Mapped[bytes] = mapped_column(deferred=True)
+    """Gzipped CSV with a header, and one line a period."""
+    created_at: Mapped[datetime]
+
+
+class StandingOffer(Base):
+    """An offer that enters every session of a calendar."""
+
+    __tablename__ = "standing_offers"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    calendar_id: Mapped[str] = mapped_column(ForeignKey("calendars.id"), index=True)
+    provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    terms_json: Mapped[Json]
+    created_at: Mapped[datetime]
+    ended_at: Mapped[datetime | None]

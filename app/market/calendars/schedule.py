@@ -1,0 +1,109 @@
+"""When a calendar's sessions deliver and close, in local time, whatever the clocks do."""
+
+from collections.abc import Iterator
+from datetime import UTC, date, datetime, time, timedelta
+from itertools import count, pairwise
+from typing import Annotated, NamedTuple, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, WithJsonSchema, model_validator
+
+from flexclear.errors import Fault, refuse
+from flexclear.fields import EVERY_DAY, WHOLE, Model, Weekdays, Zone
+from flexclear.terms import Timeline
+
+DAY_MINUTES = 1440
+_Minutes = Annotated[int, Field(strict=True, ge=0, le=14 * DAY_MINUTES), WHOLE]
+# JSON Schema's format "time" would demand an offset.
+_CLOCK = {"type": "string", "pattern": r"^\d\d:\d\d(:\d\d(\.\d+)?)?$", "examples": ["09:30"]}
+_LocalTime = Annotated[time, WithJsonSchema(_CLOCK)]
+_OpenMinutes = Annotated[int, Field(strict=True, ge=1, le=14 * DAY_MINUTES), WHOLE]
+
+
+class Slot(NamedTuple):
+    """One session's times, in UTC."""
+
+    starts: datetime
+    ends: datetime
+    gate_opens: datetime
+    gate_closes: datetime
+
+
+class Schedule(Model):
+    """How a market recurs."""
+
+    timezone: Zone
+    session_minutes: Annotated[int, Field(strict=True, ge=1, le=DAY_MINUTES), WHOLE] = DAY_MINUTES
+    """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
+    weekdays: Weekdays = EVERY_DAY
+    """Of delivery, with 1 for Monday."""
+    gate_time: _LocalTime | None = None
+    """The local time at which the gate closes, `gate_days_ahead` of delivery."""
+    gate_days_ahead: Annotated[int, Field(strict=True, ge=1, le=14), WHOLE] = 1
+    gate_minutes_ahead: _Minutes | None = None
+    """In place of `gate_time`: so long before each session's delivery."""
+    open_minutes: _OpenMinutes | None = None
+    """For how long a gate is open. Left out, a day, or an hour with `gate_minutes_ahead`."""
+
+    @model_validator(mode="after")
+    def _check_schedule(self) -> Self:
+        faults, length = [], self.session_minutes
+        if (self.gate_time is None) == (self.gate_minutes_ahead is None):
+            faults.append(Fault("gate_time", "give either gate_time or gate_minutes_ahead"))
+        elif self.gate_time and self.gate_time.tzinfo:
+            faults.append(Fault("gate_time", "is a local time; leave the offset out"))
+        if DAY_MINUTES % length or (60 % length and length % 60):
+            faults.append(
+                Fault("session_minutes", "must divide an hour, or be hours that divide a day")
+            )
+        elif (self.open_minutes or (DAY_MINUTES if self.gate_time else 60)) > 400 * length:
+            faults.append(
+                Fault("open_minutes", "keeps more than 400 sessions open at once; lower it")
+            )
+        refuse(faults)
+        return self
+
+    @property
+    def zone(self) -> ZoneInfo:
+        """Its local time."""
+        return ZoneInfo(self.timezone)
+
+    def slots(self, since: datetime) -> Iterator[Slot]:
+        """Yield, for ever, the sessions whose delivery starts at or after a time."""
+        today = since.astimezone(self.zone).date()
+        for day in (today + timedelta(days=ahead) for ahead in count()):
+            for starts, ends in (
+                pairwise(self._edges(day)) if day.isoweekday() in self.weekdays else ()
+            ):
+                if starts >= since:
+                    yield Slot(starts, ends, *self._gate(day, starts))
+
+    def _edges(self, day: date) -> list[datetime]:
+        length = timedelta(minutes=self.session_minutes)
+        midnight, next_midnight = (self._moment(day + timedelta(days=n), time()) for n in (0, 1))
+        if self.session_minutes <= 60:  # The repeated hour has sessions of its own.
+            inner = [midnight + n * length for n in range((next_midnight - midnight) // length)]
+        else:
+            inner = [
+                self._moment(day, time(hour)) for hour in range(0, 24, self.session_minutes // 60)
+            ]
+        return sorted({*inner, next_midnight})
+
+    def _gate(self, day: date, starts: datetime) -> tuple[datetime, datetime]:
+        if self.gate_time is None:
+            closes = starts - timedelta(minutes=self.gate_minutes_ahead or 0)
+            return closes - timedelta(minutes=self.open_minutes or 60), closes
+        closes = self._moment(day - timedelta(days=self.gate_days_ahead), self.gate_time)
+        if self.open_minutes:
+            return closes - timedelta(minutes=self.open_minutes), closes
+        return self._moment(day - timedelta(days=self.gate_days_ahead + 1), self.gate_time), closes
+
+    def _moment(self, day: date, clock: time) -> datetime:
+        """A time that comes twice is the first, and one that is skipped is an hour later."""
+        return datetime.combine(day, clock, self.zone).astimezone(UTC)
+
+
+def clock_slots(timeline: Timeline, zone: ZoneInfo) -> list[int]:
+    """Return each period's place on the face of the clock, counted from midnight."""
+    starts = (timeline.start_of(period).astimezone(zone) for period in range(timeline.periods))
+    return [(60 * start.hour + start.minute) // timeline.period_minutes for start in starts]

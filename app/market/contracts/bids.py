@@ -1,0 +1,54 @@
+"""A contract's offer in a short-term session."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from app.market.contracts.models import Contract
+from app.market.sessions.series import picked
+from flexclear.fields import per_period
+from flexclear.terms import Timeline
+
+_OF_THE_AUCTION = {"availability_price": 0.0, "parent": None, "exclusive_group": None}
+
+
+def bid_of(contract: Contract, timeline: Timeline, covers: Sequence[list[int]]) -> dict[str, Any]:
+    """Return an offer's terms. `covers` has the contract's periods for each of the session's."""
+    terms, auction = contract.terms, contract.session.terms
+    sizes, caps = (per_period(series, auction.periods) for series in (terms.quantity, terms.price))
+    quantity, price = [], []
+    for period, cover in enumerate(covers):
+        is_on = cover and not contract.is_out(
+            timeline.start_of(period), timeline.start_of(period + 1)
+        )
+        quantity.append(min(sizes[n] for n in cover) if is_on else 0.0)
+        cap = min(caps[n] for n in cover or [0])
+        price.append(cap if contract.price is None else min(cap, contract.price))
+    moved = picked(contract.terms_json, [cover[0] if cover else 0 for cover in covers])
+    rescaled = _in_periods_of(moved, auction.period_minutes / timeline.period_minutes)
+    return rescaled | _OF_THE_AUCTION | {"quantity": quantity, "price": price}
+
+
+def _in_periods_of(terms: dict[str, Any], ratio: float) -> dict[str, Any]:
+    """Restate the conditions that count periods, rounding to the provider's side."""
+
+    def at_least(periods: int | None) -> int | None:
+        return periods and math.ceil(periods * ratio - 1e-9)
+
+    def at_most(periods: int | None, floor: int | None) -> int | None:
+        return periods and max(math.floor(periods * ratio + 1e-9), floor or 1)
+
+    shortest = at_least(terms["shortest_run"])
+    changes: dict[str, Any] = {
+        "shortest_run": shortest,
+        "longest_run": at_most(terms["longest_run"], shortest),
+        "rest": at_least(terms["rest"]),
+        "ramp": terms["ramp"] and max(round(terms["ramp"] / ratio, 6), 1e-6),
+    }
+    if back := terms["rebound"]:
+        earliest = at_least(back["earliest"])
+        changes["rebound"] = back | {
+            "earliest": earliest,
+            "latest": at_most(back["latest"], earliest),
+        }
+    return terms | changes

@@ -1,0 +1,52 @@
+"""Tables of availability contracts and their outages."""
+
+from datetime import datetime
+
+from sqlalchemy import ForeignKey
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.core.database import Base, Json
+from app.market.sessions.models import MarketSession
+from flexclear.offer_terms import OfferTerms
+
+
+class Contract(Base):
+    """A buyer's right to call an offer, in the windows of the auction that it won."""
+
+    __tablename__ = "contracts"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    reference: Mapped[str | None]
+    terms_json: Mapped[Json]
+    price: Mapped[float | None]
+    """To which its holder has lowered the activation price."""
+    settle_due: Mapped[datetime | None] = mapped_column(index=True)
+    version: Mapped[int]
+
+    session: Mapped[MarketSession] = relationship(lazy="selectin")
+    outages: Mapped[list["ContractOutage"]] = relationship(
+        lazy="selectin", order_by="ContractOutage.starts"
+    )
+
+    @property
+    def terms(self) -> OfferTerms:
+        """The offer that won."""
+        return OfferTerms.model_validate(self.terms_json)
+
+    def is_out(self, starts: datetime, ends: datetime) -> bool:
+        """Return whether an outage touches a stretch of time."""
+        return any(each.starts < ends and starts < each.ends for each in self.outages)
+
+
+class ContractOutage(Base):
+    """A time in which a contract neither bids nor is paid."""
+
+    __tablename__ = "contract_outages"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    contract_id: Mapped[str] = mapped_column(ForeignKey("contracts.id"), index=True)
+    starts: Mapped[datetime]
+    ends: Mapped[datetime]
+    reason: Mapped[str]

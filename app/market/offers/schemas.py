@@ -1,0 +1,95 @@
+"""FlexOffers in the API."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import ConfigDict, Field, StrictBool
+
+from app.core.schemas import View, example
+from app.market.offers.facts import Facts
+from app.market.offers.models import Offer, OfferStatus
+from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
+from flexclear.offer_terms import Availability, AvailabilityPrice, Conditions, OfferTerms
+
+_OFFER = {"asset": "ast_065a1c2b3d4e5f0a1b2c3d4e", "direction": "up", "quantity": 0.5, "price": 80}
+
+
+class NewOffer(OfferTerms):
+    """A FlexOffer."""
+
+    model_config = example(**_OFFER)
+
+    reference: Name | None = None
+    """Your own name for it. Another offer's `parent` may give this in place of the id."""
+    carry: StrictBool = False
+    """If none of it is sold, submit it again to the next session of the calendar."""
+
+
+class NewOffers(Model):
+    """Offers that are stored all together, or not at all."""
+
+    model_config = example(offers=[_OFFER, _OFFER | {"quantity": 0.3, "price": 140}])
+
+    offers: Annotated[list[NewOffer], Field(min_length=1, max_length=10_000)]
+
+
+class OfferChange(Conditions):
+    """The fields to change. A condition goes when it is set to its default."""
+
+    model_config = example(price=75)
+
+    reference: Name | None = None
+    carry: StrictBool = False
+    direction: Direction | None = None
+    quantity: QuantitySeries | None = None
+    price: PriceSeries | None = None
+    availability_price: AvailabilityPrice = 0.0
+
+
+class AssetAvailability(Availability):
+    """What an asset has free during a session before any award, and its baseline."""
+
+    model_config = example(max_up=[0.5, 0.2], baseline_p_mw=[-1.2, -0.9])
+
+
+class OfferView(Conditions):
+    """A FlexOffer that the platform has acknowledged."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    id: str
+    session: str
+    provider: str
+    reference: str | None
+    status: OfferStatus
+    carry: bool = False
+    asset: str | None
+    """Null for a portfolio."""
+    product: Product
+    direction: Direction
+    quantity: Series
+    price: Series
+    availability_price: float = 0.0
+    contract: str | None
+    """The contract that it bids for. Then only its price can change, and only downwards."""
+    facts: Facts | None = None
+    """What its payment will go by, whatever is changed later."""
+    receipt: str
+    """A hash of these terms, which the session's list of receipts has once its gate closes."""
+    version: int
+    created_at: datetime
+    updated_at: datetime
+
+    @classmethod
+    def of(cls, offer: Offer) -> "OfferView":
+        """Describe an offer."""
+        own = ("id", "reference", "status", "receipt", "version", "created_at", "updated_at")
+        parties = {"session": offer.session_id, "provider": offer.provider_id}
+        links = parties | {"contract": offer.contract_id, "facts": offer.facts_json}
+        return cls.model_validate(offer.terms_json | links | {n: getattr(offer, n) for n in own})
+
+
+class OfferList(View):
+    """The offers of one call, in the order in which they were sent."""
+
+    items: list[OfferView]

@@ -1,0 +1,111 @@
+"""Tables of activation orders."""
+
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import BigInteger, ForeignKey, Index, Text, false
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.core.database import Base
+from app.register.assets.restrictions import ReleaseCause
+from flexclear.fields import Direction, Product
+
+OrderState = Literal["pending", "acknowledged", "declined", "released"]
+BINDING: tuple[OrderState, ...] = ("pending", "acknowledged")
+
+DispatchKind = Literal["award", "rebound", "tso_activation"]
+
+
+class Dispatch(Base):
+    """What one asset must do in one period, and where that acts."""
+
+    __tablename__ = "dispatches"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"), index=True)
+    order_id: Mapped[str] = mapped_column(ForeignKey("orders.id"), index=True, nullable=True)
+    brp_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
+    kind: Mapped[DispatchKind] = mapped_column(Text)
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"), index=True)
+    grid_id: Mapped[str | None] = mapped_column(ForeignKey("grids.id"))
+    bus: Mapped[int | None] = mapped_column(BigInteger)
+    period: Mapped[int]
+    starts: Mapped[datetime] = mapped_column(index=True)
+    ends: Mapped[datetime]
+    product: Mapped[Product] = mapped_column(Text)
+    direction: Mapped[Direction] = mapped_column(Text)
+    quantity: Mapped[float]
+    """What still binds."""
+    released: Mapped[float] = mapped_column(default=0.0, server_default="0")
+    """What was ordered beyond that."""
+    released_paid: Mapped[float] = mapped_column(default=0.0, server_default="0")
+    """The part of that which is paid all the same."""
+
+    @property
+    def capacity_name(self) -> str:
+        """The bound of its asset that it draws on."""
+        return "max_reactive" if self.product == "reactive_power" else f"max_{self.direction}"
+
+
+class Order(Base):
+    """What one offer has won, or what a TSO has activated of it."""
+
+    __tablename__ = "orders"
+    __table_args__ = (Index(None, "reminded_at", "starts"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"))
+    provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    sandbox: Mapped[bool] = mapped_column(server_default=false())
+    issued_at: Mapped[datetime | None]
+    starts: Mapped[datetime]
+    ends: Mapped[datetime]
+    state: Mapped[OrderState] = mapped_column(Text)
+    reason: Mapped[str | None]
+    answered_at: Mapped[datetime | None]
+    reminded_at: Mapped[datetime | None]
+    settle_due: Mapped[datetime | None] = mapped_column(index=True)
+
+    schedule: Mapped[list[Dispatch]] = relationship(order_by=(Dispatch.period, Dispatch.id))
+    buyers: Mapped[list["OrderBuyer"]] = relationship()
+    releases: Mapped[list["Release"]] = relationship(order_by="Release.id")
+
+    @property
+    def binds(self) -> bool:
+        """Whether it has been neither declined nor released."""
+        return self.state in BINDING
+
+    @property
+    def last_decline(self) -> datetime:
+        """When the first period starts that binds, of those that were ahead when it was issued."""
+        binding = (step.starts for step in self.schedule if step.quantity)
+        ahead = (each for each in binding if each >= (self.issued_at or each))
+        return min(ahead, default=self.starts)
+
+
+class Release(Base):
+    """One occasion on which an order was released, in whole or in part."""
+
+    __tablename__ = "releases"
+
+    id: Mapped[int] = mapped_column(primary_key=True)
+    order_id: Mapped[str] = mapped_column(ForeignKey("orders.id"), index=True)
+    at: Mapped[datetime]
+    cause: Mapped[ReleaseCause] = mapped_column(Text)
+    reason: Mapped[str]
+    starts: Mapped[datetime]
+    ends: Mapped[datetime]
+    energy: Mapped[float]
+
+
+class OrderBuyer(Base):
+    """A buyer that an order concerns: it runs the assets' grid, or pays toward it."""
+
+    __tablename__ = "watchers"
+
+    order_id: Mapped[str] = mapped_column(ForeignKey("orders.id"), primary_key=True)
+    participant_id: Mapped[str] = mapped_column(
+        ForeignKey("participants.id"), primary_key=True, index=True
+    )

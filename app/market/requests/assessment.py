@@ -1,0 +1,179 @@
+"""Keep the estimates that providers see in step with the forecast and the grid settings.
+
+Power flows are slow, so they run between two transactions. The second one checks that what they
+were run on still stands.
+"""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.errors import ConflictError
+from app.core.ids import new_id
+from app.market.orders.commitments import Commitments
+from app.market.requests.models import FlexRequest, RequestOrigin, RequestStatus
+from app.market.requests.schemas import Estimate
+from app.market.sessions import access
+from app.market.sessions.events import announce, providers_in
+from app.market.sessions.models import MarketSession
+from app.market.sessions.schemas import ForecastView
+from app.register.grids.analysis import Assessment, NeedEstimate, PowerFlowInput, assess
+from flexclear.formats.unpack import gunzip, pack
+from flexclear.terms import RequestTerms
+
+_OVERTAKEN = "The session changed while this call was being worked out. Send it again."
+
+
+class Snapshot:
+    """A session's grid, forecast and requests on elements, read ahead of the transaction."""
+
+    def __init__(self, context: Context, session_id: str) -> None:
+        self._context = context
+        with context.reading_ahead() as ahead:
+            session = access.get_as_buyer(ahead, session_id)
+            access.require_before_closure(ahead, session)
+            if session.grid_version is None:
+                raise ConflictError("This session has no grid. Use requests at points instead.")
+            content = session.grid_version.content
+            self.basis = PowerFlowInput(
+                content,
+                session.grid_settings,
+                session.terms,
+                session.forecast,
+                session.forecast_options,
+                Commitments(ahead, session).on_grid(),
+            )
+            self.requests = requests_on_elements(ahead, session_id)
+            self._version = session.version
+
+    def assess(
+        self, requests: list[tuple[str, RequestTerms]], *, detect: bool = False
+    ) -> Assessment:
+        """Run the power flows."""
+        work = partial(assess, self.basis, requests, detect=detect)
+        return self._context.platform.analyse(work)
+
+    def require_same_basis(self, session: MarketSession) -> None:
+        """Refuse if the locked session's forecast or settings may have changed."""
+        if session.version != self._version:
+            raise ConflictError(_OVERTAKEN)
+
+    def same_requests(self, session: MarketSession) -> list[FlexRequest]:
+        """Return the locked session's requests on elements, or refuse if anything has changed."""
+        self.require_same_basis(session)
+        current = requests_on_elements(self._context, session.id)
+        if [(r.id, r.version) for r in current] != [(r.id, r.version) for r in self.requests]:
+            raise ConflictError(_OVERTAKEN)
+        return current
+
+
+class Reassessment:
+    """The estimates of all of a session's requests, for a new forecast or new settings."""
+
+    def __init__(
+        self, context: Context, session_id: str, change: Callable[[PowerFlowInput], PowerFlowInput]
+    ) -> None:
+        self._context = context
+        with context.reading_ahead() as ahead:
+            access.for_preparing(ahead, session_id, lock_it=False)
+        self._snapshot = snapshot = Snapshot(context, session_id)
+        snapshot.basis = basis = change(snapshot.basis)
+        self._outcome = snapshot.assess(
+            [("", request.terms) for request in snapshot.requests],
+            detect=basis.settings.detect_needs and basis.forecast is not None,
+        )
+        self._forecast = None if basis.forecast is None else gunzip(basis.forecast)
+        self._packed = self._forecast and pack(self._forecast)
+
+    def store(self, session: MarketSession) -> None:
+        """Write the new basis and its estimates to the locked session."""
+        outcome, settings = self._outcome, self._snapshot.basis.settings
+        requests = self._snapshot.same_requests(session)
+        for request, estimate in zip(requests, outcome.stated, strict=True):
+            set_estimate(request, estimate)
+            if request.origin == "detected" and not (
+                settings.detect_needs and any(estimate.quantity)
+            ):
+                request.status = "withdrawn"
+        for estimate in outcome.detected:
+            add_for_violation(self._context, session, estimate, "published", "detected")
+        session.grid_settings_json = settings.model_dump(mode="json")
+        if self._forecast is not None:
+            session.forecast = self._packed
+            session.forecast_json = ForecastView(
+                sha256=hashlib.sha256(self._forecast).hexdigest(),
+                violations=outcome.violations,
+                unsolved_periods=outcome.unsolved_periods,
+                options=self._snapshot.basis.options,
+            ).model_dump()
+        if outcome.detected or any(request.status == "published" for request in requests):
+            announce_needs(self._context, session)
+
+
+def announce_needs(context: Context, session: MarketSession) -> None:
+    """Tell a session's providers that there are new needs, or new figures of them."""
+    announce(
+        context, session, providers_in(context, session), "needs.published", "needs are published."
+    )
+
+
+def requests_on_elements(context: Context, session_id: str) -> list[FlexRequest]:
+    """Return a session's drafted and published requests that name an element."""
+    query = select(FlexRequest).where(
+        FlexRequest.session_id == session_id,
+        FlexRequest.status != "withdrawn",
+        FlexRequest.estimate.is_not(None),
+    )
+    return list(context.db.scalars(query.order_by(FlexRequest.id)))
+
+
+def set_estimate(request: FlexRequest, estimate: NeedEstimate) -> None:
+    """Attach what providers are told."""
+    request.estimate = Estimate.model_validate(estimate).model_dump()
+    request.effects = estimate.effects
+
+
+def add_request(
+    context: Context,
+    session: MarketSession,
+    buyer_id: str,
+    terms: RequestTerms,
+    status: RequestStatus,
+    origin: RequestOrigin,
+) -> FlexRequest:
+    """Store a request that has been checked."""
+    request = FlexRequest(
+        id=new_id("req"),
+        session_id=session.id,
+        buyer_id=buyer_id,
+        terms_json=terms.model_dump(mode="json", include=set(RequestTerms.model_fields)),
+        status=status,
+        origin=origin,
+        version=1,
+        created_at=context.now(),
+    )
+    context.db.add(request)
+    return request
+
+
+def add_for_violation(
+    context: Context,
+    session: MarketSession,
+    estimate: NeedEstimate,
+    status: RequestStatus,
+    origin: RequestOrigin,
+) -> FlexRequest:
+    """Store a request to hold an element that the forecast shows in violation."""
+    buyer, terms = operator_of(session, estimate.element), RequestTerms(element=estimate.element)
+    request = add_request(context, session, buyer, terms, status, origin)
+    set_estimate(request, estimate)
+    return request
+
+
+def operator_of(session: MarketSession, element: str) -> str:
+    """Return the buyer that runs an element of a session's grid."""
+    holders = session.grid_version.holders if session.grid_version else None
+    return str(holders[element][0]) if holders else session.dso_id

@@ -1,0 +1,45 @@
+"""The table of FlexRequests."""
+
+from datetime import datetime
+from typing import Literal
+
+from sqlalchemy import ForeignKey, Text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.core.database import Base, Json
+from app.market.sessions.models import MarketSession
+from flexclear.terms import RequestTerms
+
+RequestStatus = Literal["draft", "published", "withdrawn"]
+RequestOrigin = Literal["posted", "drafted", "detected"]
+
+
+class FlexRequest(Base):
+    """A buyer's need in one session."""
+
+    __tablename__ = "requests"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    buyer_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), nullable=True)
+    reference: Mapped[str | None]
+    terms_json: Mapped[Json]
+    status: Mapped[RequestStatus] = mapped_column(Text)
+    origin: Mapped[RequestOrigin] = mapped_column(Text)
+    estimate: Mapped[Json | None]
+    effects: Mapped[bytes | None] = mapped_column(deferred=True)
+    """Of each bus on a request for an element; see `app.register.grids.effects`."""
+    version: Mapped[int]
+    created_at: Mapped[datetime]
+
+    session: Mapped[MarketSession] = relationship()
+
+    @property
+    def terms(self) -> RequestTerms:
+        """What is asked for."""
+        return RequestTerms.model_validate(self.terms_json)
+
+    @property
+    def kind(self) -> Literal["congestion", "voltage"]:
+        """What it is about."""
+        return "voltage" if (self.terms_json["element"] or "").startswith("bus.") else "congestion"

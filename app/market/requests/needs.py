@@ -1,0 +1,100 @@
+"""What a provider sees of the requests: the needs that its own assets act on."""
+
+from collections.abc import Iterator
+from functools import cache
+
+from sqlalchemy import select
+from sqlalchemy.orm import undefer
+
+from app.core.context import Context
+from app.core.schemas import Page, Paging
+from app.market.requests.models import FlexRequest
+from app.market.requests.schemas import AssetEffect, Estimate, Need
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from app.register.assets.models import Asset
+from app.register.assets.placements import places_in
+from app.register.grids.effects import effects_at
+from flexclear.fields import Series, per_period
+
+
+def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page[Need]:
+    """List needs in one session, or else in all whose gates have yet to close."""
+    context.actor.require("fsp")
+    query = select(FlexRequest).filter_by(status="published").join(MarketSession)
+    if session_id:
+        query = query.where(MarketSession.id == access.get(context, session_id).id)
+    else:
+        upcoming = MarketSession.state.in_(["scheduled", "open"])
+        query = query.where(access.is_visible(context), upcoming)
+
+    @cache
+    def assets_at(dso_id: str) -> list[Asset]:
+        own = select(Asset).filter_by(
+            provider_id=context.actor.id, dso_id=dso_id, status="approved"
+        )
+        return list(context.db.scalars(own.order_by(Asset.id)))
+
+    def served() -> Iterator[tuple[str, Need]]:
+        ordered = paging.after(query, FlexRequest.id).options(undefer(FlexRequest.effects))
+        for request in context.db.scalars(ordered):
+            own = [asset for buyer in request.session.buyer_ids for asset in assets_at(buyer)]
+            if effects := _effects(context, request, own):
+                yield request.id, _need(request, effects)
+
+    return paging.cut(served())
+
+
+def outline(request: FlexRequest, periods: int) -> Estimate:
+    """Return how much a request needs and which way, whether estimated or stated."""
+    if request.estimate:
+        return Estimate.model_validate(request.estimate)
+    terms = request.terms
+    quantity = list(per_period(terms.quantity or 0.0, periods))
+    directions = [terms.direction if size else None for size in quantity]
+    return Estimate(direction=terms.direction or "up", quantity=quantity, directions=directions)
+
+
+def impact_factor(request: FlexRequest, asset: Asset) -> Series:
+    """Return an asset's factor at a request's point: the session's, or else its approval's.
+
+    A point belongs to its buyer, so a factor from another DSO's approval does not count.
+    """
+    point = request.terms_json["point"]
+    given = request.session.buyer(request.buyer_id).impact_factors.get(point)
+    if given is not None:
+        factor = given.get(asset.id, given.get(asset.dso_id, 0.0))
+    else:
+        factor = asset.impact_factors.get(point, 0.0) * (asset.dso_id == request.buyer_id)
+    return tuple(factor) if isinstance(factor, list) else float(factor)
+
+
+def _effects(context: Context, request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
+    if request.effects is None:
+        factors = {asset.id: impact_factor(request, asset) for asset in assets}
+        return [
+            AssetEffect(asset=asset, active_power=factor, reactive_power=0.0)
+            for asset, factor in factors.items()
+            if any(per_period(factor, 1))
+        ]
+    places = places_in(context, request.session.grid_version_id)
+    buses = {asset.id: bus for asset in assets if (bus := places.bus_of(asset)) is not None}
+    effects = effects_at(request.effects, buses.values())
+    return [
+        AssetEffect(asset=asset, active_power=effects[bus][0], reactive_power=effects[bus][1])
+        for asset, bus in buses.items()
+        if bus in effects
+    ]
+
+
+def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
+    return Need(
+        **dict(outline(request, request.session.terms.periods)),
+        id=request.id,
+        session=request.session_id,
+        buyer=request.buyer_id,
+        kind=request.kind,
+        point=request.terms_json["point"],
+        estimated=request.terms_json["quantity"] is None,
+        assets=effects,
+    )

@@ -1,0 +1,236 @@
+"""Post, draft, publish, amend and withdraw FlexRequests."""
+
+from collections.abc import Iterator, Mapping
+
+from sqlalchemy import Select, select
+
+from app.core.context import Context, require_version
+from app.core.errors import ConflictError, NotFoundError
+from app.core.schemas import Page, Paging, validated
+from app.market.requests.assessment import (
+    Snapshot,
+    add_for_violation,
+    add_request,
+    announce_needs,
+    operator_of,
+    requests_on_elements,
+    set_estimate,
+)
+from app.market.requests.models import FlexRequest, RequestStatus
+from app.market.requests.schemas import NewRequest, RequestChange, RequestList, RequestView
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from app.register.grids.models import GridVersion
+from app.register.products.checks import request_faults
+from flexclear.errors import Fault, InputError, refuse
+from flexclear.terms import RequestTerms
+
+
+def post(
+    context: Context, session_id: str, new: Mapping[str, NewRequest], *, only_if_first: bool = False
+) -> RequestList:
+    """Publish requests, all or none. Each is keyed by its location in the caller's input.
+
+    With `only_if_first`, nothing is published in a session that has had a request posted.
+    """
+    context.actor.require("dso", "tso")
+    with context.reading_ahead() as ahead:
+        session = access.get_as_buyer(ahead, session_id)
+        faults = [*request_faults_in(ahead, session, new), *_held_twice(ahead, session, new)]
+    faulty = {fault.location.partition(".")[0] if "" not in new else "" for fault in faults}
+    on_elements: list[tuple[str, RequestTerms]] = [
+        (at, terms) for at, terms in new.items() if terms.element and at not in faulty
+    ]
+    snapshot, estimates = None, {}
+    if on_elements and session.grid_version_id:
+        snapshot = Snapshot(context, session_id)
+        try:
+            estimates = dict(
+                zip(dict(on_elements), snapshot.assess(on_elements).stated, strict=True)
+            )
+        except InputError as error:
+            faults += error.faults
+    refuse(faults)
+
+    session = access.for_requesting(context, session_id)
+    posted = select(FlexRequest.id).filter_by(session_id=session.id, origin="posted")
+    if only_if_first and context.db.scalar(posted.limit(1)):
+        return RequestList(items=[])
+    if snapshot:
+        snapshot.require_same_basis(session)
+    refuse(_held_twice(context, session, new))
+    views = []
+    for location, terms in new.items():
+        request = add_request(context, session, context.actor.id, terms, "published", "posted")
+        request.reference = terms.reference
+        if location in estimates:
+            set_estimate(request, estimates[location])
+        views.append(RequestView.of(request))
+    announce_needs(context, session)
+    return RequestList(items=views)
+
+
+def draft(context: Context, session_id: str) -> RequestList:
+    """Draft a request for each violated element of the actor's that has none."""
+    context.actor.require("dso", "tso")
+    snapshot = Snapshot(context, session_id)
+    outcome = snapshot.assess([("", request.terms) for request in snapshot.requests], detect=True)
+    session = access.for_requesting(context, session_id)
+    snapshot.same_requests(session)
+    own = (
+        each for each in outcome.detected if operator_of(session, each.element) == context.actor.id
+    )
+    drafts = [add_for_violation(context, session, each, "draft", "drafted") for each in own]
+    return RequestList(items=[RequestView.of(each) for each in drafts])
+
+
+def publish_drafts(context: Context, session_id: str, ids: list[str] | None) -> RequestList:
+    """Publish some or all drafts, so that providers see them and the clearing serves them."""
+    session = access.for_requesting(context, session_id)
+    on_elements = requests_on_elements(context, session.id)
+    live = {each.id: each for each in on_elements if each.buyer_id == context.actor.id}
+    refuse(
+        Fault(f"ids[{row}]", "the session has no such draft")
+        for row, request_id in enumerate(ids or ())
+        if request_id not in live
+    )
+    wanted = live.keys() if ids is None else set(ids)
+    chosen = [r for r in live.values() if r.id in wanted and r.status == "draft"]
+    for request in chosen:
+        request.status = "published"
+        request.version += 1
+    if chosen:
+        announce_needs(context, session)
+    return RequestList(items=[RequestView.of(request) for request in chosen])
+
+
+def amend(
+    context: Context, request_id: str, change: RequestChange, version: int | None
+) -> RequestView:
+    """Change a request until the gate closes."""
+    context.actor.require("dso", "tso")
+    fields = change.model_dump(exclude_unset=True, exclude={"reference"})
+    with context.reading_ahead() as ahead:
+        seen = get(ahead, request_id)
+        require_version(seen.version, version)
+        terms = validated(RequestTerms, seen.terms_json | fields)
+        refuse(request_faults_in(ahead, seen.session, {"": terms}))
+    snapshot = estimate = None
+    if terms.element and fields.keys() & {"quantity", "direction", "subscribed_mw"}:
+        snapshot = Snapshot(context, seen.session_id)
+        [estimate] = snapshot.assess([("", terms)]).stated
+
+    request = _locked(context, request_id, seen.version)
+    if request.status == "withdrawn":
+        raise ConflictError("This request is withdrawn. Post a new one.")
+    if snapshot and estimate:
+        snapshot.require_same_basis(request.session)
+        refuse(_held_twice(context, request.session, {"": terms}, except_for=request.id))
+        set_estimate(request, estimate)
+    request.terms_json = terms.model_dump(mode="json")
+    if "reference" in change.model_fields_set:
+        request.reference = change.reference
+    if request.origin == "detected":
+        request.origin = "posted"  # It is the DSO's own now, and outlives the next forecast.
+    if request.status == "published":
+        announce_needs(context, request.session)
+    request.version += 1
+    return RequestView.of(request)
+
+
+def withdraw(context: Context, request_id: str, version: int | None) -> RequestView:
+    """Take a request or a draft back."""
+    request = _locked(context, request_id, version)
+    if request.status != "withdrawn":
+        if request.origin == "detected":
+            raise ConflictError(
+                "detect_needs would bring it back. Turn that off, and draft instead."
+            )
+        request.status = "withdrawn"
+        request.version += 1
+    return RequestView.of(request)
+
+
+def get(context: Context, request_id: str) -> FlexRequest:
+    """Return a request to its buyer or the operator."""
+    query = _visible(context).filter_by(id=request_id).execution_options(populate_existing=True)
+    if (request := context.db.scalar(query)) is None:
+        raise NotFoundError("request")
+    return request
+
+
+def list_of(
+    context: Context, session_id: str, status: RequestStatus | None, paging: Paging
+) -> Page[RequestView]:
+    """List a session's requests."""
+    query = _visible(context).filter_by(session_id=access.get_as_buyer(context, session_id).id)
+    query = query.filter_by(**({"status": status} if status else {}))
+    return paging.fetch(context.db, query, FlexRequest.id, RequestView.of)
+
+
+def standing(context: Context, session_id: str) -> Select[FlexRequest]:
+    """Select a session's drafted and published requests."""
+    query = _visible(context).filter_by(session_id=access.get_as_buyer(context, session_id).id)
+    return query.where(FlexRequest.status != "withdrawn").order_by(FlexRequest.id)
+
+
+def _visible(context: Context) -> Select[FlexRequest]:
+    actor = context.actor
+    actor.require("dso", "tso", "operator")
+    return select(FlexRequest).filter_by(
+        **({} if actor.role == "operator" else {"buyer_id": actor.id})
+    )
+
+
+def _locked(context: Context, request_id: str, version: int | None) -> FlexRequest:
+    access.for_requesting(context, get(context, request_id).session_id)
+    request = get(context, request_id)
+    require_version(request.version, version)
+    return request
+
+
+def request_faults_in(
+    context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
+) -> Iterator[Fault]:
+    """Yield what a session does not permit of requests, as far as that shows with no power flow."""
+    periods, product = session.terms.periods, session.product
+    version = (
+        context.db.get(GridVersion, session.grid_version_id) if session.grid_version_id else None
+    )
+    own = version.held_by(context.actor.id) if version and version.shares else None
+    for location, terms in new.items():
+        faults = [
+            *terms.period_faults(periods),
+            *(request_faults(product, terms) if product else ()),
+        ]
+        if terms.element and version is None:
+            faults.append(Fault("element", "this session has no grid; use `point`"))
+        elif terms.element and own is not None and terms.element not in own:
+            faults.append(Fault("element", f"your area of the grid has no {terms.element}"))
+        yield from (fault.within(location) for fault in faults)
+
+
+def _held_twice(
+    context: Context,
+    session: MarketSession,
+    new: Mapping[str, RequestTerms],
+    except_for: str | None = None,
+) -> Iterator[Fault]:
+    holders = {
+        request.terms.element: request.id
+        for request in requests_on_elements(context, session.id)
+        if request.terms.holds_limit and request.id != except_for
+        if request.buyer_id == context.actor.id or _is_shared_with(context, session, request)
+    }
+    for location, terms in new.items():
+        if (
+            terms.holds_limit
+            and (holder := holders.setdefault(terms.element, location)) != location
+        ):
+            yield Fault("element", f"{holder} already holds it; amend that one").within(location)
+
+
+def _is_shared_with(context: Context, session: MarketSession, request: FlexRequest) -> bool:
+    """Return whether the actor's area overlaps another buyer's at that one's request."""
+    holders = session.grid_version.holders if session.grid_version else None
+    return context.actor.id in (holders or {}).get(request.terms_json["element"], ())

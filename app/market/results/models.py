@@ -1,0 +1,65 @@
+"""Tables of clearings, awards and dispatches."""
+
+from datetime import datetime
+
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Text, select
+from sqlalchemy.orm import Mapped, Session, mapped_column
+
+from app.core.database import Base, Json
+from flexclear.fields import Direction, Product
+
+
+class Clearing(Base):
+    """A frozen case, and in time its result. A session that is cleared again has several."""
+
+    __tablename__ = "clearings"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
+    number: Mapped[int]
+    case: Mapped[bytes] = mapped_column(deferred=True)
+    """The zip that is served for download."""
+    case_sha256: Mapped[str]
+    receipts: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    frozen_at: Mapped[datetime]
+    revision: Mapped[Json | None]
+    """What a review changed in this case, and why."""
+    result: Mapped[str | None] = mapped_column(deferred=True)
+    """As JSON."""
+    states: Mapped[bytes | None] = mapped_column(deferred=True)
+    """Every element's readings; see `app.market.results.states`."""
+    relief: Mapped[bytes | None] = mapped_column(deferred=True)
+    """How each need was served; see `app.market.results.relief`."""
+    indicators: Mapped[Json | None]
+    parts: Mapped[Json | None]
+    """In a joint session, the indicators of each buyer's part."""
+    concentration: Mapped[list[Json] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    cleared_at: Mapped[datetime | None]
+
+    __table_args__ = (Index(None, "session_id", "number", unique=True),)
+
+
+class Award(Base):
+    """What was bought of one offer in one period. The key rules out a second publication."""
+
+    __tablename__ = "awards"
+    __table_args__ = (Index(None, "asset_id", "ends"),)
+
+    offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"), primary_key=True)
+    period: Mapped[int] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
+    starts: Mapped[datetime]
+    ends: Mapped[datetime]
+    product: Mapped[Product] = mapped_column(Text)
+    direction: Mapped[Direction] = mapped_column(Text)
+    quantity: Mapped[float]
+    payment_cents: Mapped[int] = mapped_column(BigInteger)
+    price: Mapped[float | None]
+    paid_by: Mapped[Json | None]
+
+
+def latest_clearing(db: Session, session_id: str) -> Clearing | None:
+    """Return the clearing that counts."""
+    query = select(Clearing).filter_by(session_id=session_id).order_by(Clearing.number.desc())
+    return db.scalar(query.limit(1))

@@ -1,0 +1,167 @@
+"""One buyer's part of a joint result: what it asked for, what it pays, and its own grid."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.market.offers.models import Offer
+from app.market.requests.models import FlexRequest
+from app.market.results.states import States
+from app.market.sessions.models import MarketSession
+from app.register.assets.models import Asset
+from flexclear.arrays import extremes_of
+from flexclear.case import Case
+from flexclear.result import Activation, Diagnostics, Result, Totals, Validation
+from flexclear.tiers import tiered_cost
+from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
+
+
+@dataclass(frozen=True)
+class Part:
+    """What belongs to a buyer in a session."""
+
+    context: Context
+    session: MarketSession
+    buyer: str
+
+    @cached_property
+    def requests(self) -> set[str]:
+        """Its requests. One that only the clearing found goes by its element."""
+        own = select(FlexRequest.id).filter_by(session_id=self.session.id, buyer_id=self.buyer)
+        return {*self.context.db.scalars(own), *self.elements}
+
+    @cached_property
+    def offers(self) -> set[str]:
+        """The offers of the assets that are registered with it."""
+        own = select(Offer.id).join(Asset).where(Asset.dso_id == self.buyer)
+        return set(self.context.db.scalars(own.where(Offer.session_id == self.session.id)))
+
+    @cached_property
+    def elements(self) -> set[str]:
+        """Its elements of the shared grid."""
+        version = self.session.grid_version
+        return version.held_by(self.buyer) if version else set()
+
+    def of_case(self, case: Case) -> Case:
+        """Keep its own offers, for the indicators to count."""
+        return case.model_copy(update={"offers": [o for o in case.offers if o.id in self.offers]})
+
+    def of_result(self, result: Result, case: Case, states: States | None) -> Result:
+        """Cut a result down. Each payment becomes this buyer's share of it."""
+        asking = {request.buyer for request in case.requests} or {self.session.buyer_ids[0]}
+        sole = not result.buyer_costs and asking == {self.buyer}
+        activations = [
+            each if sole else _share(each, self.buyer)
+            for each in result.activations
+            if sole or each.offer in self.offers or self.buyer in each.paid_by
+        ]
+        level = self.session.buyer(self.buyer).level
+        lists = {
+            "activations": activations,
+            "shortfalls": [each for each in result.shortfalls if each.request in self.requests],
+            "prices": [
+                each
+                for each in result.prices
+                if each.request in self.requests
+                or (not each.request and each.level in (None, level))
+            ],
+            **{
+                name: [each for each in getattr(result, name) if each.offer in self.offers]
+                for name in ("rejections", "rebounds", "reasons")
+            },
+        }
+        validation = result.validation and states and self._validation(result.validation, states)
+        unproven = bool(validation and validation.unvalidated_periods)
+        own = Result.model_validate(
+            lists
+            | {
+                "status": "partial" if lists["shortfalls"] or unproven else "complete",
+                "totals": result.totals,
+                "validation": validation,
+                "diagnostics": result.diagnostics and self._diagnostics(result.diagnostics),
+            }
+        )
+        cost = result.buyer_costs.get(self.buyer, _sole_cost(result) * sole)
+        totals = _totals(own, result, case, cost)
+        return own.model_copy(update={"totals": totals, "buyer_costs": {self.buyer: cost}})
+
+    def _diagnostics(self, whole: Diagnostics) -> Diagnostics:
+        binding = tuple(
+            each
+            for each in whole.binding_limits
+            if each.request in self.requests or each.element in self.elements
+        )
+        return whole.model_copy(update={"binding_limits": binding})
+
+    def _validation(self, whole: Validation, states: States) -> Validation:
+        own = states.restricted(self.elements)
+        violations = tuple(each for each in whole.violations if each.element in self.elements)
+        tolerance = np.where(np.isfinite(own.lower), VOLTAGE_TOLERANCE, LOADING_TOLERANCE)
+        before, after = (
+            np.fmax(side - own.upper, own.lower - side) > tolerance
+            for side in (own.before, own.after)
+        )
+        branches = int(np.isinf(own.lower).sum())
+        return Validation(
+            secure=not violations and not whole.unvalidated_periods,
+            violations_before=int(before.sum()),
+            violations_after=sum(each.contingency is None for each in violations),
+            unvalidated_periods=whole.unvalidated_periods,
+            newly_broken=min(int((after & ~before).sum()), whole.newly_broken),
+            before=extremes_of(own.before, branches),
+            after=extremes_of(own.after, branches),
+            violations=violations,
+        )
+
+
+def _sole_cost(result: Result) -> float:
+    return round(result.totals.payments + result.totals.counter_trade_cost, 2)
+
+
+def _share(activation: Activation, buyer: str) -> Activation:
+    """Return an activation with what one buyer pays of it."""
+    paid = activation.paid_by.get(buyer, 0.0)
+    share = paid / activation.payment if activation.payment else 0.0
+    scaled = {
+        name: round(getattr(activation, name) * share, 2) for name in ("make_whole", "start_up")
+    }
+    return activation.model_copy(update={**scaled, "payment": paid, "paid_by": {buyer: paid}})
+
+
+def _totals(own: Result, whole: Result, case: Case, cost: float) -> Totals:
+    hours, reactive = case.session.hours, {o.id for o in case.offers if o.product != "active_power"}
+
+    def total(name: str, offers: Collection[str] | None = None) -> float:
+        return sum(getattr(a, name) for a in own.activations if offers is None or a.offer in offers)
+
+    payments, mvar = round(total("payment"), 2), total("quantity", reactive)
+    requests, default = {r.id: r for r in case.requests}, case.session.shortfall_price
+    penalties = (
+        requests[s.request].penalty(s.quantity, s.period, default)
+        if s.request in requests
+        else s.quantity * default
+        for s in own.shortfalls
+    )
+    offers = {o.id: o for o in case.offers}
+    paid = {(a.offer, a.period): a.payment for a in whole.activations}
+    bids = (
+        tiered_cost(offers[a.offer].price, offers[a.offer].price_curve, a.quantity, a.period)
+        * (a.payment / paid[a.offer, a.period])
+        for a in own.activations
+        if a.payment
+    )
+    return Totals(
+        bid_cost=round(sum(bids) * hours, 2),
+        payments=payments,
+        volume_mwh=round((total("quantity") - mvar) * hours, 6),
+        reactive_volume_mvarh=round(mvar * hours, 6),
+        shortfall_mwh=round(sum(each.quantity for each in own.shortfalls) * hours, 6),
+        shortfall_cost=round(sum(penalties) * hours, 2),
+        make_whole=round(total("make_whole"), 2),
+        start_up_cost=round(total("start_up"), 2),
+        counter_trade_cost=round(cost - payments, 2) + 0.0,
+    )

@@ -1,0 +1,160 @@
+"""Results in the API."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.core.schemas import Id, View, example
+from app.market.orders.schemas import AssetOrder
+from flexclear.fields import Direction, Model, Name, Product, QuantitySeries
+from flexclear.indicators import Indicators
+from flexclear.result import Contract, Readings, Reason, Rejection, ScheduledRebound
+
+
+class ElementState(View):
+    """One element's loading or voltage in each period, in the intact grid."""
+
+    element: str
+    unit: Literal["percent", "pu"]
+    lower_limit: float | None
+    upper_limit: float
+    before: Readings
+    after: Readings
+
+
+class AwardView(View):
+    """What a provider must deliver in one period, and is paid for it."""
+
+    offer: str
+    asset: str | None
+    """Null for a portfolio. The schedule has each asset's part."""
+    period: int
+    starts: datetime
+    ends: datetime
+    product: Product
+    direction: Direction
+    quantity: float
+    payment: float
+    """All that is paid for it, with any make-whole and start-up."""
+    price: float | None
+    """Per MWh, by the session's pricing rule."""
+    make_whole: float
+    start_up: float
+
+
+class Forwarded(View):
+    """What is left of an offer and has gone on to the TSO, which may activate it."""
+
+    offer: str
+    period: int
+    quantity: float
+
+
+class ProviderTotals(View):
+    """Sums over a provider's own awards, and what a TSO activated of its offers."""
+
+    payments: float
+    pool_payments: float = 0.0
+    """The TSO's part of the payments."""
+    make_whole: float
+    start_up_cost: float
+    volume_mwh: float
+    reactive_volume_mvarh: float
+
+
+class ProviderResult(View):
+    """A published result as a provider sees it: its own part, and nothing else."""
+
+    currency: str
+    activations: list[AwardView]
+    contracts: list[Contract]
+    """What it has won in a long-term auction."""
+    rejections: list[Rejection]
+    reasons: list[Reason]
+    """Why each offer won or lost, in each period in which it was on offer."""
+    rebounds: list[ScheduledRebound]
+    forwarded: list[Forwarded]
+    tso_activations: list[AwardView]
+    """Of forwarded offers. The TSO pays for them."""
+    schedule: list[AssetOrder]
+    """Awards, rebounds and the TSO's activations, asset by asset."""
+    totals: ProviderTotals
+
+
+class NeedRelief(View):
+    """One need and what it got, in MW by period. All are 0 in a period with no need."""
+
+    request: str
+    need: list[float]
+    relief: list[float]
+    """It can exceed the need, where what was bought for another need helps this one too."""
+    shortfall: list[float]
+    """0 where the need counts as met."""
+
+
+class MeritStep(View):
+    """An offer that would relieve a need."""
+
+    offer: str
+    product: Product
+    price: float
+    effect: float
+    """MW of relief per MW or Mvar, before any activation."""
+    price_per_relief: float
+    """The price divided by the effect."""
+    offered_relief: float
+    bought_relief: float
+
+
+class MeritOrder(View):
+    """The offers that would relieve one need in one period, cheapest relief first."""
+
+    request: str
+    period: int
+    need: float
+    steps: list[MeritStep]
+
+
+class Pin(Model):
+    """An offer to take whatever its price, as far as the grid allows."""
+
+    offer: Id
+    quantity: QuantitySeries | None = None
+    """The least to take. Left out, all of it in every period that has a need."""
+
+
+class Revision(Model):
+    """What a review changes. It replaces the exclusions and pins of any earlier one."""
+
+    model_config = example(
+        reason="The site is cut off for works that evening.",
+        exclude=["off_065a1c2b3d4e5f0a1b2c3d4e"],
+    )
+
+    reason: Name
+    exclude: Annotated[tuple[Id, ...], Field(max_length=10_000)] = ()
+    pin: Annotated[tuple[Pin, ...], Field(max_length=10_000)] = ()
+
+
+class RevisionView(View):
+    """What a review changed, with each pin's quantity spelled out."""
+
+    reason: str
+    exclude: list[str]
+    pin: list[Pin]
+    by: str
+    """The participant that asked for it."""
+    at: datetime
+
+
+class RunView(View):
+    """One clearing of a session. The last one counts."""
+
+    number: int
+    case_sha256: str
+    frozen_at: datetime
+    cleared_at: datetime | None
+    revision: RevisionView | None
+    indicators: Indicators | None
+    """Null until it has a result."""

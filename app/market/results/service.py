@@ -1,0 +1,95 @@
+"""Each role's view of a result."""
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.errors import NoResultError
+from app.core.schemas import Page, Paging
+from app.market.results.models import Clearing, latest_clearing
+from app.market.results.parts import Part
+from app.market.results.provider_view import for_provider
+from app.market.results.runs import Run
+from app.market.results.schemas import ElementState, NeedRelief, ProviderResult, RunView
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from flexclear.concentration import Concentration
+from flexclear.errors import InputError
+from flexclear.result import Result
+
+
+def get(context: Context, session_id: str, run: int | None = None) -> Result | ProviderResult:
+    """Return a result to a buyer or the operator, also while held, and a provider's own awards."""
+    if context.actor.role == "fsp":
+        return for_provider(context, session_id)
+    return cleared(context, session_id, run).result
+
+
+def list_elements(
+    context: Context, session_id: str, run: int | None, element: str | None, paging: Paging
+) -> Page[ElementState]:
+    """List loadings and voltages for one element, or for all in the grid's own order."""
+    states = cleared(context, session_id, run).states
+    position = {name: index for index, name in enumerate(states.names.tolist())}
+    for field, name in (("element", element), ("cursor", paging.cursor)):
+        if name and name not in position:
+            raise InputError.at(field, f"the grid has no {name}")
+    first = position[paging.cursor] + 1 if paging.cursor else 0
+    wanted = [element] if element else list(position)[first:]
+    return paging.cut((name, states.view(position[name])) for name in wanted)
+
+
+def list_needs(
+    context: Context, session_id: str, run: int | None, paging: Paging
+) -> Page[NeedRelief]:
+    """List each need with the relief that it got."""
+    served = cleared(context, session_id, run).relief
+    later = sorted(request for request in served.requests if request > (paging.cursor or ""))
+    return paging.cut((request, served.of(request)) for request in later)
+
+
+def list_concentration(
+    context: Context, session_id: str, run: int | None, paging: Paging
+) -> Page[Concentration]:
+    """List how few providers stand behind each need, for the operator."""
+    context.actor.require("operator")
+    stored = cleared(context, session_id, run).clearing.concentration or []
+    needs = sorted(map(Concentration.model_validate, stored), key=lambda need: need.request)
+    return paging.cut(
+        (need.request, need) for need in needs if need.request > (paging.cursor or "")
+    )
+
+
+def list_runs(context: Context, session_id: str, paging: Paging) -> Page[RunView]:
+    """List a session's clearings."""
+    query = select(Clearing).filter_by(session_id=access.as_host(context, session_id).id)
+    return paging.fetch(context.db, query, Clearing.id, RunView.model_validate)
+
+
+def frozen_case(context: Context, session_id: str, run: int | None) -> bytes:
+    """Return the zip of the case to its host and the operator."""
+    return frozen_run(context, access.as_host(context, session_id), run).case
+
+
+def cleared(context: Context, session_id: str, run: int | None) -> Run:
+    """Return a finished run to a buyer or the operator, by default the one that counts."""
+    session = access.get_as_buyer(context, session_id)
+    if run is None and not session.has_result:
+        raise NoResultError(f"The session is {session.state}, and has no result.")
+    if (clearing := frozen_run(context, session, run)).cleared_at is None:
+        raise NoResultError(f"Run {run} has no result.")
+    actor = context.actor
+    return Run(
+        session, clearing, None if session.is_open_to(actor) else Part(context, session, actor.id)
+    )
+
+
+def frozen_run(context: Context, session: MarketSession, number: int | None) -> Clearing:
+    """Return a run of a session, by default the latest."""
+    if number is None:
+        if (latest := latest_clearing(context.db, session.id)) is None:
+            raise NoResultError(f"The session is {session.state}, and its case is not frozen.")
+        return latest
+    query = select(Clearing).filter_by(session_id=session.id, number=number)
+    if (clearing := context.db.scalar(query)) is None:
+        raise InputError.at("run", f"the session has no run {number}")
+    return clearing

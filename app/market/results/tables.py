@@ -1,0 +1,151 @@
+"""Awards and shortfalls as rows, with names in place of ids, for pages and downloads."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.spreadsheets import Cell, Format, write_table
+from app.market.offers.models import Offer
+from app.market.requests.models import FlexRequest
+from app.market.results import service
+from app.market.results.schemas import AwardView
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from app.register.assets.models import Asset
+from app.register.participants.models import Participant
+from flexclear.result import Activation, Shortfall
+
+TableName = Literal["awards", "shortfalls"]
+Row = dict[str, Cell]
+
+_COLUMNS: dict[TableName, tuple[str, ...]] = {
+    "awards": (
+        *("period", "starts", "provider", "asset", "metering_point", "reference", "offer"),
+        *("product", "direction", "quantity", "unit", "price", "payment", "currency"),
+        *("paid_price", "make_whole", "start_up"),
+    ),
+    "shortfalls": ("period", "starts", "need", "request", "quantity", "unit"),
+}
+
+
+@dataclass(frozen=True)
+class Bidder:
+    """Who and what stands behind an offer."""
+
+    provider: str
+    asset: str
+    metering_point: str | None
+    reference: str | None
+
+
+UNSEEN_ASSET = "On another operator's grid"
+_UNSEEN = Bidder("Not disclosed", UNSEEN_ASSET, None, None)
+
+
+def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
+    """Describe a provider's own offers, or all. A buyer learns nothing of another grid's assets."""
+    names = (Asset.dso_id, Participant.name, Asset.name, Asset.metering_point, Offer.reference)
+    query = (
+        select(Offer.id, Offer.terms_json["portfolio"], *names)
+        .join(Asset, Asset.id == Offer.asset_id)
+        .join(Participant, Participant.id == Offer.provider_id)
+        .where(Offer.session_id == session.id, Offer.status == "active")
+    )
+    if context.actor.role == "fsp":
+        query = query.where(Offer.provider_id == context.actor.id)
+    found = {}
+    for offer, portfolio, dso_id, provider, name, meter, reference in context.db.execute(query):
+        others = f" and {len(portfolio) - 1} more" if portfolio and len(portfolio) > 1 else ""
+        sees = context.actor.role in ("fsp", "operator") or context.actor.id == dso_id
+        found[offer] = (
+            Bidder(provider, (name or meter) + others, meter, reference) if sees else _UNSEEN
+        )
+    return found
+
+
+def need_names(context: Context, session: MarketSession) -> dict[str, str]:
+    """Name each request by its element or point. One that only the clearing found has no entry."""
+    columns = (FlexRequest.id, FlexRequest.terms_json, FlexRequest.reference)
+    rows = context.db.execute(select(*columns).filter_by(session_id=session.id))
+    names = {}
+    for request, terms, reference in rows:
+        subject = terms["element"] or terms["point"]
+        names[request] = subject if reference in (None, subject) else f"{subject} ({reference})"
+    return names
+
+
+def award_rows(
+    context: Context, session: MarketSession, awards: Iterable[Activation | AwardView]
+) -> list[Row]:
+    """Spell out activations."""
+    by_offer: dict[str, list[Activation | AwardView]] = defaultdict(list)
+    for award in awards:
+        by_offer[award.offer].append(award)
+    who, starts, currency = bidders(context, session), _starts(session), session.terms.currency
+    query = select(Offer.id, Offer.terms_json).filter_by(session_id=session.id)
+    rows: list[tuple[int, Row]] = []
+    for offer, terms in context.db.execute(query.order_by(Offer.id)):
+        for award in by_offer.get(offer, ()):
+            price, bidder = terms["price"], who[offer]
+            row: Row = {
+                "period": award.period,
+                "starts": starts[award.period],
+                "provider": bidder.provider,
+                "asset": bidder.asset,
+                "metering_point": bidder.metering_point,
+                "reference": bidder.reference,
+                "offer": offer,
+                "product": terms["product"],
+                "direction": terms["direction"],
+                "quantity": award.quantity,
+                "unit": "Mvar" if terms["product"] == "reactive_power" else "MW",
+                "price": price[award.period] if isinstance(price, list) else price,
+                "payment": award.payment,
+                "currency": currency,
+                "paid_price": award.price,
+                "make_whole": award.make_whole,
+                "start_up": award.start_up,
+            }
+            rows.append((award.period, row))
+    return [row for _, row in sorted(rows, key=lambda each: each[0])]
+
+
+def shortfall_rows(
+    context: Context, session: MarketSession, shortfalls: Iterable[Shortfall]
+) -> list[Row]:
+    """Spell out shortfalls."""
+    names, starts = need_names(context, session), _starts(session)
+    return [
+        {
+            "period": each.period,
+            "starts": starts[each.period],
+            "need": names.get(each.request, each.request),
+            "request": each.request,
+            "quantity": each.quantity,
+            "unit": "MW",
+        }
+        for each in shortfalls
+    ]
+
+
+def export(
+    context: Context, session_id: str, run: int | None, table: TableName, kind: Format
+) -> bytes:
+    """Return a table as a file. A provider gets its own awards, and no shortfalls."""
+    session = access.get(context, session_id)
+    if table == "awards":
+        rows = award_rows(context, session, service.get(context, session_id, run).activations)
+    else:
+        result = service.cleared(context, session_id, run).result
+        rows = shortfall_rows(context, session, result.shortfalls)
+    columns = _COLUMNS[table]
+    return write_table(kind, columns, ([row[name] for name in columns] for row in rows))
+
+
+def _starts(session: MarketSession) -> list[str]:
+    terms, zone = session.terms, session.zone
+    return [terms.start_of(n).astimezone(zone).isoformat() for n in range(terms.periods)]

@@ -1,0 +1,138 @@
+"""Who may see a session, and the lock that makes its gate exact.
+
+Whoever writes an order holds the session's lock shared, and closing holds it alone. So a gate
+closes either before an order's check of the state, or after that order has committed.
+"""
+
+from functools import cache
+
+from sqlalchemy import ColumnElement, Select, bindparam, literal, select, true
+from sqlalchemy.orm import joinedload
+
+from app.core.context import Context, Role
+from app.core.database import lock
+from app.core.errors import (
+    ConflictError,
+    ForbiddenError,
+    GateClosedError,
+    GateNotOpenError,
+    NotFoundError,
+)
+from app.market.sessions.models import MarketSession, SessionBuyer, SessionState
+from app.register.assets import points
+from app.register.assets.models import Asset
+from app.register.participants.service import require_in_good_standing
+
+
+def is_visible(context: Context) -> ColumnElement[bool]:
+    """Match a buyer's sessions, and for a provider those of buyers that approved its assets."""
+    return _visible_to(context.actor.role, literal(context.actor.id))
+
+
+def _visible_to(role: Role, actor_id: ColumnElement[str]) -> ColumnElement[bool]:
+    if role == "operator":
+        return true()
+    own = SessionBuyer.participant_id == actor_id
+    if role == "fsp":
+        admitted = (Asset.provider_id == actor_id) & Asset.approved_at.is_not(None)
+        own = SessionBuyer.participant_id.in_(select(Asset.dso_id).where(admitted))
+    return MarketSession.buyers.any(own)
+
+
+@cache
+def _by_id(role: Role) -> Select[MarketSession]:
+    """Nearly every call starts with this query, which takes longer to build than to run."""
+    own = MarketSession.id == bindparam("session"), _visible_to(role, bindparam("actor"))
+    query = select(MarketSession).where(*own).options(joinedload(MarketSession.buyers))
+    return query.execution_options(populate_existing=True)
+
+
+def bought_in_by(participants: list[str] | Select[str]) -> ColumnElement[bool]:
+    """Match the sessions in which one of these buys."""
+    own = select(SessionBuyer.session_id).where(SessionBuyer.participant_id.in_(participants))
+    return MarketSession.id.in_(own)
+
+
+def get(context: Context, session_id: str) -> MarketSession:
+    """Return a session that the actor may see, as it stands now."""
+    ids = {"session": session_id, "actor": context.actor.id}
+    session = context.db.scalars(_by_id(context.actor.role), ids).unique().one_or_none()
+    if session is None:
+        raise NotFoundError("session")
+    return session
+
+
+def get_as_buyer(context: Context, session_id: str) -> MarketSession:
+    """Return a session to one of its buyers or the operator."""
+    context.actor.require("dso", "tso", "operator")
+    return get(context, session_id)
+
+
+def as_host(context: Context, session_id: str, *, lock_it: bool = False) -> MarketSession:
+    """Return a session to those who see all of it, and may decide on it."""
+    context.actor.require("dso", "tso", "operator")
+    session = locked(context, session_id) if lock_it else get(context, session_id)
+    if not session.is_open_to(context.actor):
+        raise ForbiddenError("This session has several buyers, so this is the operator's alone.")
+    return session
+
+
+def lock_buyers(context: Context, session: MarketSession) -> None:
+    """Keep other sessions on the buyers' points from being frozen until this transaction ends."""
+    for participant_id in points.buyers_around(context, session.buyer_ids):
+        lock(context.db, participant_id)
+
+
+def locked(context: Context, session_id: str, *, shared: bool = False) -> MarketSession:
+    """Return a session whose state cannot change until this transaction ends."""
+    lock(context.db, session_id, shared=shared)
+    return get(context, session_id)
+
+
+def require_before_closure(context: Context, session: MarketSession) -> None:
+    """Refuse once the gate has closed, even if the clock's tick has not yet said so."""
+    if session.state == "cancelled":
+        raise GateClosedError("The session was cancelled.")
+    closed_at = session.closed_at
+    if closed_at is None and session.gate_closes and session.gate_closes <= context.now():
+        closed_at = session.gate_closes
+    if closed_at:
+        raise GateClosedError(f"The gate closed at {closed_at.isoformat()}. Nothing was changed.")
+
+
+def for_bidding(context: Context, session_id: str) -> MarketSession:
+    """Return a session that takes a provider's orders, and keep its gate open meanwhile."""
+    context.actor.require("fsp")
+    session = locked(context, session_id, shared=True)
+    require_in_good_standing(context)
+    require_before_closure(context, session)
+    if context.now() < session.gate_opens:
+        raise GateNotOpenError(f"The gate opens at {session.gate_opens.isoformat()}.")
+    return session
+
+
+def for_requesting(context: Context, session_id: str) -> MarketSession:
+    """Return a session in which the actor buys and may still change its part, and lock it."""
+    context.actor.require("dso", "tso")
+    session = locked(context, session_id)
+    require_in_good_standing(context)
+    require_before_closure(context, session)
+    return session
+
+
+def for_preparing(context: Context, session_id: str, *, lock_it: bool = True) -> MarketSession:
+    """Return a session whose terms the actor may still change, as its host."""
+    session = as_host(context, session_id, lock_it=lock_it)
+    if context.actor.role == "operator" and not session.is_joint:
+        raise ForbiddenError("Only its DSO or TSO can change this session.")
+    require_before_closure(context, session)
+    return session
+
+
+def require_state(session: MarketSession, action: str, *states: SessionState) -> None:
+    """Refuse an action unless the session is in one of some states."""
+    if session.state not in states:
+        allowed = " or ".join(states)
+        raise ConflictError(
+            f"The session is {session.state}, and must be {allowed} to be {action}."
+        )

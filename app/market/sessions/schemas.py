@@ -1,0 +1,186 @@
+"""Market sessions in the API."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field, StrictBool
+
+from app.core.schemas import Id, View, example
+from app.market.sessions.models import SessionState
+from app.register.products.schemas import TemplateView
+from flexclear.fields import FactorSeries, Level, Model, Moment, Name, Series, Zone
+from flexclear.indicators import Indicators
+from flexclear.table_options import TableOptions
+from flexclear.terms import Forwarding, GridSettings, LongTerm, Method, SessionTerms
+
+
+class SessionGrid(GridSettings):
+    """The grid of a session, and how it is operated."""
+
+    id: Id
+    version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
+    """Left out, the latest."""
+
+
+class NewBuyer(Model):
+    """A DSO or TSO that buys in a joint session."""
+
+    participant: Id
+    level: Level | None = None
+    """1 is the most local. Left out, its area's, else 1 for a DSO and 2 for a TSO."""
+
+
+class SessionSetup(Model):
+    """Who and what a session is for, beyond its rules."""
+
+    grid: SessionGrid | None = None
+    """Left out, the session works on impact factors alone."""
+    buyers: Annotated[tuple[NewBuyer, ...], Field(max_length=100)] = ()
+    """Makes it a joint session, which the operator creates and hosts."""
+    template: Id | None = None
+    """The product whose rules its orders must keep. It may set the pricing rule."""
+    forward_to: Id | None = None
+    """The TSO to which leftovers go on, by the terms in `forwarding`."""
+    review: StrictBool = False
+    """Hold the result until its host publishes it."""
+    sandbox: StrictBool = False
+    """A trial, which may lie in the past and has no effect on any other session."""
+
+
+class NewSession(SessionSetup, SessionTerms):
+    """A session to create."""
+
+    model_config = example(
+        name="Day-ahead, 12 January",
+        start="2027-01-12T00:00:00+01:00",
+        period_minutes=15,
+        periods=96,
+        shortfall_price=5000,
+        gate_closes="2027-01-11T09:30:00+01:00",
+        grid={"id": "grd_065a1c2b3d4e5f0a1b2c3d4e", "min_vm_pu": 0.95},
+    )
+
+    name: Name
+    timezone: Zone | None = None
+    """In which the pages show its times. Left out, the platform's, else the offset of `start`."""
+    gate_opens: Moment | None = None
+    """Left out, now."""
+    gate_closes: Moment | None = None
+    """Left out, when delivery starts. A sandbox then stays open until the operator closes it."""
+
+
+class SessionChange(Model):
+    """The fields to change."""
+
+    model_config = example(gate_closes="2027-01-11T10:00:00+01:00")
+
+    name: Name | None = None
+    gate_opens: Moment | None = None
+    gate_closes: Moment | None = None
+    review: StrictBool | None = None
+    grid: GridSettings | None = None
+    """The settings that are given change. The grid and its version stay."""
+
+
+class ImpactFactors(Model):
+    """Factors for one session, which may change from period to period."""
+
+    model_config = example(points={"north-feeder": {"ast_065a1c2b3d4e5f0a1b2c3d4e": [1, 0.9]}})
+
+    points: dict[Name, dict[Id, FactorSeries]]
+    """By point, and by the id of an asset, or of a DSO or TSO for all other assets on its grid.
+
+    For a point named here, the assets' standing factors do not count.
+    """
+
+
+class Cancellation(Model):
+    """Why a session is cancelled. Its providers read this."""
+
+    model_config = example(reason="The planned outage was postponed.")
+
+    reason: Name
+
+
+class ForecastView(View):
+    """What a forecast shows, before any activation."""
+
+    sha256: str
+    violations: int
+    unsolved_periods: list[int]
+    """Periods in which a power flow does not converge."""
+    options: TableOptions = TableOptions()
+    """With which it is read."""
+
+
+class JobProgress(View):
+    """How far a running clearing is."""
+
+    stage: str
+    done: int
+    total: int
+
+
+class BuyerDetails(View):
+    """What only its buyers and the operator see of a session."""
+
+    sees_all: bool
+    """False for one of several buyers, whose indicators are those of its own part."""
+    shortfall_price: float
+    counter_trade_price: Series | None = None
+    method: Method
+    time_limit_seconds: float | None
+    review: bool
+    grid: SessionGrid | None
+    forecast: ForecastView | None
+    progress: JobProgress | None
+    case_sha256: str | None
+    run: int | None
+    """The number of the latest clearing."""
+    indicators: Indicators | None
+    """Of the result that is proposed or published, with the verdict of its outlook."""
+    indicators_current: bool = True
+    """False while orders have changed in a way that the verdict does not show yet."""
+
+
+class BuyerView(View):
+    """A DSO or TSO that buys in a session."""
+
+    participant: str
+    name: str
+    level: int
+
+
+class SessionView(View):
+    """A market session."""
+
+    id: str
+    dso: str
+    """Its host: the one buyer, or the operator for a joint session."""
+    buyers: list[BuyerView]
+    calendar: str | None
+    name: str
+    state: SessionState
+    reason: str | None
+    """Why it failed or is held for review, for its host. Why it was cancelled, or came late."""
+    sandbox: bool
+    start: datetime
+    timezone: str | None
+    period_minutes: int
+    periods: int
+    currency: str
+    pricing: str
+    shortfall_sets_price: bool = False
+    scheme: str
+    count_earlier_purchases: bool = True
+    long_term: LongTerm | None = None
+    template: TemplateView | None
+    forwarding: Forwarding | None = None
+    forward_to: str | None
+    gate_opens: datetime
+    gate_closes: datetime | None
+    closed_at: datetime | None
+    published_at: datetime | None
+    buyer: BuyerDetails | None
+    """For its buyers and the operator."""
+    version: int

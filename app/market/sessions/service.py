@@ -1,0 +1,109 @@
+"""Check a new session, and keep its impact factors."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.ids import new_id
+from app.core.schemas import only, zone_of
+from app.market.sessions import access, setup
+from app.market.sessions.models import MarketSession
+from app.market.sessions.schemas import ImpactFactors, NewSession
+from app.register.assets.models import Asset
+from flexclear.delivery.windows import Windows
+from flexclear.errors import Fault, InputError, refuse
+from flexclear.fields import length_faults
+from flexclear.terms import Forwarding, GridSettings, SessionTerms
+
+
+def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> MarketSession:
+    """Return a session that has passed its checks, and is not stored."""
+    context.actor.require("dso", "tso", "operator")
+    with context.reading_ahead() as ahead:
+        (buyers, are_sandbox), product = setup.buyers_of(ahead, new), setup.product_of(ahead, new)
+        faults = list(setup.forwarding_faults(ahead, new, sandbox=are_sandbox))
+    terms = only(SessionTerms, new)
+    if product and product.pricing:
+        terms["pricing"] = product.pricing
+    if new.forward_to and not new.forwarding:
+        terms["forwarding"] = Forwarding().model_dump()
+    now, sandbox = context.now(), new.sandbox or are_sandbox
+    gate_opens = new.gate_opens or now
+    session = MarketSession(
+        id=new_id("ses"),
+        dso_id=context.actor.id,
+        buyers=buyers,
+        template_json=product.model_dump(mode="json") if product else None,
+        forward_to_id=new.forward_to,
+        name=new.name,
+        sandbox=sandbox,
+        review=new.review,
+        timezone=new.timezone or context.platform.settings.timezone,
+        terms_json=terms,
+        delivery_starts=new.start_of(0),
+        delivery_ends=new.start_of(new.periods),
+        gate_opens=gate_opens,
+        gate_closes=new.gate_closes or (None if sandbox else new.start),
+        state="open" if gate_opens <= now else "scheduled",
+        version=1,
+        created_at=now,
+    )
+    if new.long_term:
+        session.delivery_ends = Windows(
+            new, new.long_term, zone_of(session.timezone, new.start)
+        ).end
+        faults += [Fault("long_term", "is for one buyer, with no forwarding")] * bool(
+            new.buyers or new.forward_to
+        )
+        faults += [Fault("template", "long_term pays as bid; choose another product")] * (
+            terms["pricing"] != "pay_as_bid"
+        )
+    grid_faults = new.grid.period_faults(new.periods) if new.grid else ()
+    faults += (fault.within("grid") for fault in grid_faults)
+    refuse([*gate_faults(context, session), *faults])
+    if new.grid:
+        session.grid_version_id = setup.checked_grid(context, new, new.grid, opens_it=checks_grid)
+        session.grid_settings_json = only(GridSettings, new.grid)
+    return session
+
+
+def set_impact_factors(context: Context, session_id: str, factors: ImpactFactors) -> ImpactFactors:
+    """Replace the factors of the actor's own points in a session."""
+    session = access.for_requesting(context, session_id)
+    connected = select(Asset.id).where(Asset.dso_id.in_(session.buyer_ids))
+    known = {*context.db.scalars(connected), *session.buyer_ids}
+    faults: list[Fault] = []
+    for point, by_asset in factors.points.items():
+        named = {f"points.{point}.{asset}": series for asset, series in by_asset.items()}
+        faults += length_faults(session.terms.periods, **named)
+        faults += (
+            Fault(f"points.{point}", f"the session has no asset or buyer {a}")
+            for a in by_asset
+            if a not in known
+        )
+    refuse(faults)
+    session.buyer(context.actor.id).impact_factors = factors.model_dump(mode="json")["points"]
+    return factors
+
+
+def get_impact_factors(context: Context, session_id: str, buyer: str | None) -> ImpactFactors:
+    """Return the factors of the actor's own points. The operator may name a buyer."""
+    session, actor = access.get_as_buyer(context, session_id), context.actor
+    wanted = (buyer or session.buyer_ids[0]) if actor.role == "operator" else actor.id
+    if wanted not in session.buyer_ids:
+        raise InputError.at("buyer", "the session has no buyer with this id")
+    return ImpactFactors(points=session.buyer(wanted).impact_factors)
+
+
+def gate_faults(context: Context, session: MarketSession) -> Iterator[Fault]:
+    """Yield what is wrong with the times of a session's gates."""
+    now, closes = context.now(), session.gate_closes
+    if not session.sandbox and session.delivery_starts <= now:
+        yield Fault("start", "is in the past; choose a later one, or set sandbox to true")
+    elif closes and closes <= now:
+        yield Fault("gate_closes", "is in the past, so no one could bid; choose a later time")
+    elif closes and closes <= session.gate_opens:
+        yield Fault("gate_opens", "must be before the gate closes")
+    if closes and closes > session.delivery_starts and not session.sandbox:
+        yield Fault("gate_closes", "must not be after delivery starts")

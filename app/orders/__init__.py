@@ -1,1 +1,0 @@
-"""Activation orders, their providers' answers, and the energy that they move."""

@@ -1,0 +1,1 @@
+"""Who and what takes part: participants, accounts, grids, assets and products."""

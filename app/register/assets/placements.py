@@ -1,0 +1,78 @@
+"""Where an asset is in each version of a grid.
+
+A placement is made in one version. It follows its bus into the others by the bus's key, which is
+the same in all versions that have that bus, whatever its index.
+"""
+
+from typing import NamedTuple
+
+from sqlalchemy import Select, select
+
+from app.core.context import Context
+from app.register.assets.models import Asset
+from app.register.grids.models import Grid, GridVersion
+
+_MOST_VERSIONS_KEPT = 64
+
+
+class BusIndex(NamedTuple):
+    """The buses of one version of a grid, by their keys."""
+
+    grid_id: str
+    number: int
+    buses: dict[str, int]
+
+    def bus_of(self, asset: Asset) -> int | None:
+        """Return an asset's bus, unless it has no place here, or its place is in doubt.
+
+        The last placement up to this version counts. An asset that came later has its first one.
+        """
+        placed = {int(n): key for n, key in asset.placements.get(self.grid_id, {}).items()}
+        number = max((n for n in placed if n <= self.number), default=min(placed, default=0))
+        return self.buses.get(placed.get(number, ""))
+
+    def hold(self, asset: Asset) -> bool:
+        """Return whether an asset has the place that it needs. With no grid it needs none."""
+        return not self.grid_id or self.bus_of(asset) is not None
+
+
+_by_version = dict[str, BusIndex]()
+
+
+def places_in(context: Context, version_id: str | None) -> BusIndex:
+    """Return a version's buses. They never change, and every offer needs them."""
+    if version_id is None:
+        return BusIndex("", 0, {})
+    if (found := _by_version.get(version_id)) is None:
+        version = context.db.get_one(GridVersion, version_id)
+        if len(_by_version) >= _MOST_VERSIONS_KEPT:
+            _by_version.clear()
+        buses = {key: bus for bus, key in version.keys.items()}
+        found = _by_version[version_id] = BusIndex(version.grid_id, version.number, buses)
+    return found
+
+
+def latest_places(context: Context, grid_id: str) -> BusIndex:
+    """Return the buses of a grid's latest version."""
+    latest = select(GridVersion.id).join(Grid).where(GridVersion.number == Grid.latest_version)
+    return places_in(context, context.db.scalar(latest.where(Grid.id == grid_id)))
+
+
+def place(asset: Asset, version: GridVersion, bus: int) -> None:
+    """Put an asset at a bus, in one version and in those that follow it.
+
+    It has one place among its DSO's own grids, and one in each shared grid.
+    """
+    placements, grid_id = dict(asset.placements), version.grid_id
+    if version.grid.dso_id == asset.dso_id:
+        if asset.grid_id != grid_id:
+            placements.pop(asset.grid_id or "", None)
+        asset.grid_id = grid_id
+    own = placements.get(grid_id, {}) | {str(version.number): version.keys[bus]}
+    asset.placements = placements | {grid_id: own}
+
+
+def placed_in(grid_id: str) -> Select[Asset]:
+    """Select the assets that have a place in a grid, unless they are retired."""
+    placed = Asset.placements[grid_id].as_string().is_not(None)
+    return select(Asset).where(placed, Asset.status != "retired").order_by(Asset.id)

@@ -1,0 +1,130 @@
+"""Register and read assets."""
+
+from collections.abc import Callable
+from functools import cache, partial
+
+from sqlalchemy import Select, or_, select
+
+from app.core.context import Context, require_version
+from app.core.database import lock
+from app.core.errors import ConflictError, NotFoundError
+from app.core.ids import new_id
+from app.core.schemas import Page, Paging, only
+from app.register.assets.models import Asset, AssetStatus
+from app.register.assets.placements import latest_places
+from app.register.assets.points import plain_number
+from app.register.assets.schemas import AssetTerms, AssetView, BaselineChoice, NewAsset, Placement
+from app.register.participants.models import Participant
+from app.register.participants.service import require_in_good_standing
+from flexclear.delivery.rules import rule_of
+from flexclear.errors import InputError
+
+
+def register(context: Context, new: NewAsset) -> AssetView:
+    """Register an asset, for its DSO to decide on."""
+    actor = context.actor
+    actor.require("fsp")
+    dso = context.db.get(Participant, new.dso)
+    if dso is None or dso.role not in ("dso", "tso") or dso.sandbox != actor.sandbox:
+        raise InputError.at("dso", "there is no such DSO; take an id from GET /api/v1/dsos")
+    require_in_good_standing(context)
+    if not (number := plain_number(new.metering_point)):
+        raise InputError.at("metering_point", "is blank; give the meter's number")
+    # A rival's claim on the point is the DSO's to settle. Refusing here would reveal it.
+    lock(context.db, f"{dso.id}/{number}")
+    same = select(Asset.id).filter_by(dso_id=dso.id, number=number, provider_id=actor.id)
+    if own := context.db.scalar(same.where(Asset.status != "retired")):
+        raise ConflictError(f"You have registered this metering point as {own}. Amend that.")
+    asset = Asset(
+        id=new_id("ast"),
+        provider_id=actor.id,
+        owner=context.db.get_one(Participant, actor.id),
+        dso_id=dso.id,
+        brp_id=checked_brp(context, new.brp),
+        metering_point=new.metering_point.strip(),
+        number=number,
+        status="pending",
+        placements={},
+        impact_factors={},
+        version=1,
+        created_at=context.now(),
+        **only(AssetTerms, new),
+    )
+    context.db.add(asset)
+    return view(context, asset)
+
+
+def set_baseline(context: Context, asset_id: str, choice: BaselineChoice) -> AssetView:
+    """Choose an asset's baseline. That is its DSO's part, as a provider would choose what pays."""
+    context.actor.require("dso", "tso")
+    asset = locked(context, asset_id, None)
+    asset.baseline = (
+        rule_of(choice.baseline).model_dump(exclude_defaults=True) if choice.baseline else None
+    )
+    return view(context, asset)
+
+
+def get(context: Context, asset_id: str) -> Asset:
+    """Return an asset to its provider, its DSO or the operator."""
+    if (asset := context.db.scalar(visible(context).filter_by(id=asset_id))) is None:
+        raise NotFoundError("asset")
+    return asset
+
+
+def list_visible(context: Context, status: AssetStatus | None, paging: Paging) -> Page[AssetView]:
+    """List the assets that the actor may see."""
+    query = visible(context).filter_by(**({"status": status} if status else {}))
+    return paging.fetch(context.db, query, Asset.id, viewer(context))
+
+
+def visible(context: Context) -> Select[Asset]:
+    """Select the assets that the actor may see."""
+    actor = context.actor
+    own = or_(Asset.provider_id == actor.id, Asset.dso_id == actor.id)
+    return select(Asset) if actor.role == "operator" else select(Asset).where(own)
+
+
+def viewer(context: Context) -> Callable[[Asset], AssetView]:
+    """Return a function that describes assets, and looks each grid up once."""
+    places = cache(partial(latest_places, context))
+
+    def describe(asset: Asset) -> AssetView:
+        if context.actor.role == "fsp":  # A place is part of the grid model.
+            return AssetView.model_validate(asset)
+        buses = {grid_id: places(grid_id).bus_of(asset) for grid_id in asset.placements}
+        placement = Placement(
+            grid=asset.grid_id,
+            bus=buses.pop(asset.grid_id or "", None),
+            shared_places={grid_id: bus for grid_id, bus in buses.items() if bus is not None},
+            impact_factors=asset.impact_factors,
+        )
+        return AssetView.model_validate(asset).model_copy(update={"placement": placement})
+
+    return describe
+
+
+def view(context: Context, asset: Asset) -> AssetView:
+    """Describe an asset as the actor may see it."""
+    context.db.flush()
+    return viewer(context)(asset)
+
+
+def locked(context: Context, asset_id: str, version: int | None) -> Asset:
+    """Return an asset that the actor is about to change."""
+    lock(context.db, asset_id)
+    asset = get(context, asset_id)
+    require_version(asset.version, version)
+    if asset.status == "retired":
+        raise ConflictError("This asset is retired. Its provider can register the point anew.")
+    asset.version += 1
+    return asset
+
+
+def checked_brp(context: Context, brp_id: str | None) -> str | None:
+    """Return the id of a BRP that an asset may name."""
+    brp = context.db.get(Participant, brp_id) if brp_id else None
+    if brp_id and not (brp and brp.role == "brp" and brp.sandbox == context.actor.sandbox):
+        raise InputError.at("brp", "there is no such BRP; take an id from GET /api/v1/brps")
+    if brp and brp.suspension:
+        raise InputError.at("brp", "this BRP is suspended; name another")
+    return brp_id

@@ -1,0 +1,156 @@
+"""Work that opens a grid file. It runs in a child process; see `app.core.isolation`.
+
+pandapower is imported inside the functions, so that the API process never loads it.
+"""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from app.register.grids.effects import pack_effects
+from flexclear.case import EarlierAward
+from flexclear.errors import Fault, refuse
+from flexclear.fields import Direction
+from flexclear.formats.unpack import pack
+from flexclear.grid_summary import GridSummary, GridWarning
+from flexclear.table_options import TableOptions
+from flexclear.terms import Area, GridSettings, RequestTerms, Timeline
+
+
+@dataclass(frozen=True)
+class ImportedGrid:
+    """An upload that passed the screening and a power flow."""
+
+    format: str
+    content: bytes
+    buses: list[int]
+    summary: GridSummary
+    warnings: list[GridWarning]
+    drawing: bytes
+
+
+def import_grid(data: bytes) -> ImportedGrid:
+    """Screen an upload, and run a power flow on the very content that will be stored."""
+    from flexclear.formats.grid_file import read_grid, write_grid
+    from flexclear.grid.drawing import draw
+    from flexclear.grid.summary import summarise
+
+    upload = read_grid(data)
+    content = write_grid(upload.net)
+    net = read_grid(content).net
+    drawing, buses = pack(draw(net).model_dump_json().encode()), net.bus.index.tolist()
+    summary, warnings = summarise(net)
+    notes = [GridWarning(code="note", message=note) for note in upload.notes]
+    return ImportedGrid(upload.format, content, buses, summary, warnings + notes, drawing)
+
+
+def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> dict[int, str]:
+    """Return the keys of a grid's buses that its earlier versions have, given the latest first."""
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.grid.matching import match_buses
+
+    net, keys = read_grid(content).net, dict[int, str]()
+    for old_content, old_keys in earlier:
+        if len(keys) < len(net.bus):
+            used = set(keys.values())
+            matches = match_buses(read_grid(old_content).net, net).items()
+            keys = {now: old_keys[was] for was, now in matches if old_keys[was] not in used} | keys
+    return keys
+
+
+def tidy_forecast(
+    grid: bytes, data: bytes, minutes: int, options: TableOptions
+) -> tuple[datetime, datetime, bytes]:
+    """Check a forecast against a stored grid. Returns its start, its end, and gzipped plain CSV."""
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.formats.tables.forecast import clean_forecast
+
+    clean = clean_forecast(data, minutes, read_grid(grid).net, options)
+    return clean.starts, clean.ends, pack("\n".join(clean.lines).encode())
+
+
+def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
+    """Check areas against a stored grid, and return who holds each element."""
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.grid.areas import area_faults, holders
+
+    net = read_grid(content).net
+    refuse(area_faults(net, areas))
+    return {name: [area.buyer for area in own] for name, own in holders(net, areas).items()}
+
+
+@dataclass(frozen=True)
+class PowerFlowInput:
+    """What a session's estimates rest on."""
+
+    grid: bytes
+    settings: GridSettings
+    timeline: Timeline
+    forecast: bytes | None
+    options: TableOptions = field(default_factory=TableOptions)
+    earlier_awards: list[EarlierAward] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class NeedEstimate:
+    """What providers are told of a request on an element."""
+
+    element: str
+    direction: Direction
+    quantity: list[float]
+    directions: list[Direction | None]
+    effects: bytes
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The forecast with what earlier sessions bought, before any activation of this one."""
+
+    stated: list[NeedEstimate] = field(default_factory=list)
+    detected: list[NeedEstimate] = field(default_factory=list)
+    violations: int = 0
+    unsolved_periods: list[int] = field(default_factory=list)
+
+
+def assess(
+    basis: PowerFlowInput, requests: list[tuple[str, RequestTerms]], *, detect: bool
+) -> Assessment:
+    """Check the settings, the forecast and the requests against the grid, and estimate the needs.
+
+    Each request comes with its location in the caller's input.
+    """
+    from flexclear.clearing.estimates import Estimate, estimate_needs
+    from flexclear.formats.grid_file import read_grid
+    from flexclear.formats.tables.forecast import read_forecast
+    from flexclear.grid.model import GridModel, missing_element, settings_faults
+
+    net = read_grid(basis.grid).net
+    faults: list[Fault] = [f.within("grid") for f in settings_faults(net, basis.settings)]
+    for location, request in requests:
+        faults += (
+            f.within(location) for f in missing_element(net, "element", request.element or "")
+        )
+    refuse(faults)
+    forecast = (
+        ()
+        if basis.forecast is None
+        else read_forecast(basis.forecast, basis.timeline, net, basis.options)
+    )
+    periods, earlier = basis.timeline.periods, basis.earlier_awards
+    grid = GridModel(net, basis.settings, periods, forecast, earlier_awards=earlier)
+    found = estimate_needs(grid, [request for _, request in requests], detect=detect)
+
+    def plain(estimate: Estimate) -> NeedEstimate:
+        return NeedEstimate(
+            estimate.element,
+            estimate.direction,
+            estimate.quantity.tolist(),
+            list(estimate.directions),
+            pack_effects(estimate.buses, estimate.effects),
+        )
+
+    return Assessment(
+        [plain(each) for each in found.stated],
+        [plain(each) for each in found.detected],
+        found.violations,
+        found.unsolved_periods,
+    )

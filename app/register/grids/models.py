@@ -1,0 +1,81 @@
+"""Tables of grids."""
+
+from datetime import datetime
+
+from sqlalchemy import JSON, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from app.core.database import Base, Json
+from flexclear.formats.unpack import gunzip
+from flexclear.grid_summary import GridDrawing
+from flexclear.terms import Area
+
+
+class Grid(Base):
+    """A network whose model changes over time."""
+
+    __tablename__ = "grids"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    dso_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    """Its owner. For a shared grid that is the operator."""
+    name: Mapped[str]
+    latest_version: Mapped[int]
+
+
+class GridVersion(Base):
+    """One upload. It never changes."""
+
+    __tablename__ = "grid_versions"
+    __table_args__ = (UniqueConstraint("grid_id", "number"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    grid_id: Mapped[str] = mapped_column(ForeignKey("grids.id"))
+    number: Mapped[int]
+    format: Mapped[str]
+    sha256: Mapped[str]
+    """Of the file as it was uploaded."""
+    content: Mapped[bytes] = mapped_column(deferred=True)
+    """The screened grid, as gzipped pandapower JSON."""
+    buses: Mapped[list[int]] = mapped_column(JSON, deferred=True)
+    bus_keys: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    """For each of `buses`, a key that it keeps through the versions. None: the indices serve."""
+    packed_drawing: Mapped[bytes] = mapped_column(deferred=True)
+    summary: Mapped[Json]
+    warnings: Mapped[list[Json]] = mapped_column(JSON)
+    holders: Mapped[Json | None] = mapped_column(deferred=True)
+    """In a shared grid, who holds each element. The first one runs it."""
+    created_at: Mapped[datetime]
+
+    shares: Mapped[list["GridShare"]] = relationship(lazy="selectin", order_by="GridShare.position")
+    grid: Mapped[Grid] = relationship(lazy="joined", innerjoin=True)
+
+    @property
+    def keys(self) -> dict[int, str]:
+        """Each bus's key."""
+        return dict(zip(self.buses, self.bus_keys or map(str, self.buses), strict=True))
+
+    @property
+    def drawing(self) -> GridDrawing:
+        """What its map is drawn from."""
+        return GridDrawing.model_validate_json(gunzip(self.packed_drawing))
+
+    @property
+    def areas(self) -> list[Area]:
+        """The operators' parts, if it is shared."""
+        return [Area.model_validate(share.area) for share in self.shares]
+
+    def held_by(self, participant_id: str) -> set[str]:
+        """Return the elements of one operator's areas."""
+        return {name for name, held in (self.holders or {}).items() if participant_id in held}
+
+
+class GridShare(Base):
+    """One area of a shared grid's version."""
+
+    __tablename__ = "grid_shares"
+
+    version_id: Mapped[str] = mapped_column(ForeignKey("grid_versions.id"), primary_key=True)
+    position: Mapped[int] = mapped_column(primary_key=True)
+    participant_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    area: Mapped[Json]

@@ -1,0 +1,92 @@
+"""Grids in the API."""
+
+from datetime import datetime
+from typing import Annotated
+
+from pydantic import Field
+
+from app.core.context import Actor
+from app.core.schemas import View, example
+from app.register.grids.models import GridVersion
+from flexclear.fields import Model
+from flexclear.grid_summary import GridSummary, GridWarning
+from flexclear.terms import Area
+
+
+class Areas(Model):
+    """Who runs which part of a shared grid. Each `buyer` is a participant's id."""
+
+    model_config = example(
+        areas=[
+            {"buyer": "par_065a1c2b3d4e5f0a1b2c3d4e", "level": 2, "voltage_kv": [110]},
+            {"buyer": "par_065a1c2b3d4e5f0a1b2c3d4f"},
+        ]
+    )
+
+    areas: Annotated[list[Area], Field(min_length=1, max_length=200)]
+
+
+class AreaView(View):
+    """What one operator holds of a shared grid."""
+
+    buyer: str
+    level: int
+    elements: list[str]
+
+
+class AreaList(View):
+    """The areas that the caller may see."""
+
+    items: list[AreaView]
+
+
+class GridView(View):
+    """A grid at one of its versions."""
+
+    id: str
+    dso: str
+    """Its owner. For a shared grid that is the operator."""
+    name: str
+    version: int
+    format: str
+    sha256: str
+    """Of the file as it was uploaded."""
+    shared: bool
+    summary: GridSummary | None
+    """Null, with no warnings, for one who holds only an area of it."""
+    warnings: list[GridWarning]
+    created_at: datetime
+
+    @classmethod
+    def of(cls, actor: Actor, version: GridVersion) -> "GridView":
+        """Describe a version as an actor may see it."""
+        whole = actor.role == "operator" or actor.id == version.grid.dso_id
+        return cls(
+            id=version.grid_id,
+            dso=version.grid.dso_id,
+            name=version.grid.name,
+            version=version.number,
+            format=version.format,
+            sha256=version.sha256,
+            shared=bool(version.shares),
+            summary=GridSummary.model_validate(version.summary) if whole else None,
+            warnings=[GridWarning.model_validate(each) for each in version.warnings if whole],
+            created_at=version.created_at,
+        )
+
+
+class Move(View):
+    """An asset whose bus is another than in the version before."""
+
+    asset: str
+    name: str
+    dso: str
+    former_bus: int | None
+    bus: int | None
+    """Null while it is in doubt. The asset cannot bid on this version until its DSO places it."""
+
+
+class MoveList(View):
+    """What a version changed of the assets' places."""
+
+    items: list[Move]

@@ -1,0 +1,95 @@
+"""Admit and list participants."""
+
+from datetime import UTC, tzinfo
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import select
+
+from app.core.context import Context, Role
+from app.core.errors import NotFoundError, SuspendedError
+from app.core.ids import new_id
+from app.core.schemas import Page, Paging
+from app.register.participants.models import Participant, Suspension
+from app.register.participants.schemas import Locale, NewParticipant, ParticipantView
+from flexclear.errors import InputError
+
+
+def admit(context: Context, new: NewParticipant) -> ParticipantView:
+    """Admit an organisation."""
+    context.actor.require("operator")
+    if new.sandbox and new.role == "operator":
+        raise InputError.at("sandbox", "an operator sees the whole platform; leave this out")
+    participant = Participant(id=new_id("par"), created_at=context.now(), **new.model_dump())
+    context.db.add(participant)
+    context.db.flush()
+    return ParticipantView.model_validate(participant)
+
+
+def get(context: Context, participant_id: str) -> ParticipantView:
+    """Return a participant to the operator, or to itself."""
+    participant = context.db.get(Participant, participant_id)
+    if not participant or not (
+        context.actor.role == "operator" or context.actor.id == participant.id
+    ):
+        raise NotFoundError("participant")
+    return ParticipantView.model_validate(participant)
+
+
+def list_all(context: Context, role: Role | None, paging: Paging) -> Page[ParticipantView]:
+    """List the participants."""
+    context.actor.require("operator")
+    query = select(Participant).filter_by(**({"role": role} if role else {}))
+    return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
+
+
+def list_by_role(context: Context, role: Role, paging: Paging) -> Page[ParticipantView]:
+    """List the DSOs, TSOs or BRPs that the actor can meet, which no suspended one is."""
+    query = select(Participant).filter_by(role=role, sandbox=context.actor.sandbox)
+    query = query.filter_by(suspension=None)
+    return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
+
+
+def require_in_good_standing(context: Context) -> None:
+    """Refuse new business from a participant that is suspended."""
+    if reason := context.actor.suspension:
+        raise SuspendedError(f"The operator has suspended you, so this cannot be done. {reason}")
+
+
+def default_level(role: Role) -> int:
+    """Return the level at which a buyer clears, unless it is given one."""
+    return 2 if role == "tso" else 1
+
+
+def set_locale(context: Context, participant_id: str, locale: Locale) -> ParticipantView:
+    """Say where a grid is, for the offers that are made from now on."""
+    context.actor.require("operator", "dso", "tso")
+    participant = context.db.get_one(Participant, get(context, participant_id).id)
+    participant.timezone, participant.country = locale.timezone, locale.country
+    return ParticipantView.model_validate(participant)
+
+
+def host_and_operators(context: Context, host_id: str) -> list[str]:
+    """Return those who can mend a failure."""
+    return [host_id, *context.db.scalars(select(Participant.id).filter_by(role="operator"))]
+
+
+def begin_suspension(context: Context, subject_id: str, reason: str) -> None:
+    """Record that a participant or an asset is suspended from now on."""
+    context.db.add(Suspension(subject_id=subject_id, starts=context.now(), reason=reason))
+
+
+def end_suspension(context: Context, subject_id: str) -> None:
+    """Record that it no longer is, if it was."""
+    for each in context.db.scalars(select(Suspension).filter_by(subject_id=subject_id, ends=None)):
+        each.ends = context.now()
+
+
+def zone_name_of(context: Context, dso_id: str) -> str | None:
+    """Return a DSO's zone, else the platform's."""
+    return context.db.get_one(Participant, dso_id).timezone or context.platform.settings.timezone
+
+
+def locale_of(context: Context, dso_id: str) -> tuple[tzinfo, str | None]:
+    """Return a DSO's zone and country."""
+    name = zone_name_of(context, dso_id)
+    return ZoneInfo(name) if name else UTC, context.db.get_one(Participant, dso_id).country

@@ -1,0 +1,1 @@
+"""Pages of meter data and statements."""

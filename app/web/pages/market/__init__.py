@@ -1,0 +1,1 @@
+"""Pages of sessions, and of what is traded in them."""

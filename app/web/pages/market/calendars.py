@@ -1,0 +1,176 @@
+"""Recurring markets: their schedule, their forecasts, and a provider's standing offers."""
+
+from calendar import day_abbr
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.core.context import Context
+from app.core.http.parameters import PathId
+from app.core.schemas import EVERYTHING, Paging
+from app.market.calendars import forecasts, service, standing
+from app.market.calendars.schedule import DAY_MINUTES, Schedule
+from app.market.calendars.schemas import NewCalendar
+from app.market.offers.schemas import NewOffer
+from app.register.assets import service as assets
+from app.web.pages.market.offers.form import read_offer
+from app.web.pages.market.requests.form import read_need
+from app.web.pages.market.settings.form import read_rules
+from app.web.pages.market.settings.page import session_choices
+from app.web.shared.forms import Form, read_options
+from app.web.shared.headings import Heading
+from app.web.shared.names import label_of
+from app.web.shared.page_request import SignedIn
+from app.web.shared.wording import count, moment
+from app.workflows.sessions import views
+from flexclear.errors import Fault, InputError
+from flexclear.terms import GridSettings
+
+router = APIRouter(prefix="/calendars")
+
+_LATEST = Paging(limit=10, newest_first=True)
+
+
+@router.get("")
+def show_calendars(page: SignedIn) -> Response:
+    """List the calendars."""
+    with page.reading() as context:
+        calendars = service.list_visible(context, EVERYTHING).items
+    return page.render("market/calendars.html", calendars=calendars, schedule=schedule_in_words)
+
+
+@router.get("/new")
+def show_new_calendar(page: SignedIn) -> Response:
+    """Ask for a calendar."""
+    choices = session_choices(page, GridSettings(detect_needs=True))
+    return page.render("market/new_calendar.html", **choices)
+
+
+@router.post("/new")
+def create_calendar(page: SignedIn) -> Response:
+    """Start a recurring market."""
+
+    def act(context: Context) -> Response:
+        try:
+            calendar = service.create(context, read_calendar(page.form))
+        except InputError as error:  # The form has a session's fields and a need's at its top.
+            raise InputError(
+                Fault(f.location.removeprefix("session.").removeprefix("requests[0]."), f.message)
+                for f in error.faults
+            ) from error
+        return page.done(f"/calendars/{calendar.id}", "The calendar is running.")
+
+    return page.submit(act, show_new_calendar)
+
+
+@router.get("/{calendar_id}")
+def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
+    """Show a calendar's latest sessions, and what the visitor can add to it."""
+    with page.reading() as context:
+        stored, actor = service.get(context, calendar_id), page.actor
+        is_host = actor.id == stored.host_id or actor.role == stored.host.role == "operator"
+        own = assets.list_visible(context, None, EVERYTHING).items if actor.role == "fsp" else []
+        latest = views.list_visible(context, None, _LATEST, calendar_id).items
+        return page.render(
+            "market/calendar.html",
+            calendar=(view := service.view(context, stored)),
+            schedule=schedule_in_words(view),
+            is_host=is_host,
+            sessions=[Heading.of(context, each.id) for each in latest],
+            forecasts=forecasts.list_of(context, calendar_id, _LATEST).items if is_host else [],
+            standing=standing.list_own(context, calendar_id, EVERYTHING).items,
+            labels={asset.id: label_of(asset) for asset in own},
+            usable=[a.id for a in own if a.status == "approved" and a.dso in stored.buyer_ids],
+            clock=clock_labels(view.period_minutes),
+        )
+
+
+@router.post("/{calendar_id}/pause")
+def pause_calendar(page: SignedIn, calendar_id: PathId) -> Response:
+    """Pause a calendar, or let it go on."""
+
+    def act(context: Context) -> Response:
+        with context.reading_ahead() as ahead:
+            terms = service.as_host(ahead, calendar_id).terms
+        changed = terms.model_copy(update={"paused": page.form.flag("paused")})
+        service.replace(context, calendar_id, changed, page.form.whole("version"))
+        notice = "It creates no more sessions." if changed.paused else "It is running again."
+        return page.done(f"/calendars/{calendar_id}", notice)
+
+    return page.submit(act, partial(show_calendar, calendar_id=calendar_id))
+
+
+@router.post("/{calendar_id}/forecasts")
+def upload_forecast(page: SignedIn, calendar_id: PathId) -> Response:
+    """Check or store a forecast."""
+
+    def act(context: Context) -> Response:
+        form = page.form
+        kept = forecasts.upload(context, calendar_id, form.file("forecast"), read_options(form))
+        zone = service.get(context, calendar_id).terms.zone
+        span = f"{moment(kept.starts, zone)} to {moment(kept.ends, zone)}"
+        verdict = "sound, and not stored" if context.is_dry_run else "stored"
+        return page.done(f"/calendars/{calendar_id}", f"The forecast for {span} is {verdict}.")
+
+    return page.submit(act, partial(show_calendar, calendar_id=calendar_id), may_try=True)
+
+
+@router.post("/{calendar_id}/offers")
+def keep_offer(page: SignedIn, calendar_id: PathId) -> Response:
+    """Keep a standing offer."""
+
+    def act(context: Context) -> Response:
+        form, periods = page.form, service.get(context, calendar_id).terms.periods_a_day
+        new = form.build(NewOffer, asset=form.text("asset"), **read_offer(form, periods))
+        service.keep_offer(context, calendar_id, new)
+        return page.done(f"/calendars/{calendar_id}", "Your offer now enters every session.")
+
+    return page.submit(act, partial(show_calendar, calendar_id=calendar_id))
+
+
+@router.post("/{calendar_id}/offers/{standing_id}/end")
+def end_offer(page: SignedIn, calendar_id: PathId, standing_id: PathId) -> Response:
+    """End a standing offer."""
+
+    def act(context: Context) -> Response:
+        standing.end(context, standing_id)
+        return page.done(f"/calendars/{calendar_id}", "The standing offer has ended.")
+
+    return page.submit(act, partial(show_calendar, calendar_id=calendar_id))
+
+
+def read_calendar(form: Form) -> NewCalendar:
+    """Read a calendar, with the one standing need that its form has room for."""
+    subject = {name: text for name in ("point", "element") if (text := form.text(name))}
+    session = {name: value for name, value in read_rules(form).items() if value is not None}
+    ahead = form.whole("gate_minutes_ahead")
+    return form.build(
+        NewCalendar,
+        name=form.text("name"),
+        timezone=form.text("timezone"),
+        session_minutes=form.whole("session_minutes"),
+        weekdays=form.weekdays(),
+        gate_time=form.text("gate_time") if ahead is None else None,
+        gate_days_ahead=form.whole("gate_days_ahead"),
+        gate_minutes_ahead=ahead,
+        open_minutes=form.whole("open_minutes"),
+        session=session,
+        requests=[subject | read_need(form)] if subject else [],
+    )
+
+
+def schedule_in_words(schedule: Schedule) -> str:
+    """Say how often a market runs, and when its gates close."""
+    minutes, days = schedule.session_minutes, sorted(set(schedule.weekdays))
+    often = "Every day" if minutes == DAY_MINUTES else f"Every {count(minutes, 'minute')}"
+    often += f" ({', '.join(day_abbr[day - 1] for day in days)})" * (len(days) < 7)
+    if schedule.gate_time:
+        gate = f"at {schedule.gate_time:%H:%M}, {count(schedule.gate_days_ahead, 'day')}"
+    else:
+        gate = count(schedule.gate_minutes_ahead or 0, "minute")
+    return f"{often}. The gate closes {gate} ahead. Local time: {schedule.timezone}."
+
+
+def clock_labels(period_minutes: int) -> list[str]:
+    """Return the edges of a day's periods, from 00:00 to 24:00."""
+    return [f"{n // 60:02}:{n % 60:02}" for n in range(0, DAY_MINUTES + 1, period_minutes)]

@@ -1,0 +1,1 @@
+"""The provider's page of a session, with its forms and tables."""

@@ -1,0 +1,199 @@
+"""A provider's side of a session: the needs, its offers and its awards."""
+
+from collections import defaultdict
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.core.context import Context
+from app.core.http.parameters import PathId
+from app.core.schemas import EVERYTHING
+from app.market.audit.service import list_receipts
+from app.market.offers import service
+from app.market.offers.schemas import NewOffer, OfferChange, OfferView
+from app.market.orders import service as orders
+from app.market.orders.schemas import AssetOrder
+from app.market.requests.needs import list_needs
+from app.market.results.provider_view import for_provider
+from app.market.results.tables import award_rows, bidders
+from app.market.sessions import access
+from app.register.assets import service as assets
+from app.register.assets.schemas import AssetView
+from app.web.pages.market.offers.condition_form import (
+    availability_as_fields,
+    read_availability,
+    read_portfolio,
+)
+from app.web.pages.market.offers.form import offer_as_fields, read_offer
+from app.web.pages.market.offers.need_rows import asset_rows, largest_by_period, need_rows
+from app.web.pages.market.offers.offer_rows import offer_rows
+from app.web.pages.market.offers.reason_rows import reason_rows
+from app.web.shared.forms import Form
+from app.web.shared.headings import Heading
+from app.web.shared.names import label_of
+from app.web.shared.page_request import PageRequest, SignedIn
+from app.web.shared.wording import typed
+from flexclear.fields import Product
+
+router = APIRouter(prefix="/sessions/{session_id}/offers")
+
+
+def show_bidding(page: PageRequest, session_id: str) -> Response:
+    """Show the needs that the provider's assets act on, its offers, and in the end its awards."""
+    with page.reading() as context:
+        stored = access.get(context, session_id)
+        session, result, awards, reasons = Heading(context, stored), None, [], []
+        own = {each.id: each for each in assets.list_visible(context, None, EVERYTHING).items}
+        needs = list_needs(context, session_id, EVERYTHING).items
+        if stored.state == "published":
+            result = for_provider(context, session_id)
+            awards = award_rows(context, stored, result.activations)
+            reasons = reason_rows(result.reasons, bidders(context, stored), session)
+        won = (result.activations, result.rejections) if result else ((), ())
+        offers = offer_rows(context, session, *won)
+        frozen = set(list_receipts(context, session_id, None).receipts) if result else None
+        declined = orders.list_visible(context, session_id, "declined", None, EVERYTHING).items
+    url, gone = session.url, {step for order in declined for step in order.schedule}
+    steps = [each for each in (result.schedule if result else ()) if each not in gone]
+    has_changed = bool(gone) or any(each.released for each in steps)
+    binding = [each for each in steps if each.quantity]
+    schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in binding]
+    # With one plain award for each row, the schedule would only repeat the awards.
+    schedule *= has_changed or len(steps) != len(awards)
+    return page.render(
+        "market/bidding.html",
+        session=session,
+        result=result,
+        frozen=frozen,
+        has_changed=has_changed,
+        to_deliver=_energy(binding, session.view.period_minutes),
+        awards=page.listing("awards", session.timed(awards), url),
+        reasons=page.listing("reasons", reasons, url),
+        schedule=page.listing("schedule", session.timed(schedule), url),
+        offers=page.listing("offers", offers, url),
+        needs=page.listing("needs", need_rows(needs, own, session), url, "-peak"),
+        helpers=page.listing("helpers", asset_rows(needs, own, session), url, "-strongest"),
+        chart={"labels": session.labels, "needs": largest_by_period(needs)},
+    )
+
+
+@router.get("/new")
+def show_new_offer(page: SignedIn, session_id: PathId) -> Response:
+    """Ask for an offer, starting from what the address suggests."""
+    page.actor.require("fsp")
+    with page.reading() as context:
+        session = Heading.of(context, session_id)
+        approved = _bidding_assets(context, session_id)
+    return page.render(
+        "market/offer.html",
+        session=session,
+        offer=None,
+        assets=[(each, label_of(each)) for each in approved],
+        fields=dict(page.request.query_params),
+    )
+
+
+@router.post("/new")
+def submit_offer(page: SignedIn, session_id: PathId) -> Response:
+    """Bid."""
+
+    def act(context: Context) -> Response:
+        form, periods = page.form, access.for_bidding(context, session_id).terms.periods
+        portfolio = _portfolio(context, session_id, form)
+        subject = {"asset": None if portfolio else form.text("asset"), "portfolio": portfolio}
+        new = form.build(
+            NewOffer, product=form.text("product"), **subject, **read_offer(form, periods)
+        )
+        service.submit(context, session_id, {"": new})
+        return page.done(f"/sessions/{session_id}", "Your offer is in the book.")
+
+    return page.submit(act, partial(show_new_offer, session_id=session_id))
+
+
+@router.get("/{offer_id}")
+def show_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response:
+    """Offer to amend an offer."""
+    page.actor.require("fsp")
+    with page.reading() as context:
+        offer = OfferView.of(service.get(context, offer_id))
+        session = Heading.of(context, offer.session)
+        shares = offer.portfolio or {offer.asset or "": 1}
+        members = [assets.view(context, assets.get(context, asset)) for asset in shares]
+    lines = (f"{each.metering_point} = {typed(shares[each.id])}" for each in members)
+    return page.render(
+        "market/offer.html",
+        session=session,
+        offer=offer,
+        assets=[(members[0], "your portfolio" if offer.portfolio else label_of(members[0]))],
+        fields=offer_as_fields(offer, session.view.periods) | {"portfolio": "\n".join(lines)},
+    )
+
+
+@router.post("/{offer_id}")
+def amend_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response:
+    """Amend an offer."""
+
+    def act(context: Context) -> Response:
+        form, periods = page.form, access.get(context, session_id).terms.periods
+        portfolio = {"portfolio": _portfolio(context, session_id, form)}
+        change = form.build_exactly(OfferChange, read_offer(form, periods) | portfolio)
+        service.amend(context, offer_id, change, form.whole("version"))
+        return page.done(f"/sessions/{session_id}", "Your offer is amended.")
+
+    return page.submit(act, partial(show_offer, session_id=session_id, offer_id=offer_id))
+
+
+@router.post("/{offer_id}/withdraw")
+def withdraw_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response:
+    """Take an offer back."""
+
+    def act(context: Context) -> Response:
+        service.withdraw(context, offer_id, None)
+        return page.done(f"/sessions/{session_id}", "Your offer is withdrawn.")
+
+    return page.submit(act, partial(show_bidding, session_id=session_id))
+
+
+@router.get("/availability/{asset_id}")
+def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
+    """Ask what an asset has free, and for its store of energy."""
+    with page.reading() as context:
+        fields = availability_as_fields(service.get_availability(context, session_id, asset_id))
+        asset = assets.view(context, assets.get(context, asset_id))
+        session = Heading.of(context, session_id)
+    return page.render(
+        "market/availability.html",
+        session=session,
+        asset=asset,
+        label=label_of(asset),
+        fields=fields,
+    )
+
+
+@router.post("/availability/{asset_id}")
+def declare_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
+    """Store what an asset has free."""
+
+    def act(context: Context) -> Response:
+        service.declare_availability(context, session_id, asset_id, read_availability(page.form))
+        return page.done(f"/sessions/{session_id}", "The asset's availability is stored.")
+
+    return page.submit(act, partial(show_availability, session_id=session_id, asset_id=asset_id))
+
+
+def _energy(steps: list[AssetOrder], period_minutes: int) -> dict[Product, float]:
+    energy = defaultdict[Product, float](float)
+    for step in (step for step in steps if step.kind != "rebound"):
+        energy[step.product] += step.quantity * period_minutes / 60
+    return energy
+
+
+def _bidding_assets(context: Context, session_id: str) -> list[AssetView]:
+    buyers = access.get(context, session_id).buyer_ids
+    approved = assets.list_visible(context, "approved", EVERYTHING).items
+    return [asset for asset in approved if asset.dso in buyers]
+
+
+def _portfolio(context: Context, session_id: str, form: Form) -> dict[str, float] | None:
+    own = _bidding_assets(context, session_id) if form.text("portfolio") else []
+    return read_portfolio(form, {asset.metering_point: asset.id for asset in own})

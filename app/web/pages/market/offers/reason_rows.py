@@ -1,0 +1,91 @@
+"""Why offers won or lost, and the conditions that they carry, in words."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from app.market.offers.schemas import OfferView
+from app.market.results.tables import Bidder
+from app.web.shared.headings import Heading
+from app.web.shared.listing import Row
+from app.web.shared.wording import amount, count, figure, money, spread
+from flexclear.fields import per_period
+from flexclear.result import Reason, ReasonCode
+
+_WORDS: dict[ReasonCode, tuple[str, str]] = {
+    "accepted": ("Accepted", ""),
+    "marginal": ("Marginal", "Its price was at the edge, so no more of it was needed."),
+    "too_dear": ("Too dear", "Relief was cheaper elsewhere."),
+    "no_effect": ("No effect", "No need that it acts on was left to meet."),
+    "would_harm": ("Would harm the grid", "More of it would have worsened a need or a limit."),
+    "own_condition": ("Held back by its own condition", "Or by what its asset has free."),
+    "paradoxically_rejected": (
+        "Paradoxically rejected",
+        "Its price would have won, but its size did not fit.",
+    ),
+    "capped": ("Capped", "Its DSO had limited the asset."),
+    "unavailable": ("Unavailable", "It was excluded, or its asset had no approval or supply."),
+    "not_cleared": ("Not cleared", "The clearing found no safe result for these periods."),
+}
+
+
+def reason_rows(
+    reasons: Iterable[Reason], who: Mapping[str, Bidder], session: Heading
+) -> list[Row]:
+    """Describe each offer's reasons."""
+    return [
+        {
+            "offer": each.offer,
+            "asset": who[each.offer].asset,
+            "provider": who[each.offer].provider,
+            "reference": who[each.offer].reference,
+            "reason": _WORDS[each.reason][0],
+            "meaning": _WORDS[each.reason][1],
+            "first": each.periods[0],
+            "when": session.during(each.periods),
+            "highest": max(each.competing_prices, default=None),
+            "competing": each.competing_prices
+            and spread(each.competing_prices, session.view.currency, 2),
+        }
+        for each in reasons
+    ]
+
+
+def conditions_in_words(offer: OfferView, unit: str, currency: str) -> list[str]:
+    """Name each of an offer's conditions in a few words."""
+    return [*_on_size(offer, unit, currency), *_over_time(offer, unit, currency), *_ties(offer)]
+
+
+def _on_size(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
+    if offer.indivisible:
+        yield "All or nothing"
+    elif any(least := per_period(offer.min_quantity, 1)):
+        yield f"At least {spread(least, unit)}"
+    if offer.step:
+        yield f"In steps of {amount(offer.step, unit)}"
+    for tier in offer.price_curve:
+        yield f"{spread(tier.price, currency, 2)} above {spread(tier.above, unit)}"
+
+
+def _over_time(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
+    phrases = {
+        "block": "One share throughout",
+        "energy_cap": f"At most {amount(offer.energy_cap, unit + 'h')}",
+        "ramp": f"Ramps by {amount(offer.ramp, unit)}",
+        "shortest_run": f"On for at least {count(offer.shortest_run or 0, 'period')}",
+        "longest_run": f"On for at most {count(offer.longest_run or 0, 'period')}",
+        "rest": f"Rests {count(offer.rest or 0, 'period')}",
+        "max_runs": f"At most {count(offer.max_runs or 0, 'run')}",
+        "flat": "Flat",
+        "start_up_price": f"{money(offer.start_up_price, currency)} a start",
+    }
+    yield from (phrase for name, phrase in phrases.items() if getattr(offer, name))
+    if back := offer.rebound:
+        yield f"{figure(100 * back.share, '%')} rebounds within {count(back.latest, 'period')}"
+
+
+def _ties(offer: OfferView) -> Iterator[str]:
+    phrases = {
+        "exclusive_group": f"One of the group {offer.exclusive_group}",
+        "parent": "Only with its parent",
+        "forward": "May go on to the TSO",
+    }
+    return (phrase for name, phrase in phrases.items() if getattr(offer, name))

@@ -1,0 +1,1 @@
+"""The buyer's page of a session's forecast and requests."""

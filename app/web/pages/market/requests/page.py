@@ -1,0 +1,147 @@
+"""The buyer's side of a session before its result: the forecast and the needs."""
+
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.core.context import Context
+from app.core.http.parameters import PathId
+from app.market.requests import service
+from app.market.requests.models import FlexRequest
+from app.market.requests.needs import outline
+from app.market.requests.schemas import NewRequest, RequestChange, RequestView
+from app.market.sessions import access
+from app.web.pages.market.offers.condition_form import tiers_as_text
+from app.web.pages.market.requests.form import read_need
+from app.web.shared.forms import read_options
+from app.web.shared.headings import Heading
+from app.web.shared.listing import Row
+from app.web.shared.page_request import SignedIn
+from app.web.shared.wording import count
+from app.workflows.sessions import editing
+
+router = APIRouter(prefix="/sessions/{session_id}")
+
+
+@router.get("/needs")
+def show_needs(page: SignedIn, session_id: PathId) -> Response:
+    """Show the forecast's findings and the needs."""
+    with page.reading() as context:
+        stored = access.get_as_buyer(context, session_id)
+        session = Heading(context, stored)
+        names = stored.grid_version.drawing.name_of if stored.grid_version else {}
+        rows = [
+            _row(request, session, names)
+            for request in context.db.scalars(service.standing(context, session_id))
+        ]
+    return page.render(
+        "market/needs.html",
+        session=session,
+        needs=page.listing("needs", rows, f"{session.url}/needs", "-peak"),
+        drafts=sum(row["status"] == "draft" for row in rows),
+    )
+
+
+def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
+    terms, shape = request.terms, outline(request, session.view.periods)
+    return {
+        "id": request.id,
+        "subject": terms.element or terms.point,
+        "name": request.reference or names.get(terms.element or ""),
+        "status": request.status,
+        "buyer": next(b.name for b in session.view.buyers if b.participant == request.buyer_id),
+        "subscribed": terms.subscribed_mw is not None,
+        "direction": " and ".join(shape.by_direction()) or None,
+        "when": session.wherever(shape.quantity),
+        "peak": max(shape.quantity),
+        "estimated": terms.quantity is None,
+        "max_price": terms.max_price,
+    }
+
+
+@router.post("/forecast")
+def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
+    """Store a forecast, and check it with power flows."""
+
+    def act(context: Context) -> Response:
+        form = page.form
+        seen = editing.set_forecast(context, session_id, form.file("forecast"), read_options(form))
+        notice = "The forecast is stored."
+        if context.is_dry_run and seen.buyer and seen.buyer.forecast:
+            found = count(seen.buyer.forecast.violations, "violation")
+            notice = f"The file is sound, and shows {found}. Nothing is stored."
+        return page.done(f"/sessions/{session_id}/needs", notice)
+
+    return page.submit(act, partial(show_needs, session_id=session_id), may_try=True)
+
+
+@router.post("/needs")
+def post_need(page: SignedIn, session_id: PathId) -> Response:
+    """Publish a need that the DSO states itself."""
+
+    def act(context: Context) -> Response:
+        form = page.form
+        subject = {name: form.text(name) for name in ("point", "element")}
+        service.post(
+            context, session_id, {"": form.build(NewRequest, **subject, **read_need(form))}
+        )
+        return page.done(f"/sessions/{session_id}/needs", "The need is published.")
+
+    return page.submit(act, partial(show_needs, session_id=session_id))
+
+
+@router.post("/needs/draft")
+def draft_needs(page: SignedIn, session_id: PathId) -> Response:
+    """Draft needs from the forecast's violations."""
+
+    def act(context: Context) -> Response:
+        drafts = len(service.draft(context, session_id).items)
+        notice = f"Drafted {count(drafts, 'need')}. Look through the drafts, then publish."
+        nothing = "No element is in violation without a need, so nothing was drafted."
+        return page.done(f"/sessions/{session_id}/needs", notice if drafts else nothing)
+
+    return page.submit(act, partial(show_needs, session_id=session_id))
+
+
+@router.post("/needs/publish")
+def publish_drafts(page: SignedIn, session_id: PathId) -> Response:
+    """Publish one draft, or all."""
+
+    def act(context: Context) -> Response:
+        published = service.publish_drafts(context, session_id, page.form.values.get("id")).items
+        notice = f"Published {count(len(published), 'need')}."
+        return page.done(f"/sessions/{session_id}/needs", notice)
+
+    return page.submit(act, partial(show_needs, session_id=session_id))
+
+
+@router.get("/needs/{request_id}")
+def show_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Response:
+    """Offer to change a need."""
+    with page.reading() as context:
+        need = RequestView.of(service.get(context, request_id))
+        session, tiers = Heading.of(context, need.session), tiers_as_text(need.penalty_tiers)
+    return page.render("market/need.html", session=session, need=need, tiers=tiers)
+
+
+@router.post("/needs/{request_id}")
+def amend_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Response:
+    """Change a need."""
+
+    def act(context: Context) -> Response:
+        change = page.form.build_exactly(RequestChange, read_need(page.form))
+        service.amend(context, request_id, change, page.form.whole("version"))
+        return page.done(f"/sessions/{session_id}/needs", "The need is changed.")
+
+    return page.submit(act, partial(show_need, session_id=session_id, request_id=request_id))
+
+
+@router.post("/needs/{request_id}/withdraw")
+def withdraw_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Response:
+    """Take a need or a draft back."""
+
+    def act(context: Context) -> Response:
+        service.withdraw(context, request_id, None)
+        return page.done(f"/sessions/{session_id}/needs", "The need is withdrawn.")
+
+    return page.submit(act, partial(show_needs, session_id=session_id))

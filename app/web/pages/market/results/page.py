@@ -1,0 +1,144 @@
+"""The result as the buyer and the operator see it, and its downloads."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from app.core.context import Context
+from app.core.http.parameters import PathId, RunQuery, download
+from app.core.schemas import EVERYTHING
+from app.core.spreadsheets import MEDIA_TYPES, Format
+from app.delivery.outlook import service as outlooks
+from app.market.results import service, tables
+from app.market.results.states import States
+from app.market.sessions import access
+from app.register.participants import service as participants
+from app.web.pages.market.results.market_rows import concentration_rows, move_rows, price_rows
+from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_now, verdict_of
+from app.web.shared.headings import Heading
+from app.web.shared.listing import Row
+from app.web.shared.page_request import PageRequest, SignedIn
+from flexclear.result import Result
+
+router = APIRouter(prefix="/sessions/{session_id}")
+
+_WORST = 30
+
+
+def show_result(page: PageRequest, session_id: str, run: int | None) -> Response:
+    """Show the verdict, the indicators, and what the map and the charts start from."""
+    with page.reading() as context:
+        stored = access.get_as_buyer(context, session_id)
+        session, found = Heading(context, stored), service.cleared(context, session_id, run)
+        clearing, result, relief = found.clearing, found.result, found.relief
+        figures = found.indicators
+        names = tables.need_names(context, stored)
+        awards = tables.award_rows(context, stored, result.activations)
+        shortfalls = tables.shortfall_rows(context, stored, result.shortfalls)
+        moves = []
+        if result.rebounds or result.counter_trades:
+            moves = list(move_rows(result, found.case, tables.bidders(context, stored)))
+        worst = _worst(found.states, found.drawing.name_of) if result.validation else {}
+        competition = _competition(context, session, run, names)
+        counts = session.view.buyer is not None and session.view.buyer.run == clearing.number
+        outlook = None
+        if counts and stored.published_at and not stored.is_long_term:
+            outlook = outlooks.get(context, session_id)
+        missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
+    published = verdict_of(figures, session.view.currency, whole=session.sees_all)
+    unmet = {each.request for each in result.shortfalls}
+    peaks = dict(zip(relief.requests, relief.need.max(axis=1).tolist(), strict=True))
+    needs = sorted(peaks, key=lambda request: (request not in unmet, -peaks[request]))
+    tabled = {
+        "awards": awards,
+        "shortfalls": shortfalls,
+        "prices": price_rows(result, names),
+        "moves": moves,
+        "violations": _violations(result),
+        "missing_now": missing_now,
+        "violations_now": map(dict, outlook.violations if outlook else ()),
+        "binding": _binding(result, names),
+    }
+    return page.render(
+        "market/result.html",
+        session=session,
+        run=clearing.number,
+        case_sha256=clearing.case_sha256,
+        result=result,
+        figures=figures,
+        published=published,
+        verdict=(verdict_now(session) if counts else None) or published,
+        changed=list(outlook_remarks(outlook, session)) if outlook and outlook.differences else [],
+        remarks=list(remarks(result, session)),
+        worst=worst if any(worst.values()) else {},
+        shares=[
+            (buyer, result.buyer_costs[buyer.participant])
+            for buyer in session.view.buyers
+            if buyer.participant in result.buyer_costs
+        ],
+        concentration=page.listing("concentration", competition, session.url, "-index"),
+        needs=[(need, names.get(need, need), peaks[need], need in unmet) for need in needs],
+        tables={n: page.listing(n, session.timed(r), session.url) for n, r in tabled.items()},
+        data={
+            "url": session.url,
+            "run": clearing.number,
+            "labels": session.labels,
+            "currency": session.view.currency,
+            "period": int(relief.need.sum(axis=0).argmax()),
+            "extremes": result.validation
+            and result.validation.model_dump(include={"before", "after"}),
+        },
+    )
+
+
+def _competition(
+    context: Context, session: Heading, run: int | None, needs: dict[str, str]
+) -> list[Row]:
+    if context.actor.role != "operator":
+        return []
+    found = service.list_concentration(context, session.view.id, run, EVERYTHING).items
+    providers = {
+        each.id: each.name for each in participants.list_all(context, "fsp", EVERYTHING).items
+    }
+    return list(concentration_rows(found, needs | providers, session))
+
+
+def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:
+    worst = {}
+    for kind, buses in (("loading", False), ("voltage", True)):
+        elements = states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
+        worst[kind] = [(element, name_of[element]) for element in elements]
+    return worst
+
+
+def _violations(result: Result) -> Iterator[Row]:
+    return (dict(each) for each in (result.validation.violations if result.validation else ()))
+
+
+def _binding(result: Result, names: dict[str, str]) -> Iterator[Row]:
+    for each in result.diagnostics.binding_limits if result.diagnostics else ():
+        subject = each.element or names.get(each.request or "")
+        yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}
+
+
+@router.get("/table")
+def download_table(
+    page: SignedIn,
+    session_id: PathId,
+    table: tables.TableName,
+    kind: Annotated[Format, Query(alias="format")],
+    run: RunQuery = None,
+) -> Response:
+    """Send awards or shortfalls as a file."""
+    with page.reading() as context:
+        content = tables.export(context, session_id, run, table, kind)
+    return download(content, f"{session_id}-{table}.{kind}", MEDIA_TYPES[kind])
+
+
+@router.get("/case")
+def download_case(page: SignedIn, session_id: PathId, run: RunQuery = None) -> Response:
+    """Send the frozen case."""
+    with page.reading() as context:
+        content = service.frozen_case(context, session_id, run)
+    return download(content, f"{session_id}.zip", "application/zip")

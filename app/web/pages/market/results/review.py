@@ -1,0 +1,103 @@
+"""The book of a closed session, and the review of a result that is held."""
+
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.core.context import Context
+from app.core.http.parameters import PathId
+from app.core.schemas import EVERYTHING
+from app.market.results import service
+from app.market.results.schemas import Revision, RunView
+from app.market.results.tables import bidders
+from app.market.sessions import access
+from app.web.pages.market.offers.offer_rows import offer_rows
+from app.web.pages.market.offers.reason_rows import reason_rows
+from app.web.pages.market.results.verdict import verdict_of
+from app.web.shared.forms import Form
+from app.web.shared.headings import Heading
+from app.web.shared.page_request import SignedIn
+from app.workflows.sessions import review
+from flexclear.errors import InputError
+
+router = APIRouter(prefix="/sessions/{session_id}")
+
+_CHOICE = "offer."
+
+
+@router.get("/review")
+def show_review(page: SignedIn, session_id: PathId) -> Response:
+    """Show the runs and the book. While a result is held, offer to approve or to revise it."""
+    with page.reading() as context:
+        stored = access.get_as_buyer(context, session_id)
+        session = Heading(context, stored)
+        runs = service.list_runs(context, session_id, EVERYTHING).items if session.sees_all else []
+        result = service.cleared(context, session_id, None).result if stored.has_result else None
+        won = (result.activations, result.rejections) if result else ((), ())
+        rows = offer_rows(context, session, *won) if stored.closed_at else []
+        reasons = reason_rows(result.reasons, bidders(context, stored), session) if result else []
+    standing = _standing_choices(runs)
+    currency = session.view.currency
+    return page.render(
+        "market/review.html",
+        session=session,
+        runs=[(run, run.indicators and verdict_of(run.indicators, currency)) for run in runs],
+        offers=page.listing("offers", rows, f"{session.url}/review", "-payment"),
+        reasons=page.listing("reasons", reasons, f"{session.url}/review"),
+        labels={row["id"]: row["asset"] for row in rows},
+        standing=standing,
+        choices=_choices(page.form) if page.form.problem else standing,
+    )
+
+
+@router.post("/publish")
+def approve_result(page: SignedIn, session_id: PathId) -> Response:
+    """Publish the run that the reviewer saw."""
+
+    def act(context: Context) -> Response:
+        review.publish_held(context, session_id, page.form.whole("run"))
+        return page.done(f"/sessions/{session_id}", "The result is published.")
+
+    return page.submit(act, partial(show_review, session_id=session_id))
+
+
+@router.post("/review")
+def clear_again(page: SignedIn, session_id: PathId) -> Response:
+    """Clear again with the offers that were chosen excluded or pinned."""
+
+    def act(context: Context) -> Response:
+        revision = _revision(context, session_id, page.form)
+        review.clear_again(context, session_id, revision, page.form.whole("run"))
+        return page.done(f"/sessions/{session_id}/review", "The session is being cleared again.")
+
+    return page.submit(act, partial(show_review, session_id=session_id))
+
+
+def _standing_choices(runs: list[RunView]) -> dict[str, str]:
+    if not runs or (revision := runs[-1].revision) is None:
+        return {}
+    return dict.fromkeys(revision.exclude, "exclude") | {pin.offer: "keep" for pin in revision.pin}
+
+
+def _choices(form: Form) -> dict[str, str]:
+    named = (name for name in form.values if name.startswith(_CHOICE) and form.text(name))
+    return {name.removeprefix(_CHOICE): form.raw(name) for name in named}
+
+
+def _revision(context: Context, session_id: str, form: Form) -> Revision:
+    periods, choices = access.get(context, session_id).terms.periods, _choices(form)
+    latest = service.list_runs(context, session_id, EVERYTHING).items[-1:]
+    kept = {pin.offer: pin.quantity for run in latest if run.revision for pin in run.revision.pin}
+    awarded = {offer: [0.0] * periods for offer in choices}
+    for each in service.cleared(context, session_id, None).result.activations:
+        if each.offer in awarded:
+            awarded[each.offer][each.period] = each.quantity
+    pins = []
+    for offer, choice in choices.items():
+        quantities = {"keep": kept.get(offer), "award": awarded[offer], "whole": None}
+        if choice in quantities:
+            pins.append({"offer": offer, "quantity": quantities[choice]})
+        elif choice != "exclude":
+            raise InputError.at(_CHOICE + offer, "choose from the list")
+    excluded = [offer for offer, choice in choices.items() if choice == "exclude"]
+    return form.build(Revision, reason=form.text("reason"), exclude=excluded, pin=pins)

@@ -1,0 +1,70 @@
+"""A session's address, which shows each role what matters now, and the steps of its life."""
+
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.core.context import Context
+from app.core.http.parameters import PathId, RunQuery
+from app.market.sessions import access
+from app.market.sessions.schemas import Cancellation
+from app.web.pages.market.offers.page import show_bidding
+from app.web.pages.market.requests.page import show_needs
+from app.web.pages.market.results.page import show_result
+from app.web.pages.market.settings.page import show_settings
+from app.web.shared.headings import Heading
+from app.web.shared.page_request import SignedIn
+from app.workflows.sessions import gates, lifecycle
+
+router = APIRouter(prefix="/sessions/{session_id}")
+
+
+@router.get("")
+def show_session(page: SignedIn, session_id: PathId, run: RunQuery = None) -> Response:
+    """Show a provider its bids and awards, and a buyer the result once there is one."""
+    if page.actor.role == "fsp":
+        return show_bidding(page, session_id)
+    with page.reading() as context:
+        has_result = access.get(context, session_id).has_result
+    return show_result(page, session_id, run) if has_result or run else show_needs(page, session_id)
+
+
+@router.get("/state")
+def show_state(page: SignedIn, session_id: PathId) -> Response:
+    """Show no more than the state, which is all that an open page needs to ask for again."""
+    with page.reading() as context:
+        return page.render("market/session.html", session=Heading.of(context, session_id))
+
+
+@router.post("/close")
+def close_gate(page: SignedIn, session_id: PathId) -> Response:
+    """Close the gate early."""
+
+    def act(context: Context) -> Response:
+        gates.close_early(context, session_id)
+        return page.done(f"/sessions/{session_id}", "The gate is closed.")
+
+    return page.submit(act, partial(show_session, session_id=session_id))
+
+
+@router.post("/retry")
+def retry_clearing(page: SignedIn, session_id: PathId) -> Response:
+    """Clear a failed session again."""
+
+    def act(context: Context) -> Response:
+        lifecycle.retry(context, session_id)
+        return page.done(f"/sessions/{session_id}", "The session is being cleared again.")
+
+    return page.submit(act, partial(show_session, session_id=session_id))
+
+
+@router.post("/cancel")
+def cancel_session(page: SignedIn, session_id: PathId) -> Response:
+    """End a session with no awards."""
+
+    def act(context: Context) -> Response:
+        why = page.form.build(Cancellation, reason=page.form.text("reason"))
+        lifecycle.cancel(context, session_id, why.reason)
+        return page.done(f"/sessions/{session_id}", "The session is cancelled.")
+
+    return page.submit(act, partial(show_settings, session_id=session_id))

@@ -1,0 +1,1 @@
+"""The page that creates and changes a session."""

@@ -1,0 +1,108 @@
+"""Create a session, and change it."""
+
+from functools import partial
+
+from fastapi import APIRouter, Response
+
+from app.core.context import Context, Role
+from app.core.http.parameters import PathId
+from app.core.schemas import EVERYTHING
+from app.delivery.settlement import run
+from app.delivery.settlement.schemas import DayAheadPrices
+from app.market.sessions import access
+from app.register.grids import service as grids
+from app.register.participants.service import list_by_role
+from app.register.products import service as products
+from app.web.pages.market.settings.form import (
+    operation_as_text,
+    read_new_session,
+    read_session_change,
+)
+from app.web.shared.headings import Heading
+from app.web.shared.page_request import PageRequest, SignedIn
+from app.workflows.sessions import editing
+from flexclear.fields import zone_names
+from flexclear.terms import GridSettings
+
+router = APIRouter(prefix="/sessions")
+
+_BUYERS: tuple[Role, Role] = ("dso", "tso")
+
+
+@router.get("/new")
+def show_new_session(page: SignedIn) -> Response:
+    """Ask for a session's terms."""
+    return page.render("market/new_session.html", **session_choices(page, GridSettings()))
+
+
+def session_choices(page: PageRequest, settings: GridSettings) -> dict[str, object]:
+    """Return what the forms of a new session and a new calendar offer."""
+    actor = page.actor
+    actor.require("dso", "tso", "operator")
+    with page.reading() as context:
+        usable = grids.list_latest(context, EVERYTHING).items
+        dsos, tsos = (list_by_role(context, role, EVERYTHING).items for role in _BUYERS)
+        return {
+            "grids": [grid for grid in usable if grid.shared == (actor.role == "operator")],
+            "dsos": dsos,
+            "tsos": tsos,
+            "products": [p for p in products.list_all(context, EVERYTHING).items if not p.retired],
+            "zones": sorted(zone_names()),
+            "timezone": page.platform.settings.timezone,
+            "settings": settings,
+            "operation": operation_as_text(settings),
+        }
+
+
+@router.post("/new")
+def create_session(page: SignedIn) -> Response:
+    """Create a session."""
+
+    def act(context: Context) -> Response:
+        session = editing.create(context, read_new_session(page.form))
+        return page.done(f"/sessions/{session.id}", "The session is created.")
+
+    return page.submit(act, show_new_session)
+
+
+@router.get("/{session_id}/settings")
+def show_settings(page: SignedIn, session_id: PathId) -> Response:
+    """Show a session's terms, which its host can change until the gate closes."""
+    with page.reading() as context:
+        session = access.get_as_buyer(context, session_id)
+        heading = Heading(context, session)
+        settings = (heading.view.buyer and heading.view.buyer.grid) or GridSettings()
+        return page.render(
+            "market/session_settings.html",
+            session=heading,
+            day_ahead=(session.day_ahead_json or {}).get("prices"),
+            grid_name=session.grid_version.grid.name if session.grid_version else None,
+            settings=settings,
+            operation=operation_as_text(settings),
+        )
+
+
+@router.post("/{session_id}/settings")
+def amend_session(page: SignedIn, session_id: PathId) -> Response:
+    """Change a session."""
+
+    def act(context: Context) -> Response:
+        with context.reading_ahead() as ahead:
+            seen = Heading.of(ahead, session_id)
+        change = read_session_change(page.form, seen.view, seen.zone)
+        editing.amend(context, session_id, change, page.form.whole("version"))
+        return page.done(f"{seen.url}/settings", "The session is changed.")
+
+    return page.submit(act, partial(show_settings, session_id=session_id))
+
+
+@router.post("/{session_id}/day-ahead-prices")
+def set_day_ahead_prices(page: SignedIn, session_id: PathId) -> Response:
+    """Give the prices at which BRPs are compensated."""
+
+    def act(context: Context) -> Response:
+        new = page.form.build(DayAheadPrices, prices=page.form.series("prices"))
+        run.set_day_ahead_prices(context, session_id, new)
+        return page.done(f"/sessions/{session_id}/settings", "The prices are saved.")
+
+    return page.submit(act, partial(show_settings, session_id=session_id))

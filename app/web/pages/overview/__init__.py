@@ -1,0 +1,1 @@
+"""The first page, with what needs a person's attention."""

@@ -1,0 +1,98 @@
+"""The first page, and the list of all sessions."""
+
+from collections import defaultdict
+
+from fastapi import APIRouter, Response
+from sqlalchemy import func, or_, select
+
+from app.core.context import Context
+from app.core.http.parameters import QueryId
+from app.core.schemas import Paging
+from app.market.offers.models import Offer
+from app.market.orders.models import BINDING, Order
+from app.market.pools.models import ForwardedPool
+from app.market.results.models import Award
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from app.web.pages.market.results.verdict import verdict_now
+from app.web.pages.overview.attention import needing_attention
+from app.web.shared.headings import Heading
+from app.web.shared.page_request import SignedIn
+
+router = APIRouter()
+
+_GROUPS = {
+    "Open for offers": ("open",),
+    "Clearing or in review": ("closed", "clearing", "cleared", "failed"),
+    "Scheduled": ("scheduled",),
+}
+_RECENT = 8
+
+
+@router.get("/")
+def show_overview(page: SignedIn) -> Response:
+    """Show what needs a person, then the coming deliveries, then the sessions by state."""
+    with page.reading() as context:
+        visible = select(MarketSession).where(access.is_visible(context))
+        to_deliver = (
+            (MarketSession.state == "published")
+            & (MarketSession.delivery_ends > context.now())
+            & ~MarketSession.sandbox
+        )
+        unfinished = MarketSession.state.not_in(["published", "cancelled"])
+        query = visible.where(or_(unfinished, to_deliver)).order_by(MarketSession.delivery_starts)
+        live = [Heading(context, each) for each in context.db.scalars(query)]
+        query = visible.where(~unfinished, ~to_deliver).order_by(MarketSession.id.desc())
+        recent = [Heading(context, each) for each in context.db.scalars(query.limit(_RECENT))]
+        groups = {
+            title: [each for each in live if each.view.state in states]
+            for title, states in _GROUPS.items()
+        }
+        return page.render(
+            "overview/overview.html",
+            attention=needing_attention(context, live),
+            coming=[each for each in live if each.view.state == "published"],
+            groups=groups | {"Recently ended": recent},
+            **_outcomes(context, live + recent),
+        )
+
+
+@router.get("/sessions")
+def show_sessions(page: SignedIn, cursor: QueryId = None) -> Response:
+    """List all sessions, newest first."""
+    with page.reading() as context:
+        query = select(MarketSession).where(access.is_visible(context))
+        listed = Paging(cursor, 25, newest_first=True).fetch(
+            context.db, query, MarketSession.id, lambda each: Heading(context, each)
+        )
+        return page.render(
+            "overview/sessions.html", listed=listed, **_outcomes(context, listed.items)
+        )
+
+
+def _outcomes(context: Context, sessions: list[Heading]) -> dict[str, object]:
+    """Return the verdicts for a buyer, and a provider's own earnings and duties, by session."""
+    ids, actor = [each.view.id for each in sessions], context.actor
+    binding = select(Order.session_id).where(Order.session_id.in_(ids), Order.ends > context.now())
+    binding = binding.where(Order.provider_id == actor.id, Order.state.in_(BINDING))
+    return {
+        "verdicts": {each.view.id: own for each in sessions if (own := verdict_now(each))},
+        "earnings": _earnings(context, ids) if actor.role == "fsp" else {},
+        "to_deliver": set(context.db.scalars(binding)),
+    }
+
+
+def _earnings(context: Context, session_ids: list[str]) -> dict[str, float]:
+    """Sum a provider's awards, and what a TSO has activated of its offers."""
+    own = select(Offer.id).where(Offer.session_id.in_(session_ids))
+    own = own.where(Offer.provider_id == context.actor.id)
+    awarded = select(Award.session_id, func.sum(Award.payment_cents)).where(Award.offer_id.in_(own))
+    earnings = defaultdict[str, float](float)
+    for session_id, cents in context.db.execute(awarded.group_by(Award.session_id)):
+        earnings[session_id] += int(cents) / 100
+    activated = select(ForwardedPool).where(ForwardedPool.session_id.in_(session_ids))
+    pools = context.db.scalars(activated.where(ForwardedPool.activated_at.is_not(None))).all()
+    offers = set(context.db.scalars(own)) if pools else set()
+    for pool in pools:
+        earnings[pool.session_id] += sum(a.payment for a in pool.activations if a.offer in offers)
+    return dict(earnings)

@@ -1,0 +1,1 @@
+"""Pages of accounts, participants, grids, assets, products and events."""

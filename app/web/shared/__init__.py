@@ -1,0 +1,1 @@
+"""What all pages use: the page request, forms, tables, wording and rendering."""

@@ -1,0 +1,40 @@
+"""The pages that each role is led to."""
+
+from app.core.context import Role
+
+_Links = list[tuple[str, str]]
+_BUYERS = ("operator", "dso", "tso")
+_TRADERS = (*_BUYERS, "fsp")
+_ALL = (*_TRADERS, "brp")
+
+# An address, its label, who is led to it, and who has it in the bar and not under "More".
+_PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
+    ("/", "Overview", _ALL, _ALL),
+    ("/sessions", "Sessions", _TRADERS, _ALL),
+    ("/calendars", "Calendars", _TRADERS, ("dso", "fsp")),
+    ("/orders", "Orders", _TRADERS, _ALL),
+    ("/assets", "Assets", _TRADERS, _ALL),
+    ("/statements", "Statements", _ALL, _ALL),
+    ("/metering", "Meter data", ("dso", "tso", "fsp"), ("fsp",)),
+    ("/contracts", "Contracts", _TRADERS, ()),
+    ("/grids", "Grids", _BUYERS, ("dso", "tso")),
+    ("/pools", "Pools", _BUYERS, ("tso",)),
+    ("/participants", "Participants", ("operator",), _ALL),
+    ("/jobs", "Jobs", ("operator",), _ALL),
+    ("/energy", "Activated energy", _ALL, ("brp",)),
+    ("/products", "Products", _TRADERS, ()),
+    ("/events", "Events", _ALL, ()),
+    ("/history", "History", _ALL, ()),
+    ("/transparency", "Public", ("operator",), ()),
+    ("/docs", "API", _ALL, ()),
+)
+
+
+def menu_of(role: Role) -> tuple[_Links, _Links]:
+    """Return the links of the bar, and those under "More"."""
+    main: _Links = []
+    more: _Links = []
+    for url, label, led, in_bar in _PAGES:
+        if role in led:
+            (main if role in in_bar else more).append((url, label))
+    return main, more

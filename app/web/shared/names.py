@@ -1,0 +1,41 @@
+"""What pages call the records that another record points to."""
+
+from functools import cache, partial
+
+from app.core.context import Context
+from app.market.results.tables import UNSEEN_ASSET
+from app.market.sessions.models import MarketSession
+from app.register.assets.models import Asset
+from app.register.assets.schemas import AssetView
+from app.register.participants.models import Participant
+
+
+class Names:
+    """Looks each up once. An asset and its provider are named only to those who see the asset."""
+
+    def __init__(self, context: Context) -> None:
+        self._actor = context.actor
+        self.session = cache(partial(context.db.get_one, MarketSession))
+        self._party = cache(partial(context.db.get_one, Participant))
+        self._asset = cache(partial(context.db.get_one, Asset))
+
+    def party(self, participant_id: str) -> str:
+        """Return a participant's name."""
+        return self._party(participant_id).name
+
+    def asset(self, asset_id: str) -> str:
+        """Return an asset's name, or else its metering point."""
+        asset = self._asset(asset_id)
+        return asset.label if self._sees(asset) else UNSEEN_ASSET
+
+    def provider(self, participant_id: str, asset_id: str) -> str | None:
+        """Return the name of an asset's provider."""
+        return self.party(participant_id) if self._sees(self._asset(asset_id)) else None
+
+    def _sees(self, asset: Asset) -> bool:
+        return self._actor.role == "operator" or self._actor.id in (asset.dso_id, asset.provider_id)
+
+
+def label_of(asset: AssetView) -> str:
+    """Return what people call an asset."""
+    return asset.name or asset.metering_point

@@ -1,0 +1,44 @@
+"""Templates, and the headers that every page is sent with."""
+
+from typing import get_args
+
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from app.web.shared import delivery_rules, wording
+from app.web.shared.menu import menu_of
+from flexclear.terms import Pricing, Scheme
+
+# Plotly and Swagger UI style their own elements inline. No script may be inline or foreign.
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; connect-src 'self'; form-action 'self'; base-uri 'none'; "
+    "frame-ancestors 'none'"
+)
+_HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "same-origin"}
+
+_templates = Environment(
+    loader=PackageLoader("app.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters.update(wording.FILTERS | delivery_rules.FILTERS)
+# Options for a select field, as pairs of a value and its text.
+_templates.filters.update(
+    numbered=lambda texts: list(enumerate(texts)),
+    worded=lambda codes: [(code, wording.words(code)) for code in codes],
+    named=lambda records: [(record.id, record.name) for record in records],
+)
+_templates.globals.update(
+    pricing_rules=get_args(Pricing), schemes=get_args(Scheme), menu_of=menu_of
+)
+
+
+def render(template: str, status: int = 200, **values: object) -> HTMLResponse:
+    """Return a page."""
+    html = _templates.get_template(template).render(
+        {"page": None, "form": None, "notice": ""} | values
+    )
+    return HTMLResponse(html, status, _HEADERS)

@@ -1,0 +1,1 @@
+"""Whatever crosses domains, such as closing a gate, clearing, and releasing orders."""

@@ -1,0 +1,1 @@
+"""From a closed gate to a published result: start, freeze, job, publication."""

@@ -1,0 +1,114 @@
+"""The job that clears a frozen case, and stores its result."""
+
+import time
+from contextlib import closing
+from dataclasses import dataclass
+
+import numpy as np
+import structlog
+from sqlalchemy.exc import OperationalError
+
+from app.core.context import Context, Platform
+from app.market.jobs import queue
+from app.market.jobs.queue import Lease
+from app.market.results.models import Clearing
+from app.market.results.parts import Part
+from app.market.results.relief import ReliefWriter
+from app.market.results.runs import Run
+from app.market.results.states import States
+from app.market.sessions.events import announce
+from app.workflows.clearing import publication
+from flexclear.case import Case
+from flexclear.clearing import engine
+from flexclear.clearing.relief import PeriodRelief
+from flexclear.clearing.solvers import SolverName
+from flexclear.concentration import Concentration, Monitor
+from flexclear.formats.case_folder import unzip_case
+from flexclear.indicators import Indicators, indicators_of
+from flexclear.result import Result
+from flexclear.study.plan import Point
+from flexclear.study.runs import Study
+
+_log = structlog.get_logger()
+
+
+def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
+    """Clear a job's case, or one point of a study of it."""
+    with platform.reading() as context:
+        case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
+    if lease.point:
+        finding = Study(case, platform.settings.solver, progress).find(
+            Point.model_validate(lease.point)
+        )
+        with platform.writing() as context:
+            queue.complete(context, lease, finding.model_dump(mode="json"))
+    else:
+        cleared = clear_for_storage(case, platform.settings.solver, progress)
+        _store_patiently(platform, lease, cleared)
+
+
+def _store_patiently(platform: Platform, lease: Lease, cleared: "Cleared") -> None:
+    """Wait a lease for a database that is away, which should not cost the job an attempt."""
+    deadline = time.monotonic() + platform.settings.lease_seconds
+    while True:
+        try:
+            with platform.writing() as context:
+                return store_result(context, lease, cleared)
+        except OperationalError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
+
+
+@dataclass(frozen=True)
+class Cleared:
+    """A result, and what is stored beside it to explain it."""
+
+    result: Result
+    indicators: Indicators
+    concentration: list[Concentration]
+    relief: bytes
+    states: bytes | None
+
+
+def clear_for_storage(
+    case: Case, solver: SolverName = "highs", progress: engine.Progress | None = None
+) -> Cleared:
+    """Do the slow part of a job, which needs no database."""
+    with closing(ReliefWriter(case)) as writer:
+        monitor = Monitor(case)
+
+        def watch(served: PeriodRelief) -> None:
+            writer.add(served)
+            monitor.add(served)
+
+        outcome = engine.run_clearing(case, solver, progress, on_relief=watch)
+        relief, packed = writer.finish(), None
+    if states := outcome.states:
+        limits, names = states.limits, np.array(states.limits.names)
+        packed = States(names, limits.lower, limits.upper, states.before, states.after).pack()
+    indicators = indicators_of(case, outcome.result, monitor.requested_mwh)
+    return Cleared(outcome.result, indicators, monitor.report(), relief, packed)
+
+
+def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
+    """Store and publish a result in one transaction, if the lease still holds."""
+    if (session := queue.complete(context, lease)) is None:
+        _log.warning("lease lost", job=lease.job_id, attempt=lease.attempt)
+        return
+    clearing = context.db.get_one(Clearing, lease.clearing_id)
+    clearing.result, clearing.cleared_at = cleared.result.model_dump_json(), context.now()
+    clearing.indicators = cleared.indicators.model_dump()
+    clearing.relief, clearing.states = cleared.relief, cleared.states
+    clearing.concentration = [need.model_dump(mode="json") for need in cleared.concentration]
+    if session.is_joint:
+        clearing.parts = {
+            buyer: Run(session, clearing, Part(context, session, buyer)).indicators.model_dump()
+            for buyer in session.buyer_ids
+        }
+    session.state, session.reason = "cleared", publication.reason_to_hold(session, cleared.result)
+    if session.reason is None:
+        publication.publish(context, session)
+    else:
+        what = f"its result awaits you. {session.reason}"
+        announce(context, session, [session.dso_id], "result.held", what)

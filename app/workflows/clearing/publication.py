@@ -1,0 +1,95 @@
+"""Publish a result: from here on its awards are binding."""
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.database import insert_many
+from app.core.errors import NoResultError
+from app.market.contracts import service as contracts
+from app.market.offers.models import Offer
+from app.market.pools import service as pools
+from app.market.results.models import Award, latest_clearing
+from app.market.sessions.events import announce, everyone_in
+from app.market.sessions.models import MarketSession
+from app.workflows.orders.issue import issue_orders
+from flexclear.case import Case
+from flexclear.formats.case_folder import unzip_case
+from flexclear.result import Result
+
+
+def reason_to_hold(session: MarketSession, result: Result) -> str | None:
+    """Return why a person must look at a result before it is published, if anyone must."""
+    validation = result.validation
+    if validation and validation.unvalidated_periods:
+        periods = ", ".join(map(str, validation.unvalidated_periods))
+        return f"The power flow does not converge in these periods: {periods}."
+    if validation and validation.newly_broken:
+        return f"The activations break limits that held, {validation.newly_broken} in all."
+    if result.diagnostics and result.diagnostics.solver_status == "failed":
+        return "The solver failed in some periods."
+    return "The session asks for a review." if session.review or session.revision else None
+
+
+def publish(context: Context, session: MarketSession) -> None:
+    """Turn the locked session's result into awards."""
+    clearing = latest_clearing(context.db, session.id)
+    if clearing is None or clearing.result is None:
+        raise NoResultError("The session has not been cleared.")
+    case, result = unzip_case(clearing.case), Result.model_validate_json(clearing.result)
+    told = everyone_in(context, session)
+    if result.pools and session.forward_to_id:
+        told.append(session.forward_to_id)
+    remark = _lateness(context, session, result)
+    what = " ".join(filter(None, ["the result is published.", remark]))
+    announce(context, session, told, "result.published", what)
+    if session.is_long_term:
+        contracts.award(context, session, result)
+    else:
+        _award(context, session, case, result)
+    session.state, session.reason, session.published_at = "published", remark, context.now()
+
+
+def _lateness(context: Context, session: MarketSession, result: Result) -> str | None:
+    terms, now = session.terms, context.now()
+    over = [terms.start_of(each.period + 1) <= now for each in result.activations]
+    if session.sandbox or session.is_long_term or not (any(over) or session.delivery_ends <= now):
+        return None
+    if all(over):
+        return "It came after its delivery had ended, so there is nothing left to deliver."
+    return "It came late, and orders nothing for the periods that were over."
+
+
+def _award(context: Context, session: MarketSession, case: Case, result: Result) -> None:
+    offers = {offer.id: offer for offer in case.offers}
+    only_buyer = next((each.buyer for each in case.requests), None) or session.buyer_ids[0]
+    rows = []
+    for activation in result.activations:
+        offer = offers[activation.offer]
+        rows.append(
+            {
+                "offer_id": offer.id,
+                "period": activation.period,
+                "session_id": session.id,
+                "asset_id": offer.lead_asset,
+                "starts": case.session.start_of(activation.period),
+                "ends": case.session.start_of(activation.period + 1),
+                "product": offer.product,
+                "direction": offer.direction,
+                "quantity": activation.quantity,
+                "payment_cents": round(activation.payment * 100),
+                "price": activation.price,
+                "paid_by": activation.paid_by or {only_buyer: activation.payment},
+            }
+        )
+    insert_many(context.db, Award, rows)
+    issue_orders(context, session, case, "award", result.activations, result.rebounds)
+    if session.calendar_id:
+        _mark_unsold(context, session, {each.offer for each in result.activations})
+    pools.offer(context, session, result.pools)
+
+
+def _mark_unsold(context: Context, session: MarketSession, sold: set[str]) -> None:
+    """Mark what is to be carried on. A standing offer enters the next session by itself."""
+    own = select(Offer).filter_by(session_id=session.id, status="active", standing_id=None)
+    for offer in context.db.scalars(own.where(Offer.terms_json["carry"].as_boolean())):
+        offer.carry_due = offer.id not in sold

@@ -1,0 +1,102 @@
+"""Start a closed session's clearing, once no overlapping session is ahead of it."""
+
+from collections.abc import Iterator
+
+import structlog
+from sqlalchemy import ColumnElement, select
+from sqlalchemy.exc import OperationalError
+
+from app.core.context import Context, Platform
+from app.delivery.outlook import changes
+from app.market.jobs import queue
+from app.market.pools import service as pools
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession
+from app.register.assets import points
+from app.workflows.clearing.freeze import bidding_assets, freeze
+
+_log = structlog.get_logger()
+
+
+def start_clearing(platform: Platform, session_id: str) -> None:
+    """Freeze a closed session's case and queue its job, unless it must wait for another."""
+    try:
+        with platform.writing() as context:
+            _start_clearing(context, session_id)
+    except OperationalError:
+        raise  # The database is away, and the next tick tries again.
+    except Exception as error:  # It would fail the same way at every tick.
+        _log.exception("freezing failed", session=session_id)
+        cause = f"It could not be frozen: {type(error).__name__}; see the log."
+        if isinstance(error, ValueError):
+            cause = f"The case is not valid: {error}"
+        with platform.writing() as context:
+            if (session := access.locked(context, session_id)).state == "closed":
+                queue.fail_session(context, session, cause)
+
+
+def start_after_commit(context: Context, session: MarketSession) -> None:
+    """Spare the wait for the next tick, which does the same if this fails."""
+
+    def start() -> None:
+        try:
+            start_clearing(context.platform, session.id)
+        except Exception:
+            _log.exception("left for the next tick", session=session.id)
+
+    context.after_commit.append(start)
+
+
+def _start_clearing(context: Context, session_id: str) -> None:
+    access.lock_buyers(context, access.get(context, session_id))
+    session = access.locked(context, session_id)
+    if session.state != "closed":
+        return
+    if earlier := _in_the_way(context, session):
+        is_known = session.is_joint or session.dso_id in earlier.buyer_ids
+        name = f"{earlier.name} ({earlier.id})" if is_known else "another buyer's session"
+        session.reason = f"It overlaps {name}, and waits until that is published."
+        return
+    changes.forget(context, session.id)
+    session.state, session.reason = "clearing", None
+    queue.enqueue(context, session.id, clearing_id=freeze(context, session).id)
+    for other in _sharing(context, session, MarketSession.forward_to_id.is_not(None)):
+        pools.lapse(context, other, session)
+
+
+def _in_the_way(context: Context, session: MarketSession) -> MarketSession | None:
+    """Return an unpublished session that is ahead of this one on a grid or an asset."""
+    unpublished = MarketSession.state.in_(["closed", "clearing", "cleared"])
+    for other in _sharing(context, session, unpublished):
+        if other.state != "closed" or (other.closed_at, other.id) < (session.closed_at, session.id):
+            return other
+    return None
+
+
+def _sharing(
+    context: Context, session: MarketSession, wanted: ColumnElement[bool]
+) -> Iterator[MarketSession]:
+    """Yield the real sessions that could touch the same grid or asset at the same time."""
+    overlapping = select(MarketSession).where(
+        access.bought_in_by(points.buyers_around(context, session.buyer_ids)),
+        wanted,
+        MarketSession.id != session.id,
+        ~MarketSession.sandbox,
+        MarketSession.delivery_starts < session.delivery_ends,
+        MarketSession.delivery_ends > session.delivery_starts,
+    )
+    others = [] if session.sandbox else context.db.scalars(overlapping).all()
+    others = [other for other in others if other.is_long_term == session.is_long_term]
+    own = _footprint(context, session) if others else set()
+    return (other for other in others if own & _footprint(context, other))
+
+
+def _footprint(context: Context, session: MarketSession) -> set[str | None]:
+    """Return the ids of the metering points and grids that a session's awards could touch."""
+    assets = (
+        registration
+        for asset in bidding_assets(context, session)
+        for registration in asset.registrations
+    )
+    ids = {each for asset in assets for each in (asset.point_id, *asset.placements)}
+    return {*ids, session.grid_id} - {None}

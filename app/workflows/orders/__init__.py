@@ -1,0 +1,1 @@
+"""An order's life: it is issued, and then acknowledged, declined or released."""

@@ -1,0 +1,83 @@
+"""An order's provider acknowledges or declines it, and its payer may release it."""
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.errors import ConflictError, ForbiddenError
+from app.core.locks import hold_orders, lock_orders
+from app.delivery.outlook import changes
+from app.market.orders.models import Order, OrderState
+from app.market.orders.schemas import NewRelease, OrderView
+from app.market.orders.service import get
+from app.market.results.models import Award
+from app.market.sessions.events import announce
+from app.market.sessions.models import MarketSession
+from app.workflows.orders import release
+from app.workflows.orders.cuts import Cut
+from flexclear.errors import InputError
+
+
+def acknowledge(context: Context, order_id: str) -> OrderView:
+    """Confirm that an order will be delivered. It is safe to call twice."""
+    order, _ = _answering(context, order_id, "acknowledged")
+    return OrderView.model_validate(order)
+
+
+def decline(context: Context, order_id: str, reason: str) -> OrderView:
+    """Say that an order will not be delivered, so that its buyers can still act."""
+    order, is_news = _answering(context, order_id, "declined")
+    if is_news:
+        order.settle_due = order.ends  # In a sandbox it may have been settled already.
+        order.reason, session = reason, context.db.get_one(MarketSession, order.session_id)
+        buyers = (buyer.participant_id for buyer in order.buyers)
+        what = f"an order was declined. {reason}"
+        announce(context, session, buyers, "activation.declined", what, orders=[order.id])
+        changes.after_ending(context, [order])
+    return OrderView.model_validate(order)
+
+
+def release_order(context: Context, order_id: str, how: NewRelease) -> OrderView:
+    """Let a provider off an order, from now or from a period on. It is safe to call twice."""
+    hold_orders(context)
+    order, now = get(context, order_id), context.now()
+    if not may_release(context, order):
+        raise ForbiddenError("Only its one payer, or a joint session's host, releases an order.")
+    if order.state == "declined":
+        raise ConflictError("This order is declined, so there is nothing left to release.")
+    activations = [step for step in order.schedule if step.kind != "rebound"]
+    if (first := how.from_period or 0) > activations[-1].period:
+        raise InputError.at("from_period", f"the order's last period is {activations[-1].period}")
+    ahead = [step for step in activations if step.period >= first and step.ends > now]
+    if not ahead and order.state != "released":
+        raise ConflictError("Its delivery has ended, so there is nothing left to release.")
+    release.apply(context, [Cut(step, 0.0, "buyer", how.reason) for step in ahead if step.quantity])
+    return OrderView.model_validate(order)
+
+
+def may_release(context: Context, order: Order) -> bool:
+    """Return whether the actor alone pays for an order, or hosts the session of those who do."""
+    session, actor = context.db.get_one(MarketSession, order.session_id), context.actor
+    if order.schedule[0].kind == "tso_activation":
+        return actor.id == session.forward_to_id
+    if not session.is_joint or actor.role == "operator":
+        return session.is_joint or actor.id == session.dso_id
+    parts = context.db.scalars(select(Award.paid_by).filter_by(offer_id=order.offer_id))
+    return {buyer for paid_by in parts for buyer in paid_by or ()} == {actor.id}
+
+
+def _answering(context: Context, order_id: str, answer: OrderState) -> tuple[Order, bool]:
+    context.actor.require("fsp")
+    lock_orders(context)
+    order, now = get(context, order_id), context.now()
+    if order.state == answer:
+        return order, False
+    if order.state == "declined":
+        raise ConflictError("This order is declined, and its buyer may have bought elsewhere.")
+    if order.state == "released":
+        # A provider's program that answers all it has read need not fail on this.
+        return order, False
+    is_late = now >= (order.last_decline if answer == "declined" else order.ends)
+    if is_late and not order.sandbox:
+        raise ConflictError(f"Its delivery has {'begun' if answer == 'declined' else 'ended'}.")
+    order.state, order.answered_at = answer, now
+    return order, True

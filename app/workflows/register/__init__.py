@@ -1,0 +1,1 @@
+"""Changes to assets, grids and participants that reach sessions and orders."""

@@ -1,0 +1,115 @@
+"""Run one job under its lease: a clearing, a point of a study, a preparation or an outlook."""
+
+import threading
+from types import TracebackType
+from typing import Self
+
+import structlog
+from sqlalchemy.exc import SQLAlchemyError
+
+from app.core.context import Platform
+from app.core.database import Json
+from app.core.errors import GateClosedError
+from app.delivery.outlook import renewal
+from app.market.jobs import queue
+from app.market.jobs.queue import Lease
+from app.workflows.clearing.job import clear
+from app.workflows.sessions import preparation
+from flexclear.clearing import engine
+from flexclear.errors import InputError
+
+_log = structlog.get_logger()
+
+
+class _LeaseLostError(Exception):
+    """The job was cancelled, or has passed to another worker."""
+
+
+def answer_call(platform: Platform, job_id: str) -> None:
+    """Run the job that a message names, after any live one whose last attempt broke off.
+
+    Such a job is late already, and its own message has gone to the back of the broker's queue.
+    """
+    with platform.reading() as context:
+        late = queue.broken_off(context, before=job_id)
+    for each in (*late, job_id):
+        run_job(platform, each)
+
+
+def run_job(platform: Platform, job_id: str) -> None:
+    """Run a job unless another worker has it. It is safe to call any number of times."""
+    with platform.writing() as context:
+        lease = queue.claim(context, job_id)
+    if lease is None:
+        return
+    log = _log.bind(job=job_id, session=lease.session_id, attempt=lease.attempt)
+    log.info("job started")
+    try:
+        with _Heartbeat(platform, lease) as heartbeat:
+            work = {"preparation": _prepare, "outlook": _renew}.get(lease.kind, clear)
+            work(platform, lease, heartbeat.report)
+        log.info("job ended")
+    except _LeaseLostError:
+        log.warning("lease lost")
+    except (InputError, GateClosedError) as error:  # It would fail the same way each time.
+        log.warning("job refused its input")
+        with platform.writing() as context:
+            queue.fail(context, lease, str(error), for_good=True)
+    except Exception as error:  # Its text stays in the log, as it may quote anything.
+        log.exception("job failed")
+        cause = f"{type(error).__name__}; see the worker's log."
+        with platform.writing() as context:
+            queue.fail(context, lease, cause, for_good=False)
+
+
+def _prepare(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
+    progress("finding needs", 0, 1)
+    preparation.prepare(platform, lease.session_id)
+    with platform.writing() as context:
+        queue.complete(context, lease)
+
+
+def _renew(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
+    store = renewal.renew(platform, lease.session_id, progress)
+    with platform.writing() as context:
+        if queue.complete(context, lease):
+            store(context)
+
+
+class _Heartbeat:
+    """Renews a lease from its own thread, and carries the job's progress with it."""
+
+    def __init__(self, platform: Platform, lease: Lease) -> None:
+        self._platform, self._lease = platform, lease
+        self._progress: Json | None = None
+        self._held = True
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._beat, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._stopped.set()
+        self._thread.join()
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        """Note the progress, and stop a clearing that could no longer be published."""
+        if not self._held:
+            raise _LeaseLostError
+        self._progress = {"stage": stage, "done": done, "total": total}
+
+    def _beat(self) -> None:
+        interval = min(1.0, self._platform.settings.lease_seconds / 3)
+        while self._held and not self._stopped.wait(interval):
+            try:
+                with self._platform.writing() as context:
+                    self._held = queue.renew(context, self._lease, self._progress)
+            except SQLAlchemyError:
+                _log.warning("lease not renewed", job=self._lease.job_id)

@@ -1,0 +1,1 @@
+"""A session's life: it is created, its gate closes, and its result is reviewed."""

@@ -1,0 +1,74 @@
+"""Create and change a session. That also enters contracts, and renews the estimated needs."""
+
+from dataclasses import replace
+from functools import partial
+
+from app.core.context import Context, require_version
+from app.core.schemas import validated
+from app.market.contracts.entry import enter_all
+from app.market.requests.assessment import Reassessment
+from app.market.sessions import access
+from app.market.sessions.schemas import NewSession, SessionChange, SessionView
+from app.market.sessions.service import build, gate_faults
+from app.register.grids.analysis import PowerFlowInput
+from app.workflows.sessions.views import view
+from flexclear.errors import InputError, refuse
+from flexclear.table_options import TableOptions
+from flexclear.terms import GridSettings
+
+
+def create(context: Context, new: NewSession) -> SessionView:
+    """Create a session. It is open at once unless its gate opens later."""
+    session = build(context, new)
+    context.db.add(session)
+    context.db.flush()
+    enter_all(context, session)
+    return view(context, access.get(context, session.id))
+
+
+def amend(
+    context: Context, session_id: str, change: SessionChange, version: int | None
+) -> SessionView:
+    """Change a session before its gate closes. New grid settings renew the estimates."""
+    reassessment = None
+    if change.grid:
+        changed = change.grid.model_dump(exclude_unset=True)
+        reassessment = Reassessment(context, session_id, partial(_with_settings, changed))
+    session = access.for_preparing(context, session_id)
+    require_version(session.version, version)
+    if change.gate_opens and session.gate_opens <= context.now():
+        raise InputError.at("gate_opens", "the gate has already opened; leave this out")
+    for name, value in change:
+        if value is not None and name != "grid":
+            setattr(session, name, value)
+    refuse(gate_faults(context, session))
+    if reassessment:
+        reassessment.store(session)
+    session.version += 1
+    return view(context, session)
+
+
+def set_forecast(
+    context: Context,
+    session_id: str,
+    data: bytes,
+    options: TableOptions,
+    version: int | None = None,
+) -> SessionView:
+    """Store or replace the forecast, and renew the estimates."""
+    with context.reading_ahead() as ahead:
+        options = access.get_as_buyer(ahead, session_id).reading(options)
+    reassessment = Reassessment(
+        context, session_id, partial(replace, forecast=data, options=options)
+    )
+    session = access.for_preparing(context, session_id)
+    require_version(session.version, version)
+    reassessment.store(session)
+    session.version += 1
+    return view(context, session)
+
+
+def _with_settings(changed: dict[str, object], basis: PowerFlowInput) -> PowerFlowInput:
+    settings = validated(GridSettings, basis.settings.model_dump() | changed)
+    refuse(fault.within("grid") for fault in settings.period_faults(basis.timeline.periods))
+    return replace(basis, settings=settings)

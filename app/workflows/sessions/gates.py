@@ -1,0 +1,39 @@
+"""Open and close a session's gate: when its time comes, or early on the operator's word."""
+
+from datetime import datetime
+
+from app.core.context import Context
+from app.market.contracts import entry as contracts
+from app.market.sessions import access
+from app.market.sessions.access import require_state
+from app.market.sessions.events import announce, everyone_in
+from app.market.sessions.models import MarketSession
+from app.workflows.clearing.start import start_after_commit
+
+
+def follow_clock(context: Context, session_id: str) -> None:
+    """Open or close a gate whose time has come. It is safe to call twice."""
+    session, now = access.locked(context, session_id), context.now()
+    if session.state == "scheduled" and session.gate_opens <= now:
+        session.state = "open"
+    if session.state == "open" and session.gate_closes and session.gate_closes <= now:
+        _close(context, session, session.gate_closes)
+
+
+def close_early(context: Context, session_id: str) -> MarketSession:
+    """Close the gate on the operator's word. A gate that has closed stays as it is."""
+    context.actor.require("operator")
+    follow_clock(context, session_id)
+    session = access.get(context, session_id)
+    if session.closed_at is None:
+        require_state(session, "closed", "scheduled", "open")
+        _close(context, session, context.now())
+        start_after_commit(context, session)
+    return session
+
+
+def _close(context: Context, session: MarketSession, at: datetime) -> None:
+    contracts.enter_all(context, session)  # One may have been awarded as the session was created.
+    contracts.note_outages(context, session)
+    session.state, session.closed_at = "closed", at
+    announce(context, session, everyone_in(context, session), "gate.closed", "the gate has closed.")

@@ -1,0 +1,32 @@
+"""Cancel a session, or retry one that has failed."""
+
+from app.core.context import Context
+from app.core.errors import ConflictError
+from app.market.jobs import queue
+from app.market.sessions import access
+from app.market.sessions.access import require_state
+from app.market.sessions.events import announce, everyone_in
+from app.market.sessions.models import MarketSession
+from app.workflows.clearing.start import start_after_commit
+
+
+def cancel(context: Context, session_id: str, reason: str) -> MarketSession:
+    """End a session with no awards. Offers that are sealed stay so."""
+    session = access.as_host(context, session_id, lock_it=True)
+    if session.state == "published":
+        raise ConflictError("A published result is binding, so the session cannot be cancelled.")
+    if session.state != "cancelled":
+        session.state, session.reason = "cancelled", reason
+        queue.cancel_jobs(context, session.id)
+        told = everyone_in(context, session)
+        announce(context, session, told, "session.cancelled", f"it is cancelled. {reason}")
+    return session
+
+
+def retry(context: Context, session_id: str) -> MarketSession:
+    """Clear a failed session again, from a newly frozen case."""
+    session = access.as_host(context, session_id, lock_it=True)
+    require_state(session, "retried", "failed")
+    session.state, session.reason = "closed", None
+    start_after_commit(context, session)
+    return session

@@ -1,0 +1,58 @@
+"""The job that gives a calendar's session its forecast and its requests."""
+
+from collections import defaultdict
+from datetime import timedelta
+
+from sqlalchemy import select
+
+from app.core.context import Context, Platform
+from app.market.calendars import scheduler
+from app.market.calendars.models import Calendar, CalendarForecast
+from app.market.requests import service as requests
+from app.market.requests.models import FlexRequest
+from app.market.sessions.models import MarketSession
+from app.workflows.sessions import editing
+from flexclear.formats.unpack import gunzip
+from flexclear.table_options import TableOptions
+
+
+def prepare(platform: Platform, session_id: str) -> None:
+    """Give a session the newest forecast and its calendar's requests. It is safe to call twice."""
+    with platform.reading() as context:
+        session = context.db.get_one(MarketSession, session_id)
+        calendar = context.db.get_one(Calendar, session.calendar_id)
+        # Read before the forecasts, so that a job which found a newer one cannot be overwritten.
+        version, forecast = session.version, _newest(context, session)
+        posted = select(FlexRequest.id).filter_by(session_id=session_id, origin="posted")
+        wanted = (
+            {}
+            if context.db.scalar(posted.limit(1))
+            else scheduler.requests_for(calendar.terms, session)
+        )
+    if forecast:
+        with platform.writing(calendar.host.actor) as context:
+            editing.set_forecast(context, session_id, forecast, TableOptions(), version)
+    if wanted:
+        with platform.writing(calendar.host.actor) as context:
+            requests.post(context, session_id, wanted, only_if_first=True)
+
+
+def _newest(context: Context, session: MarketSession) -> bytes | None:
+    """Return each period from the newest forecast that has it, if they are all there."""
+    timeline, by_header = session.terms, defaultdict[bytes, dict[int, bytes]](dict)
+    touching = select(CalendarForecast).filter_by(calendar_id=session.calendar_id)
+    touching = touching.where(
+        CalendarForecast.starts < session.delivery_ends,
+        CalendarForecast.ends > session.delivery_starts,
+    )
+    for forecast in context.db.scalars(touching.order_by(CalendarForecast.id.desc())):
+        header, *rows = gunzip(forecast.content).splitlines()
+        first = (forecast.starts - session.delivery_starts) // timedelta(
+            minutes=timeline.period_minutes
+        )
+        # Only files with the same columns are joined. Else some would fall back to the grid's.
+        own = {n: row for n, row in enumerate(rows, first) if 0 <= n < timeline.periods}
+        lines = by_header[header] = own | by_header[header]
+        if len(lines) == timeline.periods:
+            return b"\n".join([header, *(lines[period] for period in sorted(lines))])
+    return None

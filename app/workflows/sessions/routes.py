@@ -1,0 +1,124 @@
+"""Routes that create, read and change sessions, and take them through their steps."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from app.core.errors import (
+    ConflictError,
+    GateClosedError,
+    StaleVersionError,
+    TooLargeError,
+    VersionRequiredError,
+)
+from app.core.http.parameters import (
+    FILE_BODY,
+    DryRun,
+    FileBody,
+    IfMatch,
+    PageQuery,
+    PathId,
+    QueryId,
+    Reading,
+)
+from app.core.http.problems import documented
+from app.core.schemas import Page
+from app.market.results.schemas import Revision
+from app.market.sessions import access
+from app.market.sessions.models import SessionState
+from app.market.sessions.schemas import Cancellation, NewSession, SessionChange, SessionView
+from app.register.participants.auth import (
+    AnyCall,
+    BuyerOrOperatorCall,
+    BuyerOrOperatorCreation,
+    OperatorCall,
+)
+from app.workflows.sessions import editing, gates, lifecycle, review, views
+
+router = APIRouter(prefix="/sessions", tags=["sessions"])
+
+_STEP = documented(ConflictError)
+_SeenRun = Annotated[
+    int | None, Query(ge=1, le=10**9, description="Refuse unless this run is still the latest.")
+]
+
+
+@router.post("", response_model=SessionView, status_code=201)
+def create_session(call: BuyerOrOperatorCreation, new: NewSession) -> Response:
+    """A DSO or TSO creates a session of its own. The operator creates a joint one."""
+    return call.create(lambda c: editing.create(c, new))
+
+
+@router.get("", response_model=Page[SessionView])
+def list_sessions(
+    call: AnyCall, paging: PageQuery, state: SessionState | None = None, calendar: QueryId = None
+) -> Response:
+    """Those in which you buy. A provider sees those of each buyer that approved an asset of its."""
+    return call.read(lambda c: views.list_visible(c, state, paging, calendar))
+
+
+@router.get("/{session_id}", response_model=SessionView)
+def get_session(call: AnyCall, session_id: PathId) -> Response:
+    """Its state and gates, and for the buyer the progress of a running clearing."""
+    return call.read(lambda c: views.view(c, access.get(c, session_id)))
+
+
+@router.patch(
+    "/{session_id}",
+    response_model=SessionView,
+    responses=documented(GateClosedError, ConflictError, StaleVersionError, VersionRequiredError),
+)
+def amend_session(
+    call: BuyerOrOperatorCall, session_id: PathId, change: SessionChange, version: IfMatch
+) -> Response:
+    """Its host moves a gate or changes how the grid is operated, until the gate closes."""
+    return call.change(lambda c: editing.amend(c, session_id, change, version))
+
+
+@router.put(
+    "/{session_id}/forecast",
+    response_model=SessionView,
+    responses=documented(GateClosedError, ConflictError, TooLargeError),
+    openapi_extra=FILE_BODY,
+)
+def upload_forecast(
+    call: BuyerOrOperatorCall,
+    session_id: PathId,
+    data: FileBody,
+    options: Reading,
+    dry_run: DryRun = False,
+) -> Response:
+    """Its host uploads a table as the body: `time`, then columns such as `load.3.p_mw`."""
+    return call.trying(dry_run).change(lambda c: editing.set_forecast(c, session_id, data, options))
+
+
+@router.post("/{session_id}/close", response_model=SessionView, responses=_STEP)
+def close_gate(call: OperatorCall, session_id: PathId) -> Response:
+    """The operator closes the gate early. The clearing follows by itself."""
+    return call.change(lambda c: views.view(c, gates.close_early(c, session_id)))
+
+
+@router.post("/{session_id}/publish", response_model=SessionView, responses=_STEP)
+def publish_result(call: BuyerOrOperatorCall, session_id: PathId, run: _SeenRun = None) -> Response:
+    """Approve a result that is held in the state `cleared`."""
+    return call.change(lambda c: views.view(c, review.publish_held(c, session_id, run)))
+
+
+@router.post("/{session_id}/clear-again", response_model=SessionView, responses=_STEP)
+def clear_again(
+    call: BuyerOrOperatorCall, session_id: PathId, revision: Revision, run: _SeenRun = None
+) -> Response:
+    """Exclude or pin offers of a held result. The new run is held too, and both are kept."""
+    return call.change(lambda c: views.view(c, review.clear_again(c, session_id, revision, run)))
+
+
+@router.post("/{session_id}/retry", response_model=SessionView, responses=_STEP)
+def retry_clearing(call: BuyerOrOperatorCall, session_id: PathId) -> Response:
+    """Clear a failed session again."""
+    return call.change(lambda c: views.view(c, lifecycle.retry(c, session_id)))
+
+
+@router.post("/{session_id}/cancel", response_model=SessionView, responses=_STEP)
+def cancel_session(call: BuyerOrOperatorCall, session_id: PathId, why: Cancellation) -> Response:
+    """End a session with no awards, at any time before publication."""
+    return call.change(lambda c: views.view(c, lifecycle.cancel(c, session_id, why.reason)))

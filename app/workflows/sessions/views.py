@@ -1,0 +1,89 @@
+"""Describe sessions, with their clearing's progress and their outlook's verdict."""
+
+from functools import partial
+
+from sqlalchemy import select
+
+from app.core.context import Context
+from app.core.schemas import Page, Paging
+from app.delivery.outlook import changes
+from app.delivery.outlook import service as outlook
+from app.market.jobs.models import Job
+from app.market.results.models import latest_clearing
+from app.market.sessions import access
+from app.market.sessions.models import MarketSession, SessionState
+from app.market.sessions.schemas import BuyerDetails, SessionGrid, SessionView
+
+_PLAIN_FIELDS = (
+    *("id", "name", "state", "sandbox", "timezone", "version"),
+    *("gate_opens", "gate_closes", "closed_at", "published_at"),
+)
+
+
+def list_visible(
+    context: Context, state: SessionState | None, paging: Paging, calendar_id: str | None = None
+) -> Page[SessionView]:
+    """List the sessions that the actor may see."""
+    query = select(MarketSession).where(access.is_visible(context))
+    filters = {"state": state, "calendar_id": calendar_id}
+    query = query.filter_by(**{name: value for name, value in filters.items() if value})
+    return paging.fetch(context.db, query, MarketSession.id, partial(view, context))
+
+
+def view(context: Context, session: MarketSession) -> SessionView:
+    """Describe a session as the actor may see it."""
+    tells_reason = session.is_open_to(context.actor) or session.state in ("cancelled", "published")
+    return SessionView.model_validate(
+        session.terms_json
+        | {name: getattr(session, name) for name in _PLAIN_FIELDS}
+        | {
+            "dso": session.dso_id,
+            "buyers": [
+                {
+                    "participant": each.participant_id,
+                    "name": each.participant.name,
+                    "level": each.level,
+                }
+                for each in session.buyers
+            ],
+            "calendar": session.calendar_id,
+            "template": session.template_json,
+            "forward_to": session.forward_to_id,
+            "reason": session.reason if tells_reason else None,
+            "buyer": None if context.actor.role == "fsp" else _buyer_details(context, session),
+        }
+    )
+
+
+def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
+    grid = progress = None
+    sees_all = session.is_open_to(context.actor)
+    if version := session.grid_version:
+        # Switching, outages and contingencies name the other buyers' elements.
+        hidden = set() if sees_all else {"switches", "taps", "outages", "contingencies"}
+        settings = session.grid_settings.model_dump(exclude=hidden)
+        grid = SessionGrid(id=version.grid_id, version=version.number, **settings)
+    if session.state == "clearing":
+        running = select(Job.progress).filter_by(
+            session_id=session.id, state="running", study_id=None
+        )
+        progress = context.db.scalar(running)
+    clearing = latest_clearing(context.db, session.id) if session.closed_at else None
+    indicators = None
+    if clearing and session.has_result:
+        indicators = clearing.indicators if sees_all else (clearing.parts or {})[context.actor.id]
+        indicators = outlook.as_they_stand(context, session, indicators or {})
+    return BuyerDetails.model_validate(
+        session.terms_json
+        | {
+            "sees_all": sees_all,
+            "review": session.review,
+            "grid": grid,
+            "forecast": session.forecast_json if sees_all else None,
+            "progress": progress,
+            "case_sha256": clearing.case_sha256 if clearing else None,
+            "run": clearing.number if clearing else None,
+            "indicators": indicators,
+            "indicators_current": not (indicators and changes.is_pending(context, session.id)),
+        }
+    )

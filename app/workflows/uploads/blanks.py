@@ -1,0 +1,79 @@
+"""Tables to download and fill in. For a session they have its times, and the caller's assets."""
+
+from typing import Literal
+
+from app.core.context import Context
+from app.core.spreadsheets import Cell, Format, write_table
+from app.market.sessions import access
+from app.register.assets import service as assets
+from app.register.assets.models import Asset
+
+TableKind = Literal["forecast", "offers", "requests", "impact-factors", "assets"]
+
+_MOST_ASSETS = 1000
+_EXAMPLE_TIMES = [
+    "2027-01-12T18:00:00+01:00",
+    "2027-01-12T18:15:00+01:00",
+    "2027-01-12T18:30:00+01:00",
+]
+
+
+def blank(context: Context, table: TableKind, session_id: str | None, kind: Format) -> bytes:
+    """Return a table with example rows."""
+    edges, points, currency = _EXAMPLE_TIMES, ["DE0001"], "EUR"
+    if session_id:
+        session = access.get(context, session_id)
+        terms, currency = session.terms, session.terms.currency
+        edges = [
+            terms.start_of(n).astimezone(session.zone).isoformat() for n in range(terms.periods + 1)
+        ]
+        own = assets.visible(context).where(
+            Asset.dso_id.in_(session.buyer_ids), Asset.status == "approved"
+        )
+        found = own.with_only_columns(Asset.metering_point).order_by(Asset.id).limit(_MOST_ASSETS)
+        points = list(context.db.scalars(found)) or points
+    price = f"[{currency}/MWh]"
+    tables: dict[TableKind, tuple[list[str], list[list[Cell]]]] = {
+        "forecast": (
+            ["time", "load.0.p_mw", "load.0.q_mvar"],
+            [[time, 0, 0] for time in edges[:-1]],
+        ),
+        "offers": (
+            [
+                "reference",
+                "asset",
+                "direction",
+                "time",
+                "until",
+                "quantity [kW]",
+                f"price {price}",
+                "min_quantity [kW]",
+                "indivisible",
+            ],
+            [
+                [f"offer {n}", point, "up", edges[0], edges[-1], 0, 100, 0, "no"]
+                for n, point in enumerate(points, 1)
+            ],
+        ),
+        "requests": (
+            [
+                "reference",
+                "point",
+                "element",
+                "direction",
+                "time",
+                "quantity [MW]",
+                f"max_price {price}",
+            ],
+            [["need 1", "north-feeder", None, "up", time, 0, 1000] for time in edges[:-1]],
+        ),
+        "impact-factors": (
+            ["point", "asset", "factor"],
+            [["north-feeder", point, 1] for point in points],
+        ),
+        "assets": (
+            ["metering_point", "name", "dso", "technology", "max_up [kW]", "max_down [kW]", "brp"],
+            [["DE0001", "Cold store", "The name or id of its DSO", "load", 500, 0, None]],
+        ),
+    }
+    return write_table(kind, *tables[table])

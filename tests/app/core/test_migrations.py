@@ -1,0 +1,125 @@
+"""Rows that an earlier schema stored open whole. `stored/` has one published session of each."""
+
+import base64
+import gzip
+import json
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from fastapi.testclient import TestClient
+
+from app.core import migrate
+from app.hosting.bootstrap import initialise
+from tests.app.conftest import InProcessMarket
+from tests.support.market import Party, awarded, binding
+from tests.support.metering import lines, statements
+
+STORED = sorted((Path(__file__).parent / "stored").glob("*.json"))
+FAULTY = Path(__file__).parents[2] / "released" / "0.1.0" / "faulty.db.gz"
+
+
+def restore(platform, revision, rows):
+    """Empty the database, bring it to an earlier schema, and insert some rows by table."""
+    with platform.writing() as context:
+        connection, config = context.db.connection(), migrate.alembic_config()
+        present, earlier = sa.MetaData(), sa.MetaData()
+        present.reflect(connection)
+        present.drop_all(connection)
+        config.attributes["connection"] = connection
+        command.upgrade(config, revision)
+        earlier.reflect(connection)
+        for table in (table for table in earlier.sorted_tables if rows.get(table.name)):
+            connection.execute(table.insert(), [typed(table, row) for row in rows[table.name]])
+            if connection.dialect.name == "postgresql" and table.autoincrement_column is not None:
+                counter = table.autoincrement_column
+                sequence = sa.func.pg_get_serial_sequence(table.name, counter.name)
+                connection.execute(sa.select(sa.func.setval(sequence, sa.func.max(counter))))
+
+
+def rows_of(packed, folder):
+    (file := folder / "earlier.db").write_bytes(gzip.decompress(packed.read_bytes()))
+    tables = sa.MetaData()
+    with sa.create_engine(f"sqlite:///{file}", poolclass=sa.NullPool).connect() as connection:
+        tables.reflect(connection, only=lambda name, _: name != "alembic_version")
+        return {
+            n: connection.execute(t.select()).mappings().all() for n, t in tables.tables.items()
+        }
+
+
+def typed(table, row):
+    readers = {bytes: base64.b64decode, datetime: datetime.fromisoformat}
+
+    def read(column, value):
+        if isinstance(value, datetime):
+            return value.replace(tzinfo=UTC)
+        if isinstance(column.type, sa.JSON):
+            column.type.none_as_null = True
+            return value
+        return readers.get(column.type.python_type, str)(value) if isinstance(value, str) else value
+
+    return {name: read(table.c[name], value) for name, value in row.items()}
+
+
+@pytest.mark.parametrize("file", STORED, ids=lambda file: file.stem)
+def test_a_published_session_opens_and_still_binds_its_asset(app, platform, file):
+    restore(platform, file.stem, rows := json.loads(file.read_text()))
+    [stored], [asset] = rows["sessions"], rows["assets"]
+
+    migrate.upgrade(platform.database)
+
+    app.state.platform = platform
+    with TestClient(app) as http:
+        market, session = InProcessMarket(http, platform), f"/sessions/{stored['id']}"
+        market.dso, market.fsp = (
+            Party(http, market.operator.post(f"/participants/{party}/keys")["key"], party)
+            for party in (asset["dso_id"], asset["provider_id"])
+        )
+        assert market.dso.get(session)["buyer"]["indicators"]["activation_cost"] == 140
+        assert market.dso.get(f"{session}/impact-factors")["points"] == {
+            "zone": {asset["id"]: [1, 0.75]}
+        }
+        assert market.dso.items(f"{session}/requests")[0]["buyer"] == market.dso.id
+        assert market.fsp.items(f"{session}/offers")[0]["min_quantity"] == 0.5
+        assert [each["quantity"] for each in market.fsp.get(f"{session}/result")["schedule"]] == [
+            1.5,
+            2,
+        ]
+        study = market.dso.post(f"{session}/studies", {"enough": False})["id"]
+        market.study()
+        assert (
+            market.dso.get(f"/studies/{study}")["findings"][0]["indicators"]["activation_cost"]
+            == 140
+        )
+        later = market.session(need=2)
+        offer = market.bid(later, asset["id"], 2)
+        assert awarded(market.clear(later)) == {offer: 0.5}
+
+
+def test_what_the_first_release_paid_or_sold_twice_is_corrected(app, platform, clock, tmp_path):
+    """Version 0.1.0 wrote this database.
+
+    In January and in February it paid 300 for an order of 200, as the DSO's zone was set later.
+    January is final. In March a DSO and its TSO have each bought all of one metering point, and an
+    asset with an order is suspended.
+    """
+    restore(platform, "0005", rows := rows_of(FAULTY, tmp_path))
+    clock.time = datetime(2031, 2, 17, tzinfo=UTC)
+
+    initialise(platform)
+
+    app.state.platform = platform
+    with TestClient(app) as http:
+        market, provider = InProcessMarket(http, platform), rows["assets"][0]["provider_id"]
+        fsp = Party(http, market.operator.post(f"/participants/{provider}/keys")["key"])
+        final = lines(fsp)[:2]
+        market.work()
+        market.settle()
+        totals = {("2031-01", 1): "300.00", ("2031-01", 2): "-100.00", ("2031-02", 1): "200.00"}
+        assert (statements(fsp), lines(fsp)[:2]) == (totals, final)
+        orders = fsp.items("/orders")[2:]
+        assert [binding(each) for each in orders] == [[2, 2], [0, 0], [0, 0]]
+        outlooks = (market.operator.get(f"/sessions/{o['session']}/outlook") for o in orders)
+        assert [each["secure"] for each in outlooks] == [True, False, False]
