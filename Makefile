@@ -8,7 +8,7 @@ PYTEST := $(BIN)/pytest --numprocesses 3 --no-loadscope-reorder
 unexport PYTHONDONTWRITEBYTECODE
 test acceptance: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint acceptance bench trials picture client
+.PHONY: demo test lint docs acceptance bench trials picture client
 
 demo: $(VENV)/.with-core
 	$(BIN)/flexclear demo
@@ -30,6 +30,10 @@ lint: $(VENV)/.with-lint
 	$(BIN)/lint-imports
 	folder=$$(mktemp -d) && export FLEXCLEAR_DATABASE_URL=sqlite:///$$folder/check.db \
 		&& $(BIN)/alembic upgrade head && $(BIN)/alembic check && rm -r $$folder
+
+# Builds the manual into build/site. A broken link or anchor fails it.
+docs: $(VENV)/.with-docs
+	$(BIN)/mkdocs build --strict
 
 bench: $(VENV)/.with-bench
 	@$(BIN)/python -m tests.support.chromium

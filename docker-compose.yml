@@ -1,4 +1,4 @@
-# See docs/hosting.md. The two passwords, and any settings, come from a .env file beside this one.
+# See docs/operator/docker.md. The two passwords and any settings come from .env beside this file.
 name: flexclear
 
 x-flexclear: &flexclear

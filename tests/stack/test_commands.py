@@ -94,8 +94,9 @@ def test_a_command_that_cannot_start_says_what_to_do(tmp_path, command, settings
     assert "secret" not in run.stderr
 
 
-def test_the_readmes_quick_start_runs(tmp_path):
-    blocks = re.findall(r"```bash\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+def test_the_walk_through_with_curl_runs(tmp_path):
+    page = (ROOT / "docs" / "reference" / "curl.md").read_text()
+    blocks = re.findall(r"```bash\n(.*?)```", page, re.DOTALL)
     script = "set -eo pipefail\n" + "".join(blocks).replace("8000", str(free_port()))
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     options = {

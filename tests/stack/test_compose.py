@@ -29,7 +29,7 @@ from tests.support.stack import FLEXCLEAR, production_stack
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = (ROOT / "docker-compose.yml").read_text()
-MANUAL = (ROOT / "docs" / "hosting.md").read_text()
+MANUAL = "".join(page.read_text() for page in (ROOT / "docs" / "operator").glob("*.md"))
 PASSWORDS = {"POSTGRES_PASSWORD": "given1", "REDIS_PASSWORD": "given2"}
 OUR_SERVICES = ("migrate", "api", "worker")
 

@@ -6,7 +6,7 @@ import os
 import re
 import subprocess
 import sys
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -14,7 +14,7 @@ from standardwebhooks import Webhook
 
 from flexclear import ApiError, Client
 from tests.support.cases import START, forecast_csv
-from tests.support.market import GATE, Market, feeder_json
+from tests.support.market import GATE, Market
 from tests.support.receivers import Receiver
 from tests.support.servers import Process, wait_for
 from tests.support.stack import embedded_stack, flexclear
@@ -40,37 +40,66 @@ def settings(site, party):
     return {"FLEXCLEAR_URL": site.url, "FLEXCLEAR_API_KEY": party.key}
 
 
-def test_the_three_tutorials_make_one_market(site, tmp_path, monkeypatch):
+class Reader:
+    """Someone in one role, who runs the Python examples of that role's pages in one interpreter."""
+
+    def __init__(self, role, key, monkeypatch):
+        self.key, self.monkeypatch, self.names = key, monkeypatch, {}
+        self.unread = {
+            page.stem: re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+            for page in (ROOT / "docs" / role).glob("*.md")
+        }
+
+    def step(self):
+        """Run the tutorial's next example."""
+        return self._run(self.unread["tutorial"].pop(0))
+
+    def read(self, *pages):
+        for page in pages:
+            for example in self.unread.pop(page):
+                self._run(example)
+        return self.names
+
+    def _run(self, example):
+        self.monkeypatch.setenv("FLEXCLEAR_API_KEY", self.key)
+        exec(example, self.names)
+        return self.names
+
+
+def test_the_three_tutorials_and_their_tasks_make_one_market(site, tmp_path, monkeypatch):
     """It comes first, since its aggregator takes the first DSO that there is."""
-
-    def reader(page, key):
-        blocks = iter(re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S))
-        names = {}
-
-        def go_on():
-            monkeypatch.setenv("FLEXCLEAR_API_KEY", key)
-            exec(next(blocks), names)
-            return names
-
-        return go_on
-
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("FLEXCLEAR_URL", site.url)
-    hours = (datetime.now(UTC) + timedelta(hours=n) for n in range(96))
-    Path("forecast.csv").write_text(
-        "time,load.1.p_mw" + "".join(f"\n{t:%F %H}:00Z,4" for t in hours)
-    )
-    Path("grid.json").write_bytes(feeder_json())
 
-    host = reader("hosting.md", site.key)()
-    dso = reader("dso.md", host["keys"]["dso"])
-    aggregator = reader("aggregators.md", host["keys"]["fsp"])
-    with host["market"], aggregator()["market"] as fsp, dso()["market"]:
-        dso()
+    operator = Reader("operator", site.key, monkeypatch)
+    keys = operator.step()["keys"]
+    dso = Reader("dso", keys["dso"], monkeypatch)
+    aggregator = Reader("aggregator", keys["fsp"], monkeypatch)
+    dso.step()
+    with operator.names["market"] as host, aggregator.step()["market"] as fsp, dso.step()["market"]:
+        dso.step()
         wait_for(lambda: list(fsp.list_needs()), "the needs")
-        host["market"].close_gate(aggregator()["need"].session)
-        aggregator()
+        aggregator.step()
+        operator.step()
+        aggregator.step()
         assert [order.state for order in fsp.list_orders()] == ["acknowledged"]
+        validation = dso.step()["result"].validation
+        assert (validation.violations_before, validation.secure) == (2, True)
+
+        aggregator.read("assets")
+        session = dso.read("assets", "baselines", "sessions", "needs")["session"].id
+        wait_for(lambda: list(fsp.list_needs(session=session)), "the single session's needs")
+        aggregator.read("bidding")
+        host.close_gate(session)
+        assert dso.read("results")["result"].validation.secure
+        aggregator.read("orders", "standing-offers", "readings", "statements")
+        dso.read("outlook", "grids")
+        [order] = fsp.list_orders(session=session)
+        assert (order.state, len(order.releases)) == ("acknowledged", 1)
+        operator.read("participants", "products")
+
+    for reader in (operator, dso, aggregator):
+        assert [page for page, examples in reader.unread.items() if examples] == []
 
 
 def test_the_example_aggregator_bids_hears_its_award_and_acknowledges(site, market, tmp_path):

@@ -1,0 +1,30 @@
+# The hooks call the project's own tools, so they check what `make lint` checks, with the same versions.
+# Run `make lint` once to install those into .venv, and then `pre-commit install`.
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: .venv/bin/ruff check --force-exclude
+        language: system
+        types_or: [python, pyi]
+        require_serial: true
+      - id: ruff-format
+        name: ruff format
+        entry: .venv/bin/ruff format --force-exclude
+        language: system
+        types_or: [python, pyi, markdown]
+        require_serial: true
+      # A change in one module can break another, so these two check the whole project.
+      - id: mypy
+        name: mypy
+        entry: .venv/bin/mypy
+        language: system
+        files: \.py$|^pyproject\.toml$
+        pass_filenames: false
+      - id: lint-imports
+        name: lint-imports
+        entry: .venv/bin/lint-imports
+        language: system
+        files: \.py$|^pyproject\.toml$
+        pass_filenames: false

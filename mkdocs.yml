@@ -1,0 +1,108 @@
+site_name: Flexclear
+site_description: The manual of a self-hosted local flexibility market
+site_dir: build/site
+dev_addr: 127.0.0.1:8001  # The platform takes 8000.
+exclude_docs: |
+  *.py
+  __pycache__/
+
+# `make docs` is strict, so each of these warnings fails the build.
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false  # Web fonts would load from another host.
+  icon:
+    logo: material/transmission-tower
+  features:
+    - content.code.copy
+    - navigation.footer
+    - navigation.tabs
+    - search.highlight
+  palette:
+    - media: "(prefers-color-scheme: light)"
+      scheme: default
+    - media: "(prefers-color-scheme: dark)"
+      scheme: slate
+extra_css:
+  - site.css
+
+# Only syntax that GitHub renders too, so that the pages also read well there.
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+      inline_syntax: [dollar]
+      block_syntax: [dollar]
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+hooks:
+  - docs/equations.py
+
+nav:
+  - Start:
+      - index.md
+      - glossary.md
+  - DSOs:
+      - Tutorial: dso/tutorial.md
+      - dso/grids.md
+      - dso/assets.md
+      - dso/baselines.md
+      - dso/sessions.md
+      - dso/calendars.md
+      - dso/needs.md
+      - dso/results.md
+      - dso/review.md
+      - dso/outlook.md
+      - dso/contracts.md
+      - dso/tso.md
+      - dso/studies.md
+  - Aggregators:
+      - Tutorial: aggregator/tutorial.md
+      - aggregator/assets.md
+      - aggregator/bidding.md
+      - aggregator/standing-offers.md
+      - aggregator/orders.md
+      - aggregator/readings.md
+      - aggregator/statements.md
+  - Operators:
+      - Tutorial: operator/tutorial.md
+      - operator/participants.md
+      - operator/products.md
+      - operator/joint-sessions.md
+      - operator/disputes.md
+      - operator/audit.md
+      - operator/production.md
+      - operator/docker.md
+      - operator/scaling.md
+      - operator/monitoring.md
+      - operator/backups.md
+      - operator/upgrades.md
+  - Reference:
+      - reference/market-rules.md
+      - reference/rule-book.md
+      - reference/coordination.md
+      - reference/orders.md
+      - reference/baselines.md
+      - reference/settlement.md
+      - reference/cases.md
+      - reference/grid-files.md
+      - reference/tables.md
+      - reference/meter-data.md
+      - reference/api.md
+      - reference/curl.md
+      - reference/client.md
+      - reference/events.md
+      - reference/control-room.md
+      - reference/settings.md
+      - reference/limits.md
+  - Internals:
+      - internals/architecture.md
+      - internals/method.md
+      - internals/benchmarks.md
+      - internals/reliability.md
