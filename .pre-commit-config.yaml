@@ -1,5 +1,5 @@
-# The hooks call the project's own tools, so they check what `make lint` checks, with the same versions.
-# Run `make lint` once to install those into .venv, and then `pre-commit install`.
+# The hooks call the tools in .venv, so they run the same versions as `make lint`, which installs them.
+# To turn the hooks on: `pip install pre-commit`, and then `pre-commit install`.
 repos:
   - repo: local
     hooks:
