@@ -36,9 +36,8 @@ class Actor:
     def require(self, *roles: Role) -> None:
         """Refuse unless the actor has one of these roles."""
         if self.role not in roles:
-            raise ForbiddenError(
-                f"This is for the role {' or '.join(roles)}; yours is {self.role}."
-            )
+            allowed = " or ".join(roles)
+            raise ForbiddenError(f"This is for the role {allowed}; yours is {self.role}.")
 
 
 PLATFORM = Actor(id="", role="operator")
@@ -116,10 +115,6 @@ class Context:
     def acting_as(self, actor: Actor) -> "Context":
         """Go on in the same transaction, on another's standing instruction."""
         return replace(self, actor=actor)
-
-    def as_platform(self) -> "Context":
-        """Go on in the same transaction, seeing all."""
-        return self.acting_as(PLATFORM)
 
     def now(self) -> datetime:
         """Return the platform's time."""

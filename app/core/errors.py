@@ -1,5 +1,9 @@
 """Refusals that services raise. Bad input is the library's InputError."""
 
+from typing import TypeVar
+
+_Record = TypeVar("_Record")
+
 
 class RefusalError(Exception):
     """A call that cannot be served. The message says what to do instead."""
@@ -92,3 +96,10 @@ class VersionRequiredError(RefusalError):
     """An amendment must say which version it amends."""
 
     status, code, title = 428, "version-required", "If-Match is required"
+
+
+def require_found(record: _Record | None, kind: str) -> _Record:
+    """Return the record that a lookup gave, or refuse with 404 if it gave none."""
+    if record is None:
+        raise NotFoundError(kind)
+    return record

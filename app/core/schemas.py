@@ -99,6 +99,11 @@ class Paging:
 EVERYTHING = Paging(limit=10**9)
 
 
+def filtered(query: Select[Row], **filters: object) -> Select[Row]:
+    """Narrow a query by a list's optional filters, skipping those that are None or empty."""
+    return query.filter_by(**{name: value for name, value in filters.items() if value})
+
+
 def example(**fields: Any) -> ConfigDict:
     """Return a model's configuration with an example for the OpenAPI document."""
     return ConfigDict(json_schema_extra={"examples": [fields]})

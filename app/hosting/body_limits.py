@@ -69,16 +69,13 @@ class _Body:
 def check_json(document: bytes) -> None:
     """Refuse JSON that would take far more memory than its size."""
     if document.count(b",") > MOST_VALUES or document.count(b'"') > 4 * MOST_PARTS:
-        raise TooLargeError(
-            f"The JSON may hold {MOST_VALUES:,} values, and {2 * MOST_PARTS:,} names or texts. "
-            "Split it."
-        )
+        limit = f"{MOST_VALUES:,} values, and {2 * MOST_PARTS:,} names or texts"
+        raise TooLargeError(f"The JSON may hold {limit}. Split it.")
     bare = _TEXT.sub(b"", document.replace(b"\\\\", b"").replace(b'\\"', b""))
     brackets = bare.translate(None, _ALL_ELSE)
     if len(brackets) // 2 + bare.count(b":") > MOST_PARTS:
-        raise TooLargeError(
-            f"The JSON may hold {MOST_PARTS:,} fields, lists and objects. Split it."
-        )
+        limit = f"{MOST_PARTS:,} fields, lists and objects"
+        raise TooLargeError(f"The JSON may hold {limit}. Split it.")
     if max(accumulate(map(_BRACKETS.__getitem__, brackets)), default=0) > MOST_LEVELS:
         raise TooLargeError(f"The JSON may be nested {MOST_LEVELS} deep, and no more.")
 

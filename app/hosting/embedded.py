@@ -38,8 +38,7 @@ def _study(settings: Settings) -> None:
 
 def _run_queued_jobs(platform: Platform, *, of_studies: bool = False) -> None:
     for job_id in queued_jobs(platform, of_studies=of_studies):
-        from app.workflows.runner import (
-            run_job,  # It loads pandapower, which the parent does without.
-        )
+        # Imported here because it loads pandapower, which the parent process does not need.
+        from app.workflows.runner import run_job
 
         run_job(platform, job_id)

@@ -70,9 +70,8 @@ def _delays(context: Context) -> Iterator[Metric]:
 
 def _failures(context: Context) -> Iterator[Metric]:
     last_did_not_fail = Job.state.in_(["running", "succeeded", "cancelled"]) & (Job.attempts > 0)
-    failed = context.db.scalar(
-        select(func.sum(Job.attempts - case((last_did_not_fail, 1), else_=0)))
-    )
+    failures_of_job = Job.attempts - case((last_did_not_fail, 1), else_=0)
+    failed = context.db.scalar(select(func.sum(failures_of_job)))
     yield CounterMetricFamily("flexclear_job_failures", "attempts that failed", failed or 0)
     failing = select(func.count()).where(Subscription.failures > 0, Subscription.ended_at.is_(None))
     count = context.db.scalar(failing) or 0

@@ -48,18 +48,15 @@ def place_events(platform: Platform, participant_id: str) -> None:
     with platform.writing() as context:
         lock(context.db, f"feed/{participant_id}")
         first = end_of(context, participant_id) + 1
-        for position, event in enumerate(
-            context.db.scalars(waiting.order_by(Event.id)).all(), first
-        ):
+        events = context.db.scalars(waiting.order_by(Event.id)).all()
+        for position, event in enumerate(events, first):
             event.position = position
 
 
 def end_of(context: Context, participant_id: str) -> int:
     """Return the place of a party's last event that has one."""
-    return (
-        context.db.scalar(select(func.max(Event.position)).filter_by(participant_id=participant_id))
-        or 0
-    )
+    last = select(func.max(Event.position)).filter_by(participant_id=participant_id)
+    return context.db.scalar(last) or 0
 
 
 def after(participant_id: str, cursor: int) -> Select[Event]:
@@ -73,7 +70,6 @@ def read(platform: Platform, participant_id: str, cursor: int | None, limit: int
     place_events(platform, participant_id)
     with platform.reading() as context:
         cursor = end_of(context, participant_id) if cursor is None else cursor
-        items = list(
-            map(EventView.of, context.db.scalars(after(participant_id, cursor).limit(limit)))
-        )
+        events = context.db.scalars(after(participant_id, cursor).limit(limit))
+        items = [EventView.of(event) for event in events]
     return Feed(items=items, cursor=items[-1].cursor if items else cursor)

@@ -50,6 +50,5 @@ class Attempt:
 
 def forget_old_replies(context: Context) -> None:
     """Delete the replies that no retry can still need."""
-    context.db.execute(
-        delete(StoredReply).where(StoredReply.created_at < context.now() - RETENTION)
-    )
+    cutoff = context.now() - RETENTION
+    context.db.execute(delete(StoredReply).where(StoredReply.created_at < cutoff))

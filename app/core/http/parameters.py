@@ -48,17 +48,16 @@ def query_of(model: type[Validated]) -> Callable[..., Awaitable[Validated]]:
     async def read(**given: object) -> Validated:
         return validated(model, given)
 
-    read.__signature__ = Signature(  # type: ignore[attr-defined]
-        [
-            Parameter(
-                name,
-                Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[field.annotation, Query(description=field.description)],
-            )
-            for name, field in model.model_fields.items()
-        ]
-    )
+    parameters = [
+        Parameter(
+            name,
+            Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[field.annotation, Query(description=field.description)],
+        )
+        for name, field in model.model_fields.items()
+    ]
+    read.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     return read
 
 

@@ -18,6 +18,8 @@ from flexclear.errors import Fault, InputError, faults_from_pydantic
 
 MEDIA_TYPE = "application/problem+json"
 MOST_FAULTS = 10_000
+_HEADERS_BY_STATUS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}
+_RETRY = "Retry with the same Idempotency-Key: the call may or may not have been stored."
 
 _UNWRAPPED = (errors.RefusalError, OperationalError, PoolTimeoutError)
 
@@ -63,6 +65,10 @@ def described(description: str) -> dict[str, Any]:
     return {"description": description, "content": {MEDIA_TYPE: {"schema": schema}}}
 
 
+VERSIONED = documented(errors.StaleVersionError, errors.VersionRequiredError)
+"""The refusals of a route that requires If-Match."""
+
+
 def handle_errors(app: FastAPI, page: Callable[[Request, Problem], Response | None]) -> None:
     """Answer every failure with a problem document, unless `page` has an answer for a browser."""
 
@@ -91,23 +97,17 @@ def problem_of(error: BaseException) -> Problem:
             return _invalid([Fault("body", "is not JSON in UTF-8, or has too long a number")])
         case HTTPException():
             phrase = HTTPStatus(error.status_code).phrase
-            return _problem(
-                error.status_code, phrase.lower().replace(" ", "-"), phrase, error.detail
-            )
+            code = phrase.lower().replace(" ", "-")
+            return _problem(error.status_code, code, phrase, error.detail)
         case OperationalError() | PoolTimeoutError():
             _log.error("database unavailable", cause=type(error).__name__)
-            detail = (
-                "Retry with the same Idempotency-Key: the call may or may not have been stored."
-            )
-            return _problem(503, "unavailable", "The database does not answer", detail)
+            return _problem(503, "unavailable", "The database does not answer", _RETRY)
     return _problem(500, "internal", "Internal error", "The operator's log has the cause.")
 
 
 def _document(problem: Problem, error: Exception) -> Response:
     headers = dict(getattr(error, "headers", None) or {})
-    headers |= {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "2"}}.get(
-        problem.status, {}
-    )
+    headers |= _HEADERS_BY_STATUS.get(problem.status, {})
     return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
 
 

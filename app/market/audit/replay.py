@@ -71,7 +71,6 @@ def check(evidence: Evidence, solver: SolverName) -> Iterator[tuple[bool, str]]:
         same = stored.validation.secure == replayed.validation.secure
         yield same, "The AC power flow comes to the same verdict."
     if evidence.awards is not None:
-        bought = {
-            (a.offer, a.period, a.quantity, round(100 * a.payment)) for a in stored.activations
-        }
+        activations = stored.activations
+        bought = {(a.offer, a.period, a.quantity, round(100 * a.payment)) for a in activations}
         yield bought == evidence.awards, "The awards that are settled are those of the result."

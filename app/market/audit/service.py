@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, select
 
 from app.core.context import Context
 from app.core.history.models import Action, HistoryRow, Kind
-from app.core.schemas import Page, Paging, View
+from app.core.schemas import Page, Paging, View, filtered
 from app.market.offers.receipts import receipts_in
 from app.market.results.service import frozen_run
 from app.market.sessions import access
@@ -52,10 +52,7 @@ def list_history(
     context: Context, session_id: str | None, subject: str | None, paging: Paging
 ) -> Page[HistoryEntry]:
     """List what the actor has done. The operator sees everyone's, but for what is sealed."""
-    filters = {"session_id": session_id, "subject": subject}
-    query = select(HistoryRow).filter_by(
-        **{name: value for name, value in filters.items() if value}
-    )
+    query = filtered(select(HistoryRow), session_id=session_id, subject=subject)
     return paging.fetch(context.db, query.where(_is_visible(context)), HistoryRow.id, _view)
 
 
@@ -73,9 +70,8 @@ def _is_visible(context: Context) -> ColumnElement[bool]:
     if context.actor.role != "operator":
         return own
     closed_at = select(MarketSession.closed_at).where(MarketSession.id == HistoryRow.session_id)
-    unsealed = HistoryRow.kind.not_in(
-        ["offer", "availability"]
-    ) | closed_at.scalar_subquery().is_not(None)
+    gate_has_closed = closed_at.scalar_subquery().is_not(None)
+    unsealed = HistoryRow.kind.not_in(["offer", "availability"]) | gate_has_closed
     return own | (HistoryRow.kind.not_in(["standing_offer", "subscription"]) & unsealed)
 
 

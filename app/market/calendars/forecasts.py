@@ -13,6 +13,7 @@ from app.market.calendars import service
 from app.market.calendars.models import CalendarForecast
 from app.market.calendars.schemas import CalendarForecastView
 from app.market.jobs import queue
+from app.market.sessions.access import delivers_during
 from app.market.sessions.models import MarketSession
 from app.register.grids import service as grids
 from app.register.grids.analysis import tidy_forecast
@@ -33,14 +34,11 @@ def upload(
         model = grids.get(ahead, grid.id, grid.version).content
         minutes = terms.session.period_minutes
     options = options.model_copy(update={"timezone": options.timezone or terms.timezone})
-    starts, ends, content = context.platform.analyse(
-        partial(tidy_forecast, model, data, minutes, options)
-    )
+    work = partial(tidy_forecast, model, data, minutes, options)
+    starts, ends, content = context.platform.analyse(work)
     if (next(terms.slots(starts)).starts - starts) % timedelta(minutes=minutes):
-        raise InputError.at(
-            "column 'time'",
-            f"its rows start no {minutes}-minute periods; stamp each with its start",
-        )
+        message = f"its rows start no {minutes}-minute periods; stamp each with its start"
+        raise InputError.at("column 'time'", message)
     if ends <= context.now():
         raise InputError.at("column 'time'", f"it ended at {ends.isoformat()}; check the dates")
     lock(context.db, calendar_id)
@@ -54,10 +52,7 @@ def upload(
     )
     context.db.add(forecast)
     touched = select(MarketSession.id).filter_by(calendar_id=calendar_id, state="open")
-    touched = touched.where(
-        MarketSession.delivery_starts < ends, MarketSession.delivery_ends > starts
-    )
-    for session_id in context.db.scalars(touched).all():
+    for session_id in context.db.scalars(touched.where(delivers_during(starts, ends))).all():
         queue.enqueue(context, session_id)
     return CalendarForecastView.model_validate(forecast)
 
@@ -70,6 +65,5 @@ def list_of(context: Context, calendar_id: str, paging: Paging) -> Page[Calendar
 
 def forget_old_forecasts(context: Context) -> None:
     """Delete forecasts of the past. Each session keeps its own periods of them."""
-    context.db.execute(
-        delete(CalendarForecast).where(CalendarForecast.ends < context.now() - _KEPT)
-    )
+    cutoff = context.now() - _KEPT
+    context.db.execute(delete(CalendarForecast).where(CalendarForecast.ends < cutoff))

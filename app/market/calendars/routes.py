@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from app.core.errors import ConflictError, StaleVersionError, TooLargeError, VersionRequiredError
+from app.core.errors import ConflictError, TooLargeError
 from app.core.http.parameters import (
     FILE_BODY,
     DryRun,
@@ -12,7 +12,7 @@ from app.core.http.parameters import (
     PathId,
     Reading,
 )
-from app.core.http.problems import documented
+from app.core.http.problems import VERSIONED, documented
 from app.core.schemas import Page
 from app.market.calendars import forecasts, service, standing
 from app.market.calendars.schemas import (
@@ -33,6 +33,7 @@ from app.register.participants.auth import (
 router = APIRouter(tags=["calendars"])
 
 _ONE = "/calendars/{calendar_id}"
+_CONFLICT = documented(ConflictError)
 
 
 @router.post("/calendars", response_model=CalendarView, status_code=201)
@@ -53,9 +54,7 @@ def get_calendar(call: AnyCall, calendar_id: PathId) -> Response:
     return call.read(lambda c: service.view(c, service.get(c, calendar_id)))
 
 
-@router.put(
-    _ONE, response_model=CalendarView, responses=documented(StaleVersionError, VersionRequiredError)
-)
+@router.put(_ONE, response_model=CalendarView, responses=VERSIONED)
 def replace_calendar(
     call: BuyerOrOperatorCall, calendar_id: PathId, new: NewCalendar, version: IfMatch
 ) -> Response:
@@ -90,10 +89,7 @@ def list_calendar_forecasts(
 
 
 @router.post(
-    f"{_ONE}/offers",
-    response_model=StandingOfferView,
-    status_code=201,
-    responses=documented(ConflictError),
+    f"{_ONE}/offers", response_model=StandingOfferView, status_code=201, responses=_CONFLICT
 )
 def keep_standing_offer(call: FspCreation, calendar_id: PathId, new: NewOffer) -> Response:
     """A provider bids in every session. A list has one number a period of a 24-hour day."""
@@ -107,9 +103,7 @@ def list_standing_offers(call: FspCall, calendar_id: PathId, paging: PageQuery) 
 
 
 @router.delete(
-    "/standing-offers/{standing_id}",
-    response_model=StandingOfferView,
-    responses=documented(ConflictError),
+    "/standing-offers/{standing_id}", response_model=StandingOfferView, responses=_CONFLICT
 )
 def end_standing_offer(call: FspCall, standing_id: PathId) -> Response:
     """A provider ends a standing offer, which also leaves the sessions that are still open."""

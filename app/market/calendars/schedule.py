@@ -53,13 +53,11 @@ class Schedule(Model):
         elif self.gate_time and self.gate_time.tzinfo:
             faults.append(Fault("gate_time", "is a local time; leave the offset out"))
         if DAY_MINUTES % length or (60 % length and length % 60):
-            faults.append(
-                Fault("session_minutes", "must divide an hour, or be hours that divide a day")
-            )
+            message = "must divide an hour, or be hours that divide a day"
+            faults.append(Fault("session_minutes", message))
         elif (self.open_minutes or (DAY_MINUTES if self.gate_time else 60)) > 400 * length:
-            faults.append(
-                Fault("open_minutes", "keeps more than 400 sessions open at once; lower it")
-            )
+            message = "keeps more than 400 sessions open at once; lower it"
+            faults.append(Fault("open_minutes", message))
         refuse(faults)
         return self
 
@@ -72,11 +70,10 @@ class Schedule(Model):
         """Yield, for ever, the sessions whose delivery starts at or after a time."""
         today = since.astimezone(self.zone).date()
         for day in (today + timedelta(days=ahead) for ahead in count()):
-            for starts, ends in (
-                pairwise(self._edges(day)) if day.isoweekday() in self.weekdays else ()
-            ):
-                if starts >= since:
-                    yield Slot(starts, ends, *self._gate(day, starts))
+            if day.isoweekday() in self.weekdays:
+                for starts, ends in pairwise(self._edges(day)):
+                    if starts >= since:
+                        yield Slot(starts, ends, *self._gate(day, starts))
 
     def _edges(self, day: date) -> list[datetime]:
         length = timedelta(minutes=self.session_minutes)
@@ -84,9 +81,8 @@ class Schedule(Model):
         if self.session_minutes <= 60:  # The repeated hour has sessions of its own.
             inner = [midnight + n * length for n in range((next_midnight - midnight) // length)]
         else:
-            inner = [
-                self._moment(day, time(hour)) for hour in range(0, 24, self.session_minutes // 60)
-            ]
+            hours = range(0, 24, self.session_minutes // 60)
+            inner = [self._moment(day, time(hour)) for hour in hours]
         return sorted({*inner, next_midnight})
 
     def _gate(self, day: date, starts: datetime) -> tuple[datetime, datetime]:

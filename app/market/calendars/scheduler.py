@@ -42,25 +42,23 @@ def advance(context: Context, calendar_id: str) -> None:
         else:
             _open(context.acting_as(calendar.host.actor), calendar, slot)
     if missed:
-        report(
-            context, calendar, f"no clock was running, so {missed:,} of its sessions were missed."
-        )
+        what = f"no clock was running, so {missed:,} of its sessions were missed."
+        report(context, calendar, what)
 
 
 def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
     """Return the session of a slot."""
     pattern = terms.session.model_dump(exclude_unset=True)
     local = slot.starts.astimezone(terms.zone)
-    when = f"{local:%a} {local.day} {local:%b %Y}" + f", {local:%H:%M %Z}" * (
-        terms.session_minutes < DAY_MINUTES
-    )
+    when = f"{local:%a} {local.day} {local:%b %Y}"
+    if terms.session_minutes < DAY_MINUTES:
+        when += f", {local:%H:%M %Z}"
+    period = timedelta(minutes=terms.session.period_minutes)
     own = {
         "name": f"{terms.name[:160]}, {when}",
         "timezone": terms.timezone,
         "start": local.astimezone(timezone(local.utcoffset() or timedelta())),
-        "periods": max(
-            (slot.ends - slot.starts) // timedelta(minutes=terms.session.period_minutes), 1
-        ),
+        "periods": max((slot.ends - slot.starts) // period, 1),
         "gate_opens": slot.gate_opens,
         "gate_closes": slot.gate_closes,
         "grid": pattern.get("grid") and {"detect_needs": True} | pattern["grid"],

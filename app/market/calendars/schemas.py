@@ -47,21 +47,18 @@ class NewCalendar(Schedule):
     def _check(self) -> Self:
         session, faults = self.session, []
         if 60 % session.period_minutes or self.session_minutes % session.period_minutes:
-            faults.append(
-                Fault("session.period_minutes", "must divide an hour, and session_minutes")
-            )
+            message = "must divide an hour, and session_minutes"
+            faults.append(Fault("session.period_minutes", message))
         if isinstance(session.counter_trade_price, tuple):
             faults.append(Fault("session.counter_trade_price", "give one number for all periods"))
         if session.grid and any(outage.periods for outage in session.grid.outages):
-            faults.append(
-                Fault("session.grid.outages", "leave the periods out, or amend one session")
-            )
+            message = "leave the periods out, or amend one session"
+            faults.append(Fault("session.grid.outages", message))
         if session.buyers and self.requests:
             faults.append(Fault("requests", "in a joint session, each buyer posts its own"))
         for row, request in enumerate(self.requests):
-            faults += (
-                f.within(f"requests[{row}]") for f in request.period_faults(self.periods_a_day)
-            )
+            misfits = request.period_faults(self.periods_a_day)
+            faults += (fault.within(f"requests[{row}]") for fault in misfits)
         refuse(faults)
         return self
 

@@ -40,9 +40,8 @@ def replace(
     with context.reading_ahead() as ahead:
         seen = as_host(ahead, calendar_id).terms
     if new.session.period_minutes != seen.session.period_minutes:
-        message = (
-            "forecasts and standing offers rest on it; pause this calendar, and create another"
-        )
+        advice = "pause this calendar, and create another"
+        message = f"forecasts and standing offers rest on it; {advice}"
         raise InputError.at("session.period_minutes", message)
     buyers = None if new.paused else _tried(context, new)
     lock(context.db, calendar_id)
@@ -85,33 +84,25 @@ def as_host(context: Context, calendar_id: str) -> Calendar:
 
 def list_visible(context: Context, paging: Paging) -> Page[CalendarView]:
     """List the calendars that the actor may see."""
-    calendars = _visible(
-        context, list(context.db.scalars(paging.after(select(Calendar), Calendar.id)))
-    )
-    return paging.cut((calendar.id, view(context, calendar)) for calendar in calendars)
+    calendars = list(context.db.scalars(paging.after(select(Calendar), Calendar.id)))
+    return paging.cut((each.id, view(context, each)) for each in _visible(context, calendars))
 
 
 def view(context: Context, calendar: Calendar) -> CalendarView:
     """Describe a calendar as the actor may see it."""
     terms, actor = calendar.terms, context.actor
-    own = {"id": calendar.id, "host": calendar.host_id, "version": calendar.version}
-    shown = {name: getattr(terms.session, name) for name in ("period_minutes", "currency")}
-    hidden: dict[str, object] = (
-        {}
-        if actor.role == "operator" or actor.id == calendar.host_id
-        else {"session": None, "requests": []}
-    )
-    return CalendarView.model_validate(
-        dict(terms) | own | shown | hidden | {"next_gate_opens": calendar.due_at}
-    )
+    fields = dict(terms) | {"id": calendar.id, "host": calendar.host_id}
+    fields |= {"version": calendar.version, "next_gate_opens": calendar.due_at}
+    fields |= {name: getattr(terms.session, name) for name in ("period_minutes", "currency")}
+    if actor.role != "operator" and actor.id != calendar.host_id:
+        fields |= {"session": None, "requests": []}
+    return CalendarView.model_validate(fields)
 
 
 def _visible(context: Context, calendars: list[Calendar]) -> list[Calendar]:
     actor = context.actor
-    approved = (
-        select(Asset.dso_id).filter_by(provider_id=actor.id).where(Asset.approved_at.is_not(None))
-    )
-    known = {actor.id, *context.db.scalars(approved.distinct())}
+    dsos = select(Asset.dso_id).filter_by(provider_id=actor.id).distinct()
+    known = {actor.id, *context.db.scalars(dsos.where(Asset.approved_at.is_not(None)))}
     return [each for each in calendars if actor.role == "operator" or known & set(each.buyer_ids)]
 
 
@@ -131,8 +122,7 @@ def _tried(context: Context, new: NewCalendar) -> list[str]:
 def _set_terms(calendar: Calendar, new: NewCalendar, buyers: list[str], now: datetime) -> None:
     calendar.terms_json = new.model_dump(mode="json", exclude_unset=True)
     calendar.buyer_ids = buyers
-    first = next(
-        slot for slot in new.slots(max(calendar.scheduled_until, now)) if slot.gate_closes > now
-    )
+    upcoming = new.slots(max(calendar.scheduled_until, now))
+    first = next(slot for slot in upcoming if slot.gate_closes > now)
     calendar.scheduled_until = first.starts
     calendar.due_at = None if new.paused else first.gate_opens

@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 
 from app.core.context import Context
 from app.core.database import lock
-from app.core.errors import ConflictError, NotFoundError
+from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, validated
 from app.market.calendars.models import Calendar, StandingOffer
@@ -29,7 +29,6 @@ def keep(
     context: Context, calendar: Calendar, new: NewOffer, trial: MarketSession
 ) -> StandingOfferView:
     """Store a standing offer that a trial session takes, and enter it where a gate is open."""
-    context.actor.require("fsp")
     require_in_good_standing(context)
     message = "is for single offers; leave it out"
     refuse(Fault(name, message) for name in ("parent", "carry") if getattr(new, name))
@@ -52,25 +51,20 @@ def keep(
 def end(context: Context, standing_id: str) -> StandingOfferView:
     """End a standing offer, and withdraw it wherever the gate is still open."""
     own = select(StandingOffer).filter_by(id=standing_id, provider_id=context.actor.id)
-    if (stored := context.db.scalar(own)) is None:
-        raise NotFoundError("standing offer")
+    stored = require_found(context.db.scalar(own), "standing offer")
     lock(context.db, stored.calendar_id)
     stored.ended_at = stored.ended_at or context.now()
     sessions = _open_sessions(context, stored.calendar_id).with_only_columns(MarketSession.id)
-    entered = (
-        select(Offer.id).filter_by(standing_id=stored.id).where(Offer.session_id.in_(sessions))
-    )
-    for offer_id in context.db.scalars(entered).all():
+    entered = select(Offer.id).filter_by(standing_id=stored.id)
+    for offer_id in context.db.scalars(entered.where(Offer.session_id.in_(sessions))).all():
         offers.withdraw(context, offer_id, None)
     return _view(stored)
 
 
 def list_own(context: Context, calendar_id: str, paging: Paging) -> Page[StandingOfferView]:
     """List the actor's standing offers. No one else ever sees them."""
-    own = select(StandingOffer).filter_by(
-        calendar_id=calendar_id, provider_id=context.actor.id, ended_at=None
-    )
-    return paging.fetch(context.db, own, StandingOffer.id, _view)
+    own = select(StandingOffer).filter_by(calendar_id=calendar_id, provider_id=context.actor.id)
+    return paging.fetch(context.db, own.filter_by(ended_at=None), StandingOffer.id, _view)
 
 
 def enter_all(context: Context, calendar: Calendar, session: MarketSession) -> None:
@@ -90,10 +84,8 @@ def carry_on(context: Context, session_id: str) -> None:
     source = context.db.get_one(MarketSession, session_id)
     calendar = context.db.get_one(Calendar, source.calendar_id)
     lock(context.db, calendar.id)
-    later = _open_sessions(context, calendar.id).where(
-        MarketSession.delivery_starts > source.delivery_starts
-    )
-    target = context.db.scalar(later.limit(1))
+    is_later = MarketSession.delivery_starts > source.delivery_starts
+    target = context.db.scalar(_open_sessions(context, calendar.id).where(is_later).limit(1))
     if target is None and calendar.due_at:
         return
     unsold = select(Offer).filter_by(session_id=session_id, carry_due=True).order_by(Offer.id)
@@ -118,18 +110,17 @@ def _sources(calendar: Calendar, source: MarketSession, target: MarketSession) -
 
 def _open_sessions(context: Context, calendar_id: str) -> Select[MarketSession]:
     own = select(MarketSession).filter_by(calendar_id=calendar_id, state="open")
-    return own.where(MarketSession.gate_closes > context.now()).order_by(
-        MarketSession.delivery_starts
-    )
+    still_open = own.where(MarketSession.gate_closes > context.now())
+    return still_open.order_by(MarketSession.delivery_starts)
 
 
 def _enter_standing(
     context: Context, calendar: Calendar, stored: StandingOffer, session: MarketSession
 ) -> None:
     terms = picked(stored.terms_json, clock_slots(session.terms, calendar.terms.zone))
-    if np.any(terms["quantity"]) and (
-        offer_id := _enter(context, stored.provider_id, session, terms)
-    ):
+    if not np.any(terms["quantity"]):
+        return
+    if offer_id := _enter(context, stored.provider_id, session, terms):
         context.db.get_one(Offer, offer_id).standing_id = stored.id
 
 

@@ -18,9 +18,8 @@ def bid_of(contract: Contract, timeline: Timeline, covers: Sequence[list[int]]) 
     sizes, caps = (per_period(series, auction.periods) for series in (terms.quantity, terms.price))
     quantity, price = [], []
     for period, cover in enumerate(covers):
-        is_on = cover and not contract.is_out(
-            timeline.start_of(period), timeline.start_of(period + 1)
-        )
+        starts, ends = timeline.start_of(period), timeline.start_of(period + 1)
+        is_on = cover and not contract.is_out(starts, ends)
         quantity.append(min(sizes[n] for n in cover) if is_on else 0.0)
         cap = min(caps[n] for n in cover or [0])
         price.append(cap if contract.price is None else min(cap, contract.price))
@@ -47,8 +46,6 @@ def _in_periods_of(terms: dict[str, Any], ratio: float) -> dict[str, Any]:
     }
     if back := terms["rebound"]:
         earliest = at_least(back["earliest"])
-        changes["rebound"] = back | {
-            "earliest": earliest,
-            "latest": at_most(back["latest"], earliest),
-        }
+        latest = at_most(back["latest"], earliest)
+        changes["rebound"] = back | {"earliest": earliest, "latest": latest}
     return terms | changes

@@ -6,7 +6,7 @@ from functools import cache
 
 from sqlalchemy import Select, select
 
-from app.core.context import Context
+from app.core.context import PLATFORM, Context
 from app.core.ids import new_id
 from app.core.schemas import validated
 from app.market.contracts.bids import bid_of
@@ -40,11 +40,10 @@ def renew(context: Context, contracts: list[Contract], *, keeps_prices: bool = F
         access.bought_in_by([auction.dso_id]),
         MarketSession.state.in_(["scheduled", "open"]),
         MarketSession.sandbox == auction.sandbox,
-        MarketSession.delivery_starts < auction.delivery_ends,
-        MarketSession.delivery_ends > auction.delivery_starts,
+        access.delivers_during(auction.delivery_starts, auction.delivery_ends),
     )
     for session_id in context.db.scalars(matching.order_by(MarketSession.id)).all():
-        session = access.locked(context.as_platform(), session_id, shared=True)
+        session = access.locked(context.acting_as(PLATFORM), session_id, shared=True)
         if session.is_before_closure(context.now()) and not session.is_long_term:
             _enter(context, session, contracts, keeps_prices=keeps_prices)
 
@@ -112,8 +111,7 @@ def _due_in(session: MarketSession, buyers: list[str]) -> Select[Contract]:
         select(Contract)
         .join(MarketSession)
         .where(MarketSession.dso_id.in_(buyers), MarketSession.sandbox == session.sandbox)
-        .where(MarketSession.delivery_starts < session.delivery_ends)
-        .where(MarketSession.delivery_ends > session.delivery_starts)
+        .where(access.delivers_during(session.delivery_starts, session.delivery_ends))
         .order_by(Contract.id)
     )
 
@@ -134,9 +132,8 @@ def _enter(
 
     for contract in contracts:
         terms = bid_of(contract, timeline, covers(contract.session))
-        offer = context.db.scalar(
-            select(Offer).filter_by(session_id=session.id, contract_id=contract.id)
-        )
+        entered = select(Offer).filter_by(session_id=session.id, contract_id=contract.id)
+        offer = context.db.scalar(entered)
         if offer and keeps_prices:
             terms["price"] = offer.terms_json["price"]
         try:
@@ -149,22 +146,21 @@ def _enter(
         if offer:
             offer.terms_json, offer.version, offer.updated_at = terms, offer.version + 1, now
         elif any(per_period(bid.quantity, 1)) and terms["quantity"]:
-            context.db.add(
-                Offer(
-                    id=new_id("off"),
-                    session_id=session.id,
-                    provider_id=contract.provider_id,
-                    contract_id=contract.id,
-                    asset_id=bid.lead_asset,
-                    reference=contract.reference,
-                    terms_json=terms,
-                    facts_json=facts_of(context.db.get_one(Asset, a) for a in bid.shares),
-                    status="active",
-                    version=1,
-                    created_at=now,
-                    updated_at=now,
-                )
+            offer = Offer(
+                id=new_id("off"),
+                session_id=session.id,
+                provider_id=contract.provider_id,
+                contract_id=contract.id,
+                asset_id=bid.lead_asset,
+                reference=contract.reference,
+                terms_json=terms,
+                facts_json=facts_of(context.db.get_one(Asset, a) for a in bid.shares),
+                status="active",
+                version=1,
+                created_at=now,
+                updated_at=now,
             )
+            context.db.add(offer)
 
 
 def _runs(periods: set[int]) -> Iterable[tuple[int, int]]:

@@ -2,9 +2,8 @@
 
 from fastapi import APIRouter, Response
 
-from app.core.errors import StaleVersionError, VersionRequiredError
 from app.core.http.parameters import IfMatch, PageQuery, PathId, QueryId
-from app.core.http.problems import documented
+from app.core.http.problems import VERSIONED
 from app.core.schemas import Page
 from app.market.contracts import service
 from app.market.contracts.schemas import ContractChange, ContractView, NewOutage
@@ -25,11 +24,7 @@ def get_contract(call: AnyCall, contract_id: PathId) -> Response:
     return call.read(lambda c: service.view(c, service.get(c, contract_id)))
 
 
-@router.patch(
-    "/{contract_id}",
-    response_model=ContractView,
-    responses=documented(StaleVersionError, VersionRequiredError),
-)
+@router.patch("/{contract_id}", response_model=ContractView, responses=VERSIONED)
 def amend_contract(
     call: FspCall, contract_id: PathId, change: ContractChange, version: IfMatch
 ) -> Response:

@@ -7,7 +7,7 @@ from sqlalchemy import Select, or_, select, update
 
 from app.core.context import Context, require_version
 from app.core.database import lock
-from app.core.errors import NotFoundError
+from app.core.errors import require_found
 from app.core.ids import new_id
 from app.core.locks import hold_settlement
 from app.core.schemas import Page, Paging, only
@@ -68,9 +68,8 @@ def declare_outage(context: Context, contract_id: str, new: NewOutage) -> Contra
     contract = _locked(context, contract_id, None)
     auction = contract.session
     if next(auction.windows.touched(new.starts, new.ends), None) is None:
-        raise InputError.at(
-            "starts", "the contract does not hold at any time in this; check the dates"
-        )
+        message = "the contract does not hold at any time in this; check the dates"
+        raise InputError.at("starts", message)
     contract.outages.append(ContractOutage(**new.model_dump()))
     contract.settle_due = context.now()
     entry.renew(context, [contract], keeps_prices=True)
@@ -81,9 +80,8 @@ def declare_outage(context: Context, contract_id: str, new: NewOutage) -> Contra
 
 def get(context: Context, contract_id: str) -> Contract:
     """Return a contract to its holder, its buyer or the operator."""
-    if (contract := context.db.scalar(_visible(context).where(Contract.id == contract_id))) is None:
-        raise NotFoundError("contract")
-    return contract
+    query = _visible(context).where(Contract.id == contract_id)
+    return require_found(context.db.scalar(query), "contract")
 
 
 def list_visible(context: Context, session_id: str | None, paging: Paging) -> Page[ContractView]:

@@ -10,6 +10,7 @@ from app.core.broker import LIVE_QUEUE, STUDY_QUEUE
 from app.core.context import Context, Platform
 from app.core.database import Json
 from app.core.ids import new_id
+from app.core.schemas import filtered
 from app.market.jobs.models import Job, JobKind
 from app.market.sessions import access
 from app.market.sessions.events import announce
@@ -120,9 +121,7 @@ def revive(context: Context, job_id: str) -> None:
 def cancel_jobs(context: Context, session_id: str, study_id: str | None = None) -> None:
     """End the jobs of a locked session, so that no worker can publish, or those of one study."""
     unfinished = select(Job).where(Job.session_id == session_id, Job.finished_at.is_(None))
-    for job in context.db.scalars(
-        unfinished.filter_by(study_id=study_id) if study_id else unfinished
-    ):
+    for job in context.db.scalars(filtered(unfinished, study_id=study_id)):
         job.state, job.finished_at, job.progress = "cancelled", context.now(), None
 
 

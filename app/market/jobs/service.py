@@ -6,7 +6,7 @@ from pydantic import Field
 from sqlalchemy import select
 
 from app.core.context import Context
-from app.core.schemas import Page, Paging, View
+from app.core.schemas import Page, Paging, View, filtered
 from app.market.jobs.models import Job, JobKind, JobState
 from app.market.sessions.schemas import JobProgress
 
@@ -32,6 +32,5 @@ def list_jobs(
 ) -> Page[JobView]:
     """List the jobs."""
     context.actor.require("operator")
-    filters = {"state": state, "session_id": session_id}
-    query = select(Job).filter_by(**{name: value for name, value in filters.items() if value})
+    query = filtered(select(Job), state=state, session_id=session_id)
     return paging.fetch(context.db, query, Job.id, JobView.model_validate)

@@ -35,9 +35,8 @@ def report_alive(platform: Platform, *, ticks: bool) -> None:
 
 def forget_old_heartbeats(context: Context) -> None:
     """Delete those of workers that are long gone."""
-    context.db.execute(
-        delete(Heartbeat).where(Heartbeat.seen_at < context.now() - timedelta(days=1))
-    )
+    cutoff = context.now() - timedelta(days=1)
+    context.db.execute(delete(Heartbeat).where(Heartbeat.seen_at < cutoff))
 
 
 def living_workers(context: Context) -> list[Heartbeat]:
@@ -48,9 +47,8 @@ def living_workers(context: Context) -> list[Heartbeat]:
 
 def queue_age(context: Context, *, of_studies: bool = False) -> timedelta:
     """Return how old the oldest job is that waits for a worker."""
-    oldest = context.db.scalar(
-        waiting(of_studies=of_studies).with_only_columns(Job.created_at).limit(1)
-    )
+    created = waiting(of_studies=of_studies).with_only_columns(Job.created_at)
+    oldest = context.db.scalar(created.limit(1))
     return context.now() - oldest if oldest else timedelta()
 
 

@@ -65,13 +65,11 @@ def offer_faults(
             faults.append(Fault(where, "its metering point is another provider's by then"))
         faults += () if tested is None else _qualification_faults(offer, tested)
         if len({assets[name].dso_id for name in offer.shares if name in assets}) > 1:
-            faults.append(
-                Fault("portfolio", "its assets have different DSOs; make an offer for each")
-            )
+            message = "its assets have different DSOs; make an offer for each"
+            faults.append(Fault("portfolio", message))
         if offer.carry and (offer.parent or not session.calendar_id):
-            faults.append(
-                Fault("carry", "needs a session of a calendar, and an offer with no parent")
-            )
+            message = "needs a session of a calendar, and an offer with no parent"
+            faults.append(Fault("carry", message))
         yield from (fault.within(location) for fault in faults)
 
 
@@ -101,15 +99,11 @@ def _is_gone(asset: Asset, session: MarketSession) -> bool:
 
 
 def _size_faults(offer: OfferTerms, periods: int) -> Iterator[Fault]:
-    if "min_quantity" in offer.conditions() and not any(
-        0 < most >= least
-        for most, least in zip(
-            per_period(offer.quantity, periods),
-            per_period(offer.min_quantity, periods),
-            strict=True,
-        )
-    ):
-        yield Fault("min_quantity", "is above the quantity in every period; lower it")
+    if "min_quantity" in offer.conditions():
+        sizes = per_period(offer.quantity, periods)
+        minimums = per_period(offer.min_quantity, periods)
+        if not any(0 < most >= least for most, least in zip(sizes, minimums, strict=True)):
+            yield Fault("min_quantity", "is above the quantity in every period; lower it")
 
 
 def _asset_faults(
@@ -126,10 +120,8 @@ def _asset_faults(
     name, unit = offer.capacity_name, "MW" if offer.product == "active_power" else "Mvar"
     largest = round(share * max(per_period(offer.quantity, 1), default=0), 9)
     if largest > (capacity := getattr(asset, name)):
-        yield Fault(
-            "quantity" if offer.asset else where,
-            f"{largest} {unit} is more than the asset's {name} of {capacity} {unit}; offer less",
-        )
+        problem = f"{largest} {unit} is more than the asset's {name} of {capacity} {unit}"
+        yield Fault("quantity" if offer.asset else where, f"{problem}; offer less")
 
 
 def _tested(context: Context, assets: Iterable[str]) -> dict[tuple[str, str, str], float]:
@@ -151,6 +143,5 @@ def _qualification_faults(
         if round(share * largest, 9) > shown:
             has = f"has passed one for only {shown:g}" if shown else "has passed none this way"
             where = "quantity" if offer.asset else f"portfolio.{asset}"
-            yield Fault(
-                where, f"the product needs a test, and the asset {has}; ask its DSO for one"
-            )
+            message = f"the product needs a test, and the asset {has}; ask its DSO for one"
+            yield Fault(where, message)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from sqlalchemy import select
+from sqlalchemy import Select, select
 
 from app.core.context import Context
 from app.core.database import lock
@@ -26,9 +26,7 @@ def adopt(context: Context, located: Mapping[str, Offer]) -> None:
         return
     session_id = next(iter(changed.values())).session_id
     _lock(context, session_id)
-    own = select(Offer).filter_by(
-        session_id=session_id, provider_id=context.actor.id, status="active"
-    )
+    own = _active_offers(session_id, context.actor.id)
     book = {offer.id: offer for offer in context.db.scalars(own)} | changed
     refuse(_resolve(located, book))
     parents = {offer.parent_id for offer in book.values()}
@@ -45,14 +43,13 @@ def adopt(context: Context, located: Mapping[str, Offer]) -> None:
 def require_childless(context: Context, offer: Offer) -> None:
     """Refuse to let an offer go that others depend on."""
     _lock(context, offer.session_id)
-    children = select(Offer.id).filter_by(
-        session_id=offer.session_id,
-        provider_id=offer.provider_id,
-        parent_id=offer.id,
-        status="active",
-    )
-    if child := context.db.scalar(children.limit(1)):
+    children = _active_offers(offer.session_id, offer.provider_id).filter_by(parent_id=offer.id)
+    if child := context.db.scalar(children.with_only_columns(Offer.id).limit(1)):
         raise ConflictError(f"It is the parent of {child}. Withdraw or amend that one first.")
+
+
+def _active_offers(session_id: str, provider_id: str) -> Select[Offer]:
+    return select(Offer).filter_by(session_id=session_id, provider_id=provider_id, status="active")
 
 
 def _lock(context: Context, session_id: str) -> None:

@@ -9,10 +9,9 @@ from app.core.errors import (
     GateNotOpenError,
     SealedError,
     StaleVersionError,
-    VersionRequiredError,
 )
 from app.core.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId
-from app.core.http.problems import documented
+from app.core.http.problems import VERSIONED, documented
 from app.core.http.queue import QUEUED
 from app.core.schemas import Page
 from app.market.offers import service
@@ -71,7 +70,7 @@ def get_offer(call: AnyCall, offer_id: PathId) -> Response:
 @router.patch(
     "/offers/{offer_id}",
     response_model=OfferView,
-    responses=documented(GateClosedError, ConflictError, StaleVersionError, VersionRequiredError),
+    responses=documented(GateClosedError, ConflictError) | VERSIONED,
 )
 def amend_offer(call: FspCall, offer_id: PathId, change: OfferChange, version: IfMatch) -> Response:
     """A provider changes an offer, until the gate closes."""

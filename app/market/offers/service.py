@@ -7,7 +7,7 @@ from sqlalchemy import Select, select
 
 from app.core.context import Context, require_version
 from app.core.database import Json, insert_many, lock
-from app.core.errors import ConflictError, NotFoundError, SealedError
+from app.core.errors import ConflictError, NotFoundError, SealedError, require_found
 from app.core.history import journal
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, only, validated
@@ -98,9 +98,7 @@ def withdraw(context: Context, offer_id: str, version: int | None) -> OfferView:
 def get(context: Context, offer_id: str) -> Offer:
     """Return an offer to its provider, and once the gate has closed to the buyer too."""
     query = _visible(context).where(Offer.id == offer_id).execution_options(populate_existing=True)
-    if (offer := context.db.scalar(query)) is None:
-        raise NotFoundError("offer")
-    return offer
+    return require_found(context.db.scalar(query), "offer")
 
 
 def list_of(context: Context, session_id: str, paging: Paging) -> Page[OfferView]:
@@ -123,9 +121,8 @@ def declare_availability(
         refuse(condition_faults(session.product, ["storage"]))
     lock(context.db, asset_id)
     terms = availability.model_dump(mode="json")
-    context.db.merge(
-        DeclaredAvailability(session_id=session.id, asset_id=asset_id, terms_json=terms)
-    )
+    declared = DeclaredAvailability(session_id=session.id, asset_id=asset_id, terms_json=terms)
+    context.db.merge(declared)
     return availability
 
 

@@ -45,6 +45,7 @@ class Commitments:
 
     def __init__(self, context: Context, session: MarketSession) -> None:
         self._terms, self._version_id = session.terms, session.grid_version_id
+        self._length = timedelta(minutes=self._terms.period_minutes)
         self._places = places_in(context, session.grid_version_id)
         self.all = [] if session.is_long_term else _read(context, session)
         self.binding = [each for each in self.all if each.binds]
@@ -60,10 +61,7 @@ class Commitments:
 
     def is_in_doubt(self, each: Commitment) -> bool:
         """Return whether a step with no bus is somewhere in the session's grid all the same."""
-        return any(
-            self._places.grid_id in registration.placements
-            for registration in each.asset.registrations
-        )
+        return any(self._places.grid_id in asset.placements for asset in each.asset.registrations)
 
     def splits_a_period(self, each: Commitment) -> bool:
         """Return whether a step starts or ends inside one of the session's periods."""
@@ -108,10 +106,6 @@ class Commitments:
             if (begins := terms.start_of(period)) >= step.ends:
                 return
             yield period, max(begins, step.starts), min(terms.start_of(period + 1), step.ends)
-
-    @cached_property
-    def _length(self) -> timedelta:
-        return timedelta(minutes=self._terms.period_minutes)
 
     @cached_property
     def _by_bus(self) -> dict[tuple[int, Product], list[Dispatch]]:
@@ -172,6 +166,4 @@ def _read(context: Context, session: MarketSession) -> list[Commitment]:
         )
     rows = context.db.execute(query.order_by(Dispatch.id)).all()
     assets = points.load(context, {step.asset_id for step, _, _ in rows})
-    return [
-        Commitment(step, order, assets[step.asset_id], version) for step, order, version in rows
-    ]
+    return [Commitment(step, order, assets[step.asset_id], grid) for step, order, grid in rows]

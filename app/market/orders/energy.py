@@ -36,16 +36,13 @@ def activated(context: Context, starts: datetime, ends: datetime) -> EnergyList:
         .join(Asset, Asset.id == Dispatch.asset_id)
         .join(Order, Order.id == Dispatch.order_id)
         .join(MarketSession, MarketSession.id == Dispatch.session_id)
-        .where(
-            Dispatch.starts >= starts, Dispatch.starts < ends, Dispatch.product == "active_power"
-        )
-        .where(Order.state != "declined", Dispatch.quantity > 0)
+        .where(Dispatch.starts >= starts, Dispatch.starts < ends)
+        .where(Dispatch.product == "active_power", Order.state != "declined", Dispatch.quantity > 0)
         .where(Order.sandbox == actor.sandbox, _concerns(actor))
     )
+    rows = context.db.execute(query.group_by(*group).order_by(*group))
     items = []
-    for begins, until, dso, brp, up, down in context.db.execute(
-        query.group_by(*group).order_by(*group)
-    ):
+    for begins, until, dso, brp, up, down in rows:
         hours = (until - begins) / timedelta(hours=1)
         energy = {"up_mwh": round(up * hours, 9), "down_mwh": round(down * hours, 9)}
         items.append(ActivatedEnergy(starts=begins, ends=until, dso=dso, brp=brp, **energy))

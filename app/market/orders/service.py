@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Select, select, update
 from sqlalchemy.orm import selectinload
 
 from app.core.context import Context, Platform
-from app.core.errors import NotFoundError
+from app.core.errors import require_found
 from app.core.schemas import Page, Paging
 from app.market.orders.models import Order, OrderState
 from app.market.orders.schemas import OrderView
@@ -17,9 +17,7 @@ from app.market.sessions.models import MarketSession
 
 def get(context: Context, order_id: str) -> Order:
     """Return an order to its provider, the buyers that it concerns, and the operator."""
-    if (order := context.db.scalar(visible(context).where(Order.id == order_id))) is None:
-        raise NotFoundError("order")
-    return order
+    return require_found(context.db.scalar(visible(context).where(Order.id == order_id)), "order")
 
 
 def list_visible(

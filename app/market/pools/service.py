@@ -33,12 +33,9 @@ def offer(context: Context, session: MarketSession, pools: Iterable[Pool]) -> No
 
 def lapse(context: Context, earlier: MarketSession, later: MarketSession) -> None:
     """Void the pools of a session in the periods that a later one is about to clear."""
-    standing = update(ForwardedPool).filter_by(
-        session_id=earlier.id, activated_at=None, lapsed_at=None
-    )
-    overlapping = standing.where(
-        ForwardedPool.starts < later.delivery_ends, ForwardedPool.ends > later.delivery_starts
-    )
+    starts, ends = later.delivery_starts, later.delivery_ends
+    own = update(ForwardedPool).filter_by(session_id=earlier.id, activated_at=None, lapsed_at=None)
+    overlapping = own.where(ForwardedPool.starts < ends, ForwardedPool.ends > starts)
     context.db.execute(overlapping.values(lapsed_at=context.now()))
 
 

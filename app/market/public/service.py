@@ -47,16 +47,14 @@ def list_sessions(context: Context, cursor: str | None) -> Page[PublicSession]:
 
 def _view(context: Context, session: MarketSession) -> PublicSession:
     is_plain = session.state in ("scheduled", "open", "published")
-    return PublicSession.model_validate(
-        session.terms_json
-        | {
-            "timezone": session.timezone,
-            "gate_closes": session.closed_at or session.gate_closes,
-            "state": session.state if is_plain else "closed",
-            "needs": _needs(context, session),
-            "trades": _trades(context, session),
-        }
-    )
+    summary = {
+        "timezone": session.timezone,
+        "gate_closes": session.closed_at or session.gate_closes,
+        "state": session.state if is_plain else "closed",
+        "needs": _needs(context, session),
+        "trades": _trades(context, session),
+    }
+    return PublicSession.model_validate(session.terms_json | summary)
 
 
 def _needs(context: Context, session: MarketSession) -> list[PublicNeed]:
@@ -65,15 +63,13 @@ def _needs(context: Context, session: MarketSession) -> list[PublicNeed]:
     for request in context.db.scalars(published):
         for direction, quantity in outline(request, periods).by_direction().items():
             groups[request.kind, direction].append(quantity)
-    return [
-        PublicNeed(
-            kind=kind,
-            direction=direction,
-            count=len(rows),
-            largest_mw=np.max(rows, axis=0).tolist(),
+    needs = []
+    for (kind, direction), rows in sorted(groups.items()):
+        largest = np.max(rows, axis=0).tolist()
+        needs.append(
+            PublicNeed(kind=kind, direction=direction, count=len(rows), largest_mw=largest)
         )
-        for (kind, direction), rows in sorted(groups.items())
-    ]
+    return needs
 
 
 def _trades(context: Context, session: MarketSession) -> list[PublicTrade]:
@@ -81,15 +77,11 @@ def _trades(context: Context, session: MarketSession) -> list[PublicTrade]:
     sums = (func.sum(Award.quantity), func.sum(Award.payment_cents))
     sellers = func.count(Offer.provider_id.distinct())
     query = select(*group, *sums, sellers).join(Offer).where(Award.session_id == session.id)
+    rows = context.db.execute(query.group_by(*group).order_by(*group))
     trades = []
-    for product, direction, power, cents, count in context.db.execute(
-        query.group_by(*group).order_by(*group)
-    ):
+    for product, direction, power, cents, count in rows:
         volume = power * session.terms.hours
         price = round(float(cents) / 100 / volume, 2) if count >= FEWEST_SELLERS else None
-        trades.append(
-            PublicTrade(
-                product=product, direction=direction, volume=round(volume, 6), average_price=price
-            )
-        )
+        figures = {"volume": round(volume, 6), "average_price": price}
+        trades.append(PublicTrade(product=product, direction=direction, **figures))
     return trades

@@ -37,9 +37,8 @@ class Snapshot:
             access.require_before_closure(ahead, session)
             if session.grid_version is None:
                 raise ConflictError("This session has no grid. Use requests at points instead.")
-            content = session.grid_version.content
             self.basis = PowerFlowInput(
-                content,
+                session.grid_version.content,
                 session.grid_settings,
                 session.terms,
                 session.forecast,
@@ -94,9 +93,8 @@ class Reassessment:
         requests = self._snapshot.same_requests(session)
         for request, estimate in zip(requests, outcome.stated, strict=True):
             set_estimate(request, estimate)
-            if request.origin == "detected" and not (
-                settings.detect_needs and any(estimate.quantity)
-            ):
+            is_still_detected = settings.detect_needs and any(estimate.quantity)
+            if request.origin == "detected" and not is_still_detected:
                 request.status = "withdrawn"
         for estimate in outcome.detected:
             add_for_violation(self._context, session, estimate, "published", "detected")
@@ -115,9 +113,8 @@ class Reassessment:
 
 def announce_needs(context: Context, session: MarketSession) -> None:
     """Tell a session's providers that there are new needs, or new figures of them."""
-    announce(
-        context, session, providers_in(context, session), "needs.published", "needs are published."
-    )
+    providers = providers_in(context, session)
+    announce(context, session, providers, "needs.published", "needs are published.")
 
 
 def requests_on_elements(context: Context, session_id: str) -> list[FlexRequest]:

@@ -30,10 +30,8 @@ def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page
 
     @cache
     def assets_at(dso_id: str) -> list[Asset]:
-        own = select(Asset).filter_by(
-            provider_id=context.actor.id, dso_id=dso_id, status="approved"
-        )
-        return list(context.db.scalars(own.order_by(Asset.id)))
+        own = select(Asset).filter_by(provider_id=context.actor.id, dso_id=dso_id)
+        return list(context.db.scalars(own.filter_by(status="approved").order_by(Asset.id)))
 
     def served() -> Iterator[tuple[str, Need]]:
         ordered = paging.after(query, FlexRequest.id).options(undefer(FlexRequest.effects))

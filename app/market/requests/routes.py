@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Response
 
-from app.core.errors import ConflictError, GateClosedError, StaleVersionError, VersionRequiredError
+from app.core.errors import ConflictError, GateClosedError, StaleVersionError
 from app.core.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId, QueryId
-from app.core.http.problems import documented
+from app.core.http.problems import VERSIONED, documented
 from app.core.schemas import Page
 from app.market.requests import needs, service
 from app.market.requests.models import RequestStatus
@@ -49,9 +49,8 @@ def publish_drafts(
     call: BuyerCall, session_id: PathId, which: DraftSelection | None = None
 ) -> Response:
     """A buyer publishes drafts. One that stays a draft is not cleared."""
-    return call.change(
-        lambda c: service.publish_drafts(c, session_id, which.ids if which else None)
-    )
+    ids = which.ids if which else None
+    return call.change(lambda c: service.publish_drafts(c, session_id, ids))
 
 
 @router.get(_OF_SESSION, response_model=Page[RequestView])
@@ -71,11 +70,7 @@ def get_request(call: BuyerOrOperatorCall, request_id: PathId) -> Response:
     return call.read(lambda c: RequestView.of(service.get(c, request_id)))
 
 
-@router.patch(
-    "/requests/{request_id}",
-    response_model=RequestView,
-    responses=_GATED | documented(StaleVersionError, VersionRequiredError),
-)
+@router.patch("/requests/{request_id}", response_model=RequestView, responses=_GATED | VERSIONED)
 def amend_request(
     call: BuyerCall, request_id: PathId, change: RequestChange, version: IfMatch
 ) -> Response:

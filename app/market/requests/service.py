@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from sqlalchemy import Select, select
 
 from app.core.context import Context, require_version
-from app.core.errors import ConflictError, NotFoundError
-from app.core.schemas import Page, Paging, validated
+from app.core.errors import ConflictError, require_found
+from app.core.schemas import Page, Paging, filtered, validated
 from app.market.requests.assessment import (
     Snapshot,
     add_for_violation,
@@ -45,9 +45,8 @@ def post(
     if on_elements and session.grid_version_id:
         snapshot = Snapshot(context, session_id)
         try:
-            estimates = dict(
-                zip(dict(on_elements), snapshot.assess(on_elements).stated, strict=True)
-            )
+            stated = snapshot.assess(on_elements).stated
+            estimates = dict(zip(dict(on_elements), stated, strict=True))
         except InputError as error:
             faults += error.faults
     refuse(faults)
@@ -77,9 +76,8 @@ def draft(context: Context, session_id: str) -> RequestList:
     outcome = snapshot.assess([("", request.terms) for request in snapshot.requests], detect=True)
     session = access.for_requesting(context, session_id)
     snapshot.same_requests(session)
-    own = (
-        each for each in outcome.detected if operator_of(session, each.element) == context.actor.id
-    )
+    buyer = context.actor.id
+    own = (each for each in outcome.detected if operator_of(session, each.element) == buyer)
     drafts = [add_for_violation(context, session, each, "draft", "drafted") for each in own]
     return RequestList(items=[RequestView.of(each) for each in drafts])
 
@@ -143,9 +141,8 @@ def withdraw(context: Context, request_id: str, version: int | None) -> RequestV
     request = _locked(context, request_id, version)
     if request.status != "withdrawn":
         if request.origin == "detected":
-            raise ConflictError(
-                "detect_needs would bring it back. Turn that off, and draft instead."
-            )
+            message = "detect_needs would bring it back. Turn that off, and draft instead."
+            raise ConflictError(message)
         request.status = "withdrawn"
         request.version += 1
     return RequestView.of(request)
@@ -154,9 +151,7 @@ def withdraw(context: Context, request_id: str, version: int | None) -> RequestV
 def get(context: Context, request_id: str) -> FlexRequest:
     """Return a request to its buyer or the operator."""
     query = _visible(context).filter_by(id=request_id).execution_options(populate_existing=True)
-    if (request := context.db.scalar(query)) is None:
-        raise NotFoundError("request")
-    return request
+    return require_found(context.db.scalar(query), "request")
 
 
 def list_of(
@@ -164,8 +159,7 @@ def list_of(
 ) -> Page[RequestView]:
     """List a session's requests."""
     query = _visible(context).filter_by(session_id=access.get_as_buyer(context, session_id).id)
-    query = query.filter_by(**({"status": status} if status else {}))
-    return paging.fetch(context.db, query, FlexRequest.id, RequestView.of)
+    return paging.fetch(context.db, filtered(query, status=status), FlexRequest.id, RequestView.of)
 
 
 def standing(context: Context, session_id: str) -> Select[FlexRequest]:
@@ -174,12 +168,29 @@ def standing(context: Context, session_id: str) -> Select[FlexRequest]:
     return query.where(FlexRequest.status != "withdrawn").order_by(FlexRequest.id)
 
 
+def request_faults_in(
+    context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
+) -> Iterator[Fault]:
+    """Yield what a session does not permit of requests, as far as that shows with no power flow."""
+    periods, product = session.terms.periods, session.product
+    version_id = session.grid_version_id
+    version = context.db.get(GridVersion, version_id) if version_id else None
+    own = version.held_by(context.actor.id) if version and version.shares else None
+    for location, terms in new.items():
+        faults = list(terms.period_faults(periods))
+        if product:
+            faults += request_faults(product, terms)
+        if terms.element and version is None:
+            faults.append(Fault("element", "this session has no grid; use `point`"))
+        elif terms.element and own is not None and terms.element not in own:
+            faults.append(Fault("element", f"your area of the grid has no {terms.element}"))
+        yield from (fault.within(location) for fault in faults)
+
+
 def _visible(context: Context) -> Select[FlexRequest]:
-    actor = context.actor
+    actor, query = context.actor, select(FlexRequest)
     actor.require("dso", "tso", "operator")
-    return select(FlexRequest).filter_by(
-        **({} if actor.role == "operator" else {"buyer_id": actor.id})
-    )
+    return query if actor.role == "operator" else query.filter_by(buyer_id=actor.id)
 
 
 def _locked(context: Context, request_id: str, version: int | None) -> FlexRequest:
@@ -187,27 +198,6 @@ def _locked(context: Context, request_id: str, version: int | None) -> FlexReque
     request = get(context, request_id)
     require_version(request.version, version)
     return request
-
-
-def request_faults_in(
-    context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
-) -> Iterator[Fault]:
-    """Yield what a session does not permit of requests, as far as that shows with no power flow."""
-    periods, product = session.terms.periods, session.product
-    version = (
-        context.db.get(GridVersion, session.grid_version_id) if session.grid_version_id else None
-    )
-    own = version.held_by(context.actor.id) if version and version.shares else None
-    for location, terms in new.items():
-        faults = [
-            *terms.period_faults(periods),
-            *(request_faults(product, terms) if product else ()),
-        ]
-        if terms.element and version is None:
-            faults.append(Fault("element", "this session has no grid; use `point`"))
-        elif terms.element and own is not None and terms.element not in own:
-            faults.append(Fault("element", f"your area of the grid has no {terms.element}"))
-        yield from (fault.within(location) for fault in faults)
 
 
 def _held_twice(
@@ -223,10 +213,9 @@ def _held_twice(
         if request.buyer_id == context.actor.id or _is_shared_with(context, session, request)
     }
     for location, terms in new.items():
-        if (
-            terms.holds_limit
-            and (holder := holders.setdefault(terms.element, location)) != location
-        ):
+        if not terms.holds_limit:
+            continue
+        if (holder := holders.setdefault(terms.element, location)) != location:
             yield Fault("element", f"{holder} already holds it; amend that one").within(location)
 
 

@@ -76,16 +76,15 @@ class Part:
         }
         validation = result.validation and states and self._validation(result.validation, states)
         unproven = bool(validation and validation.unvalidated_periods)
-        own = Result.model_validate(
-            lists
-            | {
-                "status": "partial" if lists["shortfalls"] or unproven else "complete",
-                "totals": result.totals,
-                "validation": validation,
-                "diagnostics": result.diagnostics and self._diagnostics(result.diagnostics),
-            }
-        )
-        cost = result.buyer_costs.get(self.buyer, _sole_cost(result) * sole)
+        summary = {
+            "status": "partial" if lists["shortfalls"] or unproven else "complete",
+            "totals": result.totals,
+            "validation": validation,
+            "diagnostics": result.diagnostics and self._diagnostics(result.diagnostics),
+        }
+        own = Result.model_validate(lists | summary)
+        whole_cost = round(result.totals.payments + result.totals.counter_trade_cost, 2)
+        cost = result.buyer_costs.get(self.buyer, whole_cost * sole)
         totals = _totals(own, result, case, cost)
         return own.model_copy(update={"totals": totals, "buyer_costs": {self.buyer: cost}})
 
@@ -118,17 +117,11 @@ class Part:
         )
 
 
-def _sole_cost(result: Result) -> float:
-    return round(result.totals.payments + result.totals.counter_trade_cost, 2)
-
-
 def _share(activation: Activation, buyer: str) -> Activation:
     """Return an activation with what one buyer pays of it."""
     paid = activation.paid_by.get(buyer, 0.0)
     share = paid / activation.payment if activation.payment else 0.0
-    scaled = {
-        name: round(getattr(activation, name) * share, 2) for name in ("make_whole", "start_up")
-    }
+    scaled = {n: round(getattr(activation, n) * share, 2) for n in ("make_whole", "start_up")}
     return activation.model_copy(update={**scaled, "payment": paid, "paid_by": {buyer: paid}})
 
 

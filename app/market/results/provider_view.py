@@ -32,6 +32,7 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
     pools = select(ForwardedPool).filter_by(session_id=session.id).order_by(ForwardedPool.id)
     called = _awards(session, offers, (a for p in context.db.scalars(pools) for a in p.activations))
     sold = [*awards, *called]
+    rejections = [each for each in result.rejections if each.offer in offers]
     orders = select(Dispatch).where(Dispatch.offer_id.in_(own.with_only_columns(Offer.id)))
 
     def energy(product: str) -> float:
@@ -41,10 +42,8 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
         currency=terms.currency,
         activations=awards,
         contracts=[each for each in result.contracts if each.offer in offers],
-        # A pin that the grid did not allow would tell of the grid.
-        rejections=[
-            r for r in result.rejections if r.offer in offers and r.reason != "pin_not_met"
-        ],
+        # A pin that the grid did not allow would reveal something about the grid.
+        rejections=[each for each in rejections if each.reason != "pin_not_met"],
         reasons=[each for each in result.reasons if each.offer in offers],
         rebounds=[each for each in result.rebounds if each.offer in offers],
         forwarded=[
@@ -72,16 +71,10 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
 def _awards(
     session: MarketSession, offers: dict[str, Offer], activations: Iterable[Activation]
 ) -> list[AwardView]:
-    terms = session.terms
-    return [
-        AwardView.model_validate(
-            {
-                name: offers[each.offer].terms_json[name]
-                for name in ("asset", "product", "direction")
-            }
-            | each.model_dump()
-            | {"starts": terms.start_of(each.period), "ends": terms.start_of(each.period + 1)}
-        )
-        for each in activations
-        if each.offer in offers
-    ]
+    terms, awards = session.terms, []
+    for each in activations:
+        if offer := offers.get(each.offer):
+            offered = {name: offer.terms_json[name] for name in ("asset", "product", "direction")}
+            times = {"starts": terms.start_of(each.period), "ends": terms.start_of(each.period + 1)}
+            awards.append(AwardView.model_validate(offered | each.model_dump() | times))
+    return awards

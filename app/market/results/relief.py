@@ -38,9 +38,8 @@ class ReliefWriter:
         offers = served.offers
         rows = [self._offer_row[offer] for offer in served.offer_ids]
         book = [rows, offers.reactive, offers.price, offers.quantity, served.accepted]
-        effect = np.where(
-            (served.effect < FAINTEST_EFFECT) | offers.rebound, 0, served.effect.round(5)
-        )
+        is_ignored = (served.effect < FAINTEST_EFFECT) | offers.rebound
+        effect = np.where(is_ignored, 0, served.effect.round(5))
         self._write(f"requests_{served.period}", served.requests)
         self._write(f"book_{served.period}", np.array(book, dtype=float))
         self._write(f"effect_{served.period}", effect.astype(np.float32))

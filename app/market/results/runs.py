@@ -15,6 +15,8 @@ from flexclear.grid_summary import GridDrawing
 from flexclear.indicators import Indicators, indicators_of
 from flexclear.result import Result
 
+_NO_GRID = "This session has no grid, so it has no loadings or voltages."
+
 
 @dataclass(frozen=True)
 class Run:
@@ -58,13 +60,13 @@ class Run:
     def drawing(self) -> GridDrawing:
         """What the map is drawn from. Its elements are those of `states`."""
         if (version := self.session.grid_version) is None:
-            raise ConflictError("This session has no grid, so it has no loadings or voltages.")
+            raise ConflictError(_NO_GRID)
         return version.drawing.restricted(self.part.elements) if self.part else version.drawing
 
     @cached_property
     def states(self) -> States:
         """Loadings and voltages."""
         if self.clearing.states is None:
-            raise ConflictError("This session has no grid, so it has no loadings or voltages.")
+            raise ConflictError(_NO_GRID)
         states = States.unpack(self.clearing.states)
         return states.restricted(set(self.drawing.elements)) if self.part else states

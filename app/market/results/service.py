@@ -54,9 +54,8 @@ def list_concentration(
     context.actor.require("operator")
     stored = cleared(context, session_id, run).clearing.concentration or []
     needs = sorted(map(Concentration.model_validate, stored), key=lambda need: need.request)
-    return paging.cut(
-        (need.request, need) for need in needs if need.request > (paging.cursor or "")
-    )
+    later = (need for need in needs if need.request > (paging.cursor or ""))
+    return paging.cut((need.request, need) for need in later)
 
 
 def list_runs(context: Context, session_id: str, paging: Paging) -> Page[RunView]:
@@ -77,10 +76,8 @@ def cleared(context: Context, session_id: str, run: int | None) -> Run:
         raise NoResultError(f"The session is {session.state}, and has no result.")
     if (clearing := frozen_run(context, session, run)).cleared_at is None:
         raise NoResultError(f"Run {run} has no result.")
-    actor = context.actor
-    return Run(
-        session, clearing, None if session.is_open_to(actor) else Part(context, session, actor.id)
-    )
+    part = None if session.is_open_to(context.actor) else Part(context, session, context.actor.id)
+    return Run(session, clearing, part)
 
 
 def frozen_run(context: Context, session: MarketSession, number: int | None) -> Clearing:

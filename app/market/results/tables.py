@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal
 
 from sqlalchemy import select
@@ -61,9 +62,8 @@ def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
     for offer, portfolio, dso_id, provider, name, meter, reference in context.db.execute(query):
         others = f" and {len(portfolio) - 1} more" if portfolio and len(portfolio) > 1 else ""
         sees = context.actor.role in ("fsp", "operator") or context.actor.id == dso_id
-        found[offer] = (
-            Bidder(provider, (name or meter) + others, meter, reference) if sees else _UNSEEN
-        )
+        bidder = Bidder(provider, (name or meter) + others, meter, reference)
+        found[offer] = bidder if sees else _UNSEEN
     return found
 
 
@@ -87,7 +87,7 @@ def award_rows(
         by_offer[award.offer].append(award)
     who, starts, currency = bidders(context, session), _starts(session), session.terms.currency
     query = select(Offer.id, Offer.terms_json).filter_by(session_id=session.id)
-    rows: list[tuple[int, Row]] = []
+    rows: list[Row] = []
     for offer, terms in context.db.execute(query.order_by(Offer.id)):
         for award in by_offer.get(offer, ()):
             price, bidder = terms["price"], who[offer]
@@ -110,8 +110,8 @@ def award_rows(
                 "make_whole": award.make_whole,
                 "start_up": award.start_up,
             }
-            rows.append((award.period, row))
-    return [row for _, row in sorted(rows, key=lambda each: each[0])]
+            rows.append(row)
+    return sorted(rows, key=itemgetter("period"))
 
 
 def shortfall_rows(

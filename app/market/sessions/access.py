@@ -4,6 +4,7 @@ Whoever writes an order holds the session's lock shared, and closing holds it al
 closes either before an order's check of the state, or after that order has committed.
 """
 
+from datetime import datetime
 from functools import cache
 
 from sqlalchemy import ColumnElement, Select, bindparam, literal, select, true
@@ -16,7 +17,7 @@ from app.core.errors import (
     ForbiddenError,
     GateClosedError,
     GateNotOpenError,
-    NotFoundError,
+    require_found,
 )
 from app.market.sessions.models import MarketSession, SessionBuyer, SessionState
 from app.register.assets import points
@@ -29,37 +30,22 @@ def is_visible(context: Context) -> ColumnElement[bool]:
     return _visible_to(context.actor.role, literal(context.actor.id))
 
 
-def _visible_to(role: Role, actor_id: ColumnElement[str]) -> ColumnElement[bool]:
-    if role == "operator":
-        return true()
-    own = SessionBuyer.participant_id == actor_id
-    if role == "fsp":
-        admitted = (Asset.provider_id == actor_id) & Asset.approved_at.is_not(None)
-        own = SessionBuyer.participant_id.in_(select(Asset.dso_id).where(admitted))
-    return MarketSession.buyers.any(own)
-
-
-@cache
-def _by_id(role: Role) -> Select[MarketSession]:
-    """Nearly every call starts with this query, which takes longer to build than to run."""
-    own = MarketSession.id == bindparam("session"), _visible_to(role, bindparam("actor"))
-    query = select(MarketSession).where(*own).options(joinedload(MarketSession.buyers))
-    return query.execution_options(populate_existing=True)
-
-
 def bought_in_by(participants: list[str] | Select[str]) -> ColumnElement[bool]:
     """Match the sessions in which one of these buys."""
     own = select(SessionBuyer.session_id).where(SessionBuyer.participant_id.in_(participants))
     return MarketSession.id.in_(own)
 
 
+def delivers_during(starts: datetime, ends: datetime) -> ColumnElement[bool]:
+    """Match the sessions whose delivery overlaps a time interval."""
+    return (MarketSession.delivery_starts < ends) & (MarketSession.delivery_ends > starts)
+
+
 def get(context: Context, session_id: str) -> MarketSession:
     """Return a session that the actor may see, as it stands now."""
     ids = {"session": session_id, "actor": context.actor.id}
     session = context.db.scalars(_by_id(context.actor.role), ids).unique().one_or_none()
-    if session is None:
-        raise NotFoundError("session")
-    return session
+    return require_found(session, "session")
 
 
 def get_as_buyer(context: Context, session_id: str) -> MarketSession:
@@ -132,7 +118,23 @@ def for_preparing(context: Context, session_id: str, *, lock_it: bool = True) ->
 def require_state(session: MarketSession, action: str, *states: SessionState) -> None:
     """Refuse an action unless the session is in one of some states."""
     if session.state not in states:
-        allowed = " or ".join(states)
-        raise ConflictError(
-            f"The session is {session.state}, and must be {allowed} to be {action}."
-        )
+        needed = f"must be {' or '.join(states)} to be {action}"
+        raise ConflictError(f"The session is {session.state}, and {needed}.")
+
+
+def _visible_to(role: Role, actor_id: ColumnElement[str]) -> ColumnElement[bool]:
+    if role == "operator":
+        return true()
+    own = SessionBuyer.participant_id == actor_id
+    if role == "fsp":
+        admitted = (Asset.provider_id == actor_id) & Asset.approved_at.is_not(None)
+        own = SessionBuyer.participant_id.in_(select(Asset.dso_id).where(admitted))
+    return MarketSession.buyers.any(own)
+
+
+@cache
+def _by_id(role: Role) -> Select[MarketSession]:
+    """Nearly every call starts with this query, which takes longer to build than to run."""
+    own = MarketSession.id == bindparam("session"), _visible_to(role, bindparam("actor"))
+    query = select(MarketSession).where(*own).options(joinedload(MarketSession.buyers))
+    return query.execution_options(populate_existing=True)

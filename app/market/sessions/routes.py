@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 
 from app.core.context import Context
-from app.core.errors import GateClosedError, NotFoundError
+from app.core.errors import GateClosedError, require_found
 from app.core.http.parameters import PathId, QueryId, download, file_reply
 from app.core.http.problems import documented
 from app.market.sessions import access, service
@@ -20,8 +20,8 @@ def download_forecast(call: BuyerOrOperatorCall, session_id: PathId) -> Response
     """The forecast as it was uploaded, gzipped."""
 
     def send(context: Context) -> Response:
-        if (forecast := access.as_host(context, session_id).forecast) is None:
-            raise NotFoundError("forecast for a session")
+        session = access.as_host(context, session_id)
+        forecast = require_found(session.forecast, "forecast for a session")
         return download(forecast, f"{session_id}-forecast.gz", "application/gzip")
 
     return call.read(send)

@@ -16,13 +16,10 @@ _SERIES = {
 
 def picked(terms: Any, sources: Sequence[int], field: str = "") -> Any:
     """Return an offer's or a request's JSON, with each period's value taken from its source."""
-    if isinstance(terms, dict):
-        return (
-            terms if field == "portfolio" else {n: picked(v, sources, n) for n, v in terms.items()}
-        )
+    if isinstance(terms, dict) and field != "portfolio":
+        return {name: picked(value, sources, name) for name, value in terms.items()}
+    if isinstance(terms, list) and field in _SERIES:
+        return [terms[period] for period in sources]
     if isinstance(terms, list):
-        is_series = field in _SERIES
-        return (
-            [terms[n] for n in sources] if is_series else [picked(each, sources) for each in terms]
-        )
+        return [picked(each, sources) for each in terms]
     return terms

@@ -50,15 +50,12 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
         created_at=now,
     )
     if new.long_term:
-        session.delivery_ends = Windows(
-            new, new.long_term, zone_of(session.timezone, new.start)
-        ).end
-        faults += [Fault("long_term", "is for one buyer, with no forwarding")] * bool(
-            new.buyers or new.forward_to
-        )
-        faults += [Fault("template", "long_term pays as bid; choose another product")] * (
-            terms["pricing"] != "pay_as_bid"
-        )
+        zone = zone_of(session.timezone, new.start)
+        session.delivery_ends = Windows(new, new.long_term, zone).end
+        if new.buyers or new.forward_to:
+            faults.append(Fault("long_term", "is for one buyer, with no forwarding"))
+        if terms["pricing"] != "pay_as_bid":
+            faults.append(Fault("template", "long_term pays as bid; choose another product"))
     grid_faults = new.grid.period_faults(new.periods) if new.grid else ()
     faults += (fault.within("grid") for fault in grid_faults)
     refuse([*gate_faults(context, session), *faults])
@@ -66,34 +63,6 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
         session.grid_version_id = setup.checked_grid(context, new, new.grid, opens_it=checks_grid)
         session.grid_settings_json = only(GridSettings, new.grid)
     return session
-
-
-def set_impact_factors(context: Context, session_id: str, factors: ImpactFactors) -> ImpactFactors:
-    """Replace the factors of the actor's own points in a session."""
-    session = access.for_requesting(context, session_id)
-    connected = select(Asset.id).where(Asset.dso_id.in_(session.buyer_ids))
-    known = {*context.db.scalars(connected), *session.buyer_ids}
-    faults: list[Fault] = []
-    for point, by_asset in factors.points.items():
-        named = {f"points.{point}.{asset}": series for asset, series in by_asset.items()}
-        faults += length_faults(session.terms.periods, **named)
-        faults += (
-            Fault(f"points.{point}", f"the session has no asset or buyer {a}")
-            for a in by_asset
-            if a not in known
-        )
-    refuse(faults)
-    session.buyer(context.actor.id).impact_factors = factors.model_dump(mode="json")["points"]
-    return factors
-
-
-def get_impact_factors(context: Context, session_id: str, buyer: str | None) -> ImpactFactors:
-    """Return the factors of the actor's own points. The operator may name a buyer."""
-    session, actor = access.get_as_buyer(context, session_id), context.actor
-    wanted = (buyer or session.buyer_ids[0]) if actor.role == "operator" else actor.id
-    if wanted not in session.buyer_ids:
-        raise InputError.at("buyer", "the session has no buyer with this id")
-    return ImpactFactors(points=session.buyer(wanted).impact_factors)
 
 
 def gate_faults(context: Context, session: MarketSession) -> Iterator[Fault]:
@@ -107,3 +76,29 @@ def gate_faults(context: Context, session: MarketSession) -> Iterator[Fault]:
         yield Fault("gate_opens", "must be before the gate closes")
     if closes and closes > session.delivery_starts and not session.sandbox:
         yield Fault("gate_closes", "must not be after delivery starts")
+
+
+def set_impact_factors(context: Context, session_id: str, factors: ImpactFactors) -> ImpactFactors:
+    """Replace the factors of the actor's own points in a session."""
+    session = access.for_requesting(context, session_id)
+    connected = select(Asset.id).where(Asset.dso_id.in_(session.buyer_ids))
+    known = {*context.db.scalars(connected), *session.buyer_ids}
+    faults: list[Fault] = []
+    for point, by_asset in factors.points.items():
+        named = {f"points.{point}.{asset}": series for asset, series in by_asset.items()}
+        faults += length_faults(session.terms.periods, **named)
+        for name in by_asset:
+            if name not in known:
+                faults.append(Fault(f"points.{point}", f"the session has no asset or buyer {name}"))
+    refuse(faults)
+    session.buyer(context.actor.id).impact_factors = factors.model_dump(mode="json")["points"]
+    return factors
+
+
+def get_impact_factors(context: Context, session_id: str, buyer: str | None) -> ImpactFactors:
+    """Return the factors of the actor's own points. The operator may name a buyer."""
+    session, actor = access.get_as_buyer(context, session_id), context.actor
+    wanted = (buyer or session.buyer_ids[0]) if actor.role == "operator" else actor.id
+    if wanted not in session.buyer_ids:
+        raise InputError.at("buyer", "the session has no buyer with this id")
+    return ImpactFactors(points=session.buyer(wanted).impact_factors)

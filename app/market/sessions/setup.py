@@ -69,9 +69,8 @@ def checked_grid(context: Context, new: NewSession, grid: SessionGrid, *, opens_
         refuse(_sharing_faults(ahead, new, version))
         content = version.content
     if opens_it and (grid.switches or grid.taps or grid.outages or grid.contingencies):
-        basis = PowerFlowInput(
-            content, validated(GridSettings, only(GridSettings, grid)), new, None
-        )
+        settings = validated(GridSettings, only(GridSettings, grid))
+        basis = PowerFlowInput(content, settings, new, None)
         context.platform.analyse(partial(assess, basis, [], detect=False))
     return version.id
 

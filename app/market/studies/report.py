@@ -61,16 +61,11 @@ def indicator_table(findings: Sequence[Finding], kind: Format) -> bytes:
 def concentration_table(needs: Sequence[Concentration]) -> bytes:
     """Return one row for each need and provider."""
     of_need = ("request", "need_mwh", "offered_mwh", "herfindahl_index")
-    rows: list[list[Cell]] = [
-        [
-            *(getattr(need, name) for name in of_need),
-            own.provider,
-            own.share,
-            len(own.pivotal_periods),
-        ]
-        for need in needs
-        for own in need.providers
-    ]
+    rows: list[list[Cell]] = []
+    for need in needs:
+        figures = [getattr(need, name) for name in of_need]
+        for own in need.providers:
+            rows.append([*figures, own.provider, own.share, len(own.pivotal_periods)])
     return write_table("csv", [*of_need, "provider", "share", "pivotal_periods"], rows)
 
 
@@ -106,13 +101,11 @@ def _figure(findings: list[Finding], meaning: str, currency: str) -> dict[str, A
     }
     plain = {"fixedrange": True, "automargin": True, "gridcolor": "#e9edf2"}
     ticks = {"tickformat": "+.0%"} if sweep == "impact_error" else {}
-    beside = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
+    beside = plain | {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
     layout = {
         "xaxis": plain | ticks | {"title": {"text": meaning}, "zeroline": False},
         "yaxis": plain | {"title": {"text": currency}, "rangemode": "tozero"},
-        "yaxis2": plain
-        | beside
-        | {"title": {"text": "MWh"}, "range": [0, 1.08 * max(shortfalls) or 1]},
+        "yaxis2": beside | {"title": {"text": "MWh"}, "range": [0, 1.08 * max(shortfalls) or 1]},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "margin": {"t": 28, "r": 52, "b": 40, "l": 52},
         "plot_bgcolor": "#fff",

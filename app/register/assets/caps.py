@@ -3,7 +3,7 @@
 from sqlalchemy import select
 
 from app.core.context import Context
-from app.core.errors import NotFoundError
+from app.core.errors import require_found
 from app.core.schemas import Page, Paging
 from app.register.assets import service
 from app.register.assets.models import Cap
@@ -14,8 +14,7 @@ def lift(context: Context, asset_id: str, cap_id: str) -> CapView:
     """End a cap. What it released stays released."""
     context.actor.require("dso", "tso")
     query = select(Cap).filter_by(id=cap_id, asset_id=service.get(context, asset_id).id)
-    if (cap := context.db.scalar(query)) is None:
-        raise NotFoundError("cap")
+    cap = require_found(context.db.scalar(query), "cap")
     cap.lifted_at = cap.lifted_at or context.now()
     return CapView.model_validate(cap)
 

@@ -33,12 +33,20 @@ def moves_into(context: Context, version: GridVersion) -> list[Move]:
     return [each for each in moves if each.bus is None or each.bus != each.former_bus]
 
 
+def list_moves(context: Context, grid_id: str, number: int | None = None) -> MoveList:
+    """Return the actor's assets that a version has at other buses than the one before, or none."""
+    version, actor = get(context, grid_id, number), context.actor
+    found = moves_into(context, version)
+    return MoveList(items=[m for m in found if actor.role == "operator" or m.dso == actor.id])
+
+
 def report(context: Context, version: GridVersion) -> None:
     """Add what moved to a new version's warnings, and tell each DSO of its assets in doubt."""
     moved, in_doubt = defaultdict(list), defaultdict[str, list[str]](list)
     for each in moves_into(context, version):
         moved["assets_without_bus" if each.bus is None else "assets_moved"].append(each.asset)
-        in_doubt[each.dso] += [each.asset] * (each.bus is None)
+        if each.bus is None:
+            in_doubt[each.dso].append(each.asset)
     warnings = [
         GridWarning(code=code, message=message, count=len(own), elements=tuple(own[:100]))
         for code, message in WARNINGS.items()
@@ -51,11 +59,4 @@ def report(context: Context, version: GridVersion) -> None:
             f"{version.grid.name}: version {version.number} leaves assets with no bus, "
             f"{len(assets):,} in all. They cannot bid on it until you place them."
         )
-        emit(context, [dso_id] * bool(assets), "asset.unplaced", message)
-
-
-def list_moves(context: Context, grid_id: str, number: int | None = None) -> MoveList:
-    """Return the actor's assets that a version has at other buses than the one before, or none."""
-    version, actor = get(context, grid_id, number), context.actor
-    found = moves_into(context, version)
-    return MoveList(items=[m for m in found if actor.role == "operator" or m.dso == actor.id])
+        emit(context, [dso_id], "asset.unplaced", message)

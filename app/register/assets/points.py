@@ -63,12 +63,9 @@ def join(context: Context, dso_id: str, tso_id: str) -> list[str]:
     for asset in context.db.scalars(theirs).all():
         kept, gone = context.db.scalar(_numbered(asset.number, dso_id)), asset.point
         if kept and gone and all(each.dso_id == tso_id for each in gone.assets):
-            for holding in list(gone.holdings):
-                kept.holdings.append(
-                    Holding(
-                        provider_id=holding.provider_id, starts=holding.starts, ends=holding.ends
-                    )
-                )
+            for old in list(gone.holdings):
+                moved = Holding(provider_id=old.provider_id, starts=old.starts, ends=old.ends)
+                kept.holdings.append(moved)
             for each in list(gone.assets):
                 each.point = kept
             context.db.delete(gone)

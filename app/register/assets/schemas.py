@@ -84,9 +84,8 @@ class Approval(Model):
         if (self.grid is None) != (self.bus is None):
             raise InputError.at("bus" if self.grid else "grid", "give grid and bus together")
         if self.grid_version and self.grid is None:
-            raise InputError.at(
-                "grid_version", "goes with grid and bus; give those, or leave it out"
-            )
+            message = "goes with grid and bus; give those, or leave it out"
+            raise InputError.at("grid_version", message)
         return self
 
 

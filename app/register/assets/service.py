@@ -7,9 +7,9 @@ from sqlalchemy import Select, or_, select
 
 from app.core.context import Context, require_version
 from app.core.database import lock
-from app.core.errors import ConflictError, NotFoundError
+from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
-from app.core.schemas import Page, Paging, only
+from app.core.schemas import Page, Paging, filtered, only
 from app.register.assets.models import Asset, AssetStatus
 from app.register.assets.placements import latest_places
 from app.register.assets.points import plain_number
@@ -58,22 +58,19 @@ def set_baseline(context: Context, asset_id: str, choice: BaselineChoice) -> Ass
     """Choose an asset's baseline. That is its DSO's part, as a provider would choose what pays."""
     context.actor.require("dso", "tso")
     asset = locked(context, asset_id, None)
-    asset.baseline = (
-        rule_of(choice.baseline).model_dump(exclude_defaults=True) if choice.baseline else None
-    )
+    chosen = choice.baseline
+    asset.baseline = rule_of(chosen).model_dump(exclude_defaults=True) if chosen else None
     return view(context, asset)
 
 
 def get(context: Context, asset_id: str) -> Asset:
     """Return an asset to its provider, its DSO or the operator."""
-    if (asset := context.db.scalar(visible(context).filter_by(id=asset_id))) is None:
-        raise NotFoundError("asset")
-    return asset
+    return require_found(context.db.scalar(visible(context).filter_by(id=asset_id)), "asset")
 
 
 def list_visible(context: Context, status: AssetStatus | None, paging: Paging) -> Page[AssetView]:
     """List the assets that the actor may see."""
-    query = visible(context).filter_by(**({"status": status} if status else {}))
+    query = filtered(visible(context), status=status)
     return paging.fetch(context.db, query, Asset.id, viewer(context))
 
 

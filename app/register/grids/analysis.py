@@ -126,9 +126,8 @@ def assess(
     net = read_grid(basis.grid).net
     faults: list[Fault] = [f.within("grid") for f in settings_faults(net, basis.settings)]
     for location, request in requests:
-        faults += (
-            f.within(location) for f in missing_element(net, "element", request.element or "")
-        )
+        missing = missing_element(net, "element", request.element or "")
+        faults += (fault.within(location) for fault in missing)
     refuse(faults)
     forecast = (
         ()

@@ -21,6 +21,4 @@ def effects_at(packed: bytes, buses: Collection[int]) -> dict[int, tuple[float, 
     """Return the relief per MW and per Mvar at those of these buses that have any."""
     records = np.frombuffer(zlib.decompress(packed), _RECORD)
     found = records[np.isin(records["bus"], list(buses))].tolist()
-    return {
-        bus: (round(active, 4) + 0.0, round(reactive, 4) + 0.0) for bus, active, reactive in found
-    }
+    return {bus: (round(mw, 4) + 0.0, round(mvar, 4) + 0.0) for bus, mw, mvar in found}

@@ -10,7 +10,7 @@ from sqlalchemy import Select, select
 
 from app.core.context import Context
 from app.core.database import Json
-from app.core.errors import ForbiddenError, NotFoundError
+from app.core.errors import ForbiddenError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.register.grids.analysis import ImportedGrid, import_grid
@@ -25,6 +25,55 @@ def create(context: Context, name: str, data: bytes) -> GridView:
     imported = context.platform.analyse(partial(import_grid, data))
     grid = Grid(id=new_id("grd"), dso_id=context.actor.id, name=name, latest_version=0)
     return GridView.of(context.actor, store_version(context, grid, upload_fields(data, imported)))
+
+
+def upload_fields(data: bytes, imported: ImportedGrid) -> Json:
+    """Return what is stored of an uploaded file."""
+    return {
+        "format": imported.format,
+        "sha256": hashlib.sha256(data).hexdigest(),
+        "content": imported.content,
+        "buses": imported.buses,
+        "packed_drawing": imported.drawing,
+        "summary": imported.summary.model_dump(mode="json"),
+        "warnings": [warning.model_dump(mode="json") for warning in imported.warnings],
+    }
+
+
+def store_version(context: Context, grid: Grid, fields: Json) -> GridVersion:
+    """Store a grid's next version."""
+    grid.latest_version += 1
+    version = GridVersion(
+        id=new_id("grv"), grid=grid, number=grid.latest_version, created_at=context.now(), **fields
+    )
+    context.db.add(version)
+    context.db.flush()
+    return version
+
+
+def find(context: Context, grid_id: str, number: int | None = None) -> GridVersion | None:
+    """Return a version of a grid that the actor may see, by default the latest."""
+    wanted = Grid.latest_version if number is None else number
+    query = _visible(context).where(Grid.id == grid_id, GridVersion.number == wanted)
+    return context.db.scalar(query)
+
+
+def get(context: Context, grid_id: str, number: int | None = None) -> GridVersion:
+    """Like `find`, but refuse if there is none."""
+    return require_found(find(context, grid_id, number), "grid")
+
+
+def list_latest(context: Context, paging: Paging) -> Page[GridView]:
+    """List grids at their latest versions."""
+    latest = _visible(context).where(GridVersion.number == Grid.latest_version)
+    versions = context.db.scalars(paging.after(latest, Grid.id).limit(paging.limit + 1))
+    return paging.cut((each.grid_id, GridView.of(context.actor, each)) for each in versions)
+
+
+def list_versions(context: Context, grid_id: str, paging: Paging) -> Page[GridView]:
+    """List a grid's versions."""
+    query = _visible(context).where(Grid.id == get(context, grid_id).grid_id)
+    return paging.fetch(context.db, query, GridVersion.id, partial(GridView.of, context.actor))
 
 
 def list_areas(context: Context, grid_id: str, number: int | None = None) -> AreaList:
@@ -54,63 +103,7 @@ def content_of(context: Context, grid_id: str, number: int | None) -> bytes:
     return version.content
 
 
-def find(context: Context, grid_id: str, number: int | None = None) -> GridVersion | None:
-    """Return a version of a grid that the actor may see, by default the latest."""
-    wanted = Grid.latest_version if number is None else number
-    return context.db.scalar(
-        _visible(context).where(Grid.id == grid_id, GridVersion.number == wanted)
-    )
-
-
-def get(context: Context, grid_id: str, number: int | None = None) -> GridVersion:
-    """Like `find`, but refuse if there is none."""
-    if (version := find(context, grid_id, number)) is None:
-        raise NotFoundError("grid")
-    return version
-
-
-def list_latest(context: Context, paging: Paging) -> Page[GridView]:
-    """List grids at their latest versions."""
-    query = paging.after(
-        _visible(context).where(GridVersion.number == Grid.latest_version), Grid.id
-    )
-    versions = context.db.scalars(query.limit(paging.limit + 1))
-    return paging.cut(
-        (version.grid_id, GridView.of(context.actor, version)) for version in versions
-    )
-
-
-def list_versions(context: Context, grid_id: str, paging: Paging) -> Page[GridView]:
-    """List a grid's versions."""
-    query = _visible(context).where(Grid.id == get(context, grid_id).grid_id)
-    return paging.fetch(context.db, query, GridVersion.id, partial(GridView.of, context.actor))
-
-
 def _visible(context: Context) -> Select[GridVersion]:
     actor, query = context.actor, select(GridVersion).join(Grid)
     has_area = GridVersion.shares.any(participant_id=actor.id)
     return query if actor.role == "operator" else query.where((Grid.dso_id == actor.id) | has_area)
-
-
-def upload_fields(data: bytes, imported: ImportedGrid) -> Json:
-    """Return what is stored of an uploaded file."""
-    return {
-        "format": imported.format,
-        "sha256": hashlib.sha256(data).hexdigest(),
-        "content": imported.content,
-        "buses": imported.buses,
-        "packed_drawing": imported.drawing,
-        "summary": imported.summary.model_dump(mode="json"),
-        "warnings": [warning.model_dump(mode="json") for warning in imported.warnings],
-    }
-
-
-def store_version(context: Context, grid: Grid, fields: Json) -> GridVersion:
-    """Store a grid's next version."""
-    grid.latest_version += 1
-    version = GridVersion(
-        id=new_id("grv"), grid=grid, number=grid.latest_version, created_at=context.now(), **fields
-    )
-    context.db.add(version)
-    context.db.flush()
-    return version

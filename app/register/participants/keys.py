@@ -6,7 +6,7 @@ from sqlalchemy import bindparam, select
 
 from app.core.context import Actor, Context
 from app.core.database import lock
-from app.core.errors import ConflictError, NotFoundError, UnauthenticatedError
+from app.core.errors import ConflictError, UnauthenticatedError, require_found
 from app.core.ids import digest, new_id, new_secret
 from app.core.schemas import Page, Paging
 from app.register.participants import service
@@ -30,11 +30,6 @@ def authenticate(context: Context, secret: str) -> Actor:
     if key is None or not _works(context, key.revoked_at):
         raise UnauthenticatedError("This API key is unknown or revoked. Ask the operator for one.")
     return Actor(key.participant_id, key.role, key.sandbox, key.id, key.suspension)
-
-
-def _works(context: Context, revoked_at: datetime | None) -> bool:
-    """Return whether a key is still accepted."""
-    return revoked_at is None or context.now() < revoked_at
 
 
 def issue(context: Context, participant_id: str, label: str | None = None) -> IssuedKey:
@@ -79,9 +74,12 @@ def revoke(context: Context, key_id: str) -> KeyView:
     return KeyView.model_validate(key)
 
 
+def _works(context: Context, revoked_at: datetime | None) -> bool:
+    """Return whether a key is still accepted."""
+    return revoked_at is None or context.now() < revoked_at
+
+
 def _locked(context: Context, key_id: str) -> ApiKey:
     context.actor.require("operator")
     lock(context.db, "keys")
-    if (key := context.db.get(ApiKey, key_id)) is None:
-        raise NotFoundError("key")
-    return key
+    return require_found(context.db.get(ApiKey, key_id), "key")

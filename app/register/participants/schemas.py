@@ -10,6 +10,8 @@ from app.core.schemas import Id, View, ViewWithSecret, example
 from flexclear.delivery.countries import checked_country
 from flexclear.fields import Model, Name, Zone
 
+_COUNTRY = r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$"
+
 
 class Locale(Model):
     """Where a DSO's or TSO's grid is. Baselines and meter files go by it."""
@@ -17,12 +19,7 @@ class Locale(Model):
     model_config = example(timezone="Europe/Berlin", country="DE-BW")
 
     timezone: Zone | None = None
-    country: (
-        Annotated[
-            str, Field(pattern=r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$"), AfterValidator(checked_country)
-        ]
-        | None
-    ) = None
+    country: Annotated[str, Field(pattern=_COUNTRY), AfterValidator(checked_country)] | None = None
     """Whose weekends and holidays count: like DE, or DE-BW. Some, like GB, need their region."""
 
 

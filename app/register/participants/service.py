@@ -1,14 +1,13 @@
 """Admit and list participants."""
 
-from datetime import UTC, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import tzinfo
 
 from sqlalchemy import select
 
 from app.core.context import Context, Role
 from app.core.errors import NotFoundError, SuspendedError
 from app.core.ids import new_id
-from app.core.schemas import Page, Paging
+from app.core.schemas import Page, Paging, filtered, zone_of
 from app.register.participants.models import Participant, Suspension
 from app.register.participants.schemas import Locale, NewParticipant, ParticipantView
 from flexclear.errors import InputError
@@ -27,10 +26,8 @@ def admit(context: Context, new: NewParticipant) -> ParticipantView:
 
 def get(context: Context, participant_id: str) -> ParticipantView:
     """Return a participant to the operator, or to itself."""
-    participant = context.db.get(Participant, participant_id)
-    if not participant or not (
-        context.actor.role == "operator" or context.actor.id == participant.id
-    ):
+    actor, participant = context.actor, context.db.get(Participant, participant_id)
+    if not participant or not (actor.role == "operator" or actor.id == participant.id):
         raise NotFoundError("participant")
     return ParticipantView.model_validate(participant)
 
@@ -38,21 +35,19 @@ def get(context: Context, participant_id: str) -> ParticipantView:
 def list_all(context: Context, role: Role | None, paging: Paging) -> Page[ParticipantView]:
     """List the participants."""
     context.actor.require("operator")
-    query = select(Participant).filter_by(**({"role": role} if role else {}))
+    query = filtered(select(Participant), role=role)
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
 
 
 def list_by_role(context: Context, role: Role, paging: Paging) -> Page[ParticipantView]:
     """List the DSOs, TSOs or BRPs that the actor can meet, which no suspended one is."""
-    query = select(Participant).filter_by(role=role, sandbox=context.actor.sandbox)
-    query = query.filter_by(suspension=None)
+    query = select(Participant).filter_by(role=role, sandbox=context.actor.sandbox, suspension=None)
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
 
 
-def require_in_good_standing(context: Context) -> None:
-    """Refuse new business from a participant that is suspended."""
-    if reason := context.actor.suspension:
-        raise SuspendedError(f"The operator has suspended you, so this cannot be done. {reason}")
+def host_and_operators(context: Context, host_id: str) -> list[str]:
+    """Return those who can mend a failure."""
+    return [host_id, *context.db.scalars(select(Participant.id).filter_by(role="operator"))]
 
 
 def default_level(role: Role) -> int:
@@ -60,17 +55,10 @@ def default_level(role: Role) -> int:
     return 2 if role == "tso" else 1
 
 
-def set_locale(context: Context, participant_id: str, locale: Locale) -> ParticipantView:
-    """Say where a grid is, for the offers that are made from now on."""
-    context.actor.require("operator", "dso", "tso")
-    participant = context.db.get_one(Participant, get(context, participant_id).id)
-    participant.timezone, participant.country = locale.timezone, locale.country
-    return ParticipantView.model_validate(participant)
-
-
-def host_and_operators(context: Context, host_id: str) -> list[str]:
-    """Return those who can mend a failure."""
-    return [host_id, *context.db.scalars(select(Participant.id).filter_by(role="operator"))]
+def require_in_good_standing(context: Context) -> None:
+    """Refuse new business from a participant that is suspended."""
+    if reason := context.actor.suspension:
+        raise SuspendedError(f"The operator has suspended you, so this cannot be done. {reason}")
 
 
 def begin_suspension(context: Context, subject_id: str, reason: str) -> None:
@@ -84,6 +72,14 @@ def end_suspension(context: Context, subject_id: str) -> None:
         each.ends = context.now()
 
 
+def set_locale(context: Context, participant_id: str, locale: Locale) -> ParticipantView:
+    """Say where a grid is, for the offers that are made from now on."""
+    context.actor.require("operator", "dso", "tso")
+    participant = context.db.get_one(Participant, get(context, participant_id).id)
+    participant.timezone, participant.country = locale.timezone, locale.country
+    return ParticipantView.model_validate(participant)
+
+
 def zone_name_of(context: Context, dso_id: str) -> str | None:
     """Return a DSO's zone, else the platform's."""
     return context.db.get_one(Participant, dso_id).timezone or context.platform.settings.timezone
@@ -91,5 +87,4 @@ def zone_name_of(context: Context, dso_id: str) -> str | None:
 
 def locale_of(context: Context, dso_id: str) -> tuple[tzinfo, str | None]:
     """Return a DSO's zone and country."""
-    name = zone_name_of(context, dso_id)
-    return ZoneInfo(name) if name else UTC, context.db.get_one(Participant, dso_id).country
+    return zone_of(zone_name_of(context, dso_id)), context.db.get_one(Participant, dso_id).country

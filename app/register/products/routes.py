@@ -2,9 +2,9 @@
 
 from fastapi import APIRouter, Response
 
-from app.core.errors import StaleVersionError, VersionRequiredError
+from app.core.errors import StaleVersionError
 from app.core.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId
-from app.core.http.problems import documented
+from app.core.http.problems import VERSIONED, documented
 from app.core.schemas import Page
 from app.register.participants.auth import AnyCall, OperatorCall, OperatorCreation
 from app.register.products import service
@@ -31,11 +31,7 @@ def get_template(call: AnyCall, template_id: PathId) -> Response:
     return call.read(lambda c: TemplateView.of(service.get(c, template_id)))
 
 
-@router.put(
-    "/{template_id}",
-    response_model=TemplateView,
-    responses=documented(StaleVersionError, VersionRequiredError),
-)
+@router.put("/{template_id}", response_model=TemplateView, responses=VERSIONED)
 def replace_template(
     call: OperatorCall, template_id: PathId, terms: TemplateTerms, version: IfMatch
 ) -> Response:

@@ -4,7 +4,7 @@ from sqlalchemy import select
 
 from app.core.context import Context, require_version
 from app.core.database import lock
-from app.core.errors import NotFoundError
+from app.core.errors import require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.register.products.models import Template
@@ -43,9 +43,7 @@ def retire(context: Context, template_id: str, version: int | None) -> TemplateV
 
 def get(context: Context, template_id: str) -> Template:
     """Return a template."""
-    if (template := context.db.get(Template, template_id)) is None:
-        raise NotFoundError("template")
-    return template
+    return require_found(context.db.get(Template, template_id), "template")
 
 
 def list_all(context: Context, paging: Paging) -> Page[TemplateView]:

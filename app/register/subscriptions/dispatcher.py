@@ -59,11 +59,8 @@ def due_subscriptions(platform: Platform) -> list[str]:
     waiting = select(Event.id).where(Event.participant_id == Subscription.participant_id, is_new)
     standing = select(Subscription.id).filter_by(ended_at=None)
     with platform.reading() as context:
-        return list(
-            context.db.scalars(
-                standing.where(Subscription.due_at <= context.now(), waiting.exists())
-            )
-        )
+        due = standing.where(Subscription.due_at <= context.now(), waiting.exists())
+        return list(context.db.scalars(due))
 
 
 def deliver(platform: Platform, subscription_id: str) -> None:
@@ -77,9 +74,8 @@ def deliver(platform: Platform, subscription_id: str) -> None:
 
 def forget_old_deliveries(context: Context) -> None:
     """Trim the log. The events themselves stay."""
-    context.db.execute(
-        delete(DeliveryAttempt).where(DeliveryAttempt.attempted_at < context.now() - _LOG_KEPT)
-    )
+    cutoff = context.now() - _LOG_KEPT
+    context.db.execute(delete(DeliveryAttempt).where(DeliveryAttempt.attempted_at < cutoff))
 
 
 def _claim(platform: Platform, subscription_id: str) -> tuple[Subscription, EventView] | None:
@@ -94,10 +90,9 @@ def _claim(platform: Platform, subscription_id: str) -> tuple[Subscription, Even
         if (subscription := context.db.scalar(leased.returning(Subscription))) is None:
             return None
         last, waiting = feed.end_of(context, party), feed.after(party, subscription.position)
-        wanted = (
-            waiting.where(Event.type.in_(subscription.types)) if subscription.types else waiting
-        )
-        if (event := context.db.scalar(wanted.limit(1))) is None:
+        if subscription.types:
+            waiting = waiting.where(Event.type.in_(subscription.types))
+        if (event := context.db.scalar(waiting.limit(1))) is None:
             subscription.position, subscription.due_at = max(last, subscription.position), now
             return None
         return subscription, EventView.of(event)
@@ -126,24 +121,22 @@ def _record(
     context: Context, seen: Subscription, event: EventView, failure: NotDeliveredError | None
 ) -> None:
     now = context.now()
-    context.db.add(
-        DeliveryAttempt(
-            id=new_id("dlv"),
-            subscription_id=seen.id,
-            event_id=event.id,
-            error=str(failure) if failure else None,
-            attempted_at=now,
-        )
+    attempt = DeliveryAttempt(
+        id=new_id("dlv"),
+        subscription_id=seen.id,
+        event_id=event.id,
+        error=str(failure) if failure else None,
+        attempted_at=now,
     )
+    context.db.add(attempt)
     outcome: dict[str, object] = {"position": event.cursor, "failures": 0, "due_at": now}
     if failure:
         outcome = {"failures": seen.failures + 1, "due_at": now + _wait(seen.failures, failure)}
     if isinstance(failure, GoneError):
         outcome |= {"ended_at": now, "secret": None}
     # Where the cursor has moved, another dispatcher took over after the lease.
-    context.db.execute(
-        update(Subscription).filter_by(id=seen.id, position=seen.position).values(outcome)
-    )
+    unmoved = update(Subscription).filter_by(id=seen.id, position=seen.position)
+    context.db.execute(unmoved.values(outcome))
 
 
 def _wait(earlier_failures: int, failure: NotDeliveredError) -> timedelta:

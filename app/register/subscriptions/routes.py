@@ -28,8 +28,11 @@ from app.register.subscriptions import service
 router = APIRouter(tags=["events"])
 
 _STREAM = "text/event-stream"
+_TEXT = {"schema": {"type": "string"}}
 _POLL_SECONDS, _QUIET_SECONDS, _MOST_CURSOR = 0.3, 15, 10**18
 _AFTER = "The last event that you have seen."
+_RESUME_QUERY = Query(ge=0, le=_MOST_CURSOR, description="Left out, from now.")
+_RESUME_HEADER = Header(alias="Last-Event-ID", ge=0, le=_MOST_CURSOR)
 
 
 @router.get("/events")
@@ -45,18 +48,12 @@ def list_events(
 @router.get(
     "/events/stream",
     response_class=StreamingResponse,
-    responses={
-        200: {"description": "Events", "content": {_STREAM: {"schema": {"type": "string"}}}}
-    },
+    responses={200: {"description": "Events", "content": {_STREAM: _TEXT}}},
 )
 def stream_events(
     call: AnyCall,
-    cursor: Annotated[
-        int | None, Query(ge=0, le=_MOST_CURSOR, description="Left out, from now.")
-    ] = None,
-    last_event_id: Annotated[
-        int | None, Header(alias="Last-Event-ID", ge=0, le=_MOST_CURSOR)
-    ] = None,
+    cursor: Annotated[int | None, _RESUME_QUERY] = None,
+    last_event_id: Annotated[int | None, _RESUME_HEADER] = None,
     seconds: Annotated[float, Query(ge=0, le=300, description="Then it ends: reconnect.")] = 60,
 ) -> StreamingResponse:
     """The same as server-sent events. It ends now and then, so that a revoked key stops it."""

@@ -7,7 +7,7 @@ from sqlalchemy import Select, func, select
 
 from app.core.context import Context
 from app.core.database import lock
-from app.core.errors import ConflictError, NotFoundError
+from app.core.errors import ConflictError, require_found
 from app.core.events.models import DeliveryAttempt, Event, Subscription
 from app.core.events.schemas import (
     DeliveryView,
@@ -81,6 +81,5 @@ def _own(context: Context) -> Select[Subscription]:
 
 
 def _get(context: Context, subscription_id: str) -> Subscription:
-    if (subscription := context.db.scalar(_own(context).filter_by(id=subscription_id))) is None:
-        raise NotFoundError("subscription")
-    return subscription
+    query = _own(context).filter_by(id=subscription_id)
+    return require_found(context.db.scalar(query), "subscription")

@@ -7,7 +7,7 @@ from sqlalchemy import delete, select
 
 from app.core.context import Context
 from app.core.database import lock
-from app.core.errors import NotFoundError
+from app.core.errors import require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.register.participants import service as participants
@@ -72,6 +72,4 @@ def _with_new_password(context: Context, user: User) -> UserWithPassword:
 
 def _get(context: Context, user_id: str) -> User:
     context.actor.require("operator")
-    if (user := context.db.get(User, user_id)) is None:
-        raise NotFoundError("user")
-    return user
+    return require_found(context.db.get(User, user_id), "user")

@@ -100,12 +100,10 @@ def _count_attempt(context: Context, account: str, address: str) -> None:
     recent = context.db.scalars(query).all()
     here = sum(each.account == account and each.address == address for each in recent)
     if here >= _MOST_FROM_ONE_PLACE or len(recent) >= _MOST_FROM_ANYWHERE:
-        raise ThrottledError(
-            "Too many sign-ins have failed. Try again in 15 minutes.", _WINDOW.seconds
-        )
-    context.db.add(
-        PasswordAttempt(id=new_id("try"), account=account, address=address, at=context.now())
-    )
+        message = "Too many sign-ins have failed. Try again in 15 minutes."
+        raise ThrottledError(message, _WINDOW.seconds)
+    attempt = PasswordAttempt(id=new_id("try"), account=account, address=address, at=context.now())
+    context.db.add(attempt)
 
 
 @cache
