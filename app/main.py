@@ -1,4 +1,4 @@
-"""The web application."""
+"""The FastAPI application: its routers, middleware and pages."""
 
 from importlib.metadata import version
 from typing import Any
@@ -50,7 +50,7 @@ from app.workflows.uploads.routes import router as uploads
 
 API_PREFIX = "/api/v1"
 
-# Routes are tried in this order, and offers come in a rush.
+# Routes are matched in this sequence. Offers come first, since they get the most calls.
 _ROUTERS = (
     *(offers, participants, for_participants, users, grids, for_grids, assets, for_assets),
     *(products, session_steps, sessions, requests, results, outlook, orders, order_steps),

@@ -1,4 +1,4 @@
-"""Celery's task: a call to run a job by its id."""
+"""The Celery task that runs a job by its id."""
 
 from functools import cache
 
@@ -17,7 +17,7 @@ celery.conf.update(
     # It is acknowledged at once, since leases bring a lost job back.
     worker_disable_prefetch=True,
     worker_prefetch_multiplier=1,
-    worker_lost_wait=1,  # The slot of a killed process counts as busy for so long.
+    worker_lost_wait=1,  # Seconds for which a killed process's slot still counts as busy.
     worker_cancel_long_running_tasks_on_connection_loss=False,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
@@ -31,11 +31,11 @@ def _log_as_the_platform_does(**_: object) -> None:
 
 @cache
 def _platform() -> Platform:
-    """Connect on the first task, so after the fork, as a connection must not be inherited."""
+    """Connect at the first task, which is after the fork: connections must not be inherited."""
     return open_platform(Settings(), isolates=False)
 
 
 @celery.task(name=RUN_JOB_TASK)
 def run_job(job_id: str) -> None:
-    """Clear a frozen case or a point of a study, unless another worker already does."""
+    """Run a job, unless another worker has already taken it."""
     runner.answer_call(_platform(), job_id)

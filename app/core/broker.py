@@ -32,7 +32,7 @@ def celery_app(url: str | None) -> Celery:
 
 
 class Broker:
-    """Tells workers of jobs, from a thread of its own, so that no gate or call waits for Redis."""
+    """Sends job ids to the workers from its own thread, so that nothing waits for Redis."""
 
     def __init__(self, url: str) -> None:
         self._celery = celery_app(url)
@@ -40,12 +40,12 @@ class Broker:
         self._failed_at = float("-inf")
 
     def send(self, job_id: str, queue: str) -> None:
-        """Announce a job. A failure loses nothing, since the tick sends it again."""
+        """Send a job's id. A failure loses nothing, since the clock's tick sends it again."""
         self._sender.submit(self._send, job_id, queue, time.monotonic())
 
     def _send(self, job_id: str, queue: str, asked_at: float) -> None:
         if asked_at < self._failed_at:
-            return  # Else messages would pile up, each to wait out a silence of its own.
+            return  # It was queued before the last failure, and would only add another timeout.
         try:
             self._celery.send_task(RUN_JOB_TASK, [job_id], queue=queue, ignore_result=True)
         except Exception as error:  # Kombu wraps only some of its transports' errors.
@@ -53,7 +53,7 @@ class Broker:
             _log.warning("the broker took no job", job=job_id, cause=str(error))
 
     def answers(self) -> bool:
-        """Return whether the broker takes a message. One that is full still answers a ping."""
+        """Return whether the broker accepts a message. A ping would succeed even if it is full."""
         try:
             with self._celery.connection_for_write(transport_options=_PROBE_OPTIONS) as connection:
                 connection.ensure_connection(max_retries=0)

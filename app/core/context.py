@@ -29,7 +29,7 @@ class Actor:
     role: Role
     sandbox: bool = False
     credential: str | None = None
-    """The id of the API key or the account that proved it."""
+    """The id of the API key or the user account that authenticated it."""
     suspension: str | None = None
     """Why the operator has shut it out of the market, if it has."""
 
@@ -41,7 +41,7 @@ class Actor:
 
 
 PLATFORM = Actor(id="", role="operator")
-"""The actor of the clock and the workers."""
+"""The actor for the platform's own work: the clock and the workers."""
 
 
 class Platform:
@@ -54,7 +54,7 @@ class Platform:
         *,
         isolates: bool = True,
     ) -> None:
-        """A worker does not isolate: its files are screened, and it may start no children."""
+        """Workers turn `isolates` off: their files are checked, and they may start no children."""
         self._isolates = isolates
         self.settings = settings
         self.database = Database(settings.database_url)
@@ -64,19 +64,19 @@ class Platform:
 
     @contextmanager
     def reading(self, actor: Actor = PLATFORM) -> Iterator["Context"]:
-        """Work in a transaction that only reads, and sees one moment."""
+        """Open a read-only transaction that sees one consistent snapshot."""
         with self.database.reading() as db:
             yield Context(self, db, actor)
 
     @contextmanager
     def reading_once(self) -> Iterator["Context"]:
-        """Read by a single statement, at less cost. A second one might see a later moment."""
+        """Read without a transaction, which is cheaper. Use it for a single statement only."""
         with self.database.reading_once() as db:
             yield Context(self, db, PLATFORM)
 
     @contextmanager
     def writing(self, actor: Actor = PLATFORM) -> Iterator["Context"]:
-        """Work in a transaction that is stored whole or not at all."""
+        """Open a transaction that is stored whole, with its history, or not at all."""
         with self.database.writing() as db:
             context = Context(self, db, actor)
             yield context
@@ -87,12 +87,12 @@ class Platform:
 
     @contextmanager
     def dry_run(self, actor: Actor) -> Iterator["Context"]:
-        """Work in a transaction of which nothing is stored."""
+        """Open a writing transaction that is always rolled back."""
         with Session(self.database.writer) as db:
             yield Context(self, db, actor, is_dry_run=True)
 
     def analyse(self, work: Callable[[], _Outcome]) -> _Outcome:
-        """Do work that opens a user's file."""
+        """Run work that opens a user's file, in a limited child process if `isolates` is on."""
         return run_isolated(self.settings, work) if self._isolates else work()
 
     def close(self) -> None:
@@ -113,7 +113,7 @@ class Context:
     is_dry_run: bool = False
 
     def acting_as(self, actor: Actor) -> "Context":
-        """Go on in the same transaction, on another's standing instruction."""
+        """Return the same transaction on behalf of another actor, as for a standing offer."""
         return replace(self, actor=actor)
 
     def now(self) -> datetime:
@@ -122,12 +122,12 @@ class Context:
 
     @contextmanager
     def reading_ahead(self) -> Iterator["Context"]:
-        """Read the inputs of a slow computation without starting this transaction."""
+        """Read a slow computation's inputs in a separate transaction, before taking any lock."""
         with self.platform.database.reading() as db:
             yield replace(self, db=db)
 
 
 def require_version(current: int, expected: int | None) -> None:
-    """Refuse a change to a record that is no longer as the caller saw it."""
+    """Refuse a change if the record's version is not the one that the caller last read."""
     if expected is not None and expected != current:
         raise StaleVersionError(f"It is now at version {current}. Read it again, then retry.")

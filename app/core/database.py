@@ -40,7 +40,7 @@ _POSTGRESQL = {
     "application_name": APPLICATION,
     "client_encoding": "utf8",
     "connect_timeout": 10,
-    # A server that vanishes without a word is given up after about half a minute.
+    # Give up on a server that has stopped answering after about half a minute.
     "keepalives_idle": 10,
     "keepalives_interval": 5,
     "keepalives_count": 4,
@@ -53,7 +53,7 @@ _TAKE_LOCK = {
 
 
 class UtcDateTime(TypeDecorator[datetime]):
-    """An aware time. SQLite would drop the offset, so everything is stored in UTC."""
+    """A time with a zone. SQLite would drop the offset, so everything is stored in UTC."""
 
     impl = DateTime(timezone=True)
     cache_ok = True
@@ -86,7 +86,7 @@ class Base(DeclarativeBase):
 
 
 class Database:
-    """One process's connections. Make it after any fork."""
+    """One process's database connections. Create it after any fork."""
 
     def __init__(self, url: str) -> None:
         # Parameters stay out of errors, and so out of the log.
@@ -105,7 +105,7 @@ class Database:
                 connect_args=_POSTGRESQL,
             )
             event.listen(self.engine, "do_connect", _connect_to_postgresql)
-            event.listen(self.engine, "checkout", self._ping_if_rested)
+            event.listen(self.engine, "checkout", self._ping_if_idle)
             self._reader = self.engine.execution_options(
                 isolation_level="REPEATABLE READ", postgresql_readonly=True
             )
@@ -114,7 +114,7 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[Session]:
-        """Open a transaction that sees one moment, and holds up no one."""
+        """Open a read-only transaction that sees one snapshot and blocks no one."""
         with self.snapshot() as connection, Session(connection) as db:
             yield db
 
@@ -132,7 +132,7 @@ class Database:
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
-        """Read everything as it stood at one moment."""
+        """Open a connection that reads the whole database as it stood at one moment."""
         with self._reader.connect() as connection:
             connection.begin()
             yield connection
@@ -143,12 +143,12 @@ class Database:
         """Close all connections."""
         self.engine.dispose()
 
-    def _ping_if_rested(self, connection: Any, record: ConnectionPoolEntry, _: object) -> None:
-        """Replace a connection that died in the pool. In a rush, pings would cost a tenth."""
+    def _ping_if_idle(self, connection: Any, record: ConnectionPoolEntry, _: object) -> None:
+        """Replace a connection that died in the pool. Pinging every time would cost 10%."""
         now = time.monotonic()
-        rested, record.info["used_at"] = now - record.info.get("used_at", now), now
+        idle, record.info["used_at"] = now - record.info.get("used_at", now), now
         try:
-            if rested > 0.25:
+            if idle > 0.25:
                 self.engine.dialect.do_ping(connection)
         except psycopg.Error as error:
             raise DisconnectionError from error
@@ -196,14 +196,14 @@ def _as_json(value: object) -> str | None:
 
 
 def among(column: QueryableAttribute[Any], ids: Iterable[str]) -> ColumnElement[bool]:
-    """Match any number of the platform's own ids. Both databases limit bound parameters."""
+    """Match a column against any number of our own ids, inlined since parameters are limited."""
     return column.in_(bindparam(None, sorted(ids), Text, expanding=True, literal_execute=True))
 
 
 def _connect_to_postgresql(
     _: Dialect, __: object, arguments: Sequence[str], options: Json
 ) -> psycopg.Connection[Any]:
-    """Refuse a database that cannot hold all text, and prepare no statement behind a pooler."""
+    """Connect, refuse a database not in UTF-8, and prepare no statements behind a pooler."""
     connection = psycopg.connect(*arguments, **options)
     try:
         query = "SELECT current_setting('server_encoding'), pg_backend_pid()"

@@ -1,4 +1,4 @@
-"""Refusals that services raise. Bad input is the library's InputError."""
+"""The errors with which services refuse a call. For bad input there is the library's InputError."""
 
 from typing import TypeVar
 
@@ -14,7 +14,7 @@ class RefusalError(Exception):
 
 
 class UnauthenticatedError(RefusalError):
-    """The caller has not proved who they are."""
+    """The caller has sent no valid credentials."""
 
     status, code, title = 401, "unauthenticated", "No valid API key"
 
@@ -47,7 +47,7 @@ class ConflictError(RefusalError):
 
 
 class GateClosedError(ConflictError):
-    """The session no longer takes orders."""
+    """The session no longer takes offers or requests."""
 
     code, title = "gate-closed", "The gate has closed"
 

@@ -23,5 +23,5 @@ def new_secret(prefix: str) -> str:
 
 
 def digest(secret: str) -> str:
-    """Return what is stored of a secret. It is too random to guess, so a fast hash will do."""
+    """Return the hash that is stored for a secret. Secrets are random, so a fast hash will do."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

@@ -27,7 +27,7 @@ def preload_in_children(module: str) -> None:
 
 
 def run_isolated(settings: Settings, work: Callable[[], _Outcome]) -> _Outcome:
-    """Return what `work` returns. It and its outcome must be picklable."""
+    """Run `work` in a child process and return its outcome. Both must be picklable."""
     receiver, sender = _processes.Pipe(duplex=False)
     child = _processes.Process(
         target=_serve, args=(work, sender, settings.analysis_memory_mb), daemon=True

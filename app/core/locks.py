@@ -9,19 +9,19 @@ from app.core.database import lock
 
 
 def hold_settlement(context: Context, *, shared: bool = False) -> None:
-    """Wait for the settling that is under way, and keep any other off until this commits."""
+    """Wait for any settlement run in progress, and block new ones until this commits."""
     lock(context.db, "settlement", shared=shared)
 
 
 def lock_orders(context: Context) -> None:
     """Keep all others from issuing or ending orders, and from changing assets' limits.
 
-    So an order and a limit that come at the same time cannot miss each other.
+    An order and a limit that arrive at the same time are then always checked against each other.
     """
     lock(context.db, "orders")
 
 
 def hold_orders(context: Context) -> None:
-    """Like `lock_orders`, and keep the settlement from reading orders half way."""
+    """Like `lock_orders`, and also keep settlement from reading half-changed orders."""
     hold_settlement(context, shared=True)
     lock_orders(context)

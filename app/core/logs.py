@@ -18,7 +18,7 @@ current_request_id = _request_id.get
 
 @contextmanager
 def serving(request_id: str) -> Iterator[None]:
-    """Mark the log lines and the history that a request causes."""
+    """Attach a request's id to the log lines and history entries that it causes."""
     token = _request_id.set(request_id)
     try:
         yield
@@ -35,7 +35,7 @@ def configure_logging(level: int = logging.INFO) -> None:
         structlog.processors.TimeStamper(fmt="iso"),
         # As plain text, since richer tracebacks print local variables, such as sealed offers.
         structlog.processors.format_exc_info,
-        _finish,
+        _add_id_and_redact,
     ]
     structlog.configure(
         processors=[*steps, render],
@@ -48,8 +48,8 @@ def configure_logging(level: int = logging.INFO) -> None:
     logging.captureWarnings(True)
 
 
-def _finish(_: object, __: str, line: EventDict) -> EventDict:
-    """Add the request's id, and strike out keys and the passwords of URLs."""
+def _add_id_and_redact(_: object, __: str, line: EventDict) -> EventDict:
+    """Add the request's id, and redact keys and the passwords in URLs."""
     if request_id := current_request_id():
         line["request_id"] = request_id
     return {k: _SECRET.sub("***", v) if isinstance(v, str) else v for k, v in line.items()}

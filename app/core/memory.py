@@ -5,6 +5,6 @@ import gc
 
 
 def collect_garbage_seldom() -> None:
-    """Save about a quarter of the time of a clearing, a large upload or a settlement."""
+    """Collect less often, which makes clearings, uploads and settlements about 25% shorter."""
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)

@@ -1,4 +1,4 @@
-"""Shapes that several parts of the API share."""
+"""Base classes of replies, paging of lists, and other helpers that the API's schemas share."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -61,7 +61,7 @@ Row = TypeVar("Row", bound=_HasId)
 
 @dataclass(frozen=True)
 class Paging:
-    """Which part of a list is wanted."""
+    """Which page of a list is wanted."""
 
     cursor: str | None = None
     limit: int = 100
@@ -79,7 +79,7 @@ class Paging:
         return self.cut([(row.id, view(row)) for row in rows])
 
     def after(self, query: Select[Row], key: InstrumentedAttribute[str]) -> Select[Row]:
-        """Order a query, and skip what earlier pages held."""
+        """Sort a query by its key, and skip the rows of earlier pages."""
         if self.newest_first:
             return (query.where(key < self.cursor) if self.cursor else query).order_by(key.desc())
         return (query.where(key > self.cursor) if self.cursor else query).order_by(key)

@@ -97,7 +97,7 @@ def _escaped(url: str) -> str:
 
 
 def _host_of(url: str) -> str | None:
-    """Return None for a faulty URL. A parser's own error could quote a part of the password."""
+    """Return a URL's host, or None if it is faulty: the parser's error could quote the password."""
     with suppress(ValueError):
         parts = urlsplit(url)
         return (parts.hostname or "") if parts.port != 0 else None

@@ -25,11 +25,11 @@ def _csv(titles: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:
     text = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons finds no formula inside a name.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([titles, *([_defused(cell) for cell in row] for row in rows)])
-    return text.getvalue().encode("utf-8-sig")  # Excel needs the mark to read UTF-8.
+    writer.writerows([titles, *([_escape_formula(cell) for cell in row] for row in rows)])
+    return text.getvalue().encode("utf-8-sig")  # Excel needs the BOM to read UTF-8.
 
 
-def _defused(cell: Cell) -> Cell:
+def _escape_formula(cell: Cell) -> Cell:
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
     return f"'{cell}" if is_formula else cell
 

@@ -16,7 +16,7 @@ _AT_ONCE, _FILES_AT_ONCE = 2000, 10
 
 
 def back_up(database: Database, file: Path) -> int:
-    """Write one moment of a running platform to a new file, and return how many rows it has."""
+    """Write a snapshot of a running platform to a new file, and return its number of rows."""
     if file.exists():
         raise InputError.at(str(file), "exists already; choose another name")
     if not file.parent.is_dir():

@@ -1,4 +1,4 @@
-"""Limits on a request's body, which hold before anything parses it."""
+"""Limits on a request's body, checked before anything parses it."""
 
 import gc
 import re
@@ -13,7 +13,7 @@ from app.core.http.call import platform_of
 from app.register.participants.auth import caller_of
 from app.register.users.sign_in import SIGN_IN_COOKIE, user_of
 
-MOST_FROM_STRANGERS = 2**20
+MOST_ANONYMOUS_BYTES = 2**20
 MOST_LEVELS, MOST_PARTS, MOST_VALUES = 32, 500_000, 8_000_000
 
 _TEXT = re.compile(rb'"[^"]*+"')
@@ -22,7 +22,7 @@ _ALL_ELSE = bytes(set(range(256)) - _BRACKETS.keys())
 
 
 class BodyLimits:
-    """Refuses a body that is too large or too intricate, and a large one from a stranger."""
+    """Refuses a body that is too large or too deeply nested, and a large anonymous one."""
 
     def __init__(self, app: ASGIApp, max_body_mb: int) -> None:
         self._app, self._max_body_mb = app, max_body_mb
@@ -35,7 +35,7 @@ class BodyLimits:
         try:
             await self._app(scope, body.receive, send)
         finally:
-            if body.size > MOST_FROM_STRANGERS:
+            if body.size > MOST_ANONYMOUS_BYTES:
                 gc.collect(1)  # A refusal's traceback would keep the body until much later.
 
 
@@ -61,8 +61,8 @@ class _Body:
     async def _admit(self, size: int) -> None:
         if size > self._most_mb * 2**20:
             raise TooLargeError(f"The limit is {self._most_mb} MB. Gzip a file, or split a list.")
-        if size > MOST_FROM_STRANGERS and not self._is_admitted:
-            await run_in_threadpool(_require_known, self._request)
+        if size > MOST_ANONYMOUS_BYTES and not self._is_admitted:
+            await run_in_threadpool(_require_authenticated, self._request)
             self._is_admitted = True
 
 
@@ -81,11 +81,11 @@ def check_json(document: bytes) -> None:
 
 
 def _takes_a_file(request: Request) -> bool:
-    """A grid in JSON is a file, which a child process opens under its own limits."""
+    """Return whether the route takes a file, such as a JSON grid, which has its own limits."""
     return getattr(request.scope.get("route"), "body_field", None) is None
 
 
-def _require_known(request: Request) -> None:
+def _require_authenticated(request: Request) -> None:
     if request.url.path.startswith("/api/"):
         caller_of(request, request.headers.get("authorization", "").partition(" ")[2].strip())
         return

@@ -21,14 +21,14 @@ FIRST_USERNAME = "operator"
 
 @dataclass(frozen=True)
 class Credentials:
-    """How the first operator gets in. They are shown once."""
+    """The first operator's API key and password. They are shown once."""
 
     key: str
     password: str
 
 
 def bring_up_to_date(platform: Platform) -> None:
-    """Migrate, and release the orders that an earlier release left beyond their assets' limits."""
+    """Migrate, then release any orders that an older version left beyond their assets' limits."""
     migrate.upgrade(platform.database)
     with platform.writing() as context:
         enforce_everywhere(context)

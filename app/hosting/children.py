@@ -19,7 +19,7 @@ def kept_running(
 ) -> Iterator[None]:
     """Run picklable work in a process, and start another if it dies.
 
-    One that is `yielding` gets the smaller share of a busy processor.
+    With `yielding`, the process runs at a lower priority.
     """
     stopped = threading.Event()
 

@@ -1,4 +1,4 @@
-"""The work that time alone brings: the tick, settlement and tidying. Any number may run."""
+"""The periodic work: heartbeats, the tick, settlement and tidying. Many processes may run it."""
 
 import threading
 import time
@@ -20,7 +20,7 @@ _log = structlog.get_logger()
 
 
 def start_clock(platform: Platform, tick_seconds: float | None) -> None:
-    """Give each its own thread, so that a month's settlement holds up no gate."""
+    """Start each periodic step in its own thread, so that a long settlement delays no gate."""
     steps: list[tuple[Callable[[Platform], None], float]] = [
         (partial(report_alive, ticks=tick_seconds is not None), 3),
         (end_stalled_transactions, 2),
@@ -32,13 +32,13 @@ def start_clock(platform: Platform, tick_seconds: float | None) -> None:
 
 
 def keep_time(settings: Settings, *, ticks: bool) -> None:
-    """Be a worker's clock. It needs no broker and no free slot, so neither can stop a gate."""
+    """Run a worker's clock. It needs no broker and no free slot, so neither can delay a gate."""
     start_clock(open_platform(settings, isolates=False), 0.5 if ticks else None)
     threading.Event().wait()
 
 
 def repeat(step: Callable[[Platform], None], platform: Platform, seconds: float) -> NoReturn:
-    """Do a step for ever, whatever it raises."""
+    """Run a step at an interval for ever, and log whatever it raises."""
     while True:
         try:
             step(platform)

@@ -19,20 +19,20 @@ _POLL_SECONDS = 0.2
 def embedded_worker(settings: Settings, *, quiet: bool) -> Iterator[None]:
     """Keep one process running for the live market, and one for studies."""
     with (
-        kept_running(partial(_work, settings), quiet=quiet),
-        kept_running(partial(_study, settings), yielding=True, quiet=quiet),
+        kept_running(partial(_run_live_market, settings), quiet=quiet),
+        kept_running(partial(_run_studies, settings), yielding=True, quiet=quiet),
     ):
         yield
 
 
-def _work(settings: Settings) -> None:
+def _run_live_market(settings: Settings) -> None:
     platform = open_platform(settings, isolates=False)
     start_clock(platform, _POLL_SECONDS)
     import_module("app.workflows.runner")  # The first gate should not have to wait for pandapower.
     repeat(_run_queued_jobs, platform, _POLL_SECONDS)
 
 
-def _study(settings: Settings) -> None:
+def _run_studies(settings: Settings) -> None:
     repeat(partial(_run_queued_jobs, of_studies=True), open_platform(settings), 1)
 
 

@@ -19,7 +19,7 @@ from app.market.sessions.models import MarketSession, SessionState
 
 @dataclass
 class Metrics(Collector):
-    """Every API process gives the same figures of the market."""
+    """Collects the metrics. Those of the market are the same from every API process."""
 
     platform: Platform
 

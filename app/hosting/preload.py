@@ -1,4 +1,4 @@
-"""What the fork server loads once, so that every child finds it ready."""
+"""The slow imports that the fork server loads once, so that its child processes start quickly."""
 
 import app.register.grids.analysis
 import app.workflows.uploads.service

@@ -1,4 +1,4 @@
-"""Every table. No foreign key resolves until its table is imported, so each process starts here."""
+"""Imports every table, since a foreign key resolves only then. Each process starts here."""
 
 import app.core.events.models
 import app.core.history.models

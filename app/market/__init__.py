@@ -1,1 +1,1 @@
-"""What is traded: sessions, requests, offers, results, orders and what builds on them."""
+"""The market: sessions, requests, offers, results and orders, and what builds on them."""

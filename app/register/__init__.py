@@ -1,1 +1,1 @@
-"""Who and what takes part: participants, accounts, grids, assets and products."""
+"""The register: participants, accounts, grids, assets, products and event subscriptions."""

@@ -1,1 +1,1 @@
-"""What happened, for each party, in an order that skips nothing."""
+"""Each participant's feed of events, numbered without gaps."""

@@ -1,8 +1,8 @@
-"""Write events, and read them in an order that never skips one.
+"""Write events, and read them in a sequence that never skips one.
 
-Transactions commit out of order, so a number that is drawn inside one could appear behind a
-reader's cursor. An event is therefore written without a place, in the transaction that causes it,
-and gets its place afterwards, under its party's lock, from whoever next looks.
+Transactions commit out of sequence, so a number drawn inside one could appear behind a reader's
+cursor. An event is therefore written without a position, in the transaction that causes it. The
+next reader numbers it, under the lock of that participant's feed.
 """
 
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from app.core.ids import new_id
 def emit(
     context: Context, to: Iterable[str], kind: EventType, message: str, **data: object
 ) -> None:
-    """Tell parties of something, if and when this transaction commits.
+    """Add an event to some participants' feeds, if and when this transaction commits.
 
     With `sandbox` in its data, the message says so too.
     """
@@ -39,22 +39,22 @@ def emit(
     )
 
 
-def place_events(platform: Platform, participant_id: str) -> None:
-    """Give a party's committed events their places."""
+def number_events(platform: Platform, participant_id: str) -> None:
+    """Give a participant's committed events their positions in its feed."""
     waiting = select(Event).filter_by(participant_id=participant_id, position=None)
     with platform.reading() as context:
         if not context.db.scalar(select(waiting.exists())):
             return
     with platform.writing() as context:
         lock(context.db, f"feed/{participant_id}")
-        first = end_of(context, participant_id) + 1
+        first = last_position(context, participant_id) + 1
         events = context.db.scalars(waiting.order_by(Event.id)).all()
         for position, event in enumerate(events, first):
             event.position = position
 
 
-def end_of(context: Context, participant_id: str) -> int:
-    """Return the place of a party's last event that has one."""
+def last_position(context: Context, participant_id: str) -> int:
+    """Return the position of a participant's last numbered event, or 0."""
     last = select(func.max(Event.position)).filter_by(participant_id=participant_id)
     return context.db.scalar(last) or 0
 
@@ -66,10 +66,10 @@ def after(participant_id: str, cursor: int) -> Select[Event]:
 
 
 def read(platform: Platform, participant_id: str, cursor: int | None, limit: int) -> Feed:
-    """Return the events past a cursor. With None, there are none yet: it starts at the end."""
-    place_events(platform, participant_id)
+    """Return the events past a cursor. A cursor of None starts at the end of the feed."""
+    number_events(platform, participant_id)
     with platform.reading() as context:
-        cursor = end_of(context, participant_id) if cursor is None else cursor
+        cursor = last_position(context, participant_id) if cursor is None else cursor
         events = context.db.scalars(after(participant_id, cursor).limit(limit))
         items = [EventView.of(event) for event in events]
     return Feed(items=items, cursor=items[-1].cursor if items else cursor)

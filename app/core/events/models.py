@@ -1,4 +1,4 @@
-"""Tables of events, of where they are pushed, and of how that went."""
+"""Tables of events, of subscriptions to them, and of the attempts to push them."""
 
 from datetime import datetime
 from typing import Literal
@@ -38,7 +38,7 @@ EventType = Literal[
 
 
 class Event(Base):
-    """One thing that happened, as one party is told it."""
+    """One entry in one participant's feed."""
 
     __tablename__ = "events"
     __table_args__ = (Index(None, "participant_id", "position", unique=True),)
@@ -46,7 +46,7 @@ class Event(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     participant_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     position: Mapped[int | None] = mapped_column(BigInteger, index=True)
-    """Its place in the party's feed, from 1. It gets one only after it has been committed."""
+    """Its number in the feed, from 1. It is numbered only after it has been committed."""
     type: Mapped[EventType] = mapped_column(Text)
     message: Mapped[str]
     data: Mapped[Json]
@@ -66,9 +66,9 @@ class Subscription(Base):
     """Signing needs the secret itself, so it cannot be stored as a hash."""
     types: Mapped[list[EventType] | None] = mapped_column(JSON(none_as_null=True))
     position: Mapped[int] = mapped_column(BigInteger)
-    """Up to here the feed has been delivered."""
+    """The position of the last event that has been delivered."""
     failures: Mapped[int]
-    """In a row."""
+    """How many attempts in a row have failed."""
     due_at: Mapped[datetime]
     """The earliest time of the next attempt. A dispatcher moves it ahead, as its lease."""
     created_at: Mapped[datetime]

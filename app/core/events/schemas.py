@@ -40,7 +40,7 @@ class EventView(View):
 
     @classmethod
     def of(cls, event: Event) -> "EventView":
-        """Describe an event that has its place."""
+        """Describe an event that has been numbered."""
         own = {name: getattr(event, name) for name in ("id", "type", "message", "data")}
         return cls.model_validate(own | {"cursor": event.position, "timestamp": event.created_at})
 

@@ -1,7 +1,7 @@
-"""Write the history in the transaction that makes it.
+"""Record each change in the history, in the same transaction as the change.
 
-It watches what is flushed, so that no route, page or worker can forget to tell it.
-It keeps the names of fields and no values but states and hashes, so it holds no secret and no bid.
+It watches what SQLAlchemy flushes, so no route, page or worker can forget to record a change.
+It keeps field names, states and hashes but no other values, so it holds no secret and no bid.
 """
 
 from collections.abc import Iterator
@@ -57,13 +57,13 @@ _NOTED = "history"
 def note(
     db: Session, kind: Kind, action: Action, subject: str, session_id: str | None, details: Json
 ) -> None:
-    """Note what goes to the database without a flush."""
+    """Note a change for the history. Bulk inserts must call this, since no flush shows them."""
     what = {"kind": kind, "action": action, "subject": subject, "details": details}
     db.info.setdefault(_NOTED, []).append(what | {"id": new_id("his"), "session_id": session_id})
 
 
 def write(db: Session, who_and_when: Json) -> None:
-    """Store all that a transaction has done, as its last step."""
+    """Store the changes that a transaction has noted, as its last step."""
     db.flush()
     insert_many(db, HistoryRow, [each | who_and_when for each in db.info.pop(_NOTED, ())])
 

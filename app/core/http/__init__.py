@@ -1,1 +1,1 @@
-"""What all routes share: transactions, keys, errors, pages of lists, and retries."""
+"""What all routes share: transactions, parameters, problem replies, idempotency and logging."""

@@ -12,7 +12,7 @@ from starlette.types import Message
 
 from app.core.context import Actor, Context, Platform
 from app.core.errors import RefusalError
-from app.core.http.idempotency import Attempt
+from app.core.http.idempotency import IdempotencyKey
 from app.core.schemas import ViewWithSecret
 from flexclear.errors import InputError
 
@@ -27,12 +27,12 @@ class Call:
 
     platform: Platform
     actor: Actor
-    attempt: Attempt | None = None
+    idempotency: IdempotencyKey | None = None
     is_dry_run: bool = False
 
     def trying(self, dry_run: bool) -> "Call":
-        """Return a call that does all the same and stores nothing, if that is asked for."""
-        return replace(self, attempt=None, is_dry_run=True) if dry_run else self
+        """Return this call as a dry run, which stores nothing, if `dry_run` is set."""
+        return replace(self, idempotency=None, is_dry_run=True) if dry_run else self
 
     def read(self, service: Callable[[Context], BaseModel | Response]) -> Response:
         """Reply with what a service reads."""
@@ -49,9 +49,9 @@ class Call:
     def create(
         self, service: Callable[[Context], BaseModel], *, is_quick: bool = False
     ) -> Response:
-        """Reply with what a service created, or as before if the call is a repeat.
+        """Reply with what a service created, or with the first reply if the call is a repeat.
 
-        One that `is_quick` is simply tried: a repeat then fails on its key, and is replayed.
+        `is_quick` skips the lookup beforehand. A repeat then fails on its key, and is replayed.
         """
         if not is_quick and (earlier := self._replay()):
             return earlier
@@ -59,11 +59,11 @@ class Call:
             with self._transaction() as context:
                 view = service(context)
                 body = view.model_dump_json()
-                if self.attempt:
+                if self.idempotency:
                     stored = view.without_secret() if isinstance(view, ViewWithSecret) else view
-                    self.attempt.remember(context, stored.model_dump_json(), _etag(view))
+                    self.idempotency.remember(context, stored.model_dump_json(), _etag(view))
         except (IntegrityError, RefusalError, InputError):
-            # A twin that ran at the same time may be the very thing that was in the way.
+            # The cause may be a concurrent call with the same key, which committed first.
             if earlier := self._replay():
                 return earlier
             raise
@@ -73,10 +73,10 @@ class Call:
         return (self.platform.dry_run if self.is_dry_run else self.platform.writing)(self.actor)
 
     def _replay(self) -> Response | None:
-        if self.attempt is None:
+        if self.idempotency is None:
             return None
         with self.platform.reading(self.actor) as context:
-            stored = self.attempt.earlier_reply(context)
+            stored = self.idempotency.earlier_reply(context)
         if stored is None:
             return None
         response = _reply(stored.body, stored.etag, 201)
@@ -100,7 +100,7 @@ def platform_of(request: Request) -> Platform:
 
 
 def address_of(request: Request) -> str:
-    """Return where a request came from."""
+    """Return the IP address that a request came from."""
     return request.client.host if request.client else ""
 
 

@@ -27,22 +27,22 @@ class StoredReply(Base):
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """A call with an Idempotency-Key."""
+class IdempotencyKey:
+    """A call's Idempotency-Key, with a fingerprint that tells a repeat from another call."""
 
     key: str
     fingerprint: str
     """A hash of the method, address and body."""
 
     def earlier_reply(self, context: Context) -> StoredReply | None:
-        """Return the reply that this key already has."""
+        """Return the reply that is stored for this key, if any."""
         reply = context.db.get(StoredReply, (context.actor.id, self.key))
         if reply and reply.fingerprint != self.fingerprint:
             raise InputError.at("Idempotency-Key", "was used for a different call; use a new one")
         return reply
 
     def remember(self, context: Context, body: str, etag: str | None) -> None:
-        """Store the reply. If a twin call stored one first, this fails."""
+        """Store the reply. This fails if a concurrent call with the same key stored one first."""
         own = {"participant_id": context.actor.id, "key": self.key, "fingerprint": self.fingerprint}
         reply = {"body": body, "etag": etag, "created_at": context.now()}
         insert_many(context.db, StoredReply, [own | reply])

@@ -22,7 +22,7 @@ _log = structlog.get_logger()
 
 
 class RequestTracing:
-    """The outermost layer. Its line has no query, header or body, as those may hold secrets."""
+    """Tags and logs each request. It logs no query, header or body, as those may hold secrets."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

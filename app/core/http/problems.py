@@ -85,14 +85,14 @@ def handle_errors(app: FastAPI, page: Callable[[Request, Problem], Response | No
 
 
 def problem_of(error: BaseException) -> Problem:
-    """Return what a caller is told of an error."""
+    """Return the problem document that describes an error to the caller."""
     match error:
         case errors.RefusalError():
             return _problem(error.status, error.code, error.title, str(error))
         case InputError():
             return _invalid(error.faults)
         case RequestValidationError():
-            return _invalid(faults_from_pydantic(map(_plainer, error.errors()[:MOST_FAULTS])))
+            return _invalid(faults_from_pydantic(map(_reworded, error.errors()[:MOST_FAULTS])))
         case HTTPException(__cause__=ValueError()):
             return _invalid([Fault("body", "is not JSON in UTF-8, or has too long a number")])
         case HTTPException():
@@ -132,7 +132,7 @@ def _encodable(text: str) -> str:
     return text[:2000].encode(errors="replace").decode()
 
 
-def _plainer(error: Mapping[str, Any]) -> Mapping[str, Any]:
+def _reworded(error: Mapping[str, Any]) -> Mapping[str, Any]:
     part, *path = error["loc"]
     if error["type"] == "json_invalid":
         message = f"is not valid JSON at character {path[0]}: {error['ctx']['error']}"

@@ -1,7 +1,7 @@
-"""Let a rush on one session wait in line, without a thread each.
+"""Queue concurrent submissions to one session, so that they do not each take a thread.
 
-Python runs one thread at a time, and dozens that contend for it do half the work of a few. The line
-is by session, so one whose gate is being closed holds up no other.
+Python runs one thread at a time, and dozens that contend for it do half the work of a few. Each
+session has its own queue, so one whose gate is being closed holds up no other.
 """
 
 import asyncio
@@ -12,12 +12,12 @@ from fastapi import Depends, Request
 
 _AT_ONCE = 3
 
-_lines = WeakValueDictionary[str, asyncio.Semaphore]()
+_queues = WeakValueDictionary[str, asyncio.Semaphore]()
 
 
 async def _wait_for_turn(request: Request) -> AsyncIterator[None]:
-    line = _lines.setdefault(request.url.path, asyncio.Semaphore(_AT_ONCE))
-    async with line:
+    queue = _queues.setdefault(request.url.path, asyncio.Semaphore(_AT_ONCE))
+    async with queue:
         yield
 
 

@@ -1,4 +1,4 @@
-"""Whether a stored result still follows from its case."""
+"""Check a stored result by clearing its frozen case again."""
 
 import hashlib
 from collections.abc import Iterator
@@ -23,19 +23,19 @@ _Awarded = set[tuple[str, int, float, int]]
 
 @dataclass(frozen=True)
 class Evidence:
-    """What is stored of a session's run."""
+    """The stored case and result of a session, with what they are checked against."""
 
     case: bytes
     case_sha256: str
     receipts: list[str]
     result: Result
     book: list[str] | None = None
-    """The receipts of the offers as they are stored. Only the database shows these two."""
+    """The receipts of the stored offers. This and `awards` need access to the database."""
     awards: _Awarded | None = None
 
 
 def stored_evidence(context: Context, session_id: str) -> Evidence:
-    """Gather it from the database."""
+    """Read a session's evidence from the database."""
     run = results.cleared(context, session_id, None)
     listed = list_receipts(context, session_id, None)
     offers = context.db.scalars(select(Offer).filter_by(session_id=session_id, status="active"))
@@ -48,7 +48,7 @@ def stored_evidence(context: Context, session_id: str) -> Evidence:
 
 
 def check(evidence: Evidence, solver: SolverName) -> Iterator[tuple[bool, str]]:
-    """Yield each claim, and whether it holds."""
+    """Yield for each check whether it passes, and a sentence that states it."""
     is_intact = hashlib.sha256(evidence.case).hexdigest() == evidence.case_sha256
     yield is_intact, "The case has the hash that was taken when it was frozen."
     if not is_intact:

@@ -51,13 +51,13 @@ class Receipts(View):
 def list_history(
     context: Context, session_id: str | None, subject: str | None, paging: Paging
 ) -> Page[HistoryEntry]:
-    """List what the actor has done. The operator sees everyone's, but for what is sealed."""
+    """List what the actor has done. The operator sees everyone's entries unless they are sealed."""
     query = filtered(select(HistoryRow), session_id=session_id, subject=subject)
     return paging.fetch(context.db, query.where(_is_visible(context)), HistoryRow.id, _view)
 
 
 def list_receipts(context: Context, session_id: str, run: int | None) -> Receipts:
-    """Give everyone in a session the receipts of its frozen case."""
+    """Return the receipts of a frozen case's offers, to anyone who can see the session."""
     clearing = frozen_run(context, access.get(context, session_id), run)
     receipts = clearing.receipts
     if receipts is None:

@@ -26,7 +26,7 @@ _KEPT = timedelta(days=7)
 def upload(
     context: Context, calendar_id: str, data: bytes, options: TableOptions
 ) -> CalendarForecastView:
-    """Store a forecast for any stretch of time, and renew the open sessions that it touches."""
+    """Store a forecast for any time interval, and queue an update of the open sessions in it."""
     with context.reading_ahead() as ahead:
         terms = service.as_host(ahead, calendar_id).terms
         if (grid := terms.session.grid) is None:
@@ -64,6 +64,6 @@ def list_of(context: Context, calendar_id: str, paging: Paging) -> Page[Calendar
 
 
 def forget_old_forecasts(context: Context) -> None:
-    """Delete forecasts of the past. Each session keeps its own periods of them."""
+    """Delete forecasts that ended a week ago. Each session keeps a copy of its own periods."""
     cutoff = context.now() - _KEPT
     context.db.execute(delete(CalendarForecast).where(CalendarForecast.ends < cutoff))

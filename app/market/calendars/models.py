@@ -11,7 +11,7 @@ from app.register.participants.models import Participant
 
 
 class Calendar(Base):
-    """A market that recurs."""
+    """A recurring market, which creates sessions on a schedule."""
 
     __tablename__ = "calendars"
 
@@ -20,7 +20,7 @@ class Calendar(Base):
     buyer_ids: Mapped[list[str]] = mapped_column(JSON)
     terms_json: Mapped[Json]
     scheduled_until: Mapped[datetime]
-    """The end of its last session's delivery. No two sessions share a moment."""
+    """The end of its last session's delivery. Its sessions never overlap."""
     due_at: Mapped[datetime | None] = mapped_column(index=True)
     """When its next session's gate opens. None while it is paused."""
     version: Mapped[int]

@@ -1,4 +1,4 @@
-"""When a calendar's sessions deliver and close, in local time, whatever the clocks do."""
+"""The delivery and gate times of a calendar's sessions, in local time across clock changes."""
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
@@ -63,7 +63,7 @@ class Schedule(Model):
 
     @property
     def zone(self) -> ZoneInfo:
-        """Its local time."""
+        """Its time zone."""
         return ZoneInfo(self.timezone)
 
     def slots(self, since: datetime) -> Iterator[Slot]:
@@ -71,35 +71,35 @@ class Schedule(Model):
         today = since.astimezone(self.zone).date()
         for day in (today + timedelta(days=ahead) for ahead in count()):
             if day.isoweekday() in self.weekdays:
-                for starts, ends in pairwise(self._edges(day)):
+                for starts, ends in pairwise(self._session_boundaries(day)):
                     if starts >= since:
                         yield Slot(starts, ends, *self._gate(day, starts))
 
-    def _edges(self, day: date) -> list[datetime]:
+    def _session_boundaries(self, day: date) -> list[datetime]:
         length = timedelta(minutes=self.session_minutes)
-        midnight, next_midnight = (self._moment(day + timedelta(days=n), time()) for n in (0, 1))
+        midnight, next_midnight = (self._to_utc(day + timedelta(days=n), time()) for n in (0, 1))
         if self.session_minutes <= 60:  # The repeated hour has sessions of its own.
             inner = [midnight + n * length for n in range((next_midnight - midnight) // length)]
         else:
             hours = range(0, 24, self.session_minutes // 60)
-            inner = [self._moment(day, time(hour)) for hour in hours]
+            inner = [self._to_utc(day, time(hour)) for hour in hours]
         return sorted({*inner, next_midnight})
 
     def _gate(self, day: date, starts: datetime) -> tuple[datetime, datetime]:
         if self.gate_time is None:
             closes = starts - timedelta(minutes=self.gate_minutes_ahead or 0)
             return closes - timedelta(minutes=self.open_minutes or 60), closes
-        closes = self._moment(day - timedelta(days=self.gate_days_ahead), self.gate_time)
+        closes = self._to_utc(day - timedelta(days=self.gate_days_ahead), self.gate_time)
         if self.open_minutes:
             return closes - timedelta(minutes=self.open_minutes), closes
-        return self._moment(day - timedelta(days=self.gate_days_ahead + 1), self.gate_time), closes
+        return self._to_utc(day - timedelta(days=self.gate_days_ahead + 1), self.gate_time), closes
 
-    def _moment(self, day: date, clock: time) -> datetime:
-        """A time that comes twice is the first, and one that is skipped is an hour later."""
+    def _to_utc(self, day: date, clock: time) -> datetime:
+        """Convert a local time. A repeated one is the first, a skipped one an hour later."""
         return datetime.combine(day, clock, self.zone).astimezone(UTC)
 
 
-def clock_slots(timeline: Timeline, zone: ZoneInfo) -> list[int]:
-    """Return each period's place on the face of the clock, counted from midnight."""
+def periods_of_day(timeline: Timeline, zone: ZoneInfo) -> list[int]:
+    """Return each period's index in a 24-hour day, by its local clock time."""
     starts = (timeline.start_of(period).astimezone(zone) for period in range(timeline.periods))
     return [(60 * start.hour + start.minute) // timeline.period_minutes for start in starts]

@@ -9,7 +9,7 @@ from app.core.events.feed import emit
 from app.core.schemas import validated
 from app.market.calendars import standing
 from app.market.calendars.models import Calendar
-from app.market.calendars.schedule import DAY_MINUTES, Slot, clock_slots
+from app.market.calendars.schedule import DAY_MINUTES, Slot, periods_of_day
 from app.market.calendars.schemas import NewCalendar
 from app.market.contracts import entry as contracts
 from app.market.jobs import queue
@@ -17,12 +17,12 @@ from app.market.requests.schemas import NewRequest
 from app.market.sessions import service as sessions
 from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import NewSession
-from app.market.sessions.series import picked
+from app.market.sessions.series import remap_periods
 from app.register.participants.service import host_and_operators
 from flexclear.errors import InputError
 
-LEAST_OPEN = timedelta(minutes=10)
-"""A rehearsed session's gate is so far off that it stays open while the grid is checked."""
+DRY_RUN_MARGIN = timedelta(minutes=10)
+"""A dry run takes a gate at least this far off, so that it stays open while the grid is checked."""
 
 
 def advance(context: Context, calendar_id: str) -> None:
@@ -47,7 +47,7 @@ def advance(context: Context, calendar_id: str) -> None:
 
 
 def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
-    """Return the session of a slot."""
+    """Return the terms of the session that a calendar creates for one slot."""
     pattern = terms.session.model_dump(exclude_unset=True)
     local = slot.starts.astimezone(terms.zone)
     when = f"{local:%a} {local.day} {local:%b %Y}"
@@ -67,12 +67,12 @@ def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
 
 
 def requests_for(terms: NewCalendar, session: MarketSession) -> dict[str, NewRequest]:
-    """Return a calendar's requests on the periods of one of its sessions."""
-    slots = clock_slots(session.terms, terms.zone)
-    return {
-        f"requests[{row}]": validated(NewRequest, picked(request.model_dump(mode="json"), slots))
-        for row, request in enumerate(terms.requests)
-    }
+    """Return a calendar's requests, mapped onto the periods of one of its sessions."""
+    slots, requests = periods_of_day(session.terms, terms.zone), {}
+    for row, request in enumerate(terms.requests):
+        fields = remap_periods(request.model_dump(mode="json"), slots)
+        requests[f"requests[{row}]"] = validated(NewRequest, fields)
+    return requests
 
 
 def report(context: Context, calendar: Calendar, what: str, **data: object) -> None:

@@ -40,7 +40,7 @@ class NewCalendar(Schedule):
 
     @property
     def periods_a_day(self) -> int:
-        """The length of a series that follows the clock."""
+        """The number of periods in a 24-hour day, which is the length of its series."""
         return DAY_MINUTES // self.session.period_minutes
 
     @model_validator(mode="after")

@@ -23,7 +23,7 @@ from flexclear.errors import InputError, refuse
 def create(context: Context, new: NewCalendar) -> CalendarView:
     """Start a recurring market, with the first session whose gate has yet to close."""
     context.actor.require("dso", "tso", "operator")
-    buyers, now = _tried(context, new), context.now()
+    buyers, now = _dry_run_first_session(context, new), context.now()
     calendar = Calendar(
         id=new_id("cal"), host_id=context.actor.id, scheduled_until=now, version=1, created_at=now
     )
@@ -43,7 +43,7 @@ def replace(
         advice = "pause this calendar, and create another"
         message = f"forecasts and standing offers rest on it; {advice}"
         raise InputError.at("session.period_minutes", message)
-    buyers = None if new.paused else _tried(context, new)
+    buyers = None if new.paused else _dry_run_first_session(context, new)
     lock(context.db, calendar_id)
     calendar = as_host(context, calendar_id)
     require_version(calendar.version, version)
@@ -53,17 +53,17 @@ def replace(
 
 
 def keep_offer(context: Context, calendar_id: str, new: NewOffer) -> StandingOfferView:
-    """Screen a standing offer as if for a session of 24 hours, and keep it."""
+    """Check a standing offer against a dry run of a 24-hour session, and store it."""
     context.actor.require("fsp")
     calendar = get(context, calendar_id)
     starts = context.now() + timedelta(days=1)
     day = Slot(starts, starts + timedelta(days=1), context.now(), starts)
     host, terms = context.acting_as(calendar.host.actor), scheduler.session_for(calendar.terms, day)
     try:
-        trial = sessions.build(host, terms, checks_grid=False)
-    except (InputError, SuspendedError) as error:  # Its faults are the host's to know.
+        sample = sessions.build(host, terms, checks_grid=False)
+    except (InputError, SuspendedError) as error:  # Only the host may see the details.
         raise ConflictError("This calendar cannot create sessions now. Ask its host.") from error
-    return standing.keep(context, calendar, new, trial)
+    return standing.keep(context, calendar, new, sample)
 
 
 def get(context: Context, calendar_id: str) -> Calendar:
@@ -75,7 +75,7 @@ def get(context: Context, calendar_id: str) -> Calendar:
 
 
 def as_host(context: Context, calendar_id: str) -> Calendar:
-    """Return a calendar to the one who may change it."""
+    """Return a calendar to its host, who alone may change it."""
     calendar, actor = get(context, calendar_id), context.actor
     if calendar.host_id != actor.id and not actor.role == calendar.host.role == "operator":
         raise ForbiddenError(f"Only {calendar.host.name}, who hosts this calendar, can do this.")
@@ -106,16 +106,17 @@ def _visible(context: Context, calendars: list[Calendar]) -> list[Calendar]:
     return [each for each in calendars if actor.role == "operator" or known & set(each.buyer_ids)]
 
 
-def _tried(context: Context, new: NewCalendar) -> list[str]:
-    """Rehearse the first session, so that a fault shows now. Returns its buyers."""
+def _dry_run_first_session(context: Context, new: NewCalendar) -> list[str]:
+    """Build the first session without storing it, so that faults show now. Return its buyers."""
     now = context.now()
-    slot = next(slot for slot in new.slots(now) if slot.gate_closes > now + scheduler.LEAST_OPEN)
-    with context.platform.dry_run(context.actor) as trial:
+    earliest = now + scheduler.DRY_RUN_MARGIN
+    slot = next(slot for slot in new.slots(now) if slot.gate_closes > earliest)
+    with context.platform.dry_run(context.actor) as dry_run:
         try:
-            session = sessions.build(trial, scheduler.session_for(new, slot))
+            session = sessions.build(dry_run, scheduler.session_for(new, slot))
         except InputError as error:
             raise InputError(fault.within("session") for fault in error.faults) from error
-        refuse(request_faults_in(trial, session, scheduler.requests_for(new, session)))
+        refuse(request_faults_in(dry_run, session, scheduler.requests_for(new, session)))
         return session.buyer_ids
 
 

@@ -1,4 +1,4 @@
-"""Offers that enter a calendar's sessions by themselves: standing ones, and carried ones."""
+"""Offers that enter a calendar's sessions automatically: standing and carried-over offers."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, validated
 from app.market.calendars.models import Calendar, StandingOffer
-from app.market.calendars.schedule import DAY_MINUTES, clock_slots
+from app.market.calendars.schedule import DAY_MINUTES, periods_of_day
 from app.market.calendars.schemas import StandingOfferView
 from app.market.offers import service as offers
 from app.market.offers.checks import offer_faults, own_assets
@@ -19,20 +19,20 @@ from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
-from app.market.sessions.series import picked
+from app.market.sessions.series import remap_periods
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
 from flexclear.errors import Fault, InputError, refuse
 
 
 def keep(
-    context: Context, calendar: Calendar, new: NewOffer, trial: MarketSession
+    context: Context, calendar: Calendar, new: NewOffer, sample: MarketSession
 ) -> StandingOfferView:
-    """Store a standing offer that a trial session takes, and enter it where a gate is open."""
+    """Check a standing offer against a sample session, store it, and enter it in open sessions."""
     require_in_good_standing(context)
     message = "is for single offers; leave it out"
     refuse(Fault(name, message) for name in ("parent", "carry") if getattr(new, name))
-    refuse(offer_faults(context, trial, {"": new}, own_assets(context, trial, [new])))
+    refuse(offer_faults(context, sample, {"": new}, own_assets(context, sample, [new])))
     lock(context.db, calendar.id)
     stored = StandingOffer(
         id=new_id("sto"),
@@ -75,7 +75,7 @@ def enter_all(context: Context, calendar: Calendar, session: MarketSession) -> N
 
 
 def awaiting_carriage() -> Select[str]:
-    """Select the sessions with unsold offers that are yet to be carried on."""
+    """Select the sessions whose unsold offers are still to be carried over to the next."""
     return select(Offer.session_id).filter_by(carry_due=True).distinct()
 
 
@@ -92,19 +92,19 @@ def carry_on(context: Context, session_id: str) -> None:
     for offer in context.db.scalars(unsold).all():
         offer.carry_due = False
         if target:
-            terms = picked(offer.terms_json, _sources(calendar, source, target))
+            terms = remap_periods(offer.terms_json, _source_periods(calendar, source, target))
             _enter(context, offer.provider_id, target, terms | {"reference": offer.reference})
 
 
-def _sources(calendar: Calendar, source: MarketSession, target: MarketSession) -> list[int]:
-    """Match periods by the clock from day to day, and else by their place in the session."""
+def _source_periods(calendar: Calendar, source: MarketSession, target: MarketSession) -> list[int]:
+    """Return each target period's source: by clock time in daily sessions, else by index."""
     terms, last = calendar.terms, source.terms.periods - 1
     if terms.session_minutes < DAY_MINUTES:
         return [min(period, last) for period in range(target.terms.periods)]
-    old = clock_slots(source.terms, terms.zone)
+    old = periods_of_day(source.terms, terms.zone)
     return [
         next((n for n, own in enumerate(old) if own >= slot), last)
-        for slot in clock_slots(target.terms, terms.zone)
+        for slot in periods_of_day(target.terms, terms.zone)
     ]
 
 
@@ -117,7 +117,7 @@ def _open_sessions(context: Context, calendar_id: str) -> Select[MarketSession]:
 def _enter_standing(
     context: Context, calendar: Calendar, stored: StandingOffer, session: MarketSession
 ) -> None:
-    terms = picked(stored.terms_json, clock_slots(session.terms, calendar.terms.zone))
+    terms = remap_periods(stored.terms_json, periods_of_day(session.terms, calendar.terms.zone))
     if not np.any(terms["quantity"]):
         return
     if offer_id := _enter(context, stored.provider_id, session, terms):
@@ -127,7 +127,7 @@ def _enter_standing(
 def _enter(
     context: Context, provider_id: str, session: MarketSession, terms: dict[str, Any]
 ) -> str | None:
-    """Bid for a provider. If that is refused, tell it why."""
+    """Submit an offer on a provider's behalf. If it is refused, tell the provider why."""
     provider = context.acting_as(context.db.get_one(Participant, provider_id).actor)
     try:
         return offers.submit(provider, session.id, {"": validated(NewOffer, terms)}).items[0].id

@@ -1,1 +1,1 @@
-"""Availability contracts, which long-term auctions award and which then bid by themselves."""
+"""Availability contracts: won in long-term auctions, they bid automatically in later sessions."""

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from app.market.contracts.models import Contract
-from app.market.sessions.series import picked
+from app.market.sessions.series import remap_periods
 from flexclear.fields import per_period
 from flexclear.terms import Timeline
 
-_OF_THE_AUCTION = {"availability_price": 0.0, "parent": None, "exclusive_group": None}
+_WITHOUT_AUCTION_TERMS = {"availability_price": 0.0, "parent": None, "exclusive_group": None}
 
 
 def bid_of(contract: Contract, timeline: Timeline, covers: Sequence[list[int]]) -> dict[str, Any]:
-    """Return an offer's terms. `covers` has the contract's periods for each of the session's."""
+    """Return the terms of its offer. `covers` lists the contract periods in each session period."""
     terms, auction = contract.terms, contract.session.terms
     sizes, caps = (per_period(series, auction.periods) for series in (terms.quantity, terms.price))
     quantity, price = [], []
@@ -23,13 +23,13 @@ def bid_of(contract: Contract, timeline: Timeline, covers: Sequence[list[int]]) 
         quantity.append(min(sizes[n] for n in cover) if is_on else 0.0)
         cap = min(caps[n] for n in cover or [0])
         price.append(cap if contract.price is None else min(cap, contract.price))
-    moved = picked(contract.terms_json, [cover[0] if cover else 0 for cover in covers])
+    moved = remap_periods(contract.terms_json, [cover[0] if cover else 0 for cover in covers])
     rescaled = _in_periods_of(moved, auction.period_minutes / timeline.period_minutes)
-    return rescaled | _OF_THE_AUCTION | {"quantity": quantity, "price": price}
+    return rescaled | _WITHOUT_AUCTION_TERMS | {"quantity": quantity, "price": price}
 
 
 def _in_periods_of(terms: dict[str, Any], ratio: float) -> dict[str, Any]:
-    """Restate the conditions that count periods, rounding to the provider's side."""
+    """Convert conditions that count periods to another length, in the provider's favour."""
 
     def at_least(periods: int | None) -> int | None:
         return periods and math.ceil(periods * ratio - 1e-9)

@@ -49,7 +49,7 @@ def renew(context: Context, contracts: list[Contract], *, keeps_prices: bool = F
 
 
 def note_outages(context: Context, session: MarketSession) -> None:
-    """At the gate, count it as an outage wherever an asset has less free than its contracts."""
+    """At gate closure, record an outage where an asset has less capacity than is contracted."""
     db, terms = context.db, session.terms
     own = select(Offer).filter_by(session_id=session.id).where(Offer.contract_id.is_not(None))
     for offer in db.scalars(own).all():
@@ -59,7 +59,7 @@ def note_outages(context: Context, session: MarketSession) -> None:
             asset = db.get_one(Asset, asset_id)
             row = db.get(DeclaredAvailability, (session.id, asset_id))
             stated = getattr(Availability.model_validate(row.terms_json if row else {}), name)
-            # The time of a suspension is unpaid by itself, and it may end before delivery.
+            # A suspension is no outage: it is unpaid anyway, and may end before delivery.
             most = asset.capacity(name) * (asset.status not in ("pending", "rejected"))
             free = per_period(most if stated is None else stated, terms.periods)
             sizes = enumerate(per_period(bid.quantity, terms.periods))
@@ -71,17 +71,17 @@ def note_outages(context: Context, session: MarketSession) -> None:
                 ends=terms.start_of(end),
                 reason="At gate closure an asset was not approved, or had too little free.",
             )
-            for first, end in _runs(short)
+            for first, end in _consecutive_ranges(short)
         )
 
 
 def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None, str], list[float]]:
-    """Return what other contracts hold of each point and capacity in an auction's periods."""
+    """Return what other contracts reserve in an auction's periods, by point and capacity."""
     windows, held = auction.windows, defaultdict[tuple[str | None, str], list[float]](list)
     buyers = points.buyers_around(context, auction.buyer_ids)
 
     @cache
-    def meeting(earlier: MarketSession) -> list[set[int]]:
+    def overlaps_with(earlier: MarketSession) -> list[set[int]]:
         theirs, length = earlier.windows, windows.length
         return [
             {
@@ -96,7 +96,7 @@ def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None,
         terms = contract.terms
         sizes = per_period(terms.quantity, contract.session.terms.periods)
         name = terms.capacity_name
-        most = [max((sizes[n] for n in own), default=0) for own in meeting(contract.session)]
+        most = [max((sizes[n] for n in own), default=0) for own in overlaps_with(contract.session)]
         for asset_id, share in terms.shares.items():
             asset = context.db.get_one(Asset, asset_id)
             if asset.holds_point(auction.delivery_starts):
@@ -163,6 +163,6 @@ def _enter(
             context.db.add(offer)
 
 
-def _runs(periods: set[int]) -> Iterable[tuple[int, int]]:
+def _consecutive_ranges(periods: set[int]) -> Iterable[tuple[int, int]]:
     firsts = sorted(n for n in periods if n - 1 not in periods)
     return zip(firsts, sorted(n + 1 for n in periods if n + 1 not in periods), strict=True)

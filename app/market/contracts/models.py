@@ -11,7 +11,7 @@ from flexclear.offer_terms import OfferTerms
 
 
 class Contract(Base):
-    """A buyer's right to call an offer, in the windows of the auction that it won."""
+    """A buyer's right to activate an offer, in the daily windows of the auction that it won."""
 
     __tablename__ = "contracts"
 
@@ -21,7 +21,7 @@ class Contract(Base):
     reference: Mapped[str | None]
     terms_json: Mapped[Json]
     price: Mapped[float | None]
-    """To which its holder has lowered the activation price."""
+    """The activation price, if its holder has lowered it below the contracted one."""
     settle_due: Mapped[datetime | None] = mapped_column(index=True)
     version: Mapped[int]
 
@@ -36,12 +36,12 @@ class Contract(Base):
         return OfferTerms.model_validate(self.terms_json)
 
     def is_out(self, starts: datetime, ends: datetime) -> bool:
-        """Return whether an outage touches a stretch of time."""
+        """Return whether an outage overlaps a time interval."""
         return any(each.starts < ends and starts < each.ends for each in self.outages)
 
 
 class ContractOutage(Base):
-    """A time in which a contract neither bids nor is paid."""
+    """A time interval in which a contract neither bids nor is paid."""
 
     __tablename__ = "contract_outages"
 

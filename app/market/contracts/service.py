@@ -62,7 +62,7 @@ def set_price(
 
 
 def declare_outage(context: Context, contract_id: str, new: NewOutage) -> ContractView:
-    """Take a contract out of the sessions that are still open, and out of its pay."""
+    """Record an outage. The contract is not paid for it, and leaves the open sessions in it."""
     context.actor.require("fsp")
     hold_settlement(context, shared=True)
     contract = _locked(context, contract_id, None)
@@ -92,7 +92,7 @@ def list_visible(context: Context, session_id: str | None, paging: Paging) -> Pa
 
 
 def view(context: Context, contract: Contract) -> ContractView:
-    """Describe a contract. A lowered price is a bid, and so is sealed."""
+    """Describe a contract. A lowered price is a sealed bid, so only the holder sees it."""
     auction, terms = contract.session, contract.terms_json
     return ContractView.model_validate(
         terms
@@ -105,7 +105,7 @@ def view(context: Context, contract: Contract) -> ContractView:
 
 
 def mark_for_settling(context: Context, provider_ids: Iterable[str]) -> None:
-    """Mark some providers' contracts. The settlement must be held."""
+    """Mark some providers' contracts as due for settlement. Hold the settlement lock first."""
     own = update(Contract).where(Contract.provider_id.in_(provider_ids))
     context.db.execute(own.values(settle_due=context.now()))
 

@@ -13,7 +13,7 @@ JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class Job(Base):
-    """A clearing, a point of a study, a preparation or an outlook. A broker carries its id."""
+    """Background work: a clearing, a point of a study, a session's preparation or an outlook."""
 
     __tablename__ = "jobs"
 
@@ -27,7 +27,7 @@ class Job(Base):
     finding: Mapped[Json | None]
     state: Mapped[JobState] = mapped_column(Text, index=True)
     attempts: Mapped[int]
-    """Also names the lease: only the worker of the latest attempt may finish the job."""
+    """The number of attempts. Only the worker of the latest one may finish the job."""
     due_at: Mapped[datetime]
     """When a running job's lease ends, or a queued job is sent again."""
     progress: Mapped[Json | None]
@@ -44,7 +44,7 @@ class Job(Base):
 
 
 class Heartbeat(Base):
-    """When a worker was last heard of."""
+    """The last sign of life of one worker."""
 
     __tablename__ = "heartbeats"
 

@@ -1,4 +1,4 @@
-"""A job's life in the database. Every change of its state holds its session's lock."""
+"""The job queue, kept in the database. A job changes state only under its session's lock."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,7 +20,7 @@ from app.register.participants.service import host_and_operators
 MOST_ATTEMPTS = 3
 RESEND_AFTER = timedelta(seconds=10)
 RESEND_STUDY_AFTER = timedelta(minutes=5)
-"""A study's points wait their turn for long, and would otherwise fill the queue with copies."""
+"""Longer, since a study's points wait long and would otherwise fill the queue with copies."""
 
 
 @dataclass(frozen=True)
@@ -33,18 +33,18 @@ class Lease:
     session_id: str
     clearing_id: str | None
     point: Json | None
-    """What to try, if the job is part of a study."""
+    """The parameter value to clear with, if the job is part of a study."""
 
 
 def enqueue(context: Context, session_id: str, **what: object) -> None:
-    """Queue a job. Further columns decide its kind; with none, it is a preparation."""
+    """Queue a job. `what` sets the columns that decide its kind; with none, it is a preparation."""
     job = Job(id=new_id("job"), session_id=session_id, attempts=0, created_at=context.now(), **what)
     _send(context, job)
     context.db.add(job)
 
 
 def fail_session(context: Context, session: MarketSession, cause: str) -> None:
-    """Mark a locked session as failed, and tell those who can mend that."""
+    """Mark a locked session as failed, and tell its host and the operators."""
     session.state, session.reason = "failed", cause
     told = host_and_operators(context, session.dso_id)
     announce(context, session, told, "session.failed", f"it failed. {cause}")
@@ -63,7 +63,7 @@ def queued_jobs(platform: Platform, *, of_studies: bool = False) -> list[str]:
 
 
 def broken_off(context: Context, before: str) -> list[str]:
-    """Return the older live jobs that await another attempt, if a live job is named."""
+    """Return the interrupted live jobs older than `before`, if that is a queued live job."""
     live = waiting().with_only_columns(Job.id)
     if context.db.scalar(live.filter_by(id=before)) is None:
         return []
@@ -71,7 +71,7 @@ def broken_off(context: Context, before: str) -> list[str]:
 
 
 def claim(context: Context, job_id: str) -> Lease | None:
-    """Take a queued job. Of several workers that were told of it, one succeeds."""
+    """Take a queued job and return its lease. If several workers try, only one succeeds."""
     if context.db.get(Job, job_id) is None:
         return None
     job, _ = _locked(context, job_id)
@@ -90,7 +90,7 @@ def renew(context: Context, lease: Lease, progress: Json | None) -> bool:
 
 
 def complete(context: Context, lease: Lease, finding: Json | None = None) -> MarketSession | None:
-    """End a job well and return its locked session, or return None if the lease has passed on."""
+    """Mark a job as succeeded and return its locked session, or None if the lease was lost."""
     job, session = _locked(context, lease.job_id)
     if not _holds(lease, job):
         return None
@@ -100,7 +100,7 @@ def complete(context: Context, lease: Lease, finding: Json | None = None) -> Mar
 
 
 def fail(context: Context, lease: Lease, cause: str, *, for_good: bool) -> None:
-    """End an attempt badly."""
+    """Record a failed attempt. The job is retried unless it is `for_good` or out of attempts."""
     job, session = _locked(context, lease.job_id)
     if _holds(lease, job):
         _after_failure(context, job, session, cause, for_good=for_good)
@@ -119,7 +119,7 @@ def revive(context: Context, job_id: str) -> None:
 
 
 def cancel_jobs(context: Context, session_id: str, study_id: str | None = None) -> None:
-    """End the jobs of a locked session, so that no worker can publish, or those of one study."""
+    """Cancel a locked session's unfinished jobs so that none can publish, or only one study's."""
     unfinished = select(Job).where(Job.session_id == session_id, Job.finished_at.is_(None))
     for job in context.db.scalars(filtered(unfinished, study_id=study_id)):
         job.state, job.finished_at, job.progress = "cancelled", context.now(), None

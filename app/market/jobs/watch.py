@@ -27,33 +27,33 @@ _log = structlog.get_logger()
 
 
 def report_alive(platform: Platform, *, ticks: bool) -> None:
-    """Say that this worker is there."""
+    """Record this worker's heartbeat."""
     with platform.writing() as context:
         name, now = f"{socket.gethostname()}/{os.getpid()}", context.now()
         context.db.merge(Heartbeat(name=name, ticks=ticks, seen_at=now))
 
 
 def forget_old_heartbeats(context: Context) -> None:
-    """Delete those of workers that are long gone."""
+    """Delete the heartbeats that are more than a day old."""
     cutoff = context.now() - timedelta(days=1)
     context.db.execute(delete(Heartbeat).where(Heartbeat.seen_at < cutoff))
 
 
 def living_workers(context: Context) -> list[Heartbeat]:
-    """Return the workers that were heard of within a lease."""
+    """Return the workers whose last heartbeat is more recent than the length of a lease."""
     since = context.now() - _silence(context.platform)
     return list(context.db.scalars(select(Heartbeat).where(Heartbeat.seen_at > since)))
 
 
 def queue_age(context: Context, *, of_studies: bool = False) -> timedelta:
-    """Return how old the oldest job is that waits for a worker."""
+    """Return the age of the oldest job that waits for a worker."""
     created = waiting(of_studies=of_studies).with_only_columns(Job.created_at)
     oldest = context.db.scalar(created.limit(1))
     return context.now() - oldest if oldest else timedelta()
 
 
 def worker_trouble(context: Context) -> str | None:
-    """Return why a gate that closed now would get no result, if it would not."""
+    """Return why the workers could not clear a session now, or None if they could."""
     if not (workers := living_workers(context)):
         return "No worker is running. Start flexclear worker."
     if not any(worker.ticks for worker in workers):

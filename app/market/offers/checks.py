@@ -29,7 +29,7 @@ _COUNT_OWN = select(func.count()).where(
     Offer.status == "active",
 )
 _uncounted: dict[tuple[str, str], int] = {}
-"""How many more offers this process takes into each book before it counts again."""
+"""By session and provider: how many more offers this process accepts before it counts again."""
 
 
 def own_assets(
@@ -52,7 +52,7 @@ def offer_faults(
     """Yield every fault of these offers, which are keyed by their location in the input."""
     terms, product = session.terms, session.product
     places = places_in(context, session.grid_version_id)
-    tested = _tested(context, assets) if product and product.prequalification else None
+    tested = _test_results(context, assets) if product and product.prequalification else None
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
             *_size_faults(offer, terms.periods),
@@ -60,7 +60,7 @@ def offer_faults(
         ]
         for name, share in offer.shares.items():
             faults += _asset_faults(offer, name, share, assets.get(name), places)
-        if leaving := [a for a in offer.shares if a in assets and _is_gone(assets[a], session)]:
+        if leaving := [a for a in offer.shares if a in assets and _is_retiring(assets[a], session)]:
             where = "asset" if offer.asset else f"portfolio.{leaving[0]}"
             faults.append(Fault(where, "its metering point is another provider's by then"))
         faults += () if tested is None else _qualification_faults(offer, tested)
@@ -73,27 +73,28 @@ def offer_faults(
         yield from (fault.within(location) for fault in faults)
 
 
-def require_room(context: Context, session: MarketSession, more: int) -> None:
-    """Refuse offers past the limit.
+def require_within_offer_limit(context: Context, session: MarketSession, more: int) -> None:
+    """Refuse offers beyond a provider's limit in a session.
 
-    In a rush, a count for every offer would cost a tenth. So each count allows for a hundredth of
-    the room left, which is all by which each further process can overshoot.
+    Counting for every offer would cost 10% under load. So after each count a process accepts 1%
+    of what remains without counting, which is the most by which each further one can overshoot.
     """
     book = (session.id, context.actor.id)
     if (allowed := _uncounted.pop(book, 0)) < more:
         most = min(MOST_OFFERS, MOST_OFFER_PERIODS // session.terms_json["periods"])
         ids = {"session": session.id, "provider": context.actor.id}
-        room = most - (context.db.connection().scalar(_COUNT_OWN, ids) or 0)
-        if room < more:
+        remaining = most - (context.db.connection().scalar(_COUNT_OWN, ids) or 0)
+        if remaining < more:
             advice = "withdraw some, or pool assets in a portfolio"
             raise InputError.at("", f"you may have {most:,} offers in this session; {advice}")
-        allowed = room // 100
+        allowed = remaining // 100
     if len(_uncounted) >= _MOST_BOOKS_KEPT:
         _uncounted.clear()
     _uncounted[book] = allowed - more
 
 
-def _is_gone(asset: Asset, session: MarketSession) -> bool:
+def _is_retiring(asset: Asset, session: MarketSession) -> bool:
+    """Return whether an approved asset retires before the session's delivery starts."""
     ends = asset.retires_at if asset.status == "approved" else None
     return ends is not None and ends <= session.delivery_starts
 
@@ -124,8 +125,8 @@ def _asset_faults(
         yield Fault("quantity" if offer.asset else where, f"{problem}; offer less")
 
 
-def _tested(context: Context, assets: Iterable[str]) -> dict[tuple[str, str, str], float]:
-    """Return what each asset has shown it can do, in its latest test that has been judged."""
+def _test_results(context: Context, assets: Iterable[str]) -> dict[tuple[str, str, str], float]:
+    """Return the quantity of each asset's latest judged activation test, or 0 if it failed."""
     own = among(ActivationTest.asset_id, assets)
     judged = select(ActivationTest).where(own, ActivationTest.state.in_(["passed", "failed"]))
     return {

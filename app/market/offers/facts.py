@@ -1,4 +1,4 @@
-"""What decides an offer's payment, beyond its terms. It is fixed when the offer is made."""
+"""The asset data that an offer is settled by. It is copied when the offer is made."""
 
 from collections.abc import Iterable
 
@@ -27,7 +27,7 @@ class Facts(View):
 
 
 def facts_of(assets: Iterable[Asset], earlier: Json | None = None) -> Json:
-    """Return the facts of an offer on some assets. An amended one keeps those that it has."""
+    """Copy the settlement data of an offer's assets. An amended offer keeps its `earlier` data."""
     kept, now = (earlier or {}).get("assets", {}), {}
     for asset in assets:
         stated = {"technology": asset.technology, "brp": asset.brp_id, "baseline": asset.baseline}

@@ -1,4 +1,4 @@
-"""Offers that name a parent. A provider's families change one call at a time."""
+"""Linked offers: parents and their children. A lock lets one call at a time change them."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -14,8 +14,8 @@ from flexclear.contradictions import family_faults
 from flexclear.errors import Fault, refuse
 
 
-def adopt(context: Context, located: Mapping[str, Offer]) -> None:
-    """Turn parents' references into ids, and refuse families that could not be taken.
+def link_parents(context: Context, located: Mapping[str, Offer]) -> None:
+    """Resolve parents' references to ids, and refuse families that could never be accepted.
 
     The offers are new or changed, and keyed by their location in the caller's input.
     """
@@ -41,7 +41,7 @@ def adopt(context: Context, located: Mapping[str, Offer]) -> None:
 
 
 def require_childless(context: Context, offer: Offer) -> None:
-    """Refuse to let an offer go that others depend on."""
+    """Refuse to withdraw an offer that is the parent of an active one."""
     _lock(context, offer.session_id)
     children = _active_offers(offer.session_id, offer.provider_id).filter_by(parent_id=offer.id)
     if child := context.db.scalar(children.with_only_columns(Offer.id).limit(1)):

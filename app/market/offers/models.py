@@ -1,4 +1,4 @@
-"""Tables of FlexOffers, and of what their assets have free."""
+"""Tables of FlexOffers, and of the availability that providers declare for their assets."""
 
 from datetime import datetime
 from typing import Literal
@@ -26,12 +26,12 @@ class Offer(Base):
     standing_id: Mapped[str | None] = mapped_column(ForeignKey("standing_offers.id"), index=True)
     contract_id: Mapped[str | None] = mapped_column(ForeignKey("contracts.id"), index=True)
     carry_due: Mapped[bool] = mapped_column(default=False, server_default=false(), index=True)
-    """It is unsold, and yet to be submitted to its calendar's next session."""
+    """True while it is unsold and still to be submitted to its calendar's next session."""
     parent_id: Mapped[str | None]
     reference: Mapped[str | None]
     terms_json: Mapped[Json]
     facts_json: Mapped[Json | None]
-    """What decides its payment; see `facts.py`. Only a withdrawn offer may lack it."""
+    """The asset data that it is settled by; see `facts.py`. Only a withdrawn offer may lack it."""
     status: Mapped[OfferStatus] = mapped_column(Text)
     version: Mapped[int]
     created_at: Mapped[datetime]

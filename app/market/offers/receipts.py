@@ -1,4 +1,4 @@
-"""An offer's receipt: a hash by which its provider finds it in a case that it may not see."""
+"""An offer's receipt: a hash by which its provider can check that a frozen case includes it."""
 
 import hashlib
 import json

@@ -12,7 +12,7 @@ from app.core.history import journal
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, only, validated
 from app.market.offers import families
-from app.market.offers.checks import offer_faults, own_assets, require_room
+from app.market.offers.checks import offer_faults, own_assets, require_within_offer_limit
 from app.market.offers.facts import facts_of
 from app.market.offers.models import DeclaredAvailability, Offer
 from app.market.offers.schemas import AssetAvailability, NewOffer, OfferChange, OfferList, OfferView
@@ -35,7 +35,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
     """Store offers, all or none. Each is keyed by its location in the caller's input."""
     session = access.for_bidding(context, session_id)
     now = context.now()
-    require_room(context, session, len(new))
+    require_within_offer_limit(context, session, len(new))
     own = own_assets(context, session, new.values())
     refuse(offer_faults(context, session, new, own))
     offers = [
@@ -54,7 +54,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
         )
         for terms in new.values()
     ]
-    families.adopt(context, dict(zip(new, offers, strict=True)))
+    families.link_parents(context, dict(zip(new, offers, strict=True)))
     insert_many(context.db, Offer, [{n: getattr(offer, n) for n in _COLUMNS} for offer in offers])
     views = [OfferView.of(offer) for offer in offers]
     for view in views:
@@ -78,7 +78,7 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
         offer.facts_json = facts_of((own[asset] for asset in terms.shares), offer.facts_json)
     offer.terms_json, offer.reference = _stored(terms), terms.reference
     offer.asset_id = terms.lead_asset
-    families.adopt(context, {"": offer})
+    families.link_parents(context, {"": offer})
     offer.version, offer.updated_at = offer.version + 1, context.now()
     return OfferView.of(offer)
 

@@ -1,1 +1,1 @@
-"""Orders: what each asset must deliver. A later session's needs and case allow for them."""
+"""Orders: the dispatch instructions that tell each asset what to deliver."""

@@ -1,4 +1,4 @@
-"""What is ordered during a session's periods, at the metering points of its buyers."""
+"""The orders already issued for a session's delivery periods, which it must allow for."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -22,17 +22,17 @@ from flexclear.fields import Direction, Product
 
 
 class Commitment(NamedTuple):
-    """One step of an order."""
+    """A step: one asset's dispatch in one period, with the order that it is part of."""
 
     step: Dispatch
     order: Order
     asset: Asset
     grid_version_id: str | None
-    """Of the session that it was ordered in."""
+    """The grid version of the session that issued the order."""
 
     @property
     def binds(self) -> bool:
-        """Whether any of it is still to be counted on."""
+        """Whether any of it must still be delivered."""
         return self.order.state != "declined" and self.step.quantity > 0
 
 
@@ -54,13 +54,13 @@ class Commitments:
             self._by_point[each.asset.point_id, each.step.product].append(each.step)
 
     def bus_of(self, each: Commitment) -> int | None:
-        """Return where a step acts in the session's grid: where its metering point is now."""
+        """Return the bus of a step's metering point in the session's grid, if it is known."""
         buses = (self._places.bus_of(asset) for asset in (each.asset, *each.asset.registrations))
         as_ordered = each.step.bus if each.grid_version_id == self._version_id else None
         return next((bus for bus in buses if bus is not None), as_ordered)
 
     def is_in_doubt(self, each: Commitment) -> bool:
-        """Return whether a step with no bus is somewhere in the session's grid all the same."""
+        """Return whether a step with no known bus is nevertheless placed in the session's grid."""
         return any(self._places.grid_id in asset.placements for asset in each.asset.registrations)
 
     def splits_a_period(self, each: Commitment) -> bool:
@@ -72,7 +72,7 @@ class Commitments:
         return self._at_buses(self._mean)
 
     def moment_by_moment(self) -> list[list[EarlierAward]]:
-        """Return the power at each bus as each period starts, then after its first change, etc."""
+        """Return the power at each bus as each period starts, then after each change within it."""
         times = [{self._terms.start_of(period)} for period in range(self._terms.periods)]
         for step in (step for steps in self._by_bus.values() for step in steps):
             for period, starts, ends in self.overlaps(step):
@@ -87,7 +87,7 @@ class Commitments:
         return self._mean(self._by_point[asset.point_id, product])
 
     def peak(self, asset: Asset, product: Product, direction: Direction | None) -> list[float]:
-        """Return the most that is sold at its metering point at any moment of each period."""
+        """Return the highest power ordered at an asset's metering point within each period."""
         steps: list[list[tuple[datetime, float]]] = [[] for _ in range(self._terms.periods)]
         for award in self._by_point[asset.point_id, product]:
             if direction in (None, award.direction):
@@ -99,7 +99,7 @@ class Commitments:
         ]
 
     def overlaps(self, step: Dispatch) -> Iterator[tuple[int, datetime, datetime]]:
-        """Yield each of the session's periods that a step reaches into, and from when to when."""
+        """Yield each session period that a step overlaps, with the overlap's start and end."""
         terms = self._terms
         first = (step.starts - terms.start_of(0)) // self._length
         for period in range(max(first, 0), terms.periods):

@@ -23,7 +23,7 @@ class EnergyList(View):
 
 
 def activated(context: Context, starts: datetime, ends: datetime) -> EnergyList:
-    """Sum up the periods that start in a window, with rebounds, as far as they still bind."""
+    """Sum the energy still ordered, rebounds included, in the periods that start in an interval."""
     if not timedelta() < ends - starts <= LONGEST:
         raise InputError.at("ends", f"must be after starts, by at most {LONGEST.days} days")
     actor, group = context.actor, (Dispatch.starts, Dispatch.ends, Asset.dso_id, Dispatch.brp_id)

@@ -17,7 +17,7 @@ DispatchKind = Literal["award", "rebound", "tso_activation"]
 
 
 class Dispatch(Base):
-    """What one asset must do in one period, and where that acts."""
+    """What one asset must deliver in one period, and at which bus."""
 
     __tablename__ = "dispatches"
 
@@ -36,20 +36,20 @@ class Dispatch(Base):
     product: Mapped[Product] = mapped_column(Text)
     direction: Mapped[Direction] = mapped_column(Text)
     quantity: Mapped[float]
-    """What still binds."""
+    """What must still be delivered, in MW or Mvar."""
     released: Mapped[float] = mapped_column(default=0.0, server_default="0")
-    """What was ordered beyond that."""
+    """What was ordered at first and has been released since."""
     released_paid: Mapped[float] = mapped_column(default=0.0, server_default="0")
-    """The part of that which is paid all the same."""
+    """The part of `released` that is still paid."""
 
     @property
     def capacity_name(self) -> str:
-        """The bound of its asset that it draws on."""
+        """The name of the asset's capacity that it uses."""
         return "max_reactive" if self.product == "reactive_power" else f"max_{self.direction}"
 
 
 class Order(Base):
-    """What one offer has won, or what a TSO has activated of it."""
+    """A dispatch instruction: to deliver what one offer has won, or what a TSO activated of it."""
 
     __tablename__ = "orders"
     __table_args__ = (Index(None, "reminded_at", "starts"),)
@@ -79,7 +79,7 @@ class Order(Base):
 
     @property
     def last_decline(self) -> datetime:
-        """When the first period starts that binds, of those that were ahead when it was issued."""
+        """The deadline for declining: the start of the first binding period after its issue."""
         binding = (step.starts for step in self.schedule if step.quantity)
         ahead = (each for each in binding if each >= (self.issued_at or each))
         return min(ahead, default=self.starts)

@@ -1,4 +1,4 @@
-"""Read orders, and remind of them as delivery nears."""
+"""Read orders, and send reminders shortly before their delivery."""
 
 from collections import defaultdict
 from datetime import timedelta

@@ -1,1 +1,1 @@
-"""Leftover offers that go on to a TSO, and its activations of them."""
+"""Pools of unsold offers that are forwarded to a TSO, which may activate them."""

@@ -12,7 +12,7 @@ from flexclear.result import Activation
 
 
 class ForwardedPool(Base):
-    """Leftovers of one period and direction that a TSO may activate once."""
+    """The unsold offers of one period and direction, which a TSO may activate once."""
 
     __tablename__ = "pools"
 
@@ -26,7 +26,7 @@ class ForwardedPool(Base):
     price: Mapped[float]
     members: Mapped[list[Json]] = mapped_column(JSON)
     lapsed_at: Mapped[datetime | None]
-    """When a later session took the grid or the assets over, which voids the pool's proof."""
+    """When a later session on the same grid or assets made the pool's validation void."""
     activated_at: Mapped[datetime | None]
     activations_json: Mapped[list[Json]] = mapped_column(JSON)
 

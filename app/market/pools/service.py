@@ -1,4 +1,4 @@
-"""Offer pools to a TSO, and list them."""
+"""Offer pools to a TSO, let them lapse, and list them."""
 
 from collections.abc import Iterable
 from functools import partial

@@ -1,1 +1,1 @@
-"""What anyone may see, once the operator allows it."""
+"""Aggregate market figures that anyone may see, once the operator allows it."""

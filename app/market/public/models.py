@@ -1,4 +1,4 @@
-"""The table of what the operator has turned on."""
+"""The table of the platform's options, which the operator turns on and off."""
 
 from sqlalchemy.orm import Mapped, mapped_column
 

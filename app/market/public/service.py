@@ -1,4 +1,4 @@
-"""Turn the public figures on and off, and sum them up."""
+"""Turn the public figures on and off, and compute them."""
 
 from collections import defaultdict
 
@@ -37,7 +37,7 @@ def set_access(context: Context, wanted: PublicAccess) -> PublicAccess:
 
 
 def list_sessions(context: Context, cursor: str | None) -> Page[PublicSession]:
-    """List the real sessions, newest first."""
+    """List the sessions that are neither sandbox nor cancelled, newest first."""
     if not access(context).enabled:
         raise ForbiddenError("The operator has not made the market's figures public.")
     query = select(MarketSession).where(~MarketSession.sandbox, MarketSession.state != "cancelled")

@@ -1,7 +1,7 @@
-"""Keep the estimates that providers see in step with the forecast and the grid settings.
+"""Keep the estimated needs up to date with a session's forecast and grid settings.
 
-Power flows are slow, so they run between two transactions. The second one checks that what they
-were run on still stands.
+Power flows are slow, so they run between two transactions. The second one checks that their
+inputs have not changed meanwhile.
 """
 
 import hashlib
@@ -24,11 +24,11 @@ from app.register.grids.analysis import Assessment, NeedEstimate, PowerFlowInput
 from flexclear.formats.unpack import gunzip, pack
 from flexclear.terms import RequestTerms
 
-_OVERTAKEN = "The session changed while this call was being worked out. Send it again."
+_CHANGED_MEANWHILE = "The session changed while this call was being worked out. Send it again."
 
 
 class Snapshot:
-    """A session's grid, forecast and requests on elements, read ahead of the transaction."""
+    """A session's grid, forecast and requests on elements, read before any lock is taken."""
 
     def __init__(self, context: Context, session_id: str) -> None:
         self._context = context
@@ -58,14 +58,14 @@ class Snapshot:
     def require_same_basis(self, session: MarketSession) -> None:
         """Refuse if the locked session's forecast or settings may have changed."""
         if session.version != self._version:
-            raise ConflictError(_OVERTAKEN)
+            raise ConflictError(_CHANGED_MEANWHILE)
 
-    def same_requests(self, session: MarketSession) -> list[FlexRequest]:
+    def unchanged_requests(self, session: MarketSession) -> list[FlexRequest]:
         """Return the locked session's requests on elements, or refuse if anything has changed."""
         self.require_same_basis(session)
         current = requests_on_elements(self._context, session.id)
         if [(r.id, r.version) for r in current] != [(r.id, r.version) for r in self.requests]:
-            raise ConflictError(_OVERTAKEN)
+            raise ConflictError(_CHANGED_MEANWHILE)
         return current
 
 
@@ -88,9 +88,9 @@ class Reassessment:
         self._packed = self._forecast and pack(self._forecast)
 
     def store(self, session: MarketSession) -> None:
-        """Write the new basis and its estimates to the locked session."""
+        """Write the new forecast, settings and estimates to the locked session."""
         outcome, settings = self._outcome, self._snapshot.basis.settings
-        requests = self._snapshot.same_requests(session)
+        requests = self._snapshot.unchanged_requests(session)
         for request, estimate in zip(requests, outcome.stated, strict=True):
             set_estimate(request, estimate)
             is_still_detected = settings.detect_needs and any(estimate.quantity)
@@ -128,7 +128,7 @@ def requests_on_elements(context: Context, session_id: str) -> list[FlexRequest]
 
 
 def set_estimate(request: FlexRequest, estimate: NeedEstimate) -> None:
-    """Attach what providers are told."""
+    """Store on a request its estimated need and each bus's sensitivity, which providers see."""
     request.estimate = Estimate.model_validate(estimate).model_dump()
     request.effects = estimate.effects
 
@@ -163,7 +163,7 @@ def add_for_violation(
     status: RequestStatus,
     origin: RequestOrigin,
 ) -> FlexRequest:
-    """Store a request to hold an element that the forecast shows in violation."""
+    """Store a request to keep within its limit an element that violates it in the forecast."""
     buyer, terms = operator_of(session, estimate.element), RequestTerms(element=estimate.element)
     request = add_request(context, session, buyer, terms, status, origin)
     set_estimate(request, estimate)
@@ -171,6 +171,6 @@ def add_for_violation(
 
 
 def operator_of(session: MarketSession, element: str) -> str:
-    """Return the buyer that runs an element of a session's grid."""
+    """Return the DSO or TSO that operates an element of a session's grid."""
     holders = session.grid_version.holders if session.grid_version else None
     return str(holders[element][0]) if holders else session.dso_id

@@ -28,7 +28,7 @@ class FlexRequest(Base):
     origin: Mapped[RequestOrigin] = mapped_column(Text)
     estimate: Mapped[Json | None]
     effects: Mapped[bytes | None] = mapped_column(deferred=True)
-    """Of each bus on a request for an element; see `app.register.grids.effects`."""
+    """For a request on an element, each bus's sensitivity; see `app.register.grids.effects`."""
     version: Mapped[int]
     created_at: Mapped[datetime]
 
@@ -41,5 +41,5 @@ class FlexRequest(Base):
 
     @property
     def kind(self) -> Literal["congestion", "voltage"]:
-        """What it is about."""
+        """Whether it is for a bus's voltage or for congestion."""
         return "voltage" if (self.terms_json["element"] or "").startswith("bus.") else "congestion"

@@ -1,4 +1,4 @@
-"""What a provider sees of the requests: the needs that its own assets act on."""
+"""What a provider sees of the requests: the needs that its own assets can relieve."""
 
 from collections.abc import Iterator
 from functools import cache

@@ -36,7 +36,7 @@ def post(
     context.actor.require("dso", "tso")
     with context.reading_ahead() as ahead:
         session = access.get_as_buyer(ahead, session_id)
-        faults = [*request_faults_in(ahead, session, new), *_held_twice(ahead, session, new)]
+        faults = [*request_faults_in(ahead, session, new), *_duplicate_faults(ahead, session, new)]
     faulty = {fault.location.partition(".")[0] if "" not in new else "" for fault in faults}
     on_elements: list[tuple[str, RequestTerms]] = [
         (at, terms) for at, terms in new.items() if terms.element and at not in faulty
@@ -57,7 +57,7 @@ def post(
         return RequestList(items=[])
     if snapshot:
         snapshot.require_same_basis(session)
-    refuse(_held_twice(context, session, new))
+    refuse(_duplicate_faults(context, session, new))
     views = []
     for location, terms in new.items():
         request = add_request(context, session, context.actor.id, terms, "published", "posted")
@@ -75,7 +75,7 @@ def draft(context: Context, session_id: str) -> RequestList:
     snapshot = Snapshot(context, session_id)
     outcome = snapshot.assess([("", request.terms) for request in snapshot.requests], detect=True)
     session = access.for_requesting(context, session_id)
-    snapshot.same_requests(session)
+    snapshot.unchanged_requests(session)
     buyer = context.actor.id
     own = (each for each in outcome.detected if operator_of(session, each.element) == buyer)
     drafts = [add_for_violation(context, session, each, "draft", "drafted") for each in own]
@@ -123,13 +123,13 @@ def amend(
         raise ConflictError("This request is withdrawn. Post a new one.")
     if snapshot and estimate:
         snapshot.require_same_basis(request.session)
-        refuse(_held_twice(context, request.session, {"": terms}, except_for=request.id))
+        refuse(_duplicate_faults(context, request.session, {"": terms}, except_for=request.id))
         set_estimate(request, estimate)
     request.terms_json = terms.model_dump(mode="json")
     if "reference" in change.model_fields_set:
         request.reference = change.reference
     if request.origin == "detected":
-        request.origin = "posted"  # It is the DSO's own now, and outlives the next forecast.
+        request.origin = "posted"  # So that the next forecast does not withdraw it.
     if request.status == "published":
         announce_needs(context, request.session)
     request.version += 1
@@ -171,7 +171,7 @@ def standing(context: Context, session_id: str) -> Select[FlexRequest]:
 def request_faults_in(
     context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
 ) -> Iterator[Fault]:
-    """Yield what a session does not permit of requests, as far as that shows with no power flow."""
+    """Yield the faults of requests in a session that can be found without a power flow."""
     periods, product = session.terms.periods, session.product
     version_id = session.grid_version_id
     version = context.db.get(GridVersion, version_id) if version_id else None
@@ -200,12 +200,13 @@ def _locked(context: Context, request_id: str, version: int | None) -> FlexReque
     return request
 
 
-def _held_twice(
+def _duplicate_faults(
     context: Context,
     session: MarketSession,
     new: Mapping[str, RequestTerms],
     except_for: str | None = None,
 ) -> Iterator[Fault]:
+    """Yield a fault for each request to hold an element's limit that another already holds."""
     holders = {
         request.terms.element: request.id
         for request in requests_on_elements(context, session.id)
@@ -220,6 +221,6 @@ def _held_twice(
 
 
 def _is_shared_with(context: Context, session: MarketSession, request: FlexRequest) -> bool:
-    """Return whether the actor's area overlaps another buyer's at that one's request."""
+    """Return whether the element of another buyer's request is also in the actor's area."""
     holders = session.grid_version.holders if session.grid_version else None
     return context.actor.id in (holders or {}).get(request.terms_json["element"], ())

@@ -1,4 +1,4 @@
-"""Tables of clearings, awards and dispatches."""
+"""Tables of clearings and awards."""
 
 from datetime import datetime
 
@@ -10,7 +10,7 @@ from flexclear.fields import Direction, Product
 
 
 class Clearing(Base):
-    """A frozen case, and in time its result. A session that is cleared again has several."""
+    """A frozen case and, once cleared, its result. A session that is cleared again has several."""
 
     __tablename__ = "clearings"
 
@@ -25,9 +25,9 @@ class Clearing(Base):
     revision: Mapped[Json | None]
     """What a review changed in this case, and why."""
     result: Mapped[str | None] = mapped_column(deferred=True)
-    """As JSON."""
+    """The result as JSON."""
     states: Mapped[bytes | None] = mapped_column(deferred=True)
-    """Every element's readings; see `app.market.results.states`."""
+    """Every element's loading or voltage; see `app.market.results.states`."""
     relief: Mapped[bytes | None] = mapped_column(deferred=True)
     """How each need was served; see `app.market.results.relief`."""
     indicators: Mapped[Json | None]
@@ -60,6 +60,6 @@ class Award(Base):
 
 
 def latest_clearing(db: Session, session_id: str) -> Clearing | None:
-    """Return the clearing that counts."""
+    """Return a session's latest clearing, which supersedes any earlier ones."""
     query = select(Clearing).filter_by(session_id=session_id).order_by(Clearing.number.desc())
     return db.scalar(query.limit(1))

@@ -22,7 +22,7 @@ from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 @dataclass(frozen=True)
 class Part:
-    """What belongs to a buyer in a session."""
+    """One buyer's requests, offers and grid elements in a joint session."""
 
     context: Context
     session: MarketSession
@@ -30,7 +30,7 @@ class Part:
 
     @cached_property
     def requests(self) -> set[str]:
-        """Its requests. One that only the clearing found goes by its element."""
+        """Its requests' ids, and its elements, which name the needs that the clearing detected."""
         own = select(FlexRequest.id).filter_by(session_id=self.session.id, buyer_id=self.buyer)
         return {*self.context.db.scalars(own), *self.elements}
 
@@ -47,11 +47,11 @@ class Part:
         return version.held_by(self.buyer) if version else set()
 
     def of_case(self, case: Case) -> Case:
-        """Keep its own offers, for the indicators to count."""
+        """Return the case with only this buyer's offers, from which to compute its indicators."""
         return case.model_copy(update={"offers": [o for o in case.offers if o.id in self.offers]})
 
     def of_result(self, result: Result, case: Case, states: States | None) -> Result:
-        """Cut a result down. Each payment becomes this buyer's share of it."""
+        """Return this buyer's part of a result. Each payment becomes its share of that payment."""
         asking = {request.buyer for request in case.requests} or {self.session.buyer_ids[0]}
         sole = not result.buyer_costs and asking == {self.buyer}
         activations = [
@@ -75,9 +75,9 @@ class Part:
             },
         }
         validation = result.validation and states and self._validation(result.validation, states)
-        unproven = bool(validation and validation.unvalidated_periods)
+        unvalidated = bool(validation and validation.unvalidated_periods)
         summary = {
-            "status": "partial" if lists["shortfalls"] or unproven else "complete",
+            "status": "partial" if lists["shortfalls"] or unvalidated else "complete",
             "totals": result.totals,
             "validation": validation,
             "diagnostics": result.diagnostics and self._diagnostics(result.diagnostics),

@@ -26,7 +26,7 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
     own = select(Offer).filter_by(session_id=session.id, provider_id=context.actor.id)
     offers = {offer.id: offer for offer in context.db.scalars(own)}
     result, terms = Result.model_validate_json(clearing.result or ""), session.terms
-    if session.is_long_term:  # Its activations are no one's orders.
+    if session.is_long_term:  # Its activations lead to contracts, and not to orders.
         result = result.model_copy(update={"activations": (), "rebounds": ()})
     awards = _awards(session, offers, result.activations)
     pools = select(ForwardedPool).filter_by(session_id=session.id).order_by(ForwardedPool.id)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:  # It loads pandapower, which only workers need.
 
 
 class ReliefWriter:
-    """Compresses each period as it comes, as needs by offers by periods would fill the memory."""
+    """Compresses each period as it comes, since all needs, offers and periods would fill memory."""
 
     def __init__(self, case: Case) -> None:
         self._session, self._buffer = case.session, io.BytesIO()
@@ -29,7 +29,7 @@ class ReliefWriter:
         self._series: dict[str, Floats] = defaultdict(lambda: np.zeros((3, case.session.periods)))
 
     def add(self, served: "PeriodRelief") -> None:
-        """Take in one period."""
+        """Add one period to the archive."""
         if not served.requests:
             return
         figures = np.column_stack([served.need, served.relief, served.shortfall])
@@ -54,7 +54,7 @@ class ReliefWriter:
         return self._buffer.getvalue()
 
     def close(self) -> None:
-        """Let go of the archive."""
+        """Close the archive."""
         self._archive.close()
 
     def _write(self, name: str, values: ArrayLike) -> None:

@@ -20,7 +20,7 @@ _NO_GRID = "This session has no grid, so it has no loadings or voltages."
 
 @dataclass(frozen=True)
 class Run:
-    """Reads what is stored of a clearing. With a `part`, it gives out nothing beyond that."""
+    """A stored clearing. With a `part`, it shows only that buyer's part of the result."""
 
     session: MarketSession
     clearing: Clearing
@@ -37,12 +37,12 @@ class Run:
 
     @cached_property
     def case(self) -> Case:
-        """The whole case, which is for working out other things and not for showing."""
+        """The whole case, even with a `part`. Use it for calculations, and never show it."""
         return unzip_case(self.clearing.case)
 
     @cached_property
     def indicators(self) -> Indicators:
-        """The result in a few figures."""
+        """The result's key figures."""
         if self.part is None:
             return Indicators.model_validate(self.clearing.indicators)
         requested = float(self.relief.need.sum()) * self.case.session.hours
@@ -58,7 +58,7 @@ class Run:
 
     @cached_property
     def drawing(self) -> GridDrawing:
-        """What the map is drawn from. Its elements are those of `states`."""
+        """The geometry of the grid's map. Its elements are those of `states`."""
         if (version := self.session.grid_version) is None:
             raise ConflictError(_NO_GRID)
         return version.drawing.restricted(self.part.elements) if self.part else version.drawing

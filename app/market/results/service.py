@@ -18,7 +18,7 @@ from flexclear.result import Result
 
 
 def get(context: Context, session_id: str, run: int | None = None) -> Result | ProviderResult:
-    """Return a result to a buyer or the operator, also while held, and a provider's own awards."""
+    """Return a result to a buyer or the operator, even if held, or a provider's own awards."""
     if context.actor.role == "fsp":
         return for_provider(context, session_id)
     return cleared(context, session_id, run).result
@@ -50,7 +50,7 @@ def list_needs(
 def list_concentration(
     context: Context, session_id: str, run: int | None, paging: Paging
 ) -> Page[Concentration]:
-    """List how few providers stand behind each need, for the operator."""
+    """List the market concentration among the providers for each need, for the operator."""
     context.actor.require("operator")
     stored = cleared(context, session_id, run).clearing.concentration or []
     needs = sorted(map(Concentration.model_validate, stored), key=lambda need: need.request)
@@ -70,7 +70,7 @@ def frozen_case(context: Context, session_id: str, run: int | None) -> bytes:
 
 
 def cleared(context: Context, session_id: str, run: int | None) -> Run:
-    """Return a finished run to a buyer or the operator, by default the one that counts."""
+    """Return a finished run to a buyer or the operator, by default the latest."""
     session = access.get_as_buyer(context, session_id)
     if run is None and not session.has_result:
         raise NoResultError(f"The session is {session.state}, and has no result.")

@@ -13,7 +13,7 @@ from flexclear.arrays import Floats, rounded_readings
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """Branches come first, then buses. Readings are periods by elements."""
+    """Limits and values of the branches, then the buses. Values are periods by elements."""
 
     names: NDArray[np.str_]
     lower: Floats
@@ -46,7 +46,7 @@ class States:
         return States(*(getattr(self, field.name)[..., kept] for field in fields(self)))
 
     def worst_first(self, *, buses: bool) -> list[int]:
-        """Return the live buses or branches, ordered by how far past its limit each ever goes."""
+        """Return the energised buses or branches, the worst violation of a limit first."""
         readings = np.vstack([self.before, self.after])
         past = np.fmax.reduce(np.fmax(readings - self.upper, self.lower - readings))
         chosen = np.flatnonzero((np.isfinite(self.lower) == buses) & ~np.isnan(past))

@@ -35,7 +35,7 @@ _COLUMNS: dict[TableName, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Bidder:
-    """Who and what stands behind an offer."""
+    """The provider and asset of an offer, by name."""
 
     provider: str
     asset: str
@@ -68,7 +68,7 @@ def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
 
 
 def need_names(context: Context, session: MarketSession) -> dict[str, str]:
-    """Name each request by its element or point. One that only the clearing found has no entry."""
+    """Name each request by its element or point. Needs that the clearing detected are left out."""
     columns = (FlexRequest.id, FlexRequest.terms_json, FlexRequest.reference)
     rows = context.db.execute(select(*columns).filter_by(session_id=session.id))
     names = {}
@@ -81,7 +81,7 @@ def need_names(context: Context, session: MarketSession) -> dict[str, str]:
 def award_rows(
     context: Context, session: MarketSession, awards: Iterable[Activation | AwardView]
 ) -> list[Row]:
-    """Spell out activations."""
+    """Return one row for each award, sorted by period."""
     by_offer: dict[str, list[Activation | AwardView]] = defaultdict(list)
     for award in awards:
         by_offer[award.offer].append(award)
@@ -117,7 +117,7 @@ def award_rows(
 def shortfall_rows(
     context: Context, session: MarketSession, shortfalls: Iterable[Shortfall]
 ) -> list[Row]:
-    """Spell out shortfalls."""
+    """Return one row for each shortfall."""
     names, starts = need_names(context, session), _starts(session)
     return [
         {

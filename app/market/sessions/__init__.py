@@ -1,1 +1,1 @@
-"""Market sessions, from their gates to publication."""
+"""Market sessions: their terms, buyers and access. Their steps are in `workflows.sessions`."""

@@ -1,7 +1,7 @@
-"""Who may see a session, and the lock that makes its gate exact.
+"""Who may see or change a session, and the lock that makes gate closure exact.
 
-Whoever writes an order holds the session's lock shared, and closing holds it alone. So a gate
-closes either before an order's check of the state, or after that order has committed.
+Whoever writes an offer holds the session's lock shared, and closing the gate holds it exclusively.
+So a gate closes either before an offer checks the state, or after that offer has committed.
 """
 
 from datetime import datetime
@@ -31,7 +31,7 @@ def is_visible(context: Context) -> ColumnElement[bool]:
 
 
 def bought_in_by(participants: list[str] | Select[str]) -> ColumnElement[bool]:
-    """Match the sessions in which one of these buys."""
+    """Match the sessions in which one of these participants is a buyer."""
     own = select(SessionBuyer.session_id).where(SessionBuyer.participant_id.in_(participants))
     return MarketSession.id.in_(own)
 
@@ -55,7 +55,7 @@ def get_as_buyer(context: Context, session_id: str) -> MarketSession:
 
 
 def as_host(context: Context, session_id: str, *, lock_it: bool = False) -> MarketSession:
-    """Return a session to those who see all of it, and may decide on it."""
+    """Return a session to its host or the operator, who see all of it and decide on it."""
     context.actor.require("dso", "tso", "operator")
     session = locked(context, session_id) if lock_it else get(context, session_id)
     if not session.is_open_to(context.actor):
@@ -64,7 +64,7 @@ def as_host(context: Context, session_id: str, *, lock_it: bool = False) -> Mark
 
 
 def lock_buyers(context: Context, session: MarketSession) -> None:
-    """Keep other sessions on the buyers' points from being frozen until this transaction ends."""
+    """Keep sessions that share its metering points from being frozen until this commits."""
     for participant_id in points.buyers_around(context, session.buyer_ids):
         lock(context.db, participant_id)
 
@@ -76,7 +76,7 @@ def locked(context: Context, session_id: str, *, shared: bool = False) -> Market
 
 
 def require_before_closure(context: Context, session: MarketSession) -> None:
-    """Refuse once the gate has closed, even if the clock's tick has not yet said so."""
+    """Refuse once the gate's closing time has passed, even if the tick has not yet closed it."""
     if session.state == "cancelled":
         raise GateClosedError("The session was cancelled.")
     closed_at = session.closed_at
@@ -87,7 +87,7 @@ def require_before_closure(context: Context, session: MarketSession) -> None:
 
 
 def for_bidding(context: Context, session_id: str) -> MarketSession:
-    """Return a session that takes a provider's orders, and keep its gate open meanwhile."""
+    """Return a session that takes the provider's offers, and keep its gate open until commit."""
     context.actor.require("fsp")
     session = locked(context, session_id, shared=True)
     require_in_good_standing(context)
@@ -98,7 +98,7 @@ def for_bidding(context: Context, session_id: str) -> MarketSession:
 
 
 def for_requesting(context: Context, session_id: str) -> MarketSession:
-    """Return a session in which the actor buys and may still change its part, and lock it."""
+    """Lock and return a session in which the actor is a buyer and the gate has not closed."""
     context.actor.require("dso", "tso")
     session = locked(context, session_id)
     require_in_good_standing(context)
@@ -134,7 +134,7 @@ def _visible_to(role: Role, actor_id: ColumnElement[str]) -> ColumnElement[bool]
 
 @cache
 def _by_id(role: Role) -> Select[MarketSession]:
-    """Nearly every call starts with this query, which takes longer to build than to run."""
+    """Return the query for one session. It is cached, as it takes longer to build than to run."""
     own = MarketSession.id == bindparam("session"), _visible_to(role, bindparam("actor"))
     query = select(MarketSession).where(*own).options(joinedload(MarketSession.buyers))
     return query.execution_options(populate_existing=True)

@@ -23,7 +23,7 @@ SessionState = Literal[
 
 
 class MarketSession(Base):
-    """One auction for a run of delivery periods."""
+    """One auction for consecutive delivery periods."""
 
     __tablename__ = "sessions"
     __table_args__ = (
@@ -42,7 +42,7 @@ class MarketSession(Base):
     terms_json: Mapped[Json]
     delivery_starts: Mapped[datetime]
     delivery_ends: Mapped[datetime]
-    """Of a long-term auction, the end of its contracts."""
+    """For a long-term auction, this is the end of its contracts."""
     gate_opens: Mapped[datetime]
     gate_closes: Mapped[datetime | None]
 
@@ -51,7 +51,7 @@ class MarketSession(Base):
     forecast: Mapped[bytes | None] = mapped_column(deferred=True)
     """As uploaded, gzipped."""
     forecast_json: Mapped[Json | None]
-    """What the forecast shows."""
+    """The forecast's hash, violations and reading options, as a `ForecastView`."""
     template_json: Mapped[Json | None]
     """The product's rules, as they stood when the session was created."""
     day_ahead_json: Mapped[Json | None]
@@ -75,7 +75,7 @@ class MarketSession(Base):
 
     @property
     def buyer_ids(self) -> list[str]:
-        """Who buys, the most local first."""
+        """Its buyers' ids, the most local level first."""
         return [buyer.participant_id for buyer in self.buyers]
 
     @property
@@ -93,12 +93,12 @@ class MarketSession(Base):
 
     @property
     def product(self) -> TemplateView | None:
-        """What its orders are screened against."""
+        """The product that its offers and requests are checked against."""
         return TemplateView.model_validate(self.template_json) if self.template_json else None
 
     @property
     def rules(self) -> TemplateTerms:
-        """What its orders are settled by: its product, or else the defaults."""
+        """The rules that its orders are settled by: its product's, or else the defaults."""
         return self.product or TemplateTerms(name="None")
 
     @property
@@ -108,18 +108,18 @@ class MarketSession(Base):
 
     @cached_property
     def windows(self) -> Windows:
-        """When the contracts of a long-term auction hold."""
+        """The daily windows in which the contracts of a long-term auction apply."""
         terms = self.terms
         assert terms.long_term, "only a long-term auction has windows"
         return Windows(terms, terms.long_term, self.zone)
 
     @property
     def is_long_term(self) -> bool:
-        """Whether it buys the right to call."""
+        """Whether it is an auction of availability contracts."""
         return self.terms_json.get("long_term") is not None
 
     def is_before_closure(self, now: datetime) -> bool:
-        """Return whether its gate has yet to close, whether or not the tick has said so."""
+        """Return whether its gate has yet to close, going by the time as well as the state."""
         gate_passed = self.gate_closes is not None and self.gate_closes <= now
         return self.state in ("scheduled", "open") and not gate_passed
 
@@ -130,7 +130,7 @@ class MarketSession(Base):
 
     @property
     def forecast_options(self) -> TableOptions:
-        """With which its forecast is read."""
+        """The options with which its forecast file is read."""
         return TableOptions.model_validate((self.forecast_json or {}).get("options", {}))
 
     def reading(self, options: TableOptions) -> TableOptions:
@@ -139,7 +139,7 @@ class MarketSession(Base):
 
     @property
     def grid_id(self) -> str | None:
-        """The grid, whatever its version."""
+        """The id of its grid, if it has one."""
         return self.grid_version.grid_id if self.grid_version else None
 
     @property
@@ -164,6 +164,6 @@ class SessionBuyer(Base):
     )
     level: Mapped[int]
     impact_factors: Mapped[Json] = mapped_column(deferred=True)
-    """By its own points, in place of the assets' standing factors."""
+    """Factors at this buyer's congestion points, which override those of the assets' approvals."""
 
     participant: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)

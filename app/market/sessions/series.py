@@ -1,4 +1,4 @@
-"""Move the series of an order from one run of periods to another."""
+"""Map the time series of an offer or a request onto another session's periods."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,12 +14,12 @@ _SERIES = {
 }
 
 
-def picked(terms: Any, sources: Sequence[int], field: str = "") -> Any:
-    """Return an offer's or a request's JSON, with each period's value taken from its source."""
+def remap_periods(terms: Any, sources: Sequence[int], field: str = "") -> Any:
+    """Return an offer's or a request's JSON, with period n taking the values of `sources[n]`."""
     if isinstance(terms, dict) and field != "portfolio":
-        return {name: picked(value, sources, name) for name, value in terms.items()}
+        return {name: remap_periods(value, sources, name) for name, value in terms.items()}
     if isinstance(terms, list) and field in _SERIES:
         return [terms[period] for period in sources]
     if isinstance(terms, list):
-        return [picked(each, sources) for each in terms]
+        return [remap_periods(each, sources) for each in terms]
     return terms

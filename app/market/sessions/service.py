@@ -1,4 +1,4 @@
-"""Check a new session, and keep its impact factors."""
+"""Build and check a new session, and store its impact factors."""
 
 from collections.abc import Iterator
 
@@ -18,7 +18,7 @@ from flexclear.terms import Forwarding, GridSettings, SessionTerms
 
 
 def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> MarketSession:
-    """Return a session that has passed its checks, and is not stored."""
+    """Check a new session's terms, and return the session without storing it."""
     context.actor.require("dso", "tso", "operator")
     with context.reading_ahead() as ahead:
         (buyers, are_sandbox), product = setup.buyers_of(ahead, new), setup.product_of(ahead, new)

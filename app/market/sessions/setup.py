@@ -53,7 +53,7 @@ def product_of(context: Context, new: NewSession) -> TemplateView | None:
 
 
 def forwarding_faults(context: Context, new: NewSession, *, sandbox: bool) -> Iterator[Fault]:
-    """Yield what is amiss with where the leftovers go."""
+    """Yield the faults in a session's choice of a TSO to forward unsold offers to."""
     tso = context.db.get(Participant, new.forward_to) if new.forward_to else None
     if new.forwarding and not new.forward_to:
         yield Fault("forward_to", "name the TSO that gets the leftovers; see GET /api/v1/tsos")
@@ -62,7 +62,7 @@ def forwarding_faults(context: Context, new: NewSession, *, sandbox: bool) -> It
 
 
 def checked_grid(context: Context, new: NewSession, grid: SessionGrid, *, opens_it: bool) -> str:
-    """Return the id of a new session's grid version, once it has taken the session's settings."""
+    """Return the id of a new session's grid version. With `opens_it`, check the settings too."""
     with context.reading_ahead() as ahead:
         if (version := grids.find(ahead, grid.id, grid.version)) is None:
             raise InputError.at("grid.id", "you have no grid with this id and version")

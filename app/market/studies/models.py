@@ -9,7 +9,7 @@ from app.core.database import Base
 
 
 class Study(Base):
-    """A set of what-ifs on one frozen case. Each is a job, which also holds its finding."""
+    """A sensitivity study of one frozen case. Each point is a job, which stores its finding."""
 
     __tablename__ = "studies"
 

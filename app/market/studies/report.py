@@ -19,7 +19,7 @@ SWEEPS: dict[Sweep, tuple[str, str]] = {
 
 
 def with_names(findings: Sequence[Finding], names: Mapping[str, str]) -> list[Finding]:
-    """Replace the ids of requests."""
+    """Return the findings with requests' names in place of their ids."""
 
     def named(finding: Finding) -> Finding:
         missing = {names.get(r, r): mw for r, mw in finding.largest_shortfalls_mw.items()}
@@ -35,7 +35,7 @@ def answer(findings: Sequence[Finding]) -> str | None:
         return None
     enough, base = found["enough"], found["base"]
     if not isinstance(scale := enough.value, float):
-        where = _worst(enough) or "A power flow does not converge."
+        where = _describe_worst_shortfall(enough) or "A power flow does not converge."
         return (
             f"Even {LARGEST_SCALE} times these offers would not meet every need. {where} "
             "It takes offers at other places or times, or a higher price for the need."
@@ -46,7 +46,7 @@ def answer(findings: Sequence[Finding]) -> str | None:
     if scale <= 1:
         return f"{opening}, so {1 - scale:.1%} could be spared."
     more = (scale - 1) * base.indicators.offered_mwh
-    return f"{opening}: {scale - 1:.1%} more, or {more:,.3f} MWh. {_worst(base)}"
+    return f"{opening}: {scale - 1:.1%} more, or {more:,.3f} MWh. {_describe_worst_shortfall(base)}"
 
 
 def indicator_table(findings: Sequence[Finding], kind: Format) -> bytes:
@@ -118,7 +118,7 @@ def _worst_need(finding: Finding) -> str | None:
     return max(missing, key=missing.__getitem__, default=None)
 
 
-def _worst(finding: Finding) -> str:
+def _describe_worst_shortfall(finding: Finding) -> str:
     if (need := _worst_need(finding)) is None:
         return ""
     return f"Most is missing at {need}: up to {finding.largest_shortfalls_mw[need]:,.3f} MW."

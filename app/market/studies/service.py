@@ -1,4 +1,4 @@
-"""Start, read and cancel studies. They clear the whole case, so they are for who may see it."""
+"""Start, read and cancel studies. They use the whole case, so only host and operator may."""
 
 from functools import partial
 
@@ -64,7 +64,7 @@ def list_of(context: Context, session_id: str, paging: Paging) -> Page[StudyView
 
 
 def named_findings(context: Context, study: Study) -> list[Finding]:
-    """Return what a study has found, with its needs called as people know them."""
+    """Return a study's findings, with each need named by its element or point."""
     names = need_names(context, access.get(context, study.session_id))
     return with_names(view(context, study).findings, names)
 

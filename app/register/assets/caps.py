@@ -11,7 +11,7 @@ from app.register.assets.schemas import CapView
 
 
 def lift(context: Context, asset_id: str, cap_id: str) -> CapView:
-    """End a cap. What it released stays released."""
+    """End a cap. The orders that it released stay released."""
     context.actor.require("dso", "tso")
     query = select(Cap).filter_by(id=cap_id, asset_id=service.get(context, asset_id).id)
     cap = require_found(context.db.scalar(query), "cap")

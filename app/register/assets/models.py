@@ -1,4 +1,4 @@
-"""Tables of metering points, of the assets that are registered at them, and of their limits."""
+"""Tables of metering points, of the assets registered at them, and of their caps and tests."""
 
 from datetime import UTC, datetime
 from typing import Literal
@@ -26,7 +26,7 @@ Technology = Literal[
 
 
 DAWN, DOOM = datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
-"""They stand for the open ends of a stretch of time."""
+"""Times that stand in for the open start and the open end of an interval."""
 
 TestState = Literal["scheduled", "pending", "passed", "failed"]
 
@@ -45,7 +45,7 @@ class MeteringPoint(Base):
 
 
 class Holding(Base):
-    """The time in which a provider holds a metering point."""
+    """The time interval in which a provider holds a metering point."""
 
     __tablename__ = "holdings"
 
@@ -53,12 +53,12 @@ class Holding(Base):
     point_id: Mapped[str] = mapped_column(ForeignKey("metering_points.id"), index=True)
     provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     starts: Mapped[datetime | None]
-    """None for the first holder, whose is all of the point's past."""
+    """None for the first holder, who holds the point's whole past."""
     ends: Mapped[datetime | None]
 
 
 class Asset(Base):
-    """A provider's registration of the flexible resource behind a metering point with a buyer."""
+    """A flexible resource at a metering point, as a provider registered it with a DSO or TSO."""
 
     __tablename__ = "assets"
     __table_args__ = (Index(None, "dso_id", "number"),)
@@ -69,9 +69,9 @@ class Asset(Base):
     brp_id: Mapped[str | None] = mapped_column(ForeignKey("participants.id"))
     metering_point: Mapped[str]
     number: Mapped[str] = mapped_column(server_default="")
-    """The same, as `points.plain_number` writes it."""
+    """The metering point's number, normalised by `points.plain_number`."""
     point_id: Mapped[str | None] = mapped_column(ForeignKey("metering_points.id"), index=True)
-    """From its first approval on."""
+    """Its metering point, which is set at its first approval."""
     name: Mapped[str | None]
     technology: Mapped[Technology] = mapped_column(Text)
     max_up: Mapped[float]
@@ -85,12 +85,12 @@ class Asset(Base):
     """When it was first approved. From then on its provider sees the DSO's sessions."""
     retires_at: Mapped[datetime | None] = mapped_column(index=True)
     grid_id: Mapped[str | None] = mapped_column(ForeignKey("grids.id"), index=True)
-    """The one of its DSO's own grids that it is in."""
+    """The grid that it is placed in, among its DSO's own. Shared grids are only in `placements`."""
     placements: Mapped[Json] = mapped_column(server_default="{}")
-    """By grid and by the number of the version that it was placed in, the key of its bus."""
+    """The key of its bus, by grid id and then by the number of the version it was placed in."""
     impact_factors: Mapped[Json]
     baseline: Mapped[Json | None]
-    """The rule that its DSO has chosen, in place of each product's."""
+    """The baseline rule that its DSO has chosen, which overrides the product's."""
 
     version: Mapped[int]
     created_at: Mapped[datetime]
@@ -101,12 +101,12 @@ class Asset(Base):
 
     @property
     def label(self) -> str:
-        """What it is called."""
+        """Its name, or else its metering point's number."""
         return self.name or self.metering_point
 
     @property
     def provider_name(self) -> str:
-        """What its provider is called."""
+        """Its provider's name."""
         return self.owner.name
 
     @property
@@ -122,19 +122,19 @@ class Asset(Base):
 
     @property
     def held(self) -> list[tuple[datetime, datetime]]:
-        """The same, as starts and ends."""
+        """Its provider's holdings as sorted pairs of start and end."""
         return sorted((each.starts or DAWN, each.ends or DOOM) for each in self.holdings)
 
     @property
     def governing(self) -> list["Asset"]:
-        """Itself, and for a registration with a TSO that with the DSO, whose decisions prevail."""
+        """The registrations whose status and limits apply: itself and, at a TSO, the DSO's."""
         others = (each for each in self.registrations if each.dso_id != self.dso_id)
         own = (e for e in others if e.provider_id == self.provider_id and e.status != "retired")
         return [self, *(each for each in own if each.buyer.role == "dso")]
 
     @property
     def may_bid(self) -> bool:
-        """Whether it and its provider are in good standing."""
+        """Whether it is approved and its provider is not suspended."""
         is_approved = all(each.status == "approved" for each in self.governing)
         return is_approved and self.owner.suspension is None
 
@@ -143,12 +143,12 @@ class Asset(Base):
         return any(ends > max(now, starts) for starts, ends in self.held)
 
     def capacity(self, name: str) -> float:
-        """Return `max_up`, `max_down` or `max_reactive`, for all that is sold at its point."""
+        """Return the lowest `max_up`, `max_down` or `max_reactive` among `governing`."""
         return min(float(getattr(each, name)) for each in self.governing)
 
 
 class Cap(Base):
-    """The most that a DSO lets an asset be activated in a window. None leaves a bound free."""
+    """A DSO's limit on an asset's activation in a time interval. None means no limit."""
 
     __tablename__ = "caps"
 

@@ -1,4 +1,4 @@
-"""What a new version of a grid does to the assets that are placed in it."""
+"""Find and report the assets whose bus changes or is lost in a new version of a grid."""
 
 from collections import defaultdict
 
@@ -21,7 +21,7 @@ WARNINGS = {
 
 
 def moves_into(context: Context, version: GridVersion) -> list[Move]:
-    """Return the assets whose bus is another than in the version before, or is in doubt."""
+    """Return the assets whose bus differs from the previous version's, or is unknown."""
     before = select(GridVersion.id).filter_by(grid_id=version.grid_id, number=version.number - 1)
     if (before_id := context.db.scalar(before)) is None:
         return []
@@ -34,19 +34,19 @@ def moves_into(context: Context, version: GridVersion) -> list[Move]:
 
 
 def list_moves(context: Context, grid_id: str, number: int | None = None) -> MoveList:
-    """Return the actor's assets that a version has at other buses than the one before, or none."""
+    """Return the moves into a grid version, as far as the actor may see them."""
     version, actor = get(context, grid_id, number), context.actor
     found = moves_into(context, version)
     return MoveList(items=[m for m in found if actor.role == "operator" or m.dso == actor.id])
 
 
 def report(context: Context, version: GridVersion) -> None:
-    """Add what moved to a new version's warnings, and tell each DSO of its assets in doubt."""
-    moved, in_doubt = defaultdict(list), defaultdict[str, list[str]](list)
+    """Add the moves to a new version's warnings, and tell each DSO of its assets without a bus."""
+    moved, unplaced = defaultdict(list), defaultdict[str, list[str]](list)
     for each in moves_into(context, version):
         moved["assets_without_bus" if each.bus is None else "assets_moved"].append(each.asset)
         if each.bus is None:
-            in_doubt[each.dso].append(each.asset)
+            unplaced[each.dso].append(each.asset)
     warnings = [
         GridWarning(code=code, message=message, count=len(own), elements=tuple(own[:100]))
         for code, message in WARNINGS.items()
@@ -54,7 +54,7 @@ def report(context: Context, version: GridVersion) -> None:
     ]
     if warnings:
         version.warnings = [*version.warnings, *(each.model_dump(mode="json") for each in warnings)]
-    for dso_id, assets in in_doubt.items():
+    for dso_id, assets in unplaced.items():
         message = (
             f"{version.grid.name}: version {version.number} leaves assets with no bus, "
             f"{len(assets):,} in all. They cannot bid on it until you place them."

@@ -23,16 +23,16 @@ class BusIndex(NamedTuple):
     buses: dict[str, int]
 
     def bus_of(self, asset: Asset) -> int | None:
-        """Return an asset's bus, unless it has no place here, or its place is in doubt.
+        """Return an asset's bus, or None if it is not placed in this grid or its bus is gone.
 
-        The last placement up to this version counts. An asset that came later has its first one.
+        The last placement up to this version counts. An asset placed only later uses its first.
         """
         placed = {int(n): key for n, key in asset.placements.get(self.grid_id, {}).items()}
         number = max((n for n in placed if n <= self.number), default=min(placed, default=0))
         return self.buses.get(placed.get(number, ""))
 
     def hold(self, asset: Asset) -> bool:
-        """Return whether an asset has the place that it needs. With no grid it needs none."""
+        """Return whether an asset has a bus here. Without a grid it needs none."""
         return not self.grid_id or self.bus_of(asset) is not None
 
 
@@ -40,7 +40,7 @@ _by_version = dict[str, BusIndex]()
 
 
 def places_in(context: Context, version_id: str | None) -> BusIndex:
-    """Return a version's buses. They never change, and every offer needs them."""
+    """Return a grid version's buses. They are cached: they never change, and offers need them."""
     if version_id is None:
         return BusIndex("", 0, {})
     if (found := _by_version.get(version_id)) is None:
@@ -73,6 +73,6 @@ def place(asset: Asset, version: GridVersion, bus: int) -> None:
 
 
 def placed_in(grid_id: str) -> Select[Asset]:
-    """Select the assets that have a place in a grid, unless they are retired."""
+    """Select the assets that are placed in a grid, unless they are retired."""
     placed = Asset.placements[grid_id].as_string().is_not(None)
     return select(Asset).where(placed, Asset.status != "retired").order_by(Asset.id)

@@ -32,16 +32,16 @@ def load(context: Context, asset_ids: Collection[str]) -> dict[str, Asset]:
 
 
 def buyers_around(context: Context, buyer_ids: Collection[str]) -> list[str]:
-    """Return some buyers, and all others with which any of their points is registered."""
+    """Return some buyers, and every other with which one of their metering points is registered."""
     theirs = select(Asset.point_id).where(Asset.dso_id.in_(buyer_ids))
     others = select(Asset.dso_id).where(Asset.point_id.in_(theirs)).distinct()
     return sorted({*buyer_ids, *context.db.scalars(others)})
 
 
 def find(context: Context, asset: Asset) -> MeteringPoint | None:
-    """Return the point that an asset is at or lays claim to, if there is one yet.
+    """Return the metering point that an asset is attached to or claims, if it exists yet.
 
-    A number is one point at one buyer, and at a DSO and the TSO above it.
+    Equal numbers mean the same point within one buyer, and between a DSO and the TSO above it.
     """
     return (
         asset.point
@@ -51,7 +51,7 @@ def find(context: Context, asset: Asset) -> MeteringPoint | None:
 
 
 def attach(context: Context, asset: Asset) -> MeteringPoint:
-    """Put an asset at its point as it is approved. Until then it is a mere claim."""
+    """Attach an asset to its metering point on approval. Until then it only claims the point."""
     asset.point = find(context, asset) or MeteringPoint(id=new_id("mpt"), holdings=[])
     return asset.point
 
@@ -74,7 +74,7 @@ def join(context: Context, dso_id: str, tso_id: str) -> list[str]:
 
 
 def pass_on(point: MeteringPoint, provider_id: str, at: datetime, now: datetime) -> None:
-    """Let a provider hold a point from a time on. That replaces any hand-over yet to come."""
+    """Hand a point over to a provider from a time on. This replaces any future hand-over."""
     is_first = not point.holdings
     point.holdings = [each for each in point.holdings if not (each.starts and each.starts > now)]
     latest = [each for each in point.holdings if not each.ends or each.ends > min(at, now)]

@@ -1,4 +1,4 @@
-"""All that bounds an asset for a time: caps, suspensions, and not holding its metering point."""
+"""Temporary limits on an asset: caps, suspensions, and not holding its metering point."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -23,17 +23,17 @@ ReleaseCause = Literal["buyer", "suspension", "cap", "provider_out", "capacity",
 
 @dataclass(frozen=True)
 class Restriction:
-    """Bounds on all that is activated at a metering point, in each period that they touch."""
+    """Limits on the total activation at a metering point, in every period that they overlap."""
 
     starts: datetime
     ends: datetime
     bounds: dict[str, float]
-    """By `max_up`, `max_down` and `max_reactive`. What is left out is free."""
+    """Limits by `max_up`, `max_down` and `max_reactive`. What is left out is not limited."""
     cause: ReleaseCause
     reason: str
 
     def touches(self, starts: datetime, ends: datetime) -> bool:
-        """Return whether it overlaps a stretch of time."""
+        """Return whether it overlaps a time interval."""
         return self.starts < ends and starts < self.ends
 
 
@@ -42,7 +42,7 @@ def restrictions_on(
 ) -> dict[str, list[Restriction]]:
     """Return each asset's restrictions from a time on.
 
-    A sandbox may try a past in which another provider held the point.
+    Holdings do not restrict a sandbox session, which may lie in another provider's past.
     """
     caps, suspensions = defaultdict(list), defaultdict(list)
     at_points = {registration.id for asset in assets for registration in asset.registrations}
@@ -61,7 +61,7 @@ def restrictions_on(
                 # The operator's reason is for the provider alone, and buyers read this one.
                 reason = each.reason if cause == "suspension" else "Its provider is suspended."
                 yield Restriction(each.starts, each.ends or DOOM, _NOTHING, cause, reason)
-        yield from _without_the_point(asset, sandbox=sandbox)
+        yield from _while_point_not_held(asset, sandbox=sandbox)
         for cap in (cap for registration in asset.registrations for cap in caps[registration.id]):
             bounds = {n: most for n in _NOTHING if (most := getattr(cap, n)) is not None}
             yield Restriction(cap.starts, cap.ends, bounds, "cap", cap.reason)
@@ -70,7 +70,7 @@ def restrictions_on(
 
 
 def by_period(restrictions: Collection[Restriction], timeline: Timeline) -> dict[str, list[float]]:
-    """Return the tightest of each bound that is restricted in any period."""
+    """Return for each restricted capacity its tightest limit in each period."""
     edges = [timeline.start_of(period) for period in range(timeline.periods + 1)]
     bounds: dict[str, list[float]] = {}
     for each in (each for each in restrictions if each.touches(edges[0], edges[-1])):
@@ -82,7 +82,7 @@ def by_period(restrictions: Collection[Restriction], timeline: Timeline) -> dict
     return bounds
 
 
-def _without_the_point(asset: Asset, *, sandbox: bool) -> Iterator[Restriction]:
+def _while_point_not_held(asset: Asset, *, sandbox: bool) -> Iterator[Restriction]:
     reason = "Its provider does not hold the metering point then."
     if asset.retires_at:
         yield Restriction(asset.retires_at, DOOM, _NOTHING, "provider_out", reason)

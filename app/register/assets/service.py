@@ -30,7 +30,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
     require_in_good_standing(context)
     if not (number := plain_number(new.metering_point)):
         raise InputError.at("metering_point", "is blank; give the meter's number")
-    # A rival's claim on the point is the DSO's to settle. Refusing here would reveal it.
+    # Another provider's claim is left to the DSO, since refusing here would reveal it.
     lock(context.db, f"{dso.id}/{number}")
     same = select(Asset.id).filter_by(dso_id=dso.id, number=number, provider_id=actor.id)
     if own := context.db.scalar(same.where(Asset.status != "retired")):
@@ -55,7 +55,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
 
 
 def set_baseline(context: Context, asset_id: str, choice: BaselineChoice) -> AssetView:
-    """Choose an asset's baseline. That is its DSO's part, as a provider would choose what pays."""
+    """Set an asset's baseline rule. Its DSO chooses, as a provider would pick what pays most."""
     context.actor.require("dso", "tso")
     asset = locked(context, asset_id, None)
     chosen = choice.baseline
@@ -86,7 +86,7 @@ def viewer(context: Context) -> Callable[[Asset], AssetView]:
     places = cache(partial(latest_places, context))
 
     def describe(asset: Asset) -> AssetView:
-        if context.actor.role == "fsp":  # A place is part of the grid model.
+        if context.actor.role == "fsp":  # Providers see nothing of the grid model.
             return AssetView.model_validate(asset)
         buses = {grid_id: places(grid_id).bus_of(asset) for grid_id in asset.placements}
         placement = Placement(
@@ -107,7 +107,7 @@ def view(context: Context, asset: Asset) -> AssetView:
 
 
 def locked(context: Context, asset_id: str, version: int | None) -> Asset:
-    """Return an asset that the actor is about to change."""
+    """Lock an asset that the actor is about to change, and raise its version."""
     lock(context.db, asset_id)
     asset = get(context, asset_id)
     require_version(asset.version, version)
@@ -118,7 +118,7 @@ def locked(context: Context, asset_id: str, version: int | None) -> Asset:
 
 
 def checked_brp(context: Context, brp_id: str | None) -> str | None:
-    """Return the id of a BRP that an asset may name."""
+    """Return a BRP's id, after checking that an asset may name it."""
     brp = context.db.get(Participant, brp_id) if brp_id else None
     if brp_id and not (brp and brp.role == "brp" and brp.sandbox == context.actor.sandbox):
         raise InputError.at("brp", "there is no such BRP; take an id from GET /api/v1/brps")

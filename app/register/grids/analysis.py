@@ -18,7 +18,7 @@ from flexclear.terms import Area, GridSettings, RequestTerms, Timeline
 
 @dataclass(frozen=True)
 class ImportedGrid:
-    """An upload that passed the screening and a power flow."""
+    """An uploaded grid that has passed the input checks and a power flow."""
 
     format: str
     content: bytes
@@ -29,7 +29,7 @@ class ImportedGrid:
 
 
 def import_grid(data: bytes) -> ImportedGrid:
-    """Screen an upload, and run a power flow on the very content that will be stored."""
+    """Check an upload, and run a power flow on exactly the content that will be stored."""
     from flexclear.formats.grid_file import read_grid, write_grid
     from flexclear.grid.drawing import draw
     from flexclear.grid.summary import summarise
@@ -44,7 +44,7 @@ def import_grid(data: bytes) -> ImportedGrid:
 
 
 def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> dict[int, str]:
-    """Return the keys of a grid's buses that its earlier versions have, given the latest first."""
+    """Return the keys of the buses that match one in an `earlier` version, listed latest first."""
     from flexclear.formats.grid_file import read_grid
     from flexclear.grid.matching import match_buses
 
@@ -69,7 +69,7 @@ def tidy_forecast(
 
 
 def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
-    """Check areas against a stored grid, and return who holds each element."""
+    """Check areas against a stored grid, and return the buyers whose areas include each element."""
     from flexclear.formats.grid_file import read_grid
     from flexclear.grid.areas import area_faults, holders
 
@@ -80,7 +80,7 @@ def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
 
 @dataclass(frozen=True)
 class PowerFlowInput:
-    """What a session's estimates rest on."""
+    """The grid, settings, forecast and earlier awards from which needs are estimated."""
 
     grid: bytes
     settings: GridSettings
@@ -92,7 +92,7 @@ class PowerFlowInput:
 
 @dataclass(frozen=True)
 class NeedEstimate:
-    """What providers are told of a request on an element."""
+    """The estimated need of a request on an element, with each bus's sensitivity."""
 
     element: str
     direction: Direction
@@ -103,7 +103,7 @@ class NeedEstimate:
 
 @dataclass(frozen=True)
 class Assessment:
-    """The forecast with what earlier sessions bought, before any activation of this one."""
+    """The needs and violations under the forecast and earlier awards, before any activation."""
 
     stated: list[NeedEstimate] = field(default_factory=list)
     detected: list[NeedEstimate] = field(default_factory=list)

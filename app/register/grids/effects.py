@@ -1,4 +1,4 @@
-"""How strongly each bus acts on one need, stored compactly: a large grid has thousands of both."""
+"""Each bus's sensitivity on one need, stored compactly as a large grid has thousands of both."""
 
 import zlib
 from collections.abc import Collection

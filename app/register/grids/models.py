@@ -24,7 +24,7 @@ class Grid(Base):
 
 
 class GridVersion(Base):
-    """One upload. It never changes."""
+    """One uploaded model of a grid. It never changes."""
 
     __tablename__ = "grid_versions"
     __table_args__ = (UniqueConstraint("grid_id", "number"),)
@@ -34,17 +34,17 @@ class GridVersion(Base):
     number: Mapped[int]
     format: Mapped[str]
     sha256: Mapped[str]
-    """Of the file as it was uploaded."""
+    """The hash of the file as it was uploaded."""
     content: Mapped[bytes] = mapped_column(deferred=True)
-    """The screened grid, as gzipped pandapower JSON."""
+    """The checked grid, as gzipped pandapower JSON."""
     buses: Mapped[list[int]] = mapped_column(JSON, deferred=True)
     bus_keys: Mapped[list[str] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
-    """For each of `buses`, a key that it keeps through the versions. None: the indices serve."""
+    """For each of `buses`, a key that is stable across versions. If None, the index is the key."""
     packed_drawing: Mapped[bytes] = mapped_column(deferred=True)
     summary: Mapped[Json]
     warnings: Mapped[list[Json]] = mapped_column(JSON)
     holders: Mapped[Json | None] = mapped_column(deferred=True)
-    """In a shared grid, who holds each element. The first one runs it."""
+    """In a shared grid, the buyers whose areas include each element. The first operates it."""
     created_at: Mapped[datetime]
 
     shares: Mapped[list["GridShare"]] = relationship(lazy="selectin", order_by="GridShare.position")
@@ -57,7 +57,7 @@ class GridVersion(Base):
 
     @property
     def drawing(self) -> GridDrawing:
-        """What its map is drawn from."""
+        """The geometry of its map."""
         return GridDrawing.model_validate_json(gunzip(self.packed_drawing))
 
     @property

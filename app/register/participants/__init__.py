@@ -1,1 +1,1 @@
-"""Who takes part, and the API keys that prove it."""
+"""Participants, and the API keys that authenticate them."""

@@ -11,14 +11,14 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from app.core.context import Actor, Role
 from app.core.errors import UnauthenticatedError
 from app.core.http.call import Call, address_of, content_of, platform_of
-from app.core.http.idempotency import Attempt
+from app.core.http.idempotency import IdempotencyKey
 from app.register.participants.keys import authenticate
 
 _bearer = HTTPBearer(auto_error=False, scheme_name="ApiKey", description="A participant's API key.")
 
 
 def caller_of(request: Request, key: str | None) -> Actor:
-    """Return whose key this is, and count the request against its allowance."""
+    """Return the actor that owns an API key, and count the request against its rate limit."""
     platform = platform_of(request)
     try:
         if not key:
@@ -67,7 +67,7 @@ def created_by(*roles: Role) -> Callable[..., Awaitable[Call]]:
             return call
         address = f"{request.method} {request.url.path}?{request.url.query}\n"
         fingerprint = hashlib.sha256(address.encode() + await content_of(request)).hexdigest()
-        return replace(call, attempt=Attempt(idempotency_key, fingerprint))
+        return replace(call, idempotency=IdempotencyKey(idempotency_key, fingerprint))
 
     return admit
 

@@ -25,9 +25,9 @@ _BY_DIGEST = (
 
 
 def authenticate(context: Context, secret: str) -> Actor:
-    """Return whose key this is."""
+    """Return the actor that owns an API key, or refuse an unknown or revoked one."""
     key = context.db.connection().execute(_BY_DIGEST, {"digest": digest(secret)}).first()
-    if key is None or not _works(context, key.revoked_at):
+    if key is None or not _is_valid(context, key.revoked_at):
         raise UnauthenticatedError("This API key is unknown or revoked. Ask the operator for one.")
     return Actor(key.participant_id, key.role, key.sandbox, key.id, key.suspension)
 
@@ -55,7 +55,7 @@ def list_of(context: Context, participant_id: str, paging: Paging) -> Page[KeyVi
 
 
 def rotate(context: Context, key_id: str, grace_seconds: int) -> IssuedKey:
-    """Replace a key, and let the old one run out."""
+    """Issue a new key in place of an old one, which still works for a grace time."""
     key = _locked(context, key_id)
     if key.revoked_at:
         raise ConflictError("This key is already revoked or rotated. Issue a new one.")
@@ -69,12 +69,12 @@ def revoke(context: Context, key_id: str) -> KeyView:
     lasting = select(ApiKey.id).join(Participant).where(Participant.role == "operator")
     if list(context.db.scalars(lasting.where(ApiKey.revoked_at.is_(None)))) == [key.id]:
         raise ConflictError("This is the last key of any operator. Rotate it instead.")
-    if _works(context, key.revoked_at):
+    if _is_valid(context, key.revoked_at):
         key.revoked_at = context.now()
     return KeyView.model_validate(key)
 
 
-def _works(context: Context, revoked_at: datetime | None) -> bool:
+def _is_valid(context: Context, revoked_at: datetime | None) -> bool:
     """Return whether a key is still accepted."""
     return revoked_at is None or context.now() < revoked_at
 

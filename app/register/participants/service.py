@@ -1,4 +1,4 @@
-"""Admit and list participants."""
+"""Admit and list participants, and keep their suspensions, time zones and countries."""
 
 from datetime import tzinfo
 
@@ -40,13 +40,13 @@ def list_all(context: Context, role: Role | None, paging: Paging) -> Page[Partic
 
 
 def list_by_role(context: Context, role: Role, paging: Paging) -> Page[ParticipantView]:
-    """List the DSOs, TSOs or BRPs that the actor can meet, which no suspended one is."""
+    """List the DSOs, TSOs or BRPs that the actor can deal with, leaving out suspended ones."""
     query = select(Participant).filter_by(role=role, sandbox=context.actor.sandbox, suspension=None)
     return paging.fetch(context.db, query, Participant.id, ParticipantView.model_validate)
 
 
 def host_and_operators(context: Context, host_id: str) -> list[str]:
-    """Return those who can mend a failure."""
+    """Return the ids of a host and of all operators, who are told of failures."""
     return [host_id, *context.db.scalars(select(Participant.id).filter_by(role="operator"))]
 
 
@@ -67,13 +67,13 @@ def begin_suspension(context: Context, subject_id: str, reason: str) -> None:
 
 
 def end_suspension(context: Context, subject_id: str) -> None:
-    """Record that it no longer is, if it was."""
+    """End a participant's or an asset's suspension, if it has one."""
     for each in context.db.scalars(select(Suspension).filter_by(subject_id=subject_id, ends=None)):
         each.ends = context.now()
 
 
 def set_locale(context: Context, participant_id: str, locale: Locale) -> ParticipantView:
-    """Say where a grid is, for the offers that are made from now on."""
+    """Set a grid operator's time zone and country, for the offers that are made from now on."""
     context.actor.require("operator", "dso", "tso")
     participant = context.db.get_one(Participant, get(context, participant_id).id)
     participant.timezone, participant.country = locale.timezone, locale.country

@@ -1,1 +1,1 @@
-"""Product templates: named rule sets against which orders are screened."""
+"""Product templates: named sets of rules that offers and requests must keep."""

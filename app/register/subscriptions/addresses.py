@@ -1,4 +1,4 @@
-"""Where webhooks may go. Otherwise a participant could reach into the host's own network."""
+"""Restrict webhooks to public addresses, so that no participant can reach the host's network."""
 
 import socket
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ def is_permitted(address: Address, allowed: Networks) -> bool:
 
 
 def url_fault(url: str, allowed: Networks) -> str | None:
-    """Say what is wrong with a webhook's URL, as far as that shows with no lookup."""
+    """Return what is wrong with a webhook's URL, as far as that shows without a DNS lookup."""
     try:
         parsed = httpx.URL(url)
     except httpx.InvalidURL:
@@ -49,12 +49,12 @@ def url_fault(url: str, allowed: Networks) -> str | None:
 
 
 def host_of(url: httpx.URL) -> str:
-    """Return the host in ASCII. Decoded and encoded again, it could become another's."""
+    """Return the host in ASCII. Decoding and encoding it again could give a different host."""
     return url.raw_host.decode()
 
 
 def resolve(host: str) -> list[Address]:
-    """Look a host up."""
+    """Return a host's IP addresses."""
     found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
     return list(dict.fromkeys(ip_address(each[4][0]) for each in found))
 

@@ -33,7 +33,7 @@ def running_dispatcher(platform: Platform) -> Iterator[None]:
     """Push events in the background. Any number of processes may."""
     stopped = threading.Event()
 
-    def make_rounds() -> None:
+    def poll() -> None:
         busy: dict[str, threading.Thread] = {}
         while not stopped.wait(_POLL_SECONDS):
             try:
@@ -46,7 +46,7 @@ def running_dispatcher(platform: Platform) -> Iterator[None]:
             except Exception:
                 _log.exception("a round of the dispatcher failed")
 
-    threading.Thread(target=make_rounds, daemon=True).start()
+    threading.Thread(target=poll, daemon=True).start()
     try:
         yield
     finally:
@@ -73,7 +73,7 @@ def deliver(platform: Platform, subscription_id: str) -> None:
 
 
 def forget_old_deliveries(context: Context) -> None:
-    """Trim the log. The events themselves stay."""
+    """Delete old delivery attempts. The events themselves stay."""
     cutoff = context.now() - _LOG_KEPT
     context.db.execute(delete(DeliveryAttempt).where(DeliveryAttempt.attempted_at < cutoff))
 
@@ -82,14 +82,14 @@ def _claim(platform: Platform, subscription_id: str) -> tuple[Subscription, Even
     """Lease a subscription with its next event, passing over the types that it does not want."""
     with platform.reading() as context:
         party = context.db.get_one(Subscription, subscription_id).participant_id
-    feed.place_events(platform, party)
+    feed.number_events(platform, party)
     with platform.writing() as context:
         now = context.now()
         free = update(Subscription).filter_by(id=subscription_id, ended_at=None)
         leased = free.where(Subscription.due_at <= now).values(due_at=now + _LEASE)
         if (subscription := context.db.scalar(leased.returning(Subscription))) is None:
             return None
-        last, waiting = feed.end_of(context, party), feed.after(party, subscription.position)
+        last, waiting = feed.last_position(context, party), feed.after(party, subscription.position)
         if subscription.types:
             waiting = waiting.where(Event.type.in_(subscription.types))
         if (event := context.db.scalar(waiting.limit(1))) is None:
@@ -101,7 +101,7 @@ def _claim(platform: Platform, subscription_id: str) -> tuple[Subscription, Even
 def _push(
     platform: Platform, subscription: Subscription, event: EventView
 ) -> NotDeliveredError | None:
-    """Return the failure, if any. Whatever its kind, it is recorded and waited out."""
+    """Send an event, and return any failure, so that it is recorded and retried later."""
     log = _log.bind(subscription=subscription.id)
     try:
         if subscription.url:
@@ -134,7 +134,7 @@ def _record(
         outcome = {"failures": seen.failures + 1, "due_at": now + _wait(seen.failures, failure)}
     if isinstance(failure, GoneError):
         outcome |= {"ended_at": now, "secret": None}
-    # Where the cursor has moved, another dispatcher took over after the lease.
+    # If the cursor has moved, the lease ran out and another dispatcher has taken over.
     unmoved = update(Subscription).filter_by(id=seen.id, position=seen.position)
     context.db.execute(unmoved.values(outcome))
 

@@ -62,14 +62,14 @@ def stream_events(
 
 
 async def _follow(call: Call, cursor: int | None, seconds: float) -> AsyncIterator[str]:
-    ends, next_sign = monotonic() + seconds, 0.0
+    ends, next_keepalive = monotonic() + seconds, 0.0
     while True:
         found = await run_in_threadpool(feed.read, call.platform, call.actor.id, cursor, 100)
         cursor = found.cursor
         for event in found.items:
             yield f"id: {event.cursor}\nevent: {event.type}\ndata: {event.model_dump_json()}\n\n"
-        if monotonic() >= next_sign:  # It keeps proxies open, and tells a client where to resume.
-            next_sign = monotonic() + _QUIET_SECONDS
+        if monotonic() >= next_keepalive:  # Keeps proxies open, and tells where to resume.
+            next_keepalive = monotonic() + _QUIET_SECONDS
             yield f"id: {cursor}\nretry: 500\n\n"
         if monotonic() >= ends:
             return

@@ -28,12 +28,12 @@ _Outcome = TypeVar("_Outcome")
 
 
 class NotDeliveredError(Exception):
-    """The message is for the subscriber's delivery log."""
+    """An event did not arrive. The message goes into the subscriber's delivery log."""
 
     def __init__(self, message: str, asked_seconds: float = 0) -> None:
         super().__init__(message)
         self.asked_seconds = asked_seconds
-        """How long the receiver wants to be left alone."""
+        """How long the receiver asked to wait before the next attempt."""
 
 
 class GoneError(NotDeliveredError):
@@ -52,7 +52,7 @@ def post_webhook(settings: Settings, url: str, secret: str, event: EventView) ->
         "webhook-timestamp": now,
         "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
     }
-    # Of the environment only the authorities count: a proxy would do its own lookup.
+    # Take only certificate authorities from the environment: a proxy would do its own lookup.
     http = httpx.AsyncClient(verify=httpx.create_ssl_context(), trust_env=False, headers=headers)
     try:
         reply = _within(TIMEOUT_SECONDS, _post(http, target, body, settings.allowed_networks))
@@ -67,7 +67,7 @@ def post_webhook(settings: Settings, url: str, secret: str, event: EventView) ->
 async def _post(
     http: httpx.AsyncClient, target: httpx.URL, body: str, allowed: addresses.Networks
 ) -> httpx.Response:
-    """Call the very address that was checked, so that no second lookup can differ."""
+    """Post to the very IP address that was checked, since a second DNS lookup could differ."""
     host = addresses.host_of(target)
     try:
         found = await asyncio.to_thread(addresses.resolve, host)
@@ -84,7 +84,7 @@ async def _post(
                 async with http.stream("POST", pinned, content=body, extensions=named) as reply:
                     return reply
             except httpx.HTTPError as error:
-                cause = _distrust(error) or f"It did not answer ({type(error).__name__})."
+                cause = _certificate_fault(error) or f"It did not answer ({type(error).__name__})."
     raise NotDeliveredError(cause)
 
 
@@ -100,7 +100,7 @@ def send_mail(settings: Settings, to: str, event: EventView) -> None:
     try:
         _within(_MAIL_SECONDS, aiosmtplib.send(mail, **mail_server_at(settings.smtp_url)))
     except (aiosmtplib.SMTPException, OSError) as error:
-        raise NotDeliveredError(_refusal_of_mail(error)) from None
+        raise NotDeliveredError(_describe_mail_failure(error)) from None
 
 
 def mail_server_at(url: str) -> dict[str, Any]:
@@ -116,23 +116,23 @@ def mail_server_at(url: str) -> dict[str, Any]:
     }
 
 
-def _refusal_of_mail(error: Exception) -> str:
-    """Leave the server's own words out, since they may quote the password."""
+def _describe_mail_failure(error: Exception) -> str:
+    """Describe a failure without the server's own words, which may quote the password."""
     if isinstance(error, aiosmtplib.SMTPAuthenticationError):
         return f"The mail server refused the operator's user or password ({error.code})."
     kind = f"{type(error).__name__} {getattr(error, 'code', '')}".strip()
-    return f"The mail server did not take it ({kind}). {_distrust(error) or ''}".strip()
+    return f"The mail server did not take it ({kind}). {_certificate_fault(error) or ''}".strip()
 
 
-def _distrust(error: BaseException | None) -> str | None:
+def _certificate_fault(error: BaseException | None) -> str | None:
     """Say what is wrong with the other side's certificate, if that is the cause."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"Its certificate is not trusted ({error.verify_message})."
-    return _distrust(error.__cause__ or error.__context__) if error else None
+    return _certificate_fault(error.__cause__ or error.__context__) if error else None
 
 
 def _within(seconds: float, exchange: Coroutine[Any, Any, _Outcome]) -> _Outcome:
-    """Limit a whole exchange. `asyncio.run` would go on to wait for a lookup that hangs."""
+    """Run with a time limit. `asyncio.run` would go on waiting for a DNS lookup that hangs."""
     with closing(asyncio.new_event_loop()) as loop:
         try:
             return loop.run_until_complete(asyncio.wait_for(exchange, seconds))

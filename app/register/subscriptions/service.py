@@ -38,7 +38,7 @@ def subscribe(context: Context, new: NewSubscription) -> IssuedSubscription:
         id=new_id("sub"),
         participant_id=party,
         secret=new.url and SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode(),
-        # Places have no gaps, so this also passes the events that are yet to get theirs.
+        # Positions have no gaps, so the count also skips events that are not yet numbered.
         position=context.db.scalar(select(func.count(Event.id)).filter_by(participant_id=party)),
         failures=0,
         due_at=context.now(),

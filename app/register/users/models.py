@@ -32,7 +32,7 @@ class User(Base):
 
 
 class SignIn(Base):
-    """A browser's cookie, of which only a hash is kept."""
+    """A browser's sign-in. Only a hash of its cookie is kept."""
 
     __tablename__ = "sign_ins"
 
@@ -44,7 +44,7 @@ class SignIn(Base):
 
 
 class PasswordAttempt(Base):
-    """A try at a password that has not succeeded."""
+    """A password check that has not succeeded, kept to throttle guessing."""
 
     __tablename__ = "password_attempts"
 

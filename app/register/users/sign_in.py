@@ -20,7 +20,7 @@ LIFETIME = timedelta(hours=12)
 SHORTEST_PASSWORD = 12
 
 _WINDOW = timedelta(minutes=15)
-_MOST_FROM_ONE_PLACE = 5
+_MOST_FROM_ONE_ADDRESS = 5
 _MOST_FROM_ANYWHERE = 50
 """Higher, so that one stranger cannot lock a control room out of its account."""
 
@@ -50,7 +50,7 @@ def change_password(platform: Platform, username: str, old: str, new: str, addre
 
 
 def user_of(context: Context, secret: str) -> User | None:
-    """Return whose cookie this is, unless it has expired."""
+    """Return the user that a cookie belongs to, unless it has expired or the user is disabled."""
     found = context.db.get(SignIn, digest(secret))
     is_valid = found and found.expires_at > context.now() and not found.user.disabled
     return found.user if found and is_valid else None
@@ -99,7 +99,7 @@ def _count_attempt(context: Context, account: str, address: str) -> None:
     query = select(PasswordAttempt).where(related, PasswordAttempt.at > context.now() - _WINDOW)
     recent = context.db.scalars(query).all()
     here = sum(each.account == account and each.address == address for each in recent)
-    if here >= _MOST_FROM_ONE_PLACE or len(recent) >= _MOST_FROM_ANYWHERE:
+    if here >= _MOST_FROM_ONE_ADDRESS or len(recent) >= _MOST_FROM_ANYWHERE:
         message = "Too many sign-ins have failed. Try again in 15 minutes."
         raise ThrottledError(message, _WINDOW.seconds)
     attempt = PasswordAttempt(id=new_id("try"), account=account, address=address, at=context.now())
@@ -108,5 +108,5 @@ def _count_attempt(context: Context, account: str, address: str) -> None:
 
 @cache
 def _decoy_hash() -> str:
-    """Makes an unknown name take as long as a known one."""
+    """Return a hash to check for an unknown name, so that it takes as long as a known one."""
     return hasher.hash(new_secret("decoy"))
