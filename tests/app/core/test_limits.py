@@ -9,7 +9,7 @@ from app.core.errors import ThrottledError, TooLargeError
 from app.core.throttle import Throttle
 from app.hosting.body_limits import check_json
 from app.main import create_app
-from app.market.offers import room
+from app.market.offers import checks
 from tests.support.in_process import InProcessMarket
 from tests.support.market import Party, bid, code
 from tests.support.oversized import JSON, oversized
@@ -46,7 +46,7 @@ def test_brackets_in_a_text_are_not_nesting(database_url):
 
 
 def test_a_providers_book_has_a_limit_which_spares_its_rivals(market, monkeypatch):
-    monkeypatch.setattr(room, "MOST_OFFERS", 3)
+    monkeypatch.setattr(checks, "MOST_OFFERS", 3)
     session, asset, rival = market.session(), market.asset(), market.admit("fsp")
     ids = [market.bid(session, asset) for _ in range(3)]
     assert "3 offers" in market.fsp.refused(422, "POST", f"{session}/offers", bid(asset))["detail"]
@@ -56,7 +56,7 @@ def test_a_providers_book_has_a_limit_which_spares_its_rivals(market, monkeypatc
 
 
 def test_offers_that_were_taken_without_a_count_still_fill_the_book(market, monkeypatch):
-    monkeypatch.setattr(room, "MOST_OFFERS", 400)
+    monkeypatch.setattr(checks, "MOST_OFFERS", 400)
     session, asset = market.session(), market.asset()
     for count in (1, 1, 1, 396, 1):
         market.fsp.post(f"{session}/offers/bulk", {"offers": [bid(asset)] * count})
