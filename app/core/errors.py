@@ -1,4 +1,8 @@
-"""Refusals that services raise. Bad input is the library's InputError."""
+"""The errors with which services refuse a call. For bad input there is the library's InputError."""
+
+from typing import TypeVar
+
+_Record = TypeVar("_Record")
 
 
 class RefusalError(Exception):
@@ -10,7 +14,7 @@ class RefusalError(Exception):
 
 
 class UnauthenticatedError(RefusalError):
-    """The caller has not proved who they are."""
+    """The caller has sent no valid credentials."""
 
     status, code, title = 401, "unauthenticated", "No valid API key"
 
@@ -43,7 +47,7 @@ class ConflictError(RefusalError):
 
 
 class GateClosedError(ConflictError):
-    """The session no longer takes orders."""
+    """The session no longer takes offers or requests."""
 
     code, title = "gate-closed", "The gate has closed"
 
@@ -92,3 +96,10 @@ class VersionRequiredError(RefusalError):
     """An amendment must say which version it amends."""
 
     status, code, title = 428, "version-required", "If-Match is required"
+
+
+def require_found(record: _Record | None, kind: str) -> _Record:
+    """Return the record that a lookup gave, or refuse with 404 if it gave none."""
+    if record is None:
+        raise NotFoundError(kind)
+    return record

@@ -1,4 +1,4 @@
-"""When a calendar's sessions deliver and close, in local time, whatever the clocks do."""
+"""The delivery and gate times of a calendar's sessions, in local time across clock changes."""
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
@@ -53,57 +53,53 @@ class Schedule(Model):
         elif self.gate_time and self.gate_time.tzinfo:
             faults.append(Fault("gate_time", "is a local time; leave the offset out"))
         if DAY_MINUTES % length or (60 % length and length % 60):
-            faults.append(
-                Fault("session_minutes", "must divide an hour, or be hours that divide a day")
-            )
+            message = "must divide an hour, or be hours that divide a day"
+            faults.append(Fault("session_minutes", message))
         elif (self.open_minutes or (DAY_MINUTES if self.gate_time else 60)) > 400 * length:
-            faults.append(
-                Fault("open_minutes", "keeps more than 400 sessions open at once; lower it")
-            )
+            message = "keeps more than 400 sessions open at once; lower it"
+            faults.append(Fault("open_minutes", message))
         refuse(faults)
         return self
 
     @property
     def zone(self) -> ZoneInfo:
-        """Its local time."""
+        """Its time zone."""
         return ZoneInfo(self.timezone)
 
     def slots(self, since: datetime) -> Iterator[Slot]:
         """Yield, for ever, the sessions whose delivery starts at or after a time."""
         today = since.astimezone(self.zone).date()
         for day in (today + timedelta(days=ahead) for ahead in count()):
-            for starts, ends in (
-                pairwise(self._edges(day)) if day.isoweekday() in self.weekdays else ()
-            ):
-                if starts >= since:
-                    yield Slot(starts, ends, *self._gate(day, starts))
+            if day.isoweekday() in self.weekdays:
+                for starts, ends in pairwise(self._session_boundaries(day)):
+                    if starts >= since:
+                        yield Slot(starts, ends, *self._gate(day, starts))
 
-    def _edges(self, day: date) -> list[datetime]:
+    def _session_boundaries(self, day: date) -> list[datetime]:
         length = timedelta(minutes=self.session_minutes)
-        midnight, next_midnight = (self._moment(day + timedelta(days=n), time()) for n in (0, 1))
+        midnight, next_midnight = (self._to_utc(day + timedelta(days=n), time()) for n in (0, 1))
         if self.session_minutes <= 60:  # The repeated hour has sessions of its own.
             inner = [midnight + n * length for n in range((next_midnight - midnight) // length)]
         else:
-            inner = [
-                self._moment(day, time(hour)) for hour in range(0, 24, self.session_minutes // 60)
-            ]
+            hours = range(0, 24, self.session_minutes // 60)
+            inner = [self._to_utc(day, time(hour)) for hour in hours]
         return sorted({*inner, next_midnight})
 
     def _gate(self, day: date, starts: datetime) -> tuple[datetime, datetime]:
         if self.gate_time is None:
             closes = starts - timedelta(minutes=self.gate_minutes_ahead or 0)
             return closes - timedelta(minutes=self.open_minutes or 60), closes
-        closes = self._moment(day - timedelta(days=self.gate_days_ahead), self.gate_time)
+        closes = self._to_utc(day - timedelta(days=self.gate_days_ahead), self.gate_time)
         if self.open_minutes:
             return closes - timedelta(minutes=self.open_minutes), closes
-        return self._moment(day - timedelta(days=self.gate_days_ahead + 1), self.gate_time), closes
+        return self._to_utc(day - timedelta(days=self.gate_days_ahead + 1), self.gate_time), closes
 
-    def _moment(self, day: date, clock: time) -> datetime:
-        """A time that comes twice is the first, and one that is skipped is an hour later."""
+    def _to_utc(self, day: date, clock: time) -> datetime:
+        """Convert a local time. A repeated one is the first, a skipped one an hour later."""
         return datetime.combine(day, clock, self.zone).astimezone(UTC)
 
 
-def clock_slots(timeline: Timeline, zone: ZoneInfo) -> list[int]:
-    """Return each period's place on the face of the clock, counted from midnight."""
+def periods_of_day(timeline: Timeline, zone: ZoneInfo) -> list[int]:
+    """Return each period's index in a 24-hour day, by its local clock time."""
     starts = (timeline.start_of(period).astimezone(zone) for period in range(timeline.periods))
     return [(60 * start.hour + start.minute) // timeline.period_minutes for start in starts]

@@ -1,4 +1,4 @@
-"""Offers that enter a calendar's sessions by themselves: standing ones, and carried ones."""
+"""Offers that enter a calendar's sessions automatically: standing and carried-over offers."""
 
 from typing import Any
 
@@ -7,11 +7,11 @@ from sqlalchemy import Select, select
 
 from app.core.context import Context
 from app.core.database import lock
-from app.core.errors import ConflictError, NotFoundError
+from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, validated
 from app.market.calendars.models import Calendar, StandingOffer
-from app.market.calendars.schedule import DAY_MINUTES, clock_slots
+from app.market.calendars.schedule import DAY_MINUTES, periods_of_day
 from app.market.calendars.schemas import StandingOfferView
 from app.market.offers import service as offers
 from app.market.offers.checks import offer_faults, own_assets
@@ -19,21 +19,20 @@ from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
-from app.market.sessions.series import picked
+from app.market.sessions.series import remap_periods
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
 from flexclear.errors import Fault, InputError, refuse
 
 
 def keep(
-    context: Context, calendar: Calendar, new: NewOffer, trial: MarketSession
+    context: Context, calendar: Calendar, new: NewOffer, sample: MarketSession
 ) -> StandingOfferView:
-    """Store a standing offer that a trial session takes, and enter it where a gate is open."""
-    context.actor.require("fsp")
+    """Check a standing offer against a sample session, store it, and enter it in open sessions."""
     require_in_good_standing(context)
     message = "is for single offers; leave it out"
     refuse(Fault(name, message) for name in ("parent", "carry") if getattr(new, name))
-    refuse(offer_faults(context, trial, {"": new}, own_assets(context, trial, [new])))
+    refuse(offer_faults(context, sample, {"": new}, own_assets(context, sample, [new])))
     lock(context.db, calendar.id)
     stored = StandingOffer(
         id=new_id("sto"),
@@ -52,25 +51,20 @@ def keep(
 def end(context: Context, standing_id: str) -> StandingOfferView:
     """End a standing offer, and withdraw it wherever the gate is still open."""
     own = select(StandingOffer).filter_by(id=standing_id, provider_id=context.actor.id)
-    if (stored := context.db.scalar(own)) is None:
-        raise NotFoundError("standing offer")
+    stored = require_found(context.db.scalar(own), "standing offer")
     lock(context.db, stored.calendar_id)
     stored.ended_at = stored.ended_at or context.now()
     sessions = _open_sessions(context, stored.calendar_id).with_only_columns(MarketSession.id)
-    entered = (
-        select(Offer.id).filter_by(standing_id=stored.id).where(Offer.session_id.in_(sessions))
-    )
-    for offer_id in context.db.scalars(entered).all():
+    entered = select(Offer.id).filter_by(standing_id=stored.id)
+    for offer_id in context.db.scalars(entered.where(Offer.session_id.in_(sessions))).all():
         offers.withdraw(context, offer_id, None)
     return _view(stored)
 
 
 def list_own(context: Context, calendar_id: str, paging: Paging) -> Page[StandingOfferView]:
     """List the actor's standing offers. No one else ever sees them."""
-    own = select(StandingOffer).filter_by(
-        calendar_id=calendar_id, provider_id=context.actor.id, ended_at=None
-    )
-    return paging.fetch(context.db, own, StandingOffer.id, _view)
+    own = select(StandingOffer).filter_by(calendar_id=calendar_id, provider_id=context.actor.id)
+    return paging.fetch(context.db, own.filter_by(ended_at=None), StandingOffer.id, _view)
 
 
 def enter_all(context: Context, calendar: Calendar, session: MarketSession) -> None:
@@ -81,7 +75,7 @@ def enter_all(context: Context, calendar: Calendar, session: MarketSession) -> N
 
 
 def awaiting_carriage() -> Select[str]:
-    """Select the sessions with unsold offers that are yet to be carried on."""
+    """Select the sessions whose unsold offers are still to be carried over to the next."""
     return select(Offer.session_id).filter_by(carry_due=True).distinct()
 
 
@@ -90,53 +84,50 @@ def carry_on(context: Context, session_id: str) -> None:
     source = context.db.get_one(MarketSession, session_id)
     calendar = context.db.get_one(Calendar, source.calendar_id)
     lock(context.db, calendar.id)
-    later = _open_sessions(context, calendar.id).where(
-        MarketSession.delivery_starts > source.delivery_starts
-    )
-    target = context.db.scalar(later.limit(1))
+    is_later = MarketSession.delivery_starts > source.delivery_starts
+    target = context.db.scalar(_open_sessions(context, calendar.id).where(is_later).limit(1))
     if target is None and calendar.due_at:
         return
     unsold = select(Offer).filter_by(session_id=session_id, carry_due=True).order_by(Offer.id)
     for offer in context.db.scalars(unsold).all():
         offer.carry_due = False
         if target:
-            terms = picked(offer.terms_json, _sources(calendar, source, target))
+            terms = remap_periods(offer.terms_json, _source_periods(calendar, source, target))
             _enter(context, offer.provider_id, target, terms | {"reference": offer.reference})
 
 
-def _sources(calendar: Calendar, source: MarketSession, target: MarketSession) -> list[int]:
-    """Match periods by the clock from day to day, and else by their place in the session."""
+def _source_periods(calendar: Calendar, source: MarketSession, target: MarketSession) -> list[int]:
+    """Return each target period's source: by clock time in daily sessions, else by index."""
     terms, last = calendar.terms, source.terms.periods - 1
     if terms.session_minutes < DAY_MINUTES:
         return [min(period, last) for period in range(target.terms.periods)]
-    old = clock_slots(source.terms, terms.zone)
+    old = periods_of_day(source.terms, terms.zone)
     return [
         next((n for n, own in enumerate(old) if own >= slot), last)
-        for slot in clock_slots(target.terms, terms.zone)
+        for slot in periods_of_day(target.terms, terms.zone)
     ]
 
 
 def _open_sessions(context: Context, calendar_id: str) -> Select[MarketSession]:
     own = select(MarketSession).filter_by(calendar_id=calendar_id, state="open")
-    return own.where(MarketSession.gate_closes > context.now()).order_by(
-        MarketSession.delivery_starts
-    )
+    still_open = own.where(MarketSession.gate_closes > context.now())
+    return still_open.order_by(MarketSession.delivery_starts)
 
 
 def _enter_standing(
     context: Context, calendar: Calendar, stored: StandingOffer, session: MarketSession
 ) -> None:
-    terms = picked(stored.terms_json, clock_slots(session.terms, calendar.terms.zone))
-    if np.any(terms["quantity"]) and (
-        offer_id := _enter(context, stored.provider_id, session, terms)
-    ):
+    terms = remap_periods(stored.terms_json, periods_of_day(session.terms, calendar.terms.zone))
+    if not np.any(terms["quantity"]):
+        return
+    if offer_id := _enter(context, stored.provider_id, session, terms):
         context.db.get_one(Offer, offer_id).standing_id = stored.id
 
 
 def _enter(
     context: Context, provider_id: str, session: MarketSession, terms: dict[str, Any]
 ) -> str | None:
-    """Bid for a provider. If that is refused, tell it why."""
+    """Submit an offer on a provider's behalf. If it is refused, tell the provider why."""
     provider = context.acting_as(context.db.get_one(Participant, provider_id).actor)
     try:
         return offers.submit(provider, session.id, {"": validated(NewOffer, terms)}).items[0].id

@@ -5,32 +5,31 @@ from collections.abc import Sequence
 from typing import Any
 
 from app.market.contracts.models import Contract
-from app.market.sessions.series import picked
+from app.market.sessions.series import remap_periods
 from flexclear.fields import per_period
 from flexclear.terms import Timeline
 
-_OF_THE_AUCTION = {"availability_price": 0.0, "parent": None, "exclusive_group": None}
+_WITHOUT_AUCTION_TERMS = {"availability_price": 0.0, "parent": None, "exclusive_group": None}
 
 
 def bid_of(contract: Contract, timeline: Timeline, covers: Sequence[list[int]]) -> dict[str, Any]:
-    """Return an offer's terms. `covers` has the contract's periods for each of the session's."""
+    """Return the terms of its offer. `covers` lists the contract periods in each session period."""
     terms, auction = contract.terms, contract.session.terms
     sizes, caps = (per_period(series, auction.periods) for series in (terms.quantity, terms.price))
     quantity, price = [], []
     for period, cover in enumerate(covers):
-        is_on = cover and not contract.is_out(
-            timeline.start_of(period), timeline.start_of(period + 1)
-        )
+        starts, ends = timeline.start_of(period), timeline.start_of(period + 1)
+        is_on = cover and not contract.is_out(starts, ends)
         quantity.append(min(sizes[n] for n in cover) if is_on else 0.0)
         cap = min(caps[n] for n in cover or [0])
         price.append(cap if contract.price is None else min(cap, contract.price))
-    moved = picked(contract.terms_json, [cover[0] if cover else 0 for cover in covers])
+    moved = remap_periods(contract.terms_json, [cover[0] if cover else 0 for cover in covers])
     rescaled = _in_periods_of(moved, auction.period_minutes / timeline.period_minutes)
-    return rescaled | _OF_THE_AUCTION | {"quantity": quantity, "price": price}
+    return rescaled | _WITHOUT_AUCTION_TERMS | {"quantity": quantity, "price": price}
 
 
 def _in_periods_of(terms: dict[str, Any], ratio: float) -> dict[str, Any]:
-    """Restate the conditions that count periods, rounding to the provider's side."""
+    """Convert conditions that count periods to another length, in the provider's favour."""
 
     def at_least(periods: int | None) -> int | None:
         return periods and math.ceil(periods * ratio - 1e-9)
@@ -47,8 +46,6 @@ def _in_periods_of(terms: dict[str, Any], ratio: float) -> dict[str, Any]:
     }
     if back := terms["rebound"]:
         earliest = at_least(back["earliest"])
-        changes["rebound"] = back | {
-            "earliest": earliest,
-            "latest": at_most(back["latest"], earliest),
-        }
+        latest = at_most(back["latest"], earliest)
+        changes["rebound"] = back | {"earliest": earliest, "latest": latest}
     return terms | changes

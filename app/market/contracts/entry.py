@@ -6,7 +6,7 @@ from functools import cache
 
 from sqlalchemy import Select, select
 
-from app.core.context import Context
+from app.core.context import PLATFORM, Context
 from app.core.ids import new_id
 from app.core.schemas import validated
 from app.market.contracts.bids import bid_of
@@ -40,17 +40,16 @@ def renew(context: Context, contracts: list[Contract], *, keeps_prices: bool = F
         access.bought_in_by([auction.dso_id]),
         MarketSession.state.in_(["scheduled", "open"]),
         MarketSession.sandbox == auction.sandbox,
-        MarketSession.delivery_starts < auction.delivery_ends,
-        MarketSession.delivery_ends > auction.delivery_starts,
+        access.delivers_during(auction.delivery_starts, auction.delivery_ends),
     )
     for session_id in context.db.scalars(matching.order_by(MarketSession.id)).all():
-        session = access.locked(context.as_platform(), session_id, shared=True)
+        session = access.locked(context.acting_as(PLATFORM), session_id, shared=True)
         if session.is_before_closure(context.now()) and not session.is_long_term:
             _enter(context, session, contracts, keeps_prices=keeps_prices)
 
 
 def note_outages(context: Context, session: MarketSession) -> None:
-    """At the gate, count it as an outage wherever an asset has less free than its contracts."""
+    """At gate closure, record an outage where an asset has less capacity than is contracted."""
     db, terms = context.db, session.terms
     own = select(Offer).filter_by(session_id=session.id).where(Offer.contract_id.is_not(None))
     for offer in db.scalars(own).all():
@@ -60,7 +59,7 @@ def note_outages(context: Context, session: MarketSession) -> None:
             asset = db.get_one(Asset, asset_id)
             row = db.get(DeclaredAvailability, (session.id, asset_id))
             stated = getattr(Availability.model_validate(row.terms_json if row else {}), name)
-            # The time of a suspension is unpaid by itself, and it may end before delivery.
+            # A suspension is no outage: it is unpaid anyway, and may end before delivery.
             most = asset.capacity(name) * (asset.status not in ("pending", "rejected"))
             free = per_period(most if stated is None else stated, terms.periods)
             sizes = enumerate(per_period(bid.quantity, terms.periods))
@@ -72,17 +71,17 @@ def note_outages(context: Context, session: MarketSession) -> None:
                 ends=terms.start_of(end),
                 reason="At gate closure an asset was not approved, or had too little free.",
             )
-            for first, end in _runs(short)
+            for first, end in _consecutive_ranges(short)
         )
 
 
 def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None, str], list[float]]:
-    """Return what other contracts hold of each point and capacity in an auction's periods."""
+    """Return what other contracts reserve in an auction's periods, by point and capacity."""
     windows, held = auction.windows, defaultdict[tuple[str | None, str], list[float]](list)
     buyers = points.buyers_around(context, auction.buyer_ids)
 
     @cache
-    def meeting(earlier: MarketSession) -> list[set[int]]:
+    def overlaps_with(earlier: MarketSession) -> list[set[int]]:
         theirs, length = earlier.windows, windows.length
         return [
             {
@@ -97,7 +96,7 @@ def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None,
         terms = contract.terms
         sizes = per_period(terms.quantity, contract.session.terms.periods)
         name = terms.capacity_name
-        most = [max((sizes[n] for n in own), default=0) for own in meeting(contract.session)]
+        most = [max((sizes[n] for n in own), default=0) for own in overlaps_with(contract.session)]
         for asset_id, share in terms.shares.items():
             asset = context.db.get_one(Asset, asset_id)
             if asset.holds_point(auction.delivery_starts):
@@ -112,8 +111,7 @@ def _due_in(session: MarketSession, buyers: list[str]) -> Select[Contract]:
         select(Contract)
         .join(MarketSession)
         .where(MarketSession.dso_id.in_(buyers), MarketSession.sandbox == session.sandbox)
-        .where(MarketSession.delivery_starts < session.delivery_ends)
-        .where(MarketSession.delivery_ends > session.delivery_starts)
+        .where(access.delivers_during(session.delivery_starts, session.delivery_ends))
         .order_by(Contract.id)
     )
 
@@ -134,9 +132,8 @@ def _enter(
 
     for contract in contracts:
         terms = bid_of(contract, timeline, covers(contract.session))
-        offer = context.db.scalar(
-            select(Offer).filter_by(session_id=session.id, contract_id=contract.id)
-        )
+        entered = select(Offer).filter_by(session_id=session.id, contract_id=contract.id)
+        offer = context.db.scalar(entered)
         if offer and keeps_prices:
             terms["price"] = offer.terms_json["price"]
         try:
@@ -149,24 +146,23 @@ def _enter(
         if offer:
             offer.terms_json, offer.version, offer.updated_at = terms, offer.version + 1, now
         elif any(per_period(bid.quantity, 1)) and terms["quantity"]:
-            context.db.add(
-                Offer(
-                    id=new_id("off"),
-                    session_id=session.id,
-                    provider_id=contract.provider_id,
-                    contract_id=contract.id,
-                    asset_id=bid.lead_asset,
-                    reference=contract.reference,
-                    terms_json=terms,
-                    facts_json=facts_of(context.db.get_one(Asset, a) for a in bid.shares),
-                    status="active",
-                    version=1,
-                    created_at=now,
-                    updated_at=now,
-                )
+            offer = Offer(
+                id=new_id("off"),
+                session_id=session.id,
+                provider_id=contract.provider_id,
+                contract_id=contract.id,
+                asset_id=bid.lead_asset,
+                reference=contract.reference,
+                terms_json=terms,
+                facts_json=facts_of(context.db.get_one(Asset, a) for a in bid.shares),
+                status="active",
+                version=1,
+                created_at=now,
+                updated_at=now,
             )
+            context.db.add(offer)
 
 
-def _runs(periods: set[int]) -> Iterable[tuple[int, int]]:
+def _consecutive_ranges(periods: set[int]) -> Iterable[tuple[int, int]]:
     firsts = sorted(n for n in periods if n - 1 not in periods)
     return zip(firsts, sorted(n + 1 for n in periods if n + 1 not in periods), strict=True)

@@ -7,7 +7,7 @@ from sqlalchemy import Select, or_, select, update
 
 from app.core.context import Context, require_version
 from app.core.database import lock
-from app.core.errors import NotFoundError
+from app.core.errors import require_found
 from app.core.ids import new_id
 from app.core.locks import hold_settlement
 from app.core.schemas import Page, Paging, only
@@ -62,15 +62,14 @@ def set_price(
 
 
 def declare_outage(context: Context, contract_id: str, new: NewOutage) -> ContractView:
-    """Take a contract out of the sessions that are still open, and out of its pay."""
+    """Record an outage. The contract is not paid for it, and leaves the open sessions in it."""
     context.actor.require("fsp")
     hold_settlement(context, shared=True)
     contract = _locked(context, contract_id, None)
     auction = contract.session
     if next(auction.windows.touched(new.starts, new.ends), None) is None:
-        raise InputError.at(
-            "starts", "the contract does not hold at any time in this; check the dates"
-        )
+        message = "the contract does not hold at any time in this; check the dates"
+        raise InputError.at("starts", message)
     contract.outages.append(ContractOutage(**new.model_dump()))
     contract.settle_due = context.now()
     entry.renew(context, [contract], keeps_prices=True)
@@ -81,9 +80,8 @@ def declare_outage(context: Context, contract_id: str, new: NewOutage) -> Contra
 
 def get(context: Context, contract_id: str) -> Contract:
     """Return a contract to its holder, its buyer or the operator."""
-    if (contract := context.db.scalar(_visible(context).where(Contract.id == contract_id))) is None:
-        raise NotFoundError("contract")
-    return contract
+    query = _visible(context).where(Contract.id == contract_id)
+    return require_found(context.db.scalar(query), "contract")
 
 
 def list_visible(context: Context, session_id: str | None, paging: Paging) -> Page[ContractView]:
@@ -94,7 +92,7 @@ def list_visible(context: Context, session_id: str | None, paging: Paging) -> Pa
 
 
 def view(context: Context, contract: Contract) -> ContractView:
-    """Describe a contract. A lowered price is a bid, and so is sealed."""
+    """Describe a contract. A lowered price is a sealed bid, so only the holder sees it."""
     auction, terms = contract.session, contract.terms_json
     return ContractView.model_validate(
         terms
@@ -107,7 +105,7 @@ def view(context: Context, contract: Contract) -> ContractView:
 
 
 def mark_for_settling(context: Context, provider_ids: Iterable[str]) -> None:
-    """Mark some providers' contracts. The settlement must be held."""
+    """Mark some providers' contracts as due for settlement. Hold the settlement lock first."""
     own = update(Contract).where(Contract.provider_id.in_(provider_ids))
     context.db.execute(own.values(settle_due=context.now()))
 

@@ -7,12 +7,12 @@ from sqlalchemy import Select, select
 
 from app.core.context import Context, require_version
 from app.core.database import Json, insert_many, lock
-from app.core.errors import ConflictError, NotFoundError, SealedError
+from app.core.errors import ConflictError, NotFoundError, SealedError, require_found
 from app.core.history import journal
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, only, validated
 from app.market.offers import families
-from app.market.offers.checks import offer_faults, own_assets, require_room
+from app.market.offers.checks import offer_faults, own_assets, require_within_offer_limit
 from app.market.offers.facts import facts_of
 from app.market.offers.models import DeclaredAvailability, Offer
 from app.market.offers.schemas import AssetAvailability, NewOffer, OfferChange, OfferList, OfferView
@@ -35,7 +35,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
     """Store offers, all or none. Each is keyed by its location in the caller's input."""
     session = access.for_bidding(context, session_id)
     now = context.now()
-    require_room(context, session, len(new))
+    require_within_offer_limit(context, session, len(new))
     own = own_assets(context, session, new.values())
     refuse(offer_faults(context, session, new, own))
     offers = [
@@ -54,7 +54,7 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
         )
         for terms in new.values()
     ]
-    families.adopt(context, dict(zip(new, offers, strict=True)))
+    families.link_parents(context, dict(zip(new, offers, strict=True)))
     insert_many(context.db, Offer, [{n: getattr(offer, n) for n in _COLUMNS} for offer in offers])
     views = [OfferView.of(offer) for offer in offers]
     for view in views:
@@ -78,7 +78,7 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
         offer.facts_json = facts_of((own[asset] for asset in terms.shares), offer.facts_json)
     offer.terms_json, offer.reference = _stored(terms), terms.reference
     offer.asset_id = terms.lead_asset
-    families.adopt(context, {"": offer})
+    families.link_parents(context, {"": offer})
     offer.version, offer.updated_at = offer.version + 1, context.now()
     return OfferView.of(offer)
 
@@ -98,9 +98,7 @@ def withdraw(context: Context, offer_id: str, version: int | None) -> OfferView:
 def get(context: Context, offer_id: str) -> Offer:
     """Return an offer to its provider, and once the gate has closed to the buyer too."""
     query = _visible(context).where(Offer.id == offer_id).execution_options(populate_existing=True)
-    if (offer := context.db.scalar(query)) is None:
-        raise NotFoundError("offer")
-    return offer
+    return require_found(context.db.scalar(query), "offer")
 
 
 def list_of(context: Context, session_id: str, paging: Paging) -> Page[OfferView]:
@@ -123,9 +121,8 @@ def declare_availability(
         refuse(condition_faults(session.product, ["storage"]))
     lock(context.db, asset_id)
     terms = availability.model_dump(mode="json")
-    context.db.merge(
-        DeclaredAvailability(session_id=session.id, asset_id=asset_id, terms_json=terms)
-    )
+    declared = DeclaredAvailability(session_id=session.id, asset_id=asset_id, terms_json=terms)
+    context.db.merge(declared)
     return availability
 
 

@@ -18,7 +18,7 @@ from flexclear.result import Result
 
 
 def get(context: Context, session_id: str, run: int | None = None) -> Result | ProviderResult:
-    """Return a result to a buyer or the operator, also while held, and a provider's own awards."""
+    """Return a result to a buyer or the operator, even if held, or a provider's own awards."""
     if context.actor.role == "fsp":
         return for_provider(context, session_id)
     return cleared(context, session_id, run).result
@@ -50,13 +50,12 @@ def list_needs(
 def list_concentration(
     context: Context, session_id: str, run: int | None, paging: Paging
 ) -> Page[Concentration]:
-    """List how few providers stand behind each need, for the operator."""
+    """List the market concentration among the providers for each need, for the operator."""
     context.actor.require("operator")
     stored = cleared(context, session_id, run).clearing.concentration or []
     needs = sorted(map(Concentration.model_validate, stored), key=lambda need: need.request)
-    return paging.cut(
-        (need.request, need) for need in needs if need.request > (paging.cursor or "")
-    )
+    later = (need for need in needs if need.request > (paging.cursor or ""))
+    return paging.cut((need.request, need) for need in later)
 
 
 def list_runs(context: Context, session_id: str, paging: Paging) -> Page[RunView]:
@@ -71,16 +70,14 @@ def frozen_case(context: Context, session_id: str, run: int | None) -> bytes:
 
 
 def cleared(context: Context, session_id: str, run: int | None) -> Run:
-    """Return a finished run to a buyer or the operator, by default the one that counts."""
+    """Return a finished run to a buyer or the operator, by default the latest."""
     session = access.get_as_buyer(context, session_id)
     if run is None and not session.has_result:
         raise NoResultError(f"The session is {session.state}, and has no result.")
     if (clearing := frozen_run(context, session, run)).cleared_at is None:
         raise NoResultError(f"Run {run} has no result.")
-    actor = context.actor
-    return Run(
-        session, clearing, None if session.is_open_to(actor) else Part(context, session, actor.id)
-    )
+    part = None if session.is_open_to(context.actor) else Part(context, session, context.actor.id)
+    return Run(session, clearing, part)
 
 
 def frozen_run(context: Context, session: MarketSession, number: int | None) -> Clearing:

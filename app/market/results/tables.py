@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal
 
 from sqlalchemy import select
@@ -34,7 +35,7 @@ _COLUMNS: dict[TableName, tuple[str, ...]] = {
 
 @dataclass(frozen=True)
 class Bidder:
-    """Who and what stands behind an offer."""
+    """The provider and asset of an offer, by name."""
 
     provider: str
     asset: str
@@ -61,14 +62,13 @@ def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
     for offer, portfolio, dso_id, provider, name, meter, reference in context.db.execute(query):
         others = f" and {len(portfolio) - 1} more" if portfolio and len(portfolio) > 1 else ""
         sees = context.actor.role in ("fsp", "operator") or context.actor.id == dso_id
-        found[offer] = (
-            Bidder(provider, (name or meter) + others, meter, reference) if sees else _UNSEEN
-        )
+        bidder = Bidder(provider, (name or meter) + others, meter, reference)
+        found[offer] = bidder if sees else _UNSEEN
     return found
 
 
 def need_names(context: Context, session: MarketSession) -> dict[str, str]:
-    """Name each request by its element or point. One that only the clearing found has no entry."""
+    """Name each request by its element or point. Needs that the clearing detected are left out."""
     columns = (FlexRequest.id, FlexRequest.terms_json, FlexRequest.reference)
     rows = context.db.execute(select(*columns).filter_by(session_id=session.id))
     names = {}
@@ -81,13 +81,13 @@ def need_names(context: Context, session: MarketSession) -> dict[str, str]:
 def award_rows(
     context: Context, session: MarketSession, awards: Iterable[Activation | AwardView]
 ) -> list[Row]:
-    """Spell out activations."""
+    """Return one row for each award, sorted by period."""
     by_offer: dict[str, list[Activation | AwardView]] = defaultdict(list)
     for award in awards:
         by_offer[award.offer].append(award)
     who, starts, currency = bidders(context, session), _starts(session), session.terms.currency
     query = select(Offer.id, Offer.terms_json).filter_by(session_id=session.id)
-    rows: list[tuple[int, Row]] = []
+    rows: list[Row] = []
     for offer, terms in context.db.execute(query.order_by(Offer.id)):
         for award in by_offer.get(offer, ()):
             price, bidder = terms["price"], who[offer]
@@ -110,14 +110,14 @@ def award_rows(
                 "make_whole": award.make_whole,
                 "start_up": award.start_up,
             }
-            rows.append((award.period, row))
-    return [row for _, row in sorted(rows, key=lambda each: each[0])]
+            rows.append(row)
+    return sorted(rows, key=itemgetter("period"))
 
 
 def shortfall_rows(
     context: Context, session: MarketSession, shortfalls: Iterable[Shortfall]
 ) -> list[Row]:
-    """Spell out shortfalls."""
+    """Return one row for each shortfall."""
     names, starts = need_names(context, session), _starts(session)
     return [
         {

@@ -7,9 +7,9 @@ from sqlalchemy import Select, or_, select
 
 from app.core.context import Context, require_version
 from app.core.database import lock
-from app.core.errors import ConflictError, NotFoundError
+from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
-from app.core.schemas import Page, Paging, only
+from app.core.schemas import Page, Paging, filtered, only
 from app.register.assets.models import Asset, AssetStatus
 from app.register.assets.placements import latest_places
 from app.register.assets.points import plain_number
@@ -30,7 +30,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
     require_in_good_standing(context)
     if not (number := plain_number(new.metering_point)):
         raise InputError.at("metering_point", "is blank; give the meter's number")
-    # A rival's claim on the point is the DSO's to settle. Refusing here would reveal it.
+    # Another provider's claim is left to the DSO, since refusing here would reveal it.
     lock(context.db, f"{dso.id}/{number}")
     same = select(Asset.id).filter_by(dso_id=dso.id, number=number, provider_id=actor.id)
     if own := context.db.scalar(same.where(Asset.status != "retired")):
@@ -55,25 +55,22 @@ def register(context: Context, new: NewAsset) -> AssetView:
 
 
 def set_baseline(context: Context, asset_id: str, choice: BaselineChoice) -> AssetView:
-    """Choose an asset's baseline. That is its DSO's part, as a provider would choose what pays."""
+    """Set an asset's baseline rule. Its DSO chooses, as a provider would pick what pays most."""
     context.actor.require("dso", "tso")
     asset = locked(context, asset_id, None)
-    asset.baseline = (
-        rule_of(choice.baseline).model_dump(exclude_defaults=True) if choice.baseline else None
-    )
+    chosen = choice.baseline
+    asset.baseline = rule_of(chosen).model_dump(exclude_defaults=True) if chosen else None
     return view(context, asset)
 
 
 def get(context: Context, asset_id: str) -> Asset:
     """Return an asset to its provider, its DSO or the operator."""
-    if (asset := context.db.scalar(visible(context).filter_by(id=asset_id))) is None:
-        raise NotFoundError("asset")
-    return asset
+    return require_found(context.db.scalar(visible(context).filter_by(id=asset_id)), "asset")
 
 
 def list_visible(context: Context, status: AssetStatus | None, paging: Paging) -> Page[AssetView]:
     """List the assets that the actor may see."""
-    query = visible(context).filter_by(**({"status": status} if status else {}))
+    query = filtered(visible(context), status=status)
     return paging.fetch(context.db, query, Asset.id, viewer(context))
 
 
@@ -89,7 +86,7 @@ def viewer(context: Context) -> Callable[[Asset], AssetView]:
     places = cache(partial(latest_places, context))
 
     def describe(asset: Asset) -> AssetView:
-        if context.actor.role == "fsp":  # A place is part of the grid model.
+        if context.actor.role == "fsp":  # Providers see nothing of the grid model.
             return AssetView.model_validate(asset)
         buses = {grid_id: places(grid_id).bus_of(asset) for grid_id in asset.placements}
         placement = Placement(
@@ -110,7 +107,7 @@ def view(context: Context, asset: Asset) -> AssetView:
 
 
 def locked(context: Context, asset_id: str, version: int | None) -> Asset:
-    """Return an asset that the actor is about to change."""
+    """Lock an asset that the actor is about to change, and raise its version."""
     lock(context.db, asset_id)
     asset = get(context, asset_id)
     require_version(asset.version, version)
@@ -121,7 +118,7 @@ def locked(context: Context, asset_id: str, version: int | None) -> Asset:
 
 
 def checked_brp(context: Context, brp_id: str | None) -> str | None:
-    """Return the id of a BRP that an asset may name."""
+    """Return a BRP's id, after checking that an asset may name it."""
     brp = context.db.get(Participant, brp_id) if brp_id else None
     if brp_id and not (brp and brp.role == "brp" and brp.sandbox == context.actor.sandbox):
         raise InputError.at("brp", "there is no such BRP; take an id from GET /api/v1/brps")

@@ -7,7 +7,7 @@ from sqlalchemy import Select, func, select
 
 from app.core.context import Context
 from app.core.database import lock
-from app.core.errors import ConflictError, NotFoundError
+from app.core.errors import ConflictError, require_found
 from app.core.events.models import DeliveryAttempt, Event, Subscription
 from app.core.events.schemas import (
     DeliveryView,
@@ -38,7 +38,7 @@ def subscribe(context: Context, new: NewSubscription) -> IssuedSubscription:
         id=new_id("sub"),
         participant_id=party,
         secret=new.url and SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode(),
-        # Places have no gaps, so this also passes the events that are yet to get theirs.
+        # Positions have no gaps, so the count also skips events that are not yet numbered.
         position=context.db.scalar(select(func.count(Event.id)).filter_by(participant_id=party)),
         failures=0,
         due_at=context.now(),
@@ -81,6 +81,5 @@ def _own(context: Context) -> Select[Subscription]:
 
 
 def _get(context: Context, subscription_id: str) -> Subscription:
-    if (subscription := context.db.scalar(_own(context).filter_by(id=subscription_id))) is None:
-        raise NotFoundError("subscription")
-    return subscription
+    query = _own(context).filter_by(id=subscription_id)
+    return require_found(context.db.scalar(query), "subscription")
