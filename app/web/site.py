@@ -29,6 +29,7 @@ from app.web.pages.market.results import page as result
 from app.web.pages.market.settings import page as settings
 from app.web.pages.overview import page as overview
 from app.web.pages.register import account, assets, events, grids, participants, products
+from app.web.shared.page_request import FormRefusedError
 from app.web.shared.rendering import render
 
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
@@ -45,6 +46,7 @@ def add_pages(app: FastAPI) -> None:
     app.mount("/static/swagger", StaticFiles(directory=_package("fastapi_offline") / "static"))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_api_route("/docs", _api_reference, include_in_schema=False)
+    app.exception_handler(FormRefusedError)(_refused_form)
     for module in _PAGES:
         app.include_router(module.router, include_in_schema=False)
 
@@ -59,6 +61,10 @@ def error_page(request: Request, problem: Problem) -> Response | None:
         return RedirectResponse(f"/sign-in?{query}".rstrip("?"), 303)
     page = getattr(request.state, "page", None)
     return render("error.html", problem.status, page=page, problem=problem)
+
+
+async def _refused_form(_: Request, error: FormRefusedError) -> Response:
+    return error.response
 
 
 def _api_reference() -> Response:

@@ -1,8 +1,8 @@
 """One page request: who is signed in, and how a form reaches a service."""
 
 import hmac
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Annotated
@@ -34,6 +34,13 @@ MENDABLE = (InputError, ConflictError, StaleVersionError, ThrottledError)
 """Refusals after which a form is shown again."""
 
 
+class FormRefusedError(Exception):
+    """A form was refused. The site answers with `response`, the form's page with the faults."""
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
+
+
 @dataclass(frozen=True)
 class PageRequest:
     """A signed-in person's request."""
@@ -52,9 +59,27 @@ class PageRequest:
         """The zone of times that belong to no session."""
         return zone_of(self.platform.settings.timezone)
 
+    @property
+    def may_host(self) -> bool:
+        """Whether this person can create sessions and calendars."""
+        return self.actor.role in ("dso", "tso", "operator")
+
     def reading(self) -> AbstractContextManager[Context]:
         """Read on this person's behalf."""
         return self.platform.reading(self.actor)
+
+    @contextmanager
+    def writing(
+        self, or_show: Callable[["PageRequest"], Response], *, allow_dry_run: bool = False
+    ) -> Iterator[Context]:
+        """Act on a form in one transaction. If that is refused, show its page with the input."""
+        is_dry_run = allow_dry_run and self.form.flag("dry_run")
+        transaction = self.platform.dry_run if is_dry_run else self.platform.writing
+        try:
+            with transaction(self.actor) as context:
+                yield context
+        except MENDABLE as error:
+            raise FormRefusedError(or_show(self.refused(error))) from error
 
     def render(self, template: str, **values: object) -> Response:
         """Render a page, with the refused form if there is one."""
@@ -70,27 +95,6 @@ class PageRequest:
     def listing(self, name: str, rows: Iterable[Row], path: str, order: str = "") -> Listing:
         """Sort, filter and page a table of the page at `path`, as the address asks."""
         return Listing(name, list(rows), path, dict(self.request.query_params), order)
-
-    @property
-    def may_host(self) -> bool:
-        """Whether this person can create sessions and calendars."""
-        return self.actor.role in ("dso", "tso", "operator")
-
-    def submit(
-        self,
-        act: Callable[[Context], Response],
-        again: Callable[["PageRequest"], Response],
-        *,
-        may_try: bool = False,
-    ) -> Response:
-        """Act in one transaction. If that is refused, show the form again with its input."""
-        is_dry_run = may_try and self.form.flag("dry_run")
-        transaction = self.platform.dry_run if is_dry_run else self.platform.writing
-        try:
-            with transaction(self.actor) as context:
-                return act(context)
-        except MENDABLE as error:
-            return again(self.refused(error))
 
     def refused(self, error: Exception) -> "PageRequest":
         """Return this request with the reason why its form was refused."""

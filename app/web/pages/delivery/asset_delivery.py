@@ -61,21 +61,17 @@ def _last_week(
 @router.post("/baseline")
 def set_baseline(page: SignedIn, asset_id: PathId) -> Response:
     """Choose an asset's baseline."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_delivery, asset_id=asset_id)) as context:
         before = assets.view(context, assets.get(context, asset_id)).baseline
         fields = {"baseline": read_baseline(page.form, before)}
         assets.set_baseline(context, asset_id, page.form.build_exactly(BaselineChoice, fields))
         return page.done(f"/assets/{asset_id}/delivery", "The baseline is set, for new offers.")
 
-    return page.submit(act, partial(show_delivery, asset_id=asset_id))
-
 
 @router.post("/tests")
 def order_test(page: SignedIn, asset_id: PathId) -> Response:
     """Set a test activation."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_delivery, asset_id=asset_id)) as context:
         form, (zone, _) = page.form, locale_of(context, assets.get(context, asset_id).dso_id)
         new = form.build(
             NewTest,
@@ -86,5 +82,3 @@ def order_test(page: SignedIn, asset_id: PathId) -> Response:
         )
         qualification.order_test(context, asset_id, new)
         return page.done(f"/assets/{asset_id}/delivery", "The test is set, and its provider told.")
-
-    return page.submit(act, partial(show_delivery, asset_id=asset_id))

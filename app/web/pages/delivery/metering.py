@@ -4,7 +4,6 @@ from typing import get_args
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.delivery.metering import mappings, uploads
@@ -29,8 +28,7 @@ def show_metering(page: SignedIn) -> Response:
 @router.post("")
 def upload_readings(page: SignedIn) -> Response:
     """Check or store an export."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_metering, allow_dry_run=True) as context:
         form = page.form
         mapping = mappings.beneath(context, form.text("mapping"), _mapping(form))
         name = form.text("name")
@@ -44,18 +42,13 @@ def upload_readings(page: SignedIn) -> Response:
         stored = f"Stored {readings} of {count(len(read.meters), 'meter')}."
         return page.done("/metering", " ".join([stored, *read.notes]))
 
-    return page.submit(act, show_metering, may_try=True)
-
 
 @router.post("/mappings/{mapping_id}/forget")
 def forget_mapping(page: SignedIn, mapping_id: PathId) -> Response:
     """Delete a mapping."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_metering) as context:
         mappings.forget(context, mapping_id)
         return page.done("/metering", "The mapping is deleted.")
-
-    return page.submit(act, show_metering)
 
 
 def _page(page: PageRequest, read: MeterUploadView | None) -> Response:

@@ -95,28 +95,22 @@ def show_line(page: SignedIn, line_id: PathId) -> Response:
 @router.post("/lines/{line_id}/disputes")
 def dispute_line(page: SignedIn, line_id: PathId) -> Response:
     """Object to a line."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_line, line_id=line_id)) as context:
         new = page.form.build(NewDispute, reason=page.form.text("reason"))
         disputes.open_one(context, line_id, new.reason)
         return page.done(f"/lines/{line_id}", "The line is disputed, and the operator is told.")
-
-    return page.submit(act, partial(show_line, line_id=line_id))
 
 
 @router.post("/lines/{line_id}/disputes/{dispute_id}")
 def resolve_dispute(page: SignedIn, line_id: PathId, dispute_id: PathId) -> Response:
     """Uphold a dispute with an amount, or reject it."""
-
-    def act(context: Context) -> Response:
+    page.actor.require("operator")
+    with page.writing(or_show=partial(show_line, line_id=line_id)) as context:
         form = page.form
         amount = form.parsed("amount", lambda text: repr(parse_number(text)))
         how = form.build(Resolution, answer=form.text("answer"), amount=amount)
         state = disputes.resolve(context, dispute_id, how).state
         return page.done(f"/lines/{line_id}", f"The dispute is {state}.")
-
-    page.actor.require("operator")
-    return page.submit(act, partial(show_line, line_id=line_id))
 
 
 def chart_of(context: Context, line: LineDetails, zone: tzinfo) -> dict[str, Any] | None:

@@ -5,7 +5,6 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING, Paging
 from app.market.calendars import forecasts, service, standing
@@ -49,8 +48,7 @@ def show_new_calendar(page: SignedIn) -> Response:
 @router.post("/new")
 def create_calendar(page: SignedIn) -> Response:
     """Start a recurring market."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_new_calendar) as context:
         try:
             calendar = service.create(context, read_calendar(page.form))
         except InputError as error:  # The form has a session's fields and a need's at its top.
@@ -59,8 +57,6 @@ def create_calendar(page: SignedIn) -> Response:
                 for f in error.faults
             ) from error
         return page.done(f"/calendars/{calendar.id}", "The calendar is running.")
-
-    return page.submit(act, show_new_calendar)
 
 
 @router.get("/{calendar_id}")
@@ -88,8 +84,7 @@ def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
 @router.post("/{calendar_id}/pause")
 def pause_calendar(page: SignedIn, calendar_id: PathId) -> Response:
     """Pause a calendar, or let it go on."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_calendar, calendar_id=calendar_id)) as context:
         with context.reading_ahead() as ahead:
             terms = service.as_host(ahead, calendar_id).terms
         changed = terms.model_copy(update={"paused": page.form.flag("paused")})
@@ -97,14 +92,12 @@ def pause_calendar(page: SignedIn, calendar_id: PathId) -> Response:
         notice = "It creates no more sessions." if changed.paused else "It is running again."
         return page.done(f"/calendars/{calendar_id}", notice)
 
-    return page.submit(act, partial(show_calendar, calendar_id=calendar_id))
-
 
 @router.post("/{calendar_id}/forecasts")
 def upload_forecast(page: SignedIn, calendar_id: PathId) -> Response:
     """Check or store a forecast."""
-
-    def act(context: Context) -> Response:
+    again = partial(show_calendar, calendar_id=calendar_id)
+    with page.writing(or_show=again, allow_dry_run=True) as context:
         form = page.form
         kept = forecasts.upload(context, calendar_id, form.file("forecast"), read_options(form))
         zone = service.get(context, calendar_id).terms.zone
@@ -112,31 +105,23 @@ def upload_forecast(page: SignedIn, calendar_id: PathId) -> Response:
         verdict = "sound, and not stored" if context.is_dry_run else "stored"
         return page.done(f"/calendars/{calendar_id}", f"The forecast for {span} is {verdict}.")
 
-    return page.submit(act, partial(show_calendar, calendar_id=calendar_id), may_try=True)
-
 
 @router.post("/{calendar_id}/offers")
 def keep_offer(page: SignedIn, calendar_id: PathId) -> Response:
     """Keep a standing offer."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_calendar, calendar_id=calendar_id)) as context:
         form, periods = page.form, service.get(context, calendar_id).terms.periods_a_day
         new = form.build(NewOffer, asset=form.text("asset"), **read_offer(form, periods))
         service.keep_offer(context, calendar_id, new)
         return page.done(f"/calendars/{calendar_id}", "Your offer now enters every session.")
 
-    return page.submit(act, partial(show_calendar, calendar_id=calendar_id))
-
 
 @router.post("/{calendar_id}/offers/{standing_id}/end")
 def end_offer(page: SignedIn, calendar_id: PathId, standing_id: PathId) -> Response:
     """End a standing offer."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_calendar, calendar_id=calendar_id)) as context:
         standing.end(context, standing_id)
         return page.done(f"/calendars/{calendar_id}", "The standing offer has ended.")
-
-    return page.submit(act, partial(show_calendar, calendar_id=calendar_id))
 
 
 def read_calendar(form: Form) -> NewCalendar:

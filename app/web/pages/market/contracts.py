@@ -4,7 +4,6 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId, QueryId
 from app.core.schemas import Paging
 from app.market.contracts import service
@@ -44,27 +43,21 @@ def show_contract(page: SignedIn, contract_id: PathId) -> Response:
 @router.post("/{contract_id}")
 def set_price(page: SignedIn, contract_id: PathId) -> Response:
     """Lower the activation price, or return to the contracted one."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_contract, contract_id=contract_id)) as context:
         change = page.form.build_exactly(ContractChange, {"price": page.form.number("price")})
         service.set_price(context, contract_id, change, page.form.whole("version"))
         return page.done(f"/contracts/{contract_id}", "The price is set for all open sessions.")
-
-    return page.submit(act, partial(show_contract, contract_id=contract_id))
 
 
 @router.post("/{contract_id}/outages")
 def declare_outage(page: SignedIn, contract_id: PathId) -> Response:
     """Declare an outage."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_contract, contract_id=contract_id)) as context:
         form, zone = page.form, service.get(context, contract_id).session.zone
         window = {name: form.local_time(name, zone) for name in ("starts", "ends")}
         new = form.build(NewOutage, reason=form.text("reason"), **window)
         service.declare_outage(context, contract_id, new)
         return page.done(f"/contracts/{contract_id}", "The outage is declared.")
-
-    return page.submit(act, partial(show_contract, contract_id=contract_id))
 
 
 def _row(names: Names, contract: ContractView) -> Row:

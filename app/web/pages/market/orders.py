@@ -71,13 +71,10 @@ def _row(context: Context, names: Names, order: Order) -> Row:
 @router.post("/orders")
 def acknowledge_orders(page: SignedIn) -> Response:
     """Acknowledge the orders that the page showed."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_orders) as context:
         ids = sorted(set(page.form.raw("ids").split()))
         answered = [answers.acknowledge(context, order_id) for order_id in ids]
         return page.done(_list_of(answered), f"Acknowledged {count(len(ids), 'order')}.")
-
-    return page.submit(act, show_orders)
 
 
 @router.get("/orders/{order_id}")
@@ -111,28 +108,22 @@ def show_order(page: SignedIn, order_id: PathId) -> Response:
 @router.post("/orders/{order_id}/decline")
 def decline_order(page: SignedIn, order_id: PathId) -> Response:
     """Decline an order."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_order, order_id=order_id)) as context:
         why = page.form.build(Declination, reason=page.form.text("reason"))
         order = answers.decline(context, order_id, why.reason)
         return page.done(_list_of([order]), f"The order is {order.state}, and its buyer knows.")
-
-    return page.submit(act, partial(show_order, order_id=order_id))
 
 
 @router.post("/orders/{order_id}/release")
 def release_order(page: SignedIn, order_id: PathId) -> Response:
     """Release an order from a period on."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_order, order_id=order_id)) as context:
         form = page.form
         how = form.build(
             NewRelease, reason=form.text("reason"), from_period=form.whole("from_period")
         )
         answers.release_order(context, order_id, how)
         return page.done(f"/orders/{order_id}", "It is released, and its provider has been told.")
-
-    return page.submit(act, partial(show_order, order_id=order_id))
 
 
 def _list_of(orders: list[OrderView]) -> str:

@@ -2,7 +2,6 @@
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import Paging
 from app.market.pools import service
@@ -32,10 +31,7 @@ def show_pools(page: SignedIn) -> Response:
 @router.post("/{pool_id}/activate")
 def activate_pool(page: SignedIn, pool_id: PathId) -> Response:
     """Activate a pool."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_pools) as context:
         how = page.form.build(PoolActivation, quantity=page.form.number("quantity"))
         pool = pool_activation.activate(context, pool_id, how.quantity)
         return page.done("/pools", f"Activated {amount(pool.activated_quantity, 'MW')}.")
-
-    return page.submit(act, show_pools)

@@ -2,7 +2,6 @@
 
 from fastapi import APIRouter, Request, Response
 
-from app.core.context import Context
 from app.core.http.call import address_of, platform_of
 from app.core.http.parameters import QueryId
 from app.core.schemas import zone_of
@@ -49,11 +48,8 @@ def show_access(page: SignedIn) -> Response:
 @router.post("/transparency")
 def set_access(page: SignedIn) -> Response:
     """Turn the public figures on or off."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_access) as context:
         wanted = service.set_access(context, PublicAccess(enabled=page.form.flag("enabled")))
         return page.done(
             "/transparency", f"The public page is {'on' if wanted.enabled else 'off'}."
         )
-
-    return page.submit(act, show_access)

@@ -4,7 +4,6 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId, RunQuery
 from app.market.sessions import access
 from app.market.sessions.schemas import Cancellation
@@ -39,32 +38,23 @@ def show_state(page: SignedIn, session_id: PathId) -> Response:
 @router.post("/close")
 def close_gate(page: SignedIn, session_id: PathId) -> Response:
     """Close the gate early."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_session, session_id=session_id)) as context:
         gates.close_early(context, session_id)
         return page.done(f"/sessions/{session_id}", "The gate is closed.")
-
-    return page.submit(act, partial(show_session, session_id=session_id))
 
 
 @router.post("/retry")
 def retry_clearing(page: SignedIn, session_id: PathId) -> Response:
     """Clear a failed session again."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_session, session_id=session_id)) as context:
         lifecycle.retry(context, session_id)
         return page.done(f"/sessions/{session_id}", "The session is being cleared again.")
-
-    return page.submit(act, partial(show_session, session_id=session_id))
 
 
 @router.post("/cancel")
 def cancel_session(page: SignedIn, session_id: PathId) -> Response:
     """End a session with no awards."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_settings, session_id=session_id)) as context:
         why = page.form.build(Cancellation, reason=page.form.text("reason"))
         lifecycle.cancel(context, session_id, why.reason)
         return page.done(f"/sessions/{session_id}", "The session is cancelled.")
-
-    return page.submit(act, partial(show_settings, session_id=session_id))

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId, QueryId, download
 from app.core.schemas import EVERYTHING
 from app.core.spreadsheets import MEDIA_TYPES, Format
@@ -48,8 +47,7 @@ def show_studies(page: SignedIn, session_id: PathId, study: QueryId = None) -> R
 @router.post("")
 def start_study(page: SignedIn, session_id: PathId) -> Response:
     """Start a study of the run that counts."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_studies, session_id=session_id)) as context:
         form = page.form
         values = {name: form.series(name) for name in _SWEEPS}
         lists = {
@@ -62,18 +60,13 @@ def start_study(page: SignedIn, session_id: PathId) -> Response:
         service.start(context, session_id, None, plan)
         return page.done(f"/sessions/{session_id}/studies", "The study has started.")
 
-    return page.submit(act, partial(show_studies, session_id=session_id))
-
 
 @router.post("/{study_id}/cancel")
 def cancel_study(page: SignedIn, session_id: PathId, study_id: PathId) -> Response:
     """Drop the points that are not done."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_studies, session_id=session_id)) as context:
         service.cancel(context, study_id)
         return page.done(f"/sessions/{session_id}/studies", "The study is cancelled.")
-
-    return page.submit(act, partial(show_studies, session_id=session_id))
 
 
 @router.get("/{study_id}/table")

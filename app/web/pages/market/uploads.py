@@ -96,15 +96,14 @@ def upload_assets(page: SignedIn) -> Response:
 
 
 def _submit(page: PageRequest, session_id: str, table: str) -> Response:
-    def act(context: Context) -> Response:
+    again = partial(_page, session_id=session_id, table=table)
+    with page.writing(or_show=again, allow_dry_run=True) as context:
         kind, form = _KINDS[table], page.form
         read = kind.store(context, session_id, form.file("file"), read_options(form))
         if read.dry_run:
             return _page(page, session_id, table, read)
         notice = " ".join([f"Stored {count(len(read.records), kind.noun)}.", *read.notes])
         return page.done(f"/sessions/{session_id}" if session_id else "/assets", notice)
-
-    return page.submit(act, partial(_page, session_id=session_id, table=table), may_try=True)
 
 
 def _page(page: PageRequest, session_id: str, table: str, read: Upload | None = None) -> Response:

@@ -5,7 +5,6 @@ from typing import Literal, get_args
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.register.assets import caps, service
@@ -73,14 +72,11 @@ def show_new_asset(page: SignedIn) -> Response:
 @router.post("/new")
 def register_asset(page: SignedIn) -> Response:
     """Register an asset."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_new_asset) as context:
         form = page.form
         subject = {name: form.text(name) for name in ("dso", "metering_point")}
         service.register(context, form.build(NewAsset, **subject, **_terms(form)))
         return page.done("/assets", "The asset is registered, and awaits its DSO's approval.")
-
-    return page.submit(act, show_new_asset)
 
 
 @router.get("/{asset_id}")
@@ -107,20 +103,16 @@ def show_asset(page: SignedIn, asset_id: PathId) -> Response:
 @router.post("/{asset_id}")
 def amend_asset(page: SignedIn, asset_id: PathId) -> Response:
     """Change what was declared."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         change = page.form.build_exactly(AssetChange, _terms(page.form))
         asset = decisions.amend(context, asset_id, change, page.form.whole("version"))
         return page.done("/assets", f"The asset is changed, and is {asset.status}.")
-
-    return page.submit(act, partial(show_asset, asset_id=asset_id))
 
 
 @router.post("/{asset_id}/approve")
 def approve_asset(page: SignedIn, asset_id: PathId) -> Response:
     """Approve an asset and place it, with a hand-over if another provider holds its point."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         form = page.form
         bus = form.parsed("bus", lambda text: parse_whole(text.lower().removeprefix("bus.")))
         factors = form.pairs("impact_factors", "north-feeder = 0.8", parse_number)
@@ -138,40 +130,31 @@ def approve_asset(page: SignedIn, asset_id: PathId) -> Response:
         decisions.approve(context, asset_id, form.build(Approval, **place), form.whole("version"))
         return page.done("/assets", "The asset is approved.")
 
-    return page.submit(act, partial(show_asset, asset_id=asset_id))
-
 
 @router.post("/{asset_id}/bar/{status}")
 def bar_asset(
     page: SignedIn, asset_id: PathId, status: Literal["rejected", "suspended"]
 ) -> Response:
     """Reject or suspend an asset."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         reason = page.form.build(Refusal, reason=page.form.text("reason")).reason
         decide = decisions.reject if status == "rejected" else decisions.suspend
         decide(context, asset_id, reason, None)
         return page.done("/assets", f"The asset is {status}.")
 
-    return page.submit(act, partial(show_asset, asset_id=asset_id))
-
 
 @router.post("/{asset_id}/retire")
 def retire_asset(page: SignedIn, asset_id: PathId) -> Response:
     """Take an asset out of the market for good."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         decisions.retire(context, asset_id, None)
         return page.done("/assets", "The asset is retired.")
-
-    return page.submit(act, partial(show_asset, asset_id=asset_id))
 
 
 @router.post("/{asset_id}/caps")
 def cap_asset(page: SignedIn, asset_id: PathId) -> Response:
     """Cap or block an asset for a window."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         form = page.form
         window = {name: form.local_time(name, page.zone) for name in ("starts", "ends")}
         sizes = {name: form.number(name) for name in Capacity.model_fields}
@@ -180,18 +163,13 @@ def cap_asset(page: SignedIn, asset_id: PathId) -> Response:
         )
         return page.done(f"/assets/{asset_id}", "The asset is capped.")
 
-    return page.submit(act, partial(show_asset, asset_id=asset_id))
-
 
 @router.post("/{asset_id}/caps/{cap_id}/lift")
 def lift_cap(page: SignedIn, asset_id: PathId, cap_id: PathId) -> Response:
     """End a cap."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         caps.lift(context, asset_id, cap_id)
         return page.done(f"/assets/{asset_id}", "The cap is lifted.")
-
-    return page.submit(act, partial(show_asset, asset_id=asset_id))
 
 
 def _terms(form: Form) -> dict[str, object]:

@@ -5,13 +5,12 @@ from typing import get_args
 from fastapi import APIRouter, Response
 from sqlalchemy import func, select
 
-from app.core.context import Context
 from app.core.events.models import Event, EventType
 from app.core.events.schemas import NewSubscription
 from app.core.http.parameters import PathId, QueryId
 from app.core.schemas import EVERYTHING, Paging
 from app.register.subscriptions import service
-from app.web.shared.page_request import MENDABLE, PageRequest, SignedIn
+from app.web.shared.page_request import PageRequest, SignedIn
 
 router = APIRouter(prefix="/events")
 
@@ -27,14 +26,10 @@ def show_events(page: SignedIn, cursor: QueryId = None, sandbox: bool | None = N
 @router.post("")
 def subscribe(page: SignedIn) -> Response:
     """Add a webhook or a mailbox. The answer is a page, as it shows the secret."""
-    form = page.form
-    try:
-        with page.platform.writing(page.actor) as context:
-            where = {name: form.text(name) for name in ("url", "email")}
-            new = form.build(NewSubscription, **where, types=form.values.get("types"))
-            secret = service.subscribe(context, new).secret
-    except MENDABLE as error:
-        return _page(page.refused(error))
+    with page.writing(or_show=_page) as context:
+        where = {name: page.form.text(name) for name in ("url", "email")}
+        new = page.form.build(NewSubscription, **where, types=page.form.values.get("types"))
+        secret = service.subscribe(context, new).secret
     return _page(page, secret=secret) if secret else page.done("/events", "You are subscribed.")
 
 
@@ -51,23 +46,17 @@ def show_deliveries(page: SignedIn, subscription_id: PathId, cursor: QueryId = N
 @router.post("/subscriptions/{subscription_id}/retry")
 def retry(page: SignedIn, subscription_id: PathId) -> Response:
     """Try a failing receiver again now."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=_page) as context:
         service.retry(context, subscription_id)
         return page.done("/events", "It is being tried again.")
-
-    return page.submit(act, _page)
 
 
 @router.post("/subscriptions/{subscription_id}/end")
 def unsubscribe(page: SignedIn, subscription_id: PathId) -> Response:
     """Stop pushing."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=_page) as context:
         service.end(context, subscription_id)
         return page.done("/events", "The subscription has ended.")
-
-    return page.submit(act, _page)
 
 
 def _page(

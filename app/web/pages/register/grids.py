@@ -8,7 +8,6 @@ from typing import Any
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
 
-from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.register.assets.moves import list_moves
@@ -46,13 +45,10 @@ def show_grids(page: SignedIn) -> Response:
 @router.post("")
 def upload_grid(page: SignedIn) -> Response:
     """Store a new grid."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_grids) as context:
         name = page.form.build(_Naming, name=page.form.text("name")).name
         grid = service.create(context, name, page.form.file("file"))
         return page.done(f"/grids/{grid.id}", "The grid is stored.")
-
-    return page.submit(act, show_grids)
 
 
 @router.get("/{grid_id}")
@@ -84,25 +80,19 @@ def show_grid(page: SignedIn, grid_id: PathId) -> Response:
 @router.post("/{grid_id}/areas")
 def share_grid(page: SignedIn, grid_id: PathId) -> Response:
     """Divide a grid among its operators."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_grid, grid_id=grid_id)) as context:
         with context.reading_ahead() as ahead:
             present = service.get(ahead, grid_id).areas
         grid = grid_versions.share(context, grid_id, read_areas(page.form, present).areas)
         return page.done(f"/grids/{grid_id}", f"Version {grid.version} has these areas.")
 
-    return page.submit(act, partial(show_grid, grid_id=grid_id))
-
 
 @router.post("/{grid_id}")
 def upload_version(page: SignedIn, grid_id: PathId) -> Response:
     """Store a newer model."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_grid, grid_id=grid_id)) as context:
         grid = grid_versions.add_version(context, grid_id, page.form.file("file"))
         return page.done(f"/grids/{grid_id}", f"Version {grid.version} is stored.")
-
-    return page.submit(act, partial(show_grid, grid_id=grid_id))
 
 
 @router.get("/{grid_id}/drawing")

@@ -4,7 +4,6 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.register.products import service
@@ -29,12 +28,9 @@ def show_products(page: SignedIn) -> Response:
 @router.post("")
 def create_product(page: SignedIn) -> Response:
     """Define a product."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_products) as context:
         service.create(context, _terms(page.form, None))
         return page.done("/products", "The product is defined.")
-
-    return page.submit(act, show_products)
 
 
 @router.get("/{template_id}")
@@ -51,24 +47,18 @@ def show_product(page: SignedIn, template_id: PathId) -> Response:
 @router.post("/{template_id}")
 def change_product(page: SignedIn, template_id: PathId) -> Response:
     """Give a product new rules."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_product, template_id=template_id)) as context:
         terms = _terms(page.form, TemplateView.of(service.get(context, template_id)))
         service.replace(context, template_id, terms, page.form.whole("version"))
         return page.done("/products", "The product is changed, for new sessions.")
-
-    return page.submit(act, partial(show_product, template_id=template_id))
 
 
 @router.post("/{template_id}/retire")
 def retire_product(page: SignedIn, template_id: PathId) -> Response:
     """Keep new sessions from using a product."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_products) as context:
         service.retire(context, template_id, None)
         return page.done("/products", "The product is retired.")
-
-    return page.submit(act, show_products)
 
 
 def _terms(form: Form, before: TemplateTerms | None) -> TemplateTerms:

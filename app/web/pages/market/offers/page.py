@@ -96,8 +96,7 @@ def show_new_offer(page: SignedIn, session_id: PathId) -> Response:
 @router.post("/new")
 def submit_offer(page: SignedIn, session_id: PathId) -> Response:
     """Bid."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_new_offer, session_id=session_id)) as context:
         form, periods = page.form, access.for_bidding(context, session_id).terms.periods
         portfolio = _portfolio(context, session_id, form)
         subject = {"asset": None if portfolio else form.text("asset"), "portfolio": portfolio}
@@ -106,8 +105,6 @@ def submit_offer(page: SignedIn, session_id: PathId) -> Response:
         )
         service.submit(context, session_id, {"": new})
         return page.done(f"/sessions/{session_id}", "Your offer is in the book.")
-
-    return page.submit(act, partial(show_new_offer, session_id=session_id))
 
 
 @router.get("/{offer_id}")
@@ -132,26 +129,21 @@ def show_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response
 @router.post("/{offer_id}")
 def amend_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response:
     """Amend an offer."""
-
-    def act(context: Context) -> Response:
+    again = partial(show_offer, session_id=session_id, offer_id=offer_id)
+    with page.writing(or_show=again) as context:
         form, periods = page.form, access.get(context, session_id).terms.periods
         portfolio = {"portfolio": _portfolio(context, session_id, form)}
         change = form.build_exactly(OfferChange, read_offer(form, periods) | portfolio)
         service.amend(context, offer_id, change, form.whole("version"))
         return page.done(f"/sessions/{session_id}", "Your offer is amended.")
 
-    return page.submit(act, partial(show_offer, session_id=session_id, offer_id=offer_id))
-
 
 @router.post("/{offer_id}/withdraw")
 def withdraw_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response:
     """Take an offer back."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_bidding, session_id=session_id)) as context:
         service.withdraw(context, offer_id, None)
         return page.done(f"/sessions/{session_id}", "Your offer is withdrawn.")
-
-    return page.submit(act, partial(show_bidding, session_id=session_id))
 
 
 @router.get("/availability/{asset_id}")
@@ -173,12 +165,10 @@ def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> R
 @router.post("/availability/{asset_id}")
 def declare_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
     """Store what an asset has free."""
-
-    def act(context: Context) -> Response:
+    again = partial(show_availability, session_id=session_id, asset_id=asset_id)
+    with page.writing(or_show=again) as context:
         service.declare_availability(context, session_id, asset_id, read_availability(page.form))
         return page.done(f"/sessions/{session_id}", "The asset's availability is stored.")
-
-    return page.submit(act, partial(show_availability, session_id=session_id, asset_id=asset_id))
 
 
 def _energy(steps: list[AssetOrder], period_minutes: int) -> dict[Product, float]:

@@ -4,7 +4,6 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.market.requests import service
 from app.market.requests.models import FlexRequest
@@ -62,8 +61,8 @@ def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
 @router.post("/forecast")
 def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
     """Store a forecast, and check it with power flows."""
-
-    def act(context: Context) -> Response:
+    again = partial(show_needs, session_id=session_id)
+    with page.writing(or_show=again, allow_dry_run=True) as context:
         form = page.form
         seen = editing.set_forecast(context, session_id, form.file("forecast"), read_options(form))
         notice = "The forecast is stored."
@@ -72,14 +71,11 @@ def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
             notice = f"The file is sound, and shows {found}. Nothing is stored."
         return page.done(f"/sessions/{session_id}/needs", notice)
 
-    return page.submit(act, partial(show_needs, session_id=session_id), may_try=True)
-
 
 @router.post("/needs")
 def post_need(page: SignedIn, session_id: PathId) -> Response:
     """Publish a need that the DSO states itself."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
         form = page.form
         subject = {name: form.text(name) for name in ("point", "element")}
         service.post(
@@ -87,32 +83,24 @@ def post_need(page: SignedIn, session_id: PathId) -> Response:
         )
         return page.done(f"/sessions/{session_id}/needs", "The need is published.")
 
-    return page.submit(act, partial(show_needs, session_id=session_id))
-
 
 @router.post("/needs/draft")
 def draft_needs(page: SignedIn, session_id: PathId) -> Response:
     """Draft needs from the forecast's violations."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
         drafts = len(service.draft(context, session_id).items)
         notice = f"Drafted {count(drafts, 'need')}. Look through the drafts, then publish."
         nothing = "No element is in violation without a need, so nothing was drafted."
         return page.done(f"/sessions/{session_id}/needs", notice if drafts else nothing)
 
-    return page.submit(act, partial(show_needs, session_id=session_id))
-
 
 @router.post("/needs/publish")
 def publish_drafts(page: SignedIn, session_id: PathId) -> Response:
     """Publish one draft, or all."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
         published = service.publish_drafts(context, session_id, page.form.values.get("id")).items
         notice = f"Published {count(len(published), 'need')}."
         return page.done(f"/sessions/{session_id}/needs", notice)
-
-    return page.submit(act, partial(show_needs, session_id=session_id))
 
 
 @router.get("/needs/{request_id}")
@@ -127,21 +115,16 @@ def show_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Respons
 @router.post("/needs/{request_id}")
 def amend_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Response:
     """Change a need."""
-
-    def act(context: Context) -> Response:
+    again = partial(show_need, session_id=session_id, request_id=request_id)
+    with page.writing(or_show=again) as context:
         change = page.form.build_exactly(RequestChange, read_need(page.form))
         service.amend(context, request_id, change, page.form.whole("version"))
         return page.done(f"/sessions/{session_id}/needs", "The need is changed.")
-
-    return page.submit(act, partial(show_need, session_id=session_id, request_id=request_id))
 
 
 @router.post("/needs/{request_id}/withdraw")
 def withdraw_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Response:
     """Take a need or a draft back."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
         service.withdraw(context, request_id, None)
         return page.done(f"/sessions/{session_id}/needs", "The need is withdrawn.")
-
-    return page.submit(act, partial(show_needs, session_id=session_id))

@@ -53,24 +53,18 @@ def show_review(page: SignedIn, session_id: PathId) -> Response:
 @router.post("/publish")
 def approve_result(page: SignedIn, session_id: PathId) -> Response:
     """Publish the run that the reviewer saw."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_review, session_id=session_id)) as context:
         review.publish_held(context, session_id, page.form.whole("run"))
         return page.done(f"/sessions/{session_id}", "The result is published.")
-
-    return page.submit(act, partial(show_review, session_id=session_id))
 
 
 @router.post("/review")
 def clear_again(page: SignedIn, session_id: PathId) -> Response:
     """Clear again with the offers that were chosen excluded or pinned."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_review, session_id=session_id)) as context:
         revision = _revision(context, session_id, page.form)
         review.clear_again(context, session_id, revision, page.form.whole("run"))
         return page.done(f"/sessions/{session_id}/review", "The session is being cleared again.")
-
-    return page.submit(act, partial(show_review, session_id=session_id))
 
 
 def _standing_choices(runs: list[RunView]) -> dict[str, str]:

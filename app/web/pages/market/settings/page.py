@@ -4,7 +4,7 @@ from functools import partial
 
 from fastapi import APIRouter, Response
 
-from app.core.context import Context, Role
+from app.core.context import Role
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.delivery.settlement import run
@@ -57,12 +57,9 @@ def session_choices(page: PageRequest, settings: GridSettings) -> dict[str, obje
 @router.post("/new")
 def create_session(page: SignedIn) -> Response:
     """Create a session."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_new_session) as context:
         session = editing.create(context, read_new_session(page.form))
         return page.done(f"/sessions/{session.id}", "The session is created.")
-
-    return page.submit(act, show_new_session)
 
 
 @router.get("/{session_id}/settings")
@@ -85,24 +82,18 @@ def show_settings(page: SignedIn, session_id: PathId) -> Response:
 @router.post("/{session_id}/settings")
 def amend_session(page: SignedIn, session_id: PathId) -> Response:
     """Change a session."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_settings, session_id=session_id)) as context:
         with context.reading_ahead() as ahead:
             seen = Heading.of(ahead, session_id)
         change = read_session_change(page.form, seen.view, seen.zone)
         editing.amend(context, session_id, change, page.form.whole("version"))
         return page.done(f"{seen.url}/settings", "The session is changed.")
 
-    return page.submit(act, partial(show_settings, session_id=session_id))
-
 
 @router.post("/{session_id}/day-ahead-prices")
 def set_day_ahead_prices(page: SignedIn, session_id: PathId) -> Response:
     """Give the prices at which BRPs are compensated."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_settings, session_id=session_id)) as context:
         new = page.form.build(DayAheadPrices, prices=page.form.series("prices"))
         run.set_day_ahead_prices(context, session_id, new)
         return page.done(f"/sessions/{session_id}/settings", "The prices are saved.")
-
-    return page.submit(act, partial(show_settings, session_id=session_id))
