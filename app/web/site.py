@@ -18,12 +18,12 @@ from app.web.pages.market import (
     orders,
     pools,
     public,
+    requests,
     session,
     studies,
     uploads,
 )
 from app.web.pages.market.offers import page as offers
-from app.web.pages.market.requests import page as requests
 from app.web.pages.market.results import chart_data, review
 from app.web.pages.market.results import page as result
 from app.web.pages.market.settings import page as settings

@@ -13,7 +13,7 @@ from app.market.calendars.schemas import NewCalendar
 from app.market.offers.schemas import NewOffer
 from app.register.assets import service as assets
 from app.web.pages.market.offers.form import read_offer
-from app.web.pages.market.requests.form import read_need
+from app.web.pages.market.requests import read_need
 from app.web.pages.market.settings.form import read_rules
 from app.web.pages.market.settings.page import session_choices
 from app.web.shared.forms import Form, read_options

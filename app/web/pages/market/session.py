@@ -8,7 +8,7 @@ from app.core.http.parameters import PathId, RunQuery
 from app.market.sessions import access
 from app.market.sessions.schemas import Cancellation
 from app.web.pages.market.offers.page import show_bidding
-from app.web.pages.market.requests.page import show_needs
+from app.web.pages.market.requests import show_needs
 from app.web.pages.market.results.page import show_result
 from app.web.pages.market.settings.page import show_settings
 from app.web.shared.headings import Heading

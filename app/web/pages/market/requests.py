@@ -10,9 +10,8 @@ from app.market.requests.models import FlexRequest
 from app.market.requests.needs import outline
 from app.market.requests.schemas import NewRequest, RequestChange, RequestView
 from app.market.sessions import access
-from app.web.pages.market.offers.condition_form import tiers_as_text
-from app.web.pages.market.requests.form import read_need
-from app.web.shared.forms import read_options
+from app.web.pages.market.offers.condition_form import read_tiers, tiers_as_text
+from app.web.shared.forms import Form, read_options
 from app.web.shared.headings import Heading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import SignedIn
@@ -128,3 +127,17 @@ def withdraw_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Res
     with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
         service.withdraw(context, request_id, None)
         return page.done(f"/sessions/{session_id}/needs", "The need is withdrawn.")
+
+
+def read_need(form: Form) -> dict[str, object]:
+    """Return what can be changed of a need."""
+    quantity = form.series("quantity")
+    return {
+        "reference": form.text("reference"),
+        "direction": None if quantity is None else form.text("direction"),
+        "quantity": quantity,
+        "headroom": form.series("headroom"),
+        "max_price": form.number("max_price"),
+        "subscribed_mw": form.series("subscribed_mw"),
+        "penalty_tiers": read_tiers(form, "penalty_tiers"),
+    }

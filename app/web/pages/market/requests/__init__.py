@@ -1,1 +1,0 @@
-"""The buyer's page of a session's forecast and requests."""
