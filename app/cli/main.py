@@ -84,9 +84,8 @@ def study(
     sweeps = {"offer_size": offer_size, "price": price, "load_growth": load_growth}
     sweeps |= {"impact_error": impact_error, "scheme": scheme, "pricing": pricing}
     with reporting(), progress_bar() as progress:
-        findings = run_study(
-            read_case(case), read_plan(sweeps, enough=enough), out, solver, progress
-        )
+        loaded, plan = read_case(case), read_plan(sweeps, enough=enough)
+        findings = run_study(loaded, plan, out, solver, progress)
     if sentence := answer(findings):
         typer.echo(sentence)
 

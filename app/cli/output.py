@@ -38,9 +38,8 @@ def write_result(result: Result, currency: str, out: Path) -> None:
 def summary(result: Result, currency: str) -> Iterator[str]:
     """Yield a few lines that say how a clearing went."""
     totals, validation = result.totals, result.validation
-    reactive = f" and {totals.reactive_volume_mvarh:,.3f} Mvarh" * bool(
-        totals.reactive_volume_mvarh
-    )
+    mvarh = totals.reactive_volume_mvarh
+    reactive = f" and {mvarh:,.3f} Mvarh" if mvarh else ""
     bought = f"{totals.volume_mwh:,.3f} MWh{reactive} for {totals.payments:,.2f} {currency}"
     if result.contracts:
         price = f"{totals.contract_cost:,.2f} {currency}"

@@ -146,11 +146,8 @@ class CaseParticipants:
                 names |= {offer.id: offer.reference or "" for offer in stored}
         for asset in case.assets:
             declared = only(Availability, asset)
-            if (
-                asset.available
-                and books[asset.provider]
-                and any(v is not None for v in declared.values())
-            ):
+            has_bounds = any(value is not None for value in declared.values())
+            if asset.available and books[asset.provider] and has_bounds:
                 api = self.providers[asset.provider].api
                 api.declare_availability(session, self.assets[asset.id], **declared)
         return names
@@ -205,26 +202,23 @@ class CaseParticipants:
     def _request(
         self, buyer: Client, session: str, requests: list[Request], case: Case
     ) -> dict[str, str]:
-        if points := {
-            point: {
-                self.assets[asset]: factor for asset, factor in case.impact_factors[point].items()
-            }
+        points = {
+            point: self._by_platform_id(case.impact_factors[point])
             for point in {request.point for request in requests if request.point}
-        }:
+        }
+        if points:
             buyer.set_impact_factors(session, points=points)
         new: list[Any] = [only(RequestTerms, each) | {"reference": each.id} for each in requests]
         return {r.id: r.reference or "" for r in buyer.post_requests(session, requests=new)}
 
     def _as_bid(self, offer: Offer) -> Any:
-        portfolio = offer.portfolio and {
-            self.assets[a]: share for a, share in offer.portfolio.items()
-        }
+        portfolio = offer.portfolio and self._by_platform_id(offer.portfolio)
         asset = offer.asset and self.assets[offer.asset]
-        return only(OfferTerms, offer) | {
-            "asset": asset,
-            "portfolio": portfolio,
-            "reference": offer.id,
-        }
+        names = {"asset": asset, "portfolio": portfolio, "reference": offer.id}
+        return only(OfferTerms, offer) | names
+
+    def _by_platform_id(self, by_asset: Mapping[str, Any]) -> dict[str, Any]:
+        return {self.assets[asset]: value for asset, value in by_asset.items()}
 
     def _register(self, asset: Asset, details: dict[str, Any], timeline: Timeline) -> None:
         holders = self._holders.get(f"bus.{asset.bus}", self._plan.all)
@@ -251,10 +245,8 @@ class CaseParticipants:
 
 def _windows(cap: Capacity, timeline: Timeline) -> Iterator[dict[str, Any]]:
     for name, series in cap:
-        first = 0
-        for most, periods in groupby(
-            () if series is None else per_period(series, timeline.periods)
-        ):
+        first, values = 0, () if series is None else per_period(series, timeline.periods)
+        for most, periods in groupby(values):
             edges = first, (first := first + len(list(periods)))
             starts, ends = (timeline.start_of(edge).isoformat() for edge in edges)
             yield {"starts": starts, "ends": ends, name: most}

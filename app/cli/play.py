@@ -23,9 +23,8 @@ def play_in_sandbox(operator: Client, case: Case, name: str, timeout: float) -> 
         names |= participants.bid(case, session)
         result = participants.close(session, timeout)
         # In a case, a detected request's id is its element.
-        names = {
-            r.id: r.element for r in participants.host.list_requests(session) if r.element
-        } | names
+        requests = participants.host.list_requests(session)
+        names = {each.id: each.element for each in requests if each.element} | names
     finally:
         with suppress(ApiError):
             participants.dismiss()

@@ -1,7 +1,6 @@
 """Run one job under its lease: a clearing, a point of a study, a preparation or an outlook."""
 
 import threading
-from types import TracebackType
 from typing import Self
 
 import structlog
@@ -90,12 +89,7 @@ class _Heartbeat:
         self._thread.start()
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._stopped.set()
         self._thread.join()
 

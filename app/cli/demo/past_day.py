@@ -27,9 +27,8 @@ def meter_and_settle(
     participants: CaseParticipants, case: Case, result: Result, offers: dict[str, str], weak: str
 ) -> str:
     """Have the DSO upload its readings, and return the weak provider's settled statement."""
-    participants.dso.api.submit_readings(
-        series=list(_readings(participants, case, result, offers, weak))
-    )
+    series = list(_readings(participants, case, result, offers, weak))
+    participants.dso.api.submit_readings(series=series)
     for _ in range(600):
         own = list(participants.providers[weak].api.list_statements())
         if own and not own[0].pending:

@@ -105,9 +105,8 @@ def _settle_past_day(participants: CaseParticipants, weak: str) -> str:
     participants.dso.api.set_locale(participants.dso.id, timezone=ZONE, country="DE-BW")
     session = _open(participants, case, day, sandbox=True)
     offers = participants.bid(case, session)
-    return meter_and_settle(
-        participants, case, participants.close(session, timeout=600), offers, weak
-    )
+    result = participants.close(session, timeout=600)
+    return meter_and_settle(participants, case, result, offers, weak)
 
 
 def _open(participants: CaseParticipants, case: Case, day: date, *, sandbox: bool = False) -> str:

@@ -91,9 +91,8 @@ def winter_case(day: date, seed: int = 0) -> tuple[Case, dict[str, dict[str, Any
     values = np.hstack([shapes * loads[column].to_numpy() for column in loads])
     lines = [",".join(["time", *titles])]
     for period, row_values in enumerate(values):
-        lines.append(
-            ",".join([timeline.start_of(period).isoformat(), *(f"{v:.5f}" for v in row_values)])
-        )
+        starts = timeline.start_of(period).isoformat()
+        lines.append(",".join([starts, *(f"{value:.5f}" for value in row_values)]))
     files = {"grid.json.gz": write_grid(net), "forecast.csv": "\n".join(lines).encode()}
     return case.with_files(files), details
 

@@ -70,15 +70,10 @@ class Histories:
     ) -> None:
         self._context, self._ends, db = context, ends, context.db
         self.assets = points.load(context, asset_ids)
-        assets = {
-            registration.id
-            for asset in self.assets.values()
-            for registration in asset.registrations
-        }
+        assets = {each.id for asset in self.assets.values() for each in asset.registrations}
+        dsos = {asset.dso_id for asset in self.assets.values()}
         self._layers = store.layers(context, assets, starts, ends)
-        self._layers |= store.layers(
-            context, {a.dso_id for a in self.assets.values()}, starts, ends
-        )
+        self._layers |= store.layers(context, dsos, starts, ends)
         self._moves: dict[str, list[_Move]] = defaultdict(list)
         when = (Dispatch.asset_id, Dispatch.starts, Dispatch.ends)
         what = (Dispatch.product, Dispatch.direction, Dispatch.quantity)
@@ -97,9 +92,8 @@ class Histories:
             move = _Move(*edges, product, way == "up", size, session if is_trial else None)
             self._moves[asset].append(move)
         tests = select(ActivationTest).where(among(ActivationTest.asset_id, assets))
-        for test in db.scalars(
-            tests.where(ActivationTest.ends > starts, ActivationTest.starts < ends)
-        ):
+        tests = tests.where(ActivationTest.ends > starts, ActivationTest.starts < ends)
+        for test in db.scalars(tests):
             edges = test.starts.timestamp(), test.ends.timestamp()
             self._moves[test.asset_id].append(_Move(*edges, test.product, True, 0.0, None))
         self.of = lru_cache(maxsize=256)(self._history)
@@ -153,9 +147,8 @@ class Histories:
             if (series := declared.get(name)) is not None:
                 terms = session.terms
                 values = series if isinstance(series, list) else per_period(series, terms.periods)
-                plans.append(
-                    Readings(terms.start_of(0), terms.period_minutes, np.array(values, float))
-                )
+                power = np.array(values, float)
+                plans.append(Readings(terms.start_of(0), terms.period_minutes, power))
         return overlay(plans, days.start, days.minutes, len(days), holds=True) if plans else None
 
     def _temperature_at(self, dso_id: str, days: Days) -> Floats | None:
@@ -164,11 +157,8 @@ class Histories:
         return overlay(given, days.start, days.minutes, len(days), holds=True) if given else None
 
     def _at_point(self, asset_id: str) -> list[_Move]:
-        return [
-            move
-            for registration in self.assets[asset_id].registrations
-            for move in self._moves[registration.id]
-        ]
+        registrations = self.assets[asset_id].registrations
+        return [move for each in registrations for move in self._moves[each.id]]
 
 
 def _span(days: Days, move: _Move) -> tuple[slice, list[float]]:

@@ -32,14 +32,8 @@ def series_of(
     time they only fill gaps, and only for its own assets.
     """
     registrations = {registration.id: registration for registration in asset.registrations}
-    stored = sorted(
-        (
-            layer
-            for registration in registrations
-            for layer in layers.get((registration, channel), ())
-        ),
-        key=lambda layer: layer.position,
-    )
+    stored = [layer for asset_id in registrations for layer in layers.get((asset_id, channel), ())]
+    stored.sort(key=lambda layer: layer.position)
     own, holders, dsos = [], [], []
     for layer in stored:
         giver = registrations[layer.subject]

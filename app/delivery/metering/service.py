@@ -41,20 +41,15 @@ def readings(
         raise InputError.at("ends", f"must be after starts, by at most {MOST_DAYS} days")
     starts = starts.replace(second=0, microsecond=0)
     count = math.ceil((ends - starts) / timedelta(minutes=minutes))
-    layers = store.layers(
-        context, [registration.id for registration in asset.registrations], starts, ends, version
-    )
+    registrations = [each.id for each in asset.registrations]
+    layers = store.layers(context, registrations, starts, ends, version)
     series = series_of(asset, product, layers, only_while_held=context.actor.role == "fsp")
-    both, dsos = (
-        overlay(own, starts, minutes, count)
-        for own in (series.providers + series.dsos, series.dsos)
-    )
+    both = overlay(series.providers + series.dsos, starts, minutes, count)
+    dsos = overlay(series.dsos, starts, minutes, count)
     return ReadingsView(
         start=starts,
         period_minutes=minutes,
-        values=[
-            None if gap else value for value, gap in zip(both.tolist(), np.isnan(both), strict=True)
-        ],
+        values=[None if math.isnan(value) else value for value in both.tolist()],
         sources=list(map(_source, np.isnan(both), np.isnan(dsos))),
     )
 
@@ -66,9 +61,8 @@ def _source(is_gap: bool, is_gap_of_dso: bool) -> Source | None:
 def list_versions(context: Context, asset_id: str, paging: Paging) -> Page[ReadingsVersion]:
     """List the uploads that held readings of an asset's metering point."""
     own = _concerning(context, assets.get(context, asset_id))
-    uploads = select(MeterUpload).where(
-        MeterUpload.id.in_(select(ReadingsBlock.upload_id).where(own))
-    )
+    with_readings = select(ReadingsBlock.upload_id).where(own)
+    uploads = select(MeterUpload).where(MeterUpload.id.in_(with_readings))
     sums = select(
         func.min(ReadingsBlock.starts),
         func.max(ReadingsBlock.ends),
@@ -85,18 +79,14 @@ def list_versions(context: Context, asset_id: str, paging: Paging) -> Page[Readi
 
 def _concerning(context: Context, asset: Asset) -> ColumnElement[bool]:
     """Match the stretches of an asset's point, for a provider its own and those of its time."""
-    at_point = ReadingsBlock.subject_id.in_(
-        [registration.id for registration in asset.registrations]
-    )
+    at_point = ReadingsBlock.subject_id.in_([each.id for each in asset.registrations])
     if context.actor.role != "fsp" or asset.point is None:
         return at_point
-    given = ReadingsBlock.upload_id.in_(
-        select(MeterUpload.id).filter_by(participant_id=context.actor.id)
-    )
+    own_uploads = select(MeterUpload.id).filter_by(participant_id=context.actor.id)
     held = (
-        (ReadingsBlock.starts < ends) & (ReadingsBlock.ends > starts) for starts, ends in asset.held
+        (ReadingsBlock.starts < end) & (ReadingsBlock.ends > start) for start, end in asset.held
     )
-    return at_point & or_(given, *held)
+    return at_point & or_(ReadingsBlock.upload_id.in_(own_uploads), *held)
 
 
 def try_baselines(

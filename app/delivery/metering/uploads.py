@@ -70,30 +70,6 @@ def upload(
     return _store(context, meters, notes, skips_unknown=bool(mapping.skip_unknown_meters))
 
 
-def _mark_for_settling(
-    context: Context, spans: Iterable[tuple[str | None, datetime, datetime]]
-) -> None:
-    """Mark all that could rest on new readings. A span with no asset is of temperatures."""
-    hold_settlement(context)
-    by_first_day = defaultdict(list)
-    for span in spans:
-        by_first_day[span[1].date(), span[0] is None].append(span)
-    for (_, is_weather), own in by_first_day.items():
-        first, last = min(s[1] for s in own) - _BEFORE, max(s[2] for s in own) + _AFTER
-        connected = select(Asset.id).filter_by(dso_id=context.actor.id)
-        named = Asset.id.in_([asset for asset, _, _ in own])
-        at_points = named | Asset.point_id.in_(select(Asset.point_id).where(named))
-        assets = (
-            connected if is_weather else list(context.db.scalars(select(Asset.id).where(at_points)))
-        )
-        touched = select(Dispatch.order_id).where(Dispatch.asset_id.in_(assets))
-        touched = touched.where(Dispatch.starts > first, Dispatch.starts < last)
-        context.db.execute(update(Order).where(Order.id.in_(touched)).values(settle_due=Order.ends))
-        tests = update(ActivationTest).where(ActivationTest.asset_id.in_(assets))
-        tests = tests.where(ActivationTest.ends > first, ActivationTest.starts < last)
-        context.db.execute(tests.values(settle_due=ActivationTest.ends))
-
-
 def _stretches(series: MeterSeries) -> list[Readings]:
     values = in_megawatts(
         np.array(series.values, dtype=float), series.unit, series.interval_minutes
@@ -183,3 +159,27 @@ def _summary(subject: str, channel: Channel, own: list[Readings]) -> MeterSummar
         gaps=max((ends - starts) // timedelta(minutes=own[0].minutes) - known, 0),
         mean=round(float(np.nanmean(values)), 9),
     )
+
+
+def _mark_for_settling(
+    context: Context, spans: Iterable[tuple[str | None, datetime, datetime]]
+) -> None:
+    """Mark all that could rest on new readings. A span with no asset is of temperatures."""
+    hold_settlement(context)
+    by_first_day = defaultdict(list)
+    for span in spans:
+        by_first_day[span[1].date(), span[0] is None].append(span)
+    for (_, is_weather), own in by_first_day.items():
+        first, last = min(s[1] for s in own) - _BEFORE, max(s[2] for s in own) + _AFTER
+        connected = select(Asset.id).filter_by(dso_id=context.actor.id)
+        named = Asset.id.in_([asset for asset, _, _ in own])
+        at_points = named | Asset.point_id.in_(select(Asset.point_id).where(named))
+        assets = (
+            connected if is_weather else list(context.db.scalars(select(Asset.id).where(at_points)))
+        )
+        touched = select(Dispatch.order_id).where(Dispatch.asset_id.in_(assets))
+        touched = touched.where(Dispatch.starts > first, Dispatch.starts < last)
+        context.db.execute(update(Order).where(Order.id.in_(touched)).values(settle_due=Order.ends))
+        tests = update(ActivationTest).where(ActivationTest.asset_id.in_(assets))
+        tests = tests.where(ActivationTest.ends > first, ActivationTest.starts < last)
+        context.db.execute(tests.values(settle_due=ActivationTest.ends))

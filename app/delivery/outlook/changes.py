@@ -25,13 +25,12 @@ def after_ending(context: Context, orders: Collection[Order]) -> None:
     """Note that orders are declined or released. Pools whose proof counted on them lapse."""
     reached = _reached(context, among(Dispatch.order_id, (order.id for order in orders)))
     _note(context, reached)
+    on_a_grid = select(MarketSession.id).where(
+        among(MarketSession.id, reached), MarketSession.grid_version_id.is_not(None)
+    )
     standing = update(ForwardedPool).filter_by(activated_at=None, lapsed_at=None)
     standing = standing.where(
-        ForwardedPool.session_id.in_(
-            select(MarketSession.id).where(
-                among(MarketSession.id, reached), MarketSession.grid_version_id.is_not(None)
-            )
-        ),
+        ForwardedPool.session_id.in_(on_a_grid),
         ForwardedPool.starts < max(order.ends for order in orders),
         ForwardedPool.ends > min(order.starts for order in orders),
     )
@@ -51,9 +50,8 @@ def forget(context: Context, session_id: str) -> None:
 
 def is_pending(context: Context, session_id: str) -> bool:
     """Return whether a change has yet to be taken in."""
-    return bool(
-        context.db.scalar(select(select(OutlookChange).filter_by(session_id=session_id).exists()))
-    )
+    pending = select(OutlookChange).filter_by(session_id=session_id)
+    return bool(context.db.scalar(select(pending.exists())))
 
 
 def _note(context: Context, sessions: Collection[str]) -> None:
@@ -70,10 +68,7 @@ def _reached(context: Context, steps: ColumnElement[bool]) -> set[str]:
     if real := [row for row in rows if not row[1]]:
         assets = points.load(context, {row[2] for row in real}).values()
         registrations = [registration for asset in assets for registration in asset.registrations]
-        grids = {
-            None,
-            *(grid_id for registration in registrations for grid_id in registration.placements),
-        }
+        grids = {None, *(grid_id for each in registrations for grid_id in each.placements)}
         overlapping = select(MarketSession).where(
             access.bought_in_by(list({registration.dso_id for registration in registrations})),
             ~MarketSession.sandbox,

@@ -120,11 +120,7 @@ class Comparison:
     def _relief(self, request: FlexRequest, each: Commitment) -> Floats:
         step, terms = each.step, self._session.terms
         relief = np.zeros(terms.periods)
-        own = (
-            registration
-            for registration in each.asset.registrations
-            if registration.dso_id in self._session.buyer_ids
-        )
+        own = (a for a in each.asset.registrations if a.dso_id in self._session.buyer_ids)
         asset = each.asset if self._is_own(each) else next(own, each.asset)
         factors = per_period(impact_factor(request, asset), terms.periods)
         along = 1 if step.direction == request.terms_json["direction"] else -1

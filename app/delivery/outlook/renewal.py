@@ -57,9 +57,8 @@ def _store(
     session_id: str, seen: list[int], findings: OutlookDetails | None, context: Context
 ) -> None:
     for first in range(0, len(seen), 10_000):
-        context.db.execute(
-            delete(OutlookChange).where(OutlookChange.id.in_(seen[first : first + 10_000]))
-        )
+        batch = seen[first : first + 10_000]
+        context.db.execute(delete(OutlookChange).where(OutlookChange.id.in_(batch)))
     if findings is None:
         return
     session = access.get(context, session_id)

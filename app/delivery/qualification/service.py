@@ -29,14 +29,10 @@ def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
     context.actor.require("dso", "tso")
     asset = assets.get(context, asset_id)
     sold = select(Dispatch.id).join(Order, Order.id == Dispatch.order_id)
-    sold = sold.where(
-        Dispatch.asset_id.in_([registration.id for registration in asset.registrations]),
-        ~Order.sandbox,
-    )
-    sold = sold.where(Dispatch.quantity > 0, Order.state != "declined")
-    if context.db.scalar(
-        sold.where(Dispatch.starts < new.ends, Dispatch.ends > new.starts).limit(1)
-    ):
+    sold = sold.where(Dispatch.asset_id.in_([each.id for each in asset.registrations]))
+    sold = sold.where(~Order.sandbox, Dispatch.quantity > 0, Order.state != "declined")
+    sold = sold.where(Dispatch.starts < new.ends, Dispatch.ends > new.starts)
+    if context.db.scalar(sold.limit(1)):
         raise ConflictError("The asset has an order at that time. Choose another.")
     test = ActivationTest(
         id=new_id("tst"),
@@ -69,10 +65,9 @@ def judge(context: Context, test: ActivationTest) -> None:
     site = Site(asset.label, rule, histories.of(*which), ordered, nothing, nothing, year)
     periods = (test.ends - test.starts) // timedelta(minutes=test.period_minutes)
     before, test.settle_due = test.state, None
+    event = Event(intervals, test.direction, int(intervals[0]))
     try:
-        shares = verify(
-            [site], Event(intervals, test.direction, int(intervals[0])), periods
-        ).delivery
+        shares = verify([site], event, periods).delivery
     except NoBaselineError as error:
         test.state, test.delivery, test.missing = "pending", None, str(error)
         return

@@ -27,9 +27,8 @@ def entries_of(context: Context, contract: Contract) -> Iterator[Charge]:
     """Yield a line a month, over the windows that have ended, and set when it is next due."""
     auction, terms, now = contract.session, contract.terms, context.now()
     windows, minutes = auction.windows, auction.terms.period_minutes
-    contract.settle_due = next(
-        (s + windows.span for s in windows.starts if s + windows.span > now), None
-    )
+    window_ends = (starts + windows.span for starts in windows.starts)
+    contract.settle_due = next((ends for ends in window_ends if ends > now), None)
     months: dict[str, list[datetime]] = defaultdict(list)
     for starts in (each for each in windows.starts if each + windows.span <= now):
         months[f"{starts.astimezone(auction.zone):%Y-%m}"].append(starts)
@@ -69,11 +68,8 @@ def entries_of(context: Context, contract: Contract) -> Iterator[Charge]:
         if waiting := sorted(each.day for each in calls[month] if each.credited is None):
             yield replace(entry, missing=f"Its call on {waiting[0]} awaits meter data.")
             continue
-        mean = (
-            sum(exact(each.credited or 0) for each in calls[month]) / Decimal(called)
-            if called
-            else Decimal(1)
-        )
+        credited = sum(exact(each.credited or 0) for each in calls[month])
+        mean = credited / Decimal(called) if called else Decimal(1)
         due = availability_pay(terms.availability_price, available, minutes, mean)
         yield replace(entry, due=due, delivery=float(round(mean, 6)))
 
@@ -93,9 +89,8 @@ def _outages(
 def _calls(context: Context, contract: Contract) -> dict[str, list[Performance]]:
     """Return what was measured of a contract's orders, by month."""
     query = select(Performance).join(Order).join(Offer, Offer.id == Order.offer_id)
+    query = query.where(Offer.contract_id == contract.id, Offer.asset_id == Performance.asset_id)
     calls = defaultdict(list)
-    for each in context.db.scalars(
-        query.where(Offer.contract_id == contract.id, Offer.asset_id == Performance.asset_id)
-    ):
+    for each in context.db.scalars(query):
         calls[f"{each.day:%Y-%m}"].append(each)
     return calls

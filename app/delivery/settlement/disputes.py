@@ -1,6 +1,6 @@
 """Either party disputes a line, and the operator resolves it."""
 
-from sqlalchemy import Select, select
+from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.errors import ConflictError, NotFoundError
@@ -43,9 +43,8 @@ def resolve(context: Context, dispute_id: str, how: Resolution) -> DisputeView:
     dispute.state = "rejected" if how.amount is None else "upheld"
     dispute.due_cents = None if how.amount is None else int(how.amount * 100)
     dispute.answer, dispute.resolved_at = how.answer, context.now()
-    (run.settle_contracts if line.kind == "availability" else run.settle_orders)(
-        context, [line.source_id]
-    )
+    settle = run.settle_contracts if line.kind == "availability" else run.settle_orders
+    settle(context, [line.source_id])
     message = f"The dispute of a line of {line.day} is {dispute.state}. {how.answer}"
     about = {"line": line.id, "sandbox": line.round.sandbox}
     emit(context, [line.payer_id, line.payee_id], "dispute.resolved", message, **about)
@@ -57,9 +56,7 @@ def list_visible(
 ) -> Page[DisputeView]:
     """List the disputes of the lines that the actor may see."""
     filters = {name: value for name, value in (("state", state), ("line_id", line_id)) if value}
-    query: Select[Dispute] = (
-        select(Dispute).filter_by(**filters).join(Line).where(statements.concerns(context))
-    )
+    query = select(Dispute).filter_by(**filters).join(Line).where(statements.concerns(context))
     return paging.fetch(context.db, query, Dispute.id, _view)
 
 

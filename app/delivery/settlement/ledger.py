@@ -149,12 +149,9 @@ def _values(entry: Charge, finals: list[Line]) -> dict[str, Any]:
 
 
 def _open_round(context: Context, month: str, sandbox: bool) -> StatementRun:
-    rounds = (
-        select(StatementRun)
-        .filter_by(month=month, sandbox=sandbox)
-        .order_by(StatementRun.number.desc())
-    )
-    if (latest := context.db.scalar(rounds.limit(1))) and not latest.is_final:
+    runs = select(StatementRun).filter_by(month=month, sandbox=sandbox)
+    runs = runs.order_by(StatementRun.number.desc())
+    if (latest := context.db.scalar(runs.limit(1))) and not latest.is_final:
         return latest
     # By noon in UTC, the month has ended in every zone.
     late_in_month = datetime.fromisoformat(f"{month}-28T12:00+00:00")

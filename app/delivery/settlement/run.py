@@ -54,10 +54,8 @@ def settle_due(platform: Platform) -> None:
     _in_batches(platform, Order, orders, settle_orders)
     _in_batches(platform, Contract, contracts, settle_contracts)
     _in_batches(platform, ActivationTest, tests, _judge)
-    for round_id in _ids(
-        platform,
-        select(StatementRun.id).where(~StatementRun.is_final, StatementRun.final_at <= now),
-    ):
+    expired = select(StatementRun.id).where(~StatementRun.is_final, StatementRun.final_at <= now)
+    for round_id in _ids(platform, expired):
         with platform.writing() as context:
             hold_settlement(context)
             ledger.finalise(context, round_id)
@@ -87,11 +85,8 @@ def settle_orders(context: Context, ids: list[str]) -> None:
 def settle_contracts(context: Context, ids: list[str]) -> None:
     """Post some contracts' availability. The settlement must be held."""
     contracts = context.db.scalars(select(Contract).where(Contract.id.in_(ids))).all()
-    ledger.post(
-        context,
-        ids,
-        [e for each in contracts for e in availability_payments.entries_of(context, each)],
-    )
+    charges = [c for each in contracts for c in availability_payments.entries_of(context, each)]
+    ledger.post(context, ids, charges)
 
 
 def set_day_ahead_prices(context: Context, session_id: str, new: DayAheadPrices) -> DayAheadPrices:

@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 Row = Mapping[str, Any]
 
 PAGE_LENGTH = 15
+_NOT_SEARCHED = {"id", "asset_id", "session", "kind", "offer", "request", "starts"}
 
 
 class Listing:
@@ -48,9 +49,6 @@ def _matches(row: Row, words: list[str]) -> bool:
     shown = (v for k, v in row.items() if isinstance(v, str) and k not in _NOT_SEARCHED)
     text = " ".join(shown).casefold()
     return all(word in text or word == str(row.get("id")) for word in words)
-
-
-_NOT_SEARCHED = {"id", "asset_id", "session", "kind", "offer", "request", "starts"}
 
 
 def _sorted(rows: list[Row], order: str) -> list[Row]:

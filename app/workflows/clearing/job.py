@@ -32,34 +32,6 @@ from flexclear.study.runs import Study
 _log = structlog.get_logger()
 
 
-def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
-    """Clear a job's case, or one point of a study of it."""
-    with platform.reading() as context:
-        case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
-    if lease.point:
-        finding = Study(case, platform.settings.solver, progress).find(
-            Point.model_validate(lease.point)
-        )
-        with platform.writing() as context:
-            queue.complete(context, lease, finding.model_dump(mode="json"))
-    else:
-        cleared = clear_for_storage(case, platform.settings.solver, progress)
-        _store_patiently(platform, lease, cleared)
-
-
-def _store_patiently(platform: Platform, lease: Lease, cleared: "Cleared") -> None:
-    """Wait a lease for a database that is away, which should not cost the job an attempt."""
-    deadline = time.monotonic() + platform.settings.lease_seconds
-    while True:
-        try:
-            with platform.writing() as context:
-                return store_result(context, lease, cleared)
-        except OperationalError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.5)
-
-
 @dataclass(frozen=True)
 class Cleared:
     """A result, and what is stored beside it to explain it."""
@@ -69,6 +41,20 @@ class Cleared:
     concentration: list[Concentration]
     relief: bytes
     states: bytes | None
+
+
+def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
+    """Clear a job's case, or one point of a study of it."""
+    with platform.reading() as context:
+        case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
+    if lease.point:
+        study = Study(case, platform.settings.solver, progress)
+        finding = study.find(Point.model_validate(lease.point))
+        with platform.writing() as context:
+            queue.complete(context, lease, finding.model_dump(mode="json"))
+    else:
+        cleared = clear_for_storage(case, platform.settings.solver, progress)
+        _store_patiently(platform, lease, cleared)
 
 
 def clear_for_storage(
@@ -112,3 +98,16 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     else:
         what = f"its result awaits you. {session.reason}"
         announce(context, session, [session.dso_id], "result.held", what)
+
+
+def _store_patiently(platform: Platform, lease: Lease, cleared: Cleared) -> None:
+    """Wait a lease for a database that is away, which should not cost the job an attempt."""
+    deadline = time.monotonic() + platform.settings.lease_seconds
+    while True:
+        try:
+            with platform.writing() as context:
+                return store_result(context, lease, cleared)
+        except OperationalError:
+            if time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)

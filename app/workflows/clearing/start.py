@@ -93,10 +93,6 @@ def _sharing(
 
 def _footprint(context: Context, session: MarketSession) -> set[str | None]:
     """Return the ids of the metering points and grids that a session's awards could touch."""
-    assets = (
-        registration
-        for asset in bidding_assets(context, session)
-        for registration in asset.registrations
-    )
+    assets = (each for asset in bidding_assets(context, session) for each in asset.registrations)
     ids = {each for asset in assets for each in (asset.point_id, *asset.placements)}
     return {*ids, session.grid_id} - {None}

@@ -79,9 +79,7 @@ def _needed(
 ) -> Iterator[Cut]:
     now = context.now()
     named = points.load(context, asset_ids).values()
-    assets = {
-        registration.id: registration for asset in named for registration in asset.registrations
-    }
+    assets = {each.id: each for asset in named for each in asset.registrations}
     binding = select(Dispatch, Order.sandbox).join(Order, Order.id == Dispatch.order_id)
     binding = binding.where(among(Dispatch.asset_id, assets), Order.state != "declined")
     binding = binding.where(Dispatch.ends > now, Dispatch.quantity > 0).order_by(Dispatch.id)

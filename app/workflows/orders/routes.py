@@ -51,6 +51,5 @@ def activate_pool(
     call: TsoCreation, pool_id: PathId, how: PoolActivation | None = None
 ) -> Response:
     """The TSO activates a pool once, before its period starts. It is split back to the offers."""
-    return call.create(
-        lambda c: pool_activation.activate(c, pool_id, how.quantity if how else None)
-    )
+    quantity = how.quantity if how else None
+    return call.create(lambda c: pool_activation.activate(c, pool_id, quantity))

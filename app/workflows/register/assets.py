@@ -24,13 +24,32 @@ from app.register.assets.schemas import (
     HandOver,
     NewCap,
 )
-from app.register.assets.service import checked_brp, locked, view
 from app.register.grids import service as grids
 from app.register.participants.service import begin_suspension, end_suspension
 from app.workflows.orders import release
 from flexclear.errors import InputError
 
 _CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
+
+
+def amend(context: Context, asset_id: str, change: AssetChange, version: int | None) -> AssetView:
+    """Change what was declared. More capacity, or a new try after a rejection, awaits the DSO."""
+    context.actor.require("fsp")
+    hold_orders(context)
+    asset = service.locked(context, asset_id, version)
+    old = AssetTerms.model_validate(asset, from_attributes=True)
+    changed = change.model_dump(exclude_unset=True, exclude={"brp"})
+    new = validated(AssetTerms, old.model_dump() | changed)
+    if "brp" in change.model_fields_set and change.brp != asset.brp_id:
+        asset.brp_id = service.checked_brp(context, change.brp)
+    grows = any(_bound(new, name) > _bound(old, name) for name in _CAPACITIES)
+    if asset.status == "rejected" or (grows and asset.status == "approved"):
+        asset.status, asset.reason = "pending", None
+    for name, value in new:
+        setattr(asset, name, value)
+    if any(_bound(new, name) < _bound(old, name) for name in _CAPACITIES):
+        release.require_deliverable(context, asset)
+    return service.view(context, asset)
 
 
 def approve(context: Context, asset_id: str, approval: Approval, version: int | None) -> AssetView:
@@ -74,6 +93,29 @@ def hand_over(context: Context, asset_id: str, how: HandOver, version: int | Non
     return service.view(context, asset)
 
 
+def needs_hand_over(context: Context, asset: Asset) -> bool:
+    """Return whether another provider holds the point that an asset lays claim to."""
+    with suppress(ConflictError):
+        point, now = points.find(context, asset), context.now()
+        holders = {
+            each.provider_id for each in (point.assets if point else ()) if each.holds_point(now)
+        }
+        return bool(holders) and asset.provider_id not in holders
+    return False
+
+
+def awaiting_retirement(now: datetime) -> Select[str]:
+    """Select the assets whose metering points have just gone to other providers."""
+    return select(Asset.id).where(Asset.retires_at <= now, Asset.status != "retired")
+
+
+def complete_hand_over(context: Context, asset_id: str) -> None:
+    """Retire an asset once the time of its hand-over has come. It is safe to call twice."""
+    hold_orders(context)
+    if context.db.scalar(awaiting_retirement(context.now()).filter_by(id=asset_id)):
+        _retire(service.locked(context, asset_id, None), "Its metering point was handed over.")
+
+
 def reject(context: Context, asset_id: str, reason: str, version: int | None) -> AssetView:
     """Turn a pending asset down. Orders from an earlier approval stand."""
     asset = _deciding(context, asset_id, version)
@@ -81,6 +123,19 @@ def reject(context: Context, asset_id: str, reason: str, version: int | None) ->
         raise ConflictError(f"This asset is {asset.status}, and must be pending to be rejected.")
     asset.status, asset.reason = "rejected", reason
     return service.view(context, asset)
+
+
+def impose(context: Context, asset_id: str, new: NewCap) -> CapView:
+    """Cap an asset's metering point, and release what its orders have above that."""
+    context.actor.require("dso", "tso")
+    hold_orders(context)
+    asset = service.get(context, asset_id)
+    cap = Cap(id=new_id("cap"), asset_id=asset.id, created_at=context.now(), **dict(new))
+    context.db.add(cap)
+    release.enforce(context, [asset.id])
+    message = f"{asset.label} is capped from {new.starts.isoformat(' ', 'minutes')}. {new.reason}"
+    emit(context, [asset.provider_id], "asset.restricted", message, asset=asset.id)
+    return CapView.model_validate(cap)
 
 
 def suspend(context: Context, asset_id: str, reason: str, version: int | None) -> AssetView:
@@ -114,63 +169,6 @@ def retire(context: Context, asset_id: str, version: int | None) -> AssetView:
         message = f"{asset.label} is retired by its provider."
         emit(context, [asset.dso_id], "asset.restricted", message, asset=asset.id)
     return service.view(context, asset)
-
-
-def needs_hand_over(context: Context, asset: Asset) -> bool:
-    """Return whether another provider holds the point that an asset lays claim to."""
-    with suppress(ConflictError):
-        point, now = points.find(context, asset), context.now()
-        holders = {
-            each.provider_id for each in (point.assets if point else ()) if each.holds_point(now)
-        }
-        return bool(holders) and asset.provider_id not in holders
-    return False
-
-
-def awaiting_retirement(now: datetime) -> Select[str]:
-    """Select the assets whose metering points have just gone to other providers."""
-    return select(Asset.id).where(Asset.retires_at <= now, Asset.status != "retired")
-
-
-def complete_hand_over(context: Context, asset_id: str) -> None:
-    """Retire an asset once the time of its hand-over has come. It is safe to call twice."""
-    hold_orders(context)
-    if context.db.scalar(awaiting_retirement(context.now()).filter_by(id=asset_id)):
-        _retire(service.locked(context, asset_id, None), "Its metering point was handed over.")
-
-
-def amend(context: Context, asset_id: str, change: AssetChange, version: int | None) -> AssetView:
-    """Change what was declared. More capacity, or a new try after a rejection, awaits the DSO."""
-    context.actor.require("fsp")
-    hold_orders(context)
-    asset = locked(context, asset_id, version)
-    old = AssetTerms.model_validate(asset, from_attributes=True)
-    new = validated(
-        AssetTerms, old.model_dump() | change.model_dump(exclude_unset=True, exclude={"brp"})
-    )
-    if "brp" in change.model_fields_set and change.brp != asset.brp_id:
-        asset.brp_id = checked_brp(context, change.brp)
-    grows = any(_bound(new, name) > _bound(old, name) for name in _CAPACITIES)
-    if asset.status == "rejected" or (grows and asset.status == "approved"):
-        asset.status, asset.reason = "pending", None
-    for name, value in new:
-        setattr(asset, name, value)
-    if any(_bound(new, name) < _bound(old, name) for name in _CAPACITIES):
-        release.require_deliverable(context, asset)
-    return view(context, asset)
-
-
-def impose(context: Context, asset_id: str, new: NewCap) -> CapView:
-    """Cap an asset's metering point, and release what its orders have above that."""
-    context.actor.require("dso", "tso")
-    hold_orders(context)
-    asset = service.get(context, asset_id)
-    cap = Cap(id=new_id("cap"), asset_id=asset.id, created_at=context.now(), **dict(new))
-    context.db.add(cap)
-    release.enforce(context, [asset.id])
-    message = f"{asset.label} is capped from {new.starts.isoformat(' ', 'minutes')}. {new.reason}"
-    emit(context, [asset.provider_id], "asset.restricted", message, asset=asset.id)
-    return CapView.model_validate(cap)
 
 
 def _bound(terms: AssetTerms, name: str) -> float:

@@ -24,11 +24,8 @@ def prepare(platform: Platform, session_id: str) -> None:
         # Read before the forecasts, so that a job which found a newer one cannot be overwritten.
         version, forecast = session.version, _newest(context, session)
         posted = select(FlexRequest.id).filter_by(session_id=session_id, origin="posted")
-        wanted = (
-            {}
-            if context.db.scalar(posted.limit(1))
-            else scheduler.requests_for(calendar.terms, session)
-        )
+        has_requests = context.db.scalar(posted.limit(1))
+        wanted = {} if has_requests else scheduler.requests_for(calendar.terms, session)
     if forecast:
         with platform.writing(calendar.host.actor) as context:
             editing.set_forecast(context, session_id, forecast, TableOptions(), version)
@@ -47,9 +44,8 @@ def _newest(context: Context, session: MarketSession) -> bytes | None:
     )
     for forecast in context.db.scalars(touching.order_by(CalendarForecast.id.desc())):
         header, *rows = gunzip(forecast.content).splitlines()
-        first = (forecast.starts - session.delivery_starts) // timedelta(
-            minutes=timeline.period_minutes
-        )
+        length = timedelta(minutes=timeline.period_minutes)
+        first = (forecast.starts - session.delivery_starts) // length
         # Only files with the same columns are joined. Else some would fall back to the grid's.
         own = {n: row for n, row in enumerate(rows, first) if 0 <= n < timeline.periods}
         lines = by_header[header] = own | by_header[header]

@@ -20,6 +20,38 @@ from flexclear.errors import Fault, refuse
 from flexclear.fields import length_faults, per_period
 
 
+def publish_held(context: Context, session_id: str, run: int | None) -> MarketSession:
+    """Publish a result that was held for review."""
+    session = _reviewed(context, session_id, run)
+    if session.state != "published":
+        require_state(session, "published", "cleared")
+        publication.publish(context, session)
+    return session
+
+
+def clear_again(
+    context: Context, session_id: str, revision: Revision, run: int | None
+) -> MarketSession:
+    """Set a held result aside, and clear again with offers excluded or pinned."""
+    session = _reviewed(context, session_id, run)
+    require_state(session, "cleared again", "cleared")
+    session.revision = _as_stored(context, session, revision).model_dump(mode="json")
+    session.state, session.reason = "closed", None
+    start_after_commit(context, session)
+    return session
+
+
+def _reviewed(context: Context, session_id: str, run: int | None) -> MarketSession:
+    """Lock a session for a decision on the run that the reviewer saw, if they name it."""
+    session = access.as_host(context, session_id, lock_it=True)
+    latest = latest_clearing(context.db, session.id)
+    if run is not None and latest and latest.number != run:
+        raise ConflictError(
+            f"The latest run is {latest.number}, not {run}. Look at that one first."
+        )
+    return session
+
+
 def _as_stored(context: Context, session: MarketSession, revision: Revision) -> RevisionView:
     """Return a revision as it is kept, with each pin's quantity spelled out."""
     active = select(Offer).filter_by(session_id=session.id, status="active")
@@ -41,38 +73,6 @@ def _as_stored(context: Context, session: MarketSession, revision: Revision) -> 
         by=context.actor.id,
         at=context.now(),
     )
-
-
-def clear_again(
-    context: Context, session_id: str, revision: Revision, run: int | None
-) -> MarketSession:
-    """Set a held result aside, and clear again with offers excluded or pinned."""
-    session = _reviewed(context, session_id, run)
-    require_state(session, "cleared again", "cleared")
-    session.revision = _as_stored(context, session, revision).model_dump(mode="json")
-    session.state, session.reason = "closed", None
-    start_after_commit(context, session)
-    return session
-
-
-def publish_held(context: Context, session_id: str, run: int | None) -> MarketSession:
-    """Publish a result that was held for review."""
-    session = _reviewed(context, session_id, run)
-    if session.state != "published":
-        require_state(session, "published", "cleared")
-        publication.publish(context, session)
-    return session
-
-
-def _reviewed(context: Context, session_id: str, run: int | None) -> MarketSession:
-    """Lock a session for a decision on the run that the reviewer saw, if they name it."""
-    session = access.as_host(context, session_id, lock_it=True)
-    latest = latest_clearing(context.db, session.id)
-    if run is not None and latest and latest.number != run:
-        raise ConflictError(
-            f"The latest run is {latest.number}, not {run}. Look at that one first."
-        )
-    return session
 
 
 def _faults(revision: Revision, offers: dict[str, OfferView], periods: int) -> Iterator[Fault]:

@@ -39,12 +39,8 @@ def view(context: Context, session: MarketSession) -> SessionView:
         | {
             "dso": session.dso_id,
             "buyers": [
-                {
-                    "participant": each.participant_id,
-                    "name": each.participant.name,
-                    "level": each.level,
-                }
-                for each in session.buyers
+                {"participant": b.participant_id, "name": b.participant.name, "level": b.level}
+                for b in session.buyers
             ],
             "calendar": session.calendar_id,
             "template": session.template_json,

@@ -118,10 +118,9 @@ def register_assets(context: Context, data: bytes, options: TableOptions) -> Upl
     }
     require_in_good_standing(context)
     for record in table.records:
-        for field in names.keys() & record.fields.keys():
-            record.fields[field] = names[field].find(
-                record.fields[field], table, f"{record.where}.{field}"
-            )
+        fields, where = record.fields, record.where
+        for field in names.keys() & fields.keys():
+            fields[field] = names[field].find(fields[field], table, f"{where}.{field}")
     new = table.validated(NewAsset)
     for where, asset in new.items():
         try:

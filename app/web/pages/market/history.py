@@ -16,8 +16,7 @@ def show_history(page: SignedIn, about: str = "", cursor: QueryId = None) -> Res
     """List the latest entries: all, or those about one session or record."""
     about = "".join(filter(str.isprintable, about)).strip()
     session, subject = (about, None) if about.startswith("ses_") else (None, about)
+    latest = Paging(cursor, 50, newest_first=True)
     with page.reading() as context:
-        listed = service.list_history(
-            context, session, subject, Paging(cursor, 50, newest_first=True)
-        )
+        listed = service.list_history(context, session, subject, latest)
         return page.render("market/history.html", listed=listed, about=about, names=Names(context))

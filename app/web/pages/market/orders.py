@@ -45,29 +45,6 @@ def show_orders(page: SignedIn, sandbox: bool | None = None) -> Response:
     )
 
 
-def _row(context: Context, names: Names, order: Order) -> Row:
-    session = names.session(order.session_id)
-    steps = [step for step in order.schedule if step.kind != "rebound"]
-    assets = list(dict.fromkeys(step.asset_id for step in steps))
-    hours = session.terms.hours
-    return {
-        "id": order.id,
-        "asset": count(len(assets), "asset") if assets[1:] else names.asset(assets[0]),
-        "provider": names.provider(order.provider_id, assets[0]),
-        "session": session.name,
-        "sandbox": session.sandbox,
-        "time": moment(order.starts, session.zone),
-        "order": order.starts.timestamp(),
-        "direction": steps[0].direction,
-        "energy": hours * sum(step.quantity for step in steps),
-        "released": hours * sum(step.released for step in steps),
-        "unit": "MWh" if steps[0].product == "active_power" else "Mvarh",
-        "state": order.state,
-        "reason": order.reason,
-        "awaits": order.state == "pending" and (session.sandbox or context.now() < order.ends),
-    }
-
-
 @router.post("/orders")
 def acknowledge_orders(page: SignedIn) -> Response:
     """Acknowledge the orders that the page showed."""
@@ -126,10 +103,6 @@ def release_order(page: SignedIn, order_id: PathId) -> Response:
         return page.done(f"/orders/{order_id}", "It is released, and its provider has been told.")
 
 
-def _list_of(orders: list[OrderView]) -> str:
-    return "/orders?sandbox=true" if any(order.sandbox for order in orders) else "/orders"
-
-
 @router.get("/energy")
 def show_energy(
     page: SignedIn,
@@ -149,3 +122,30 @@ def show_energy(
     return page.render(
         "market/energy.html", day=day, energy=page.listing("energy", rows, "/energy")
     )
+
+
+def _row(context: Context, names: Names, order: Order) -> Row:
+    session = names.session(order.session_id)
+    steps = [step for step in order.schedule if step.kind != "rebound"]
+    assets = list(dict.fromkeys(step.asset_id for step in steps))
+    hours = session.terms.hours
+    return {
+        "id": order.id,
+        "asset": count(len(assets), "asset") if assets[1:] else names.asset(assets[0]),
+        "provider": names.provider(order.provider_id, assets[0]),
+        "session": session.name,
+        "sandbox": session.sandbox,
+        "time": moment(order.starts, session.zone),
+        "order": order.starts.timestamp(),
+        "direction": steps[0].direction,
+        "energy": hours * sum(step.quantity for step in steps),
+        "released": hours * sum(step.released for step in steps),
+        "unit": "MWh" if steps[0].product == "active_power" else "Mvarh",
+        "state": order.state,
+        "reason": order.reason,
+        "awaits": order.state == "pending" and (session.sandbox or context.now() < order.ends),
+    }
+
+
+def _list_of(orders: list[OrderView]) -> str:
+    return "/orders?sandbox=true" if any(order.sandbox for order in orders) else "/orders"

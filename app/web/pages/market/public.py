@@ -50,6 +50,5 @@ def set_access(page: SignedIn) -> Response:
     """Turn the public figures on or off."""
     with page.writing(or_show=show_access) as context:
         wanted = service.set_access(context, PublicAccess(enabled=page.form.flag("enabled")))
-        return page.done(
-            "/transparency", f"The public page is {'on' if wanted.enabled else 'off'}."
-        )
+        notice = f"The public page is {'on' if wanted.enabled else 'off'}."
+        return page.done("/transparency", notice)

@@ -40,23 +40,6 @@ def show_needs(page: SignedIn, session_id: PathId) -> Response:
     )
 
 
-def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
-    terms, shape = request.terms, outline(request, session.view.periods)
-    return {
-        "id": request.id,
-        "subject": terms.element or terms.point,
-        "name": request.reference or names.get(terms.element or ""),
-        "status": request.status,
-        "buyer": next(b.name for b in session.view.buyers if b.participant == request.buyer_id),
-        "subscribed": terms.subscribed_mw is not None,
-        "direction": " and ".join(shape.by_direction()) or None,
-        "when": session.wherever(shape.quantity),
-        "peak": max(shape.quantity),
-        "estimated": terms.quantity is None,
-        "max_price": terms.max_price,
-    }
-
-
 @router.post("/forecast")
 def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
     """Store a forecast, and check it with power flows."""
@@ -77,9 +60,8 @@ def post_need(page: SignedIn, session_id: PathId) -> Response:
     with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
         form = page.form
         subject = {name: form.text(name) for name in ("point", "element")}
-        service.post(
-            context, session_id, {"": form.build(NewRequest, **subject, **read_need(form))}
-        )
+        new = form.build(NewRequest, **subject, **read_need(form))
+        service.post(context, session_id, {"": new})
         return page.done(f"/sessions/{session_id}/needs", "The need is published.")
 
 
@@ -140,4 +122,21 @@ def read_need(form: Form) -> dict[str, object]:
         "max_price": form.number("max_price"),
         "subscribed_mw": form.series("subscribed_mw"),
         "penalty_tiers": read_tiers(form, "penalty_tiers"),
+    }
+
+
+def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
+    terms, shape = request.terms, outline(request, session.view.periods)
+    return {
+        "id": request.id,
+        "subject": terms.element or terms.point,
+        "name": request.reference or names.get(terms.element or ""),
+        "status": request.status,
+        "buyer": next(b.name for b in session.view.buyers if b.participant == request.buyer_id),
+        "subscribed": terms.subscribed_mw is not None,
+        "direction": " and ".join(shape.by_direction()) or None,
+        "when": session.wherever(shape.quantity),
+        "peak": max(shape.quantity),
+        "estimated": terms.quantity is None,
+        "max_price": terms.max_price,
     }

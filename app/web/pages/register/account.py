@@ -61,9 +61,8 @@ def submit_sign_in(request: Request, form: _Submitted) -> Response:
     except MENDABLE as error:
         form.problem = problem_of(error)
         return show_sign_in(request, form)
-    response = RedirectResponse(
-        form.raw("next") if _OWN_PATH.fullmatch(form.raw("next")) else "/", 303
-    )
+    wanted = form.raw("next")
+    response = RedirectResponse(wanted if _OWN_PATH.fullmatch(wanted) else "/", 303)
     set_cookie(request, response, SIGN_IN_COOKIE, secret, _SECONDS)
     return response
 

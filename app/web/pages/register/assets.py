@@ -42,20 +42,6 @@ def show_assets(page: SignedIn) -> Response:
     return page.render("register/assets.html", assets=page.listing("assets", rows, "/assets"))
 
 
-def _row(asset: AssetView) -> Row:
-    place = asset.placement
-    bus = []
-    if place and place.grid:
-        bus.append("Bus in doubt" if place.bus is None else f"bus.{place.bus}")
-    bus += [f"bus.{each} (shared)" for each in (place.shared_places.values() if place else ())]
-    shown = {"id", "metering_point", "provider_name", "status", "reason"}
-    return asset.model_dump(include={*shown, "max_up", "max_down", "max_reactive"}) | {
-        "label": label_of(asset),
-        "technology": words(asset.technology),
-        "place": ", ".join([*bus, *(place.impact_factors if place else ())]) or None,
-    }
-
-
 @router.get("/new")
 def show_new_asset(page: SignedIn) -> Response:
     """Ask for an asset."""
@@ -158,9 +144,8 @@ def cap_asset(page: SignedIn, asset_id: PathId) -> Response:
         form = page.form
         window = {name: form.local_time(name, page.zone) for name in ("starts", "ends")}
         sizes = {name: form.number(name) for name in Capacity.model_fields}
-        decisions.impose(
-            context, asset_id, form.build(NewCap, reason=form.text("reason"), **window, **sizes)
-        )
+        new = form.build(NewCap, reason=form.text("reason"), **window, **sizes)
+        decisions.impose(context, asset_id, new)
         return page.done(f"/assets/{asset_id}", "The asset is capped.")
 
 
@@ -170,6 +155,20 @@ def lift_cap(page: SignedIn, asset_id: PathId, cap_id: PathId) -> Response:
     with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         caps.lift(context, asset_id, cap_id)
         return page.done(f"/assets/{asset_id}", "The cap is lifted.")
+
+
+def _row(asset: AssetView) -> Row:
+    place = asset.placement
+    bus = []
+    if place and place.grid:
+        bus.append("Bus in doubt" if place.bus is None else f"bus.{place.bus}")
+    bus += [f"bus.{each} (shared)" for each in (place.shared_places.values() if place else ())]
+    shown = {"id", "metering_point", "provider_name", "status", "reason"}
+    return asset.model_dump(include={*shown, "max_up", "max_down", "max_reactive"}) | {
+        "label": label_of(asset),
+        "technology": words(asset.technology),
+        "place": ", ".join([*bus, *(place.impact_factors if place else ())]) or None,
+    }
 
 
 def _terms(form: Form) -> dict[str, object]:

@@ -71,16 +71,13 @@ def _page(
         # All that a sandbox participant hears of is a trial, so it needs no second list.
         own = every if page.actor.sandbox else every.where(is_shown)
         has_others = context.db.scalar(select(every.where(~is_shown).exists()))
+        latest = Paging(cursor, 15, newest_first=True)
         return page.render(
             "register/events.html",
-            listed=Paging(cursor, 15, newest_first=True).fetch(context.db, own, Event.id, _same),
+            listed=latest.fetch(context.db, own, Event.id, lambda event: event),
             subscriptions=service.list_own(context, EVERYTHING).items,
             sandbox=bool(sandbox),
             has_others=has_others and not page.actor.sandbox,
             types=_TYPES,
             secret=secret,
         )
-
-
-def _same(event: Event) -> Event:
-    return event

@@ -37,9 +37,8 @@ def show_grids(page: SignedIn) -> Response:
     """List the grids, and offer an upload."""
     page.actor.require("dso", "tso", "operator")
     with page.reading() as context:
-        return page.render(
-            "register/grids.html", grids=service.list_latest(context, EVERYTHING).items
-        )
+        grids = service.list_latest(context, EVERYTHING).items
+        return page.render("register/grids.html", grids=grids)
 
 
 @router.post("")

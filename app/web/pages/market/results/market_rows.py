@@ -17,9 +17,8 @@ def price_rows(result: Result, needs: Mapping[str, str]) -> Iterator[Row]:
     """Describe the clearing prices."""
     for each in result.prices:
         traded = f"{words(each.product or '')}, {each.direction}"
-        yield dict(each) | {
-            "subject": needs.get(each.request, each.request) if each.request else traded
-        }
+        subject = needs.get(each.request, each.request) if each.request else traded
+        yield dict(each) | {"subject": subject}
 
 
 def move_rows(result: Result, case: Case, who: Mapping[str, Bidder]) -> Iterator[Row]:

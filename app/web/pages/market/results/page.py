@@ -55,7 +55,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         "shortfalls": shortfalls,
         "prices": price_rows(result, names),
         "moves": moves,
-        "violations": _violations(result),
+        "violations": map(dict, result.validation.violations if result.validation else ()),
         "missing_now": missing_now,
         "violations_now": map(dict, outlook.violations if outlook else ()),
         "binding": _binding(result, names),
@@ -92,36 +92,6 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
     )
 
 
-def _competition(
-    context: Context, session: Heading, run: int | None, needs: dict[str, str]
-) -> list[Row]:
-    if context.actor.role != "operator":
-        return []
-    found = service.list_concentration(context, session.view.id, run, EVERYTHING).items
-    providers = {
-        each.id: each.name for each in participants.list_all(context, "fsp", EVERYTHING).items
-    }
-    return list(concentration_rows(found, needs | providers, session))
-
-
-def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:
-    worst = {}
-    for kind, buses in (("loading", False), ("voltage", True)):
-        elements = states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
-        worst[kind] = [(element, name_of[element]) for element in elements]
-    return worst
-
-
-def _violations(result: Result) -> Iterator[Row]:
-    return (dict(each) for each in (result.validation.violations if result.validation else ()))
-
-
-def _binding(result: Result, names: dict[str, str]) -> Iterator[Row]:
-    for each in result.diagnostics.binding_limits if result.diagnostics else ():
-        subject = each.element or names.get(each.request or "")
-        yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}
-
-
 @router.get("/table")
 def download_table(
     page: SignedIn,
@@ -142,3 +112,27 @@ def download_case(page: SignedIn, session_id: PathId, run: RunQuery = None) -> R
     with page.reading() as context:
         content = service.frozen_case(context, session_id, run)
     return download(content, f"{session_id}.zip", "application/zip")
+
+
+def _competition(
+    context: Context, session: Heading, run: int | None, needs: dict[str, str]
+) -> list[Row]:
+    if context.actor.role != "operator":
+        return []
+    found = service.list_concentration(context, session.view.id, run, EVERYTHING).items
+    providers = {p.id: p.name for p in participants.list_all(context, "fsp", EVERYTHING).items}
+    return list(concentration_rows(found, needs | providers, session))
+
+
+def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:
+    worst = {}
+    for kind, buses in (("loading", False), ("voltage", True)):
+        elements = states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
+        worst[kind] = [(element, name_of[element]) for element in elements]
+    return worst
+
+
+def _binding(result: Result, names: dict[str, str]) -> Iterator[Row]:
+    for each in result.diagnostics.binding_limits if result.diagnostics else ():
+        subject = each.element or names.get(each.request or "")
+        yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}

@@ -62,23 +62,6 @@ def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
         yield "None of its own orders is left to deliver."
 
 
-def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
-    volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
-    if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
-        cost = money(figures.activation_cost, currency)
-        own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
-        yield f"Bought {bought} for {cost}." if whole else own
-    else:
-        yield "Nothing was bought." if figures.requested_mwh else "Nothing was requested."
-    before, after = figures.violations_before, figures.violations_after
-    if after:
-        yield f"Violations: {before:,} forecast, {after:,} left."
-    elif before and figures.secure:
-        yield f"That removes the forecast's {count(before, 'violation')}."
-    if figures.shortfall_mwh:
-        yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
-
-
 def remarks(result: Result, session: Heading) -> Iterator[str]:
     """Yield whatever else a reader must not miss."""
     if result.validation:
@@ -99,6 +82,23 @@ def remarks(result: Result, session: Heading) -> Iterator[str]:
         cause = diagnostics.solver_status.replace("_", " ")
         when = session.during(diagnostics.unfinished_periods)
         yield f"The search stopped early ({cause}) for {when}, so a cheaper result may exist."
+
+
+def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
+    volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
+    if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
+        cost = money(figures.activation_cost, currency)
+        own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
+        yield f"Bought {bought} for {cost}." if whole else own
+    else:
+        yield "Nothing was bought." if figures.requested_mwh else "Nothing was requested."
+    before, after = figures.violations_before, figures.violations_after
+    if after:
+        yield f"Violations: {before:,} forecast, {after:,} left."
+    elif before and figures.secure:
+        yield f"That removes the forecast's {count(before, 'violation')}."
+    if figures.shortfall_mwh:
+        yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
 
 
 def _grid_remarks(validation: Validation, session: Heading) -> Iterator[str]:
