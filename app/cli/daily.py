@@ -103,7 +103,7 @@ def bid(
             session, file, dry_run=dry_run, encoding=encoding, sheet=sheet, **options
         )
         columns = ("id", "reference", "asset", "direction", "quantity", "price")
-        rows = ([_span(record.get(name)) for name in columns] for record in read.records)
+        rows = ([_as_range(record.get(name)) for name in columns] for record in read.records)
         _show(read, as_json, "offer,reference,asset,direction,MW,price", rows)
         for note in [*read.notes, *[_NOT_STORED] * dry_run]:
             typer.echo(printable(note), err=True)
@@ -206,7 +206,7 @@ def _local(time: datetime | None, session: "SessionView") -> str:
     return time.astimezone(zone).isoformat(" ", "minutes") if time else ""
 
 
-def _span(value: object) -> object:
+def _as_range(value: object) -> object:
     return f"{min(value):g} to {max(value):g}" if isinstance(value, list) else value
 
 

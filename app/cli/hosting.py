@@ -51,7 +51,7 @@ def require_current_schema(platform: Platform) -> None:
 
 
 def listen(host: str, port: int) -> socket.socket:
-    """Take a port."""
+    """Open a listening socket."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family, backlog=2048)
@@ -111,6 +111,6 @@ def work(*, beat: bool, concurrency: int, studies: int) -> None:
 
 
 def _run_celery(*options: str) -> None:
-    # By name, since imports point from the worker to the service and not back.
+    """Run the worker. It is imported by name, as `worker` imports `app` and never the reverse."""
     celery = import_module("worker.tasks").celery
     celery.worker_main(["--quiet", "worker", "--without-gossip", "--without-mingle", *options])

@@ -11,7 +11,7 @@ from flexclear.result import Result
 
 
 def require_writable(out: Path) -> None:
-    """Refuse before the work, not after it."""
+    """Check the output path, so that a bad one is refused before the work starts."""
     if out.is_dir():
         raise InputError.at("--out", f"{out} is a folder; name a file")
     try:

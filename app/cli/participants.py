@@ -1,4 +1,4 @@
-"""The parties of a case on a platform, each making its own calls."""
+"""The participants of a case, admitted to a platform, each calling the API with its own key."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -21,14 +21,14 @@ _BULK = 1000
 
 
 class Buyer(NamedTuple):
-    """On the platform a buyer has one level, so a name at two levels is two of them."""
+    """A DSO or TSO. On the platform it has one level, so one name at two levels is two buyers."""
 
     level: int
     name: str
 
 
 class Buyers:
-    """Who stands behind each request, area and asset, named as a result of the case names them."""
+    """The buyers that a case's requests, areas and assets need, named as in its result."""
 
     def __init__(self, case: Case) -> None:
         grid = case.grid
@@ -39,8 +39,8 @@ class Buyers:
         unnamed |= {1} if grid and grid.detect_needs and not self.areas else set()
         found = self._named | {self.at(level) for level in unnamed}
         if not self.areas:  # Assets need someone of their level to register with.
-            bare = {asset.level for asset in case.assets} - {buyer.level for buyer in found}
-            found |= {self.at(level) for level in bare}
+            unserved = {asset.level for asset in case.assets} - {buyer.level for buyer in found}
+            found |= {self.at(level) for level in unserved}
         # Where all hold the whole grid, the one that is admitted first runs it.
         self.all = sorted(found, key=lambda b: (b.level, b != self.at(1), b.name)) or [self.at(1)]
         self.are_several = len(self.all) > 1 or bool(self.areas)
@@ -55,7 +55,7 @@ class Buyers:
 
 @dataclass(frozen=True)
 class Party:
-    """A participant that has been admitted."""
+    """An admitted participant, with its API key and a client that uses it."""
 
     id: str
     key_id: str
@@ -64,26 +64,26 @@ class Party:
 
 
 class CaseParticipants:
-    """The parties, with their grid and their assets."""
+    """Plays a case through the API: its buyers and providers, their grid and their assets."""
 
     def __init__(self, operator: Client, case: Case, *, sandbox: bool) -> None:
         self.operator, self._sandbox, self._plan = operator, sandbox, Buyers(case)
         self.providers: dict[str, Party] = {}
         self.buyers: dict[Buyer, Party] = {}
         self.assets: dict[str, str] = {}
-        """The platform's id for each of the case's."""
+        """The platform's id of each asset, by its id in the case."""
         self._parties: list[Party] = []
         self._grid = ""
         self._holders: dict[str, list[Buyer]] = defaultdict(list)
 
     @property
     def dso(self) -> Party:
-        """The most local buyer."""
+        """The buyer at the lowest level of the grid."""
         return self._parties[0]
 
     @property
     def host(self) -> Client:
-        """Who sets the session up, and sees all of its result."""
+        """The client of the session's host, who sets it up and sees all of its result."""
         return self.operator if self._plan.are_several else self.dso.api
 
     def assemble(self, case: Case, title: str, details: Mapping[str, dict[str, Any]]) -> None:
@@ -133,7 +133,7 @@ class CaseParticipants:
         return session, names
 
     def bid(self, case: Case, session: str) -> dict[str, str]:
-        """Submit every provider's offers, and return the case's id for each of the platform's."""
+        """Submit every provider's offers, and return their ids in the case by the platform's."""
         owner = {asset.id: asset for asset in case.assets}
         books: dict[str, list[Offer]] = {name: [] for name in self.providers}
         for offer in _parents_first(case.offers, {a.id for a in case.assets if a.available}):
@@ -244,6 +244,7 @@ class CaseParticipants:
 
 
 def _windows(cap: Capacity, timeline: Timeline) -> Iterator[dict[str, Any]]:
+    """Yield a cap as windows of time, one for each run of periods with the same bound."""
     for name, series in cap:
         first, values = 0, () if series is None else per_period(series, timeline.periods)
         for most, periods in groupby(values):

@@ -1,4 +1,4 @@
-"""Play a case through the HTTP API, in a sandbox."""
+"""`flexclear play`: run a case through the HTTP API, in a sandbox session."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,4 @@
-"""How a command ends when it cannot go on."""
+"""Report a command's failure as a message and an exit code."""
 
 import sys
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ def reporting() -> Iterator[None]:
 
 
 def printable(text: str) -> str:
-    """Return users' text so that it cannot steer the terminal."""
+    """Replace the control characters in users' text, so that it cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 

@@ -1,4 +1,4 @@
-"""`flexclear study`: a case's what-ifs, written to a folder."""
+"""`flexclear study`: clear what-if variants of a case, and write the findings to a folder."""
 
 import html
 import json

@@ -1,4 +1,4 @@
-"""Replay a session from the host's database, or from what the API gives its DSO."""
+"""`flexclear verify`: replay a session, read from the database or through the API."""
 
 import typer
 

@@ -1,1 +1,1 @@
-"""The pages."""
+"""The web pages, which are rendered on the server."""

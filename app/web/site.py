@@ -41,7 +41,7 @@ _PAGES = (
 
 
 def add_pages(app: FastAPI) -> None:
-    """Serve everything from this installation, since control rooms have no internet."""
+    """Add the pages. All their files are served from here, as control rooms have no internet."""
     app.mount("/static/plotly", StaticFiles(directory=_package("plotly") / "package_data"))
     app.mount("/static/swagger", StaticFiles(directory=_package("fastapi_offline") / "static"))
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))

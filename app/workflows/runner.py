@@ -25,7 +25,7 @@ class _LeaseLostError(Exception):
 
 
 def answer_call(platform: Platform, job_id: str) -> None:
-    """Run the job that a message names, after any live one whose last attempt broke off.
+    """Run the job that a broker's message names, after any live job that was interrupted.
 
     Such a job is late already, and its own message has gone to the back of the broker's queue.
     """

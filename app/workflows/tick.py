@@ -28,7 +28,7 @@ _log = structlog.get_logger()
 
 
 def tick(platform: Platform) -> None:
-    """Act on every deadline that has passed: of calendars, gates, jobs, reminders and so on."""
+    """Act on every deadline that has passed: calendars, gates, jobs, reminders and hand-overs."""
     now, state = platform.now(), MarketSession.state
     due = ((state == "scheduled") & (MarketSession.gate_opens <= now)) | (
         (state == "open") & (MarketSession.gate_closes <= now)

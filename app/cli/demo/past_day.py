@@ -26,7 +26,7 @@ def last_wednesday(today: date) -> date:
 def meter_and_settle(
     participants: CaseParticipants, case: Case, result: Result, offers: dict[str, str], weak: str
 ) -> str:
-    """Have the DSO upload its readings, and return the weak provider's settled statement."""
+    """Upload the DSO's readings, and return the statement of `weak`, who delivers too little."""
     series = list(_readings(participants, case, result, offers, weak))
     participants.dso.api.submit_readings(series=series)
     for _ in range(600):
@@ -40,7 +40,7 @@ def meter_and_settle(
 def _readings(
     participants: CaseParticipants, case: Case, result: Result, offers: dict[str, str], weak: str
 ) -> Iterator[Any]:
-    """Each site uses a little more than it offers, and much the same on every day."""
+    """Yield meter series. Each site uses a little more than it offers, much the same every day."""
     timeline, random = case.session, np.random.default_rng(0)
     providers = {asset.id: asset.provider for asset in case.assets}
     for offer in case.offers:

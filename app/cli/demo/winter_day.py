@@ -25,7 +25,7 @@ class _Fleet:
     technology: str
     label: str
     share: float
-    """Of the load at its bus."""
+    """An asset's capacity, as a share of the peak load at its bus."""
     prices: tuple[float, float]
 
 

@@ -1,1 +1,1 @@
-"""Meter readings, and the histories that baselines are found from."""
+"""Meter readings, and the histories from which baselines are computed."""

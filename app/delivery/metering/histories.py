@@ -27,14 +27,14 @@ from flexclear.delivery.rules import LONGEST_LOOK_BACK
 from flexclear.fields import Product, per_period
 
 MARGIN_DAYS = 16
-"""An adjustment's window ends at a gate, which may be a fortnight before delivery."""
+"""Extra history, as a baseline is adjusted up to gate closure, which may be a fortnight ahead."""
 
 
 @lru_cache(maxsize=64)
 def days_around(
     first: date, last: date, look_back: int, minutes: int, zone: tzinfo, country: str | None
 ) -> Days:
-    """Return the days that events from one day to another need. Many assets share them."""
+    """Return the days that baselines from `first` to `last` need. Many assets share them."""
     before = look_back + MARGIN_DAYS
     return Days(
         first - timedelta(days=before), before + (last - first).days + 3, minutes, zone, country
@@ -47,13 +47,15 @@ def _with_year_before(days: Days) -> Days:
     return replace(days, first=days.first - timedelta(days=year), count=days.count + year)
 
 
-def finest(period_minutes: int, start: datetime, zone: tzinfo) -> int:
-    """Return the longest interval that fits both some periods and the clock."""
+def common_interval(period_minutes: int, start: datetime, zone: tzinfo) -> int:
+    """Return the longest interval, in minutes, that lines up with both the periods and the hour."""
     return math.gcd(period_minutes, 60, start.astimezone(zone).minute)
 
 
 @dataclass(frozen=True)
-class _Move:
+class _Activation:
+    """A time in which an order or a test moved an asset away from its baseline."""
+
     starts: float
     ends: float
     product: Product
@@ -63,7 +65,7 @@ class _Move:
 
 
 class Histories:
-    """Reads once what the metering points of some assets did in a stretch of time."""
+    """The readings and activations at some assets' metering points, read once for a time span."""
 
     def __init__(
         self, context: Context, asset_ids: Collection[str], starts: datetime, ends: datetime
@@ -74,7 +76,7 @@ class Histories:
         dsos = {asset.dso_id for asset in self.assets.values()}
         self._layers = store.layers(context, assets, starts, ends)
         self._layers |= store.layers(context, dsos, starts, ends)
-        self._moves: dict[str, list[_Move]] = defaultdict(list)
+        self._activations: dict[str, list[_Activation]] = defaultdict(list)
         when = (Dispatch.asset_id, Dispatch.starts, Dispatch.ends)
         what = (Dispatch.product, Dispatch.direction, Dispatch.quantity)
         # Not joins: the planner, whose statistics lag behind a large publication, makes them slow.
@@ -87,15 +89,17 @@ class Histories:
             # What was released at short notice may have been under way already.
             .where(Dispatch.quantity + Dispatch.released_paid > 0)
         )
-        for asset, begins, until, product, way, size, session, is_trial in db.execute(ordered):
+        for asset, begins, until, product, way, size, session, is_sandbox in db.execute(ordered):
             edges = begins.timestamp(), until.timestamp()
-            move = _Move(*edges, product, way == "up", size, session if is_trial else None)
-            self._moves[asset].append(move)
+            sandbox_id = session if is_sandbox else None
+            activation = _Activation(*edges, product, way == "up", size, sandbox_id)
+            self._activations[asset].append(activation)
         tests = select(ActivationTest).where(among(ActivationTest.asset_id, assets))
         tests = tests.where(ActivationTest.ends > starts, ActivationTest.starts < ends)
         for test in db.scalars(tests):
             edges = test.starts.timestamp(), test.ends.timestamp()
-            self._moves[test.asset_id].append(_Move(*edges, test.product, True, 0.0, None))
+            activation = _Activation(*edges, test.product, True, 0.0, None)
+            self._activations[test.asset_id].append(activation)
         self.of = lru_cache(maxsize=256)(self._history)
         self.year_of = lru_cache(maxsize=16)(self._year_of)
         self.ordered = lru_cache(maxsize=256)(self._ordered)
@@ -104,11 +108,11 @@ class Histories:
     def _history(
         self, asset_id: str, product: Product, days: Days, sandbox: bool, is_battery: bool
     ) -> History:
-        """A sandbox's activations are busy days only for other sandboxes."""
+        """Return an asset's history. Sandbox activations count only in other sandbox sessions."""
         asset, busy = self.assets[asset_id], np.zeros(len(days), dtype=bool)
-        for move in self._at_point(asset_id):
-            if sandbox or not move.sandbox_session:
-                busy[_span(days, move)[0]] = True
+        for activation in self._at_point(asset_id):
+            if sandbox or not activation.sandbox_session:
+                busy[_intervals_of(days, activation)[0]] = True
         providers, dsos = series_of(asset, product, self._layers)
         power = dsos_only = overlay(dsos, days.start, days.minutes, len(days))
         if providers:
@@ -120,7 +124,7 @@ class Histories:
     def _year_of(
         self, asset_id: str, product: Product, days: Days, sandbox: bool, is_battery: bool
     ) -> History:
-        """Few assets need so much, so it is read for each when it does."""
+        """Return the history with a year more. Few assets need that, so it is read on demand."""
         year = _with_year_before(days)
         longer = Histories(self._context, [asset_id], year.start, self._ends)
         return longer.of(asset_id, product, year, sandbox, is_battery)
@@ -128,16 +132,16 @@ class Histories:
     def _ordered(self, asset_id: str, product: Product, days: Days, sandbox: str | None) -> Floats:
         """Return the MW of all real orders, or of one sandbox session's: first down, then up."""
         total = np.zeros((2, len(days)))
-        for move in self._at_point(asset_id):
-            if (move.product, move.sandbox_session) == (product, sandbox):
-                where, shares = _span(days, move)
-                total[int(move.is_up), where] += move.quantity * np.array(shares)
+        for activation in self._at_point(asset_id):
+            if (activation.product, activation.sandbox_session) == (product, sandbox):
+                where, shares = _intervals_of(days, activation)
+                total[int(activation.is_up), where] += activation.quantity * np.array(shares)
         return total
 
     def plan(
         self, asset_id: str, product: Product, days: Days, session_id: str | None
     ) -> Floats | None:
-        """Return what was declared for one session, or for all real ones. Their gates lock it."""
+        """Return the baseline declared before gate closure, in one session or in all real ones."""
         query = select(DeclaredAvailability.terms_json, MarketSession).join(MarketSession)
         query = query.where(DeclaredAvailability.asset_id == asset_id).order_by(MarketSession.id)
         real = ~MarketSession.sandbox & (MarketSession.delivery_ends > days.start)
@@ -156,14 +160,14 @@ class Histories:
         given = [layer.readings for layer in found or ()]
         return overlay(given, days.start, days.minutes, len(days), holds=True) if given else None
 
-    def _at_point(self, asset_id: str) -> list[_Move]:
+    def _at_point(self, asset_id: str) -> list[_Activation]:
         registrations = self.assets[asset_id].registrations
-        return [move for each in registrations for move in self._moves[each.id]]
+        return [activation for each in registrations for activation in self._activations[each.id]]
 
 
-def _span(days: Days, move: _Move) -> tuple[slice, list[float]]:
-    """Return the intervals that a move touches, and how much of each."""
+def _intervals_of(days: Days, activation: _Activation) -> tuple[slice, list[float]]:
+    """Return the intervals that an activation overlaps, and the share of each that it covers."""
     origin, seconds = days.start.timestamp(), 60 * days.minutes
-    begins, ends = (move.starts - origin) / seconds, (move.ends - origin) / seconds
+    begins, ends = (activation.starts - origin) / seconds, (activation.ends - origin) / seconds
     inside = range(max(math.floor(begins), 0), max(min(math.ceil(ends), len(days)), 0))
     return slice(inside.start, inside.stop), [min(ends, n + 1) - max(begins, n) for n in inside]

@@ -1,4 +1,4 @@
-"""The mappings that a party has saved."""
+"""Saved mappings, which say how a party's meter exports are to be read."""
 
 from sqlalchemy import Select, select
 
@@ -36,8 +36,8 @@ def list_own(context: Context, paging: Paging) -> Page[MappingView]:
     return paging.fetch(context.db, _own(context), SavedMapping.id, _view)
 
 
-def beneath(context: Context, mapping_id: str | None, given: MeterMapping) -> MeterMapping:
-    """Return a saved mapping, with whatever is given on top of it."""
+def with_overrides(context: Context, mapping_id: str | None, given: MeterMapping) -> MeterMapping:
+    """Return a saved mapping, in which the options that are `given` take precedence."""
     with context.reading_ahead() as ahead:
         saved = _get(ahead, mapping_id).terms_json if mapping_id else {}
     return MeterMapping.model_validate(saved | given.model_dump(exclude_none=True))

@@ -11,7 +11,7 @@ from flexclear.delivery.readings import Channel
 
 
 class MeterUpload(Base):
-    """One version of some meters' data."""
+    """One upload of readings. Each is a new version of its meters' data."""
 
     __tablename__ = "meter_uploads"
 
@@ -30,13 +30,13 @@ class ReadingsBlock(Base):
     id: Mapped[int] = mapped_column(primary_key=True)
     upload_id: Mapped[str] = mapped_column(ForeignKey("meter_uploads.id"))
     subject_id: Mapped[str]
-    """The asset through which they came to its metering point, or for temperatures a DSO."""
+    """The asset for which they were uploaded, or for temperatures the DSO."""
     channel: Mapped[Channel] = mapped_column(Text)
     starts: Mapped[datetime]
     ends: Mapped[datetime]
     minutes: Mapped[int]
     readings: Mapped[int]
-    """How many are not gaps."""
+    """The number of values that are not gaps."""
     content: Mapped[bytes]
     """Little-endian doubles, with NaN for a gap."""
 

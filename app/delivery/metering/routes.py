@@ -58,7 +58,7 @@ def upload_readings(
 ) -> Response:
     """The same from a meter export, read by a saved `mapping` and the options on top of it."""
     return call.trying(dry_run).create(
-        lambda c: uploads.upload(c, data, mappings.beneath(c, mapping, given), asset)
+        lambda c: uploads.upload(c, data, mappings.with_overrides(c, mapping, given), asset)
     )
 
 

@@ -1,4 +1,4 @@
-"""A metering point's one series of readings, out of all that was uploaded for it."""
+"""Merge all uploads for a metering point into the one series of readings that counts."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ from flexclear.delivery.readings import Channel, Readings
 
 
 class Series(NamedTuple):
-    """Readings in rising rank. All of the DSO's outrank the provider's."""
+    """Readings by source, where later ones override earlier, and the DSO's the provider's."""
 
     providers: list[Readings]
     dsos: list[Readings]
@@ -36,12 +36,12 @@ def series_of(
     stored.sort(key=lambda layer: layer.position)
     own, holders, dsos = [], [], []
     for layer in stored:
-        giver = registrations[layer.subject]
+        uploader = registrations[layer.subject]
         if layer.source == "dso":
             dsos.append(layer.readings)
             continue
-        holders.append(_within(layer.readings, giver.held))
-        if giver.provider_id == asset.provider_id and holders[-1] is not layer.readings:
+        holders.append(_within(layer.readings, uploader.held))
+        if uploader.provider_id == asset.provider_id and holders[-1] is not layer.readings:
             own.append(layer.readings)
     if only_while_held and asset.point:
         holders, dsos = ([_within(each, asset.held) for each in part] for part in (holders, dsos))

@@ -35,7 +35,10 @@ def readings(
     product: Product = "active_power",
     version: str | None = None,
 ) -> ReadingsView:
-    """Return the readings that count, now or just after an upload. A provider sees its own time."""
+    """Return the readings that count, now or as of an upload.
+
+    A provider sees those of the time in which it held the metering point, and its own uploads.
+    """
     asset, (starts, ends) = assets.get(context, asset_id), window
     if not timedelta() < ends - starts <= timedelta(days=MOST_DAYS):
         raise InputError.at("ends", f"must be after starts, by at most {MOST_DAYS} days")
@@ -78,7 +81,7 @@ def list_versions(context: Context, asset_id: str, paging: Paging) -> Page[Readi
 
 
 def _concerning(context: Context, asset: Asset) -> ColumnElement[bool]:
-    """Match the stretches of an asset's point, for a provider its own and those of its time."""
+    """Match the readings at an asset's point. A provider gets its own, and those of its tenure."""
     at_point = ReadingsBlock.subject_id.in_([each.id for each in asset.registrations])
     if context.actor.role != "fsp" or asset.point is None:
         return at_point
@@ -103,9 +106,9 @@ def try_baselines(
     last = (latest.ends - timedelta(minutes=1)).astimezone(zone).date()
     first = last - timedelta(days=days - 1)
     minutes = next((each for each in (15, 30) if each % latest.minutes == 0), 60)
-    clock = days_around(first, last, rule_of(None).look_back_days, minutes, zone, country)
-    histories = Histories(context, [asset.id], clock.start, latest.ends)
-    history = histories.of(asset.id, "active_power", clock, False, asset.technology == "battery")
-    history = replace(history, plan=histories.plan(asset.id, "active_power", clock, None))
-    tried = range((first - clock.first).days, (last - clock.first).days + 1)
+    calendar = days_around(first, last, rule_of(None).look_back_days, minutes, zone, country)
+    histories = Histories(context, [asset.id], calendar.start, latest.ends)
+    history = histories.of(asset.id, "active_power", calendar, False, asset.technology == "battery")
+    history = replace(history, plan=histories.plan(asset.id, "active_power", calendar, None))
+    tried = range((first - calendar.first).days, (last - calendar.first).days + 1)
     return back_test(history, tried, hours, gate_minutes, "up" if asset.max_up else "down")

@@ -1,4 +1,4 @@
-"""Write readings, and read the ones that count."""
+"""Store readings in blocks, and read them back upload by upload."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ from app.delivery.metering.models import MeterUpload, ReadingsBlock
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Channel, Readings
 
-_LONGEST = 3000
+_BLOCK_LENGTH = 3000
 
 
 class Layer(NamedTuple):
@@ -31,11 +31,11 @@ Layers = dict[tuple[str, Channel], list[Layer]]
 
 
 def write(context: Context, upload_id: str, read: Iterable[tuple[str, Channel, Readings]]) -> None:
-    """Store readings, each given with its subject."""
+    """Store readings, each with the id of its asset, or for temperatures of its DSO."""
     rows = [
-        {"upload_id": upload_id, "subject_id": subject, "channel": channel} | piece
+        {"upload_id": upload_id, "subject_id": subject, "channel": channel} | block
         for subject, channel, readings in read
-        for piece in _pieces(readings)
+        for block in _blocks(readings)
     ]
     if rows:
         context.db.execute(insert(ReadingsBlock), rows)
@@ -48,7 +48,7 @@ def layers(
     ends: datetime,
     version: str | None = None,
 ) -> Layers:
-    """Return what was uploaded for some subjects, the earliest first, or up to one upload."""
+    """Return the readings of some assets or DSOs, oldest upload first, up to upload `version`."""
     own = (
         ReadingsBlock.subject_id,
         ReadingsBlock.channel,
@@ -68,10 +68,10 @@ def layers(
     return found
 
 
-def _pieces(readings: Readings) -> Iterator[dict[str, Any]]:
+def _blocks(readings: Readings) -> Iterator[dict[str, Any]]:
     length = timedelta(minutes=readings.minutes)
-    for first in range(0, len(readings.values), _LONGEST):
-        values = readings.values[first : first + _LONGEST]
+    for first in range(0, len(readings.values), _BLOCK_LENGTH):
+        values = readings.values[first : first + _BLOCK_LENGTH]
         if known := int(np.isfinite(values).sum()):
             yield {
                 "starts": readings.start + first * length,

@@ -9,8 +9,11 @@ from app.register.assets import service as assets
 from app.register.assets.models import Asset
 
 
-class Subjects:
-    """Anyone can claim a metering point, so a DSO's readings go only to one that it approved."""
+class AssetFinder:
+    """Finds the actor's assets by id or by metering point.
+
+    Any provider can claim a metering point, so a DSO's readings go only to one that it approved.
+    """
 
     def __init__(self, context: Context) -> None:
         columns = (Asset.id, Asset.number, Asset.point_id, Asset.status)
@@ -25,7 +28,7 @@ class Subjects:
         self._ids = {row[0] for row in rows}
 
     def find(self, name: str, at: datetime) -> str | None:
-        """Return the asset that held a point at a time, or None unless one point is meant."""
+        """Return the asset that held the named point at a time, or None if the name is unclear."""
         if name in self._ids:
             return name
         named = self._named.get(points.plain_number(name), [])

@@ -16,7 +16,7 @@ from app.core.locks import hold_settlement
 from app.delivery.metering import store
 from app.delivery.metering.models import MeterUpload
 from app.delivery.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
-from app.delivery.metering.subjects import Subjects
+from app.delivery.metering.subjects import AssetFinder
 from app.market.orders.models import Dispatch, Order
 from app.register.assets import service as assets
 from app.register.assets.models import ActivationTest, Asset
@@ -54,7 +54,7 @@ def submit(context: Context, new: NewReadings) -> MeterUploadView:
 def upload(
     context: Context, data: bytes, mapping: MeterMapping, asset: str | None
 ) -> MeterUploadView:
-    """Store an export. `asset` stands in for a column of metering points."""
+    """Store a meter export. `asset` names the meter of a file with no column for that."""
     context.actor.require("dso", "tso", "fsp")
     with context.reading_ahead() as ahead:
         dsos = assets.visible(ahead).with_only_columns(Asset.dso_id).distinct()
@@ -93,11 +93,11 @@ def _store(
     """Store all meters or none. Only JSON needs `check_values`: a file's reader has done that."""
     context.actor.require("dso", "tso", "fsp")
     source: Source = "provider" if context.actor.role == "fsp" else "dso"
-    subjects, faults, skipped = Subjects(context), list[Fault](), 0
+    finder, faults, skipped = AssetFinder(context), list[Fault](), 0
     found: _Found = defaultdict(list)
     for meter in meters:
         starts = meter.stretches[0].start if meter.stretches else context.now()
-        subject = subjects.find(meter.name or "", starts)
+        subject = finder.find(meter.name or "", starts)
         if meter.channel == "temperature" and source == "dso":
             subject = context.actor.id
         if subject is None and meter.name and skips_unknown:
@@ -164,7 +164,10 @@ def _summary(subject: str, channel: Channel, own: list[Readings]) -> MeterSummar
 def _mark_for_settling(
     context: Context, spans: Iterable[tuple[str | None, datetime, datetime]]
 ) -> None:
-    """Mark all that could rest on new readings. A span with no asset is of temperatures."""
+    """Have the orders and tests that may depend on new readings settled again.
+
+    Each span is an asset with a start and an end. One with no asset holds temperatures.
+    """
     hold_settlement(context)
     by_first_day = defaultdict(list)
     for span in spans:

@@ -1,1 +1,1 @@
-"""How the grid stands now, with the orders that still hold."""
+"""A published session's outlook: its grid's state with the orders that still hold."""

@@ -1,4 +1,4 @@
-"""Note which sessions a change of orders reaches, for workers to renew their outlooks."""
+"""Record which sessions a change of orders affects, so that workers renew their outlooks."""
 
 from collections.abc import Collection
 
@@ -15,18 +15,18 @@ from app.register.assets import points
 from app.register.assets.models import Asset
 
 
-def after_issue(context: Context, orders: Collection[Order], *, is_proved: bool) -> None:
-    """Note new orders. Their own session's result shows them, if it `is_proved` for them."""
-    reached = _reached(context, among(Dispatch.order_id, (order.id for order in orders)))
-    _note(context, reached - {order.session_id for order in orders if is_proved})
+def after_issue(context: Context, orders: Collection[Order], *, is_validated: bool) -> None:
+    """Record new orders. Their own session is left out if its result `is_validated` with them."""
+    affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
+    _note(context, affected - {order.session_id for order in orders if is_validated})
 
 
 def after_ending(context: Context, orders: Collection[Order]) -> None:
-    """Note that orders are declined or released. Pools whose proof counted on them lapse."""
-    reached = _reached(context, among(Dispatch.order_id, (order.id for order in orders)))
-    _note(context, reached)
+    """Record that orders are declined or released. Pools that were validated with them lapse."""
+    affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
+    _note(context, affected)
     on_a_grid = select(MarketSession.id).where(
-        among(MarketSession.id, reached), MarketSession.grid_version_id.is_not(None)
+        among(MarketSession.id, affected), MarketSession.grid_version_id.is_not(None)
     )
     standing = update(ForwardedPool).filter_by(activated_at=None, lapsed_at=None)
     standing = standing.where(
@@ -38,9 +38,9 @@ def after_ending(context: Context, orders: Collection[Order]) -> None:
 
 
 def after_move(context: Context, asset: Asset) -> None:
-    """Note that an asset, and so what is ordered of it, acts at another place."""
+    """Record that an asset has a new bus or new impact factors, so its orders act elsewhere."""
     own = among(Dispatch.asset_id, (registration.id for registration in asset.registrations))
-    _note(context, _reached(context, own & (Dispatch.ends > context.now())))
+    _note(context, _affected(context, own & (Dispatch.ends > context.now())))
 
 
 def forget(context: Context, session_id: str) -> None:
@@ -49,7 +49,7 @@ def forget(context: Context, session_id: str) -> None:
 
 
 def is_pending(context: Context, session_id: str) -> bool:
-    """Return whether a change has yet to be taken in."""
+    """Return whether a session has a change that its outlook does not show yet."""
     pending = select(OutlookChange).filter_by(session_id=session_id)
     return bool(context.db.scalar(select(pending.exists())))
 
@@ -58,13 +58,13 @@ def _note(context: Context, sessions: Collection[str]) -> None:
     insert_many(context.db, OutlookChange, [{"session_id": each} for each in sorted(sessions)])
 
 
-def _reached(context: Context, steps: ColumnElement[bool]) -> set[str]:
-    """Return the sessions of some steps, and the real ones on the same grids at the same time."""
+def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:
+    """Return the sessions of some dispatch steps, and the real ones that share grid and time."""
     group = (Dispatch.session_id, Order.sandbox, Dispatch.asset_id)
     query = select(*group, func.min(Dispatch.starts), func.max(Dispatch.ends))
     query = query.join(Order, Order.id == Dispatch.order_id).where(steps).group_by(*group)
     rows = context.db.execute(query).all()
-    reached = {row[0] for row in rows}
+    affected = {row[0] for row in rows}
     if real := [row for row in rows if not row[1]]:
         assets = points.load(context, {row[2] for row in real}).values()
         registrations = [registration for asset in assets for registration in asset.registrations]
@@ -77,5 +77,5 @@ def _reached(context: Context, steps: ColumnElement[bool]) -> set[str]:
             MarketSession.delivery_ends > max(min(row[3] for row in real), context.now()),
         )
         sessions = context.db.scalars(overlapping)
-        reached |= {each.id for each in sessions if each.grid_id in grids and not each.is_long_term}
-    return reached
+        affected |= {s.id for s in sessions if s.grid_id in grids and not s.is_long_term}
+    return affected

@@ -32,7 +32,7 @@ _MESSAGES: dict[DifferenceCause, str] = {
 
 
 class Comparison:
-    """The orders around a published session."""
+    """Compares a published session's result with the orders that now act during its delivery."""
 
     def __init__(self, context: Context, run: Run) -> None:
         self._run, self._session = run, run.session
@@ -58,7 +58,7 @@ class Comparison:
             yield from missing_relief(requests[request.id], len(relief), relief.tolist())
 
     def differences(self) -> list[Difference]:
-        """Return what has changed since the case was frozen, of all that bears on it."""
+        """Return the changes since the case was frozen that affect the result, by cause."""
         orders: dict[DifferenceCause, set[str]] = defaultdict(set)
         for each in self.commitments.all:
             for cause in self._causes(each):
@@ -98,6 +98,7 @@ class Comparison:
         return (order.issued_at or DAWN) > self._run.clearing.frozen_at
 
     def _short_since(self) -> datetime:
+        """Return since when the session has lacked relief: always, or since an order ended."""
         if self._run.result.shortfalls:
             return DAWN
         own = {each.order for each in self.commitments.all if self._is_own(each)}
@@ -131,7 +132,10 @@ class Comparison:
 
 
 def _ended_at(order: Order, *, last: bool) -> datetime:
-    """Return when an order was first or last cut or declined, or a time beyond all others."""
+    """Return when an order was first or last released or declined.
+
+    If it never was, the first time is in the far future and the last in the far past.
+    """
     times = [each.at for each in order.releases]
     times += [order.answered_at] if order.state == "declined" and order.answered_at else []
     return max(times, default=DAWN) if last else min(times, default=DOOM)

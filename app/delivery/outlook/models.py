@@ -1,4 +1,4 @@
-"""Tables of outlooks, and of the changes that they have yet to take in."""
+"""Tables of outlooks, and of the changes that they do not show yet."""
 
 from datetime import datetime
 
@@ -9,14 +9,14 @@ from app.core.database import Base, Json
 
 
 class Outlook(Base):
-    """How a published session stands. Until anything changes it has none: its result says it."""
+    """A published session's present state. It has none until something differs from its result."""
 
     __tablename__ = "outlooks"
 
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), primary_key=True)
     findings: Mapped[Json] = mapped_column(deferred=True)
     verdicts: Mapped[Json]
-    """Of the whole under its host's id, and of each buyer's part under that buyer's."""
+    """Summaries by participant id: the host's is of the whole, and each buyer's of its part."""
     renewed_at: Mapped[datetime]
 
 

@@ -1,4 +1,4 @@
-"""The job that takes changes in: it renews a session's outlook, or before its gate its needs."""
+"""The job that follows a change: it renews a session's outlook, or before the gate its needs."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +11,7 @@ from app.core.errors import GateClosedError
 from app.delivery.outlook import service
 from app.delivery.outlook.comparison import Comparison
 from app.delivery.outlook.models import Outlook, OutlookChange
-from app.delivery.outlook.schemas import OutlookDetails, Verdict
+from app.delivery.outlook.schemas import OutlookDetails, OutlookSummary
 from app.market.requests.assessment import Reassessment
 from app.market.results import service as results
 from app.market.sessions import access
@@ -23,7 +23,7 @@ from flexclear.clearing.outlook import GridOutlook, check_again
 
 
 def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[Context], None]:
-    """Do the slow part, and return what stores it once the session is locked."""
+    """Run the power flows, and return a function that stores them once the session is locked."""
     with platform.reading() as context:
         # Read first, so that a change which comes during the work leads to another renewal.
         seen = list(context.db.scalars(select(OutlookChange.id).filter_by(session_id=session_id)))
@@ -62,39 +62,39 @@ def _store(
     if findings is None:
         return
     session = access.get(context, session_id)
-    earlier, now = context.db.get(Outlook, session_id), _verdicts(context, session, findings)
+    earlier, now = context.db.get(Outlook, session_id), _summaries(context, session, findings)
     if earlier:
-        before = {party: Verdict(**each) for party, each in earlier.verdicts.items()}
+        before = {party: OutlookSummary(**each) for party, each in earlier.verdicts.items()}
     else:
         result = results.cleared(context, session_id, None).result
-        before = _verdicts(context, session, service.as_published(result))
-    verdicts = {party: each.model_dump() for party, each in now.items()}
+        before = _summaries(context, session, service.as_published(result))
+    summaries = {party: each.model_dump() for party, each in now.items()}
     context.db.merge(
         Outlook(
             session_id=session_id,
             findings=findings.model_dump(mode="json"),
-            verdicts=verdicts,
+            verdicts=summaries,
             renewed_at=context.now(),
         )
     )
-    for party, verdict in now.items():
-        if (said := _in_words(session, verdict)) != _in_words(session, before[party]):
+    for party, summary in now.items():
+        if (said := _in_words(session, summary)) != _in_words(session, before[party]):
             why = " ".join(each.message for each in findings.differences)
             announce(context, session, [party], "outlook.changed", f"{said} {why}".strip())
 
 
-def _verdicts(
+def _summaries(
     context: Context, session: MarketSession, whole: OutlookDetails
-) -> dict[str, Verdict]:
+) -> dict[str, OutlookSummary]:
     return {
-        party: service.verdict_on(session, service.part_of(context, session, whole, party))
+        party: service.summarise(session, service.part_of(context, session, whole, party))
         for party in {session.dso_id, *session.buyer_ids}
     }
 
 
-def _in_words(session: MarketSession, verdict: Verdict) -> str:
+def _in_words(session: MarketSession, summary: OutlookSummary) -> str:
     if session.grid_version_id is None:
-        return "every need is met now." if verdict.secure else "relief is missing now."
-    if not verdict.secure:
+        return "every need is met now." if summary.secure else "relief is missing now."
+    if not summary.secure:
         return "the grid is not secure now."
-    return f"the grid is secure now{', but relief is missing' * (verdict.status == 'partial')}."
+    return f"the grid is secure now{', but relief is missing' * (summary.status == 'partial')}."

@@ -1,4 +1,4 @@
-"""Queue the renewals that changes call for."""
+"""Queue a job for each session whose outlook is out of date."""
 
 from datetime import datetime, timedelta
 
@@ -15,9 +15,9 @@ _REST_AFTER_FAILURE = timedelta(minutes=10)
 
 
 def awaiting_renewal(now: datetime) -> Select[str]:
-    """Select the sessions that have a change to take in, and no job for it.
+    """Select the sessions that have a pending change, and no job for it.
 
-    Between a gate and the publication, changes wait.
+    A change that comes between gate closure and publication waits until the result is published.
     """
     state = MarketSession.state
     has_estimates = state.in_(["scheduled", "open"]) & MarketSession.grid_version_id.is_not(None)
@@ -31,7 +31,7 @@ def awaiting_renewal(now: datetime) -> Select[str]:
 
 
 def queue_renewal(context: Context, session_id: str) -> None:
-    """Queue a session's renewal, unless another clock just has."""
+    """Queue a session's renewal, unless another process's tick has just done so."""
     access.locked(context, session_id)
     if context.db.scalar(awaiting_renewal(context.now()).filter_by(id=session_id)):
         queue.enqueue(context, session_id, renews_outlook=True)

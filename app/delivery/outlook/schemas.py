@@ -31,7 +31,7 @@ class OutlookDetails(View):
     differences: list[Difference]
 
 
-class Verdict(View):
+class OutlookSummary(View):
     """An outlook in a few figures."""
 
     secure: bool
@@ -42,7 +42,7 @@ class Verdict(View):
     shortfall_mwh: float
 
 
-class OutlookView(Verdict, OutlookDetails):
+class OutlookView(OutlookSummary, OutlookDetails):
     """How a session's grid stands now, with the orders that still hold in all sessions on it."""
 
     session: str

@@ -1,4 +1,4 @@
-"""Read outlooks, each buyer its own part."""
+"""Read outlooks. A buyer in a joint session sees only its own part."""
 
 from sqlalchemy import select
 
@@ -7,7 +7,7 @@ from app.core.database import Json, among
 from app.core.errors import ConflictError, NoResultError
 from app.delivery.outlook import changes
 from app.delivery.outlook.models import Outlook
-from app.delivery.outlook.schemas import OutlookDetails, OutlookView, Verdict
+from app.delivery.outlook.schemas import OutlookDetails, OutlookSummary, OutlookView
 from app.market.orders import service as orders
 from app.market.orders.models import Dispatch, Order
 from app.market.results import service as results
@@ -30,7 +30,7 @@ def get(context: Context, session_id: str) -> OutlookView:
     else:
         findings = as_published(results.cleared(context, session.id, None).result)
     return OutlookView(
-        **dict(verdict_on(session, findings)),
+        **dict(summarise(session, findings)),
         **dict(_with_own_orders(context, findings)),
         session=session.id,
         checked_by="power_flow" if session.grid_version_id else "requests",
@@ -41,7 +41,7 @@ def get(context: Context, session_id: str) -> OutlookView:
 
 
 def as_published(result: Result) -> OutlookDetails:
-    """Return what a result itself found."""
+    """Return the violations and shortfalls of the result itself, before any change."""
     found = result.validation
     return OutlookDetails(
         violations=list(found.violations) if found else [],
@@ -65,12 +65,12 @@ def part_of(
     return whole.model_copy(update=own)
 
 
-def verdict_on(session: MarketSession, findings: OutlookDetails) -> Verdict:
+def summarise(session: MarketSession, findings: OutlookDetails) -> OutlookSummary:
     """Sum up some findings."""
     is_short = bool(findings.shortfalls or findings.unvalidated_periods)
     is_unsafe = bool(findings.violations or findings.unvalidated_periods)
     missing = sum(each.quantity for each in findings.shortfalls) * session.terms.hours
-    return Verdict(
+    return OutlookSummary(
         secure=not (is_unsafe if session.grid_version_id else is_short),
         status="partial" if is_short else "complete",
         violation_count=len(findings.violations),
@@ -78,17 +78,17 @@ def verdict_on(session: MarketSession, findings: OutlookDetails) -> Verdict:
     )
 
 
-def as_they_stand(context: Context, session: MarketSession, indicators: Json) -> Json:
-    """Return a result's indicators with the verdict of its outlook."""
+def updated_indicators(context: Context, session: MarketSession, indicators: Json) -> Json:
+    """Return a result's indicators, with violations and shortfall as its outlook has them."""
     if (stored := context.db.get(Outlook, session.id)) is None:
         return indicators
     party = context.actor.id if context.actor.id in stored.verdicts else session.dso_id
-    verdict = Verdict(**stored.verdicts[party])
-    now: Json = {"status": verdict.status, "shortfall_mwh": verdict.shortfall_mwh}
+    summary = OutlookSummary(**stored.verdicts[party])
+    now: Json = {"status": summary.status, "shortfall_mwh": summary.shortfall_mwh}
     if session.grid_version_id:
-        now |= {"secure": verdict.secure, "violations_after": verdict.violation_count}
+        now |= {"secure": summary.secure, "violations_after": summary.violation_count}
         if indicators["share_of_violations_removed"] is not None:
-            left = verdict.violation_count / indicators["violations_before"]
+            left = summary.violation_count / indicators["violations_before"]
             now["share_of_violations_removed"] = round(1 - left, 6)
     return indicators | now
 

@@ -1,4 +1,4 @@
-"""Tables of test activations, and of what assets delivered."""
+"""The table of what each asset delivered for its orders."""
 
 from datetime import date
 

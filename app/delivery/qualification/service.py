@@ -1,4 +1,4 @@
-"""Order and judge test activations, and sum up what an asset has delivered."""
+"""Schedule and judge test activations, and sum up what an asset has delivered."""
 
 from datetime import timedelta
 from functools import partial
@@ -11,7 +11,7 @@ from app.core.errors import ConflictError
 from app.core.events.feed import emit
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging
-from app.delivery.metering.histories import Histories, days_around, finest
+from app.delivery.metering.histories import Histories, common_interval, days_around
 from app.delivery.qualification.models import Performance
 from app.delivery.qualification.schemas import DeliveryRecord, NewTest, TestView
 from app.market.orders.models import Dispatch, Order
@@ -25,7 +25,7 @@ from flexclear.delivery.verification import Site, verify
 
 
 def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
-    """Have an asset show that it can deliver."""
+    """Schedule a test activation, in which an asset shows that it can deliver."""
     context.actor.require("dso", "tso")
     asset = assets.get(context, asset_id)
     sold = select(Dispatch.id).join(Order, Order.id == Dispatch.order_id)
@@ -51,11 +51,11 @@ def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
 
 
 def judge(context: Context, test: ActivationTest) -> None:
-    """Judge a test from the meter data that there is."""
+    """Pass or fail a test from its meter data, or leave it pending while data is missing."""
     asset, rule = context.db.get_one(Asset, test.asset_id), BaselineRule(**test.baseline)
     zone, country = locale_of(context, asset.dso_id)
     day = test.starts.astimezone(zone).date()
-    minutes = finest(test.period_minutes, test.starts, zone)
+    minutes = common_interval(test.period_minutes, test.starts, zone)
     days = days_around(day, day, rule.look_back_days, minutes, zone, country)
     histories = Histories(context, [asset.id], days.start, test.ends + timedelta(days=2))
     intervals = np.arange(days.index(test.starts), days.index(test.ends))

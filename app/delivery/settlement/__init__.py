@@ -1,1 +1,1 @@
-"""From awards and meter data to statements."""
+"""Settlement: from orders, contracts and meter data to the lines of monthly statements."""

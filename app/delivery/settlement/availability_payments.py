@@ -1,4 +1,4 @@
-"""What is owed for a contract's standing by, month by month."""
+"""Availability payments: what is owed each month for keeping a contract's capacity ready."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -23,8 +23,8 @@ from flexclear.fields import per_period
 from flexclear.money import exact
 
 
-def entries_of(context: Context, contract: Contract) -> Iterator[Charge]:
-    """Yield a line a month, over the windows that have ended, and set when it is next due."""
+def charges_of(context: Context, contract: Contract) -> Iterator[Charge]:
+    """Yield a charge a month for the windows that have ended, and set the next settlement."""
     auction, terms, now = contract.session, contract.terms, context.now()
     windows, minutes = auction.windows, auction.terms.period_minutes
     window_ends = (starts + windows.span for starts in windows.starts)
@@ -47,7 +47,7 @@ def entries_of(context: Context, contract: Contract) -> Iterator[Charge]:
             f"It stood by in {len(available):,} of {len(edges):,} periods on {len(days):,} days, "
             f"and was called in {called:,}."
         )
-        entry = Charge(
+        charge = Charge(
             source_id=contract.id,
             kind="availability",
             day=days[0].astimezone(auction.zone).date(),
@@ -66,18 +66,18 @@ def entries_of(context: Context, contract: Contract) -> Iterator[Charge]:
             ),
         )
         if waiting := sorted(each.day for each in calls[month] if each.credited is None):
-            yield replace(entry, missing=f"Its call on {waiting[0]} awaits meter data.")
+            yield replace(charge, missing=f"Its call on {waiting[0]} awaits meter data.")
             continue
         credited = sum(exact(each.credited or 0) for each in calls[month])
         mean = credited / Decimal(called) if called else Decimal(1)
         due = availability_pay(terms.availability_price, available, minutes, mean)
-        yield replace(entry, due=due, delivery=float(round(mean, 6)))
+        yield replace(charge, due=due, delivery=float(round(mean, 6)))
 
 
 def _outages(
     context: Context, contract: Contract, assets: Collection[Asset]
 ) -> list[tuple[datetime, datetime]]:
-    """Return when it could not be called: by its holder's word, suspended, or not yet awarded."""
+    """Return when a contract could not be called: in an outage, barred, or not yet awarded."""
     auction = contract.session
     limits = restrictions_on(context, assets, auction.delivery_starts, sandbox=auction.sandbox)
     barred = (each for own in limits.values() for each in own if each.cause != "cap")

@@ -11,7 +11,7 @@ from app.delivery.metering.histories import Histories
 from app.delivery.settlement.ledger import Charge
 from app.delivery.settlement.measurement import Measurement
 from app.delivery.settlement.models import LineKind
-from app.delivery.settlement.order_days import Bought, OrderDay
+from app.delivery.settlement.order_days import OrderDay, OrderPeriod
 from app.delivery.settlement.schemas import PeriodWorkings, Workings
 from flexclear.delivery import payment
 from flexclear.fields import per_period
@@ -19,21 +19,21 @@ from flexclear.money import apportion, exact, to_cents
 
 
 class DeliveryPayment:
-    """One order's day, measured and priced."""
+    """Measures and prices what one order delivered on one day."""
 
     def __init__(self, day: OrderDay, histories: Histories, now: datetime) -> None:
         self._day, self._order, self._terms = day, day.order, day.terms
         self._asset = histories.assets[day.lead.asset_id]
         self.measured = Measurement(day, histories, now)
 
-    def entries(self) -> Iterator[Charge]:
+    def charges(self) -> Iterator[Charge]:
         """Yield what each buyer owes the provider, and what the provider owes each BRP."""
         yield from self._delivery()
         if self._terms.product.compensates_brp and self._day.lead.product == "active_power":
             yield from self._compensation()
 
     def performances(self) -> Iterator[dict[str, Any]]:
-        """Yield each asset's row for its record. Only what was ordered in time counts there."""
+        """Yield each asset's row for its delivery record. Periods ordered late do not count."""
         day, shares = self._day, self.measured.shares
         counted = {period for period in day.binding if not day.had_begun(period)}
         credited = (
@@ -57,13 +57,13 @@ class DeliveryPayment:
         workings = self._workings(periods, curve=curve, baselines=measured.baselines, note=remark)
         energy = sum(each.awarded for each in periods) * self._terms.timeline.hours
         for payer, amount in owed.items():
-            entry = self._entry("delivery", payer, self._order.provider_id, energy, workings)
+            charge = self._charge("delivery", payer, self._order.provider_id, energy, workings)
             if shares is None:
-                yield replace(entry, missing=measured.missing)
+                yield replace(charge, missing=measured.missing)
                 continue
             mean = payment.mean_delivery(list(shares.values()))
             yield replace(
-                entry,
+                charge,
                 due=amount,
                 delivery=float(round(mean, 6)) if shares else None,
                 rests_on=measured.rests_on,
@@ -71,8 +71,8 @@ class DeliveryPayment:
                 remark=remark,
             )
 
-    def _priced(self, bought: Bought) -> PeriodWorkings:
-        """Pay what still binds by the curve, and what was released by the notice that it had."""
+    def _priced(self, bought: OrderPeriod) -> PeriodWorkings:
+        """Price a period: delivery by the payment curve, and what was released by its notice."""
         day, curve, call = self._day, self._terms.product.payment_curve, bought.call
         fields: dict[str, Any] = {"awarded": bought.quantity} | self.measured.of(bought.period)
         released, paid = day.released.get(bought.period, (0.0, 0.0))
@@ -108,9 +108,10 @@ class DeliveryPayment:
         yield from self.measured.remarks()
 
     def _compensation(self) -> Iterator[Charge]:
-        """It is on the award, by which the BRP's position is corrected, and not on the delivery.
+        """Yield what the provider owes each balance responsible party (BRP).
 
-        What was declined moves no energy, and what no one has metered is treated alike.
+        It follows the award and not the delivery, as the BRP's position is corrected by the award.
+        A declined period moves no energy, and one with no readings is treated alike.
         """
         timeline, measured = self._terms.timeline, self.measured
         given = (self._terms.session.day_ahead_json or {}).get("prices")
@@ -136,13 +137,13 @@ class DeliveryPayment:
                 for n in (own if given is not None else ())
             ]
             energy = float(sum(energies.values()))
-            entry = self._entry(
+            charge = self._charge(
                 "brp_compensation", self._order.provider_id, brp, energy, self._workings(periods)
             )
             if given is None and energy:
-                yield replace(entry, missing="The session's host has given no day-ahead prices.")
+                yield replace(charge, missing="The session's host has given no day-ahead prices.")
             else:
-                yield replace(entry, due=sum(amounts.values(), Decimal()))
+                yield replace(charge, due=sum(amounts.values(), Decimal()))
 
     def _workings(self, periods: list[PeriodWorkings], **more: Any) -> Workings:
         minutes, lead = self._terms.timeline.period_minutes, self._day.lead
@@ -154,7 +155,7 @@ class DeliveryPayment:
             **more,
         )
 
-    def _entry(
+    def _charge(
         self, kind: LineKind, payer: str, payee: str, energy: float, workings: Workings
     ) -> Charge:
         day, others = self._day, len(self._day.steps) - 1

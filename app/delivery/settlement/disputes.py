@@ -1,4 +1,4 @@
-"""Either party disputes a line, and the operator resolves it."""
+"""A line's payer or payee disputes it, and the operator resolves the dispute."""
 
 from sqlalchemy import select
 
@@ -15,7 +15,7 @@ from app.register.participants.service import host_and_operators
 
 
 def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
-    """Object to a line within its window."""
+    """Dispute a line, as long as its dispute window is open."""
     context.actor.require("dso", "tso", "fsp", "brp")
     hold_settlement(context)
     line = statements.get_line(context, line_id)
@@ -34,7 +34,7 @@ def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
 
 
 def resolve(context: Context, dispute_id: str, how: Resolution) -> DisputeView:
-    """Set what is owed for a line, or leave it to the meter. A final line gets a correction."""
+    """Uphold a dispute with an amount, or reject it. A final line then gets a correction."""
     context.actor.require("operator")
     hold_settlement(context)
     if (dispute := context.db.get(Dispute, dispute_id)) is None:

@@ -1,4 +1,4 @@
-"""Post what is owed. A provisional line is rewritten, and a final one gets a correction."""
+"""Write charges to statements. A provisional line is rewritten; a final one gets a correction."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ from app.delivery.settlement.schemas import Workings
 from app.market.sessions.models import MarketSession
 
 _SUBJECT = ("source_id", "kind", "payer_id", "payee_id", "asset_id", "subject", "day")
-_FINDINGS = (
+_DETAILS = (
     *("first_period", "last_period", "energy", "delivery", "missing"),
     *("rests_on", "flagged", "remark", "ruling"),
 )
@@ -36,7 +36,7 @@ _VOID = "Nothing is owed here: these periods are on another line of the same ord
 
 @dataclass(frozen=True)
 class Charge:
-    """What is owed for something, as it stands."""
+    """What one party owes another by the latest data. It is stored as a statement's line."""
 
     source_id: str
     kind: LineKind
@@ -60,17 +60,17 @@ class Charge:
 
     @property
     def currency(self) -> str:
-        """That of its session."""
+        """The currency of its session."""
         return str(self.session.terms_json["currency"])
 
     @property
     def key(self) -> str:
-        """What tells it from all others."""
+        """What it is for. A line and all its corrections have the same key."""
         return f"{self.source_id}/{self.day}/{self.payer_id}/{self.payee_id}"
 
 
-def post(context: Context, sources: list[str], entries: Sequence[Charge]) -> None:
-    """Bring the lines of some orders or contracts up to date. The settlement must be held."""
+def post(context: Context, sources: list[str], charges: Sequence[Charge]) -> None:
+    """Bring the lines of some orders or contracts up to date. It needs the settlement lock."""
     db, earlier = context.db, defaultdict[str, list[Line]](list)
     own = select(Line).where(Line.source_id.in_(sources)).options(undefer(Line.workings))
     for line in db.scalars(own.order_by(Line.id)):
@@ -78,54 +78,54 @@ def post(context: Context, sources: list[str], entries: Sequence[Charge]) -> Non
     upheld = select(Dispute).filter_by(state="upheld").join(Line).where(Line.source_id.in_(sources))
     upheld = upheld.order_by(Dispute.resolved_at, Dispute.id)
     rulings = {each.line.key: each for each in db.scalars(upheld)}
-    open_round = cache(partial(_open_round, context))
+    open_run = cache(partial(_open_run, context))
     new, touched = [], list[tuple[StatementRun, Charge]]()
-    stray = earlier.keys() - {entry.key for entry in entries}
-    for entry in (*(_void(context, earlier[key][-1]) for key in sorted(stray)), *entries):
-        finals = [line for line in earlier[entry.key] if line.round.is_final]
-        current = next((line for line in earlier[entry.key] if not line.round.is_final), None)
-        if ruling := rulings.get(entry.key):
+    obsolete = earlier.keys() - {charge.key for charge in charges}
+    for charge in (*(_reversal(context, earlier[key][-1]) for key in sorted(obsolete)), *charges):
+        finals = [line for line in earlier[charge.key] if line.round.is_final]
+        current = next((line for line in earlier[charge.key] if not line.round.is_final), None)
+        if ruling := rulings.get(charge.key):
             amount = Decimal(ruling.due_cents or 0) / 100
-            entry = replace(entry, due=amount, missing=None, ruling=ruling.answer)
-        values = _values(entry, finals)
+            charge = replace(charge, due=amount, missing=None, ruling=ruling.answer)
+        values = _values(charge, finals)
         if current:
             if changes := {n: v for n, v in values.items() if getattr(current, n) != v}:
                 changes |= {"changed_at": context.now()} if "due_cents" in changes else {}
                 for name, value in changes.items():
                     setattr(current, name, value)
-                touched.append((current.round, entry))
+                touched.append((current.round, charge))
         elif not finals or values["due_cents"] not in (None, finals[-1].due_cents):
-            held_in = open_round(f"{entry.day:%Y-%m}", entry.session.sandbox)
-            touched.append((held_in, entry))
+            run = open_run(f"{charge.day:%Y-%m}", charge.session.sandbox)
+            touched.append((run, charge))
             new.append(
-                values | {"id": new_id("lin"), "round_id": held_in.id, "changed_at": context.now()}
+                values | {"id": new_id("lin"), "round_id": run.id, "changed_at": context.now()}
             )
     insert_many(db, Line, new)
-    sides = ((held, p, e.currency) for held, e in touched for p in (e.payer_id, e.payee_id))
+    sides = ((run, p, e.currency) for run, e in touched for p in (e.payer_id, e.payee_id))
     for side in dict.fromkeys(sides):
         _sum_up(context, _statement(context, *side))
 
 
-def finalise(context: Context, round_id: str) -> None:
-    """End a round's dispute window. The settlement must be held."""
-    held = context.db.get_one(StatementRun, round_id)
-    if not held.is_final:
-        held.is_final = True
-        for each in context.db.scalars(select(Statement).filter_by(round_id=round_id)).all():
-            message = f"{title_of(held)} is final."
-            about = {"statement": each.id, "sandbox": held.sandbox}
+def finalise(context: Context, run_id: str) -> None:
+    """End a statement run's dispute window. It needs the settlement lock."""
+    run = context.db.get_one(StatementRun, run_id)
+    if not run.is_final:
+        run.is_final = True
+        for each in context.db.scalars(select(Statement).filter_by(round_id=run_id)).all():
+            message = f"{title_of(run)} is final."
+            about = {"statement": each.id, "sandbox": run.sandbox}
             emit(context, [each.party_id], "statement.final", message, **about)
 
 
-def title_of(held: StatementRun) -> str:
-    """Return what a round's statements are called."""
-    title = f"correction {held.number - 1} to" if held.number > 1 else "statement for"
-    month = date.fromisoformat(f"{held.month}-01")
-    return f"{'sandbox ' * held.sandbox}{title}".capitalize() + f" {month:%B %Y}"
+def title_of(run: StatementRun) -> str:
+    """Return the title of a run's statements."""
+    title = f"correction {run.number - 1} to" if run.number > 1 else "statement for"
+    month = date.fromisoformat(f"{run.month}-01")
+    return f"{'sandbox ' * run.sandbox}{title}".capitalize() + f" {month:%B %Y}"
 
 
-def _void(context: Context, line: Line) -> Charge:
-    """Return what takes back a line whose periods are on another."""
+def _reversal(context: Context, line: Line) -> Charge:
+    """Return a charge of zero, which takes back a line whose periods are now on another."""
     return Charge(
         **{name: getattr(line, name) for name in _SUBJECT},
         session=context.db.get_one(MarketSession, line.session_id),
@@ -136,19 +136,20 @@ def _void(context: Context, line: Line) -> Charge:
     )
 
 
-def _values(entry: Charge, finals: list[Line]) -> dict[str, Any]:
-    due = None if entry.due is None else int(entry.due * 100)
-    return {name: getattr(entry, name) for name in ("key", *_SUBJECT, *_FINDINGS)} | {
-        "session_id": entry.session.id,
-        "currency": entry.currency,
+def _values(charge: Charge, finals: list[Line]) -> dict[str, Any]:
+    due = None if charge.due is None else int(charge.due * 100)
+    return {name: getattr(charge, name) for name in ("key", *_SUBJECT, *_DETAILS)} | {
+        "session_id": charge.session.id,
+        "currency": charge.currency,
         "due_cents": due,
         "amount_cents": 0 if due is None else due - sum(line.amount_cents for line in finals),
         "corrects_id": finals[-1].id if finals else None,
-        "workings": entry.workings.model_dump(mode="json", exclude_defaults=True),
+        "workings": charge.workings.model_dump(mode="json", exclude_defaults=True),
     }
 
 
-def _open_round(context: Context, month: str, sandbox: bool) -> StatementRun:
+def _open_run(context: Context, month: str, sandbox: bool) -> StatementRun:
+    """Return a month's provisional statement run, and start one if there is none."""
     runs = select(StatementRun).filter_by(month=month, sandbox=sandbox)
     runs = runs.order_by(StatementRun.number.desc())
     if (latest := context.db.scalar(runs.limit(1))) and not latest.is_final:
@@ -156,7 +157,7 @@ def _open_round(context: Context, month: str, sandbox: bool) -> StatementRun:
     # By noon in UTC, the month has ended in every zone.
     late_in_month = datetime.fromisoformat(f"{month}-28T12:00+00:00")
     ended = (late_in_month + timedelta(days=4)).replace(day=1)
-    held = StatementRun(
+    run = StatementRun(
         id=new_id("rnd"),
         month=month,
         sandbox=sandbox,
@@ -164,17 +165,17 @@ def _open_round(context: Context, month: str, sandbox: bool) -> StatementRun:
         final_at=max(ended, context.now()) + timedelta(days=context.platform.settings.dispute_days),
         is_final=False,
     )
-    context.db.add(held)
+    context.db.add(run)
     context.db.flush()
-    return held
+    return run
 
 
-def _statement(context: Context, held: StatementRun, party_id: str, currency: str) -> Statement:
-    own = {"round_id": held.id, "party_id": party_id, "currency": currency}
+def _statement(context: Context, run: StatementRun, party_id: str, currency: str) -> Statement:
+    own = {"round_id": run.id, "party_id": party_id, "currency": currency}
     if (statement := context.db.scalar(select(Statement).filter_by(**own))) is None:
         context.db.add(statement := Statement(id=new_id("stm"), sums={}, **own))
-        message = f"{title_of(held)} is begun, and can be disputed until {held.final_at:%d %B}."
-        about = {"statement": statement.id, "sandbox": held.sandbox}
+        message = f"{title_of(run)} is begun, and can be disputed until {run.final_at:%d %B}."
+        about = {"statement": statement.id, "sandbox": run.sandbox}
         emit(context, [party_id], "statement.issued", message, **about)
     return statement
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from app.delivery.metering.histories import Histories, days_around, finest
+from app.delivery.metering.histories import Histories, common_interval, days_around
 from app.delivery.settlement.models import LineSource
 from app.delivery.settlement.order_days import OrderDay
 from app.delivery.settlement.schemas import BaselineWorkings
@@ -25,7 +25,7 @@ _FALLBACKS: dict[Fallback | None, str] = {
 
 
 class Measurement:
-    """The delivered share of each period that binds."""
+    """The share that was delivered in each period of an order's day that is not released."""
 
     def __init__(self, day: OrderDay, histories: Histories, now: datetime) -> None:
         self._day, self._histories, self._periods = day, histories, sorted(day.binding)
@@ -35,7 +35,7 @@ class Measurement:
         self.missing: str | None = None
         self.baselines: list[BaselineWorkings] = []
         self.unmeasured: set[int] = set()
-        """The periods that count as declined."""
+        """The periods that count as not delivered: declined, or with no readings in time."""
         if day.order.state == "declined" or not self._periods:
             self.shares, self.unmeasured = dict.fromkeys(self._periods, Decimal()), {*self._periods}
             return
@@ -47,12 +47,12 @@ class Measurement:
 
     @property
     def rests_on(self) -> LineSource | None:
-        """Whose figures were used."""
+        """Whose readings and plans were used: the DSO's, the provider's or both."""
         sources = list(self._found.sources) if self._found else []
         return "both" if sources[1:] else next(iter(sources), None)
 
     def of(self, period: int) -> dict[str, float | None]:
-        """Return a period's baseline and meter, if it was measured."""
+        """Return a period's baseline and metered power, if it was measured."""
         if self._found is None or period not in self._day.binding:
             return {}
         n = self._periods.index(period)
@@ -70,7 +70,7 @@ class Measurement:
     def _measure(self, *, is_overdue: bool) -> None:
         terms, first = self._day.terms, self._day.day.replace(day=1)
         look_back = max(rule.look_back_days for rule in self._day.rules.values())
-        minutes = finest(terms.timeline.period_minutes, terms.timeline.start, terms.zone)
+        minutes = common_interval(terms.timeline.period_minutes, terms.timeline.start, terms.zone)
         last = first + timedelta(days=30)
         days = days_around(first, last, look_back, minutes, terms.zone, terms.country)
         each = terms.timeline.period_minutes // minutes

@@ -1,4 +1,4 @@
-"""Tables of statements. A line has a payer and a payee, so the two sides cannot differ."""
+"""Tables of statements. Payer and payee share one line, so their statements always agree."""
 
 from datetime import date, datetime
 from typing import Literal
@@ -26,11 +26,11 @@ class StatementRun(Base):
     number: Mapped[int]
     final_at: Mapped[datetime]
     is_final: Mapped[bool]
-    """From then on, none of its lines is ever written again."""
+    """Once it is final, none of its lines is ever written again."""
 
 
 class Statement(Base):
-    """One party's lines of a round, in one currency."""
+    """One party's lines in a statement run, in one currency."""
 
     __tablename__ = "statements"
     __table_args__ = (Index(None, "party_id", "round_id", "currency", unique=True),)
@@ -75,11 +75,11 @@ class Line(Base):
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
     subject: Mapped[str]
-    """What its assets were called."""
+    """The name that its assets had when it was written."""
     day: Mapped[date]
     first_period: Mapped[int | None]
     last_period: Mapped[int | None]
-    """Of an order's. A trigger refuses any second line for one of them, but for corrections."""
+    """The order's periods on it. A trigger refuses a second line for one, unless it corrects."""
     energy: Mapped[float]
     delivery: Mapped[float | None]
     missing: Mapped[str | None]
@@ -90,7 +90,7 @@ class Line(Base):
     due_cents: Mapped[int | None] = mapped_column(BigInteger)
     """All that is owed under its key. None while it is pending."""
     amount_cents: Mapped[int] = mapped_column(BigInteger)
-    """That, less what final statements hold."""
+    """What is due, less what final statements already hold for the same key."""
     corrects_id: Mapped[str | None]
     workings: Mapped[Json] = mapped_column(deferred=True)
     changed_at: Mapped[datetime]

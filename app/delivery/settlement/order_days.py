@@ -1,4 +1,4 @@
-"""What each order was to deliver, for what payment and from which buyers."""
+"""Orders as settlement reads them: by day and period, with their payments and payers."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -38,7 +38,7 @@ class Step(NamedTuple):
     brp_id: str | None
 
 
-class Ordered(NamedTuple):
+class OrderRow(NamedTuple):
     """An order as plain values. A month has too many steps to load each as a mapped object."""
 
     id: str
@@ -53,33 +53,33 @@ class Ordered(NamedTuple):
     schedule: list[Step]
 
 
-def read_orders(context: Context, ids: list[str]) -> list[Ordered]:
+def read_orders(context: Context, ids: list[str]) -> list[OrderRow]:
     """Read orders with their schedules."""
     schedules = defaultdict(list)
     steps = select(Dispatch.order_id, *(getattr(Dispatch, name) for name in Step._fields))
     steps = steps.where(among(Dispatch.order_id, ids)).order_by(Dispatch.period, Dispatch.id)
     for order_id, *step in context.db.execute(steps):
         schedules[order_id].append(Step._make(step))
-    orders = select(*(getattr(Order, name) for name in Ordered._fields[:-2]), Offer.facts_json)
+    orders = select(*(getattr(Order, name) for name in OrderRow._fields[:-2]), Offer.facts_json)
     orders = orders.join(Offer, Offer.id == Order.offer_id)
     rows = context.db.execute(orders.where(among(Order.id, ids)))
-    return [Ordered._make((*row, schedules[row.id])) for row in rows]
+    return [OrderRow._make((*row, schedules[row.id])) for row in rows]
 
 
 @dataclass(frozen=True)
-class Bought:
-    """One period of an order."""
+class OrderPeriod:
+    """One period of an order: the quantity bought, its payment, and who pays."""
 
     period: int
     quantity: float
     call: Call
     payers: dict[str, float]
-    """Each buyer's weight."""
+    """The weights by which the buyers share the payment."""
 
 
 @dataclass(frozen=True)
-class Terms:
-    """What the orders of one session on one grid are settled by."""
+class SettlementTerms:
+    """The product, timeline and local calendar by which a session's orders are settled."""
 
     session: MarketSession
     timeline: Timeline
@@ -92,14 +92,14 @@ class Terms:
 class OrderDay:
     """The periods of an order that start on one local day."""
 
-    order: Ordered
-    terms: Terms
+    order: OrderRow
+    terms: SettlementTerms
     day: date
-    bought: list[Bought]
+    bought: list[OrderPeriod]
 
     @cached_property
     def steps(self) -> dict[str, list[Step]]:
-        """Each asset's activations."""
+        """Each asset's activations on this day, without its rebounds."""
         wanted, found = {each.period for each in self.bought}, defaultdict(list)
         for step in self.order.schedule:
             if step.period in wanted and step.kind != "rebound":
@@ -108,7 +108,7 @@ class OrderDay:
 
     @cached_property
     def lead(self) -> Step:
-        """The first of them."""
+        """The first step. Its product and direction are those of all the others."""
         return next(iter(self.steps.values()))[0]
 
     @cached_property
@@ -118,13 +118,13 @@ class OrderDay:
 
     @cached_property
     def released(self) -> dict[int, tuple[float, float]]:
-        """The MW that are released of each period, and those of them that are paid."""
+        """The MW released in each period, and how many of those are still paid."""
         paid = self._summed("released_paid")
         return {n: (size, paid.get(n, 0.0)) for n, size in self._summed("released").items()}
 
     @cached_property
     def rules(self) -> dict[str, BaselineRule]:
-        """Each asset's rule: its own when the offer was made, else the product's."""
+        """Each asset's baseline rule: its own when the offer was made, else the product's."""
         usual, facts = rule_of(self.terms.product.baseline), self.order.facts["assets"]
         if usual.scope == "portfolio" and len(self.steps) > 1:
             return dict.fromkeys(self.steps, usual)
@@ -133,7 +133,7 @@ class OrderDay:
 
     @property
     def readings_due(self) -> datetime:
-        """From when missing readings count as no delivery."""
+        """The deadline after which missing readings count as no delivery."""
         since = max(self.order.ends, self.order.issued_at or self.order.ends)
         return since + timedelta(days=self.terms.product.readings_days)
 
@@ -150,9 +150,9 @@ class OrderDay:
 
 
 class Purchases:
-    """Reads once what some orders of one session bought."""
+    """The awards and activated pools behind some orders of one session, read once."""
 
-    def __init__(self, context: Context, session: MarketSession, orders: list[Ordered]) -> None:
+    def __init__(self, context: Context, session: MarketSession, orders: list[OrderRow]) -> None:
         db, self._session, self._minutes = context.db, session, session.terms.period_minutes
         self._awards: dict[str, list[Row[*tuple[Any, ...]]]] = defaultdict(list)
         what = (Award.offer_id, Award.period, Award.product, Award.direction, Award.quantity)
@@ -169,7 +169,7 @@ class Purchases:
         pools = select(ForwardedPool).filter_by(session_id=session.id)
         self._pools = db.scalars(pools).all() if session.forward_to_id else []
 
-    def of(self, order: Ordered) -> list[Bought]:
+    def of(self, order: OrderRow) -> list[OrderPeriod]:
         """Return an order's periods. A TSO pays for what it activated of a pool."""
         if (step := order.schedule[0]).kind != "tso_activation":
             return list(map(self._awarded, self._awards[order.offer_id]))
@@ -177,7 +177,7 @@ class Purchases:
         highest = exact(max(each.price or 0 for each in called))
         tso = self._session.forward_to_id or ""
         return [
-            Bought(
+            OrderPeriod(
                 a.period,
                 a.quantity,
                 Call(self._energy(a.quantity), exact(a.payment), highest),
@@ -187,13 +187,13 @@ class Purchases:
             if a.offer == order.offer_id
         ]
 
-    def _awarded(self, award: Row[*tuple[Any, ...]]) -> Bought:
+    def _awarded(self, award: Row[*tuple[Any, ...]]) -> OrderPeriod:
         highest = exact(self._highest.get((award.period, award.product, award.direction), 0))
         call = Call(self._energy(award.quantity), Decimal(award.payment_cents) / 100, highest)
         parts = {buyer: abs(part) for buyer, part in (award.paid_by or {}).items()}
         if not any(parts.values()):
             parts = dict.fromkeys(parts or self._session.buyer_ids[:1], 1.0)
-        return Bought(award.period, award.quantity, call, parts)
+        return OrderPeriod(award.period, award.quantity, call, parts)
 
     def _energy(self, quantity: float) -> Decimal:
         return exact(quantity) * self._minutes / 60

@@ -20,11 +20,11 @@ from app.delivery.settlement import availability_payments, ledger
 from app.delivery.settlement.delivery_payments import DeliveryPayment
 from app.delivery.settlement.models import StatementRun
 from app.delivery.settlement.order_days import (
-    Bought,
     OrderDay,
-    Ordered,
+    OrderPeriod,
+    OrderRow,
     Purchases,
-    Terms,
+    SettlementTerms,
     read_orders,
 )
 from app.delivery.settlement.schemas import DayAheadPrices
@@ -55,24 +55,24 @@ def settle_due(platform: Platform) -> None:
     _in_batches(platform, Contract, contracts, settle_contracts)
     _in_batches(platform, ActivationTest, tests, _judge)
     expired = select(StatementRun.id).where(~StatementRun.is_final, StatementRun.final_at <= now)
-    for round_id in _ids(platform, expired):
+    for run_id in _ids(platform, expired):
         with platform.writing() as context:
             hold_settlement(context)
-            ledger.finalise(context, round_id)
+            ledger.finalise(context, run_id)
 
 
 def settle_orders(context: Context, ids: list[str]) -> None:
-    """Measure and post some orders. The settlement must be held."""
+    """Measure some orders, and write their lines. It needs the settlement lock."""
     db = context.db
-    entries: list[ledger.Charge] = []
+    charges: list[ledger.Charge] = []
     performances: list[Json] = []
     orders, waiting = read_orders(context, ids), defaultdict(list)
     for day, delivery in _deliveries(context, orders):
-        entries += delivery.entries()
+        charges += delivery.charges()
         performances += delivery.performances()
         if delivery.measured.missing:
             waiting[day.readings_due].append(day.order.id)
-    ledger.post(context, ids, entries)
+    ledger.post(context, ids, charges)
     db.execute(delete(Performance).where(Performance.order_id.in_(ids)))
     insert_many(db, Performance, performances)
     db.execute(update(Order).where(Order.id.in_(ids)).values(settle_due=None))
@@ -83,9 +83,9 @@ def settle_orders(context: Context, ids: list[str]) -> None:
 
 
 def settle_contracts(context: Context, ids: list[str]) -> None:
-    """Post some contracts' availability. The settlement must be held."""
+    """Write the availability lines of some contracts. It needs the settlement lock."""
     contracts = context.db.scalars(select(Contract).where(Contract.id.in_(ids))).all()
-    charges = [c for each in contracts for c in availability_payments.entries_of(context, each)]
+    charges = [c for each in contracts for c in availability_payments.charges_of(context, each)]
     ledger.post(context, ids, charges)
 
 
@@ -105,9 +105,9 @@ def _judge(context: Context, ids: list[str]) -> None:
 
 
 def _deliveries(
-    context: Context, orders: list[Ordered]
+    context: Context, orders: list[OrderRow]
 ) -> Iterator[tuple[OrderDay, DeliveryPayment]]:
-    """Measure orders a month at a time, which bounds the history that is held."""
+    """Measure orders a month at a time, which bounds the meter history in memory."""
     months: dict[date, list[OrderDay]] = defaultdict(list)
     for each in _by_day(context, orders):
         months[each.day.replace(day=1)].append(each)
@@ -119,8 +119,8 @@ def _deliveries(
         yield from ((each, DeliveryPayment(each, histories, context.now())) for each in days)
 
 
-def _by_day(context: Context, orders: list[Ordered]) -> Iterator[OrderDay]:
-    by_session: dict[str, list[Ordered]] = defaultdict(list)
+def _by_day(context: Context, orders: list[OrderRow]) -> Iterator[OrderDay]:
+    by_session: dict[str, list[OrderRow]] = defaultdict(list)
     for order in orders:
         by_session[order.session_id].append(order)
     sessions = select(MarketSession).where(MarketSession.id.in_(by_session))
@@ -129,16 +129,16 @@ def _by_day(context: Context, orders: list[Ordered]) -> Iterator[OrderDay]:
         terms_at = cache(partial(_terms, session))
         for order in by_session[session.id]:
             terms = terms_at(order.facts["timezone"], order.facts["country"])
-            days: dict[date, list[Bought]] = defaultdict(list)
+            days: dict[date, list[OrderPeriod]] = defaultdict(list)
             for each in purchases.of(order):
                 starts = terms.timeline.start_of(each.period)
                 days[starts.astimezone(terms.zone).date()].append(each)
             yield from (OrderDay(order, terms, day, bought) for day, bought in days.items())
 
 
-def _terms(session: MarketSession, timezone: str | None, country: str | None) -> Terms:
+def _terms(session: MarketSession, timezone: str | None, country: str | None) -> SettlementTerms:
     zone = ZoneInfo(timezone) if timezone else session.zone
-    return Terms(session, session.terms, session.rules, zone, country)
+    return SettlementTerms(session, session.terms, session.rules, zone, country)
 
 
 def _ids(platform: Platform, query: Select[str]) -> list[str]:
@@ -152,7 +152,7 @@ def _in_batches(
     due: Select[str],
     settle: Callable[[Context, list[str]], None],
 ) -> None:
-    """One that cannot be settled is put off, so that it holds up no other."""
+    """Settle what is due. A batch that fails is halved, until the one at fault can be put off."""
     ids = _ids(platform, due)
     batches = [ids[first : first + _BATCH] for first in range(0, len(ids), _BATCH)]
     for batch in batches:  # The list grows as it is walked.

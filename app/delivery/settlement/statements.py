@@ -40,19 +40,19 @@ def list_visible(context: Context, month: str | None, paging: Paging) -> Page[St
 
 def view(statement: Statement) -> StatementView:
     """Describe a statement."""
-    held, sums = statement.round, statement.sums
+    run, sums = statement.round, statement.sums
     cents = {kind: sums.get(kind, 0) for kind in get_args(LineKind)}
     return StatementView(
         id=statement.id,
         party=statement.party_id,
         party_name=statement.party.name,
-        state="final" if held.is_final else "provisional",
+        state="final" if run.is_final else "provisional",
         currency=statement.currency,
         total=money(sum(cents.values())),
         lines=sums["lines"],
         pending=sums["pending"],
         **{kind: money(amount) for kind, amount in cents.items()},
-        **{name: getattr(held, name) for name in ("month", "number", "sandbox", "final_at")},
+        **{name: getattr(run, name) for name in ("month", "number", "sandbox", "final_at")},
     )
 
 
@@ -71,7 +71,7 @@ def get_line(context: Context, line_id: str) -> Line:
 
 
 def details(context: Context, line_id: str) -> LineDetails:
-    """Describe a line with the sum behind it."""
+    """Describe a line with the calculation of its amount."""
     line, actor = get_line(context, line_id), context.actor
     shown = _line_view(context, _assets_seen(context), line)
     party = line.payee_id if actor.role == "operator" else actor.id
@@ -87,7 +87,7 @@ def details(context: Context, line_id: str) -> LineDetails:
 
 
 def disputable_until(context: Context, line: Line) -> datetime:
-    """Return the end of its statement's window. A line that changed late keeps a whole one."""
+    """Return the end of a line's dispute window. A late change gives it a whole new window."""
     window = timedelta(days=context.platform.settings.dispute_days)
     return max(line.round.final_at, line.changed_at + window)
 
@@ -125,7 +125,7 @@ def _assets_seen(context: Context) -> set[str]:
 
 
 def _line_view(context: Context, connected: set[str], line: Line) -> LineView:
-    """A buyer that pays toward an asset on another grid, or a BRP, learns nothing of the asset."""
+    """Describe a line. A BRP, or a buyer other than the asset's own, is not told the asset."""
     role = context.actor.role
     sees = role in ("operator", "fsp") or line.asset_id in connected
     plain: tuple[str, ...] = ("id", "kind", "day", "energy", "delivery", "ruling", "currency")

@@ -1,4 +1,4 @@
-"""What a browser submitted, and its way back to the user when it is refused."""
+"""Read a submitted form, and show it again with its faults if it is refused."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -21,7 +21,7 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 @dataclass
 class Form:
-    """One submission. Its readers note what they cannot parse, so all faults show at once."""
+    """A submitted form. Fields that cannot be parsed are noted, so that all faults show at once."""
 
     action: str
     """Where it was sent, which tells it from the other forms of its page."""
@@ -176,5 +176,5 @@ def parse_whole(text: str) -> int:
 
 
 def read_options(form: Form) -> TableOptions:
-    """Return what settles a file that could be read in more than one way."""
+    """Read a table's options, such as its decimal mark, for a file that is ambiguous."""
     return form.build(TableOptions, **{name: form.text(name) for name in TableOptions.model_fields})

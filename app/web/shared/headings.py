@@ -31,11 +31,11 @@ class Heading:
         details = self.view.buyer
         has_verdict = details is not None and details.indicators is not None
         self.may_turn = has_verdict and session.delivery_ends > context.now()
-        """Whether its verdict can still change."""
+        """Whether its verdict can still change, as it can until delivery ends."""
 
     @property
     def standing(self) -> str:
-        """The run and its verdict. An open page loads again when this changes."""
+        """The run and its verdict as a token. An open page reloads when it changes."""
         if (details := self.view.buyer) is None or (figures := details.indicators) is None:
             return str(details and details.run)
         verdict = (figures.secure, figures.violations_after, figures.shortfall_mwh)

@@ -1,4 +1,4 @@
-"""A table that sorts, filters and pages through the page's address, so that it needs no script."""
+"""A table that is sorted, filtered and paged by the URL's query, so that it needs no script."""
 
 import math
 import re
@@ -13,7 +13,7 @@ _NOT_SEARCHED = {"id", "asset_id", "session", "kind", "offer", "request", "start
 
 
 class Listing:
-    """One page of some rows. Its parameters carry its name, since a page can have several."""
+    """One page of a table's rows. Its query parameters carry its name, to tell tables apart."""
 
     def __init__(
         self, name: str, rows: list[Row], path: str, query: dict[str, str], order: str
@@ -34,7 +34,7 @@ class Listing:
         self.rows = rows[self.first : self.first + PAGE_LENGTH]
 
     def url(self, *, order: str | None = None, page: int = 1) -> str:
-        """Return the address of another page or order of this table."""
+        """Return the URL of this table at another page, or sorted another way."""
         changes = {f"{self.name}.order": order or self.order, f"{self.name}.page": str(page)}
         return f"{self.path}?{urlencode(self._query | changes)}#{self.name}"
 

@@ -1,4 +1,4 @@
-"""The pages that each role is led to."""
+"""The navigation menu of each role."""
 
 from app.core.context import Role
 
@@ -7,7 +7,7 @@ _BUYERS = ("operator", "dso", "tso")
 _TRADERS = (*_BUYERS, "fsp")
 _ALL = (*_TRADERS, "brp")
 
-# An address, its label, who is led to it, and who has it in the bar and not under "More".
+# A URL, its label, the roles that see it, and those that have it in the bar, not under "More".
 _PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("/", "Overview", _ALL, _ALL),
     ("/sessions", "Sessions", _TRADERS, _ALL),
@@ -34,7 +34,7 @@ def menu_of(role: Role) -> tuple[_Links, _Links]:
     """Return the links of the bar, and those under "More"."""
     main: _Links = []
     more: _Links = []
-    for url, label, led, in_bar in _PAGES:
-        if role in led:
+    for url, label, roles, in_bar in _PAGES:
+        if role in roles:
             (main if role in in_bar else more).append((url, label))
     return main, more

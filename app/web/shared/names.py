@@ -1,4 +1,4 @@
-"""What pages call the records that another record points to."""
+"""The names that pages show for participants, assets and sessions, looked up by id."""
 
 from functools import cache, partial
 
@@ -11,7 +11,7 @@ from app.register.participants.models import Participant
 
 
 class Names:
-    """Looks each up once. An asset and its provider are named only to those who see the asset."""
+    """Looks names up, each once. An asset and its provider are named only to those who see it."""
 
     def __init__(self, context: Context) -> None:
         self._actor = context.actor

@@ -1,4 +1,4 @@
-"""One page request: who is signed in, and how a form reaches a service."""
+"""One page request: who is signed in, what they submitted, and how it is answered."""
 
 import hmac
 from collections.abc import Callable, Iterable, Iterator
@@ -30,7 +30,7 @@ from app.web.shared.rendering import render
 from flexclear.errors import InputError
 
 _NOTICE_COOKIE = "flexclear_notice"
-MENDABLE = (InputError, ConflictError, StaleVersionError, ThrottledError)
+FORM_ERRORS = (InputError, ConflictError, StaleVersionError, ThrottledError)
 """Refusals after which a form is shown again."""
 
 
@@ -78,7 +78,7 @@ class PageRequest:
         try:
             with transaction(self.actor) as context:
                 yield context
-        except MENDABLE as error:
+        except FORM_ERRORS as error:
             raise FormRefusedError(or_show(self.refused(error))) from error
 
     def render(self, template: str, **values: object) -> Response:
@@ -101,7 +101,7 @@ class PageRequest:
         return replace(self, form=replace(self.form, problem=problem_of(error)))
 
     def done(self, url: str, notice: str) -> Response:
-        """Go on to a page, which then says what was done."""
+        """Redirect to a page, which then shows a notice of what was done."""
         response = RedirectResponse(url, 303)
         set_cookie(self.request, response, _NOTICE_COOKIE, quote(notice[:300], safe=""), seconds=30)
         return response

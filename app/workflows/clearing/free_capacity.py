@@ -1,4 +1,4 @@
-"""What an asset has left for a session."""
+"""The capacity that an asset still has free for a session, after what it has already sold."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
@@ -43,13 +43,13 @@ def free_capacity_of(
         planned = per_period(series or 0.0, periods)
         return _compact([plan + move for plan, move in zip(planned, moved, strict=True)])
 
-    room: dict[str, Any] = {name: free(name) for name in _DRAWN_ON}
+    left: dict[str, Any] = {name: free(name) for name in _DRAWN_ON}
     if declared.storage:
         earlier = commitments.mean_power(asset, "active_power")
-        room["storage"] = _after(declared.storage, earlier, timeline.hours)
+        left["storage"] = _storage_after(declared.storage, earlier, timeline.hours)
     if asset.rated_mva is None:
-        return room
-    return room | {
+        return left
+    return left | {
         "rated_mva": asset.rated_mva,
         "baseline_p_mw": baseline(declared.baseline_p_mw, "active_power"),
         "baseline_q_mvar": baseline(declared.baseline_q_mvar, "reactive_power"),
@@ -68,7 +68,7 @@ def under_caps(asset: Asset, caps: _Caps, commitments: Commitments) -> _Caps | N
 def one_for_each_point(
     assets: Iterable[Asset], caps: Mapping[str, _Caps], periods: int
 ) -> dict[str, _Caps]:
-    """Return caps that shut an asset out wherever an earlier one may sell the same point."""
+    """Return caps that let only one asset sell a metering point in a period: the first given."""
     shut, taken = {}, dict[str | None, set[int]]()
     for asset in assets:
         own = {n: caps[asset.id].get(n, [float(MAX_MW)] * periods) for n in Capacity.model_fields}
@@ -81,11 +81,13 @@ def one_for_each_point(
     return shut
 
 
-def less_held(asset: Asset, declared: Availability, name: str, held: list[float]) -> Availability:
-    """Take what contracts hold off one of an asset's bounds."""
+def less_reserved(
+    asset: Asset, declared: Availability, name: str, reserved: list[float]
+) -> Availability:
+    """Reduce one of an asset's bounds by the capacity that contracts have reserved."""
     registered, own = asset.capacity(name), getattr(declared, name)
-    bounds = per_period(registered if own is None else own, len(held))
-    left = (min(bound, registered - taken) for bound, taken in zip(bounds, held, strict=True))
+    bounds = per_period(registered if own is None else own, len(reserved))
+    left = (min(bound, registered - taken) for bound, taken in zip(bounds, reserved, strict=True))
     return declared.model_copy(update={name: tuple(max(round(each, 9), 0.0) for each in left)})
 
 
@@ -93,8 +95,8 @@ def _compact(values: Sequence[float]) -> Series:
     return values[0] if len(set(values)) == 1 else tuple(values)
 
 
-def _after(store: Storage, earlier_mw: Sequence[float], hours: float) -> Storage:
-    """Move a store's bounds by the energy that earlier awards draw from it."""
+def _storage_after(store: Storage, earlier_mw: Sequence[float], hours: float) -> Storage:
+    """Shift a storage's energy bounds by the energy that earlier awards draw from it."""
     eta, start = store.efficiency, store.start_mwh
     drawn = list(accumulate(hours * (mw / eta if mw > 0 else mw * eta) for mw in earlier_mw))
 

@@ -1,4 +1,4 @@
-"""Freeze a closed session into a case, from which alone its result follows."""
+"""Freeze a closed session into a case: a snapshot of all the input that its clearing uses."""
 
 import hashlib
 from itertools import product
@@ -24,7 +24,7 @@ from app.register.assets.placements import places_in
 from app.register.assets.restrictions import by_period, restrictions_on
 from app.workflows.clearing.free_capacity import (
     free_capacity_of,
-    less_held,
+    less_reserved,
     one_for_each_point,
     under_caps,
 )
@@ -61,7 +61,7 @@ def freeze(context: Context, session: MarketSession) -> Clearing:
 
 
 def bidding_assets(context: Context, session: MarketSession) -> list[Asset]:
-    """Return the assets behind a session's standing offers."""
+    """Return the assets behind a session's active offers."""
     terms = (Offer.asset_id, Offer.terms_json["portfolio"])
     offers = context.db.execute(select(*terms).filter_by(session_id=session.id, status="active"))
     named = {asset for lead, portfolio in offers for asset in portfolio or [lead]}
@@ -86,9 +86,9 @@ def _build_case(context: Context, session: MarketSession) -> Case:
     capped |= one_for_each_point(available, capped, session.terms.periods)
     reserved = contracts.reserved(context, session) if session.is_long_term else {}
     for asset, name in product(assets, Capacity.model_fields):
-        if held := reserved.get((asset.point_id, name)):
+        if reserved_mw := reserved.get((asset.point_id, name)):
             own = declared.get(asset.id, Availability())
-            declared[asset.id] = less_held(asset, own, name, held)
+            declared[asset.id] = less_reserved(asset, own, name, reserved_mw)
 
     grid, files = None, {}
     if session.grid_version:
@@ -106,7 +106,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         for request in requests
         if request.terms_json["point"]
     }
-    decided = _decisions(session)
+    decided = _review_fields(session)
     case = {
         "format": 1,
         "tables": session.forecast_options,
@@ -146,7 +146,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
     return validated(Case, case).with_files(files)
 
 
-def _decisions(session: MarketSession) -> dict[str, dict[str, Any]]:
+def _review_fields(session: MarketSession) -> dict[str, dict[str, Any]]:
     """Return the fields that a review adds to each offer that it names."""
     if session.revision is None:
         return {}

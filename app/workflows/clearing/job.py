@@ -54,13 +54,13 @@ def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
             queue.complete(context, lease, finding.model_dump(mode="json"))
     else:
         cleared = clear_for_storage(case, platform.settings.solver, progress)
-        _store_patiently(platform, lease, cleared)
+        _store_with_retries(platform, lease, cleared)
 
 
 def clear_for_storage(
     case: Case, solver: SolverName = "highs", progress: engine.Progress | None = None
 ) -> Cleared:
-    """Do the slow part of a job, which needs no database."""
+    """Clear a case, and compute what is stored beside its result. It needs no database."""
     with closing(ReliefWriter(case)) as writer:
         monitor = Monitor(case)
 
@@ -100,8 +100,8 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
         announce(context, session, [session.dso_id], "result.held", what)
 
 
-def _store_patiently(platform: Platform, lease: Lease, cleared: Cleared) -> None:
-    """Wait a lease for a database that is away, which should not cost the job an attempt."""
+def _store_with_retries(platform: Platform, lease: Lease, cleared: Cleared) -> None:
+    """Retry for the length of a lease while the database is down, which then costs no attempt."""
     deadline = time.monotonic() + platform.settings.lease_seconds
     while True:
         try:

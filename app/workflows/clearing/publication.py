@@ -31,7 +31,7 @@ def reason_to_hold(session: MarketSession, result: Result) -> str | None:
 
 
 def publish(context: Context, session: MarketSession) -> None:
-    """Turn the locked session's result into awards."""
+    """Turn a locked session's result into awards and orders, or an auction's into contracts."""
     clearing = latest_clearing(context.db, session.id)
     if clearing is None or clearing.result is None:
         raise NoResultError("The session has not been cleared.")
@@ -39,7 +39,7 @@ def publish(context: Context, session: MarketSession) -> None:
     told = everyone_in(context, session)
     if result.pools and session.forward_to_id:
         told.append(session.forward_to_id)
-    remark = _lateness(context, session, result)
+    remark = _remark_if_late(context, session, result)
     what = " ".join(filter(None, ["the result is published.", remark]))
     announce(context, session, told, "result.published", what)
     if session.is_long_term:
@@ -49,7 +49,7 @@ def publish(context: Context, session: MarketSession) -> None:
     session.state, session.reason, session.published_at = "published", remark, context.now()
 
 
-def _lateness(context: Context, session: MarketSession, result: Result) -> str | None:
+def _remark_if_late(context: Context, session: MarketSession, result: Result) -> str | None:
     terms, now = session.terms, context.now()
     over = [terms.start_of(each.period + 1) <= now for each in result.activations]
     if session.sandbox or session.is_long_term or not (any(over) or session.delivery_ends <= now):
@@ -89,7 +89,7 @@ def _award(context: Context, session: MarketSession, case: Case, result: Result)
 
 
 def _mark_unsold(context: Context, session: MarketSession, sold: set[str]) -> None:
-    """Mark what is to be carried on. A standing offer enters the next session by itself."""
+    """Mark unsold offers to be carried over. A standing offer enters the next session anyway."""
     own = select(Offer).filter_by(session_id=session.id, status="active", standing_id=None)
     for offer in context.db.scalars(own.where(Offer.terms_json["carry"].as_boolean())):
         offer.carry_due = offer.id not in sold

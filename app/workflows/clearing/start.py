@@ -36,7 +36,7 @@ def start_clearing(platform: Platform, session_id: str) -> None:
 
 
 def start_after_commit(context: Context, session: MarketSession) -> None:
-    """Spare the wait for the next tick, which does the same if this fails."""
+    """Start the clearing right after the commit. If that fails, the next tick starts it."""
 
     def start() -> None:
         try:
@@ -52,7 +52,7 @@ def _start_clearing(context: Context, session_id: str) -> None:
     session = access.locked(context, session_id)
     if session.state != "closed":
         return
-    if earlier := _in_the_way(context, session):
+    if earlier := _session_ahead(context, session):
         is_known = session.is_joint or session.dso_id in earlier.buyer_ids
         name = f"{earlier.name} ({earlier.id})" if is_known else "another buyer's session"
         session.reason = f"It overlaps {name}, and waits until that is published."
@@ -60,20 +60,20 @@ def _start_clearing(context: Context, session_id: str) -> None:
     changes.forget(context, session.id)
     session.state, session.reason = "clearing", None
     queue.enqueue(context, session.id, clearing_id=freeze(context, session).id)
-    for other in _sharing(context, session, MarketSession.forward_to_id.is_not(None)):
+    for other in _overlapping(context, session, MarketSession.forward_to_id.is_not(None)):
         pools.lapse(context, other, session)
 
 
-def _in_the_way(context: Context, session: MarketSession) -> MarketSession | None:
-    """Return an unpublished session that is ahead of this one on a grid or an asset."""
+def _session_ahead(context: Context, session: MarketSession) -> MarketSession | None:
+    """Return an overlapping session that must be published before this one, if there is one."""
     unpublished = MarketSession.state.in_(["closed", "clearing", "cleared"])
-    for other in _sharing(context, session, unpublished):
+    for other in _overlapping(context, session, unpublished):
         if other.state != "closed" or (other.closed_at, other.id) < (session.closed_at, session.id):
             return other
     return None
 
 
-def _sharing(
+def _overlapping(
     context: Context, session: MarketSession, wanted: ColumnElement[bool]
 ) -> Iterator[MarketSession]:
     """Yield the real sessions that could touch the same grid or asset at the same time."""

@@ -19,14 +19,14 @@ from flexclear.errors import InputError
 
 def acknowledge(context: Context, order_id: str) -> OrderView:
     """Confirm that an order will be delivered. It is safe to call twice."""
-    order, _ = _answering(context, order_id, "acknowledged")
+    order, _ = _record_answer(context, order_id, "acknowledged")
     return OrderView.model_validate(order)
 
 
 def decline(context: Context, order_id: str, reason: str) -> OrderView:
     """Say that an order will not be delivered, so that its buyers can still act."""
-    order, is_news = _answering(context, order_id, "declined")
-    if is_news:
+    order, has_changed = _record_answer(context, order_id, "declined")
+    if has_changed:
         order.settle_due = order.ends  # In a sandbox it may have been settled already.
         order.reason, session = reason, context.db.get_one(MarketSession, order.session_id)
         buyers = (buyer.participant_id for buyer in order.buyers)
@@ -37,7 +37,7 @@ def decline(context: Context, order_id: str, reason: str) -> OrderView:
 
 
 def release_order(context: Context, order_id: str, how: NewRelease) -> OrderView:
-    """Let a provider off an order, from now or from a period on. It is safe to call twice."""
+    """Release a provider from an order, from now or from a period on. It is safe to call twice."""
     hold_orders(context)
     order, now = get(context, order_id), context.now()
     if not may_release(context, order):
@@ -65,7 +65,8 @@ def may_release(context: Context, order: Order) -> bool:
     return {buyer for paid_by in parts for buyer in paid_by or ()} == {actor.id}
 
 
-def _answering(context: Context, order_id: str, answer: OrderState) -> tuple[Order, bool]:
+def _record_answer(context: Context, order_id: str, answer: OrderState) -> tuple[Order, bool]:
+    """Give an order its provider's answer, and return it with whether that changed its state."""
     context.actor.require("fsp")
     lock_orders(context)
     order, now = get(context, order_id), context.now()
@@ -74,7 +75,7 @@ def _answering(context: Context, order_id: str, answer: OrderState) -> tuple[Ord
     if order.state == "declined":
         raise ConflictError("This order is declined, and its buyer may have bought elsewhere.")
     if order.state == "released":
-        # A provider's program that answers all it has read need not fail on this.
+        # No error, as a provider's program may answer an order that was released since it read it.
         return order, False
     is_late = now >= (order.last_decline if answer == "declined" else order.ends)
     if is_late and not order.sandbox:

@@ -1,4 +1,4 @@
-"""Work out by how much the steps of orders must be cut, to keep within their assets' limits."""
+"""Work out how far orders must be reduced to stay within their assets' limits."""
 
 import math
 from bisect import bisect_left
@@ -13,12 +13,12 @@ from app.register.assets.restrictions import ReleaseCause, Restriction
 from flexclear.fields import per_period
 from flexclear.offer_terms import Capacity, OfferTerms
 
-_SLACK = 1e-4
+_TOLERANCE = 1e-4
 """MW. Awards are rounded one by one, so their sum may lie a few watts above a bound."""
 
 
 class Cut(NamedTuple):
-    """A step that is to be released down to some MW, and why."""
+    """A step of an order that is to be reduced, the MW that are left of it, and why."""
 
     step: Dispatch
     left: float
@@ -31,7 +31,7 @@ def beyond_limits(
     assets: Mapping[str, Asset],
     restrictions: Mapping[str, list[Restriction]],
 ) -> Iterator[Cut]:
-    """Yield the cuts that the steps at one metering point need. The earlier steps go first."""
+    """Yield the cuts that the steps at one metering point need. Earlier steps have priority."""
     edges = sorted({time for step in steps for time in (step.starts, step.ends)})
     taken: dict[str, list[float]] = defaultdict(lambda: [0.0] * len(edges))
     capacities = {name: _capacity_of(assets[name]) for name in {step.asset_id for step in steps}}
@@ -43,20 +43,20 @@ def beyond_limits(
         tightest = min(limits, key=lambda each: each.bounds.get(name, math.inf), default=None)
         left = step.quantity
         if tightest and name in tightest.bounds:
-            room = max(tightest.bounds[name] - max(taken[name][during]), 0.0)
-            if left > room + _SLACK * bool(room):
-                left = round(room, 9)
+            headroom = max(tightest.bounds[name] - max(taken[name][during]), 0.0)
+            if left > headroom + _TOLERANCE * bool(headroom):
+                left = round(headroom, 9)
                 yield Cut(step, left, tightest.cause, tightest.reason)
         taken[name][during] = [each + left for each in taken[name][during]]
 
 
-def with_knock_ons(
+def with_consequences(
     cuts: Sequence[Cut], schedule: Sequence[Dispatch], terms: OfferTerms, now: datetime
 ) -> list[Cut]:
-    """Add what follows from some cuts to one order, by its offer's conditions.
+    """Add the further cuts that the offer's conditions demand, after some cuts to one order.
 
-    A period that falls below its smallest size goes whole. A rebound shrinks with the activations
-    that it makes up for, and one that is not allowed takes those to come with it.
+    A period that falls below its minimum quantity is released whole. A rebound shrinks with the
+    activations that cause it, and a cut to a rebound also cuts those of them that are still ahead.
     """
     found = {cut.step: cut for cut in cuts}
 
@@ -65,12 +65,12 @@ def with_knock_ons(
             found[step] = like._replace(step=step, left=round(left, 9))
 
     for cut in (cut for cut in cuts if cut.step.kind == "rebound"):
-        for step in _made_up_by(cut.step, schedule, terms):
+        for step in _causes_of(cut.step, schedule, terms):
             cut_down(step, step.quantity * cut.left / cut.step.quantity, cut)
     for cut in [cut for cut in found.values() if cut.step.kind != "rebound" and terms.asset]:
         cut_down(cut.step, _feasible(cut.left, cut.step.period, terms), cut)
     for rebound in (step for step in schedule if step.kind == "rebound"):
-        causes = _made_up_by(rebound, schedule, terms)
+        causes = _causes_of(rebound, schedule, terms)
         if like := next((found[step] for step in causes if step in found), None):
             left = sum(found[step].left if step in found else step.quantity for step in causes)
             share = left / sum(step.quantity + step.released for step in causes)
@@ -83,9 +83,10 @@ def _capacity_of(asset: Asset) -> Restriction:
     return Restriction(DAWN, DOOM, bounds, "capacity", "Its metering point has no more capacity.")
 
 
-def _made_up_by(
+def _causes_of(
     rebound: Dispatch, schedule: Sequence[Dispatch], terms: OfferTerms
 ) -> list[Dispatch]:
+    """Return the activations that a rebound makes up for."""
     assert terms.rebound, "only an offer with a rebound has one scheduled"
     delays = range(terms.rebound.earliest, terms.rebound.latest + 1)
     own = (step for step in schedule if step.asset_id == rebound.asset_id)

@@ -1,4 +1,4 @@
-"""Turn what was bought into orders, each with what every asset must do."""
+"""Issue orders: for each accepted offer, the schedule that its assets must follow."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,7 +21,7 @@ from app.workflows.orders.cuts import Cut
 from flexclear.case import Case, Offer
 from flexclear.result import Activation, ScheduledRebound
 
-_Entry = tuple[DispatchKind, int, float]
+_Step = tuple[DispatchKind, int, float]
 
 
 def issue_orders(
@@ -33,25 +33,25 @@ def issue_orders(
     rebounds: Iterable[ScheduledRebound] = (),
 ) -> None:
     """Store one order for each offer, and tell each provider of its own."""
-    entries: dict[str, list[_Entry]] = defaultdict(list)
+    steps: dict[str, list[_Step]] = defaultdict(list)
     payers: dict[str, set[str]] = defaultdict(set)
     asking = next((request.buyer for request in case.requests), None)
     only_payer = asking if kind == "award" else session.forward_to_id
     for each in activations:
-        entries[each.offer].append((kind, each.period, each.quantity))
+        steps[each.offer].append((kind, each.period, each.quantity))
         payers[each.offer].update(each.paid_by or filter(None, [only_payer]))
-    for back in rebounds:
-        entries[back.offer].append(("rebound", back.period, back.quantity))
-    if not entries:
+    for rebound in rebounds:
+        steps[rebound.offer].append(("rebound", rebound.period, rebound.quantity))
+    if not steps:
         return
     lock_orders(context)
-    won = [offer for offer in case.offers if offer.id in entries]
-    query = select(OfferRecord.id, OfferRecord.facts_json).where(among(OfferRecord.id, entries))
+    won = [offer for offer in case.offers if offer.id in steps]
+    query = select(OfferRecord.id, OfferRecord.facts_json).where(among(OfferRecord.id, steps))
     facts = {offer: (own or {})["assets"] for offer, own in context.db.execute(query)}
     assets = points.load(context, {asset for offer in won for asset in offer.shares})
     buses, rows, orders = {asset.id: asset.bus for asset in case.assets}, [], []
     for offer in won:
-        lead, periods = assets[offer.lead_asset], [period for _, period, _ in entries[offer.id]]
+        lead, periods = assets[offer.lead_asset], [period for _, period, _ in steps[offer.id]]
         ends = case.session.start_of(max(periods) + 1)
         order = Order(
             id=new_id("ord"),
@@ -68,7 +68,7 @@ def issue_orders(
         )
         orders.append(order)
         own = {"order_id": order.id, "session_id": session.id, "grid_id": session.grid_id}
-        for row in _schedule(case, offer, entries[offer.id]):
+        for row in _schedule(case, offer, steps[offer.id]):
             asset = row["asset_id"]
             rows.append(row | own | {"bus": buses[asset], "brp_id": facts[offer.id][asset]["brp"]})
     context.db.add_all(orders)
@@ -76,8 +76,8 @@ def issue_orders(
     # Time has passed since the case was frozen, and an asset may have been barred meanwhile.
     release.apply(context, _already_over(context, session, orders), are_new=True)
     release.enforce(context, assets, are_new=True)
-    has_company = bool(case.grid and case.grid.earlier_awards)
-    changes.after_issue(context, orders, is_proved=kind == "award" and not has_company)
+    has_earlier_awards = bool(case.grid and case.grid.earlier_awards)
+    changes.after_issue(context, orders, is_validated=kind == "award" and not has_earlier_awards)
     _tell_providers(context, session, [order for order in orders if order.binds])
 
 
@@ -97,8 +97,8 @@ def _tell_providers(context: Context, session: MarketSession, orders: list[Order
         announce(context, session, [provider], "activation.ordered", what, orders=own)
 
 
-def _schedule(case: Case, offer: Offer, entries: list[_Entry]) -> Iterator[dict[str, Any]]:
-    for kind, period, quantity in entries:
+def _schedule(case: Case, offer: Offer, steps: list[_Step]) -> Iterator[dict[str, Any]]:
+    for kind, period, quantity in steps:
         is_up = (offer.direction == "up") != (kind == "rebound")
         for asset, share in offer.shares.items():
             yield {

@@ -25,7 +25,7 @@ from flexclear.split_back import split_back
 
 
 def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView:
-    """Order a pool's offers, the cheapest first."""
+    """Activate a pool, by issuing orders for its offers, the cheapest first."""
     context.actor.require("tso")
     require_in_good_standing(context)
     own = visible(context).where(
@@ -36,7 +36,7 @@ def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView
     access.lock_buyers(context, session := pool.session)
     lock_orders(context)
     context.db.refresh(pool)
-    _require_standing(context, pool)
+    _require_offered(context, pool)
     wanted = round(quantity or pool.quantity, 6)
     if wanted > pool.quantity:
         raise InputError.at("quantity", f"the pool has {pool.quantity:g} MW; activate no more")
@@ -68,7 +68,7 @@ def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView
     return view(context, pool)
 
 
-def _require_standing(context: Context, pool: ForwardedPool) -> None:
+def _require_offered(context: Context, pool: ForwardedPool) -> None:
     if (state := state_of(context, pool)) != "offered":
         raise ConflictError(f"This pool is {state}. Only one that is offered can be activated.")
     opposed = select(ForwardedPool.id).filter_by(session_id=pool.session_id, period=pool.period)

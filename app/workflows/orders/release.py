@@ -1,4 +1,4 @@
-"""Release orders, in whole or in part: on a buyer's word, or because an asset may not deliver."""
+"""Release orders in whole or in part: at a buyer's request, or when an asset may not deliver."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
@@ -20,20 +20,20 @@ from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.assets.restrictions import restrictions_on
-from app.workflows.orders.cuts import Cut, beyond_limits, with_knock_ons
+from app.workflows.orders.cuts import Cut, beyond_limits, with_consequences
 from flexclear.delivery.payment import share_after_release
 
 _PAID_CAUSES = ("buyer", "suspension", "cap")
-"""A buyer chose these, so the product says what is still paid. The others are unpaid."""
+"""Releases that a buyer caused, for which the product may still pay. The others are unpaid."""
 
 
 def enforce(context: Context, asset_ids: Collection[str], *, are_new: bool = False) -> None:
-    """Release all that these assets' metering points may no longer deliver."""
-    apply(context, _needed(context, asset_ids), are_new=are_new)
+    """Release the parts of orders that exceed the present limits at these assets' points."""
+    apply(context, _cuts_needed(context, asset_ids), are_new=are_new)
 
 
 def enforce_everywhere(context: Context) -> None:
-    """Hold all orders to their assets' limits. An earlier release's may not have been."""
+    """Enforce the limits on all coming orders, which an older Flexclear may not have done."""
     hold_orders(context)
     coming = select(Dispatch.asset_id).where(Dispatch.ends > context.now()).distinct()
     enforce(context, context.db.scalars(coming).all())
@@ -41,7 +41,7 @@ def enforce_everywhere(context: Context) -> None:
 
 def require_deliverable(context: Context, asset: Asset) -> None:
     """Refuse a provider's change to an asset that would let it out of a real order."""
-    cuts = _needed(context, [asset.id], with_sandboxes=False)
+    cuts = _cuts_needed(context, [asset.id], with_sandboxes=False)
     if cut := next((each for each in cuts if each.cause in ("capacity", "provider_out")), None):
         raise ConflictError(
             f"The order {cut.step.order_id} needs {cut.step.quantity:g} of this asset at "
@@ -50,9 +50,9 @@ def require_deliverable(context: Context, asset: Asset) -> None:
 
 
 def apply(context: Context, cuts: Iterable[Cut], *, are_new: bool = False) -> None:
-    """Make cuts, and tell all whom they concern. The orders must be locked.
+    """Apply cuts, and notify the providers and buyers. It needs the orders' lock.
 
-    Where they `are_new`, no provider has prepared for them, so nothing that is cut is paid.
+    If the orders `are_new`, no provider has prepared for them, so nothing that is cut is paid.
     """
     by_order: dict[str, list[Cut]] = defaultdict(list)
     for cut in cuts:
@@ -74,7 +74,7 @@ def apply(context: Context, cuts: Iterable[Cut], *, are_new: bool = False) -> No
     changes.after_ending(context, orders)
 
 
-def _needed(
+def _cuts_needed(
     context: Context, asset_ids: Collection[str], *, with_sandboxes: bool = True
 ) -> Iterator[Cut]:
     now = context.now()
@@ -83,18 +83,18 @@ def _needed(
     binding = select(Dispatch, Order.sandbox).join(Order, Order.id == Dispatch.order_id)
     binding = binding.where(among(Dispatch.asset_id, assets), Order.state != "declined")
     binding = binding.where(Dispatch.ends > now, Dispatch.quantity > 0).order_by(Dispatch.id)
-    # Each sandbox session is a world of its own.
+    # A sandbox session's orders share an asset's limits with no other session's.
     together: dict[tuple[str | None, str | None], list[Dispatch]] = defaultdict(list)
     for step, sandbox in context.db.execute(binding):
         if with_sandboxes or not sandbox:
-            trial = step.session_id if sandbox else None
-            together[trial, assets[step.asset_id].point_id].append(step)
+            sandbox_id = step.session_id if sandbox else None
+            together[sandbox_id, assets[step.asset_id].point_id].append(step)
     limits = {
         sandbox: restrictions_on(context, assets.values(), now, sandbox=sandbox)
-        for sandbox in {trial is not None for trial, _ in together}
+        for sandbox in {sandbox_id is not None for sandbox_id, _ in together}
     }
-    for (trial, _), steps in together.items():
-        yield from beyond_limits(steps, assets, limits[trial is not None])
+    for (sandbox_id, _), steps in together.items():
+        yield from beyond_limits(steps, assets, limits[sandbox_id is not None])
 
 
 def _release(context: Context, order: Order, cuts: list[Cut], *, is_new: bool) -> str:
@@ -102,7 +102,7 @@ def _release(context: Context, order: Order, cuts: list[Cut], *, is_new: bool) -
     now, session = context.now(), context.db.get_one(MarketSession, order.session_id)
     terms = NewOffer.model_validate(context.db.get_one(Offer, order.offer_id).terms_json)
     tiers, releases = session.rules.release_pay, dict[tuple[str, str], Release]()
-    for step, left, cause, reason in with_knock_ons(cuts, order.schedule, terms, now):
+    for step, left, cause, reason in with_consequences(cuts, order.schedule, terms, now):
         less = step.quantity - left
         step.quantity, step.released = left, round(step.released + less, 9)
         if cause in _PAID_CAUSES and step.kind != "rebound" and not is_new:

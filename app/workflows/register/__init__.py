@@ -1,1 +1,1 @@
-"""Changes to assets, grids and participants that reach sessions and orders."""
+"""Changes to assets, grids and participants that affect sessions and orders."""

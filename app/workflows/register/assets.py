@@ -1,4 +1,4 @@
-"""Approve, cap, suspend, hand over, amend or retire an asset. Each may reach its orders."""
+"""Amend, approve, hand over, cap, suspend or retire an asset, and adjust its orders to match."""
 
 from contextlib import suppress
 from datetime import datetime
@@ -33,7 +33,7 @@ _CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
 
 
 def amend(context: Context, asset_id: str, change: AssetChange, version: int | None) -> AssetView:
-    """Change what was declared. More capacity, or a new try after a rejection, awaits the DSO."""
+    """Change an asset. It awaits approval again if its capacity grows, or if it was rejected."""
     context.actor.require("fsp")
     hold_orders(context)
     asset = service.locked(context, asset_id, version)
@@ -54,12 +54,12 @@ def amend(context: Context, asset_id: str, change: AssetChange, version: int | N
 
 def approve(context: Context, asset_id: str, approval: Approval, version: int | None) -> AssetView:
     """Let an asset bid, and place it. This also moves an approved asset, or ends a suspension."""
-    asset, now = _deciding(context, asset_id, version), context.now()
+    asset, now = _lock_for_decision(context, asset_id, version), context.now()
     point = points.attach(context, asset)
     if not asset.holds_point(now):
         _require_free(asset, now)
         points.pass_on(point, asset.provider_id, now, now)
-    elif asset.retires_at and not _rivals(asset):  # Its heir has dropped out.
+    elif asset.retires_at and not _of_other_providers(asset):  # Its successor has dropped out.
         points.pass_on(point, asset.provider_id, now, now)
         for each in (each for each in asset.registrations if each.status != "retired"):
             each.retires_at = None
@@ -69,12 +69,12 @@ def approve(context: Context, asset_id: str, approval: Approval, version: int | 
 
 def hand_over(context: Context, asset_id: str, how: HandOver, version: int | None) -> AssetView:
     """Give an asset's provider the metering point, and retire the other providers' assets there."""
-    asset, now = _deciding(context, asset_id, version), context.now()
+    asset, now = _lock_for_decision(context, asset_id, version), context.now()
     point, at = points.attach(context, asset), how.at or now
-    leaving = _rivals(asset)
+    leaving = _of_other_providers(asset)
     if not leaving:
         raise ConflictError("No other provider has an asset at this metering point. Approve it.")
-    _require_say(asset)
+    _require_authority(asset)
     own = [each for each in leaving if each.dso_id == asset.dso_id]
     if own and asset.approved_at is None:
         for name in ("grid_id", "placements", "impact_factors", "baseline", "approved_at"):
@@ -118,14 +118,14 @@ def complete_hand_over(context: Context, asset_id: str) -> None:
 
 def reject(context: Context, asset_id: str, reason: str, version: int | None) -> AssetView:
     """Turn a pending asset down. Orders from an earlier approval stand."""
-    asset = _deciding(context, asset_id, version)
+    asset = _lock_for_decision(context, asset_id, version)
     if asset.status not in ("pending", "rejected"):
         raise ConflictError(f"This asset is {asset.status}, and must be pending to be rejected.")
     asset.status, asset.reason = "rejected", reason
     return service.view(context, asset)
 
 
-def impose(context: Context, asset_id: str, new: NewCap) -> CapView:
+def impose_cap(context: Context, asset_id: str, new: NewCap) -> CapView:
     """Cap an asset's metering point, and release what its orders have above that."""
     context.actor.require("dso", "tso")
     hold_orders(context)
@@ -140,7 +140,7 @@ def impose(context: Context, asset_id: str, new: NewCap) -> CapView:
 
 def suspend(context: Context, asset_id: str, reason: str, version: int | None) -> AssetView:
     """Take an asset out of the market until it is approved again, and release its orders."""
-    asset = _deciding(context, asset_id, version)
+    asset = _lock_for_decision(context, asset_id, version)
     if asset.approved_at is None:
         raise ConflictError(f"This asset is {asset.status}, and must be approved to be suspended.")
     was_suspended = asset.status == "suspended"
@@ -154,7 +154,7 @@ def suspend(context: Context, asset_id: str, reason: str, version: int | None) -
 
 
 def retire(context: Context, asset_id: str, version: int | None) -> AssetView:
-    """End an asset on its provider's word. That is no way out of an order."""
+    """Retire an asset at its provider's request. That is refused while a real order needs it."""
     context.actor.require("fsp")
     hold_orders(context)
     asset, now = service.locked(context, asset_id, version), context.now()
@@ -176,7 +176,7 @@ def _bound(terms: AssetTerms, name: str) -> float:
     return float("inf") if value is None else value
 
 
-def _deciding(context: Context, asset_id: str, version: int | None) -> Asset:
+def _lock_for_decision(context: Context, asset_id: str, version: int | None) -> Asset:
     context.actor.require("dso", "tso")
     hold_orders(context)
     return service.locked(context, asset_id, version)
@@ -210,22 +210,25 @@ def _place(context: Context, asset: Asset, grid_id: str, number: int | None, bus
     placements.place(asset, version, bus)
 
 
-def _rivals(asset: Asset) -> list[Asset]:
+def _of_other_providers(asset: Asset) -> list[Asset]:
     others = (each for each in asset.registrations if each.provider_id != asset.provider_id)
     return [each for each in others if each.status != "retired"]
 
 
 def _require_free(asset: Asset, now: datetime) -> None:
-    """Refuse to take a point from another provider in passing, unless that one is suspended."""
-    _require_say(asset)
-    for rival in _rivals(asset):
-        if rival.holds_point(now) and all(each.status != "suspended" for each in rival.governing):
-            name = rival.id if rival.dso_id == asset.dso_id else "Another provider's asset"
+    """Refuse an approval that would take a point from another provider, unless it is suspended."""
+    _require_authority(asset)
+    for other in _of_other_providers(asset):
+        if other.holds_point(now) and all(each.status != "suspended" for each in other.governing):
+            name = other.id if other.dso_id == asset.dso_id else "Another provider's asset"
             raise ConflictError(f"{name} holds this metering point. Hand the point over instead.")
 
 
-def _require_say(asset: Asset) -> None:
-    if asset.buyer.role == "tso" and any(each.buyer.role == "dso" for each in _rivals(asset)):
+def _require_authority(asset: Asset) -> None:
+    """Refuse to let a TSO take a point from a provider that a DSO has registered there."""
+    if asset.buyer.role == "tso" and any(
+        each.buyer.role == "dso" for each in _of_other_providers(asset)
+    ):
         raise ConflictError("Another provider holds this metering point. Its DSO hands it over.")
 
 

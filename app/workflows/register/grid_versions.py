@@ -18,11 +18,11 @@ from flexclear.errors import InputError
 from flexclear.terms import Area
 
 _VERSIONS_TRACED = 3
-"""So that buses are found again after a wrong file was uploaded in between."""
+"""How many earlier versions are searched for a bus, so that one wrong upload does not lose it."""
 
 
 def add_version(context: Context, grid_id: str, data: bytes) -> GridView:
-    """Store a grid's next version, into which assets and areas follow their buses."""
+    """Store a grid's next version. Assets and areas keep their buses, even if renumbered."""
     with context.reading_ahead() as ahead:
         areas = (seen := _own(ahead, grid_id)).areas
         latest = select(GridVersion).filter_by(grid_id=grid_id).order_by(GridVersion.number.desc())
@@ -31,7 +31,7 @@ def add_version(context: Context, grid_id: str, data: bytes) -> GridView:
     traced = context.platform.analyse(partial(trace_buses, imported.content, earlier))
     keys = {bus: traced.get(bus, f"{seen.number + 1}/{bus}") for bus in imported.buses}
     fields = upload_fields(data, imported) | {"bus_keys": list(keys.values())}
-    fields |= _sharing(context, imported.content, _followed(areas, earlier[0][1], keys))
+    fields |= _sharing(context, imported.content, _renumbered(areas, earlier[0][1], keys))
     return _store(context, seen, fields)
 
 
@@ -84,7 +84,7 @@ def _sharing(context: Context, content: bytes, areas: list[Area]) -> Json:
     return {"holders": holders, "shares": shares}
 
 
-def _followed(areas: list[Area], old: dict[int, str], new: dict[int, str]) -> list[Area]:
+def _renumbered(areas: list[Area], old: dict[int, str], new: dict[int, str]) -> list[Area]:
     """Renumber the buses that areas list. One that is gone stays, to be refused by its number."""
     index = {key: bus for bus, key in new.items()}
     return [

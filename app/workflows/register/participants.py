@@ -1,4 +1,4 @@
-"""A participant's standing in the market: its suspension, and the TSO above it."""
+"""Suspend or reinstate a participant, and link a DSO to the TSO above it."""
 
 from sqlalchemy import select
 
@@ -27,7 +27,7 @@ def suspend(context: Context, participant_id: str, reason: str) -> ParticipantVi
     if party.role == "operator":
         raise InputError.at("", "an operator cannot be suspended; revoke its keys instead")
     hold_settlement(context, shared=True)
-    _leave_the_books(context, party)
+    _withdraw_from_sessions(context, party)
     hold_orders(context)
     context.db.refresh(party)
     was_suspended, party.suspension = party.suspension is not None, reason
@@ -52,7 +52,10 @@ def reinstate(context: Context, participant_id: str) -> ParticipantView:
 
 
 def link_tso(context: Context, dso_id: str, tso_id: str | None) -> ParticipantView:
-    """Name the TSO above a DSO, or none. A number that both have is one metering point for good."""
+    """Name the TSO above a DSO, or none.
+
+    A metering point number that is registered with both becomes one point, for good.
+    """
     context.actor.require("operator")
     hold_orders(context)
     dso = context.db.get_one(Participant, service.get(context, dso_id).id)
@@ -67,8 +70,8 @@ def link_tso(context: Context, dso_id: str, tso_id: str | None) -> ParticipantVi
     return ParticipantView.model_validate(dso)
 
 
-def _leave_the_books(context: Context, party: Participant) -> None:
-    """Cancel the unpublished sessions that it hosts, and withdraw what it has in open ones.
+def _withdraw_from_sessions(context: Context, party: Participant) -> None:
+    """Cancel the unpublished sessions that it hosts, and withdraw its open offers and requests.
 
     A contract's offer stays, and is not activated for as long as its holder is suspended.
     """

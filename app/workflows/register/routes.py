@@ -1,4 +1,4 @@
-"""Routes that decide on an asset, make a grid's next version, or suspend a participant."""
+"""Routes that change an asset, make a grid's next version, or suspend or link a participant."""
 
 from fastapi import APIRouter, Response
 
@@ -87,7 +87,7 @@ def suspend_asset(
 @for_assets.post("/{asset_id}/caps", response_model=CapView, status_code=201)
 def cap_asset(call: BuyerCreation, asset_id: PathId, new: NewCap) -> Response:
     """The DSO caps or blocks an asset for a window, for every buyer. Orders are cut to it."""
-    return call.create(lambda c: assets.impose(c, asset_id, new))
+    return call.create(lambda c: assets.impose_cap(c, asset_id, new))
 
 
 @for_grids.post(

@@ -1,4 +1,4 @@
-"""Create and change a session. That also enters contracts, and renews the estimated needs."""
+"""Create and change a session, which also enters contracts' offers and estimates needs anew."""
 
 from dataclasses import replace
 from functools import partial
@@ -55,7 +55,7 @@ def set_forecast(
     options: TableOptions,
     version: int | None = None,
 ) -> SessionView:
-    """Store or replace the forecast, and renew the estimates."""
+    """Store or replace the forecast, and estimate the needs again."""
     with context.reading_ahead() as ahead:
         options = access.get_as_buyer(ahead, session_id).reading(options)
     reassessment = Reassessment(

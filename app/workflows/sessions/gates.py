@@ -1,4 +1,4 @@
-"""Open and close a session's gate: when its time comes, or early on the operator's word."""
+"""Open and close a session's gate: when its time comes, or early at the operator's request."""
 
 from datetime import datetime
 
@@ -21,7 +21,7 @@ def follow_clock(context: Context, session_id: str) -> None:
 
 
 def close_early(context: Context, session_id: str) -> MarketSession:
-    """Close the gate on the operator's word. A gate that has closed stays as it is."""
+    """Close the gate now, for the operator. A gate that has closed stays as it is."""
     context.actor.require("operator")
     follow_clock(context, session_id)
     session = access.get(context, session_id)

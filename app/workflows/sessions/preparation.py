@@ -35,7 +35,7 @@ def prepare(platform: Platform, session_id: str) -> None:
 
 
 def _newest(context: Context, session: MarketSession) -> bytes | None:
-    """Return each period from the newest forecast that has it, if they are all there."""
+    """Join a forecast from the newest upload of each period. Return None if a period has none."""
     timeline, by_header = session.terms, defaultdict[bytes, dict[int, bytes]](dict)
     touching = select(CalendarForecast).filter_by(calendar_id=session.calendar_id)
     touching = touching.where(
@@ -46,7 +46,7 @@ def _newest(context: Context, session: MarketSession) -> bytes | None:
         header, *rows = gunzip(forecast.content).splitlines()
         length = timedelta(minutes=timeline.period_minutes)
         first = (forecast.starts - session.delivery_starts) // length
-        # Only files with the same columns are joined. Else some would fall back to the grid's.
+        # Only files with the same columns are joined, as a missing one would take the grid's value.
         own = {n: row for n, row in enumerate(rows, first) if 0 <= n < timeline.periods}
         lines = by_header[header] = own | by_header[header]
         if len(lines) == timeline.periods:

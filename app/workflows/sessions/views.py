@@ -1,4 +1,4 @@
-"""Describe sessions, with their clearing's progress and their outlook's verdict."""
+"""Describe sessions, with their clearing's progress and their up-to-date indicators."""
 
 from functools import partial
 
@@ -68,7 +68,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
     indicators = None
     if clearing and session.has_result:
         indicators = clearing.indicators if sees_all else (clearing.parts or {})[context.actor.id]
-        indicators = outlook.as_they_stand(context, session, indicators or {})
+        indicators = outlook.updated_indicators(context, session, indicators or {})
     return BuyerDetails.model_validate(
         session.terms_json
         | {

@@ -45,7 +45,7 @@ class Upload(View):
 
 
 class _Names:
-    """Finds ids by what people call things."""
+    """Finds a record's id by its id, its name or its metering point."""
 
     def __init__(self, what: str, named: Iterable[tuple[str, *tuple[str | None, ...]]]) -> None:
         self._what, self._ids = what, defaultdict[str, set[str]](set)
@@ -137,7 +137,7 @@ def register_assets(context: Context, data: bytes, options: TableOptions) -> Upl
 def _read(
     context: Context, session_id: str, data: bytes, layout: layouts.Layout, options: TableOptions
 ) -> tuple[MarketSession, Records]:
-    """Read ahead of the transaction, so that a slow file holds no gate open."""
+    """Read a table before the transaction starts, so that a slow file cannot delay gate closure."""
     with context.reading_ahead() as ahead:
         session = access.get(ahead, session_id)
     return session, _records(context, data, layout, session.terms, session.reading(options))
@@ -151,10 +151,10 @@ def _records(
     options: TableOptions,
 ) -> Records:
     """A small file may unpack to a huge table, so it is read where time and memory are capped."""
-    return context.platform.analyse(partial(_limited, data, layout, terms, options))
+    return context.platform.analyse(partial(_read_records, data, layout, terms, options))
 
 
-def _limited(
+def _read_records(
     data: bytes, layout: layouts.Layout, terms: SessionTerms | None, options: TableOptions
 ) -> Records:
     table = Records(data, layout, terms, options)

@@ -21,7 +21,7 @@ router = APIRouter(prefix="/metering")
 
 @router.get("")
 def show_metering(page: SignedIn) -> Response:
-    """Ask for an export."""
+    """Show the form that uploads a meter export."""
     return _page(page, None)
 
 
@@ -30,7 +30,7 @@ def upload_readings(page: SignedIn) -> Response:
     """Check or store an export."""
     with page.writing(or_show=show_metering, allow_dry_run=True) as context:
         form = page.form
-        mapping = mappings.beneath(context, form.text("mapping"), _mapping(form))
+        mapping = mappings.with_overrides(context, form.text("mapping"), _mapping(form))
         name = form.text("name")
         to_keep = name and form.build(NewMapping, name=name, **dict(mapping))
         read = uploads.upload(context, form.file("file"), mapping, form.text("asset"))

@@ -1,4 +1,4 @@
-"""Statements, the sum behind each line, and disputes."""
+"""Statements, the calculation behind each line, and disputes."""
 
 from datetime import timedelta, tzinfo
 from functools import partial
@@ -76,7 +76,7 @@ def download_statement(
 
 @router.get("/lines/{line_id}")
 def show_line(page: SignedIn, line_id: PathId) -> Response:
-    """Show baseline, meter and award, and the sum that leads from them to an amount."""
+    """Show baseline, meter and award, and the calculation from them to the amount."""
     with page.reading() as context:
         line, names = statements.details(context, line_id), Names(context)
         stored = statements.get_line(context, line_id)
@@ -114,27 +114,30 @@ def resolve_dispute(page: SignedIn, line_id: PathId, dispute_id: PathId) -> Resp
 
 
 def chart_of(context: Context, line: LineDetails, zone: tzinfo) -> dict[str, Any] | None:
-    """Return each series by period, with None where it has no value."""
-    sums = line.workings
-    if sums is None or not any(each.baseline is not None for each in sums.periods):
+    """Return a line's metered, baseline and awarded power by period, with None for no value."""
+    workings = line.workings
+    if workings is None or not any(each.baseline is not None for each in workings.periods):
         return None
-    length = timedelta(minutes=sums.period_minutes)
-    asset = sums.baselines[0].asset if len(sums.baselines) == 1 else None
+    length = timedelta(minutes=workings.period_minutes)
+    asset = workings.baselines[0].asset if len(workings.baselines) == 1 else None
     margin = _AROUND * length if asset else timedelta()
-    starts, ends = sums.periods[0].starts - margin, sums.periods[-1].starts + length + margin
+    starts = workings.periods[0].starts - margin
+    ends = workings.periods[-1].starts + length + margin
     times = [starts + n * length for n in range((ends - starts) // length)]
     metered: list[float | None] = [None] * len(times)
     if asset:
-        metered = readings(context, asset, (starts, ends), sums.period_minutes, sums.product).values
+        metered = readings(
+            context, asset, (starts, ends), workings.period_minutes, workings.product
+        ).values
     baseline: list[float | None] = [None] * len(times)
-    awarded, sign = baseline.copy(), 1 if sums.direction == "up" else -1
-    for each in sums.periods:
+    awarded, sign = baseline.copy(), 1 if workings.direction == "up" else -1
+    for each in workings.periods:
         # The line's own figures, which a final line keeps whatever the meter says later.
         n = times.index(each.starts)
         baseline[n], metered[n], awarded[n] = each.baseline, each.metered, sign * each.awarded
     return {
         "labels": [clock(each.astimezone(zone)) for each in times],
-        "unit": "MW" if sums.product == "active_power" else "Mvar",
+        "unit": "MW" if workings.product == "active_power" else "Mvar",
         "metered": metered,
         "baseline": baseline,
         "awarded": awarded,

@@ -40,7 +40,7 @@ def show_calendars(page: SignedIn) -> Response:
 
 @router.get("/new")
 def show_new_calendar(page: SignedIn) -> Response:
-    """Ask for a calendar."""
+    """Show the form for a new calendar."""
     choices = session_choices(page, GridSettings(detect_needs=True))
     return page.render("market/new_calendar.html", **choices)
 
@@ -51,7 +51,7 @@ def create_calendar(page: SignedIn) -> Response:
     with page.writing(or_show=show_new_calendar) as context:
         try:
             calendar = service.create(context, read_calendar(page.form))
-        except InputError as error:  # The form has a session's fields and a need's at its top.
+        except InputError as error:  # The form does not nest a session's or a need's fields.
             raise InputError(
                 Fault(f.location.removeprefix("session.").removeprefix("requests[0]."), f.message)
                 for f in error.faults
@@ -61,7 +61,7 @@ def create_calendar(page: SignedIn) -> Response:
 
 @router.get("/{calendar_id}")
 def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
-    """Show a calendar's latest sessions, and what the visitor can add to it."""
+    """Show a calendar's latest sessions, and what the user can add to it."""
     with page.reading() as context:
         stored, actor = service.get(context, calendar_id), page.actor
         is_host = actor.id == stored.host_id or actor.role == stored.host.role == "operator"
@@ -102,13 +102,13 @@ def upload_forecast(page: SignedIn, calendar_id: PathId) -> Response:
         kept = forecasts.upload(context, calendar_id, form.file("forecast"), read_options(form))
         zone = service.get(context, calendar_id).terms.zone
         span = f"{moment(kept.starts, zone)} to {moment(kept.ends, zone)}"
-        verdict = "sound, and not stored" if context.is_dry_run else "stored"
-        return page.done(f"/calendars/{calendar_id}", f"The forecast for {span} is {verdict}.")
+        outcome = "sound, and not stored" if context.is_dry_run else "stored"
+        return page.done(f"/calendars/{calendar_id}", f"The forecast for {span} is {outcome}.")
 
 
 @router.post("/{calendar_id}/offers")
 def keep_offer(page: SignedIn, calendar_id: PathId) -> Response:
-    """Keep a standing offer."""
+    """Store a standing offer, which enters each of the calendar's sessions."""
     with page.writing(or_show=partial(show_calendar, calendar_id=calendar_id)) as context:
         form, periods = page.form, service.get(context, calendar_id).terms.periods_a_day
         new = form.build(NewOffer, asset=form.text("asset"), **read_offer(form, periods))

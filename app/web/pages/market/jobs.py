@@ -1,4 +1,4 @@
-"""The operator's list of clearing jobs."""
+"""The operator's list of background jobs."""
 
 from fastapi import APIRouter, Response
 

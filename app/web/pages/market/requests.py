@@ -23,7 +23,7 @@ router = APIRouter(prefix="/sessions/{session_id}")
 
 @router.get("/needs")
 def show_needs(page: SignedIn, session_id: PathId) -> Response:
-    """Show the forecast's findings and the needs."""
+    """Show the forecast's violations and the needs."""
     with page.reading() as context:
         stored = access.get_as_buyer(context, session_id)
         session = Heading(context, stored)
@@ -86,7 +86,7 @@ def publish_drafts(page: SignedIn, session_id: PathId) -> Response:
 
 @router.get("/needs/{request_id}")
 def show_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Response:
-    """Offer to change a need."""
+    """Show the form that changes a need."""
     with page.reading() as context:
         need = RequestView.of(service.get(context, request_id))
         session, tiers = Heading.of(context, need.session), tiers_as_text(need.penalty_tiers)
@@ -112,7 +112,7 @@ def withdraw_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Res
 
 
 def read_need(form: Form) -> dict[str, object]:
-    """Return what can be changed of a need."""
+    """Read the fields of a need that can be changed."""
     quantity = form.series("quantity")
     return {
         "reference": form.text("reference"),

@@ -1,4 +1,4 @@
-"""A session's address, which shows each role what matters now, and the steps of its life."""
+"""A session's main page, which depends on the role, and closing, retrying and cancelling it."""
 
 from functools import partial
 
@@ -30,7 +30,7 @@ def show_session(page: SignedIn, session_id: PathId, run: RunQuery = None) -> Re
 
 @router.get("/state")
 def show_state(page: SignedIn, session_id: PathId) -> Response:
-    """Show no more than the state, which is all that an open page needs to ask for again."""
+    """Show only the session's state, which an open page polls."""
     with page.reading() as context:
         return page.render("market/session.html", session=Heading.of(context, session_id))
 

@@ -46,7 +46,7 @@ def show_studies(page: SignedIn, session_id: PathId, study: QueryId = None) -> R
 
 @router.post("")
 def start_study(page: SignedIn, session_id: PathId) -> Response:
-    """Start a study of the run that counts."""
+    """Start a study of the session's latest run."""
     with page.writing(or_show=partial(show_studies, session_id=session_id)) as context:
         form = page.form
         values = {name: form.series(name) for name in _SWEEPS}

@@ -73,7 +73,7 @@ def download_blank(
 
 @router.get("/sessions/{session_id}/upload/{table}")
 def show_upload(page: SignedIn, session_id: PathId, table: _InSession) -> Response:
-    """Ask for a table of a session."""
+    """Show the form that uploads a session's offers, needs or impact factors."""
     return _page(page, session_id, table)
 
 
@@ -85,7 +85,7 @@ def upload(page: SignedIn, session_id: PathId, table: _InSession) -> Response:
 
 @router.get("/assets/upload")
 def show_asset_upload(page: SignedIn) -> Response:
-    """Ask for a table of assets."""
+    """Show the form that uploads assets."""
     return _page(page, "", "assets")
 
 

@@ -1,4 +1,4 @@
-"""What needs a person, most urgent first."""
+"""What needs the user's attention, most urgent first."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ _LONG_WAIT = timedelta(minutes=1)
 
 @dataclass(frozen=True)
 class Item:
-    """One thing to look at, and where."""
+    """One thing that needs attention, with a link to its page."""
 
     tone: Tone
     title: str

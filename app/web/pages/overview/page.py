@@ -31,7 +31,7 @@ _RECENT = 8
 
 @router.get("/")
 def show_overview(page: SignedIn) -> Response:
-    """Show what needs a person, then the coming deliveries, then the sessions by state."""
+    """Show what needs attention, then the coming deliveries, then the sessions by state."""
     with page.reading() as context:
         visible = select(MarketSession).where(access.is_visible(context))
         to_deliver = (

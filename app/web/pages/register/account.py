@@ -14,7 +14,7 @@ from app.register.users import sign_in
 from app.register.users.sign_in import SIGN_IN_COOKIE
 from app.web.shared.forms import Form
 from app.web.shared.page_request import (
-    MENDABLE,
+    FORM_ERRORS,
     SignedIn,
     csrf_token_for,
     read_form,
@@ -58,7 +58,7 @@ def submit_sign_in(request: Request, form: _Submitted) -> Response:
         secret = sign_in.sign_in(
             platform_of(request), form.raw("username"), form.raw("password"), address_of(request)
         )
-    except MENDABLE as error:
+    except FORM_ERRORS as error:
         form.problem = problem_of(error)
         return show_sign_in(request, form)
     wanted = form.raw("next")
@@ -79,7 +79,7 @@ def submit_sign_out(page: SignedIn) -> Response:
 
 @router.get("/account")
 def show_account(page: SignedIn) -> Response:
-    """Offer to change the password."""
+    """Show the form that changes the password."""
     return page.render("register/account.html", shortest=sign_in.SHORTEST_PASSWORD)
 
 
@@ -91,7 +91,7 @@ def submit_password(page: SignedIn) -> Response:
         secret = sign_in.change_password(
             page.platform, page.username, old, new, address_of(page.request)
         )
-    except MENDABLE as error:
+    except FORM_ERRORS as error:
         return show_account(page.refused(error))
     response = page.done("/account", "Your password is changed, and other browsers are signed out.")
     set_cookie(page.request, response, SIGN_IN_COOKIE, secret, _SECONDS)

@@ -25,12 +25,12 @@ from app.web.shared.listing import Row
 from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import words
-from app.workflows.register import assets as decisions
+from app.workflows.register import assets as workflow
 from flexclear.offer_terms import Capacity
 
 router = APIRouter(prefix="/assets")
 
-_ORDER = ("pending", "suspended", "rejected", "approved", "retired")
+_STATUSES = ("pending", "suspended", "rejected", "approved", "retired")
 
 
 @router.get("")
@@ -38,13 +38,14 @@ def show_assets(page: SignedIn) -> Response:
     """List the assets, with those that await a decision first."""
     with page.reading() as context:
         assets = service.list_visible(context, None, EVERYTHING).items
-    rows = [_row(asset) for asset in sorted(assets, key=lambda asset: _ORDER.index(asset.status))]
+    assets.sort(key=lambda asset: _STATUSES.index(asset.status))
+    rows = map(_row, assets)
     return page.render("register/assets.html", assets=page.listing("assets", rows, "/assets"))
 
 
 @router.get("/new")
 def show_new_asset(page: SignedIn) -> Response:
-    """Ask for an asset."""
+    """Show the form that registers an asset."""
     page.actor.require("fsp")
     with page.reading() as context:
         dsos = participants.list_by_role(context, "dso", EVERYTHING).items
@@ -67,14 +68,13 @@ def register_asset(page: SignedIn) -> Response:
 
 @router.get("/{asset_id}")
 def show_asset(page: SignedIn, asset_id: PathId) -> Response:
-    """Show an asset, with the forms of the visitor's role."""
+    """Show an asset, with the forms of the user's role."""
     with page.reading() as context:
         stored = service.get(context, asset_id)
         return page.render(
             "register/asset.html",
             asset=service.view(context, stored),
-            hands_over=page.actor.id == stored.dso_id
-            and decisions.needs_hand_over(context, stored),
+            hands_over=page.actor.id == stored.dso_id and workflow.needs_hand_over(context, stored),
             brps=participants.list_by_role(context, "brp", EVERYTHING).items,
             grids=grids.list_latest(context, EVERYTHING).items,
             technologies=get_args(Technology),
@@ -88,10 +88,10 @@ def show_asset(page: SignedIn, asset_id: PathId) -> Response:
 
 @router.post("/{asset_id}")
 def amend_asset(page: SignedIn, asset_id: PathId) -> Response:
-    """Change what was declared."""
+    """Change an asset's registered details."""
     with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         change = page.form.build_exactly(AssetChange, _terms(page.form))
-        asset = decisions.amend(context, asset_id, change, page.form.whole("version"))
+        asset = workflow.amend(context, asset_id, change, page.form.whole("version"))
         return page.done("/assets", f"The asset is changed, and is {asset.status}.")
 
 
@@ -111,9 +111,9 @@ def approve_asset(page: SignedIn, asset_id: PathId) -> Response:
         }
         if form.flag("hand_over"):
             how = form.build(HandOver, at=form.local_time("at", page.zone), **place)
-            decisions.hand_over(context, asset_id, how, form.whole("version"))
+            workflow.hand_over(context, asset_id, how, form.whole("version"))
             return page.done(f"/assets/{asset_id}", "The metering point is handed over.")
-        decisions.approve(context, asset_id, form.build(Approval, **place), form.whole("version"))
+        workflow.approve(context, asset_id, form.build(Approval, **place), form.whole("version"))
         return page.done("/assets", "The asset is approved.")
 
 
@@ -124,7 +124,7 @@ def bar_asset(
     """Reject or suspend an asset."""
     with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         reason = page.form.build(Refusal, reason=page.form.text("reason")).reason
-        decide = decisions.reject if status == "rejected" else decisions.suspend
+        decide = workflow.reject if status == "rejected" else workflow.suspend
         decide(context, asset_id, reason, None)
         return page.done("/assets", f"The asset is {status}.")
 
@@ -133,7 +133,7 @@ def bar_asset(
 def retire_asset(page: SignedIn, asset_id: PathId) -> Response:
     """Take an asset out of the market for good."""
     with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
-        decisions.retire(context, asset_id, None)
+        workflow.retire(context, asset_id, None)
         return page.done("/assets", "The asset is retired.")
 
 
@@ -145,7 +145,7 @@ def cap_asset(page: SignedIn, asset_id: PathId) -> Response:
         window = {name: form.local_time(name, page.zone) for name in ("starts", "ends")}
         sizes = {name: form.number(name) for name in Capacity.model_fields}
         new = form.build(NewCap, reason=form.text("reason"), **window, **sizes)
-        decisions.impose(context, asset_id, new)
+        workflow.impose_cap(context, asset_id, new)
         return page.done(f"/assets/{asset_id}", "The asset is capped.")
 
 

@@ -1,4 +1,4 @@
-"""A party's events, and where they are pushed."""
+"""A participant's events, and the webhooks and mailboxes to which they are sent."""
 
 from typing import get_args
 
@@ -53,7 +53,7 @@ def retry(page: SignedIn, subscription_id: PathId) -> Response:
 
 @router.post("/subscriptions/{subscription_id}/end")
 def unsubscribe(page: SignedIn, subscription_id: PathId) -> Response:
-    """Stop pushing."""
+    """End a subscription."""
     with page.writing(or_show=_page) as context:
         service.end(context, subscription_id)
         return page.done("/events", "The subscription has ended.")
@@ -68,7 +68,7 @@ def _page(
     with page.reading() as context:
         every = select(Event).filter_by(participant_id=page.actor.id)
         is_shown = func.coalesce(Event.data["sandbox"].as_boolean(), False) == bool(sandbox)
-        # All that a sandbox participant hears of is a trial, so it needs no second list.
+        # All of a sandbox participant's events are sandbox events, so it has only one list.
         own = every if page.actor.sandbox else every.where(is_shown)
         has_others = context.db.scalar(select(every.where(~is_shown).exists()))
         latest = Paging(cursor, 15, newest_first=True)

@@ -88,7 +88,7 @@ def share_grid(page: SignedIn, grid_id: PathId) -> Response:
 
 @router.post("/{grid_id}")
 def upload_version(page: SignedIn, grid_id: PathId) -> Response:
-    """Store a newer model."""
+    """Store a newer model as the grid's next version."""
     with page.writing(or_show=partial(show_grid, grid_id=grid_id)) as context:
         grid = grid_versions.add_version(context, grid_id, page.form.file("file"))
         return page.done(f"/grids/{grid_id}", f"Version {grid.version} is stored.")
@@ -114,7 +114,7 @@ def read_areas(form: Form, present: Iterable[Area]) -> Areas:
 
 
 def areas_as_text(areas: Iterable[Area]) -> dict[str, str]:
-    """Write what each operator's area names."""
+    """Write each operator's area as its form field takes it."""
     words: dict[str, list[str]] = {}
     for area in areas:
         own = [*(f"{typed(kv)}kV" for kv in area.voltage_kv), *map(str, area.buses), *area.elements]

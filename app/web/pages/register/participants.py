@@ -80,7 +80,7 @@ def reinstate_participant(page: SignedIn, participant_id: PathId) -> Response:
 
 @router.post("/{participant_id}/locale")
 def set_locale(page: SignedIn, participant_id: PathId) -> Response:
-    """Say where a grid is."""
+    """Set a grid operator's time zone and its country, whose holidays baselines use."""
     with page.writing(or_show=partial(_page, participant_id=participant_id)) as context:
         form = page.form
         country = form.parsed("country", str.upper)

@@ -35,7 +35,7 @@ def create_product(page: SignedIn) -> Response:
 
 @router.get("/{template_id}")
 def show_product(page: SignedIn, template_id: PathId) -> Response:
-    """Offer to change a product."""
+    """Show the form that changes a product."""
     page.actor.require("operator")
     with page.reading() as context:
         product = TemplateView.of(service.get(context, template_id))

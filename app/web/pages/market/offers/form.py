@@ -1,4 +1,4 @@
-"""The form of an offer: a span of periods, and for it one number or one for each period."""
+"""The form of an offer: a span of periods, with one value for all of them or one for each."""
 
 from typing import Any
 

@@ -13,7 +13,7 @@ from app.web.shared.names import label_of
 from flexclear.fields import per_period
 
 NOTICEABLE = 0.01
-"""MW of relief per MW. An asset with less hardly competes."""
+"""The smallest effect, in MW of relief per MW activated, at which an asset is worth bidding."""
 _OPPOSITE = {"up": "down", "down": "up"}
 
 

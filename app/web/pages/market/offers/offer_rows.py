@@ -31,7 +31,7 @@ def offer_rows(
     awards: Iterable[Activation | AwardView] = (),
     rejections: Iterable[Rejection] = (),
 ) -> list[Row]:
-    """Describe the standing offers that the actor may see, with what each has won."""
+    """Describe the active offers that the actor may see, with what each has won."""
     who = bidders(context, access.get(context, session.view.id))
     energy: dict[str, float] = defaultdict(float)
     paid: dict[str, float] = defaultdict(float)

@@ -79,7 +79,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
 
 @router.get("/new")
 def show_new_offer(page: SignedIn, session_id: PathId) -> Response:
-    """Ask for an offer, starting from what the address suggests."""
+    """Show the form for a new offer, filled in from the URL's query."""
     page.actor.require("fsp")
     with page.reading() as context:
         session = Heading.of(context, session_id)
@@ -95,7 +95,7 @@ def show_new_offer(page: SignedIn, session_id: PathId) -> Response:
 
 @router.post("/new")
 def submit_offer(page: SignedIn, session_id: PathId) -> Response:
-    """Bid."""
+    """Submit an offer."""
     with page.writing(or_show=partial(show_new_offer, session_id=session_id)) as context:
         form, periods = page.form, access.for_bidding(context, session_id).terms.periods
         portfolio = _portfolio(context, session_id, form)
@@ -109,7 +109,7 @@ def submit_offer(page: SignedIn, session_id: PathId) -> Response:
 
 @router.get("/{offer_id}")
 def show_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response:
-    """Offer to amend an offer."""
+    """Show the form that amends an offer."""
     page.actor.require("fsp")
     with page.reading() as context:
         offer = OfferView.of(service.get(context, offer_id))
@@ -148,7 +148,7 @@ def withdraw_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Resp
 
 @router.get("/availability/{asset_id}")
 def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
-    """Ask what an asset has free, and for its store of energy."""
+    """Show the form for an asset's free capacity and its energy storage."""
     with page.reading() as context:
         fields = availability_as_fields(service.get_availability(context, session_id, asset_id))
         asset = assets.view(context, assets.get(context, asset_id))
@@ -164,7 +164,7 @@ def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> R
 
 @router.post("/availability/{asset_id}")
 def declare_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
-    """Store what an asset has free."""
+    """Store an asset's availability for the session."""
     again = partial(show_availability, session_id=session_id, asset_id=asset_id)
     with page.writing(or_show=again) as context:
         service.declare_availability(context, session_id, asset_id, read_availability(page.form))

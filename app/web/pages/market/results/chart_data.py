@@ -23,7 +23,7 @@ _Period = Annotated[int, Query(ge=0)]
 PERIODS_AT_ONCE = 100
 NEAR_LIMIT_PU = 0.01
 _LOADING_STEPS = (0.5, 0.75, 0.95)
-"""Shares of a branch's own limit."""
+"""The loadings at which a branch changes colour, as shares of its limit."""
 
 
 @router.get("/map")
@@ -68,7 +68,7 @@ def read_levels(
 
 @router.get("/element")
 def read_element(page: SignedIn, session_id: PathId, name: str, run: RunQuery = None) -> Response:
-    """Send one element's readings. It may be named like `line.12`, or as the grid file names it."""
+    """Send an element's loading or voltage. Its name is like `line.12`, or the grid file's."""
     with page.reading() as context:
         found = service.cleared(context, session_id, run)
         drawing, states = found.drawing, found.states
@@ -89,7 +89,7 @@ def read_need(
     period: Annotated[int | None, Query(ge=0)] = None,
     run: RunQuery = None,
 ) -> Response:
-    """Send a need's relief by period, and its merit order in one."""
+    """Send a need's relief in every period, and its merit order in one of them."""
     with page.reading() as context:
         relief = service.cleared(context, session_id, run).relief
         who = tables.bidders(context, access.get(context, session_id))

@@ -21,8 +21,8 @@ def price_rows(result: Result, needs: Mapping[str, str]) -> Iterator[Row]:
         yield dict(each) | {"subject": subject}
 
 
-def move_rows(result: Result, case: Case, who: Mapping[str, Bidder]) -> Iterator[Row]:
-    """Describe the power that moves without being an award."""
+def side_effect_rows(result: Result, case: Case, who: Mapping[str, Bidder]) -> Iterator[Row]:
+    """Describe the rebounds and counter-trades, which move power but are not awards."""
     back = {offer.id: "down" if offer.direction == "up" else "up" for offer in case.offers}
     for each in result.rebounds:
         what = f"Rebound of {who[each.offer].asset}"
@@ -33,7 +33,7 @@ def move_rows(result: Result, case: Case, who: Mapping[str, Bidder]) -> Iterator
 def concentration_rows(
     found: Iterable[Concentration], names: Mapping[str, str], session: Heading
 ) -> Iterator[Row]:
-    """Describe the competition for each need. `names` has those of needs and of providers."""
+    """Describe the competition for each need. `names` maps needs' and providers' ids to names."""
     for need in found:
         pivotal = [each for each in need.providers if each.pivotal_periods]
         listed = ", ".join(names[each.provider] for each in pivotal[:_NAMED])

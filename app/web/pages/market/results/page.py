@@ -14,7 +14,11 @@ from app.market.results import service, tables
 from app.market.results.states import States
 from app.market.sessions import access
 from app.register.participants import service as participants
-from app.web.pages.market.results.market_rows import concentration_rows, move_rows, price_rows
+from app.web.pages.market.results.market_rows import (
+    concentration_rows,
+    price_rows,
+    side_effect_rows,
+)
 from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_now, verdict_of
 from app.web.shared.headings import Heading
 from app.web.shared.listing import Row
@@ -38,12 +42,12 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         shortfalls = tables.shortfall_rows(context, stored, result.shortfalls)
         moves = []
         if result.rebounds or result.counter_trades:
-            moves = list(move_rows(result, found.case, tables.bidders(context, stored)))
+            moves = list(side_effect_rows(result, found.case, tables.bidders(context, stored)))
         worst = _worst(found.states, found.drawing.name_of) if result.validation else {}
         competition = _competition(context, session, run, names)
-        counts = session.view.buyer is not None and session.view.buyer.run == clearing.number
+        is_latest = session.view.buyer is not None and session.view.buyer.run == clearing.number
         outlook = None
-        if counts and stored.published_at and not stored.is_long_term:
+        if is_latest and stored.published_at and not stored.is_long_term:
             outlook = outlooks.get(context, session_id)
         missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
@@ -68,7 +72,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         result=result,
         figures=figures,
         published=published,
-        verdict=(verdict_now(session) if counts else None) or published,
+        verdict=(verdict_now(session) if is_latest else None) or published,
         changed=list(outlook_remarks(outlook, session)) if outlook and outlook.differences else [],
         remarks=list(remarks(result, session)),
         worst=worst if any(worst.values()) else {},

@@ -1,4 +1,4 @@
-"""The book of a closed session, and the review of a result that is held."""
+"""A closed session's offers, and the review of a result that is held before publication."""
 
 from functools import partial
 
@@ -27,7 +27,7 @@ _CHOICE = "offer."
 
 @router.get("/review")
 def show_review(page: SignedIn, session_id: PathId) -> Response:
-    """Show the runs and the book. While a result is held, offer to approve or to revise it."""
+    """Show the runs and the offers. A result that is held can be approved or revised here."""
     with page.reading() as context:
         stored = access.get_as_buyer(context, session_id)
         session = Heading(context, stored)

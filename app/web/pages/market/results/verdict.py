@@ -13,7 +13,7 @@ from flexclear.result import Result, Validation
 
 @dataclass(frozen=True)
 class Verdict:
-    """What to read first."""
+    """The headline at the top of a result's page, with its colour and a short summary."""
 
     tone: Literal["good", "warn", "bad"]
     headline: str
@@ -21,7 +21,7 @@ class Verdict:
 
 
 def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Verdict:
-    """Say whether the grid is safe, and what that cost: of the whole, or of one buyer's part."""
+    """Say whether the grid is secure and what that cost, for the whole or for one buyer's part."""
     summary = " ".join(_summary(figures, currency, whole))
     grid = "The grid" if whole else "Your grid"
     if figures.secure is False:
@@ -49,7 +49,7 @@ def verdict_now(session: Heading) -> Verdict | None:
 
 
 def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
-    """Yield why an outlook differs from its result, and when things are amiss."""
+    """Yield why an outlook differs from its result, and in which periods it has problems."""
     yield from (each.message for each in outlook.differences)
     for what, periods in (
         ("Limits are broken", {each.period for each in outlook.violations}),
@@ -63,7 +63,7 @@ def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
 
 
 def remarks(result: Result, session: Heading) -> Iterator[str]:
-    """Yield whatever else a reader must not miss."""
+    """Yield the warnings and notes that are shown below the verdict."""
     if result.validation:
         yield from _grid_remarks(result.validation, session)
     else:

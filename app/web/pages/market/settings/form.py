@@ -45,7 +45,7 @@ def _long_term(form: Form) -> dict[str, Any] | None:
 
 
 def read_rules(form: Form) -> dict[str, Any]:
-    """Read what a session has in common with the others of a calendar."""
+    """Read the market rules, which the forms of a session and of a calendar share."""
     grid, forward_to = form.text("grid.id"), form.text("forward_to")
     forwarding = {name: form.number(f"forwarding.{name}") for name in Forwarding.model_fields}
     return {

@@ -31,7 +31,7 @@ _BUYERS: tuple[Role, Role] = ("dso", "tso")
 
 @router.get("/new")
 def show_new_session(page: SignedIn) -> Response:
-    """Ask for a session's terms."""
+    """Show the form for a new session."""
     return page.render("market/new_session.html", **session_choices(page, GridSettings()))
 
 
