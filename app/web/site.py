@@ -33,7 +33,7 @@ from app.web.shared.page_request import FormRefusedError
 from app.web.shared.rendering import render
 
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
-_PAGES = (
+PAGE_MODULES = (
     *(account, overview, settings, session, requests, offers, result, chart_data, review),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
@@ -47,7 +47,7 @@ def add_pages(app: FastAPI) -> None:
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_api_route("/docs", _api_reference, include_in_schema=False)
     app.exception_handler(FormRefusedError)(_refused_form)
-    for module in _PAGES:
+    for module in PAGE_MODULES:
         app.include_router(module.router, include_in_schema=False)
 
 

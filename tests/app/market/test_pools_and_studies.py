@@ -4,6 +4,7 @@ import pytest
 
 from app.market.jobs.queue import queued_jobs
 from app.workflows import runner
+from app.workflows.clearing import job
 from tests.support.cases import START
 from tests.support.market import awarded
 
@@ -110,7 +111,7 @@ def test_a_study_is_one_job_a_point_and_leaves_the_result_alone(market, scarce):
 
 def test_a_failed_or_cancelled_study_does_not_touch_its_session(market, scarce, monkeypatch):
     study = f"/studies/{market.dso.post(f'{scarce}/studies')['id']}"
-    monkeypatch.setattr(runner.Study, "find", lambda *_: 1 / 0)
+    monkeypatch.setattr(job.Study, "find", lambda *_: 1 / 0)
     for _ in range(3):
         runner.run_job(market.platform, queued_jobs(market.platform, of_studies=True)[0])
 

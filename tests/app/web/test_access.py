@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pytest
 
-from app.web import pages
+from app.web.site import PAGE_MODULES
 from tests.support.populated import arrange
 
 OPEN_TO_ALL = {"/sign-in", "/public"}
@@ -26,7 +26,7 @@ FORM = {
 
 
 def routes(method, ids):
-    for module in pages.MODULES:
+    for module in PAGE_MODULES:
         for route in module.router.routes:
             if method in route.methods and route.path not in OPEN_TO_ALL:
                 yield route.path.format_map(defaultdict(lambda: "x", ids, status="suspended"))
