@@ -11,7 +11,7 @@ from flexclear.result import Result
 
 
 def require_writable(out: Path) -> None:
-    """Refuse before the work, not after it."""
+    """Check the output path, so that a bad one is refused before the work starts."""
     if out.is_dir():
         raise InputError.at("--out", f"{out} is a folder; name a file")
     try:
@@ -38,9 +38,8 @@ def write_result(result: Result, currency: str, out: Path) -> None:
 def summary(result: Result, currency: str) -> Iterator[str]:
     """Yield a few lines that say how a clearing went."""
     totals, validation = result.totals, result.validation
-    reactive = f" and {totals.reactive_volume_mvarh:,.3f} Mvarh" * bool(
-        totals.reactive_volume_mvarh
-    )
+    mvarh = totals.reactive_volume_mvarh
+    reactive = f" and {mvarh:,.3f} Mvarh" if mvarh else ""
     bought = f"{totals.volume_mwh:,.3f} MWh{reactive} for {totals.payments:,.2f} {currency}"
     if result.contracts:
         price = f"{totals.contract_cost:,.2f} {currency}"

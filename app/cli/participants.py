@@ -1,12 +1,11 @@
-"""The parties of a case on a platform, each making its own calls."""
+"""The participants of a case, admitted to a platform, each calling the API with its own key."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from app.cli.buyers import Buyer, Buyers
 from app.cli.reporting import CommandError
 from app.core.schemas import only
 from flexclear import Client
@@ -16,14 +15,47 @@ from flexclear.fields import MAX_MW, per_period
 from flexclear.formats.unpack import faults_in
 from flexclear.offer_terms import Availability, Capacity, OfferTerms
 from flexclear.result import Result
-from flexclear.terms import GridSettings, RequestTerms, Timeline
+from flexclear.terms import Area, GridSettings, RequestTerms, Timeline
 
 _BULK = 1000
 
 
+class Buyer(NamedTuple):
+    """A DSO or TSO. On the platform it has one level, so one name at two levels is two buyers."""
+
+    level: int
+    name: str
+
+
+class Buyers:
+    """The buyers that a case's requests, areas and assets need, named as in its result."""
+
+    def __init__(self, case: Case) -> None:
+        grid = case.grid
+        self.areas = list(grid.areas) if grid else []
+        self._named = {Buyer(r.level, r.buyer) for r in case.requests if r.buyer}
+        self._named |= {Buyer(area.level, area.buyer) for area in self.areas}
+        unnamed = {r.level for r in case.requests if not (r.buyer or (self.areas and r.element))}
+        unnamed |= {1} if grid and grid.detect_needs and not self.areas else set()
+        found = self._named | {self.at(level) for level in unnamed}
+        if not self.areas:  # Assets need someone of their level to register with.
+            unserved = {asset.level for asset in case.assets} - {buyer.level for buyer in found}
+            found |= {self.at(level) for level in unserved}
+        # Where all hold the whole grid, the one that is admitted first runs it.
+        self.all = sorted(found, key=lambda b: (b.level, b != self.at(1), b.name)) or [self.at(1)]
+        self.are_several = len(self.all) > 1 or bool(self.areas)
+        if grid and self.are_several and not self.areas:
+            self.areas = [Area(buyer=buyer.name, level=buyer.level) for buyer in self.all]
+
+    def at(self, level: int, name: str | None = None) -> Buyer:
+        """Return a level's buyer: the one named, else the level's only one."""
+        known = [buyer.name for buyer in self._named if buyer.level == level]
+        return Buyer(level, name or (known[0] if len(known) == 1 else f"level {level}"))
+
+
 @dataclass(frozen=True)
 class Party:
-    """A participant that has been admitted."""
+    """An admitted participant, with its API key and a client that uses it."""
 
     id: str
     key_id: str
@@ -32,26 +64,26 @@ class Party:
 
 
 class CaseParticipants:
-    """The parties, with their grid and their assets."""
+    """Plays a case through the API: its buyers and providers, their grid and their assets."""
 
     def __init__(self, operator: Client, case: Case, *, sandbox: bool) -> None:
         self.operator, self._sandbox, self._plan = operator, sandbox, Buyers(case)
         self.providers: dict[str, Party] = {}
         self.buyers: dict[Buyer, Party] = {}
         self.assets: dict[str, str] = {}
-        """The platform's id for each of the case's."""
+        """The platform's id of each asset, by its id in the case."""
         self._parties: list[Party] = []
         self._grid = ""
         self._holders: dict[str, list[Buyer]] = defaultdict(list)
 
     @property
     def dso(self) -> Party:
-        """The most local buyer."""
+        """The buyer at the lowest level of the grid."""
         return self._parties[0]
 
     @property
     def host(self) -> Client:
-        """Who sets the session up, and sees all of its result."""
+        """The client of the session's host, who sets it up and sees all of its result."""
         return self.operator if self._plan.are_several else self.dso.api
 
     def assemble(self, case: Case, title: str, details: Mapping[str, dict[str, Any]]) -> None:
@@ -101,7 +133,7 @@ class CaseParticipants:
         return session, names
 
     def bid(self, case: Case, session: str) -> dict[str, str]:
-        """Submit every provider's offers, and return the case's id for each of the platform's."""
+        """Submit every provider's offers, and return their ids in the case by the platform's."""
         owner = {asset.id: asset for asset in case.assets}
         books: dict[str, list[Offer]] = {name: [] for name in self.providers}
         for offer in _parents_first(case.offers, {a.id for a in case.assets if a.available}):
@@ -114,11 +146,8 @@ class CaseParticipants:
                 names |= {offer.id: offer.reference or "" for offer in stored}
         for asset in case.assets:
             declared = only(Availability, asset)
-            if (
-                asset.available
-                and books[asset.provider]
-                and any(v is not None for v in declared.values())
-            ):
+            has_bounds = any(value is not None for value in declared.values())
+            if asset.available and books[asset.provider] and has_bounds:
                 api = self.providers[asset.provider].api
                 api.declare_availability(session, self.assets[asset.id], **declared)
         return names
@@ -173,26 +202,23 @@ class CaseParticipants:
     def _request(
         self, buyer: Client, session: str, requests: list[Request], case: Case
     ) -> dict[str, str]:
-        if points := {
-            point: {
-                self.assets[asset]: factor for asset, factor in case.impact_factors[point].items()
-            }
+        points = {
+            point: self._by_platform_id(case.impact_factors[point])
             for point in {request.point for request in requests if request.point}
-        }:
+        }
+        if points:
             buyer.set_impact_factors(session, points=points)
         new: list[Any] = [only(RequestTerms, each) | {"reference": each.id} for each in requests]
         return {r.id: r.reference or "" for r in buyer.post_requests(session, requests=new)}
 
     def _as_bid(self, offer: Offer) -> Any:
-        portfolio = offer.portfolio and {
-            self.assets[a]: share for a, share in offer.portfolio.items()
-        }
+        portfolio = offer.portfolio and self._by_platform_id(offer.portfolio)
         asset = offer.asset and self.assets[offer.asset]
-        return only(OfferTerms, offer) | {
-            "asset": asset,
-            "portfolio": portfolio,
-            "reference": offer.id,
-        }
+        names = {"asset": asset, "portfolio": portfolio, "reference": offer.id}
+        return only(OfferTerms, offer) | names
+
+    def _by_platform_id(self, by_asset: Mapping[str, Any]) -> dict[str, Any]:
+        return {self.assets[asset]: value for asset, value in by_asset.items()}
 
     def _register(self, asset: Asset, details: dict[str, Any], timeline: Timeline) -> None:
         holders = self._holders.get(f"bus.{asset.bus}", self._plan.all)
@@ -218,11 +244,10 @@ class CaseParticipants:
 
 
 def _windows(cap: Capacity, timeline: Timeline) -> Iterator[dict[str, Any]]:
+    """Yield a cap as windows of time, one for each run of periods with the same bound."""
     for name, series in cap:
-        first = 0
-        for most, periods in groupby(
-            () if series is None else per_period(series, timeline.periods)
-        ):
+        first, values = 0, () if series is None else per_period(series, timeline.periods)
+        for most, periods in groupby(values):
             edges = first, (first := first + len(list(periods)))
             starts, ends = (timeline.start_of(edge).isoformat() for edge in edges)
             yield {"starts": starts, "ends": ends, name: most}

@@ -1,7 +1,6 @@
 """Run one job under its lease: a clearing, a point of a study, a preparation or an outlook."""
 
 import threading
-from types import TracebackType
 from typing import Self
 
 import structlog
@@ -26,7 +25,7 @@ class _LeaseLostError(Exception):
 
 
 def answer_call(platform: Platform, job_id: str) -> None:
-    """Run the job that a message names, after any live one whose last attempt broke off.
+    """Run the job that a broker's message names, after any live job that was interrupted.
 
     Such a job is late already, and its own message has gone to the back of the broker's queue.
     """
@@ -90,12 +89,7 @@ class _Heartbeat:
         self._thread.start()
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._stopped.set()
         self._thread.join()
 

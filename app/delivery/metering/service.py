@@ -35,26 +35,24 @@ def readings(
     product: Product = "active_power",
     version: str | None = None,
 ) -> ReadingsView:
-    """Return the readings that count, now or just after an upload. A provider sees its own time."""
+    """Return the readings that count, now or as of an upload.
+
+    A provider sees those of the time in which it held the metering point, and its own uploads.
+    """
     asset, (starts, ends) = assets.get(context, asset_id), window
     if not timedelta() < ends - starts <= timedelta(days=MOST_DAYS):
         raise InputError.at("ends", f"must be after starts, by at most {MOST_DAYS} days")
     starts = starts.replace(second=0, microsecond=0)
     count = math.ceil((ends - starts) / timedelta(minutes=minutes))
-    layers = store.layers(
-        context, [registration.id for registration in asset.registrations], starts, ends, version
-    )
+    registrations = [each.id for each in asset.registrations]
+    layers = store.layers(context, registrations, starts, ends, version)
     series = series_of(asset, product, layers, only_while_held=context.actor.role == "fsp")
-    both, dsos = (
-        overlay(own, starts, minutes, count)
-        for own in (series.providers + series.dsos, series.dsos)
-    )
+    both = overlay(series.providers + series.dsos, starts, minutes, count)
+    dsos = overlay(series.dsos, starts, minutes, count)
     return ReadingsView(
         start=starts,
         period_minutes=minutes,
-        values=[
-            None if gap else value for value, gap in zip(both.tolist(), np.isnan(both), strict=True)
-        ],
+        values=[None if math.isnan(value) else value for value in both.tolist()],
         sources=list(map(_source, np.isnan(both), np.isnan(dsos))),
     )
 
@@ -66,9 +64,8 @@ def _source(is_gap: bool, is_gap_of_dso: bool) -> Source | None:
 def list_versions(context: Context, asset_id: str, paging: Paging) -> Page[ReadingsVersion]:
     """List the uploads that held readings of an asset's metering point."""
     own = _concerning(context, assets.get(context, asset_id))
-    uploads = select(MeterUpload).where(
-        MeterUpload.id.in_(select(ReadingsBlock.upload_id).where(own))
-    )
+    with_readings = select(ReadingsBlock.upload_id).where(own)
+    uploads = select(MeterUpload).where(MeterUpload.id.in_(with_readings))
     sums = select(
         func.min(ReadingsBlock.starts),
         func.max(ReadingsBlock.ends),
@@ -84,19 +81,15 @@ def list_versions(context: Context, asset_id: str, paging: Paging) -> Page[Readi
 
 
 def _concerning(context: Context, asset: Asset) -> ColumnElement[bool]:
-    """Match the stretches of an asset's point, for a provider its own and those of its time."""
-    at_point = ReadingsBlock.subject_id.in_(
-        [registration.id for registration in asset.registrations]
-    )
+    """Match the readings at an asset's point. A provider gets its own, and those of its tenure."""
+    at_point = ReadingsBlock.subject_id.in_([each.id for each in asset.registrations])
     if context.actor.role != "fsp" or asset.point is None:
         return at_point
-    given = ReadingsBlock.upload_id.in_(
-        select(MeterUpload.id).filter_by(participant_id=context.actor.id)
-    )
+    own_uploads = select(MeterUpload.id).filter_by(participant_id=context.actor.id)
     held = (
-        (ReadingsBlock.starts < ends) & (ReadingsBlock.ends > starts) for starts, ends in asset.held
+        (ReadingsBlock.starts < end) & (ReadingsBlock.ends > start) for start, end in asset.held
     )
-    return at_point & or_(given, *held)
+    return at_point & or_(ReadingsBlock.upload_id.in_(own_uploads), *held)
 
 
 def try_baselines(
@@ -113,9 +106,9 @@ def try_baselines(
     last = (latest.ends - timedelta(minutes=1)).astimezone(zone).date()
     first = last - timedelta(days=days - 1)
     minutes = next((each for each in (15, 30) if each % latest.minutes == 0), 60)
-    clock = days_around(first, last, rule_of(None).look_back_days, minutes, zone, country)
-    histories = Histories(context, [asset.id], clock.start, latest.ends)
-    history = histories.of(asset.id, "active_power", clock, False, asset.technology == "battery")
-    history = replace(history, plan=histories.plan(asset.id, "active_power", clock, None))
-    tried = range((first - clock.first).days, (last - clock.first).days + 1)
+    calendar = days_around(first, last, rule_of(None).look_back_days, minutes, zone, country)
+    histories = Histories(context, [asset.id], calendar.start, latest.ends)
+    history = histories.of(asset.id, "active_power", calendar, False, asset.technology == "battery")
+    history = replace(history, plan=histories.plan(asset.id, "active_power", calendar, None))
+    tried = range((first - calendar.first).days, (last - calendar.first).days + 1)
     return back_test(history, tried, hours, gate_minutes, "up" if asset.max_up else "down")

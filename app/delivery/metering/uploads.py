@@ -16,7 +16,7 @@ from app.core.locks import hold_settlement
 from app.delivery.metering import store
 from app.delivery.metering.models import MeterUpload
 from app.delivery.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
-from app.delivery.metering.subjects import Subjects
+from app.delivery.metering.subjects import AssetFinder
 from app.market.orders.models import Dispatch, Order
 from app.register.assets import service as assets
 from app.register.assets.models import ActivationTest, Asset
@@ -43,18 +43,18 @@ _BEFORE, _AFTER = timedelta(days=2), timedelta(days=LONGEST_LOOK_BACK + 16)
 
 
 def submit(context: Context, new: NewReadings) -> MeterUploadView:
-    """Store readings."""
+    """Store readings that were sent as JSON."""
     meters = [
         Meter(each.asset, f"series[{row}]", channel_of(each.unit), _stretches(each))
         for row, each in enumerate(new.series)
     ]
-    return _store(context, meters, [], skips_unknown=False)
+    return _store(context, meters, [], check_values=True)
 
 
 def upload(
     context: Context, data: bytes, mapping: MeterMapping, asset: str | None
 ) -> MeterUploadView:
-    """Store an export. `asset` stands in for a column of metering points."""
+    """Store a meter export. `asset` names the meter of a file with no column for that."""
     context.actor.require("dso", "tso", "fsp")
     with context.reading_ahead() as ahead:
         dsos = assets.visible(ahead).with_only_columns(Asset.dso_id).distinct()
@@ -70,30 +70,6 @@ def upload(
     return _store(context, meters, notes, skips_unknown=bool(mapping.skip_unknown_meters))
 
 
-def _mark_for_settling(
-    context: Context, spans: Iterable[tuple[str | None, datetime, datetime]]
-) -> None:
-    """Mark all that could rest on new readings. A span with no asset is of temperatures."""
-    hold_settlement(context)
-    by_first_day = defaultdict(list)
-    for span in spans:
-        by_first_day[span[1].date(), span[0] is None].append(span)
-    for (_, is_weather), own in by_first_day.items():
-        first, last = min(s[1] for s in own) - _BEFORE, max(s[2] for s in own) + _AFTER
-        connected = select(Asset.id).filter_by(dso_id=context.actor.id)
-        named = Asset.id.in_([asset for asset, _, _ in own])
-        at_points = named | Asset.point_id.in_(select(Asset.point_id).where(named))
-        assets = (
-            connected if is_weather else list(context.db.scalars(select(Asset.id).where(at_points)))
-        )
-        touched = select(Dispatch.order_id).where(Dispatch.asset_id.in_(assets))
-        touched = touched.where(Dispatch.starts > first, Dispatch.starts < last)
-        context.db.execute(update(Order).where(Order.id.in_(touched)).values(settle_due=Order.ends))
-        tests = update(ActivationTest).where(ActivationTest.asset_id.in_(assets))
-        tests = tests.where(ActivationTest.ends > first, ActivationTest.starts < last)
-        context.db.execute(tests.values(settle_due=ActivationTest.ends))
-
-
 def _stretches(series: MeterSeries) -> list[Readings]:
     values = in_megawatts(
         np.array(series.values, dtype=float), series.unit, series.interval_minutes
@@ -107,20 +83,26 @@ def _stretches(series: MeterSeries) -> list[Readings]:
 
 
 def _store(
-    context: Context, meters: list[Meter], notes: list[str], *, skips_unknown: bool
+    context: Context,
+    meters: list[Meter],
+    notes: list[str],
+    *,
+    skips_unknown: bool = False,
+    check_values: bool = False,
 ) -> MeterUploadView:
+    """Store all meters or none. Only JSON needs `check_values`: a file's reader has done that."""
     context.actor.require("dso", "tso", "fsp")
     source: Source = "provider" if context.actor.role == "fsp" else "dso"
-    subjects, faults, skipped = Subjects(context), list[Fault](), 0
+    finder, faults, skipped = AssetFinder(context), list[Fault](), 0
     found: _Found = defaultdict(list)
     for meter in meters:
         starts = meter.stretches[0].start if meter.stretches else context.now()
-        subject = subjects.find(meter.name or "", starts)
+        subject = finder.find(meter.name or "", starts)
         if meter.channel == "temperature" and source == "dso":
             subject = context.actor.id
         if subject is None and meter.name and skips_unknown:
             skipped += 1
-        elif problem := _problem(context, meter, subject):
+        elif problem := _problem(context, meter, subject, check_values):
             faults.append(Fault(meter.where, problem))
         elif subject and meter.stretches:
             found[subject, meter.channel] += meter.stretches
@@ -143,7 +125,7 @@ def _store(
     )
 
 
-def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
+def _problem(context: Context, meter: Meter, subject: str | None, check_values: bool) -> str | None:
     if meter.channel == "temperature" and subject != context.actor.id:
         return "only the DSO gives temperatures"
     if meter.name is None and subject is None:
@@ -152,7 +134,7 @@ def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
         advice = "give an asset's id, or set `skip_unknown_meters`"
         return f"{meter.name!r} is not the metering point of one approved asset of yours; {advice}"
     for each in meter.stretches:
-        if len(implausible(each.values, meter.channel)):
+        if check_values and len(implausible(each.values, meter.channel)):
             return IMPLAUSIBLE
         if each.end > context.now() + _AHEAD:
             return f"has readings until {each.end.isoformat()}, in the future; check their times"
@@ -177,3 +159,30 @@ def _summary(subject: str, channel: Channel, own: list[Readings]) -> MeterSummar
         gaps=max((ends - starts) // timedelta(minutes=own[0].minutes) - known, 0),
         mean=round(float(np.nanmean(values)), 9),
     )
+
+
+def _mark_for_settling(
+    context: Context, spans: Iterable[tuple[str | None, datetime, datetime]]
+) -> None:
+    """Have the orders and tests that may depend on new readings settled again.
+
+    Each span is an asset with a start and an end. One with no asset holds temperatures.
+    """
+    hold_settlement(context)
+    by_first_day = defaultdict(list)
+    for span in spans:
+        by_first_day[span[1].date(), span[0] is None].append(span)
+    for (_, is_weather), own in by_first_day.items():
+        first, last = min(s[1] for s in own) - _BEFORE, max(s[2] for s in own) + _AFTER
+        connected = select(Asset.id).filter_by(dso_id=context.actor.id)
+        named = Asset.id.in_([asset for asset, _, _ in own])
+        at_points = named | Asset.point_id.in_(select(Asset.point_id).where(named))
+        assets = (
+            connected if is_weather else list(context.db.scalars(select(Asset.id).where(at_points)))
+        )
+        touched = select(Dispatch.order_id).where(Dispatch.asset_id.in_(assets))
+        touched = touched.where(Dispatch.starts > first, Dispatch.starts < last)
+        context.db.execute(update(Order).where(Order.id.in_(touched)).values(settle_due=Order.ends))
+        tests = update(ActivationTest).where(ActivationTest.asset_id.in_(assets))
+        tests = tests.where(ActivationTest.ends > first, ActivationTest.starts < last)
+        context.db.execute(tests.values(settle_due=ActivationTest.ends))

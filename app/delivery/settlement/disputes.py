@@ -1,6 +1,6 @@
-"""Either party disputes a line, and the operator resolves it."""
+"""A line's payer or payee disputes it, and the operator resolves the dispute."""
 
-from sqlalchemy import Select, select
+from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.errors import ConflictError, NotFoundError
@@ -15,7 +15,7 @@ from app.register.participants.service import host_and_operators
 
 
 def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
-    """Object to a line within its window."""
+    """Dispute a line, as long as its dispute window is open."""
     context.actor.require("dso", "tso", "fsp", "brp")
     hold_settlement(context)
     line = statements.get_line(context, line_id)
@@ -34,7 +34,7 @@ def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
 
 
 def resolve(context: Context, dispute_id: str, how: Resolution) -> DisputeView:
-    """Set what is owed for a line, or leave it to the meter. A final line gets a correction."""
+    """Uphold a dispute with an amount, or reject it. A final line then gets a correction."""
     context.actor.require("operator")
     hold_settlement(context)
     if (dispute := context.db.get(Dispute, dispute_id)) is None:
@@ -43,9 +43,8 @@ def resolve(context: Context, dispute_id: str, how: Resolution) -> DisputeView:
     dispute.state = "rejected" if how.amount is None else "upheld"
     dispute.due_cents = None if how.amount is None else int(how.amount * 100)
     dispute.answer, dispute.resolved_at = how.answer, context.now()
-    (run.settle_contracts if line.kind == "availability" else run.settle_orders)(
-        context, [line.source_id]
-    )
+    settle = run.settle_contracts if line.kind == "availability" else run.settle_orders
+    settle(context, [line.source_id])
     message = f"The dispute of a line of {line.day} is {dispute.state}. {how.answer}"
     about = {"line": line.id, "sandbox": line.round.sandbox}
     emit(context, [line.payer_id, line.payee_id], "dispute.resolved", message, **about)
@@ -57,9 +56,7 @@ def list_visible(
 ) -> Page[DisputeView]:
     """List the disputes of the lines that the actor may see."""
     filters = {name: value for name, value in (("state", state), ("line_id", line_id)) if value}
-    query: Select[Dispute] = (
-        select(Dispute).filter_by(**filters).join(Line).where(statements.concerns(context))
-    )
+    query = select(Dispute).filter_by(**filters).join(Line).where(statements.concerns(context))
     return paging.fetch(context.db, query, Dispute.id, _view)
 
 

@@ -1,8 +1,8 @@
-"""One page request: who is signed in, and how a form reaches a service."""
+"""One page request: who is signed in, what they submitted, and how it is answered."""
 
 import hmac
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from typing import Annotated
@@ -30,8 +30,15 @@ from app.web.shared.rendering import render
 from flexclear.errors import InputError
 
 _NOTICE_COOKIE = "flexclear_notice"
-MENDABLE = (InputError, ConflictError, StaleVersionError, ThrottledError)
+FORM_ERRORS = (InputError, ConflictError, StaleVersionError, ThrottledError)
 """Refusals after which a form is shown again."""
+
+
+class FormRefusedError(Exception):
+    """A form was refused. The site answers with `response`, the form's page with the faults."""
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
 
 
 @dataclass(frozen=True)
@@ -52,9 +59,27 @@ class PageRequest:
         """The zone of times that belong to no session."""
         return zone_of(self.platform.settings.timezone)
 
+    @property
+    def may_host(self) -> bool:
+        """Whether this person can create sessions and calendars."""
+        return self.actor.role in ("dso", "tso", "operator")
+
     def reading(self) -> AbstractContextManager[Context]:
         """Read on this person's behalf."""
         return self.platform.reading(self.actor)
+
+    @contextmanager
+    def writing(
+        self, or_show: Callable[["PageRequest"], Response], *, allow_dry_run: bool = False
+    ) -> Iterator[Context]:
+        """Act on a form in one transaction. If that is refused, show its page with the input."""
+        is_dry_run = allow_dry_run and self.form.flag("dry_run")
+        transaction = self.platform.dry_run if is_dry_run else self.platform.writing
+        try:
+            with transaction(self.actor) as context:
+                yield context
+        except FORM_ERRORS as error:
+            raise FormRefusedError(or_show(self.refused(error))) from error
 
     def render(self, template: str, **values: object) -> Response:
         """Render a page, with the refused form if there is one."""
@@ -71,33 +96,12 @@ class PageRequest:
         """Sort, filter and page a table of the page at `path`, as the address asks."""
         return Listing(name, list(rows), path, dict(self.request.query_params), order)
 
-    @property
-    def may_host(self) -> bool:
-        """Whether this person can create sessions and calendars."""
-        return self.actor.role in ("dso", "tso", "operator")
-
-    def submit(
-        self,
-        act: Callable[[Context], Response],
-        again: Callable[["PageRequest"], Response],
-        *,
-        may_try: bool = False,
-    ) -> Response:
-        """Act in one transaction. If that is refused, show the form again with its input."""
-        is_dry_run = may_try and self.form.flag("dry_run")
-        transaction = self.platform.dry_run if is_dry_run else self.platform.writing
-        try:
-            with transaction(self.actor) as context:
-                return act(context)
-        except MENDABLE as error:
-            return again(self.refused(error))
-
     def refused(self, error: Exception) -> "PageRequest":
         """Return this request with the reason why its form was refused."""
         return replace(self, form=replace(self.form, problem=problem_of(error)))
 
     def done(self, url: str, notice: str) -> Response:
-        """Go on to a page, which then says what was done."""
+        """Redirect to a page, which then shows a notice of what was done."""
         response = RedirectResponse(url, 303)
         set_cookie(self.request, response, _NOTICE_COOKIE, quote(notice[:300], safe=""), seconds=30)
         return response

@@ -1,4 +1,4 @@
-"""Describe sessions, with their clearing's progress and their outlook's verdict."""
+"""Describe sessions, with their clearing's progress and their up-to-date indicators."""
 
 from functools import partial
 
@@ -39,12 +39,8 @@ def view(context: Context, session: MarketSession) -> SessionView:
         | {
             "dso": session.dso_id,
             "buyers": [
-                {
-                    "participant": each.participant_id,
-                    "name": each.participant.name,
-                    "level": each.level,
-                }
-                for each in session.buyers
+                {"participant": b.participant_id, "name": b.participant.name, "level": b.level}
+                for b in session.buyers
             ],
             "calendar": session.calendar_id,
             "template": session.template_json,
@@ -72,7 +68,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
     indicators = None
     if clearing and session.has_result:
         indicators = clearing.indicators if sees_all else (clearing.parts or {})[context.actor.id]
-        indicators = outlook.as_they_stand(context, session, indicators or {})
+        indicators = outlook.updated_indicators(context, session, indicators or {})
     return BuyerDetails.model_validate(
         session.terms_json
         | {

@@ -45,39 +45,13 @@ def show_orders(page: SignedIn, sandbox: bool | None = None) -> Response:
     )
 
 
-def _row(context: Context, names: Names, order: Order) -> Row:
-    session = names.session(order.session_id)
-    steps = [step for step in order.schedule if step.kind != "rebound"]
-    assets = list(dict.fromkeys(step.asset_id for step in steps))
-    hours = session.terms.hours
-    return {
-        "id": order.id,
-        "asset": count(len(assets), "asset") if assets[1:] else names.asset(assets[0]),
-        "provider": names.provider(order.provider_id, assets[0]),
-        "session": session.name,
-        "sandbox": session.sandbox,
-        "time": moment(order.starts, session.zone),
-        "order": order.starts.timestamp(),
-        "direction": steps[0].direction,
-        "energy": hours * sum(step.quantity for step in steps),
-        "released": hours * sum(step.released for step in steps),
-        "unit": "MWh" if steps[0].product == "active_power" else "Mvarh",
-        "state": order.state,
-        "reason": order.reason,
-        "awaits": order.state == "pending" and (session.sandbox or context.now() < order.ends),
-    }
-
-
 @router.post("/orders")
 def acknowledge_orders(page: SignedIn) -> Response:
     """Acknowledge the orders that the page showed."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=show_orders) as context:
         ids = sorted(set(page.form.raw("ids").split()))
         answered = [answers.acknowledge(context, order_id) for order_id in ids]
         return page.done(_list_of(answered), f"Acknowledged {count(len(ids), 'order')}.")
-
-    return page.submit(act, show_orders)
 
 
 @router.get("/orders/{order_id}")
@@ -111,32 +85,22 @@ def show_order(page: SignedIn, order_id: PathId) -> Response:
 @router.post("/orders/{order_id}/decline")
 def decline_order(page: SignedIn, order_id: PathId) -> Response:
     """Decline an order."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_order, order_id=order_id)) as context:
         why = page.form.build(Declination, reason=page.form.text("reason"))
         order = answers.decline(context, order_id, why.reason)
         return page.done(_list_of([order]), f"The order is {order.state}, and its buyer knows.")
-
-    return page.submit(act, partial(show_order, order_id=order_id))
 
 
 @router.post("/orders/{order_id}/release")
 def release_order(page: SignedIn, order_id: PathId) -> Response:
     """Release an order from a period on."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_order, order_id=order_id)) as context:
         form = page.form
         how = form.build(
             NewRelease, reason=form.text("reason"), from_period=form.whole("from_period")
         )
         answers.release_order(context, order_id, how)
         return page.done(f"/orders/{order_id}", "It is released, and its provider has been told.")
-
-    return page.submit(act, partial(show_order, order_id=order_id))
-
-
-def _list_of(orders: list[OrderView]) -> str:
-    return "/orders?sandbox=true" if any(order.sandbox for order in orders) else "/orders"
 
 
 @router.get("/energy")
@@ -158,3 +122,30 @@ def show_energy(
     return page.render(
         "market/energy.html", day=day, energy=page.listing("energy", rows, "/energy")
     )
+
+
+def _row(context: Context, names: Names, order: Order) -> Row:
+    session = names.session(order.session_id)
+    steps = [step for step in order.schedule if step.kind != "rebound"]
+    assets = list(dict.fromkeys(step.asset_id for step in steps))
+    hours = session.terms.hours
+    return {
+        "id": order.id,
+        "asset": count(len(assets), "asset") if assets[1:] else names.asset(assets[0]),
+        "provider": names.provider(order.provider_id, assets[0]),
+        "session": session.name,
+        "sandbox": session.sandbox,
+        "time": moment(order.starts, session.zone),
+        "order": order.starts.timestamp(),
+        "direction": steps[0].direction,
+        "energy": hours * sum(step.quantity for step in steps),
+        "released": hours * sum(step.released for step in steps),
+        "unit": "MWh" if steps[0].product == "active_power" else "Mvarh",
+        "state": order.state,
+        "reason": order.reason,
+        "awaits": order.state == "pending" and (session.sandbox or context.now() < order.ends),
+    }
+
+
+def _list_of(orders: list[OrderView]) -> str:
+    return "/orders?sandbox=true" if any(order.sandbox for order in orders) else "/orders"

@@ -14,7 +14,11 @@ from app.market.results import service, tables
 from app.market.results.states import States
 from app.market.sessions import access
 from app.register.participants import service as participants
-from app.web.pages.market.results.market_rows import concentration_rows, move_rows, price_rows
+from app.web.pages.market.results.market_rows import (
+    concentration_rows,
+    price_rows,
+    side_effect_rows,
+)
 from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_now, verdict_of
 from app.web.shared.headings import Heading
 from app.web.shared.listing import Row
@@ -38,12 +42,12 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         shortfalls = tables.shortfall_rows(context, stored, result.shortfalls)
         moves = []
         if result.rebounds or result.counter_trades:
-            moves = list(move_rows(result, found.case, tables.bidders(context, stored)))
+            moves = list(side_effect_rows(result, found.case, tables.bidders(context, stored)))
         worst = _worst(found.states, found.drawing.name_of) if result.validation else {}
         competition = _competition(context, session, run, names)
-        counts = session.view.buyer is not None and session.view.buyer.run == clearing.number
+        is_latest = session.view.buyer is not None and session.view.buyer.run == clearing.number
         outlook = None
-        if counts and stored.published_at and not stored.is_long_term:
+        if is_latest and stored.published_at and not stored.is_long_term:
             outlook = outlooks.get(context, session_id)
         missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
@@ -55,7 +59,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         "shortfalls": shortfalls,
         "prices": price_rows(result, names),
         "moves": moves,
-        "violations": _violations(result),
+        "violations": map(dict, result.validation.violations if result.validation else ()),
         "missing_now": missing_now,
         "violations_now": map(dict, outlook.violations if outlook else ()),
         "binding": _binding(result, names),
@@ -68,7 +72,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         result=result,
         figures=figures,
         published=published,
-        verdict=(verdict_now(session) if counts else None) or published,
+        verdict=(verdict_now(session) if is_latest else None) or published,
         changed=list(outlook_remarks(outlook, session)) if outlook and outlook.differences else [],
         remarks=list(remarks(result, session)),
         worst=worst if any(worst.values()) else {},
@@ -92,36 +96,6 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
     )
 
 
-def _competition(
-    context: Context, session: Heading, run: int | None, needs: dict[str, str]
-) -> list[Row]:
-    if context.actor.role != "operator":
-        return []
-    found = service.list_concentration(context, session.view.id, run, EVERYTHING).items
-    providers = {
-        each.id: each.name for each in participants.list_all(context, "fsp", EVERYTHING).items
-    }
-    return list(concentration_rows(found, needs | providers, session))
-
-
-def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:
-    worst = {}
-    for kind, buses in (("loading", False), ("voltage", True)):
-        elements = states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
-        worst[kind] = [(element, name_of[element]) for element in elements]
-    return worst
-
-
-def _violations(result: Result) -> Iterator[Row]:
-    return (dict(each) for each in (result.validation.violations if result.validation else ()))
-
-
-def _binding(result: Result, names: dict[str, str]) -> Iterator[Row]:
-    for each in result.diagnostics.binding_limits if result.diagnostics else ():
-        subject = each.element or names.get(each.request or "")
-        yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}
-
-
 @router.get("/table")
 def download_table(
     page: SignedIn,
@@ -142,3 +116,27 @@ def download_case(page: SignedIn, session_id: PathId, run: RunQuery = None) -> R
     with page.reading() as context:
         content = service.frozen_case(context, session_id, run)
     return download(content, f"{session_id}.zip", "application/zip")
+
+
+def _competition(
+    context: Context, session: Heading, run: int | None, needs: dict[str, str]
+) -> list[Row]:
+    if context.actor.role != "operator":
+        return []
+    found = service.list_concentration(context, session.view.id, run, EVERYTHING).items
+    providers = {p.id: p.name for p in participants.list_all(context, "fsp", EVERYTHING).items}
+    return list(concentration_rows(found, needs | providers, session))
+
+
+def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:
+    worst = {}
+    for kind, buses in (("loading", False), ("voltage", True)):
+        elements = states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
+        worst[kind] = [(element, name_of[element]) for element in elements]
+    return worst
+
+
+def _binding(result: Result, names: dict[str, str]) -> Iterator[Row]:
+    for each in result.diagnostics.binding_limits if result.diagnostics else ():
+        subject = each.element or names.get(each.request or "")
+        yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}

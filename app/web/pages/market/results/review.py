@@ -1,4 +1,4 @@
-"""The book of a closed session, and the review of a result that is held."""
+"""A closed session's offers, and the review of a result that is held before publication."""
 
 from functools import partial
 
@@ -27,7 +27,7 @@ _CHOICE = "offer."
 
 @router.get("/review")
 def show_review(page: SignedIn, session_id: PathId) -> Response:
-    """Show the runs and the book. While a result is held, offer to approve or to revise it."""
+    """Show the runs and the offers. A result that is held can be approved or revised here."""
     with page.reading() as context:
         stored = access.get_as_buyer(context, session_id)
         session = Heading(context, stored)
@@ -53,24 +53,18 @@ def show_review(page: SignedIn, session_id: PathId) -> Response:
 @router.post("/publish")
 def approve_result(page: SignedIn, session_id: PathId) -> Response:
     """Publish the run that the reviewer saw."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_review, session_id=session_id)) as context:
         review.publish_held(context, session_id, page.form.whole("run"))
         return page.done(f"/sessions/{session_id}", "The result is published.")
-
-    return page.submit(act, partial(show_review, session_id=session_id))
 
 
 @router.post("/review")
 def clear_again(page: SignedIn, session_id: PathId) -> Response:
     """Clear again with the offers that were chosen excluded or pinned."""
-
-    def act(context: Context) -> Response:
+    with page.writing(or_show=partial(show_review, session_id=session_id)) as context:
         revision = _revision(context, session_id, page.form)
         review.clear_again(context, session_id, revision, page.form.whole("run"))
         return page.done(f"/sessions/{session_id}/review", "The session is being cleared again.")
-
-    return page.submit(act, partial(show_review, session_id=session_id))
 
 
 def _standing_choices(runs: list[RunView]) -> dict[str, str]:

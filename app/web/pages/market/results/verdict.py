@@ -13,7 +13,7 @@ from flexclear.result import Result, Validation
 
 @dataclass(frozen=True)
 class Verdict:
-    """What to read first."""
+    """The headline at the top of a result's page, with its colour and a short summary."""
 
     tone: Literal["good", "warn", "bad"]
     headline: str
@@ -21,7 +21,7 @@ class Verdict:
 
 
 def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Verdict:
-    """Say whether the grid is safe, and what that cost: of the whole, or of one buyer's part."""
+    """Say whether the grid is secure and what that cost, for the whole or for one buyer's part."""
     summary = " ".join(_summary(figures, currency, whole))
     grid = "The grid" if whole else "Your grid"
     if figures.secure is False:
@@ -49,7 +49,7 @@ def verdict_now(session: Heading) -> Verdict | None:
 
 
 def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
-    """Yield why an outlook differs from its result, and when things are amiss."""
+    """Yield why an outlook differs from its result, and in which periods it has problems."""
     yield from (each.message for each in outlook.differences)
     for what, periods in (
         ("Limits are broken", {each.period for each in outlook.violations}),
@@ -62,25 +62,8 @@ def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
         yield "None of its own orders is left to deliver."
 
 
-def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
-    volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
-    if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
-        cost = money(figures.activation_cost, currency)
-        own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
-        yield f"Bought {bought} for {cost}." if whole else own
-    else:
-        yield "Nothing was bought." if figures.requested_mwh else "Nothing was requested."
-    before, after = figures.violations_before, figures.violations_after
-    if after:
-        yield f"Violations: {before:,} forecast, {after:,} left."
-    elif before and figures.secure:
-        yield f"That removes the forecast's {count(before, 'violation')}."
-    if figures.shortfall_mwh:
-        yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
-
-
 def remarks(result: Result, session: Heading) -> Iterator[str]:
-    """Yield whatever else a reader must not miss."""
+    """Yield the warnings and notes that are shown below the verdict."""
     if result.validation:
         yield from _grid_remarks(result.validation, session)
     else:
@@ -99,6 +82,23 @@ def remarks(result: Result, session: Heading) -> Iterator[str]:
         cause = diagnostics.solver_status.replace("_", " ")
         when = session.during(diagnostics.unfinished_periods)
         yield f"The search stopped early ({cause}) for {when}, so a cheaper result may exist."
+
+
+def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
+    volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
+    if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
+        cost = money(figures.activation_cost, currency)
+        own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
+        yield f"Bought {bought} for {cost}." if whole else own
+    else:
+        yield "Nothing was bought." if figures.requested_mwh else "Nothing was requested."
+    before, after = figures.violations_before, figures.violations_after
+    if after:
+        yield f"Violations: {before:,} forecast, {after:,} left."
+    elif before and figures.secure:
+        yield f"That removes the forecast's {count(before, 'violation')}."
+    if figures.shortfall_mwh:
+        yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
 
 
 def _grid_remarks(validation: Validation, session: Heading) -> Iterator[str]:
