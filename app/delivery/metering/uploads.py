@@ -43,12 +43,12 @@ _BEFORE, _AFTER = timedelta(days=2), timedelta(days=LONGEST_LOOK_BACK + 16)
 
 
 def submit(context: Context, new: NewReadings) -> MeterUploadView:
-    """Store readings that were sent as JSON."""
+    """Store readings."""
     meters = [
         Meter(each.asset, f"series[{row}]", channel_of(each.unit), _stretches(each))
         for row, each in enumerate(new.series)
     ]
-    return _store(context, meters, [], check_values=True)
+    return _store(context, meters, [], skips_unknown=False)
 
 
 def upload(
@@ -83,14 +83,8 @@ def _stretches(series: MeterSeries) -> list[Readings]:
 
 
 def _store(
-    context: Context,
-    meters: list[Meter],
-    notes: list[str],
-    *,
-    skips_unknown: bool = False,
-    check_values: bool = False,
+    context: Context, meters: list[Meter], notes: list[str], *, skips_unknown: bool
 ) -> MeterUploadView:
-    """Store all meters or none. Only JSON needs `check_values`: a file's reader has done that."""
     context.actor.require("dso", "tso", "fsp")
     source: Source = "provider" if context.actor.role == "fsp" else "dso"
     finder, faults, skipped = AssetFinder(context), list[Fault](), 0
@@ -102,7 +96,7 @@ def _store(
             subject = context.actor.id
         if subject is None and meter.name and skips_unknown:
             skipped += 1
-        elif problem := _problem(context, meter, subject, check_values):
+        elif problem := _problem(context, meter, subject):
             faults.append(Fault(meter.where, problem))
         elif subject and meter.stretches:
             found[subject, meter.channel] += meter.stretches
@@ -125,7 +119,7 @@ def _store(
     )
 
 
-def _problem(context: Context, meter: Meter, subject: str | None, check_values: bool) -> str | None:
+def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
     if meter.channel == "temperature" and subject != context.actor.id:
         return "only the DSO gives temperatures"
     if meter.name is None and subject is None:
@@ -134,7 +128,7 @@ def _problem(context: Context, meter: Meter, subject: str | None, check_values: 
         advice = "give an asset's id, or set `skip_unknown_meters`"
         return f"{meter.name!r} is not the metering point of one approved asset of yours; {advice}"
     for each in meter.stretches:
-        if check_values and len(implausible(each.values, meter.channel)):
+        if len(implausible(each.values, meter.channel)):
             return IMPLAUSIBLE
         if each.end > context.now() + _AHEAD:
             return f"has readings until {each.end.isoformat()}, in the future; check their times"
