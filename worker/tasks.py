@@ -38,4 +38,4 @@ def _platform() -> Platform:
 @celery.task(name=RUN_JOB_TASK)
 def run_job(job_id: str) -> None:
     """Run a job, unless another worker has already taken it."""
-    runner.answer_call(_platform(), job_id)
+    runner.run_from_message(_platform(), job_id)

@@ -105,7 +105,7 @@ def work(*, beat: bool, concurrency: int, studies: int) -> None:
     with ExitStack() as children:
         for number in range(studies):
             own = ("--pool=solo", f"--queues={STUDY_QUEUE}", f"--hostname=study{number}@%h")
-            children.enter_context(kept_running(partial(_run_celery, *own), yielding=True))
+            children.enter_context(kept_running(partial(_run_celery, *own), low_priority=True))
         children.enter_context(kept_running(partial(keep_time, platform.settings, ticks=beat)))
         _run_celery(f"--concurrency={concurrency}")
 

@@ -8,7 +8,7 @@ from app.core.context import Context
 from app.core.database import lock
 
 
-def hold_settlement(context: Context, *, shared: bool = False) -> None:
+def lock_settlement(context: Context, *, shared: bool = False) -> None:
     """Wait for any settlement run in progress, and block new ones until this commits."""
     lock(context.db, "settlement", shared=shared)
 
@@ -21,7 +21,7 @@ def lock_orders(context: Context) -> None:
     lock(context.db, "orders")
 
 
-def hold_orders(context: Context) -> None:
+def lock_orders_and_settlement(context: Context) -> None:
     """Like `lock_orders`, and also keep settlement from reading half-changed orders."""
-    hold_settlement(context, shared=True)
+    lock_settlement(context, shared=True)
     lock_orders(context)

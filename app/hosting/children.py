@@ -15,18 +15,18 @@ from app.core.memory import collect_garbage_seldom
 
 @contextmanager
 def kept_running(
-    work: Callable[[], None], *, yielding: bool = False, quiet: bool = False
+    work: Callable[[], None], *, low_priority: bool = False, quiet: bool = False
 ) -> Iterator[None]:
     """Run picklable work in a process, and start another if it dies.
 
-    With `yielding`, the process runs at a lower priority.
+    With `low_priority`, the process runs at a lower priority.
     """
     stopped = threading.Event()
 
     def supervise() -> None:
         while not stopped.is_set():
             child = multiprocessing.get_context("spawn").Process(
-                target=_run, args=(work, yielding, quiet)
+                target=_run, args=(work, low_priority, quiet)
             )
             child.start()
             while not stopped.wait(1) and child.is_alive():
@@ -43,9 +43,9 @@ def kept_running(
         supervisor.join()
 
 
-def _run(work: Callable[[], None], yielding: bool, quiet: bool) -> None:
+def _run(work: Callable[[], None], low_priority: bool, quiet: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
-    if yielding and sys.platform != "win32":
+    if low_priority and sys.platform != "win32":
         os.nice(5)
     configure_logging(logging.WARNING if quiet else logging.INFO)
     collect_garbage_seldom()

@@ -20,7 +20,7 @@ def embedded_worker(settings: Settings, *, quiet: bool) -> Iterator[None]:
     """Keep one process running for the live market, and one for studies."""
     with (
         kept_running(partial(_run_live_market, settings), quiet=quiet),
-        kept_running(partial(_run_studies, settings), yielding=True, quiet=quiet),
+        kept_running(partial(_run_studies, settings), low_priority=True, quiet=quiet),
     ):
         yield
 

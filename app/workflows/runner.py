@@ -24,13 +24,13 @@ class _LeaseLostError(Exception):
     """The job was cancelled, or has passed to another worker."""
 
 
-def answer_call(platform: Platform, job_id: str) -> None:
+def run_from_message(platform: Platform, job_id: str) -> None:
     """Run the job that a broker's message names, after any live job that was interrupted.
 
     Such a job is late already, and its own message has gone to the back of the broker's queue.
     """
     with platform.reading() as context:
-        late = queue.broken_off(context, before=job_id)
+        late = queue.interrupted_jobs(context, before=job_id)
     for each in (*late, job_id):
         run_job(platform, each)
 
@@ -53,12 +53,12 @@ def run_job(platform: Platform, job_id: str) -> None:
     except (InputError, GateClosedError) as error:  # It would fail the same way each time.
         log.warning("job refused its input")
         with platform.writing() as context:
-            queue.fail(context, lease, str(error), for_good=True)
+            queue.fail(context, lease, str(error), is_final=True)
     except Exception as error:  # Its text stays in the log, as it may quote anything.
         log.exception("job failed")
         cause = f"{type(error).__name__}; see the worker's log."
         with platform.writing() as context:
-            queue.fail(context, lease, cause, for_good=False)
+            queue.fail(context, lease, cause, is_final=False)
 
 
 def _prepare(platform: Platform, lease: Lease, progress: engine.Progress) -> None:

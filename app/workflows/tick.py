@@ -42,7 +42,7 @@ def tick(platform: Platform) -> None:
     _for_each(platform, sessions.where(due), partial(_writing, gates.follow_clock))
     _for_each(platform, closed, start_clearing)
     _for_each(platform, overdue, partial(_writing, queue.revive))
-    _for_each(platform, standing.awaiting_carriage(), partial(_writing, standing.carry_on))
+    _for_each(platform, standing.awaiting_carry_over(), partial(_writing, standing.carry_over))
     _for_each(platform, near, partial(_writing, orders.remind))
     _for_each(platform, outlook.awaiting_renewal(now), partial(_writing, outlook.queue_renewal))
     handed_over = assets.awaiting_retirement(now)

@@ -30,7 +30,7 @@ class Call:
     idempotency: IdempotencyKey | None = None
     is_dry_run: bool = False
 
-    def trying(self, dry_run: bool) -> "Call":
+    def with_dry_run(self, dry_run: bool) -> "Call":
         """Return this call as a dry run, which stores nothing, if `dry_run` is set."""
         return replace(self, idempotency=None, is_dry_run=True) if dry_run else self
 

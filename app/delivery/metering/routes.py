@@ -38,7 +38,7 @@ _LARGE = documented(TooLargeError)
 @router.post("/readings", response_model=MeterUploadView, status_code=201, responses=_LARGE)
 def submit_readings(call: MeterCreation, new: NewReadings, dry_run: DryRun = False) -> Response:
     """A DSO or a provider gives readings. The DSO's outrank the provider's, and later earlier."""
-    return call.trying(dry_run).create(lambda c: uploads.submit(c, new))
+    return call.with_dry_run(dry_run).create(lambda c: uploads.submit(c, new))
 
 
 @router.post(
@@ -57,7 +57,7 @@ def upload_readings(
     dry_run: DryRun = False,
 ) -> Response:
     """The same from a meter export, read by a saved `mapping` and the options on top of it."""
-    return call.trying(dry_run).create(
+    return call.with_dry_run(dry_run).create(
         lambda c: uploads.upload(c, data, mappings.with_overrides(c, mapping, given), asset)
     )
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from app.delivery.metering.store import Layer
-from app.register.assets.models import DAWN, DOOM, Asset
+from app.register.assets.models import EARLIEST, LATEST, Asset
 from flexclear.delivery.readings import Channel, Readings
 
 
@@ -50,7 +50,7 @@ def series_of(
 
 def _within(readings: Readings, held: Iterable[tuple[datetime, datetime]]) -> Readings:
     """Blank the intervals that do not lie wholly within some stretches of time."""
-    if (DAWN, DOOM) in held:
+    if (EARLIEST, LATEST) in held:
         return readings
     seconds = 60 * readings.minutes
     begins = readings.start.timestamp() + seconds * np.arange(len(readings.values))

@@ -12,7 +12,7 @@ from sqlalchemy import select, update
 
 from app.core.context import Context
 from app.core.ids import new_id
-from app.core.locks import hold_settlement
+from app.core.locks import lock_settlement
 from app.delivery.metering import store
 from app.delivery.metering.models import MeterUpload
 from app.delivery.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
@@ -162,7 +162,7 @@ def _mark_for_settling(
 
     Each span is an asset with a start and an end. One with no asset holds temperatures.
     """
-    hold_settlement(context)
+    lock_settlement(context)
     by_first_day = defaultdict(list)
     for span in spans:
         by_first_day[span[1].date(), span[0] is None].append(span)

@@ -14,7 +14,7 @@ from app.market.orders.models import Order
 from app.market.requests.models import FlexRequest
 from app.market.requests.needs import impact_factor
 from app.market.results.runs import Run
-from app.register.assets.models import DAWN, DOOM
+from app.register.assets.models import EARLIEST, LATEST
 from flexclear.arrays import Floats
 from flexclear.clearing.outlook import missing_relief
 from flexclear.fields import per_period
@@ -53,7 +53,7 @@ class Comparison:
             for each in self.commitments.binding:
                 if self._is_own(each) or self._is_later(each.order):
                     own = self._relief(request, each)
-                    helps = self._is_own(each) or (each.order.issued_at or DAWN) >= short_since
+                    helps = self._is_own(each) or (each.order.issued_at or EARLIEST) >= short_since
                     relief += own if helps else own.clip(max=0)
             yield from missing_relief(requests[request.id], len(relief), relief.tolist())
 
@@ -75,7 +75,7 @@ class Comparison:
 
     def _causes(self, each: Commitment) -> Iterator[DifferenceCause]:
         order, bus = each.order, self.commitments.bus_of(each)
-        if each.binds and bus is None and self.commitments.is_in_doubt(each):
+        if each.binds and bus is None and self.commitments.has_unknown_bus(each):
             yield "unplaced"
         if self._is_own(each):
             if order.state == "declined" or each.step.released:
@@ -95,14 +95,14 @@ class Comparison:
         return each.step.session_id == self._session.id
 
     def _is_later(self, order: Order) -> bool:
-        return (order.issued_at or DAWN) > self._run.clearing.frozen_at
+        return (order.issued_at or EARLIEST) > self._run.clearing.frozen_at
 
     def _short_since(self) -> datetime:
         """Return since when the session has lacked relief: always, or since an order ended."""
         if self._run.result.shortfalls:
-            return DAWN
+            return EARLIEST
         own = {each.order for each in self.commitments.all if self._is_own(each)}
-        return min((_ended_at(order, last=False) for order in own), default=DOOM)
+        return min((_ended_at(order, last=False) for order in own), default=LATEST)
 
     def _has_moved(self, each: Commitment) -> bool:
         case, asset = self._run.case, each.asset
@@ -138,4 +138,4 @@ def _ended_at(order: Order, *, last: bool) -> datetime:
     """
     times = [each.at for each in order.releases]
     times += [order.answered_at] if order.state == "declined" and order.answered_at else []
-    return max(times, default=DAWN) if last else min(times, default=DOOM)
+    return max(times, default=EARLIEST) if last else min(times, default=LATEST)

@@ -16,7 +16,7 @@ from app.market.contracts.models import Contract
 from app.market.offers.models import Offer
 from app.market.orders.models import Order
 from app.register.assets import points
-from app.register.assets.models import DAWN, Asset
+from app.register.assets.models import EARLIEST, Asset
 from app.register.assets.restrictions import restrictions_on
 from flexclear.delivery.payment import availability_pay
 from flexclear.fields import per_period
@@ -83,7 +83,7 @@ def _outages(
     barred = (each for own in limits.values() for each in own if each.cause != "cap")
     found = [(each.starts, each.ends) for each in contract.outages]
     found += [(each.starts, each.ends) for each in barred]
-    return found if auction.sandbox else [*found, (DAWN, auction.published_at or DAWN)]
+    return found if auction.sandbox else [*found, (EARLIEST, auction.published_at or EARLIEST)]
 
 
 def _calls(context: Context, contract: Contract) -> dict[str, list[Performance]]:

@@ -6,7 +6,7 @@ from app.core.context import Context
 from app.core.errors import ConflictError, NotFoundError
 from app.core.events.feed import emit
 from app.core.ids import new_id
-from app.core.locks import hold_settlement
+from app.core.locks import lock_settlement
 from app.core.schemas import Page, Paging
 from app.delivery.settlement import run, statements
 from app.delivery.settlement.models import Dispute, DisputeState, Line
@@ -17,7 +17,7 @@ from app.register.participants.service import host_and_operators
 def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
     """Dispute a line, as long as its dispute window is open."""
     context.actor.require("dso", "tso", "fsp", "brp")
-    hold_settlement(context)
+    lock_settlement(context)
     line = statements.get_line(context, line_id)
     if (until := statements.disputable_until(context, line)) <= context.now():
         raise ConflictError(f"This line could be disputed until {until.isoformat(' ', 'minutes')}.")
@@ -36,7 +36,7 @@ def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
 def resolve(context: Context, dispute_id: str, how: Resolution) -> DisputeView:
     """Uphold a dispute with an amount, or reject it. A final line then gets a correction."""
     context.actor.require("operator")
-    hold_settlement(context)
+    lock_settlement(context)
     if (dispute := context.db.get(Dispute, dispute_id)) is None:
         raise NotFoundError("dispute")
     line = dispute.line

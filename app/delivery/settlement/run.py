@@ -12,7 +12,7 @@ from sqlalchemy.exc import OperationalError
 
 from app.core.context import Context, Platform
 from app.core.database import Json, among, insert_many
-from app.core.locks import hold_settlement
+from app.core.locks import lock_settlement
 from app.delivery.metering.histories import MARGIN_DAYS, Histories
 from app.delivery.qualification import service as qualification
 from app.delivery.qualification.models import Performance
@@ -57,7 +57,7 @@ def settle_due(platform: Platform) -> None:
     expired = select(StatementRun.id).where(~StatementRun.is_final, StatementRun.final_at <= now)
     for run_id in _ids(platform, expired):
         with platform.writing() as context:
-            hold_settlement(context)
+            lock_settlement(context)
             ledger.finalise(context, run_id)
 
 
@@ -93,7 +93,7 @@ def set_day_ahead_prices(context: Context, session_id: str, new: DayAheadPrices)
     """Give a session the prices at which BRPs are compensated, at any time."""
     session = access.as_host(context, session_id)
     refuse(length_faults(session.terms.periods, prices=new.prices))
-    hold_settlement(context)
+    lock_settlement(context)
     context.db.execute(update(Order).filter_by(session_id=session.id).values(settle_due=Order.ends))
     session.day_ahead_json = new.model_dump(mode="json")
     return new
@@ -158,7 +158,7 @@ def _in_batches(
     for batch in batches:  # The list grows as it is walked.
         try:
             with platform.writing() as context:
-                hold_settlement(context)
+                lock_settlement(context)
                 still_due = select(table.id).where(
                     table.id.in_(batch), table.settle_due <= context.now()
                 )

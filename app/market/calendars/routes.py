@@ -77,7 +77,9 @@ def upload_calendar_forecast(
     dry_run: DryRun = False,
 ) -> Response:
     """Its host uploads a forecast for any stretch of time. Each session takes the newest."""
-    return call.trying(dry_run).create(lambda c: forecasts.upload(c, calendar_id, data, options))
+    return call.with_dry_run(dry_run).create(
+        lambda c: forecasts.upload(c, calendar_id, data, options)
+    )
 
 
 @router.get(f"{_ONE}/forecasts", response_model=Page[CalendarForecastView])

@@ -74,12 +74,12 @@ def enter_all(context: Context, calendar: Calendar, session: MarketSession) -> N
         _enter_standing(context, calendar, stored, session)
 
 
-def awaiting_carriage() -> Select[str]:
+def awaiting_carry_over() -> Select[str]:
     """Select the sessions whose unsold offers are still to be carried over to the next."""
     return select(Offer.session_id).filter_by(carry_due=True).distinct()
 
 
-def carry_on(context: Context, session_id: str) -> None:
+def carry_over(context: Context, session_id: str) -> None:
     """Submit a session's unsold offers to the next one of its calendar, once there is one."""
     source = context.db.get_one(MarketSession, session_id)
     calendar = context.db.get_one(Calendar, source.calendar_id)

@@ -78,7 +78,7 @@ def note_outages(context: Context, session: MarketSession) -> None:
 def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None, str], list[float]]:
     """Return what other contracts reserve in an auction's periods, by point and capacity."""
     windows, held = auction.windows, defaultdict[tuple[str | None, str], list[float]](list)
-    buyers = points.buyers_around(context, auction.buyer_ids)
+    buyers = points.buyers_sharing_points(context, auction.buyer_ids)
 
     @cache
     def overlaps_with(earlier: MarketSession) -> list[set[int]]:

@@ -9,7 +9,7 @@ from app.core.context import Context, require_version
 from app.core.database import lock
 from app.core.errors import require_found
 from app.core.ids import new_id
-from app.core.locks import hold_settlement
+from app.core.locks import lock_settlement
 from app.core.schemas import Page, Paging, only
 from app.market.contracts import entry
 from app.market.contracts.models import Contract, ContractOutage
@@ -64,7 +64,7 @@ def set_price(
 def declare_outage(context: Context, contract_id: str, new: NewOutage) -> ContractView:
     """Record an outage. The contract is not paid for it, and leaves the open sessions in it."""
     context.actor.require("fsp")
-    hold_settlement(context, shared=True)
+    lock_settlement(context, shared=True)
     contract = _locked(context, contract_id, None)
     auction = contract.session
     if next(auction.windows.touched(new.starts, new.ends), None) is None:

@@ -62,7 +62,7 @@ def queued_jobs(platform: Platform, *, of_studies: bool = False) -> list[str]:
         return list(context.db.scalars(waiting(of_studies=of_studies).with_only_columns(Job.id)))
 
 
-def broken_off(context: Context, before: str) -> list[str]:
+def interrupted_jobs(context: Context, before: str) -> list[str]:
     """Return the interrupted live jobs older than `before`, if that is a queued live job."""
     live = waiting().with_only_columns(Job.id)
     if context.db.scalar(live.filter_by(id=before)) is None:
@@ -99,11 +99,11 @@ def complete(context: Context, lease: Lease, finding: Json | None = None) -> Mar
     return session
 
 
-def fail(context: Context, lease: Lease, cause: str, *, for_good: bool) -> None:
-    """Record a failed attempt. The job is retried unless it is `for_good` or out of attempts."""
+def fail(context: Context, lease: Lease, cause: str, *, is_final: bool) -> None:
+    """Record a failed attempt. The job is retried unless it is `is_final` or out of attempts."""
     job, session = _locked(context, lease.job_id)
     if _holds(lease, job):
-        _after_failure(context, job, session, cause, for_good=for_good)
+        _after_failure(context, job, session, cause, is_final=is_final)
 
 
 def revive(context: Context, job_id: str) -> None:
@@ -115,7 +115,7 @@ def revive(context: Context, job_id: str) -> None:
         _send(context, job)
     elif job.state == "running":
         cause = "The worker stopped answering. It may have been killed, or run out of memory."
-        _after_failure(context, job, session, cause, for_good=False)
+        _after_failure(context, job, session, cause, is_final=False)
 
 
 def cancel_jobs(context: Context, session_id: str, study_id: str | None = None) -> None:
@@ -126,10 +126,10 @@ def cancel_jobs(context: Context, session_id: str, study_id: str | None = None) 
 
 
 def _after_failure(
-    context: Context, job: Job, session: MarketSession, cause: str, *, for_good: bool
+    context: Context, job: Job, session: MarketSession, cause: str, *, is_final: bool
 ) -> None:
     job.error, job.progress = cause, None
-    if for_good or job.attempts >= MOST_ATTEMPTS:
+    if is_final or job.attempts >= MOST_ATTEMPTS:
         job.state, job.finished_at = "failed", context.now()
         if job.kind == "clearing":
             fail_session(context, session, cause)

@@ -11,7 +11,7 @@ from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import ActivationTest, Asset
-from app.register.assets.placements import BusIndex, places_in
+from app.register.assets.placements import BusIndex, buses_of
 from app.register.products import checks as products
 from flexclear import contradictions
 from flexclear.errors import Fault, InputError
@@ -51,7 +51,7 @@ def offer_faults(
 ) -> Iterator[Fault]:
     """Yield every fault of these offers, which are keyed by their location in the input."""
     terms, product = session.terms, session.product
-    places = places_in(context, session.grid_version_id)
+    places = buses_of(context, session.grid_version_id)
     tested = _test_results(context, assets) if product and product.prequalification else None
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
@@ -116,7 +116,7 @@ def _asset_faults(
         return
     if asset.status != "approved":
         yield Fault(where, f"is {asset.status}; only an asset that its DSO has approved can bid")
-    elif not places.hold(asset):
+    elif not places.has_bus_for(asset):
         yield Fault(where, "has no bus in this session's grid; ask the DSO to place it")
     name, unit = offer.capacity_name, "MW" if offer.product == "active_power" else "Mvar"
     largest = round(share * max(per_period(offer.quantity, 1), default=0), 9)

@@ -16,7 +16,7 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
-from app.register.assets.placements import places_in
+from app.register.assets.placements import buses_of
 from flexclear.case import EarlierAward
 from flexclear.fields import Direction, Product
 
@@ -46,7 +46,7 @@ class Commitments:
     def __init__(self, context: Context, session: MarketSession) -> None:
         self._terms, self._version_id = session.terms, session.grid_version_id
         self._length = timedelta(minutes=self._terms.period_minutes)
-        self._places = places_in(context, session.grid_version_id)
+        self._places = buses_of(context, session.grid_version_id)
         self.all = [] if session.is_long_term else _read(context, session)
         self.binding = [each for each in self.all if each.binds]
         self._by_point: dict[tuple[str | None, Product], list[Dispatch]] = defaultdict(list)
@@ -59,7 +59,7 @@ class Commitments:
         as_ordered = each.step.bus if each.grid_version_id == self._version_id else None
         return next((bus for bus in buses if bus is not None), as_ordered)
 
-    def is_in_doubt(self, each: Commitment) -> bool:
+    def has_unknown_bus(self, each: Commitment) -> bool:
         """Return whether a step with no known bus is nevertheless placed in the session's grid."""
         return any(self._places.grid_id in asset.placements for asset in each.asset.registrations)
 
@@ -158,7 +158,7 @@ def _read(context: Context, session: MarketSession) -> list[Commitment]:
         query = query.where(MarketSession.id == session.id)
     else:
         query = query.where(
-            access.bought_in_by(points.buyers_around(context, session.buyer_ids)),
+            access.bought_in_by(points.buyers_sharing_points(context, session.buyer_ids)),
             MarketSession.delivery_ends > session.delivery_starts,
             ~MarketSession.sandbox,
             Dispatch.starts < session.delivery_ends,

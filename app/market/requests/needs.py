@@ -13,7 +13,7 @@ from app.market.requests.schemas import AssetEffect, Estimate, Need
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
-from app.register.assets.placements import places_in
+from app.register.assets.placements import buses_of
 from app.register.grids.effects import effects_at
 from flexclear.fields import Series, per_period
 
@@ -75,7 +75,7 @@ def _effects(context: Context, request: FlexRequest, assets: list[Asset]) -> lis
             for asset, factor in factors.items()
             if any(per_period(factor, 1))
         ]
-    places = places_in(context, request.session.grid_version_id)
+    places = buses_of(context, request.session.grid_version_id)
     buses = {asset.id: bus for asset in assets if (bus := places.bus_of(asset)) is not None}
     effects = effects_at(request.effects, buses.values())
     return [

@@ -65,7 +65,7 @@ def as_host(context: Context, session_id: str, *, lock_it: bool = False) -> Mark
 
 def lock_buyers(context: Context, session: MarketSession) -> None:
     """Keep sessions that share its metering points from being frozen until this commits."""
-    for participant_id in points.buyers_around(context, session.buyer_ids):
+    for participant_id in points.buyers_sharing_points(context, session.buyer_ids):
         lock(context.db, participant_id)
 
 

@@ -25,7 +25,7 @@ Technology = Literal[
 ]
 
 
-DAWN, DOOM = datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
+EARLIEST, LATEST = datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
 """Times that stand in for the open start and the open end of an interval."""
 
 TestState = Literal["scheduled", "pending", "passed", "failed"]
@@ -123,7 +123,7 @@ class Asset(Base):
     @property
     def held(self) -> list[tuple[datetime, datetime]]:
         """Its provider's holdings as sorted pairs of start and end."""
-        return sorted((each.starts or DAWN, each.ends or DOOM) for each in self.holdings)
+        return sorted((each.starts or EARLIEST, each.ends or LATEST) for each in self.holdings)
 
     @property
     def governing(self) -> list["Asset"]:

@@ -6,7 +6,7 @@ from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.events.feed import emit
-from app.register.assets.placements import placed_in, places_in
+from app.register.assets.placements import buses_of, placed_in
 from app.register.grids.models import GridVersion
 from app.register.grids.schemas import Move, MoveList
 from app.register.grids.service import get
@@ -25,7 +25,7 @@ def moves_into(context: Context, version: GridVersion) -> list[Move]:
     before = select(GridVersion.id).filter_by(grid_id=version.grid_id, number=version.number - 1)
     if (before_id := context.db.scalar(before)) is None:
         return []
-    old, new = places_in(context, before_id), places_in(context, version.id)
+    old, new = buses_of(context, before_id), buses_of(context, version.id)
     moves = (
         Move(asset=a.id, name=a.label, dso=a.dso_id, former_bus=old.bus_of(a), bus=new.bus_of(a))
         for a in context.db.scalars(placed_in(version.grid_id))

@@ -31,7 +31,7 @@ class BusIndex(NamedTuple):
         number = max((n for n in placed if n <= self.number), default=min(placed, default=0))
         return self.buses.get(placed.get(number, ""))
 
-    def hold(self, asset: Asset) -> bool:
+    def has_bus_for(self, asset: Asset) -> bool:
         """Return whether an asset has a bus here. Without a grid it needs none."""
         return not self.grid_id or self.bus_of(asset) is not None
 
@@ -39,7 +39,7 @@ class BusIndex(NamedTuple):
 _by_version = dict[str, BusIndex]()
 
 
-def places_in(context: Context, version_id: str | None) -> BusIndex:
+def buses_of(context: Context, version_id: str | None) -> BusIndex:
     """Return a grid version's buses. They are cached: they never change, and offers need them."""
     if version_id is None:
         return BusIndex("", 0, {})
@@ -52,10 +52,10 @@ def places_in(context: Context, version_id: str | None) -> BusIndex:
     return found
 
 
-def latest_places(context: Context, grid_id: str) -> BusIndex:
+def latest_buses(context: Context, grid_id: str) -> BusIndex:
     """Return the buses of a grid's latest version."""
     latest = select(GridVersion.id).join(Grid).where(GridVersion.number == Grid.latest_version)
-    return places_in(context, context.db.scalar(latest.where(Grid.id == grid_id)))
+    return buses_of(context, context.db.scalar(latest.where(Grid.id == grid_id)))
 
 
 def place(asset: Asset, version: GridVersion, bus: int) -> None:

@@ -31,7 +31,7 @@ def load(context: Context, asset_ids: Collection[str]) -> dict[str, Asset]:
     return {asset.id: asset for asset in found}
 
 
-def buyers_around(context: Context, buyer_ids: Collection[str]) -> list[str]:
+def buyers_sharing_points(context: Context, buyer_ids: Collection[str]) -> list[str]:
     """Return some buyers, and every other with which one of their metering points is registered."""
     theirs = select(Asset.point_id).where(Asset.dso_id.in_(buyer_ids))
     others = select(Asset.dso_id).where(Asset.point_id.in_(theirs)).distinct()

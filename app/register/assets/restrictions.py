@@ -10,7 +10,7 @@ from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.database import among
-from app.register.assets.models import DAWN, DOOM, Asset, Cap
+from app.register.assets.models import EARLIEST, LATEST, Asset, Cap
 from app.register.participants.models import Suspension
 from flexclear.fields import MAX_MW
 from flexclear.offer_terms import Capacity
@@ -60,7 +60,7 @@ def restrictions_on(
             for each in suspensions[subject]:
                 # The operator's reason is for the provider alone, and buyers read this one.
                 reason = each.reason if cause == "suspension" else "Its provider is suspended."
-                yield Restriction(each.starts, each.ends or DOOM, _NOTHING, cause, reason)
+                yield Restriction(each.starts, each.ends or LATEST, _NOTHING, cause, reason)
         yield from _while_point_not_held(asset, sandbox=sandbox)
         for cap in (cap for registration in asset.registrations for cap in caps[registration.id]):
             bounds = {n: most for n in _NOTHING if (most := getattr(cap, n)) is not None}
@@ -85,9 +85,9 @@ def by_period(restrictions: Collection[Restriction], timeline: Timeline) -> dict
 def _while_point_not_held(asset: Asset, *, sandbox: bool) -> Iterator[Restriction]:
     reason = "Its provider does not hold the metering point then."
     if asset.retires_at:
-        yield Restriction(asset.retires_at, DOOM, _NOTHING, "provider_out", reason)
-    held_until = DAWN
-    for starts, ends in () if sandbox else [*asset.held, (DOOM, DOOM)]:
+        yield Restriction(asset.retires_at, LATEST, _NOTHING, "provider_out", reason)
+    held_until = EARLIEST
+    for starts, ends in () if sandbox else [*asset.held, (LATEST, LATEST)]:
         if held_until < starts:
             yield Restriction(held_until, starts, _NOTHING, "provider_out", reason)
         held_until = max(held_until, ends)

@@ -11,7 +11,7 @@ from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, filtered, only
 from app.register.assets.models import Asset, AssetStatus
-from app.register.assets.placements import latest_places
+from app.register.assets.placements import latest_buses
 from app.register.assets.points import plain_number
 from app.register.assets.schemas import AssetTerms, AssetView, BaselineChoice, NewAsset, Placement
 from app.register.participants.models import Participant
@@ -83,7 +83,7 @@ def visible(context: Context) -> Select[Asset]:
 
 def viewer(context: Context) -> Callable[[Asset], AssetView]:
     """Return a function that describes assets, and looks each grid up once."""
-    places = cache(partial(latest_places, context))
+    places = cache(partial(latest_buses, context))
 
     def describe(asset: Asset) -> AssetView:
         if context.actor.role == "fsp":  # Providers see nothing of the grid model.

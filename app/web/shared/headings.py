@@ -11,7 +11,7 @@ from app.web.shared.listing import Row
 from app.workflows.sessions import views
 
 
-class Heading:
+class SessionHeading:
     """A session as the actor may see it, in its own local time."""
 
     def __init__(self, context: Context, session: MarketSession) -> None:
@@ -30,11 +30,11 @@ class Heading:
         self.before_gate = session.is_before_closure(context.now())
         details = self.view.buyer
         has_verdict = details is not None and details.indicators is not None
-        self.may_turn = has_verdict and session.delivery_ends > context.now()
+        self.verdict_may_change = has_verdict and session.delivery_ends > context.now()
         """Whether its verdict can still change, as it can until delivery ends."""
 
     @property
-    def standing(self) -> str:
+    def reload_token(self) -> str:
         """The run and its verdict as a token. An open page reloads when it changes."""
         if (details := self.view.buyer) is None or (figures := details.indicators) is None:
             return str(details and details.run)
@@ -42,7 +42,7 @@ class Heading:
         return str((details.run, details.indicators_current, *verdict))
 
     @classmethod
-    def of(cls, context: Context, session_id: str) -> "Heading":
+    def of(cls, context: Context, session_id: str) -> "SessionHeading":
         """Describe a session that the actor may see."""
         return cls(context, access.get(context, session_id))
 

@@ -20,7 +20,7 @@ from app.market.results.schemas import RevisionView
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
-from app.register.assets.placements import places_in
+from app.register.assets.placements import buses_of
 from app.register.assets.restrictions import by_period, restrictions_on
 from app.workflows.clearing.free_capacity import (
     free_capacity_of,
@@ -79,7 +79,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         row.asset_id: Availability.model_validate(row.terms_json)
         for row in db.scalars(select(DeclaredAvailability).filter_by(session_id=session.id))
     }
-    places, commitments = places_in(context, session.grid_version_id), Commitments(context, session)
+    places, commitments = buses_of(context, session.grid_version_id), Commitments(context, session)
     limits = restrictions_on(context, assets, session.delivery_starts, sandbox=session.sandbox)
     capped = {asset.id: by_period(limits[asset.id], session.terms) for asset in assets}
     available = sorted((a for a in assets if a.may_bid), key=lambda asset: levels[asset.dso_id])
@@ -123,7 +123,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
                 "bus": places.bus_of(asset),
                 "level": levels[asset.dso_id],
                 "cap": under_caps(asset, capped[asset.id], commitments),
-                "available": asset.may_bid and places.hold(asset),
+                "available": asset.may_bid and places.has_bus_for(asset),
                 **free_capacity_of(
                     asset, declared.get(asset.id, Availability()), commitments, session.terms
                 ),

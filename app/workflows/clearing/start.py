@@ -78,7 +78,7 @@ def _overlapping(
 ) -> Iterator[MarketSession]:
     """Yield the real sessions that could touch the same grid or asset at the same time."""
     overlapping = select(MarketSession).where(
-        access.bought_in_by(points.buyers_around(context, session.buyer_ids)),
+        access.bought_in_by(points.buyers_sharing_points(context, session.buyer_ids)),
         wanted,
         MarketSession.id != session.id,
         ~MarketSession.sandbox,

@@ -4,7 +4,7 @@ from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.errors import ConflictError, ForbiddenError
-from app.core.locks import hold_orders, lock_orders
+from app.core.locks import lock_orders, lock_orders_and_settlement
 from app.delivery.outlook import changes
 from app.market.orders.models import Order, OrderState
 from app.market.orders.schemas import NewRelease, OrderView
@@ -38,7 +38,7 @@ def decline(context: Context, order_id: str, reason: str) -> OrderView:
 
 def release_order(context: Context, order_id: str, how: NewRelease) -> OrderView:
     """Release a provider from an order, from now or from a period on. It is safe to call twice."""
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     order, now = get(context, order_id), context.now()
     if not may_release(context, order):
         raise ForbiddenError("Only its one payer, or a joint session's host, releases an order.")

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from app.market.orders.models import Dispatch
-from app.register.assets.models import DAWN, DOOM, Asset
+from app.register.assets.models import EARLIEST, LATEST, Asset
 from app.register.assets.restrictions import ReleaseCause, Restriction
 from flexclear.fields import per_period
 from flexclear.offer_terms import Capacity, OfferTerms
@@ -80,7 +80,9 @@ def with_consequences(
 
 def _capacity_of(asset: Asset) -> Restriction:
     bounds = {name: asset.capacity(name) for name in Capacity.model_fields}
-    return Restriction(DAWN, DOOM, bounds, "capacity", "Its metering point has no more capacity.")
+    return Restriction(
+        EARLIEST, LATEST, bounds, "capacity", "Its metering point has no more capacity."
+    )
 
 
 def _causes_of(

@@ -10,7 +10,7 @@ from sqlalchemy.orm import selectinload
 from app.core.context import Context
 from app.core.database import among
 from app.core.errors import ConflictError
-from app.core.locks import hold_orders
+from app.core.locks import lock_orders_and_settlement
 from app.delivery.outlook import changes
 from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
@@ -34,7 +34,7 @@ def enforce(context: Context, asset_ids: Collection[str], *, are_new: bool = Fal
 
 def enforce_everywhere(context: Context) -> None:
     """Enforce the limits on all coming orders, which an older Flexclear may not have done."""
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     coming = select(Dispatch.asset_id).where(Dispatch.ends > context.now()).distinct()
     enforce(context, context.db.scalars(coming).all())
 

@@ -9,7 +9,7 @@ from app.core.context import Context
 from app.core.errors import ConflictError
 from app.core.events.feed import emit
 from app.core.ids import new_id
-from app.core.locks import hold_orders
+from app.core.locks import lock_orders_and_settlement
 from app.core.schemas import validated
 from app.delivery.outlook import changes
 from app.market.contracts import service as contracts
@@ -35,7 +35,7 @@ _CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
 def amend(context: Context, asset_id: str, change: AssetChange, version: int | None) -> AssetView:
     """Change an asset. It awaits approval again if its capacity grows, or if it was rejected."""
     context.actor.require("fsp")
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     asset = service.locked(context, asset_id, version)
     old = AssetTerms.model_validate(asset, from_attributes=True)
     changed = change.model_dump(exclude_unset=True, exclude={"brp"})
@@ -111,7 +111,7 @@ def awaiting_retirement(now: datetime) -> Select[str]:
 
 def complete_hand_over(context: Context, asset_id: str) -> None:
     """Retire an asset once the time of its hand-over has come. It is safe to call twice."""
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     if context.db.scalar(awaiting_retirement(context.now()).filter_by(id=asset_id)):
         _retire(service.locked(context, asset_id, None), "Its metering point was handed over.")
 
@@ -128,7 +128,7 @@ def reject(context: Context, asset_id: str, reason: str, version: int | None) ->
 def impose_cap(context: Context, asset_id: str, new: NewCap) -> CapView:
     """Cap an asset's metering point, and release what its orders have above that."""
     context.actor.require("dso", "tso")
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     asset = service.get(context, asset_id)
     cap = Cap(id=new_id("cap"), asset_id=asset.id, created_at=context.now(), **dict(new))
     context.db.add(cap)
@@ -156,7 +156,7 @@ def suspend(context: Context, asset_id: str, reason: str, version: int | None) -
 def retire(context: Context, asset_id: str, version: int | None) -> AssetView:
     """Retire an asset at its provider's request. That is refused while a real order needs it."""
     context.actor.require("fsp")
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     asset, now = service.locked(context, asset_id, version), context.now()
     asset.retires_at = now
     _retire(asset, "Retired by its provider.")
@@ -178,7 +178,7 @@ def _bound(terms: AssetTerms, name: str) -> float:
 
 def _lock_for_decision(context: Context, asset_id: str, version: int | None) -> Asset:
     context.actor.require("dso", "tso")
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     return service.locked(context, asset_id, version)
 
 

@@ -4,7 +4,7 @@ from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.events.feed import emit
-from app.core.locks import hold_orders, hold_settlement
+from app.core.locks import lock_orders_and_settlement, lock_settlement
 from app.market.offers.models import Offer
 from app.market.requests.models import FlexRequest
 from app.market.sessions import access
@@ -26,9 +26,9 @@ def suspend(context: Context, participant_id: str, reason: str) -> ParticipantVi
     party = context.db.get_one(Participant, service.get(context, participant_id).id)
     if party.role == "operator":
         raise InputError.at("", "an operator cannot be suspended; revoke its keys instead")
-    hold_settlement(context, shared=True)
+    lock_settlement(context, shared=True)
     _withdraw_from_sessions(context, party)
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     context.db.refresh(party)
     was_suspended, party.suspension = party.suspension is not None, reason
     if not was_suspended:
@@ -42,7 +42,7 @@ def suspend(context: Context, participant_id: str, reason: str) -> ParticipantVi
 def reinstate(context: Context, participant_id: str) -> ParticipantView:
     """End a participant's suspension. It is safe to call twice."""
     context.actor.require("operator")
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     party = context.db.get_one(Participant, service.get(context, participant_id).id)
     if party.suspension is not None:
         party.suspension = None
@@ -57,7 +57,7 @@ def link_tso(context: Context, dso_id: str, tso_id: str | None) -> ParticipantVi
     A metering point number that is registered with both becomes one point, for good.
     """
     context.actor.require("operator")
-    hold_orders(context)
+    lock_orders_and_settlement(context)
     dso = context.db.get_one(Participant, service.get(context, dso_id).id)
     tso = context.db.get(Participant, tso_id) if tso_id else None
     if dso.role != "dso":

@@ -89,7 +89,9 @@ def upload_forecast(
     dry_run: DryRun = False,
 ) -> Response:
     """Its host uploads a table as the body: `time`, then columns such as `load.3.p_mw`."""
-    return call.trying(dry_run).change(lambda c: editing.set_forecast(c, session_id, data, options))
+    return call.with_dry_run(dry_run).change(
+        lambda c: editing.set_forecast(c, session_id, data, options)
+    )
 
 
 @router.post("/{session_id}/close", response_model=SessionView, responses=_STEP)

@@ -36,7 +36,7 @@ def upload_offers(
     call: FspCreation, session_id: PathId, data: FileBody, options: Reading, dry_run: DryRun = False
 ) -> Response:
     """A provider bids from a table."""
-    return call.trying(dry_run).create(
+    return call.with_dry_run(dry_run).create(
         lambda c: service.submit_offers(c, session_id, data, options)
     )
 
@@ -50,7 +50,7 @@ def upload_requests(
     dry_run: DryRun = False,
 ) -> Response:
     """A buyer publishes requests from a table."""
-    return call.trying(dry_run).create(
+    return call.with_dry_run(dry_run).create(
         lambda c: service.post_requests(c, session_id, data, options)
     )
 
@@ -60,7 +60,7 @@ def upload_impact_factors(
     call: BuyerCall, session_id: PathId, data: FileBody, options: Reading, dry_run: DryRun = False
 ) -> Response:
     """A buyer replaces its factors for a session by those of a table."""
-    return call.trying(dry_run).change(
+    return call.with_dry_run(dry_run).change(
         lambda c: service.set_impact_factors(c, session_id, data, options)
     )
 
@@ -70,7 +70,7 @@ def upload_assets(
     call: FspCreation, data: FileBody, options: Reading, dry_run: DryRun = False
 ) -> Response:
     """A provider registers assets from a table."""
-    return call.trying(dry_run).create(lambda c: service.register_assets(c, data, options))
+    return call.with_dry_run(dry_run).create(lambda c: service.register_assets(c, data, options))
 
 
 @router.get("/tables/{table}", response_class=Response, responses=file_reply(*MEDIA_TYPES.values()))

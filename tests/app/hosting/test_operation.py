@@ -67,7 +67,7 @@ def test_metrics_give_the_delay_the_queues_age_and_failures(market, platform, cl
 
     [job] = queued_jobs(platform)
     with platform.writing() as context:
-        queue.fail(context, queue.claim(context, job), "Once", for_good=False)
+        queue.fail(context, queue.claim(context, job), "Once", is_final=False)
     clock.advance(seconds=5)
     market.work()
     market.fsp.refused(404, "GET", "/nothing")

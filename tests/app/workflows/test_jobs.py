@@ -12,7 +12,7 @@ from app.market.jobs import queue
 from app.market.jobs.queue import queued_jobs
 from app.market.offers import service as offers
 from app.workflows.clearing.job import clear_for_storage, store_result
-from app.workflows.runner import answer_call, run_job
+from app.workflows.runner import run_from_message, run_job
 from app.workflows.sessions import lifecycle
 from app.workflows.tick import tick
 from flexclear import InputError
@@ -208,7 +208,7 @@ def test_a_job_whose_worker_fell_silent_goes_before_later_ones(market, clock, cl
     clock.advance(seconds=31)
     tick(market.platform)
 
-    answer_call(market.platform, queued_jobs(market.platform)[-1])
+    run_from_message(market.platform, queued_jobs(market.platform)[-1])
 
     assert [market.state(s) for s in (closed, *later)] == ["published", "clearing", "published"]
 

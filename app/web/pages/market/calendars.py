@@ -17,7 +17,7 @@ from app.web.pages.market.requests import read_need
 from app.web.pages.market.settings.form import read_rules
 from app.web.pages.market.settings.page import session_choices
 from app.web.shared.forms import Form, read_options
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count, moment
@@ -72,7 +72,7 @@ def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
             calendar=(view := service.view(context, stored)),
             schedule=schedule_in_words(view),
             is_host=is_host,
-            sessions=[Heading.of(context, each.id) for each in latest],
+            sessions=[SessionHeading.of(context, each.id) for each in latest],
             forecasts=forecasts.list_of(context, calendar_id, _LATEST).items if is_host else [],
             standing=standing.list_own(context, calendar_id, EVERYTHING).items,
             labels={asset.id: label_of(asset) for asset in own},

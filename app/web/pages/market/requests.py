@@ -12,7 +12,7 @@ from app.market.requests.schemas import NewRequest, RequestChange, RequestView
 from app.market.sessions import access
 from app.web.pages.market.offers.condition_form import read_tiers, tiers_as_text
 from app.web.shared.forms import Form, read_options
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count
@@ -26,7 +26,7 @@ def show_needs(page: SignedIn, session_id: PathId) -> Response:
     """Show the forecast's violations and the needs."""
     with page.reading() as context:
         stored = access.get_as_buyer(context, session_id)
-        session = Heading(context, stored)
+        session = SessionHeading(context, stored)
         names = stored.grid_version.drawing.name_of if stored.grid_version else {}
         rows = [
             _row(request, session, names)
@@ -89,7 +89,7 @@ def show_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Respons
     """Show the form that changes a need."""
     with page.reading() as context:
         need = RequestView.of(service.get(context, request_id))
-        session, tiers = Heading.of(context, need.session), tiers_as_text(need.penalty_tiers)
+        session, tiers = SessionHeading.of(context, need.session), tiers_as_text(need.penalty_tiers)
     return page.render("market/need.html", session=session, need=need, tiers=tiers)
 
 
@@ -125,7 +125,7 @@ def read_need(form: Form) -> dict[str, object]:
     }
 
 
-def _row(request: FlexRequest, session: Heading, names: dict[str, str]) -> Row:
+def _row(request: FlexRequest, session: SessionHeading, names: dict[str, str]) -> Row:
     terms, shape = request.terms, outline(request, session.view.periods)
     return {
         "id": request.id,

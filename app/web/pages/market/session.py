@@ -11,7 +11,7 @@ from app.web.pages.market.offers.page import show_bidding
 from app.web.pages.market.requests import show_needs
 from app.web.pages.market.results.page import show_result
 from app.web.pages.market.settings.page import show_settings
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 from app.workflows.sessions import gates, lifecycle
 
@@ -32,7 +32,7 @@ def show_session(page: SignedIn, session_id: PathId, run: RunQuery = None) -> Re
 def show_state(page: SignedIn, session_id: PathId) -> Response:
     """Show only the session's state, which an open page polls."""
     with page.reading() as context:
-        return page.render("market/session.html", session=Heading.of(context, session_id))
+        return page.render("market/session.html", session=SessionHeading.of(context, session_id))
 
 
 @router.post("/close")

@@ -9,7 +9,7 @@ from app.core.http.parameters import PathId, QueryId, download
 from app.core.schemas import EVERYTHING
 from app.core.spreadsheets import MEDIA_TYPES, Format
 from app.market.studies import report, service
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 from flexclear.errors import InputError
 from flexclear.study.plan import Plan
@@ -24,7 +24,7 @@ def show_studies(page: SignedIn, session_id: PathId, study: QueryId = None) -> R
     """Show a study, by default the latest, and offer to start another."""
     with page.reading() as context:
         studies = service.list_of(context, session_id, EVERYTHING).items
-        session = Heading.of(context, session_id)
+        session = SessionHeading.of(context, session_id)
         shown = next((each for each in reversed(studies) if study in (None, each.id)), None)
         findings = service.named_findings(context, service.get(context, shown.id)) if shown else []
     rows = [

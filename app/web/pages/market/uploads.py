@@ -10,7 +10,7 @@ from app.core.context import Context, Role
 from app.core.http.parameters import PathId, QueryId, download
 from app.core.spreadsheets import MEDIA_TYPES, Format
 from app.web.shared.forms import read_options
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import count, typed
 from app.workflows.uploads import blanks, service
@@ -109,7 +109,7 @@ def _submit(page: PageRequest, session_id: str, table: str) -> Response:
 def _page(page: PageRequest, session_id: str, table: str, read: Upload | None = None) -> Response:
     page.actor.require(*_KINDS[table].roles)
     with page.reading() as context:
-        session = Heading.of(context, session_id) if session_id else None
+        session = SessionHeading.of(context, session_id) if session_id else None
     records = read.records[:_SHOWN] if read else []
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = [[_cell(record.get(name)) for name in names] for record in records]

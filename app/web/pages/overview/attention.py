@@ -22,7 +22,7 @@ from app.register.assets import service as assets
 from app.register.assets.models import Asset
 from app.register.assets.moves import list_moves
 from app.register.grids import service as grids
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.wording import amount, count
 
 Tone = Literal["bad", "warn", "info"]
@@ -40,7 +40,7 @@ class Item:
     action: str
 
 
-def needing_attention(context: Context, sessions: list[Heading]) -> list[Item]:
+def needing_attention(context: Context, sessions: list[SessionHeading]) -> list[Item]:
     """List what the actor should look at, given the sessions that are not over."""
     for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
     items = [item for session in sessions for item in for_session(context, session)]
@@ -53,7 +53,7 @@ def needing_attention(context: Context, sessions: list[Heading]) -> list[Item]:
     return sorted(items, key=lambda item: ("bad", "warn", "info").index(item.tone))
 
 
-def _for_buyer(context: Context, session: Heading) -> Iterator[Item]:
+def _for_buyer(context: Context, session: SessionHeading) -> Iterator[Item]:
     view, url = session.view, session.url
     name, reason = view.name, view.reason or ""
     figures = view.buyer.indicators if view.buyer else None
@@ -80,7 +80,7 @@ def _for_buyer(context: Context, session: Heading) -> Iterator[Item]:
         yield from _preparation(context, session)
 
 
-def _preparation(context: Context, session: Heading) -> Iterator[Item]:
+def _preparation(context: Context, session: SessionHeading) -> Iterator[Item]:
     view, url = session.view, f"{session.url}/needs"
     forecast = view.buyer.forecast if view.buyer else None
     query = select(FlexRequest.status, func.count()).filter_by(session_id=view.id)
@@ -94,7 +94,7 @@ def _preparation(context: Context, session: Heading) -> Iterator[Item]:
         yield Item("warn", f"{view.name} has no needs yet", detail, url, "See the needs")
 
 
-def _for_provider(context: Context, session: Heading) -> Iterator[Item]:
+def _for_provider(context: Context, session: SessionHeading) -> Iterator[Item]:
     view = session.view
     own = select(Offer.id).filter_by(session_id=view.id, provider_id=context.actor.id)
     needs = select(FlexRequest.id).filter_by(session_id=view.id, status="published")

@@ -16,7 +16,7 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.web.pages.market.results.verdict import verdict_now
 from app.web.pages.overview.attention import needing_attention
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 
 router = APIRouter()
@@ -41,9 +41,11 @@ def show_overview(page: SignedIn) -> Response:
         )
         unfinished = MarketSession.state.not_in(["published", "cancelled"])
         query = visible.where(or_(unfinished, to_deliver)).order_by(MarketSession.delivery_starts)
-        live = [Heading(context, each) for each in context.db.scalars(query)]
+        live = [SessionHeading(context, each) for each in context.db.scalars(query)]
         query = visible.where(~unfinished, ~to_deliver).order_by(MarketSession.id.desc())
-        recent = [Heading(context, each) for each in context.db.scalars(query.limit(_RECENT))]
+        recent = [
+            SessionHeading(context, each) for each in context.db.scalars(query.limit(_RECENT))
+        ]
         groups = {
             title: [each for each in live if each.view.state in states]
             for title, states in _GROUPS.items()
@@ -63,14 +65,14 @@ def show_sessions(page: SignedIn, cursor: QueryId = None) -> Response:
     with page.reading() as context:
         query = select(MarketSession).where(access.is_visible(context))
         listed = Paging(cursor, 25, newest_first=True).fetch(
-            context.db, query, MarketSession.id, lambda each: Heading(context, each)
+            context.db, query, MarketSession.id, lambda each: SessionHeading(context, each)
         )
         return page.render(
             "overview/sessions.html", listed=listed, **_outcomes(context, listed.items)
         )
 
 
-def _outcomes(context: Context, sessions: list[Heading]) -> dict[str, object]:
+def _outcomes(context: Context, sessions: list[SessionHeading]) -> dict[str, object]:
     """Return the verdicts for a buyer, and a provider's own earnings and duties, by session."""
     ids, actor = [each.view.id for each in sessions], context.actor
     binding = select(Order.session_id).where(Order.session_id.in_(ids), Order.ends > context.now())

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.market.requests.schemas import Need
 from app.register.assets.schemas import AssetView
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.names import label_of
 from flexclear.fields import per_period
@@ -17,7 +17,9 @@ NOTICEABLE = 0.01
 _OPPOSITE = {"up": "down", "down": "up"}
 
 
-def need_rows(needs: list[Need], assets: Mapping[str, AssetView], session: Heading) -> list[Row]:
+def need_rows(
+    needs: list[Need], assets: Mapping[str, AssetView], session: SessionHeading
+) -> list[Row]:
     """Describe each need, with the assets that act most strongly on it."""
     rows: list[Row] = []
     for number, need in enumerate(needs, start=1):
@@ -37,7 +39,9 @@ def need_rows(needs: list[Need], assets: Mapping[str, AssetView], session: Headi
     return rows
 
 
-def asset_rows(needs: list[Need], assets: Mapping[str, AssetView], session: Heading) -> list[Row]:
+def asset_rows(
+    needs: list[Need], assets: Mapping[str, AssetView], session: SessionHeading
+) -> list[Row]:
     """Describe each asset in each direction in which it would help, ready to bid."""
     served: dict[tuple[str, str], list[tuple[float, list[int]]]] = defaultdict(list)
     for need in needs:

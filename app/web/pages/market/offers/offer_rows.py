@@ -11,7 +11,7 @@ from app.market.results.schemas import AwardView
 from app.market.results.tables import Bidder, bidders
 from app.market.sessions import access
 from app.web.pages.market.offers.reason_rows import conditions_in_words
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.wording import spread
 from flexclear.fields import per_period
@@ -27,7 +27,7 @@ _REASONS: dict[RejectionReason, str] = {
 
 def offer_rows(
     context: Context,
-    session: Heading,
+    session: SessionHeading,
     awards: Iterable[Activation | AwardView] = (),
     rejections: Iterable[Rejection] = (),
 ) -> list[Row]:
@@ -51,7 +51,7 @@ def offer_rows(
     ]
 
 
-def _row(offer: OfferView, bidder: Bidder, session: Heading) -> Row:
+def _row(offer: OfferView, bidder: Bidder, session: SessionHeading) -> Row:
     periods, unit = session.view.periods, "MW" if offer.product == "active_power" else "Mvar"
     sizes, prices = per_period(offer.quantity, periods), per_period(offer.price, periods)
     offered = [size for size in sizes if size] or [0.0]

@@ -29,7 +29,7 @@ from app.web.pages.market.offers.need_rows import asset_rows, largest_by_period,
 from app.web.pages.market.offers.offer_rows import offer_rows
 from app.web.pages.market.offers.reason_rows import reason_rows
 from app.web.shared.forms import Form
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.names import label_of
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import typed
@@ -42,7 +42,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
     """Show the needs that the provider's assets act on, its offers, and in the end its awards."""
     with page.reading() as context:
         stored = access.get(context, session_id)
-        session, result, awards, reasons = Heading(context, stored), None, [], []
+        session, result, awards, reasons = SessionHeading(context, stored), None, [], []
         own = {each.id: each for each in assets.list_visible(context, None, EVERYTHING).items}
         needs = list_needs(context, session_id, EVERYTHING).items
         if stored.state == "published":
@@ -82,7 +82,7 @@ def show_new_offer(page: SignedIn, session_id: PathId) -> Response:
     """Show the form for a new offer, filled in from the URL's query."""
     page.actor.require("fsp")
     with page.reading() as context:
-        session = Heading.of(context, session_id)
+        session = SessionHeading.of(context, session_id)
         approved = _bidding_assets(context, session_id)
     return page.render(
         "market/offer.html",
@@ -113,7 +113,7 @@ def show_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response
     page.actor.require("fsp")
     with page.reading() as context:
         offer = OfferView.of(service.get(context, offer_id))
-        session = Heading.of(context, offer.session)
+        session = SessionHeading.of(context, offer.session)
         shares = offer.portfolio or {offer.asset or "": 1}
         members = [assets.view(context, assets.get(context, asset)) for asset in shares]
     lines = (f"{each.metering_point} = {typed(shares[each.id])}" for each in members)
@@ -152,7 +152,7 @@ def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> R
     with page.reading() as context:
         fields = availability_as_fields(service.get_availability(context, session_id, asset_id))
         asset = assets.view(context, assets.get(context, asset_id))
-        session = Heading.of(context, session_id)
+        session = SessionHeading.of(context, session_id)
     return page.render(
         "market/availability.html",
         session=session,

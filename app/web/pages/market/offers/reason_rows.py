@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from app.market.offers.schemas import OfferView
 from app.market.results.tables import Bidder
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.wording import amount, count, figure, money, spread
 from flexclear.fields import per_period
@@ -28,7 +28,7 @@ _WORDS: dict[ReasonCode, tuple[str, str]] = {
 
 
 def reason_rows(
-    reasons: Iterable[Reason], who: Mapping[str, Bidder], session: Heading
+    reasons: Iterable[Reason], who: Mapping[str, Bidder], session: SessionHeading
 ) -> list[Row]:
     """Describe each offer's reasons."""
     return [

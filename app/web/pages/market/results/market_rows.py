@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from app.market.results.tables import Bidder
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.wording import words
 from flexclear.case import Case
@@ -31,7 +31,7 @@ def side_effect_rows(result: Result, case: Case, who: Mapping[str, Bidder]) -> I
 
 
 def concentration_rows(
-    found: Iterable[Concentration], names: Mapping[str, str], session: Heading
+    found: Iterable[Concentration], names: Mapping[str, str], session: SessionHeading
 ) -> Iterator[Row]:
     """Describe the competition for each need. `names` maps needs' and providers' ids to names."""
     for need in found:

@@ -20,7 +20,7 @@ from app.web.pages.market.results.market_rows import (
     side_effect_rows,
 )
 from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_now, verdict_of
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
 from flexclear.result import Result
@@ -34,7 +34,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
     """Show the verdict, the indicators, and what the map and the charts start from."""
     with page.reading() as context:
         stored = access.get_as_buyer(context, session_id)
-        session, found = Heading(context, stored), service.cleared(context, session_id, run)
+        session, found = SessionHeading(context, stored), service.cleared(context, session_id, run)
         clearing, result, relief = found.clearing, found.result, found.relief
         figures = found.indicators
         names = tables.need_names(context, stored)
@@ -119,7 +119,7 @@ def download_case(page: SignedIn, session_id: PathId, run: RunQuery = None) -> R
 
 
 def _competition(
-    context: Context, session: Heading, run: int | None, needs: dict[str, str]
+    context: Context, session: SessionHeading, run: int | None, needs: dict[str, str]
 ) -> list[Row]:
     if context.actor.role != "operator":
         return []

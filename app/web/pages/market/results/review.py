@@ -15,7 +15,7 @@ from app.web.pages.market.offers.offer_rows import offer_rows
 from app.web.pages.market.offers.reason_rows import reason_rows
 from app.web.pages.market.results.verdict import verdict_of
 from app.web.shared.forms import Form
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 from app.workflows.sessions import review
 from flexclear.errors import InputError
@@ -30,7 +30,7 @@ def show_review(page: SignedIn, session_id: PathId) -> Response:
     """Show the runs and the offers. A result that is held can be approved or revised here."""
     with page.reading() as context:
         stored = access.get_as_buyer(context, session_id)
-        session = Heading(context, stored)
+        session = SessionHeading(context, stored)
         runs = service.list_runs(context, session_id, EVERYTHING).items if session.sees_all else []
         result = service.cleared(context, session_id, None).result if stored.has_result else None
         won = (result.activations, result.rejections) if result else ((), ())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from app.delivery.outlook.schemas import OutlookView
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.wording import amount, count, figure, money
 from flexclear.indicators import Indicators
 from flexclear.result import Result, Validation
@@ -33,7 +33,7 @@ def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Ver
     return Verdict("good", f"{grid} is secure" if figures.secure else "Every need is met", summary)
 
 
-def verdict_now(session: Heading) -> Verdict | None:
+def verdict_now(session: SessionHeading) -> Verdict | None:
     """Return a session's verdict as its orders stand now, if it has a result."""
     details = session.view.buyer
     if details is None or details.indicators is None:
@@ -48,7 +48,7 @@ def verdict_now(session: Heading) -> Verdict | None:
     return Verdict("warn", "Orders around this session have changed", summary)
 
 
-def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
+def outlook_remarks(outlook: OutlookView, session: SessionHeading) -> Iterator[str]:
     """Yield why an outlook differs from its result, and in which periods it has problems."""
     yield from (each.message for each in outlook.differences)
     for what, periods in (
@@ -62,7 +62,7 @@ def outlook_remarks(outlook: OutlookView, session: Heading) -> Iterator[str]:
         yield "None of its own orders is left to deliver."
 
 
-def remarks(result: Result, session: Heading) -> Iterator[str]:
+def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
     """Yield the warnings and notes that are shown below the verdict."""
     if result.validation:
         yield from _grid_remarks(result.validation, session)
@@ -101,7 +101,7 @@ def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
         yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
 
 
-def _grid_remarks(validation: Validation, session: Heading) -> Iterator[str]:
+def _grid_remarks(validation: Validation, session: SessionHeading) -> Iterator[str]:
     if validation.unvalidated_periods:
         when = session.during(validation.unvalidated_periods)
         yield f"The power flow does not converge during {when}."

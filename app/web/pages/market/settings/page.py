@@ -18,7 +18,7 @@ from app.web.pages.market.settings.form import (
     read_new_session,
     read_session_change,
 )
-from app.web.shared.headings import Heading
+from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.workflows.sessions import editing
 from flexclear.fields import zone_names
@@ -67,7 +67,7 @@ def show_settings(page: SignedIn, session_id: PathId) -> Response:
     """Show a session's terms, which its host can change until the gate closes."""
     with page.reading() as context:
         session = access.get_as_buyer(context, session_id)
-        heading = Heading(context, session)
+        heading = SessionHeading(context, session)
         settings = (heading.view.buyer and heading.view.buyer.grid) or GridSettings()
         return page.render(
             "market/session_settings.html",
@@ -84,7 +84,7 @@ def amend_session(page: SignedIn, session_id: PathId) -> Response:
     """Change a session."""
     with page.writing(or_show=partial(show_settings, session_id=session_id)) as context:
         with context.reading_ahead() as ahead:
-            seen = Heading.of(ahead, session_id)
+            seen = SessionHeading.of(ahead, session_id)
         change = read_session_change(page.form, seen.view, seen.zone)
         editing.amend(context, session_id, change, page.form.whole("version"))
         return page.done(f"{seen.url}/settings", "The session is changed.")
