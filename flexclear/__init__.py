@@ -6,11 +6,11 @@ The names exported here are the public Python API. Every other module is interna
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from flexclear.case import Case
 from flexclear.client.errors import ApiError
-from flexclear.errors import InputError
 from flexclear.formats.case_folder import read_case
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.result import Result
 
 if TYPE_CHECKING:
     from flexclear.clearing.engine import clear

@@ -5,24 +5,23 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from flexclear.case import Case
-from flexclear.clearing.book import Book
-from flexclear.clearing.choice import Chooser
-from flexclear.clearing.deadline import Deadline
-from flexclear.clearing.export import export_program
-from flexclear.clearing.forwarding import forward
-from flexclear.clearing.ledger import Ledger
+from flexclear.clearing.coordination.forwarding import forward
 from flexclear.clearing.long_term import expected_day, with_contracts
-from flexclear.clearing.needs import Needs
-from flexclear.clearing.period import Period, Trial
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.coupling import find_spans
+from flexclear.clearing.problem.needs import Needs
+from flexclear.clearing.problem.period import Period, Trial
+from flexclear.clearing.problem.relief import PeriodRelief, trace_relief
+from flexclear.clearing.problem.stages import plan_stages
 from flexclear.clearing.procurement import Market, Procurement
-from flexclear.clearing.proof import Findings, GridStates, Proof, confirms, prove
-from flexclear.clearing.relief import PeriodRelief, trace_relief
-from flexclear.clearing.solvers import SolverName, solver_named
-from flexclear.clearing.spans import find_spans
-from flexclear.clearing.stages import plan_stages
+from flexclear.clearing.program.export import export_program
+from flexclear.clearing.program.milp import Chooser, Deadline
+from flexclear.clearing.program.solvers import SolverName, solver_named
+from flexclear.clearing.result_builder import Ledger
+from flexclear.clearing.validation.power_flow import Findings, GridStates, Proof, confirms, prove
 from flexclear.formats.case_grid import open_grid
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.result import Result
 
 CHOICE_SECONDS = 300
 """The time limit of a book with conditions, unless the session has one. A MILP has no other end."""

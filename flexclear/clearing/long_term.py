@@ -8,13 +8,13 @@ D scales all alike, so one day settles the choice.
 from collections import defaultdict
 from decimal import Decimal
 
-from flexclear.case import Asset, Case, Offer
-from flexclear.fields import Series, per_period
-from flexclear.money import exact, to_cents
-from flexclear.offer_terms import Capacity
-from flexclear.result import Contract, Reason, Result
-from flexclear.terms import LongTerm
-from flexclear.tiers import tiered_cost
+from flexclear.model.case import Asset, Case, Offer
+from flexclear.model.fields import Series, per_period
+from flexclear.model.money import exact, to_cents
+from flexclear.model.offer_terms import Capacity
+from flexclear.model.result import Contract, Reason, Result
+from flexclear.model.terms import LongTerm
+from flexclear.model.tiers import tiered_cost
 
 
 def expected_day(case: Case, terms: LongTerm) -> Case:

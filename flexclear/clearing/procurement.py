@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from flexclear.arrays import by_period
-from flexclear.clearing.auction import Auction, TenderObserver
-from flexclear.clearing.book import Book
-from flexclear.clearing.choice import Chooser
-from flexclear.clearing.classical import ClassicalPass
-from flexclear.clearing.outcome import Outcome
-from flexclear.clearing.period import Period, Trial
-from flexclear.clearing.purchases import Purchase, purchases_of
-from flexclear.clearing.search import Search, cost_of
-from flexclear.clearing.span import Span
-from flexclear.clearing.stages import Stage
-from flexclear.terms import SessionTerms
+from flexclear.clearing.pricing.purchases import Purchase, purchases_of
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.coupling import Span
+from flexclear.clearing.problem.period import Period, Trial
+from flexclear.clearing.problem.stages import Stage
+from flexclear.clearing.program.market_model import Auction, TenderObserver
+from flexclear.clearing.program.milp import Chooser
+from flexclear.clearing.search.classical import ClassicalPass
+from flexclear.clearing.search.outcome import Outcome
+from flexclear.clearing.search.successive_lp import Search, cost_of
+from flexclear.model.arrays import by_period
+from flexclear.model.terms import SessionTerms
 
 _JOINT_SHARE = 0.8
 """Of the time that is left. The rest is kept for clearing the periods one by one."""

@@ -15,7 +15,7 @@ from flexclear.client.connection import Connection
 from flexclear.client.errors import ApiError, error_of
 from flexclear.client.operations import Operations
 from flexclear.client.replies import EventView, ProviderResult, Result
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _STREAM_SECONDS = 60
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from flexclear.errors import Fault, InputError
+from flexclear.model.errors import Fault, InputError
 
 if TYPE_CHECKING:
     import httpx

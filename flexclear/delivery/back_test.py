@@ -8,7 +8,7 @@ import numpy as np
 from flexclear.delivery.baselines import errors, find_baseline
 from flexclear.delivery.history import Event, History, NoBaselineError
 from flexclear.delivery.rules import Preset, rule_of
-from flexclear.fields import Direction, Model
+from flexclear.model.fields import Direction, Model
 
 _ENOUGH = 0.5
 """A method is recommended only if it had a baseline on this share of the days."""

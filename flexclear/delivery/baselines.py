@@ -7,9 +7,9 @@ from datetime import date
 
 import numpy as np
 
-from flexclear.arrays import Floats, Ints
 from flexclear.delivery.history import Baseline, Event, History, NoBaselineError
 from flexclear.delivery.rules import BaselineMethod, BaselineRule
+from flexclear.model.arrays import Floats, Ints
 
 ROLLING_WEIGHT = 0.1
 MOST_NET_ERROR, MOST_ABSOLUTE_ERROR = 0.1, 0.2

@@ -1,5 +1,7 @@
 """Whole local days as a row of equal intervals, with their clock times and their kinds."""
 
+import re
+from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import cache, cached_property
@@ -7,10 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flexclear.arrays import Bools, Floats, Ints
+from flexclear.model.arrays import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from holidays import HolidayBase
+
+_YEAR = 2025  # A fixed one, so that a code which is taken today is taken next year too.
+_MOST = 2 / 3
+_ISO_REGION = re.compile(r"[A-Z0-9]{1,3}")  # The library also lists some towns by name.
 
 
 @dataclass(frozen=True)
@@ -109,3 +115,30 @@ def calendar_of(country: str | None, year: int) -> "HolidayBase":
         return holidays.country_holidays(code, region or None, years=year, language="en_US")
     except NotImplementedError:
         raise ValueError("give an ISO 3166 code, like DE, or with a region, like DE-BW") from None
+
+
+def checked_country(country: str) -> str:
+    """Raise a ValueError for an unknown code, and for a country that needs its region.
+
+    It does if its nationwide holidays lack one that two thirds of its regions keep.
+    """
+    code, _, region = country.partition("-")
+    parts = calendar_of(code, _YEAR).subdivisions
+    regions = [f"{code}-{part}" for part in sorted(parts) if _ISO_REGION.fullmatch(part)]
+    choice = f"give one of {', '.join(regions)}" if regions else f"give {code} alone"
+    if region:
+        try:
+            holidays_of(country, _YEAR)
+        except ValueError:
+            raise ValueError(f"{code} has no region {region}; {choice}") from None
+    elif lacking := _lacking_holidays(code, regions):
+        raise ValueError(f"{code} alone would lack {', '.join(lacking)}; {choice}")
+    return country
+
+
+def _lacking_holidays(code: str, regions: list[str]) -> list[str]:
+    nationwide = holidays_of(code, _YEAR)
+    kept = Counter(day for each in regions for day in holidays_of(each, _YEAR) - nationwide)
+    days = sorted(day for day, count in kept.items() if count >= _MOST * len(regions))
+    calendars = [calendar_of(each, _YEAR) for each in regions] if days else []
+    return [next(each[day] for each in calendars if day in each) for day in days]

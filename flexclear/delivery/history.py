@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from flexclear.arrays import Bools, Floats, Ints
 from flexclear.delivery.days import Days
-from flexclear.fields import Direction
+from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.fields import Direction
 
 Source = Literal["provider", "dso"]
 Fallback = Literal["older_idle_days", "meter_before_after"]

@@ -6,8 +6,8 @@ from datetime import timedelta
 from decimal import Decimal
 
 from flexclear.delivery.rules import PaymentCurve, ReleaseTier
-from flexclear.fields import Direction
-from flexclear.money import exact, to_cents
+from flexclear.model.fields import Direction
+from flexclear.model.money import exact, to_cents
 
 _NONE, _ALL = Decimal(0), Decimal(1)
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexclear.arrays import Bools, Floats, Ints
 from flexclear.delivery.baselines import MOST_NET_ERROR, errors
 from flexclear.delivery.history import Baseline, Event, History, Source
+from flexclear.model.arrays import Bools, Floats, Ints
 
 
 def sources_of(history: History, intervals: Ints) -> set[Source]:

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from flexclear.arrays import Floats, Ints
-from flexclear.fields import MAX_MW
+from flexclear.model.arrays import Floats, Ints
+from flexclear.model.fields import MAX_MW
 
 Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh", "kvar", "Mvar", "kvarh", "Mvarh", "degC"]
 Channel = Literal["active_power", "reactive_power", "temperature"]

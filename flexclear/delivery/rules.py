@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from flexclear.errors import Fault, refuse
-from flexclear.fields import MAX_PRICE, WHOLE, Model
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import MAX_PRICE, WHOLE, Model
 
 BaselineMethod = Literal[
     "x_of_y",

@@ -6,12 +6,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from flexclear.arrays import Floats
 from flexclear.delivery.fallback import find_or_fall_back
 from flexclear.delivery.history import Baseline, Event, History, NoBaselineError, Source
 from flexclear.delivery.payment import delivery
 from flexclear.delivery.provenance import sources_of
 from flexclear.delivery.rules import BaselineRule
+from flexclear.model.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import count, islice
 
-from flexclear.terms import LongTerm, Timeline
+from flexclear.model.terms import LongTerm, Timeline
 
 
 class Windows:

@@ -8,12 +8,12 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from pydantic import BaseModel, ValidationError
 
-from flexclear.case import Case
-from flexclear.errors import Fault, InputError, faults_from_pydantic, refuse
 from flexclear.formats.tables.case_tables import CaseTables
 from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, open_zip, parse_json
-from flexclear.table_options import TableOptions
-from flexclear.terms import SessionTerms
+from flexclear.model.case import Case
+from flexclear.model.errors import Fault, InputError, faults_from_pydantic, refuse
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import SessionTerms
 
 CASE_FILE = "case.json"
 

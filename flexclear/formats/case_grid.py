@@ -5,14 +5,14 @@ from dataclasses import replace
 
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.case import Case, Grid
-from flexclear.errors import Fault, refuse
-from flexclear.formats.grid_file import read_grid
+from flexclear.formats.grids.grid_file import read_grid
 from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
 from flexclear.grid.forecast import Forecast
-from flexclear.grid.model import GridModel, missing_element, settings_faults
+from flexclear.grid.grid_model import GridModel, missing_element, settings_faults
+from flexclear.model.case import Case, Grid
+from flexclear.model.errors import Fault, refuse
 
 
 def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 ZIP_MAGIC = b"PK\x03\x04"

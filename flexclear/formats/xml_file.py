@@ -4,7 +4,7 @@ from xml.parsers import expat
 
 from lxml import etree
 
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _DOCTYPE = "declares a DOCTYPE, whose entities are never expanded; export it without one"
 

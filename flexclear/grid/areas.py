@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.errors import Fault
-from flexclear.terms import Area
+from flexclear.model.errors import Fault
+from flexclear.model.terms import Area
 
 _ENDS = {
     "line": ["from_bus", "to_bus"],

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.arrays import Bools, Floats, Ints
-from flexclear.grid.layout import fill_gaps, tree_layout
+from flexclear.grid.graph_layout import fill_gaps, tree_layout
 from flexclear.grid.limits import BRANCH_TABLES
-from flexclear.grid_summary import GridDrawing
+from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.grid_summary import GridDrawing
 
 _SIZE = 100_000
 _MOST_ROUTE_POINTS = 20_000

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from flexclear.arrays import Floats, Ints
+from flexclear.model.arrays import Floats, Ints
 
 FORECAST_COLUMNS = {
     "load": ("p_mw", "q_mvar"),

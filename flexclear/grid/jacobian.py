@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from flexclear.arrays import Bools, Complexes, Floats, Ints
 from flexclear.grid.network import Network, partwise
+from flexclear.model.arrays import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

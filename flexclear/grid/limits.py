@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.arrays import Bools, Floats
-from flexclear.terms import GridSettings
-from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
+from flexclear.model.arrays import Bools, Floats
+from flexclear.model.terms import GridSettings
+from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 

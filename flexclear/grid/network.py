@@ -25,8 +25,8 @@ from pandapower.pypower.makeSbus import makeSbus
 from pandapower.pypower.makeYbus import makeYbus
 from scipy import sparse
 
-from flexclear.arrays import Bools, Complexes, Floats, Ints
 from flexclear.grid.limits import BRANCH_TABLES
+from flexclear.model.arrays import Bools, Complexes, Floats, Ints
 
 DEAD = -1
 """The node of a bus that has no supply."""

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from flexclear.arrays import Complexes, Floats, Ints
 from flexclear.grid.jacobian import Jacobian, OperatingPoint
 from flexclear.grid.network import Network
+from flexclear.model.arrays import Complexes, Floats, Ints
 
 
 class AcSensitivities:

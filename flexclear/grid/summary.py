@@ -6,15 +6,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.arrays import Floats, rounded_readings
-from flexclear.errors import InputError
+from flexclear.grid.data_checks import UNRATED, ineffective_taps
+from flexclear.grid.grid_model import GridModel
 from flexclear.grid.limits import Limits
-from flexclear.grid.model import GridModel
 from flexclear.grid.network import DEAD
-from flexclear.grid.screening import UNRATED, ineffective_taps
 from flexclear.grid.topology import Topology
-from flexclear.grid_summary import GridSummary, GridWarning
-from flexclear.terms import GridSettings
+from flexclear.model.arrays import Floats, rounded_readings
+from flexclear.model.errors import InputError
+from flexclear.model.grid_summary import GridSummary, GridWarning
+from flexclear.model.terms import GridSettings
 
 _UNRATED_KA = 1000
 """Converters mark a line with no rating by an absurd one, such as 99,999 kA."""

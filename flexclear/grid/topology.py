@@ -6,15 +6,15 @@ import numpy as np
 from pandapower.auxiliary import pandapowerNet
 from scipy import sparse
 
-from flexclear.arrays import Complexes, Floats, Ints
 from flexclear.grid.forecast import Forecast, Profile
-from flexclear.grid.gauges import Gauges
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
+from flexclear.grid.monitored import Gauges
 from flexclear.grid.network import DEAD, Sparse, read_network, read_solution, suggest_start
-from flexclear.grid.powerflow import FixedPoint, newton
-from flexclear.grid.reference import pandapower_readings, quiet_pandapower, run_pandapower
-from flexclear.result import PowerFlowMethod
+from flexclear.grid.power_flow import FixedPoint, newton
+from flexclear.grid.runpp import pandapower_readings, quiet_pandapower, run_pandapower
+from flexclear.model.arrays import Complexes, Floats, Ints
+from flexclear.model.result import PowerFlowMethod
 
 
 class Topology:

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from flexclear.errors import Fault, InputError, refuse
 from flexclear.formats.tables import layouts
 from flexclear.formats.tables.records import Records
-from flexclear.table_options import TableOptions
-from flexclear.terms import SessionTerms
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import SessionTerms
 
 LAYOUTS = {
     "assets": layouts.CASE_ASSETS,

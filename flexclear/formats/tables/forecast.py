@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.arrays import Floats
-from flexclear.errors import refuse
-from flexclear.fields import MAX_MW
 from flexclear.formats.tables.table import Table
 from flexclear.grid.forecast import FORECAST_COLUMNS, Forecast, Profile
-from flexclear.table_options import TableOptions
-from flexclear.terms import Timeline
+from flexclear.model.arrays import Floats
+from flexclear.model.errors import refuse
+from flexclear.model.fields import MAX_MW
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import Timeline
 
 _COLUMN = re.compile(r"([a-z_]+)\.([0-9]{1,18})\.(p|q|vm)")
 _FULL_NAMES = {"p": "p_mw", "q": "q_mvar", "vm": "vm_pu"}

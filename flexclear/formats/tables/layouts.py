@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from flexclear.fields import FactorSeries, Model, Name
 from flexclear.formats.tables.titles import Dimension
+from flexclear.model.fields import FactorSeries, Model, Name
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from flexclear.errors import Fault, faults_from_pydantic
 from flexclear.formats.tables.layouts import Column, Layout
 from flexclear.formats.tables.numbers import Notation
 from flexclear.formats.tables.table import Table
-from flexclear.table_options import TableOptions
-from flexclear.terms import SessionTerms
+from flexclear.model.errors import Fault, faults_from_pydantic
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import SessionTerms
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _WHEN = ("time", "until", "period")

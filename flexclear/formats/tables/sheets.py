@@ -10,9 +10,9 @@ from datetime import date, datetime, time, timedelta
 from functools import partial
 from itertools import compress
 
-from flexclear.errors import InputError
 from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, gunzip, open_zip
-from flexclear.table_options import TableOptions
+from flexclear.model.errors import InputError
+from flexclear.model.table_options import TableOptions
 
 MOST_CELLS = 20_000_000
 MOST_ROWS, MOST_CSV_CELLS = 8_000_000, 100_000_000

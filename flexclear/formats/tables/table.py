@@ -9,16 +9,16 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, cast
 from zoneinfo import ZoneInfo
 
-from flexclear.errors import Fault, InputError
 from flexclear.formats.tables.numbers import Notation
 from flexclear.formats.tables.sheets import Exact, Sheet, read_sheet
 from flexclear.formats.tables.times import Clock
 from flexclear.formats.tables.titles import Dimension, Title
-from flexclear.table_options import TableOptions
-from flexclear.terms import Timeline
+from flexclear.model.errors import Fault, InputError
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import Timeline
 
 if TYPE_CHECKING:
-    from flexclear.arrays import Floats
+    from flexclear.model.arrays import Floats
 
 MOST_FAULTS = 200
 _ALIASES = dict.fromkeys(("timestamp", "datetime", "date_time", "start", "starts", "from"), "time")

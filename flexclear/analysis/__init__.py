@@ -1,0 +1,1 @@
+"""Questions about a case beyond its clearing: estimates, outlooks, indicators and studies."""

@@ -1,0 +1,193 @@
+"""What providers are told before the gate closes: how much is needed, which way, and where."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexclear.grid.grid_model import GridModel
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.network import DEAD
+from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
+from flexclear.grid.topology import Topology
+from flexclear.model.arrays import Floats, Ints, by_period
+from flexclear.model.fields import Direction
+from flexclear.model.terms import RequestTerms
+from flexclear.model.tolerances import FAINTEST_EFFECT
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One request on a grid element, as the forecast shows it."""
+
+    element: str
+    quantity: Floats
+    """MW by period."""
+    directions: tuple[Direction | None, ...]
+    """What helps in each period that has a need."""
+    direction: Direction
+    """What helps in the worst period."""
+    buses: Ints
+    effects: Floats
+    """For each of `buses`, the MW of relief per MW and per Mvar activated in `direction`.
+
+    These are the values of the worst period.
+    """
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """The forecast, before any activation."""
+
+    stated: list[Estimate]
+    """In the order of the requests."""
+    detected: list[Estimate]
+    """For violated elements that no request holds."""
+    violations: int
+    unsolved_periods: list[int]
+
+
+def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Estimates:
+    """Estimate requests on elements, and with `detect` find the violations that none covers."""
+    survey, names = _Survey(grid, requests), grid.limits.names
+    held = {request.element for request in requests if request.holds_limit}
+    violated = np.flatnonzero((survey.excess > 1).any(axis=0) & detect)
+    found = [RequestTerms(element=names[e]) for e in violated if names[e] not in held]
+    estimates = survey.estimate([*requests, *found])
+    stated = len(requests)
+    return Estimates(estimates[:stated], estimates[stated:], survey.violations, survey.unsolved)
+
+
+class _Survey:
+    """The base case of every period, reduced to each element's worst scenario."""
+
+    def __init__(self, grid: GridModel, requests: Sequence[RequestTerms]) -> None:
+        self._grid = grid
+        subscribed = (r.element or "" for r in requests if r.subscribed_mw is not None)
+        self._imports = {grid.limits.position[name]: np.zeros(grid.periods) for name in subscribed}
+        shape = (grid.periods, len(grid.limits.names))
+        self.excess = np.full(shape, -np.inf)
+        self._scenario = np.zeros(shape, dtype=np.int16)
+        self._rising = np.zeros(shape, dtype=bool)
+        """Whether a voltage is too high, or a branch's flow runs from its first end."""
+        self.violations = 0
+        self.unsolved: list[int] = []
+        for period in range(grid.periods):
+            for number in range(len(grid.scenarios(period))):
+                self._record(period, number)
+
+    def estimate(self, requests: Sequence[RequestTerms]) -> list[Estimate]:
+        """Estimate each request at its worst period, with one factorisation for each of those."""
+        grid = self._grid
+        groups = defaultdict(list)
+        for row, request in enumerate(requests):
+            element = grid.limits.position[request.element or ""]
+            if request.holds_limit:
+                period = int(self.excess[:, element].argmax())
+                groups[period, int(self._scenario[period, element])].append((row, element))
+            else:
+                size = self._stated(request, element)
+                size[self.unsolved] = -1
+                groups[int(size.argmax()), 0].append((row, element))
+        estimates = {}
+        for (period, scenario), members in groups.items():
+            topology, point = self._solve(period, scenario)
+            linear = _Linear(topology, point) if point else None
+            for row, element in members:
+                estimates[row] = self._estimate(requests[row], element, period, linear)
+        return [estimates[row] for row in range(len(requests))]
+
+    def _stated(self, request: RequestTerms, element: int) -> Floats:
+        """Return a request's quantity, or by how much its subscription is exceeded."""
+        quantity, level = by_period([request.quantity, request.subscribed_mw], self._grid.periods)
+        over: Floats = quantity if request.subscribed_mw is None else self._imports[element] - level
+        return over
+
+    def _solve(self, period: int, scenario: int) -> tuple[Topology, OperatingPoint | None]:
+        topology = self._grid.scenarios(period)[scenario].topology
+        return topology, topology.solve(period, np.zeros(len(self._grid.sites), dtype=complex))
+
+    def _record(self, period: int, scenario: int) -> None:
+        topology, point = self._solve(period, scenario)
+        if point is None:
+            self.unsolved = sorted({*self.unsolved, period})
+            return
+        gauges = topology.gauges
+        excess = gauges.excess(point)
+        worst = gauges.by_element(excess)
+        self.violations += 0 if scenario else int((worst > 1).sum())
+        rising = np.zeros(len(worst), dtype=bool)
+        rising[gauges.element[(excess == worst[gauges.element]) & (gauges.side > 0)]] = True
+        branches, first_ends = np.unique(point.network.terminals.element, return_index=True)
+        rising[branches] = active_flow_mw(point, first_ends) > 0
+        for element in self._imports.keys() & set(branches.tolist()) if scenario == 0 else ():
+            self._imports[element][period] = active_flow_mw(point, first_ends[branches == element])[
+                0
+            ]
+        worse = worst > self.excess[period]
+        self.excess[period, worse] = worst[worse]
+        self._scenario[period, worse] = scenario
+        self._rising[period, worse] = rising[worse]
+
+    def _estimate(
+        self, request: RequestTerms, element: int, period: int, linear: "_Linear | None"
+    ) -> Estimate:
+        grid = self._grid
+        relief, mw_per_tolerance = np.zeros((len(grid.buses), 2)), 0.0
+        if linear and request.holds_limit:
+            relief, mw_per_tolerance = linear.limit_relief(element)
+        elif linear:
+            relief = linear.flow_relief(element, one_way=request.quantity is None)
+        strongest = relief[np.abs(relief[:, 0]).argmax(), 0]
+        direction: Direction = request.direction or ("up" if strongest >= 0 else "down")
+        opposite: Direction = "down" if direction == "up" else "up"
+
+        if request.holds_limit:
+            excess = self.excess[:, element]
+            quantity = (np.where(excess > 1, excess, 0.0) * mw_per_tolerance).round(6)
+            reverses = self._rising[:, element] != self._rising[period, element]
+        else:
+            quantity = self._stated(request, element).clip(0).round(6)
+            reverses = np.zeros(grid.periods, dtype=bool)
+        felt = np.abs(relief).max(axis=1) >= FAINTEST_EFFECT
+        return Estimate(
+            element=grid.limits.names[element],
+            quantity=quantity,
+            directions=tuple(
+                None if size == 0 else opposite if reverse else direction
+                for size, reverse in zip(quantity, reverses, strict=True)
+            ),
+            direction=direction,
+            buses=grid.buses.to_numpy(np.int64)[felt],
+            effects=relief[felt] * (1 if direction == "up" else -1),
+        )
+
+
+class _Linear:
+    """Relief per MW and Mvar injected at each bus, at one operating point."""
+
+    def __init__(self, topology: Topology, point: OperatingPoint) -> None:
+        self._gauges, self._point = topology.gauges, point
+        self._model = AcSensitivities(point)
+        self._excess = topology.gauges.excess(point)
+
+    def limit_relief(self, element: int) -> tuple[Floats, float]:
+        """Return the relief of an element's worst gauge, and the MW in one tolerance of it."""
+        own = np.flatnonzero(self._gauges.element == element)
+        worst = own[np.argsort(self._excess[own])[-1:]]
+        gradients = self._gauges.gradients(self._model, worst)
+        size = float(self._gauges.mw_per_tolerance(worst, gradients).sum())
+        return self._by_bus(-size * gradients), size
+
+    def flow_relief(self, element: int, *, one_way: bool) -> Floats:
+        """Return the relief of the size of a branch's active flow, or of its import alone."""
+        terminal = self._point.network.terminals.first_of([element])
+        terminal = terminal[terminal != DEAD]
+        flow_sign = np.where(one_way, 1.0, np.sign(active_flow_mw(self._point, terminal)))
+        return self._by_bus(-flow_sign[:, None] * self._model.active_flow(terminal))
+
+    def _by_bus(self, rows: Floats) -> Floats:
+        """Map one row, or none for a dead element, from nodes to buses."""
+        nodes = self._point.network.bus_node
+        return np.where((nodes != DEAD)[:, None], rows.sum(axis=0).reshape(-1, 2)[nodes], 0.0)

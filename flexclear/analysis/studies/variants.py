@@ -1,0 +1,87 @@
+"""A case with one thing changed."""
+
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from flexclear.analysis.studies.plan import Point
+from flexclear.model.case import Asset, Case, Offer
+
+_Terms = TypeVar("_Terms", bound=BaseModel)
+
+
+def varied(case: Case, point: Point) -> Case:
+    """Return the case of a point. It is the very same case if the point changes nothing."""
+    if isinstance(point.value, str):
+        if getattr(case.session, point.sweep) == point.value:
+            return case
+        return _with(case, session=_with(case.session, **{point.sweep: point.value}))
+    change = {"offer_size": resized, "price": _repriced, "load_growth": _grown}.get(point.sweep)
+    return (
+        case
+        if change is None or point.value is None or point.value == 1
+        else change(case, point.value)
+    )
+
+
+def resized(case: Case, factor: float) -> Case:
+    """Scale the offers and the assets behind them. What the DSOs allow stays."""
+
+    def offer(old: Offer) -> Offer:
+        new = _scaled(
+            old, factor, "quantity", "min_quantity", "pinned_quantity", "energy_cap", "ramp"
+        )
+        return _with(
+            new,
+            step=old.step and max(round(old.step * factor, 6), 1e-6),
+            price_curve=tuple(_scaled(tier, factor, "above") for tier in old.price_curve),
+            rebound=old.rebound and _scaled(old.rebound, factor, "max_quantity"),
+        )
+
+    def asset(old: Asset) -> Asset:
+        sizes = (
+            "max_up",
+            "max_down",
+            "max_reactive",
+            "rated_mva",
+            "baseline_p_mw",
+            "baseline_q_mvar",
+        )
+        energies = "start_mwh", "min_mwh", "max_mwh", "min_end_mwh", "max_end_mwh"
+        storage = old.storage and _scaled(old.storage, factor, *energies)
+        return _with(_scaled(old, factor, *sizes), storage=storage)
+
+    return _with(case, offers=tuple(map(offer, case.offers)), assets=tuple(map(asset, case.assets)))
+
+
+def _repriced(case: Case, factor: float) -> Case:
+    offers = (
+        _with(
+            _scaled(offer, factor, "price", "start_up_price"),
+            price_curve=tuple(_scaled(tier, factor, "price") for tier in offer.price_curve),
+        )
+        for offer in case.offers
+    )
+    return _with(case, offers=tuple(offers))
+
+
+def _grown(case: Case, factor: float) -> Case:
+    requests = (
+        _scaled(request, factor if request.direction == "up" else 1 / factor, "quantity")
+        for request in case.requests
+    )
+    grid = case.grid and _scaled(case.grid, factor, "load_scale")
+    return _with(case, requests=tuple(requests), grid=grid)
+
+
+def _scaled(terms: _Terms, factor: float, *names: str) -> _Terms:
+    def times(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(times, value))
+        return value and round(value * factor, 9)
+
+    return _with(terms, **{name: times(getattr(terms, name)) for name in names})
+
+
+def _with(terms: _Terms, **changes: object) -> _Terms:
+    return terms.model_copy(update=changes)

@@ -1,0 +1,86 @@
+"""What each activation is paid, and by whom."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from flexclear.clearing.pricing.purchases import Purchase
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.offers import Offers
+from flexclear.model.money import apportion, exact, to_cents
+from flexclear.model.result import Activation
+
+
+class Till:
+    """Pays activations, and keeps the sums."""
+
+    def __init__(self, book: Book, period_minutes: int, buyers: Sequence[str]) -> None:
+        self._book, self._minutes, self._buyers = book, period_minutes, buyers
+        self.bid_cost = self.payments = self.make_whole = self.start_ups = Decimal()
+        self.by_buyer = dict.fromkeys(buyers if len(buyers) > 1 else (), Decimal())
+
+    def pay(
+        self, offers: Offers, position: int, purchases: Sequence[Purchase], *, starts_run: bool
+    ) -> Activation:
+        """Pay for one offer in one period. Each stage pays its own rate, or else what was asked."""
+        offer = self._book.offers[offers.row[position]]
+        taken = asked = by_rule = due = Decimal()
+        weights: dict[str, float] = defaultdict(float)
+        for purchase in purchases:
+            total = exact(float(purchase.trial.quantities[position]))
+            if total == taken:
+                continue
+            own = _bid(offers, position, total) - asked
+            rate = float(purchase.rates.by_offer[position])
+            ruled = own if np.isnan(rate) else exact(rate) * (total - taken)
+            if purchase.shares is not None:
+                size = float(abs(max(own, ruled))) + 1e-9 * float(total - taken)
+                for buyer, share in zip(self._buyers, purchase.shares[:, position], strict=True):
+                    weights[buyer] += size * share
+            taken, asked, by_rule, due = total, asked + own, by_rule + ruled, due + max(own, ruled)
+
+        for_energy = to_cents(self.for_period(due))
+        make_whole = for_energy - to_cents(self.for_period(by_rule))
+        start_up = to_cents(exact(offer.start_up_price * starts_run))
+        self.bid_cost += self.for_period(asked)
+        self.payments += for_energy + start_up
+        self.make_whole += make_whole
+        self.start_ups += start_up
+        return Activation(
+            offer=offer.id,
+            period=int(offers.period[position]),
+            quantity=float(taken),
+            payment=float(for_energy + start_up),
+            price=round(float(by_rule / taken), 6) + 0.0,
+            make_whole=float(make_whole),
+            start_up=float(start_up),
+            paid_by=self.charge(for_energy + start_up, weights),
+        )
+
+    def charge(self, amount: Decimal, weights: dict[str, float]) -> dict[str, float]:
+        """Split an amount among several buyers, and return their parts."""
+        weights = {buyer: weight for buyer, weight in weights.items() if weight > 0}
+        parts = apportion(amount, weights) if weights else {}
+        for buyer, part in parts.items():
+            self.by_buyer[buyer] += part
+        return {buyer: float(part) for buyer, part in parts.items()}
+
+    def for_period(self, per_hour: Decimal) -> Decimal:
+        """Scale an amount to the length of a period."""
+        return per_hour * self._minutes / 60
+
+
+def _bid(offers: Offers, position: int, quantity: Decimal) -> Decimal:
+    """Return what an offer asks per hour for a quantity, along its price curve."""
+    price = exact(float(offers.price[position]))
+    cost = price * quantity
+    tiers = zip(
+        offers.tier_above[position].tolist(), offers.tier_price[position].tolist(), strict=True
+    )
+    for above, dearer in tiers:
+        if exact(above) < quantity:
+            cost += (exact(dearer) - price) * (quantity - exact(above))
+            price = exact(dearer)
+    return cost

@@ -1,0 +1,88 @@
+"""The pricing rules. Each gives a rate per MWh for every offer, or NaN for its own price."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flexclear.clearing.pricing.duals import Appraisal
+from flexclear.clearing.problem.book import TOKEN_MW
+from flexclear.clearing.problem.needs import HARD
+from flexclear.clearing.problem.period import Period
+from flexclear.clearing.problem.relief import PeriodRelief
+from flexclear.model.arrays import Bools, Floats
+from flexclear.model.result import ClearingPrice
+
+SERVING_FACTOR = 0.1
+"""Under `uniform_impact`, an offer with less impact on a request does not serve it."""
+
+
+class Rates(NamedTuple):
+    """What one stage pays in one period."""
+
+    by_offer: Floats
+    prices: list[ClearingPrice]
+
+
+def pay_as_bid(period: Period) -> Rates:
+    """Pay each offer its own price."""
+    return Rates(np.full(len(period.offers), np.nan), [])
+
+
+def uniform(period: Period, level: int | None, quantities: Floats) -> Rates:
+    """Pay the dearest accepted price of the product and direction."""
+    offers, rates = period.offers, pay_as_bid(period)
+    asked, setters = offers.price_at(quantities), _setters(period, quantities)
+    for reactive in (False, True):
+        for sign in (1, -1):
+            alike = (offers.reactive == reactive) & (offers.sign == sign)
+            if (alike & setters).any():
+                rates.by_offer[alike] = price = float(asked[alike & setters].max())
+                rates.prices.append(
+                    ClearingPrice(
+                        period=period.number,
+                        level=level,
+                        product="reactive_power" if reactive else "active_power",
+                        direction="up" if sign > 0 else "down",
+                        price=price,
+                    )
+                )
+    return rates
+
+
+def uniform_impact(period: Period, level: int | None, served: PeriodRelief) -> Rates:
+    """Price each request at its dearest relief, and pay the highest that an offer serves."""
+    rates, asked = pay_as_bid(period), period.offers.price_at(served.accepted)
+    setters, needs = _setters(period, served.accepted), period.needs
+    for number, request, factors in zip(
+        served.numbers, served.requests, served.effect, strict=True
+    ):
+        serves = factors >= SERVING_FACTOR - 1e-9
+        if (accepted := serves & setters).any():
+            most = needs.price[number] + needs.tiers(number, period.number)[1].sum()
+            price = round(float(min((asked[accepted] / factors[accepted]).max(), most)), 6)
+            rates.by_offer[serves] = np.fmax(rates.by_offer[serves], price)
+            rates.prices.append(
+                ClearingPrice(period=period.number, level=level, request=request, price=price)
+            )
+    return rates
+
+
+def nodal(period: Period, level: int | None, appraisal: Appraisal) -> Rates:
+    """Pay Σ shadow price · sensitivity."""
+    soft = appraisal.rows.need != HARD
+    numbers, need = np.unique(appraisal.rows.need[soft], return_inverse=True)
+    by_need = np.bincount(need, appraisal.shadow_prices[soft]).round(6)
+    prices = [
+        ClearingPrice(
+            period=period.number, level=level, request=period.needs.request_id(number), price=price
+        )
+        for number, price in zip(numbers.tolist(), by_need.tolist(), strict=True)
+        if price > 0
+    ]
+    return Rates(appraisal.worth.round(6) + 0.0, prices)
+
+
+def _setters(period: Period, quantities: Floats) -> Bools:
+    """Return what this stage bought. A token amount that only keeps an offer on sets no price."""
+    offers = period.offers
+    return (quantities > period.start.quantities + TOKEN_MW * offers.linked) & ~offers.rebound

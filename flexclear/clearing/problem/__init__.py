@@ -1,0 +1,1 @@
+"""A case as arrays: its offers, needs, security constraints, periods and stages."""

@@ -1,0 +1,206 @@
+"""The offers of a case as arrays, in an order that does not depend on the input's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexclear.clearing.problem.offers import Legs, Offers, floor_to_watts
+from flexclear.model.arrays import Bools, Floats, by_period
+from flexclear.model.case import Case, Offer
+from flexclear.model.fields import Series, per_period
+from flexclear.model.offer_terms import Capacity
+
+TOKEN_MW = 1e-4
+"""The minimum of an offer that states none, where a condition asks whether it is on."""
+
+
+class Book:
+    """All offers over all periods. Its rows are the offers, followed by their rebounds."""
+
+    def __init__(self, case: Case) -> None:
+        self.periods, self.hours = case.session.periods, case.session.hours
+        self.is_long_term = case.session.long_term is not None
+        self.assets = sorted(case.assets, key=lambda asset: asset.id)
+        self.offers = _in_merit_order(case)
+        self.row_of = {offer.id: row for row, offer in enumerate(self.offers)}
+        rebounding = [row for row, offer in enumerate(self.offers) if offer.rebound]
+        self.rebound_row = {row: len(self.offers) + n for n, row in enumerate(rebounding)}
+        self.source = np.array([*range(len(self.offers)), *rebounding], dtype=np.int64)
+        """The offer behind each row."""
+        self.rebound = np.arange(len(self.source)) >= len(self.offers)
+        rows = [self.offers[row] for row in self.source]
+        upward = np.array([offer.direction == "up" for offer in rows], dtype=bool)
+        self.sign = np.where(upward ^ self.rebound, 1.0, -1.0)
+        self.reactive = np.array([o.product == "reactive_power" for o in rows], dtype=bool)
+        self.excluded = np.array([offer.excluded for offer in rows], dtype=bool)
+        self._read_assets(rows)
+        self._read_quantities()
+        self._read_prices()
+
+    @property
+    def has_choices(self) -> bool:
+        """Whether the program may have integers."""
+        return bool(
+            self.linked.any() or self._minimum.any() or len(self.leg_row) > len(self.source)
+        )
+
+    def all_legs(self, holds: Bools) -> Bools:
+        """Return the rows for whose every leg something holds."""
+        everywhere: Bools = np.bincount(self.leg_row[~holds], minlength=len(self.source)) == 0
+        return everywhere
+
+    def blocked(self, period: int) -> Bools:
+        """Return the rows of which a DSO's cap leaves too little to take."""
+        return ~self._fits(self._cap, period)
+
+    def offers_in(self, period: int, supplied: Bools) -> Offers:
+        """Return what can be taken in a period, given which rows' buses have supply."""
+        most = self._most[:, period]
+        usable = self.available & ~self.excluded & supplied & (most > 0)
+        usable &= (most >= self._minimum[:, period]) & ~self.blocked(period)
+        usable &= self._fits(self._capacity, period)
+        row, leg = np.flatnonzero(usable), np.flatnonzero(usable[self.leg_row])
+        asset = self.leg_asset[leg]
+        legs = Legs(
+            offer=np.searchsorted(row, self.leg_row[leg]),
+            share=self._leg_share[leg],
+            asset=asset,
+            site=self.leg_site[leg],
+            holder=period * len(self.assets) + asset,
+            capacity=self._capacity[leg, period],
+            cap=self._cap[leg, period],
+            baseline=self._baseline[asset, period],
+            rated_mva=self._rated_mva[asset],
+        )
+        return Offers(
+            row=row,
+            period=np.full(len(row), period),
+            sign=self.sign[row],
+            reactive=self.reactive[row],
+            rebound=self.rebound[row],
+            linked=self.linked[row],
+            quantity=most[row],
+            minimum=self._minimum[row, period],
+            step=self._step[row],
+            pinned=self.pinned[row, period],
+            price=self.price[row, period],
+            tier_above=self._tier_above[row, period],
+            tier_price=self._tier_price[row, period],
+            legs=legs,
+        )
+
+    def _fits(self, bound: Floats, period: int) -> Bools:
+        least = self._leg_share * self._minimum[self.leg_row, period]
+        return self.all_legs((bound[:, period] > 0) & (bound[:, period] >= least - 1e-12))
+
+    def _read_assets(self, rows: list[Offer]) -> None:
+        assets, periods = self.assets, self.periods
+        position = {asset.id: row for row, asset in enumerate(assets)}
+        legs = [(row, *leg) for row, offer in enumerate(rows) for leg in offer.shares.items()]
+        self.leg_row = np.array([row for row, _, _ in legs], dtype=np.int64)
+        self.leg_asset = np.array([position[asset] for _, asset, _ in legs], dtype=np.int64)
+        self._leg_share = np.array([share for _, _, share in legs])
+        owners = [assets[asset] for asset in self.leg_asset]
+        self.providers = [assets[position[offer.lead_asset]].provider for offer in self.offers]
+        self.sites = sorted({a.bus for a in owners if a.available and a.bus is not None})
+        site: dict[int | None, int] = {bus: row for row, bus in enumerate(self.sites)}
+        self.leg_site = np.array([site.get(asset.bus, 0) for asset in owners], dtype=np.int64)
+        self.available = self.all_legs(np.array([a.available for a in owners], dtype=bool))
+
+        stored = np.array([asset.storage is not None for asset in owners], dtype=bool)
+        self.leg_stored = stored & ~self.reactive[self.leg_row]
+        # A rebound is not sold, so the capacity that is free for sale does not bound it.
+        self._capacity = self._bounds(owners)
+        self._capacity[self.rebound[self.leg_row]] = np.inf
+        self._cap = self._bounds([asset.cap for asset in owners])
+        self._rated_mva = by_period([asset.rated_mva for asset in assets], 1, np.inf)[:, 0]
+        self._baseline = by_period([asset.baseline_p_mw for asset in assets], periods) + (
+            1j * by_period([asset.baseline_q_mvar for asset in assets], periods)
+        )
+
+    def _bounds(self, of_legs: Sequence[Capacity | None]) -> Floats:
+        names = np.where(
+            self.reactive, "max_reactive", np.where(self.sign > 0, "max_up", "max_down")
+        )
+        series = [
+            getattr(bounds, name, None)
+            for bounds, name in zip(of_legs, names[self.leg_row].tolist(), strict=True)
+        ]
+        return floor_to_watts(by_period(series, self.periods, missing=np.inf))
+
+    def _table(self, series: Sequence[Series | None], missing: float = 0.0) -> Floats:
+        """Stack one series an offer, and add blank rows for the rebounds."""
+        return by_period([*series, *[None] * len(self.rebound_row)], self.periods, missing)
+
+    def _read_quantities(self) -> None:
+        offers = self.offers
+        self.quantity = floor_to_watts(self._table([offer.quantity for offer in offers]))
+        for row, own_row in self.rebound_row.items():
+            self.quantity[own_row] = _rebound_room(offers[row], self.quantity[row])
+        parents = {offer.parent for offer in offers}
+        counted = [offer.counts_runs or offer.id in parents for offer in offers]
+        bound = ~self.all_legs(~self.leg_stored) | self.rebound
+        beyond = [own or _looks_beyond(offer) for offer, own in zip(offers, counted, strict=True)]
+        bound |= (self._table(beyond)[:, 0] > 0) | self.is_long_term
+        prices = self._table([offer.availability_price for offer in offers])
+        self.standby_cost = (prices * self.quantity).sum(axis=1)
+        """What accepting each offer costs in the objective, however little of it is called."""
+        self.only_block = (self._table([offer.block for offer in offers])[:, 0] > 0) & ~bound
+        self.linked = bound | self.only_block
+
+        least = -floor_to_watts(-self._table([offer.min_quantity for offer in offers]))
+        whole = self._table([offer.indivisible for offer in offers]) * self.quantity
+        token = np.minimum(self._table(counted) * TOKEN_MW, self.quantity)
+        self._minimum, self._most = np.maximum.reduce([least, whole, token]), self.quantity.copy()
+        self._step = self._table([offer.step for offer in offers])[:, 0]
+        for row in np.flatnonzero(self._step).tolist():
+            step = self._step[row]
+            fewest = np.maximum(np.ceil(self._minimum[row] / step - 1e-9), 1)
+            self._minimum[row] = (step * fewest).round(6)
+            self._most[row] = (step * np.floor(self._most[row] / step + 1e-9)).round(6)
+        pinned = floor_to_watts(self._table([offer.pinned_quantity for offer in offers]))
+        self.pinned = np.minimum(pinned, self._most)
+
+    def _read_prices(self) -> None:
+        self.price = self._table([offer.price for offer in self.offers])
+        tiers = max((len(offer.price_curve) for offer in self.offers), default=0)
+        self._tier_above = np.full((*self.price.shape, tiers), np.inf)
+        self._tier_price = np.repeat(self.price[:, :, None], tiers, axis=2)
+        for row, offer in enumerate(self.offers):
+            for position, tier in enumerate(offer.price_curve):
+                self._tier_above[row, :, position] = tier.above
+                self._tier_price[row, :, position:] = by_period([tier.price], self.periods).T
+
+
+def _in_merit_order(case: Case) -> list[Offer]:
+    """Sort by content first, so that even the ids can change without changing the result."""
+    periods, buses = case.session.periods, {asset.id: asset.bus or 0 for asset in case.assets}
+    return sorted(
+        case.offers,
+        key=lambda offer: (
+            per_period(offer.price, periods),
+            per_period(offer.quantity, periods),
+            buses[offer.lead_asset],
+            offer.product,
+            offer.direction,
+            offer.conditions(),
+            offer.id,
+        ),
+    )
+
+
+def _looks_beyond(offer: Offer) -> bool:
+    """Return whether taking an offer in one period bears on another, but for a block."""
+    over_time = offer.energy_cap or offer.ramp or offer.rebound
+    return bool(over_time or offer.exclusive_group or offer.parent)
+
+
+def _rebound_room(offer: Offer, offered: Floats) -> Floats:
+    """Return the most that can return in each period."""
+    room = np.zeros(len(offered))
+    if rebound := offer.rebound:
+        for period in np.flatnonzero(offered):
+            room[period + rebound.earliest : period + rebound.latest + 1] = 1
+        default = float(offered.max()) * max(rebound.share, 1)
+        room *= by_period([rebound.max_quantity], len(offered), default)[0]
+    return floor_to_watts(room)

@@ -1,0 +1,198 @@
+"""What the requests of a case ask for, and the linear rows that stand for them."""
+
+import copy
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.offers import Offers
+from flexclear.grid.grid_model import GridModel
+from flexclear.model.arrays import Bools, Floats, Ints, by_period
+from flexclear.model.case import Case, Request
+from flexclear.model.fields import per_period
+from flexclear.model.tolerances import FAINTEST_EFFECT
+
+MET_MW = 1e-4
+SHORTFALL_PREMIUM = 5e-4
+"""Added to every shortfall price, so that an offer at exactly that price is bought."""
+HARD = -1
+"""In place of a need's number: the row allows no shortfall."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Linear limits on one period's accepted quantities p: effect · p - shortfall ≤ room, in MW."""
+
+    effect: Floats
+    """Rows by offers. Relief is negative."""
+    room: Floats
+    need: Ints
+    """The need whose shortfall may cover the row, or HARD."""
+    subject: Ints
+    """The need or limit that the row speaks of, as `Needs` numbers them."""
+    scenario: Ints
+
+    @classmethod
+    def stack(cls, blocks: Sequence[Self]) -> Self:
+        """Join blocks of rows."""
+        return cls(*(np.concatenate([getattr(b, f) for b in blocks]) for f in cls.__annotations__))
+
+    def helping(self) -> Bools:
+        """Return which offers relieve a need."""
+        helps: Bools = (self.effect[self.need != HARD] <= -FAINTEST_EFFECT).any(axis=0)
+        return helps
+
+
+class Needs:
+    """The requests of a case, numbered.
+
+    Requests with a quantity or a subscription come first. They are followed by one number for
+    every element of the grid, whether or not a request asks to hold it.
+    """
+
+    def __init__(self, case: Case, book: Book, grid: GridModel | None) -> None:
+        session, limits = case.session, grid.limits if grid else None
+        self._periods, self._counts_earlier = session.periods, session.count_earlier_purchases
+        self._limits = limits
+        self.requests = sorted(
+            (request for request in case.requests if not request.holds_limit),
+            key=lambda request: (request.point or "", request.element or "", request.id),
+        )
+        self.first_limit = len(self.requests)
+        self.quantity = by_period([r.quantity for r in self.requests], session.periods)
+        self._headroom = by_period([r.headroom for r in self.requests], session.periods, np.inf)
+        self.subscribed = by_period(
+            [r.subscribed_mw for r in self.requests], session.periods, np.nan
+        )
+
+        self.price = np.full(self.first_limit + (len(limits.names) if limits else 0), np.nan)
+        """Cost of one MWh of shortfall. NaN for a limit that no request covers."""
+        if case.grid and case.grid.detect_needs:
+            self.price[:] = session.shortfall_price
+        self._stated: dict[int, Request] = dict(enumerate(self.requests))
+        for request in case.requests:
+            if limits and request.element and request.holds_limit:
+                self._stated[self.first_limit + limits.position[request.element]] = request
+        for number, request in self._stated.items():
+            stated = request.max_price
+            self.price[number] = session.shortfall_price if stated is None else stated
+        self.covered = ~np.isnan(self.price)
+        self.tiered = {number for number, each in self._stated.items() if each.penalty_tiers}
+        self.level, self.buyer = self._owners(grid)
+        self.turn = np.zeros(len(self.price), dtype=np.int64)
+        """Negative for a need of an earlier stage, and positive for one of a later."""
+
+        self.points = np.flatnonzero([request.point is not None for request in self.requests])
+        self.flows = np.flatnonzero([request.point is None for request in self.requests])
+        position = {asset.id: row for row, asset in enumerate(book.assets)}
+        self._asset_count = len(book.assets)
+        self._factors = []
+        for request in (self.requests[number] for number in self.points):
+            factors = case.impact_factors[request.point or ""]
+            along = 1 if request.direction == "up" else -1
+            values = along * by_period(list(factors.values()), session.periods)
+            self._factors.append(([position[asset] for asset in factors], values))
+
+    def at_level(self, level: int) -> Self:
+        """Return the needs as the stage of one level sees them."""
+        staged = copy.copy(self)
+        staged.turn = self.level - level
+        return staged
+
+    @property
+    def buyers(self) -> list[str]:
+        """Everyone who may have to pay."""
+        return sorted(set(self.buyer[self.covered]))
+
+    def tiers(self, number: int, period: int) -> tuple[Floats, Floats]:
+        """Return the MW of shortfall above which a need's price rises, and by how much."""
+        tiers = self._stated[number].penalty_tiers if number in self.tiered else ()
+        above = [per_period(tier.above, self._periods)[period] for tier in tiers]
+        prices = [per_period(tier.price, self._periods)[period] for tier in tiers]
+        return np.array(above), np.diff([self.price[number], *prices])
+
+    def penalty(self, number: int, period: int, megawatts: float) -> float:
+        """Return the cost of a shortfall, per hour."""
+        price, request = float(self.price[number]), self._stated.get(number)
+        return request.penalty(megawatts, period, price) if request else price * megawatts
+
+    def request_id(self, number: int) -> str | None:
+        """Return the id of the request behind a number. A detected one goes by its element."""
+        if number in self._stated:
+            return self._stated[number].id
+        return None if np.isnan(self.price[number]) else self.element(number)
+
+    def element(self, number: int) -> str | None:
+        """Return the element behind a number, or None for a congestion point."""
+        if self._limits and number >= self.first_limit:
+            return self._limits.names[number - self.first_limit]
+        return self.requests[number].element
+
+    def allowance(self, numbers: Ints, period: int) -> Floats:
+        """Return the MW by which each request with a quantity may get worse: minus its need."""
+        quantity: Floats = self.quantity[numbers, period]
+        headroom: Floats = self._headroom[numbers, period]
+        return np.where(quantity > 0, -quantity, headroom)
+
+    def asks(self, numbers: Ints, period: int) -> Bools:
+        """Return which of these requests this stage may fall short of. The others are bounds."""
+        stated: Bools = (self.quantity[numbers, period] > 0) | (
+            self.subscribed[numbers, period] >= 0
+        )
+        asks: Bools = stated & (self.turn[numbers] == 0)
+        return asks
+
+    def leeway(self, numbers: Ints, period: int, at_base: Floats, at_start: Floats) -> Floats:
+        """Return the MW of room that this stage adds to requests, given what they miss.
+
+        `at_base` is before any purchase, and `at_start` after those of the earlier stages. An
+        earlier need must keep what it has, a later one is free, and a bound never pushes back.
+        """
+        wanted = self.quantity[numbers, period] > 0
+        is_need = wanted | (self.subscribed[numbers, period] >= 0)
+        return np.select(
+            [is_need & (self.turn[numbers] > 0), ~self.asks(numbers, period), wanted],
+            [np.inf, np.maximum(at_start, 0), (at_start - at_base) * (not self._counts_earlier)],
+        )
+
+    def quantity_rows(self, numbers: Ints, period: int, effect: Floats, room: Floats) -> Rows:
+        """Return rows for requests with a quantity, less those that are unconstrained."""
+        kept = np.isfinite(room)
+        need = np.where(self.asks(numbers, period), numbers, HARD)[kept]
+        return Rows(effect[kept], room[kept], need, numbers[kept], np.zeros_like(need))
+
+    def point_rows(self, period: int, offers: Offers, earlier: Floats) -> Rows:
+        """Return the rows of the congestion points, given what earlier stages bought.
+
+        Σ impact factor · p + shortfall ≥ quantity, where an opposite offer counts negatively.
+        """
+        upward_relief = np.zeros((len(self.points), self._asset_count))
+        for row, (assets, values) in enumerate(self._factors):
+            upward_relief[row, assets] = values[:, period]
+        effect = -offers.weighted(upward_relief[:, offers.legs.asset]) * offers.unit_power.real
+        room = self.allowance(self.points, period)
+        missing = -np.where(np.isfinite(room), room, 0.0)
+        room = room + self.leeway(self.points, period, missing, missing + effect @ earlier)
+        return self.quantity_rows(self.points, period, effect, room)
+
+    def _owners(self, grid: GridModel | None) -> tuple[Ints, NDArray[np.object_]]:
+        """Return each number's level and buyer: its request's, else its area's."""
+        level, buyer = np.ones(len(self.price), dtype=np.int64), np.full(len(self.price), None)
+        for number in np.flatnonzero(self.covered).tolist() if grid and grid.holders else ():
+            if grid and (area := grid.area_of(self.element(number) or "")):
+                level[number], buyer[number] = area.level, area.buyer
+        for number, request in self._stated.items():
+            level[number] = max(level[number], request.level)
+            buyer[number] = request.buyer or buyer[number]
+        named, unnamed = defaultdict(set), np.equal(buyer, np.array(None))
+        for own_level, name in zip(level[~unnamed], buyer[~unnamed], strict=True):
+            named[own_level].add(name)
+        for each in np.unique(level[unnamed]):
+            sole = min(named[each]) if len(named[each]) == 1 else f"level {each}"
+            buyer[unnamed & (level == each)] = sole
+        return level, buyer

@@ -1,0 +1,157 @@
+"""What can be taken in one period, or in several that clear together, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from flexclear.model.arrays import Bools, Complexes, Floats, Ints
+
+WATTS_PER_MW = 1_000_000
+
+
+def floor_to_watts(megawatts: Floats) -> Floats:
+    """Round down to whole watts, forgiving the noise of binary fractions."""
+    return np.floor(megawatts * WATTS_PER_MW + 1e-3) / WATTS_PER_MW
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """Where offers act. An offer has one leg, or one for each asset of its portfolio."""
+
+    offer: Ints
+    """Position among the offers, in rising order."""
+    share: Floats
+    asset: Ints
+    site: Ints
+    holder: Ints
+    """A number for each asset in each period."""
+    capacity: Floats
+    """What the leg shares with its asset's others of the same product and direction."""
+    cap: Floats
+    """The same, as set by the DSO."""
+    baseline: Complexes
+    rated_mva: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Each array has one entry for an offer in a period. A rebound is an unpaid offer here."""
+
+    row: Ints
+    """Position in the book."""
+    period: Ints
+    sign: Floats
+    """1 for `up` and -1 for `down`."""
+    reactive: Bools
+    rebound: Bools
+    linked: Bools
+    """Whether a condition ties it to other periods or offers."""
+    quantity: Floats
+    minimum: Floats
+    """The least that can be taken, if anything is."""
+    step: Floats
+    """0 for any."""
+    pinned: Floats
+    """What a review wants taken in any case."""
+    price: Floats
+    tier_above: Floats
+    """Offers by tiers. Infinite past the end of an offer's price curve."""
+    tier_price: Floats
+    legs: Legs
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Line up the offers of several periods."""
+        if len(parts) == 1:
+            return parts[0]
+        firsts = np.cumsum([0, *map(len, parts)])
+        legs = [
+            replace(part.legs, offer=part.legs.offer + first)
+            for part, first in zip(parts, firsts, strict=False)
+        ]
+        return cls(**_joined(parts), legs=Legs(**_joined(legs)))
+
+    @cached_property
+    def lumpy(self) -> Bools:
+        """Which offers need a yes-or-no decision."""
+        return self.minimum > 0
+
+    @cached_property
+    def first_leg(self) -> Ints:
+        """Each offer's first leg."""
+        return np.searchsorted(self.legs.offer, np.arange(len(self)))
+
+    @cached_property
+    def plain(self) -> Bools:
+        """Which offers can give way to others by any amount, at one asset."""
+        plain: Bools = ~self.lumpy & ~self.linked & (self.legs.share[self.first_leg] == 1)
+        return plain
+
+    @cached_property
+    def channel(self) -> Ints:
+        """For each leg, a number for its asset, period and product."""
+        return 2 * self.legs.holder + self.reactive[self.legs.offer]
+
+    @cached_property
+    def lane(self) -> Ints:
+        """For each leg, a number for its channel and direction. The opposite one is lane ^ 1."""
+        return 2 * self.channel + (self.sign[self.legs.offer] < 0)
+
+    @cached_property
+    def _pool(self) -> Ints:
+        return np.unique(self.lane, return_inverse=True)[1]
+
+    @cached_property
+    def unit_power(self) -> Complexes:
+        """The P + jQ that one unit of each offer injects."""
+        return np.where(self.reactive, 1j * self.sign, self.sign)
+
+    def by_leg(self, quantities: Floats) -> Floats:
+        """Return each leg's part of these quantities."""
+        return quantities[self.legs.offer] * self.legs.share
+
+    def weighted(self, per_leg: Floats) -> Floats:
+        """Turn columns for legs into columns for offers, by the legs' shares."""
+        if len(self.legs.offer) == len(self):
+            return per_leg
+        return np.add.reduceat(per_leg * self.legs.share, self.first_leg, axis=-1)
+
+    def with_leg(self, chosen: Bools) -> Bools:
+        """Return which offers have one of the chosen legs."""
+        return np.bincount(self.legs.offer[chosen], minlength=len(self)) > 0
+
+    def opposing(self, active: Bools) -> Bools:
+        """Return which offers would move an asset against one of the active offers."""
+        return self.with_leg(np.isin(self.lane ^ 1, self.lane[active[self.legs.offer]]))
+
+    def pooled(self, quantities: Floats, bound: Floats) -> Floats:
+        """Return for each leg what its asset has taken on, of the legs that a bound covers."""
+        covered = self.by_leg(quantities) * np.isfinite(bound)
+        return np.bincount(self._pool, covered)[self._pool].astype(float)
+
+    def beyond(self, quantities: Floats, bound: Floats, by: float) -> Bools:
+        """Return which offers have an asset that is more than so many MW past a bound."""
+        return self.with_leg(self.pooled(quantities, bound) > bound + by)
+
+    def injection(self, quantities: Floats, sites: int) -> Complexes:
+        """Return the P + jQ that these accepted quantities inject at each site."""
+        total = np.zeros(sites, dtype=complex)
+        np.add.at(total, self.legs.site, self.by_leg(quantities) * self.unit_power[self.legs.offer])
+        return total
+
+    def price_at(self, quantities: Floats) -> Floats:
+        """Return the price of each offer's last MW, up to these quantities."""
+        reached = np.where(self.tier_above < quantities[:, None] - 1e-9, self.tier_price, -np.inf)
+        last: Floats = np.maximum(self.price, reached.max(axis=1, initial=-np.inf))
+        return last
+
+
+def _joined(parts: Sequence[Offers | Legs]) -> dict[str, Any]:
+    names = [field.name for field in fields(parts[0]) if field.name != "legs"]
+    return {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}

@@ -1,0 +1,140 @@
+"""One period as the search sees it: offers, needs, and the grid's answer to any activations."""
+
+import copy
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.flows import FlowNeeds
+from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Needs, Rows
+from flexclear.clearing.problem.security import AGREEMENT, Guard
+from flexclear.grid.grid_model import GridModel
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.network import DEAD
+from flexclear.grid.topology import Topology
+from flexclear.model.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Accepted quantities, and the AC operating point that they give under each guard."""
+
+    quantities: Floats
+    points: tuple[OperatingPoint, ...]
+
+
+class Period:
+    """Everything that is fixed about one period."""
+
+    def __init__(
+        self, number: int, book: Book, needs: Needs, grid: GridModel | None, *, fast: bool = True
+    ) -> None:
+        """Solve the base case. With `fast` off, pandapower runs every power flow."""
+        self.number, self.needs, self.fast = number, needs, fast
+        self.scenarios = grid.scenarios(number) if grid else []
+        self._sites = len(book.sites)
+        nothing = np.zeros(self._sites, dtype=complex)
+        bases = [self._solve(each.topology, nothing, None) for each in self.scenarios]
+
+        self.supplied = np.ones(len(book.source), dtype=bool)
+        """Which rows of the book are at buses with supply."""
+        if self.scenarios and self._sites:
+            self.supplied = book.all_legs(
+                self.scenarios[0].topology.site_node[book.leg_site] != DEAD
+            )
+        self.solvable = not bases or bases[0] is not None
+        """With no base case nothing could be proved safe, so nothing is bought."""
+        self.offers = book.offers_in(number, self.supplied & self.solvable)
+        self.guards = [
+            Guard(position, self.scenarios[position].topology, base, needs, self.offers)
+            for position, base in enumerate(bases)
+            if base and self.solvable
+        ]
+        self.base = Trial(np.zeros(len(self.offers)), tuple(guard.base for guard in self.guards))
+        self.start = self.base
+        """What the earlier stages bought."""
+        self._limits = grid.limits if grid and self.solvable else None
+        self.point_rows, self.flows = self._stated()
+
+    def at_stage(self, needs: Needs, start: Trial) -> Self:
+        """Return the period as one stage sees it, after the purchases of the earlier ones."""
+        if needs is self.needs and start is self.start:
+            return self
+        staged = copy.copy(self)
+        staged.needs, staged.start = needs, start
+        staged.guards = [
+            guard.at_stage(needs, point)
+            for guard, point in zip(self.guards, start.points, strict=True)
+        ]
+        staged.point_rows, staged.flows = staged._stated()
+        return staged
+
+    def has_needs(self) -> bool:
+        """Return whether any request or pin asks for something in this period."""
+        asked = (self.point_rows.need != HARD).any() or self.offers.pinned.any()
+        if self.flows and (self.flows.excess(self.base.points[0])[self.flows.is_need] > 0).any():
+            return True
+        return bool(asked) or any(guard.is_need.any() for guard in self.guards)
+
+    def asks_for(self, subject: int) -> bool:
+        """Return whether a request stands behind a row's subject in this period."""
+        element = subject - self.needs.first_limit
+        return element < 0 or any(
+            guard.is_need[guard.gauges.element == element].any() for guard in self.guards
+        )
+
+    def injection(self, quantities: Floats) -> Complexes:
+        """Return the P + jQ that these quantities inject at each site."""
+        return self.offers.injection(quantities, self._sites)
+
+    def attempt(self, quantities: Floats, near: Trial) -> Trial | None:
+        """Run the AC power flows with these quantities. None if one has no solution."""
+        if np.array_equal(quantities, near.quantities):
+            return near
+        points = []
+        for guard, start in zip(self.guards, near.points, strict=True):
+            point = self._solve(guard.topology, self.injection(quantities), start)
+            if point is None:
+                return None
+            points.append(point)
+        return Trial(quantities, tuple(points))
+
+    def shortfalls(self, trial: Trial, fraction: float = 1.0) -> dict[int, float]:
+        """Return the MW missing for each need that is out by more than its tolerance.
+
+        `fraction` scales that tolerance.
+        """
+        rows = self.point_rows
+        soft = rows.need != HARD
+        gaps = rows.effect[soft] @ trial.quantities - rows.room[soft]
+        missing: dict[int, float] = dict(zip(rows.need[soft].tolist(), gaps.tolist(), strict=True))
+        if self.flows:
+            missing |= self.flows.shortfalls(trial.points[0])
+        else:
+            missing |= {int(n): self.needs.quantity[n, self.number] for n in self.needs.flows}
+        for guard, point in zip(self.guards, trial.points, strict=True):
+            for need, megawatts in guard.shortfalls(point, beyond=fraction).items():
+                missing[need] = max(megawatts, missing.get(need, 0.0))
+        return {need: mw for need, mw in sorted(missing.items()) if mw > fraction * MET_MW}
+
+    def penalty(self, trial: Trial) -> float:
+        """Return what a trial's shortfalls cost in the objective."""
+        return sum(
+            self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
+            for need, megawatts in self.shortfalls(trial, AGREEMENT).items()
+        )
+
+    def _stated(self) -> tuple[Rows, FlowNeeds | None]:
+        needs, start, flows = self.needs, self.start, None
+        if self._limits:
+            flows = FlowNeeds(needs, self.number, self._limits, self.guards[0], start.points[0])
+        return needs.point_rows(self.number, self.offers, start.quantities), flows
+
+    def _solve(
+        self, topology: Topology, injection: Complexes, near: OperatingPoint | None
+    ) -> OperatingPoint | None:
+        if self.fast:
+            return topology.solve(self.number, injection, near)
+        return topology.solve_with_pandapower(self.number, injection)

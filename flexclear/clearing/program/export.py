@@ -1,0 +1,33 @@
+"""A span's program as an LP file, for auditors."""
+
+from pathlib import Path
+
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.coupling import Span
+from flexclear.clearing.program.market_model import Tender
+
+
+def export_program(folder: Path, book: Book, span: Span, tender: Tender) -> None:
+    """Write `period-N.lp` with a legend. Each round overwrites it, so the last one stays."""
+    from flexclear.clearing.program.solvers.pulp import write_lp
+
+    needs, notes = span.stage.needs, ["The objective is a cost per hour."]
+    for period, part, rows, place, shortfalls in zip(
+        span.periods, span.parts, tender.rows, tender.places, tender.shortfalls, strict=True
+    ):
+        notes.append(f"Period {period.number}")
+        for column, row in enumerate(period.offers.row, part.start):
+            kind = "the rebound of offer" if book.rebound[row] else "offer"
+            notes.append(f"x{column}: MW of {kind} {book.offers[book.source[row]].id}")
+        for need, column in shortfalls.items():
+            notes.append(f"x{column}: MW of shortfall on {needs.request_id(need)}")
+        for row, (subject, scenario) in enumerate(zip(rows.subject, rows.scenario, strict=True)):
+            after = f" after {period.scenarios[scenario].contingency}" if scenario else ""
+            name = needs.element(subject) or needs.request_id(subject)
+            notes.append(f"r{place.start + row}: {name}{after}")
+    notes.append("Further variables and rows keep the offers to their conditions and assets.")
+    first, last = span.periods[0].number, span.periods[-1].number
+    name = f"period-{first}" if first == last else f"periods-{first}-to-{last}"
+    level = f"-level-{span.stage.level}" if span.stage.level else ""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_lp(tender.program, folder / f"{name}{level}.lp", notes)

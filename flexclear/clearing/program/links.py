@@ -1,0 +1,258 @@
+"""The conditions that tie an offer to other periods and offers, one piece of program each.
+
+`p` is the accepted quantity, `u` is 1 while the offer is on, and `s` is 1 where a run starts.
+Wherever an offer cannot be taken, and outside the session, all three are 0.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.offers import Offers
+from flexclear.clearing.program.lp import ProgramBuilder
+from flexclear.clearing.program.objective import VOLUME_COST
+from flexclear.model.arrays import Floats, Ints, by_period
+from flexclear.model.offer_terms import OfferTerms, Rebound, Storage
+from flexclear.model.tolerances import WATT
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One offer's columns, from its first period on offer to one past its last."""
+
+    periods: Ints
+    offered: Floats
+    p: Ints
+    u: Ints
+    zero: int
+    """The column of a variable that is always 0."""
+
+    def lagged(self, columns: Ints, first: int, last: int | None = None) -> Ints:
+        """Return for each period the columns of `first` to `last` periods before it."""
+        lags = np.arange(first, min(first if last is None else last, len(columns)) + 1)
+        earlier = np.arange(len(columns))[:, None] - lags
+        return np.where(earlier >= 0, columns[earlier.clip(0)], self.zero)
+
+
+def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) -> None:
+    """Hold every linked offer to its conditions. `on` has each lumpy offer's u, and else -1."""
+    zero = int(builder.add_variables(np.zeros(1), 0, 0)[0])
+    linked = np.flatnonzero(offers.linked)
+    rows, position = np.unique(offers.row[linked], return_inverse=True)
+    table = np.full((len(rows) + 1, book.periods + 1), -1)
+    table[position, offers.period[linked]] = linked
+    columns_of = dict(zip(rows.tolist(), table, strict=False))
+
+    def track(row: int, like: int | None = None) -> Track:
+        offered = np.append(book.quantity[row], 0.0)
+        used = np.flatnonzero(offered + np.append(book.quantity[row if like is None else like], 0))
+        periods = np.arange(used.min(initial=book.periods), used.max(initial=-1) + 2)
+        p = columns_of.get(row, table[-1])[periods]
+        u = np.where((p >= 0) & (on[p] >= 0), on[p], zero)
+        return Track(periods, offered[periods], np.where(p >= 0, p, zero), u, zero)
+
+    groups, accepted = defaultdict(list), np.full(len(book.source), zero)
+    for row in np.unique(book.source[rows]).tolist():
+        offer, own = book.offers[row], track(row)
+        _define_over_time(builder, own, offer, book.hours)
+        if book.is_long_term:
+            accepted[row] = _define_taken(builder, own, book.standby_cost[row])[0]
+        if offer.rebound:
+            back = book.rebound_row[row]
+            define_rebound(builder, track(row, back), track(back, row), offer.rebound)
+        if offer.parent:
+            define_parent(builder, own, track(book.row_of[offer.parent]))
+        if offer.exclusive_group:
+            groups[book.providers[row], offer.exclusive_group].append(own)
+    if book.is_long_term:
+        define_reserved_capacity(builder, offers, accepted)
+    for members in groups.values():
+        define_exclusive_group(builder, members)
+    for asset in np.unique(offers.legs.asset[offers.linked[offers.legs.offer]]):
+        if storage := book.assets[asset].storage:
+            define_storage(builder, offers, int(asset), storage, book)
+
+
+def _define_over_time(
+    builder: ProgramBuilder, track: Track, offer: OfferTerms, hours: float
+) -> None:
+    if offer.block:
+        define_block(builder, track)
+    if offer.energy_cap:
+        define_energy_cap(builder, track, offer.energy_cap / hours)
+    if offer.ramp:
+        define_ramp(builder, track, offer.ramp)
+    if offer.counts_runs:
+        starts = define_starts(builder, track, offer.start_up_price / hours)
+        # At their defaults of 1, these two keep s at 0 where no run starts.
+        define_shortest_run(builder, track, starts, offer.shortest_run or 1)
+        define_rest(builder, track, starts, offer.rest or 1)
+        if offer.longest_run:
+            define_longest_run(builder, track, starts, offer.longest_run)
+        if offer.max_runs:
+            define_max_runs(builder, starts, offer.max_runs)
+        if offer.flat:
+            define_flat(builder, track, starts)
+
+
+def define_block(builder: ProgramBuilder, track: Track) -> None:
+    """Take one share x of the quantity in all periods.
+
+    p[t] = quantity[t] · x
+    """
+    share = builder.add_variables(np.zeros(1), 0, 1)
+    builder.equal(0, (1, track.p), (-track.offered, share.repeat(len(track.p))))
+
+
+def define_energy_cap(builder: ProgramBuilder, track: Track, most: float) -> None:
+    """Bound the energy.
+
+    Σ p[t] ≤ energy cap / hours
+    """
+    builder.at_most(most, (1, track.p[None, :]))
+
+
+def define_ramp(builder: ProgramBuilder, track: Track, ramp: float) -> None:
+    """Bound the change between periods.
+
+    |p[t] - p[t-1]| ≤ ramp
+    """
+    for side in (1, -1):
+        builder.at_most(ramp, (side, track.p), (-side, track.lagged(track.p, 1)))
+
+
+def define_starts(builder: ProgramBuilder, track: Track, cost: float) -> Ints:
+    """Mark where each run starts, and charge for it. Returns the columns of s.
+
+    s[t] ≥ u[t] - u[t-1]
+    """
+    starts = builder.add_variables(np.full(len(track.p), cost), 0, 1)
+    builder.at_most(0, (1, track.u), (-1, track.lagged(track.u, 1)), (-1, starts))
+    return starts
+
+
+def define_shortest_run(builder: ProgramBuilder, track: Track, starts: Ints, n: int) -> None:
+    """Stay on for n periods after a start.
+
+    s[t-n+1] + … + s[t] ≤ u[t]
+    """
+    builder.at_most(0, (1, track.lagged(starts, 0, n - 1)), (-1, track.u))
+
+
+def define_longest_run(builder: ProgramBuilder, track: Track, starts: Ints, n: int) -> None:
+    """Be on only within n periods of a start.
+
+    u[t] ≤ s[t-n+1] + … + s[t]
+    """
+    builder.at_most(0, (1, track.u), (-1, track.lagged(starts, 0, n - 1)))
+
+
+def define_rest(builder: ProgramBuilder, track: Track, starts: Ints, n: int) -> None:
+    """Do not start within n periods of being on.
+
+    u[t-n] + s[t-n+1] + … + s[t] ≤ 1
+    """
+    builder.at_most(1, (1, track.lagged(track.u, n)), (1, track.lagged(starts, 0, n - 1)))
+
+
+def define_max_runs(builder: ProgramBuilder, starts: Ints, n: int) -> None:
+    """Start at most n times.
+
+    Σ s[t] ≤ n
+    """
+    builder.at_most(n, (1, starts[None, :]))
+
+
+def define_flat(builder: ProgramBuilder, track: Track, starts: Ints) -> None:
+    """Rise only where a run starts, and fall only where one ends.
+
+    p[t] - p[t-1] ≤ most · s[t],  p[t-1] - p[t] ≤ most · (s[t] + u[t-1] - u[t])
+    """
+    most, before = track.offered.max(), track.lagged(track.p, 1)
+    builder.at_most(0, (1, track.p), (-1, before), (-most, starts))
+    ends = (-most, starts), (-most, track.lagged(track.u, 1)), (most, track.u)
+    builder.at_most(0, (1, before), (-1, track.p), *ends)
+
+
+def define_rebound(builder: ProgramBuilder, track: Track, back: Track, terms: Rebound) -> None:
+    """Return a share of each period's energy in its window. r returns, and b is still owed.
+
+        b[t] = b[t-1] + share · p[t-earliest] - r[t]
+        b[t] ≤ share · (p[t-latest+1] + … + p[t-earliest])
+
+    What would fall due after the last period cannot be taken.
+    """
+    owed = builder.add_variables(np.full(len(track.p), VOLUME_COST), 0, np.inf)
+    due = -terms.share, track.lagged(track.p, terms.earliest)
+    builder.equal(0, (1, owed), (-1, track.lagged(owed, 1)), due, (1, back.p))
+    may_wait = track.lagged(track.p, terms.earliest, terms.latest - 1)
+    builder.at_most(0, (1, owed), (-terms.share, may_wait))
+    builder.at_most(0, (1, np.append(track.p[-terms.earliest - 1 :], owed[-1])[None, :]))
+
+
+def define_parent(builder: ProgramBuilder, child: Track, parent: Track) -> None:
+    """Take a child only if its parent is on in some period.
+
+    taken ≤ Σ u_parent[t]
+    """
+    builder.at_most(0, (1, _define_taken(builder, child)), (-1, parent.u[None, :]))
+
+
+def define_exclusive_group(builder: ProgramBuilder, members: list[Track]) -> None:
+    """Take at most one of a group.
+
+    Σ taken ≤ 1
+    """
+    builder.at_most(1, *((1, _define_taken(builder, member)) for member in members))
+
+
+def define_reserved_capacity(builder: ProgramBuilder, offers: Offers, accepted: Ints) -> None:
+    """Contract no MW of an asset twice, though the expected day might call its offers in turn.
+
+    Σ share · quantity · accepted ≤ capacity
+    """
+    legs = offers.legs
+    leg = np.flatnonzero(offers.pooled(offers.quantity, legs.capacity) > legs.capacity + WATT)
+    if len(leg):
+        _, first, row = np.unique(offers.lane[leg], return_index=True, return_inverse=True)
+        held = accepted[offers.row[legs.offer[leg]]], offers.by_leg(offers.quantity)[leg]
+        builder.add_rows(legs.capacity[leg[first]] + WATT, (row, *held))
+
+
+def _define_taken(builder: ProgramBuilder, track: Track, cost: float = 0.0) -> Ints:
+    """p[t] ≤ quantity[t] · taken,  taken ∈ {0, 1}."""
+    taken = builder.add_variables(np.full(1, cost), 0, 1, integer=True)
+    builder.at_most(0, (1, track.p), (-track.offered, taken.repeat(len(track.p))))
+    return taken
+
+
+def define_storage(
+    builder: ProgramBuilder, offers: Offers, asset: int, storage: Storage, book: Book
+) -> None:
+    """Keep an asset's stored energy e within its bounds, and end as it must.
+
+    e[t] = e[t-1] + (η · down[t] - up[t] / η) · hours
+    """
+    leg = np.flatnonzero((offers.legs.asset == asset) & ~offers.reactive[offers.legs.offer])
+    if not len(leg):
+        return
+    offer, efficiency = offers.legs.offer[leg], storage.efficiency
+    periods, row = np.unique(offers.period[offer], return_inverse=True)
+    least, most = by_period([storage.min_mwh, storage.max_mwh], book.periods)
+    least[-1] = max(least[-1], storage.least_at_end)
+    if storage.max_end_mwh is not None:
+        most[-1] = min(most[-1], storage.max_end_mwh)
+    # The energy stands still until the next period with an offer, so their bounds hold too.
+    gained = builder.add_variables(
+        np.zeros(len(periods)),
+        np.maximum.reduceat(least, periods) - storage.start_mwh,
+        np.minimum.reduceat(most, periods) - storage.start_mwh,
+    )
+    drawn = np.where(offers.sign[offer] > 0, 1 / efficiency, -efficiency)
+    drawn *= offers.legs.share[leg] * book.hours
+    each = np.arange(len(periods))
+    for side in (1.0, -1.0):
+        change = (each, gained, side), (each[1:], gained[:-1], -side)
+        builder.add_rows(np.zeros(len(periods)), *change, (row, offer, side * drawn))

@@ -1,0 +1,151 @@
+"""Solve a program, making its yes-or-no choices as fast as its size allows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from time import monotonic
+
+import numpy as np
+
+from flexclear.clearing.problem.offers import Offers
+from flexclear.clearing.program.lp import Program, Solution, Solver, Status
+from flexclear.model.arrays import Floats
+from flexclear.model.tolerances import WATT
+
+EXACT_CHOICES = 500
+"""Up to so many integers, a program is solved to optimality."""
+LARGE_GAP = 2e-3
+"""Beyond that, to within this share of its bids."""
+_SOLVES_IN_RESERVE = 4
+
+
+@dataclass
+class Deadline:
+    """When the search must stop, on the monotonic timer."""
+
+    at: float | None
+    searches_waiting: int = 1
+
+    @classmethod
+    def after(cls, seconds: float | None) -> "Deadline":
+        """Return a deadline so many seconds away, or one that never comes."""
+        return cls(None if seconds is None else monotonic() + seconds)
+
+    def part(self, share: float) -> "Deadline":
+        """Return a deadline that leaves some of the time that remains."""
+        left = self.seconds_left()
+        return Deadline.after(left and share * left)
+
+    def seconds_left(self) -> float | None:
+        """Return the time that remains, if it is limited."""
+        return None if self.at is None else max(self.at - monotonic(), 0.0)
+
+    def fair_share(self) -> float | None:
+        """Return how long one solve may take, so that every search still gets several."""
+        left = self.seconds_left()
+        return left and left / (_SOLVES_IN_RESERVE * self.searches_waiting)
+
+    def has_passed(self) -> bool:
+        """Return whether the time is up."""
+        return self.seconds_left() == 0
+
+
+class NoAllocationError(Exception):
+    """The solver found no feasible solution."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Chooser:
+    """A solver, and its time."""
+
+    solver: Solver
+    deadline: Deadline
+
+    def solve_lp(self, program: Program) -> tuple[Floats, Solution]:
+        """Return the values that solve a program with no integers."""
+        solution = self.solver.solve(program, self.deadline.seconds_left())
+        if solution.values is None:
+            raise NoAllocationError(solution.status)
+        return solution.values, solution
+
+    def solve_exactly(self, program: Program) -> tuple[Floats, Solution]:
+        """Return the values that solve any program, with the duals that its choices leave."""
+        if not program.integer.any():
+            return self.solve_lp(program)
+        # A MILP that is cut short mostly has a good solution in hand.
+        solution = self.solver.solve(program, self.deadline.fair_share())
+        if solution.status == "time_limit" and solution.values is None:
+            solution = self.solver.solve(program, self.deadline.seconds_left())
+        if solution.values is None:
+            raise NoAllocationError(solution.status)
+        # A MILP has no duals. With its integers fixed it is an LP, which has.
+        priced = self.solver.solve(program.fixed(solution.values[program.integer].round()), None)
+        if priced.values is None:
+            return solution.values, solution
+        return priced.values, replace(solution, prices=priced.prices)
+
+    def solve_near(
+        self, program: Program, relaxed: Floats, guesses: list[Floats], bids: float
+    ) -> tuple[Floats, Solution]:
+        """Solve a large program to within a gap of its relaxation, by the least work that does.
+
+        Args:
+            program: What to solve.
+            relaxed: The optimum of its relaxation, whose cost no solution can beat.
+            guesses: Choices to try first. NaN leaves one open.
+            bids: What the relaxation spends on offers, which a shortfall's cost may dwarf.
+        """
+        bound = float(program.cost @ relaxed)
+        program = replace(program, tolerance=LARGE_GAP * bids + 1e-9)
+        found = []
+        for values, solution in self._restricted(program, guesses):
+            cost = float(program.cost @ values)
+            found.append((cost, values, replace(solution, gap=_gap(cost, bound))))
+            if cost - bound <= program.tolerance:
+                return values, replace(found[-1][2], status="optimal")
+        try:
+            values, solution = self.solve_exactly(program)
+        except NoAllocationError:
+            if not found:
+                raise
+            _, values, solution = min(found, key=lambda each: each[0])
+            return values, replace(solution, status="time_limit")
+        cost, values, best = min(
+            [*found, (float(program.cost @ values), values, solution)], key=lambda each: each[0]
+        )
+        gap = min(_gap(cost, bound), np.inf if solution.gap is None else solution.gap)
+        return values, replace(best, status=solution.status, gap=gap)
+
+    def _restricted(
+        self, program: Program, guesses: list[Floats]
+    ) -> Iterator[tuple[Floats, Solution]]:
+        for guess in guesses:
+            try:
+                yield self.solve_exactly(
+                    replace(program.fixed(guess), tolerance=program.tolerance / 2)
+                )
+            except NoAllocationError:
+                continue
+
+
+def _gap(cost: float, bound: float) -> float:
+    return max(cost - bound, 0.0) / cost if cost > 0 else 0.0
+
+
+def neighbourhoods(program: Program, relaxed: Floats, offers: Offers) -> list[Floats]:
+    """Return ever wider sets of choices to search, with the others as the relaxation has them.
+
+    The first opens what the relaxation leaves fractional. The second adds every choice about an
+    offer that it takes at all, in any period.
+    """
+    values = relaxed[program.integer]
+    fractional = np.abs(values - values.round()) > 1e-6
+    used = np.isin(offers.row, offers.row[relaxed[: len(offers)] > WATT])
+    terms = abs(program.matrix)
+    rows_of_used = terms[:, : len(offers)] @ used > 0
+    about_used = (rows_of_used @ terms > 0)[program.integer]
+    return [
+        np.where(free, np.nan, values.round()) for free in (fractional, fractional | about_used)
+    ]

@@ -1,0 +1,108 @@
+"""The last check of a schedule against its offers and assets, whatever a solver said.
+
+It reads the terms as they were stated, and shares nothing with the program's pieces.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import groupby
+
+import numpy as np
+
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.offers import Offers
+from flexclear.model.arrays import Bools, Floats, by_period
+from flexclear.model.case import Offer
+from flexclear.model.offer_terms import Rebound
+from flexclear.model.tolerances import WATT
+
+_ROUNDING = 3 * WATT
+"""How far a quantity can be from the program's, after rounding in each of its levels."""
+
+
+def audit_period(offers: Offers, quantities: Floats) -> None:
+    """Raise unless one period's awards keep to the offers' bounds and to the assets."""
+    on, legs = quantities != 0, offers.legs
+    _, asset = np.unique(legs.asset, return_inverse=True)
+    change = np.zeros(len(asset), dtype=complex)
+    np.add.at(change, asset, offers.by_leg(quantities) * offers.unit_power[legs.offer])
+    radius = np.maximum(legs.rated_mva, np.abs(legs.baseline)) + WATT * np.bincount(asset)[asset]
+    steps = quantities / np.where(offers.step > 0, offers.step, np.inf)
+    breaches: dict[str, Bools] = {
+        "its bounds": on & ~((offers.minimum <= quantities) & (quantities <= offers.quantity)),
+        "its step": np.abs(steps - steps.round()) * offers.step > 1.5 * WATT,
+        "its asset's capacity": offers.beyond(quantities, legs.capacity, WATT),
+        "its DSO's cap": offers.beyond(quantities, legs.cap, WATT),
+        "its asset's rating": np.abs(legs.baseline + change[asset]) > radius,
+        "one direction": on & offers.opposing(on),
+    }
+    _refuse(rule for rule, broken in breaches.items() if broken.any())
+
+
+def audit_session(book: Book, schedule: Floats) -> None:
+    """Raise unless the awards, as rows by periods, keep to the conditions that link them."""
+    taken = schedule.sum(axis=1) > 0
+    groups: Counter[tuple[str, str]] = Counter()
+    for row in np.flatnonzero(book.linked & ~book.rebound).tolist():
+        offer, own = book.offers[row], schedule[row]
+        if offer.rebound:
+            _refuse(_rebound_breaches(offer.rebound, own, schedule[book.rebound_row[row]]))
+        if taken[row]:
+            _refuse(_breaches(offer, own, book.quantity[row], book.hours))
+            if offer.parent and not taken[book.row_of[offer.parent]]:
+                _refuse(iter(["its parent"]))
+            if offer.exclusive_group:
+                groups[book.providers[row], offer.exclusive_group] += 1
+    _refuse("its exclusive group" for count in groups.values() if count > 1)
+    _refuse(_storage_breaches(book, schedule))
+
+
+def _refuse(rules: Iterator[str]) -> None:
+    if rule := next(rules, None):
+        raise RuntimeError(f"the solver's award does not keep an offer to {rule}")
+
+
+def _breaches(offer: Offer, taken: Floats, offered: Floats, hours: float) -> Iterator[str]:
+    stretches = [list(each) for _, each in groupby(np.trim_zeros(taken).tolist(), key=bool)]
+    runs, rests = stretches[::2], stretches[1::2]
+    share = taken[offered.argmax()] / offered.max()
+    jump = np.abs(np.diff(taken, prepend=0, append=0)).max()
+    broken = {
+        "its block": offer.block and np.abs(taken - share * offered).max() > 2 * _ROUNDING,
+        "its energy cap": (taken - _ROUNDING).sum() * hours > (offer.energy_cap or np.inf),
+        "its ramp": jump > (offer.ramp or np.inf) + 2 * _ROUNDING,
+        "its shortest run": min(map(len, runs)) < (offer.shortest_run or 1),
+        "its longest run": max(map(len, runs)) > (offer.longest_run or np.inf),
+        "its rest": any(len(rest) < (offer.rest or 1) for rest in rests),
+        "its most runs": len(runs) > (offer.max_runs or np.inf),
+        "a flat run": offer.flat and any(max(run) - min(run) > 2 * _ROUNDING for run in runs),
+    }
+    return (rule for rule, is_broken in broken.items() if is_broken)
+
+
+def _rebound_breaches(terms: Rebound, taken: Floats, back: Floats) -> Iterator[str]:
+    periods = np.arange(len(taken))
+    owed, returned = terms.share * np.cumsum([0, *taken]), np.cumsum(back)
+    may_return = owed[(periods + 1 - terms.earliest).clip(0)]
+    must_return = np.append(owed[(periods + 1 - terms.latest).clip(0)][:-1], owed[-1])
+    noise = _ROUNDING * (1 + terms.share) * len(taken)
+    if (returned > may_return + noise).any() or (returned < must_return - noise).any():
+        yield "its rebound"
+
+
+def _storage_breaches(book: Book, schedule: Floats) -> Iterator[str]:
+    for number in np.unique(book.leg_asset[book.leg_stored]):
+        asset = book.assets[number]
+        if (store := asset.storage) is None:
+            continue
+        rows = book.leg_row[book.leg_stored & (book.leg_asset == number)]
+        shares = [book.offers[book.source[row]].shares[asset.id] for row in rows]
+        power = (shares * book.sign[rows]) @ schedule[rows]
+        drawn = np.where(power > 0, power / store.efficiency, power * store.efficiency)
+        energy = store.start_mwh - np.cumsum(drawn) * book.hours
+        noise = _ROUNDING * len(rows) * book.periods * book.hours / store.efficiency
+        least, most = by_period([store.min_mwh, store.max_mwh], book.periods)
+        most_at_end = np.inf if store.max_end_mwh is None else store.max_end_mwh
+        past = [*(least - energy), *(energy - most), store.least_at_end - energy[-1]]
+        if max(*past, energy[-1] - most_at_end) > noise:
+            yield "its storage"

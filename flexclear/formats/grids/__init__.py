@@ -1,0 +1,1 @@
+"""Grid files of every supported format, read into a pandapower net."""

@@ -1,0 +1,96 @@
+"""Read a grid file of any supported format, which its content tells and not its name."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from flexclear.formats.grids.detection import Content, find_grid
+from flexclear.formats.grids.pandapower_json import read_pandapower_json, write_pandapower_json
+from flexclear.formats.unpack import decode, faults_in, gunzip, pack
+from flexclear.grid.data_checks import grid_faults
+from flexclear.grid.limits import BRANCH_TABLES
+from flexclear.grid.runpp import quiet_pandapower
+from flexclear.model.errors import InputError, refuse
+
+# Options that change what the grid does. The others only steer pandapower's solver.
+_PHYSICAL_OPTIONS = frozenset(
+    (
+        *("calculate_voltage_angles", "consider_line_temperature", "delta_q", "distributed_slack"),
+        *("enforce_p_lims", "enforce_q_lims", "neglect_open_switch_branches", "switch_rx_ratio"),
+        *("tdpf", "tdpf_delay_s", "tdpf_update_r_theta", "trafo3w_losses", "trafo_loading"),
+        *("trafo_model", "voltage_depend_loads"),
+    )
+)
+_UPPER_LIMITS = {"bus": "max_vm_pu", **dict.fromkeys(BRANCH_TABLES, "max_loading_percent")}
+
+
+@dataclass(frozen=True)
+class GridFile:
+    """A grid that has been read and screened."""
+
+    net: pandapowerNet
+    format: str
+    """`pandapower_json`, `pandapower_excel`, `matpower` or `cgmes`."""
+    notes: tuple[str, ...]
+    """What the reader changed or left out, which the user should know."""
+
+
+def read_grid(data: bytes) -> GridFile:
+    """Read and screen a grid. Nothing in the file is imported or executed."""
+    kind, files = find_grid(gunzip(data))
+    notes: list[str] = []
+    try:
+        with quiet_pandapower():
+            net, name = _read(kind, files, notes)
+            refuse(grid_faults(net))
+            notes.extend(_blank_void_limits(net))
+            options = net.get("user_pf_options") or {}
+            net["user_pf_options"] = {k: v for k, v in options.items() if k in _PHYSICAL_OPTIONS}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # pandapower's readers raise whatever a damaged file trips.
+        cause = f"{type(error).__name__}: {str(error)[:300]}"
+        raise InputError.at("", f"pandapower cannot read it ({cause}); export it again") from error
+    return GridFile(net, name, tuple(notes))
+
+
+def write_grid(net: pandapowerNet) -> bytes:
+    """Return a grid as gzipped pandapower JSON."""
+    with quiet_pandapower():
+        return pack(write_pandapower_json(net).encode())
+
+
+def _read(kind: Content, files: dict[str, bytes], notes: list[str]) -> tuple[pandapowerNet, str]:
+    """Call the right reader. Each is imported on demand, so that JSON waits for no other."""
+    if kind is Content.RDF:
+        from flexclear.formats.grids.cgmes import read_cgmes
+
+        return read_cgmes(files, notes), "cgmes"
+    [(name, content)] = files.items()
+    with faults_in(name):
+        if kind is Content.JSON:
+            return read_pandapower_json(decode(content, legacy=True), notes), "pandapower_json"
+        if kind is Content.WORKBOOK:
+            from flexclear.formats.grids.pandapower_excel import read_pandapower_excel
+
+            return read_pandapower_excel(content, notes), "pandapower_excel"
+        from flexclear.formats.grids.matpower import read_matpower
+        from flexclear.formats.grids.matpower_mat import mat_variables
+        from flexclear.formats.grids.matpower_script import script_variables
+
+        if kind is Content.MAT:
+            return read_matpower(mat_variables(content), notes), "matpower"
+        return read_matpower(script_variables(decode(content, legacy=True)), notes), "matpower"
+
+
+def _blank_void_limits(net: pandapowerNet) -> Iterator[str]:
+    """Converters write 0 for "no limit", which the clearing would buy everything to meet."""
+    for table, column in _UPPER_LIMITS.items():
+        if column in net[table] and (void := pd.to_numeric(net[table][column]) <= 0).any():
+            net[table][column] = net[table][column].mask(void).astype(float)
+            yield (
+                f"{column} is not above 0 at {table}.{void.idxmax()} ({void.sum()} in all). "
+                "The default limit applies there."
+            )

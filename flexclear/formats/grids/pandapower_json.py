@@ -1,0 +1,105 @@
+"""pandapower's JSON, of every version."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+from pandapower.io_utils import PPJSONEncoder
+
+from flexclear.formats.grids.pandapower_net import (
+    CONTROLLERS_NOTE,
+    PROFILES_NOTE,
+    assemble,
+    column_types,
+    empty_table,
+    format_of,
+    is_needed,
+)
+from flexclear.formats.grids.pandapower_objects import FRAMES, MAP, NET, kind_of, revive, screen
+from flexclear.formats.unpack import faults_in, parse_json
+from flexclear.model.errors import InputError
+
+
+def read_pandapower_json(text: str, notes: list[str]) -> pandapowerNet:
+    """Read a grid that `to_json` of this or any earlier pandapower wrote."""
+    saved = _saved_parts(text)
+    format_of(saved)  # First, as a newer file may hold objects that the screening does not know.
+    for name, part in saved.items():
+        screen(part, name, unread=not is_needed(name) or kind_of(part) == MAP)
+    parts = {}
+    for name, part in saved.items():
+        if is_needed(name):
+            with faults_in(name):
+                parts[name] = _read_part(name, part)
+    if "pandapower.control" in str(saved.get("controller")):
+        notes.append(CONTROLLERS_NOTE)
+    if saved.get("profiles"):
+        notes.append(PROFILES_NOTE)
+    return assemble(parts)
+
+
+def write_pandapower_json(net: pandapowerNet) -> str:
+    """Return JSON that `pandapower.from_json` reads, without results and empty tables.
+
+    `to_json` would write those too, and fails on a grid whose name contains "_module".
+    """
+    parts = {
+        name: part
+        for name, part in net.items()
+        if is_needed(name) and (name == "bus" or not column_types(name) or len(part))
+    }
+    return json.dumps({"_module": NET[0], "_class": NET[1], "_object": parts}, cls=PPJSONEncoder)
+
+
+def _saved_parts(text: str) -> dict[str, Any]:
+    document = parse_json(text)
+    while kind_of(document) == NET:
+        inner = document.get("_object")
+        document = parse_json(inner) if isinstance(inner, str) else inner
+    if kind_of(document):
+        screen(document, "")
+    if not isinstance(document, dict) or "bus" not in document:
+        raise InputError.at("", "this JSON holds no grid; save one with pandapower.to_json")
+    parameters = document.get("parameters")  # Some 1.x files keep the version here.
+    return document | (parameters.get("parameter", {}) if isinstance(parameters, dict) else {})
+
+
+def _read_part(name: str, part: Any) -> Any:
+    kind = kind_of(part)
+    if kind == MAP:
+        features = parse_json(part["_object"])["features"]
+        return pd.DataFrame({"geometry": {int(f["id"]): f["geometry"] for f in features}})
+    if kind in FRAMES and (table := _plain_table(part)) is not None:
+        return table
+    value = revive(part)
+    if isinstance(value, dict) and (column_types(name) or name.endswith("_geodata")):
+        table = pd.DataFrame(value)  # Before 1.6, a table was a mapping of columns.
+        return table.set_index(table.index.astype(np.int64))
+    return value
+
+
+def _plain_table(saved: dict[str, Any]) -> pd.DataFrame | None:
+    """Read a table of numbers and text as pandapower does, without looking for objects in it."""
+    dtypes = saved.get("dtype")
+    if saved.get("orient") != "split" or "_module" in saved["_object"] or not dtypes:
+        return None
+    body = parse_json(saved["_object"])
+    if not isinstance(dtypes, dict) or sorted(dtypes) != sorted(map(str, body["columns"])):
+        return None
+    if not body["data"]:
+        return empty_table({column: dtypes[column] for column in body["columns"]})
+    table = pd.DataFrame(body["data"], index=body["index"], columns=body["columns"])
+    columns = {name: _typed(table[name], dtypes[name]) for name in table.columns}
+    return pd.DataFrame(columns).rename_axis(saved.get("index_name"))
+
+
+def _typed(column: "pd.Series[Any]", dtype: Any) -> "pd.Series[Any]":
+    with suppress(TypeError, ValueError):  # As in pandas. The screening names the bad cell.
+        column = column.astype(dtype)
+    if column.dtype != object:
+        return column
+    values = np.where(column.isna(), np.array(None), column.to_numpy())
+    return pd.Series(values, index=column.index, dtype=object)

@@ -1,0 +1,1 @@
+"""Meter exports, read into series of readings."""

@@ -1,0 +1,124 @@
+"""Every one-sided limit of a network, on one scale."""
+
+import numpy as np
+
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.limits import Limits
+from flexclear.grid.network import DEAD, Network
+from flexclear.grid.sensitivity import AcSensitivities
+from flexclear.model.arrays import Bools, Complexes, Floats, Ints
+
+RIGID_BUS_PU_PER_MW = 0.01
+"""Stands in for dV/dP at a bus that holds its voltage, to express its shortfall in MW."""
+
+
+class Gauges:
+    """A gauge is a terminal's loading, or a live bus's voltage against one side of its band.
+
+    Its *excess* is how far it is past its limit, in tolerances: above 1 is a violation.
+    """
+
+    def __init__(self, network: Network, limits: Limits) -> None:
+        self._network, self._limits = network, limits
+        terminals = network.terminals
+        self._rated = np.flatnonzero(np.isfinite(terminals.rated_mva))
+        live = np.flatnonzero(network.bus_node != DEAD)
+        buses, self._bus_nodes = limits.branches + live, network.bus_node[live]
+        counts = [len(self._rated), len(live), len(live)]
+
+        self.element = np.concatenate([terminals.element[self._rated], buses, buses])
+        self.node = np.concatenate([terminals.node[self._rated], self._bus_nodes, self._bus_nodes])
+        self._family = np.repeat(np.arange(3), counts)
+        self.thermal: Bools = self._family == 0
+        self.side: Floats = np.where(self._family == 2, -1.0, 1.0)
+        self.tolerance: Floats = limits.tolerance[self.element]
+        self._limit: Floats = np.where(
+            self.side > 0, limits.upper[self.element], limits.lower[self.element]
+        )
+        self._scale: Floats = self.side / self.tolerance
+
+    def terminal(self, gauges: Ints) -> Ints:
+        """Return the terminal of each of these thermal gauges."""
+        return self._rated[gauges]
+
+    def excess(self, point: OperatingPoint) -> Floats:
+        """Return every gauge's excess at an operating point."""
+        return self.excess_of(point.current, point.magnitude)
+
+    def excess_of(self, current: Complexes, magnitude: Floats) -> Floats:
+        """Return every gauge's excess, given terminal currents and node voltages."""
+        loading = self._network.terminals.loading(current, magnitude)
+        voltage = magnitude[self._bus_nodes]
+        values: Floats = np.concatenate([loading[self._rated], voltage, voltage])
+        return (values - self._limit) * self._scale
+
+    def readings(self, point: OperatingPoint) -> Floats:
+        """Return every element's loading or voltage, and NaN where it has no gauge."""
+        limits, worst = self._limits, self.by_element(self.excess(point))
+        loading = limits.upper + worst * limits.tolerance
+        readings: Floats = np.where(np.isfinite(worst), loading, np.nan)
+        readings[self.element[~self.thermal]] = point.magnitude[self.node[~self.thermal]]
+        return readings
+
+    def phases(self, gauges: Ints, current: Complexes) -> Floats:
+        """Return the phase of the current at each of these gauges, and 0 for a voltage."""
+        phases, thermal = np.zeros(len(gauges)), self.thermal[gauges]
+        phases[thermal] = np.angle(current[self.terminal(gauges[thermal])])
+        return phases
+
+    def off_phase(self, gauges: Ints, excess: Floats, turn: Floats) -> Floats:
+        """Return these gauges' excess if only the current's component at an angle `turn` counts."""
+        limit: Floats = self._limit[gauges] * self._scale[gauges]
+        lost: Floats = (excess + limit) * (1 - np.cos(turn))
+        return excess - lost
+
+    def by_element(self, excess: Floats) -> Floats:
+        """Return each element's largest excess, and minus infinity where it has no gauge."""
+        worst = np.full(len(self._limits.names), -np.inf)
+        np.maximum.at(worst, self.element, excess)
+        return worst
+
+    def gradients(
+        self, model: AcSensitivities, gauges: Ints, phases: Floats | None = None
+    ) -> Floats:
+        """Return these gauges' sensitivities, in tolerances per MW or Mvar at each node."""
+        rows = np.empty((len(gauges), 2 * self._network.size))
+        thermal = self.thermal[gauges]
+        if thermal.any():
+            rows[thermal] = model.loading(
+                self.terminal(gauges[thermal]), None if phases is None else phases[thermal]
+            )
+        if not thermal.all():
+            rows[~thermal] = model.voltage(self.node[gauges[~thermal]])
+        rows *= self._scale[gauges, None]
+        return rows
+
+    def mw_per_tolerance(self, gauges: Ints, gradients: Floats) -> Floats:
+        """Return what one tolerance of excess is in MW, given these gauges' sensitivities.
+
+        For a branch that is the overload times the rated MVA. For a bus it is the voltage excess
+        divided by the bus's dV/dP to itself.
+        """
+        tolerance, thermal = self.tolerance[gauges], self.thermal[gauges]
+        own = np.abs(gradients[np.arange(len(gauges)), 2 * self.node[gauges]]) * tolerance
+        size: Floats = tolerance / np.where(own > 1e-10, own, RIGID_BUS_PU_PER_MW)
+        size[thermal] = self.thermal_mw_per_tolerance(gauges[thermal])
+        return size
+
+    def thermal_mw_per_tolerance(self, gauges: Ints) -> Floats:
+        """Return what one tolerance of overload is in MW at each of these thermal gauges."""
+        rated_mva = self._network.terminals.rated_mva[self.terminal(gauges)]
+        return self.tolerance[gauges] / 100 * rated_mva
+
+    def peaks(self, gauges: Ints, excess: Floats) -> Bools:
+        """Return which of these gauges have no worse one of their kind at a neighbouring node.
+
+        Along a feeder hundreds of limits break together, and curing the worst cures the rest.
+        """
+        ybus, family, node = self._network.ybus, self._family[gauges], self.node[gauges]
+        at_node = np.full((self._network.size, 3), -np.inf)
+        np.maximum.at(at_node, (node, family), excess)
+        neighbours = np.vstack([at_node[ybus.indices], np.full(3, -np.inf)])
+        nearby = np.maximum.reduceat(neighbours, ybus.indptr[:-1])
+        is_peak: Bools = excess >= nearby[node, family]
+        return is_peak

@@ -1,0 +1,76 @@
+"""Fast AC power flows on pandapower's own admittance matrix."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from flexclear.grid.jacobian import Jacobian, OperatingPoint
+from flexclear.grid.network import Network, partwise
+from flexclear.model.arrays import Complexes
+
+SETTLED_PU = 1e-9
+_MOST_SWEEPS = 40
+_MOST_NEWTON_STEPS = 15
+
+
+class FixedPoint:
+    """V <- V0 + Y⁻¹ conj(S / V) on one factorisation of Y. It needs PQ nodes only."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._voltage_dependent = network.constant_current.any() or network.constant_impedance.any()
+        self._free = (~network.slack).astype(float)
+        # A slack's equation becomes V = setpoint, which spares slicing in every sweep.
+        matrix = sparse.diags_array(self._free) @ network.ybus + sparse.diags_array(1 - self._free)
+        self._factors = splu(
+            sparse.csc_array(matrix, dtype=complex),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.01,
+            relax=1,
+            panel_size=1,
+        )
+        self._unloaded: Complexes = self._factors.solve(network.setpoint * network.slack)
+
+    def solve(
+        self, generation: Complexes, demand: Complexes, start: Complexes | None
+    ) -> Complexes | None:
+        """Return the node voltages, or None if the sweeps do not settle."""
+        voltage = self._unloaded if start is None else start
+        power, last_step = (generation - demand) * self._free, np.inf
+        for _ in range(_MOST_SWEEPS):
+            if self._voltage_dependent:
+                drawn = partwise(demand, self._network.demand_factor(np.abs(voltage)))
+                power = (generation - drawn) * self._free
+            updated: Complexes = self._unloaded + self._factors.solve(np.conj(power / voltage))
+            step = np.abs((updated - voltage).view(np.float64)).max()
+            if step < SETTLED_PU:
+                return updated
+            if not step < 2 * last_step:
+                return None
+            voltage, last_step = updated, step
+        return None
+
+
+def newton(
+    network: Network, generation: Complexes, demand: Complexes, start: Complexes
+) -> Complexes | None:
+    """Return the node voltages by Newton-Raphson, or None if it does not converge."""
+    angle = np.angle(np.where(network.slack, network.setpoint, start))
+    magnitude = np.abs(np.where(network.regulated, network.setpoint, start))
+    step = np.inf
+    for _ in range(_MOST_NEWTON_STEPS):
+        voltage: Complexes = magnitude * np.exp(1j * angle)
+        if step < SETTLED_PU:
+            return voltage
+        drawn = partwise(demand, network.demand_factor(magnitude))
+        mismatch = generation - drawn - voltage * np.conj(network.ybus @ voltage)
+        if step > 1e-4:  # Closer in, the last factorisation converges just as well.
+            try:
+                jacobian = Jacobian(OperatingPoint(network, voltage, demand))
+            except RuntimeError:  # SuperLU's word for a singular matrix
+                return None
+        change = jacobian.solve(mismatch.view(np.float64))
+        angle, magnitude, step = angle + change[::2], magnitude + change[1::2], np.abs(change).max()
+        if not (magnitude > 0).all():
+            return None
+    return None

@@ -1,0 +1,1 @@
+"""The data that every other part shares: cases, results, and their fields and errors."""

@@ -1,0 +1,37 @@
+"""Array types, and series as arrays."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexclear.model.fields import Series
+from flexclear.model.result import Extremes
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+def by_period(rows: Sequence[Series | None], periods: int, missing: float = 0.0) -> Floats:
+    """Stack series into an array of rows by periods."""
+    table = np.empty((len(rows), periods))
+    for position, series in enumerate(rows):
+        table[position] = missing if series is None else series
+    return table
+
+
+def rounded_readings(values: Floats, digits: int) -> tuple[float | None, ...]:
+    """Return readings as JSON can carry them."""
+    return tuple(round(value, digits) if np.isfinite(value) else None for value in values.tolist())
+
+
+def extremes_of(readings: Floats, branches: int) -> Extremes:
+    """Return the worst of each period, given periods by elements with the branches first."""
+    loading, voltage = readings[:, :branches], readings[:, branches:]
+    return Extremes(
+        max_loading_percent=rounded_readings(np.fmax.reduce(loading, axis=1, initial=np.nan), 3),
+        min_vm_pu=rounded_readings(np.fmin.reduce(voltage, axis=1, initial=np.nan), 6),
+        max_vm_pu=rounded_readings(np.fmax.reduce(voltage, axis=1, initial=np.nan), 6),
+    )

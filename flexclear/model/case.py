@@ -1,0 +1,194 @@
+"""A case: everything that one clearing depends on."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PrivateAttr, StrictBool, model_validator
+
+from flexclear.model.contradictions import family_faults, offer_faults
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.fields import (
+    FactorSeries,
+    Index,
+    Level,
+    Model,
+    Name,
+    PowerSeries,
+    Quantity,
+    QuantitySeries,
+    length_faults,
+)
+from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import Area, GridSettings, RequestTerms, SessionTerms, repeated_ids
+
+
+class EarlierAward(Model):
+    """Power that an earlier session bought at a bus. It is part of the base case."""
+
+    bus: Index
+    p_mw: PowerSeries = 0.0
+    q_mvar: PowerSeries = 0.0
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        return length_faults(periods, p_mw=self.p_mw, q_mvar=self.q_mvar)
+
+
+class Grid(GridSettings):
+    """The grid model, named by its files, and how it is operated."""
+
+    file: Name
+    forecast: Name | None = None
+    earlier_awards: tuple[EarlierAward, ...] = ()
+    areas: tuple[Area, ...] = ()
+    load_scale: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
+    """Multiplies every load, in the grid file and in the forecast."""
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        yield from super().period_faults(periods)
+        for row, award in enumerate(self.earlier_awards):
+            yield from (f.within(f"earlier_awards[{row}]") for f in award.period_faults(periods))
+
+
+class Asset(Availability):
+    """A resource that can change its power."""
+
+    id: Name
+    provider: Name
+    bus: Index | None = None
+    level: Level = 1
+    rated_mva: Quantity | None = None
+    available: StrictBool = True
+    """False keeps its offers in the case but rejects them, as for a suspended asset."""
+    cap: Capacity | None = None
+    """What its DSO allows. Unlike its own bounds, these hold for rebounds too."""
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        yield from super().period_faults(periods)
+        if self.cap:
+            yield from (fault.within("cap") for fault in self.cap.period_faults(periods))
+
+
+class Request(RequestTerms):
+    """A FlexRequest."""
+
+    id: Name
+    buyer: Name | None = None
+    level: Level = 1
+
+
+class Offer(OfferTerms):
+    """A FlexOffer, and what its buyer decided of it in a review."""
+
+    id: Name
+    excluded: StrictBool = False
+    """True keeps it in the case but rejects it."""
+    pinned_quantity: QuantitySeries = 0.0
+    """At least this much is taken whatever its price, as far as the grid allows."""
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        yield from super().period_faults(periods)
+        yield from length_faults(periods, pinned_quantity=self.pinned_quantity)
+
+
+class Case(Model):
+    """The contents of `case.json`, with the files that it names."""
+
+    format: Literal[1]
+    session: SessionTerms
+    grid: Grid | None = None
+    impact_factors: dict[Name, dict[Name, FactorSeries]] = Field(default_factory=dict)
+    assets: tuple[Asset, ...]
+    requests: tuple[Request, ...]
+    offers: tuple[Offer, ...]
+    tables: TableOptions = TableOptions()
+    """How to read the forecast, and any lists that are given as tables."""
+
+    _files: dict[str, bytes] = PrivateAttr(default_factory=dict)
+
+    def with_files(self, files: Mapping[str, bytes]) -> Self:
+        """Return a copy that carries the grid and the forecast, by the names in `grid`."""
+        copy = self.model_copy()
+        copy._files = {**self._files, **files}
+        return copy
+
+    def file(self, name: str) -> bytes:
+        """Return the contents of a file that the case names."""
+        if name not in self._files:
+            raise InputError.at(name, "the case lacks this file; attach it with Case.with_files")
+        return self._files[name]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        refuse([*self._row_faults(), *self._asset_faults(), *self._request_faults()])
+        refuse(self._family_faults())
+        return self
+
+    def _row_faults(self) -> Iterator[Fault]:
+        periods = self.session.periods
+        lists: dict[str, tuple[Asset | Request | Offer, ...]] = {
+            "assets": self.assets,
+            "requests": self.requests,
+            "offers": self.offers,
+        }
+        for name, items in lists.items():
+            yield from repeated_ids(name, [item.id for item in items])
+            for row, item in enumerate(items):
+                faults = (
+                    offer_faults(item, self.session)
+                    if isinstance(item, Offer)
+                    else item.period_faults(periods)
+                )
+                yield from (fault.within(f"{name}[{row}]") for fault in faults)
+        for point, factors in self.impact_factors.items():
+            named = {f"impact_factors.{point}.{asset}": each for asset, each in factors.items()}
+            yield from length_faults(periods, **named)
+        if self.grid:
+            yield from (fault.within("grid") for fault in self.grid.period_faults(periods))
+
+    def _asset_faults(self) -> Iterator[Fault]:
+        known = {asset.id for asset in self.assets}
+        mentions = [
+            (f"offers[{row}].{'asset' if offer.asset else 'portfolio'}", asset)
+            for row, offer in enumerate(self.offers)
+            for asset in offer.shares
+        ]
+        for point, factors in self.impact_factors.items():
+            mentions += [(f"impact_factors.{point}", asset) for asset in factors]
+        for location, name in mentions:
+            if name not in known:
+                yield Fault(location, f"there is no asset {name!r}; add it to `assets`")
+        for row, asset in enumerate(self.assets):
+            if self.grid and asset.available and asset.bus is None:
+                yield Fault(f"assets[{row}].bus", "the case has a grid, so give the bus index")
+
+    def _request_faults(self) -> Iterator[Fault]:
+        held: set[str] = set()
+        for row, request in enumerate(self.requests):
+            where = f"requests[{row}]"
+            if request.element is None:
+                if request.point not in self.impact_factors:
+                    yield Fault(f"{where}.point", f"add {request.point!r} to `impact_factors`")
+            elif self.grid is None:
+                yield Fault(f"{where}.element", "the case has no grid; add one, or use `point`")
+            elif request.holds_limit:
+                if request.element in held:
+                    yield Fault(f"{where}.element", "an earlier request holds it; keep only one")
+                held.add(request.element)
+
+    def _family_faults(self) -> Iterator[Fault]:
+        assets = {asset.id: asset for asset in self.assets}
+        books: dict[str, dict[str, Offer]] = defaultdict(dict)
+        location = {offer.id: f"offers[{row}]" for row, offer in enumerate(self.offers)}
+        for offer in self.offers:
+            books[assets[offer.lead_asset].provider][offer.id] = offer
+            if len({(assets[a].provider, assets[a].level) for a in offer.shares}) > 1:
+                message = "its assets must have one provider and one level; split the offer"
+                yield Fault("portfolio", message).within(location[offer.id])
+        for book in books.values():
+            yield from (fault.within(location[name]) for name, fault in family_faults(book))

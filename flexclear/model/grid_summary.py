@@ -1,0 +1,81 @@
+"""What the platform reports about an uploaded grid."""
+
+from collections.abc import Collection
+
+from flexclear.model.fields import Model
+
+
+class GridSummary(Model):
+    """A grid's size, and its power flow with the file's own loads and generation."""
+
+    buses: int
+    lines: int
+    transformers: int
+    slacks: int
+    voltage_levels_kv: tuple[float, ...]
+    load_mw: float
+    generation_mw: float
+    max_loading_percent: float | None
+    """None, like the voltages, if that power flow has no solution."""
+    min_vm_pu: float | None
+    max_vm_pu: float | None
+
+
+class GridWarning(Model):
+    """Something that does not stop a market, but may falsify it."""
+
+    code: str
+    message: str
+    count: int = 0
+    elements: tuple[str, ...] = ()
+    """The first hundred of those concerned."""
+
+
+class GridDrawing(Model):
+    """What a map of the grid is drawn from. A *bus* here is a position in `places`."""
+
+    automatic: bool
+    """The grid has no usable coordinates, so the layout is schematic."""
+    elements: list[str]
+    """Branches, then buses, in the order of a result's readings."""
+    names: list[str]
+    """What the grid file calls each element. Empty where it has no name."""
+    places: list[list[int]]
+    branches: list[list[int]]
+    """The buses that each branch joins."""
+    routes: dict[int, list[list[int]]]
+    """The course of each line that is not straight."""
+    links: list[list[int]]
+    """Buses that a closed switch or an impedance joins."""
+    slacks: list[int]
+
+    def restricted(self, elements: Collection[str]) -> "GridDrawing":
+        """Keep these elements, and the buses at which their branches end."""
+        count = len(self.branches)
+        kept = [position for position, name in enumerate(self.elements) if name in elements]
+        branches = [position for position in kept if position < count]
+        ends = {bus for branch in branches for bus in self.branches[branch]}
+        buses = sorted(ends.union(position - count for position in kept if position >= count))
+        renumbered = {bus: position for position, bus in enumerate(buses)}
+        shown = [*branches, *(count + bus for bus in buses)]
+        return GridDrawing(
+            automatic=self.automatic,
+            elements=[self.elements[position] for position in shown],
+            names=[self.names[position] for position in shown],
+            places=[self.places[bus] for bus in buses],
+            branches=[[renumbered[bus] for bus in self.branches[branch]] for branch in branches],
+            routes={
+                new: self.routes[old] for new, old in enumerate(branches) if old in self.routes
+            },
+            links=[
+                [renumbered[bus] for bus in link]
+                for link in self.links
+                if renumbered.keys() >= set(link)
+            ],
+            slacks=[renumbered[bus] for bus in self.slacks if bus in renumbered],
+        )
+
+    @property
+    def name_of(self) -> dict[str, str]:
+        """Each element's name."""
+        return dict(zip(self.elements, self.names, strict=True))
