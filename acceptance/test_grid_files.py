@@ -5,7 +5,7 @@ from pathlib import Path
 import pandapower as pp
 import pytest
 
-from flexclear.formats.grid_file import read_grid, write_grid
+from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.grid.summary import summarise
 
 FILES = Path(__file__).parents[2] / "shared" / "files"

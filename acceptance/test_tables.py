@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from flexclear import clear, read_case
-from flexclear.formats.tables.meter import MeterFile
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.meter_file import MeterFile
 from tests.support.tables import WAYS
 
 CASE = Path(__file__).parents[2] / "shared" / "cases" / "oberrhein-winter"

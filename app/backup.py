@@ -10,7 +10,7 @@ from sqlalchemy import Connection, LargeBinary, Table, func, select
 from app import migrate
 from app.database import Database, copy_rows, lock
 from app.tables import Base
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _AT_ONCE, _FILES_AT_ONCE = 2000, 10
 

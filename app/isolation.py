@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 
 from app.memory import collect_garbage_seldom
 from app.settings import Settings
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _Outcome = TypeVar("_Outcome")
 _slots = threading.BoundedSemaphore(max(2, (os.cpu_count() or 2) // 2))

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from flexclear.errors import InputError, faults_from_pydantic
+from flexclear.model.errors import InputError, faults_from_pydantic
 
 ID_PATTERN = r"^[A-Za-z0-9_.]{1,64}$"
 Id = Annotated[str, Field(pattern=ID_PATTERN)]

@@ -9,8 +9,8 @@ from urllib.parse import quote, urlsplit
 from pydantic import Field, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from flexclear.clearing.solvers import SolverName
-from flexclear.fields import Zone
+from flexclear.clearing.program.solvers import SolverName
+from flexclear.model.fields import Zone
 
 MAIL_PORTS = {"smtp": 25, "smtp+starttls": 587, "smtps": 465}
 

@@ -8,7 +8,7 @@ from typing import get_args
 import pytest
 
 from app.settings import Settings
-from flexclear import case, offer_terms, result, terms
+from flexclear.model import case, offer_terms, result, terms
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

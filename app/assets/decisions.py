@@ -16,7 +16,7 @@ from app.orders import release
 from app.outlook import changes
 from app.participants.standing import begin_suspension, end_suspension
 from app.settlement import due
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def approve(context: Context, asset_id: str, approval: Approval, version: int | None) -> AssetView:

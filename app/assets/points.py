@@ -13,7 +13,7 @@ from app.database import among
 from app.errors import ConflictError
 from app.ids import new_id
 from app.participants.models import Participant
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def plain_number(metering_point: str) -> str:

@@ -12,9 +12,9 @@ from app.context import Context
 from app.database import among
 from app.orders.models import ReleaseCause
 from app.participants.models import Suspension
-from flexclear.fields import MAX_MW
-from flexclear.offer_terms import Capacity
-from flexclear.terms import Timeline
+from flexclear.model.fields import MAX_MW
+from flexclear.model.offer_terms import Capacity
+from flexclear.model.terms import Timeline
 
 _NOTHING = dict.fromkeys(Capacity.model_fields, 0.0)
 

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from app.assets.models import AssetStatus, Technology
 from app.schemas import Id, View, example
 from flexclear.delivery.rules import BaselineRule, Preset
-from flexclear.errors import InputError
-from flexclear.fields import Factor, Index, Model, Moment, Name, Quantity
+from flexclear.model.errors import InputError
+from flexclear.model.fields import Factor, Index, Model, Moment, Name, Quantity
 
 
 class AssetTerms(Model):

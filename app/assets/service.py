@@ -25,7 +25,7 @@ from app.participants.models import Participant
 from app.participants.service import require_in_good_standing
 from app.schemas import Page, Paging, only, validated
 from flexclear.delivery.rules import rule_of
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
 

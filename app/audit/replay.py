@@ -13,9 +13,9 @@ from app.offers.receipts import receipts_in
 from app.results import service as results
 from app.results.models import Award
 from flexclear.clearing.engine import run_clearing
-from flexclear.clearing.solvers import SolverName
+from flexclear.clearing.program.solvers import SolverName
 from flexclear.formats.case_folder import unzip_case
-from flexclear.result import Result
+from flexclear.model.result import Result
 
 _DECISIONS = ("status", "activations", "rebounds", "shortfalls", "pools", "contracts", "totals")
 _Awarded = set[tuple[str, int, float, int]]

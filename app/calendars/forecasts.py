@@ -20,9 +20,9 @@ from app.requests.models import FlexRequest
 from app.schemas import Page, Paging
 from app.sessions import service as sessions
 from app.sessions.models import MarketSession
-from flexclear.errors import InputError
 from flexclear.formats.unpack import gunzip
-from flexclear.table_options import TableOptions
+from flexclear.model.errors import InputError
+from flexclear.model.table_options import TableOptions
 
 _KEPT = timedelta(days=7)
 

@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, WithJsonSchema, model_validator
 
-from flexclear.errors import Fault, refuse
-from flexclear.fields import EVERY_DAY, WHOLE, Model, Weekdays, Zone
-from flexclear.terms import Timeline
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import EVERY_DAY, WHOLE, Model, Weekdays, Zone
+from flexclear.model.terms import Timeline
 
 DAY_MINUTES = 1440
 _Minutes = Annotated[int, Field(strict=True, ge=0, le=14 * DAY_MINUTES), WHOLE]

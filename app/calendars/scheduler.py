@@ -18,7 +18,7 @@ from app.schemas import validated
 from app.sessions import service as sessions
 from app.sessions.models import MarketSession
 from app.sessions.schemas import NewSession
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 LEAST_OPEN = timedelta(minutes=10)
 """A rehearsed session's gate is so far off that it stays open while the grid is checked."""

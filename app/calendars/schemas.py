@@ -10,9 +10,9 @@ from app.offers.schemas import NewOffer
 from app.requests.schemas import NewRequest
 from app.schemas import View, example
 from app.sessions.schemas import SessionSetup
-from flexclear.errors import Fault, refuse
-from flexclear.fields import WHOLE, Name
-from flexclear.terms import MarketRules
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import WHOLE, Name
+from flexclear.model.terms import MarketRules
 
 
 class SessionPattern(MarketRules, SessionSetup):

@@ -17,7 +17,7 @@ from app.offers.schemas import NewOffer
 from app.requests.service import request_faults_in
 from app.schemas import Page, Paging
 from app.sessions import service as sessions
-from flexclear.errors import InputError, refuse
+from flexclear.model.errors import InputError, refuse
 
 
 def create(context: Context, new: NewCalendar) -> CalendarView:

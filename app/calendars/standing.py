@@ -22,7 +22,7 @@ from app.participants.models import Participant
 from app.participants.service import require_in_good_standing
 from app.schemas import Page, Paging, validated
 from app.sessions.models import MarketSession
-from flexclear.errors import Fault, InputError, refuse
+from flexclear.model.errors import Fault, InputError, refuse
 
 
 def keep(

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from flexclear.case import Case
-from flexclear.terms import Area
+from flexclear.model.case import Case
+from flexclear.model.terms import Area
 
 
 class Buyer(NamedTuple):

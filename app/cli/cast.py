@@ -10,13 +10,13 @@ from app.cli.buyers import Buyer, Buyers
 from app.cli.failure import CommandError
 from app.schemas import only
 from flexclear import Client
-from flexclear.case import Asset, Case, Offer, Request
-from flexclear.errors import InputError
-from flexclear.fields import MAX_MW, per_period
 from flexclear.formats.unpack import faults_in
-from flexclear.offer_terms import Availability, Capacity, OfferTerms
-from flexclear.result import Result
-from flexclear.terms import GridSettings, RequestTerms, Timeline
+from flexclear.model.case import Asset, Case, Offer, Request
+from flexclear.model.errors import InputError
+from flexclear.model.fields import MAX_MW, per_period
+from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
+from flexclear.model.result import Result
+from flexclear.model.terms import GridSettings, RequestTerms, Timeline
 
 _BULK = 1000
 

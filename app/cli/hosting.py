@@ -20,7 +20,7 @@ from app.jobs.children import kept_running
 from app.logs import configure_logging
 from app.memory import collect_garbage_seldom
 from app.settings import Settings
-from flexclear.errors import Fault, InputError, faults_from_pydantic
+from flexclear.model.errors import Fault, InputError, faults_from_pydantic
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import typer
 from app.cli.daily import Url, daily
 from app.cli.reporting import reporting
 from app.memory import collect_garbage_seldom
-from flexclear.clearing.solvers import SolverName
+from flexclear.clearing.program.solvers import SolverName
 
 cli = typer.Typer(
     help="A local flexibility market, cleared at least cost and proved by AC power flow.",

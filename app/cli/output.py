@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from flexclear.errors import InputError
-from flexclear.result import Result
+from flexclear.model.errors import InputError
+from flexclear.model.result import Result
 
 
 def require_writable(out: Path) -> None:

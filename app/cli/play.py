@@ -7,10 +7,10 @@ from typing import Any
 
 from app.cli.cast import Cast
 from flexclear import ApiError, Client
-from flexclear.case import Case
-from flexclear.errors import Fault, refuse
-from flexclear.fields import per_period
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import per_period
+from flexclear.model.result import Result
 
 
 def play_in_sandbox(operator: Client, case: Case, name: str, timeout: float) -> Result:

@@ -9,7 +9,7 @@ import typer
 
 from app.cli.failure import CommandError
 from flexclear.client.errors import ApiError
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 BAD_INPUT, FAILURE = 2, 1
 

@@ -11,10 +11,10 @@ from plotly.io import to_html
 
 from app.schemas import validated
 from app.studies import report
-from flexclear.case import Case
-from flexclear.clearing.solvers import SolverName
-from flexclear.errors import Fault, InputError
-from flexclear.study.plan import Finding, Plan
+from flexclear.analysis.studies.plan import Finding, Plan
+from flexclear.clearing.program.solvers import SolverName
+from flexclear.model.case import Case
+from flexclear.model.errors import Fault, InputError
 
 
 def read_plan(options: dict[str, str | None], *, enough: bool) -> Plan:
@@ -39,7 +39,7 @@ def run_study(
     progress: Callable[[str, int, int], None] | None,
 ) -> list[Finding]:
     """Carry out a plan, and write its tables and charts."""
-    from flexclear.study.runs import Study
+    from flexclear.analysis.studies.runs import Study
 
     if out.exists() and not out.is_dir():
         raise InputError.at("--out", f"{out} is a file; name a folder")

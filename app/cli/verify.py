@@ -7,7 +7,7 @@ from app.cli.failure import CommandError
 from app.cli.hosting import opened_platform, require_current_schema
 from app.errors import RefusalError
 from flexclear import Client, Result
-from flexclear.clearing.solvers import SolverName
+from flexclear.clearing.program.solvers import SolverName
 
 
 def verify_session(session: str, url: str | None, api_key: str | None, solver: SolverName) -> None:

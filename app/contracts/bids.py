@@ -6,8 +6,8 @@ from typing import Any
 
 from app.calendars.profiles import picked
 from app.contracts.models import Contract
-from flexclear.fields import per_period
-from flexclear.terms import Timeline
+from flexclear.model.fields import per_period
+from flexclear.model.terms import Timeline
 
 _OF_THE_AUCTION = {"availability_price": 0.0, "parent": None, "exclusive_group": None}
 

@@ -18,10 +18,10 @@ from app.offers.models import DeclaredAvailability, Offer
 from app.schemas import validated
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.contradictions import offer_faults
-from flexclear.errors import InputError, refuse
-from flexclear.fields import per_period
-from flexclear.offer_terms import Availability, OfferTerms
+from flexclear.model.contradictions import offer_faults
+from flexclear.model.errors import InputError, refuse
+from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import Availability, OfferTerms
 
 
 def enter_all(context: Context, session: MarketSession) -> None:

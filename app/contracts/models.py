@@ -7,7 +7,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
 from app.sessions.models import MarketSession
-from flexclear.offer_terms import OfferTerms
+from flexclear.model.offer_terms import OfferTerms
 
 
 class Contract(Base):

@@ -6,8 +6,8 @@ from typing import Self
 from pydantic import model_validator
 
 from app.schemas import View, example
-from flexclear.errors import InputError
-from flexclear.fields import Direction, Model, Moment, Name, Price, Product, Series
+from flexclear.model.errors import InputError
+from flexclear.model.fields import Direction, Model, Moment, Name, Price, Product, Series
 
 
 class NewOutage(Model):

@@ -16,10 +16,10 @@ from app.offers.models import Offer
 from app.schemas import Page, Paging, only
 from app.sessions.models import MarketSession
 from app.settlement import due
-from flexclear.errors import InputError
-from flexclear.fields import per_period
-from flexclear.offer_terms import OfferTerms
-from flexclear.result import Result
+from flexclear.model.errors import InputError
+from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import OfferTerms
+from flexclear.model.result import Result
 
 
 def award(context: Context, auction: MarketSession, result: Result) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from app.cli.cast import Cast
 from app.cli.failure import CommandError
-from flexclear.case import Case
-from flexclear.fields import per_period
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.fields import per_period
+from flexclear.model.result import Result
 
 _HISTORY_DAYS = 28
 _WEAK_SHARE, _USUAL_SHARE = 0.6, 1.04

@@ -21,8 +21,8 @@ from app.demo.past_day import last_wednesday, meter_and_settle
 from app.demo.winter_day import ZONE, next_winter_day, winter_case
 from app.settings import Settings
 from flexclear import Client
-from flexclear.case import Case
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.result import Result
 
 
 def run_demo(host: str, port: int | None) -> None:

@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pandapower.networks import mv_oberrhein
 
-from flexclear.arrays import Floats
-from flexclear.case import Case
-from flexclear.formats.grid_file import write_grid
-from flexclear.grid.reference import quiet_pandapower
-from flexclear.terms import Timeline
+from flexclear.formats.grids.grid_file import write_grid
+from flexclear.grid.runpp import quiet_pandapower
+from flexclear.model.arrays import Floats
+from flexclear.model.case import Case
+from flexclear.model.terms import Timeline
 
 ZONE = "Europe/Berlin"
 _PEAK_GROWTH = 1.36

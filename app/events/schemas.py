@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from app.events.models import Event, EventType
 from app.schemas import Secretive, View, example
-from flexclear.errors import InputError
-from flexclear.fields import Model
+from flexclear.model.errors import InputError
+from flexclear.model.fields import Model
 
 _ADDRESS = r"^[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]+@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*$"
 

@@ -14,7 +14,7 @@ from app.events.schemas import DeliveryView, IssuedSubscription, NewSubscription
 from app.events.senders import SECRET_PREFIX
 from app.ids import new_id
 from app.schemas import Page, Paging
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 MOST_SUBSCRIPTIONS = 10
 

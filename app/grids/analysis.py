@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from app.grids.effects import pack_effects
-from flexclear.case import EarlierAward
-from flexclear.errors import Fault, refuse
-from flexclear.fields import Direction
 from flexclear.formats.unpack import pack
-from flexclear.grid_summary import GridSummary, GridWarning
-from flexclear.table_options import TableOptions
-from flexclear.terms import Area, GridSettings, RequestTerms, Timeline
+from flexclear.model.case import EarlierAward
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import Direction
+from flexclear.model.grid_summary import GridSummary, GridWarning
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import Area, GridSettings, RequestTerms, Timeline
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class ImportedGrid:
 
 def import_grid(data: bytes) -> ImportedGrid:
     """Screen an upload, and run a power flow on the very content that will be stored."""
-    from flexclear.formats.grid_file import read_grid, write_grid
+    from flexclear.formats.grids.grid_file import read_grid, write_grid
     from flexclear.grid.drawing import draw
     from flexclear.grid.summary import summarise
 
@@ -45,7 +45,7 @@ def import_grid(data: bytes) -> ImportedGrid:
 
 def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> dict[int, str]:
     """Return the keys of a grid's buses that its earlier versions have, given the latest first."""
-    from flexclear.formats.grid_file import read_grid
+    from flexclear.formats.grids.grid_file import read_grid
     from flexclear.grid.matching import match_buses
 
     net, keys = read_grid(content).net, dict[int, str]()
@@ -61,7 +61,7 @@ def tidy_forecast(
     grid: bytes, data: bytes, minutes: int, options: TableOptions
 ) -> tuple[datetime, datetime, bytes]:
     """Check a forecast against a stored grid. Returns its start, its end, and gzipped plain CSV."""
-    from flexclear.formats.grid_file import read_grid
+    from flexclear.formats.grids.grid_file import read_grid
     from flexclear.formats.tables.forecast import clean_forecast
 
     clean = clean_forecast(data, minutes, read_grid(grid).net, options)
@@ -70,7 +70,7 @@ def tidy_forecast(
 
 def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
     """Check areas against a stored grid, and return who holds each element."""
-    from flexclear.formats.grid_file import read_grid
+    from flexclear.formats.grids.grid_file import read_grid
     from flexclear.grid.areas import area_faults, holders
 
     net = read_grid(content).net
@@ -116,10 +116,10 @@ def assess(basis: Basis, requests: list[tuple[str, RequestTerms]], *, detect: bo
 
     Each request comes with its location in the caller's input.
     """
-    from flexclear.clearing.estimates import Estimate, estimate_needs
-    from flexclear.formats.grid_file import read_grid
+    from flexclear.analysis.estimates import Estimate, estimate_needs
+    from flexclear.formats.grids.grid_file import read_grid
     from flexclear.formats.tables.forecast import read_forecast
-    from flexclear.grid.model import GridModel, missing_element, settings_faults
+    from flexclear.grid.grid_model import GridModel, missing_element, settings_faults
 
     net = read_grid(basis.grid).net
     faults: list[Fault] = [f.within("grid") for f in settings_faults(net, basis.settings)]

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from flexclear.arrays import Floats, Ints
+from flexclear.model.arrays import Floats, Ints
 
 _RECORD = np.dtype([("bus", "<i8"), ("active", "<f4"), ("reactive", "<f4")])
 

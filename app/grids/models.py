@@ -7,8 +7,8 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
 from flexclear.formats.unpack import gunzip
-from flexclear.grid_summary import GridDrawing
-from flexclear.terms import Area
+from flexclear.model.grid_summary import GridDrawing
+from flexclear.model.terms import Area
 
 
 class Grid(Base):

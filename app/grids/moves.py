@@ -9,7 +9,7 @@ from app.context import Context
 from app.events.feed import emit
 from app.grids.models import GridVersion
 from app.grids.schemas import Move
-from flexclear.grid_summary import GridWarning
+from flexclear.model.grid_summary import GridWarning
 
 WARNINGS = {
     "assets_moved": "Buses are renumbered, and these assets have followed theirs. Check them, and "

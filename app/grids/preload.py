@@ -2,10 +2,10 @@
 
 import app.grids.analysis
 import app.uploads.service
-import flexclear.clearing.estimates
-import flexclear.formats.grid_file
+import flexclear.analysis.estimates
+import flexclear.formats.grids.grid_file
+import flexclear.formats.meters.meter_file
 import flexclear.formats.tables.forecast
-import flexclear.formats.tables.meter
 import flexclear.grid.drawing
 import flexclear.grid.matching
 import flexclear.grid.summary

@@ -11,7 +11,7 @@ from app.http.call import BuyerOrOperatorCall, BuyerOrOperatorCreation, Operator
 from app.http.parameters import FILE_BODY, FileBody, PageQuery, PathId, download, file_reply
 from app.http.problems import documented
 from app.schemas import Page
-from flexclear.fields import Name
+from flexclear.model.fields import Name
 
 router = APIRouter(tags=["grids"])
 

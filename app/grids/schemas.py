@@ -8,9 +8,9 @@ from pydantic import Field
 from app.context import Actor
 from app.grids.models import GridVersion
 from app.schemas import View, example
-from flexclear.fields import Model
-from flexclear.grid_summary import GridSummary, GridWarning
-from flexclear.terms import Area
+from flexclear.model.fields import Model
+from flexclear.model.grid_summary import GridSummary, GridWarning
+from flexclear.model.terms import Area
 
 
 class Areas(Model):

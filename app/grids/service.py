@@ -19,9 +19,9 @@ from app.ids import new_id
 from app.participants.models import Participant
 from app.participants.service import default_level
 from app.schemas import Page, Paging
-from flexclear.errors import InputError
-from flexclear.grid_summary import GridDrawing
-from flexclear.terms import Area
+from flexclear.model.errors import InputError
+from flexclear.model.grid_summary import GridDrawing
+from flexclear.model.terms import Area
 
 _VERSIONS_TRACED = 3
 """So that buses are found again after a wrong file was uploaded in between."""

@@ -18,7 +18,7 @@ from app.errors import RefusalError, UnauthenticatedError
 from app.http.idempotency import Attempt
 from app.participants.keys import authenticate
 from app.schemas import Secretive
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _bearer = HTTPBearer(auto_error=False, scheme_name="ApiKey", description="A participant's API key.")
 

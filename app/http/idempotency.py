@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.context import Context
 from app.database import Base, insert_many
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 RETENTION = timedelta(days=7)
 

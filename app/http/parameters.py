@@ -10,7 +10,7 @@ from fastapi import Depends, Header, Path, Query, Response
 from app.errors import StaleVersionError, VersionRequiredError
 from app.http.call import content_of
 from app.schemas import ID_PATTERN, Paging, Validated, validated
-from flexclear.table_options import TableOptions
+from flexclear.model.table_options import TableOptions
 
 _ETAG = re.compile(r'(?:W/)?"?([0-9]{1,9})"?')
 _IF_MATCH = Header(alias="If-Match", description='The ETag that you last read, such as `"1"`.')

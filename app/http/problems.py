@@ -14,7 +14,7 @@ from starlette.exceptions import HTTPException
 
 from app import errors
 from app.schemas import View, example
-from flexclear.errors import Fault, InputError, faults_from_pydantic
+from flexclear.model.errors import Fault, InputError, faults_from_pydantic
 
 MEDIA_TYPE = "application/problem+json"
 MOST_FAULTS = 10_000

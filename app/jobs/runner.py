@@ -25,17 +25,17 @@ from app.results.parts import Part
 from app.results.relief import ReliefWriter
 from app.results.runs import Run
 from app.results.states import States
-from flexclear.case import Case
+from flexclear.analysis.concentration import Concentration, Monitor
+from flexclear.analysis.indicators import Indicators, indicators_of
+from flexclear.analysis.studies.plan import Point
+from flexclear.analysis.studies.runs import Study
 from flexclear.clearing import engine
-from flexclear.clearing.relief import PeriodRelief
-from flexclear.clearing.solvers import SolverName
-from flexclear.concentration import Concentration, Monitor
-from flexclear.errors import InputError
+from flexclear.clearing.problem.relief import PeriodRelief
+from flexclear.clearing.program.solvers import SolverName
 from flexclear.formats.case_folder import unzip_case
-from flexclear.indicators import Indicators, indicators_of
-from flexclear.result import Result
-from flexclear.study.plan import Point
-from flexclear.study.runs import Study
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.result import Result
 
 _log = structlog.get_logger()
 

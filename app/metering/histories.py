@@ -20,12 +20,12 @@ from app.orders.models import Order
 from app.qualification.models import ActivationTest
 from app.results.models import Dispatch
 from app.sessions.models import MarketSession
-from flexclear.arrays import Floats
 from flexclear.delivery.days import Days
 from flexclear.delivery.history import History
 from flexclear.delivery.readings import Readings, overlay
 from flexclear.delivery.rules import LONGEST_LOOK_BACK
-from flexclear.fields import Product, per_period
+from flexclear.model.arrays import Floats
+from flexclear.model.fields import Product, per_period
 
 MARGIN_DAYS = 16
 """An adjustment's window ends at a gate, which may be a fortnight before delivery."""

@@ -19,8 +19,8 @@ from app.metering.schemas import (
 )
 from app.schemas import Page
 from flexclear.delivery.back_test import BackTest
-from flexclear.fields import Moment, Name, Product
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.model.fields import Moment, Name, Product
 
 router = APIRouter(tags=["metering"])
 

@@ -8,8 +8,8 @@ from pydantic import ConfigDict, Field, field_validator
 from app.schemas import View, example
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Unit
-from flexclear.fields import QUICK, WHOLE, Model, Moment, Name
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.model.fields import QUICK, WHOLE, Model, Moment, Name
 
 _SERIES = {
     "asset": "DE0001",

@@ -21,8 +21,8 @@ from flexclear.delivery.back_test import BackTest, back_test
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import overlay
 from flexclear.delivery.rules import rule_of
-from flexclear.errors import InputError
-from flexclear.fields import Product
+from flexclear.model.errors import InputError
+from flexclear.model.fields import Product
 
 MOST_DAYS = 62
 

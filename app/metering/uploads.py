@@ -28,9 +28,9 @@ from flexclear.delivery.readings import (
     implausible,
     in_megawatts,
 )
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.formats.tables.meter import Meter, read_meters
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.meter_file import Meter, read_meters
+from flexclear.model.errors import Fault, InputError, refuse
 
 _AHEAD = timedelta(minutes=5)
 """A meter's clock may run so far ahead."""

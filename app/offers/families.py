@@ -10,8 +10,8 @@ from app.database import lock
 from app.errors import ConflictError
 from app.offers.models import Offer
 from app.offers.schemas import NewOffer
-from flexclear.contradictions import family_faults
-from flexclear.errors import Fault, refuse
+from flexclear.model.contradictions import family_faults
+from flexclear.model.errors import Fault, refuse
 
 
 def adopt(context: Context, located: Mapping[str, Offer]) -> None:

@@ -7,8 +7,8 @@ from pydantic_core import to_jsonable_python
 
 from app.database import Json
 from app.schemas import only
-from flexclear.case import Case
-from flexclear.offer_terms import OfferTerms
+from flexclear.model.case import Case
+from flexclear.model.offer_terms import OfferTerms
 
 # Terms at their default are left out, so a field that a later release adds changes no receipt.
 _DEFAULTS = {

@@ -5,7 +5,7 @@ from sqlalchemy import bindparam, func, select
 from app.context import Context
 from app.offers.models import Offer
 from app.sessions.models import MarketSession
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 MOST_OFFERS, MOST_OFFER_PERIODS = 50_000, 10_000_000
 

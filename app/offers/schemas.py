@@ -8,8 +8,16 @@ from pydantic import ConfigDict, Field, StrictBool
 from app.offers.facts import Facts
 from app.offers.models import Offer, OfferStatus
 from app.schemas import View, example
-from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
-from flexclear.offer_terms import Availability, AvailabilityPrice, Conditions, OfferTerms
+from flexclear.model.fields import (
+    Direction,
+    Model,
+    Name,
+    PriceSeries,
+    Product,
+    QuantitySeries,
+    Series,
+)
+from flexclear.model.offer_terms import Availability, AvailabilityPrice, Conditions, OfferTerms
 
 _OFFER = {"asset": "ast_065a1c2b3d4e5f0a1b2c3d4e", "direction": "up", "quantity": 0.5, "price": 80}
 

@@ -13,10 +13,10 @@ from app.offers.schemas import NewOffer
 from app.products import screening as products
 from app.qualification.models import ActivationTest
 from app.sessions.models import MarketSession
-from flexclear import contradictions
-from flexclear.errors import Fault
-from flexclear.fields import per_period
-from flexclear.offer_terms import OfferTerms
+from flexclear.model import contradictions
+from flexclear.model.errors import Fault
+from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import OfferTerms
 
 _OWN_ASSETS = select(Asset).where(Asset.provider_id == bindparam("provider")).options(lazyload("*"))
 _NAMED_ASSETS = _OWN_ASSETS.where(Asset.id.in_(bindparam("ids", expanding=True)))

@@ -22,9 +22,9 @@ from app.products.screening import condition_faults
 from app.schemas import Page, Paging, only, validated
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.errors import Fault, refuse
-from flexclear.fields import length_faults, per_period
-from flexclear.offer_terms import OfferTerms
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import length_faults, per_period
+from flexclear.model.offer_terms import OfferTerms
 
 _COLUMNS = (
     *("id", "session_id", "provider_id", "asset_id", "parent_id", "reference", "terms_json"),

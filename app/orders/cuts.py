@@ -11,8 +11,8 @@ from app.assets.models import DAWN, DOOM, Asset
 from app.assets.restrictions import Restriction
 from app.orders.models import ReleaseCause
 from app.results.models import Dispatch
-from flexclear.fields import per_period
-from flexclear.offer_terms import Capacity, OfferTerms
+from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import Capacity, OfferTerms
 
 _SLACK = 1e-4
 """MW. Awards are rounded one by one, so their sum may lie a few watts above a bound."""

@@ -12,7 +12,7 @@ from app.participants.models import Participant
 from app.results.models import Dispatch
 from app.schemas import View
 from app.sessions.models import MarketSession
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 LONGEST = timedelta(days=32)
 

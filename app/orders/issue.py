@@ -18,8 +18,8 @@ from app.orders.models import Order, Watcher
 from app.outlook import changes
 from app.results.models import Dispatch, DispatchKind
 from app.sessions.models import MarketSession
-from flexclear.case import Case, Offer
-from flexclear.result import Activation, ScheduledRebound
+from flexclear.model.case import Case, Offer
+from flexclear.model.result import Activation, ScheduledRebound
 
 _Entry = tuple[DispatchKind, int, float]
 

@@ -13,7 +13,7 @@ from app.orders.energy import EnergyList
 from app.orders.models import OrderState
 from app.orders.schemas import Declination, NewRelease, OrderView
 from app.schemas import Page
-from flexclear.fields import Moment
+from flexclear.model.fields import Moment
 
 router = APIRouter(tags=["orders"])
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from app.orders.models import OrderState, ReleaseCause
 from app.results.schemas import AssetOrder
 from app.schemas import View, example
-from flexclear.fields import Index, Model, Name
+from flexclear.model.fields import Index, Model, Name
 
 
 class ReleaseView(View):

@@ -17,7 +17,7 @@ from app.outlook import changes
 from app.results.models import Award
 from app.schemas import Page, Paging
 from app.sessions.models import MarketSession
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def acknowledge(context: Context, order_id: str) -> OrderView:

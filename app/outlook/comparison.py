@@ -15,10 +15,10 @@ from app.requests.models import FlexRequest
 from app.requests.needs import impact_factor
 from app.results.commitments import Commitment, Commitments
 from app.results.runs import Run
-from flexclear.arrays import Floats
-from flexclear.clearing.outlook import missing_relief
-from flexclear.fields import per_period
-from flexclear.result import Shortfall
+from flexclear.analysis.outlook import missing_relief
+from flexclear.model.arrays import Floats
+from flexclear.model.fields import per_period
+from flexclear.model.result import Shortfall
 
 _MESSAGES: dict[DifferenceCause, str] = {
     "declined": "Declined by their providers",

@@ -18,8 +18,8 @@ from app.requests.assessment import Reassessment
 from app.results import service as results
 from app.sessions import access
 from app.sessions.models import MarketSession
+from flexclear.analysis.outlook import GridOutlook, check_again
 from flexclear.clearing.engine import Progress
-from flexclear.clearing.outlook import GridOutlook, check_again
 
 
 def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[Context], None]:

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Literal
 
 from app.schemas import View
-from flexclear.result import Shortfall, Violation
+from flexclear.model.result import Shortfall, Violation
 
 DifferenceCause = Literal[
     "declined", "released", "ended_elsewhere", "later_award", "moved", "unplaced", "part_period"

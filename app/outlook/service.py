@@ -15,7 +15,7 @@ from app.results.models import Dispatch
 from app.results.parts import Part
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.result import Result
+from flexclear.model.result import Result
 
 
 def get(context: Context, session_id: str) -> OutlookView:

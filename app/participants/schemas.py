@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field, StrictBool
 
 from app.context import Role
 from app.schemas import Id, Secretive, View, example
-from flexclear.delivery.countries import checked_country
-from flexclear.fields import Model, Name, Zone
+from flexclear.delivery.days import checked_country
+from flexclear.model.fields import Model, Name, Zone
 
 
 class Locale(Model):

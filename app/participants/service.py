@@ -8,7 +8,7 @@ from app.ids import new_id
 from app.participants.models import Participant
 from app.participants.schemas import Locale, NewParticipant, ParticipantView
 from app.schemas import Page, Paging
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def admit(context: Context, new: NewParticipant) -> ParticipantView:

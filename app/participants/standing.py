@@ -15,7 +15,7 @@ from app.requests.models import FlexRequest
 from app.sessions import access, lifecycle
 from app.sessions.models import MarketSession
 from app.settlement import due
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def suspend(context: Context, participant_id: str, reason: str) -> ParticipantView:

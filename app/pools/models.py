@@ -7,8 +7,8 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
 from app.sessions.models import MarketSession
-from flexclear.fields import Direction
-from flexclear.result import Activation
+from flexclear.model.fields import Direction
+from flexclear.model.result import Activation
 
 
 class ForwardedPool(Base):

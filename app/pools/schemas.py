@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Literal
 
 from app.schemas import View, example
-from flexclear.fields import Direction, Lot, Model
+from flexclear.model.fields import Direction, Lot, Model
 
 PoolState = Literal["offered", "activated", "lapsed", "expired"]
 

@@ -20,13 +20,13 @@ from app.results.models import latest_clearing
 from app.schemas import Page, Paging
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.case import Case
-from flexclear.errors import InputError
-from flexclear.fields import MAX_MW, per_period
+from flexclear.clearing.coordination.pools import split_back
 from flexclear.formats.case_folder import unzip_case
-from flexclear.money import exact, to_cents
-from flexclear.result import Activation, Pool, PoolMember
-from flexclear.split_back import split_back
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.fields import MAX_MW, per_period
+from flexclear.model.money import exact, to_cents
+from flexclear.model.result import Activation, Pool, PoolMember
 
 
 def offer(context: Context, session: MarketSession, pools: Iterable[Pool]) -> None:

@@ -14,10 +14,10 @@ from flexclear.delivery.rules import (
     Preset,
     ReleaseTier,
 )
-from flexclear.errors import Fault, refuse
-from flexclear.fields import WHOLE, Lot, Model, Name, Price
-from flexclear.offer_terms import CONDITIONS
-from flexclear.terms import Pricing
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import WHOLE, Lot, Model, Name, Price
+from flexclear.model.offer_terms import CONDITIONS
+from flexclear.model.terms import Pricing
 
 PERMITTABLE = (*CONDITIONS, "storage")
 

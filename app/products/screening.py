@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 
 from app.products.schemas import TemplateTerms
-from flexclear.errors import Fault
-from flexclear.fields import Series, per_period
-from flexclear.offer_terms import OfferTerms
-from flexclear.terms import RequestTerms, SessionTerms
+from flexclear.model.errors import Fault
+from flexclear.model.fields import Series, per_period
+from flexclear.model.offer_terms import OfferTerms
+from flexclear.model.terms import RequestTerms, SessionTerms
 
 
 def session_faults(product: TemplateTerms, terms: SessionTerms) -> Iterator[Fault]:

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import StrictBool
 
 from app.schemas import View, example
-from flexclear.fields import Direction, Model
+from flexclear.model.fields import Direction, Model
 
 
 class PublicAccess(Model):

@@ -7,7 +7,7 @@ from sqlalchemy import ForeignKey, Text
 from sqlalchemy.orm import Mapped, mapped_column
 
 from app.database import Base, Json
-from flexclear.fields import Direction, Product
+from flexclear.model.fields import Direction, Product
 
 TestState = Literal["scheduled", "pending", "passed", "failed"]
 

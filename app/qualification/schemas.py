@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from app.qualification.models import TestState
 from app.schemas import View, example
 from flexclear.delivery.rules import BaselineRule, Preset, rule_of
-from flexclear.errors import InputError
-from flexclear.fields import Direction, Lot, Model, Moment, Product
+from flexclear.model.errors import InputError
+from flexclear.model.fields import Direction, Lot, Model, Moment, Product
 
 
 class NewTest(Model):

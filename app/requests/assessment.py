@@ -22,7 +22,7 @@ from app.sessions import access
 from app.sessions.models import MarketSession
 from app.sessions.schemas import ForecastView
 from flexclear.formats.unpack import gunzip, pack
-from flexclear.terms import RequestTerms
+from flexclear.model.terms import RequestTerms
 
 _OVERTAKEN = "The session changed while this call was being worked out. Send it again."
 

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.database import Base, Json
 from app.sessions.models import MarketSession
-from flexclear.terms import RequestTerms
+from flexclear.model.terms import RequestTerms
 
 RequestStatus = Literal["draft", "published", "withdrawn"]
 RequestOrigin = Literal["posted", "drafted", "detected"]

@@ -15,7 +15,7 @@ from app.requests.schemas import AssetEffect, Estimate, Need
 from app.schemas import Page, Paging
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.fields import Series, per_period
+from flexclear.model.fields import Series, per_period
 
 
 def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page[Need]:

@@ -7,9 +7,9 @@ from pydantic import ConfigDict, Field
 
 from app.requests.models import FlexRequest, RequestOrigin, RequestStatus
 from app.schemas import Id, View, example
-from flexclear.fields import Direction, Model, Name, QuantitySeries, Series, ShortfallPrice
-from flexclear.terms import RequestTerms
-from flexclear.tiers import Tiers
+from flexclear.model.fields import Direction, Model, Name, QuantitySeries, Series, ShortfallPrice
+from flexclear.model.terms import RequestTerms
+from flexclear.model.tiers import Tiers
 
 
 class NewRequest(RequestTerms):

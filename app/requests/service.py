@@ -22,8 +22,8 @@ from app.requests.schemas import NewRequest, RequestChange, RequestList, Request
 from app.schemas import Page, Paging, validated
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.terms import RequestTerms
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.terms import RequestTerms
 
 
 def post(

@@ -12,9 +12,9 @@ from app.orders.issue import issue_orders
 from app.pools import service as pools
 from app.results.models import Award, latest_clearing
 from app.sessions.models import MarketSession
-from flexclear.case import Case
 from flexclear.formats.case_folder import unzip_case
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.result import Result
 
 
 def reason_to_hold(session: MarketSession, result: Result) -> str | None:

@@ -18,8 +18,8 @@ from app.orders.models import Order
 from app.results.models import Dispatch
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.case import EarlierAward
-from flexclear.fields import Direction, Product
+from flexclear.model.case import EarlierAward
+from flexclear.model.fields import Direction, Product
 
 
 class Commitment(NamedTuple):

@@ -23,10 +23,10 @@ from app.results.room import less_held, one_for_each_point, room_of, under_caps
 from app.results.schemas import RevisionView
 from app.schemas import validated
 from app.sessions.models import MarketSession
-from flexclear.case import Case
-from flexclear.errors import InputError
 from flexclear.formats.case_folder import zip_case
-from flexclear.offer_terms import Availability, Capacity
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.offer_terms import Availability, Capacity
 
 _GRID_FILE, _FORECAST_FILE = "grid.json.gz", "forecast.csv.gz"
 

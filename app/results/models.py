@@ -7,7 +7,7 @@ from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Text, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from app.database import Base, Json
-from flexclear.fields import Direction, Product
+from flexclear.model.fields import Direction, Product
 
 DispatchKind = Literal["award", "rebound", "tso_activation"]
 

@@ -13,11 +13,11 @@ from app.offers.models import Offer
 from app.requests.models import FlexRequest
 from app.results.states import States
 from app.sessions.models import MarketSession
-from flexclear.arrays import extremes_of
-from flexclear.case import Case
-from flexclear.result import Activation, Diagnostics, Result, Totals, Validation
-from flexclear.tiers import tiered_cost
-from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
+from flexclear.model.arrays import extremes_of
+from flexclear.model.case import Case
+from flexclear.model.result import Activation, Diagnostics, Result, Totals, Validation
+from flexclear.model.tiers import tiered_cost
+from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 
 @dataclass(frozen=True)

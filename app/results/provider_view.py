@@ -12,7 +12,7 @@ from app.results.models import Dispatch, latest_clearing
 from app.results.schemas import AssetOrder, AwardView, Forwarded, ProviderResult, ProviderTotals
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.result import Activation, Result
+from flexclear.model.result import Activation, Result
 
 
 def for_provider(context: Context, session_id: str) -> ProviderResult:

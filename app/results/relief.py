@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from app.results.schemas import MeritOrder, MeritStep, NeedRelief
-from flexclear.arrays import Floats
-from flexclear.case import Case
-from flexclear.errors import InputError
-from flexclear.tolerances import FAINTEST_EFFECT
+from flexclear.model.arrays import Floats
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.tolerances import FAINTEST_EFFECT
 
 if TYPE_CHECKING:  # It loads pandapower, which only workers need.
-    from flexclear.clearing.relief import PeriodRelief
+    from flexclear.clearing.problem.relief import PeriodRelief
 
 
 class ReliefWriter:

@@ -10,8 +10,8 @@ from app.offers.schemas import OfferView
 from app.results import service
 from app.results.schemas import Pin, Revision, RevisionView
 from app.sessions.models import MarketSession
-from flexclear.errors import Fault, refuse
-from flexclear.fields import length_faults, per_period
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import length_faults, per_period
 
 
 def settle(context: Context, session: MarketSession, revision: Revision) -> RevisionView:

@@ -6,9 +6,9 @@ from typing import Any
 
 from app.assets.models import Asset
 from app.results.commitments import Commitments
-from flexclear.fields import MAX_MW, Direction, Product, Series, per_period
-from flexclear.offer_terms import Availability, Capacity, Storage
-from flexclear.terms import Timeline
+from flexclear.model.fields import MAX_MW, Direction, Product, Series, per_period
+from flexclear.model.offer_terms import Availability, Capacity, Storage
+from flexclear.model.terms import Timeline
 
 _Caps = dict[str, list[float]]
 _DRAWN_ON: dict[str, tuple[Product, Direction | None]] = {

@@ -12,8 +12,8 @@ from app.results import service, tables
 from app.results.schemas import ElementState, MeritOrder, NeedRelief, ProviderResult, RunView
 from app.schemas import Page
 from app.spreadsheets import MEDIA_TYPES, Format
-from flexclear.concentration import Concentration
-from flexclear.result import Result
+from flexclear.analysis.concentration import Concentration
+from flexclear.model.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}", tags=["results"])
 

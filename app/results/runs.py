@@ -9,11 +9,11 @@ from app.results.parts import Part
 from app.results.relief import Relief
 from app.results.states import States
 from app.sessions.models import MarketSession
-from flexclear.case import Case
+from flexclear.analysis.indicators import Indicators, indicators_of
 from flexclear.formats.case_folder import unzip_case
-from flexclear.grid_summary import GridDrawing
-from flexclear.indicators import Indicators, indicators_of
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.grid_summary import GridDrawing
+from flexclear.model.result import Result
 
 
 @dataclass(frozen=True)

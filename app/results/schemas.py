@@ -7,9 +7,9 @@ from pydantic import Field
 
 from app.results.models import DispatchKind
 from app.schemas import Id, View, example
-from flexclear.fields import Direction, Model, Name, Product, QuantitySeries
-from flexclear.indicators import Indicators
-from flexclear.result import Contract, Readings, Reason, Rejection, ScheduledRebound
+from flexclear.analysis.indicators import Indicators
+from flexclear.model.fields import Direction, Model, Name, Product, QuantitySeries
+from flexclear.model.result import Contract, Readings, Reason, Rejection, ScheduledRebound
 
 
 class ElementState(View):

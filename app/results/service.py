@@ -12,9 +12,9 @@ from app.results.schemas import ElementState, NeedRelief, ProviderResult, RunVie
 from app.schemas import Page, Paging
 from app.sessions import access
 from app.sessions.models import MarketSession
-from flexclear.concentration import Concentration
-from flexclear.errors import InputError
-from flexclear.result import Result
+from flexclear.analysis.concentration import Concentration
+from flexclear.model.errors import InputError
+from flexclear.model.result import Result
 
 
 def get(context: Context, session_id: str, run: int | None = None) -> Result | ProviderResult:

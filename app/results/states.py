@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.results.schemas import ElementState
-from flexclear.arrays import Floats, rounded_readings
+from flexclear.model.arrays import Floats, rounded_readings
 
 
 @dataclass(frozen=True, eq=False)

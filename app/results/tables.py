@@ -17,7 +17,7 @@ from app.results.schemas import AwardView
 from app.sessions import access
 from app.sessions.models import MarketSession
 from app.spreadsheets import Cell, Format, write_table
-from flexclear.result import Activation, Shortfall
+from flexclear.model.result import Activation, Shortfall
 
 TableName = Literal["awards", "shortfalls"]
 Row = dict[str, Cell]

@@ -14,8 +14,8 @@ from app.participants.models import Participant
 from app.products.schemas import TemplateTerms, TemplateView
 from app.schemas import zone_of
 from flexclear.delivery.windows import Windows
-from flexclear.table_options import TableOptions
-from flexclear.terms import GridSettings, SessionTerms
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import GridSettings, SessionTerms
 
 SessionState = Literal[
     "scheduled", "open", "closed", "clearing", "cleared", "published", "failed", "cancelled"

@@ -8,10 +8,10 @@ from pydantic import Field, StrictBool
 from app.products.schemas import TemplateView
 from app.schemas import Id, View, example
 from app.sessions.models import SessionState
-from flexclear.fields import FactorSeries, Level, Model, Moment, Name, Series, Zone
-from flexclear.indicators import Indicators
-from flexclear.table_options import TableOptions
-from flexclear.terms import Forwarding, GridSettings, LongTerm, Method, SessionTerms
+from flexclear.analysis.indicators import Indicators
+from flexclear.model.fields import FactorSeries, Level, Model, Moment, Name, Series, Zone
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import Forwarding, GridSettings, LongTerm, Method, SessionTerms
 
 
 class SessionGrid(GridSettings):

@@ -28,10 +28,10 @@ from app.sessions.schemas import (
     SessionView,
 )
 from flexclear.delivery.windows import Windows
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.fields import length_faults
-from flexclear.table_options import TableOptions
-from flexclear.terms import Forwarding, GridSettings, SessionTerms
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.fields import length_faults
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import Forwarding, GridSettings, SessionTerms
 
 
 def create(context: Context, new: NewSession) -> SessionView:

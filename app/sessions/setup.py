@@ -15,8 +15,8 @@ from app.products.screening import session_faults
 from app.schemas import only, validated
 from app.sessions.models import SessionBuyer
 from app.sessions.schemas import NewSession, SessionGrid
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.terms import GridSettings
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.terms import GridSettings
 
 
 def buyers_of(context: Context, new: NewSession) -> tuple[list[SessionBuyer], bool]:

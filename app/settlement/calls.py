@@ -19,9 +19,9 @@ from app.results.models import Award, Dispatch, DispatchKind
 from app.sessions.models import MarketSession
 from flexclear.delivery.payment import Call
 from flexclear.delivery.rules import BaselineRule, rule_of
-from flexclear.fields import Direction, Product
-from flexclear.money import exact
-from flexclear.terms import Timeline
+from flexclear.model.fields import Direction, Product
+from flexclear.model.money import exact
+from flexclear.model.terms import Timeline
 
 
 class Step(NamedTuple):

@@ -14,8 +14,8 @@ from app.settlement.measurement import Measurement
 from app.settlement.models import LineKind
 from app.settlement.schemas import PeriodWorkings, Workings
 from flexclear.delivery import payment
-from flexclear.fields import per_period
-from flexclear.money import apportion, exact, to_cents
+from flexclear.model.fields import per_period
+from flexclear.model.money import apportion, exact, to_cents
 
 
 class Delivery:

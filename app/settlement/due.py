@@ -16,8 +16,8 @@ from app.results.models import Dispatch
 from app.sessions import access
 from app.settlement.schemas import DayAheadPrices
 from flexclear.delivery.rules import LONGEST_LOOK_BACK
-from flexclear.errors import refuse
-from flexclear.fields import length_faults
+from flexclear.model.errors import refuse
+from flexclear.model.fields import length_faults
 
 _BEFORE, _AFTER = timedelta(days=2), timedelta(days=LONGEST_LOOK_BACK + 16)
 

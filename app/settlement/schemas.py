@@ -10,7 +10,7 @@ from app.schemas import View, example
 from app.settlement.models import DisputeState, LineKind, LineSource
 from flexclear.delivery.history import Fallback, Source
 from flexclear.delivery.rules import BaselineRule, PaymentCurve
-from flexclear.fields import Direction, Model, Name, PriceSeries, Product
+from flexclear.model.fields import Direction, Model, Name, PriceSeries, Product
 
 Money = Annotated[Decimal, WithJsonSchema({"type": "string", "format": "decimal"})]
 

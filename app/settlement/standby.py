@@ -19,8 +19,8 @@ from app.qualification.models import Performance
 from app.settlement.ledger import Entry
 from app.settlement.schemas import Workings
 from flexclear.delivery.payment import availability_pay
-from flexclear.fields import per_period
-from flexclear.money import exact
+from flexclear.model.fields import per_period
+from flexclear.model.money import exact
 
 
 def entries_of(context: Context, contract: Contract) -> Iterator[Entry]:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from app.spreadsheets import Cell, Format, write_table
-from flexclear.concentration import Concentration
-from flexclear.indicators import Indicators
-from flexclear.study.plan import LARGEST_SCALE, Finding, Sweep
+from flexclear.analysis.concentration import Concentration
+from flexclear.analysis.indicators import Indicators
+from flexclear.analysis.studies.plan import LARGEST_SCALE, Finding, Sweep
 
 SWEEPS: dict[Sweep, tuple[str, str]] = {
     "offer_size": ("Offer size", "Factor on the offers' sizes"),

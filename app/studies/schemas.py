@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Literal
 
 from app.schemas import View, example
-from flexclear.study.plan import Finding, Plan
+from flexclear.analysis.studies.plan import Finding, Plan
 
 
 class NewStudy(Plan):

@@ -19,7 +19,7 @@ from app.spreadsheets import Format
 from app.studies.models import Study
 from app.studies.report import indicator_table, with_names
 from app.studies.schemas import StudyView
-from flexclear.study.plan import Finding, Plan
+from flexclear.analysis.studies.plan import Finding, Plan
 
 
 def start(context: Context, session_id: str, run: int | None, plan: Plan) -> StudyView:

@@ -24,12 +24,12 @@ from app.sessions import access
 from app.sessions import service as sessions
 from app.sessions.models import MarketSession
 from app.sessions.schemas import ImpactFactors
-from flexclear.errors import Fault, InputError, refuse
 from flexclear.formats.tables import layouts
 from flexclear.formats.tables.records import Records
 from flexclear.formats.tables.table import plain
-from flexclear.table_options import TableOptions
-from flexclear.terms import SessionTerms
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import SessionTerms
 
 MOST_RECORDS = 10_000
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from app.schemas import Secretive, View, example
-from flexclear.fields import Model, Name
+from flexclear.model.fields import Model, Name
 
 
 def normal_username(name: str) -> str:

@@ -13,7 +13,7 @@ from app.participants import service as participants
 from app.schemas import Page, Paging
 from app.users.models import SignIn, User
 from app.users.schemas import NewUser, UserView, UserWithPassword
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
 

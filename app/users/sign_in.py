@@ -14,7 +14,7 @@ from app.ids import digest, new_id, new_secret
 from app.users.models import PasswordAttempt, SignIn, User
 from app.users.schemas import normal_username
 from app.users.service import hasher, set_password
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 LIFETIME = timedelta(hours=12)
 SHORTEST_PASSWORD = 12

@@ -7,7 +7,7 @@ from typing import Any
 from app.grids.schemas import Areas
 from app.web.forms import Form, parse_number
 from app.web.wording import typed
-from flexclear.terms import Area
+from flexclear.model.terms import Area
 
 _FIELD = "area."
 _MOST_IN_A_RANGE = 100_000

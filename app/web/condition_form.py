@@ -5,9 +5,9 @@ from typing import Any
 from app.offers.schemas import AssetAvailability, OfferView
 from app.web.forms import Form, parse_number, parse_series
 from app.web.wording import typed
-from flexclear.errors import InputError
-from flexclear.offer_terms import Storage
-from flexclear.tiers import Tiers
+from flexclear.model.errors import InputError
+from flexclear.model.offer_terms import Storage
+from flexclear.model.tiers import Tiers
 
 _NUMBERS = ("step", "energy_cap", "ramp")
 _COUNTS = ("shortest_run", "longest_run", "rest", "max_runs")

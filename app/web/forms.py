@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from app.http.problems import Problem
 from app.schemas import validated
-from flexclear.errors import Fault, InputError, refuse
+from flexclear.model.errors import Fault, InputError, refuse
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _Value = TypeVar("_Value")

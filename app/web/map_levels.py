@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.results.states import States
-from flexclear.arrays import Floats
-from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
+from flexclear.model.arrays import Floats
+from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 PERIODS_AT_ONCE = 100
 NEAR_LIMIT_PU = 0.01

@@ -6,9 +6,9 @@ from app.results.tables import Bidder
 from app.web.headings import Heading
 from app.web.listing import Row
 from app.web.wording import words
-from flexclear.case import Case
-from flexclear.concentration import Concentration
-from flexclear.result import Result
+from flexclear.analysis.concentration import Concentration
+from flexclear.model.case import Case
+from flexclear.model.result import Result
 
 _NAMED = 3
 

@@ -9,7 +9,7 @@ from app.assets.schemas import AssetView
 from app.requests.schemas import Need
 from app.web.headings import Heading
 from app.web.listing import Row
-from flexclear.fields import per_period
+from flexclear.model.fields import per_period
 
 NOTICEABLE = 0.01
 """MW of relief per MW. An asset with less hardly competes."""

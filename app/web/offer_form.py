@@ -6,8 +6,8 @@ from app.offers.schemas import OfferView
 from app.web.condition_form import conditions_as_fields, read_conditions
 from app.web.forms import Form
 from app.web.wording import typed
-from flexclear.errors import Fault, InputError
-from flexclear.fields import per_period
+from flexclear.model.errors import Fault, InputError
+from flexclear.model.fields import per_period
 
 _SERIES = ("quantity", "price", "min_quantity")
 

@@ -14,8 +14,8 @@ from app.web.headings import Heading
 from app.web.listing import Row
 from app.web.reason_rows import conditions_in_words
 from app.web.wording import spread
-from flexclear.fields import per_period
-from flexclear.result import Activation, Rejection, RejectionReason
+from flexclear.model.fields import per_period
+from flexclear.model.result import Activation, Rejection, RejectionReason
 
 _REASONS: dict[RejectionReason, str] = {
     "asset_unavailable": "The asset could not bid at gate closure",

@@ -7,8 +7,8 @@ from app.results.tables import Bidder
 from app.web.headings import Heading
 from app.web.listing import Row
 from app.web.wording import amount, count, figure, money, spread
-from flexclear.fields import per_period
-from flexclear.result import Reason, ReasonCode
+from flexclear.model.fields import per_period
+from flexclear.model.result import Reason, ReasonCode
 
 _WORDS: dict[ReasonCode, tuple[str, str]] = {
     "accepted": ("Accepted", ""),

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.web import delivery_rules, wording
 from app.web.menu import menu_of
-from flexclear.terms import Pricing, Scheme
+from flexclear.model.terms import Pricing, Scheme
 
 # Plotly and Swagger UI style their own elements inline. No script may be inline or foreign.
 _POLICY = (

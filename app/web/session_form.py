@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 from app.sessions.schemas import NewSession, SessionChange, SessionView
 from app.web.forms import Form, parse_whole
 from app.web.wording import wall_clock
-from flexclear.errors import InputError
-from flexclear.fields import MAX_PERIODS, zone_names
-from flexclear.terms import Forwarding, GridSettings
+from flexclear.model.errors import InputError
+from flexclear.model.fields import MAX_PERIODS, zone_names
+from flexclear.model.terms import Forwarding, GridSettings
 
 
 def read_new_session(form: Form) -> NewSession:

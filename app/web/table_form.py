@@ -1,7 +1,7 @@
 """The form that uploads a table: its options, and its button for a dry run."""
 
 from app.web.forms import Form
-from flexclear.table_options import TableOptions
+from flexclear.model.table_options import TableOptions
 
 
 def read_options(form: Form) -> TableOptions:

@@ -7,8 +7,8 @@ from typing import Literal
 from app.outlook.schemas import OutlookView
 from app.web.headings import Heading
 from app.web.wording import amount, count, figure, money
-from flexclear.indicators import Indicators
-from flexclear.result import Result, Validation
+from flexclear.analysis.indicators import Indicators
+from flexclear.model.result import Result, Validation
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from app.users.sign_in import user_of
 from app.web.forms import Form
 from app.web.listing import Listing, Row
 from app.web.rendering import render
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 SIGN_IN_COOKIE = "flexclear_sign_in"
 _NOTICE_COOKIE = "flexclear_notice"

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from datetime import datetime, time, timedelta, tzinfo
 from decimal import Decimal
 
-from flexclear.fields import Series, per_period
-from flexclear.terms import Timeline
+from flexclear.model.fields import Series, per_period
+from flexclear.model.terms import Timeline
 
 NO_VALUE = "\N{EN DASH}"
 _OWN_SPELLINGS = {

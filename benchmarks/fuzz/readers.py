@@ -10,15 +10,15 @@ import numpy as np
 
 from benchmarks.fuzz.hostile import spoilt_text
 from flexclear import InputError
-from flexclear.errors import refuse
-from flexclear.formats.grid_file import read_grid
+from flexclear.formats.grids.grid_file import read_grid
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.meter_file import read_meters
 from flexclear.formats.tables import layouts
 from flexclear.formats.tables.forecast import read_forecast
-from flexclear.formats.tables.meter import read_meters
 from flexclear.formats.tables.records import Records
-from flexclear.meter_mapping import MeterMapping
-from flexclear.offer_terms import OfferTerms
-from flexclear.table_options import TableOptions
+from flexclear.model.errors import refuse
+from flexclear.model.offer_terms import OfferTerms
+from flexclear.model.table_options import TableOptions
 from tests.support.grids import feeder
 from tests.support.samples import MATPOWER_FEEDER, with_all_conditions
 

@@ -4,8 +4,10 @@ import pytest
 from pydantic import ValidationError
 
 from flexclear import clear
-from flexclear.clearing import choice, engine, search
-from flexclear.clearing.solvers import solver_named
+from flexclear.clearing import engine
+from flexclear.clearing.program import milp
+from flexclear.clearing.program.solvers import solver_named
+from flexclear.clearing.search import successive_lp
 from tests.support.cases import grid_case, missing, need, offer, point_case, schedule
 from tests.support.grids import feeder
 from tests.support.oracle import solved
@@ -179,20 +181,20 @@ def test_the_short_cut_for_large_books_ends_within_its_gap_of_the_exact_cost(mon
     case = point_case(offers, [need([3, 7.5, 9, 11.2, 6, 2])], periods=6)
     exact = clear(case).totals.bid_cost
 
-    monkeypatch.setattr("flexclear.clearing.auction.EXACT_CHOICES", 0)
+    monkeypatch.setattr("flexclear.clearing.program.market_model.EXACT_CHOICES", 0)
     quick = clear(case)
 
-    assert quick.diagnostics.gap <= choice.LARGE_GAP
+    assert quick.diagnostics.gap <= milp.LARGE_GAP
     assert exact <= quick.totals.bid_cost <= exact / (1 - quick.diagnostics.gap) + 0.01
 
 
 def test_when_a_joint_search_fails_the_periods_clear_without_the_linked_offers(monkeypatch):
-    play = search.Search.advance
+    play = successive_lp.Search.advance
 
     def advance(self):
         return self.stop("failed") if len(self.auction.span.periods) > 1 else play(self)
 
-    monkeypatch.setattr(search.Search, "advance", advance)
+    monkeypatch.setattr(successive_lp.Search, "advance", advance)
     result = against_a_dear_rival([1, 2], ramp=3)
     assert schedule(result.activations, "rival", 2) == [1, 2]
     assert (result.diagnostics.solver_status, result.diagnostics.gap) == ("failed", None)

@@ -6,7 +6,7 @@ import pandapower as pp
 import pytest
 
 from flexclear import clear
-from flexclear.split_back import split_back
+from flexclear.clearing.coordination.pools import split_back
 from tests.support.cases import grid_case, need, offer, point_case, random_market
 from tests.support.grids import feeder, random_grid
 from tests.support.oracle import excess, solved

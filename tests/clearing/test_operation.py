@@ -7,9 +7,9 @@ import pandapower as pp
 import pytest
 
 from flexclear import InputError, clear
-from flexclear.clearing import deadline
 from flexclear.clearing.engine import run_clearing
-from flexclear.grid import powerflow
+from flexclear.clearing.program import milp
+from flexclear.grid import power_flow
 from tests.support.cases import accepted, grid_case, offer, random_market
 from tests.support.grids import add_line, feeder, random_grid
 from tests.support.oracle import excess, least_relief, opf_cost, solved
@@ -209,9 +209,9 @@ def test_a_forecast_may_move_the_slacks_voltage():
 
 
 def test_when_the_fast_power_flow_is_wrong_pandapower_takes_over(monkeypatch):
-    solve = powerflow.FixedPoint.solve
+    solve = power_flow.FixedPoint.solve
     monkeypatch.setattr(
-        powerflow.FixedPoint,
+        power_flow.FixedPoint,
         "solve",
         lambda self, gen, demand, start: solve(self, gen, 0.8 * demand, start),
     )
@@ -250,7 +250,7 @@ def test_the_classical_method_reports_the_harm_that_it_does():
 def test_a_time_limit_returns_the_best_validated_result_and_says_so(monkeypatch, rounds_allowed):
     case = random_market(random_grid(10, meshed=True), 10, session={"time_limit_seconds": 60})
     clock = [0.0]
-    monkeypatch.setattr(deadline, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(milp, "monotonic", lambda: clock[0])
 
     def progress(stage, done, total):
         last = f"round {rounds_allowed}" if rounds_allowed else "finding needs"

@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from flexclear import Case, clear
-from flexclear.offer_terms import CONDITIONS
+from flexclear.model.offer_terms import CONDITIONS
 from tests.support.brute_force import least_cost
 from tests.support.cases import document, need, random_market
 from tests.support.grids import random_grid

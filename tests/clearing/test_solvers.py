@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from flexclear import InputError, clear
-from flexclear.clearing import deadline, engine
-from flexclear.clearing.program import ProgramBuilder, Solution
-from flexclear.clearing.solvers import solver_named
+from flexclear.clearing import engine
+from flexclear.clearing.program import milp
+from flexclear.clearing.program.lp import ProgramBuilder, Solution
+from flexclear.clearing.program.solvers import solver_named
 from tests.support.cases import need, offer, point_case
 
 BOTH = pytest.mark.parametrize("name", ["highs", "cbc"])
@@ -103,7 +104,7 @@ def test_a_hard_milp_leaves_time_for_the_other_periods(monkeypatch):
             clock[0] += seconds
             return Solution("time_limit", solution.values, gap=0.02)
 
-    monkeypatch.setattr(deadline, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(milp, "monotonic", lambda: clock[0])
     monkeypatch.setattr(engine, "solver_named", lambda _: Slow())
     case = point_case([offer("a", 2, 10, indivisible=True)], [need(1)], periods=3)
     terms = case.session.model_copy(update={"time_limit_seconds": 60})

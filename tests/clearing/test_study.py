@@ -2,8 +2,8 @@
 
 import pytest
 
-from flexclear.study.plan import Plan, Point
-from flexclear.study.runs import Study
+from flexclear.analysis.studies.plan import Plan, Point
+from flexclear.analysis.studies.runs import Study
 from tests.support.cases import four_offers, grid_case, need, offer, point_case
 from tests.support.grids import feeder
 from tests.support.oracle import least_relief

@@ -6,8 +6,8 @@ import pytest
 
 from flexclear import InputError
 from flexclear.formats.tables.forecast import read_forecast
-from flexclear.table_options import TableOptions
-from flexclear.terms import Timeline
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import Timeline
 from tests.support.grids import feeder
 from tests.support.tables import WAYS, workbook
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandapower as pp
 import pytest
 
-from flexclear.errors import InputError
-from flexclear.formats.grid_file import read_grid, write_grid
+from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.grid.summary import summarise
+from flexclear.model.errors import InputError
 
 VERSIONS = ("2.4.15", "3.0")
 NAMESPACES = {

@@ -12,9 +12,9 @@ import pytest
 from pandapower import control, networks
 from pandapower.io_utils import to_dict_of_dfs
 
-from flexclear.errors import InputError
-from flexclear.formats import pandapower_excel
-from flexclear.formats.grid_file import read_grid, write_grid
+from flexclear.formats.grids import pandapower_excel
+from flexclear.formats.grids.grid_file import read_grid, write_grid
+from flexclear.model.errors import InputError
 
 POINT = {"coordinates": [7.5, 48.0], "type": "Point"}
 

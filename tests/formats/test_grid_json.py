@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 from pandapower import control, networks
 
-from flexclear.errors import InputError
-from flexclear.formats.grid_file import read_grid, write_grid
-from flexclear.formats.pandapower_net import empty_net, is_needed
+from flexclear.formats.grids.grid_file import read_grid, write_grid
+from flexclear.formats.grids.pandapower_net import empty_net, is_needed
+from flexclear.model.errors import InputError
 
 BUNDLED = Path(pp.pp_dir) / "networks"
 MARKER = {"_module": "grid_marker", "_class": "Marker", "_object": "{}"}

@@ -8,11 +8,11 @@ import pytest
 from scipy.io import savemat
 from scipy.optimize import fsolve
 
-from flexclear.errors import InputError
 from flexclear.formats import unpack
-from flexclear.formats.grid_file import read_grid, write_grid
-from flexclear.formats.matpower_script import script_variables
+from flexclear.formats.grids.grid_file import read_grid, write_grid
+from flexclear.formats.grids.matpower_script import script_variables
 from flexclear.grid.summary import summarise
+from flexclear.model.errors import InputError
 from tests.support.samples import MATPOWER_FEEDER
 
 MESHED = {

@@ -5,9 +5,9 @@ import pandapower as pp
 import pytest
 from pandapower import networks
 
-from flexclear.errors import InputError
-from flexclear.formats.grid_file import read_grid, write_grid
+from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.grid.summary import summarise
+from flexclear.model.errors import InputError
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ import pytest
 
 from flexclear import InputError
 from flexclear.delivery.readings import Readings, overlay
-from flexclear.formats.tables.meter import MeterFile
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.meter_file import MeterFile
 from tests.support.tables import workbook
 
 ZONE, QUARTER = ZoneInfo("Europe/Brussels"), timedelta(minutes=15)

@@ -7,7 +7,7 @@ import pytest
 
 from flexclear.grid.drawing import draw
 from flexclear.grid.limits import Limits
-from flexclear.terms import GridSettings
+from flexclear.model.terms import GridSettings
 from tests.support.grids import add_line, feeder, random_grid
 
 

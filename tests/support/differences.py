@@ -5,10 +5,10 @@ import copy
 import numpy as np
 import pandapower as pp
 
-from flexclear.grid.model import GridModel
+from flexclear.grid.grid_model import GridModel
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import AcSensitivities
-from flexclear.terms import GridSettings
+from flexclear.model.terms import GridSettings
 
 
 def topology_of(net, sites=(), forecast=(), periods=1):

@@ -18,7 +18,7 @@ from app.web.listing import Row
 from app.web.need_rows import label_of
 from app.web.visit import SignedIn
 from app.web.wording import words
-from flexclear.offer_terms import Capacity
+from flexclear.model.offer_terms import Capacity
 
 router = APIRouter(prefix="/assets")
 

@@ -28,7 +28,7 @@ from app.web.offer_rows import offer_rows
 from app.web.reason_rows import reason_rows
 from app.web.visit import SignedIn, Visit
 from app.web.wording import typed
-from flexclear.fields import Product
+from flexclear.model.fields import Product
 
 router = APIRouter(prefix="/sessions/{session_id}/offers")
 

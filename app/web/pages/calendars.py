@@ -19,8 +19,8 @@ from app.web.pages.session_settings import session_choices
 from app.web.table_form import read_options
 from app.web.visit import SignedIn
 from app.web.wording import moment
-from flexclear.errors import Fault, InputError
-from flexclear.terms import GridSettings
+from flexclear.model.errors import Fault, InputError
+from flexclear.model.terms import GridSettings
 
 router = APIRouter(prefix="/calendars")
 

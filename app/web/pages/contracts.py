@@ -13,7 +13,7 @@ from app.web.listing import Row
 from app.web.names import Names
 from app.web.visit import SignedIn
 from app.web.wording import count, moment, period_runs, spread
-from flexclear.fields import per_period
+from flexclear.model.fields import per_period
 
 router = APIRouter(prefix="/contracts")
 

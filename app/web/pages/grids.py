@@ -14,7 +14,7 @@ from app.participants.service import list_by_role
 from app.schemas import EVERYTHING
 from app.web.area_form import areas_as_text, read_areas
 from app.web.visit import SignedIn
-from flexclear.fields import Model, Name
+from flexclear.model.fields import Model, Name
 
 router = APIRouter(prefix="/grids")
 

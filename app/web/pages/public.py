@@ -11,7 +11,7 @@ from app.schemas import zone_of
 from app.web import wording
 from app.web.rendering import render
 from app.web.visit import SignedIn
-from flexclear.terms import Timeline
+from flexclear.model.terms import Timeline
 
 router = APIRouter()
 

@@ -19,7 +19,7 @@ from app.web.listing import Row
 from app.web.market_rows import concentration_rows, move_rows, price_rows
 from app.web.verdict import outlook_remarks, remarks, verdict_now, verdict_of
 from app.web.visit import SignedIn, Visit
-from flexclear.result import Result
+from flexclear.model.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}")
 

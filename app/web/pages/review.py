@@ -17,7 +17,7 @@ from app.web.offer_rows import offer_rows
 from app.web.reason_rows import reason_rows
 from app.web.verdict import verdict_of
 from app.web.visit import SignedIn
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 router = APIRouter(prefix="/sessions/{session_id}")
 

@@ -16,8 +16,8 @@ from app.settlement.schemas import DayAheadPrices
 from app.web.headings import Heading
 from app.web.session_form import operation_as_text, read_new_session, read_session_change
 from app.web.visit import SignedIn, Visit
-from flexclear.fields import zone_names
-from flexclear.terms import GridSettings
+from flexclear.model.fields import zone_names
+from flexclear.model.terms import GridSettings
 
 router = APIRouter(prefix="/sessions")
 

@@ -12,8 +12,8 @@ from app.spreadsheets import MEDIA_TYPES, Format
 from app.studies import report, service
 from app.web.headings import Heading
 from app.web.visit import SignedIn
-from flexclear.errors import InputError
-from flexclear.study.plan import Plan
+from flexclear.analysis.studies.plan import Plan
+from flexclear.model.errors import InputError
 
 router = APIRouter(prefix="/sessions/{session_id}/studies")
 

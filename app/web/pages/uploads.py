@@ -15,7 +15,7 @@ from app.web.headings import Heading
 from app.web.table_form import read_options
 from app.web.visit import SignedIn, Visit
 from app.web.wording import count, typed
-from flexclear.table_options import TableOptions
+from flexclear.model.table_options import TableOptions
 
 router = APIRouter()
 
