@@ -8,7 +8,7 @@ import numpy as np
 from flexclear.model.arrays import Floats
 from flexclear.model.case import Case
 from flexclear.model.fields import Model
-from flexclear.model.tolerances import FAINTEST_EFFECT, WATT
+from flexclear.model.tolerances import MIN_EFFECT, WATT
 
 if TYPE_CHECKING:  # It loads pandapower, which readers of a stored report do without.
     from flexclear.clearing.problem.relief import PeriodRelief
@@ -37,7 +37,7 @@ class Concentration(Model):
     """The largest first."""
 
 
-class Monitor:
+class ConcentrationMonitor:
     """Is shown how each period's needs were served."""
 
     def __init__(self, case: Case) -> None:
@@ -63,10 +63,12 @@ class Monitor:
         sizes = offers.quantity * ~offers.rebound
         bound = np.minimum(legs.capacity, legs.cap)
         usable = np.ones(len(offers))
-        np.minimum.at(usable, legs.offer, bound / np.maximum(offers.pooled(sizes, bound), WATT))
+        np.minimum.at(
+            usable, legs.offer, bound / np.maximum(offers.asset_total(sizes, bound), WATT)
+        )
         columns = np.array([self._column[name] for name in served.offer_ids], dtype=np.int64)
         for request, need, effect in zip(served.requests, served.need, served.effect, strict=True):
-            relief = np.where(effect >= FAINTEST_EFFECT, effect, 0.0) * sizes * usable
+            relief = np.where(effect >= MIN_EFFECT, effect, 0.0) * sizes * usable
             offered = np.bincount(columns, relief, len(self._names)) * (need > 0)
             self._need[request] += float(need)
             self._offered[request] += offered

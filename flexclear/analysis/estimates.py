@@ -14,7 +14,7 @@ from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats, Ints, by_period
 from flexclear.model.fields import Direction
 from flexclear.model.terms import RequestTerms
-from flexclear.model.tolerances import FAINTEST_EFFECT
+from flexclear.model.tolerances import MIN_EFFECT
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +50,18 @@ class Estimates:
 
 def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Estimates:
     """Estimate requests on elements, and with `detect` find the violations that none covers."""
-    survey, names = _Survey(grid, requests), grid.limits.names
+    base_cases, names = _BaseCases(grid, requests), grid.limits.names
     held = {request.element for request in requests if request.holds_limit}
-    violated = np.flatnonzero((survey.excess > 1).any(axis=0) & detect)
+    violated = np.flatnonzero((base_cases.excess > 1).any(axis=0) & detect)
     found = [RequestTerms(element=names[e]) for e in violated if names[e] not in held]
-    estimates = survey.estimate([*requests, *found])
+    estimates = base_cases.estimate([*requests, *found])
     stated = len(requests)
-    return Estimates(estimates[:stated], estimates[stated:], survey.violations, survey.unsolved)
+    return Estimates(
+        estimates[:stated], estimates[stated:], base_cases.violations, base_cases.unsolved
+    )
 
 
-class _Survey:
+class _BaseCases:
     """The base case of every period, reduced to each element's worst scenario."""
 
     def __init__(self, grid: GridModel, requests: Sequence[RequestTerms]) -> None:
@@ -93,7 +95,7 @@ class _Survey:
         estimates = {}
         for (period, scenario), members in groups.items():
             topology, point = self._solve(period, scenario)
-            linear = _Linear(topology, point) if point else None
+            linear = _BusSensitivities(topology, point) if point else None
             for row, element in members:
                 estimates[row] = self._estimate(requests[row], element, period, linear)
         return [estimates[row] for row in range(len(requests))]
@@ -106,19 +108,23 @@ class _Survey:
 
     def _solve(self, period: int, scenario: int) -> tuple[Topology, OperatingPoint | None]:
         topology = self._grid.scenarios(period)[scenario].topology
-        return topology, topology.solve(period, np.zeros(len(self._grid.sites), dtype=complex))
+        return topology, topology.solve(
+            period, np.zeros(len(self._grid.asset_buses), dtype=complex)
+        )
 
     def _record(self, period: int, scenario: int) -> None:
         topology, point = self._solve(period, scenario)
         if point is None:
             self.unsolved = sorted({*self.unsolved, period})
             return
-        gauges = topology.gauges
-        excess = gauges.excess(point)
-        worst = gauges.by_element(excess)
+        monitored = topology.monitored
+        excess = monitored.excess(point)
+        worst = monitored.by_element(excess)
         self.violations += 0 if scenario else int((worst > 1).sum())
         rising = np.zeros(len(worst), dtype=bool)
-        rising[gauges.element[(excess == worst[gauges.element]) & (gauges.side > 0)]] = True
+        rising[monitored.element[(excess == worst[monitored.element]) & (monitored.side > 0)]] = (
+            True
+        )
         branches, first_ends = np.unique(point.network.terminals.element, return_index=True)
         rising[branches] = active_flow_mw(point, first_ends) > 0
         for element in self._imports.keys() & set(branches.tolist()) if scenario == 0 else ():
@@ -131,7 +137,7 @@ class _Survey:
         self._rising[period, worse] = rising[worse]
 
     def _estimate(
-        self, request: RequestTerms, element: int, period: int, linear: "_Linear | None"
+        self, request: RequestTerms, element: int, period: int, linear: "_BusSensitivities | None"
     ) -> Estimate:
         grid = self._grid
         relief, mw_per_tolerance = np.zeros((len(grid.buses), 2)), 0.0
@@ -150,7 +156,7 @@ class _Survey:
         else:
             quantity = self._stated(request, element).clip(0).round(6)
             reverses = np.zeros(grid.periods, dtype=bool)
-        felt = np.abs(relief).max(axis=1) >= FAINTEST_EFFECT
+        felt = np.abs(relief).max(axis=1) >= MIN_EFFECT
         return Estimate(
             element=grid.limits.names[element],
             quantity=quantity,
@@ -164,20 +170,20 @@ class _Survey:
         )
 
 
-class _Linear:
+class _BusSensitivities:
     """Relief per MW and Mvar injected at each bus, at one operating point."""
 
     def __init__(self, topology: Topology, point: OperatingPoint) -> None:
-        self._gauges, self._point = topology.gauges, point
-        self._model = AcSensitivities(point)
-        self._excess = topology.gauges.excess(point)
+        self._monitored, self._point = topology.monitored, point
+        self._sensitivities = AcSensitivities(point)
+        self._excess = topology.monitored.excess(point)
 
     def limit_relief(self, element: int) -> tuple[Floats, float]:
         """Return the relief of an element's worst gauge, and the MW in one tolerance of it."""
-        own = np.flatnonzero(self._gauges.element == element)
+        own = np.flatnonzero(self._monitored.element == element)
         worst = own[np.argsort(self._excess[own])[-1:]]
-        gradients = self._gauges.gradients(self._model, worst)
-        size = float(self._gauges.mw_per_tolerance(worst, gradients).sum())
+        gradients = self._monitored.gradients(self._sensitivities, worst)
+        size = float(self._monitored.mw_per_tolerance(worst, gradients).sum())
         return self._by_bus(-size * gradients), size
 
     def flow_relief(self, element: int, *, one_way: bool) -> Floats:
@@ -185,7 +191,7 @@ class _Linear:
         terminal = self._point.network.terminals.first_of([element])
         terminal = terminal[terminal != DEAD]
         flow_sign = np.where(one_way, 1.0, np.sign(active_flow_mw(self._point, terminal)))
-        return self._by_bus(-flow_sign[:, None] * self._model.active_flow(terminal))
+        return self._by_bus(-flow_sign[:, None] * self._sensitivities.active_flow(terminal))
 
     def _by_bus(self, rows: Floats) -> Floats:
         """Map one row, or none for a dead element, from nodes to buses."""

@@ -8,22 +8,28 @@ from pathlib import Path
 from flexclear.clearing.coordination.forwarding import forward
 from flexclear.clearing.long_term import expected_day, with_contracts
 from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.coupling import find_spans
+from flexclear.clearing.problem.coupling import find_coupled_periods
 from flexclear.clearing.problem.needs import Needs
-from flexclear.clearing.problem.period import Period, Trial
+from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.relief import PeriodRelief, trace_relief
 from flexclear.clearing.problem.stages import plan_stages
 from flexclear.clearing.procurement import Market, Procurement
 from flexclear.clearing.program.export import export_program
-from flexclear.clearing.program.milp import Chooser, Deadline
+from flexclear.clearing.program.milp import Deadline, MilpStrategy
 from flexclear.clearing.program.solvers import SolverName, solver_named
-from flexclear.clearing.result_builder import Ledger
-from flexclear.clearing.validation.power_flow import Findings, GridStates, Proof, confirms, prove
+from flexclear.clearing.result_builder import ResultBuilder
+from flexclear.clearing.validation.power_flow import (
+    GridStates,
+    ScenarioValidation,
+    ValidationBuilder,
+    is_confirmed,
+    validate_dispatch,
+)
 from flexclear.formats.case_grid import open_grid
 from flexclear.model.case import Case
 from flexclear.model.result import Result
 
-CHOICE_SECONDS = 300
+MILP_SECONDS = 300
 """The time limit of a book with conditions, unless the session has one. A MILP has no other end."""
 
 Progress = Callable[[str, int, int], None]
@@ -74,38 +80,40 @@ def run_clearing(
     stated, case = case, expected_day(case, session.long_term) if session.long_term else case
     solver, book = solver_named(solver_name), Book(case)
     report("reading the grid", 0, 1)
-    grid = open_grid(case, book.sites)
+    grid = open_grid(case, book.asset_buses)
     needs = Needs(case, book, grid)
     deadline = Deadline.after(
-        session.time_limit_seconds or (CHOICE_SECONDS if book.has_choices else None)
+        session.time_limit_seconds or (MILP_SECONDS if book.has_integers else None)
     )
     stages = plan_stages(session.scheme, book, needs, grid)
     observer = partial(export_program, lp_folder, book) if lp_folder else None
-    market = Market(session, book, stages, Chooser(solver, deadline), observer)
+    market = Market(session, book, stages, MilpStrategy(solver, deadline), observer)
 
     periods = []
     for number in range(session.periods):
         periods.append(Period(number, book, needs, grid))
         report("finding needs", number + 1, session.periods)
-    spans = [Procurement(market, [periods[n] for n in span]) for span in find_spans(book)]
-    _play_rounds(spans, deadline, report)
+    groups = [
+        Procurement(market, [periods[n] for n in group]) for group in find_coupled_periods(book)
+    ]
+    _play_rounds(groups, deadline, report)
 
-    ledger, findings = Ledger(session, book, needs), None
+    ledger, findings = ResultBuilder(session, book, needs), None
     if grid:
         contingencies = [contingency.id for contingency in grid.settings.contingencies]
-        findings = Findings(grid.limits, session.periods, contingencies)
-    for first_try in spans:
-        span, proofs = first_try, _prove(first_try, report, session.periods)
-        if not all(map(confirms, span.periods, proofs)):
+        findings = ValidationBuilder(grid.limits, session.periods, contingencies)
+    for first_try in groups:
+        group, validations = first_try, _prove(first_try, report, session.periods)
+        if not all(map(is_confirmed, group.periods, validations)):
             # The fast power flow misjudged this grid, so let pandapower drive the search.
-            slow = [Period(each.number, book, needs, grid, fast=False) for each in span.periods]
-            span = Procurement(market, slow)
-            _play_rounds([span], deadline, None)
-            proofs = _prove(span, report, session.periods)
-        for period, purchases, own in zip(span.periods, span.purchases, proofs, strict=True):
-            final = _misjudged(period, purchases[-1].trial, effect_error)
+            slow = [Period(each.number, book, needs, grid, fast=False) for each in group.periods]
+            group = Procurement(market, slow)
+            _play_rounds([group], deadline, None)
+            validations = _prove(group, report, session.periods)
+        for period, purchases, own in zip(group.periods, group.purchases, validations, strict=True):
+            final = _misjudged(period, purchases[-1].dispatch, effect_error)
             if findings:
-                findings.add(period, prove(period, final) if effect_error else own)
+                findings.add(period, validate_dispatch(period, final) if effect_error else own)
             ledger.add(period, purchases, final)
             if session.forwarding:
                 ledger.pools += forward(book, period, final, session.forwarding, solver)
@@ -119,27 +127,29 @@ def run_clearing(
     return Clearing(result, findings.states if findings else None)
 
 
-def _play_rounds(spans: list[Procurement], deadline: Deadline, report: Progress | None) -> None:
+def _play_rounds(groups: list[Procurement], deadline: Deadline, report: Progress | None) -> None:
     """Give every unfinished span a round in turn, until all have ended."""
     rounds = 0
-    while unfinished := [span for span in spans if not span.is_done]:
+    while unfinished := [group for group in groups if not group.is_done]:
         rounds, deadline.searches_waiting = rounds + 1, len(unfinished)
-        done, total = 0, sum(len(span.periods) for span in unfinished)
-        for span in unfinished:
-            span.advance()
-            done += len(span.periods)
+        done, total = 0, sum(len(group.periods) for group in unfinished)
+        for group in unfinished:
+            group.advance()
+            done += len(group.periods)
             if report:
                 report(f"round {rounds}", done, total)
 
 
-def _prove(span: Procurement, report: Progress, periods: int) -> list[list[Proof]]:
-    proofs = []
-    for period, purchases in zip(span.periods, span.purchases, strict=True):
-        proofs.append(prove(period, purchases[-1].trial) if period.scenarios else [])
+def _prove(group: Procurement, report: Progress, periods: int) -> list[list[ScenarioValidation]]:
+    validations = []
+    for period, purchases in zip(group.periods, group.purchases, strict=True):
+        validations.append(
+            validate_dispatch(period, purchases[-1].dispatch) if period.scenarios else []
+        )
         report("validating", period.number + 1, periods)
-    return proofs
+    return validations
 
 
-def _misjudged(period: Period, trial: Trial, error: float) -> Trial:
-    quantities = trial.quantities * (1 + error)
-    return period.attempt(quantities, trial) or Trial(quantities, period.base.points)
+def _misjudged(period: Period, dispatch: Dispatch, error: float) -> Dispatch:
+    quantities = dispatch.quantities * (1 + error)
+    return period.run_power_flow(quantities, dispatch) or Dispatch(quantities, period.base.points)

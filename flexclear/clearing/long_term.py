@@ -34,14 +34,14 @@ def with_contracts(case: Case, terms: LongTerm, result: Result) -> Result:
     for offer in sorted((o for o in case.offers if o.id in runs), key=lambda offer: offer.id):
         taken, prices = runs[offer.id], per_period(offer.price, session.periods)
         offered = sum(map(exact, per_period(offer.quantity, session.periods)))
-        standing_by = exact(offer.availability_price) * offered * hours
+        availability = exact(offer.availability_price) * offered * hours
         asked = (tiered_cost(prices[n], offer.price_curve, size, n) for n, size in taken.items())
         called = hours * sum(exact(round(each, 9)) for each in asked)
         called += exact(offer.start_up_price) * sum(n - 1 not in taken for n in taken)
         contracts.append(
             Contract(
                 offer=offer.id,
-                availability_cost=float(to_cents(terms.days * standing_by)),
+                availability_cost=float(to_cents(terms.days * availability)),
                 expected_activation_cost=float(to_cents(terms.days * chance * called)),
             )
         )

@@ -5,21 +5,21 @@ from dataclasses import dataclass, replace
 
 from flexclear.clearing.pricing.purchases import Purchase, purchases_of
 from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.coupling import Span
-from flexclear.clearing.problem.period import Period, Trial
+from flexclear.clearing.problem.coupling import CoupledPeriods
+from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.stages import Stage
-from flexclear.clearing.program.market_model import Auction, TenderObserver
-from flexclear.clearing.program.milp import Chooser
-from flexclear.clearing.search.classical import ClassicalPass
-from flexclear.clearing.search.outcome import Outcome
-from flexclear.clearing.search.successive_lp import Search, cost_of
+from flexclear.clearing.program.market_model import MarketModel, ProgramObserver
+from flexclear.clearing.program.milp import MilpStrategy
+from flexclear.clearing.search.classical import ClassicalMethod
+from flexclear.clearing.search.outcome import SearchOutcome
+from flexclear.clearing.search.successive_lp import SuccessiveLp, cost_of
 from flexclear.model.arrays import by_period
 from flexclear.model.terms import SessionTerms
 
 _JOINT_SHARE = 0.8
 """Of the time that is left. The rest is kept for clearing the periods one by one."""
 
-_Method = Search | ClassicalPass
+_Method = SuccessiveLp | ClassicalMethod
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,15 @@ class Market:
     session: SessionTerms
     book: Book
     stages: Sequence[Stage]
-    chooser: Chooser
-    observer: TenderObserver | None
+    strategy: MilpStrategy
+    observer: ProgramObserver | None
 
-    def search(self, span: Span, chooser: Chooser) -> _Method:
+    def search(self, group: CoupledPeriods, strategy: MilpStrategy) -> _Method:
         """Begin the session's method on a span."""
         price = self.session.counter_trade_price
         prices = None if price is None else by_period([price], self.session.periods)[0]
-        auction = Auction(span, self.book, prices, chooser, self.observer)
-        return ClassicalPass(auction) if self.session.method == "classical" else Search(auction)
+        model = MarketModel(group, self.book, prices, strategy, self.observer)
+        return ClassicalMethod(model) if self.session.method == "classical" else SuccessiveLp(model)
 
 
 class Procurement:
@@ -65,48 +65,53 @@ class Procurement:
     def advance(self) -> None:
         """Play one round of the present stage."""
         for search in self._searches:
-            if search.outcome is None and search.auction.chooser.deadline.has_passed():
+            if search.outcome is None and search.model.strategy.deadline.has_passed():
                 search.stop("time_limit")
             elif search.outcome is None:
                 search.advance()
         self._move_on()
 
-    def _begin(self, start: Sequence[Trial]) -> None:
+    def _begin(self, start: Sequence[Dispatch]) -> None:
         market, self._searches = self._market, []
         if stage := next(self._stages, None):
             pairs = zip(self.periods, start, strict=True)
-            span = Span([period.at_stage(stage.needs, trial) for period, trial in pairs], stage)
-            chooser = market.chooser
+            group = CoupledPeriods(
+                [period.at_stage(stage.needs, dispatch) for period, dispatch in pairs], stage
+            )
+            strategy = market.strategy
             if len(start) > 1:
-                chooser = replace(chooser, deadline=chooser.deadline.part(_JOINT_SHARE))
-            self._searches = [market.search(span, chooser)]
+                strategy = replace(strategy, deadline=strategy.deadline.part(_JOINT_SHARE))
+            self._searches = [market.search(group, strategy)]
 
     def _move_on(self) -> None:
         market = self._market
         while self._searches:
-            ended = [(each.auction, each.outcome) for each in self._searches if each.outcome]
+            ended = [(each.model, each.outcome) for each in self._searches if each.outcome]
             if len(ended) < len(self._searches):
                 return
-            (auction, outcome), *singles = ended
-            span = auction.span
-            if outcome.status != "optimal" and len(span.periods) > 1 and not singles:
-                alone = (Span([period], span.stage, holds_links=True) for period in span.periods)
-                self._searches += [market.search(each, market.chooser) for each in alone]
+            (model, outcome), *singles = ended
+            group = model.group
+            if outcome.status != "optimal" and len(group.periods) > 1 and not singles:
+                alone = (
+                    CoupledPeriods([period], group.stage, fixes_linked=True)
+                    for period in group.periods
+                )
+                self._searches += [market.search(each, market.strategy) for each in alone]
                 continue
             bought = [
                 purchase
-                for own, found in _cheaper(auction, outcome, singles)
+                for own, found in _cheaper(model, outcome, singles)
                 for purchase in purchases_of(own, found, market.book, market.session)
             ]
             for earlier, purchase in zip(self.purchases, bought, strict=True):
                 earlier.append(purchase)
-            self._begin([purchase.trial for purchase in bought])
+            self._begin([purchase.dispatch for purchase in bought])
 
 
 def _cheaper(
-    auction: Auction, joint: Outcome, singles: list[tuple[Auction, Outcome]]
-) -> list[tuple[Auction, Outcome]]:
-    trials = [outcome.trials[0] for _, outcome in singles]
-    if not singles or cost_of(auction, joint.trials) <= cost_of(auction, trials):
-        return [(auction, joint)]
-    return [(own, outcome.unproven(joint.status)) for own, outcome in singles]
+    model: MarketModel, joint: SearchOutcome, singles: list[tuple[MarketModel, SearchOutcome]]
+) -> list[tuple[MarketModel, SearchOutcome]]:
+    dispatches = [outcome.dispatches[0] for _, outcome in singles]
+    if not singles or cost_of(model, joint.dispatches) <= cost_of(model, dispatches):
+        return [(model, joint)]
+    return [(own, outcome.without_gap(joint.status)) for own, outcome in singles]

@@ -7,13 +7,13 @@ from typing import get_args
 
 import numpy as np
 
-from flexclear.clearing.pricing.payments import Till
-from flexclear.clearing.pricing.purchases import Effort, Purchase
-from flexclear.clearing.pricing.reasons import Judgement, ReasonBook
+from flexclear.clearing.pricing.payments import Payments
+from flexclear.clearing.pricing.purchases import Purchase, SearchStats
+from flexclear.clearing.pricing.reasons import OfferReasons, ReasonTable
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.needs import Needs
-from flexclear.clearing.problem.period import Period, Trial
-from flexclear.clearing.validation.awards import audit_period, audit_session
+from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.validation.awards import check_period, check_session
 from flexclear.model.arrays import Bools
 from flexclear.model.fields import per_period
 from flexclear.model.money import exact, to_cents
@@ -38,13 +38,13 @@ from flexclear.model.result import (
 from flexclear.model.terms import SessionTerms
 
 
-class Ledger:
+class ResultBuilder:
     """Takes the periods in rising order."""
 
     def __init__(self, session: SessionTerms, book: Book, needs: Needs) -> None:
         self._session, self._book, self._needs = session, book, needs
-        self._till = Till(book, session.period_minutes, needs.buyers)
-        self._reasons = ReasonBook(book)
+        self._payments = Payments(book, session.period_minutes, needs.buyers)
+        self._reasons = ReasonTable(book)
         self._schedule = np.zeros(book.quantity.shape)
         self._activations: list[Activation] = []
         self._rebounds: list[ScheduledRebound] = []
@@ -53,15 +53,15 @@ class Ledger:
         self._counter_trades: list[CounterTrade] = []
         self._binding: list[BindingLimit] = []
         self._rejected: dict[tuple[str, RejectionReason], list[int]] = defaultdict(list)
-        self._efforts: list[tuple[int, Effort]] = []
+        self._stats: list[tuple[int, SearchStats]] = []
         self._shortfall_cost = 0.0
         self._counter_trade_cost = Decimal()
         self.pools: list[Pool] = []
 
-    def add(self, period: Period, purchases: Sequence[Purchase], effect: Trial) -> None:
+    def add(self, period: Period, purchases: Sequence[Purchase], effect: Dispatch) -> None:
         """Enter one period, with what each stage bought in it and the effect that this has."""
-        offers, final, number = period.offers, purchases[-1].trial, period.number
-        audit_period(offers, final.quantities)
+        offers, final, number = period.offers, purchases[-1].dispatch, period.number
+        check_period(offers, final.quantities)
         self._schedule[offers.row, number] = final.quantities
         self._pay(period, purchases)
         if self._session.counter_trade_price is not None:
@@ -72,20 +72,20 @@ class Ledger:
             self._shortfall_cost += self._needs.penalty(need, number, quantity) * self._book.hours
         self._reject(period)
 
-        judgement, earlier = Judgement.for_all(offers, "no_effect"), period.base.quantities
+        reasons, earlier = OfferReasons.for_all(offers, "no_effect"), period.base.quantities
         for purchase in purchases:
-            bought, earlier = purchase.trial.quantities > earlier, purchase.trial.quantities
-            judgement = judgement.then(purchase.judgement, purchase.eligible, bought)
+            bought, earlier = purchase.dispatch.quantities > earlier, purchase.dispatch.quantities
+            reasons = reasons.then(purchase.reasons, purchase.eligible, bought)
             self._prices += purchase.rates.prices
             self._binding += purchase.binding
-            self._efforts.append((number, purchase.effort))
-        self._reasons.add(period, judgement)
+            self._stats.append((number, purchase.stats))
+        self._reasons.add(period, reasons)
 
     def result(
         self, validation: Validation | None, solver: str, power_flows: tuple[PowerFlowMethod, ...]
     ) -> Result:
         """Return the result of the session."""
-        audit_session(self._book, self._schedule)
+        check_session(self._book, self._schedule)
         unvalidated = bool(validation and validation.unvalidated_periods)
         return Result(
             status="partial" if self._shortfalls or unvalidated else "complete",
@@ -99,7 +99,7 @@ class Ledger:
             prices=tuple(self._prices),
             counter_trades=tuple(self._counter_trades),
             pools=tuple(self.pools),
-            buyer_costs={buyer: float(cost) for buyer, cost in self._till.by_buyer.items()},
+            buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
             validation=validation,
             diagnostics=self._diagnostics(solver, power_flows, has_grid=validation is not None),
@@ -107,35 +107,35 @@ class Ledger:
         )
 
     def _totals(self) -> Totals:
-        book, till = self._book, self._till
+        book, payments = self._book, self._payments
         volumes = self._schedule.sum(axis=1) * ~book.rebound * book.hours
         return Totals(
-            bid_cost=float(to_cents(till.bid_cost)),
-            payments=float(till.payments),
+            bid_cost=float(to_cents(payments.bid_cost)),
+            payments=float(payments.total),
             volume_mwh=round(volumes[~book.reactive].sum(), 6),
             reactive_volume_mvarh=round(volumes[book.reactive].sum(), 6),
             shortfall_mwh=round(sum(each.quantity for each in self._shortfalls) * book.hours, 6),
             shortfall_cost=round(self._shortfall_cost, 2),
-            make_whole=float(till.make_whole),
-            start_up_cost=float(till.start_ups),
+            make_whole=float(payments.make_whole),
+            start_up_cost=float(payments.start_ups),
             counter_trade_cost=float(self._counter_trade_cost),
         )
 
     def _diagnostics(
         self, solver: str, power_flows: tuple[PowerFlowMethod, ...], *, has_grid: bool
     ) -> Diagnostics:
-        efforts = [effort for _, effort in self._efforts]
-        statuses = {effort.status for effort in efforts}
-        gaps = [effort.gap for effort in efforts if effort.gap is not None]
-        loading, voltage = np.max([effort.prediction_errors for effort in efforts], axis=0)
+        all_stats = [stats for _, stats in self._stats]
+        statuses = {stats.status for stats in all_stats}
+        gaps = [stats.gap for stats in all_stats if stats.gap is not None]
+        loading, voltage = np.max([stats.prediction_errors for stats in all_stats], axis=0)
         error = PredictionError(loading_percent=round(loading, 4), vm_pu=round(voltage, 7))
-        unfinished = {number for number, effort in self._efforts if effort.status != "optimal"}
+        unfinished = {number for number, stats in self._stats if stats.status != "optimal"}
         return Diagnostics(
             method=self._session.method,
             solver=solver,
             solver_status=max(statuses, key=get_args(SolverStatus).index),
-            gap=round(max(gaps), 9) if len(gaps) == len(efforts) else None,
-            rounds=max(effort.rounds for effort in efforts),
+            gap=round(max(gaps), 9) if len(gaps) == len(all_stats) else None,
+            rounds=max(stats.rounds for stats in all_stats),
             time_limit_reached="time_limit" in statuses,
             unfinished_periods=tuple(sorted(unfinished)),
             power_flows=power_flows,
@@ -145,7 +145,7 @@ class Ledger:
 
     def _pay(self, period: Period, purchases: Sequence[Purchase]) -> None:
         book, offers, number = self._book, period.offers, period.number
-        quantities = purchases[-1].trial.quantities
+        quantities = purchases[-1].dispatch.quantities
         for position in np.flatnonzero(quantities).tolist():
             row = offers.row[position]
             if book.rebound[row]:
@@ -156,16 +156,16 @@ class Ledger:
             else:
                 starts = not (number and self._schedule[row, number - 1])
                 self._activations.append(
-                    self._till.pay(offers, position, purchases, starts_run=starts)
+                    self._payments.pay(offers, position, purchases, starts_run=starts)
                 )
 
     def _trade_back(self, period: Period, purchases: Sequence[Purchase]) -> None:
         """Balance the period. Buyers pay by what they added to its net power."""
         power, number = period.offers.unit_power.real, period.number
-        if not (net := round(float(power @ purchases[-1].trial.quantities), 6)):
+        if not (net := round(float(power @ purchases[-1].dispatch.quantities), 6)):
             return
         price = per_period(self._session.counter_trade_price or 0.0, self._book.periods)[number]
-        cost = to_cents(self._till.for_period(exact(abs(net)) * exact(price)))
+        cost = to_cents(self._payments.for_period(exact(abs(net)) * exact(price)))
         self._counter_trade_cost += cost
         self._counter_trades.append(
             CounterTrade(
@@ -177,10 +177,10 @@ class Ledger:
         )
         weights, earlier = np.zeros(len(self._needs.buyers)), period.base.quantities
         for purchase in purchases:
-            added, earlier = purchase.trial.quantities - earlier, purchase.trial.quantities
+            added, earlier = purchase.dispatch.quantities - earlier, purchase.dispatch.quantities
             if purchase.shares is not None:
                 weights += purchase.shares @ (np.maximum(added, 0) * (power * net > 0))
-        self._till.charge(cost, dict(zip(self._needs.buyers, weights.tolist(), strict=True)))
+        self._payments.charge(cost, dict(zip(self._needs.buyers, weights.tolist(), strict=True)))
 
     def _reject(self, period: Period) -> None:
         book, number = self._book, period.number

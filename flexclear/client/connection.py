@@ -15,7 +15,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from flexclear.client.errors import error_of
-from flexclear.client.retries import persist
+from flexclear.client.retries import send_with_retries
 
 File = bytes | str | os.PathLike[str]
 """A file's content, or its path."""
@@ -106,7 +106,7 @@ class Connection:
         # The repeat of a change that names a version would be refused as stale, though it is done.
         is_alike_twice = method != "POST" and version in (None, "*")
         repeatable = is_alike_twice or "creation" in call or call.get("repeatable", False)
-        return persist(
+        return send_with_retries(
             lambda: self.http.send(request, stream=stream),
             self.retry_seconds,
             repeatable=repeatable,

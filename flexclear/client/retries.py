@@ -17,7 +17,7 @@ _NOT_DONE, _MAYBE_DONE = (429,), (502, 503, 504)
 _FIRST_WAIT, _LONGEST_WAIT = 0.2, 10.0
 
 
-def persist(
+def send_with_retries(
     send: Callable[[], httpx.Response], seconds: float, *, repeatable: bool
 ) -> httpx.Response:
     """Return the first successful reply, trying for some seconds after the first failure."""
@@ -34,7 +34,7 @@ def persist(
                 return response
             response.read()
             may_repeat = response.status_code in _NOT_DONE + _MAYBE_DONE * repeatable
-            error, wait = error_of(response), max(wait, _asked_wait(response))
+            error, wait = error_of(response), max(wait, retry_after_seconds(response))
         deadline = deadline or time.monotonic() + seconds
         if not may_repeat or time.monotonic() + wait > deadline:
             break
@@ -52,7 +52,7 @@ def _unreachable(cause: httpx.TransportError, is_harmless: bool) -> ApiError:
     return error
 
 
-def _asked_wait(response: httpx.Response) -> float:
+def retry_after_seconds(response: httpx.Response) -> float:
     """Read Retry-After, which is a number of seconds or a date."""
     asked = response.headers.get("Retry-After", "0")
     with suppress(ValueError):

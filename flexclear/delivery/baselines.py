@@ -12,7 +12,7 @@ from flexclear.delivery.rules import BaselineMethod, BaselineRule
 from flexclear.model.arrays import Floats, Ints
 
 ROLLING_WEIGHT = 0.1
-MOST_NET_ERROR, MOST_ABSOLUTE_ERROR = 0.1, 0.2
+MAX_NET_ERROR, MAX_ABSOLUTE_ERROR = 0.1, 0.2
 
 
 def find_baseline(rule: BaselineRule, history: History, event: Event) -> Baseline:
@@ -181,13 +181,13 @@ def _score_plan(rule: BaselineRule, history: History, event: Event, plan: Floats
     notes, flagged = [], False
     if known.any():
         net, absolute = errors(plan[known], history.power[known])
-        flagged = abs(net) > MOST_NET_ERROR + 1e-9 or absolute > MOST_ABSOLUTE_ERROR + 1e-9
+        flagged = abs(net) > MAX_NET_ERROR + 1e-9 or absolute > MAX_ABSOLUTE_ERROR + 1e-9
         notes += [f"While idle, its net error was {net:.1%}, and its absolute {absolute:.1%}."]
     with suppress(NoBaselineError):
         day, slots = _place(history, event.intervals)
         days = history.like_days(day, slots, rule.look_back_days, 1)[: rule.x]
         absolute = errors(power, history.table[days][:, slots].mean(axis=0))[1]
-        flagged |= absolute > MOST_ABSOLUTE_ERROR + 1e-9
+        flagged |= absolute > MAX_ABSOLUTE_ERROR + 1e-9
         notes += [f"Against the latest {len(days)} like days, its error is {absolute:.1%}."]
     note = " ".join(notes) or "There are no readings to score the plan on."
     return Baseline(power, note=note, flagged=flagged, sources=frozenset(["provider"]))

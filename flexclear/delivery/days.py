@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from holidays import HolidayBase
 
 _YEAR = 2025  # A fixed one, so that a code which is taken today is taken next year too.
-_MOST = 2 / 3
+_MAJORITY = 2 / 3
 _ISO_REGION = re.compile(r"[A-Z0-9]{1,3}")  # The library also lists some towns by name.
 
 
@@ -139,6 +139,6 @@ def checked_country(country: str) -> str:
 def _lacking_holidays(code: str, regions: list[str]) -> list[str]:
     nationwide = holidays_of(code, _YEAR)
     kept = Counter(day for each in regions for day in holidays_of(each, _YEAR) - nationwide)
-    days = sorted(day for day, count in kept.items() if count >= _MOST * len(regions))
+    days = sorted(day for day, count in kept.items() if count >= _MAJORITY * len(regions))
     calendars = [calendar_of(each, _YEAR) for each in regions] if days else []
     return [next(each[day] for each in calendars if day in each) for day in days]

@@ -13,7 +13,7 @@ _NONE, _ALL = Decimal(0), Decimal(1)
 
 
 @dataclass(frozen=True)
-class Call:
+class OrderedPeriod:
     """What was bought of one offer in one period."""
 
     energy: Decimal
@@ -54,29 +54,31 @@ def paid_share(curve: PaymentCurve, delivered: Decimal) -> Decimal:
             return _ALL
 
 
-def gap_price(curve: PaymentCurve, call: Call, delivered: Decimal) -> Decimal:
+def gap_price(curve: PaymentCurve, ordered: OrderedPeriod, delivered: Decimal) -> Decimal:
     """Return what each missing MWh is charged."""
     if curve.kind != "tolerance":
         return exact(curve.penalty_price or 0)
-    own, is_small = call.payment / call.energy, 1 - delivered <= exact(curve.grace)
-    return max(own, _NONE, _NONE if is_small else call.highest_price)
+    own, is_small = ordered.payment / ordered.energy, 1 - delivered <= exact(curve.grace)
+    return max(own, _NONE, _NONE if is_small else ordered.highest_price)
 
 
-def settle(curve: PaymentCurve, call: Call, delivered: Decimal) -> Decimal:
+def settle(curve: PaymentCurve, ordered: OrderedPeriod, delivered: Decimal) -> Decimal:
     """Return what the buyer owes for one period.
 
         share · payment - gap price · max(1 - d, 0) · energy
 
     A provider that bid below zero owes its whole payment. Otherwise it would gain by failing.
     """
-    paid = min(call.payment * paid_share(curve, delivered), call.payment)
-    gap = max(1 - delivered, _NONE) * call.energy
-    return to_cents(paid - gap * gap_price(curve, call, delivered))
+    paid = min(ordered.payment * paid_share(curve, delivered), ordered.payment)
+    gap = max(1 - delivered, _NONE) * ordered.energy
+    return to_cents(paid - gap * gap_price(curve, ordered, delivered))
 
 
-def without_penalty(curve: PaymentCurve, call: Call, delivered: Decimal) -> PaymentCurve:
+def without_penalty(
+    curve: PaymentCurve, ordered: OrderedPeriod, delivered: Decimal
+) -> PaymentCurve:
     """Return the curve for a period that had begun when it was ordered: at worst pro rata."""
-    return max(curve, PaymentCurve(), key=lambda each: settle(each, call, delivered))
+    return max(curve, PaymentCurve(), key=lambda each: settle(each, ordered, delivered))
 
 
 def share_after_release(tiers: Iterable[ReleaseTier], notice: timedelta) -> float:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexclear.delivery.baselines import MOST_NET_ERROR, errors
+from flexclear.delivery.baselines import MAX_NET_ERROR, errors
 from flexclear.delivery.history import Baseline, Event, History, Source
 from flexclear.model.arrays import Bools, Floats, Ints
 
@@ -31,7 +31,7 @@ def with_provenance(baseline: Baseline, history: History, event: Event) -> Basel
         return baseline
     claimed, metered = _comparable(history, event, own, has_days=bool(baseline.days))
     net = errors(claimed, metered)[0]
-    if (-net if event.direction == "up" else net) <= MOST_NET_ERROR + 1e-9:
+    if (-net if event.direction == "up" else net) <= MAX_NET_ERROR + 1e-9:
         return baseline
     finding = (
         f"The provider's own readings average {claimed.mean():.6g} MW where the DSO's, "

@@ -15,7 +15,7 @@ from flexclear.model.case import Case, Grid
 from flexclear.model.errors import Fault, refuse
 
 
-def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:
+def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
     """Return the case's grid, ready for activations at these buses, or None if it has none."""
     if (grid := case.grid) is None:
         return None
@@ -35,7 +35,7 @@ def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:
             for each in forecast
         )
     periods = case.session.periods
-    return GridModel(net, grid, periods, forecast, sites, grid.earlier_awards, grid.areas)
+    return GridModel(net, grid, periods, forecast, asset_buses, grid.earlier_awards, grid.areas)
 
 
 def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fault]:

@@ -25,7 +25,7 @@ _MARKS = (
 _TOO_LARGE = f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB, which is the limit"
 
 
-class Allowance:
+class SizeBudget:
     """The bytes that a file may still unpack to, over all its parts and layers."""
 
     def __init__(self) -> None:

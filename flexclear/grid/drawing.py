@@ -14,7 +14,7 @@ from flexclear.model.arrays import Bools, Floats, Ints
 from flexclear.model.grid_summary import GridDrawing
 
 _SIZE = 100_000
-_MOST_ROUTE_POINTS = 20_000
+_MAX_ROUTE_POINTS = 20_000
 _ENDS = {
     "line": ["from_bus", "to_bus"],
     "trafo": ["hv_bus", "lv_bus"],
@@ -97,7 +97,7 @@ def _routes(net: pandapowerNet, places: Floats, ends: Ints) -> dict[int, Floats]
         for course in (points, points[::-1]):
             if len(course) > 2 and np.abs(course[[0, -1]] - buses).max() <= near:
                 routes[line] = course
-    stride = math.ceil(sum(map(len, routes.values())) / _MOST_ROUTE_POINTS)
+    stride = math.ceil(sum(map(len, routes.values())) / _MAX_ROUTE_POINTS)
     return {line: np.vstack([each[:-1:stride], each[-1]]) for line, each in routes.items()}
 
 

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import spsolve
 
 from flexclear.model.arrays import Floats, Ints
 
-_MOST_ROWS = 40
+_MAX_ROWS = 40
 """A tree with more ends than this is wrapped into a disc."""
 
 
@@ -38,7 +38,7 @@ def tree_layout(size: int, edges: Ints, roots: Ints) -> Floats:
     across = ((row + ends / 2) / ends[size])[:size]
     along = depth[:size] - (len(starts) == 1)
     along /= max(along.max(), 1)
-    if ends[size] <= _MOST_ROWS:
+    if ends[size] <= _MAX_ROWS:
         return np.column_stack([2 * along, -across])
     angle = 2 * np.pi * across
     radius = np.sqrt(along)

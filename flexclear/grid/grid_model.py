@@ -39,7 +39,7 @@ class GridModel:
         settings: GridSettings,
         periods: int,
         forecast: Forecast = (),
-        sites: Sequence[int] = (),
+        asset_buses: Sequence[int] = (),
         earlier_awards: Sequence[EarlierAward] = (),
         areas: Sequence[Area] = (),
     ) -> None:
@@ -47,14 +47,14 @@ class GridModel:
 
         `sites` are the buses at which activations may be injected.
         """
-        self.settings, self.periods, self.sites = settings, periods, tuple(sites)
+        self.settings, self.periods, self.asset_buses = settings, periods, tuple(asset_buses)
         self.buses: pd.Index[int] = net.bus.index
         self.limits = Limits.of(net, settings)
         self.holders = holders(net, areas)
         _fold_scaling(net)
         _operate(net, settings)
         self._forecast = (*forecast, *_add_earlier_awards(net, earlier_awards, periods))
-        _add_generators(net, sites)
+        _add_generators(net, asset_buses)
         self._net = net
         self._topologies: dict[frozenset[str], Topology] = {}
 
@@ -87,7 +87,7 @@ class GridModel:
             if not has_slack(net):
                 raise InputError.at(location, "this leaves no slack bus; take out its branches")
             try:
-                topology = Topology(net, self._forecast, len(self.sites), self.limits)
+                topology = Topology(net, self._forecast, len(self.asset_buses), self.limits)
             except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
                 message = f"pandapower cannot model this grid: {str(error)[:300]}"
                 raise InputError.at("grid", message) from error

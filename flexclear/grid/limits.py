@@ -57,14 +57,14 @@ class Limits:
         is_branch = np.arange(len(self.names)) < self.branches
         return np.where(is_branch, LOADING_TOLERANCE, VOLTAGE_TOLERANCE)
 
-    def excess(self, readings: Floats) -> Floats:
+    def excess(self, values: Floats) -> Floats:
         """Return how far past its limit each element is, in tolerances."""
-        past: Floats = np.maximum(readings - self.upper, self.lower - readings)
+        past: Floats = np.maximum(values - self.upper, self.lower - values)
         return past / self.tolerance
 
-    def violated(self, readings: Floats) -> Bools:
+    def violated(self, values: Floats) -> Bools:
         """Return which elements are in violation."""
-        return self.excess(readings) > 1
+        return self.excess(values) > 1
 
 
 def _limit(table: pd.DataFrame, column: str, given: float | None, default: float) -> Floats:

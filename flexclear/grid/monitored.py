@@ -12,7 +12,7 @@ RIGID_BUS_PU_PER_MW = 0.01
 """Stands in for dV/dP at a bus that holds its voltage, to express its shortfall in MW."""
 
 
-class Gauges:
+class MonitoredLimits:
     """A gauge is a terminal's loading, or a live bus's voltage against one side of its band.
 
     Its *excess* is how far it is past its limit, in tolerances: above 1 is a violation.
@@ -37,9 +37,9 @@ class Gauges:
         )
         self._scale: Floats = self.side / self.tolerance
 
-    def terminal(self, gauges: Ints) -> Ints:
+    def terminal(self, indices: Ints) -> Ints:
         """Return the terminal of each of these thermal gauges."""
-        return self._rated[gauges]
+        return self._rated[indices]
 
     def excess(self, point: OperatingPoint) -> Floats:
         """Return every gauge's excess at an operating point."""
@@ -52,24 +52,24 @@ class Gauges:
         values: Floats = np.concatenate([loading[self._rated], voltage, voltage])
         return (values - self._limit) * self._scale
 
-    def readings(self, point: OperatingPoint) -> Floats:
+    def element_values(self, point: OperatingPoint) -> Floats:
         """Return every element's loading or voltage, and NaN where it has no gauge."""
         limits, worst = self._limits, self.by_element(self.excess(point))
         loading = limits.upper + worst * limits.tolerance
-        readings: Floats = np.where(np.isfinite(worst), loading, np.nan)
-        readings[self.element[~self.thermal]] = point.magnitude[self.node[~self.thermal]]
-        return readings
+        values: Floats = np.where(np.isfinite(worst), loading, np.nan)
+        values[self.element[~self.thermal]] = point.magnitude[self.node[~self.thermal]]
+        return values
 
-    def phases(self, gauges: Ints, current: Complexes) -> Floats:
+    def phases(self, indices: Ints, current: Complexes) -> Floats:
         """Return the phase of the current at each of these gauges, and 0 for a voltage."""
-        phases, thermal = np.zeros(len(gauges)), self.thermal[gauges]
-        phases[thermal] = np.angle(current[self.terminal(gauges[thermal])])
+        phases, thermal = np.zeros(len(indices)), self.thermal[indices]
+        phases[thermal] = np.angle(current[self.terminal(indices[thermal])])
         return phases
 
-    def off_phase(self, gauges: Ints, excess: Floats, turn: Floats) -> Floats:
+    def off_phase(self, indices: Ints, excess: Floats, angle: Floats) -> Floats:
         """Return these gauges' excess if only the current's component at an angle `turn` counts."""
-        limit: Floats = self._limit[gauges] * self._scale[gauges]
-        lost: Floats = (excess + limit) * (1 - np.cos(turn))
+        limit: Floats = self._limit[indices] * self._scale[indices]
+        lost: Floats = (excess + limit) * (1 - np.cos(angle))
         return excess - lost
 
     def by_element(self, excess: Floats) -> Floats:
@@ -79,43 +79,43 @@ class Gauges:
         return worst
 
     def gradients(
-        self, model: AcSensitivities, gauges: Ints, phases: Floats | None = None
+        self, sensitivities: AcSensitivities, indices: Ints, phases: Floats | None = None
     ) -> Floats:
         """Return these gauges' sensitivities, in tolerances per MW or Mvar at each node."""
-        rows = np.empty((len(gauges), 2 * self._network.size))
-        thermal = self.thermal[gauges]
+        rows = np.empty((len(indices), 2 * self._network.size))
+        thermal = self.thermal[indices]
         if thermal.any():
-            rows[thermal] = model.loading(
-                self.terminal(gauges[thermal]), None if phases is None else phases[thermal]
+            rows[thermal] = sensitivities.loading(
+                self.terminal(indices[thermal]), None if phases is None else phases[thermal]
             )
         if not thermal.all():
-            rows[~thermal] = model.voltage(self.node[gauges[~thermal]])
-        rows *= self._scale[gauges, None]
+            rows[~thermal] = sensitivities.voltage(self.node[indices[~thermal]])
+        rows *= self._scale[indices, None]
         return rows
 
-    def mw_per_tolerance(self, gauges: Ints, gradients: Floats) -> Floats:
+    def mw_per_tolerance(self, indices: Ints, gradients: Floats) -> Floats:
         """Return what one tolerance of excess is in MW, given these gauges' sensitivities.
 
         For a branch that is the overload times the rated MVA. For a bus it is the voltage excess
         divided by the bus's dV/dP to itself.
         """
-        tolerance, thermal = self.tolerance[gauges], self.thermal[gauges]
-        own = np.abs(gradients[np.arange(len(gauges)), 2 * self.node[gauges]]) * tolerance
+        tolerance, thermal = self.tolerance[indices], self.thermal[indices]
+        own = np.abs(gradients[np.arange(len(indices)), 2 * self.node[indices]]) * tolerance
         size: Floats = tolerance / np.where(own > 1e-10, own, RIGID_BUS_PU_PER_MW)
-        size[thermal] = self.thermal_mw_per_tolerance(gauges[thermal])
+        size[thermal] = self.thermal_mw_per_tolerance(indices[thermal])
         return size
 
-    def thermal_mw_per_tolerance(self, gauges: Ints) -> Floats:
+    def thermal_mw_per_tolerance(self, indices: Ints) -> Floats:
         """Return what one tolerance of overload is in MW at each of these thermal gauges."""
-        rated_mva = self._network.terminals.rated_mva[self.terminal(gauges)]
-        return self.tolerance[gauges] / 100 * rated_mva
+        rated_mva = self._network.terminals.rated_mva[self.terminal(indices)]
+        return self.tolerance[indices] / 100 * rated_mva
 
-    def peaks(self, gauges: Ints, excess: Floats) -> Bools:
+    def peaks(self, indices: Ints, excess: Floats) -> Bools:
         """Return which of these gauges have no worse one of their kind at a neighbouring node.
 
         Along a feeder hundreds of limits break together, and curing the worst cures the rest.
         """
-        ybus, family, node = self._network.ybus, self._family[gauges], self.node[gauges]
+        ybus, family, node = self._network.ybus, self._family[indices], self.node[indices]
         at_node = np.full((self._network.size, 3), -np.inf)
         np.maximum.at(at_node, (node, family), excess)
         neighbours = np.vstack([at_node[ybus.indices], np.full(3, -np.inf)])

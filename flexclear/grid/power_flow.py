@@ -8,9 +8,9 @@ from flexclear.grid.jacobian import Jacobian, OperatingPoint
 from flexclear.grid.network import Network, partwise
 from flexclear.model.arrays import Complexes
 
-SETTLED_PU = 1e-9
-_MOST_SWEEPS = 40
-_MOST_NEWTON_STEPS = 15
+CONVERGENCE_PU = 1e-9
+_MAX_ITERATIONS = 40
+_MAX_NEWTON_STEPS = 15
 
 
 class FixedPoint:
@@ -37,13 +37,13 @@ class FixedPoint:
         """Return the node voltages, or None if the sweeps do not settle."""
         voltage = self._unloaded if start is None else start
         power, last_step = (generation - demand) * self._free, np.inf
-        for _ in range(_MOST_SWEEPS):
+        for _ in range(_MAX_ITERATIONS):
             if self._voltage_dependent:
                 drawn = partwise(demand, self._network.demand_factor(np.abs(voltage)))
                 power = (generation - drawn) * self._free
             updated: Complexes = self._unloaded + self._factors.solve(np.conj(power / voltage))
             step = np.abs((updated - voltage).view(np.float64)).max()
-            if step < SETTLED_PU:
+            if step < CONVERGENCE_PU:
                 return updated
             if not step < 2 * last_step:
                 return None
@@ -58,9 +58,9 @@ def newton(
     angle = np.angle(np.where(network.slack, network.setpoint, start))
     magnitude = np.abs(np.where(network.regulated, network.setpoint, start))
     step = np.inf
-    for _ in range(_MOST_NEWTON_STEPS):
+    for _ in range(_MAX_NEWTON_STEPS):
         voltage: Complexes = magnitude * np.exp(1j * angle)
-        if step < SETTLED_PU:
+        if step < CONVERGENCE_PU:
             return voltage
         drawn = partwise(demand, network.demand_factor(magnitude))
         mismatch = generation - drawn - voltage * np.conj(network.ybus @ voltage)

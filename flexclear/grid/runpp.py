@@ -47,7 +47,7 @@ def run_pandapower(net: pandapowerNet, *, only_powers_changed: bool = False) -> 
     return True
 
 
-def pandapower_readings(net: pandapowerNet) -> Floats:
+def pandapower_values(net: pandapowerNet) -> Floats:
     """Return the loadings and voltages of the last run, from pandapower's result tables."""
     columns = [*((table, "loading_percent") for table in BRANCH_TABLES), ("bus", "vm_pu")]
     return np.concatenate(

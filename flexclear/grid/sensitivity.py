@@ -45,10 +45,10 @@ class AcSensitivities:
         ends = self._network.terminals
         current, node = self._current[terminals], ends.node[terminals]
         scale, by_power = ends.percent_per_pu[terminals], ends.by_power[terminals]
-        turn = np.exp(-1j * (np.angle(current) if phases is None else phases)) * scale
-        weight = turn * np.where(by_power, self._magnitude[node], 1)
+        rotation = np.exp(-1j * (np.angle(current) if phases is None else phases)) * scale
+        weight = rotation * np.where(by_power, self._magnitude[node], 1)
         gradients = self._current_gradients(terminals, weight)
-        gradients[np.arange(len(node)), 2 * node + 1] += by_power * (turn * current).real
+        gradients[np.arange(len(node)), 2 * node + 1] += by_power * (rotation * current).real
         return self._by_injection(gradients)
 
     def active_flow(self, terminals: Ints) -> Floats:

@@ -11,14 +11,14 @@ from flexclear.grid.grid_model import GridModel
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.grid.topology import Topology
-from flexclear.model.arrays import Floats, rounded_readings
+from flexclear.model.arrays import Floats, rounded_values
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridSummary, GridWarning
 from flexclear.model.terms import GridSettings
 
 _UNRATED_KA = 1000
 """Converters mark a line with no rating by an absurd one, such as 99,999 kA."""
-_MOST_NAMED = 100
+_MAX_NAMED = 100
 
 
 def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
@@ -30,14 +30,14 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
     Raises:
         InputError: If there is no solution even with no load, with the likely cause.
     """
-    topology, limits, readings = _power_flow(net)
+    topology, limits, values = _power_flow(net)
     warnings = []
-    if readings is None:
+    if values is None:
         if _power_flow(_idle(net))[2] is None:
             raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
         warnings.append(_no_solution(net))
-        readings = np.full(len(limits.names), np.nan)
-    loading, voltage = np.split(readings, [limits.branches])
+        values = np.full(len(limits.names), np.nan)
+    loading, voltage = np.split(values, [limits.branches])
     summary = GridSummary(
         buses=len(net.bus),
         lines=len(net.line),
@@ -50,11 +50,11 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
         min_vm_pu=_extreme(np.fmin, voltage, 4),
         max_vm_pu=_extreme(np.fmax, voltage, 4),
     )
-    return summary, warnings + [w for w in _warnings(net, topology, limits, readings) if w.count]
+    return summary, warnings + [w for w in _warnings(net, topology, limits, values) if w.count]
 
 
-def _extreme(pick: np.ufunc, readings: Floats, digits: int) -> float | None:
-    return rounded_readings(np.atleast_1d(pick.reduce(readings, initial=np.nan)), digits)[0]
+def _extreme(pick: np.ufunc, values: Floats, digits: int) -> float | None:
+    return rounded_values(np.atleast_1d(pick.reduce(values, initial=np.nan)), digits)[0]
 
 
 def _power_flow(net: pandapowerNet) -> tuple[Topology, Limits, Floats | None]:
@@ -80,7 +80,7 @@ def _no_solution(net: pandapowerNet) -> GridWarning:
 
 
 def _warnings(
-    net: pandapowerNet, topology: Topology, limits: Limits, readings: Floats
+    net: pandapowerNet, topology: Topology, limits: Limits, values: Floats
 ) -> Iterator[GridWarning]:
     yield _warning(
         "unrated_lines",
@@ -119,12 +119,12 @@ def _warnings(
     yield _warning(
         "limits_exceeded",
         "Elements are past their limits with the file's own loads and generation.",
-        [limits.names[i] for i in np.flatnonzero(limits.violated(readings))],
+        [limits.names[i] for i in np.flatnonzero(limits.violated(values))],
     )
 
 
 def _warning(code: str, message: str, elements: Sequence[str]) -> GridWarning:
-    named = tuple(elements[:_MOST_NAMED])
+    named = tuple(elements[:_MAX_NAMED])
     return GridWarning(code=code, message=message, count=len(elements), elements=named)
 
 

@@ -9,10 +9,10 @@ from scipy import sparse
 from flexclear.grid.forecast import Forecast, Profile
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
-from flexclear.grid.monitored import Gauges
+from flexclear.grid.monitored import MonitoredLimits
 from flexclear.grid.network import DEAD, Sparse, read_network, read_solution, suggest_start
 from flexclear.grid.power_flow import FixedPoint, newton
-from flexclear.grid.runpp import pandapower_readings, quiet_pandapower, run_pandapower
+from flexclear.grid.runpp import pandapower_values, quiet_pandapower, run_pandapower
 from flexclear.model.arrays import Complexes, Floats, Ints
 from flexclear.model.result import PowerFlowMethod
 
@@ -24,14 +24,16 @@ class Topology:
     has an asset. An *injection* is P + jQ at each site, in MW and Mvar.
     """
 
-    def __init__(self, net: pandapowerNet, forecast: Forecast, sites: int, limits: Limits) -> None:
+    def __init__(
+        self, net: pandapowerNet, forecast: Forecast, asset_buses: int, limits: Limits
+    ) -> None:
         self._net = net
         self._profiles = [(p, net[p.table].index.get_indexer(p.indices)) for p in forecast]
-        self._site_rows = np.arange(len(net.sgen) - sites, len(net.sgen))
+        self._sgen_rows = np.arange(len(net.sgen) - asset_buses, len(net.sgen))
         with quiet_pandapower():
             self.network = network = read_network(net)
-        self.gauges = Gauges(network, limits)
-        self.site_node = self._nodes("sgen")[self._site_rows]
+        self.monitored = MonitoredLimits(network, limits)
+        self.asset_bus_node = self._nodes("sgen")[self._sgen_rows]
         self.methods_used: set[PowerFlowMethod] = set()
 
         self._exact = not network.has_controls and all(p.column != "vm_pu" for p in forecast)
@@ -75,20 +77,20 @@ class Topology:
         """
         for profile, rows in self._profiles:
             self._write(profile.table, profile.column, rows, profile.values[period])
-        self._write("sgen", "p_mw", self._site_rows, injection.real)
-        self._write("sgen", "q_mvar", self._site_rows, injection.imag)
+        self._write("sgen", "p_mw", self._sgen_rows, injection.real)
+        self._write("sgen", "q_mvar", self._sgen_rows, injection.imag)
         reuse = self._pandapower_is_warm and guess is not None
         if reuse and guess:
             suggest_start(self._net, guess.voltage)
         self._pandapower_is_warm = False
         if not run_pandapower(self._net, only_powers_changed=reuse):
             return None
-        readings = pandapower_readings(self._net)
+        values = pandapower_values(self._net)
         # pandapower can report convergence with NaN, and NaN passes every limit.
-        if not np.isfinite(readings[self.gauges.element]).all():
+        if not np.isfinite(values[self.monitored.element]).all():
             return None
         self._pandapower_is_warm = self._exact and not self.network.slack.all()
-        return readings
+        return values
 
     def unsupplied_load_mw(self, period: int) -> float:
         """Return the load that is in service at a bus with no supply."""
@@ -118,8 +120,8 @@ class Topology:
             target = generation if profile.table == "gen" else demand
             part = target.real if profile.column == "p_mw" else target.imag
             part += to_nodes @ (profile.values[period] - static)
-        live = self.site_node != DEAD
-        np.subtract.at(demand, self.site_node[live], injection[live] / self.network.base_mva)
+        live = self.asset_bus_node != DEAD
+        np.subtract.at(demand, self.asset_bus_node[live], injection[live] / self.network.base_mva)
         return generation, demand
 
     def _shift(self, profile: Profile, rows: Ints) -> tuple[Profile, Floats, Sparse]:

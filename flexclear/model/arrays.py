@@ -22,16 +22,16 @@ def by_period(rows: Sequence[Series | None], periods: int, missing: float = 0.0)
     return table
 
 
-def rounded_readings(values: Floats, digits: int) -> tuple[float | None, ...]:
+def rounded_values(values: Floats, digits: int) -> tuple[float | None, ...]:
     """Return readings as JSON can carry them."""
     return tuple(round(value, digits) if np.isfinite(value) else None for value in values.tolist())
 
 
-def extremes_of(readings: Floats, branches: int) -> Extremes:
+def extremes_of(values: Floats, branches: int) -> Extremes:
     """Return the worst of each period, given periods by elements with the branches first."""
-    loading, voltage = readings[:, :branches], readings[:, branches:]
+    loading, voltage = values[:, :branches], values[:, branches:]
     return Extremes(
-        max_loading_percent=rounded_readings(np.fmax.reduce(loading, axis=1, initial=np.nan), 3),
-        min_vm_pu=rounded_readings(np.fmin.reduce(voltage, axis=1, initial=np.nan), 6),
-        max_vm_pu=rounded_readings(np.fmax.reduce(voltage, axis=1, initial=np.nan), 6),
+        max_loading_percent=rounded_values(np.fmax.reduce(loading, axis=1, initial=np.nan), 3),
+        min_vm_pu=rounded_values(np.fmin.reduce(voltage, axis=1, initial=np.nan), 6),
+        max_vm_pu=rounded_values(np.fmax.reduce(voltage, axis=1, initial=np.nan), 6),
     )

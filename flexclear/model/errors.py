@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-MOST_FAULTS_PRINTED = 50
+MAX_FAULTS_PRINTED = 50
 
 _PLAINER_MESSAGES = {
     "extra_forbidden": "unknown field; check its spelling or remove it",
@@ -35,7 +35,7 @@ class InputError(ValueError):
         super().__init__(self.faults)
 
     def __str__(self) -> str:
-        lines = [str(fault) for fault in self.faults[:MOST_FAULTS_PRINTED]]
+        lines = [str(fault) for fault in self.faults[:MAX_FAULTS_PRINTED]]
         if len(self.faults) > len(lines):
             lines.append(f"and {len(self.faults) - len(lines)} more faults")
         return "\n".join(lines)

@@ -107,20 +107,20 @@ Series = float | tuple[float, ...]
 _SHAPE = Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<number>")
 _NUMBER, _LIST = Tag("<number>"), Tag("<list>")
 
-QUICK = Field(fail_fast=True)
+FAIL_FAST = Field(fail_fast=True)
 """For a long list of plain values: its first fault will do, as millions would fill the memory."""
 
 QuantitySeries = Annotated[
-    Annotated[Quantity, _NUMBER] | Annotated[tuple[Quantity, ...], QUICK, _LIST], _SHAPE
+    Annotated[Quantity, _NUMBER] | Annotated[tuple[Quantity, ...], FAIL_FAST, _LIST], _SHAPE
 ]
 PowerSeries = Annotated[
-    Annotated[Power, _NUMBER] | Annotated[tuple[Power, ...], QUICK, _LIST], _SHAPE
+    Annotated[Power, _NUMBER] | Annotated[tuple[Power, ...], FAIL_FAST, _LIST], _SHAPE
 ]
 PriceSeries = Annotated[
-    Annotated[Price, _NUMBER] | Annotated[tuple[Price, ...], QUICK, _LIST], _SHAPE
+    Annotated[Price, _NUMBER] | Annotated[tuple[Price, ...], FAIL_FAST, _LIST], _SHAPE
 ]
 FactorSeries = Annotated[
-    Annotated[Factor, _NUMBER] | Annotated[tuple[Factor, ...], QUICK, _LIST], _SHAPE
+    Annotated[Factor, _NUMBER] | Annotated[tuple[Factor, ...], FAIL_FAST, _LIST], _SHAPE
 ]
 
 

@@ -22,7 +22,7 @@ ReasonCode = Literal[
     "unavailable",
     "not_cleared",
 ]
-Readings = tuple[float | None, ...]
+PeriodValues = tuple[float | None, ...]
 """One value a period. None where there is no supply, or no power flow."""
 
 
@@ -162,9 +162,9 @@ class Violation(Model):
 class Extremes(Model):
     """The worst values anywhere in the intact grid, by period."""
 
-    max_loading_percent: Readings
-    min_vm_pu: Readings
-    max_vm_pu: Readings
+    max_loading_percent: PeriodValues
+    min_vm_pu: PeriodValues
+    max_vm_pu: PeriodValues
 
 
 class ContingencyReport(Model):

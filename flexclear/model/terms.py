@@ -12,7 +12,7 @@ from pydantic import Field, StrictBool, model_validator
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import (
     EVERY_DAY,
-    QUICK,
+    FAIL_FAST,
     WHOLE,
     Direction,
     Element,
@@ -139,12 +139,12 @@ class Area(Model):
 
     buyer: Name
     level: Level = 1
-    buses: Annotated[tuple[Index, ...], QUICK] = ()
+    buses: Annotated[tuple[Index, ...], FAIL_FAST] = ()
     voltage_kv: Annotated[
-        tuple[Annotated[float, Field(strict=True, gt=0, le=2000)], ...], QUICK
+        tuple[Annotated[float, Field(strict=True, gt=0, le=2000)], ...], FAIL_FAST
     ] = ()
     """Adds the buses of these rated voltages that no area lists."""
-    elements: Annotated[tuple[Element, ...], QUICK] = ()
+    elements: Annotated[tuple[Element, ...], FAIL_FAST] = ()
     """Branches that it runs wherever they end. Any other belongs to its most local end."""
 
 
@@ -152,7 +152,7 @@ class Outage(Model):
     """An element that is planned to be out of service."""
 
     element: Element
-    periods: Annotated[tuple[Index, ...], Field(min_length=1), QUICK] | None = None
+    periods: Annotated[tuple[Index, ...], Field(min_length=1), FAIL_FAST] | None = None
     """The periods it is out for. Left out, the whole session."""
 
 
@@ -160,7 +160,7 @@ class Contingency(Model):
     """Elements that may fail together. The activations must hold without them too."""
 
     id: Name
-    elements: Annotated[tuple[Element, ...], Field(min_length=1), QUICK]
+    elements: Annotated[tuple[Element, ...], Field(min_length=1), FAIL_FAST]
 
 
 class GridSettings(Model):

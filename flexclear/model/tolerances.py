@@ -4,7 +4,7 @@
 LOADING_TOLERANCE = 0.1  # percentage points
 VOLTAGE_TOLERANCE = 1e-4  # per unit
 
-FAINTEST_EFFECT = 0.001
+MIN_EFFECT = 0.001
 """MW of relief per MW. A bus or an offer with less is not shown as acting on a need."""
 
 WATT = 1e-6

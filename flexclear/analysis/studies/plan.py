@@ -18,7 +18,7 @@ _Factors = Annotated[tuple[_Factor, ...], Field(max_length=25)]
 _Error = Annotated[float, Field(strict=True, gt=-1, le=1)]
 
 
-class Point(Model):
+class SweepPoint(Model):
     """One task of a study."""
 
     sweep: Sweep
@@ -41,18 +41,18 @@ class Plan(Model):
     enough: StrictBool = True
     """Find the smallest offer size that meets every need."""
 
-    def points(self) -> list[Point]:
+    def points(self) -> list[SweepPoint]:
         """Return the tasks, the case as it is first."""
         sweeps = {name: values for name, values in self if name != "enough"}
         points = [
-            Point.model_validate({"sweep": name, "value": value})
+            SweepPoint.model_validate({"sweep": name, "value": value})
             for name, values in sweeps.items()
             for value in dict.fromkeys(values if name in ("scheme", "pricing") else sorted(values))
         ]
-        return [Point(sweep="base"), *[Point(sweep="enough")] * self.enough, *points]
+        return [SweepPoint(sweep="base"), *[SweepPoint(sweep="enough")] * self.enough, *points]
 
 
-class Finding(Point):
+class Finding(SweepPoint):
     """What one task found.
 
     For `enough`, `value` is the smallest factor on the offers' sizes that meets every need, to

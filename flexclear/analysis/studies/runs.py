@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from flexclear.analysis.concentration import Concentration, Monitor
+from flexclear.analysis.concentration import Concentration, ConcentrationMonitor
 from flexclear.analysis.indicators import Indicators, indicators_of
-from flexclear.analysis.studies.plan import LARGEST_SCALE, Finding, Point
+from flexclear.analysis.studies.plan import LARGEST_SCALE, Finding, SweepPoint
 from flexclear.analysis.studies.variants import resized, varied
 from flexclear.clearing.engine import Progress, run_clearing
 from flexclear.clearing.program.solvers import SolverName
@@ -36,7 +36,7 @@ class Study:
         """The case as it is."""
         return self._clear(self.case)
 
-    def find(self, point: Point) -> Finding:
+    def find(self, point: SweepPoint) -> Finding:
         """Carry out one task."""
         value = point.value
         if point.sweep == "enough":
@@ -75,7 +75,7 @@ class Study:
         return self._clear(resized(self.case, parts / _PARTS))
 
     def _clear(self, case: Case, effect_error: float = 0.0) -> Run:
-        monitor, worst = Monitor(case), dict[str, float]()
+        monitor, worst = ConcentrationMonitor(case), dict[str, float]()
         result = run_clearing(
             case, self.solver, self.progress, on_relief=monitor.add, effect_error=effect_error
         ).result

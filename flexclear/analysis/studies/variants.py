@@ -4,13 +4,13 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
-from flexclear.analysis.studies.plan import Point
+from flexclear.analysis.studies.plan import SweepPoint
 from flexclear.model.case import Asset, Case, Offer
 
 _Terms = TypeVar("_Terms", bound=BaseModel)
 
 
-def varied(case: Case, point: Point) -> Case:
+def varied(case: Case, point: SweepPoint) -> Case:
     """Return the case of a point. It is the very same case if the point changes nothing."""
     if isinstance(point.value, str):
         if getattr(case.session, point.sweep) == point.value:

@@ -8,38 +8,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexclear.clearing.coordination.pools import pooled
+from flexclear.clearing.coordination.pools import build_pools
 from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.needs import MET_MW, Rows
+from flexclear.clearing.problem.needs import NEED_TOLERANCE_MW, Constraints
 from flexclear.clearing.problem.offers import Offers, floor_to_watts
-from flexclear.clearing.problem.period import Period, Trial
-from flexclear.clearing.problem.security import AGREEMENT, SOLVES_AT_ONCE
+from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.problem.security import AC_MISMATCH, BATCH_SIZE
 from flexclear.clearing.program import constraints
 from flexclear.clearing.program.lp import ProgramBuilder, Solver
-from flexclear.clearing.validation.power_flow import confirms, prove
+from flexclear.clearing.validation.power_flow import is_confirmed, validate_dispatch
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.model.arrays import Bools, Floats
 from flexclear.model.result import Pool
 from flexclear.model.terms import Forwarding
 
-_MOST_ROUNDS = 30
-_PATIENT_ROUNDS = 8
+_MAX_ROUNDS = 30
+_ROUNDS_BEFORE_SHRINKING = 8
 _SHRINK = 0.9
 _NEAR = 0.5
 """A limit is probed once a release is predicted to use this share of its room."""
 
 
 def forward(
-    book: Book, period: Period, final: Trial, terms: Forwarding, solver: Solver
+    book: Book, period: Period, final: Dispatch, terms: Forwarding, solver: Solver
 ) -> list[Pool]:
     """Return the pools of one period."""
     left = _leftovers(book, period.offers, final.quantities, terms)
     if not left.quantity.any():
         return []
-    release = _Release(period, final, left, solver)
-    volumes = release.largest()
-    return pooled(book, left, volumes, terms) if volumes.any() else []
+    problem = _ForwardingProblem(period, final, left, solver)
+    volumes = problem.largest()
+    return build_pools(book, left, volumes, terms) if volumes.any() else []
 
 
 def _leftovers(book: Book, offers: Offers, taken: Floats, terms: Forwarding) -> Offers:
@@ -54,7 +54,7 @@ def _leftovers(book: Book, offers: Offers, taken: Floats, terms: Forwarding) -> 
     point = legs.baseline + change[legs.asset]
     reach = np.sqrt(np.maximum(legs.rated_mva**2 - point.imag**2, 0))
     within_rating = np.maximum(reach - offers.sign[legs.offer] * point.real, 0)
-    free = [bound - offers.pooled(taken, bound) for bound in (legs.capacity, legs.cap)]
+    free = [bound - offers.asset_total(taken, bound) for bound in (legs.capacity, legs.cap)]
     capacity = floor_to_watts(np.minimum.reduce([*free, within_rating]).clip(0))
     minimum = np.where((taken > 0) | ~opted, 0.0, offers.minimum)
     return replace(
@@ -62,10 +62,10 @@ def _leftovers(book: Book, offers: Offers, taken: Floats, terms: Forwarding) -> 
     )
 
 
-class _Release:
+class _ForwardingProblem:
     """The volumes v of one period that can be released."""
 
-    def __init__(self, period: Period, final: Trial, left: Offers, solver: Solver) -> None:
+    def __init__(self, period: Period, final: Dispatch, left: Offers, solver: Solver) -> None:
         # Every need has had its turn: none may lose the relief that it has.
         self._period = period.at_stage(period.needs.at_level(np.iinfo(np.int32).max), final)
         self._final, self._left, self._solver = final, left, solver
@@ -76,36 +76,38 @@ class _Release:
         if flows := self._period.flows:
             ptdfs = AcSensitivities(final.points[0]).active_flow
             self._stated += flows.rows(ptdfs, final.points[0], final.quantities)
-        self._flow_setback = 1.0
+        self._flow_scale = 1.0
 
     def largest(self) -> Floats:
         """Return the largest volumes that pass every probe, or none if the probes never agree."""
         ceiling = self._left.quantity
-        for rounds in range(_MOST_ROUNDS):
+        for rounds in range(_MAX_ROUNDS):
             volumes = self._solve(ceiling)
-            probes = self._probe(volumes)
-            if probes is None:
+            worst_cases = self._run_worst_cases(volumes)
+            if worst_cases is None:
                 ceiling = volumes / 2
-            elif not sum(not self._holds(trial) for trial in probes):
-                return volumes * self._is_proven(probes)
-            elif rounds >= _PATIENT_ROUNDS:
+            elif not sum(not self._holds(dispatch) for dispatch in worst_cases):
+                return volumes * self._is_validated(worst_cases)
+            elif rounds >= _ROUNDS_BEFORE_SHRINKING:
                 ceiling = volumes * _SHRINK
         return np.zeros(len(ceiling))
 
-    def _is_proven(self, probes: list[Trial]) -> bool:
+    def _is_validated(self, worst_cases: list[Dispatch]) -> bool:
         period = self._period
-        return not period.guards or all(confirms(period, prove(period, each)) for each in probes)
+        return not period.security or all(
+            is_confirmed(period, validate_dispatch(period, each)) for each in worst_cases
+        )
 
     def _solve(self, ceiling: Floats) -> Floats:
         """Maximise Σ v, the cheaper offers first, subject to max(effect, 0) · v ≤ room."""
-        left, builder, stated = self._left, ProgramBuilder(), Rows.stack(self._stated)
+        left, builder, stated = self._left, ProgramBuilder(), Constraints.stack(self._stated)
         rank = np.unique(left.price, return_inverse=True)[1] / len(left)
         offer = builder.add_variables(1e-4 * rank - 1, 0, ceiling)
-        room = (stated.room - stated.effect @ self._final.quantities) * self._flow_setback
-        room = np.append(room, [own for _, own in self._rows])
+        margin = (stated.rhs - stated.effect @ self._final.quantities) * self._flow_scale
+        margin = np.append(margin, [own for _, own in self._rows])
         push = np.vstack([stated.effect, *(effect for effect, _ in self._rows)]).clip(0)
         row, column = np.nonzero(push > 1e-9)
-        builder.add_rows(room.clip(0), (row, offer[column], push[row, column]))
+        builder.add_rows(margin.clip(0), (row, offer[column], push[row, column]))
         constraints.define_shared_capacity(builder, left, left.legs.capacity)
         constraints.define_minimum(builder, left)
         program = builder.build()
@@ -113,64 +115,75 @@ class _Release:
         volumes = np.zeros(len(left)) if values is None else floor_to_watts(values[offer] + 1e-8)
         return np.where(volumes >= left.minimum, volumes.clip(0, left.quantity), 0.0)
 
-    def _probe(self, volumes: Floats) -> list[Trial] | None:
+    def _run_worst_cases(self, volumes: Floats) -> list[Dispatch] | None:
         """Run the power flows of the worst subsets. None if one has no solution."""
         released, sign = volumes > 0, self._left.sign
         subsets: list[Bools] = [sign > 0, sign < 0]
         subsets += [push > 0 for rows in self._stated[1:] for push in rows.effect]
         self._watch_near(volumes)
         subsets += [push > 0 for push, _ in self._rows]
-        trials = []
+        dispatches = []
         for subset in np.unique(np.array(subsets) & released, axis=0):
-            trial = self._period.attempt(self._final.quantities + volumes * subset, self._final)
-            if trial is None:
+            dispatch = self._period.run_power_flow(
+                self._final.quantities + volumes * subset, self._final
+            )
+            if dispatch is None:
                 return None
-            trials.append(trial)
-        return trials
+            dispatches.append(dispatch)
+        return dispatches
 
     def _watch_near(self, volumes: Floats) -> None:
         """Add a row for each limit that its own worst subset would bring near its bound.
 
         Up offers on one feeder and down offers on another can together be worse than either.
         """
-        for position, guard in enumerate(self._period.guards):
+        for position, security in enumerate(self._period.security):
             point = self._final.points[position]
-            model, excess = AcSensitivities(point), guard.gauges.excess(point)
+            sensitivities, excess = AcSensitivities(point), security.monitored.excess(point)
             rise = np.zeros(len(excess))
             for offer in np.flatnonzero(volumes):
                 alone = np.where(np.arange(len(volumes)) == offer, volumes, 0.0)
-                rise += (guard.gauges.excess_of(*model.predict(guard.nodal(alone))) - excess).clip(
-                    0
-                )
-            room = guard.bound - excess
-            near = np.flatnonzero(rise > np.maximum(_NEAR * room, AGREEMENT))
-            near = near[guard.gauges.peaks(near, (rise - room)[near]) | (rise > room)[near]]
+                rise += (
+                    security.monitored.excess_of(*sensitivities.predict(security.nodal(alone)))
+                    - excess
+                ).clip(0)
+            margin = security.bound - excess
+            near = np.flatnonzero(rise > np.maximum(_NEAR * margin, AC_MISMATCH))
+            near = near[
+                security.monitored.peaks(near, (rise - margin)[near]) | (rise > margin)[near]
+            ]
             new = np.array(
                 [g for g in near.tolist() if (position, g) not in self._watched], dtype=int
             )
-            for start in range(0, len(new), SOLVES_AT_ONCE):
-                batch = new[start : start + SOLVES_AT_ONCE]
-                pushes = guard.by_offer(guard.gauges.gradients(model, batch))
-                self._rows += zip(pushes, room[batch], strict=True)
-            self._watched.update((position, gauge) for gauge in new.tolist())
+            for start in range(0, len(new), BATCH_SIZE):
+                batch = new[start : start + BATCH_SIZE]
+                pushes = security.by_offer(security.monitored.gradients(sensitivities, batch))
+                self._rows += zip(pushes, margin[batch], strict=True)
+            self._watched.update((position, index) for index in new.tolist())
 
-    def _holds(self, trial: Trial) -> bool:
+    def _holds(self, dispatch: Dispatch) -> bool:
         """Return whether a probe keeps every bound, and tighten the rows of those it breaks."""
         holds = True
-        for position, point in enumerate(trial.points):
-            holds &= self._holds_limits(position, point, trial.quantities - self._final.quantities)
-        if (flows := self._period.flows) and (flows.excess(trial.points[0]) > MET_MW).any():
-            self._flow_setback *= 0.98
+        for position, point in enumerate(dispatch.points):
+            holds &= self._holds_limits(
+                position, point, dispatch.quantities - self._final.quantities
+            )
+        if (flows := self._period.flows) and (
+            flows.excess(dispatch.points[0]) > NEED_TOLERANCE_MW
+        ).any():
+            self._flow_scale *= 0.98
             return False
         return holds
 
     def _holds_limits(self, position: int, point: OperatingPoint, added: Floats) -> bool:
-        guard = self._period.guards[position]
-        excess = guard.gauges.excess(point)
-        broken = np.flatnonzero(guard.harmed(excess))
-        worst = broken[np.argsort((guard.bound - excess)[broken])[:SOLVES_AT_ONCE]]
+        security = self._period.security[position]
+        excess = security.monitored.excess(point)
+        broken = np.flatnonzero(security.harmed(excess))
+        worst = broken[np.argsort((security.bound - excess)[broken])[:BATCH_SIZE]]
         if len(worst):
             # A flow may have turned round on the way, so the row is taken where it broke.
-            pushes = guard.by_offer(guard.gauges.gradients(AcSensitivities(point), worst))
-            self._rows += zip(pushes, (guard.bound - excess)[worst] + pushes @ added, strict=True)
+            pushes = security.by_offer(security.monitored.gradients(AcSensitivities(point), worst))
+            self._rows += zip(
+                pushes, (security.bound - excess)[worst] + pushes @ added, strict=True
+            )
         return not len(worst)

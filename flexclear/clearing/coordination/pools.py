@@ -12,10 +12,10 @@ from flexclear.model.fields import Direction
 from flexclear.model.result import Pool, PoolMember
 from flexclear.model.terms import Forwarding
 
-_MOST_TRIES = 100_000
+_MAX_TRIES = 100_000
 
 
-def pooled(book: Book, left: Offers, volumes: Floats, terms: Forwarding) -> list[Pool]:
+def build_pools(book: Book, left: Offers, volumes: Floats, terms: Forwarding) -> list[Pool]:
     """Fill pools in merit order, and round each down to the step.
 
     What the rounding cuts off starts the next pool, so only the last remainder is lost.
@@ -89,7 +89,7 @@ def split_back(members: Sequence[PoolMember], quantity: float) -> dict[str, floa
 def _choose(least: list[int], most: list[int], wanted: int) -> tuple[int, ...] | None:
     """Return the first set, in merit order, whose bounds hold the wanted sum between them."""
     paths: list[tuple[int, tuple[int, ...], int, int, int]] = [(0, (), 0, 0, sum(most))]
-    for _ in range(_MOST_TRIES):
+    for _ in range(_MAX_TRIES):
         if not paths:
             break
         row, chosen, low, high, rest = paths.pop()

@@ -9,23 +9,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexclear.clearing.problem.needs import HARD, SHORTFALL_PREMIUM, Rows
-from flexclear.clearing.program.market_model import Auction
+from flexclear.clearing.problem.needs import HARD, SHORTFALL_PREMIUM, Constraints
+from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.program.objective import INCIDENTAL_RELIEF, VOLUME_COST
-from flexclear.clearing.search.outcome import Verdict
+from flexclear.clearing.search.outcome import RoundSolution
 from flexclear.model.arrays import Floats
 
-_MORE_ROOM = 1e-6
-_GIVE = 1e-4
+_RELAXATION = 1e-6
+_MINIMUM_RELAXATION = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Appraisal:
+class Duals:
     """The marginal values of one period, per MWh."""
 
-    rows: Rows
+    rows: Constraints
     shadow_prices: Floats
-    worth: Floats
+    marginal_value: Floats
     """Of each offer: Σ shadow price · sensitivity, and what it saves in counter-trades."""
 
     @property
@@ -35,46 +35,50 @@ class Appraisal:
         return harm
 
 
-def as_solved(auction: Auction, verdict: Verdict) -> list[Appraisal] | None:
+def search_duals(model: MarketModel, solution: RoundSolution) -> list[Duals] | None:
     """Return the search's own duals where they are the only ones, which spares an LP.
 
     They carry the objective's tiny terms, so they explain a result but do not price it.
     """
-    offers, allocation = auction.span.offers, verdict.allocation
-    if allocation.is_degenerate or not offers.plain.all() or (offers.price <= 0).any():
+    offers, allocation = model.group.offers, solution.allocation
+    if allocation.is_degenerate or not offers.continuous.all() or (offers.price <= 0).any():
         return None
     return [
-        Appraisal(rows, prices, -prices @ rows.effect)
-        for rows, prices in zip(verdict.rows, allocation.shadow_prices, strict=True)
+        Duals(rows, prices, -prices @ rows.effect)
+        for rows, prices in zip(solution.rows, allocation.shadow_prices, strict=True)
     ]
 
 
-def appraise(auction: Auction, verdict: Verdict, *, shortfall_sets_price: bool) -> list[Appraisal]:
+def compute_duals(
+    model: MarketModel, solution: RoundSolution, *, shortfall_sets_price: bool
+) -> list[Duals]:
     """Appraise each period of a span."""
-    span, allocation = auction.span, verdict.allocation
-    offers, tender = span.offers, auction.tender(verdict.rows, span.bounds)
-    program = tender.program.fixed(allocation.choices)
+    group, allocation = model.group, solution.allocation
+    offers, built = group.offers, model.build(solution.rows, group.bounds)
+    program = built.program.fixed(allocation.integers)
     cost, rhs, lower = program.cost.copy(), program.rhs.copy(), program.lower.copy()
     serves = [
-        (-rows.effect[rows.need != HARD] >= INCIDENTAL_RELIEF).any(0) for rows in verdict.rows
+        (-rows.effect[rows.need != HARD] >= INCIDENTAL_RELIEF).any(0) for rows in solution.rows
     ]
     free = (offers.price <= 0) & (np.concatenate(serves) | offers.linked)
     cost[: len(offers)] = np.where(free, 0.0, cost[: len(offers)] - VOLUME_COST)
-    rhs[tender.floors] += _GIVE
-    for place in tender.places:
-        rhs[place] += _MORE_ROOM
-    shortfalls = [column for own in tender.shortfalls for column in own.values()]
+    rhs[built.minimum_rows] += _MINIMUM_RELAXATION
+    for where in built.slices:
+        rhs[where] += _RELAXATION
+    shortfalls = [column for own in built.shortfalls for column in own.values()]
     cost[shortfalls] -= SHORTFALL_PREMIUM
     if not shortfall_sets_price:
         lower[shortfalls] = np.maximum(allocation.values[shortfalls], 0)
-    duals = auction.chooser.solver.solve(replace(program, cost=cost, rhs=rhs, lower=lower), None)
+    solved = model.strategy.solver.solve(replace(program, cost=cost, rhs=rhs, lower=lower), None)
 
     prices, saved = allocation.shadow_prices, np.zeros(len(offers))
-    if duals.prices is not None:
-        prices = [duals.prices[place] for place in tender.places]
-        if len(tender.balance):
-            saved = -(duals.prices[tender.balance] @ program.matrix[tender.balance])[: len(offers)]
+    if solved.duals is not None:
+        prices = [solved.duals[where] for where in built.slices]
+        if len(built.balance_rows):
+            saved = -(solved.duals[built.balance_rows] @ program.matrix[built.balance_rows])[
+                : len(offers)
+            ]
     return [
-        Appraisal(rows, own, saved[part] - own @ rows.effect)
-        for rows, own, part in zip(verdict.rows, prices, span.parts, strict=True)
+        Duals(rows, own, saved[part] - own @ rows.effect)
+        for rows, own, part in zip(solution.rows, prices, group.parts, strict=True)
     ]

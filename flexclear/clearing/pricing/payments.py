@@ -13,12 +13,12 @@ from flexclear.model.money import apportion, exact, to_cents
 from flexclear.model.result import Activation
 
 
-class Till:
+class Payments:
     """Pays activations, and keeps the sums."""
 
     def __init__(self, book: Book, period_minutes: int, buyers: Sequence[str]) -> None:
         self._book, self._minutes, self._buyers = book, period_minutes, buyers
-        self.bid_cost = self.payments = self.make_whole = self.start_ups = Decimal()
+        self.bid_cost = self.total = self.make_whole = self.start_ups = Decimal()
         self.by_buyer = dict.fromkeys(buyers if len(buyers) > 1 else (), Decimal())
 
     def pay(
@@ -29,7 +29,7 @@ class Till:
         taken = asked = by_rule = due = Decimal()
         weights: dict[str, float] = defaultdict(float)
         for purchase in purchases:
-            total = exact(float(purchase.trial.quantities[position]))
+            total = exact(float(purchase.dispatch.quantities[position]))
             if total == taken:
                 continue
             own = _bid(offers, position, total) - asked
@@ -45,7 +45,7 @@ class Till:
         make_whole = for_energy - to_cents(self.for_period(by_rule))
         start_up = to_cents(exact(offer.start_up_price * starts_run))
         self.bid_cost += self.for_period(asked)
-        self.payments += for_energy + start_up
+        self.total += for_energy + start_up
         self.make_whole += make_whole
         self.start_ups += start_up
         return Activation(

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from flexclear.clearing.pricing.duals import Appraisal
+from flexclear.clearing.pricing.duals import Duals
 from flexclear.clearing.pricing.rules import SERVING_FACTOR
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.needs import HARD
@@ -15,7 +15,7 @@ from flexclear.clearing.problem.period import Period
 from flexclear.clearing.program.objective import INCIDENTAL_RELIEF
 from flexclear.model.arrays import Bools, Floats, Ints
 from flexclear.model.result import Reason, ReasonCode
-from flexclear.model.tolerances import FAINTEST_EFFECT, WATT
+from flexclear.model.tolerances import MIN_EFFECT, WATT
 
 RANKED: tuple[ReasonCode, ...] = (
     "no_effect",
@@ -35,7 +35,7 @@ _WITH_PRICE = _CODE["too_dear"], _CODE["paradoxically_rejected"]
 
 
 @dataclass(frozen=True, eq=False)
-class Judgement:
+class OfferReasons:
     """A reason for each offer of a period, as its position in RANKED."""
 
     code: Ints
@@ -55,55 +55,55 @@ class Judgement:
         return type(self)(code, np.maximum(self.competing_price, price))
 
 
-def lumps_in_the_money(book: Book, offers: Offers, worth: Floats) -> Bools:
+def lumps_in_the_money(book: Book, offers: Offers, value: Floats) -> Bools:
     """Return the offers of a span that nothing but their size can have held back.
 
     A block counts only if it would have gained over all of its periods together.
     """
-    surplus = np.bincount(offers.row, (worth - offers.price) * offers.quantity)[offers.row]
+    surplus = np.bincount(offers.row, (value - offers.price) * offers.quantity)[offers.row]
     return ~offers.linked | (book.only_block[offers.row] & (surplus > 0))
 
 
-def judge(
-    offers: Offers, taken: Floats, appraisal: Appraisal, helps: Bools, lumps: Bools, *, nodal: bool
-) -> Judgement:
+def explain_offers(
+    offers: Offers, taken: Floats, duals: Duals, helps: Bools, lumps: Bools, *, nodal: bool
+) -> OfferReasons:
     """Judge one period of one stage by its marginal values."""
-    rows, worth, legs = appraisal.rows, appraisal.worth, offers.legs
+    rows, value, legs = duals.rows, duals.marginal_value, offers.legs
     price = offers.price_at(taken + WATT)
     near = 1e-3 * (1 + np.abs(price))
-    going = _going_rate(offers, taken, appraisal)
+    going = _going_rate(offers, taken, duals)
     # Under nodal prices, what was paid for a lump is a side payment and no price.
     by_going = (taken == 0) & np.isfinite(going)
-    by_going &= (np.abs(worth) < 1e-3) | ((going > worth) & ((worth > price - near) | (not nodal)))
-    competing = np.where(by_going, going, worth)
+    by_going &= (np.abs(value) < 1e-3) | ((going > value) & ((value > price - near) | (not nodal)))
+    competing = np.where(by_going, going, value)
     wanted = competing > np.where(by_going, price, np.maximum(price, 0)) + near
 
     hard = rows.need == HARD
-    left = (rows.room - rows.effect @ taken)[hard, None]
+    left = (rows.rhs - rows.effect @ taken)[hard, None]
     too_large = (taken == 0) & (rows.effect[hard] * offers.minimum > left + 1e-5).any(axis=0)
-    in_the_way = (appraisal.harm > near) & (worth + appraisal.harm > np.maximum(price, 0) + near)
-    worsens = (rows.effect[~hard] >= FAINTEST_EFFECT).any(axis=0)
+    in_the_way = (duals.harm > near) & (value + duals.harm > np.maximum(price, 0) + near)
+    worsens = (rows.effect[~hard] >= MIN_EFFECT).any(axis=0)
     serves = (rows.effect[~hard] <= -INCIDENTAL_RELIEF).any(axis=0)
-    used_up = offers.beyond(taken, legs.capacity, -2 * WATT) | offers.opposing(taken > 0)
+    used_up = offers.exceeds(taken, legs.capacity, -2 * WATT) | offers.opposing(taken > 0)
     rated = offers.with_leg(np.isfinite(legs.rated_mva)) & ~offers.lumpy & ~by_going
 
     tests: list[tuple[ReasonCode, Bools]] = [
         ("accepted", taken >= offers.quantity - 1e-9),
-        ("capped", wanted & offers.beyond(taken, legs.cap, -2 * WATT)),
+        ("capped", wanted & offers.exceeds(taken, legs.cap, -2 * WATT)),
         ("own_condition", wanted & (used_up | rated | ~lumps | (offers.lumpy & (taken > 0)))),
-        ("would_harm", (wanted & too_large) | (in_the_way & (worth <= price + near))),
-        ("paradoxically_rejected", wanted & (taken == 0) & (~offers.plain | by_going)),
-        ("accepted", (taken > 0) & (worth < offers.price_at(taken) - near)),
+        ("would_harm", (wanted & too_large) | (in_the_way & (value <= price + near))),
+        ("paradoxically_rejected", wanted & (taken == 0) & (~offers.continuous | by_going)),
+        ("accepted", (taken > 0) & (value < offers.price_at(taken) - near)),
         ("marginal", (taken > 0) | wanted),
-        ("would_harm", (worsens & ~helps) | (helps & (worth < -near) & (appraisal.harm > near))),
-        ("would_harm", worsens & (worth < -near)),
+        ("would_harm", (worsens & ~helps) | (helps & (value < -near) & (duals.harm > near))),
+        ("would_harm", worsens & (value < -near)),
         ("too_dear", helps & (competing <= price + near) & ((price > 0) | serves)),
     ]
     code = np.select([test for _, test in tests], [_CODE[reason] for reason, _ in tests])
-    return Judgement(code, competing)
+    return OfferReasons(code, competing)
 
 
-def _going_rate(offers: Offers, taken: Floats, appraisal: Appraisal) -> Floats:
+def _going_rate(offers: Offers, taken: Floats, duals: Duals) -> Floats:
     """Return what each offer's relief fetched from the offers that shadow prices leave out.
 
     Those are lumps that were bought above their worth, and offers at or below zero.
@@ -112,9 +112,9 @@ def _going_rate(offers: Offers, taken: Floats, appraisal: Appraisal) -> Floats:
     apart = (
         (taken > 0)
         & ~offers.rebound
-        & ((asked <= 0) | (offers.lumpy & (asked > appraisal.worth + 1e-3)))
+        & ((asked <= 0) | (offers.lumpy & (asked > duals.marginal_value + 1e-3)))
     )
-    relief = -appraisal.rows.effect[appraisal.rows.need != HARD]
+    relief = -duals.rows.effect[duals.rows.need != HARD]
     serves = relief >= SERVING_FACTOR
     per_relief = np.where(serves & apart, asked / np.where(serves, relief, 1.0), -np.inf)
     rate = per_relief.max(axis=1, initial=-np.inf)[:, None]
@@ -123,7 +123,7 @@ def _going_rate(offers: Offers, taken: Floats, appraisal: Appraisal) -> Floats:
     return best
 
 
-class ReasonBook:
+class ReasonTable:
     """Gathers the judgements of all periods."""
 
     def __init__(self, book: Book) -> None:
@@ -131,7 +131,7 @@ class ReasonBook:
         self._code = np.zeros(book.quantity.shape, dtype=np.int8)
         self._price = np.zeros(book.quantity.shape)
 
-    def add(self, period: Period, judgement: Judgement) -> None:
+    def add(self, period: Period, reasons: OfferReasons) -> None:
         """Enter a period, with the offers that could not be taken in it at all."""
         book, number = self._book, period.number
         absent = book.excluded | ~book.available | ~period.supplied
@@ -140,8 +140,8 @@ class ReasonBook:
             [_CODE["unavailable"], _CODE["capped"], _CODE["not_cleared"]],
             _CODE["own_condition"],
         )
-        self._code[period.offers.row, number] = judgement.code
-        self._price[period.offers.row, number] = judgement.competing_price
+        self._code[period.offers.row, number] = reasons.code
+        self._price[period.offers.row, number] = reasons.competing_price
 
     def reasons(self) -> Sequence[Reason]:
         """Return each offer's reasons, for the periods in which it was on offer."""

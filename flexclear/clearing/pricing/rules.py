@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexclear.clearing.pricing.duals import Appraisal
-from flexclear.clearing.problem.book import TOKEN_MW
+from flexclear.clearing.pricing.duals import Duals
+from flexclear.clearing.problem.book import MIN_ON_MW
 from flexclear.clearing.problem.needs import HARD
 from flexclear.clearing.problem.period import Period
 from flexclear.clearing.problem.relief import PeriodRelief
@@ -67,11 +67,11 @@ def uniform_impact(period: Period, level: int | None, served: PeriodRelief) -> R
     return rates
 
 
-def nodal(period: Period, level: int | None, appraisal: Appraisal) -> Rates:
+def nodal(period: Period, level: int | None, duals: Duals) -> Rates:
     """Pay Σ shadow price · sensitivity."""
-    soft = appraisal.rows.need != HARD
-    numbers, need = np.unique(appraisal.rows.need[soft], return_inverse=True)
-    by_need = np.bincount(need, appraisal.shadow_prices[soft]).round(6)
+    soft = duals.rows.need != HARD
+    numbers, need = np.unique(duals.rows.need[soft], return_inverse=True)
+    by_need = np.bincount(need, duals.shadow_prices[soft]).round(6)
     prices = [
         ClearingPrice(
             period=period.number, level=level, request=period.needs.request_id(number), price=price
@@ -79,10 +79,10 @@ def nodal(period: Period, level: int | None, appraisal: Appraisal) -> Rates:
         for number, price in zip(numbers.tolist(), by_need.tolist(), strict=True)
         if price > 0
     ]
-    return Rates(appraisal.worth.round(6) + 0.0, prices)
+    return Rates(duals.marginal_value.round(6) + 0.0, prices)
 
 
 def _setters(period: Period, quantities: Floats) -> Bools:
     """Return what this stage bought. A token amount that only keeps an offer on sets no price."""
     offers = period.offers
-    return (quantities > period.start.quantities + TOKEN_MW * offers.linked) & ~offers.rebound
+    return (quantities > period.start.quantities + MIN_ON_MW * offers.linked) & ~offers.rebound

@@ -10,7 +10,7 @@ from flexclear.model.case import Case, Offer
 from flexclear.model.fields import Series, per_period
 from flexclear.model.offer_terms import Capacity
 
-TOKEN_MW = 1e-4
+MIN_ON_MW = 1e-4
 """The minimum of an offer that states none, where a condition asks whether it is on."""
 
 
@@ -38,7 +38,7 @@ class Book:
         self._read_prices()
 
     @property
-    def has_choices(self) -> bool:
+    def has_integers(self) -> bool:
         """Whether the program may have integers."""
         return bool(
             self.linked.any() or self._minimum.any() or len(self.leg_row) > len(self.source)
@@ -65,8 +65,8 @@ class Book:
             offer=np.searchsorted(row, self.leg_row[leg]),
             share=self._leg_share[leg],
             asset=asset,
-            site=self.leg_site[leg],
-            holder=period * len(self.assets) + asset,
+            asset_bus=self.leg_bus[leg],
+            period_key=period * len(self.assets) + asset,
             capacity=self._capacity[leg, period],
             cap=self._cap[leg, period],
             baseline=self._baseline[asset, period],
@@ -102,9 +102,9 @@ class Book:
         self._leg_share = np.array([share for _, _, share in legs])
         owners = [assets[asset] for asset in self.leg_asset]
         self.providers = [assets[position[offer.lead_asset]].provider for offer in self.offers]
-        self.sites = sorted({a.bus for a in owners if a.available and a.bus is not None})
-        site: dict[int | None, int] = {bus: row for row, bus in enumerate(self.sites)}
-        self.leg_site = np.array([site.get(asset.bus, 0) for asset in owners], dtype=np.int64)
+        self.asset_buses = sorted({a.bus for a in owners if a.available and a.bus is not None})
+        asset_bus: dict[int | None, int] = {bus: row for row, bus in enumerate(self.asset_buses)}
+        self.leg_bus = np.array([asset_bus.get(asset.bus, 0) for asset in owners], dtype=np.int64)
         self.available = self.all_legs(np.array([a.available for a in owners], dtype=bool))
 
         stored = np.array([asset.storage is not None for asset in owners], dtype=bool)
@@ -136,21 +136,23 @@ class Book:
         offers = self.offers
         self.quantity = floor_to_watts(self._table([offer.quantity for offer in offers]))
         for row, own_row in self.rebound_row.items():
-            self.quantity[own_row] = _rebound_room(offers[row], self.quantity[row])
+            self.quantity[own_row] = _rebound_bound(offers[row], self.quantity[row])
         parents = {offer.parent for offer in offers}
         counted = [offer.counts_runs or offer.id in parents for offer in offers]
         bound = ~self.all_legs(~self.leg_stored) | self.rebound
-        beyond = [own or _looks_beyond(offer) for offer, own in zip(offers, counted, strict=True)]
+        beyond = [
+            own or _couples_periods(offer) for offer, own in zip(offers, counted, strict=True)
+        ]
         bound |= (self._table(beyond)[:, 0] > 0) | self.is_long_term
         prices = self._table([offer.availability_price for offer in offers])
-        self.standby_cost = (prices * self.quantity).sum(axis=1)
+        self.availability_cost = (prices * self.quantity).sum(axis=1)
         """What accepting each offer costs in the objective, however little of it is called."""
         self.only_block = (self._table([offer.block for offer in offers])[:, 0] > 0) & ~bound
         self.linked = bound | self.only_block
 
         least = -floor_to_watts(-self._table([offer.min_quantity for offer in offers]))
         whole = self._table([offer.indivisible for offer in offers]) * self.quantity
-        token = np.minimum(self._table(counted) * TOKEN_MW, self.quantity)
+        token = np.minimum(self._table(counted) * MIN_ON_MW, self.quantity)
         self._minimum, self._most = np.maximum.reduce([least, whole, token]), self.quantity.copy()
         self._step = self._table([offer.step for offer in offers])[:, 0]
         for row in np.flatnonzero(self._step).tolist():
@@ -189,18 +191,18 @@ def _in_merit_order(case: Case) -> list[Offer]:
     )
 
 
-def _looks_beyond(offer: Offer) -> bool:
+def _couples_periods(offer: Offer) -> bool:
     """Return whether taking an offer in one period bears on another, but for a block."""
     over_time = offer.energy_cap or offer.ramp or offer.rebound
     return bool(over_time or offer.exclusive_group or offer.parent)
 
 
-def _rebound_room(offer: Offer, offered: Floats) -> Floats:
+def _rebound_bound(offer: Offer, offered: Floats) -> Floats:
     """Return the most that can return in each period."""
-    room = np.zeros(len(offered))
+    most = np.zeros(len(offered))
     if rebound := offer.rebound:
         for period in np.flatnonzero(offered):
-            room[period + rebound.earliest : period + rebound.latest + 1] = 1
+            most[period + rebound.earliest : period + rebound.latest + 1] = 1
         default = float(offered.max()) * max(rebound.share, 1)
-        room *= by_period([rebound.max_quantity], len(offered), default)[0]
-    return floor_to_watts(room)
+        most *= by_period([rebound.max_quantity], len(offered), default)[0]
+    return floor_to_watts(most)

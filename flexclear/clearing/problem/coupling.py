@@ -10,18 +10,18 @@ import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.offers import Offers
-from flexclear.clearing.problem.period import Period, Trial
+from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.stages import Stage
 from flexclear.model.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class CoupledPeriods:
     """The offers of its periods stand in one row of quantities, period after period."""
 
     periods: Sequence[Period]
     stage: Stage
-    holds_links: bool = False
+    fixes_linked: bool = False
     """Whether linked offers stay as they are, so that the periods need not be whole."""
 
     @cached_property
@@ -36,7 +36,7 @@ class Span:
         return [slice(*pair) for pair in pairwise(edges)]
 
     @property
-    def start(self) -> list[Trial]:
+    def start(self) -> list[Dispatch]:
         """What the earlier stages bought."""
         return [period.start for period in self.periods]
 
@@ -47,7 +47,7 @@ class Span:
         No purchase is undone or opposed. A rebound was not bought, so it may still be moved.
         """
         offers, earlier = self.offers, self.joined(self.start)
-        held = ~self.stage.eligible[offers.row] | (offers.linked & self.holds_links)
+        held = ~self.stage.eligible[offers.row] | (offers.linked & self.fixes_linked)
         least = np.where(offers.rebound & ~held, 0.0, earlier)
         if least.any():
             held |= offers.opposing(least > 0)
@@ -57,37 +57,37 @@ class Span:
         """Return whether anything is needed and anything is on offer."""
         return bool(len(self.offers)) and any(period.has_needs() for period in self.periods)
 
-    def joined(self, trials: Sequence[Trial]) -> Floats:
+    def joined(self, dispatches: Sequence[Dispatch]) -> Floats:
         """Line up the quantities of one trial a period."""
-        return np.concatenate([trial.quantities for trial in trials])
+        return np.concatenate([dispatch.quantities for dispatch in dispatches])
 
-    def attempt(self, quantities: Floats, near: Sequence[Trial]) -> list[Trial] | None:
+    def run_power_flow(self, quantities: Floats, near: Sequence[Dispatch]) -> list[Dispatch] | None:
         """Run the AC power flows of all periods. None if one has no solution."""
-        trials = []
+        dispatches = []
         for period, part, start in zip(self.periods, self.parts, near, strict=True):
-            if (trial := period.attempt(quantities[part], start)) is None:
+            if (dispatch := period.run_power_flow(quantities[part], start)) is None:
                 return None
-            trials.append(trial)
-        return trials
+            dispatches.append(dispatch)
+        return dispatches
 
 
-def find_spans(book: Book) -> list[range]:
+def find_coupled_periods(book: Book) -> list[range]:
     """Cut the session into the shortest stretches that no condition reaches across."""
-    bonds: dict[Hashable, set[int]] = defaultdict(set)
+    couplings: dict[Hashable, set[int]] = defaultdict(set)
     for row in np.flatnonzero(book.linked & ~book.excluded & book.available).tolist():
         source = int(book.source[row])
         offer = book.offers[source]
-        bonds["offer", offer.id].add(row)
+        couplings["offer", offer.id].add(row)
         if offer.parent:
-            bonds["offer", offer.parent].add(row)
+            couplings["offer", offer.parent].add(row)
         if offer.exclusive_group:
-            bonds["group", book.providers[source], offer.exclusive_group].add(row)
+            couplings["group", book.providers[source], offer.exclusive_group].add(row)
     for row, asset in np.column_stack([book.leg_row, book.leg_asset])[book.leg_stored].tolist():
-        bonds["store", asset].add(row)
+        couplings["store", asset].add(row)
 
-    tied_to_next = np.zeros(book.periods, dtype=bool)
-    for rows in bonds.values():
+    coupled_to_next = np.zeros(book.periods, dtype=bool)
+    for rows in couplings.values():
         if len(periods := np.flatnonzero(book.quantity[list(rows)].any(axis=0))):
-            tied_to_next[periods[0] : periods[-1]] = True
-    ends = (np.flatnonzero(~tied_to_next) + 1).tolist()
+            coupled_to_next[periods[0] : periods[-1]] = True
+    ends = (np.flatnonzero(~coupled_to_next) + 1).tolist()
     return [range(start, end) for start, end in zip([0, *ends], ends, strict=False)]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flexclear.clearing.problem.needs import Needs, Rows
-from flexclear.clearing.problem.security import Guard
+from flexclear.clearing.problem.needs import Constraints, Needs
+from flexclear.clearing.problem.security import SecurityConstraints
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
 from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
@@ -20,7 +20,12 @@ class FlowNeeds:
     """
 
     def __init__(
-        self, needs: Needs, period: int, limits: Limits, intact: Guard, start: OperatingPoint
+        self,
+        needs: Needs,
+        period: int,
+        limits: Limits,
+        intact: SecurityConstraints,
+        start: OperatingPoint,
     ) -> None:
         """`start` is the operating point after the earlier stages."""
         self._needs, self._period, self._intact = needs, period, intact
@@ -29,10 +34,10 @@ class FlowNeeds:
         self._terminals = intact.base.network.terminals.first_of(elements)
         subscribed = needs.subscribed[numbers, period]
         self._one_way = ~np.isnan(subscribed)
-        allowed = np.abs(self._flows(intact.base)) + needs.allowance(numbers, period)
+        allowed = np.abs(self._flows(intact.base)) + needs.allowed_change(numbers, period)
         self._ceiling = np.where(self._one_way, subscribed, allowed)
         self._keep(np.isfinite(self._ceiling))
-        self._ceiling += needs.leeway(
+        self._ceiling += needs.stage_margin(
             self.numbers, period, self.excess(intact.base), self.excess(start)
         )
         self._keep(np.isfinite(self._ceiling))
@@ -40,7 +45,7 @@ class FlowNeeds:
 
     def rows(
         self, ptdfs: Callable[[Ints], Floats], point: OperatingPoint, quantities: Floats
-    ) -> list[Rows]:
+    ) -> list[Constraints]:
         """Return two rows a request, one for each direction of flow, linearised at a point."""
         if not len(self.numbers):
             return []
@@ -48,8 +53,8 @@ class FlowNeeds:
         at_zero = self._flows(point) - effect @ quantities
         backward = np.where(self._one_way, np.inf, self._ceiling + at_zero)
         return [
-            self._needs.quantity_rows(self.numbers, self._period, side * effect, room)
-            for side, room in ((1, self._ceiling - at_zero), (-1, backward))
+            self._needs.quantity_rows(self.numbers, self._period, side * effect, rhs)
+            for side, rhs in ((1, self._ceiling - at_zero), (-1, backward))
         ]
 
     def relief_per_unit(self) -> Floats:

@@ -15,9 +15,9 @@ from flexclear.grid.grid_model import GridModel
 from flexclear.model.arrays import Bools, Floats, Ints, by_period
 from flexclear.model.case import Case, Request
 from flexclear.model.fields import per_period
-from flexclear.model.tolerances import FAINTEST_EFFECT
+from flexclear.model.tolerances import MIN_EFFECT
 
-MET_MW = 1e-4
+NEED_TOLERANCE_MW = 1e-4
 SHORTFALL_PREMIUM = 5e-4
 """Added to every shortfall price, so that an offer at exactly that price is bought."""
 HARD = -1
@@ -25,12 +25,12 @@ HARD = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Constraints:
     """Linear limits on one period's accepted quantities p: effect · p - shortfall ≤ room, in MW."""
 
     effect: Floats
     """Rows by offers. Relief is negative."""
-    room: Floats
+    rhs: Floats
     need: Ints
     """The need whose shortfall may cover the row, or HARD."""
     subject: Ints
@@ -44,7 +44,7 @@ class Rows:
 
     def helping(self) -> Bools:
         """Return which offers relieve a need."""
-        helps: Bools = (self.effect[self.need != HARD] <= -FAINTEST_EFFECT).any(axis=0)
+        helps: Bools = (self.effect[self.need != HARD] <= -MIN_EFFECT).any(axis=0)
         return helps
 
 
@@ -84,7 +84,7 @@ class Needs:
         self.covered = ~np.isnan(self.price)
         self.tiered = {number for number, each in self._stated.items() if each.penalty_tiers}
         self.level, self.buyer = self._owners(grid)
-        self.turn = np.zeros(len(self.price), dtype=np.int64)
+        self.stage_gap = np.zeros(len(self.price), dtype=np.int64)
         """Negative for a need of an earlier stage, and positive for one of a later."""
 
         self.points = np.flatnonzero([request.point is not None for request in self.requests])
@@ -101,7 +101,7 @@ class Needs:
     def at_level(self, level: int) -> Self:
         """Return the needs as the stage of one level sees them."""
         staged = copy.copy(self)
-        staged.turn = self.level - level
+        staged.stage_gap = self.level - level
         return staged
 
     @property
@@ -133,7 +133,7 @@ class Needs:
             return self._limits.names[number - self.first_limit]
         return self.requests[number].element
 
-    def allowance(self, numbers: Ints, period: int) -> Floats:
+    def allowed_change(self, numbers: Ints, period: int) -> Floats:
         """Return the MW by which each request with a quantity may get worse: minus its need."""
         quantity: Floats = self.quantity[numbers, period]
         headroom: Floats = self._headroom[numbers, period]
@@ -144,10 +144,10 @@ class Needs:
         stated: Bools = (self.quantity[numbers, period] > 0) | (
             self.subscribed[numbers, period] >= 0
         )
-        asks: Bools = stated & (self.turn[numbers] == 0)
+        asks: Bools = stated & (self.stage_gap[numbers] == 0)
         return asks
 
-    def leeway(self, numbers: Ints, period: int, at_base: Floats, at_start: Floats) -> Floats:
+    def stage_margin(self, numbers: Ints, period: int, at_base: Floats, at_start: Floats) -> Floats:
         """Return the MW of room that this stage adds to requests, given what they miss.
 
         `at_base` is before any purchase, and `at_start` after those of the earlier stages. An
@@ -156,17 +156,17 @@ class Needs:
         wanted = self.quantity[numbers, period] > 0
         is_need = wanted | (self.subscribed[numbers, period] >= 0)
         return np.select(
-            [is_need & (self.turn[numbers] > 0), ~self.asks(numbers, period), wanted],
+            [is_need & (self.stage_gap[numbers] > 0), ~self.asks(numbers, period), wanted],
             [np.inf, np.maximum(at_start, 0), (at_start - at_base) * (not self._counts_earlier)],
         )
 
-    def quantity_rows(self, numbers: Ints, period: int, effect: Floats, room: Floats) -> Rows:
+    def quantity_rows(self, numbers: Ints, period: int, effect: Floats, rhs: Floats) -> Constraints:
         """Return rows for requests with a quantity, less those that are unconstrained."""
-        kept = np.isfinite(room)
+        kept = np.isfinite(rhs)
         need = np.where(self.asks(numbers, period), numbers, HARD)[kept]
-        return Rows(effect[kept], room[kept], need, numbers[kept], np.zeros_like(need))
+        return Constraints(effect[kept], rhs[kept], need, numbers[kept], np.zeros_like(need))
 
-    def point_rows(self, period: int, offers: Offers, earlier: Floats) -> Rows:
+    def point_rows(self, period: int, offers: Offers, earlier: Floats) -> Constraints:
         """Return the rows of the congestion points, given what earlier stages bought.
 
         Σ impact factor · p + shortfall ≥ quantity, where an opposite offer counts negatively.
@@ -175,10 +175,10 @@ class Needs:
         for row, (assets, values) in enumerate(self._factors):
             upward_relief[row, assets] = values[:, period]
         effect = -offers.weighted(upward_relief[:, offers.legs.asset]) * offers.unit_power.real
-        room = self.allowance(self.points, period)
-        missing = -np.where(np.isfinite(room), room, 0.0)
-        room = room + self.leeway(self.points, period, missing, missing + effect @ earlier)
-        return self.quantity_rows(self.points, period, effect, room)
+        rhs = self.allowed_change(self.points, period)
+        missing = -np.where(np.isfinite(rhs), rhs, 0.0)
+        rhs = rhs + self.stage_margin(self.points, period, missing, missing + effect @ earlier)
+        return self.quantity_rows(self.points, period, effect, rhs)
 
     def _owners(self, grid: GridModel | None) -> tuple[Ints, NDArray[np.object_]]:
         """Return each number's level and buyer: its request's, else its area's."""

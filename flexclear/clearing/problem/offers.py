@@ -25,8 +25,8 @@ class Legs:
     """Position among the offers, in rising order."""
     share: Floats
     asset: Ints
-    site: Ints
-    holder: Ints
+    asset_bus: Ints
+    period_key: Ints
     """A number for each asset in each period."""
     capacity: Floats
     """What the leg shares with its asset's others of the same product and direction."""
@@ -88,24 +88,24 @@ class Offers:
         return np.searchsorted(self.legs.offer, np.arange(len(self)))
 
     @cached_property
-    def plain(self) -> Bools:
+    def continuous(self) -> Bools:
         """Which offers can give way to others by any amount, at one asset."""
-        plain: Bools = ~self.lumpy & ~self.linked & (self.legs.share[self.first_leg] == 1)
-        return plain
+        continuous: Bools = ~self.lumpy & ~self.linked & (self.legs.share[self.first_leg] == 1)
+        return continuous
 
     @cached_property
-    def channel(self) -> Ints:
+    def product_key(self) -> Ints:
         """For each leg, a number for its asset, period and product."""
-        return 2 * self.legs.holder + self.reactive[self.legs.offer]
+        return 2 * self.legs.period_key + self.reactive[self.legs.offer]
 
     @cached_property
-    def lane(self) -> Ints:
+    def direction_key(self) -> Ints:
         """For each leg, a number for its channel and direction. The opposite one is lane ^ 1."""
-        return 2 * self.channel + (self.sign[self.legs.offer] < 0)
+        return 2 * self.product_key + (self.sign[self.legs.offer] < 0)
 
     @cached_property
-    def _pool(self) -> Ints:
-        return np.unique(self.lane, return_inverse=True)[1]
+    def _direction_number(self) -> Ints:
+        return np.unique(self.direction_key, return_inverse=True)[1]
 
     @cached_property
     def unit_power(self) -> Complexes:
@@ -128,21 +128,25 @@ class Offers:
 
     def opposing(self, active: Bools) -> Bools:
         """Return which offers would move an asset against one of the active offers."""
-        return self.with_leg(np.isin(self.lane ^ 1, self.lane[active[self.legs.offer]]))
+        return self.with_leg(
+            np.isin(self.direction_key ^ 1, self.direction_key[active[self.legs.offer]])
+        )
 
-    def pooled(self, quantities: Floats, bound: Floats) -> Floats:
+    def asset_total(self, quantities: Floats, bound: Floats) -> Floats:
         """Return for each leg what its asset has taken on, of the legs that a bound covers."""
         covered = self.by_leg(quantities) * np.isfinite(bound)
-        return np.bincount(self._pool, covered)[self._pool].astype(float)
+        return np.bincount(self._direction_number, covered)[self._direction_number].astype(float)
 
-    def beyond(self, quantities: Floats, bound: Floats, by: float) -> Bools:
+    def exceeds(self, quantities: Floats, bound: Floats, by: float) -> Bools:
         """Return which offers have an asset that is more than so many MW past a bound."""
-        return self.with_leg(self.pooled(quantities, bound) > bound + by)
+        return self.with_leg(self.asset_total(quantities, bound) > bound + by)
 
-    def injection(self, quantities: Floats, sites: int) -> Complexes:
+    def injection(self, quantities: Floats, asset_buses: int) -> Complexes:
         """Return the P + jQ that these accepted quantities inject at each site."""
-        total = np.zeros(sites, dtype=complex)
-        np.add.at(total, self.legs.site, self.by_leg(quantities) * self.unit_power[self.legs.offer])
+        total = np.zeros(asset_buses, dtype=complex)
+        np.add.at(
+            total, self.legs.asset_bus, self.by_leg(quantities) * self.unit_power[self.legs.offer]
+        )
         return total
 
     def price_at(self, quantities: Floats) -> Floats:

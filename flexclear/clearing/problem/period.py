@@ -8,8 +8,14 @@ import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.flows import FlowNeeds
-from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Needs, Rows
-from flexclear.clearing.problem.security import AGREEMENT, Guard
+from flexclear.clearing.problem.needs import (
+    HARD,
+    NEED_TOLERANCE_MW,
+    SHORTFALL_PREMIUM,
+    Constraints,
+    Needs,
+)
+from flexclear.clearing.problem.security import AC_MISMATCH, SecurityConstraints
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
@@ -18,7 +24,7 @@ from flexclear.model.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Dispatch:
     """Accepted quantities, and the AC operating point that they give under each guard."""
 
     quantities: Floats
@@ -34,39 +40,43 @@ class Period:
         """Solve the base case. With `fast` off, pandapower runs every power flow."""
         self.number, self.needs, self.fast = number, needs, fast
         self.scenarios = grid.scenarios(number) if grid else []
-        self._sites = len(book.sites)
-        nothing = np.zeros(self._sites, dtype=complex)
+        self._asset_buses = len(book.asset_buses)
+        nothing = np.zeros(self._asset_buses, dtype=complex)
         bases = [self._solve(each.topology, nothing, None) for each in self.scenarios]
 
         self.supplied = np.ones(len(book.source), dtype=bool)
         """Which rows of the book are at buses with supply."""
-        if self.scenarios and self._sites:
+        if self.scenarios and self._asset_buses:
             self.supplied = book.all_legs(
-                self.scenarios[0].topology.site_node[book.leg_site] != DEAD
+                self.scenarios[0].topology.asset_bus_node[book.leg_bus] != DEAD
             )
         self.solvable = not bases or bases[0] is not None
         """With no base case nothing could be proved safe, so nothing is bought."""
         self.offers = book.offers_in(number, self.supplied & self.solvable)
-        self.guards = [
-            Guard(position, self.scenarios[position].topology, base, needs, self.offers)
+        self.security = [
+            SecurityConstraints(
+                position, self.scenarios[position].topology, base, needs, self.offers
+            )
             for position, base in enumerate(bases)
             if base and self.solvable
         ]
-        self.base = Trial(np.zeros(len(self.offers)), tuple(guard.base for guard in self.guards))
+        self.base = Dispatch(
+            np.zeros(len(self.offers)), tuple(security.base for security in self.security)
+        )
         self.start = self.base
         """What the earlier stages bought."""
         self._limits = grid.limits if grid and self.solvable else None
         self.point_rows, self.flows = self._stated()
 
-    def at_stage(self, needs: Needs, start: Trial) -> Self:
+    def at_stage(self, needs: Needs, start: Dispatch) -> Self:
         """Return the period as one stage sees it, after the purchases of the earlier ones."""
         if needs is self.needs and start is self.start:
             return self
         staged = copy.copy(self)
         staged.needs, staged.start = needs, start
-        staged.guards = [
-            guard.at_stage(needs, point)
-            for guard, point in zip(self.guards, start.points, strict=True)
+        staged.security = [
+            security.at_stage(needs, point)
+            for security, point in zip(self.security, start.points, strict=True)
         ]
         staged.point_rows, staged.flows = staged._stated()
         return staged
@@ -76,60 +86,63 @@ class Period:
         asked = (self.point_rows.need != HARD).any() or self.offers.pinned.any()
         if self.flows and (self.flows.excess(self.base.points[0])[self.flows.is_need] > 0).any():
             return True
-        return bool(asked) or any(guard.is_need.any() for guard in self.guards)
+        return bool(asked) or any(security.is_need.any() for security in self.security)
 
     def asks_for(self, subject: int) -> bool:
         """Return whether a request stands behind a row's subject in this period."""
         element = subject - self.needs.first_limit
         return element < 0 or any(
-            guard.is_need[guard.gauges.element == element].any() for guard in self.guards
+            security.is_need[security.monitored.element == element].any()
+            for security in self.security
         )
 
     def injection(self, quantities: Floats) -> Complexes:
         """Return the P + jQ that these quantities inject at each site."""
-        return self.offers.injection(quantities, self._sites)
+        return self.offers.injection(quantities, self._asset_buses)
 
-    def attempt(self, quantities: Floats, near: Trial) -> Trial | None:
+    def run_power_flow(self, quantities: Floats, near: Dispatch) -> Dispatch | None:
         """Run the AC power flows with these quantities. None if one has no solution."""
         if np.array_equal(quantities, near.quantities):
             return near
         points = []
-        for guard, start in zip(self.guards, near.points, strict=True):
-            point = self._solve(guard.topology, self.injection(quantities), start)
+        for security, start in zip(self.security, near.points, strict=True):
+            point = self._solve(security.topology, self.injection(quantities), start)
             if point is None:
                 return None
             points.append(point)
-        return Trial(quantities, tuple(points))
+        return Dispatch(quantities, tuple(points))
 
-    def shortfalls(self, trial: Trial, fraction: float = 1.0) -> dict[int, float]:
+    def shortfalls(self, dispatch: Dispatch, fraction: float = 1.0) -> dict[int, float]:
         """Return the MW missing for each need that is out by more than its tolerance.
 
         `fraction` scales that tolerance.
         """
         rows = self.point_rows
         soft = rows.need != HARD
-        gaps = rows.effect[soft] @ trial.quantities - rows.room[soft]
+        gaps = rows.effect[soft] @ dispatch.quantities - rows.rhs[soft]
         missing: dict[int, float] = dict(zip(rows.need[soft].tolist(), gaps.tolist(), strict=True))
         if self.flows:
-            missing |= self.flows.shortfalls(trial.points[0])
+            missing |= self.flows.shortfalls(dispatch.points[0])
         else:
             missing |= {int(n): self.needs.quantity[n, self.number] for n in self.needs.flows}
-        for guard, point in zip(self.guards, trial.points, strict=True):
-            for need, megawatts in guard.shortfalls(point, beyond=fraction).items():
+        for security, point in zip(self.security, dispatch.points, strict=True):
+            for need, megawatts in security.shortfalls(point, beyond=fraction).items():
                 missing[need] = max(megawatts, missing.get(need, 0.0))
-        return {need: mw for need, mw in sorted(missing.items()) if mw > fraction * MET_MW}
+        return {
+            need: mw for need, mw in sorted(missing.items()) if mw > fraction * NEED_TOLERANCE_MW
+        }
 
-    def penalty(self, trial: Trial) -> float:
+    def penalty(self, dispatch: Dispatch) -> float:
         """Return what a trial's shortfalls cost in the objective."""
         return sum(
             self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
-            for need, megawatts in self.shortfalls(trial, AGREEMENT).items()
+            for need, megawatts in self.shortfalls(dispatch, AC_MISMATCH).items()
         )
 
-    def _stated(self) -> tuple[Rows, FlowNeeds | None]:
+    def _stated(self) -> tuple[Constraints, FlowNeeds | None]:
         needs, start, flows = self.needs, self.start, None
         if self._limits:
-            flows = FlowNeeds(needs, self.number, self._limits, self.guards[0], start.points[0])
+            flows = FlowNeeds(needs, self.number, self._limits, self.security[0], start.points[0])
         return needs.point_rows(self.number, self.offers, start.quantities), flows
 
     def _solve(

@@ -8,8 +8,8 @@ import numpy as np
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.needs import HARD
 from flexclear.clearing.problem.offers import Offers
-from flexclear.clearing.problem.period import Period, Trial
-from flexclear.clearing.problem.security import SOLVES_AT_ONCE, Guard
+from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.problem.security import BATCH_SIZE, SecurityConstraints
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.model.arrays import Floats
@@ -36,16 +36,16 @@ class PeriodRelief:
     accepted: Floats
 
 
-def trace_relief(book: Book, period: Period, trial: Trial) -> PeriodRelief:
+def trace_relief(book: Book, period: Period, dispatch: Dispatch) -> PeriodRelief:
     """Measure the needs before and after the activations, each in its worst scenario."""
     before: dict[int, float] = {}
     after: dict[int, float] = {}
     effects: dict[int, Floats] = {}
-    for need, missing, left, effect in _served(period, trial):
+    for need, missing, left, effect in _served(period, dispatch):
         if missing > before.get(need, -np.inf):
             before[need], effects[need] = missing, effect
         after[need] = max(left, after.get(need, -np.inf))
-    unmet = period.shortfalls(trial)
+    unmet = period.shortfalls(dispatch)
     return PeriodRelief(
         period=period.number,
         numbers=list(before),
@@ -58,38 +58,44 @@ def trace_relief(book: Book, period: Period, trial: Trial) -> PeriodRelief:
         ),
         offer_ids=[book.offers[row].id for row in book.source[period.offers.row]],
         offers=period.offers,
-        accepted=trial.quantities,
+        accepted=dispatch.quantities,
     )
 
 
-def _served(period: Period, trial: Trial) -> Iterator[_Served]:
+def _served(period: Period, dispatch: Dispatch) -> Iterator[_Served]:
     rows, asked = period.point_rows, period.needs.quantity[:, period.number]
     for row in np.flatnonzero(rows.need != HARD):
-        left = rows.effect[row] @ trial.quantities - rows.room[row]
-        yield int(rows.need[row]), -rows.room[row], left, -rows.effect[row]
+        left = rows.effect[row] @ dispatch.quantities - rows.rhs[row]
+        yield int(rows.need[row]), -rows.rhs[row], left, -rows.effect[row]
     if period.flows is None:  # With no power flow, nothing was bought.
         for need in period.needs.flows[asked[period.needs.flows] > 0]:
             yield int(need), asked[need], asked[need], np.zeros(len(period.offers))
     elif period.flows.is_need.any():
         effects = period.flows.relief_per_unit()[period.flows.is_need]
-        before, after = (period.flows.shortfalls(each.points[0]) for each in (period.base, trial))
+        before, after = (
+            period.flows.shortfalls(each.points[0]) for each in (period.base, dispatch)
+        )
         for (number, megawatts), effect in zip(after.items(), effects, strict=True):
             if max(before[number], megawatts) > 0:  # A subscription may need nothing.
                 yield number, asked[number] or max(before[number], 0.0), megawatts, effect
-    for guard, point in zip(period.guards, trial.points, strict=True):
-        if guard.is_need.any():
-            yield from _limits_served(guard, point, period.needs.first_limit)
+    for security, point in zip(period.security, dispatch.points, strict=True):
+        if security.is_need.any():
+            yield from _limits_served(security, point, period.needs.first_limit)
 
 
-def _limits_served(guard: Guard, point: OperatingPoint, first_limit: int) -> Iterator[_Served]:
-    gauges, model = guard.gauges, AcSensitivities(guard.base)
+def _limits_served(
+    security: SecurityConstraints, point: OperatingPoint, first_limit: int
+) -> Iterator[_Served]:
+    monitored, sensitivities = security.monitored, AcSensitivities(security.base)
     effects: dict[int, Floats] = {}
-    worst = guard.worst_of(guard.is_need)
-    for start in range(0, len(worst), SOLVES_AT_ONCE):
-        batch = worst[start : start + SOLVES_AT_ONCE]
-        gradients = gauges.gradients(model, batch)
-        relief = -guard.by_offer(gradients) * guard.mw_per_tolerance(batch, gradients)[:, None]
-        effects |= dict(zip((first_limit + gauges.element[batch]).tolist(), relief, strict=True))
-    before, after = (guard.shortfalls(each, beyond=-np.inf) for each in (guard.base, point))
+    worst = security.worst_of(security.is_need)
+    for start in range(0, len(worst), BATCH_SIZE):
+        batch = worst[start : start + BATCH_SIZE]
+        gradients = monitored.gradients(sensitivities, batch)
+        relief = (
+            -security.by_offer(gradients) * security.mw_per_tolerance(batch, gradients)[:, None]
+        )
+        effects |= dict(zip((first_limit + monitored.element[batch]).tolist(), relief, strict=True))
+    before, after = (security.shortfalls(each, beyond=-np.inf) for each in (security.base, point))
     for need, effect in effects.items():
         yield need, before[need], after[need], effect

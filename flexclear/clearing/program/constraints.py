@@ -5,7 +5,7 @@ The offers are the program's first variables, so an offer's position is also its
 
 import numpy as np
 
-from flexclear.clearing.problem.needs import HARD, SHORTFALL_PREMIUM, Needs, Rows
+from flexclear.clearing.problem.needs import HARD, SHORTFALL_PREMIUM, Constraints, Needs
 from flexclear.clearing.problem.offers import WATTS_PER_MW, Offers
 from flexclear.clearing.program.lp import ProgramBuilder
 from flexclear.clearing.program.objective import tier_costs
@@ -15,7 +15,7 @@ _CIRCLE_SIDES = 2048
 
 
 def define_relief(
-    builder: ProgramBuilder, rows: Rows, first_offer: int, needs: Needs
+    builder: ProgramBuilder, rows: Constraints, first_offer: int, needs: Needs
 ) -> dict[int, int]:
     """Hold every request and grid limit of one period, or pay for the shortfall.
 
@@ -29,7 +29,7 @@ def define_relief(
     shortfall = builder.add_variables(needs.price[numbers] + SHORTFALL_PREMIUM, 0, np.inf)
     row, offer = np.nonzero(rows.effect)
     builder.add_rows(
-        rows.room,
+        rows.rhs,
         (row, first_offer + offer, rows.effect[row, offer]),
         (soft, shortfall[need_of_row], -1.0),
     )
@@ -57,9 +57,9 @@ def define_shared_capacity(builder: ProgramBuilder, offers: Offers, bound: Float
 
     Σ share · p ≤ bound
     """
-    leg = np.flatnonzero(offers.pooled(offers.quantity, bound) > bound)
+    leg = np.flatnonzero(offers.asset_total(offers.quantity, bound) > bound)
     if len(leg):
-        _, first, row = np.unique(offers.lane[leg], return_index=True, return_inverse=True)
+        _, first, row = np.unique(offers.direction_key[leg], return_index=True, return_inverse=True)
         builder.add_rows(bound[leg[first]], (row, offers.legs.offer[leg], offers.legs.share[leg]))
 
 
@@ -107,12 +107,12 @@ def define_one_direction(builder: ProgramBuilder, offers: Offers) -> None:
     An asset with plain offers alone needs none of this. Those cancel, and since every offer costs
     something in the objective, no optimum takes both.
     """
-    channel, owner = offers.channel, offers.legs.offer
-    opposed = np.isin(offers.lane ^ 1, offers.lane)
-    two_way = np.unique(channel[opposed & ~offers.plain[owner]])
-    leg = np.flatnonzero(np.isin(channel, two_way))
+    product_key, owner = offers.product_key, offers.legs.offer
+    opposed = np.isin(offers.direction_key ^ 1, offers.direction_key)
+    two_way = np.unique(product_key[opposed & ~offers.continuous[owner]])
+    leg = np.flatnonzero(np.isin(product_key, two_way))
     upward = builder.add_variables(np.zeros(len(two_way)), 0, 1, integer=True)
-    choice = upward[np.searchsorted(two_way, channel[leg])]
+    choice = upward[np.searchsorted(two_way, product_key[leg])]
     sign, quantity = offers.sign[owner[leg]], offers.quantity[owner[leg]]
     builder.at_most(quantity * (sign < 0), (1, owner[leg]), (-sign * quantity, choice))
 
@@ -148,7 +148,7 @@ class CapabilityCircles:
         self._offer = legs.offer[rated]
         self._power = offers.unit_power[self._offer] * legs.share[rated]
         _, first, self._asset = np.unique(
-            legs.holder[rated], return_index=True, return_inverse=True
+            legs.period_key[rated], return_index=True, return_inverse=True
         )
         self._baseline = legs.baseline[rated[first]]
         rounding = np.bincount(self._asset) / WATTS_PER_MW / 2

@@ -3,17 +3,17 @@
 from pathlib import Path
 
 from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.coupling import Span
-from flexclear.clearing.program.market_model import Tender
+from flexclear.clearing.problem.coupling import CoupledPeriods
+from flexclear.clearing.program.market_model import MarketProgram
 
 
-def export_program(folder: Path, book: Book, span: Span, tender: Tender) -> None:
+def export_program(folder: Path, book: Book, group: CoupledPeriods, built: MarketProgram) -> None:
     """Write `period-N.lp` with a legend. Each round overwrites it, so the last one stays."""
     from flexclear.clearing.program.solvers.pulp import write_lp
 
-    needs, notes = span.stage.needs, ["The objective is a cost per hour."]
-    for period, part, rows, place, shortfalls in zip(
-        span.periods, span.parts, tender.rows, tender.places, tender.shortfalls, strict=True
+    needs, notes = group.stage.needs, ["The objective is a cost per hour."]
+    for period, part, rows, where, shortfalls in zip(
+        group.periods, group.parts, built.rows, built.slices, built.shortfalls, strict=True
     ):
         notes.append(f"Period {period.number}")
         for column, row in enumerate(period.offers.row, part.start):
@@ -24,10 +24,10 @@ def export_program(folder: Path, book: Book, span: Span, tender: Tender) -> None
         for row, (subject, scenario) in enumerate(zip(rows.subject, rows.scenario, strict=True)):
             after = f" after {period.scenarios[scenario].contingency}" if scenario else ""
             name = needs.element(subject) or needs.request_id(subject)
-            notes.append(f"r{place.start + row}: {name}{after}")
+            notes.append(f"r{where.start + row}: {name}{after}")
     notes.append("Further variables and rows keep the offers to their conditions and assets.")
-    first, last = span.periods[0].number, span.periods[-1].number
+    first, last = group.periods[0].number, group.periods[-1].number
     name = f"period-{first}" if first == last else f"periods-{first}-to-{last}"
-    level = f"-level-{span.stage.level}" if span.stage.level else ""
+    level = f"-level-{group.stage.level}" if group.stage.level else ""
     folder.mkdir(parents=True, exist_ok=True)
-    write_lp(tender.program, folder / f"{name}{level}.lp", notes)
+    write_lp(built.program, folder / f"{name}{level}.lp", notes)

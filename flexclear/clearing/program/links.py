@@ -19,7 +19,7 @@ from flexclear.model.tolerances import WATT
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class OfferVariables:
     """One offer's columns, from its first period on offer to one past its last."""
 
     periods: Ints
@@ -45,25 +45,25 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
     table[position, offers.period[linked]] = linked
     columns_of = dict(zip(rows.tolist(), table, strict=False))
 
-    def track(row: int, like: int | None = None) -> Track:
+    def variables_of(row: int, like: int | None = None) -> OfferVariables:
         offered = np.append(book.quantity[row], 0.0)
         used = np.flatnonzero(offered + np.append(book.quantity[row if like is None else like], 0))
         periods = np.arange(used.min(initial=book.periods), used.max(initial=-1) + 2)
         p = columns_of.get(row, table[-1])[periods]
         u = np.where((p >= 0) & (on[p] >= 0), on[p], zero)
-        return Track(periods, offered[periods], np.where(p >= 0, p, zero), u, zero)
+        return OfferVariables(periods, offered[periods], np.where(p >= 0, p, zero), u, zero)
 
     groups, accepted = defaultdict(list), np.full(len(book.source), zero)
     for row in np.unique(book.source[rows]).tolist():
-        offer, own = book.offers[row], track(row)
+        offer, own = book.offers[row], variables_of(row)
         _define_over_time(builder, own, offer, book.hours)
         if book.is_long_term:
-            accepted[row] = _define_taken(builder, own, book.standby_cost[row])[0]
+            accepted[row] = _define_taken(builder, own, book.availability_cost[row])[0]
         if offer.rebound:
             back = book.rebound_row[row]
-            define_rebound(builder, track(row, back), track(back, row), offer.rebound)
+            define_rebound(builder, variables_of(row, back), variables_of(back, row), offer.rebound)
         if offer.parent:
-            define_parent(builder, own, track(book.row_of[offer.parent]))
+            define_parent(builder, own, variables_of(book.row_of[offer.parent]))
         if offer.exclusive_group:
             groups[book.providers[row], offer.exclusive_group].append(own)
     if book.is_long_term:
@@ -76,85 +76,85 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
 
 
 def _define_over_time(
-    builder: ProgramBuilder, track: Track, offer: OfferTerms, hours: float
+    builder: ProgramBuilder, own: OfferVariables, offer: OfferTerms, hours: float
 ) -> None:
     if offer.block:
-        define_block(builder, track)
+        define_block(builder, own)
     if offer.energy_cap:
-        define_energy_cap(builder, track, offer.energy_cap / hours)
+        define_energy_cap(builder, own, offer.energy_cap / hours)
     if offer.ramp:
-        define_ramp(builder, track, offer.ramp)
+        define_ramp(builder, own, offer.ramp)
     if offer.counts_runs:
-        starts = define_starts(builder, track, offer.start_up_price / hours)
+        starts = define_starts(builder, own, offer.start_up_price / hours)
         # At their defaults of 1, these two keep s at 0 where no run starts.
-        define_shortest_run(builder, track, starts, offer.shortest_run or 1)
-        define_rest(builder, track, starts, offer.rest or 1)
+        define_shortest_run(builder, own, starts, offer.shortest_run or 1)
+        define_rest(builder, own, starts, offer.rest or 1)
         if offer.longest_run:
-            define_longest_run(builder, track, starts, offer.longest_run)
+            define_longest_run(builder, own, starts, offer.longest_run)
         if offer.max_runs:
             define_max_runs(builder, starts, offer.max_runs)
         if offer.flat:
-            define_flat(builder, track, starts)
+            define_flat(builder, own, starts)
 
 
-def define_block(builder: ProgramBuilder, track: Track) -> None:
+def define_block(builder: ProgramBuilder, own: OfferVariables) -> None:
     """Take one share x of the quantity in all periods.
 
     p[t] = quantity[t] · x
     """
     share = builder.add_variables(np.zeros(1), 0, 1)
-    builder.equal(0, (1, track.p), (-track.offered, share.repeat(len(track.p))))
+    builder.equal(0, (1, own.p), (-own.offered, share.repeat(len(own.p))))
 
 
-def define_energy_cap(builder: ProgramBuilder, track: Track, most: float) -> None:
+def define_energy_cap(builder: ProgramBuilder, own: OfferVariables, most: float) -> None:
     """Bound the energy.
 
     Σ p[t] ≤ energy cap / hours
     """
-    builder.at_most(most, (1, track.p[None, :]))
+    builder.at_most(most, (1, own.p[None, :]))
 
 
-def define_ramp(builder: ProgramBuilder, track: Track, ramp: float) -> None:
+def define_ramp(builder: ProgramBuilder, own: OfferVariables, ramp: float) -> None:
     """Bound the change between periods.
 
     |p[t] - p[t-1]| ≤ ramp
     """
     for side in (1, -1):
-        builder.at_most(ramp, (side, track.p), (-side, track.lagged(track.p, 1)))
+        builder.at_most(ramp, (side, own.p), (-side, own.lagged(own.p, 1)))
 
 
-def define_starts(builder: ProgramBuilder, track: Track, cost: float) -> Ints:
+def define_starts(builder: ProgramBuilder, own: OfferVariables, cost: float) -> Ints:
     """Mark where each run starts, and charge for it. Returns the columns of s.
 
     s[t] ≥ u[t] - u[t-1]
     """
-    starts = builder.add_variables(np.full(len(track.p), cost), 0, 1)
-    builder.at_most(0, (1, track.u), (-1, track.lagged(track.u, 1)), (-1, starts))
+    starts = builder.add_variables(np.full(len(own.p), cost), 0, 1)
+    builder.at_most(0, (1, own.u), (-1, own.lagged(own.u, 1)), (-1, starts))
     return starts
 
 
-def define_shortest_run(builder: ProgramBuilder, track: Track, starts: Ints, n: int) -> None:
+def define_shortest_run(builder: ProgramBuilder, own: OfferVariables, starts: Ints, n: int) -> None:
     """Stay on for n periods after a start.
 
     s[t-n+1] + … + s[t] ≤ u[t]
     """
-    builder.at_most(0, (1, track.lagged(starts, 0, n - 1)), (-1, track.u))
+    builder.at_most(0, (1, own.lagged(starts, 0, n - 1)), (-1, own.u))
 
 
-def define_longest_run(builder: ProgramBuilder, track: Track, starts: Ints, n: int) -> None:
+def define_longest_run(builder: ProgramBuilder, own: OfferVariables, starts: Ints, n: int) -> None:
     """Be on only within n periods of a start.
 
     u[t] ≤ s[t-n+1] + … + s[t]
     """
-    builder.at_most(0, (1, track.u), (-1, track.lagged(starts, 0, n - 1)))
+    builder.at_most(0, (1, own.u), (-1, own.lagged(starts, 0, n - 1)))
 
 
-def define_rest(builder: ProgramBuilder, track: Track, starts: Ints, n: int) -> None:
+def define_rest(builder: ProgramBuilder, own: OfferVariables, starts: Ints, n: int) -> None:
     """Do not start within n periods of being on.
 
     u[t-n] + s[t-n+1] + … + s[t] ≤ 1
     """
-    builder.at_most(1, (1, track.lagged(track.u, n)), (1, track.lagged(starts, 0, n - 1)))
+    builder.at_most(1, (1, own.lagged(own.u, n)), (1, own.lagged(starts, 0, n - 1)))
 
 
 def define_max_runs(builder: ProgramBuilder, starts: Ints, n: int) -> None:
@@ -165,18 +165,20 @@ def define_max_runs(builder: ProgramBuilder, starts: Ints, n: int) -> None:
     builder.at_most(n, (1, starts[None, :]))
 
 
-def define_flat(builder: ProgramBuilder, track: Track, starts: Ints) -> None:
+def define_flat(builder: ProgramBuilder, own: OfferVariables, starts: Ints) -> None:
     """Rise only where a run starts, and fall only where one ends.
 
     p[t] - p[t-1] ≤ most · s[t],  p[t-1] - p[t] ≤ most · (s[t] + u[t-1] - u[t])
     """
-    most, before = track.offered.max(), track.lagged(track.p, 1)
-    builder.at_most(0, (1, track.p), (-1, before), (-most, starts))
-    ends = (-most, starts), (-most, track.lagged(track.u, 1)), (most, track.u)
-    builder.at_most(0, (1, before), (-1, track.p), *ends)
+    most, before = own.offered.max(), own.lagged(own.p, 1)
+    builder.at_most(0, (1, own.p), (-1, before), (-most, starts))
+    ends = (-most, starts), (-most, own.lagged(own.u, 1)), (most, own.u)
+    builder.at_most(0, (1, before), (-1, own.p), *ends)
 
 
-def define_rebound(builder: ProgramBuilder, track: Track, back: Track, terms: Rebound) -> None:
+def define_rebound(
+    builder: ProgramBuilder, own: OfferVariables, back: OfferVariables, terms: Rebound
+) -> None:
     """Return a share of each period's energy in its window. r returns, and b is still owed.
 
         b[t] = b[t-1] + share · p[t-earliest] - r[t]
@@ -184,15 +186,15 @@ def define_rebound(builder: ProgramBuilder, track: Track, back: Track, terms: Re
 
     What would fall due after the last period cannot be taken.
     """
-    owed = builder.add_variables(np.full(len(track.p), VOLUME_COST), 0, np.inf)
-    due = -terms.share, track.lagged(track.p, terms.earliest)
-    builder.equal(0, (1, owed), (-1, track.lagged(owed, 1)), due, (1, back.p))
-    may_wait = track.lagged(track.p, terms.earliest, terms.latest - 1)
+    owed = builder.add_variables(np.full(len(own.p), VOLUME_COST), 0, np.inf)
+    due = -terms.share, own.lagged(own.p, terms.earliest)
+    builder.equal(0, (1, owed), (-1, own.lagged(owed, 1)), due, (1, back.p))
+    may_wait = own.lagged(own.p, terms.earliest, terms.latest - 1)
     builder.at_most(0, (1, owed), (-terms.share, may_wait))
-    builder.at_most(0, (1, np.append(track.p[-terms.earliest - 1 :], owed[-1])[None, :]))
+    builder.at_most(0, (1, np.append(own.p[-terms.earliest - 1 :], owed[-1])[None, :]))
 
 
-def define_parent(builder: ProgramBuilder, child: Track, parent: Track) -> None:
+def define_parent(builder: ProgramBuilder, child: OfferVariables, parent: OfferVariables) -> None:
     """Take a child only if its parent is on in some period.
 
     taken ≤ Σ u_parent[t]
@@ -200,7 +202,7 @@ def define_parent(builder: ProgramBuilder, child: Track, parent: Track) -> None:
     builder.at_most(0, (1, _define_taken(builder, child)), (-1, parent.u[None, :]))
 
 
-def define_exclusive_group(builder: ProgramBuilder, members: list[Track]) -> None:
+def define_exclusive_group(builder: ProgramBuilder, members: list[OfferVariables]) -> None:
     """Take at most one of a group.
 
     Σ taken ≤ 1
@@ -214,17 +216,17 @@ def define_reserved_capacity(builder: ProgramBuilder, offers: Offers, accepted: 
     Σ share · quantity · accepted ≤ capacity
     """
     legs = offers.legs
-    leg = np.flatnonzero(offers.pooled(offers.quantity, legs.capacity) > legs.capacity + WATT)
+    leg = np.flatnonzero(offers.asset_total(offers.quantity, legs.capacity) > legs.capacity + WATT)
     if len(leg):
-        _, first, row = np.unique(offers.lane[leg], return_index=True, return_inverse=True)
+        _, first, row = np.unique(offers.direction_key[leg], return_index=True, return_inverse=True)
         held = accepted[offers.row[legs.offer[leg]]], offers.by_leg(offers.quantity)[leg]
         builder.add_rows(legs.capacity[leg[first]] + WATT, (row, *held))
 
 
-def _define_taken(builder: ProgramBuilder, track: Track, cost: float = 0.0) -> Ints:
+def _define_taken(builder: ProgramBuilder, own: OfferVariables, cost: float = 0.0) -> Ints:
     """p[t] ≤ quantity[t] · taken,  taken ∈ {0, 1}."""
     taken = builder.add_variables(np.full(1, cost), 0, 1, integer=True)
-    builder.at_most(0, (1, track.p), (-track.offered, taken.repeat(len(track.p))))
+    builder.at_most(0, (1, own.p), (-own.offered, taken.repeat(len(own.p))))
     return taken
 
 

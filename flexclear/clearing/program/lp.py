@@ -42,12 +42,12 @@ class Program:
             tight.sum() > ((self.lower + 1e-6 < values) & (values < self.upper - 1e-6)).sum()
         )
 
-    def fixed(self, choices: Floats) -> "Program":
+    def fixed(self, integers: Floats) -> "Program":
         """Return the program with its integers set to these values. One with NaN stays free."""
         lower, upper, integer = self.lower.copy(), self.upper.copy(), self.integer.copy()
-        made = ~np.isnan(choices)
+        made = ~np.isnan(integers)
         columns = np.flatnonzero(integer)[made]
-        lower[columns] = upper[columns] = choices[made]
+        lower[columns] = upper[columns] = integers[made]
         integer[columns] = False
         return replace(self, lower=lower, upper=upper, integer=integer)
 
@@ -58,7 +58,7 @@ class Solution:
 
     status: Status
     values: Floats | None = None
-    prices: Floats | None = None
+    duals: Floats | None = None
     """What one more unit of each row's right-hand side would save. None with integers."""
     gap: float | None = None
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.coupling import Span
-from flexclear.clearing.problem.needs import Rows
+from flexclear.clearing.problem.coupling import CoupledPeriods
+from flexclear.clearing.problem.needs import Constraints
 from flexclear.clearing.problem.offers import Offers, floor_to_watts
 from flexclear.clearing.program import constraints
 from flexclear.clearing.program.links import define_links
 from flexclear.clearing.program.lp import Program, ProgramBuilder, Solution
-from flexclear.clearing.program.milp import EXACT_CHOICES, Chooser, neighbourhoods
+from flexclear.clearing.program.milp import MAX_EXACT_INTEGERS, MilpStrategy, neighbourhoods
 from flexclear.clearing.program.objective import merit_costs, pin_costs, tier_costs
 from flexclear.clearing.program.ties import share_ties
 from flexclear.model.arrays import Floats, Ints
@@ -22,17 +22,17 @@ _NONE = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
-class Tender:
+class MarketProgram:
     """A program, and where the periods' rows and shortfalls stand in it."""
 
     program: Program
-    rows: Sequence[Rows]
-    places: list[slice]
+    rows: Sequence[Constraints]
+    slices: list[slice]
     shortfalls: list[dict[int, int]]
     """For each period, the column of each need's shortfall."""
-    floors: Ints
+    minimum_rows: Ints
     """The rows that hold lumpy offers up."""
-    balance: Ints
+    balance_rows: Ints
     """The rows that keep the periods energy-neutral."""
 
 
@@ -44,7 +44,7 @@ class Allocation:
     objective: float
     values: Floats
     """Of all variables, before rounding."""
-    choices: Floats
+    integers: Floats
     """Of the integers."""
     shadow_prices: list[Floats]
     """For each period, one for each of the rows that were given."""
@@ -54,34 +54,34 @@ class Allocation:
     """Whether other shadow prices may fit the same quantities."""
 
 
-TenderObserver = Callable[[Span, Tender], None]
-Widen = Callable[[Floats], Sequence[Rows] | None]
+ProgramObserver = Callable[[CoupledPeriods, MarketProgram], None]
+AddViolated = Callable[[Floats], Sequence[Constraints] | None]
 """Is shown quantities, and returns all rows anew if those break any that were left out."""
 
 
-class Auction:
+class MarketModel:
     """Buys the cheapest offers that satisfy the rows it is given."""
 
     def __init__(
         self,
-        span: Span,
+        group: CoupledPeriods,
         book: Book,
         counter_trade_price: Floats | None,
-        chooser: Chooser,
-        observer: TenderObserver | None = None,
+        strategy: MilpStrategy,
+        observer: ProgramObserver | None = None,
     ) -> None:
-        self.span, self.chooser, self._book, self._observer = span, chooser, book, observer
+        self.group, self.strategy, self._book, self._observer = group, strategy, book, observer
         self._counter_trade_price = counter_trade_price
         self._cost: Floats | None = None
         """The offers' costs in the objective. The first rows settle them for all rounds."""
-        self._terms = ProgramBuilder()
-        self._floors = self._balance = _NONE
-        self._circles = constraints.CapabilityCircles(span.offers)
-        self._last_choices: Floats | None = None
+        self._static = ProgramBuilder()
+        self._minimum_rows = self._balance_rows = _NONE
+        self._circles = constraints.CapabilityCircles(group.offers)
+        self._last_integers: Floats | None = None
 
     def cost_of(self, quantities: Floats) -> float:
         """Return what these quantities cost in the objective, shortfalls aside."""
-        offers, book = self.span.offers, self._book
+        offers, book = self.group.offers, self._book
         if self._cost is None:
             return 0.0
         missed = np.maximum(offers.pinned - quantities, 0)
@@ -92,79 +92,83 @@ class Auction:
             net = np.bincount(offers.period, offers.unit_power.real * quantities, book.periods)
             cost += self._counter_trade_price @ np.abs(net)
         on = offers.linked & ~offers.rebound & (quantities > 0)
-        cost += book.standby_cost[np.unique(offers.row[on])].sum()
+        cost += book.availability_cost[np.unique(offers.row[on])].sum()
         cell = offers.row[on] * (book.periods + 1) + offers.period[on]
         starts = offers.row[on][~np.isin(cell - 1, cell)]
         return float(cost + sum(book.offers[row].start_up_price for row in starts) / book.hours)
 
-    def run(
+    def solve(
         self,
-        rows: Sequence[Rows],
+        rows: Sequence[Constraints],
         bounds: tuple[Floats, Floats],
-        choices: Floats | None = None,
-        widen: Widen = lambda quantities: None,
-    ) -> tuple[Sequence[Rows], Allocation]:
+        integers: Floats | None = None,
+        add_violated: AddViolated = lambda quantities: None,
+    ) -> tuple[Sequence[Constraints], Allocation]:
         """Solve within bounds on the quantities, adding rows until the solution breaks none.
 
         `choices` fixes the integers, if given.
         """
-        offers, chooser = self.span.offers, self.chooser
+        offers, strategy = self.group.offers, self.strategy
         while True:
-            tender = self.tender(rows, bounds)
-            program = tender.program
-            if choices is not None:
-                values, solution = chooser.solve_lp(program.fixed(choices))
-            elif program.integer.sum() <= EXACT_CHOICES:
-                values, solution = chooser.solve_exactly(program)
+            built = self.build(rows, bounds)
+            program = built.program
+            if integers is not None:
+                values, solution = strategy.solve_lp(program.fixed(integers))
+            elif program.integer.sum() <= MAX_EXACT_INTEGERS:
+                values, solution = strategy.solve_exactly(program)
             else:
                 # Rows are far cheaper to find with the relaxation than with the choices made.
-                relaxed, _ = chooser.solve_lp(program.relaxed())
-                if wider := widen(relaxed[: len(offers)]):
-                    rows = wider
+                relaxed, _ = strategy.solve_lp(program.relaxed())
+                if extended := add_violated(relaxed[: len(offers)]):
+                    rows = extended
                     continue
-                values, solution = self._choose(tender, relaxed)
-            values = share_ties(program, values, self.span, tender.rows, tender.places)
+                values, solution = self._solve_large(built, relaxed)
+            values = share_ties(program, values, self.group, built.rows, built.slices)
             if self._circles.cut(values[: len(offers)]):
                 continue
-            allocation = self._allocation(tender, values, solution)
-            if not (wider := widen(allocation.quantities)):
+            allocation = self._allocation(built, values, solution)
+            if not (extended := add_violated(allocation.quantities)):
                 break
-            rows = wider
+            rows = extended
         if self._observer:
-            self._observer(self.span, tender)
+            self._observer(self.group, built)
         return rows, allocation
 
-    def tender(self, rows: Sequence[Rows], bounds: tuple[Floats, Floats]) -> Tender:
+    def build(self, rows: Sequence[Constraints], bounds: tuple[Floats, Floats]) -> MarketProgram:
         """Return the program for these rows, within bounds on the quantities."""
-        span = self.span
+        group = self.group
         if self._cost is None:
-            self._define_terms(rows)
-        builder, places, shortfalls = self._terms.copy(), [], []
+            self._define_static(rows)
+        builder, slices, shortfalls = self._static.copy(), [], []
         self._circles.define(builder)
-        for part, own in zip(span.parts, rows, strict=True):
-            places.append(slice(builder.row_count, builder.row_count + len(own.room)))
-            shortfalls.append(constraints.define_relief(builder, own, part.start, span.stage.needs))
-        for period, columns in zip(span.periods, shortfalls, strict=True):
-            for need in sorted(columns.keys() & span.stage.needs.tiered):
-                above, rise = span.stage.needs.tiers(need, period.number)
+        for part, own in zip(group.parts, rows, strict=True):
+            slices.append(slice(builder.row_count, builder.row_count + len(own.rhs)))
+            shortfalls.append(
+                constraints.define_relief(builder, own, part.start, group.stage.needs)
+            )
+        for period, columns in zip(group.periods, shortfalls, strict=True):
+            for need in sorted(columns.keys() & group.stage.needs.tiered):
+                above, rise = group.stage.needs.tiers(need, period.number)
                 constraints.define_tiers(builder, np.full(len(above), columns[need]), above, rise)
-        program, offers = builder.build(), span.offers
+        program, offers = builder.build(), group.offers
         # Rounding has moved a linked offer off its equations by up to half a watt.
-        lower = np.maximum(np.maximum(bounds[0], span.bounds[0]) - WATT * offers.linked, 0)
-        upper = np.minimum(bounds[1], span.bounds[1])
+        lower = np.maximum(np.maximum(bounds[0], group.bounds[0]) - WATT * offers.linked, 0)
+        upper = np.minimum(bounds[1], group.bounds[1])
         program.lower[: len(offers)] = lower
         program.upper[: len(offers)] = np.maximum(
             upper + WATT * (offers.linked & (lower > 0)), lower
         )
-        return Tender(program, rows, places, shortfalls, self._floors, self._balance)
+        return MarketProgram(
+            program, rows, slices, shortfalls, self._minimum_rows, self._balance_rows
+        )
 
-    def _define_terms(self, rows: Sequence[Rows]) -> None:
+    def _define_static(self, rows: Sequence[Constraints]) -> None:
         """Define all that stays the same from round to round."""
-        span, builder, offers = self.span, self._terms, self.span.offers
+        group, builder, offers = self.group, self._static, self.group.offers
         self._cost = np.concatenate(
             [
-                merit_costs(period.offers, own, span.stage.needs.price)
-                for period, own in zip(span.periods, rows, strict=True)
+                merit_costs(period.offers, own, group.stage.needs.price)
+                for period, own in zip(group.periods, rows, strict=True)
             ]
         )
         builder.add_variables(self._cost, 0, 0)
@@ -174,49 +178,55 @@ class Auction:
         if offers.pinned.any():
             constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
         if self._counter_trade_price is not None:
-            self._balance = constraints.define_balance(builder, offers, self._counter_trade_price)
-        if not offers.plain.all():
-            on, floors = constraints.define_minimum(builder, offers)
-            self._floors = np.concatenate([floors, constraints.define_step(builder, offers)])
+            self._balance_rows = constraints.define_balance(
+                builder, offers, self._counter_trade_price
+            )
+        if not offers.continuous.all():
+            on, minimum_rows = constraints.define_minimum(builder, offers)
+            self._minimum_rows = np.concatenate(
+                [minimum_rows, constraints.define_step(builder, offers)]
+            )
             constraints.define_one_direction(builder, offers)
-            if offers.linked.any() and not span.holds_links:
+            if offers.linked.any() and not group.fixes_linked:
                 define_links(builder, self._book, offers, on)
 
-    def _choose(self, tender: Tender, relaxed: Floats) -> tuple[Floats, Solution]:
+    def _solve_large(self, built: MarketProgram, relaxed: Floats) -> tuple[Floats, Solution]:
         """Try the last choices, then search only among the offers that the relaxation bends."""
-        program, count = tender.program, len(self.span.offers)
-        guesses = neighbourhoods(program, relaxed, self.span.offers)
-        if self._last_choices is not None:
-            guesses.insert(0, self._last_choices)
+        program, count = built.program, len(self.group.offers)
+        guesses = neighbourhoods(program, relaxed, self.group.offers)
+        if self._last_integers is not None:
+            guesses.insert(0, self._last_integers)
         bids = float(program.cost[:count] @ relaxed[:count])
-        values, solution = self.chooser.solve_near(program, relaxed, guesses, bids)
-        self._last_choices = values[program.integer].round()
+        values, solution = self.strategy.solve_near(program, relaxed, guesses, bids)
+        self._last_integers = values[program.integer].round()
         return values, solution
 
-    def _allocation(self, tender: Tender, values: Floats, solution: Solution) -> Allocation:
-        program, offers = tender.program, self.span.offers
-        prices = np.zeros_like(program.rhs) if solution.prices is None else solution.prices
+    def _allocation(self, built: MarketProgram, values: Floats, solution: Solution) -> Allocation:
+        program, offers = built.program, self.group.offers
+        duals = np.zeros_like(program.rhs) if solution.duals is None else solution.duals
         return Allocation(
-            quantities=in_watts(offers, netted(offers, values[: len(offers)]), self.span.bounds[0]),
+            quantities=_round_to_watts(
+                offers, _net_opposites(offers, values[: len(offers)]), self.group.bounds[0]
+            ),
             objective=float(program.cost @ values),
             values=values,
-            choices=values[program.integer].round(),
-            shadow_prices=[prices[place] for place in tender.places],
+            integers=values[program.integer].round(),
+            shadow_prices=[duals[where] for where in built.slices],
             gap=solution.gap,
             timed_out=solution.status == "time_limit",
-            is_degenerate=solution.prices is None or program.is_degenerate_at(values),
+            is_degenerate=solution.duals is None or program.is_degenerate_at(values),
         )
 
 
-def netted(offers: Offers, quantities: Floats) -> Floats:
+def _net_opposites(offers: Offers, quantities: Floats) -> Floats:
     """Cancel an asset's opposite activations, dearest first, which changes nothing on the grid.
 
     No optimum holds both, but a step bound can keep one while the other is already bought.
     """
-    result, channels = quantities.copy(), offers.channel[offers.first_leg]
-    sides = [(quantities > 0) & offers.plain & (offers.sign == sign) for sign in (1, -1)]
-    for channel in np.intersect1d(*(channels[side] for side in sides)):
-        both = [np.flatnonzero(side & (channels == channel)) for side in sides]
+    result, keys = quantities.copy(), offers.product_key[offers.first_leg]
+    sides = [(quantities > 0) & offers.continuous & (offers.sign == sign) for sign in (1, -1)]
+    for product_key in np.intersect1d(*(keys[side] for side in sides)):
+        both = [np.flatnonzero(side & (keys == product_key)) for side in sides]
         excess = min(quantities[members].sum() for members in both)
         for members in both:
             dearest_first = members[np.argsort(-offers.price[members], kind="stable")]
@@ -225,11 +235,13 @@ def netted(offers: Offers, quantities: Floats) -> Floats:
     return result
 
 
-def in_watts(offers: Offers, quantities: Floats, earlier: Floats) -> Floats:
+def _round_to_watts(offers: Offers, quantities: Floats, earlier: Floats) -> Floats:
     """Round to the nearest watt, but never past a bound or below an earlier stage's purchase."""
     rounded = quantities.round(6)
     for bound in (offers.legs.capacity, offers.legs.cap):
-        rounded = np.where(offers.beyond(rounded, bound, 1e-9), floor_to_watts(quantities), rounded)
+        rounded = np.where(
+            offers.exceeds(rounded, bound, 1e-9), floor_to_watts(quantities), rounded
+        )
     on = rounded > offers.minimum / 2
     rounded = np.where(on, rounded.clip(offers.minimum, offers.quantity), 0.0)
     return np.where((earlier > 0) & (rounded < earlier + 1.5 * WATT), earlier, rounded)

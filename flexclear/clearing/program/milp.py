@@ -11,7 +11,7 @@ from flexclear.clearing.program.lp import Program, Solution, Solver, Status
 from flexclear.model.arrays import Floats
 from flexclear.model.tolerances import WATT
 
-EXACT_CHOICES = 500
+MAX_EXACT_INTEGERS = 500
 """Up to so many integers, a program is solved to optimality."""
 LARGE_GAP = 2e-3
 """Beyond that, to within this share of its bids."""
@@ -49,7 +49,7 @@ class Deadline:
         return self.seconds_left() == 0
 
 
-class NoAllocationError(Exception):
+class NoSolutionError(Exception):
     """The solver found no feasible solution."""
 
     def __init__(self, status: Status) -> None:
@@ -57,7 +57,7 @@ class NoAllocationError(Exception):
 
 
 @dataclass(frozen=True)
-class Chooser:
+class MilpStrategy:
     """A solver, and its time."""
 
     solver: Solver
@@ -67,7 +67,7 @@ class Chooser:
         """Return the values that solve a program with no integers."""
         solution = self.solver.solve(program, self.deadline.seconds_left())
         if solution.values is None:
-            raise NoAllocationError(solution.status)
+            raise NoSolutionError(solution.status)
         return solution.values, solution
 
     def solve_exactly(self, program: Program) -> tuple[Floats, Solution]:
@@ -79,12 +79,12 @@ class Chooser:
         if solution.status == "time_limit" and solution.values is None:
             solution = self.solver.solve(program, self.deadline.seconds_left())
         if solution.values is None:
-            raise NoAllocationError(solution.status)
+            raise NoSolutionError(solution.status)
         # A MILP has no duals. With its integers fixed it is an LP, which has.
         priced = self.solver.solve(program.fixed(solution.values[program.integer].round()), None)
         if priced.values is None:
             return solution.values, solution
-        return priced.values, replace(solution, prices=priced.prices)
+        return priced.values, replace(solution, duals=priced.duals)
 
     def solve_near(
         self, program: Program, relaxed: Floats, guesses: list[Floats], bids: float
@@ -107,7 +107,7 @@ class Chooser:
                 return values, replace(found[-1][2], status="optimal")
         try:
             values, solution = self.solve_exactly(program)
-        except NoAllocationError:
+        except NoSolutionError:
             if not found:
                 raise
             _, values, solution = min(found, key=lambda each: each[0])
@@ -126,7 +126,7 @@ class Chooser:
                 yield self.solve_exactly(
                     replace(program.fixed(guess), tolerance=program.tolerance / 2)
                 )
-            except NoAllocationError:
+            except NoSolutionError:
                 continue
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flexclear.clearing.problem.needs import HARD, Rows
+from flexclear.clearing.problem.needs import HARD, Constraints
 from flexclear.clearing.problem.offers import Offers
 from flexclear.model.arrays import Floats
 
@@ -12,7 +12,7 @@ INCIDENTAL_RELIEF = 0.01
 """MW per MW. Less than this comes from losses and voltage coupling, not from serving a need."""
 
 
-def merit_costs(offers: Offers, rows: Rows, shortfall_price: Floats) -> Floats:
+def merit_costs(offers: Offers, rows: Constraints, shortfall_price: Floats) -> Floats:
     """Return what each offer costs in the objective.
 
     Minimising a price of zero or less would buy volume that nobody needs. Such an offer gets a

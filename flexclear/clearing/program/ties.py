@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from flexclear.clearing.problem.coupling import Span
-from flexclear.clearing.problem.needs import Rows
+from flexclear.clearing.problem.coupling import CoupledPeriods
+from flexclear.clearing.problem.needs import Constraints
 from flexclear.clearing.problem.offers import Offers
 from flexclear.clearing.program.lp import Program
 from flexclear.model.arrays import Bools, Floats, Ints
@@ -14,7 +14,11 @@ _EQUAL = 1e-9
 
 
 def share_ties(
-    program: Program, values: Floats, span: Span, rows: Sequence[Rows], places: list[slice]
+    program: Program,
+    values: Floats,
+    group: CoupledPeriods,
+    rows: Sequence[Constraints],
+    slices: list[slice],
 ) -> Floats:
     """Return a solution of the same cost in which tied offers share what this stage buys.
 
@@ -22,14 +26,14 @@ def share_ties(
     those that are at their limit. Sharing stops short of breaking any other row.
     """
     values = values.copy()
-    room = program.rhs - program.matrix @ values
-    least, most = span.bounds
+    slack = program.rhs - program.matrix @ values
+    least, most = group.bounds
     bought, size = values[: len(least)] - least, most - least
     ties = [
         part.start + members
-        for period, part, own, place in zip(span.periods, span.parts, rows, places, strict=True)
+        for period, part, own, where in zip(group.periods, group.parts, rows, slices, strict=True)
         for members in _ties(
-            bought[part], size[part], period.offers, own.effect, room[place] < 1e-7
+            bought[part], size[part], period.offers, own.effect, slack[where] < 1e-7
         )
     ]
     matrix = program.matrix.tocsc() if ties else program.matrix
@@ -42,10 +46,10 @@ def share_ties(
             move = taken.sum() * weight / weight.sum() - taken
             push = columns @ move
             pushed = np.flatnonzero(push > 1e-7)
-            reach = np.maximum(room[pushed], 0) / push[pushed]
+            reach = np.maximum(slack[pushed], 0) / push[pushed]
             fraction = reach.min(initial=1.0)
             values[members] += fraction * move
-            room -= fraction * push
+            slack -= fraction * push
             if fraction == 1:
                 break
             # Whoever pushed against a row stays there, and the others share what is left.

@@ -4,83 +4,89 @@ from functools import partial
 
 import numpy as np
 
-from flexclear.clearing.problem.needs import HARD, Rows
-from flexclear.clearing.problem.period import Period, Trial
-from flexclear.clearing.problem.security import Guard
-from flexclear.clearing.program.market_model import Auction
-from flexclear.clearing.program.milp import NoAllocationError
-from flexclear.clearing.search.outcome import Outcome, Verdict
+from flexclear.clearing.problem.needs import HARD, Constraints
+from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.problem.security import SecurityConstraints
+from flexclear.clearing.program.market_model import MarketModel
+from flexclear.clearing.program.milp import NoSolutionError
+from flexclear.clearing.search.outcome import RoundSolution, SearchOutcome
 from flexclear.grid.sensitivity import active_flow_mw, dc_ptdfs
 from flexclear.model.arrays import Floats, Ints
 from flexclear.model.result import SolverStatus
 
 
-class ClassicalPass:
+class ClassicalMethod:
     """Buys each requested overload away as active power. It cannot see voltage or harm."""
 
-    def __init__(self, auction: Auction) -> None:
-        self.auction, self._span = auction, auction.span
-        self.outcome = None if self._span.has_work() else Outcome(self._span.start)
+    def __init__(self, model: MarketModel) -> None:
+        self.model, self._group = model, model.group
+        self.outcome = None if self._group.has_work() else SearchOutcome(self._group.start)
 
     def advance(self) -> None:
         """Play the one round."""
-        span = self._span
-        overloads = [[_overloads(guard) for guard in period.guards] for period in span.periods]
-        rows = [_rows(*each) for each in zip(span.periods, overloads, strict=True)]
+        group = self._group
+        overloads = [
+            [_overloads(security) for security in period.security] for period in group.periods
+        ]
+        rows = [_rows(*each) for each in zip(group.periods, overloads, strict=True)]
         try:
-            _, allocation = self.auction.run(rows, span.bounds)
-        except NoAllocationError as error:
+            _, allocation = self.model.solve(rows, group.bounds)
+        except NoSolutionError as error:
             self.stop("time_limit" if error.status == "time_limit" else "failed")
             return
-        trials, errors = [], np.zeros(2)
-        for period, part, own in zip(span.periods, span.parts, overloads, strict=True):
+        dispatches, errors = [], np.zeros(2)
+        for period, part, own in zip(group.periods, group.parts, overloads, strict=True):
             quantities = allocation.quantities[part]
-            if trial := period.attempt(quantities, period.start):
-                errors[0] = max(errors[0], _prediction_error(period, trial, own))
+            if dispatch := period.run_power_flow(quantities, period.start):
+                errors[0] = max(errors[0], _prediction_error(period, dispatch, own))
             # With no AC solution the needs are reported unmet, and validation names the period.
-            trials.append(trial or Trial(quantities, period.base.points))
-        verdict = Verdict(rows, allocation, [own.helping() for own in rows], errors)
+            dispatches.append(dispatch or Dispatch(quantities, period.base.points))
+        solution = RoundSolution(rows, allocation, [own.helping() for own in rows], errors)
         status: SolverStatus = "time_limit" if allocation.timed_out else "optimal"
-        self.outcome = Outcome(trials, verdict, status, rounds=1)
+        self.outcome = SearchOutcome(dispatches, solution, status, rounds=1)
 
     def stop(self, status: SolverStatus) -> None:
         """End with nothing bought."""
-        self.outcome = Outcome(self._span.start, status=status)
+        self.outcome = SearchOutcome(self._group.start, status=status)
 
 
-def _rows(period: Period, overloads: list[tuple[Ints, Rows]]) -> Rows:
+def _rows(period: Period, overloads: list[tuple[Ints, Constraints]]) -> Constraints:
     base, blocks = period.base, [period.point_rows]
     if period.flows:
         ptdfs = partial(dc_ptdfs, base.points[0].network)
         blocks += period.flows.rows(ptdfs, base.points[0], base.quantities)
-    rows = Rows.stack([*blocks, *(block for _, block in overloads)])
+    rows = Constraints.stack([*blocks, *(block for _, block in overloads)])
     # An earlier level keeps the relief that it has, also where that fell short.
     hard = rows.need == HARD
-    rows.room[hard] = np.maximum(rows.room, rows.effect @ period.start.quantities)[hard]
+    rows.rhs[hard] = np.maximum(rows.rhs, rows.effect @ period.start.quantities)[hard]
     return rows
 
 
-def _prediction_error(period: Period, trial: Trial, overloads: list[tuple[Ints, Rows]]) -> float:
+def _prediction_error(
+    period: Period, dispatch: Dispatch, overloads: list[tuple[Ints, Constraints]]
+) -> float:
     errors: list[Floats] = [np.zeros(1)]
-    for guard, point, (gauges, rows) in zip(period.guards, trial.points, overloads, strict=True):
-        past = rows.effect @ trial.quantities - rows.room
-        miss = past / guard.mw_per_tolerance(gauges) - guard.gauges.excess(point)[gauges]
-        errors.append(np.abs(miss * guard.gauges.tolerance[gauges]))
+    for security, point, (indices, rows) in zip(
+        period.security, dispatch.points, overloads, strict=True
+    ):
+        past = rows.effect @ dispatch.quantities - rows.rhs
+        miss = past / security.mw_per_tolerance(indices) - security.monitored.excess(point)[indices]
+        errors.append(np.abs(miss * security.monitored.tolerance[indices]))
     return float(np.concatenate(errors).max())
 
 
-def _overloads(guard: Guard) -> tuple[Ints, Rows]:
+def _overloads(security: SecurityConstraints) -> tuple[Ints, Constraints]:
     """Return each overloaded branch's worst end, and its row.
 
     sign(P) · PTDF · p - shortfall ≤ -overload · rated MVA
     """
-    gauges = guard.gauges
-    excess = gauges.excess(guard.base)
-    chosen = guard.worst_of(guard.is_need | guard.is_held)
-    chosen = chosen[gauges.thermal[chosen]]
-    terminals = gauges.terminal(chosen)
-    flow_sign = np.sign(active_flow_mw(guard.base, terminals))
-    effect = guard.by_offer(dc_ptdfs(guard.base.network, terminals)) * flow_sign[:, None]
+    monitored = security.monitored
+    excess = monitored.excess(security.base)
+    chosen = security.worst_of(security.is_need | security.is_held)
+    chosen = chosen[monitored.thermal[chosen]]
+    terminals = monitored.terminal(chosen)
+    flow_sign = np.sign(active_flow_mw(security.base, terminals))
+    effect = security.by_offer(dc_ptdfs(security.base.network, terminals)) * flow_sign[:, None]
     effect[np.abs(effect) < 1e-9] = 0
-    room = -excess[chosen] * gauges.thermal_mw_per_tolerance(chosen)
-    return chosen, guard.rows(chosen, effect, room)
+    rhs = -excess[chosen] * monitored.thermal_mw_per_tolerance(chosen)
+    return chosen, security.rows(chosen, effect, rhs)

@@ -5,131 +5,146 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexclear.clearing.problem.needs import Rows
-from flexclear.clearing.problem.period import Trial
-from flexclear.clearing.program.market_model import Allocation, Auction
-from flexclear.clearing.program.milp import NoAllocationError
-from flexclear.clearing.search.linearisation import Check, LinearView
-from flexclear.clearing.search.outcome import Outcome, Verdict
-from flexclear.clearing.search.trust_region import StepBounds
+from flexclear.clearing.problem.needs import Constraints
+from flexclear.clearing.problem.period import Dispatch
+from flexclear.clearing.program.market_model import Allocation, MarketModel
+from flexclear.clearing.program.milp import NoSolutionError
+from flexclear.clearing.search.linearisation import AcCheck, Linearisation
+from flexclear.clearing.search.outcome import RoundSolution, SearchOutcome
+from flexclear.clearing.search.trust_region import TrustRegion
 from flexclear.model.arrays import Floats
 from flexclear.model.result import SolverStatus
 
-MOST_ROUNDS = 40
-_STILL = 2e-5
+MAX_ROUNDS = 40
+_CONVERGENCE_TOLERANCE = 2e-5
 """The relative change of cost between rounds that counts as standing still."""
-_PATIENT_ROUNDS = 6
+_ROUNDS_BEFORE_FIXING = 6
 """After so many rounds, yes-or-no choices are frozen and hard limits are approached from inside."""
 
 
-def cost_of(auction: Auction, trials: Sequence[Trial]) -> float:
+def cost_of(model: MarketModel, dispatches: Sequence[Dispatch]) -> float:
     """Return what trials cost in an auction's objective, with the shortfalls that AC finds."""
-    span = auction.span
-    missing = (period.penalty(trial) for period, trial in zip(span.periods, trials, strict=True))
-    return auction.cost_of(span.joined(trials)) + sum(missing)
+    group = model.group
+    missing = (
+        period.penalty(dispatch) for period, dispatch in zip(group.periods, dispatches, strict=True)
+    )
+    return model.cost_of(group.joined(dispatches)) + sum(missing)
 
 
-class Search:
+class SuccessiveLp:
     """Advances one span a round at a time, so that a time limit finds every period served."""
 
-    def __init__(self, auction: Auction) -> None:
-        self.auction, self._span = auction, auction.span
-        self._current: Sequence[Trial] = self._span.start
-        self._harmless = [Outcome(self._current)]
-        self._views = [LinearView(period) for period in self._span.periods]
+    def __init__(self, model: MarketModel) -> None:
+        self.model, self._group = model, model.group
+        self._current: Sequence[Dispatch] = self._group.start
+        self._harmless = [SearchOutcome(self._current)]
+        self._linearisations = [Linearisation(period) for period in self._group.periods]
         self._rounds = 0
         self._objective = np.inf
-        self._bounds = StepBounds(self._span.offers)
-        self._frozen: Floats | None = None
-        self._last_choice: Allocation | None = None
-        self.outcome = None if self._span.has_work() else self._harmless[0]
+        self._trust_region = TrustRegion(self._group.offers)
+        self._fixed_integers: Floats | None = None
+        self._last_milp: Allocation | None = None
+        self.outcome = None if self._group.has_work() else self._harmless[0]
         """Set when the search has ended."""
 
     def advance(self) -> None:
         """Play one round."""
         self._rounds += 1
         try:
-            self._play_round()
-        except NoAllocationError as error:
+            self._iterate()
+        except NoSolutionError as error:
             if error.status != "infeasible":
                 self.stop("time_limit" if error.status == "time_limit" else "failed")
-            elif not self._bounds.lift():
-                self._start_over()
-        if self.outcome is None and self._rounds >= MOST_ROUNDS:
+            elif not self._trust_region.reset():
+                self._restart()
+        if self.outcome is None and self._rounds >= MAX_ROUNDS:
             self.stop("round_limit")
 
     def stop(self, status: SolverStatus) -> None:
         """End with the best round that did no harm. Buying nothing is always one."""
         self.outcome = self._best().ended(status, self._rounds)
 
-    def _play_round(self) -> None:
-        span, before = self._span, self._span.joined(self._current)
-        rows, allocation = self._buy(before)
+    def _iterate(self) -> None:
+        group, before = self._group, self._group.joined(self._current)
+        rows, allocation = self._solve_program(before)
         step = allocation.quantities - before
-        trials = span.attempt(allocation.quantities, self._current)
-        if trials is None:
-            self._bounds.retreat(step)
+        dispatches = group.run_power_flow(allocation.quantities, self._current)
+        if dispatches is None:
+            self._trust_region.shrink(step)
             return
         # A first round rests on the base case's sensitivities, and a step that was held back has
         # further to go. Any other round can foresee how much the next would change.
-        is_linear = not any(period.guards for period in span.periods)
-        can_foresee = (self._rounds > 1 or is_linear) and not self._bounds.held_back(step)
-        self._bounds.record(step)
+        is_linear = not any(period.security for period in group.periods)
+        can_predict = (self._rounds > 1 or is_linear) and not self._trust_region.is_binding(step)
+        self._trust_region.update(step)
 
-        checks = list(map(LinearView.check, self._views, trials, rows, allocation.shadow_prices))
-        foreseen = sum(check.cost_at_stake for check in checks) if can_foresee else np.inf
-        change = min(abs(allocation.objective - self._objective), foreseen)
-        self._current, self._objective = trials, allocation.objective
+        checks = list(
+            map(
+                Linearisation.check,
+                self._linearisations,
+                dispatches,
+                rows,
+                allocation.shadow_prices,
+            )
+        )
+        predicted = sum(check.cost_error for check in checks) if can_predict else np.inf
+        change = min(abs(allocation.objective - self._objective), predicted)
+        self._current, self._objective = dispatches, allocation.objective
         if harmless := all(check.harmless for check in checks):
             errors = np.max([check.errors for check in checks], axis=0)
-            helps = [view.helps for view in self._views]
-            self._harmless.append(Outcome(trials, Verdict(rows, allocation, helps, errors)))
+            helps = [each.helps for each in self._linearisations]
+            self._harmless.append(
+                SearchOutcome(dispatches, RoundSolution(rows, allocation, helps, errors))
+            )
         agrees = harmless and all(check.agrees for check in checks)
-        settled = agrees and change <= _STILL * allocation.objective + 1e-9
+        converged = agrees and change <= _CONVERGENCE_TOLERANCE * allocation.objective + 1e-9
         # A choice that was cut short gets further turns, which grow as other spans finish.
-        if settled and not (allocation.timed_out and self._rounds < _PATIENT_ROUNDS):
+        if converged and not (allocation.timed_out and self._rounds < _ROUNDS_BEFORE_FIXING):
             # Yes-or-no choices can jump past a cheaper round. Divisible ones only improve.
-            best = self._best() if len(allocation.choices) else self._harmless[-1]
+            best = self._best() if len(allocation.integers) else self._harmless[-1]
             status: SolverStatus = "time_limit" if allocation.timed_out else "optimal"
             self.outcome = best.ended(status, self._rounds)
-        elif self._rounds >= _PATIENT_ROUNDS:
-            self._lose_patience(checks)
+        elif self._rounds >= _ROUNDS_BEFORE_FIXING:
+            self._fix_integers(checks)
 
-    def _buy(self, current: Floats) -> tuple[Sequence[Rows], Allocation]:
-        views = self._views
-        for view, trial in zip(views, self._current, strict=True):
-            view.move_to(trial)
+    def _solve_program(self, current: Floats) -> tuple[Sequence[Constraints], Allocation]:
+        linearisations = self._linearisations
+        for each, dispatch in zip(linearisations, self._current, strict=True):
+            each.move_to(dispatch)
 
-        def widen(quantities: Floats) -> list[Rows] | None:
-            parts = zip(views, self._span.parts, strict=True)
-            widened = [view.widen(quantities[part]) for view, part in parts]
-            return [view.rows() for view in views] if any(widened) else None
+        def add_violated(quantities: Floats) -> list[Constraints] | None:
+            parts = zip(linearisations, self._group.parts, strict=True)
+            added = [each.add_violated(quantities[part]) for each, part in parts]
+            return [each.rows() for each in linearisations] if any(added) else None
 
-        rows, allocation = self.auction.run(
-            [view.rows() for view in views], self._bounds.around(current), self._frozen, widen
+        rows, allocation = self.model.solve(
+            [each.rows() for each in linearisations],
+            self._trust_region.bounds_around(current),
+            self._fixed_integers,
+            add_violated,
         )
-        if self._frozen is None:
-            self._last_choice = allocation
-        elif choice := self._last_choice:
+        if self._fixed_integers is None:
+            self._last_milp = allocation
+        elif milp := self._last_milp:
             # Frozen choices are only as proven as when they were made.
-            allocation = replace(allocation, gap=choice.gap, timed_out=choice.timed_out)
+            allocation = replace(allocation, gap=milp.gap, timed_out=milp.timed_out)
         return rows, allocation
 
-    def _lose_patience(self, checks: list[Check]) -> None:
-        for period, check in zip(self._span.periods, checks, strict=True):
-            for guard, harmed in zip(period.guards, check.harmed, strict=False):
-                guard.keep_clear(harmed)
-        has_choices = self._last_choice and len(self._last_choice.choices)
-        if has_choices and self._frozen is None and (verdict := self._best().verdict):
-            self._frozen = verdict.allocation.choices
+    def _fix_integers(self, checks: list[AcCheck]) -> None:
+        for period, check in zip(self._group.periods, checks, strict=True):
+            for security, harmed in zip(period.security, check.harmed, strict=False):
+                security.back_off(harmed)
+        has_integers = self._last_milp and len(self._last_milp.integers)
+        if has_integers and self._fixed_integers is None and (solution := self._best().solution):
+            self._fixed_integers = solution.allocation.integers
 
-    def _start_over(self) -> None:
+    def _restart(self) -> None:
         """Go back towards the start, where the linear rows always leave a solution."""
-        span, self._frozen = self._span, None
-        halfway = (span.joined(self._current) + span.joined(span.start)) / 2
-        self._current = span.attempt(halfway, span.start) or span.start
+        group, self._fixed_integers = self._group, None
+        halfway = (group.joined(self._current) + group.joined(group.start)) / 2
+        self._current = group.run_power_flow(halfway, group.start) or group.start
 
-    def _best(self) -> Outcome:
+    def _best(self) -> SearchOutcome:
         if len(self._harmless) == 1:
             return self._harmless[0]
-        return min(reversed(self._harmless), key=lambda each: cost_of(self.auction, each.trials))
+        return min(reversed(self._harmless), key=lambda each: cost_of(self.model, each.dispatches))

@@ -9,7 +9,7 @@ _SHRINK, _GROW, _NEARLY = 0.5, 1.5, 0.9
 _SMALLEST = 2 / WATTS_PER_MW
 
 
-class StepBounds:
+class TrustRegion:
     """Stops the rounds from oscillating.
 
     An LP ends on a corner, but losses and voltages can put the AC optimum between two. An offer
@@ -20,34 +20,34 @@ class StepBounds:
     def __init__(self, offers: Offers) -> None:
         self._offers = offers
         self._radius = np.full(len(offers), np.inf)
-        self._heading = np.zeros(len(offers))
+        self._direction = np.zeros(len(offers))
 
-    def around(self, quantities: Floats) -> tuple[Floats, Floats]:
+    def bounds_around(self, quantities: Floats) -> tuple[Floats, Floats]:
         """Return the least and most of each offer that the next round may take."""
         radius = np.where(self._offers.lumpy & (quantities == 0), np.inf, self._radius)
         lower = np.where(self._offers.lumpy, 0.0, np.maximum(quantities - radius, 0.0))
         return lower, np.minimum(quantities + radius, self._offers.quantity)
 
-    def held_back(self, step: Floats) -> bool:
+    def is_binding(self, step: Floats) -> bool:
         """Return whether a step went as far as its bounds let it."""
         return bool((np.abs(step) >= _NEARLY * self._radius).any())
 
-    def record(self, step: Floats) -> None:
+    def update(self, step: Floats) -> None:
         """Adapt the bounds to the step that a round took."""
         size = np.abs(step)
-        turned = step * self._heading < 0
+        turned = step * self._direction < 0
         pressing = ~turned & (size >= _NEARLY * self._radius)
         self._radius[turned] = np.maximum(_SHRINK * size[turned], _SMALLEST)
         self._radius[pressing] *= _GROW
-        self._heading = np.where(step == 0, self._heading, np.sign(step))
+        self._direction = np.where(step == 0, self._direction, np.sign(step))
 
-    def retreat(self, step: Floats) -> None:
+    def shrink(self, step: Floats) -> None:
         """Halve the reach of a step that left the power flow without a solution."""
         moved = step != 0
         self._radius[moved] = _SHRINK * np.abs(step[moved])
         self._radius[~moved] = np.minimum(self._radius, _SHRINK * self._offers.quantity)[~moved]
 
-    def lift(self) -> bool:
+    def reset(self) -> bool:
         """Remove all bounds, and return whether there were any."""
         bounded = bool(np.isfinite(self._radius).any())
         self._radius[:] = np.inf

@@ -20,7 +20,7 @@ _ROUNDING = 3 * WATT
 """How far a quantity can be from the program's, after rounding in each of its levels."""
 
 
-def audit_period(offers: Offers, quantities: Floats) -> None:
+def check_period(offers: Offers, quantities: Floats) -> None:
     """Raise unless one period's awards keep to the offers' bounds and to the assets."""
     on, legs = quantities != 0, offers.legs
     _, asset = np.unique(legs.asset, return_inverse=True)
@@ -31,15 +31,15 @@ def audit_period(offers: Offers, quantities: Floats) -> None:
     breaches: dict[str, Bools] = {
         "its bounds": on & ~((offers.minimum <= quantities) & (quantities <= offers.quantity)),
         "its step": np.abs(steps - steps.round()) * offers.step > 1.5 * WATT,
-        "its asset's capacity": offers.beyond(quantities, legs.capacity, WATT),
-        "its DSO's cap": offers.beyond(quantities, legs.cap, WATT),
+        "its asset's capacity": offers.exceeds(quantities, legs.capacity, WATT),
+        "its DSO's cap": offers.exceeds(quantities, legs.cap, WATT),
         "its asset's rating": np.abs(legs.baseline + change[asset]) > radius,
         "one direction": on & offers.opposing(on),
     }
     _refuse(rule for rule, broken in breaches.items() if broken.any())
 
 
-def audit_session(book: Book, schedule: Floats) -> None:
+def check_session(book: Book, schedule: Floats) -> None:
     """Raise unless the awards, as rows by periods, keep to the conditions that link them."""
     taken = schedule.sum(axis=1) > 0
     groups: Counter[tuple[str, str]] = Counter()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexclear.clearing.problem.period import Period, Trial
-from flexclear.clearing.problem.security import AGREEMENT
+from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.problem.security import AC_MISMATCH
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.model.arrays import Floats, extremes_of
@@ -13,7 +13,7 @@ from flexclear.model.result import ContingencyReport, Validation, Violation
 
 
 @dataclass(frozen=True, eq=False)
-class Proof:
+class ScenarioValidation:
     """The readings in one scenario of one period. None where there is no solution."""
 
     before: Floats | None
@@ -31,33 +31,37 @@ class GridStates:
     after: Floats
 
 
-def prove(period: Period, trial: Trial) -> list[Proof]:
+def validate_dispatch(period: Period, dispatch: Dispatch) -> list[ScenarioValidation]:
     """Run pandapower on each scenario with the activations.
 
     The state before them is the search's base case. It has the same matrix and the same forecast,
     so when pandapower confirms the one state it vouches for the other.
     """
-    injection = period.injection(trial.quantities)
-    proofs = [Proof(None, None)] * len(period.scenarios)
-    for guard, point in zip(period.guards, trial.points, strict=True):
-        gauges = guard.gauges
-        before = gauges.readings(guard.base)
-        after = guard.topology.validate(period.number, injection, point if period.fast else None)
+    injection = period.injection(dispatch.quantities)
+    validations = [ScenarioValidation(None, None)] * len(period.scenarios)
+    for security, point in zip(period.security, dispatch.points, strict=True):
+        monitored = security.monitored
+        before = monitored.element_values(security.base)
+        after = security.topology.validate(period.number, injection, point if period.fast else None)
         if after is None:
-            proofs[guard.number] = Proof(before, None)
+            validations[security.number] = ScenarioValidation(before, None)
             continue
-        gap = np.abs(gauges.readings(point) - after)[gauges.element] / gauges.tolerance
+        gap = (
+            np.abs(monitored.element_values(point) - after)[monitored.element] / monitored.tolerance
+        )
         before = np.where(np.isnan(before) | (not injection.any()), after, before)
-        proofs[guard.number] = Proof(before, after, confirmed=bool(gap.max() < AGREEMENT / 10))
-    return proofs
+        validations[security.number] = ScenarioValidation(
+            before, after, confirmed=bool(gap.max() < AC_MISMATCH / 10)
+        )
+    return validations
 
 
-def confirms(period: Period, proofs: list[Proof]) -> bool:
+def is_confirmed(period: Period, validations: list[ScenarioValidation]) -> bool:
     """Return whether pandapower sees what the search saw."""
-    return all(proofs[guard.number].confirmed for guard in period.guards)
+    return all(validations[security.number].confirmed for security in period.security)
 
 
-class Findings:
+class ValidationBuilder:
     """Gathers the proofs of all periods into a validation report."""
 
     def __init__(self, limits: Limits, periods: int, contingencies: list[str]) -> None:
@@ -71,29 +75,33 @@ class Findings:
         self._cut_off = [0] * scenarios
         self._newly_broken = 0
 
-    def add(self, period: Period, proofs: list[Proof]) -> None:
+    def add(self, period: Period, validations: list[ScenarioValidation]) -> None:
         """Take in one period."""
         limits, intact = self.states.limits, period.scenarios[0].topology
-        for position, (scenario, proof) in enumerate(zip(period.scenarios, proofs, strict=True)):
+        for position, (scenario, validation) in enumerate(
+            zip(period.scenarios, validations, strict=True)
+        ):
             topology = scenario.topology
             lost = topology.unsupplied_load_mw(period.number)
             lost -= intact.unsupplied_load_mw(period.number) if position else 0
             self._lost_load[position] = max(self._lost_load[position], lost)
             cut_off = (topology.network.bus_node == DEAD) & (intact.network.bus_node != DEAD)
             self._cut_off[position] = max(self._cut_off[position], int(cut_off.sum()))
-            if proof.before is not None:
-                self._before[position] += int(limits.violated(proof.before).sum())
-            if proof.before is None or proof.after is None:
+            if validation.before is not None:
+                self._before[position] += int(limits.violated(validation.before).sum())
+            if validation.before is None or validation.after is None:
                 self._unvalidated[position].append(period.number)
                 continue
-            violated = limits.violated(proof.after)
-            self._newly_broken += int((violated & ~limits.violated(proof.before)).sum())
+            violated = limits.violated(validation.after)
+            self._newly_broken += int((violated & ~limits.violated(validation.before)).sum())
             self._violations[position] += [
-                _violation(limits, int(element), proof.after, period.number, scenario.contingency)
+                _violation(
+                    limits, int(element), validation.after, period.number, scenario.contingency
+                )
                 for element in np.flatnonzero(violated)
             ]
-        self.states.before[period.number] = proofs[0].before
-        self.states.after[period.number] = proofs[0].after
+        self.states.before[period.number] = validations[0].before
+        self.states.after[period.number] = validations[0].after
 
     def report(self) -> Validation:
         """Return what was found."""
@@ -125,9 +133,9 @@ class Findings:
 
 
 def _violation(
-    limits: Limits, element: int, readings: Floats, period: int, contingency: str | None
+    limits: Limits, element: int, values: Floats, period: int, contingency: str | None
 ) -> Violation:
-    value = float(readings[element])
+    value = float(values[element])
     limit = limits.upper[element] if value > limits.upper[element] else limits.lower[element]
     return Violation(
         element=limits.names[element],

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from enum import Enum, auto
 from pathlib import PurePosixPath
 
-from flexclear.formats.unpack import ZIP_MAGIC, Allowance, decode, faults_in, gunzip, open_zip
+from flexclear.formats.unpack import ZIP_MAGIC, SizeBudget, decode, faults_in, gunzip, open_zip
 from flexclear.model.errors import InputError
 
 _DEEPEST_NESTING = 4
@@ -61,7 +61,7 @@ def _content_of(data: bytes) -> Content | None:
 
 
 def _grid_in_archive(data: bytes) -> tuple[Content, dict[str, bytes]]:
-    members = list(_members(data, "", Allowance(), _DEEPEST_NESTING))
+    members = list(_members(data, "", SizeBudget(), _DEEPEST_NESTING))
     if profiles := {path: content for path, kind, content in members if kind is Content.RDF}:
         return Content.RDF, profiles
     grids = [
@@ -79,7 +79,7 @@ def _grid_in_archive(data: bytes) -> tuple[Content, dict[str, bytes]]:
 
 
 def _members(
-    data: bytes, folder: str, allowance: Allowance, depth: int
+    data: bytes, folder: str, budget: SizeBudget, depth: int
 ) -> Iterator[tuple[str, Content, bytes]]:
     """Yield each file of a known kind, also from the archives inside this one."""
     if not depth:
@@ -90,13 +90,13 @@ def _members(
             if member.is_dir() or "__MACOSX" in inner.parts or inner.name.startswith("._"):
                 continue
             path = f"{folder}/{inner}".lstrip("/")
-            allowance.spend(member.file_size)
+            budget.spend(member.file_size)
             packed = archive.read(member)
             with faults_in(path):
                 content = gunzip(packed)
                 kind = _content_of(content)
-            allowance.spend(max(len(content) - len(packed), 0))
+            budget.spend(max(len(content) - len(packed), 0))
             if kind is Content.ARCHIVE:
-                yield from _members(content, path, allowance, depth - 1)
+                yield from _members(content, path, budget, depth - 1)
             elif kind:
                 yield path, kind, content

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from flexclear.formats.grids.matpower_script import Variables
-from flexclear.formats.unpack import Allowance
+from flexclear.formats.unpack import SizeBudget
 from flexclear.model.arrays import Floats
 from flexclear.model.errors import InputError
 
@@ -35,13 +35,13 @@ def mat_variables(data: bytes) -> Variables:
 def _check_unpacked_size(data: bytes) -> None:
     """Unpack each compressed variable under the limit, as SciPy sets none."""
     tag = struct.Struct("<II" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">II")
-    allowance, position = Allowance(), _HEADER_BYTES
+    budget, position = SizeBudget(), _HEADER_BYTES
     while position < len(data):
         kind, size = tag.unpack_from(data, position)
         position += tag.size + size
         if kind == _COMPRESSED:
             packed = data[position - size : position]
-            allowance.spend(len(zlib.decompressobj().decompress(packed, allowance.left + 1)))
+            budget.spend(len(zlib.decompressobj().decompress(packed, budget.left + 1)))
 
 
 def _flatten(name: str, value: Any) -> Iterator[tuple[str, Floats | list[str]]]:

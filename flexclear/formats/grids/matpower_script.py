@@ -20,7 +20,7 @@ _NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 _NUMBER = r"(?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][-+]?\d+)?"
 _PLAIN_ROW = rf"[-+]?(?>{_NUMBER})(?:[ \t,]++[-+]?(?>{_NUMBER}))*+[ \t,]*+(?=[;\n\]])"
 _END_OF_FILE = r"\Z"
-_MOST_COMPUTED_CELLS = 100_000_000
+_MAX_COMPUTED_CELLS = 100_000_000
 
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan}
 _FUNCTIONS: dict[str, Callable[[Floats], Any]] = {
@@ -236,7 +236,7 @@ class _Script:
 
     def _count(self, cells: int) -> None:
         self._computed_cells += cells
-        if self._computed_cells > _MOST_COMPUTED_CELLS:
+        if self._computed_cells > _MAX_COMPUTED_CELLS:
             raise self._text.refusal("the file computes too much; write it out with savecase")
 
 

@@ -21,7 +21,7 @@ from flexclear.formats.grids.pandapower_net import (
     column_types,
     is_needed,
 )
-from flexclear.formats.grids.pandapower_objects import revive, screen
+from flexclear.formats.grids.pandapower_objects import deserialise, refuse_unsafe
 from flexclear.formats.unpack import faults_in, open_zip, parse_json
 from flexclear.formats.xml_file import refuse_doctype
 from flexclear.model.errors import Fault, InputError, refuse
@@ -29,7 +29,7 @@ from flexclear.model.errors import Fault, InputError, refuse
 Rows: TypeAlias = dict[int, tuple[Any, ...]]
 """The rows of a sheet that hold anything, by their number."""
 
-MOST_CELLS = 20_000_000
+MAX_CELLS = 20_000_000
 
 _OBJECT_COLUMNS = ("object", "q_max_characteristic", "q_min_characteristic")
 _STATE_COLUMNS = ("in_service", "closed")
@@ -73,10 +73,10 @@ def _sheets(data: bytes) -> Iterator[tuple[str, Rows]]:
             unread = not is_needed(name) and name != "parameters"
             sheet.reset_dimensions()  # The size that a sheet declares can be wrong.
             for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-                if (cells := cells + len(row) + 1) > MOST_CELLS:
-                    raise InputError.at(name, f"a workbook may span {MOST_CELLS:,} cells at most")
+                if (cells := cells + len(row) + 1) > MAX_CELLS:
+                    raise InputError.at(name, f"a workbook may span {MAX_CELLS:,} cells at most")
                 values = [cell.strip() or None if isinstance(cell, str) else cell for cell in row]
-                screen(values, f"{name}, row {number}", unread=unread)
+                refuse_unsafe(values, f"{name}, row {number}", unread=unread)
                 if any(value is not None for value in values):
                     rows[number] = tuple(values)
             yield name, rows
@@ -139,7 +139,7 @@ def _typed(name: str, table: pd.DataFrame, faults: list[Fault]) -> pd.DataFrame:
             columns[column] = cells.map(_geometry)
         elif column in _OBJECT_COLUMNS:
             with faults_in(f"{name}.{column}"):
-                columns[column] = cells.map(lambda cell: cell and revive(parse_json(cell)))
+                columns[column] = cells.map(lambda cell: cell and deserialise(parse_json(cell)))
         elif kind == "b" or (found == "boolean" and column != "name"):
             truth = cells.map(lambda cell: _TRUTH.get(str(cell).lower()))
             columns[column], wanted = truth.isin([True]), "TRUE or FALSE"

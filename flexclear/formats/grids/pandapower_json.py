@@ -18,7 +18,14 @@ from flexclear.formats.grids.pandapower_net import (
     format_of,
     is_needed,
 )
-from flexclear.formats.grids.pandapower_objects import FRAMES, MAP, NET, kind_of, revive, screen
+from flexclear.formats.grids.pandapower_objects import (
+    FRAMES,
+    MAP,
+    NET,
+    deserialise,
+    kind_of,
+    refuse_unsafe,
+)
 from flexclear.formats.unpack import faults_in, parse_json
 from flexclear.model.errors import InputError
 
@@ -28,7 +35,7 @@ def read_pandapower_json(text: str, notes: list[str]) -> pandapowerNet:
     saved = _saved_parts(text)
     format_of(saved)  # First, as a newer file may hold objects that the screening does not know.
     for name, part in saved.items():
-        screen(part, name, unread=not is_needed(name) or kind_of(part) == MAP)
+        refuse_unsafe(part, name, unread=not is_needed(name) or kind_of(part) == MAP)
     parts = {}
     for name, part in saved.items():
         if is_needed(name):
@@ -60,7 +67,7 @@ def _saved_parts(text: str) -> dict[str, Any]:
         inner = document.get("_object")
         document = parse_json(inner) if isinstance(inner, str) else inner
     if kind_of(document):
-        screen(document, "")
+        refuse_unsafe(document, "")
     if not isinstance(document, dict) or "bus" not in document:
         raise InputError.at("", "this JSON holds no grid; save one with pandapower.to_json")
     parameters = document.get("parameters")  # Some 1.x files keep the version here.
@@ -74,7 +81,7 @@ def _read_part(name: str, part: Any) -> Any:
         return pd.DataFrame({"geometry": {int(f["id"]): f["geometry"] for f in features}})
     if kind in FRAMES and (table := _plain_table(part)) is not None:
         return table
-    value = revive(part)
+    value = deserialise(part)
     if isinstance(value, dict) and (column_types(name) or name.endswith("_geodata")):
         table = pd.DataFrame(value)  # Before 1.6, a table was a mapping of columns.
         return table.set_index(table.index.astype(np.int64))

@@ -45,37 +45,37 @@ def kind_of(value: Any) -> tuple[str, str] | None:
     return None
 
 
-def revive(screened: Any) -> Any:
+def deserialise(checked: Any) -> Any:
     """Turn a JSON value that has passed `screen` into the objects that it describes."""
-    return json.loads(json.dumps(screened), cls=PPJSONDecoder)
+    return json.loads(json.dumps(checked), cls=PPJSONDecoder)
 
 
-def screen(value: Any, where: str, *, unread: bool = False) -> None:
+def refuse_unsafe(value: Any, where: str, *, unread: bool = False) -> None:
     """Refuse any object that is not on the allow-list, also where JSON hides inside a string.
 
     An `unread` part is dropped, so it may also name pandapower's controllers and the like.
     """
     if isinstance(value, str):
         if _may_name_a_class(value):
-            _screen_text(value, where, unread=unread)
+            _check_text(value, where, unread=unread)
     elif isinstance(value, list):
         for item in value:
-            screen(item, where, unread=unread)
+            refuse_unsafe(item, where, unread=unread)
     elif isinstance(value, dict):
-        _screen_fields(list(value.items()), where, unread=unread)
+        _check_fields(list(value.items()), where, unread=unread)
 
 
-def _screen_text(text: str, where: str, *, unread: bool) -> None:
+def _check_text(text: str, where: str, *, unread: bool) -> None:
     # pandapower revives each object as it is parsed. So those count too that a repeated key
     # hides, or that stand before a syntax error.
-    def screen_fields(fields: list[tuple[str, Any]]) -> None:
-        _screen_fields(fields, where, unread=unread)
+    def check_fields(fields: list[tuple[str, Any]]) -> None:
+        _check_fields(fields, where, unread=unread)
 
     with suppress(json.JSONDecodeError):
-        screen(json.loads(text, object_pairs_hook=screen_fields), where, unread=unread)
+        refuse_unsafe(json.loads(text, object_pairs_hook=check_fields), where, unread=unread)
 
 
-def _screen_fields(fields: list[tuple[str, Any]], where: str, *, unread: bool) -> None:
+def _check_fields(fields: list[tuple[str, Any]], where: str, *, unread: bool) -> None:
     value = dict(fields)
     # pandas parses tables with its own JSON reader, which must find the same keys.
     if not all("".join(key.split()).isprintable() for key in value):
@@ -83,7 +83,7 @@ def _screen_fields(fields: list[tuple[str, Any]], where: str, *, unread: bool) -
     if kind := kind_of(value):
         module, name = kind
         if kind in _TABLES:
-            _screen_table(value, where)
+            _check_table(value, where)
         elif kind not in _VALUES and not (unread and module.split(".")[0] in _HARMLESS_UNREAD):
             raise InputError.at(
                 where,
@@ -91,10 +91,10 @@ def _screen_fields(fields: list[tuple[str, Any]], where: str, *, unread: bool) -
                 "remove that object and save the grid again",
             )
     for _, item in fields:
-        screen(item, where, unread=unread)
+        refuse_unsafe(item, where, unread=unread)
 
 
-def _screen_table(table: dict[str, Any], where: str) -> None:
+def _check_table(table: dict[str, Any], where: str) -> None:
     body = table.get("_object")
     if not isinstance(body, str) or not body.lstrip().startswith(("{", "[")):
         raise InputError.at(where, "a table must hold its own data, not a path to it")

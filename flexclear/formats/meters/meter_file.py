@@ -29,7 +29,7 @@ _START_WORDS = ("start", "from", "van", "von", "begin")
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class RegisterSeries:
     """One register of one meter."""
 
     meter: str | None
@@ -79,18 +79,18 @@ class MeterFile:
             else rows.by_interval(table, columns, group)
         )
         self.notes, self.blanks = table.notes, int(np.isnan(cells.value).sum())
-        self.tracks = list(self._tracks(group, firsts))
+        self.registers = list(self._registers(group, firsts))
         refuse(table.faults)
         by_meter = defaultdict(list)
-        for track in self.tracks:
-            by_meter[track.meter, channel_of(track.unit)].append(track)
+        for series in self.registers:
+            by_meter[series.meter, channel_of(series.unit)].append(series)
         self.meters = [
             Meter(name, table.locate(int(own[0].rows.min())), channel, self._net(own))
             for (name, channel), own in by_meter.items()
         ]
         refuse(table.faults)
 
-    def _tracks(self, group: Ints, firsts: list[int]) -> Iterator[Track]:
+    def _registers(self, group: Ints, firsts: list[int]) -> Iterator[RegisterSeries]:
         table, columns, cells = self._table, self._columns, self._cells
         # Rows whose names differ only in what cannot be seen are one track.
         keys = (columns.meter, columns.register, columns.unit)
@@ -107,7 +107,9 @@ class MeterFile:
             elif unit != "" or not np.isnan(cells.value[own]).all():
                 own, known = self._without_repeats(own), self._unit(unit, row, column)
                 sign = INJECTION if known == "degC" else self._sign(register, row, column)
-                yield Track(meter, sign, known, cells.row[own], cells.minute[own], cells.value[own])
+                yield RegisterSeries(
+                    meter, sign, known, cells.row[own], cells.minute[own], cells.value[own]
+                )
 
     def _without_repeats(self, own: Ints) -> Ints:
         cells = self._cells
@@ -146,34 +148,34 @@ class MeterFile:
             self._table.fault(row, self._columns.register, f"{register!r} is not known; {advice}")
         return titled or OFFTAKE
 
-    def _net(self, tracks: list[Track]) -> list[Readings]:
+    def _net(self, registers: list[RegisterSeries]) -> list[Readings]:
         """Subtract offtake from injection. An interval that lacks either is a gap."""
-        stamps = np.unique(np.concatenate([track.minutes for track in tracks]))
-        interval = self._interval(tracks[0], stamps)
-        if is_cumulative := self._is_cumulative(tracks):
-            tracks = [_differences(track, interval) for track in tracks]
+        stamps = np.unique(np.concatenate([series.minutes for series in registers]))
+        interval = self._interval(registers[0], stamps)
+        if is_cumulative := self._is_cumulative(registers):
+            registers = [_differences(series, interval) for series in registers]
         net, sides = np.zeros(len(stamps)), defaultdict[int, Floats](lambda: np.zeros(len(stamps)))
-        for track in tracks:
-            at = np.searchsorted(stamps, track.minutes)
-            net[at] += track.sign * self._plausible(track, interval)
-            sides[track.sign][at] += 1
+        for series in registers:
+            at = np.searchsorted(stamps, series.minutes)
+            net[at] += series.sign * self._plausible(series, interval)
+            sides[series.sign][at] += 1
         # Interval readings switch between a day and a night register. Running totals need both.
-        needed = {s: sum(t.sign == s for t in tracks) if is_cumulative else 1 for s in sides}
+        needed = {s: sum(t.sign == s for t in registers) if is_cumulative else 1 for s in sides}
         net[np.any([sides[sign] < count for sign, count in needed.items()], axis=0)] = np.nan
         starts = stamps - interval * (
-            not is_cumulative and self._are_ends(tracks[0], stamps, interval)
+            not is_cumulative and self._are_ends(registers[0], stamps, interval)
         )
         return list(_stretches(starts, net.round(9) + 0.0, interval))
 
-    def _plausible(self, track: Track, interval: int) -> Floats:
-        means = in_megawatts(track.values, track.unit, interval)
-        for row in track.rows[implausible(means, channel_of(track.unit))[:100]]:
+    def _plausible(self, series: RegisterSeries, interval: int) -> Floats:
+        means = in_megawatts(series.values, series.unit, interval)
+        for row in series.rows[implausible(means, channel_of(series.unit))[:100]]:
             self._table.fault(int(row), None, IMPLAUSIBLE)
         refuse(self._table.faults)
         return means
 
-    def _interval(self, track: Track, stamps: Ints) -> int:
-        steps, row = np.diff(stamps), int(track.rows[0])
+    def _interval(self, series: RegisterSeries, stamps: Ints) -> int:
+        steps, row = np.diff(stamps), int(series.rows[0])
         stated = self._cells.interval or self._mapping.interval_minutes or self._span_of(row)
         if not (stated or len(steps)):
             advice = "check its metering point, or set `interval_minutes`"
@@ -201,17 +203,17 @@ class MeterFile:
         minutes = (edges[1] - edges[0]).total_seconds() // 60 if edges[0] and edges[1] else 0
         return int(minutes) if 0 < minutes <= 60 else None
 
-    def _is_cumulative(self, tracks: list[Track]) -> bool:
-        stated, are_energy = self._mapping.cumulative, all(t.unit[-1] == "h" for t in tracks)
+    def _is_cumulative(self, registers: list[RegisterSeries]) -> bool:
+        stated, are_energy = self._mapping.cumulative, all(t.unit[-1] == "h" for t in registers)
         if stated and not are_energy:
             raise InputError.at("cumulative", "running totals are energies; give a unit like kWh")
-        if stated is None and are_energy and any(map(_looks_cumulative, tracks)):
+        if stated is None and are_energy and any(map(_looks_cumulative, registers)):
             raise InputError.at(
                 "cumulative", "the values only ever rise; say if they are running totals"
             )
         return bool(stated)
 
-    def _are_ends(self, track: Track, stamps: Ints, interval: int) -> bool:
+    def _are_ends(self, series: RegisterSeries, stamps: Ints, interval: int) -> bool:
         table, mapping = self._table, self._mapping
         if self._cells.interval:
             return False
@@ -234,19 +236,19 @@ class MeterFile:
         )
 
 
-def _looks_cumulative(track: Track) -> bool:
-    values = track.values[~np.isnan(track.values)]
+def _looks_cumulative(series: RegisterSeries) -> bool:
+    values = series.values[~np.isnan(series.values)]
     steps = np.diff(values)
     if len(steps) < 2 or (steps < 0).mean() > 0.02 or not steps.any():
         return False
     return bool(values[0] / 20 > steps.max() or (len(steps) >= 7 and (steps > 0).mean() > 0.25))
 
 
-def _differences(track: Track, interval: int) -> Track:
+def _differences(series: RegisterSeries, interval: int) -> RegisterSeries:
     """A missed reading leaves a gap on both sides, and a register that falls has been replaced."""
-    used = np.diff(track.values).round(9)
-    used[(np.diff(track.minutes) != interval) | (used < 0)] = np.nan
-    return replace(track, rows=track.rows[:-1], minutes=track.minutes[:-1], values=used)
+    used = np.diff(series.values).round(9)
+    used[(np.diff(series.minutes) != interval) | (used < 0)] = np.nan
+    return replace(series, rows=series.rows[:-1], minutes=series.minutes[:-1], values=used)
 
 
 def _stretches(starts: Ints, values: Floats, interval: int) -> Iterator[Readings]:

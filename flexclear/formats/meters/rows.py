@@ -81,10 +81,10 @@ def by_day(table: Table, columns: MeterColumns, mapping: MeterMapping) -> Cells:
             for day in set(days.values())
         }
     minutes = np.array([starts[day] for day in days.values()])
-    homeless = np.isnan(minutes) & ~np.isnan(values)
+    unplaced = np.isnan(minutes) & ~np.isnan(values)
     if columns.is_numbered:
-        _check_lengths(table, days, zone, interval, homeless, len(places))
-    elif homeless.any():
+        _check_lengths(table, days, zone, interval, unplaced, len(places))
+    elif unplaced.any():
         table.notes.append("The hour that a clock change skips or repeats is left as a gap.")
     row, position = np.nonzero(~np.isnan(minutes))
     column = np.array(list(columns.of_day))[position]

@@ -57,7 +57,9 @@ class CaseTables:
         for fault in faults:
             match = re.fullmatch(r"(\w+)\[(\d+)\](.*)", fault.location)
             if match and (table := self._read.get(match[1])):
-                table.blame([Fault(table.records[int(match[2])].where + match[3], fault.message)])
+                table.add_faults(
+                    [Fault(table.records[int(match[2])].where + match[3], fault.message)]
+                )
             else:
                 others.append(fault)
         return [*others, *self._noted()]

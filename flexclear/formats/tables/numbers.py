@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
-from flexclear.formats.tables.sheets import Exact
+from flexclear.formats.tables.sheets import WorkbookNumber
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
@@ -20,7 +20,7 @@ _NAME = {".": "point", ",": "comma"}
 
 
 @dataclass(frozen=True)
-class Notation:
+class NumberFormat:
     """How a table writes its numbers, as far as its cells show it."""
 
     mark: str | None
@@ -35,7 +35,7 @@ class Notation:
             return cls("." if stated == "point" else ",", groups=True)
         votes, groups = {".": 0, ",": 0}, False
         for text in (
-            cell.strip().translate(_TIDY) for cell in cells if not isinstance(cell, Exact)
+            cell.strip().translate(_TIDY) for cell in cells if not isinstance(cell, WorkbookNumber)
         ):
             if _ONE_GROUP.fullmatch(text):
                 continue
@@ -55,7 +55,7 @@ class Notation:
         text = cell.strip().translate(_TIDY)
         if not text:
             raise ValueError("is blank; give a number, as a blank is not taken for zero")
-        plain = text if isinstance(cell, Exact) else self._with_point(text)
+        plain = text if isinstance(cell, WorkbookNumber) else self._with_point(text)
         if not _PLAIN.fullmatch(plain) or not math.isfinite(value := float(plain)):
             raise ValueError(f"{text[:40]!r} is no plain number; write it like 1234.5")
         return value

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from flexclear.formats.tables.layouts import Column, Layout
-from flexclear.formats.tables.numbers import Notation
+from flexclear.formats.tables.numbers import NumberFormat
 from flexclear.formats.tables.table import Table
 from flexclear.model.errors import Fault, faults_from_pydantic
 from flexclear.model.table_options import TableOptions
@@ -48,7 +48,7 @@ class Records:
         self._check_titles()
         numeric = {n: c for n, c in self._columns.items() if layout.columns[n].kind == "number"}
         self._scales = {n: table.scale(c, layout.columns[n].dimension) for n, c in numeric.items()}
-        self._notation = table.notation(numeric.values())
+        self._number_format = table.number_format(numeric.values())
         if not table.rows:
             table.fault(None, None, "the table has no rows below its header")
         self.records = list(self._assemble())
@@ -60,19 +60,19 @@ class Records:
             try:
                 built[record.where] = model.model_validate(record.fields)
             except ValidationError as error:
-                self.blame(
+                self.add_faults(
                     fault.within(record.where) for fault in faults_from_pydantic(error.errors())
                 )
         return built
 
-    def blame(self, faults: Iterable[Fault]) -> None:
+    def add_faults(self, faults: Iterable[Fault]) -> None:
         """Note faults that are located like `row 3.price[5]`, at the cells that they came from."""
         records = {record.where: record for record in self.records}
         for fault in faults:
             where, _, path = fault.location.partition(".")
             name, period = re.findall(r"^([^\[]*)(?:\[(\d+)\])?", path)[0]
             column = self._columns.get(name, self._columns.get(name.partition(".")[0]))
-            if column is not None and self._is_blamed(records.get(where), column):
+            if column is not None and self._has_fault(records.get(where), column):
                 continue
             if (record := records.get(where)) is None:
                 self.faults.append(fault)
@@ -84,7 +84,7 @@ class Records:
                 row = record.row_of_period.get(int(period or -1), record.first_row)
                 self._table.fault(row, column, fault.message)
 
-    def _is_blamed(self, record: Record | None, column: int) -> bool:
+    def _has_fault(self, record: Record | None, column: int) -> bool:
         """Return whether a record's first cell in a column has a fault that others follow from."""
         cell = record and self._table.locate(record.first_row, column)
         return any(fault.location == cell for fault in self.faults)
@@ -102,7 +102,7 @@ class Records:
 
     def _assemble(self) -> Iterator[Record]:
         table, members = self._table, defaultdict[object, list[int]](list)
-        spoiled, cells, keys = set(), [], []
+        unreadable, cells, keys = set(), [], []
         for row in range(len(table.rows)):
             cells.append(
                 own := {
@@ -114,10 +114,10 @@ class Records:
             identity = tuple(own.get(name) for name in self._layout.identity)
             keys.append(identity if identity and None not in identity else row)
             members[keys[-1]].append(row)
-            spoiled |= {row} if None in own.values() else set()
+            unreadable |= {row} if None in own.values() else set()
         periods = self._periods(keys)
         for rows in members.values():
-            readable = spoiled.isdisjoint(rows) and all(row in periods for row in rows)
+            readable = unreadable.isdisjoint(rows) and all(row in periods for row in rows)
             if readable and (record := self._merge(rows, cells, periods)):
                 yield record
 
@@ -125,7 +125,7 @@ class Records:
         """Return a cell that is not blank, or None if it cannot be read."""
         table, column, kind = self._table, self._columns[name], self._layout.columns[name].kind
         if kind == "number":
-            value, scale = table.number(row, column, self._notation), self._scales[name]
+            value, scale = table.number(row, column, self._number_format), self._scales[name]
             return value if value is None or scale == 1 else round(value * scale, 12)
         text = table.text(row, column)
         if kind in ("text", "word"):
@@ -154,7 +154,7 @@ class Records:
             rows = [row for row in spans if table.rows[row][column].strip()]
             if name == "period":
                 edges[name] = {
-                    row: table.number(row, column, Notation(".", groups=False)) for row in rows
+                    row: table.number(row, column, NumberFormat(".", groups=False)) for row in rows
                 }
                 continue
             times = table.times(column, session, rows, [keys[row] for row in rows])
@@ -230,7 +230,7 @@ class Records:
         blank = [row for period, row in row_of.items() if values[period] is None]
         for row in dict.fromkeys(blank) if name != "min_quantity" else ():
             self._table.number(
-                row, self._columns[name], self._notation
+                row, self._columns[name], self._number_format
             )  # It says that it is blank.
         if column.gaps == "refused" and len(row_of) < len(values):
             message = f"is given for {len(row_of)} of {len(values)} periods; add rows for the rest"
@@ -241,13 +241,16 @@ class Records:
 
 def _pairs(text: str, *, are_tiers: bool) -> object:
     pairs = [part.rpartition("=")[::2] for part in text.split("|")]
-    notation = Notation.of([side for pair in pairs for side in pair[not are_tiers :]], None, None)
+    number_format = NumberFormat.of(
+        [side for pair in pairs for side in pair[not are_tiers :]], None, None
+    )
     try:
         if are_tiers:
             return [
-                {"above": notation.read(above), "price": notation.read(p)} for above, p in pairs
+                {"above": number_format.read(above), "price": number_format.read(p)}
+                for above, p in pairs
             ]
-        shares = {name.strip(): notation.read(share) for name, share in pairs}
+        shares = {name.strip(): number_format.read(share) for name, share in pairs}
     except ValueError:
         return None
     return shares if len(shares) == len(pairs) and all(shares) else None

@@ -14,8 +14,8 @@ from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, gunzip, open_
 from flexclear.model.errors import InputError
 from flexclear.model.table_options import TableOptions
 
-MOST_CELLS = 20_000_000
-MOST_ROWS, MOST_CSV_CELLS = 8_000_000, 100_000_000
+MAX_CELLS = 20_000_000
+MAX_ROWS, MAX_CSV_CELLS = 8_000_000, 100_000_000
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 30
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -23,7 +23,7 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 IsHeader = Callable[[list[str]], bool]
 
 
-class Exact(str):
+class WorkbookNumber(str):
     """A workbook's number, whose point is a decimal point whatever the other cells look like."""
 
     __slots__ = ()
@@ -50,8 +50,8 @@ def read_sheet(data: bytes, is_header: IsHeader, options: TableOptions) -> Sheet
         return _read_workbook(content, is_header, options.sheet)
     text, guessed = _text(content, options.encoding)
     rows = max(text.count("\n"), text.count("\r"))
-    if rows > MOST_ROWS or rows + max(map(text.count, _DELIMITERS)) > MOST_CSV_CELLS:
-        limits = f"{MOST_ROWS:,} rows and {MOST_CSV_CELLS:,} cells"
+    if rows > MAX_ROWS or rows + max(map(text.count, _DELIMITERS)) > MAX_CSV_CELLS:
+        limits = f"{MAX_ROWS:,} rows and {MAX_CSV_CELLS:,} cells"
         raise InputError.at("", f"a table may have {limits}; split it")
     lines = io.StringIO(text.rstrip("\x1a\0"), newline=None).readlines()
     try:
@@ -134,8 +134,8 @@ def _worksheets(content: bytes, wanted: str | None) -> Iterator[tuple[str, dict[
                 sheet.reset_dimensions()  # The size that a sheet declares can be wrong.
                 rows = {}
                 for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-                    if (cells := cells + len(row) + 1) > MOST_CELLS:
-                        raise InputError.at("", f"a workbook may span {MOST_CELLS:,} cells at most")
+                    if (cells := cells + len(row) + 1) > MAX_CELLS:
+                        raise InputError.at("", f"a workbook may span {MAX_CELLS:,} cells at most")
                     if any(map(str.strip, texts := list(map(_as_text, row)))):
                         rows[number] = texts
                 yield sheet.title, rows
@@ -160,7 +160,7 @@ def _as_text(cell: object) -> str:
         case bool():
             return str(cell).lower()
         case int() | float():
-            return Exact(re.sub(r"\.0$", "", repr(cell)))
+            return WorkbookNumber(re.sub(r"\.0$", "", repr(cell)))
         case datetime():  # A workbook's times are fractions of a day, and a little off.
             return (cell + timedelta(seconds=0.5)).replace(microsecond=0).isoformat()
         case date() | time():

@@ -9,9 +9,9 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, cast
 from zoneinfo import ZoneInfo
 
-from flexclear.formats.tables.numbers import Notation
-from flexclear.formats.tables.sheets import Exact, Sheet, read_sheet
-from flexclear.formats.tables.times import Clock
+from flexclear.formats.tables.numbers import NumberFormat
+from flexclear.formats.tables.sheets import Sheet, WorkbookNumber, read_sheet
+from flexclear.formats.tables.times import TimeParser
 from flexclear.formats.tables.titles import Dimension, Title
 from flexclear.model.errors import Fault, InputError
 from flexclear.model.table_options import TableOptions
@@ -20,7 +20,7 @@ from flexclear.model.terms import Timeline
 if TYPE_CHECKING:
     from flexclear.model.arrays import Floats
 
-MOST_FAULTS = 200
+MAX_FAULTS = 200
 _ALIASES = dict.fromkeys(("timestamp", "datetime", "date_time", "start", "starts", "from"), "time")
 _ALIASES |= dict.fromkeys(("end", "ends", "to"), "until")
 # Read in the wrong code page, words turn into runs of accents and stray signs.
@@ -83,14 +83,14 @@ class Table:
 
     def fault(self, row: int | None, column: int | None, message: str) -> None:
         """Note a fault."""
-        if len(self.faults) < MOST_FAULTS:
+        if len(self.faults) < MAX_FAULTS:
             self.faults.append(Fault(self.locate(row, column), message))
 
     def text(self, row: int, column: int) -> str:
         """Return a cell as a name, without what spreadsheets put around one."""
         cell = self.rows[row][column]
         text = re.sub(r"""^="(.*)"$|^'(?=[-=+@0-9])(.*)""", r"\1\2", plain(cell))
-        if _LOST_DIGITS.fullmatch(text) or (isinstance(cell, Exact) and len(text) > 15):
+        if _LOST_DIGITS.fullmatch(text) or (isinstance(cell, WorkbookNumber) and len(text) > 15):
             self.fault(
                 row, column, f"{text} has lost digits; format the column as text, and type it again"
             )
@@ -112,16 +112,16 @@ class Table:
             )
         return scale or 1.0
 
-    def notation(self, columns: Iterable[int]) -> Notation:
+    def number_format(self, columns: Iterable[int]) -> NumberFormat:
         """Return how these columns write their numbers."""
         cells = (row[column] for column in columns for row in self.rows)
-        cells = (cell for cell in cells if not isinstance(cell, Exact))
-        return Notation.of(set(cells), self._options.decimal, self._sheet.delimiter)
+        cells = (cell for cell in cells if not isinstance(cell, WorkbookNumber))
+        return NumberFormat.of(set(cells), self._options.decimal, self._sheet.delimiter)
 
-    def number(self, row: int, column: int, notation: Notation) -> float | None:
+    def number(self, row: int, column: int, number_format: NumberFormat) -> float | None:
         """Return a cell as a number, or None if it is none."""
         try:
-            return notation.read(self.rows[row][column])
+            return number_format.read(self.rows[row][column])
         except ValueError as error:
             self.fault(row, column, str(error))
             return None
@@ -141,11 +141,13 @@ class Table:
                 # Python also takes "nan", "1_0" and other scripts' digits, which no table means so.
                 if np.isfinite(values).all() and "_" not in text and text.isascii():
                     return values.reshape(shape)
-        notation, read = self.notation(columns), dict[str, float]()
+        number_format, read = self.number_format(columns), dict[str, float]()
         for position, cell in enumerate(cells):
-            if (cell not in read or isinstance(cell, Exact)) and (cell.strip() or not may_be_blank):
+            if (cell not in read or isinstance(cell, WorkbookNumber)) and (
+                cell.strip() or not may_be_blank
+            ):
                 row, column = divmod(position, len(columns))
-                if (value := self.number(rows[row], columns[column], notation)) is not None:
+                if (value := self.number(rows[row], columns[column], number_format)) is not None:
                     read[cell] = value
         return np.array([read.get(cell, np.nan) for cell in cells], dtype=float).reshape(shape)
 
@@ -167,9 +169,9 @@ class Table:
         elif self._options.timezone:
             zone = ZoneInfo(self._options.timezone)
         fits = timeline.includes if timeline else None
-        clock = Clock(zone, self._options.date_order, fits, may_end)
+        parser = TimeParser(zone, self._options.date_order, fits, may_end)
         cells = list(map(itemgetter(column), map(self.rows.__getitem__, rows)))
-        found = dict(zip(rows, clock.read(cells, series), strict=True))
+        found = dict(zip(rows, parser.read(cells, series), strict=True))
         if str in map(type, found.values()):
             for row in [row for row, reading in found.items() if isinstance(reading, str)]:
                 self.fault(row, column, str(found.pop(row)))

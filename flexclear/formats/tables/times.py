@@ -29,12 +29,12 @@ _SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
 _SECOND = timedelta(seconds=1)
 _HINT = "write it like 2027-01-12T18:00:00+01:00"
 
-Reading = datetime | str
+ParsedTime = datetime | str
 """A time in UTC, or what is wrong with its cell."""
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeParser:
     """What is known of a table's times beyond its cells."""
 
     zone: tzinfo
@@ -45,7 +45,9 @@ class Clock:
     may_end: bool = False
     """Whether a time may be the end of an interval, and so the start of a skipped hour."""
 
-    def read(self, cells: Sequence[str], series: Sequence[Hashable] | None = None) -> list[Reading]:
+    def read(
+        self, cells: Sequence[str], series: Sequence[Hashable] | None = None
+    ) -> list[ParsedTime]:
         """Read a column. Within one of the `series`, a repeated local time is the later hour."""
         parsed = self._in_order(list(dict.fromkeys(cells)))
         choices = {cell: self._instants(each) for cell, each in parsed.items()}
@@ -65,7 +67,7 @@ class Clock:
                 placed[row] = both[position] if len(rows) == 2 else doubt
         return placed
 
-    def _in_order(self, cells: list[str]) -> dict[str, Reading]:
+    def _in_order(self, cells: list[str]) -> dict[str, ParsedTime]:
         """Parse with the order of day and month that suits the cells better."""
         if self.date_order:
             return {cell: _parse(cell, self.date_order) for cell in cells}
@@ -80,12 +82,12 @@ class Clock:
             c: one if one == both[1][c] else f"{c.strip()} {doubt}" for c, one in both[0].items()
         }
 
-    def _merit(self, parsed: Iterable[Reading]) -> tuple[int, int]:
+    def _merit(self, parsed: Iterable[ParsedTime]) -> tuple[int, int]:
         placed = (self._instants(each)[0] for each in parsed)
         times = [each for each in placed if isinstance(each, datetime)]
         return len(times), sum(map(self.fits, times)) if self.fits else 0
 
-    def _instants(self, each: Reading) -> tuple[Reading, ...]:
+    def _instants(self, each: ParsedTime) -> tuple[ParsedTime, ...]:
         """Return the one or two times in UTC that a cell can mean."""
         if isinstance(each, str) or each.tzinfo:
             return (each if isinstance(each, str) else each.astimezone(UTC),)
@@ -106,7 +108,7 @@ def has_offset(cell: str) -> bool:
     return all(isinstance(each, str) or each.tzinfo for each in readings)
 
 
-def _parse(cell: str, order: str) -> Reading:
+def _parse(cell: str, order: str) -> ParsedTime:
     text = " ".join(cell.split())
     try:
         moment = _spelled(text, order)

@@ -82,8 +82,10 @@ def _translate(
     problem.setObjective(pulp.LpAffineExpression(zip(variables, program.cost, strict=True)))
     matrix, rows = program.matrix, []
     for number, rhs in enumerate(program.rhs):
-        span = slice(matrix.indptr[number], matrix.indptr[number + 1])
-        terms = zip((variables[c] for c in matrix.indices[span]), matrix.data[span], strict=True)
+        entries = slice(matrix.indptr[number], matrix.indptr[number + 1])
+        terms = zip(
+            (variables[c] for c in matrix.indices[entries]), matrix.data[entries], strict=True
+        )
         rows.append(pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintLE, rhs=rhs))
         problem.addConstraint(rows[-1], f"r{number}")
     return problem, variables, rows
