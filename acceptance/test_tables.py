@@ -39,7 +39,7 @@ def test_a_real_meter_export():
     file = MeterFile(export, MeterMapping(timezone="Europe/Brussels"))
 
     midnight = datetime.fromisoformat("2021-10-31T00:00+02:00").timestamp() / 60
-    last_day = Counter(t.sign for t in file.tracks for minute in t.minutes if minute >= midnight)
+    last_day = Counter(t.sign for t in file.registers for minute in t.minutes if minute >= midnight)
     assert (last_day, file.blanks) == ({-1: 100, 1: 100}, 2566)
     volumes = defaultdict(list)
     for row in csv.reader(export.decode("utf-8-sig").splitlines()[1:], delimiter=";"):

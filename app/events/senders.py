@@ -19,7 +19,7 @@ import httpx
 from app.events import addresses
 from app.events.schemas import EventView
 from app.settings import MAIL_PORTS, Settings
-from flexclear.client.retries import _asked_wait
+from flexclear.client.retries import retry_after_seconds
 
 SECRET_PREFIX = "whsec_"
 TIMEOUT_SECONDS = 10
@@ -61,7 +61,7 @@ def post_webhook(settings: Settings, url: str, secret: str, event: EventView) ->
     if reply.status_code == HTTPStatus.GONE:
         raise GoneError("It answered 410, so the subscription has ended.")
     if not reply.is_success:
-        raise NotDeliveredError(f"It answered {reply.status_code}.", _asked_wait(reply))
+        raise NotDeliveredError(f"It answered {reply.status_code}.", retry_after_seconds(reply))
 
 
 async def _post(

@@ -25,9 +25,9 @@ from app.results.parts import Part
 from app.results.relief import ReliefWriter
 from app.results.runs import Run
 from app.results.states import States
-from flexclear.analysis.concentration import Concentration, Monitor
+from flexclear.analysis.concentration import Concentration, ConcentrationMonitor
 from flexclear.analysis.indicators import Indicators, indicators_of
-from flexclear.analysis.studies.plan import Point
+from flexclear.analysis.studies.plan import SweepPoint
 from flexclear.analysis.studies.runs import Study
 from flexclear.clearing import engine
 from flexclear.clearing.problem.relief import PeriodRelief
@@ -100,7 +100,7 @@ def _clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
         case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
     if lease.point:
         finding = Study(case, platform.settings.solver, progress).find(
-            Point.model_validate(lease.point)
+            SweepPoint.model_validate(lease.point)
         )
         with platform.writing() as context:
             queue.complete(context, lease, finding.model_dump(mode="json"))
@@ -138,7 +138,7 @@ def clear_for_storage(
 ) -> Cleared:
     """Do the slow part of a job, which needs no database."""
     with closing(ReliefWriter(case)) as writer:
-        monitor = Monitor(case)
+        monitor = ConcentrationMonitor(case)
 
         def watch(served: PeriodRelief) -> None:
             writer.add(served)

@@ -9,7 +9,7 @@ from app.schemas import View, example
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Unit
 from flexclear.formats.meters.mapping import MeterMapping
-from flexclear.model.fields import QUICK, WHOLE, Model, Moment, Name
+from flexclear.model.fields import FAIL_FAST, WHOLE, Model, Moment, Name
 
 _SERIES = {
     "asset": "DE0001",
@@ -34,7 +34,7 @@ class MeterSeries(Model):
     values: Annotated[
         list[Annotated[float, Field(strict=True)] | None],
         Field(min_length=1, max_length=600_000),
-        QUICK,
+        FAIL_FAST,
     ]
     """Null is a gap."""
 

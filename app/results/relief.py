@@ -13,7 +13,7 @@ from app.results.schemas import MeritOrder, MeritStep, NeedRelief
 from flexclear.model.arrays import Floats
 from flexclear.model.case import Case
 from flexclear.model.errors import InputError
-from flexclear.model.tolerances import FAINTEST_EFFECT
+from flexclear.model.tolerances import MIN_EFFECT
 
 if TYPE_CHECKING:  # It loads pandapower, which only workers need.
     from flexclear.clearing.problem.relief import PeriodRelief
@@ -38,9 +38,7 @@ class ReliefWriter:
         offers = served.offers
         rows = [self._offer_row[offer] for offer in served.offer_ids]
         book = [rows, offers.reactive, offers.price, offers.quantity, served.accepted]
-        effect = np.where(
-            (served.effect < FAINTEST_EFFECT) | offers.rebound, 0, served.effect.round(5)
-        )
+        effect = np.where((served.effect < MIN_EFFECT) | offers.rebound, 0, served.effect.round(5))
         self._write(f"requests_{served.period}", served.requests)
         self._write(f"book_{served.period}", np.array(book, dtype=float))
         self._write(f"effect_{served.period}", effect.astype(np.float32))

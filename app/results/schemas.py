@@ -9,7 +9,7 @@ from app.results.models import DispatchKind
 from app.schemas import Id, View, example
 from flexclear.analysis.indicators import Indicators
 from flexclear.model.fields import Direction, Model, Name, Product, QuantitySeries
-from flexclear.model.result import Contract, Readings, Reason, Rejection, ScheduledRebound
+from flexclear.model.result import Contract, PeriodValues, Reason, Rejection, ScheduledRebound
 
 
 class ElementState(View):
@@ -19,8 +19,8 @@ class ElementState(View):
     unit: Literal["percent", "pu"]
     lower_limit: float | None
     upper_limit: float
-    before: Readings
-    after: Readings
+    before: PeriodValues
+    after: PeriodValues
 
 
 class AwardView(View):

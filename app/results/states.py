@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.results.schemas import ElementState
-from flexclear.model.arrays import Floats, rounded_readings
+from flexclear.model.arrays import Floats, rounded_values
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,6 @@ class States:
             unit="pu" if is_bus else "percent",
             lower_limit=float(self.lower[position]) if is_bus else None,
             upper_limit=float(self.upper[position]),
-            before=rounded_readings(self.before[:, position], digits),
-            after=rounded_readings(self.after[:, position], digits),
+            before=rounded_values(self.before[:, position], digits),
+            after=rounded_values(self.after[:, position], digits),
         )

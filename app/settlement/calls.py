@@ -17,7 +17,7 @@ from app.pools.models import ForwardedPool
 from app.products.schemas import TemplateTerms
 from app.results.models import Award, Dispatch, DispatchKind
 from app.sessions.models import MarketSession
-from flexclear.delivery.payment import Call
+from flexclear.delivery.payment import OrderedPeriod
 from flexclear.delivery.rules import BaselineRule, rule_of
 from flexclear.model.fields import Direction, Product
 from flexclear.model.money import exact
@@ -72,7 +72,7 @@ class Bought:
 
     period: int
     quantity: float
-    call: Call
+    call: OrderedPeriod
     payers: dict[str, float]
     """Each buyer's weight."""
 
@@ -180,7 +180,7 @@ class Purchases:
             Bought(
                 a.period,
                 a.quantity,
-                Call(self._energy(a.quantity), exact(a.payment), highest),
+                OrderedPeriod(self._energy(a.quantity), exact(a.payment), highest),
                 {tso: 1},
             )
             for a in called
@@ -189,7 +189,9 @@ class Purchases:
 
     def _awarded(self, award: Row[*tuple[Any, ...]]) -> Bought:
         highest = exact(self._highest.get((award.period, award.product, award.direction), 0))
-        call = Call(self._energy(award.quantity), Decimal(award.payment_cents) / 100, highest)
+        call = OrderedPeriod(
+            self._energy(award.quantity), Decimal(award.payment_cents) / 100, highest
+        )
         parts = {buyer: abs(part) for buyer, part in (award.paid_by or {}).items()}
         if not any(parts.values()):
             parts = dict.fromkeys(parts or self._session.buyer_ids[:1], 1.0)

@@ -59,7 +59,7 @@ class _Names:
         found = self._ids.get(name.casefold()) or self._loosely.get(plain_number(name), set())
         if len(found) != 1:
             message = f"{len(found) or 'no'} {self._what} go by {name!r}; give an id"
-            table.blame([Fault(location, message)])
+            table.add_faults([Fault(location, message)])
         return min(found, default=name)
 
 
@@ -128,9 +128,9 @@ def register_assets(context: Context, data: bytes, options: TableOptions) -> Upl
             stored.append(assets.register(context, asset).id)
         except ConflictError:
             message = "you have registered it already; take the row out"
-            table.blame([Fault(f"{where}.metering_point", message)])
+            table.add_faults([Fault(f"{where}.metering_point", message)])
         except InputError as error:
-            table.blame(fault.within(where) for fault in error.faults)
+            table.add_faults(fault.within(where) for fault in error.faults)
     refuse(table.faults)
     return _upload(context, table, new.values(), stored)
 
@@ -170,7 +170,7 @@ def _all_faults(table: Records) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        table.blame(error.faults)
+        table.add_faults(error.faults)
     refuse(table.faults)
 
 

@@ -181,7 +181,7 @@ def test_the_short_cut_for_large_books_ends_within_its_gap_of_the_exact_cost(mon
     case = point_case(offers, [need([3, 7.5, 9, 11.2, 6, 2])], periods=6)
     exact = clear(case).totals.bid_cost
 
-    monkeypatch.setattr("flexclear.clearing.program.market_model.EXACT_CHOICES", 0)
+    monkeypatch.setattr("flexclear.clearing.program.market_model.MAX_EXACT_INTEGERS", 0)
     quick = clear(case)
 
     assert quick.diagnostics.gap <= milp.LARGE_GAP
@@ -189,12 +189,12 @@ def test_the_short_cut_for_large_books_ends_within_its_gap_of_the_exact_cost(mon
 
 
 def test_when_a_joint_search_fails_the_periods_clear_without_the_linked_offers(monkeypatch):
-    play = successive_lp.Search.advance
+    play = successive_lp.SuccessiveLp.advance
 
     def advance(self):
-        return self.stop("failed") if len(self.auction.span.periods) > 1 else play(self)
+        return self.stop("failed") if len(self.model.group.periods) > 1 else play(self)
 
-    monkeypatch.setattr(successive_lp.Search, "advance", advance)
+    monkeypatch.setattr(successive_lp.SuccessiveLp, "advance", advance)
     result = against_a_dear_rival([1, 2], ramp=3)
     assert schedule(result.activations, "rival", 2) == [1, 2]
     assert (result.diagnostics.solver_status, result.diagnostics.gap) == ("failed", None)

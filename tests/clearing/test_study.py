@@ -2,7 +2,7 @@
 
 import pytest
 
-from flexclear.analysis.studies.plan import Plan, Point
+from flexclear.analysis.studies.plan import Plan, SweepPoint
 from flexclear.analysis.studies.runs import Study
 from tests.support.cases import four_offers, grid_case, need, offer, point_case
 from tests.support.grids import feeder
@@ -10,7 +10,7 @@ from tests.support.oracle import least_relief
 
 
 def find(case, sweep, value=None):
-    return Study(case).find(Point(sweep=sweep, value=value))
+    return Study(case).find(SweepPoint(sweep=sweep, value=value))
 
 
 def test_concentration_and_pivotal_providers():

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 from flexclear.delivery import payment
-from flexclear.delivery.payment import Call
+from flexclear.delivery.payment import OrderedPeriod
 from flexclear.delivery.rules import PaymentCurve
 
 CURVES = [
@@ -24,23 +24,26 @@ PRO_RATA, GRACE, BAND, PENALTY, TOLERANCE = CURVES
     ],
 )
 def test_a_curve_turns_delivery_into_the_paid_share(curve, paid):
-    call = Call(Decimal(1), Decimal(100))
+    call = OrderedPeriod(Decimal(1), Decimal(100))
     assert {d: payment.settle(curve, call, Decimal(d) / 100) for d in paid} == paid
 
 
 def test_one_minute_under_grace_and_slope():
     delivered = payment.delivery(-0.712, -5, 5, "up")
-    assert str(payment.settle(GRACE, Call(Decimal(5) / 60, Decimal("2.08")), delivered)) == "1.40"
+    assert (
+        str(payment.settle(GRACE, OrderedPeriod(Decimal(5) / 60, Decimal("2.08")), delivered))
+        == "1.40"
+    )
 
 
 def test_the_penalty_curve():
     shares = [payment.delivery(-load, -10, 2, "up") for load in (7, 8, 9, 10, 11)]
-    call = Call(Decimal(2), Decimal(14))
+    call = OrderedPeriod(Decimal(2), Decimal(14))
     assert [payment.settle(PENALTY, call, d) for d in shares] == [14, 14, -4, -22, -33]
 
 
 def test_the_tolerance_curve_with_the_brps_compensation():
-    call = Call(Decimal("0.25"), Decimal(50), highest_price=Decimal(300))
+    call = OrderedPeriod(Decimal("0.25"), Decimal(50), highest_price=Decimal(300))
     owed = payment.brp_compensation(call.energy, 120, "up")
     shares = [payment.delivery(mwh, 0, 0.25, "up") for mwh in (0.25, 0.24, 0.2)]
     assert [payment.settle(TOLERANCE, call, d) - owed for d in shares] == [20, 18, 5]
@@ -51,7 +54,7 @@ def test_the_tolerance_curve_with_the_brps_compensation():
 @pytest.mark.parametrize("curve", CURVES, ids=lambda curve: curve.kind)
 @pytest.mark.parametrize("price", [80, 0, -30])
 def test_delivering_less_never_pays_more(curve, price):
-    call = Call(Decimal(1), Decimal(price), highest_price=Decimal(price))
+    call = OrderedPeriod(Decimal(1), Decimal(price), highest_price=Decimal(price))
     paid = [payment.settle(curve, call, Decimal(d) / 100) for d in range(-50, 151)]
     assert (paid, paid[150], paid[-1]) == (sorted(paid), price, price)
 

@@ -146,6 +146,6 @@ def test_entities_in_a_workbook_are_refused(sheets):
 
 
 def test_the_cells_of_a_workbook_are_capped(sheets, monkeypatch):
-    monkeypatch.setattr(pandapower_excel, "MOST_CELLS", 30)
+    monkeypatch.setattr(pandapower_excel, "MAX_CELLS", 30)
     with pytest.raises(InputError, match="30 cells at most"):
         read_grid(workbook(sheets))
