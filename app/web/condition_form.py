@@ -6,13 +6,11 @@ from app.offers.schemas import AssetAvailability, OfferView
 from app.web.forms import Form, parse_number, parse_series
 from app.web.wording import typed
 from flexclear.model.errors import InputError
-from flexclear.model.offer_terms import Storage
+from flexclear.model.offer_terms import Conditions, Storage, scalars_of
 from flexclear.model.tiers import Tiers
 
-_NUMBERS = ("step", "energy_cap", "ramp")
-_COUNTS = ("shortest_run", "longest_run", "rest", "max_runs")
-_FLAGS = ("block", "flat", "forward")
-_TEXTS = ("exclusive_group", "parent")
+_NUMBERS, _FEES = scalars_of("power", "energy"), scalars_of("money")
+_COUNTS, _FLAGS, _TEXTS = scalars_of("periods", "count"), scalars_of("flag"), scalars_of("text")
 
 
 def read_conditions(form: Form) -> dict[str, Any]:
@@ -28,7 +26,7 @@ def read_conditions(form: Form) -> dict[str, Any]:
         **{name: form.whole(name) for name in _COUNTS},
         **{name: form.flag(name) for name in _FLAGS},
         **{name: form.text(name) for name in _TEXTS},
-        "start_up_price": form.number("start_up_price") or 0.0,
+        **{name: form.number(name) or Conditions.model_fields[name].default for name in _FEES},
         "price_curve": read_tiers(form, "price_curve"),
         "rebound": _filled(rebound) or None,
     }
@@ -37,7 +35,7 @@ def read_conditions(form: Form) -> dict[str, Any]:
 def conditions_as_fields(offer: OfferView) -> dict[str, Any]:
     """Return what the form shows of an offer's conditions."""
     fields = offer.model_dump(include={*_COUNTS, *_FLAGS, *_TEXTS})
-    fields |= {name: typed(getattr(offer, name) or None) for name in (*_NUMBERS, "start_up_price")}
+    fields |= {name: typed(getattr(offer, name) or None) for name in (*_NUMBERS, *_FEES)}
     fields |= {f"rebound.{name}": typed(value) for name, value in offer.rebound or ()}
     return fields | {"price_curve": tiers_as_text(offer.price_curve)}
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, get_args
 
 from app.web.forms import Form, parse_number, parse_whole
+from app.web.wording import words
 from flexclear.delivery.rules import BaselineRule, PaymentCurve, Preset, ReleaseTier, rule_of
 
 KEEP = "keep"
@@ -26,7 +27,8 @@ def baseline_in_words(choice: BaselineRule | Preset) -> str:
     """Name a baseline rule."""
     rule = rule_of(choice)
     days = f"{rule.pick.capitalize()} {rule.x} of {rule.y}" if rule.y else f"Mean of {rule.x}"
-    parts = [_METHODS.get(rule.method, f"{days} like days")]
+    by_name = _METHODS.get(rule.method, words(rule.method))
+    parts = [f"{days} like days" if rule.method == "x_of_y" else by_name]
     parts += [f"{rule.adjustment} adjustment"] * bool(rule.adjustment)
     return ", ".join(parts + ["by portfolio"] * (rule.scope == "portfolio"))
 

@@ -6,8 +6,9 @@ from app.offers.schemas import OfferView
 from app.results.tables import Bidder
 from app.web.headings import Heading
 from app.web.listing import Row
-from app.web.wording import amount, count, figure, money, spread
+from app.web.wording import amount, count, figure, money, spread, words
 from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import SCALARS
 from flexclear.model.result import Reason, ReasonCode
 
 _WORDS: dict[ReasonCode, tuple[str, str]] = {
@@ -51,7 +52,7 @@ def reason_rows(
 
 def conditions_in_words(offer: OfferView, unit: str, currency: str) -> list[str]:
     """Name each of an offer's conditions in a few words."""
-    return [*_on_size(offer, unit, currency), *_over_time(offer, unit, currency), *_ties(offer)]
+    return [*_on_size(offer, unit, currency), *_across_periods(offer, unit, currency)]
 
 
 def _on_size(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
@@ -65,7 +66,8 @@ def _on_size(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
         yield f"{spread(tier.price, currency, 2)} above {spread(tier.above, unit)}"
 
 
-def _over_time(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
+def _across_periods(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
+    back = offer.rebound
     phrases = {
         "block": "One share throughout",
         "energy_cap": f"At most {amount(offer.energy_cap, unit + 'h')}",
@@ -76,16 +78,15 @@ def _over_time(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
         "max_runs": f"At most {count(offer.max_runs or 0, 'run')}",
         "flat": "Flat",
         "start_up_price": f"{money(offer.start_up_price, currency)} a start",
-    }
-    yield from (phrase for name, phrase in phrases.items() if getattr(offer, name))
-    if back := offer.rebound:
-        yield f"{figure(100 * back.share, '%')} rebounds within {count(back.latest, 'period')}"
-
-
-def _ties(offer: OfferView) -> Iterator[str]:
-    phrases = {
+        "rebound": f"{figure(100 * back.share, '%')} rebounds within {count(back.latest, 'period')}"
+        if back
+        else "",
         "exclusive_group": f"One of the group {offer.exclusive_group}",
         "parent": "Only with its parent",
         "forward": "May go on to the TSO",
     }
-    return (phrase for name, phrase in phrases.items() if getattr(offer, name))
+    yield from (phrase for name, phrase in phrases.items() if getattr(offer, name))
+    # A condition with no phrase of its own goes by its name.
+    for name, mark in SCALARS.items():
+        if (value := getattr(offer, name)) and name not in ("step", *phrases):
+            yield words(name) if mark.kind == "flag" else f"{words(name)}: {value}"

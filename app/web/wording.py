@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterable
 from datetime import datetime, time, timedelta, tzinfo
 from decimal import Decimal
 
+from flexclear.formats.grids.detection import FORMATS
 from flexclear.model.fields import Series, per_period
+from flexclear.model.offer_terms import SCALARS, Conditions, scalars_of
 from flexclear.model.terms import Timeline
 
 NO_VALUE = "\N{EN DASH}"
 _OWN_SPELLINGS = {
-    **{code: code.upper() for code in ("dso", "tso", "brp", "chp", "matpower", "cgmes")},
+    **{code: code.upper() for code in ("dso", "tso", "brp", "chp")},
+    **{name: each.title for name, each in FORMATS.items()},
     "fsp": "Aggregator",
     "uniform_impact": "Uniform by impact",
     "multi_level": "Multi-level",
@@ -17,8 +20,6 @@ _OWN_SPELLINGS = {
     "tso_activation": "Activated by the TSO",
     "brp_compensation": "BRP compensation",
     "ev_charging": "EV charging",
-    "pandapower_json": "pandapower JSON",
-    "pandapower_excel": "pandapower Excel",
 }
 
 
@@ -117,6 +118,12 @@ def words(code: str) -> str:
     return _OWN_SPELLINGS.get(code, code.replace("_", " ").capitalize())
 
 
+def conditions_of_kind(kinds: str) -> list[tuple[str, str, str | None]]:
+    """List the name, kind and description of an offer's one-value conditions of some kinds."""
+    fields = Conditions.model_fields
+    return [(n, SCALARS[n].kind, fields[n].description) for n in scalars_of(*kinds.split())]
+
+
 def _span(begins: datetime, ends: datetime) -> str:
     own_zone = "" if begins.utcoffset() == ends.utcoffset() else f" {_zone_name(begins)}"
     days = (ends.date() - begins.date()).days
@@ -145,5 +152,6 @@ FILTERS: dict[str, Callable[..., object]] = {
         wall_clock,
         typed,
         words,
+        conditions_of_kind,
     )
 }

@@ -63,9 +63,8 @@ class ConcentrationMonitor:
         sizes = offers.quantity * ~offers.rebound
         bound = np.minimum(legs.capacity, legs.cap)
         usable = np.ones(len(offers))
-        np.minimum.at(
-            usable, legs.offer, bound / np.maximum(offers.asset_total(sizes, bound), WATT)
-        )
+        total = np.maximum(offers.asset_total(sizes, bound), WATT)
+        np.minimum.at(usable, legs.offer, bound / total)
         columns = np.array([self._column[name] for name in served.offer_ids], dtype=np.int64)
         for request, need, effect in zip(served.requests, served.need, served.effect, strict=True):
             relief = np.where(effect >= MIN_EFFECT, effect, 0.0) * sizes * usable

@@ -50,15 +50,13 @@ class Estimates:
 
 def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Estimates:
     """Estimate requests on elements, and with `detect` find the violations that none covers."""
-    base_cases, names = _BaseCases(grid, requests), grid.limits.names
+    base, names = _BaseCases(grid, requests), grid.limits.names
     held = {request.element for request in requests if request.holds_limit}
-    violated = np.flatnonzero((base_cases.excess > 1).any(axis=0) & detect)
+    violated = np.flatnonzero((base.excess > 1).any(axis=0) & detect)
     found = [RequestTerms(element=names[e]) for e in violated if names[e] not in held]
-    estimates = base_cases.estimate([*requests, *found])
+    estimates = base.estimate([*requests, *found])
     stated = len(requests)
-    return Estimates(
-        estimates[:stated], estimates[stated:], base_cases.violations, base_cases.unsolved
-    )
+    return Estimates(estimates[:stated], estimates[stated:], base.violations, base.unsolved)
 
 
 class _BaseCases:
@@ -108,9 +106,8 @@ class _BaseCases:
 
     def _solve(self, period: int, scenario: int) -> tuple[Topology, OperatingPoint | None]:
         topology = self._grid.scenarios(period)[scenario].topology
-        return topology, topology.solve(
-            period, np.zeros(len(self._grid.asset_buses), dtype=complex)
-        )
+        nothing = np.zeros(len(self._grid.asset_buses), dtype=complex)
+        return topology, topology.solve(period, nothing)
 
     def _record(self, period: int, scenario: int) -> None:
         topology, point = self._solve(period, scenario)
@@ -122,15 +119,13 @@ class _BaseCases:
         worst = monitored.by_element(excess)
         self.violations += 0 if scenario else int((worst > 1).sum())
         rising = np.zeros(len(worst), dtype=bool)
-        rising[monitored.element[(excess == worst[monitored.element]) & (monitored.side > 0)]] = (
-            True
-        )
+        is_worst = excess == worst[monitored.element]
+        rising[monitored.element[is_worst & (monitored.side > 0)]] = True
         branches, first_ends = np.unique(point.network.terminals.element, return_index=True)
         rising[branches] = active_flow_mw(point, first_ends) > 0
         for element in self._imports.keys() & set(branches.tolist()) if scenario == 0 else ():
-            self._imports[element][period] = active_flow_mw(point, first_ends[branches == element])[
-                0
-            ]
+            terminal = first_ends[branches == element]
+            self._imports[element][period] = active_flow_mw(point, terminal)[0]
         worse = worst > self.excess[period]
         self.excess[period, worse] = worst[worse]
         self._scenario[period, worse] = scenario

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexclear.clearing.engine import Progress, clear
-from flexclear.clearing.problem.needs import NEED_TOLERANCE_MW
+from flexclear.clearing.problem.needs import MET_MW
 from flexclear.formats.case_grid import open_grid
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import active_flow_mw
@@ -56,12 +56,10 @@ def check_again(
 
 def missing_relief(request: Request, periods: int, relief: Sequence[float]) -> Iterator[Shortfall]:
     """Yield where some relief is less than a request's quantity, or uses more than its headroom."""
-    [quantity], [headroom] = (
-        by_period([request.quantity], periods),
-        by_period([request.headroom], periods, np.inf),
-    )
+    [quantity] = by_period([request.quantity], periods)
+    [headroom] = by_period([request.headroom], periods, np.inf)
     missing = np.where(quantity > 0, quantity, -headroom) - relief
-    for period in np.flatnonzero(missing > NEED_TOLERANCE_MW).tolist():
+    for period in np.flatnonzero(missing > MET_MW).tolist():
         yield Shortfall(request=request.id, period=period, quantity=round(missing[period], 6))
 
 

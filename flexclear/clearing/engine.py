@@ -1,39 +1,18 @@
-"""Clear a case."""
+"""Clear a case, in the five steps of docs/method.md."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from flexclear.clearing.coordination.forwarding import forward
 from flexclear.clearing.long_term import expected_day, with_contracts
-from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.coupling import find_coupled_periods
-from flexclear.clearing.problem.needs import Needs
-from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.relief import PeriodRelief, trace_relief
-from flexclear.clearing.problem.stages import plan_stages
-from flexclear.clearing.procurement import Market, Procurement
-from flexclear.clearing.program.export import export_program
-from flexclear.clearing.program.milp import Deadline, MilpStrategy
+from flexclear.clearing.procurement import Market, Progress, search, validate
 from flexclear.clearing.program.solvers import SolverName, solver_named
-from flexclear.clearing.result_builder import ResultBuilder
-from flexclear.clearing.validation.power_flow import (
-    GridStates,
-    ScenarioValidation,
-    ValidationBuilder,
-    is_confirmed,
-    validate_dispatch,
-)
-from flexclear.formats.case_grid import open_grid
+from flexclear.clearing.result_builder import Clearing, ResultBuilder
 from flexclear.model.case import Case
 from flexclear.model.result import Result
 
-MILP_SECONDS = 300
-"""The time limit of a book with conditions, unless the session has one. A MILP has no other end."""
-
-Progress = Callable[[str, int, int], None]
-"""Is told the stage, how many of its periods are done, and how many it has."""
+__all__ = ["Clearing", "Progress", "clear", "run_clearing"]
 
 
 def clear(case: Case, *, solver: SolverName = "highs", progress: Progress | None = None) -> Result:
@@ -52,14 +31,6 @@ def clear(case: Case, *, solver: SolverName = "highs", progress: Progress | None
     return run_clearing(case, solver, progress).result
 
 
-@dataclass(frozen=True)
-class Clearing:
-    """A result, with the full grid states that are too large to be part of it."""
-
-    result: Result
-    states: GridStates | None
-
-
 def run_clearing(
     case: Case,
     solver_name: SolverName = "highs",
@@ -68,7 +39,7 @@ def run_clearing(
     on_relief: Callable[[PeriodRelief], None] | None = None,
     effect_error: float = 0.0,
 ) -> Clearing:
-    """Clear a case.
+    """Clear a case, with the options that the platform and the studies need.
 
     Each period's last program is written to `lp_folder`, and how its needs were served is shown to
     `on_relief`. Both take time, so they are done only if given.
@@ -76,80 +47,21 @@ def run_clearing(
     For studies, `effect_error` makes every activation act that share more than the market assumed.
     Shortfalls and validation then show what would really happen.
     """
-    session, report = case.session, progress or (lambda stage, done, total: None)
-    stated, case = case, expected_day(case, session.long_term) if session.long_term else case
-    solver, book = solver_named(solver_name), Book(case)
-    report("reading the grid", 0, 1)
-    grid = open_grid(case, book.asset_buses)
-    needs = Needs(case, book, grid)
-    deadline = Deadline.after(
-        session.time_limit_seconds or (MILP_SECONDS if book.has_integers else None)
-    )
-    stages = plan_stages(session.scheme, book, needs, grid)
-    observer = partial(export_program, lp_folder, book) if lp_folder else None
-    market = Market(session, book, stages, MilpStrategy(solver, deadline), observer)
+    session, solver = case.session, solver_named(solver_name)
+    market = Market(expected_day(case), solver, progress, lp_folder)
 
-    periods = []
-    for number in range(session.periods):
-        periods.append(Period(number, book, needs, grid))
-        report("finding needs", number + 1, session.periods)
-    groups = [
-        Procurement(market, [periods[n] for n in group]) for group in find_coupled_periods(book)
-    ]
-    _play_rounds(groups, deadline, report)
+    # 1. Solve the AC power flow of the forecast, and sort each limit into a need or a hard bound.
+    periods = market.solve_base_cases()
 
-    ledger, findings = ResultBuilder(session, book, needs), None
-    if grid:
-        contingencies = [contingency.id for contingency in grid.settings.contingencies]
-        findings = ValidationBuilder(grid.limits, session.periods, contingencies)
-    for first_try in groups:
-        group, validations = first_try, _prove(first_try, report, session.periods)
-        if not all(map(is_confirmed, group.periods, validations)):
-            # The fast power flow misjudged this grid, so let pandapower drive the search.
-            slow = [Period(each.number, book, needs, grid, fast=False) for each in group.periods]
-            group = Procurement(market, slow)
-            _play_rounds([group], deadline, None)
-            validations = _prove(group, report, session.periods)
-        for period, purchases, own in zip(group.periods, group.purchases, validations, strict=True):
-            final = _misjudged(period, purchases[-1].dispatch, effect_error)
-            if findings:
-                findings.add(period, validate_dispatch(period, final) if effect_error else own)
-            ledger.add(period, purchases, final)
-            if session.forwarding:
-                ledger.pools += forward(book, period, final, session.forwarding, solver)
-            if on_relief:
-                on_relief(trace_relief(book, period, final))
+    # 2. Linearise the limits. 3. Solve the program. 4. Solve the AC power flow, and repeat.
+    procurements = search(market, periods)
 
-    validation = findings.report() if findings else None
-    result = ledger.result(validation, solver.name, grid.methods_used() if grid else ())
-    if session.long_term:
-        result = with_contracts(stated, session.long_term, result)
-    return Clearing(result, findings.states if findings else None)
-
-
-def _play_rounds(groups: list[Procurement], deadline: Deadline, report: Progress | None) -> None:
-    """Give every unfinished span a round in turn, until all have ended."""
-    rounds = 0
-    while unfinished := [group for group in groups if not group.is_done]:
-        rounds, deadline.searches_waiting = rounds + 1, len(unfinished)
-        done, total = 0, sum(len(group.periods) for group in unfinished)
-        for group in unfinished:
-            group.advance()
-            done += len(group.periods)
-            if report:
-                report(f"round {rounds}", done, total)
-
-
-def _prove(group: Procurement, report: Progress, periods: int) -> list[list[ScenarioValidation]]:
-    validations = []
-    for period, purchases in zip(group.periods, group.purchases, strict=True):
-        validations.append(
-            validate_dispatch(period, purchases[-1].dispatch) if period.scenarios else []
-        )
-        report("validating", period.number + 1, periods)
-    return validations
-
-
-def _misjudged(period: Period, dispatch: Dispatch, error: float) -> Dispatch:
-    quantities = dispatch.quantities * (1 + error)
-    return period.run_power_flow(quantities, dispatch) or Dispatch(quantities, period.base.points)
+    # 5. Validate the activations with pandapower, and report what it says.
+    builder = ResultBuilder(market)
+    for period, purchases, validations in validate(market, procurements):
+        dispatch = builder.add(period, purchases, validations, effect_error)
+        if session.forwarding:
+            builder.pools += forward(period, dispatch, session.forwarding, solver)
+        if on_relief:
+            on_relief(trace_relief(period, dispatch))
+    return Clearing(with_contracts(case, builder.result()), builder.states)

@@ -17,15 +17,19 @@ from flexclear.model.terms import LongTerm
 from flexclear.model.tiers import tiered_cost
 
 
-def expected_day(case: Case, terms: LongTerm) -> Case:
+def expected_day(case: Case) -> Case:
     """Return the case with quantities derated by ω, and activation prices weighed by σ."""
+    if (terms := case.session.long_term) is None:
+        return case
     offers = tuple(_expected(offer, terms, case.session.periods) for offer in case.offers)
     assets = tuple(_derated(asset, terms.over_procurement) for asset in case.assets)
     return case.model_copy(update={"offers": offers, "assets": assets})
 
 
-def with_contracts(case: Case, terms: LongTerm, result: Result) -> Result:
+def with_contracts(case: Case, result: Result) -> Result:
     """Turn the expected day's result into contracts. Its activations only prove that they do."""
+    if (terms := case.session.long_term) is None:
+        return result
     session, runs = case.session, defaultdict[str, dict[int, float]](dict)
     for each in result.activations:
         runs[each.offer][each.period] = each.quantity
@@ -45,13 +49,8 @@ def with_contracts(case: Case, terms: LongTerm, result: Result) -> Result:
                 expected_activation_cost=float(to_cents(terms.days * chance * called)),
             )
         )
-    unpaid: dict[str, object] = {
-        "payment": 0.0,
-        "price": None,
-        "make_whole": 0.0,
-        "start_up": 0.0,
-        "paid_by": {},
-    }
+    unpaid: dict[str, object] = {"price": None, "paid_by": {}}
+    unpaid |= dict.fromkeys(("payment", "make_whole", "start_up"), 0.0)
     totals = dict.fromkeys(("bid_cost", "payments", "make_whole", "start_up_cost"), 0.0)
     totals["shortfall_cost"] = round(terms.days * result.totals.shortfall_cost, 2)
     totals["contract_cost"] = round(

@@ -1,42 +1,67 @@
-"""One span through all the stages of its scheme."""
+"""Run the searches of a session: for each set of coupled periods, one stage after another."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from flexclear.clearing.pricing.purchases import Purchase, purchases_of
 from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.coupling import CoupledPeriods
+from flexclear.clearing.problem.coupling import CoupledPeriods, find_coupled_periods
+from flexclear.clearing.problem.needs import Needs
 from flexclear.clearing.problem.period import Dispatch, Period
-from flexclear.clearing.problem.stages import Stage
-from flexclear.clearing.program.market_model import MarketModel, ProgramObserver
-from flexclear.clearing.program.milp import MilpStrategy
+from flexclear.clearing.problem.stages import plan_stages
+from flexclear.clearing.program.export import export_program
+from flexclear.clearing.program.lp import Solver
+from flexclear.clearing.program.market_model import MarketModel
+from flexclear.clearing.program.milp import Deadline, MilpStrategy
 from flexclear.clearing.search.classical import ClassicalMethod
 from flexclear.clearing.search.outcome import SearchOutcome
 from flexclear.clearing.search.successive_lp import SuccessiveLp, cost_of
+from flexclear.clearing.validation.power_flow import Validations, is_confirmed, validate_dispatch
+from flexclear.formats.case_grid import open_grid
 from flexclear.model.arrays import by_period
-from flexclear.model.terms import SessionTerms
+from flexclear.model.case import Case
 
+MILP_SECONDS = 300
+"""The time limit of a book with conditions, unless the session has one. A MILP has no other end."""
 _JOINT_SHARE = 0.8
-"""Of the time that is left. The rest is kept for clearing the periods one by one."""
+"""The share of the time left that a joint search gets. The rest is kept for single periods."""
 
+Progress = Callable[[str, int, int], None]
+"""A callback that is given the step's name, how many periods are done, and how many there are."""
 _Method = SuccessiveLp | ClassicalMethod
 
 
-@dataclass(frozen=True)
 class Market:
-    """What all spans of a session share."""
+    """A case that is ready to clear: its offers and needs as arrays, its grid, and its solver."""
 
-    session: SessionTerms
-    book: Book
-    stages: Sequence[Stage]
-    strategy: MilpStrategy
-    observer: ProgramObserver | None
+    def __init__(
+        self, case: Case, solver: Solver, progress: Progress | None, lp_folder: Path | None
+    ) -> None:
+        self.session, self.book = session, book = case.session, Book(case)
+        self.report = progress or (lambda step, done, total: None)
+        self.report("reading the grid", 0, 1)
+        self.grid = open_grid(case, book.asset_buses)
+        self.needs = Needs(case, book, self.grid)
+        seconds = session.time_limit_seconds or (MILP_SECONDS if book.has_integers else None)
+        self.strategy = MilpStrategy(solver, Deadline.after(seconds))
+        self.stages = plan_stages(session.scheme, book, self.needs, self.grid)
+        self._observer = partial(export_program, lp_folder, book) if lp_folder else None
 
-    def search(self, group: CoupledPeriods, strategy: MilpStrategy) -> _Method:
-        """Begin the session's method on a span."""
+    def solve_base_cases(self) -> list[Period]:
+        """Solve the power flow of every period before any activation, and find its needs."""
+        periods = []
+        for number in range(self.session.periods):
+            periods.append(Period(number, self.book, self.needs, self.grid))
+            self.report("finding needs", number + 1, self.session.periods)
+        return periods
+
+    def begin_search(self, group: CoupledPeriods, strategy: MilpStrategy) -> _Method:
+        """Set up the session's method for some coupled periods."""
         price = self.session.counter_trade_price
         prices = None if price is None else by_period([price], self.session.periods)[0]
-        model = MarketModel(group, self.book, prices, strategy, self.observer)
+        model = MarketModel(group, self.book, prices, strategy, self._observer)
         return ClassicalMethod(model) if self.session.method == "classical" else SuccessiveLp(model)
 
 
@@ -64,24 +89,30 @@ class Procurement:
 
     def advance(self) -> None:
         """Play one round of the present stage."""
-        for search in self._searches:
-            if search.outcome is None and search.model.strategy.deadline.has_passed():
-                search.stop("time_limit")
-            elif search.outcome is None:
-                search.advance()
+        for method in self._searches:
+            if method.outcome is None and method.model.strategy.deadline.has_passed():
+                method.stop("time_limit")
+            elif method.outcome is None:
+                method.advance()
         self._move_on()
+
+    def validate(self) -> list[Validations]:
+        """Run pandapower on the last dispatch of each period."""
+        validations = []
+        for period, purchases in zip(self.periods, self.purchases, strict=True):
+            validations.append(validate_dispatch(period, purchases[-1].dispatch))
+            self._market.report("validating", period.number + 1, self._market.session.periods)
+        return validations
 
     def _begin(self, start: Sequence[Dispatch]) -> None:
         market, self._searches = self._market, []
         if stage := next(self._stages, None):
             pairs = zip(self.periods, start, strict=True)
-            group = CoupledPeriods(
-                [period.at_stage(stage.needs, dispatch) for period, dispatch in pairs], stage
-            )
+            staged = [period.at_stage(stage.needs, dispatch) for period, dispatch in pairs]
             strategy = market.strategy
             if len(start) > 1:
                 strategy = replace(strategy, deadline=strategy.deadline.part(_JOINT_SHARE))
-            self._searches = [market.search(group, strategy)]
+            self._searches = [market.begin_search(CoupledPeriods(staged, stage), strategy)]
 
     def _move_on(self) -> None:
         market = self._market
@@ -90,22 +121,56 @@ class Procurement:
             if len(ended) < len(self._searches):
                 return
             (model, outcome), *singles = ended
-            group = model.group
-            if outcome.status != "optimal" and len(group.periods) > 1 and not singles:
-                alone = (
-                    CoupledPeriods([period], group.stage, fixes_linked=True)
-                    for period in group.periods
-                )
-                self._searches += [market.search(each, market.strategy) for each in alone]
+            periods, stage = model.group.periods, model.group.stage
+            if outcome.status != "optimal" and len(periods) > 1 and not singles:
+                alone = (CoupledPeriods([period], stage, fixes_linked=True) for period in periods)
+                self._searches += [market.begin_search(each, market.strategy) for each in alone]
                 continue
             bought = [
                 purchase
                 for own, found in _cheaper(model, outcome, singles)
-                for purchase in purchases_of(own, found, market.book, market.session)
+                for purchase in purchases_of(own, found, market.session)
             ]
             for earlier, purchase in zip(self.purchases, bought, strict=True):
                 earlier.append(purchase)
             self._begin([purchase.dispatch for purchase in bought])
+
+
+def search(market: Market, periods: Sequence[Period]) -> list[Procurement]:
+    """Find and price the cheapest dispatch of every period."""
+    groups = ([periods[n] for n in numbers] for numbers in find_coupled_periods(market.book))
+    procurements = [Procurement(market, group) for group in groups]
+    _run_rounds(procurements, market.strategy.deadline, market.report)
+    return procurements
+
+
+def validate(
+    market: Market, procurements: list[Procurement]
+) -> Iterator[tuple[Period, list[Purchase], Validations]]:
+    """Yield each period in rising order, with its purchases and what pandapower makes of them."""
+    for procurement in procurements:
+        validations = procurement.validate()
+        if not all(map(is_confirmed, procurement.periods, validations)):
+            # The fast power flow misjudged this grid, so let pandapower drive the search.
+            parts = market.book, market.needs, market.grid
+            slow = [Period(each.number, *parts, fast=False) for each in procurement.periods]
+            procurement = Procurement(market, slow)
+            _run_rounds([procurement], market.strategy.deadline, None)
+            validations = procurement.validate()
+        yield from zip(procurement.periods, procurement.purchases, validations, strict=True)
+
+
+def _run_rounds(every: list[Procurement], deadline: Deadline, report: Progress | None) -> None:
+    """Give each unfinished search one round in turn, until all have ended."""
+    rounds = 0
+    while unfinished := [each for each in every if not each.is_done]:
+        rounds, deadline.searches_waiting = rounds + 1, len(unfinished)
+        done, total = 0, sum(len(each.periods) for each in unfinished)
+        for procurement in unfinished:
+            procurement.advance()
+            done += len(procurement.periods)
+            if report:
+                report(f"round {rounds}", done, total)
 
 
 def _cheaper(

@@ -3,19 +3,24 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import get_args
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from flexclear.clearing.pricing.payments import Payments
 from flexclear.clearing.pricing.purchases import Purchase, SearchStats
 from flexclear.clearing.pricing.reasons import OfferReasons, ReasonTable
-from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.needs import Needs
 from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.procurement import Market
 from flexclear.clearing.validation.awards import check_period, check_session
+from flexclear.clearing.validation.power_flow import (
+    GridStates,
+    ValidationBuilder,
+    Validations,
+    validate_dispatch,
+)
 from flexclear.model.arrays import Bools
-from flexclear.model.fields import per_period
+from flexclear.model.fields import Direction, per_period
 from flexclear.model.money import exact, to_cents
 from flexclear.model.result import (
     Activation,
@@ -24,7 +29,6 @@ from flexclear.model.result import (
     CounterTrade,
     Diagnostics,
     Pool,
-    PowerFlowMethod,
     PredictionError,
     Rejection,
     RejectionReason,
@@ -33,16 +37,24 @@ from flexclear.model.result import (
     Shortfall,
     SolverStatus,
     Totals,
-    Validation,
 )
-from flexclear.model.terms import SessionTerms
+
+
+class Clearing(NamedTuple):
+    """A result, with the full grid states that are too large to be part of it."""
+
+    result: Result
+    states: GridStates | None
 
 
 class ResultBuilder:
-    """Takes the periods in rising order."""
+    """Collects the periods of a session, in rising order, into its result."""
 
-    def __init__(self, session: SessionTerms, book: Book, needs: Needs) -> None:
-        self._session, self._book, self._needs = session, book, needs
+    def __init__(self, market: Market) -> None:
+        session, book, needs, grid = market.session, market.book, market.needs, market.grid
+        self._market, self._session, self._book, self._needs = market, session, book, needs
+        self._validation = ValidationBuilder(grid) if grid else None
+        self.states = self._validation.states if self._validation else None
         self._payments = Payments(book, session.period_minutes, needs.buyers)
         self._reasons = ReasonTable(book)
         self._schedule = np.zeros(book.quantity.shape)
@@ -58,15 +70,21 @@ class ResultBuilder:
         self._counter_trade_cost = Decimal()
         self.pools: list[Pool] = []
 
-    def add(self, period: Period, purchases: Sequence[Purchase], effect: Dispatch) -> None:
-        """Enter one period, with what each stage bought in it and the effect that this has."""
+    def add(
+        self, period: Period, purchases: Sequence[Purchase], checked: Validations, error: float
+    ) -> Dispatch:
+        """Enter one period. Returns its real dispatch, which a study makes off by `error`."""
         offers, final, number = period.offers, purchases[-1].dispatch, period.number
+        actual = final.quantities * (1 + error)
+        real = period.run_power_flow(actual, final) or Dispatch(actual, period.base.points)
+        if self._validation:
+            self._validation.add(period, validate_dispatch(period, real) if error else checked)
         check_period(offers, final.quantities)
         self._schedule[offers.row, number] = final.quantities
         self._pay(period, purchases)
         if self._session.counter_trade_price is not None:
             self._trade_back(period, purchases)
-        for need, megawatts in period.shortfalls(effect).items():
+        for need, megawatts in period.shortfalls(real).items():
             request, quantity = self._needs.request_id(need) or "", round(megawatts, 6)
             self._shortfalls.append(Shortfall(request=request, period=number, quantity=quantity))
             self._shortfall_cost += self._needs.penalty(need, number, quantity) * self._book.hours
@@ -80,11 +98,11 @@ class ResultBuilder:
             self._binding += purchase.binding
             self._stats.append((number, purchase.stats))
         self._reasons.add(period, reasons)
+        return real
 
-    def result(
-        self, validation: Validation | None, solver: str, power_flows: tuple[PowerFlowMethod, ...]
-    ) -> Result:
+    def result(self) -> Result:
         """Return the result of the session."""
+        validation = self._validation.report() if self._validation else None
         check_session(self._book, self._schedule)
         unvalidated = bool(validation and validation.unvalidated_periods)
         return Result(
@@ -102,7 +120,7 @@ class ResultBuilder:
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
             validation=validation,
-            diagnostics=self._diagnostics(solver, power_flows, has_grid=validation is not None),
+            diagnostics=self._diagnostics(),
             reasons=tuple(self._reasons.reasons()),
         )
 
@@ -121,9 +139,8 @@ class ResultBuilder:
             counter_trade_cost=float(self._counter_trade_cost),
         )
 
-    def _diagnostics(
-        self, solver: str, power_flows: tuple[PowerFlowMethod, ...], *, has_grid: bool
-    ) -> Diagnostics:
+    def _diagnostics(self) -> Diagnostics:
+        grid = self._market.grid
         all_stats = [stats for _, stats in self._stats]
         statuses = {stats.status for stats in all_stats}
         gaps = [stats.gap for stats in all_stats if stats.gap is not None]
@@ -132,14 +149,14 @@ class ResultBuilder:
         unfinished = {number for number, stats in self._stats if stats.status != "optimal"}
         return Diagnostics(
             method=self._session.method,
-            solver=solver,
+            solver=self._market.strategy.solver.name,
             solver_status=max(statuses, key=get_args(SolverStatus).index),
             gap=round(max(gaps), 9) if len(gaps) == len(all_stats) else None,
             rounds=max(stats.rounds for stats in all_stats),
             time_limit_reached="time_limit" in statuses,
             unfinished_periods=tuple(sorted(unfinished)),
-            power_flows=power_flows,
-            prediction_error=error if has_grid else None,
+            power_flows=grid.methods_used() if grid else (),
+            prediction_error=error if grid else None,
             binding_limits=tuple(self._binding),
         )
 
@@ -149,15 +166,12 @@ class ResultBuilder:
         for position in np.flatnonzero(quantities).tolist():
             row = offers.row[position]
             if book.rebound[row]:
-                offer, quantity = book.offers[book.source[row]].id, float(quantities[position])
-                self._rebounds.append(
-                    ScheduledRebound(offer=offer, period=number, quantity=quantity)
-                )
+                offer, size = book.offers[book.source[row]].id, float(quantities[position])
+                self._rebounds.append(ScheduledRebound(offer=offer, period=number, quantity=size))
             else:
                 starts = not (number and self._schedule[row, number - 1])
-                self._activations.append(
-                    self._payments.pay(offers, position, purchases, starts_run=starts)
-                )
+                activation = self._payments.pay(offers, position, purchases, starts_run=starts)
+                self._activations.append(activation)
 
     def _trade_back(self, period: Period, purchases: Sequence[Purchase]) -> None:
         """Balance the period. Buyers pay by what they added to its net power."""
@@ -167,13 +181,9 @@ class ResultBuilder:
         price = per_period(self._session.counter_trade_price or 0.0, self._book.periods)[number]
         cost = to_cents(self._payments.for_period(exact(abs(net)) * exact(price)))
         self._counter_trade_cost += cost
+        direction: Direction = "down" if net > 0 else "up"
         self._counter_trades.append(
-            CounterTrade(
-                period=number,
-                direction="down" if net > 0 else "up",
-                quantity=abs(net),
-                cost=float(cost),
-            )
+            CounterTrade(period=number, direction=direction, quantity=abs(net), cost=float(cost))
         )
         weights, earlier = np.zeros(len(self._needs.buyers)), period.base.quantities
         for purchase in purchases:

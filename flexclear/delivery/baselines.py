@@ -67,9 +67,8 @@ def meter_before(rule: BaselineRule, history: History, event: Event) -> Baseline
     before, after = _around(history, event)
     power, around = history.read(before), np.unique(before)
     if rule.method == "meter_before_after":
-        power = power + (history.read(after) - power) * (event.intervals - before) / (
-            after - before
-        )
+        rise = history.read(after) - power
+        power = power + rise * (event.intervals - before) / (after - before)
         around = np.union1d(before, after)
     if not history.is_battery:
         return Baseline(power, around=around)

@@ -60,13 +60,9 @@ class Days:
     def cell(self) -> Ints:
         """For each interval, day · slots + slot. The repeated hour has its cells twice."""
         times = map(self.time_of, range(self.index(self._midnight(self.count))))
-        return np.array(
-            [
-                (each.date() - self.first).days * self.slots
-                + (60 * each.hour + each.minute) // self.minutes
-                for each in times
-            ]
-        )
+        days, minutes = np.array([(t.toordinal(), 60 * t.hour + t.minute) for t in times]).T
+        cell: Ints = (days - self.first.toordinal()) * self.slots + minutes // self.minutes
+        return cell
 
     @cached_property
     def holiday(self) -> Bools:

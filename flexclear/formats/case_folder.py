@@ -79,9 +79,8 @@ def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> Case:
         try:
             return read(path.as_posix())
         except (OSError, KeyError, ValueError):
-            raise InputError.at(
-                field, f"there is no readable file {name!r} beside {title}"
-            ) from None
+            message = f"there is no readable file {name!r} beside {title}"
+            raise InputError.at(field, message) from None
 
     with faults_in(title):
         document = parse_json(decode(data))

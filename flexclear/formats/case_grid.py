@@ -9,8 +9,8 @@ from flexclear.formats.grids.grid_file import read_grid
 from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
-from flexclear.grid.forecast import Forecast
 from flexclear.grid.grid_model import GridModel, missing_element, settings_faults
+from flexclear.grid.topology import Forecast
 from flexclear.model.case import Case, Grid
 from flexclear.model.errors import Fault, refuse
 

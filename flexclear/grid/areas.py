@@ -29,9 +29,8 @@ def area_faults(net: pandapowerNet, areas: Sequence[Area]) -> Iterator[Fault]:
         for kv in area.voltage_kv:
             if not np.isclose(net.bus.vn_kv, kv).any():
                 known = ", ".join(f"{each:g}" for each in sorted(set(net.bus.vn_kv)))
-                yield Fault(
-                    f"areas[{row}].voltage_kv", f"no bus has {kv:g} kV; choose from {known}"
-                )
+                message = f"no bus has {kv:g} kV; choose from {known}"
+                yield Fault(f"areas[{row}].voltage_kv", message)
     orphans = [bus for bus, held in _holders_of_buses(net, areas).items() if not held]
     if areas and orphans:
         yield Fault(

@@ -26,12 +26,8 @@ def draw(net: pandapowerNet) -> GridDrawing:
     """Draw a grid. Its coordinates are used if at least half of its buses have some."""
     branches = [_positions(net, net[table][_ENDS[table]]) for table in BRANCH_TABLES]
     couplers = net.switch[(net.switch.et == "b") & net.switch.closed.astype(bool)]
-    links = np.vstack(
-        [
-            _positions(net, couplers[["bus", "element"]]),
-            _positions(net, net.impedance[_ENDS["line"]]),
-        ]
-    )
+    joined = couplers[["bus", "element"]], net.impedance[_ENDS["line"]]
+    links = np.vstack([_positions(net, ends) for ends in joined])
     slack_buses = [*net.ext_grid.bus, *net.gen.bus[net.gen.slack.astype(bool)]]
     slacks = np.flatnonzero(net.bus.index.isin(slack_buses))
     pairs = [ends[:, start : start + 2] for ends in branches for start in range(ends.shape[1] - 1)]

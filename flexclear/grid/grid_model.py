@@ -11,10 +11,9 @@ from pandapower.create import create_sgens
 
 from flexclear.grid.areas import holders
 from flexclear.grid.data_checks import has_slack, ineffective_taps
-from flexclear.grid.forecast import Forecast, Profile
 from flexclear.grid.limits import Limits
 from flexclear.grid.runpp import quiet_pandapower
-from flexclear.grid.topology import Topology
+from flexclear.grid.topology import Forecast, Profile, Topology
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import Fault, InputError

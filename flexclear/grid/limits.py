@@ -30,12 +30,8 @@ class Limits:
     @classmethod
     def of(cls, net: pandapowerNet, settings: GridSettings) -> "Limits":
         """Take each limit from the settings, else the element's own column, else the default."""
-        loading = np.concatenate(
-            [
-                _limit(net[table], "max_loading_percent", settings.max_loading_percent, 100.0)
-                for table in BRANCH_TABLES
-            ]
-        )
+        column, given = "max_loading_percent", settings.max_loading_percent
+        loading = np.concatenate([_limit(net[t], column, given, 100.0) for t in BRANCH_TABLES])
         loading = np.maximum(loading - settings.loading_margin_percent, 0.0)
         low = _limit(net.bus, "min_vm_pu", settings.min_vm_pu, 0.9)
         high = _limit(net.bus, "max_vm_pu", settings.max_vm_pu, 1.1)

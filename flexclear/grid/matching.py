@@ -91,12 +91,8 @@ def _contradicted(
 
 
 def _is_unchanged(was: _Bus, now: _Bus) -> bool:
-    return (was.kv, was.name, was.indices, set(was.branches)) == (
-        now.kv,
-        now.name,
-        now.indices,
-        set(now.branches),
-    )
+    has_same_name = (was.kv, was.name) == (now.kv, now.name)
+    return has_same_name and was.indices == now.indices and set(was.branches) == set(now.branches)
 
 
 def _by_neighbours(old: _Buses, new: _Buses, found: dict[int, int]) -> dict[int, int]:

@@ -19,7 +19,7 @@ class MonitoredLimits:
     """
 
     def __init__(self, network: Network, limits: Limits) -> None:
-        self._network, self._limits = network, limits
+        self._network, self.limits = network, limits
         terminals = network.terminals
         self._rated = np.flatnonzero(np.isfinite(terminals.rated_mva))
         live = np.flatnonzero(network.bus_node != DEAD)
@@ -54,7 +54,7 @@ class MonitoredLimits:
 
     def element_values(self, point: OperatingPoint) -> Floats:
         """Return every element's loading or voltage, and NaN where it has no gauge."""
-        limits, worst = self._limits, self.by_element(self.excess(point))
+        limits, worst = self.limits, self.by_element(self.excess(point))
         loading = limits.upper + worst * limits.tolerance
         values: Floats = np.where(np.isfinite(worst), loading, np.nan)
         values[self.element[~self.thermal]] = point.magnitude[self.node[~self.thermal]]
@@ -74,7 +74,7 @@ class MonitoredLimits:
 
     def by_element(self, excess: Floats) -> Floats:
         """Return each element's largest excess, and minus infinity where it has no gauge."""
-        worst = np.full(len(self._limits.names), -np.inf)
+        worst = np.full(len(self.limits.names), -np.inf)
         np.maximum.at(worst, self.element, excess)
         return worst
 

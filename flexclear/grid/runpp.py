@@ -50,10 +50,5 @@ def run_pandapower(net: pandapowerNet, *, only_powers_changed: bool = False) -> 
 def pandapower_values(net: pandapowerNet) -> Floats:
     """Return the loadings and voltages of the last run, from pandapower's result tables."""
     columns = [*((table, "loading_percent") for table in BRANCH_TABLES), ("bus", "vm_pu")]
-    return np.concatenate(
-        [
-            net[f"res_{table}"][column].reindex(net[table].index).to_numpy(float)
-            for table, column in columns
-            if len(net[table])
-        ]
-    )
+    values = (net[f"res_{t}"][c].reindex(net[t].index) for t, c in columns if len(net[t]))
+    return np.concatenate([each.to_numpy(float) for each in values])

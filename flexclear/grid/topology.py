@@ -1,12 +1,12 @@
 """One switching state of the grid, solved for any period and any activations."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 from scipy import sparse
 
-from flexclear.grid.forecast import Forecast, Profile
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
 from flexclear.grid.monitored import MonitoredLimits
@@ -15,6 +15,28 @@ from flexclear.grid.power_flow import FixedPoint, newton
 from flexclear.grid.runpp import pandapower_values, quiet_pandapower, run_pandapower
 from flexclear.model.arrays import Complexes, Floats, Ints
 from flexclear.model.result import PowerFlowMethod
+
+FORECAST_COLUMNS = {
+    "load": ("p_mw", "q_mvar"),
+    "sgen": ("p_mw", "q_mvar"),
+    "storage": ("p_mw", "q_mvar"),
+    "gen": ("p_mw", "vm_pu"),
+    "ext_grid": ("vm_pu",),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One column of one table, for some of its rows."""
+
+    table: str
+    column: str
+    indices: Ints
+    values: Floats
+    """Periods by rows, in pandapower's signs."""
+
+
+Forecast = tuple[Profile, ...]
 
 
 class Topology:

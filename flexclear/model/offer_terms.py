@@ -1,7 +1,8 @@
 """What providers state: offers, their conditions, and what their assets have free."""
 
 from collections.abc import Iterator
-from typing import Annotated, Self
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
@@ -23,8 +24,18 @@ from flexclear.model.fields import (
 )
 from flexclear.model.tiers import Tiers, tier_faults
 
-AvailabilityPrice = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
+_Fee = Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)]
+AvailabilityPrice = _Fee
 _Share = Annotated[float, Field(strict=True, gt=0, le=1)]
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """Marks a condition that is one value. Tables, forms and studies handle it by its kind."""
+
+    kind: Literal["power", "energy", "money", "periods", "count", "text", "flag"]
+    scope: Literal["period", "session", "runs"]
+    """What it bears on: each period alone, several periods or offers, or when the offer is on."""
 
 
 class Rebound(Model):
@@ -52,36 +63,36 @@ class Conditions(Model):
     """In each period, nothing is taken or at least this much."""
     indivisible: StrictBool = False
     """In each period, nothing is taken or the whole quantity."""
-    step: Lot | None = None
+    step: Annotated[Lot | None, Scalar("power", "period")] = None
     """What is taken is a whole multiple of this."""
-    block: StrictBool = False
+    block: Annotated[StrictBool, Scalar("flag", "session")] = False
     """The same share of the quantity is taken in every period."""
     price_curve: Tiers = ()
     """Dearer segments, each for the MW `above` its bound. `price` is that of the first MW."""
-    energy_cap: Lot | None = None
+    energy_cap: Annotated[Lot | None, Scalar("energy", "session")] = None
     """The most MWh (Mvarh) that are taken in the session."""
-    ramp: Lot | None = None
+    ramp: Annotated[Lot | None, Scalar("power", "session")] = None
     """The most by which the MW change from one period to the next."""
-    shortest_run: PeriodCount | None = None
+    shortest_run: Annotated[PeriodCount | None, Scalar("periods", "runs")] = None
     """Once on, it stays on for at least so many periods."""
-    longest_run: PeriodCount | None = None
+    longest_run: Annotated[PeriodCount | None, Scalar("periods", "runs")] = None
     """It is on for at most so many periods in a row."""
-    rest: PeriodCount | None = None
+    rest: Annotated[PeriodCount | None, Scalar("periods", "runs")] = None
     """Between two runs it is off for at least so many periods."""
-    max_runs: PeriodCount | None = None
+    max_runs: Annotated[PeriodCount | None, Scalar("count", "runs")] = None
     """The most runs in the session."""
-    flat: StrictBool = False
+    flat: Annotated[StrictBool, Scalar("flag", "runs")] = False
     """The MW do not change within a run."""
-    start_up_price: Annotated[float, Field(strict=True, ge=0, le=MAX_PRICE)] = 0.0
+    start_up_price: Annotated[_Fee, Scalar("money", "runs")] = 0.0
     """Paid once for each run."""
-    exclusive_group: Name | None = None
+    exclusive_group: Annotated[Name | None, Scalar("text", "session")] = None
     """Of one provider's offers with this name, at most one is taken in the session."""
-    parent: Name | None = None
+    parent: Annotated[Name | None, Scalar("text", "session")] = None
     """Another offer of the same provider. This one is taken only if some of that one is."""
     rebound: Rebound | None = None
     portfolio: Annotated[dict[Name, _Share], Field(min_length=1, max_length=10_000)] | None = None
     """In place of `asset`: several, each with its share of every MW. The shares sum to 1."""
-    forward: StrictBool = False
+    forward: Annotated[StrictBool, Scalar("flag", "period")] = False
     """What the session leaves of it may go on to a TSO's own market."""
 
     def conditions(self) -> list[str]:
@@ -93,12 +104,24 @@ class Conditions(Model):
     @property
     def counts_runs(self) -> bool:
         """Whether it matters in which periods the offer is on."""
-        limits = self.shortest_run or self.longest_run or self.rest or self.max_runs
-        return bool(limits or self.flat or self.start_up_price)
+        return any(getattr(self, name) for name in RUN_CONDITIONS)
 
 
 CONDITIONS = tuple(Conditions.model_fields)
+SCALARS = {
+    name: mark
+    for name, field in Conditions.model_fields.items()
+    for mark in field.metadata
+    if isinstance(mark, Scalar)
+}
+SESSION_CONDITIONS = tuple(name for name, mark in SCALARS.items() if mark.scope == "session")
+RUN_CONDITIONS = tuple(name for name, mark in SCALARS.items() if mark.scope == "runs")
 _FORWARDABLE = ("forward", "min_quantity", "indivisible", "portfolio")
+
+
+def scalars_of(*kinds: str) -> list[str]:
+    """Return the names of the one-value conditions of these kinds, in the order of their fields."""
+    return [name for name, mark in SCALARS.items() if mark.kind in kinds]
 
 
 class OfferTerms(Conditions):

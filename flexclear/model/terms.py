@@ -261,12 +261,8 @@ class RequestTerms(Model):
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
-        yield from length_faults(
-            periods,
-            quantity=self.quantity,
-            headroom=self.headroom,
-            subscribed_mw=self.subscribed_mw,
-        )
+        names = "quantity", "headroom", "subscribed_mw"
+        yield from length_faults(periods, **{name: getattr(self, name) for name in names})
         yield from tier_faults("penalty_tiers", self.penalty_tiers, self.max_price or 0.0, periods)
 
 
@@ -275,7 +271,5 @@ def repeated_ids(list_name: str, ids: list[str]) -> Iterator[Fault]:
     first_row: dict[str, int] = {}
     for row, value in enumerate(ids):
         if (first := first_row.setdefault(value, row)) != row:
-            yield Fault(
-                f"{list_name}[{row}].id",
-                f"{value!r} is also the id of {list_name}[{first}]; give each its own",
-            )
+            message = f"{value!r} is also the id of {list_name}[{first}]; give each its own"
+            yield Fault(f"{list_name}[{row}].id", message)

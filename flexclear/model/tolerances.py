@@ -9,3 +9,5 @@ MIN_EFFECT = 0.001
 
 WATT = 1e-6
 """In MW. Quantities are whole multiples of it."""
+ROUNDING = 3 * WATT
+"""How far a quantity can be from the program's, after rounding in each of its levels."""

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from flexclear.analysis.studies.plan import SweepPoint
 from flexclear.model.case import Asset, Case, Offer
+from flexclear.model.offer_terms import Capacity, scalars_of
 
 _Terms = TypeVar("_Terms", bound=BaseModel)
 
@@ -17,36 +18,25 @@ def varied(case: Case, point: SweepPoint) -> Case:
             return case
         return _with(case, session=_with(case.session, **{point.sweep: point.value}))
     change = {"offer_size": resized, "price": _repriced, "load_growth": _grown}.get(point.sweep)
-    return (
-        case
-        if change is None or point.value is None or point.value == 1
-        else change(case, point.value)
-    )
+    if change is None or point.value is None or point.value == 1:
+        return case
+    return change(case, point.value)
 
 
 def resized(case: Case, factor: float) -> Case:
     """Scale the offers and the assets behind them. What the DSOs allow stays."""
 
     def offer(old: Offer) -> Offer:
-        new = _scaled(
-            old, factor, "quantity", "min_quantity", "pinned_quantity", "energy_cap", "ramp"
-        )
+        sizes = "quantity", "min_quantity", "pinned_quantity", *scalars_of("power", "energy")
         return _with(
-            new,
+            _scaled(old, factor, *sizes),
             step=old.step and max(round(old.step * factor, 6), 1e-6),
             price_curve=tuple(_scaled(tier, factor, "above") for tier in old.price_curve),
             rebound=old.rebound and _scaled(old.rebound, factor, "max_quantity"),
         )
 
     def asset(old: Asset) -> Asset:
-        sizes = (
-            "max_up",
-            "max_down",
-            "max_reactive",
-            "rated_mva",
-            "baseline_p_mw",
-            "baseline_q_mvar",
-        )
+        sizes = *Capacity.model_fields, "rated_mva", "baseline_p_mw", "baseline_q_mvar"
         energies = "start_mwh", "min_mwh", "max_mwh", "min_end_mwh", "max_end_mwh"
         storage = old.storage and _scaled(old.storage, factor, *energies)
         return _with(_scaled(old, factor, *sizes), storage=storage)
@@ -57,7 +47,7 @@ def resized(case: Case, factor: float) -> Case:
 def _repriced(case: Case, factor: float) -> Case:
     offers = (
         _with(
-            _scaled(offer, factor, "price", "start_up_price"),
+            _scaled(offer, factor, "price", *scalars_of("money")),
             price_curve=tuple(_scaled(tier, factor, "price") for tier in offer.price_curve),
         )
         for offer in case.offers

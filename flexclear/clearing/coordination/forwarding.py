@@ -10,7 +10,7 @@ import numpy as np
 
 from flexclear.clearing.coordination.pools import build_pools
 from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.needs import NEED_TOLERANCE_MW, Constraints
+from flexclear.clearing.problem.needs import MET_MW, Constraints
 from flexclear.clearing.problem.offers import Offers, floor_to_watts
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import AC_MISMATCH, BATCH_SIZE
@@ -30,16 +30,14 @@ _NEAR = 0.5
 """A limit is probed once a release is predicted to use this share of its room."""
 
 
-def forward(
-    book: Book, period: Period, final: Dispatch, terms: Forwarding, solver: Solver
-) -> list[Pool]:
+def forward(period: Period, final: Dispatch, terms: Forwarding, solver: Solver) -> list[Pool]:
     """Return the pools of one period."""
-    left = _leftovers(book, period.offers, final.quantities, terms)
+    left = _leftovers(period.book, period.offers, final.quantities, terms)
     if not left.quantity.any():
         return []
     problem = _ForwardingProblem(period, final, left, solver)
     volumes = problem.largest()
-    return build_pools(book, left, volumes, terms) if volumes.any() else []
+    return build_pools(period.book, left, volumes, terms) if volumes.any() else []
 
 
 def _leftovers(book: Book, offers: Offers, taken: Floats, terms: Forwarding) -> Offers:
@@ -94,9 +92,7 @@ class _ForwardingProblem:
 
     def _is_validated(self, worst_cases: list[Dispatch]) -> bool:
         period = self._period
-        return not period.security or all(
-            is_confirmed(period, validate_dispatch(period, each)) for each in worst_cases
-        )
+        return all(is_confirmed(period, validate_dispatch(period, each)) for each in worst_cases)
 
     def _solve(self, ceiling: Floats) -> Floats:
         """Maximise Σ v, the cheaper offers first, subject to max(effect, 0) · v ≤ room."""
@@ -124,10 +120,8 @@ class _ForwardingProblem:
         subsets += [push > 0 for push, _ in self._rows]
         dispatches = []
         for subset in np.unique(np.array(subsets) & released, axis=0):
-            dispatch = self._period.run_power_flow(
-                self._final.quantities + volumes * subset, self._final
-            )
-            if dispatch is None:
+            quantities = self._final.quantities + volumes * subset
+            if (dispatch := self._period.run_power_flow(quantities, self._final)) is None:
                 return None
             dispatches.append(dispatch)
         return dispatches
@@ -138,39 +132,28 @@ class _ForwardingProblem:
         Up offers on one feeder and down offers on another can together be worse than either.
         """
         for position, security in enumerate(self._period.security):
-            point = self._final.points[position]
-            sensitivities, excess = AcSensitivities(point), security.monitored.excess(point)
+            point, monitored = self._final.points[position], security.monitored
+            sensitivities, excess = AcSensitivities(point), monitored.excess(point)
             rise = np.zeros(len(excess))
             for offer in np.flatnonzero(volumes):
-                alone = np.where(np.arange(len(volumes)) == offer, volumes, 0.0)
-                rise += (
-                    security.monitored.excess_of(*sensitivities.predict(security.nodal(alone)))
-                    - excess
-                ).clip(0)
+                alone = security.nodal(np.where(np.arange(len(volumes)) == offer, volumes, 0.0))
+                rise += (monitored.excess_of(*sensitivities.predict(alone)) - excess).clip(0)
             margin = security.bound - excess
             near = np.flatnonzero(rise > np.maximum(_NEAR * margin, AC_MISMATCH))
-            near = near[
-                security.monitored.peaks(near, (rise - margin)[near]) | (rise > margin)[near]
-            ]
-            new = np.array(
-                [g for g in near.tolist() if (position, g) not in self._watched], dtype=int
-            )
+            near = near[monitored.peaks(near, (rise - margin)[near]) | (rise > margin)[near]]
+            new = np.array([n for n in near.tolist() if (position, n) not in self._watched], int)
             for start in range(0, len(new), BATCH_SIZE):
                 batch = new[start : start + BATCH_SIZE]
-                pushes = security.by_offer(security.monitored.gradients(sensitivities, batch))
+                pushes = security.by_offer(monitored.gradients(sensitivities, batch))
                 self._rows += zip(pushes, margin[batch], strict=True)
             self._watched.update((position, index) for index in new.tolist())
 
     def _holds(self, dispatch: Dispatch) -> bool:
         """Return whether a probe keeps every bound, and tighten the rows of those it breaks."""
-        holds = True
+        holds, added = True, dispatch.quantities - self._final.quantities
         for position, point in enumerate(dispatch.points):
-            holds &= self._holds_limits(
-                position, point, dispatch.quantities - self._final.quantities
-            )
-        if (flows := self._period.flows) and (
-            flows.excess(dispatch.points[0]) > NEED_TOLERANCE_MW
-        ).any():
+            holds &= self._holds_limits(position, point, added)
+        if (flows := self._period.flows) and (flows.excess(dispatch.points[0]) > MET_MW).any():
             self._flow_scale *= 0.98
             return False
         return holds
@@ -178,12 +161,10 @@ class _ForwardingProblem:
     def _holds_limits(self, position: int, point: OperatingPoint, added: Floats) -> bool:
         security = self._period.security[position]
         excess = security.monitored.excess(point)
-        broken = np.flatnonzero(security.harmed(excess))
-        worst = broken[np.argsort((security.bound - excess)[broken])[:BATCH_SIZE]]
+        broken, margin = np.flatnonzero(security.harmed(excess)), security.bound - excess
+        worst = broken[np.argsort(margin[broken])[:BATCH_SIZE]]
         if len(worst):
             # A flow may have turned round on the way, so the row is taken where it broke.
             pushes = security.by_offer(security.monitored.gradients(AcSensitivities(point), worst))
-            self._rows += zip(
-                pushes, (security.bound - excess)[worst] + pushes @ added, strict=True
-            )
+            self._rows += zip(pushes, margin[worst] + pushes @ added, strict=True)
         return not len(worst)

@@ -74,10 +74,8 @@ def compute_duals(
     prices, saved = allocation.shadow_prices, np.zeros(len(offers))
     if solved.duals is not None:
         prices = [solved.duals[where] for where in built.slices]
-        if len(built.balance_rows):
-            saved = -(solved.duals[built.balance_rows] @ program.matrix[built.balance_rows])[
-                : len(offers)
-            ]
+        if len(balance := built.balance_rows):
+            saved = -(solved.duals[balance] @ program.matrix[balance])[: len(offers)]
     return [
         Duals(rows, own, saved[part] - own @ rows.effect)
         for rows, own, part in zip(solution.rows, prices, group.parts, strict=True)

@@ -1,23 +1,23 @@
 """What one stage bought in each period: at which rates, for whom, and why."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from flexclear.clearing.pricing import rules
-from flexclear.clearing.pricing.cost_split import split_costs
 from flexclear.clearing.pricing.duals import Duals, compute_duals, search_duals
 from flexclear.clearing.pricing.reasons import OfferReasons, explain_offers, lumps_in_the_money
-from flexclear.clearing.problem.book import Book
-from flexclear.clearing.problem.needs import Constraints
+from flexclear.clearing.pricing.rules import PAYING_DUALS, RULES, Rates, own_prices
+from flexclear.clearing.problem.coupling import CoupledPeriods
+from flexclear.clearing.problem.needs import HARD, Constraints
 from flexclear.clearing.problem.period import Dispatch, Period
-from flexclear.clearing.problem.relief import trace_relief
 from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.search.outcome import SearchOutcome
 from flexclear.model.arrays import Bools, Floats
 from flexclear.model.result import BindingLimit, ReasonCode, SolverStatus
 from flexclear.model.terms import SessionTerms
+from flexclear.model.tolerances import MIN_EFFECT
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Purchase:
     dispatch: Dispatch
     """The quantities of this stage and the earlier ones together."""
     eligible: Bools
-    rates: rules.Rates
+    rates: Rates
     shares: Floats | None
     """Buyers by offers. None with a single buyer."""
     reasons: OfferReasons
@@ -46,47 +46,38 @@ class Purchase:
 
 
 def purchases_of(
-    model: MarketModel, outcome: SearchOutcome, book: Book, session: SessionTerms
+    model: MarketModel, outcome: SearchOutcome, session: SessionTerms
 ) -> list[Purchase]:
     """Price and explain the outcome of a span's search."""
     group, solution = model.group, outcome.solution
     if solution is None:
         return [_nothing(period, outcome, group.stage.eligible) for period in group.periods]
-    allocation, is_nodal = solution.allocation, session.pricing == "nodal"
+    allocation, is_nodal = solution.allocation, session.pricing in PAYING_DUALS
     unique = None if is_nodal or session.counter_trade_price else search_duals(model, solution)
     all_duals = priced = unique or compute_duals(model, solution, shortfall_sets_price=True)
     if is_nodal and not session.shortfall_sets_price:
         priced = compute_duals(model, solution, shortfall_sets_price=False)
-    shares = None
-    if len(group.stage.needs.buyers) > 1:
-        shares = split_costs(
-            group, all_duals, group.joined(outcome.dispatches) - group.joined(group.start)
-        )
-    lumps = lumps_in_the_money(
-        book, group.offers, np.concatenate([a.marginal_value for a in all_duals])
-    )
+    bought = group.joined(outcome.dispatches) - group.joined(group.start)
+    shares = _split_costs(group, all_duals, bought) if len(group.stage.needs.buyers) > 1 else None
+    values = np.concatenate([each.marginal_value for each in all_duals])
+    lumps = lumps_in_the_money(group.periods[0].book, group.offers, values)
     stats = SearchStats(outcome.status, outcome.rounds, allocation.gap, solution.prediction_errors)
-    return [
-        Purchase(
+    purchases = []
+    for n, (period, part) in enumerate(zip(group.periods, group.parts, strict=True)):
+        dispatch, helps = outcome.dispatches[n], solution.helps[n]
+        purchase = Purchase(
             dispatch=dispatch,
             eligible=group.stage.eligible[period.offers.row],
-            rates=_rates(session, book, period, group.stage.level, dispatch, priced[n]),
+            rates=RULES[session.pricing](period, group.stage.level, dispatch, priced[n]),
             shares=None if shares is None else shares[:, part],
             reasons=explain_offers(
-                period.offers,
-                dispatch.quantities,
-                all_duals[n],
-                solution.helps[n],
-                lumps[part],
-                nodal=is_nodal,
+                period.offers, dispatch.quantities, all_duals[n], helps, lumps[part], nodal=is_nodal
             ),
             binding=_binding(period, solution.rows[n], allocation.shadow_prices[n]),
             stats=stats,
         )
-        for n, (period, part, dispatch) in enumerate(
-            zip(group.periods, group.parts, outcome.dispatches, strict=True)
-        )
-    ]
+        purchases.append(purchase)
+    return purchases
 
 
 def _nothing(period: Period, outcome: SearchOutcome, eligible: Bools) -> Purchase:
@@ -95,31 +86,12 @@ def _nothing(period: Period, outcome: SearchOutcome, eligible: Bools) -> Purchas
     return Purchase(
         dispatch=period.start,
         eligible=eligible[period.offers.row],
-        rates=rules.pay_as_bid(period),
+        rates=own_prices(period),
         shares=None,
         reasons=OfferReasons.for_all(period.offers, reason),
         binding=[],
         stats=SearchStats(outcome.status, outcome.rounds, 0.0 if finished else None, np.zeros(2)),
     )
-
-
-def _rates(
-    session: SessionTerms,
-    book: Book,
-    period: Period,
-    level: int | None,
-    dispatch: Dispatch,
-    duals: Duals,
-) -> rules.Rates:
-    match session.pricing:
-        case "pay_as_bid":
-            return rules.pay_as_bid(period)
-        case "uniform":
-            return rules.uniform(period, level, dispatch.quantities)
-        case "uniform_impact":
-            return rules.uniform_impact(period, level, trace_relief(book, period, dispatch))
-        case "nodal":
-            return rules.nodal(period, level, duals)
 
 
 def _binding(period: Period, rows: Constraints, shadow_prices: Floats) -> list[BindingLimit]:
@@ -136,3 +108,35 @@ def _binding(period: Period, rows: Constraints, shadow_prices: Floats) -> list[B
         )
         for (subject, scenario), price in sorted(prices.items())
     ]
+
+
+def _split_costs(group: CoupledPeriods, all_duals: Sequence[Duals], bought: Floats) -> Floats:
+    """Return each buyer's share of each offer of a span, as buyers by offers.
+
+    The shares follow shadow price · relief, and the relief alone where no need has a price. What
+    relieves nobody, such as a battery's recharge, goes by the buyers' shares of the rest.
+    """
+    needs = group.stage.needs
+    buyers = np.array(needs.buyers, dtype=object)
+    weights = []
+    for duals in all_duals:
+        rows = duals.rows
+        soft = rows.need != HARD
+        owned = (needs.buyer[rows.need[soft]] == buyers[:, None]).astype(float)
+        relief = np.where(rows.effect[soft] <= -MIN_EFFECT, -rows.effect[soft], 0.0)
+        valued = (owned * duals.shadow_prices[soft]) @ relief
+        unpriced = np.array([relief[own > 0].max(axis=0, initial=0.0) for own in owned])
+        weights.append(np.where(valued.sum(axis=0) > 1e-9, valued, unpriced))
+    weight = np.hstack(weights)
+    total = weight.sum(axis=0)
+    shares: Floats = weight / np.where(total > 0, total, 1.0)
+
+    overall = shares @ (bought * np.maximum(np.abs(group.offers.price), 1e-3))
+    if not overall.any():
+        overall = np.isin(buyers, needs.buyer[needs.covered & (needs.stage_gap == 0)]).astype(float)
+    rows_of = group.offers.row
+    for offer in np.flatnonzero((total == 0) & (bought > 0)):
+        own = shares @ (bought * (rows_of == rows_of[offer]) * (total > 0))
+        fallback = own if own.any() else overall
+        shares[:, offer] = fallback / fallback.sum()
+    return shares

@@ -109,11 +109,8 @@ def _going_rate(offers: Offers, taken: Floats, duals: Duals) -> Floats:
     Those are lumps that were bought above their worth, and offers at or below zero.
     """
     asked = offers.price_at(taken)
-    apart = (
-        (taken > 0)
-        & ~offers.rebound
-        & ((asked <= 0) | (offers.lumpy & (asked > duals.marginal_value + 1e-3)))
-    )
+    is_dear_lump = offers.lumpy & (asked > duals.marginal_value + 1e-3)
+    apart = (taken > 0) & ~offers.rebound & ((asked <= 0) | is_dear_lump)
     relief = -duals.rows.effect[duals.rows.need != HARD]
     serves = relief >= SERVING_FACTOR
     per_relief = np.where(serves & apart, asked / np.where(serves, relief, 1.0), -np.inf)
@@ -151,14 +148,9 @@ class ReasonTable:
             offered = np.flatnonzero(book.quantity[row])
             codes = self._code[row, offered]
             for code in sorted(set(codes.tolist()), reverse=True):
-                periods = offered[codes == code]
-                competing = prices[row, periods].tolist() if code in _WITH_PRICE else ()
+                reason, periods = RANKED[code], offered[codes == code].tolist()
+                rival = prices[row, periods].tolist() if code in _WITH_PRICE else ()
                 found.append(
-                    Reason(
-                        offer=name,
-                        reason=RANKED[code],
-                        periods=periods.tolist(),
-                        competing_prices=competing,
-                    )
+                    Reason(offer=name, reason=reason, periods=periods, competing_prices=rival)
                 )
         return found

@@ -1,5 +1,6 @@
 """The pricing rules. Each gives a rate per MWh for every offer, or NaN for its own price."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from flexclear.clearing.pricing.duals import Duals
 from flexclear.clearing.problem.book import MIN_ON_MW
 from flexclear.clearing.problem.needs import HARD
-from flexclear.clearing.problem.period import Period
-from flexclear.clearing.problem.relief import PeriodRelief
+from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.problem.relief import trace_relief
 from flexclear.model.arrays import Bools, Floats
 from flexclear.model.result import ClearingPrice
+from flexclear.model.terms import Pricing
 
 SERVING_FACTOR = 0.1
 """Under `uniform_impact`, an offer with less impact on a request does not serve it."""
@@ -23,15 +25,15 @@ class Rates(NamedTuple):
     prices: list[ClearingPrice]
 
 
-def pay_as_bid(period: Period) -> Rates:
+def own_prices(period: Period) -> Rates:
     """Pay each offer its own price."""
     return Rates(np.full(len(period.offers), np.nan), [])
 
 
-def uniform(period: Period, level: int | None, quantities: Floats) -> Rates:
+def uniform(period: Period, level: int | None, dispatch: Dispatch, duals: Duals) -> Rates:
     """Pay the dearest accepted price of the product and direction."""
-    offers, rates = period.offers, pay_as_bid(period)
-    asked, setters = offers.price_at(quantities), _setters(period, quantities)
+    offers, rates = period.offers, own_prices(period)
+    asked, setters = offers.price_at(dispatch.quantities), _setters(period, dispatch.quantities)
     for reactive in (False, True):
         for sign in (1, -1):
             alike = (offers.reactive == reactive) & (offers.sign == sign)
@@ -49,25 +51,25 @@ def uniform(period: Period, level: int | None, quantities: Floats) -> Rates:
     return rates
 
 
-def uniform_impact(period: Period, level: int | None, served: PeriodRelief) -> Rates:
+def uniform_impact(period: Period, level: int | None, dispatch: Dispatch, duals: Duals) -> Rates:
     """Price each request at its dearest relief, and pay the highest that an offer serves."""
-    rates, asked = pay_as_bid(period), period.offers.price_at(served.accepted)
+    served = trace_relief(period, dispatch)
+    rates, asked = own_prices(period), period.offers.price_at(served.accepted)
     setters, needs = _setters(period, served.accepted), period.needs
-    for number, request, factors in zip(
-        served.numbers, served.requests, served.effect, strict=True
-    ):
+    for number, factors in zip(served.numbers, served.effect, strict=True):
         serves = factors >= SERVING_FACTOR - 1e-9
         if (accepted := serves & setters).any():
             most = needs.price[number] + needs.tiers(number, period.number)[1].sum()
             price = round(float(min((asked[accepted] / factors[accepted]).max(), most)), 6)
             rates.by_offer[serves] = np.fmax(rates.by_offer[serves], price)
+            request = needs.request_id(number) or ""
             rates.prices.append(
                 ClearingPrice(period=period.number, level=level, request=request, price=price)
             )
     return rates
 
 
-def nodal(period: Period, level: int | None, duals: Duals) -> Rates:
+def nodal(period: Period, level: int | None, dispatch: Dispatch, duals: Duals) -> Rates:
     """Pay Σ shadow price · sensitivity."""
     soft = duals.rows.need != HARD
     numbers, need = np.unique(duals.rows.need[soft], return_inverse=True)
@@ -80,6 +82,16 @@ def nodal(period: Period, level: int | None, duals: Duals) -> Rates:
         if price > 0
     ]
     return Rates(duals.marginal_value.round(6) + 0.0, prices)
+
+
+RULES: dict[Pricing, Callable[[Period, int | None, Dispatch, Duals], Rates]] = {
+    "pay_as_bid": lambda period, *_: own_prices(period),
+    "uniform": uniform,
+    "uniform_impact": uniform_impact,
+    "nodal": nodal,
+}
+PAYING_DUALS: set[Pricing] = {"nodal"}
+"""The rules that pay from the duals, which are then computed exactly, by one more LP."""
 
 
 def _setters(period: Period, quantities: Floats) -> Bools:

@@ -8,7 +8,7 @@ from flexclear.clearing.problem.offers import Legs, Offers, floor_to_watts
 from flexclear.model.arrays import Bools, Floats, by_period
 from flexclear.model.case import Case, Offer
 from flexclear.model.fields import Series, per_period
-from flexclear.model.offer_terms import Capacity
+from flexclear.model.offer_terms import SESSION_CONDITIONS, Capacity
 
 MIN_ON_MW = 1e-4
 """The minimum of an offer that states none, where a condition asks whether it is on."""
@@ -140,10 +140,8 @@ class Book:
         parents = {offer.parent for offer in offers}
         counted = [offer.counts_runs or offer.id in parents for offer in offers]
         bound = ~self.all_legs(~self.leg_stored) | self.rebound
-        beyond = [
-            own or _couples_periods(offer) for offer, own in zip(offers, counted, strict=True)
-        ]
-        bound |= (self._table(beyond)[:, 0] > 0) | self.is_long_term
+        linked = [own or _is_linked(offer) for offer, own in zip(offers, counted, strict=True)]
+        bound |= (self._table(linked)[:, 0] > 0) | self.is_long_term
         prices = self._table([offer.availability_price for offer in offers])
         self.availability_cost = (prices * self.quantity).sum(axis=1)
         """What accepting each offer costs in the objective, however little of it is called."""
@@ -191,10 +189,10 @@ def _in_merit_order(case: Case) -> list[Offer]:
     )
 
 
-def _couples_periods(offer: Offer) -> bool:
+def _is_linked(offer: Offer) -> bool:
     """Return whether taking an offer in one period bears on another, but for a block."""
-    over_time = offer.energy_cap or offer.ramp or offer.rebound
-    return bool(over_time or offer.exclusive_group or offer.parent)
+    stated = (getattr(offer, name) for name in SESSION_CONDITIONS if name != "block")
+    return bool(offer.rebound) or any(stated)
 
 
 def _rebound_bound(offer: Offer, offered: Floats) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 from flexclear.clearing.problem.needs import Constraints, Needs
 from flexclear.clearing.problem.security import SecurityConstraints
 from flexclear.grid.jacobian import OperatingPoint
-from flexclear.grid.limits import Limits
 from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
 from flexclear.model.arrays import Bools, Floats, Ints
 
@@ -20,17 +19,13 @@ class FlowNeeds:
     """
 
     def __init__(
-        self,
-        needs: Needs,
-        period: int,
-        limits: Limits,
-        intact: SecurityConstraints,
-        start: OperatingPoint,
+        self, needs: Needs, period: int, intact: SecurityConstraints, start: OperatingPoint
     ) -> None:
         """`start` is the operating point after the earlier stages."""
         self._needs, self._period, self._intact = needs, period, intact
         self.numbers = numbers = needs.flows
-        elements = [limits.position[needs.element(number) or ""] for number in numbers.tolist()]
+        position = intact.monitored.limits.position
+        elements = [position[needs.element(number) or ""] for number in numbers.tolist()]
         self._terminals = intact.base.network.terminals.first_of(elements)
         subscribed = needs.subscribed[numbers, period]
         self._one_way = ~np.isnan(subscribed)

@@ -17,7 +17,8 @@ from flexclear.model.case import Case, Request
 from flexclear.model.fields import per_period
 from flexclear.model.tolerances import MIN_EFFECT
 
-NEED_TOLERANCE_MW = 1e-4
+MET_MW = 1e-4
+"""A need counts as met if it lacks no more than this."""
 SHORTFALL_PREMIUM = 5e-4
 """Added to every shortfall price, so that an offer at exactly that price is bought."""
 HARD = -1
@@ -66,9 +67,7 @@ class Needs:
         self.first_limit = len(self.requests)
         self.quantity = by_period([r.quantity for r in self.requests], session.periods)
         self._headroom = by_period([r.headroom for r in self.requests], session.periods, np.inf)
-        self.subscribed = by_period(
-            [r.subscribed_mw for r in self.requests], session.periods, np.nan
-        )
+        self.subscribed = by_period([r.subscribed_mw for r in self.requests], self._periods, np.nan)
 
         self.price = np.full(self.first_limit + (len(limits.names) if limits else 0), np.nan)
         """Cost of one MWh of shortfall. NaN for a limit that no request covers."""
@@ -141,9 +140,7 @@ class Needs:
 
     def asks(self, numbers: Ints, period: int) -> Bools:
         """Return which of these requests this stage may fall short of. The others are bounds."""
-        stated: Bools = (self.quantity[numbers, period] > 0) | (
-            self.subscribed[numbers, period] >= 0
-        )
+        stated = (self.quantity[numbers, period] > 0) | (self.subscribed[numbers, period] >= 0)
         asks: Bools = stated & (self.stage_gap[numbers] == 0)
         return asks
 

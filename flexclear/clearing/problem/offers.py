@@ -128,9 +128,8 @@ class Offers:
 
     def opposing(self, active: Bools) -> Bools:
         """Return which offers would move an asset against one of the active offers."""
-        return self.with_leg(
-            np.isin(self.direction_key ^ 1, self.direction_key[active[self.legs.offer]])
-        )
+        key = self.direction_key
+        return self.with_leg(np.isin(key ^ 1, key[active[self.legs.offer]]))
 
     def asset_total(self, quantities: Floats, bound: Floats) -> Floats:
         """Return for each leg what its asset has taken on, of the legs that a bound covers."""
@@ -143,10 +142,8 @@ class Offers:
 
     def injection(self, quantities: Floats, asset_buses: int) -> Complexes:
         """Return the P + jQ that these accepted quantities inject at each site."""
-        total = np.zeros(asset_buses, dtype=complex)
-        np.add.at(
-            total, self.legs.asset_bus, self.by_leg(quantities) * self.unit_power[self.legs.offer]
-        )
+        total, legs = np.zeros(asset_buses, dtype=complex), self.legs
+        np.add.at(total, legs.asset_bus, self.by_leg(quantities) * self.unit_power[legs.offer])
         return total
 
     def price_at(self, quantities: Floats) -> Floats:

@@ -8,13 +8,7 @@ import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.flows import FlowNeeds
-from flexclear.clearing.problem.needs import (
-    HARD,
-    NEED_TOLERANCE_MW,
-    SHORTFALL_PREMIUM,
-    Constraints,
-    Needs,
-)
+from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Constraints, Needs
 from flexclear.clearing.problem.security import AC_MISMATCH, SecurityConstraints
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
@@ -38,7 +32,7 @@ class Period:
         self, number: int, book: Book, needs: Needs, grid: GridModel | None, *, fast: bool = True
     ) -> None:
         """Solve the base case. With `fast` off, pandapower runs every power flow."""
-        self.number, self.needs, self.fast = number, needs, fast
+        self.number, self.book, self.needs, self.fast = number, book, needs, fast
         self.scenarios = grid.scenarios(number) if grid else []
         self._asset_buses = len(book.asset_buses)
         nothing = np.zeros(self._asset_buses, dtype=complex)
@@ -47,25 +41,19 @@ class Period:
         self.supplied = np.ones(len(book.source), dtype=bool)
         """Which rows of the book are at buses with supply."""
         if self.scenarios and self._asset_buses:
-            self.supplied = book.all_legs(
-                self.scenarios[0].topology.asset_bus_node[book.leg_bus] != DEAD
-            )
+            nodes = self.scenarios[0].topology.asset_bus_node
+            self.supplied = book.all_legs(nodes[book.leg_bus] != DEAD)
         self.solvable = not bases or bases[0] is not None
         """With no base case nothing could be proved safe, so nothing is bought."""
         self.offers = book.offers_in(number, self.supplied & self.solvable)
         self.security = [
-            SecurityConstraints(
-                position, self.scenarios[position].topology, base, needs, self.offers
-            )
-            for position, base in enumerate(bases)
+            SecurityConstraints(n, self.scenarios[n].topology, base, needs, self.offers)
+            for n, base in enumerate(bases)
             if base and self.solvable
         ]
-        self.base = Dispatch(
-            np.zeros(len(self.offers)), tuple(security.base for security in self.security)
-        )
+        self.base = Dispatch(np.zeros(len(self.offers)), tuple(each.base for each in self.security))
         self.start = self.base
         """What the earlier stages bought."""
-        self._limits = grid.limits if grid and self.solvable else None
         self.point_rows, self.flows = self._stated()
 
     def at_stage(self, needs: Needs, start: Dispatch) -> Self:
@@ -91,10 +79,8 @@ class Period:
     def asks_for(self, subject: int) -> bool:
         """Return whether a request stands behind a row's subject in this period."""
         element = subject - self.needs.first_limit
-        return element < 0 or any(
-            security.is_need[security.monitored.element == element].any()
-            for security in self.security
-        )
+        needed = (each.is_need[each.monitored.element == element] for each in self.security)
+        return element < 0 or any(each.any() for each in needed)
 
     def injection(self, quantities: Floats) -> Complexes:
         """Return the P + jQ that these quantities inject at each site."""
@@ -128,9 +114,7 @@ class Period:
         for security, point in zip(self.security, dispatch.points, strict=True):
             for need, megawatts in security.shortfalls(point, beyond=fraction).items():
                 missing[need] = max(megawatts, missing.get(need, 0.0))
-        return {
-            need: mw for need, mw in sorted(missing.items()) if mw > fraction * NEED_TOLERANCE_MW
-        }
+        return {n: mw for n, mw in sorted(missing.items()) if mw > fraction * MET_MW}
 
     def penalty(self, dispatch: Dispatch) -> float:
         """Return what a trial's shortfalls cost in the objective."""
@@ -141,8 +125,8 @@ class Period:
 
     def _stated(self) -> tuple[Constraints, FlowNeeds | None]:
         needs, start, flows = self.needs, self.start, None
-        if self._limits:
-            flows = FlowNeeds(needs, self.number, self._limits, self.security[0], start.points[0])
+        if self.security:
+            flows = FlowNeeds(needs, self.number, self.security[0], start.points[0])
         return needs.point_rows(self.number, self.offers, start.quantities), flows
 
     def _solve(

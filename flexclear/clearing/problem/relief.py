@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.needs import HARD
 from flexclear.clearing.problem.offers import Offers
 from flexclear.clearing.problem.period import Dispatch, Period
@@ -36,7 +35,7 @@ class PeriodRelief:
     accepted: Floats
 
 
-def trace_relief(book: Book, period: Period, dispatch: Dispatch) -> PeriodRelief:
+def trace_relief(period: Period, dispatch: Dispatch) -> PeriodRelief:
     """Measure the needs before and after the activations, each in its worst scenario."""
     before: dict[int, float] = {}
     after: dict[int, float] = {}
@@ -45,7 +44,7 @@ def trace_relief(book: Book, period: Period, dispatch: Dispatch) -> PeriodRelief
         if missing > before.get(need, -np.inf):
             before[need], effects[need] = missing, effect
         after[need] = max(left, after.get(need, -np.inf))
-    unmet = period.shortfalls(dispatch)
+    book, offers, unmet = period.book, period.offers, period.shortfalls(dispatch)
     return PeriodRelief(
         period=period.number,
         numbers=list(before),
@@ -53,11 +52,9 @@ def trace_relief(book: Book, period: Period, dispatch: Dispatch) -> PeriodRelief
         need=np.array(list(before.values())),
         relief=np.array([before[need] - after[need] for need in before]),
         shortfall=np.array([unmet.get(need, 0.0) for need in before]),
-        effect=np.array([effects[need] for need in before]).reshape(
-            len(before), len(period.offers)
-        ),
-        offer_ids=[book.offers[row].id for row in book.source[period.offers.row]],
-        offers=period.offers,
+        effect=np.array([effects[need] for need in before]).reshape(len(before), len(offers)),
+        offer_ids=[book.offers[row].id for row in book.source[offers.row]],
+        offers=offers,
         accepted=dispatch.quantities,
     )
 
@@ -72,9 +69,7 @@ def _served(period: Period, dispatch: Dispatch) -> Iterator[_Served]:
             yield int(need), asked[need], asked[need], np.zeros(len(period.offers))
     elif period.flows.is_need.any():
         effects = period.flows.relief_per_unit()[period.flows.is_need]
-        before, after = (
-            period.flows.shortfalls(each.points[0]) for each in (period.base, dispatch)
-        )
+        before, after = (period.flows.shortfalls(d.points[0]) for d in (period.base, dispatch))
         for (number, megawatts), effect in zip(after.items(), effects, strict=True):
             if max(before[number], megawatts) > 0:  # A subscription may need nothing.
                 yield number, asked[number] or max(before[number], 0.0), megawatts, effect
@@ -92,9 +87,8 @@ def _limits_served(
     for start in range(0, len(worst), BATCH_SIZE):
         batch = worst[start : start + BATCH_SIZE]
         gradients = monitored.gradients(sensitivities, batch)
-        relief = (
-            -security.by_offer(gradients) * security.mw_per_tolerance(batch, gradients)[:, None]
-        )
+        size = security.mw_per_tolerance(batch, gradients)
+        relief = -security.by_offer(gradients) * size[:, None]
         effects |= dict(zip((first_limit + monitored.element[batch]).tolist(), relief, strict=True))
     before, after = (security.shortfalls(each, beyond=-np.inf) for each in (security.base, point))
     for need, effect in effects.items():

@@ -31,13 +31,11 @@ class SecurityConstraints:
         self, number: int, topology: Topology, base: OperatingPoint, needs: Needs, offers: Offers
     ) -> None:
         self.number, self.topology, self.base = number, topology, base
-        self.monitored = monitored = topology.monitored
-        self._first_limit = needs.first_limit
+        self.monitored = topology.monitored
+        self._numbers = needs.first_limit + self.monitored.element
         excess = self._element_excess(base)
         self._was_violated = excess > 1
-        self.is_need: Bools = (
-            self._was_violated & needs.covered[needs.first_limit + monitored.element]
-        )
+        self.is_need: Bools = self._was_violated & needs.covered[self._numbers]
         self.is_held: Bools = np.zeros_like(self.is_need)
         """The needs of earlier stages, whose relief must not be undone."""
         self.bound: Floats = np.where(self.is_need, 0.0, np.maximum(excess + _NOISE, 0.0))
@@ -52,18 +50,11 @@ class SecurityConstraints:
 
     def at_stage(self, needs: Needs, start: OperatingPoint) -> Self:
         """Return the guard of one stage: earlier needs keep what they have, later ones are free."""
-        staged, stage_gap = (
-            copy.copy(self),
-            needs.stage_gap[self._first_limit + self.monitored.element],
-        )
-        staged.is_need, staged.is_held = (
-            self.is_need & (stage_gap == 0),
-            self.is_need & (stage_gap < 0),
-        )
-        reached = np.maximum(
-            self.bound, self._element_excess(start) + _NOISE * (start is not self.base)
-        )
-        later = self.is_need & (stage_gap > 0)
+        staged, gap = copy.copy(self), needs.stage_gap[self._numbers]
+        staged.is_need, staged.is_held = self.is_need & (gap == 0), self.is_need & (gap < 0)
+        noise = _NOISE * (start is not self.base)
+        reached = np.maximum(self.bound, self._element_excess(start) + noise)
+        later = self.is_need & (gap > 0)
         staged.bound = np.select([staged.is_need, later], [0.0, np.inf], reached)
         staged._back_off = {}
         return staged
@@ -99,7 +90,7 @@ class SecurityConstraints:
 
     def rows(self, indices: Ints, effect: Floats, rhs: Floats) -> Constraints:
         """Label rows that stand for these gauges."""
-        subject = self._first_limit + self.monitored.element[indices]
+        subject = self._numbers[indices]
         need = np.where(self.is_need[indices], subject, HARD)
         return Constraints(effect, rhs, need, subject, np.full_like(need, self.number))
 
@@ -112,9 +103,8 @@ class SecurityConstraints:
         if gradients is not None:
             known.update(zip(indices.tolist(), measure(indices, gradients), strict=True))
         thermal = indices[self.monitored.thermal[indices]]
-        known.update(
-            zip(thermal.tolist(), self.monitored.thermal_mw_per_tolerance(thermal), strict=True)
-        )
+        sizes = self.monitored.thermal_mw_per_tolerance(thermal)
+        known.update(zip(thermal.tolist(), sizes, strict=True))
         if missing := [index for index in indices.tolist() if index not in known]:
             sensitivities = AcSensitivities(self.base)
             for start in range(0, len(missing), BATCH_SIZE):
@@ -127,9 +117,8 @@ class SecurityConstraints:
         excess = self.monitored.excess(point)
         unmet = np.flatnonzero(self.is_need & (excess > beyond))
         missing = excess[unmet] * self.mw_per_tolerance(unmet)
-        needs = self._first_limit + self.monitored.element[unmet]
         # In rising order, so that a branch's worst end is the one that stays.
-        return {int(needs[i]): float(missing[i]) for i in np.argsort(missing)}
+        return {int(self._numbers[unmet[i]]): float(missing[i]) for i in np.argsort(missing)}
 
     def _element_excess(self, point: OperatingPoint) -> Floats:
         """Return the excess by which a gauge is judged: a branch's is that of its worst end."""

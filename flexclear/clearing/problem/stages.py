@@ -32,13 +32,9 @@ def plan_stages(scheme: Scheme, book: Book, needs: Needs, grid: GridModel | None
         for asset, area in zip(book.assets, areas, strict=True)
     ]
     leg_level = np.array(asset_levels, dtype=np.int64)[book.leg_asset]
-    return [
-        Stage(
-            level,
-            needs.at_level(level),
-            book.all_legs(leg_level == level) | book.rebound
-            if scheme == "fragmented"
-            else everything,
-        )
-        for level in np.unique(needs.level[needs.covered]).tolist() or [1]
-    ]
+    stages = []
+    for level in np.unique(needs.level[needs.covered]).tolist() or [1]:
+        own = book.all_legs(leg_level == level) | book.rebound
+        eligible = own if scheme == "fragmented" else everything
+        stages.append(Stage(level, needs.at_level(level), eligible))
+    return stages

@@ -1,39 +1,20 @@
-"""The conditions that tie an offer to other periods and offers, one piece of program each.
+"""The constraints that tie an offer to other offers: rebounds, parents, groups and storage.
 
-`p` is the accepted quantity, `u` is 1 while the offer is on, and `s` is 1 where a run starts.
-Wherever an offer cannot be taken, and outside the session, all three are 0.
+As in `conditions`, `p` is the accepted quantity, and `u` is 1 while the offer is on.
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.offers import Offers
+from flexclear.clearing.program.conditions import OfferVariables, define_conditions
 from flexclear.clearing.program.lp import ProgramBuilder
 from flexclear.clearing.program.objective import VOLUME_COST
-from flexclear.model.arrays import Floats, Ints, by_period
-from flexclear.model.offer_terms import OfferTerms, Rebound, Storage
+from flexclear.model.arrays import Ints, by_period
+from flexclear.model.offer_terms import Rebound, Storage
 from flexclear.model.tolerances import WATT
-
-
-@dataclass(frozen=True, eq=False)
-class OfferVariables:
-    """One offer's columns, from its first period on offer to one past its last."""
-
-    periods: Ints
-    offered: Floats
-    p: Ints
-    u: Ints
-    zero: int
-    """The column of a variable that is always 0."""
-
-    def lagged(self, columns: Ints, first: int, last: int | None = None) -> Ints:
-        """Return for each period the columns of `first` to `last` periods before it."""
-        lags = np.arange(first, min(first if last is None else last, len(columns)) + 1)
-        earlier = np.arange(len(columns))[:, None] - lags
-        return np.where(earlier >= 0, columns[earlier.clip(0)], self.zero)
 
 
 def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) -> None:
@@ -51,12 +32,13 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
         periods = np.arange(used.min(initial=book.periods), used.max(initial=-1) + 2)
         p = columns_of.get(row, table[-1])[periods]
         u = np.where((p >= 0) & (on[p] >= 0), on[p], zero)
-        return OfferVariables(periods, offered[periods], np.where(p >= 0, p, zero), u, zero)
+        p, s = np.where(p >= 0, p, zero), np.full(len(p), zero)
+        return OfferVariables(offered[periods], book.hours, p, u, s, zero)
 
     groups, accepted = defaultdict(list), np.full(len(book.source), zero)
     for row in np.unique(book.source[rows]).tolist():
         offer, own = book.offers[row], variables_of(row)
-        _define_over_time(builder, own, offer, book.hours)
+        define_conditions(builder, own, offer)
         if book.is_long_term:
             accepted[row] = _define_taken(builder, own, book.availability_cost[row])[0]
         if offer.rebound:
@@ -73,107 +55,6 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
     for asset in np.unique(offers.legs.asset[offers.linked[offers.legs.offer]]):
         if storage := book.assets[asset].storage:
             define_storage(builder, offers, int(asset), storage, book)
-
-
-def _define_over_time(
-    builder: ProgramBuilder, own: OfferVariables, offer: OfferTerms, hours: float
-) -> None:
-    if offer.block:
-        define_block(builder, own)
-    if offer.energy_cap:
-        define_energy_cap(builder, own, offer.energy_cap / hours)
-    if offer.ramp:
-        define_ramp(builder, own, offer.ramp)
-    if offer.counts_runs:
-        starts = define_starts(builder, own, offer.start_up_price / hours)
-        # At their defaults of 1, these two keep s at 0 where no run starts.
-        define_shortest_run(builder, own, starts, offer.shortest_run or 1)
-        define_rest(builder, own, starts, offer.rest or 1)
-        if offer.longest_run:
-            define_longest_run(builder, own, starts, offer.longest_run)
-        if offer.max_runs:
-            define_max_runs(builder, starts, offer.max_runs)
-        if offer.flat:
-            define_flat(builder, own, starts)
-
-
-def define_block(builder: ProgramBuilder, own: OfferVariables) -> None:
-    """Take one share x of the quantity in all periods.
-
-    p[t] = quantity[t] · x
-    """
-    share = builder.add_variables(np.zeros(1), 0, 1)
-    builder.equal(0, (1, own.p), (-own.offered, share.repeat(len(own.p))))
-
-
-def define_energy_cap(builder: ProgramBuilder, own: OfferVariables, most: float) -> None:
-    """Bound the energy.
-
-    Σ p[t] ≤ energy cap / hours
-    """
-    builder.at_most(most, (1, own.p[None, :]))
-
-
-def define_ramp(builder: ProgramBuilder, own: OfferVariables, ramp: float) -> None:
-    """Bound the change between periods.
-
-    |p[t] - p[t-1]| ≤ ramp
-    """
-    for side in (1, -1):
-        builder.at_most(ramp, (side, own.p), (-side, own.lagged(own.p, 1)))
-
-
-def define_starts(builder: ProgramBuilder, own: OfferVariables, cost: float) -> Ints:
-    """Mark where each run starts, and charge for it. Returns the columns of s.
-
-    s[t] ≥ u[t] - u[t-1]
-    """
-    starts = builder.add_variables(np.full(len(own.p), cost), 0, 1)
-    builder.at_most(0, (1, own.u), (-1, own.lagged(own.u, 1)), (-1, starts))
-    return starts
-
-
-def define_shortest_run(builder: ProgramBuilder, own: OfferVariables, starts: Ints, n: int) -> None:
-    """Stay on for n periods after a start.
-
-    s[t-n+1] + … + s[t] ≤ u[t]
-    """
-    builder.at_most(0, (1, own.lagged(starts, 0, n - 1)), (-1, own.u))
-
-
-def define_longest_run(builder: ProgramBuilder, own: OfferVariables, starts: Ints, n: int) -> None:
-    """Be on only within n periods of a start.
-
-    u[t] ≤ s[t-n+1] + … + s[t]
-    """
-    builder.at_most(0, (1, own.u), (-1, own.lagged(starts, 0, n - 1)))
-
-
-def define_rest(builder: ProgramBuilder, own: OfferVariables, starts: Ints, n: int) -> None:
-    """Do not start within n periods of being on.
-
-    u[t-n] + s[t-n+1] + … + s[t] ≤ 1
-    """
-    builder.at_most(1, (1, own.lagged(own.u, n)), (1, own.lagged(starts, 0, n - 1)))
-
-
-def define_max_runs(builder: ProgramBuilder, starts: Ints, n: int) -> None:
-    """Start at most n times.
-
-    Σ s[t] ≤ n
-    """
-    builder.at_most(n, (1, starts[None, :]))
-
-
-def define_flat(builder: ProgramBuilder, own: OfferVariables, starts: Ints) -> None:
-    """Rise only where a run starts, and fall only where one ends.
-
-    p[t] - p[t-1] ≤ most · s[t],  p[t-1] - p[t] ≤ most · (s[t] + u[t-1] - u[t])
-    """
-    most, before = own.offered.max(), own.lagged(own.p, 1)
-    builder.at_most(0, (1, own.p), (-1, before), (-most, starts))
-    ends = (-most, starts), (-most, own.lagged(own.u, 1)), (most, own.u)
-    builder.at_most(0, (1, before), (-1, own.p), *ends)
 
 
 def define_rebound(

@@ -75,7 +75,7 @@ class MarketModel:
         self._cost: Floats | None = None
         """The offers' costs in the objective. The first rows settle them for all rounds."""
         self._static = ProgramBuilder()
-        self._minimum_rows = self._balance_rows = _NONE
+        self._minimums = self._balance = _NONE
         self._circles = constraints.CapabilityCircles(group.offers)
         self._last_integers: Floats | None = None
 
@@ -136,19 +136,17 @@ class MarketModel:
 
     def build(self, rows: Sequence[Constraints], bounds: tuple[Floats, Floats]) -> MarketProgram:
         """Return the program for these rows, within bounds on the quantities."""
-        group = self.group
+        group, needs = self.group, self.group.stage.needs
         if self._cost is None:
             self._define_static(rows)
         builder, slices, shortfalls = self._static.copy(), [], []
         self._circles.define(builder)
         for part, own in zip(group.parts, rows, strict=True):
             slices.append(slice(builder.row_count, builder.row_count + len(own.rhs)))
-            shortfalls.append(
-                constraints.define_relief(builder, own, part.start, group.stage.needs)
-            )
+            shortfalls.append(constraints.define_relief(builder, own, part.start, needs))
         for period, columns in zip(group.periods, shortfalls, strict=True):
-            for need in sorted(columns.keys() & group.stage.needs.tiered):
-                above, rise = group.stage.needs.tiers(need, period.number)
+            for need in sorted(columns.keys() & needs.tiered):
+                above, rise = needs.tiers(need, period.number)
                 constraints.define_tiers(builder, np.full(len(above), columns[need]), above, rise)
         program, offers = builder.build(), group.offers
         # Rounding has moved a linked offer off its equations by up to half a watt.
@@ -158,19 +156,13 @@ class MarketModel:
         program.upper[: len(offers)] = np.maximum(
             upper + WATT * (offers.linked & (lower > 0)), lower
         )
-        return MarketProgram(
-            program, rows, slices, shortfalls, self._minimum_rows, self._balance_rows
-        )
+        return MarketProgram(program, rows, slices, shortfalls, self._minimums, self._balance)
 
     def _define_static(self, rows: Sequence[Constraints]) -> None:
         """Define all that stays the same from round to round."""
         group, builder, offers = self.group, self._static, self.group.offers
-        self._cost = np.concatenate(
-            [
-                merit_costs(period.offers, own, group.stage.needs.price)
-                for period, own in zip(group.periods, rows, strict=True)
-            ]
-        )
+        pairs, price = zip(group.periods, rows, strict=True), group.stage.needs.price
+        self._cost = np.concatenate([merit_costs(each.offers, own, price) for each, own in pairs])
         builder.add_variables(self._cost, 0, 0)
         constraints.define_price_curves(builder, offers)
         for bound in (offers.legs.capacity, offers.legs.cap):
@@ -178,14 +170,10 @@ class MarketModel:
         if offers.pinned.any():
             constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
         if self._counter_trade_price is not None:
-            self._balance_rows = constraints.define_balance(
-                builder, offers, self._counter_trade_price
-            )
+            self._balance = constraints.define_balance(builder, offers, self._counter_trade_price)
         if not offers.continuous.all():
-            on, minimum_rows = constraints.define_minimum(builder, offers)
-            self._minimum_rows = np.concatenate(
-                [minimum_rows, constraints.define_step(builder, offers)]
-            )
+            on, minimums = constraints.define_minimum(builder, offers)
+            self._minimums = np.concatenate([minimums, constraints.define_step(builder, offers)])
             constraints.define_one_direction(builder, offers)
             if offers.linked.any() and not group.fixes_linked:
                 define_links(builder, self._book, offers, on)
@@ -204,10 +192,9 @@ class MarketModel:
     def _allocation(self, built: MarketProgram, values: Floats, solution: Solution) -> Allocation:
         program, offers = built.program, self.group.offers
         duals = np.zeros_like(program.rhs) if solution.duals is None else solution.duals
+        netted = _net_opposites(offers, values[: len(offers)])
         return Allocation(
-            quantities=_round_to_watts(
-                offers, _net_opposites(offers, values[: len(offers)]), self.group.bounds[0]
-            ),
+            quantities=_round_to_watts(offers, netted, self.group.bounds[0]),
             objective=float(program.cost @ values),
             values=values,
             integers=values[program.integer].round(),
@@ -239,9 +226,8 @@ def _round_to_watts(offers: Offers, quantities: Floats, earlier: Floats) -> Floa
     """Round to the nearest watt, but never past a bound or below an earlier stage's purchase."""
     rounded = quantities.round(6)
     for bound in (offers.legs.capacity, offers.legs.cap):
-        rounded = np.where(
-            offers.exceeds(rounded, bound, 1e-9), floor_to_watts(quantities), rounded
-        )
+        is_over = offers.exceeds(rounded, bound, 1e-9)
+        rounded = np.where(is_over, floor_to_watts(quantities), rounded)
     on = rounded > offers.minimum / 2
     rounded = np.where(on, rounded.clip(offers.minimum, offers.quantity), 0.0)
     return np.where((earlier > 0) & (rounded < earlier + 1.5 * WATT), earlier, rounded)

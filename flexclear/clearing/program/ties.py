@@ -18,11 +18,11 @@ def share_ties(
     values: Floats,
     group: CoupledPeriods,
     rows: Sequence[Constraints],
-    slices: list[slice],
+    at: list[slice],
 ) -> Floats:
     """Return a solution of the same cost in which tied offers share what this stage buys.
 
-    `places` says where each period's rows stand in the program. Offers tie if they act alike on
+    `at` says where each period's rows stand in the program. Offers tie if they act alike on
     those that are at their limit. Sharing stops short of breaking any other row.
     """
     values = values.copy()
@@ -31,7 +31,7 @@ def share_ties(
     bought, size = values[: len(least)] - least, most - least
     ties = [
         part.start + members
-        for period, part, own, where in zip(group.periods, group.parts, rows, slices, strict=True)
+        for period, part, own, where in zip(group.periods, group.parts, rows, at, strict=True)
         for members in _ties(
             bought[part], size[part], period.offers, own.effect, slack[where] < 1e-7
         )

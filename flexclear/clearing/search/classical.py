@@ -25,9 +25,7 @@ class ClassicalMethod:
     def advance(self) -> None:
         """Play the one round."""
         group = self._group
-        overloads = [
-            [_overloads(security) for security in period.security] for period in group.periods
-        ]
+        overloads = [list(map(_overloads, period.security)) for period in group.periods]
         rows = [_rows(*each) for each in zip(group.periods, overloads, strict=True)]
         try:
             _, allocation = self.model.solve(rows, group.bounds)
@@ -66,9 +64,8 @@ def _prediction_error(
     period: Period, dispatch: Dispatch, overloads: list[tuple[Ints, Constraints]]
 ) -> float:
     errors: list[Floats] = [np.zeros(1)]
-    for security, point, (indices, rows) in zip(
-        period.security, dispatch.points, overloads, strict=True
-    ):
+    scenarios = zip(period.security, dispatch.points, overloads, strict=True)
+    for security, point, (indices, rows) in scenarios:
         past = rows.effect @ dispatch.quantities - rows.rhs
         miss = past / security.mw_per_tolerance(indices) - security.monitored.excess(point)[indices]
         errors.append(np.abs(miss * security.monitored.tolerance[indices]))

@@ -4,11 +4,130 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from flexclear.clearing.problem.needs import NEED_TOLERANCE_MW, Constraints
+from flexclear.clearing.problem.needs import MET_MW, Constraints
 from flexclear.clearing.problem.period import Dispatch, Period
-from flexclear.clearing.problem.security import AC_MISMATCH
-from flexclear.clearing.search.linear_security import LinearSecurity, Tangents
-from flexclear.model.arrays import Bools, Floats
+from flexclear.clearing.problem.security import AC_MISMATCH, BATCH_SIZE, SecurityConstraints
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.sensitivity import AcSensitivities
+from flexclear.model.arrays import Bools, Complexes, Floats, Ints
+
+_NOTICEABLE = AC_MISMATCH / 20
+_FEW = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Tangents:
+    """Rows, by gauge and phase.
+
+    A current must stay inside a circle, and a row is that circle's tangent at one phase. Several
+    tangents show the LP that reactive power helps only so far. A voltage has one row, at phase 0.
+    """
+
+    indices: Ints
+    phases: Floats
+
+    @classmethod
+    def none(cls) -> "Tangents":
+        """Return no rows."""
+        return cls(np.empty(0, dtype=np.int64), np.empty(0))
+
+    def __len__(self) -> int:
+        return len(self.indices)
+
+    def __getitem__(self, chosen: slice | Ints | Bools) -> "Tangents":
+        return Tangents(self.indices[chosen], self.phases[chosen])
+
+    def __add__(self, other: "Tangents") -> "Tangents":
+        indices = np.concatenate([self.indices, other.indices])
+        return Tangents(indices, np.concatenate([self.phases, other.phases]))
+
+
+class LinearSecurity:
+    """One round's view of a guard, from the operating point of the last round's quantities."""
+
+    def __init__(
+        self,
+        security: SecurityConstraints,
+        point: OperatingPoint,
+        quantities: Floats,
+        carried: Tangents,
+    ) -> None:
+        """Start with the rows that bound in the last round, and the worst of what is broken now."""
+        self._security, self._point, self._quantities = security, point, quantities
+        self.sensitivities = AcSensitivities(point)
+        self._current = point.current
+        self._excess = security.monitored.excess_of(self._current, point.magnitude)
+        self._quota = _FEW
+        self._tangents = Tangents.none()
+        self._mw_per_tolerance: Floats = np.empty(0)
+        self.blocks: list[Constraints] = []
+        # A lone tangent moves to the present phase. Several stay, as they hem in an optimum.
+        alone = np.bincount(carried.indices)[carried.indices] == 1
+        present = security.monitored.phases(carried.indices, self._current)
+        self._add(Tangents(carried.indices, np.where(alone, present, carried.phases)))
+        self._add_worst(self._excess, self._current)
+
+    def add_violated(self, quantities: Floats) -> bool:
+        """Add rows against what these quantities would break, and return whether any were."""
+        change = self._security.nodal(quantities - self._quantities)
+        current, magnitude = self.sensitivities.predict(change)
+        return self._add_worst(self._security.monitored.excess_of(current, magnitude), current)
+
+    def expects(self, quantities: Floats) -> Floats:
+        """Return the excess that the rows expect of each gauge, or minus infinity with none."""
+        expected = np.full(len(self._excess), -np.inf)
+        np.maximum.at(expected, self._tangents.indices, self._row_excess(quantities))
+        return expected
+
+    def binding(self, quantities: Floats) -> Tangents:
+        """Return the rows that these quantities come up against."""
+        indices, excess = self._tangents.indices, self._row_excess(quantities)
+        expected = self.expects(quantities)[indices]
+        near = expected >= self._security.bound[indices] - 1
+        return self._tangents[near & (excess >= expected - _NOTICEABLE / 10)]
+
+    def in_mw_by_row(self, tolerances: Floats) -> Floats:
+        """Turn an amount for each gauge into MW for each row."""
+        return tolerances[self._tangents.indices] * self._mw_per_tolerance
+
+    def _row_excess(self, quantities: Floats) -> Floats:
+        past: Floats = np.concatenate(
+            [[], *(rows.effect @ quantities - rows.rhs for rows in self.blocks)]
+        )
+        return self._security.target(self._tangents.indices) + past / self._mw_per_tolerance
+
+    def _add_worst(self, excess: Floats, current: Complexes) -> bool:
+        """Add a row for broken gauges whose rows, if they have any, understate that."""
+        monitored, bound, known = self._security.monitored, self._security.bound, self._tangents
+        angle = monitored.phases(known.indices, current) - known.phases
+        seen = bound.copy()
+        shown = monitored.off_phase(known.indices, excess[known.indices], angle)
+        np.maximum.at(seen, known.indices, shown)
+        broken = np.flatnonzero(excess > seen + _NOTICEABLE)
+        if len(broken) > self._quota:
+            past = (excess - bound)[broken]
+            chosen = monitored.peaks(broken, past) | np.isin(broken, known.indices)
+            chosen[np.argsort(-past, kind="stable")[: self._quota // _FEW]] = True
+            broken = broken[chosen]
+        self._quota *= 4
+        self._add(Tangents(broken, monitored.phases(broken, current)))
+        return len(broken) > 0
+
+    def _add(self, tangents: Tangents) -> None:
+        security, monitored = self._security, self._security.monitored
+        for start in range(0, len(tangents), BATCH_SIZE):
+            batch = tangents[start : start + BATCH_SIZE]
+            gradients = monitored.gradients(self.sensitivities, batch.indices, batch.phases)
+            at_base = self._point is security.base
+            size = security.mw_per_tolerance(batch.indices, gradients if at_base else None)
+            effect = security.by_offer(gradients) * size[:, None]
+            effect[np.abs(effect) < 1e-9] = 0
+            angle = monitored.phases(batch.indices, self._current) - batch.phases
+            excess = monitored.off_phase(batch.indices, self._excess[batch.indices], angle)
+            rhs = (security.target(batch.indices) - excess) * size + effect @ self._quantities
+            self.blocks.append(security.rows(batch.indices, effect, rhs))
+            self._tangents += batch
+            self._mw_per_tolerance = np.concatenate([self._mw_per_tolerance, size])
 
 
 @dataclass
@@ -25,40 +144,6 @@ class AcCheck:
     """The largest prediction error of a binding loading, and of a binding voltage."""
     harmed: list[Bools] = field(default_factory=list)
     """For each guard, the gauges that are past a hard bound."""
-
-
-def _compare_with_ac(
-    period: Period,
-    dispatch: Dispatch,
-    linearised: list[LinearSecurity],
-    rows: Constraints,
-    shadow_prices: Floats,
-) -> AcCheck:
-    """Compare a trial with the rows that chose it. The models' rows come last among those."""
-    check, errors_mw = AcCheck(), [np.empty(0)]
-    for security, linear, point in zip(period.security, linearised, dispatch.points, strict=True):
-        monitored = security.monitored
-        actual, expected = monitored.excess(point), linear.expects(dispatch.quantities)
-        check.harmed.append(security.harmed(actual))
-        check.harmless &= not check.harmed[-1].any()
-        check.agrees &= bool((actual <= np.maximum(expected, security.bound) + AC_MISMATCH).all())
-        miss = np.abs(actual - expected)
-        errors_mw.append(linear.in_mw_by_row(miss))
-        binding = np.flatnonzero(expected >= security.bound - AC_MISMATCH)
-        kind = (~monitored.thermal[binding]).astype(int)
-        np.maximum.at(check.errors, kind, miss[binding] * monitored.tolerance[binding])
-    missed_mw = np.concatenate(errors_mw)
-    check.cost_error = float(shadow_prices[len(rows.rhs) - len(missed_mw) :] @ missed_mw)
-
-    if flows := period.flows:
-        past = rows.effect @ dispatch.quantities - rows.rhs
-        actual_mw = flows.excess(dispatch.points[0])
-        check.harmless &= bool((actual_mw[~flows.is_need] <= NEED_TOLERANCE_MW).all())
-        for number, missing in zip(flows.numbers, actual_mw, strict=True):
-            own = rows.subject == number
-            check.agrees &= missing <= max(past[own].max(), 0) + AC_MISMATCH * NEED_TOLERANCE_MW
-            check.cost_error += shadow_prices[own].sum() * abs(missing - past[own].max())
-    return check
 
 
 class Linearisation:
@@ -78,11 +163,10 @@ class Linearisation:
         period, self._dispatch = self._period, dispatch
         if not self._is_active:
             return
+        scenarios = zip(period.security, dispatch.points, self._watched, strict=True)
         self._linearised = [
             LinearSecurity(security, point, dispatch.quantities, watched)
-            for security, point, watched in zip(
-                period.security, dispatch.points, self._watched, strict=True
-            )
+            for security, point, watched in scenarios
         ]
         self._stated = [period.point_rows]
         if period.flows:
@@ -91,9 +175,8 @@ class Linearisation:
 
     def rows(self) -> Constraints:
         """Return all rows so far."""
-        return Constraints.stack(
-            [*self._stated, *(b for linear in self._linearised for b in linear.blocks)]
-        )
+        blocks = (block for linear in self._linearised for block in linear.blocks)
+        return Constraints.stack([*self._stated, *blocks])
 
     def add_violated(self, quantities: Floats) -> bool:
         """Add rows against what these quantities would break, and return whether any were."""
@@ -109,7 +192,36 @@ class Linearisation:
         self.helps |= rows.helping()
         if not self._is_active:
             return AcCheck()
-        check = _compare_with_ac(self._period, dispatch, self._linearised, rows, shadow_prices)
+        check = self._compare(dispatch, rows, shadow_prices)
         self._watched = [linear.binding(dispatch.quantities) for linear in self._linearised]
         self._linearised = []
+        return check
+
+    def _compare(self, dispatch: Dispatch, rows: Constraints, shadow_prices: Floats) -> AcCheck:
+        """Measure how far the rows mispredicted. The security constraints are the last of them."""
+        period, points = self._period, dispatch.points
+        check, errors_mw = AcCheck(), [np.empty(0)]
+        for security, linear, point in zip(period.security, self._linearised, points, strict=True):
+            monitored = security.monitored
+            actual, expected = monitored.excess(point), linear.expects(dispatch.quantities)
+            check.harmed.append(security.harmed(actual))
+            check.harmless &= not check.harmed[-1].any()
+            promised = np.maximum(expected, security.bound)
+            check.agrees &= bool((actual <= promised + AC_MISMATCH).all())
+            miss = np.abs(actual - expected)
+            errors_mw.append(linear.in_mw_by_row(miss))
+            binding = np.flatnonzero(expected >= security.bound - AC_MISMATCH)
+            kind = (~monitored.thermal[binding]).astype(int)
+            np.maximum.at(check.errors, kind, miss[binding] * monitored.tolerance[binding])
+        missed_mw = np.concatenate(errors_mw)
+        check.cost_error = float(shadow_prices[len(rows.rhs) - len(missed_mw) :] @ missed_mw)
+
+        if flows := period.flows:
+            past = rows.effect @ dispatch.quantities - rows.rhs
+            actual_mw = flows.excess(points[0])
+            check.harmless &= bool((actual_mw[~flows.is_need] <= MET_MW).all())
+            for number, missing in zip(flows.numbers, actual_mw, strict=True):
+                own = rows.subject == number
+                check.agrees &= missing <= max(past[own].max(), 0) + AC_MISMATCH * MET_MW
+                check.cost_error += shadow_prices[own].sum() * abs(missing - past[own].max())
         return check

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexclear.clearing.problem.needs import Constraints
-from flexclear.clearing.problem.period import Dispatch
+from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.program.market_model import Allocation, MarketModel
 from flexclear.clearing.program.milp import NoSolutionError
 from flexclear.clearing.search.linearisation import AcCheck, Linearisation
@@ -25,9 +25,7 @@ _ROUNDS_BEFORE_FIXING = 6
 def cost_of(model: MarketModel, dispatches: Sequence[Dispatch]) -> float:
     """Return what trials cost in an auction's objective, with the shortfalls that AC finds."""
     group = model.group
-    missing = (
-        period.penalty(dispatch) for period, dispatch in zip(group.periods, dispatches, strict=True)
-    )
+    missing = map(Period.penalty, group.periods, dispatches)
     return model.cost_of(group.joined(dispatches)) + sum(missing)
 
 
@@ -66,9 +64,9 @@ class SuccessiveLp:
 
     def _iterate(self) -> None:
         group, before = self._group, self._group.joined(self._current)
-        rows, allocation = self._solve_program(before)
+        rows, allocation = self._solve_program(before)  # Steps 2 and 3 of the method
         step = allocation.quantities - before
-        dispatches = group.run_power_flow(allocation.quantities, self._current)
+        dispatches = group.run_power_flow(allocation.quantities, self._current)  # Step 4
         if dispatches is None:
             self._trust_region.shrink(step)
             return
@@ -78,24 +76,16 @@ class SuccessiveLp:
         can_predict = (self._rounds > 1 or is_linear) and not self._trust_region.is_binding(step)
         self._trust_region.update(step)
 
-        checks = list(
-            map(
-                Linearisation.check,
-                self._linearisations,
-                dispatches,
-                rows,
-                allocation.shadow_prices,
-            )
-        )
+        prices = allocation.shadow_prices
+        checks = list(map(Linearisation.check, self._linearisations, dispatches, rows, prices))
         predicted = sum(check.cost_error for check in checks) if can_predict else np.inf
         change = min(abs(allocation.objective - self._objective), predicted)
         self._current, self._objective = dispatches, allocation.objective
         if harmless := all(check.harmless for check in checks):
             errors = np.max([check.errors for check in checks], axis=0)
             helps = [each.helps for each in self._linearisations]
-            self._harmless.append(
-                SearchOutcome(dispatches, RoundSolution(rows, allocation, helps, errors))
-            )
+            solution = RoundSolution(rows, allocation, helps, errors)
+            self._harmless.append(SearchOutcome(dispatches, solution))
         agrees = harmless and all(check.agrees for check in checks)
         converged = agrees and change <= _CONVERGENCE_TOLERANCE * allocation.objective + 1e-9
         # A choice that was cut short gets further turns, which grow as other spans finish.
@@ -117,12 +107,9 @@ class SuccessiveLp:
             added = [each.add_violated(quantities[part]) for each, part in parts]
             return [each.rows() for each in linearisations] if any(added) else None
 
-        rows, allocation = self.model.solve(
-            [each.rows() for each in linearisations],
-            self._trust_region.bounds_around(current),
-            self._fixed_integers,
-            add_violated,
-        )
+        first = [each.rows() for each in linearisations]
+        bounds = self._trust_region.bounds_around(current)
+        rows, allocation = self.model.solve(first, bounds, self._fixed_integers, add_violated)
         if self._fixed_integers is None:
             self._last_milp = allocation
         elif milp := self._last_milp:

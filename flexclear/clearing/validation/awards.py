@@ -5,19 +5,16 @@ It reads the terms as they were stated, and shares nothing with the program's pi
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import groupby
 
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.offers import Offers
+from flexclear.clearing.program.conditions import RULES, Award
 from flexclear.model.arrays import Bools, Floats, by_period
 from flexclear.model.case import Offer
 from flexclear.model.offer_terms import Rebound
-from flexclear.model.tolerances import WATT
-
-_ROUNDING = 3 * WATT
-"""How far a quantity can be from the program's, after rounding in each of its levels."""
+from flexclear.model.tolerances import ROUNDING, WATT
 
 
 def check_period(offers: Offers, quantities: Floats) -> None:
@@ -63,21 +60,10 @@ def _refuse(rules: Iterator[str]) -> None:
 
 
 def _breaches(offer: Offer, taken: Floats, offered: Floats, hours: float) -> Iterator[str]:
-    stretches = [list(each) for _, each in groupby(np.trim_zeros(taken).tolist(), key=bool)]
-    runs, rests = stretches[::2], stretches[1::2]
-    share = taken[offered.argmax()] / offered.max()
-    jump = np.abs(np.diff(taken, prepend=0, append=0)).max()
-    broken = {
-        "its block": offer.block and np.abs(taken - share * offered).max() > 2 * _ROUNDING,
-        "its energy cap": (taken - _ROUNDING).sum() * hours > (offer.energy_cap or np.inf),
-        "its ramp": jump > (offer.ramp or np.inf) + 2 * _ROUNDING,
-        "its shortest run": min(map(len, runs)) < (offer.shortest_run or 1),
-        "its longest run": max(map(len, runs)) > (offer.longest_run or np.inf),
-        "its rest": any(len(rest) < (offer.rest or 1) for rest in rests),
-        "its most runs": len(runs) > (offer.max_runs or np.inf),
-        "a flat run": offer.flat and any(max(run) - min(run) > 2 * _ROUNDING for run in runs),
-    }
-    return (rule for rule, is_broken in broken.items() if is_broken)
+    award = Award(taken, offered, hours)
+    for name, rule in RULES.items():
+        if (value := getattr(offer, name)) and not rule.is_kept(award, value):
+            yield rule.title
 
 
 def _rebound_breaches(terms: Rebound, taken: Floats, back: Floats) -> Iterator[str]:
@@ -85,7 +71,7 @@ def _rebound_breaches(terms: Rebound, taken: Floats, back: Floats) -> Iterator[s
     owed, returned = terms.share * np.cumsum([0, *taken]), np.cumsum(back)
     may_return = owed[(periods + 1 - terms.earliest).clip(0)]
     must_return = np.append(owed[(periods + 1 - terms.latest).clip(0)][:-1], owed[-1])
-    noise = _ROUNDING * (1 + terms.share) * len(taken)
+    noise = ROUNDING * (1 + terms.share) * len(taken)
     if (returned > may_return + noise).any() or (returned < must_return - noise).any():
         yield "its rebound"
 
@@ -100,7 +86,7 @@ def _storage_breaches(book: Book, schedule: Floats) -> Iterator[str]:
         power = (shares * book.sign[rows]) @ schedule[rows]
         drawn = np.where(power > 0, power / store.efficiency, power * store.efficiency)
         energy = store.start_mwh - np.cumsum(drawn) * book.hours
-        noise = _ROUNDING * len(rows) * book.periods * book.hours / store.efficiency
+        noise = ROUNDING * len(rows) * book.periods * book.hours / store.efficiency
         least, most = by_period([store.min_mwh, store.max_mwh], book.periods)
         most_at_end = np.inf if store.max_end_mwh is None else store.max_end_mwh
         past = [*(least - energy), *(energy - most), store.least_at_end - energy[-1]]

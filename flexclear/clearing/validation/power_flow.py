@@ -6,6 +6,7 @@ import numpy as np
 
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import AC_MISMATCH
+from flexclear.grid.grid_model import GridModel
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.model.arrays import Floats, extremes_of
@@ -22,6 +23,10 @@ class ScenarioValidation:
     """pandapower's readings after the activations equal the search's."""
 
 
+Validations = list[ScenarioValidation]
+"""One for each scenario of a period: the intact grid, and then each contingency."""
+
+
 @dataclass(frozen=True, eq=False)
 class GridStates:
     """Every element's readings in the intact grid, as periods by elements."""
@@ -31,12 +36,14 @@ class GridStates:
     after: Floats
 
 
-def validate_dispatch(period: Period, dispatch: Dispatch) -> list[ScenarioValidation]:
+def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
     """Run pandapower on each scenario with the activations.
 
     The state before them is the search's base case. It has the same matrix and the same forecast,
     so when pandapower confirms the one state it vouches for the other.
     """
+    if not period.scenarios:
+        return []
     injection = period.injection(dispatch.quantities)
     validations = [ScenarioValidation(None, None)] * len(period.scenarios)
     for security, point in zip(period.security, dispatch.points, strict=True):
@@ -46,17 +53,14 @@ def validate_dispatch(period: Period, dispatch: Dispatch) -> list[ScenarioValida
         if after is None:
             validations[security.number] = ScenarioValidation(before, None)
             continue
-        gap = (
-            np.abs(monitored.element_values(point) - after)[monitored.element] / monitored.tolerance
-        )
+        gap = np.abs(monitored.element_values(point) - after)[monitored.element]
         before = np.where(np.isnan(before) | (not injection.any()), after, before)
-        validations[security.number] = ScenarioValidation(
-            before, after, confirmed=bool(gap.max() < AC_MISMATCH / 10)
-        )
+        confirmed = bool((gap / monitored.tolerance).max() < AC_MISMATCH / 10)
+        validations[security.number] = ScenarioValidation(before, after, confirmed)
     return validations
 
 
-def is_confirmed(period: Period, validations: list[ScenarioValidation]) -> bool:
+def is_confirmed(period: Period, validations: Validations) -> bool:
     """Return whether pandapower sees what the search saw."""
     return all(validations[security.number].confirmed for security in period.security)
 
@@ -64,8 +68,9 @@ def is_confirmed(period: Period, validations: list[ScenarioValidation]) -> bool:
 class ValidationBuilder:
     """Gathers the proofs of all periods into a validation report."""
 
-    def __init__(self, limits: Limits, periods: int, contingencies: list[str]) -> None:
-        shape, scenarios = (periods, len(limits.names)), 1 + len(contingencies)
+    def __init__(self, grid: GridModel) -> None:
+        limits, contingencies = grid.limits, [each.id for each in grid.settings.contingencies]
+        shape, scenarios = (grid.periods, len(limits.names)), 1 + len(contingencies)
         self.states = GridStates(limits, np.full(shape, np.nan), np.full(shape, np.nan))
         self._names: list[str | None] = [None, *contingencies]
         self._before = [0] * scenarios
@@ -75,7 +80,7 @@ class ValidationBuilder:
         self._cut_off = [0] * scenarios
         self._newly_broken = 0
 
-    def add(self, period: Period, validations: list[ScenarioValidation]) -> None:
+    def add(self, period: Period, validations: Validations) -> None:
         """Take in one period."""
         limits, intact = self.states.limits, period.scenarios[0].topology
         for position, (scenario, validation) in enumerate(
@@ -94,12 +99,10 @@ class ValidationBuilder:
                 continue
             violated = limits.violated(validation.after)
             self._newly_broken += int((violated & ~limits.violated(validation.before)).sum())
-            self._violations[position] += [
-                _violation(
-                    limits, int(element), validation.after, period.number, scenario.contingency
-                )
-                for element in np.flatnonzero(violated)
-            ]
+            after, contingency = validation.after, scenario.contingency
+            for element in np.flatnonzero(violated).tolist():
+                found = _violation(limits, element, after, period.number, contingency)
+                self._violations[position].append(found)
         self.states.before[period.number] = validations[0].before
         self.states.after[period.number] = validations[0].after
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib import import_module
 
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.formats.grids.detection import Content, find_grid
-from flexclear.formats.grids.pandapower_json import read_pandapower_json, write_pandapower_json
-from flexclear.formats.unpack import decode, faults_in, gunzip, pack
+from flexclear.formats.grids.detection import find_grid
+from flexclear.formats.grids.pandapower_json import write_pandapower_json
+from flexclear.formats.unpack import faults_in, gunzip, pack
 from flexclear.grid.data_checks import grid_faults
 from flexclear.grid.limits import BRANCH_TABLES
 from flexclear.grid.runpp import quiet_pandapower
@@ -32,7 +33,7 @@ class GridFile:
 
     net: pandapowerNet
     format: str
-    """`pandapower_json`, `pandapower_excel`, `matpower` or `cgmes`."""
+    """One of the names in `detection.FORMATS`."""
     notes: tuple[str, ...]
     """What the reader changed or left out, which the user should know."""
 
@@ -43,7 +44,7 @@ def read_grid(data: bytes) -> GridFile:
     notes: list[str] = []
     try:
         with quiet_pandapower():
-            net, name = _read(kind, files, notes)
+            net = _read(kind, files, notes)
             refuse(grid_faults(net))
             notes.extend(_blank_void_limits(net))
             options = net.get("user_pf_options") or {}
@@ -53,7 +54,7 @@ def read_grid(data: bytes) -> GridFile:
     except Exception as error:  # pandapower's readers raise whatever a damaged file trips.
         cause = f"{type(error).__name__}: {str(error)[:300]}"
         raise InputError.at("", f"pandapower cannot read it ({cause}); export it again") from error
-    return GridFile(net, name, tuple(notes))
+    return GridFile(net, kind, tuple(notes))
 
 
 def write_grid(net: pandapowerNet) -> bytes:
@@ -62,27 +63,14 @@ def write_grid(net: pandapowerNet) -> bytes:
         return pack(write_pandapower_json(net).encode())
 
 
-def _read(kind: Content, files: dict[str, bytes], notes: list[str]) -> tuple[pandapowerNet, str]:
-    """Call the right reader. Each is imported on demand, so that JSON waits for no other."""
-    if kind is Content.RDF:
-        from flexclear.formats.grids.cgmes import read_cgmes
-
-        return read_cgmes(files, notes), "cgmes"
+def _read(kind: str, files: dict[str, bytes], notes: list[str]) -> pandapowerNet:
+    """Call a format's reader. Each is imported on demand, so that none waits for another."""
+    reader = getattr(import_module(f"{__package__}.{kind}"), f"read_{kind}")
+    if kind == "cgmes":  # Only its models have several files.
+        return reader(files, notes)
     [(name, content)] = files.items()
     with faults_in(name):
-        if kind is Content.JSON:
-            return read_pandapower_json(decode(content, legacy=True), notes), "pandapower_json"
-        if kind is Content.WORKBOOK:
-            from flexclear.formats.grids.pandapower_excel import read_pandapower_excel
-
-            return read_pandapower_excel(content, notes), "pandapower_excel"
-        from flexclear.formats.grids.matpower import read_matpower
-        from flexclear.formats.grids.matpower_mat import mat_variables
-        from flexclear.formats.grids.matpower_script import script_variables
-
-        if kind is Content.MAT:
-            return read_matpower(mat_variables(content), notes), "matpower"
-        return read_matpower(script_variables(decode(content, legacy=True)), notes), "matpower"
+        return reader(content, notes)
 
 
 def _blank_void_limits(net: pandapowerNet) -> Iterator[str]:

@@ -12,8 +12,11 @@ import pandas as pd
 from pandapower import create
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.formats.grids.matpower_script import Variables
+from flexclear.formats.grids.detection import MAT_HEADER
+from flexclear.formats.grids.matpower_mat import mat_variables
+from flexclear.formats.grids.matpower_script import Variables, script_variables
 from flexclear.formats.grids.pandapower_net import empty_net
+from flexclear.formats.unpack import decode
 from flexclear.grid.data_checks import LARGEST_INDEX, UNRATED
 from flexclear.model.errors import Fault, InputError, refuse
 
@@ -28,8 +31,10 @@ _NEGLIGIBLE_OHM = 1e-6
 """Below this, rounding errors exceed the power flow's tolerance."""
 
 
-def read_matpower(variables: Variables, notes: list[str]) -> pandapowerNet:
-    """Build the net of a case, from the variables of its `.m` or `.mat` file."""
+def read_matpower(data: bytes, notes: list[str]) -> pandapowerNet:
+    """Build the net of a case, from its `.m` or `.mat` file."""
+    is_mat = MAT_HEADER.match(data)
+    variables = mat_variables(data) if is_mat else script_variables(decode(data, legacy=True))
     case = _fields_of_case(variables)
     base_mva = np.ravel(case.get("baseMVA", []))
     if base_mva.dtype != float or base_mva.size != 1 or not 0 < base_mva[0] < np.inf:

@@ -26,13 +26,13 @@ from flexclear.formats.grids.pandapower_objects import (
     kind_of,
     refuse_unsafe,
 )
-from flexclear.formats.unpack import faults_in, parse_json
+from flexclear.formats.unpack import decode, faults_in, parse_json
 from flexclear.model.errors import InputError
 
 
-def read_pandapower_json(text: str, notes: list[str]) -> pandapowerNet:
+def read_pandapower_json(data: bytes, notes: list[str]) -> pandapowerNet:
     """Read a grid that `to_json` of this or any earlier pandapower wrote."""
-    saved = _saved_parts(text)
+    saved = _saved_parts(decode(data, legacy=True))
     format_of(saved)  # First, as a newer file may hold objects that the screening does not know.
     for name, part in saved.items():
         refuse_unsafe(part, name, unread=not is_needed(name) or kind_of(part) == MAP)

@@ -18,8 +18,14 @@ from flexclear.delivery.readings import (
     in_megawatts,
 )
 from flexclear.formats.meters import rows
-from flexclear.formats.meters.columns import INJECTION, OFFTAKE, open_table, sign_of, unit_named
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import (
+    INJECTION,
+    OFFTAKE,
+    MeterMapping,
+    open_table,
+    sign_of,
+    unit_named,
+)
 from flexclear.model.arrays import Floats, Ints
 from flexclear.model.errors import InputError, refuse
 

@@ -10,7 +10,7 @@ import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.tables.table import Table
-from flexclear.grid.forecast import FORECAST_COLUMNS, Forecast, Profile
+from flexclear.grid.topology import FORECAST_COLUMNS, Forecast, Profile
 from flexclear.model.arrays import Floats
 from flexclear.model.errors import refuse
 from flexclear.model.fields import MAX_MW
@@ -85,11 +85,8 @@ def _match_columns(table: Table, net: pandapowerNet) -> _Columns:
         if not match or _FULL_NAMES[match[3]] not in FORECAST_COLUMNS.get(match[1], ()):
             table.fault(None, position, f"name it in one of these forms: {_OFFERED}")
         elif title.unit is None:
-            table.fault(
-                None,
-                position,
-                f"give its unit, as in {title.name[: -len(match[3])]}{_FULL_NAMES[match[3]]}",
-            )
+            full_name = title.name[: -len(match[3])] + _FULL_NAMES[match[3]]
+            table.fault(None, position, f"give its unit, as in {full_name}")
         elif int(match[2]) not in indices[match[1]]:
             table.fault(None, position, f"the grid has no {match[1]} {match[2]}")
         elif (
@@ -138,10 +135,7 @@ def _values(table: Table, rows: list[int], columns: _Columns) -> Floats:
     wrong = np.where(is_voltage, np.abs(values - 1) > 0.5, np.abs(values) > MAX_MW)
     for row, column in np.argwhere(wrong)[:100]:
         unit = "pu" if is_voltage[column] else "MW or Mvar"
-        table.fault(
-            rows[row],
-            wanted[column],
-            f"{values[row, column]:g} {unit} is not plausible; check its unit",
-        )
+        message = f"{values[row, column]:g} {unit} is not plausible; check its unit"
+        table.fault(rows[row], wanted[column], message)
     refuse(table.faults)
     return values

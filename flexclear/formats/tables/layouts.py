@@ -6,6 +6,7 @@ from typing import Literal
 
 from flexclear.formats.tables.titles import Dimension
 from flexclear.model.fields import FactorSeries, Model, Name
+from flexclear.model.offer_terms import scalars_of
 
 
 @dataclass(frozen=True)
@@ -51,22 +52,21 @@ TEXT, _WORD, FLAG, NUMBER = Column("text"), Column("word"), Column("flag"), Colu
 _POWER, _ENERGY, _PRICE = (Column("number", unit) for unit in ("power", "energy", "price"))
 _QUANTITIES, _BOUNDS = replace(_POWER, gaps="zero"), replace(_POWER, gaps="refused")
 _CAPACITIES = ("max_up", "max_down", "max_reactive")
+_STORED = ("start", "min", "max", "min_end", "max_end")
 
 OFFERS = Layout(
     keys=("quantity",),
     identity=("reference",),
     columns={
-        **dict.fromkeys(("reference", "asset", "exclusive_group", "parent"), TEXT),
+        **dict.fromkeys(("reference", "asset", *scalars_of("text")), TEXT),
         **dict.fromkeys(("direction", "product"), _WORD),
         **dict.fromkeys(("quantity", "min_quantity"), _QUANTITIES),
         "price": replace(_PRICE, gaps="first"),
-        **dict.fromkeys(("indivisible", "block", "flat", "forward", "carry"), FLAG),
-        **dict.fromkeys(("step", "ramp", "rebound.max_quantity"), _POWER),
-        "energy_cap": _ENERGY,
+        **dict.fromkeys(("indivisible", *scalars_of("flag"), "carry"), FLAG),
+        **dict.fromkeys((*scalars_of("power"), "rebound.max_quantity"), _POWER),
+        **dict.fromkeys(scalars_of("energy"), _ENERGY),
         "availability_price": _PRICE,
-        **dict.fromkeys(
-            ("shortest_run", "longest_run", "rest", "max_runs", "start_up_price"), NUMBER
-        ),
+        **dict.fromkeys(scalars_of("periods", "count", "money"), NUMBER),
         **dict.fromkeys(("rebound.share", "rebound.earliest", "rebound.latest"), NUMBER),
         "price_curve": Column("tiers"),
         "portfolio": Column("shares"),
@@ -117,18 +117,13 @@ CASE_ASSETS = Layout(
         **dict.fromkeys(("baseline_p_mw", "baseline_q_mvar"), _BOUNDS),
         "rated_mva": _POWER,
         "available": FLAG,
-        **{
-            f"storage.{name}_mwh": _ENERGY for name in ("start", "min", "max", "min_end", "max_end")
-        },
+        **{f"storage.{name}_mwh": _ENERGY for name in _STORED},
     },
     aliases={
         "asset": "id",
         "rated": "rated_mva",
         "baseline_p": "baseline_p_mw",
         "baseline_q": "baseline_q_mvar",
-        **{
-            f"storage.{n}": f"storage.{n}_mwh"
-            for n in ("start", "min", "max", "min_end", "max_end")
-        },
+        **{f"storage.{n}": f"storage.{n}_mwh" for n in _STORED},
     },
 )

@@ -19,9 +19,9 @@ from flexclear.model.terms import SessionTerms
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _WHEN = ("time", "until", "period")
-_FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(
-    ("false", "no", "n", "0"), False
-)
+_FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0"), False)
+_EXAMPLES = {"flag": "yes or no", "tiers": "0.5=70 | 1=90", "shares": "north=0.4 | south=0.6"}
 
 
 @dataclass(frozen=True)
@@ -104,13 +104,8 @@ class Records:
         table, members = self._table, defaultdict[object, list[int]](list)
         unreadable, cells, keys = set(), [], []
         for row in range(len(table.rows)):
-            cells.append(
-                own := {
-                    name: self._cell(row, name)
-                    for name in self._columns
-                    if table.rows[row][self._columns[name]].strip()
-                }
-            )
+            filled = (name for name, at in self._columns.items() if table.rows[row][at].strip())
+            cells.append(own := {name: self._cell(row, name) for name in filled})
             identity = tuple(own.get(name) for name in self._layout.identity)
             keys.append(identity if identity and None not in identity else row)
             members[keys[-1]].append(row)
@@ -134,12 +129,8 @@ class Records:
             _FLAGS.get(text.lower()) if kind == "flag" else _pairs(text, are_tiers=kind == "tiers")
         )
         if parsed is None:
-            like = {
-                "flag": "yes or no",
-                "tiers": "0.5=70 | 1=90",
-                "shares": "north=0.4 | south=0.6",
-            }
-            table.fault(row, column, f"{text[:40]!r} cannot be read; write it like {like[kind]}")
+            like = _EXAMPLES[kind]
+            table.fault(row, column, f"{text[:40]!r} cannot be read; write it like {like}")
         return parsed
 
     def _periods(self, keys: Sequence[object]) -> dict[int, range | None]:
@@ -194,29 +185,20 @@ class Records:
                 row_of[p] for p in periods[row] or range(count) if row_of.setdefault(p, row) != row
             ]:
                 table.fault(
-                    row,
-                    None,
-                    f"repeats {table.locate(taken[0])}; give each its own time or name",
+                    row, None, f"repeats {table.locate(taken[0])}; give each its own time or name"
                 )
         fields: dict[str, Any] = {}
         for name in dict.fromkeys(name for row in rows for name in cells[row]):
             if self._layout.columns[name].gaps and periods[rows[0]]:
-                value = self._series(
-                    name,
-                    [cells[row_of[p]].get(name) if p in row_of else None for p in range(count)],
-                    row_of,
-                )
+                values = [cells[row_of[p]].get(name) if p in row_of else None for p in range(count)]
+                value = self._series(name, values, row_of)
             else:
-                value = self._single(
-                    name, {row: cells[row][name] for row in rows if name in cells[row]}
-                )
+                given = {row: cells[row][name] for row in rows if name in cells[row]}
+                value = self._single(name, given)
             outer, _, inner = name.partition(".")
             fields[outer] = fields.get(outer, {}) | {inner: value} if inner else value
-        return (
-            Record(table.locate(rows[0]), fields, row_of, rows[0])
-            if len(self.faults) == faults
-            else None
-        )
+        is_sound = len(self.faults) == faults
+        return Record(table.locate(rows[0]), fields, row_of, rows[0]) if is_sound else None
 
     def _single(self, name: str, values: dict[int, Any]) -> Any:
         (first_row, first), *others = values.items()
@@ -229,9 +211,8 @@ class Records:
         column: Column = self._layout.columns[name]
         blank = [row for period, row in row_of.items() if values[period] is None]
         for row in dict.fromkeys(blank) if name != "min_quantity" else ():
-            self._table.number(
-                row, self._columns[name], self._number_format
-            )  # It says that it is blank.
+            # Reading the cell notes that it is blank.
+            self._table.number(row, self._columns[name], self._number_format)
         if column.gaps == "refused" and len(row_of) < len(values):
             message = f"is given for {len(row_of)} of {len(values)} periods; add rows for the rest"
             self._table.fault(min(row_of.values()), self._columns[name], message)
@@ -241,16 +222,12 @@ class Records:
 
 def _pairs(text: str, *, are_tiers: bool) -> object:
     pairs = [part.rpartition("=")[::2] for part in text.split("|")]
-    number_format = NumberFormat.of(
-        [side for pair in pairs for side in pair[not are_tiers :]], None, None
-    )
+    numbers = [side for pair in pairs for side in pair[not are_tiers :]]
+    read = NumberFormat.of(numbers, None, None).read
     try:
         if are_tiers:
-            return [
-                {"above": number_format.read(above), "price": number_format.read(p)}
-                for above, p in pairs
-            ]
-        shares = {name.strip(): number_format.read(share) for name, share in pairs}
+            return [{"above": read(above), "price": read(p)} for above, p in pairs]
+        shares = {name.strip(): read(share) for name, share in pairs}
     except ValueError:
         return None
     return shares if len(shares) == len(pairs) and all(shares) else None

@@ -18,6 +18,7 @@ MAX_CELLS = 20_000_000
 MAX_ROWS, MAX_CSV_CELLS = 8_000_000, 100_000_000
 _DELIMITERS = ",;\t|"
 _ROWS_ABOVE_HEADER = 30
+_DAMAGE = (KeyError, ValueError, TypeError, IndexError, SyntaxError, OSError, OverflowError)
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 IsHeader = Callable[[list[str]], bool]
@@ -141,15 +142,7 @@ def _worksheets(content: bytes, wanted: str | None) -> Iterator[tuple[str, dict[
                 yield sheet.title, rows
     except InputError:
         raise
-    except (
-        KeyError,
-        ValueError,
-        TypeError,
-        IndexError,
-        SyntaxError,
-        OSError,
-        OverflowError,
-    ) as error:
+    except _DAMAGE as error:
         raise InputError.at("", "the workbook is damaged; open it, and save it again") from error
 
 

@@ -26,6 +26,7 @@ _ALIASES |= dict.fromkeys(("end", "ends", "to"), "until")
 # Read in the wrong code page, words turn into runs of accents and stray signs.
 _GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[A-Za-z][\xa1-\xbf][A-Za-z]")
 _UNSEEN = str.maketrans("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}", "  ", "\u200b\ufeff")
+_UNITS = {"power": "kW or MW", "energy": "kWh or MWh", "price": "EUR/MWh", "voltage": "pu"}
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
 _LOST_DIGITS = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
 
@@ -54,9 +55,8 @@ class Table:
 
         def is_header(row: list[str]) -> bool:
             found = {titled(cell).name for cell in row} - {""}
-            return len(found) > 1 and not (
-                found | ({"time"} if "date" in found else set())
-            ).isdisjoint(keys)
+            implied = {"time"} if "date" in found else set()
+            return len(found) > 1 and not (found | implied).isdisjoint(keys)
 
         if (sheet := read_sheet(data, is_header, options)) is None:
             wanted = " or ".join(map(repr, keys))
@@ -101,15 +101,8 @@ class Table:
     def scale(self, column: int, dimension: Dimension | None) -> float:
         """Return what turns a column into the market's own units."""
         if (scale := (title := self.titles[column]).scale(dimension)) is None:
-            like = {
-                "power": "kW or MW",
-                "energy": "kWh or MWh",
-                "price": "EUR/MWh",
-                "voltage": "pu",
-            }
-            self.fault(
-                None, column, f"{title.unit} does not fit; give it in {like[dimension or 'power']}"
-            )
+            like = _UNITS[dimension or "power"]
+            self.fault(None, column, f"{title.unit} does not fit; give it in {like}")
         return scale or 1.0
 
     def number_format(self, columns: Iterable[int]) -> NumberFormat:

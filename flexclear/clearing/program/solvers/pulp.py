@@ -83,9 +83,8 @@ def _translate(
     matrix, rows = program.matrix, []
     for number, rhs in enumerate(program.rhs):
         entries = slice(matrix.indptr[number], matrix.indptr[number + 1])
-        terms = zip(
-            (variables[c] for c in matrix.indices[entries]), matrix.data[entries], strict=True
-        )
+        used = (variables[column] for column in matrix.indices[entries])
+        terms = zip(used, matrix.data[entries], strict=True)
         rows.append(pulp.LpConstraint(pulp.LpAffineExpression(terms), pulp.LpConstraintLE, rhs=rhs))
         problem.addConstraint(rows[-1], f"r{number}")
     return problem, variables, rows
