@@ -3,9 +3,9 @@ import pandapower as pp
 import pandapower.networks as networks
 import pytest
 
-from flexclear.grid.forecast import Profile
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import dc_ptdfs
+from flexclear.grid.topology import Profile
 from tests.support.differences import assert_sensitivities_match, readings_of, topology_of
 from tests.support.grids import feeder, random_grid
 

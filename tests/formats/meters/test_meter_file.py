@@ -9,7 +9,7 @@ import pytest
 
 from flexclear import InputError
 from flexclear.delivery.readings import Readings, overlay
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 from flexclear.formats.meters.meter_file import MeterFile
 from tests.support.tables import workbook
 

@@ -22,7 +22,7 @@ def cover(amount, costs=(10.0, 30.0), integer=False):
 @BOTH
 def test_a_price_is_the_marginal_cost_with_a_positive_sign(name):
     solution = solver_named(name).solve(cover(1.5), None)
-    assert (solution.status, solution.values.tolist(), solution.prices.tolist()) == (
+    assert (solution.status, solution.values.tolist(), solution.duals.tolist()) == (
         "optimal",
         [1, 0.5],
         [30],
