@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from flexclear import clear, read_case
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 from flexclear.formats.meters.meter_file import MeterFile
 from tests.support.tables import WAYS
 

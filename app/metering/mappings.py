@@ -9,7 +9,7 @@ from app.ids import new_id
 from app.metering.models import SavedMapping
 from app.metering.schemas import MappingView, NewMapping
 from app.schemas import Page, Paging
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 
 
 def save(context: Context, new: NewMapping) -> MappingView:

@@ -19,7 +19,7 @@ from app.metering.schemas import (
 )
 from app.schemas import Page
 from flexclear.delivery.back_test import BackTest
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 from flexclear.model.fields import Moment, Name, Product
 
 router = APIRouter(tags=["metering"])

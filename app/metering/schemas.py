@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, field_validator
 from app.schemas import View, example
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Unit
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 from flexclear.model.fields import FAIL_FAST, WHOLE, Model, Moment, Name
 
 _SERIES = {

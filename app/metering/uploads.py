@@ -28,7 +28,7 @@ from flexclear.delivery.readings import (
     implausible,
     in_megawatts,
 )
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 from flexclear.formats.meters.meter_file import Meter, read_meters
 from flexclear.model.errors import Fault, InputError, refuse
 

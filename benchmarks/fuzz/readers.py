@@ -11,7 +11,7 @@ import numpy as np
 from benchmarks.fuzz.hostile import spoilt_text
 from flexclear import InputError
 from flexclear.formats.grids.grid_file import read_grid
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 from flexclear.formats.meters.meter_file import read_meters
 from flexclear.formats.tables import layouts
 from flexclear.formats.tables.forecast import read_forecast

@@ -15,7 +15,7 @@ from app.web.need_rows import label_of
 from app.web.visit import SignedIn, Visit
 from app.web.wording import count
 from flexclear.delivery.readings import Unit
-from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 
 router = APIRouter(prefix="/metering")
 
