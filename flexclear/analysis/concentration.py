@@ -1,4 +1,4 @@
-"""How few providers stand behind each need. It is for the operator's eyes."""
+"""Market concentration: how few providers can serve each need. Only the operator sees it."""
 
 from collections import defaultdict
 from typing import TYPE_CHECKING
@@ -38,7 +38,7 @@ class Concentration(Model):
 
 
 class ConcentrationMonitor:
-    """Is shown how each period's needs were served."""
+    """Adds up, period by period, the relief that each provider offers to each need."""
 
     def __init__(self, case: Case) -> None:
         provider_of = {asset.id: asset.provider for asset in case.assets}
@@ -56,7 +56,7 @@ class ConcentrationMonitor:
         return sum(self._need.values()) * self._hours
 
     def add(self, served: "PeriodRelief") -> None:
-        """Take in one period."""
+        """Count the needs and the offers of one period."""
         if not served.requests:
             return
         offers, legs = served.offers, served.offers.legs

@@ -19,15 +19,15 @@ from flexclear.model.tolerances import MIN_EFFECT
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """One request on a grid element, as the forecast shows it."""
+    """The relief that the forecast says one request on a grid element will need."""
 
     element: str
     quantity: Floats
     """MW by period."""
     directions: tuple[Direction | None, ...]
-    """What helps in each period that has a need."""
+    """The direction that helps in each period that has a need."""
     direction: Direction
-    """What helps in the worst period."""
+    """The direction that helps in the worst period."""
     buses: Ints
     effects: Floats
     """For each of `buses`, the MW of relief per MW and per Mvar activated in `direction`.
@@ -38,7 +38,7 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Estimates:
-    """The forecast, before any activation."""
+    """The estimated needs of a session, and the forecast's violations before any activation."""
 
     stated: list[Estimate]
     """In the order of the requests."""
@@ -174,7 +174,7 @@ class _BusSensitivities:
         self._excess = topology.monitored.excess(point)
 
     def limit_relief(self, element: int) -> tuple[Floats, float]:
-        """Return the relief of an element's worst gauge, and the MW in one tolerance of it."""
+        """Return the relief of an element's worst limit, and the MW in one tolerance of it."""
         own = np.flatnonzero(self._monitored.element == element)
         worst = own[np.argsort(self._excess[own])[-1:]]
         gradients = self._monitored.gradients(self._sensitivities, worst)

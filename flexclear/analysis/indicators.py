@@ -35,7 +35,7 @@ class Indicators(Model):
 
 
 def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicators:
-    """Sum up a result."""
+    """Return the indicators of a result."""
     totals, validation = result.totals, result.validation
     cost = totals.payments + totals.contract_cost
     violations: dict[str, float] = {}

@@ -1,4 +1,4 @@
-"""Check a cleared case's grid again, with the power that is ordered now."""
+"""The outlook: a cleared case's grid checked again, with the power that is ordered by now."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -64,7 +64,7 @@ def missing_relief(request: Request, periods: int, relief: Sequence[float]) -> I
 
 
 def _with_nothing_on_offer(case: Case, grid: Grid, ordered: Sequence[EarlierAward]) -> Case:
-    """Clearing this buys nothing, so its shortfalls are what each limit lacks."""
+    """Return the case with no offers, so that its shortfalls are the relief each limit lacks."""
     kept = {*Timeline.model_fields, "shortfall_price"}
     changes = {
         "session": SessionTerms(**case.session.model_dump(include=kept)),

@@ -1,8 +1,9 @@
-"""A long-term auction, cleared as the one day that it expects.
+"""A long-term auction, which is cleared as the one day that it expects.
 
     D · Σ periods Σ offers (accepted · availability price · quantity + σ · price · p) · hours
 
-D scales all alike, so one day settles the choice.
+σ is the activation probability and ω the over-procurement factor. The number of days D scales
+every term alike, so one day decides which offers win. Other cases pass through unchanged.
 """
 
 from collections import defaultdict
@@ -18,7 +19,7 @@ from flexclear.model.tiers import tiered_cost
 
 
 def expected_day(case: Case) -> Case:
-    """Return the case with quantities derated by ω, and activation prices weighed by σ."""
+    """Return the case with quantities divided by ω, and activation prices multiplied by σ."""
     if (terms := case.session.long_term) is None:
         return case
     offers = tuple(_expected(offer, terms, case.session.periods) for offer in case.offers)
@@ -27,7 +28,7 @@ def expected_day(case: Case) -> Case:
 
 
 def with_contracts(case: Case, result: Result) -> Result:
-    """Turn the expected day's result into contracts. Its activations only prove that they do."""
+    """Turn the expected day's result into contracts. Its activations stay, but are not paid."""
     if (terms := case.session.long_term) is None:
         return result
     session, runs = case.session, defaultdict[str, dict[int, float]](dict)
@@ -68,7 +69,7 @@ def with_contracts(case: Case, result: Result) -> Result:
 
 
 def _reason(reason: Reason, *, won: bool) -> Reason:
-    """Marginal values leave availability out, so they give no price that would have competed."""
+    """Drop the competing prices, since the duals leave the cost of availability out."""
     lost_on_price = not won and reason.reason in ("own_condition", "paradoxically_rejected")
     code = "too_dear" if lost_on_price else reason.reason
     return reason.model_copy(update={"reason": code, "competing_prices": ()})

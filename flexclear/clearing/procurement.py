@@ -66,16 +66,16 @@ class Market:
 
 
 class Procurement:
-    """Advances a round at a time.
+    """The search and the pricing of some coupled periods, stage after stage, a round at a time.
 
-    One period that does not settle would cost a joint search all the others. So if that happens,
+    One period that does not converge would make a joint search lose all the others. If so,
     the periods are also cleared one by one without the linked offers, and the cheaper way wins.
     """
 
     def __init__(self, market: Market, periods: Sequence[Period]) -> None:
         self._market, self.periods = market, periods
         self.purchases: list[list[Purchase]] = [[] for _ in periods]
-        """For each period, one for each stage."""
+        """For each period, what each stage bought in it."""
         self._stages = iter(market.stages)
         self._searches: list[_Method] = []
         """The joint search, and then any for single periods."""
@@ -88,7 +88,7 @@ class Procurement:
         return not self._searches
 
     def advance(self) -> None:
-        """Play one round of the present stage."""
+        """Run one round of the present stage's search."""
         for method in self._searches:
             if method.outcome is None and method.model.strategy.deadline.has_passed():
                 method.stop("time_limit")

@@ -1,4 +1,4 @@
-"""From the periods' purchases to the result: who is paid what, and what is missing."""
+"""Collect the periods' purchases into the result: who is paid what, and what is missing."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -174,7 +174,7 @@ class ResultBuilder:
                 self._activations.append(activation)
 
     def _trade_back(self, period: Period, purchases: Sequence[Purchase]) -> None:
-        """Balance the period. Buyers pay by what they added to its net power."""
+        """Counter-trade a period's net power. Buyers pay by what each added to it."""
         power, number = period.offers.unit_power.real, period.number
         if not (net := round(float(power @ purchases[-1].dispatch.quantities), 6)):
             return

@@ -1,4 +1,4 @@
-"""The baseline methods, one function each."""
+"""The baseline methods, one function each: what an asset would have done with no order."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -63,7 +63,7 @@ def rolling(rule: BaselineRule, history: History, event: Event) -> Baseline:
 
 
 def meter_before(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Hold the reading before each run, or draw the line to the one after it."""
+    """Keep the reading before each run, or interpolate from it to the one after the run."""
     before, after = _around(history, event)
     power, around = history.read(before), np.unique(before)
     if rule.method == "meter_before_after":
@@ -78,7 +78,7 @@ def meter_before(rule: BaselineRule, history: History, event: Event) -> Baseline
 
 
 def declared(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Take the provider's plan, score it against the meter, and correct it only against it."""
+    """Take the provider's plan, scored against the meter. A correction never favours it."""
     if (plan := history.plan) is None:
         raise NoBaselineError("No baseline was declared before the gate closed.")
     stated = _score_plan(rule, history, event, plan)
@@ -95,12 +95,12 @@ def declared(rule: BaselineRule, history: History, event: Event) -> Baseline:
 
 
 def zero(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Assume that it would have stood still, like a backup generator."""
+    """Assume that the asset would have been off, like a backup generator."""
     return Baseline(np.zeros(len(event.intervals)))
 
 
 def max_base_load(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Hold the mean of the x highest daily peaks."""
+    """Take the mean of the x highest daily peaks as a constant baseline."""
     day, slots = _place(history, event.intervals)
     days = history.like_days(day, slots, rule.look_back_days, rule.x)
     side = _side(history.table[days])
@@ -112,7 +112,7 @@ def max_base_load(rule: BaselineRule, history: History, event: Event) -> Baselin
 
 
 def comparable_day(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Take the like day that was nearest, by squares, in the hours before the event."""
+    """Take the like day that was nearest, by least squares, in the hours before the event."""
     (day, slots), clock = _place(history, event.intervals), history.days
     days = history.like_days(day, slots, rule.look_back_days, 1)
     window = history.idle_before(event.intervals[0], 60 * rule.window_hours)
@@ -171,7 +171,7 @@ _METHODS: dict[BaselineMethod, Callable[[BaselineRule, History, Event], Baseline
 
 
 def _score_plan(rule: BaselineRule, history: History, event: Event, plan: Floats) -> Baseline:
-    """Hold a plan against the meter where it was idle, and in the event's hours on like days.
+    """Compare a plan with the meter in idle intervals, and in the event's hours on like days.
 
     A plan that is true only outside the event would pass the first test alone.
     """

@@ -1,4 +1,4 @@
-"""Whole local days as a row of equal intervals, with their clock times and their kinds."""
+"""Local days as a series of equal intervals, with their clock times, weekends and holidays."""
 
 import re
 from collections import Counter
@@ -21,12 +21,12 @@ _ISO_REGION = re.compile(r"[A-Z0-9]{1,3}")  # The library also lists some towns 
 
 @dataclass(frozen=True)
 class Days:
-    """An interval counts elapsed time. Its slot is its place on the face of the clock."""
+    """Whole local days. An *interval* counts elapsed time, and its *slot* is its time of day."""
 
     first: date
     count: int
     minutes: int
-    """Of an interval. It divides an hour."""
+    """The length of an interval. It divides an hour."""
     zone: tzinfo
     country: str | None = None
     """Whose weekends and public holidays count, like DE or DE-BW."""
@@ -38,7 +38,7 @@ class Days:
 
     @property
     def slots(self) -> int:
-        """How many a clock has."""
+        """The number of slots in a day of 24 hours."""
         return 1440 // self.minutes
 
     def __len__(self) -> int:

@@ -1,4 +1,4 @@
-"""What a baseline is found from, what it is wanted for, and what comes of it."""
+"""The inputs and the output of a baseline method: a metered history, an event, a baseline."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,13 +30,13 @@ class TooFewDaysError(NoBaselineError):
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """One value for each interval of some days. NaN is a gap."""
+    """An asset's metered power and more, for each interval of some days. NaN is a gap."""
 
     days: Days
     power: Floats
     """MW, with injection positive."""
     busy: Bools
-    """Where it was activated, rebounding or being tested."""
+    """The intervals in which the asset was activated, rebounding or being tested."""
     plan: Floats | None = None
     temperature: Floats | None = None
     is_battery: bool = False
@@ -64,7 +64,7 @@ class History:
         return self.days.by_clock(self.power)
 
     def like_days(self, day: int, slots: Ints, look_back: int, fewest: int) -> Ints:
-        """Return the earlier days of a day's kind that were idle and metered, the latest first."""
+        """Return the *like days*, latest first: idle, metered, and working days if this is one."""
         days = self.days
         earlier = np.arange(day - 1, max(day - look_back, 0) - 1, -1)
         is_like = (days.working[earlier] == days.working[day]) & ~days.holiday[earlier]
@@ -105,7 +105,7 @@ class History:
 
 @dataclass(frozen=True, eq=False)
 class Event:
-    """Intervals of one local day in which an asset was to deliver."""
+    """The intervals of one local day in which an asset was ordered to deliver."""
 
     intervals: Ints
     direction: Direction
@@ -115,7 +115,7 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """What an asset would have done, with all that it takes to redo the sum."""
+    """What an asset would have done with no order, and the figures that this was computed from."""
 
     power: Floats
     """MW in each interval of the event."""

@@ -1,4 +1,4 @@
-"""From an award and a meter to money. Everything is in Decimal, and rounded once."""
+"""What a delivery is paid under each payment curve. All is in Decimal, and rounded once."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,14 +14,14 @@ _NONE, _ALL = Decimal(0), Decimal(1)
 
 @dataclass(frozen=True)
 class OrderedPeriod:
-    """What was bought of one offer in one period."""
+    """One period of an order: its energy, and what it pays."""
 
     energy: Decimal
     """MWh."""
     payment: Decimal
-    """For full delivery."""
+    """The payment for full delivery."""
     highest_price: Decimal = _NONE
-    """Of all that was accepted in the period. Only the tolerance curve uses it."""
+    """The highest price that was accepted in the period. Only the tolerance curve uses it."""
 
 
 def delivery(metered: float, baseline: float, awarded: float, direction: Direction) -> Decimal:
@@ -101,7 +101,7 @@ def mean_delivery(shares: Sequence[Decimal]) -> Decimal:
 def availability_pay(
     price: float, available_mw: Iterable[float], period_minutes: int, mean: Decimal
 ) -> Decimal:
-    """Return a month's pay for standing by, given the MW of each period that was available.
+    """Return a month's pay for availability, given the MW that were available in each period.
 
     price · hours · Σ MW · mean delivery
     """

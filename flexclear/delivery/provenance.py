@@ -1,4 +1,4 @@
-"""Whose readings a measurement rests on, and whether the DSO's bear out the provider's."""
+"""Whose readings a baseline is based on, and whether the DSO's confirm the provider's."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Meter readings as they were given, and laid onto other intervals."""
+"""Meter readings: their units, and their resampling onto other intervals."""
 
 import math
 from collections.abc import Sequence
@@ -54,7 +54,7 @@ def implausible(means: Floats, channel: Channel) -> Ints:
 def overlay(
     layers: Sequence[Readings], start: datetime, minutes: int, count: int, *, holds: bool = False
 ) -> Floats:
-    """Return the mean of each of some intervals. A later layer wins wherever it has a reading.
+    """Resample series onto some intervals. A later series wins wherever it has a reading.
 
     An interval with a gap in any part is a gap. A reading that reaches across two intervals says
     nothing of either, unless it `holds` throughout, as a temperature roughly does.

@@ -31,7 +31,7 @@ class Site:
     history: History
     ordered: Floats
     along: Floats
-    """What other orders asked of it in the same direction."""
+    """What other orders asked of the asset in the same direction. `against` is the opposite."""
     against: Floats
     whole_year: Callable[[], History] | None = None
     """Reads a longer history, for a baseline to fall back on."""
@@ -54,7 +54,7 @@ class Site:
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """By period. Power is the sum over the sites, with injection positive."""
+    """The measured delivery in each period. Power is summed over sites, injection positive."""
 
     baseline: list[float | None]
     metered: list[float | None]
@@ -73,7 +73,7 @@ class Verification:
 def verify(
     sites: Sequence[Site], event: Event, periods: int, *, is_overdue: bool = False
 ) -> Verification:
-    """Measure an event of so many periods.
+    """Measure what the sites delivered in an event of so many periods.
 
     Where orders overlap on an asset, they share its movement by size, so that none is paid twice.
     Once readings are overdue, a site has delivered nothing in each period that lacks them.
@@ -141,7 +141,7 @@ def _find_or_fall_back(
     *,
     is_overdue: bool = False,
 ) -> Baseline:
-    """Return a rule's baseline, else that from older idle days, else from around the event.
+    """Return a rule's baseline. With too few idle days, use older ones, or the meter around it.
 
     A history that is merely short may yet be uploaded, so it falls back only once it is overdue.
 

@@ -9,7 +9,7 @@ from flexclear.model.terms import LongTerm, Timeline
 
 
 class Windows:
-    """A window's periods count from 0, like those of the auction."""
+    """The daily windows of a contract. Their periods count from 0, like those of the auction."""
 
     def __init__(self, timeline: Timeline, terms: LongTerm, zone: tzinfo) -> None:
         self.periods, self.length = timeline.periods, timedelta(minutes=timeline.period_minutes)

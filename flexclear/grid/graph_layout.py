@@ -1,4 +1,4 @@
-"""Places for buses that have no coordinates."""
+"""Coordinates for buses that have none, from the grid's graph."""
 
 import numpy as np
 from scipy import sparse

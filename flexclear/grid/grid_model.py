@@ -44,7 +44,7 @@ class GridModel:
     ) -> None:
         """Prepare the net, given settings that `settings_faults` has passed.
 
-        `sites` are the buses at which activations may be injected.
+        `asset_buses` are those at which activations may be injected.
         """
         self.settings, self.periods, self.asset_buses = settings, periods, tuple(asset_buses)
         self.buses: pd.Index[int] = net.bus.index

@@ -1,4 +1,4 @@
-"""The elements whose loading or voltage is watched, and the limit of each."""
+"""The elements whose loading or voltage is monitored, and the limits of each."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,9 +16,9 @@ BRANCH_TABLES = ("line", "trafo", "trafo3w")
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Lines, transformers and buses, in that order and each in its table's order.
+    """The limits of lines, transformers and buses, in that order and each in its table's order.
 
-    *Readings* are arrays over these elements: loading in percent for a branch, voltage in per
+    *Element values* are arrays in this order: loading in percent for a branch, voltage in per
     unit for a bus, and NaN where there is no supply.
     """
 
@@ -44,7 +44,7 @@ class Limits:
 
     @cached_property
     def position(self) -> dict[str, int]:
-        """Where each element stands in the readings."""
+        """Each element's position in the element values."""
         return {name: position for position, name in enumerate(self.names)}
 
     @cached_property

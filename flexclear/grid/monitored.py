@@ -1,4 +1,4 @@
-"""Every one-sided limit of a network, on one scale."""
+"""The monitored limits of a network: every one-sided limit, on one scale."""
 
 import numpy as np
 
@@ -13,9 +13,9 @@ RIGID_BUS_PU_PER_MW = 0.01
 
 
 class MonitoredLimits:
-    """A gauge is a terminal's loading, or a live bus's voltage against one side of its band.
+    """One limit for each branch end's loading, and two for each live bus's voltage.
 
-    Its *excess* is how far it is past its limit, in tolerances: above 1 is a violation.
+    A limit's *excess* is how far it is exceeded, in tolerances: above 1 is a violation.
     """
 
     def __init__(self, network: Network, limits: Limits) -> None:
@@ -38,22 +38,22 @@ class MonitoredLimits:
         self._scale: Floats = self.side / self.tolerance
 
     def terminal(self, indices: Ints) -> Ints:
-        """Return the terminal of each of these thermal gauges."""
+        """Return the terminal of each of these thermal limits."""
         return self._rated[indices]
 
     def excess(self, point: OperatingPoint) -> Floats:
-        """Return every gauge's excess at an operating point."""
+        """Return every limit's excess at an operating point."""
         return self.excess_of(point.current, point.magnitude)
 
     def excess_of(self, current: Complexes, magnitude: Floats) -> Floats:
-        """Return every gauge's excess, given terminal currents and node voltages."""
+        """Return every limit's excess, given terminal currents and node voltages."""
         loading = self._network.terminals.loading(current, magnitude)
         voltage = magnitude[self._bus_nodes]
         values: Floats = np.concatenate([loading[self._rated], voltage, voltage])
         return (values - self._limit) * self._scale
 
     def element_values(self, point: OperatingPoint) -> Floats:
-        """Return every element's loading or voltage, and NaN where it has no gauge."""
+        """Return every element's loading or voltage, and NaN where it is not monitored."""
         limits, worst = self.limits, self.by_element(self.excess(point))
         loading = limits.upper + worst * limits.tolerance
         values: Floats = np.where(np.isfinite(worst), loading, np.nan)
@@ -61,19 +61,19 @@ class MonitoredLimits:
         return values
 
     def phases(self, indices: Ints, current: Complexes) -> Floats:
-        """Return the phase of the current at each of these gauges, and 0 for a voltage."""
+        """Return the phase of the current at each of these limits, and 0 for a voltage."""
         phases, thermal = np.zeros(len(indices)), self.thermal[indices]
         phases[thermal] = np.angle(current[self.terminal(indices[thermal])])
         return phases
 
     def off_phase(self, indices: Ints, excess: Floats, angle: Floats) -> Floats:
-        """Return these gauges' excess if only the current's component at an angle `turn` counts."""
+        """Return these limits' excess if only the current's component at this angle counts."""
         limit: Floats = self._limit[indices] * self._scale[indices]
         lost: Floats = (excess + limit) * (1 - np.cos(angle))
         return excess - lost
 
     def by_element(self, excess: Floats) -> Floats:
-        """Return each element's largest excess, and minus infinity where it has no gauge."""
+        """Return each element's largest excess, and minus infinity where it is not monitored."""
         worst = np.full(len(self.limits.names), -np.inf)
         np.maximum.at(worst, self.element, excess)
         return worst
@@ -81,7 +81,7 @@ class MonitoredLimits:
     def gradients(
         self, sensitivities: AcSensitivities, indices: Ints, phases: Floats | None = None
     ) -> Floats:
-        """Return these gauges' sensitivities, in tolerances per MW or Mvar at each node."""
+        """Return these limits' sensitivities, in tolerances per MW or Mvar at each node."""
         rows = np.empty((len(indices), 2 * self._network.size))
         thermal = self.thermal[indices]
         if thermal.any():
@@ -94,7 +94,7 @@ class MonitoredLimits:
         return rows
 
     def mw_per_tolerance(self, indices: Ints, gradients: Floats) -> Floats:
-        """Return what one tolerance of excess is in MW, given these gauges' sensitivities.
+        """Return what one tolerance of excess is in MW, given these limits' sensitivities.
 
         For a branch that is the overload times the rated MVA. For a bus it is the voltage excess
         divided by the bus's dV/dP to itself.
@@ -106,12 +106,12 @@ class MonitoredLimits:
         return size
 
     def thermal_mw_per_tolerance(self, indices: Ints) -> Floats:
-        """Return what one tolerance of overload is in MW at each of these thermal gauges."""
+        """Return what one tolerance of overload is in MW at each of these thermal limits."""
         rated_mva = self._network.terminals.rated_mva[self.terminal(indices)]
         return self.tolerance[indices] / 100 * rated_mva
 
     def peaks(self, indices: Ints, excess: Floats) -> Bools:
-        """Return which of these gauges have no worse one of their kind at a neighbouring node.
+        """Return which of these limits have no worse one of their kind at a neighbouring node.
 
         Along a feeder hundreds of limits break together, and curing the worst cures the rest.
         """

@@ -44,7 +44,7 @@ class Terminals:
     """The live ends of branches. A branch's `from` or high-voltage end comes first."""
 
     element: Ints
-    """Position of the branch in the readings."""
+    """The position of the branch in the element values."""
     node: Ints
     end: Ints
     """Row among the `from` ends of all internal branches, followed by their `to` ends."""

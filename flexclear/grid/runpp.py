@@ -1,4 +1,4 @@
-"""Power flows by pandapower itself, which has the last word on every result."""
+"""Power flows by pandapower's own `runpp`, which validates every result."""
 
 import logging
 import warnings

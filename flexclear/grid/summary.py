@@ -1,4 +1,4 @@
-"""What a grid holds, how it fares in a power flow, and what its owner should know."""
+"""The summary of an uploaded grid: its size, its power flow, and warnings about its data."""
 
 import copy
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""One switching state of the grid, solved for any period and any activations."""
+"""A topology: one switching state of the grid, with its power flow in any period and dispatch."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ FORECAST_COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """One column of one table, for some of its rows."""
+    """The forecast of one column of one pandapower table, for some of its rows."""
 
     table: str
     column: str
@@ -40,10 +40,10 @@ Forecast = tuple[Profile, ...]
 
 
 class Topology:
-    """Power flows of one pandapower net, which this object takes over and writes to.
+    """Runs the power flows of one pandapower net, which this object takes over and writes to.
 
-    Activations enter at *sites*: the last rows of the net's `sgen` table, one for each bus that
-    has an asset. An *injection* is P + jQ at each site, in MW and Mvar.
+    Activations enter at the *asset buses*, through the last rows of the net's `sgen` table.
+    An *injection* is P + jQ at each asset bus, in MW and Mvar.
     """
 
     def __init__(
@@ -92,7 +92,7 @@ class Topology:
     def validate(
         self, period: int, injection: Complexes, guess: OperatingPoint | None
     ) -> Floats | None:
-        """Return pandapower's own readings, or None if it finds no solution.
+        """Return pandapower's own loadings and voltages, or None if it finds no solution.
 
         A guess saves time and nothing else: pandapower builds the injections from its tables,
         tests the guess against its own tolerance, and iterates on if it falls short.

@@ -23,12 +23,12 @@ def by_period(rows: Sequence[Series | None], periods: int, missing: float = 0.0)
 
 
 def rounded_values(values: Floats, digits: int) -> tuple[float | None, ...]:
-    """Return readings as JSON can carry them."""
+    """Round loadings or voltages, with None for NaN, so that JSON can carry them."""
     return tuple(round(value, digits) if np.isfinite(value) else None for value in values.tolist())
 
 
 def extremes_of(values: Floats, branches: int) -> Extremes:
-    """Return the worst of each period, given periods by elements with the branches first."""
+    """Return each period's extreme loading and voltages, from periods by elements."""
     loading, voltage = values[:, :branches], values[:, branches:]
     return Extremes(
         max_loading_percent=rounded_values(np.fmax.reduce(loading, axis=1, initial=np.nan), 3),

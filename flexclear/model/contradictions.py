@@ -27,7 +27,7 @@ def offer_faults(offer: OfferTerms, timeline: SessionTerms) -> list[Fault]:
 
 
 def family_faults(offers: Mapping[str, OfferTerms]) -> Iterator[tuple[str, Fault]]:
-    """Yield the ids and faults of offers whose parents cannot be taken with them.
+    """Yield the ids and faults of offers that cannot be taken together with their parents.
 
     The offers, by id, are those of one provider.
     """

@@ -108,7 +108,7 @@ _SHAPE = Discriminator(lambda value: "<list>" if isinstance(value, list | tuple)
 _NUMBER, _LIST = Tag("<number>"), Tag("<list>")
 
 FAIL_FAST = Field(fail_fast=True)
-"""For a long list of plain values: its first fault will do, as millions would fill the memory."""
+"""Stops at the first fault of a long list of values, as millions would fill the memory."""
 
 QuantitySeries = Annotated[
     Annotated[Quantity, _NUMBER] | Annotated[tuple[Quantity, ...], FAIL_FAST, _LIST], _SHAPE

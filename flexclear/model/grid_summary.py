@@ -37,7 +37,7 @@ class GridDrawing(Model):
     automatic: bool
     """The grid has no usable coordinates, so the layout is schematic."""
     elements: list[str]
-    """Branches, then buses, in the order of a result's readings."""
+    """Branches, then buses, in the order of a result's element values."""
     names: list[str]
     """What the grid file calls each element. Empty where it has no name."""
     places: list[list[int]]

@@ -1,4 +1,4 @@
-"""A result: what a clearing bought, what it could not, and the proof."""
+"""A result: what a clearing bought, what it could not, and its validation."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""What settles a table that could be read in more than one way."""
+"""The options that say how to read a table whose format is ambiguous."""
 
 import codecs
 from typing import Annotated, Literal

@@ -1,4 +1,4 @@
-"""What is too small to count."""
+"""The tolerances: the differences that are too small to count."""
 
 # How far past its limit an element may be before that is a violation.
 LOADING_TOLERANCE = 0.1  # percentage points
@@ -10,4 +10,4 @@ MIN_EFFECT = 0.001
 WATT = 1e-6
 """In MW. Quantities are whole multiples of it."""
 ROUNDING = 3 * WATT
-"""How far a quantity can be from the program's, after rounding in each of its levels."""
+"""How far an award can be from the program's value, after rounding in each of its stages."""

@@ -1,4 +1,4 @@
-"""What a study asks, and what it finds."""
+"""The plan of a study: which values to try, and what is found for each."""
 
 from typing import Annotated, Literal, get_args
 

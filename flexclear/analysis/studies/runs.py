@@ -16,7 +16,7 @@ _PARTS = 1000
 
 @dataclass(frozen=True)
 class Run:
-    """What is kept of one clearing."""
+    """The figures that a study keeps of one clearing."""
 
     indicators: Indicators
     largest_shortfalls_mw: dict[str, float]
@@ -25,7 +25,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Study:
-    """One case, whose clearing as it is several points share."""
+    """Clears variants of one case. Sweep points that change nothing share one clearing."""
 
     case: Case
     solver: SolverName = "highs"
@@ -33,7 +33,7 @@ class Study:
 
     @cached_property
     def base(self) -> Run:
-        """The case as it is."""
+        """The clearing of the unchanged case."""
         return self._clear(self.case)
 
     def find(self, point: SweepPoint) -> Finding:

@@ -1,7 +1,7 @@
 """Release leftovers to a TSO's own market, such that the grid holds whichever of them it takes.
 
-Each limit is worst off when the TSO takes just the offers that push against it. So a linear row
-counts only those, and the AC power flow is run on that very subset.
+The worst case for a limit is that the TSO takes just the offers that push against it. So its
+constraint counts only those, and the AC power flow is run on that very subset.
 """
 
 from dataclasses import replace
@@ -27,11 +27,11 @@ _MAX_ROUNDS = 30
 _ROUNDS_BEFORE_SHRINKING = 8
 _SHRINK = 0.9
 _NEAR = 0.5
-"""A limit is probed once a release is predicted to use this share of its room."""
+"""A limit's worst case is run once a release is predicted to use this share of its margin."""
 
 
 def forward(period: Period, final: Dispatch, terms: Forwarding, solver: Solver) -> list[Pool]:
-    """Return the pools of one period."""
+    """Return the pools of one period's leftover offers that are safe to pass on."""
     left = _leftovers(period.book, period.offers, final.quantities, terms)
     if not left.quantity.any():
         return []
@@ -41,7 +41,7 @@ def forward(period: Period, final: Dispatch, terms: Forwarding, solver: Solver) 
 
 
 def _leftovers(book: Book, offers: Offers, taken: Floats, terms: Forwarding) -> Offers:
-    """Return the offers as they can go on: what is left of them, and of their assets."""
+    """Return the offers that may be forwarded, less what was bought of them and their assets."""
     legs = offers.legs
     opted = np.array([book.offers[row].forward for row in book.source[offers.row]], dtype=bool)
     opted &= ~offers.linked & ~offers.opposing(taken > 0)
@@ -61,14 +61,14 @@ def _leftovers(book: Book, offers: Offers, taken: Floats, terms: Forwarding) -> 
 
 
 class _ForwardingProblem:
-    """The volumes v of one period that can be released."""
+    """Finds the largest volume v of each leftover offer that one period can release."""
 
     def __init__(self, period: Period, final: Dispatch, left: Offers, solver: Solver) -> None:
         # Every need has had its turn: none may lose the relief that it has.
         self._period = period.at_stage(period.needs.at_level(np.iinfo(np.int32).max), final)
         self._final, self._left, self._solver = final, left, solver
         self._rows: list[tuple[Floats, float]] = []
-        """For a gauge: each offer's push in tolerances per MW, and the room for it."""
+        """For a limit: each offer's effect in tolerances per MW, and the margin left."""
         self._watched: set[tuple[int, int]] = set()
         self._stated = [self._period.point_rows]
         if flows := self._period.flows:
@@ -77,7 +77,7 @@ class _ForwardingProblem:
         self._flow_scale = 1.0
 
     def largest(self) -> Floats:
-        """Return the largest volumes that pass every probe, or none if the probes never agree."""
+        """Return the largest volumes that hold in every worst case, or zeros if none do."""
         ceiling = self._left.quantity
         for rounds in range(_MAX_ROUNDS):
             volumes = self._solve(ceiling)
@@ -95,7 +95,7 @@ class _ForwardingProblem:
         return all(is_confirmed(period, validate_dispatch(period, each)) for each in worst_cases)
 
     def _solve(self, ceiling: Floats) -> Floats:
-        """Maximise Σ v, the cheaper offers first, subject to max(effect, 0) · v ≤ room."""
+        """Maximise Σ v, the cheaper offers first, subject to max(effect, 0) · v ≤ margin."""
         left, builder, stated = self._left, ProgramBuilder(), Constraints.stack(self._stated)
         rank = np.unique(left.price, return_inverse=True)[1] / len(left)
         offer = builder.add_variables(1e-4 * rank - 1, 0, ceiling)
@@ -149,7 +149,7 @@ class _ForwardingProblem:
             self._watched.update((position, index) for index in new.tolist())
 
     def _holds(self, dispatch: Dispatch) -> bool:
-        """Return whether a probe keeps every bound, and tighten the rows of those it breaks."""
+        """Return whether a worst case keeps every bound, and add rows for those it breaks."""
         holds, added = True, dispatch.quantities - self._final.quantities
         for position, point in enumerate(dispatch.points):
             holds &= self._holds_limits(position, point, added)

@@ -1,4 +1,4 @@
-"""Bundle released leftovers into bids of a size that a TSO's market takes."""
+"""Pools: leftovers bundled to a size that a TSO's market takes, and its activations split back."""
 
 import math
 from collections.abc import Sequence
@@ -70,7 +70,7 @@ def _cut(
 
 
 def split_back(members: Sequence[PoolMember], quantity: float) -> dict[str, float] | None:
-    """Return each offer's MW, the cheaper offers first, or None if minimums allow no split."""
+    """Share a pool's activation among its offers, cheapest first. None if minimums forbid it."""
     ranked = sorted(members, key=lambda member: (member.price, member.offer))
     least = [round(member.min_quantity * WATTS_PER_MW) for member in ranked]
     most = [round(member.quantity * WATTS_PER_MW) for member in ranked]
@@ -87,7 +87,7 @@ def split_back(members: Sequence[PoolMember], quantity: float) -> dict[str, floa
 
 
 def _choose(least: list[int], most: list[int], wanted: int) -> tuple[int, ...] | None:
-    """Return the first set, in merit order, whose bounds hold the wanted sum between them."""
+    """Return the first set of offers, in merit order, that can deliver exactly the wanted sum."""
     paths: list[tuple[int, tuple[int, ...], int, int, int]] = [(0, (), 0, 0, sum(most))]
     for _ in range(_MAX_TRIES):
         if not paths:

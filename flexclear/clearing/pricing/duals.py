@@ -1,8 +1,8 @@
-"""What relief was worth at the margin, once the choices were made.
+"""The duals of the program: what relief is worth at the margin, with the integers fixed.
 
-At a corner an LP has many sets of duals. A hair more room in every row picks the lowest, at which
-the last accepted offer sets the price. Lumpy offers may give way by a little more than that, so
-that they can be the last too.
+A degenerate LP has many sets of duals. Relaxing every row a little picks the lowest, at which
+the last accepted offer sets the price. The minimums of lumpy offers are relaxed a little more
+than that, so that such an offer can be the last too.
 """
 
 from dataclasses import dataclass, replace
@@ -21,22 +21,22 @@ _MINIMUM_RELAXATION = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Duals:
-    """The marginal values of one period, per MWh."""
+    """The shadow prices of one period's constraints, and each offer's value by them, per MWh."""
 
     rows: Constraints
     shadow_prices: Floats
     marginal_value: Floats
-    """Of each offer: Σ shadow price · sensitivity, and what it saves in counter-trades."""
+    """Each offer's nodal price: Σ shadow price · sensitivity, and the counter-trades it saves."""
 
     @property
     def harm(self) -> Floats:
-        """What hard limits take off each offer's worth."""
+        """By how much the hard limits lower each offer's marginal value."""
         harm: Floats = (self.shadow_prices * (self.rows.need == HARD)) @ self.rows.effect
         return harm
 
 
 def search_duals(model: MarketModel, solution: RoundSolution) -> list[Duals] | None:
-    """Return the search's own duals where they are the only ones, which spares an LP.
+    """Return the duals of the search's last LP if they are unique, which spares another LP.
 
     They carry the objective's tiny terms, so they explain a result but do not price it.
     """
@@ -52,7 +52,7 @@ def search_duals(model: MarketModel, solution: RoundSolution) -> list[Duals] | N
 def compute_duals(
     model: MarketModel, solution: RoundSolution, *, shortfall_sets_price: bool
 ) -> list[Duals]:
-    """Appraise each period of a span."""
+    """Return each period's duals, from one more LP without the objective's tiny terms."""
     group, allocation = model.group, solution.allocation
     offers, built = group.offers, model.build(solution.rows, group.bounds)
     program = built.program.fixed(allocation.integers)

@@ -1,4 +1,4 @@
-"""What each activation is paid, and by whom."""
+"""What each activation is paid at the rates of the pricing rule, and which buyers pay it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from flexclear.model.result import Activation
 
 
 class Payments:
-    """Pays activations, and keeps the sums."""
+    """Works out each activation's payment to the cent, and keeps the session's totals."""
 
     def __init__(self, book: Book, period_minutes: int, buyers: Sequence[str]) -> None:
         self._book, self._minutes, self._buyers = book, period_minutes, buyers
@@ -24,7 +24,7 @@ class Payments:
     def pay(
         self, offers: Offers, position: int, purchases: Sequence[Purchase], *, starts_run: bool
     ) -> Activation:
-        """Pay for one offer in one period. Each stage pays its own rate, or else what was asked."""
+        """Pay one offer in one period: at each stage's rate, but never less than it asked."""
         offer = self._book.offers[offers.row[position]]
         taken = asked = by_rule = due = Decimal()
         weights: dict[str, float] = defaultdict(float)
@@ -68,7 +68,7 @@ class Payments:
         return {buyer: float(part) for buyer, part in parts.items()}
 
     def for_period(self, per_hour: Decimal) -> Decimal:
-        """Scale an amount to the length of a period."""
+        """Scale an amount per hour to the length of a period."""
         return per_hour * self._minutes / 60
 
 

@@ -22,7 +22,7 @@ from flexclear.model.tolerances import MIN_EFFECT
 
 @dataclass(frozen=True, eq=False)
 class SearchStats:
-    """How a search went."""
+    """How a search ended, for the result's diagnostics."""
 
     status: SolverStatus
     rounds: int
@@ -32,14 +32,14 @@ class SearchStats:
 
 @dataclass(frozen=True, eq=False)
 class Purchase:
-    """One stage in one period."""
+    """What one stage bought in one period, with its prices and its reasons."""
 
     dispatch: Dispatch
     """The quantities of this stage and the earlier ones together."""
     eligible: Bools
     rates: Rates
     shares: Floats | None
-    """Buyers by offers. None with a single buyer."""
+    """Each buyer's share of each offer's cost, as buyers by offers. None with a single buyer."""
     reasons: OfferReasons
     binding: list[BindingLimit]
     stats: SearchStats
@@ -48,7 +48,7 @@ class Purchase:
 def purchases_of(
     model: MarketModel, outcome: SearchOutcome, session: SessionTerms
 ) -> list[Purchase]:
-    """Price and explain the outcome of a span's search."""
+    """Price and explain the outcome of a search, for each of its periods."""
     group, solution = model.group, outcome.solution
     if solution is None:
         return [_nothing(period, outcome, group.stage.eligible) for period in group.periods]
@@ -111,7 +111,7 @@ def _binding(period: Period, rows: Constraints, shadow_prices: Floats) -> list[B
 
 
 def _split_costs(group: CoupledPeriods, all_duals: Sequence[Duals], bought: Floats) -> Floats:
-    """Return each buyer's share of each offer of a span, as buyers by offers.
+    """Return each buyer's share of each offer's cost, as buyers by offers.
 
     The shares follow shadow price · relief, and the relief alone where no need has a price. What
     relieves nobody, such as a battery's recharge, goes by the buyers' shares of the rest.

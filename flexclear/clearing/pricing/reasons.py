@@ -1,4 +1,4 @@
-"""Why each offer won or lost."""
+"""Why each offer won or lost, read from the duals of its period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ RANKED: tuple[ReasonCode, ...] = (
     "accepted",
     "unavailable",
 )
-"""Where levels differ on an offer, the later entry tells more."""
+"""Where stages give an offer different reasons, the one that is later in this list is reported."""
 _CODE = {reason: code for code, reason in enumerate(RANKED)}
 _WITH_PRICE = _CODE["too_dear"], _CODE["paradoxically_rejected"]
 
@@ -47,7 +47,7 @@ class OfferReasons:
         return cls(np.full(len(offers), _CODE[reason]), np.full(len(offers), -np.inf))
 
     def then(self, later: Self, eligible: Bools, bought: Bools) -> Self:
-        """Add what a later stage thought of the offers that it could buy."""
+        """Combine these reasons with a later stage's, for the offers that it could buy."""
         code = np.where(bought, later.code, np.maximum(self.code, later.code * eligible))
         price = np.where(
             eligible & np.isin(later.code, _WITH_PRICE), later.competing_price, -np.inf
@@ -56,7 +56,7 @@ class OfferReasons:
 
 
 def lumps_in_the_money(book: Book, offers: Offers, value: Floats) -> Bools:
-    """Return the offers of a span that nothing but their size can have held back.
+    """Return the offers that only their size can have kept out, if their price would have won.
 
     A block counts only if it would have gained over all of its periods together.
     """
@@ -67,12 +67,12 @@ def lumps_in_the_money(book: Book, offers: Offers, value: Floats) -> Bools:
 def explain_offers(
     offers: Offers, taken: Floats, duals: Duals, helps: Bools, lumps: Bools, *, nodal: bool
 ) -> OfferReasons:
-    """Judge one period of one stage by its marginal values."""
+    """Give each offer of one period and stage its reason, by its price and its marginal value."""
     rows, value, legs = duals.rows, duals.marginal_value, offers.legs
     price = offers.price_at(taken + WATT)
     near = 1e-3 * (1 + np.abs(price))
     going = _going_rate(offers, taken, duals)
-    # Under nodal prices, what was paid for a lump is a side payment and no price.
+    # Under nodal prices, what a lumpy offer was paid is a side payment and no price.
     by_going = (taken == 0) & np.isfinite(going)
     by_going &= (np.abs(value) < 1e-3) | ((going > value) & ((value > price - near) | (not nodal)))
     competing = np.where(by_going, going, value)
@@ -104,9 +104,9 @@ def explain_offers(
 
 
 def _going_rate(offers: Offers, taken: Floats, duals: Duals) -> Floats:
-    """Return what each offer's relief fetched from the offers that shadow prices leave out.
+    """Return what each offer's relief would earn at the rate of offers that set no shadow price.
 
-    Those are lumps that were bought above their worth, and offers at or below zero.
+    Those are lumpy offers that were bought above their marginal value, and offers at or below zero.
     """
     asked = offers.price_at(taken)
     is_dear_lump = offers.lumpy & (asked > duals.marginal_value + 1e-3)
@@ -121,7 +121,7 @@ def _going_rate(offers: Offers, taken: Floats, duals: Duals) -> Floats:
 
 
 class ReasonTable:
-    """Gathers the judgements of all periods."""
+    """Collects the reasons of all offers in all periods."""
 
     def __init__(self, book: Book) -> None:
         self._book = book

@@ -1,4 +1,4 @@
-"""The pricing rules. Each gives a rate per MWh for every offer, or NaN for its own price."""
+"""The pricing rules. Each gives a rate per MWh for every offer, or NaN to pay its own price."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,19 +19,19 @@ SERVING_FACTOR = 0.1
 
 
 class Rates(NamedTuple):
-    """What one stage pays in one period."""
+    """What one stage pays each offer in one period, and the clearing prices to publish."""
 
     by_offer: Floats
     prices: list[ClearingPrice]
 
 
 def own_prices(period: Period) -> Rates:
-    """Pay each offer its own price."""
+    """Pay each offer its own price: pay-as-bid."""
     return Rates(np.full(len(period.offers), np.nan), [])
 
 
 def uniform(period: Period, level: int | None, dispatch: Dispatch, duals: Duals) -> Rates:
-    """Pay the dearest accepted price of the product and direction."""
+    """Pay each offer the highest accepted price of its product and direction."""
     offers, rates = period.offers, own_prices(period)
     asked, setters = offers.price_at(dispatch.quantities), _setters(period, dispatch.quantities)
     for reactive in (False, True):
@@ -52,7 +52,7 @@ def uniform(period: Period, level: int | None, dispatch: Dispatch, duals: Duals)
 
 
 def uniform_impact(period: Period, level: int | None, dispatch: Dispatch, duals: Duals) -> Rates:
-    """Price each request at its dearest relief, and pay the highest that an offer serves."""
+    """Price each request at its dearest MW of relief. Pay an offer the highest that it serves."""
     served = trace_relief(period, dispatch)
     rates, asked = own_prices(period), period.offers.price_at(served.accepted)
     setters, needs = _setters(period, served.accepted), period.needs
@@ -70,7 +70,7 @@ def uniform_impact(period: Period, level: int | None, dispatch: Dispatch, duals:
 
 
 def nodal(period: Period, level: int | None, dispatch: Dispatch, duals: Duals) -> Rates:
-    """Pay Σ shadow price · sensitivity."""
+    """Pay each offer its nodal price: Σ shadow price · sensitivity, which `duals` computes."""
     soft = duals.rows.need != HARD
     numbers, need = np.unique(duals.rows.need[soft], return_inverse=True)
     by_need = np.bincount(need, duals.shadow_prices[soft]).round(6)
@@ -95,6 +95,6 @@ PAYING_DUALS: set[Pricing] = {"nodal"}
 
 
 def _setters(period: Period, quantities: Floats) -> Bools:
-    """Return what this stage bought. A token amount that only keeps an offer on sets no price."""
+    """Return the offers that can set a price: this stage bought more than keeps them on."""
     offers = period.offers
     return (quantities > period.start.quantities + MIN_ON_MW * offers.linked) & ~offers.rebound

@@ -1,4 +1,4 @@
-"""The offers of a case as arrays, in an order that does not depend on the input's."""
+"""The book: all offers of a case as arrays, sorted so that the input's order does not matter."""
 
 from collections.abc import Sequence
 
@@ -45,12 +45,12 @@ class Book:
         )
 
     def all_legs(self, holds: Bools) -> Bools:
-        """Return the rows for whose every leg something holds."""
+        """Given a flag for each leg, return the rows of which every leg has it set."""
         everywhere: Bools = np.bincount(self.leg_row[~holds], minlength=len(self.source)) == 0
         return everywhere
 
     def blocked(self, period: int) -> Bools:
-        """Return the rows of which a DSO's cap leaves too little to take."""
+        """Return the rows that cannot be taken, since a DSO's cap is below their minimum."""
         return ~self._fits(self._cap, period)
 
     def offers_in(self, period: int, supplied: Bools) -> Offers:
@@ -190,13 +190,13 @@ def _in_merit_order(case: Case) -> list[Offer]:
 
 
 def _is_linked(offer: Offer) -> bool:
-    """Return whether taking an offer in one period bears on another, but for a block."""
+    """Return whether a condition other than `block` ties an offer to other periods or offers."""
     stated = (getattr(offer, name) for name in SESSION_CONDITIONS if name != "block")
     return bool(offer.rebound) or any(stated)
 
 
 def _rebound_bound(offer: Offer, offered: Floats) -> Floats:
-    """Return the most that can return in each period."""
+    """Return the most MW of an offer's rebound in each period."""
     most = np.zeros(len(offered))
     if rebound := offer.rebound:
         for period in np.flatnonzero(offered):

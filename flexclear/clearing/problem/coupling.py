@@ -1,4 +1,4 @@
-"""Periods that clear together, at one stage."""
+"""Coupled periods: those that must clear together, because an offer's condition spans them."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -17,12 +17,12 @@ from flexclear.model.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class CoupledPeriods:
-    """The offers of its periods stand in one row of quantities, period after period."""
+    """Periods that clear together at one stage. Their offers form one vector, period by period."""
 
     periods: Sequence[Period]
     stage: Stage
     fixes_linked: bool = False
-    """Whether linked offers stay as they are, so that the periods need not be whole."""
+    """Whether linked offers keep their quantities, so that coupled periods can clear alone."""
 
     @cached_property
     def offers(self) -> Offers:
@@ -31,7 +31,7 @@ class CoupledPeriods:
 
     @cached_property
     def parts(self) -> list[slice]:
-        """Where each period's offers stand."""
+        """The slice of that vector that belongs to each period."""
         edges = np.cumsum([0, *(len(period.offers) for period in self.periods)]).tolist()
         return [slice(*pair) for pair in pairwise(edges)]
 
@@ -58,7 +58,7 @@ class CoupledPeriods:
         return bool(len(self.offers)) and any(period.has_needs() for period in self.periods)
 
     def joined(self, dispatches: Sequence[Dispatch]) -> Floats:
-        """Line up the quantities of one trial a period."""
+        """Join the quantities of each period's dispatch into one vector."""
         return np.concatenate([dispatch.quantities for dispatch in dispatches])
 
     def run_power_flow(self, quantities: Floats, near: Sequence[Dispatch]) -> list[Dispatch] | None:
@@ -72,7 +72,7 @@ class CoupledPeriods:
 
 
 def find_coupled_periods(book: Book) -> list[range]:
-    """Cut the session into the shortest stretches that no condition reaches across."""
+    """Cut the session into the shortest ranges of periods that no condition reaches across."""
     couplings: dict[Hashable, set[int]] = defaultdict(set)
     for row in np.flatnonzero(book.linked & ~book.excluded & book.available).tolist():
         source = int(book.source[row])

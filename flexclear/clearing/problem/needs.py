@@ -1,4 +1,4 @@
-"""What the requests of a case ask for, and the linear rows that stand for them."""
+"""The needs: the relief that a case's requests ask for, and the constraints that express it."""
 
 import copy
 from collections import defaultdict
@@ -22,20 +22,20 @@ MET_MW = 1e-4
 SHORTFALL_PREMIUM = 5e-4
 """Added to every shortfall price, so that an offer at exactly that price is bought."""
 HARD = -1
-"""In place of a need's number: the row allows no shortfall."""
+"""Stands in place of a need's number for a constraint that allows no shortfall."""
 
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Linear limits on one period's accepted quantities p: effect · p - shortfall ≤ room, in MW."""
+    """Linear constraints on a period's accepted MW p, a row each: effect · p - shortfall ≤ rhs."""
 
     effect: Floats
-    """Rows by offers. Relief is negative."""
+    """The sensitivity of each row to each offer. Relief is negative."""
     rhs: Floats
     need: Ints
     """The need whose shortfall may cover the row, or HARD."""
     subject: Ints
-    """The need or limit that the row speaks of, as `Needs` numbers them."""
+    """The request or grid element that the row belongs to, as `Needs` numbers them."""
     scenario: Ints
 
     @classmethod
@@ -50,7 +50,7 @@ class Constraints:
 
 
 class Needs:
-    """The requests of a case, numbered.
+    """The requests of a case, each with a number, a shortfall price, a level and a buyer.
 
     Requests with a quantity or a subscription come first. They are followed by one number for
     every element of the grid, whether or not a request asks to hold it.
@@ -84,7 +84,7 @@ class Needs:
         self.tiered = {number for number, each in self._stated.items() if each.penalty_tiers}
         self.level, self.buyer = self._owners(grid)
         self.stage_gap = np.zeros(len(self.price), dtype=np.int64)
-        """Negative for a need of an earlier stage, and positive for one of a later."""
+        """A need's level less the stage's: negative for an earlier stage, positive for a later."""
 
         self.points = np.flatnonzero([request.point is not None for request in self.requests])
         self.flows = np.flatnonzero([request.point is None for request in self.requests])
@@ -133,22 +133,22 @@ class Needs:
         return self.requests[number].element
 
     def allowed_change(self, numbers: Ints, period: int) -> Floats:
-        """Return the MW by which each request with a quantity may get worse: minus its need."""
+        """Return the MW by which each request may get worse: its headroom, or minus its need."""
         quantity: Floats = self.quantity[numbers, period]
         headroom: Floats = self._headroom[numbers, period]
         return np.where(quantity > 0, -quantity, headroom)
 
     def asks(self, numbers: Ints, period: int) -> Bools:
-        """Return which of these requests this stage may fall short of. The others are bounds."""
+        """Return which of these requests are needs of this stage. The others are hard bounds."""
         stated = (self.quantity[numbers, period] > 0) | (self.subscribed[numbers, period] >= 0)
         asks: Bools = stated & (self.stage_gap[numbers] == 0)
         return asks
 
     def stage_margin(self, numbers: Ints, period: int, at_base: Floats, at_start: Floats) -> Floats:
-        """Return the MW of room that this stage adds to requests, given what they miss.
+        """Return the MW by which this stage relaxes each request, given the MW that each lacks.
 
         `at_base` is before any purchase, and `at_start` after those of the earlier stages. An
-        earlier need must keep what it has, a later one is free, and a bound never pushes back.
+        earlier need must keep its relief, a later one is free, and no bound forces a purchase.
         """
         wanted = self.quantity[numbers, period] > 0
         is_need = wanted | (self.subscribed[numbers, period] >= 0)

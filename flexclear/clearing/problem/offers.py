@@ -1,4 +1,4 @@
-"""What can be taken in one period, or in several that clear together, as arrays."""
+"""The offers that can be taken in one period, or in several coupled ones, as arrays."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -19,19 +19,19 @@ def floor_to_watts(megawatts: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Legs:
-    """Where offers act. An offer has one leg, or one for each asset of its portfolio."""
+    """The assets at which offers act. Each has one leg, or one for each asset of a portfolio."""
 
     offer: Ints
-    """Position among the offers, in rising order."""
+    """The position of each leg's offer, in rising order."""
     share: Floats
     asset: Ints
     asset_bus: Ints
     period_key: Ints
     """A number for each asset in each period."""
     capacity: Floats
-    """What the leg shares with its asset's others of the same product and direction."""
+    """The asset's free MW, which all its offers of this product and direction share."""
     cap: Floats
-    """The same, as set by the DSO."""
+    """A bound like `capacity`, but set by the DSO."""
     baseline: Complexes
     rated_mva: Floats
 
@@ -53,9 +53,9 @@ class Offers:
     minimum: Floats
     """The least that can be taken, if anything is."""
     step: Floats
-    """0 for any."""
+    """What is taken is a multiple of this. 0 where any quantity will do."""
     pinned: Floats
-    """What a review wants taken in any case."""
+    """The quantity that a review wants taken whatever its price."""
     price: Floats
     tier_above: Floats
     """Offers by tiers. Infinite past the end of an offer's price curve."""
@@ -67,7 +67,7 @@ class Offers:
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """Line up the offers of several periods."""
+        """Join the offers of several periods, one period after another."""
         if len(parts) == 1:
             return parts[0]
         firsts = np.cumsum([0, *map(len, parts)])
@@ -79,7 +79,7 @@ class Offers:
 
     @cached_property
     def lumpy(self) -> Bools:
-        """Which offers need a yes-or-no decision."""
+        """Which offers have a minimum, and so need a binary variable."""
         return self.minimum > 0
 
     @cached_property
@@ -89,7 +89,7 @@ class Offers:
 
     @cached_property
     def continuous(self) -> Bools:
-        """Which offers can give way to others by any amount, at one asset."""
+        """Which offers have no minimum, no link and one asset, and so need no integer."""
         continuous: Bools = ~self.lumpy & ~self.linked & (self.legs.share[self.first_leg] == 1)
         return continuous
 
@@ -100,7 +100,7 @@ class Offers:
 
     @cached_property
     def direction_key(self) -> Ints:
-        """For each leg, a number for its channel and direction. The opposite one is lane ^ 1."""
+        """For each leg, a number for its `product_key` and direction. The opposite is key ^ 1."""
         return 2 * self.product_key + (self.sign[self.legs.offer] < 0)
 
     @cached_property
@@ -132,7 +132,7 @@ class Offers:
         return self.with_leg(np.isin(key ^ 1, key[active[self.legs.offer]]))
 
     def asset_total(self, quantities: Floats, bound: Floats) -> Floats:
-        """Return for each leg what its asset has taken on, of the legs that a bound covers."""
+        """Return for each leg the sum over its asset's bounded legs of like product and sign."""
         covered = self.by_leg(quantities) * np.isfinite(bound)
         return np.bincount(self._direction_number, covered)[self._direction_number].astype(float)
 
@@ -141,7 +141,7 @@ class Offers:
         return self.with_leg(self.asset_total(quantities, bound) > bound + by)
 
     def injection(self, quantities: Floats, asset_buses: int) -> Complexes:
-        """Return the P + jQ that these accepted quantities inject at each site."""
+        """Return the P + jQ that these accepted quantities inject at each asset bus."""
         total, legs = np.zeros(asset_buses, dtype=complex), self.legs
         np.add.at(total, legs.asset_bus, self.by_leg(quantities) * self.unit_power[legs.offer])
         return total

@@ -1,4 +1,4 @@
-"""One period as the search sees it: offers, needs, and the grid's answer to any activations."""
+"""One period of a session: its offers, its needs, and the power flow of any dispatch."""
 
 import copy
 from dataclasses import dataclass
@@ -19,14 +19,14 @@ from flexclear.model.arrays import Complexes, Floats
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """Accepted quantities, and the AC operating point that they give under each guard."""
+    """A period's accepted quantities, and their AC operating point in each scenario."""
 
     quantities: Floats
     points: tuple[OperatingPoint, ...]
 
 
 class Period:
-    """Everything that is fixed about one period."""
+    """The base case, the offers and the constraints of one period, which no round changes."""
 
     def __init__(
         self, number: int, book: Book, needs: Needs, grid: GridModel | None, *, fast: bool = True
@@ -44,7 +44,7 @@ class Period:
             nodes = self.scenarios[0].topology.asset_bus_node
             self.supplied = book.all_legs(nodes[book.leg_bus] != DEAD)
         self.solvable = not bases or bases[0] is not None
-        """With no base case nothing could be proved safe, so nothing is bought."""
+        """Whether the base case converges. If not, nothing can be validated or is bought."""
         self.offers = book.offers_in(number, self.supplied & self.solvable)
         self.security = [
             SecurityConstraints(n, self.scenarios[n].topology, base, needs, self.offers)
@@ -77,13 +77,13 @@ class Period:
         return bool(asked) or any(security.is_need.any() for security in self.security)
 
     def asks_for(self, subject: int) -> bool:
-        """Return whether a request stands behind a row's subject in this period."""
+        """Return whether a request asks for relief of a constraint's subject in this period."""
         element = subject - self.needs.first_limit
         needed = (each.is_need[each.monitored.element == element] for each in self.security)
         return element < 0 or any(each.any() for each in needed)
 
     def injection(self, quantities: Floats) -> Complexes:
-        """Return the P + jQ that these quantities inject at each site."""
+        """Return the P + jQ that these quantities inject at each asset bus."""
         return self.offers.injection(quantities, self._asset_buses)
 
     def run_power_flow(self, quantities: Floats, near: Dispatch) -> Dispatch | None:
@@ -117,7 +117,7 @@ class Period:
         return {n: mw for n, mw in sorted(missing.items()) if mw > fraction * MET_MW}
 
     def penalty(self, dispatch: Dispatch) -> float:
-        """Return what a trial's shortfalls cost in the objective."""
+        """Return what a dispatch's shortfalls cost in the objective."""
         return sum(
             self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
             for need, megawatts in self.shortfalls(dispatch, AC_MISMATCH).items()

@@ -1,4 +1,4 @@
-"""How each need of a period was served, and how strongly each offer acts on it."""
+"""How much relief each need of a period got, and how strongly each offer acts on it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _Served = tuple[int, float, float, Floats]
 
 @dataclass(frozen=True, eq=False)
 class PeriodRelief:
-    """The needs of one period. All power is in MW of relief, as shortfalls are."""
+    """Each need of one period, and the relief that it got. Like shortfalls, all is in MW."""
 
     period: int
     numbers: list[int]

@@ -1,4 +1,4 @@
-"""The limits of one scenario in one period: which are needs, which are bounds, and their rows."""
+"""Security constraints: which grid limits ask for relief, and which only must not be broken."""
 
 import copy
 from typing import Self
@@ -14,14 +14,14 @@ from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Bools, Floats, Ints
 
 AC_MISMATCH = 0.1
-"""Tolerances by which the AC power flow may miss what was aimed at. It covers the rounding."""
+"""By how many tolerances the AC power flow may miss its target. This covers the rounding."""
 _NOISE = 1e-3
 BATCH_SIZE = 64
-"""Bounds the memory of dense sensitivities."""
+"""How many limits get their sensitivities at once, which bounds the memory that those take."""
 
 
 class SecurityConstraints:
-    """Does no harm to one topology, and asks for relief where a request covers a violation.
+    """The security constraints of one topology in one period, one for each monitored limit.
 
     A limit that held in the base case is a hard bound. So is the base value of one that did not,
     unless it is a violation that a request covers: that one is a need.
@@ -39,7 +39,7 @@ class SecurityConstraints:
         self.is_held: Bools = np.zeros_like(self.is_need)
         """The needs of earlier stages, whose relief must not be undone."""
         self.bound: Floats = np.where(self.is_need, 0.0, np.maximum(excess + _NOISE, 0.0))
-        """The largest excess that each gauge should end with."""
+        """The largest excess that each limit may have after the activations."""
         self._back_off: dict[int, float] = {}
 
         self._offers, legs = offers, offers.legs
@@ -49,7 +49,7 @@ class SecurityConstraints:
         self._mw_per_tolerance: dict[int, float] = {}
 
     def at_stage(self, needs: Needs, start: OperatingPoint) -> Self:
-        """Return the guard of one stage: earlier needs keep what they have, later ones are free."""
+        """Return these constraints for a stage: earlier needs keep their relief, later are free."""
         staged, gap = copy.copy(self), needs.stage_gap[self._numbers]
         staged.is_need, staged.is_held = self.is_need & (gap == 0), self.is_need & (gap < 0)
         noise = _NOISE * (start is not self.base)
@@ -64,40 +64,40 @@ class SecurityConstraints:
         return self._offers.weighted(sensitivities[:, self._column] * self._sign)
 
     def nodal(self, quantities: Floats) -> Floats:
-        """Return the nodal powers of these quantities, laid out like a sensitivity."""
+        """Return the power that these quantities inject at each node, as [P0, Q0, P1, ...]."""
         size, power = 2 * self.topology.network.size, self._offers.by_leg(quantities) * self._sign
         return np.bincount(self._column, power, size).astype(float)
 
     def worst_of(self, chosen: Bools) -> Ints:
-        """Return, of each chosen element, the gauge that is furthest out in the base case."""
+        """Return, for each chosen element, its limit with the largest excess in the base case."""
         excess = self.monitored.excess(self.base)
         is_worst = excess == self.monitored.by_element(excess)[self.monitored.element]
         return np.flatnonzero(chosen & is_worst)
 
     def harmed(self, excess: Floats) -> Bools:
-        """Return the gauges that are past a hard bound."""
+        """Return which limits are past a hard bound."""
         newly_violated = (excess > 1) & ~self._was_violated
         return ~self.is_need & ((excess > self.bound + AC_MISMATCH) | newly_violated)
 
     def back_off(self, harmed: Bools) -> None:
-        """Aim a little inside the bounds of gauges that keep being overshot."""
+        """Tighten the bounds of limits that the AC power flow keeps overshooting."""
         for index in np.flatnonzero(harmed).tolist():
             self._back_off[index] = self._back_off.get(index, 0.0) + AC_MISMATCH
 
     def target(self, indices: Ints) -> Floats:
-        """Return the excess to aim at for each of these gauges."""
+        """Return the excess to aim at for each of these limits: its bound less any back-off."""
         return self.bound[indices] - [self._back_off.get(index, 0.0) for index in indices.tolist()]
 
     def rows(self, indices: Ints, effect: Floats, rhs: Floats) -> Constraints:
-        """Label rows that stand for these gauges."""
+        """Return the linear constraints of these limits, labelled with their need and scenario."""
         subject = self._numbers[indices]
         need = np.where(self.is_need[indices], subject, HARD)
         return Constraints(effect, rhs, need, subject, np.full_like(need, self.number))
 
     def mw_per_tolerance(self, indices: Ints, gradients: Floats | None = None) -> Floats:
-        """Return the MW in one tolerance of each gauge, measured at the base point.
+        """Return the MW in one tolerance of each of these limits, measured in the base case.
 
-        Pass the gauges' gradients there if they are at hand.
+        Pass their gradients in the base case if those are at hand.
         """
         known, measure = self._mw_per_tolerance, self.monitored.mw_per_tolerance
         if gradients is not None:
@@ -121,6 +121,6 @@ class SecurityConstraints:
         return {int(self._numbers[unmet[i]]): float(missing[i]) for i in np.argsort(missing)}
 
     def _element_excess(self, point: OperatingPoint) -> Floats:
-        """Return the excess by which a gauge is judged: a branch's is that of its worst end."""
+        """Return each limit's excess, where both ends of a branch count as the worse of them."""
         monitored, excess = self.monitored, self.monitored.excess(point)
         return np.where(monitored.thermal, monitored.by_element(excess)[monitored.element], excess)

@@ -1,4 +1,4 @@
-"""The order in which a scheme lets the levels buy, and from whom."""
+"""The stages of a coordination scheme: in which sequence the levels buy, and from whom."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The pieces of the program that act within a period. `p` is the accepted quantity of each offer.
+"""The constraints within one period. `p` is the accepted quantity of each offer.
 
 The offers are the program's first variables, so an offer's position is also its column.
 """
@@ -19,7 +19,7 @@ def define_relief(
 ) -> dict[int, int]:
     """Hold every request and grid limit of one period, or pay for the shortfall.
 
-        effect · p - shortfall ≤ room,  shortfall ≥ 0
+        effect · p - shortfall ≤ rhs,  shortfall ≥ 0
 
     The rows of one need, such as both ends of a line in every contingency, share one shortfall.
     A hard row has none. Returns the column of each need's shortfall.
@@ -45,7 +45,10 @@ def define_tiers(builder: ProgramBuilder, columns: Ints, above: Floats, rise: Fl
 
 
 def define_price_curves(builder: ProgramBuilder, offers: Offers) -> None:
-    """Give each segment of a price curve that can be reached its tier."""
+    """Charge each dearer segment of a price curve that an offer's quantity can reach.
+
+    p - past ≤ the segment's start,  past ≥ 0,  at a cost of the rise in price
+    """
     reached = offers.tier_above < offers.quantity[:, None]
     if reached.any():
         above, rise = offers.tier_above[reached], tier_costs(offers)[reached]
@@ -64,7 +67,7 @@ def define_shared_capacity(builder: ProgramBuilder, offers: Offers, bound: Float
 
 
 def define_pins(builder: ProgramBuilder, offers: Offers, miss_cost: Floats) -> None:
-    """Take what a review has pinned, or pay for the miss. So a pin never overrides a hard limit.
+    """Take what a review has pinned, or pay for the miss, so that no pin breaks a hard limit.
 
     p + miss ≥ pinned,  miss ≥ 0
     """
@@ -79,7 +82,7 @@ def define_minimum(builder: ProgramBuilder, offers: Offers) -> tuple[Ints, Ints]
         minimum · u ≤ p ≤ quantity · u,  u ∈ {0, 1}
 
     An indivisible offer's minimum is its quantity. Returns the column of each offer's u, which is
-    -1 if it has none, and the rows that hold p up.
+    -1 if it has none, and the rows that bound p from below.
     """
     offer, on = np.flatnonzero(offers.lumpy), np.full(len(offers), -1)
     on[offer] = builder.add_variables(np.zeros(len(offer)), 0, 1, integer=True)
@@ -88,7 +91,7 @@ def define_minimum(builder: ProgramBuilder, offers: Offers) -> tuple[Ints, Ints]
 
 
 def define_step(builder: ProgramBuilder, offers: Offers) -> Ints:
-    """Take a whole number k of steps. Returns the rows that hold p up.
+    """Take a whole number k of steps. Returns the rows that bound p from below.
 
     p = step · k
     """
@@ -104,17 +107,17 @@ def define_one_direction(builder: ProgramBuilder, offers: Offers) -> None:
 
         p ≤ quantity · d for `up`,  p ≤ quantity · (1 - d) for `down`,  d ∈ {0, 1}
 
-    An asset with plain offers alone needs none of this. Those cancel, and since every offer costs
-    something in the objective, no optimum takes both.
+    An asset with continuous offers alone needs none of this. Those cancel, and since every offer
+    costs something in the objective, no optimum takes both.
     """
     product_key, owner = offers.product_key, offers.legs.offer
     opposed = np.isin(offers.direction_key ^ 1, offers.direction_key)
     two_way = np.unique(product_key[opposed & ~offers.continuous[owner]])
     leg = np.flatnonzero(np.isin(product_key, two_way))
     upward = builder.add_variables(np.zeros(len(two_way)), 0, 1, integer=True)
-    choice = upward[np.searchsorted(two_way, product_key[leg])]
+    direction = upward[np.searchsorted(two_way, product_key[leg])]
     sign, quantity = offers.sign[owner[leg]], offers.quantity[owner[leg]]
-    builder.at_most(quantity * (sign < 0), (1, owner[leg]), (-sign * quantity, choice))
+    builder.at_most(quantity * (sign < 0), (1, owner[leg]), (-sign * quantity, direction))
 
 
 def define_balance(builder: ProgramBuilder, offers: Offers, price: Floats) -> Ints:
@@ -163,7 +166,7 @@ class CapabilityCircles:
             builder.add_rows(rhs, term)
 
     def cut(self, quantities: Floats) -> bool:
-        """Note the sides that these quantities cross, and return whether any is new."""
+        """Remember the sides that these quantities cross, and return whether any is new."""
         if not len(self._offer):
             return False
         point = self._baseline.copy()

@@ -1,4 +1,4 @@
-"""A span's program as an LP file, for auditors."""
+"""Write the program of some coupled periods as an LP file, for auditors."""
 
 from pathlib import Path
 

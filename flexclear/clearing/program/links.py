@@ -18,7 +18,7 @@ from flexclear.model.tolerances import WATT
 
 
 def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) -> None:
-    """Hold every linked offer to its conditions. `on` has each lumpy offer's u, and else -1."""
+    """Add the conditions of every linked offer. `on` has each offer's column of u, or -1."""
     zero = int(builder.add_variables(np.zeros(1), 0, 0)[0])
     linked = np.flatnonzero(offers.linked)
     rows, position = np.unique(offers.row[linked], return_inverse=True)
@@ -60,7 +60,7 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
 def define_rebound(
     builder: ProgramBuilder, own: OfferVariables, back: OfferVariables, terms: Rebound
 ) -> None:
-    """Return a share of each period's energy in its window. r returns, and b is still owed.
+    """Return a share of each period's energy within its window. r returns, b is the backlog.
 
         b[t] = b[t-1] + share · p[t-earliest] - r[t]
         b[t] ≤ share · (p[t-latest+1] + … + p[t-earliest])
@@ -84,7 +84,7 @@ def define_parent(builder: ProgramBuilder, child: OfferVariables, parent: OfferV
 
 
 def define_exclusive_group(builder: ProgramBuilder, members: list[OfferVariables]) -> None:
-    """Take at most one of a group.
+    """Take at most one offer of an exclusive group.
 
     Σ taken ≤ 1
     """
@@ -114,7 +114,7 @@ def _define_taken(builder: ProgramBuilder, own: OfferVariables, cost: float = 0.
 def define_storage(
     builder: ProgramBuilder, offers: Offers, asset: int, storage: Storage, book: Book
 ) -> None:
-    """Keep an asset's stored energy e within its bounds, and end as it must.
+    """Keep an asset's stored energy e within its bounds, in each period and at the end.
 
     e[t] = e[t-1] + (η · down[t] - up[t] / η) · hours
     """

@@ -11,11 +11,11 @@ from scipy import sparse
 from flexclear.model.arrays import Bools, Floats, Ints
 
 MIP_GAP = 1e-6
-"""Tight, because a shortfall's cost can dwarf the bids that the gap is meant to judge."""
+"""The solvers' relative gap. It is tight, because a shortfall's cost can dwarf the bids."""
 
 Status = Literal["optimal", "time_limit", "infeasible", "failed"]
 Term = tuple[Floats | float, Ints]
-"""Coefficients, and for each row a column, or a list of columns that it sums."""
+"""A coefficient for each row, and the column that it multiplies, or the columns to sum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Solution:
 
 
 class Solver(Protocol):
-    """Solves programs."""
+    """What the clearing needs of an LP and MILP solver."""
 
     name: str
 

@@ -1,4 +1,4 @@
-"""A span's offers against one set of linear rows for each of its periods."""
+"""The optimisation model of some coupled periods: it builds each round's program and solves it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _NONE = np.empty(0, dtype=np.int64)
 
 @dataclass(frozen=True, eq=False)
 class MarketProgram:
-    """A program, and where the periods' rows and shortfalls stand in it."""
+    """A program, and the positions in it of each period's constraints and shortfalls."""
 
     program: Program
     rows: Sequence[Constraints]
@@ -31,21 +31,21 @@ class MarketProgram:
     shortfalls: list[dict[int, int]]
     """For each period, the column of each need's shortfall."""
     minimum_rows: Ints
-    """The rows that hold lumpy offers up."""
+    """The rows that bound lumpy offers from below."""
     balance_rows: Ints
     """The rows that keep the periods energy-neutral."""
 
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """The cheapest quantities, in whole watts, and what the solver said of them."""
+    """A solved program: the accepted quantities in whole watts, and the solver's other output."""
 
     quantities: Floats
     objective: float
     values: Floats
-    """Of all variables, before rounding."""
+    """The values of all variables, before rounding."""
     integers: Floats
-    """Of the integers."""
+    """The values of the integer variables."""
     shadow_prices: list[Floats]
     """For each period, one for each of the rows that were given."""
     gap: float | None
@@ -56,11 +56,11 @@ class Allocation:
 
 ProgramObserver = Callable[[CoupledPeriods, MarketProgram], None]
 AddViolated = Callable[[Floats], Sequence[Constraints] | None]
-"""Is shown quantities, and returns all rows anew if those break any that were left out."""
+"""Given quantities, returns the constraints with those added that they violate, or None."""
 
 
 class MarketModel:
-    """Buys the cheapest offers that satisfy the rows it is given."""
+    """Finds the cheapest offers that satisfy the linear constraints of each round."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class MarketModel:
         self.group, self.strategy, self._book, self._observer = group, strategy, book, observer
         self._counter_trade_price = counter_trade_price
         self._cost: Floats | None = None
-        """The offers' costs in the objective. The first rows settle them for all rounds."""
+        """The offers' costs in the objective. The first round fixes them for all rounds."""
         self._static = ProgramBuilder()
         self._minimums = self._balance = _NONE
         self._circles = constraints.CapabilityCircles(group.offers)
@@ -104,9 +104,9 @@ class MarketModel:
         integers: Floats | None = None,
         add_violated: AddViolated = lambda quantities: None,
     ) -> tuple[Sequence[Constraints], Allocation]:
-        """Solve within bounds on the quantities, adding rows until the solution breaks none.
+        """Solve within bounds on the quantities, adding violated constraints until none is left.
 
-        `choices` fixes the integers, if given.
+        `integers` fixes the integer variables, if given.
         """
         offers, strategy = self.group.offers, self.strategy
         while True:
@@ -117,7 +117,7 @@ class MarketModel:
             elif program.integer.sum() <= MAX_EXACT_INTEGERS:
                 values, solution = strategy.solve_exactly(program)
             else:
-                # Rows are far cheaper to find with the relaxation than with the choices made.
+                # Rows are far cheaper to find with the relaxation than with the integers.
                 relaxed, _ = strategy.solve_lp(program.relaxed())
                 if extended := add_violated(relaxed[: len(offers)]):
                     rows = extended
@@ -179,7 +179,7 @@ class MarketModel:
                 define_links(builder, self._book, offers, on)
 
     def _solve_large(self, built: MarketProgram, relaxed: Floats) -> tuple[Floats, Solution]:
-        """Try the last choices, then search only among the offers that the relaxation bends."""
+        """Try the last round's integers, then search the neighbourhoods of the LP relaxation."""
         program, count = built.program, len(self.group.offers)
         guesses = neighbourhoods(program, relaxed, self.group.offers)
         if self._last_integers is not None:
@@ -208,7 +208,7 @@ class MarketModel:
 def _net_opposites(offers: Offers, quantities: Floats) -> Floats:
     """Cancel an asset's opposite activations, dearest first, which changes nothing on the grid.
 
-    No optimum holds both, but a step bound can keep one while the other is already bought.
+    No optimum holds both, but the trust region can keep one while the other is already bought.
     """
     result, keys = quantities.copy(), offers.product_key[offers.first_leg]
     sides = [(quantities > 0) & offers.continuous & (offers.sign == sign) for sign in (1, -1)]

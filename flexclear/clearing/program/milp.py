@@ -1,4 +1,4 @@
-"""Solve a program, making its yes-or-no choices as fast as its size allows."""
+"""How a MILP is solved in its time: exactly if it is small, else near its LP relaxation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from flexclear.model.tolerances import WATT
 MAX_EXACT_INTEGERS = 500
 """Up to so many integers, a program is solved to optimality."""
 LARGE_GAP = 2e-3
-"""Beyond that, to within this share of its bids."""
+"""A larger program is solved to within this share of the cost of its bids."""
 _SOLVES_IN_RESERVE = 4
 
 
@@ -31,7 +31,7 @@ class Deadline:
         return cls(None if seconds is None else monotonic() + seconds)
 
     def part(self, share: float) -> "Deadline":
-        """Return a deadline that leaves some of the time that remains."""
+        """Return an earlier deadline, after this share of the time that remains."""
         left = self.seconds_left()
         return Deadline.after(left and share * left)
 
@@ -58,7 +58,7 @@ class NoSolutionError(Exception):
 
 @dataclass(frozen=True)
 class MilpStrategy:
-    """A solver, and its time."""
+    """Solves programs with one solver, before a deadline."""
 
     solver: Solver
     deadline: Deadline
@@ -71,7 +71,7 @@ class MilpStrategy:
         return solution.values, solution
 
     def solve_exactly(self, program: Program) -> tuple[Floats, Solution]:
-        """Return the values that solve any program, with the duals that its choices leave."""
+        """Solve an LP or a MILP to optimality, with the duals that it has at its integers."""
         if not program.integer.any():
             return self.solve_lp(program)
         # A MILP that is cut short mostly has a good solution in hand.
@@ -89,12 +89,12 @@ class MilpStrategy:
     def solve_near(
         self, program: Program, relaxed: Floats, guesses: list[Floats], bids: float
     ) -> tuple[Floats, Solution]:
-        """Solve a large program to within a gap of its relaxation, by the least work that does.
+        """Solve a large MILP to within a gap of its LP relaxation, trying the guesses first.
 
         Args:
             program: What to solve.
             relaxed: The optimum of its relaxation, whose cost no solution can beat.
-            guesses: Choices to try first. NaN leaves one open.
+            guesses: Values of the integers to try first. NaN leaves one free.
             bids: What the relaxation spends on offers, which a shortfall's cost may dwarf.
         """
         bound = float(program.cost @ relaxed)
@@ -135,10 +135,10 @@ def _gap(cost: float, bound: float) -> float:
 
 
 def neighbourhoods(program: Program, relaxed: Floats, offers: Offers) -> list[Floats]:
-    """Return ever wider sets of choices to search, with the others as the relaxation has them.
+    """Return ever wider sets of integers to search, with the others fixed as in the relaxation.
 
-    The first opens what the relaxation leaves fractional. The second adds every choice about an
-    offer that it takes at all, in any period.
+    The first frees those that the relaxation leaves fractional. The second also frees every
+    integer of an offer that it takes at all, in any period.
     """
     values = relaxed[program.integer]
     fractional = np.abs(values - values.round()) > 1e-6

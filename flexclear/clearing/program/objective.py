@@ -1,4 +1,4 @@
-"""The costs that the program minimises. They differ from the prices only to settle the order."""
+"""The objective's costs. They differ from the prices only to break ties and rank free offers."""
 
 import numpy as np
 

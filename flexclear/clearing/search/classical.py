@@ -16,14 +16,14 @@ from flexclear.model.result import SolverStatus
 
 
 class ClassicalMethod:
-    """Buys each requested overload away as active power. It cannot see voltage or harm."""
+    """Buys each requested overload away as active power. It sees no voltage and no other limit."""
 
     def __init__(self, model: MarketModel) -> None:
         self.model, self._group = model, model.group
         self.outcome = None if self._group.has_work() else SearchOutcome(self._group.start)
 
     def advance(self) -> None:
-        """Play the one round."""
+        """Solve the one LP, and run the AC power flow on its solution."""
         group = self._group
         overloads = [list(map(_overloads, period.security)) for period in group.periods]
         rows = [_rows(*each) for each in zip(group.periods, overloads, strict=True)]

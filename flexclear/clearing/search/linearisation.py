@@ -1,4 +1,4 @@
-"""One period's side of a search: its linear rows, renewed as the quantities move."""
+"""The linearisation of a period's constraints, and its comparison with the AC power flow."""
 
 from dataclasses import dataclass, field
 
@@ -17,7 +17,7 @@ _FEW = 8
 
 @dataclass(frozen=True, eq=False)
 class Tangents:
-    """Rows, by gauge and phase.
+    """The linear constraints of some monitored limits, each at a phase of its current.
 
     A current must stay inside a circle, and a row is that circle's tangent at one phase. Several
     tangents show the LP that reactive power helps only so far. A voltage has one row, at phase 0.
@@ -43,7 +43,7 @@ class Tangents:
 
 
 class LinearSecurity:
-    """One round's view of a guard, from the operating point of the last round's quantities."""
+    """One scenario's security constraints, linearised at the last round's operating point."""
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ class LinearSecurity:
         quantities: Floats,
         carried: Tangents,
     ) -> None:
-        """Start with the rows that bound in the last round, and the worst of what is broken now."""
+        """Start with the last round's binding rows, and the worst limits that are violated now."""
         self._security, self._point, self._quantities = security, point, quantities
         self.sensitivities = AcSensitivities(point)
         self._current = point.current
@@ -61,33 +61,33 @@ class LinearSecurity:
         self._tangents = Tangents.none()
         self._mw_per_tolerance: Floats = np.empty(0)
         self.blocks: list[Constraints] = []
-        # A lone tangent moves to the present phase. Several stay, as they hem in an optimum.
+        # A lone tangent moves to the present phase. Several stay, as they enclose an optimum.
         alone = np.bincount(carried.indices)[carried.indices] == 1
         present = security.monitored.phases(carried.indices, self._current)
         self._add(Tangents(carried.indices, np.where(alone, present, carried.phases)))
         self._add_worst(self._excess, self._current)
 
     def add_violated(self, quantities: Floats) -> bool:
-        """Add rows against what these quantities would break, and return whether any were."""
+        """Add rows for the limits that these quantities would violate. True if there were any."""
         change = self._security.nodal(quantities - self._quantities)
         current, magnitude = self.sensitivities.predict(change)
         return self._add_worst(self._security.monitored.excess_of(current, magnitude), current)
 
     def expects(self, quantities: Floats) -> Floats:
-        """Return the excess that the rows expect of each gauge, or minus infinity with none."""
+        """Return the excess that the rows predict for each limit, or minus infinity with no row."""
         expected = np.full(len(self._excess), -np.inf)
         np.maximum.at(expected, self._tangents.indices, self._row_excess(quantities))
         return expected
 
     def binding(self, quantities: Floats) -> Tangents:
-        """Return the rows that these quantities come up against."""
+        """Return the rows that are binding, or nearly so, at these quantities."""
         indices, excess = self._tangents.indices, self._row_excess(quantities)
         expected = self.expects(quantities)[indices]
         near = expected >= self._security.bound[indices] - 1
         return self._tangents[near & (excess >= expected - _NOTICEABLE / 10)]
 
     def in_mw_by_row(self, tolerances: Floats) -> Floats:
-        """Turn an amount for each gauge into MW for each row."""
+        """Turn an amount in tolerances for each limit into MW for each row."""
         return tolerances[self._tangents.indices] * self._mw_per_tolerance
 
     def _row_excess(self, quantities: Floats) -> Floats:
@@ -97,7 +97,7 @@ class LinearSecurity:
         return self._security.target(self._tangents.indices) + past / self._mw_per_tolerance
 
     def _add_worst(self, excess: Floats, current: Complexes) -> bool:
-        """Add a row for broken gauges whose rows, if they have any, understate that."""
+        """Add a row for each violated limit whose rows, if it has any, understate its excess."""
         monitored, bound, known = self._security.monitored, self._security.bound, self._tangents
         angle = monitored.phases(known.indices, current) - known.phases
         seen = bound.copy()
@@ -132,7 +132,7 @@ class LinearSecurity:
 
 @dataclass
 class AcCheck:
-    """What the AC power flows make of a round."""
+    """How the AC power flows of a round compare with its linear prediction."""
 
     harmless: bool = True
     """No hard bound is broken."""
@@ -143,11 +143,14 @@ class AcCheck:
     errors: Floats = field(default_factory=lambda: np.zeros(2))
     """The largest prediction error of a binding loading, and of a binding voltage."""
     harmed: list[Bools] = field(default_factory=list)
-    """For each guard, the gauges that are past a hard bound."""
+    """For each scenario, the limits that are past a hard bound."""
 
 
 class Linearisation:
-    """A period that needs nothing is not linearised until something is activated in it."""
+    """One period's linear constraints, which are renewed at each round's dispatch.
+
+    A period that needs nothing is not linearised until something is activated in it.
+    """
 
     def __init__(self, period: Period) -> None:
         self._period, self._dispatch = period, period.start
@@ -159,7 +162,7 @@ class Linearisation:
         """The offers that have relieved a need in any round's rows."""
 
     def move_to(self, dispatch: Dispatch) -> None:
-        """Linearise at a trial, for a new round."""
+        """Linearise at a dispatch, for a new round."""
         period, self._dispatch = self._period, dispatch
         if not self._is_active:
             return
@@ -179,7 +182,7 @@ class Linearisation:
         return Constraints.stack([*self._stated, *blocks])
 
     def add_violated(self, quantities: Floats) -> bool:
-        """Add rows against what these quantities would break, and return whether any were."""
+        """Add rows for the limits that these quantities would violate. True if there were any."""
         activates = not self._is_active and bool((quantities != self._dispatch.quantities).any())
         if activates:
             self._is_active = True
@@ -188,7 +191,7 @@ class Linearisation:
         return any(added) or (activates and len(self._stated) > 1)
 
     def check(self, dispatch: Dispatch, rows: Constraints, shadow_prices: Floats) -> AcCheck:
-        """Hold a round's trial against its rows, and end the round."""
+        """Compare a round's dispatch with the rows that chose it, and end the round."""
         self.helps |= rows.helping()
         if not self._is_active:
             return AcCheck()

@@ -1,4 +1,4 @@
-"""How the search of a span ended."""
+"""What a search hands on to the pricing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,19 +12,19 @@ from flexclear.model.result import SolverStatus
 
 @dataclass(frozen=True, eq=False)
 class RoundSolution:
-    """What the program of one round said. The sequences have one entry a period."""
+    """The solved program of one round. The sequences have one entry for each period."""
 
     rows: Sequence[Constraints]
     allocation: Allocation
     helps: Sequence[Bools]
     """The offers that relieve a need."""
     prediction_errors: Floats
-    """Of a loading in percentage points, and of a voltage in per unit."""
+    """The largest error of a loading in percentage points, and of a voltage in per unit."""
 
 
 @dataclass(frozen=True, eq=False)
 class SearchOutcome:
-    """The quantities that a span's periods settle on."""
+    """The dispatch of each period at which a search ended."""
 
     dispatches: Sequence[Dispatch]
     solution: RoundSolution | None = None
@@ -33,11 +33,11 @@ class SearchOutcome:
     rounds: int = 0
 
     def ended(self, status: SolverStatus, rounds: int) -> "SearchOutcome":
-        """Return this round as the last word of a search."""
+        """Return this round's outcome as the final one of its search."""
         return replace(self, status=status, rounds=rounds)
 
     def without_gap(self, status: SolverStatus) -> "SearchOutcome":
-        """Return this outcome as a stand-in for a wider search, whose optimum it does not bound."""
+        """Return this outcome in place of a joint search's, to which its gap does not apply."""
         solution = self.solution
         if solution:
             solution = replace(solution, allocation=replace(solution.allocation, gap=None))

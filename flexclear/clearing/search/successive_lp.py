@@ -1,4 +1,4 @@
-"""The clearing loop of one span: linearise, buy, check in AC, and repeat."""
+"""Successive linear programming: linearise, solve, run the AC power flow, and repeat."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,20 +17,20 @@ from flexclear.model.result import SolverStatus
 
 MAX_ROUNDS = 40
 _CONVERGENCE_TOLERANCE = 2e-5
-"""The relative change of cost between rounds that counts as standing still."""
+"""The search has converged when its cost changes by less than this share between rounds."""
 _ROUNDS_BEFORE_FIXING = 6
-"""After so many rounds, yes-or-no choices are frozen and hard limits are approached from inside."""
+"""After so many rounds, the integers are fixed and overshot limits are tightened."""
 
 
 def cost_of(model: MarketModel, dispatches: Sequence[Dispatch]) -> float:
-    """Return what trials cost in an auction's objective, with the shortfalls that AC finds."""
+    """Return what dispatches cost in a model's objective, with their shortfalls under AC."""
     group = model.group
     missing = map(Period.penalty, group.periods, dispatches)
     return model.cost_of(group.joined(dispatches)) + sum(missing)
 
 
 class SuccessiveLp:
-    """Advances one span a round at a time, so that a time limit finds every period served."""
+    """The search of some coupled periods. It goes a round at a time, so that all get their turn."""
 
     def __init__(self, model: MarketModel) -> None:
         self.model, self._group = model, model.group
@@ -46,7 +46,7 @@ class SuccessiveLp:
         """Set when the search has ended."""
 
     def advance(self) -> None:
-        """Play one round."""
+        """Run one round."""
         self._rounds += 1
         try:
             self._iterate()
@@ -70,8 +70,8 @@ class SuccessiveLp:
         if dispatches is None:
             self._trust_region.shrink(step)
             return
-        # A first round rests on the base case's sensitivities, and a step that was held back has
-        # further to go. Any other round can foresee how much the next would change.
+        # A first round rests on the base case's sensitivities, and a step that reached its radius
+        # has further to go. Any other round can predict how much the next would change.
         is_linear = not any(period.security for period in group.periods)
         can_predict = (self._rounds > 1 or is_linear) and not self._trust_region.is_binding(step)
         self._trust_region.update(step)
@@ -88,9 +88,9 @@ class SuccessiveLp:
             self._harmless.append(SearchOutcome(dispatches, solution))
         agrees = harmless and all(check.agrees for check in checks)
         converged = agrees and change <= _CONVERGENCE_TOLERANCE * allocation.objective + 1e-9
-        # A choice that was cut short gets further turns, which grow as other spans finish.
+        # A MILP that timed out gets more rounds, with more time as other searches finish.
         if converged and not (allocation.timed_out and self._rounds < _ROUNDS_BEFORE_FIXING):
-            # Yes-or-no choices can jump past a cheaper round. Divisible ones only improve.
+            # Integers can jump past a cheaper round. Continuous variables only improve.
             best = self._best() if len(allocation.integers) else self._harmless[-1]
             status: SolverStatus = "time_limit" if allocation.timed_out else "optimal"
             self.outcome = best.ended(status, self._rounds)
@@ -113,7 +113,7 @@ class SuccessiveLp:
         if self._fixed_integers is None:
             self._last_milp = allocation
         elif milp := self._last_milp:
-            # Frozen choices are only as proven as when they were made.
+            # Fixed integers keep the gap of the MILP that chose them.
             allocation = replace(allocation, gap=milp.gap, timed_out=milp.timed_out)
         return rows, allocation
 
@@ -126,7 +126,7 @@ class SuccessiveLp:
             self._fixed_integers = solution.allocation.integers
 
     def _restart(self) -> None:
-        """Go back towards the start, where the linear rows always leave a solution."""
+        """Go halfway back to the start, where the linear constraints are always feasible."""
         group, self._fixed_integers = self._group, None
         halfway = (group.joined(self._current) + group.joined(group.start)) / 2
         self._current = group.run_power_flow(halfway, group.start) or group.start

@@ -1,4 +1,4 @@
-"""Bounds on how far each offer may move in a round."""
+"""The trust region: how far each offer's quantity may move in one round."""
 
 import numpy as np
 
@@ -10,11 +10,11 @@ _SMALLEST = 2 / WATTS_PER_MW
 
 
 class TrustRegion:
-    """Stops the rounds from oscillating.
+    """A radius for each offer, which stops the rounds from oscillating.
 
-    An LP ends on a corner, but losses and voltages can put the AC optimum between two. An offer
-    that turns back therefore gets half its last step for the next, and one that keeps pressing on
-    regains room.
+    An LP ends on a vertex, but losses and voltages can put the AC optimum between two. So an
+    offer that turns back gets half its last step as its radius, and the radius grows again for
+    one that keeps reaching it.
     """
 
     def __init__(self, offers: Offers) -> None:
@@ -29,11 +29,11 @@ class TrustRegion:
         return lower, np.minimum(quantities + radius, self._offers.quantity)
 
     def is_binding(self, step: Floats) -> bool:
-        """Return whether a step went as far as its bounds let it."""
+        """Return whether a step reached the radius of any offer."""
         return bool((np.abs(step) >= _NEARLY * self._radius).any())
 
     def update(self, step: Floats) -> None:
-        """Adapt the bounds to the step that a round took."""
+        """Adapt each radius to the step that a round took."""
         size = np.abs(step)
         turned = step * self._direction < 0
         pressing = ~turned & (size >= _NEARLY * self._radius)
@@ -42,13 +42,13 @@ class TrustRegion:
         self._direction = np.where(step == 0, self._direction, np.sign(step))
 
     def shrink(self, step: Floats) -> None:
-        """Halve the reach of a step that left the power flow without a solution."""
+        """Halve the radii after a step at which the power flow had no solution."""
         moved = step != 0
         self._radius[moved] = _SHRINK * np.abs(step[moved])
         self._radius[~moved] = np.minimum(self._radius, _SHRINK * self._offers.quantity)[~moved]
 
     def reset(self) -> bool:
-        """Remove all bounds, and return whether there were any."""
+        """Make every radius infinite, and return whether any was finite."""
         bounded = bool(np.isfinite(self._radius).any())
         self._radius[:] = np.inf
         return bounded

@@ -1,6 +1,6 @@
-"""The last check of a schedule against its offers and assets, whatever a solver said.
+"""The last check of the awards against their offers and assets, whatever a solver said.
 
-It reads the terms as they were stated, and shares nothing with the program's pieces.
+It reads the terms as they were stated and the awards, and none of the program's constraints.
 """
 
 from collections import Counter

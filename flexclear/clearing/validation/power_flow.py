@@ -1,4 +1,4 @@
-"""Validation of the rounded activations by pandapower."""
+"""Validation of the rounded activations by pandapower's own AC power flow."""
 
 from dataclasses import dataclass
 
@@ -15,12 +15,12 @@ from flexclear.model.result import ContingencyReport, Validation, Violation
 
 @dataclass(frozen=True, eq=False)
 class ScenarioValidation:
-    """The readings in one scenario of one period. None where there is no solution."""
+    """The loadings and voltages in one scenario of one period. None where there is no solution."""
 
     before: Floats | None
     after: Floats | None
     confirmed: bool = False
-    """pandapower's readings after the activations equal the search's."""
+    """Whether pandapower's values after the activations equal those of the search."""
 
 
 Validations = list[ScenarioValidation]
@@ -29,7 +29,7 @@ Validations = list[ScenarioValidation]
 
 @dataclass(frozen=True, eq=False)
 class GridStates:
-    """Every element's readings in the intact grid, as periods by elements."""
+    """Every element's loading or voltage in the intact grid, as periods by elements."""
 
     limits: Limits
     before: Floats
@@ -61,12 +61,12 @@ def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
 
 
 def is_confirmed(period: Period, validations: Validations) -> bool:
-    """Return whether pandapower sees what the search saw."""
+    """Return whether pandapower agrees with the search's power flow in every scenario."""
     return all(validations[security.number].confirmed for security in period.security)
 
 
 class ValidationBuilder:
-    """Gathers the proofs of all periods into a validation report."""
+    """Collects the validations of all periods into the result's report."""
 
     def __init__(self, grid: GridModel) -> None:
         limits, contingencies = grid.limits, [each.id for each in grid.settings.contingencies]
@@ -81,7 +81,7 @@ class ValidationBuilder:
         self._newly_broken = 0
 
     def add(self, period: Period, validations: Validations) -> None:
-        """Take in one period."""
+        """Count the violations and the lost load of one period."""
         limits, intact = self.states.limits, period.scenarios[0].topology
         for position, (scenario, validation) in enumerate(
             zip(period.scenarios, validations, strict=True)
@@ -107,7 +107,7 @@ class ValidationBuilder:
         self.states.after[period.number] = validations[0].after
 
     def report(self) -> Validation:
-        """Return what was found."""
+        """Return the validation of the whole session."""
         violations = tuple(each for found in self._violations for each in found)
         unvalidated = sorted({period for periods in self._unvalidated for period in periods})
         return Validation(

@@ -1,4 +1,4 @@
-"""Read a grid file of any supported format, which its content tells and not its name."""
+"""Read a grid file of any supported format, which is told by its content and not by its name."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ _UPPER_LIMITS = {"bus": "max_vm_pu", **dict.fromkeys(BRANCH_TABLES, "max_loading
 
 @dataclass(frozen=True)
 class GridFile:
-    """A grid that has been read and screened."""
+    """A grid that has been read and has passed the data checks."""
 
     net: pandapowerNet
     format: str
@@ -39,7 +39,7 @@ class GridFile:
 
 
 def read_grid(data: bytes) -> GridFile:
-    """Read and screen a grid. Nothing in the file is imported or executed."""
+    """Read a grid and check its data. Nothing in the file is imported or executed."""
     kind, files = find_grid(gunzip(data))
     notes: list[str] = []
     try:

@@ -33,7 +33,7 @@ from flexclear.model.errors import InputError
 def read_pandapower_json(data: bytes, notes: list[str]) -> pandapowerNet:
     """Read a grid that `to_json` of this or any earlier pandapower wrote."""
     saved = _saved_parts(decode(data, legacy=True))
-    format_of(saved)  # First, as a newer file may hold objects that the screening does not know.
+    format_of(saved)  # First, as a newer file may hold objects that the allow-list lacks.
     for name, part in saved.items():
         refuse_unsafe(part, name, unread=not is_needed(name) or kind_of(part) == MAP)
     parts = {}
@@ -104,7 +104,7 @@ def _plain_table(saved: dict[str, Any]) -> pd.DataFrame | None:
 
 
 def _typed(column: "pd.Series[Any]", dtype: Any) -> "pd.Series[Any]":
-    with suppress(TypeError, ValueError):  # As in pandas. The screening names the bad cell.
+    with suppress(TypeError, ValueError):  # As in pandas. The data checks name the bad cell.
         column = column.astype(dtype)
     if column.dtype != object:
         return column

@@ -1,4 +1,4 @@
-"""The Python objects that pandapower writes as JSON, screened before pandapower sees them.
+"""The Python objects that pandapower writes as JSON, checked before pandapower loads them.
 
 Its decoder imports any module that a file names, and opens any path given in place of a table.
 """
@@ -46,7 +46,7 @@ def kind_of(value: Any) -> tuple[str, str] | None:
 
 
 def deserialise(checked: Any) -> Any:
-    """Turn a JSON value that has passed `screen` into the objects that it describes."""
+    """Turn a JSON value that has passed `refuse_unsafe` into the objects that it describes."""
     return json.loads(json.dumps(checked), cls=PPJSONDecoder)
 
 
@@ -100,7 +100,7 @@ def _check_table(table: dict[str, Any], where: str) -> None:
         raise InputError.at(where, "a table must hold its own data, not a path to it")
     if _may_name_a_class(body):
         with faults_in(where):
-            parse_json(body)  # What only pandas can parse would escape the screening.
+            parse_json(body)  # What only pandas can parse would escape the check.
     if unknown := table.keys() - _TABLE_KEYS:
         raise InputError.at(where, f"a table may not set {min(unknown)!r}; remove it")
     dtypes = table.get("dtype", {})

@@ -1,4 +1,4 @@
-"""Find the columns of a meter export, by a mapping or by their usual titles."""
+"""The columns of a meter export, found by a user's mapping or by their usual titles."""
 
 import re
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ class MeterMapping(TableOptions):
 
 @dataclass(frozen=True)
 class MeterColumns:
-    """Positions in a table."""
+    """The positions of a meter export's columns in its table."""
 
     when: int
     meter: int | None

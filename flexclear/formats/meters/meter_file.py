@@ -36,14 +36,14 @@ _START_WORDS = ("start", "from", "van", "von", "begin")
 
 @dataclass(frozen=True, eq=False)
 class RegisterSeries:
-    """One register of one meter."""
+    """The values of one register of one meter."""
 
     meter: str | None
     sign: int
     unit: Unit
     rows: Ints
     minutes: Ints
-    """Rising."""
+    """The time stamps, in minutes since 1970 and in rising order."""
     values: Floats
 
 

@@ -19,7 +19,7 @@ LAYOUTS = {
 
 
 class CaseTables:
-    """Fills a case's document from its tables, and leads faults back to their cells."""
+    """Fills a case's document from its tables, and locates its faults at their cells."""
 
     def __init__(self, document: dict[str, Any]) -> None:
         self.files = {

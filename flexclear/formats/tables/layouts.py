@@ -22,7 +22,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Layout:
-    """A kind of table."""
+    """The columns of one kind of table, and how its rows make records."""
 
     keys: tuple[str, ...]
     """Its header is the first row with one of these columns."""

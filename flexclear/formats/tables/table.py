@@ -37,7 +37,7 @@ def plain(text: str) -> str:
 
 
 class Table:
-    """Its readers note what they cannot read in `faults`, so that all of them show at once."""
+    """A CSV file or a sheet. Cells that cannot be read go into `faults`, to show all at once."""
 
     def __init__(
         self,

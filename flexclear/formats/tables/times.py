@@ -26,7 +26,7 @@ ParsedTime = datetime | str
 
 @dataclass(frozen=True)
 class TimeParser:
-    """What is known of a table's times beyond its cells."""
+    """Reads a column of times, given what is known of them beyond their cells."""
 
     zone: tzinfo
     """Of times with no offset."""
