@@ -105,7 +105,7 @@ def test_it_pages_and_takes_what_a_later_release_adds(served):
     def page(name, cursor):
         party = {"id": name, "name": name, "role": "new role", "sandbox": False, "tso": None}
         party |= {"created_at": "2031-01-01T00:00:00Z", "new_field": 1}
-        party |= {"timezone": None, "country": None}
+        party |= {"timezone": None, "country": None, "suspension": None}
         return 200, {}, json.dumps({"items": [party], "next_cursor": cursor}).encode()
 
     client, _ = served(page("a", "a"), page("b", None))
