@@ -23,7 +23,7 @@ def clear(case: Case, *, solver: SolverName = "highs", progress: Progress | None
     Args:
         case: What to clear.
         solver: `highs`, or one of `cbc`, `gurobi` and `cplex` through PuLP.
-        progress: Called with a stage's name, its periods done, and its periods in all.
+        progress: Called with a step's name, its periods done, and its periods in all.
 
     Raises:
         InputError: The grid or forecast cannot be read, or does not fit the case.

@@ -15,7 +15,7 @@ _PARTS = 1000
 
 
 @dataclass(frozen=True)
-class Run:
+class StudyRun:
     """The figures that a study keeps of one clearing."""
 
     indicators: Indicators
@@ -32,7 +32,7 @@ class Study:
     progress: Progress | None = None
 
     @cached_property
-    def base(self) -> Run:
+    def base(self) -> StudyRun:
         """The clearing of the unchanged case."""
         return self._clear(self.case)
 
@@ -53,7 +53,7 @@ class Study:
             largest_shortfalls_mw=run.largest_shortfalls_mw,
         )
 
-    def _enough(self) -> tuple[float | None, Run]:
+    def _enough(self) -> tuple[float | None, StudyRun]:
         """Bisect on the offers' size, taking it that more on offer never meets less."""
         too_few, plenty, run = 0, _PARTS, self.base
         if run.indicators.status == "complete" and not run.indicators.trades:
@@ -71,14 +71,14 @@ class Study:
                 too_few = middle
         return plenty / _PARTS, run
 
-    def _resized(self, parts: int) -> Run:
+    def _resized(self, parts: int) -> StudyRun:
         return self._clear(resized(self.case, parts / _PARTS))
 
-    def _clear(self, case: Case, effect_error: float = 0.0) -> Run:
+    def _clear(self, case: Case, effect_error: float = 0.0) -> StudyRun:
         monitor, worst = ConcentrationMonitor(case), dict[str, float]()
         result = run_clearing(
             case, self.solver, self.progress, on_relief=monitor.add, effect_error=effect_error
         ).result
         for each in result.shortfalls:
             worst[each.request] = max(each.quantity, worst.get(each.request, 0.0))
-        return Run(indicators_of(case, result, monitor.requested_mwh), worst, monitor.report())
+        return StudyRun(indicators_of(case, result, monitor.requested_mwh), worst, monitor.report())

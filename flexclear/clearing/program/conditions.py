@@ -50,14 +50,15 @@ class Award:
 
 
 def define_conditions(builder: ProgramBuilder, own: OfferVariables, offer: OfferTerms) -> None:
-    """Add the constraints of every condition in `RULES` that an offer states."""
-    values = {name: getattr(offer, name) or rule.default for name, rule in RULES.items()}
-    for name in (name for name in RULES if values[name] and name not in RUN_CONDITIONS):
-        RULES[name].define(builder, own, values[name])
+    """Add the constraints of every condition in `FORMULATIONS` that an offer states."""
+    values = {name: getattr(offer, name) or each.default for name, each in FORMULATIONS.items()}
+    stated = [name for name, value in values.items() if value]
+    for name in (name for name in stated if name not in RUN_CONDITIONS):
+        FORMULATIONS[name].define(builder, own, values[name])
     if offer.counts_runs:
         own = replace(own, s=define_starts(builder, own, offer.start_up_price / own.hours))
-        for name in (name for name in RULES if values[name] and name in RUN_CONDITIONS):
-            RULES[name].define(builder, own, values[name])
+        for name in (name for name in stated if name in RUN_CONDITIONS):
+            FORMULATIONS[name].define(builder, own, values[name])
 
 
 def define_block(builder: ProgramBuilder, own: OfferVariables, _: bool) -> None:
@@ -139,30 +140,34 @@ def define_flat(builder: ProgramBuilder, own: OfferVariables, _: bool) -> None:
     builder.at_most(0, (1, before), (-1, own.p), *ends)
 
 
-class Rule(NamedTuple):
+class Formulation(NamedTuple):
     """How the program holds a condition, and how validation tells that an award keeps it."""
 
     define: Callable[[ProgramBuilder, OfferVariables, Any], None]
     title: str
     is_kept: Callable[[Award, Any], bool]
     default: int | None = None
-    """The value for an offer that states none. The two of 1 keep s at 0 where no run starts."""
+    """For an offer that states none. `shortest_run` and `rest` of 1 keep s at 0 between starts."""
 
 
-RULES = {
-    "block": Rule(define_block, "its block", lambda award, _: award.is_block),
-    "energy_cap": Rule(define_energy_cap, "its energy cap", lambda award, cap: award.energy <= cap),
-    "ramp": Rule(define_ramp, "its ramp", lambda award, ramp: award.ramp <= ramp),
-    "shortest_run": Rule(
+FORMULATIONS = {
+    "block": Formulation(define_block, "its block", lambda award, _: award.is_block),
+    "energy_cap": Formulation(
+        define_energy_cap, "its energy cap", lambda award, cap: award.energy <= cap
+    ),
+    "ramp": Formulation(define_ramp, "its ramp", lambda award, ramp: award.ramp <= ramp),
+    "shortest_run": Formulation(
         define_shortest_run, "its shortest run", lambda award, n: min(map(len, award.runs)) >= n, 1
     ),
-    "rest": Rule(
+    "rest": Formulation(
         define_rest, "its rest", lambda award, n: all(len(r) >= n for r in award.rests), 1
     ),
-    "longest_run": Rule(
+    "longest_run": Formulation(
         define_longest_run, "its longest run", lambda award, n: max(map(len, award.runs)) <= n
     ),
-    "max_runs": Rule(define_max_runs, "its most runs", lambda award, n: len(award.runs) <= n),
-    "flat": Rule(define_flat, "a flat run", lambda award, _: award.is_flat),
+    "max_runs": Formulation(
+        define_max_runs, "its most runs", lambda award, n: len(award.runs) <= n
+    ),
+    "flat": Formulation(define_flat, "a flat run", lambda award, _: award.is_flat),
 }
 """By the name of the offer's field."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.offers import Offers
-from flexclear.clearing.program.conditions import RULES, Award
+from flexclear.clearing.program.conditions import FORMULATIONS, Award
 from flexclear.model.arrays import Bools, Floats, by_period
 from flexclear.model.case import Offer
 from flexclear.model.offer_terms import Rebound
@@ -61,9 +61,9 @@ def _refuse(rules: Iterator[str]) -> None:
 
 def _breaches(offer: Offer, taken: Floats, offered: Floats, hours: float) -> Iterator[str]:
     award = Award(taken, offered, hours)
-    for name, rule in RULES.items():
-        if (value := getattr(offer, name)) and not rule.is_kept(award, value):
-            yield rule.title
+    for name, each in FORMULATIONS.items():
+        if (value := getattr(offer, name)) and not each.is_kept(award, value):
+            yield each.title
 
 
 def _rebound_breaches(terms: Rebound, taken: Floats, back: Floats) -> Iterator[str]:
