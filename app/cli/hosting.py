@@ -20,7 +20,7 @@ from app.core.logs import configure_logging
 from app.core.settings import Settings
 from app.hosting.children import kept_running
 from app.hosting.tables import open_platform
-from flexclear.errors import Fault, InputError, faults_from_pydantic
+from flexclear.model.errors import Fault, InputError, faults_from_pydantic
 
 
 @contextmanager

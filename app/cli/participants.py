@@ -9,13 +9,13 @@ from typing import Any, Literal, NamedTuple
 from app.cli.reporting import CommandError
 from app.core.schemas import only
 from flexclear import Client
-from flexclear.case import Asset, Case, Offer, Request
-from flexclear.errors import InputError
-from flexclear.fields import MAX_MW, per_period
 from flexclear.formats.unpack import faults_in
-from flexclear.offer_terms import Availability, Capacity, OfferTerms
-from flexclear.result import Result
-from flexclear.terms import Area, GridSettings, RequestTerms, Timeline
+from flexclear.model.case import Asset, Case, Offer, Request
+from flexclear.model.errors import InputError
+from flexclear.model.fields import MAX_MW, per_period
+from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
+from flexclear.model.result import Result
+from flexclear.model.terms import Area, GridSettings, RequestTerms, Timeline
 
 _BULK = 1000
 

@@ -8,7 +8,7 @@ from typing import NoReturn
 import typer
 
 from flexclear.client.errors import ApiError
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 BAD_INPUT, FAILURE = 2, 1
 

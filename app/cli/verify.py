@@ -7,7 +7,7 @@ from app.cli.reporting import CommandError
 from app.core.errors import RefusalError
 from app.market.audit.replay import Evidence, check, stored_evidence
 from flexclear import Client, Result
-from flexclear.clearing.solvers import SolverName
+from flexclear.clearing.program.solvers import SolverName
 
 
 def verify_session(session: str, url: str | None, api_key: str | None, solver: SolverName) -> None:

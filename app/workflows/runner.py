@@ -15,7 +15,7 @@ from app.market.jobs.queue import Lease
 from app.workflows.clearing.job import clear
 from app.workflows.sessions import preparation
 from flexclear.clearing import engine
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _log = structlog.get_logger()
 

@@ -1,31 +1,36 @@
-"""A long-term auction, cleared as the one day that it expects.
+"""A long-term auction, which is cleared as the one day that it expects.
 
     D · Σ periods Σ offers (accepted · availability price · quantity + σ · price · p) · hours
 
-D scales all alike, so one day settles the choice.
+σ is the activation probability and ω the over-procurement factor. The number of days D scales
+every term alike, so one day decides which offers win. Other cases pass through unchanged.
 """
 
 from collections import defaultdict
 from decimal import Decimal
 
-from flexclear.case import Asset, Case, Offer
-from flexclear.fields import Series, per_period
-from flexclear.money import exact, to_cents
-from flexclear.offer_terms import Capacity
-from flexclear.result import Contract, Reason, Result
-from flexclear.terms import LongTerm
-from flexclear.tiers import tiered_cost
+from flexclear.model.case import Asset, Case, Offer
+from flexclear.model.fields import Series, per_period
+from flexclear.model.money import exact, to_cents
+from flexclear.model.offer_terms import Capacity
+from flexclear.model.result import Contract, Reason, Result
+from flexclear.model.terms import LongTerm
+from flexclear.model.tiers import tiered_cost
 
 
-def expected_day(case: Case, terms: LongTerm) -> Case:
-    """Return the case with quantities derated by ω, and activation prices weighed by σ."""
+def expected_day(case: Case) -> Case:
+    """Return the case with quantities divided by ω, and activation prices multiplied by σ."""
+    if (terms := case.session.long_term) is None:
+        return case
     offers = tuple(_expected(offer, terms, case.session.periods) for offer in case.offers)
     assets = tuple(_derated(asset, terms.over_procurement) for asset in case.assets)
     return case.model_copy(update={"offers": offers, "assets": assets})
 
 
-def with_contracts(case: Case, terms: LongTerm, result: Result) -> Result:
-    """Turn the expected day's result into contracts. Its activations only prove that they do."""
+def with_contracts(case: Case, result: Result) -> Result:
+    """Turn the expected day's result into contracts. Its activations stay, but are not paid."""
+    if (terms := case.session.long_term) is None:
+        return result
     session, runs = case.session, defaultdict[str, dict[int, float]](dict)
     for each in result.activations:
         runs[each.offer][each.period] = each.quantity
@@ -34,24 +39,19 @@ def with_contracts(case: Case, terms: LongTerm, result: Result) -> Result:
     for offer in sorted((o for o in case.offers if o.id in runs), key=lambda offer: offer.id):
         taken, prices = runs[offer.id], per_period(offer.price, session.periods)
         offered = sum(map(exact, per_period(offer.quantity, session.periods)))
-        standing_by = exact(offer.availability_price) * offered * hours
+        availability = exact(offer.availability_price) * offered * hours
         asked = (tiered_cost(prices[n], offer.price_curve, size, n) for n, size in taken.items())
         called = hours * sum(exact(round(each, 9)) for each in asked)
         called += exact(offer.start_up_price) * sum(n - 1 not in taken for n in taken)
         contracts.append(
             Contract(
                 offer=offer.id,
-                availability_cost=float(to_cents(terms.days * standing_by)),
+                availability_cost=float(to_cents(terms.days * availability)),
                 expected_activation_cost=float(to_cents(terms.days * chance * called)),
             )
         )
-    unpaid: dict[str, object] = {
-        "payment": 0.0,
-        "price": None,
-        "make_whole": 0.0,
-        "start_up": 0.0,
-        "paid_by": {},
-    }
+    unpaid: dict[str, object] = {"price": None, "paid_by": {}}
+    unpaid |= dict.fromkeys(("payment", "make_whole", "start_up"), 0.0)
     totals = dict.fromkeys(("bid_cost", "payments", "make_whole", "start_up_cost"), 0.0)
     totals["shortfall_cost"] = round(terms.days * result.totals.shortfall_cost, 2)
     totals["contract_cost"] = round(
@@ -69,7 +69,7 @@ def with_contracts(case: Case, terms: LongTerm, result: Result) -> Result:
 
 
 def _reason(reason: Reason, *, won: bool) -> Reason:
-    """Marginal values leave availability out, so they give no price that would have competed."""
+    """Drop the competing prices, since the duals leave the cost of availability out."""
     lost_on_price = not won and reason.reason in ("own_condition", "paradoxically_rejected")
     code = "too_dear" if lost_on_price else reason.reason
     return reason.model_copy(update={"reason": code, "competing_prices": ()})

@@ -1,4 +1,4 @@
-"""The baseline methods, one function each."""
+"""The baseline methods, one function each: what an asset would have done with no order."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,12 +7,12 @@ from datetime import date
 
 import numpy as np
 
-from flexclear.arrays import Floats, Ints
 from flexclear.delivery.history import Baseline, Event, History, NoBaselineError
 from flexclear.delivery.rules import BaselineMethod, BaselineRule
+from flexclear.model.arrays import Floats, Ints
 
 ROLLING_WEIGHT = 0.1
-MOST_NET_ERROR, MOST_ABSOLUTE_ERROR = 0.1, 0.2
+MAX_NET_ERROR, MAX_ABSOLUTE_ERROR = 0.1, 0.2
 
 
 def find_baseline(rule: BaselineRule, history: History, event: Event) -> Baseline:
@@ -63,13 +63,12 @@ def rolling(rule: BaselineRule, history: History, event: Event) -> Baseline:
 
 
 def meter_before(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Hold the reading before each run, or draw the line to the one after it."""
+    """Keep the reading before each run, or interpolate from it to the one after the run."""
     before, after = _around(history, event)
     power, around = history.read(before), np.unique(before)
     if rule.method == "meter_before_after":
-        power = power + (history.read(after) - power) * (event.intervals - before) / (
-            after - before
-        )
+        rise = history.read(after) - power
+        power = power + rise * (event.intervals - before) / (after - before)
         around = np.union1d(before, after)
     if not history.is_battery:
         return Baseline(power, around=around)
@@ -79,7 +78,7 @@ def meter_before(rule: BaselineRule, history: History, event: Event) -> Baseline
 
 
 def declared(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Take the provider's plan, score it against the meter, and correct it only against it."""
+    """Take the provider's plan, scored against the meter. A correction never favours it."""
     if (plan := history.plan) is None:
         raise NoBaselineError("No baseline was declared before the gate closed.")
     stated = _score_plan(rule, history, event, plan)
@@ -96,12 +95,12 @@ def declared(rule: BaselineRule, history: History, event: Event) -> Baseline:
 
 
 def zero(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Assume that it would have stood still, like a backup generator."""
+    """Assume that the asset would have been off, like a backup generator."""
     return Baseline(np.zeros(len(event.intervals)))
 
 
 def max_base_load(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Hold the mean of the x highest daily peaks."""
+    """Take the mean of the x highest daily peaks as a constant baseline."""
     day, slots = _place(history, event.intervals)
     days = history.like_days(day, slots, rule.look_back_days, rule.x)
     side = _side(history.table[days])
@@ -113,7 +112,7 @@ def max_base_load(rule: BaselineRule, history: History, event: Event) -> Baselin
 
 
 def comparable_day(rule: BaselineRule, history: History, event: Event) -> Baseline:
-    """Take the like day that was nearest, by squares, in the hours before the event."""
+    """Take the like day that was nearest, by least squares, in the hours before the event."""
     (day, slots), clock = _place(history, event.intervals), history.days
     days = history.like_days(day, slots, rule.look_back_days, 1)
     window = history.idle_before(event.intervals[0], 60 * rule.window_hours)
@@ -172,7 +171,7 @@ _METHODS: dict[BaselineMethod, Callable[[BaselineRule, History, Event], Baseline
 
 
 def _score_plan(rule: BaselineRule, history: History, event: Event, plan: Floats) -> Baseline:
-    """Hold a plan against the meter where it was idle, and in the event's hours on like days.
+    """Compare a plan with the meter in idle intervals, and in the event's hours on like days.
 
     A plan that is true only outside the event would pass the first test alone.
     """
@@ -181,13 +180,13 @@ def _score_plan(rule: BaselineRule, history: History, event: Event, plan: Floats
     notes, flagged = [], False
     if known.any():
         net, absolute = errors(plan[known], history.power[known])
-        flagged = abs(net) > MOST_NET_ERROR + 1e-9 or absolute > MOST_ABSOLUTE_ERROR + 1e-9
+        flagged = abs(net) > MAX_NET_ERROR + 1e-9 or absolute > MAX_ABSOLUTE_ERROR + 1e-9
         notes += [f"While idle, its net error was {net:.1%}, and its absolute {absolute:.1%}."]
     with suppress(NoBaselineError):
         day, slots = _place(history, event.intervals)
         days = history.like_days(day, slots, rule.look_back_days, 1)[: rule.x]
         absolute = errors(power, history.table[days][:, slots].mean(axis=0))[1]
-        flagged |= absolute > MOST_ABSOLUTE_ERROR + 1e-9
+        flagged |= absolute > MAX_ABSOLUTE_ERROR + 1e-9
         notes += [f"Against the latest {len(days)} like days, its error is {absolute:.1%}."]
     note = " ".join(notes) or "There are no readings to score the plan on."
     return Baseline(power, note=note, flagged=flagged, sources=frozenset(["provider"]))

@@ -1,4 +1,4 @@
-"""From an award and a meter to money. Everything is in Decimal, and rounded once."""
+"""What a delivery is paid under each payment curve. All is in Decimal, and rounded once."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,22 +6,22 @@ from datetime import timedelta
 from decimal import Decimal
 
 from flexclear.delivery.rules import PaymentCurve, ReleaseTier
-from flexclear.fields import Direction
-from flexclear.money import exact, to_cents
+from flexclear.model.fields import Direction
+from flexclear.model.money import exact, to_cents
 
 _NONE, _ALL = Decimal(0), Decimal(1)
 
 
 @dataclass(frozen=True)
-class Call:
-    """What was bought of one offer in one period."""
+class OrderedPeriod:
+    """One period of an order: its energy, and what it pays."""
 
     energy: Decimal
     """MWh."""
     payment: Decimal
-    """For full delivery."""
+    """The payment for full delivery."""
     highest_price: Decimal = _NONE
-    """Of all that was accepted in the period. Only the tolerance curve uses it."""
+    """The highest price that was accepted in the period. Only the tolerance curve uses it."""
 
 
 def delivery(metered: float, baseline: float, awarded: float, direction: Direction) -> Decimal:
@@ -54,29 +54,31 @@ def paid_share(curve: PaymentCurve, delivered: Decimal) -> Decimal:
             return _ALL
 
 
-def gap_price(curve: PaymentCurve, call: Call, delivered: Decimal) -> Decimal:
+def gap_price(curve: PaymentCurve, ordered: OrderedPeriod, delivered: Decimal) -> Decimal:
     """Return what each missing MWh is charged."""
     if curve.kind != "tolerance":
         return exact(curve.penalty_price or 0)
-    own, is_small = call.payment / call.energy, 1 - delivered <= exact(curve.grace)
-    return max(own, _NONE, _NONE if is_small else call.highest_price)
+    own, is_small = ordered.payment / ordered.energy, 1 - delivered <= exact(curve.grace)
+    return max(own, _NONE, _NONE if is_small else ordered.highest_price)
 
 
-def settle(curve: PaymentCurve, call: Call, delivered: Decimal) -> Decimal:
+def settle(curve: PaymentCurve, ordered: OrderedPeriod, delivered: Decimal) -> Decimal:
     """Return what the buyer owes for one period.
 
         share · payment - gap price · max(1 - d, 0) · energy
 
     A provider that bid below zero owes its whole payment. Otherwise it would gain by failing.
     """
-    paid = min(call.payment * paid_share(curve, delivered), call.payment)
-    gap = max(1 - delivered, _NONE) * call.energy
-    return to_cents(paid - gap * gap_price(curve, call, delivered))
+    paid = min(ordered.payment * paid_share(curve, delivered), ordered.payment)
+    gap = max(1 - delivered, _NONE) * ordered.energy
+    return to_cents(paid - gap * gap_price(curve, ordered, delivered))
 
 
-def without_penalty(curve: PaymentCurve, call: Call, delivered: Decimal) -> PaymentCurve:
+def without_penalty(
+    curve: PaymentCurve, ordered: OrderedPeriod, delivered: Decimal
+) -> PaymentCurve:
     """Return the curve for a period that had begun when it was ordered: at worst pro rata."""
-    return max(curve, PaymentCurve(), key=lambda each: settle(each, call, delivered))
+    return max(curve, PaymentCurve(), key=lambda each: settle(each, ordered, delivered))
 
 
 def share_after_release(tiers: Iterable[ReleaseTier], notice: timedelta) -> float:
@@ -99,7 +101,7 @@ def mean_delivery(shares: Sequence[Decimal]) -> Decimal:
 def availability_pay(
     price: float, available_mw: Iterable[float], period_minutes: int, mean: Decimal
 ) -> Decimal:
-    """Return a month's pay for standing by, given the MW of each period that was available.
+    """Return a month's pay for availability, given the MW that were available in each period.
 
     price · hours · Σ MW · mean delivery
     """

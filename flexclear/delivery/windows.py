@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import count, islice
 
-from flexclear.terms import LongTerm, Timeline
+from flexclear.model.terms import LongTerm, Timeline
 
 
 class Windows:
-    """A window's periods count from 0, like those of the auction."""
+    """The daily windows of a contract. Their periods count from 0, like those of the auction."""
 
     def __init__(self, timeline: Timeline, terms: LongTerm, zone: tzinfo) -> None:
         self.periods, self.length = timeline.periods, timedelta(minutes=timeline.period_minutes)

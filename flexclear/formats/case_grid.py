@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.case import Case, Grid
-from flexclear.errors import Fault, refuse
-from flexclear.formats.grid_file import read_grid
+from flexclear.formats.grids.grid_file import read_grid
 from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
-from flexclear.grid.forecast import Forecast
-from flexclear.grid.model import GridModel, missing_element, settings_faults
+from flexclear.grid.grid_model import GridModel, missing_element, settings_faults
+from flexclear.grid.topology import Forecast
+from flexclear.model.case import Case, Grid
+from flexclear.model.errors import Fault, refuse
 
 
-def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:
+def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
     """Return the case's grid, ready for activations at these buses, or None if it has none."""
     if (grid := case.grid) is None:
         return None
@@ -35,7 +35,7 @@ def open_grid(case: Case, sites: Sequence[int]) -> GridModel | None:
             for each in forecast
         )
     periods = case.session.periods
-    return GridModel(net, grid, periods, forecast, sites, grid.earlier_awards, grid.areas)
+    return GridModel(net, grid, periods, forecast, asset_buses, grid.earlier_awards, grid.areas)
 
 
 def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fault]:

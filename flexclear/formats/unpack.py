@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 ZIP_MAGIC = b"PK\x03\x04"
@@ -25,7 +25,7 @@ _MARKS = (
 _TOO_LARGE = f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB, which is the limit"
 
 
-class Allowance:
+class SizeBudget:
     """The bytes that a file may still unpack to, over all its parts and layers."""
 
     def __init__(self) -> None:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.arrays import Bools, Floats, Ints
-from flexclear.grid.layout import fill_gaps, tree_layout
+from flexclear.grid.graph_layout import fill_gaps, tree_layout
 from flexclear.grid.limits import BRANCH_TABLES
-from flexclear.grid_summary import GridDrawing
+from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.grid_summary import GridDrawing
 
 _SIZE = 100_000
-_MOST_ROUTE_POINTS = 20_000
+_MAX_ROUTE_POINTS = 20_000
 _ENDS = {
     "line": ["from_bus", "to_bus"],
     "trafo": ["hv_bus", "lv_bus"],
@@ -26,12 +26,8 @@ def draw(net: pandapowerNet) -> GridDrawing:
     """Draw a grid. Its coordinates are used if at least half of its buses have some."""
     branches = [_positions(net, net[table][_ENDS[table]]) for table in BRANCH_TABLES]
     couplers = net.switch[(net.switch.et == "b") & net.switch.closed.astype(bool)]
-    links = np.vstack(
-        [
-            _positions(net, couplers[["bus", "element"]]),
-            _positions(net, net.impedance[_ENDS["line"]]),
-        ]
-    )
+    joined = couplers[["bus", "element"]], net.impedance[_ENDS["line"]]
+    links = np.vstack([_positions(net, ends) for ends in joined])
     slack_buses = [*net.ext_grid.bus, *net.gen.bus[net.gen.slack.astype(bool)]]
     slacks = np.flatnonzero(net.bus.index.isin(slack_buses))
     pairs = [ends[:, start : start + 2] for ends in branches for start in range(ends.shape[1] - 1)]
@@ -97,7 +93,7 @@ def _routes(net: pandapowerNet, places: Floats, ends: Ints) -> dict[int, Floats]
         for course in (points, points[::-1]):
             if len(course) > 2 and np.abs(course[[0, -1]] - buses).max() <= near:
                 routes[line] = course
-    stride = math.ceil(sum(map(len, routes.values())) / _MOST_ROUTE_POINTS)
+    stride = math.ceil(sum(map(len, routes.values())) / _MAX_ROUTE_POINTS)
     return {line: np.vstack([each[:-1:stride], each[-1]]) for line, each in routes.items()}
 
 

@@ -1,4 +1,4 @@
-"""The elements whose loading or voltage is watched, and the limit of each."""
+"""The elements whose loading or voltage is monitored, and the limits of each."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.arrays import Bools, Floats
-from flexclear.terms import GridSettings
-from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
+from flexclear.model.arrays import Bools, Floats
+from flexclear.model.terms import GridSettings
+from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Lines, transformers and buses, in that order and each in its table's order.
+    """The limits of lines, transformers and buses, in that order and each in its table's order.
 
-    *Readings* are arrays over these elements: loading in percent for a branch, voltage in per
+    *Element values* are arrays in this order: loading in percent for a branch, voltage in per
     unit for a bus, and NaN where there is no supply.
     """
 
@@ -30,12 +30,8 @@ class Limits:
     @classmethod
     def of(cls, net: pandapowerNet, settings: GridSettings) -> "Limits":
         """Take each limit from the settings, else the element's own column, else the default."""
-        loading = np.concatenate(
-            [
-                _limit(net[table], "max_loading_percent", settings.max_loading_percent, 100.0)
-                for table in BRANCH_TABLES
-            ]
-        )
+        column, given = "max_loading_percent", settings.max_loading_percent
+        loading = np.concatenate([_limit(net[t], column, given, 100.0) for t in BRANCH_TABLES])
         loading = np.maximum(loading - settings.loading_margin_percent, 0.0)
         low = _limit(net.bus, "min_vm_pu", settings.min_vm_pu, 0.9)
         high = _limit(net.bus, "max_vm_pu", settings.max_vm_pu, 1.1)
@@ -48,7 +44,7 @@ class Limits:
 
     @cached_property
     def position(self) -> dict[str, int]:
-        """Where each element stands in the readings."""
+        """Each element's position in the element values."""
         return {name: position for position, name in enumerate(self.names)}
 
     @cached_property
@@ -57,14 +53,14 @@ class Limits:
         is_branch = np.arange(len(self.names)) < self.branches
         return np.where(is_branch, LOADING_TOLERANCE, VOLTAGE_TOLERANCE)
 
-    def excess(self, readings: Floats) -> Floats:
+    def excess(self, values: Floats) -> Floats:
         """Return how far past its limit each element is, in tolerances."""
-        past: Floats = np.maximum(readings - self.upper, self.lower - readings)
+        past: Floats = np.maximum(values - self.upper, self.lower - values)
         return past / self.tolerance
 
-    def violated(self, readings: Floats) -> Bools:
+    def violated(self, values: Floats) -> Bools:
         """Return which elements are in violation."""
-        return self.excess(readings) > 1
+        return self.excess(values) > 1
 
 
 def _limit(table: pd.DataFrame, column: str, given: float | None, default: float) -> Floats:

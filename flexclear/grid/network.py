@@ -25,8 +25,8 @@ from pandapower.pypower.makeSbus import makeSbus
 from pandapower.pypower.makeYbus import makeYbus
 from scipy import sparse
 
-from flexclear.arrays import Bools, Complexes, Floats, Ints
 from flexclear.grid.limits import BRANCH_TABLES
+from flexclear.model.arrays import Bools, Complexes, Floats, Ints
 
 DEAD = -1
 """The node of a bus that has no supply."""
@@ -44,7 +44,7 @@ class Terminals:
     """The live ends of branches. A branch's `from` or high-voltage end comes first."""
 
     element: Ints
-    """Position of the branch in the readings."""
+    """The position of the branch in the element values."""
     node: Ints
     end: Ints
     """Row among the `from` ends of all internal branches, followed by their `to` ends."""

@@ -1,37 +1,61 @@
-"""One switching state of the grid, solved for any period and any activations."""
+"""A topology: one switching state of the grid, with its power flow in any period and dispatch."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 from scipy import sparse
 
-from flexclear.arrays import Complexes, Floats, Ints
-from flexclear.grid.forecast import Forecast, Profile
-from flexclear.grid.gauges import Gauges
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
+from flexclear.grid.monitored import MonitoredLimits
 from flexclear.grid.network import DEAD, Sparse, read_network, read_solution, suggest_start
-from flexclear.grid.powerflow import FixedPoint, newton
-from flexclear.grid.reference import pandapower_readings, quiet_pandapower, run_pandapower
-from flexclear.result import PowerFlowMethod
+from flexclear.grid.power_flow import FixedPoint, newton
+from flexclear.grid.runpp import pandapower_values, quiet_pandapower, run_pandapower
+from flexclear.model.arrays import Complexes, Floats, Ints
+from flexclear.model.result import PowerFlowMethod
+
+FORECAST_COLUMNS = {
+    "load": ("p_mw", "q_mvar"),
+    "sgen": ("p_mw", "q_mvar"),
+    "storage": ("p_mw", "q_mvar"),
+    "gen": ("p_mw", "vm_pu"),
+    "ext_grid": ("vm_pu",),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The forecast of one column of one pandapower table, for some of its rows."""
+
+    table: str
+    column: str
+    indices: Ints
+    values: Floats
+    """Periods by rows, in pandapower's signs."""
+
+
+Forecast = tuple[Profile, ...]
 
 
 class Topology:
-    """Power flows of one pandapower net, which this object takes over and writes to.
+    """Runs the power flows of one pandapower net, which this object takes over and writes to.
 
-    Activations enter at *sites*: the last rows of the net's `sgen` table, one for each bus that
-    has an asset. An *injection* is P + jQ at each site, in MW and Mvar.
+    Activations enter at the *asset buses*, through the last rows of the net's `sgen` table.
+    An *injection* is P + jQ at each asset bus, in MW and Mvar.
     """
 
-    def __init__(self, net: pandapowerNet, forecast: Forecast, sites: int, limits: Limits) -> None:
+    def __init__(
+        self, net: pandapowerNet, forecast: Forecast, asset_buses: int, limits: Limits
+    ) -> None:
         self._net = net
         self._profiles = [(p, net[p.table].index.get_indexer(p.indices)) for p in forecast]
-        self._site_rows = np.arange(len(net.sgen) - sites, len(net.sgen))
+        self._sgen_rows = np.arange(len(net.sgen) - asset_buses, len(net.sgen))
         with quiet_pandapower():
             self.network = network = read_network(net)
-        self.gauges = Gauges(network, limits)
-        self.site_node = self._nodes("sgen")[self._site_rows]
+        self.monitored = MonitoredLimits(network, limits)
+        self.asset_bus_node = self._nodes("sgen")[self._sgen_rows]
         self.methods_used: set[PowerFlowMethod] = set()
 
         self._exact = not network.has_controls and all(p.column != "vm_pu" for p in forecast)
@@ -68,27 +92,27 @@ class Topology:
     def validate(
         self, period: int, injection: Complexes, guess: OperatingPoint | None
     ) -> Floats | None:
-        """Return pandapower's own readings, or None if it finds no solution.
+        """Return pandapower's own loadings and voltages, or None if it finds no solution.
 
         A guess saves time and nothing else: pandapower builds the injections from its tables,
         tests the guess against its own tolerance, and iterates on if it falls short.
         """
         for profile, rows in self._profiles:
             self._write(profile.table, profile.column, rows, profile.values[period])
-        self._write("sgen", "p_mw", self._site_rows, injection.real)
-        self._write("sgen", "q_mvar", self._site_rows, injection.imag)
+        self._write("sgen", "p_mw", self._sgen_rows, injection.real)
+        self._write("sgen", "q_mvar", self._sgen_rows, injection.imag)
         reuse = self._pandapower_is_warm and guess is not None
         if reuse and guess:
             suggest_start(self._net, guess.voltage)
         self._pandapower_is_warm = False
         if not run_pandapower(self._net, only_powers_changed=reuse):
             return None
-        readings = pandapower_readings(self._net)
+        values = pandapower_values(self._net)
         # pandapower can report convergence with NaN, and NaN passes every limit.
-        if not np.isfinite(readings[self.gauges.element]).all():
+        if not np.isfinite(values[self.monitored.element]).all():
             return None
         self._pandapower_is_warm = self._exact and not self.network.slack.all()
-        return readings
+        return values
 
     def unsupplied_load_mw(self, period: int) -> float:
         """Return the load that is in service at a bus with no supply."""
@@ -118,8 +142,8 @@ class Topology:
             target = generation if profile.table == "gen" else demand
             part = target.real if profile.column == "p_mw" else target.imag
             part += to_nodes @ (profile.values[period] - static)
-        live = self.site_node != DEAD
-        np.subtract.at(demand, self.site_node[live], injection[live] / self.network.base_mva)
+        live = self.asset_bus_node != DEAD
+        np.subtract.at(demand, self.asset_bus_node[live], injection[live] / self.network.base_mva)
         return generation, demand
 
     def _shift(self, profile: Profile, rows: Ints) -> tuple[Profile, Floats, Sparse]:

@@ -21,8 +21,8 @@ from app.cli.reporting import CommandError
 from app.core.settings import Settings
 from app.hosting.bootstrap import FIRST_USERNAME, Credentials, initialise
 from flexclear import Client
-from flexclear.case import Case
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.result import Result
 
 
 def run_demo(host: str, port: int | None) -> None:

@@ -14,7 +14,7 @@ from app.core.context import Actor, Context, Platform
 from app.core.errors import RefusalError
 from app.core.http.idempotency import IdempotencyKey
 from app.core.schemas import ViewWithSecret
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 @dataclass(frozen=True)

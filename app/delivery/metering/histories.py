@@ -19,12 +19,12 @@ from app.market.orders.models import Dispatch, Order
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import ActivationTest
-from flexclear.arrays import Floats
 from flexclear.delivery.days import Days
 from flexclear.delivery.history import History
 from flexclear.delivery.readings import Readings, overlay
 from flexclear.delivery.rules import LONGEST_LOOK_BACK
-from flexclear.fields import Product, per_period
+from flexclear.model.arrays import Floats
+from flexclear.model.fields import Product, per_period
 
 MARGIN_DAYS = 16
 """Extra history, as a baseline is adjusted up to gate closure, which may be a fortnight ahead."""

@@ -27,8 +27,8 @@ from app.delivery.metering.schemas import (
 )
 from app.register.participants.auth import AnyCall, MeterCall, MeterCreation
 from flexclear.delivery.back_test import BackTest
-from flexclear.fields import Moment, Name, Product
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
+from flexclear.model.fields import Moment, Name, Product
 
 router = APIRouter(tags=["metering"])
 

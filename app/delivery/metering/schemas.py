@@ -8,8 +8,8 @@ from pydantic import ConfigDict, Field, field_validator
 from app.core.schemas import View, example
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import Unit
-from flexclear.fields import QUICK, WHOLE, Model, Moment, Name
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
+from flexclear.model.fields import FAIL_FAST, WHOLE, Model, Moment, Name
 
 _SERIES = {
     "asset": "DE0001",
@@ -34,7 +34,7 @@ class MeterSeries(Model):
     values: Annotated[
         list[Annotated[float, Field(strict=True)] | None],
         Field(min_length=1, max_length=600_000),
-        QUICK,
+        FAIL_FAST,
     ]
     """Null is a gap."""
 

@@ -31,9 +31,9 @@ from flexclear.delivery.readings import (
     in_megawatts,
 )
 from flexclear.delivery.rules import LONGEST_LOOK_BACK
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.formats.tables.meter import Meter, read_meters
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
+from flexclear.formats.meters.meter_file import Meter, read_meters
+from flexclear.model.errors import Fault, InputError, refuse
 
 _AHEAD = timedelta(minutes=5)
 """A meter's clock may run so far ahead."""

@@ -18,8 +18,8 @@ from app.market.sessions import access
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.register.participants.models import Participant
+from flexclear.analysis.outlook import GridOutlook, check_again
 from flexclear.clearing.engine import Progress
-from flexclear.clearing.outlook import GridOutlook, check_again
 
 
 def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[Context], None]:

@@ -14,7 +14,7 @@ from app.market.results import service as results
 from app.market.results.parts import Part
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
-from flexclear.result import Result
+from flexclear.model.result import Result
 
 
 def get(context: Context, session_id: str) -> OutlookView:

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from app.core.schemas import View, example
 from app.register.assets.models import TestState
 from flexclear.delivery.rules import BaselineRule, Preset, rule_of
-from flexclear.errors import InputError
-from flexclear.fields import Direction, Lot, Model, Moment, Product
+from flexclear.model.errors import InputError
+from flexclear.model.fields import Direction, Lot, Model, Moment, Product
 
 
 class NewTest(Model):

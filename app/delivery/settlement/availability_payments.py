@@ -19,8 +19,8 @@ from app.register.assets import points
 from app.register.assets.models import EARLIEST, Asset
 from app.register.assets.restrictions import restrictions_on
 from flexclear.delivery.payment import availability_pay
-from flexclear.fields import per_period
-from flexclear.money import exact
+from flexclear.model.fields import per_period
+from flexclear.model.money import exact
 
 
 def charges_of(context: Context, contract: Contract) -> Iterator[Charge]:

@@ -14,8 +14,8 @@ from app.delivery.settlement.models import LineKind
 from app.delivery.settlement.order_days import OrderDay, OrderPeriod
 from app.delivery.settlement.schemas import PeriodWorkings, Workings
 from flexclear.delivery import payment
-from flexclear.fields import per_period
-from flexclear.money import apportion, exact, to_cents
+from flexclear.model.fields import per_period
+from flexclear.model.money import apportion, exact, to_cents
 
 
 class DeliveryPayment:

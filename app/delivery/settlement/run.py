@@ -34,8 +34,8 @@ from app.market.orders.models import Order
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import ActivationTest
-from flexclear.errors import refuse
-from flexclear.fields import length_faults
+from flexclear.model.errors import refuse
+from flexclear.model.fields import length_faults
 
 _BATCH = 400
 _RETRY_AFTER = timedelta(minutes=10)

@@ -10,7 +10,7 @@ from app.core.schemas import View, example
 from app.delivery.settlement.models import DisputeState, LineKind, LineSource
 from flexclear.delivery.history import Fallback, Source
 from flexclear.delivery.rules import BaselineRule, PaymentCurve
-from flexclear.fields import Direction, Model, Name, PriceSeries, Product
+from flexclear.model.fields import Direction, Model, Name, PriceSeries, Product
 
 Money = Annotated[Decimal, WithJsonSchema({"type": "string", "format": "decimal"})]
 

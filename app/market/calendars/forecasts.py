@@ -17,8 +17,8 @@ from app.market.sessions.access import delivers_during
 from app.market.sessions.models import MarketSession
 from app.register.grids import service as grids
 from app.register.grids.analysis import tidy_forecast
-from flexclear.errors import InputError
-from flexclear.table_options import TableOptions
+from flexclear.model.errors import InputError
+from flexclear.model.table_options import TableOptions
 
 _KEPT = timedelta(days=7)
 

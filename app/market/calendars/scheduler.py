@@ -19,7 +19,7 @@ from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import NewSession
 from app.market.sessions.series import remap_periods
 from app.register.participants.service import host_and_operators
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 DRY_RUN_MARGIN = timedelta(minutes=10)
 """A dry run takes a gate at least this far off, so that it stays open while the grid is checked."""

@@ -17,7 +17,7 @@ from app.market.offers.schemas import NewOffer
 from app.market.requests.service import request_faults_in
 from app.market.sessions import service as sessions
 from app.register.assets.models import Asset
-from flexclear.errors import InputError, refuse
+from flexclear.model.errors import InputError, refuse
 
 
 def create(context: Context, new: NewCalendar) -> CalendarView:

@@ -22,7 +22,7 @@ from app.market.sessions.models import MarketSession
 from app.market.sessions.series import remap_periods
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
-from flexclear.errors import Fault, InputError, refuse
+from flexclear.model.errors import Fault, InputError, refuse
 
 
 def keep(

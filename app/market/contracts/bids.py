@@ -6,8 +6,8 @@ from typing import Any
 
 from app.market.contracts.models import Contract
 from app.market.sessions.series import remap_periods
-from flexclear.fields import per_period
-from flexclear.terms import Timeline
+from flexclear.model.fields import per_period
+from flexclear.model.terms import Timeline
 
 _WITHOUT_AUCTION_TERMS = {"availability_price": 0.0, "parent": None, "exclusive_group": None}
 

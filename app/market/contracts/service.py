@@ -17,10 +17,10 @@ from app.market.contracts.schemas import ContractChange, ContractView, NewOutage
 from app.market.offers.models import Offer
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
-from flexclear.errors import InputError
-from flexclear.fields import per_period
-from flexclear.offer_terms import OfferTerms
-from flexclear.result import Result
+from flexclear.model.errors import InputError
+from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import OfferTerms
+from flexclear.model.result import Result
 
 
 def award(context: Context, auction: MarketSession, result: Result) -> None:

@@ -13,10 +13,10 @@ from app.market.sessions.models import MarketSession
 from app.register.assets.models import ActivationTest, Asset
 from app.register.assets.placements import BusIndex, buses_of
 from app.register.products import checks as products
-from flexclear import contradictions
-from flexclear.errors import Fault, InputError
-from flexclear.fields import per_period
-from flexclear.offer_terms import OfferTerms
+from flexclear.model import contradictions
+from flexclear.model.errors import Fault, InputError
+from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import OfferTerms
 
 _OWN_ASSETS = select(Asset).where(Asset.provider_id == bindparam("provider")).options(lazyload("*"))
 _NAMED_ASSETS = _OWN_ASSETS.where(Asset.id.in_(bindparam("ids", expanding=True)))

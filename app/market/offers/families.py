@@ -10,8 +10,8 @@ from app.core.database import lock
 from app.core.errors import ConflictError
 from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
-from flexclear.contradictions import family_faults
-from flexclear.errors import Fault, refuse
+from flexclear.model.contradictions import family_faults
+from flexclear.model.errors import Fault, refuse
 
 
 def link_parents(context: Context, located: Mapping[str, Offer]) -> None:

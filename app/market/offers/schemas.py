@@ -8,8 +8,16 @@ from pydantic import ConfigDict, Field, StrictBool
 from app.core.schemas import View, example
 from app.market.offers.facts import Facts
 from app.market.offers.models import Offer, OfferStatus
-from flexclear.fields import Direction, Model, Name, PriceSeries, Product, QuantitySeries, Series
-from flexclear.offer_terms import Availability, AvailabilityPrice, Conditions, OfferTerms
+from flexclear.model.fields import (
+    Direction,
+    Model,
+    Name,
+    PriceSeries,
+    Product,
+    QuantitySeries,
+    Series,
+)
+from flexclear.model.offer_terms import Availability, AvailabilityPrice, Conditions, OfferTerms
 
 _OFFER = {"asset": "ast_065a1c2b3d4e5f0a1b2c3d4e", "direction": "up", "quantity": 0.5, "price": 80}
 

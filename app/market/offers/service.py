@@ -21,9 +21,9 @@ from app.market.sessions.models import MarketSession
 from app.register.assets import service as assets
 from app.register.assets.models import Asset
 from app.register.products.checks import condition_faults
-from flexclear.errors import Fault, refuse
-from flexclear.fields import length_faults, per_period
-from flexclear.offer_terms import OfferTerms
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import length_faults, per_period
+from flexclear.model.offer_terms import OfferTerms
 
 _COLUMNS = (
     *("id", "session_id", "provider_id", "asset_id", "parent_id", "reference", "terms_json"),

@@ -17,8 +17,8 @@ from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.assets.placements import buses_of
-from flexclear.case import EarlierAward
-from flexclear.fields import Direction, Product
+from flexclear.model.case import EarlierAward
+from flexclear.model.fields import Direction, Product
 
 
 class Commitment(NamedTuple):

@@ -11,7 +11,7 @@ from app.market.orders.schemas import ActivatedEnergy
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
 from app.register.participants.models import Participant
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 LONGEST = timedelta(days=32)
 

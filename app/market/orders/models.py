@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Base
 from app.register.assets.restrictions import ReleaseCause
-from flexclear.fields import Direction, Product
+from flexclear.model.fields import Direction, Product
 
 OrderState = Literal["pending", "acknowledged", "declined", "released"]
 BINDING: tuple[OrderState, ...] = ("pending", "acknowledged")

@@ -11,7 +11,7 @@ from app.market.orders.energy import EnergyList
 from app.market.orders.models import OrderState
 from app.market.orders.schemas import OrderView
 from app.register.participants.auth import AnyCall
-from flexclear.fields import Moment
+from flexclear.model.fields import Moment
 
 router = APIRouter(tags=["orders"])
 

@@ -7,7 +7,7 @@ from pydantic import Field
 from app.core.schemas import View, example
 from app.market.orders.models import DispatchKind, OrderState
 from app.register.assets.restrictions import ReleaseCause
-from flexclear.fields import Direction, Index, Model, Name, Product
+from flexclear.model.fields import Direction, Index, Model, Name, Product
 
 
 class AssetOrder(View):

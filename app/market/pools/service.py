@@ -12,7 +12,7 @@ from app.market.pools.models import ForwardedPool
 from app.market.pools.schemas import PoolState, PoolView
 from app.market.sessions.models import MarketSession
 from app.register.participants.models import Participant
-from flexclear.result import Pool
+from flexclear.model.result import Pool
 
 
 def offer(context: Context, session: MarketSession, pools: Iterable[Pool]) -> None:

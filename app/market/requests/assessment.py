@@ -22,7 +22,7 @@ from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import ForecastView
 from app.register.grids.analysis import Assessment, NeedEstimate, PowerFlowInput, assess
 from flexclear.formats.unpack import gunzip, pack
-from flexclear.terms import RequestTerms
+from flexclear.model.terms import RequestTerms
 
 _CHANGED_MEANWHILE = "The session changed while this call was being worked out. Send it again."
 

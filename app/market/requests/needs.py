@@ -15,7 +15,7 @@ from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
 from app.register.assets.placements import buses_of
 from app.register.grids.effects import effects_at
-from flexclear.fields import Series, per_period
+from flexclear.model.fields import Series, per_period
 
 
 def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page[Need]:

@@ -22,8 +22,8 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.grids.models import GridVersion
 from app.register.products.checks import request_faults
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.terms import RequestTerms
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.terms import RequestTerms
 
 
 def post(

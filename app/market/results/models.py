@@ -6,7 +6,7 @@ from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Text, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from app.core.database import Base, Json
-from flexclear.fields import Direction, Product
+from flexclear.model.fields import Direction, Product
 
 
 class Clearing(Base):

@@ -14,7 +14,7 @@ from app.market.results.models import latest_clearing
 from app.market.results.schemas import AwardView, Forwarded, ProviderResult, ProviderTotals
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
-from flexclear.result import Activation, Result
+from flexclear.model.result import Activation, Result
 
 
 def for_provider(context: Context, session_id: str) -> ProviderResult:

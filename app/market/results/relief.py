@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from app.market.results.schemas import MeritOrder, MeritStep, NeedRelief
-from flexclear.arrays import Floats
-from flexclear.case import Case
-from flexclear.errors import InputError
-from flexclear.tolerances import FAINTEST_EFFECT
+from flexclear.model.arrays import Floats
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.tolerances import MIN_EFFECT
 
 if TYPE_CHECKING:  # It loads pandapower, which only workers need.
-    from flexclear.clearing.relief import PeriodRelief
+    from flexclear.clearing.problem.relief import PeriodRelief
 
 
 class ReliefWriter:
@@ -38,7 +38,7 @@ class ReliefWriter:
         offers = served.offers
         rows = [self._offer_row[offer] for offer in served.offer_ids]
         book = [rows, offers.reactive, offers.price, offers.quantity, served.accepted]
-        is_ignored = (served.effect < FAINTEST_EFFECT) | offers.rebound
+        is_ignored = (served.effect < MIN_EFFECT) | offers.rebound
         effect = np.where(is_ignored, 0, served.effect.round(5))
         self._write(f"requests_{served.period}", served.requests)
         self._write(f"book_{served.period}", np.array(book, dtype=float))

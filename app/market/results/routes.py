@@ -12,8 +12,8 @@ from app.core.spreadsheets import MEDIA_TYPES, Format
 from app.market.results import service, tables
 from app.market.results.schemas import ElementState, MeritOrder, NeedRelief, ProviderResult, RunView
 from app.register.participants.auth import AnyCall, BuyerOrOperatorCall, OperatorCall
-from flexclear.concentration import Concentration
-from flexclear.result import Result
+from flexclear.analysis.concentration import Concentration
+from flexclear.model.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}", tags=["results"])
 

@@ -9,11 +9,11 @@ from app.market.results.parts import Part
 from app.market.results.relief import Relief
 from app.market.results.states import States
 from app.market.sessions.models import MarketSession
-from flexclear.case import Case
+from flexclear.analysis.indicators import Indicators, indicators_of
 from flexclear.formats.case_folder import unzip_case
-from flexclear.grid_summary import GridDrawing
-from flexclear.indicators import Indicators, indicators_of
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.grid_summary import GridDrawing
+from flexclear.model.result import Result
 
 _NO_GRID = "This session has no grid, so it has no loadings or voltages."
 

@@ -12,9 +12,9 @@ from app.market.results.runs import Run
 from app.market.results.schemas import ElementState, NeedRelief, ProviderResult, RunView
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
-from flexclear.concentration import Concentration
-from flexclear.errors import InputError
-from flexclear.result import Result
+from flexclear.analysis.concentration import Concentration
+from flexclear.model.errors import InputError
+from flexclear.model.result import Result
 
 
 def get(context: Context, session_id: str, run: int | None = None) -> Result | ProviderResult:

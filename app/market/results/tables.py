@@ -18,7 +18,7 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
 from app.register.participants.models import Participant
-from flexclear.result import Activation, Shortfall
+from flexclear.model.result import Activation, Shortfall
 
 TableName = Literal["awards", "shortfalls"]
 Row = dict[str, Cell]

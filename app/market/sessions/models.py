@@ -14,8 +14,8 @@ from app.register.grids.models import GridVersion
 from app.register.participants.models import Participant
 from app.register.products.schemas import TemplateTerms, TemplateView
 from flexclear.delivery.windows import Windows
-from flexclear.table_options import TableOptions
-from flexclear.terms import GridSettings, SessionTerms
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import GridSettings, SessionTerms
 
 SessionState = Literal[
     "scheduled", "open", "closed", "clearing", "cleared", "published", "failed", "cancelled"

@@ -12,9 +12,9 @@ from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import ImpactFactors, NewSession
 from app.register.assets.models import Asset
 from flexclear.delivery.windows import Windows
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.fields import length_faults
-from flexclear.terms import Forwarding, GridSettings, SessionTerms
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.fields import length_faults
+from flexclear.model.terms import Forwarding, GridSettings, SessionTerms
 
 
 def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> MarketSession:

@@ -15,8 +15,8 @@ from app.register.participants.service import default_level, require_in_good_sta
 from app.register.products.checks import session_faults
 from app.register.products.models import Template
 from app.register.products.schemas import TemplateView
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.terms import GridSettings
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.terms import GridSettings
 
 
 def buyers_of(context: Context, new: NewSession) -> tuple[list[SessionBuyer], bool]:

@@ -19,7 +19,7 @@ from app.market.sessions.models import MarketSession
 from app.market.studies.models import Study
 from app.market.studies.report import indicator_table, with_names
 from app.market.studies.schemas import StudyView
-from flexclear.study.plan import Finding, Plan
+from flexclear.analysis.studies.plan import Finding, Plan
 
 
 def start(context: Context, session_id: str, run: int | None, plan: Plan) -> StudyView:

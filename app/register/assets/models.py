@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Base, Json
 from app.register.participants.models import Participant
-from flexclear.fields import Direction, Product
+from flexclear.model.fields import Direction, Product
 
 AssetStatus = Literal["pending", "approved", "rejected", "suspended", "retired"]
 Technology = Literal[

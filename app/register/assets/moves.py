@@ -10,7 +10,7 @@ from app.register.assets.placements import buses_of, placed_in
 from app.register.grids.models import GridVersion
 from app.register.grids.schemas import Move, MoveList
 from app.register.grids.service import get
-from flexclear.grid_summary import GridWarning
+from flexclear.model.grid_summary import GridWarning
 
 WARNINGS = {
     "assets_moved": "Buses are renumbered, and these assets have followed theirs. Check them, and "

@@ -13,7 +13,7 @@ from app.core.errors import ConflictError
 from app.core.ids import new_id
 from app.register.assets.models import Asset, Holding, MeteringPoint
 from app.register.participants.models import Participant
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def plain_number(metering_point: str) -> str:

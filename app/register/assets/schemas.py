@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from app.core.schemas import Id, View, example
 from app.register.assets.models import AssetStatus, Technology
 from flexclear.delivery.rules import BaselineRule, Preset
-from flexclear.errors import InputError
-from flexclear.fields import Factor, Index, Model, Moment, Name, Quantity
+from flexclear.model.errors import InputError
+from flexclear.model.fields import Factor, Index, Model, Moment, Name, Quantity
 
 
 class AssetTerms(Model):

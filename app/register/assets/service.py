@@ -17,7 +17,7 @@ from app.register.assets.schemas import AssetTerms, AssetView, BaselineChoice, N
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
 from flexclear.delivery.rules import rule_of
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def register(context: Context, new: NewAsset) -> AssetView:

@@ -11,7 +11,7 @@ from app.core.schemas import Page
 from app.register.grids import service
 from app.register.grids.schemas import AreaList, GridView
 from app.register.participants.auth import BuyerOrOperatorCall, BuyerOrOperatorCreation
-from flexclear.fields import Name
+from flexclear.model.fields import Name
 
 router = APIRouter(tags=["grids"])
 

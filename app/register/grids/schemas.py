@@ -8,9 +8,9 @@ from pydantic import Field
 from app.core.context import Actor
 from app.core.schemas import View, example
 from app.register.grids.models import GridVersion
-from flexclear.fields import Model
-from flexclear.grid_summary import GridSummary, GridWarning
-from flexclear.terms import Area
+from flexclear.model.fields import Model
+from flexclear.model.grid_summary import GridSummary, GridWarning
+from flexclear.model.terms import Area
 
 
 class Areas(Model):

@@ -16,7 +16,7 @@ from app.core.schemas import Page, Paging
 from app.register.grids.analysis import ImportedGrid, import_grid
 from app.register.grids.models import Grid, GridVersion
 from app.register.grids.schemas import AreaList, AreaView, GridView
-from flexclear.grid_summary import GridDrawing
+from flexclear.model.grid_summary import GridDrawing
 
 
 def create(context: Context, name: str, data: bytes) -> GridView:

@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field, StrictBool
 
 from app.core.context import Role
 from app.core.schemas import Id, View, ViewWithSecret, example
-from flexclear.delivery.countries import checked_country
-from flexclear.fields import Model, Name, Zone
+from flexclear.delivery.days import checked_country
+from flexclear.model.fields import Model, Name, Zone
 
 _COUNTRY = r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$"
 

@@ -10,7 +10,7 @@ from app.core.ids import new_id
 from app.core.schemas import Page, Paging, filtered, zone_of
 from app.register.participants.models import Participant, Suspension
 from app.register.participants.schemas import Locale, NewParticipant, ParticipantView
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def admit(context: Context, new: NewParticipant) -> ParticipantView:

@@ -19,7 +19,7 @@ from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.register.subscriptions import addresses
 from app.register.subscriptions.senders import SECRET_PREFIX
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 MOST_SUBSCRIPTIONS = 10
 

@@ -13,7 +13,7 @@ from app.core.schemas import Page, Paging
 from app.register.participants import service as participants
 from app.register.users.models import SignIn, User
 from app.register.users.schemas import NewUser, UserView, UserWithPassword
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
 

@@ -14,7 +14,7 @@ from app.core.ids import digest, new_id, new_secret
 from app.register.users.models import PasswordAttempt, SignIn, User
 from app.register.users.schemas import normal_username
 from app.register.users.service import hasher, set_password
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 LIFETIME = timedelta(hours=12)
 SHORTEST_PASSWORD = 12

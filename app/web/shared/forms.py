@@ -10,8 +10,8 @@ from pydantic import BaseModel
 
 from app.core.http.problems import Problem
 from app.core.schemas import validated
-from flexclear.errors import Fault, InputError, refuse
-from flexclear.table_options import TableOptions
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.table_options import TableOptions
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _Value = TypeVar("_Value")

@@ -27,7 +27,7 @@ from app.register.users.sign_in import SIGN_IN_COOKIE, user_of
 from app.web.shared.forms import Form
 from app.web.shared.listing import Listing, Row
 from app.web.shared.rendering import render
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _NOTICE_COOKIE = "flexclear_notice"
 FORM_ERRORS = (InputError, ConflictError, StaleVersionError, ThrottledError)

@@ -28,10 +28,10 @@ from app.workflows.clearing.free_capacity import (
     one_for_each_point,
     under_caps,
 )
-from flexclear.case import Case
-from flexclear.errors import InputError
 from flexclear.formats.case_folder import zip_case
-from flexclear.offer_terms import Availability, Capacity
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.offer_terms import Availability, Capacity
 
 _GRID_FILE, _FORECAST_FILE = "grid.json.gz", "forecast.csv.gz"
 

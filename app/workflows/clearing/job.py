@@ -18,16 +18,16 @@ from app.market.results.runs import Run
 from app.market.results.states import States
 from app.market.sessions.events import announce
 from app.workflows.clearing import publication
-from flexclear.case import Case
+from flexclear.analysis.concentration import Concentration, ConcentrationMonitor
+from flexclear.analysis.indicators import Indicators, indicators_of
+from flexclear.analysis.studies.plan import SweepPoint
+from flexclear.analysis.studies.runs import Study
 from flexclear.clearing import engine
-from flexclear.clearing.relief import PeriodRelief
-from flexclear.clearing.solvers import SolverName
-from flexclear.concentration import Concentration, Monitor
+from flexclear.clearing.problem.relief import PeriodRelief
+from flexclear.clearing.program.solvers import SolverName
 from flexclear.formats.case_folder import unzip_case
-from flexclear.indicators import Indicators, indicators_of
-from flexclear.result import Result
-from flexclear.study.plan import Point
-from flexclear.study.runs import Study
+from flexclear.model.case import Case
+from flexclear.model.result import Result
 
 _log = structlog.get_logger()
 
@@ -49,7 +49,7 @@ def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
         case = unzip_case(context.db.get_one(Clearing, lease.clearing_id).case)
     if lease.point:
         study = Study(case, platform.settings.solver, progress)
-        finding = study.find(Point.model_validate(lease.point))
+        finding = study.find(SweepPoint.model_validate(lease.point))
         with platform.writing() as context:
             queue.complete(context, lease, finding.model_dump(mode="json"))
     else:
@@ -62,7 +62,7 @@ def clear_for_storage(
 ) -> Cleared:
     """Clear a case, and compute what is stored beside its result. It needs no database."""
     with closing(ReliefWriter(case)) as writer:
-        monitor = Monitor(case)
+        monitor = ConcentrationMonitor(case)
 
         def watch(served: PeriodRelief) -> None:
             writer.add(served)

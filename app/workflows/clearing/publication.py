@@ -12,9 +12,9 @@ from app.market.results.models import Award, latest_clearing
 from app.market.sessions.events import announce, everyone_in
 from app.market.sessions.models import MarketSession
 from app.workflows.orders.issue import issue_orders
-from flexclear.case import Case
 from flexclear.formats.case_folder import unzip_case
-from flexclear.result import Result
+from flexclear.model.case import Case
+from flexclear.model.result import Result
 
 
 def reason_to_hold(session: MarketSession, result: Result) -> str | None:

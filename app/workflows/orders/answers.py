@@ -14,7 +14,7 @@ from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.workflows.orders import release
 from app.workflows.orders.cuts import Cut
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def acknowledge(context: Context, order_id: str) -> OrderView:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from app.market.orders.models import Dispatch
 from app.register.assets.models import EARLIEST, LATEST, Asset
 from app.register.assets.restrictions import ReleaseCause, Restriction
-from flexclear.fields import per_period
-from flexclear.offer_terms import Capacity, OfferTerms
+from flexclear.model.fields import per_period
+from flexclear.model.offer_terms import Capacity, OfferTerms
 
 _TOLERANCE = 1e-4
 """MW. Awards are rounded one by one, so their sum may lie a few watts above a bound."""

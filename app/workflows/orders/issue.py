@@ -18,8 +18,8 @@ from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.workflows.orders import release
 from app.workflows.orders.cuts import Cut
-from flexclear.case import Case, Offer
-from flexclear.result import Activation, ScheduledRebound
+from flexclear.model.case import Case, Offer
+from flexclear.model.result import Activation, ScheduledRebound
 
 _Step = tuple[DispatchKind, int, float]
 

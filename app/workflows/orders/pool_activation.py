@@ -15,13 +15,13 @@ from app.register.assets import points
 from app.register.assets.restrictions import restrictions_on
 from app.register.participants.service import require_in_good_standing
 from app.workflows.orders.issue import issue_orders
-from flexclear.case import Case
-from flexclear.errors import InputError
-from flexclear.fields import MAX_MW, per_period
+from flexclear.clearing.coordination.pools import split_back
 from flexclear.formats.case_folder import unzip_case
-from flexclear.money import exact, to_cents
-from flexclear.result import Activation, PoolMember
-from flexclear.split_back import split_back
+from flexclear.model.case import Case
+from flexclear.model.errors import InputError
+from flexclear.model.fields import MAX_MW, per_period
+from flexclear.model.money import exact, to_cents
+from flexclear.model.result import Activation, PoolMember
 
 
 def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView:

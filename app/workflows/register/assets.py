@@ -27,7 +27,7 @@ from app.register.assets.schemas import (
 from app.register.grids import service as grids
 from app.register.participants.service import begin_suspension, end_suspension
 from app.workflows.orders import release
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 _CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
 

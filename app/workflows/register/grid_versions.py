@@ -14,8 +14,8 @@ from app.register.grids.schemas import GridView
 from app.register.grids.service import get, store_version, upload_fields
 from app.register.participants.models import Participant
 from app.register.participants.service import default_level
-from flexclear.errors import InputError
-from flexclear.terms import Area
+from flexclear.model.errors import InputError
+from flexclear.model.terms import Area
 
 _VERSIONS_TRACED = 3
 """How many earlier versions are searched for a bus, so that one wrong upload does not lose it."""

@@ -17,7 +17,7 @@ from app.register.participants.schemas import ParticipantView
 from app.register.participants.service import begin_suspension, end_suspension
 from app.workflows.orders import release
 from app.workflows.sessions import lifecycle
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 
 def suspend(context: Context, participant_id: str, reason: str) -> ParticipantView:

@@ -12,9 +12,9 @@ from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.market.sessions.service import build, gate_faults
 from app.register.grids.analysis import PowerFlowInput
 from app.workflows.sessions.views import view
-from flexclear.errors import InputError, refuse
-from flexclear.table_options import TableOptions
-from flexclear.terms import GridSettings
+from flexclear.model.errors import InputError, refuse
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import GridSettings
 
 
 def create(context: Context, new: NewSession) -> SessionView:

@@ -13,7 +13,7 @@ from app.market.requests.models import FlexRequest
 from app.market.sessions.models import MarketSession
 from app.workflows.sessions import editing
 from flexclear.formats.unpack import gunzip
-from flexclear.table_options import TableOptions
+from flexclear.model.table_options import TableOptions
 
 
 def prepare(platform: Platform, session_id: str) -> None:

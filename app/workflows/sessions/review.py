@@ -16,8 +16,8 @@ from app.market.sessions.access import require_state
 from app.market.sessions.models import MarketSession
 from app.workflows.clearing import publication
 from app.workflows.clearing.start import start_after_commit
-from flexclear.errors import Fault, refuse
-from flexclear.fields import length_faults, per_period
+from flexclear.model.errors import Fault, refuse
+from flexclear.model.fields import length_faults, per_period
 
 
 def publish_held(context: Context, session_id: str, run: int | None) -> MarketSession:

@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from flexclear.errors import Fault, InputError, refuse
 from flexclear.formats.tables import layouts
 from flexclear.formats.tables.records import Records
-from flexclear.table_options import TableOptions
-from flexclear.terms import SessionTerms
+from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import SessionTerms
 
 LAYOUTS = {
     "assets": layouts.CASE_ASSETS,
@@ -19,7 +19,7 @@ LAYOUTS = {
 
 
 class CaseTables:
-    """Fills a case's document from its tables, and leads faults back to their cells."""
+    """Fills a case's document from its tables, and locates its faults at their cells."""
 
     def __init__(self, document: dict[str, Any]) -> None:
         self.files = {
@@ -57,7 +57,9 @@ class CaseTables:
         for fault in faults:
             match = re.fullmatch(r"(\w+)\[(\d+)\](.*)", fault.location)
             if match and (table := self._read.get(match[1])):
-                table.blame([Fault(table.records[int(match[2])].where + match[3], fault.message)])
+                table.add_faults(
+                    [Fault(table.records[int(match[2])].where + match[3], fault.message)]
+                )
             else:
                 others.append(fault)
         return [*others, *self._noted()]

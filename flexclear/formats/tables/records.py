@@ -10,18 +10,18 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from flexclear.errors import Fault, faults_from_pydantic
 from flexclear.formats.tables.layouts import Column, Layout
-from flexclear.formats.tables.numbers import Notation
+from flexclear.formats.tables.numbers import NumberFormat
 from flexclear.formats.tables.table import Table
-from flexclear.table_options import TableOptions
-from flexclear.terms import SessionTerms
+from flexclear.model.errors import Fault, faults_from_pydantic
+from flexclear.model.table_options import TableOptions
+from flexclear.model.terms import SessionTerms
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _WHEN = ("time", "until", "period")
-_FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True) | dict.fromkeys(
-    ("false", "no", "n", "0"), False
-)
+_FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True)
+_FLAGS |= dict.fromkeys(("false", "no", "n", "0"), False)
+_EXAMPLES = {"flag": "yes or no", "tiers": "0.5=70 | 1=90", "shares": "north=0.4 | south=0.6"}
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Records:
         self._check_titles()
         numeric = {n: c for n, c in self._columns.items() if layout.columns[n].kind == "number"}
         self._scales = {n: table.scale(c, layout.columns[n].dimension) for n, c in numeric.items()}
-        self._notation = table.notation(numeric.values())
+        self._number_format = table.number_format(numeric.values())
         if not table.rows:
             table.fault(None, None, "the table has no rows below its header")
         self.records = list(self._assemble())
@@ -60,19 +60,19 @@ class Records:
             try:
                 built[record.where] = model.model_validate(record.fields)
             except ValidationError as error:
-                self.blame(
+                self.add_faults(
                     fault.within(record.where) for fault in faults_from_pydantic(error.errors())
                 )
         return built
 
-    def blame(self, faults: Iterable[Fault]) -> None:
+    def add_faults(self, faults: Iterable[Fault]) -> None:
         """Note faults that are located like `row 3.price[5]`, at the cells that they came from."""
         records = {record.where: record for record in self.records}
         for fault in faults:
             where, _, path = fault.location.partition(".")
             name, period = re.findall(r"^([^\[]*)(?:\[(\d+)\])?", path)[0]
             column = self._columns.get(name, self._columns.get(name.partition(".")[0]))
-            if column is not None and self._is_blamed(records.get(where), column):
+            if column is not None and self._has_fault(records.get(where), column):
                 continue
             if (record := records.get(where)) is None:
                 self.faults.append(fault)
@@ -84,7 +84,7 @@ class Records:
                 row = record.row_of_period.get(int(period or -1), record.first_row)
                 self._table.fault(row, column, fault.message)
 
-    def _is_blamed(self, record: Record | None, column: int) -> bool:
+    def _has_fault(self, record: Record | None, column: int) -> bool:
         """Return whether a record's first cell in a column has a fault that others follow from."""
         cell = record and self._table.locate(record.first_row, column)
         return any(fault.location == cell for fault in self.faults)
@@ -102,22 +102,17 @@ class Records:
 
     def _assemble(self) -> Iterator[Record]:
         table, members = self._table, defaultdict[object, list[int]](list)
-        spoiled, cells, keys = set(), [], []
+        unreadable, cells, keys = set(), [], []
         for row in range(len(table.rows)):
-            cells.append(
-                own := {
-                    name: self._cell(row, name)
-                    for name in self._columns
-                    if table.rows[row][self._columns[name]].strip()
-                }
-            )
+            filled = (name for name, at in self._columns.items() if table.rows[row][at].strip())
+            cells.append(own := {name: self._cell(row, name) for name in filled})
             identity = tuple(own.get(name) for name in self._layout.identity)
             keys.append(identity if identity and None not in identity else row)
             members[keys[-1]].append(row)
-            spoiled |= {row} if None in own.values() else set()
+            unreadable |= {row} if None in own.values() else set()
         periods = self._periods(keys)
         for rows in members.values():
-            readable = spoiled.isdisjoint(rows) and all(row in periods for row in rows)
+            readable = unreadable.isdisjoint(rows) and all(row in periods for row in rows)
             if readable and (record := self._merge(rows, cells, periods)):
                 yield record
 
@@ -125,7 +120,7 @@ class Records:
         """Return a cell that is not blank, or None if it cannot be read."""
         table, column, kind = self._table, self._columns[name], self._layout.columns[name].kind
         if kind == "number":
-            value, scale = table.number(row, column, self._notation), self._scales[name]
+            value, scale = table.number(row, column, self._number_format), self._scales[name]
             return value if value is None or scale == 1 else round(value * scale, 12)
         text = table.text(row, column)
         if kind in ("text", "word"):
@@ -134,12 +129,8 @@ class Records:
             _FLAGS.get(text.lower()) if kind == "flag" else _pairs(text, are_tiers=kind == "tiers")
         )
         if parsed is None:
-            like = {
-                "flag": "yes or no",
-                "tiers": "0.5=70 | 1=90",
-                "shares": "north=0.4 | south=0.6",
-            }
-            table.fault(row, column, f"{text[:40]!r} cannot be read; write it like {like[kind]}")
+            like = _EXAMPLES[kind]
+            table.fault(row, column, f"{text[:40]!r} cannot be read; write it like {like}")
         return parsed
 
     def _periods(self, keys: Sequence[object]) -> dict[int, range | None]:
@@ -154,7 +145,7 @@ class Records:
             rows = [row for row in spans if table.rows[row][column].strip()]
             if name == "period":
                 edges[name] = {
-                    row: table.number(row, column, Notation(".", groups=False)) for row in rows
+                    row: table.number(row, column, NumberFormat(".", groups=False)) for row in rows
                 }
                 continue
             times = table.times(column, session, rows, [keys[row] for row in rows])
@@ -194,29 +185,20 @@ class Records:
                 row_of[p] for p in periods[row] or range(count) if row_of.setdefault(p, row) != row
             ]:
                 table.fault(
-                    row,
-                    None,
-                    f"repeats {table.locate(taken[0])}; give each its own time or name",
+                    row, None, f"repeats {table.locate(taken[0])}; give each its own time or name"
                 )
         fields: dict[str, Any] = {}
         for name in dict.fromkeys(name for row in rows for name in cells[row]):
             if self._layout.columns[name].gaps and periods[rows[0]]:
-                value = self._series(
-                    name,
-                    [cells[row_of[p]].get(name) if p in row_of else None for p in range(count)],
-                    row_of,
-                )
+                values = [cells[row_of[p]].get(name) if p in row_of else None for p in range(count)]
+                value = self._series(name, values, row_of)
             else:
-                value = self._single(
-                    name, {row: cells[row][name] for row in rows if name in cells[row]}
-                )
+                given = {row: cells[row][name] for row in rows if name in cells[row]}
+                value = self._single(name, given)
             outer, _, inner = name.partition(".")
             fields[outer] = fields.get(outer, {}) | {inner: value} if inner else value
-        return (
-            Record(table.locate(rows[0]), fields, row_of, rows[0])
-            if len(self.faults) == faults
-            else None
-        )
+        is_sound = len(self.faults) == faults
+        return Record(table.locate(rows[0]), fields, row_of, rows[0]) if is_sound else None
 
     def _single(self, name: str, values: dict[int, Any]) -> Any:
         (first_row, first), *others = values.items()
@@ -229,9 +211,8 @@ class Records:
         column: Column = self._layout.columns[name]
         blank = [row for period, row in row_of.items() if values[period] is None]
         for row in dict.fromkeys(blank) if name != "min_quantity" else ():
-            self._table.number(
-                row, self._columns[name], self._notation
-            )  # It says that it is blank.
+            # Reading the cell notes that it is blank.
+            self._table.number(row, self._columns[name], self._number_format)
         if column.gaps == "refused" and len(row_of) < len(values):
             message = f"is given for {len(row_of)} of {len(values)} periods; add rows for the rest"
             self._table.fault(min(row_of.values()), self._columns[name], message)
@@ -241,13 +222,12 @@ class Records:
 
 def _pairs(text: str, *, are_tiers: bool) -> object:
     pairs = [part.rpartition("=")[::2] for part in text.split("|")]
-    notation = Notation.of([side for pair in pairs for side in pair[not are_tiers :]], None, None)
+    numbers = [side for pair in pairs for side in pair[not are_tiers :]]
+    read = NumberFormat.of(numbers, None, None).read
     try:
         if are_tiers:
-            return [
-                {"above": notation.read(above), "price": notation.read(p)} for above, p in pairs
-            ]
-        shares = {name.strip(): notation.read(share) for name, share in pairs}
+            return [{"above": read(above), "price": read(p)} for above, p in pairs]
+        shares = {name.strip(): read(share) for name, share in pairs}
     except ValueError:
         return None
     return shares if len(shares) == len(pairs) and all(shares) else None

@@ -14,7 +14,7 @@ from app.web.shared.names import label_of
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import count
 from flexclear.delivery.readings import Unit
-from flexclear.meter_mapping import MeterMapping
+from flexclear.formats.meters.columns import MeterMapping
 
 router = APIRouter(prefix="/metering")
 

@@ -22,8 +22,8 @@ from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count, moment
 from app.workflows.sessions import views
-from flexclear.errors import Fault, InputError
-from flexclear.terms import GridSettings
+from flexclear.model.errors import Fault, InputError
+from flexclear.model.terms import GridSettings
 
 router = APIRouter(prefix="/calendars")
 

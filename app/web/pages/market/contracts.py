@@ -12,7 +12,7 @@ from app.web.shared.listing import Row
 from app.web.shared.names import Names
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count, moment, period_runs, spread
-from flexclear.fields import per_period
+from flexclear.model.fields import per_period
 
 router = APIRouter(prefix="/contracts")
 

@@ -10,7 +10,7 @@ from app.market.public.schemas import PublicAccess, PublicSession
 from app.web.shared import wording
 from app.web.shared.page_request import SignedIn
 from app.web.shared.rendering import render
-from flexclear.terms import Timeline
+from flexclear.model.terms import Timeline
 
 router = APIRouter()
 

@@ -11,8 +11,8 @@ from app.core.spreadsheets import MEDIA_TYPES, Format
 from app.market.studies import report, service
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
-from flexclear.errors import InputError
-from flexclear.study.plan import Plan
+from flexclear.analysis.studies.plan import Plan
+from flexclear.model.errors import InputError
 
 router = APIRouter(prefix="/sessions/{session_id}/studies")
 

@@ -15,7 +15,7 @@ from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import count, typed
 from app.workflows.uploads import blanks, service
 from app.workflows.uploads.service import Upload
-from flexclear.table_options import TableOptions
+from flexclear.model.table_options import TableOptions
 
 router = APIRouter()
 

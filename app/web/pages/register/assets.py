@@ -26,7 +26,7 @@ from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import words
 from app.workflows.register import assets as workflow
-from flexclear.offer_terms import Capacity
+from flexclear.model.offer_terms import Capacity
 
 router = APIRouter(prefix="/assets")
 

@@ -19,8 +19,8 @@ from app.web.shared.forms import Form, parse_number
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import typed
 from app.workflows.register import grid_versions
-from flexclear.fields import Model, Name
-from flexclear.terms import Area
+from flexclear.model.fields import Model, Name
+from flexclear.model.terms import Area
 
 router = APIRouter(prefix="/grids")
 

@@ -6,8 +6,8 @@ from app.market.offers.schemas import OfferView
 from app.web.pages.market.offers.condition_form import conditions_as_fields, read_conditions
 from app.web.shared.forms import Form
 from app.web.shared.wording import typed
-from flexclear.errors import Fault, InputError
-from flexclear.fields import per_period
+from flexclear.model.errors import Fault, InputError
+from flexclear.model.fields import per_period
 
 _SERIES = ("quantity", "price", "min_quantity")
 

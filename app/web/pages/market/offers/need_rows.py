@@ -10,7 +10,7 @@ from app.register.assets.schemas import AssetView
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.names import label_of
-from flexclear.fields import per_period
+from flexclear.model.fields import per_period
 
 NOTICEABLE = 0.01
 """The smallest effect, in MW of relief per MW activated, at which an asset is worth bidding."""

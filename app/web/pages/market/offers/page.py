@@ -33,7 +33,7 @@ from app.web.shared.headings import SessionHeading
 from app.web.shared.names import label_of
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import typed
-from flexclear.fields import Product
+from flexclear.model.fields import Product
 
 router = APIRouter(prefix="/sessions/{session_id}/offers")
 

@@ -13,8 +13,8 @@ from app.market.results import service, tables
 from app.market.results.states import States
 from app.market.sessions import access
 from app.web.shared.page_request import SignedIn
-from flexclear.arrays import Floats
-from flexclear.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
+from flexclear.model.arrays import Floats
+from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 router = APIRouter(prefix="/sessions/{session_id}/data")
 

@@ -23,7 +23,7 @@ from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdi
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
-from flexclear.result import Result
+from flexclear.model.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}")
 

@@ -18,7 +18,7 @@ from app.web.shared.forms import Form
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 from app.workflows.sessions import review
-from flexclear.errors import InputError
+from flexclear.model.errors import InputError
 
 router = APIRouter(prefix="/sessions/{session_id}")
 

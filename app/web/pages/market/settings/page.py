@@ -21,8 +21,8 @@ from app.web.pages.market.settings.form import (
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.workflows.sessions import editing
-from flexclear.fields import zone_names
-from flexclear.terms import GridSettings
+from flexclear.model.fields import zone_names
+from flexclear.model.terms import GridSettings
 
 router = APIRouter(prefix="/sessions")
 

@@ -1,0 +1,82 @@
+"""The duals of the program: what relief is worth at the margin, with the integers fixed.
+
+A degenerate LP has many sets of duals. Relaxing every row a little picks the lowest, at which
+the last accepted offer sets the price. The minimums of lumpy offers are relaxed a little more
+than that, so that such an offer can be the last too.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexclear.clearing.problem.needs import HARD, SHORTFALL_PREMIUM, Constraints
+from flexclear.clearing.program.market_model import MarketModel
+from flexclear.clearing.program.objective import INCIDENTAL_RELIEF, VOLUME_COST
+from flexclear.clearing.search.outcome import RoundSolution
+from flexclear.model.arrays import Floats
+
+_RELAXATION = 1e-6
+_MINIMUM_RELAXATION = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Duals:
+    """The shadow prices of one period's constraints, and each offer's value by them, per MWh."""
+
+    rows: Constraints
+    shadow_prices: Floats
+    marginal_value: Floats
+    """Each offer's nodal price: Σ shadow price · sensitivity, and the counter-trades it saves."""
+
+    @property
+    def harm(self) -> Floats:
+        """By how much the hard limits lower each offer's marginal value."""
+        harm: Floats = (self.shadow_prices * (self.rows.need == HARD)) @ self.rows.effect
+        return harm
+
+
+def search_duals(model: MarketModel, solution: RoundSolution) -> list[Duals] | None:
+    """Return the duals of the search's last LP if they are unique, which spares another LP.
+
+    They carry the objective's tiny terms, so they explain a result but do not price it.
+    """
+    offers, allocation = model.group.offers, solution.allocation
+    if allocation.is_degenerate or not offers.continuous.all() or (offers.price <= 0).any():
+        return None
+    return [
+        Duals(rows, prices, -prices @ rows.effect)
+        for rows, prices in zip(solution.rows, allocation.shadow_prices, strict=True)
+    ]
+
+
+def compute_duals(
+    model: MarketModel, solution: RoundSolution, *, shortfall_sets_price: bool
+) -> list[Duals]:
+    """Return each period's duals, from one more LP without the objective's tiny terms."""
+    group, allocation = model.group, solution.allocation
+    offers, built = group.offers, model.build(solution.rows, group.bounds)
+    program = built.program.fixed(allocation.integers)
+    cost, rhs, lower = program.cost.copy(), program.rhs.copy(), program.lower.copy()
+    serves = [
+        (-rows.effect[rows.need != HARD] >= INCIDENTAL_RELIEF).any(0) for rows in solution.rows
+    ]
+    free = (offers.price <= 0) & (np.concatenate(serves) | offers.linked)
+    cost[: len(offers)] = np.where(free, 0.0, cost[: len(offers)] - VOLUME_COST)
+    rhs[built.minimum_rows] += _MINIMUM_RELAXATION
+    for where in built.slices:
+        rhs[where] += _RELAXATION
+    shortfalls = [column for own in built.shortfalls for column in own.values()]
+    cost[shortfalls] -= SHORTFALL_PREMIUM
+    if not shortfall_sets_price:
+        lower[shortfalls] = np.maximum(allocation.values[shortfalls], 0)
+    solved = model.strategy.solver.solve(replace(program, cost=cost, rhs=rhs, lower=lower), None)
+
+    prices, saved = allocation.shadow_prices, np.zeros(len(offers))
+    if solved.duals is not None:
+        prices = [solved.duals[where] for where in built.slices]
+        if len(balance := built.balance_rows):
+            saved = -(solved.duals[balance] @ program.matrix[balance])[: len(offers)]
+    return [
+        Duals(rows, own, saved[part] - own @ rows.effect)
+        for rows, own, part in zip(solution.rows, prices, group.parts, strict=True)
+    ]

@@ -1,0 +1,158 @@
+"""The offers that can be taken in one period, or in several coupled ones, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from flexclear.model.arrays import Bools, Complexes, Floats, Ints
+
+WATTS_PER_MW = 1_000_000
+
+
+def floor_to_watts(megawatts: Floats) -> Floats:
+    """Round down to whole watts, forgiving the noise of binary fractions."""
+    return np.floor(megawatts * WATTS_PER_MW + 1e-3) / WATTS_PER_MW
+
+
+@dataclass(frozen=True, eq=False)
+class Legs:
+    """The assets at which offers act. Each has one leg, or one for each asset of a portfolio."""
+
+    offer: Ints
+    """The position of each leg's offer, in rising order."""
+    share: Floats
+    asset: Ints
+    asset_bus: Ints
+    period_key: Ints
+    """A number for each asset in each period."""
+    capacity: Floats
+    """The asset's free MW, which all its offers of this product and direction share."""
+    cap: Floats
+    """A bound like `capacity`, but set by the DSO."""
+    baseline: Complexes
+    rated_mva: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    """Each array has one entry for an offer in a period. A rebound is an unpaid offer here."""
+
+    row: Ints
+    """Position in the book."""
+    period: Ints
+    sign: Floats
+    """1 for `up` and -1 for `down`."""
+    reactive: Bools
+    rebound: Bools
+    linked: Bools
+    """Whether a condition ties it to other periods or offers."""
+    quantity: Floats
+    minimum: Floats
+    """The least that can be taken, if anything is."""
+    step: Floats
+    """What is taken is a multiple of this. 0 where any quantity will do."""
+    pinned: Floats
+    """The quantity that a review wants taken whatever its price."""
+    price: Floats
+    tier_above: Floats
+    """Offers by tiers. Infinite past the end of an offer's price curve."""
+    tier_price: Floats
+    legs: Legs
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Join the offers of several periods, one period after another."""
+        if len(parts) == 1:
+            return parts[0]
+        firsts = np.cumsum([0, *map(len, parts)])
+        legs = [
+            replace(part.legs, offer=part.legs.offer + first)
+            for part, first in zip(parts, firsts, strict=False)
+        ]
+        return cls(**_joined(parts), legs=Legs(**_joined(legs)))
+
+    @cached_property
+    def lumpy(self) -> Bools:
+        """Which offers have a minimum, and so need a binary variable."""
+        return self.minimum > 0
+
+    @cached_property
+    def first_leg(self) -> Ints:
+        """Each offer's first leg."""
+        return np.searchsorted(self.legs.offer, np.arange(len(self)))
+
+    @cached_property
+    def continuous(self) -> Bools:
+        """Which offers have no minimum, no link and one asset, and so need no integer."""
+        continuous: Bools = ~self.lumpy & ~self.linked & (self.legs.share[self.first_leg] == 1)
+        return continuous
+
+    @cached_property
+    def product_key(self) -> Ints:
+        """For each leg, a number for its asset, period and product."""
+        return 2 * self.legs.period_key + self.reactive[self.legs.offer]
+
+    @cached_property
+    def direction_key(self) -> Ints:
+        """For each leg, a number for its `product_key` and direction. The opposite is key ^ 1."""
+        return 2 * self.product_key + (self.sign[self.legs.offer] < 0)
+
+    @cached_property
+    def _direction_number(self) -> Ints:
+        return np.unique(self.direction_key, return_inverse=True)[1]
+
+    @cached_property
+    def unit_power(self) -> Complexes:
+        """The P + jQ that one unit of each offer injects."""
+        return np.where(self.reactive, 1j * self.sign, self.sign)
+
+    def by_leg(self, quantities: Floats) -> Floats:
+        """Return each leg's part of these quantities."""
+        return quantities[self.legs.offer] * self.legs.share
+
+    def weighted(self, per_leg: Floats) -> Floats:
+        """Turn columns for legs into columns for offers, by the legs' shares."""
+        if len(self.legs.offer) == len(self):
+            return per_leg
+        return np.add.reduceat(per_leg * self.legs.share, self.first_leg, axis=-1)
+
+    def with_leg(self, chosen: Bools) -> Bools:
+        """Return which offers have one of the chosen legs."""
+        return np.bincount(self.legs.offer[chosen], minlength=len(self)) > 0
+
+    def opposing(self, active: Bools) -> Bools:
+        """Return which offers would move an asset against one of the active offers."""
+        key = self.direction_key
+        return self.with_leg(np.isin(key ^ 1, key[active[self.legs.offer]]))
+
+    def asset_total(self, quantities: Floats, bound: Floats) -> Floats:
+        """Return for each leg the sum over its asset's bounded legs of like product and sign."""
+        covered = self.by_leg(quantities) * np.isfinite(bound)
+        return np.bincount(self._direction_number, covered)[self._direction_number].astype(float)
+
+    def exceeds(self, quantities: Floats, bound: Floats, by: float) -> Bools:
+        """Return which offers have an asset that is more than so many MW past a bound."""
+        return self.with_leg(self.asset_total(quantities, bound) > bound + by)
+
+    def injection(self, quantities: Floats, asset_buses: int) -> Complexes:
+        """Return the P + jQ that these accepted quantities inject at each asset bus."""
+        total, legs = np.zeros(asset_buses, dtype=complex), self.legs
+        np.add.at(total, legs.asset_bus, self.by_leg(quantities) * self.unit_power[legs.offer])
+        return total
+
+    def price_at(self, quantities: Floats) -> Floats:
+        """Return the price of each offer's last MW, up to these quantities."""
+        reached = np.where(self.tier_above < quantities[:, None] - 1e-9, self.tier_price, -np.inf)
+        last: Floats = np.maximum(self.price, reached.max(axis=1, initial=-np.inf))
+        return last
+
+
+def _joined(parts: Sequence[Offers | Legs]) -> dict[str, Any]:
+    names = [field.name for field in fields(parts[0]) if field.name != "legs"]
+    return {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}

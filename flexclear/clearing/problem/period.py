@@ -1,0 +1,137 @@
+"""One period of a session: its offers, its needs, and the power flow of any dispatch."""
+
+import copy
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.flows import FlowNeeds
+from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Constraints, Needs
+from flexclear.clearing.problem.security import AC_MISMATCH, SecurityConstraints
+from flexclear.grid.grid_model import GridModel
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.network import DEAD
+from flexclear.grid.topology import Topology
+from flexclear.model.arrays import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A period's accepted quantities, and their AC operating point in each scenario."""
+
+    quantities: Floats
+    points: tuple[OperatingPoint, ...]
+
+
+class Period:
+    """The base case, the offers and the constraints of one period, which no round changes."""
+
+    def __init__(
+        self, number: int, book: Book, needs: Needs, grid: GridModel | None, *, fast: bool = True
+    ) -> None:
+        """Solve the base case. With `fast` off, pandapower runs every power flow."""
+        self.number, self.book, self.needs, self.fast = number, book, needs, fast
+        self.scenarios = grid.scenarios(number) if grid else []
+        self._asset_buses = len(book.asset_buses)
+        nothing = np.zeros(self._asset_buses, dtype=complex)
+        bases = [self._solve(each.topology, nothing, None) for each in self.scenarios]
+
+        self.supplied = np.ones(len(book.source), dtype=bool)
+        """Which rows of the book are at buses with supply."""
+        if self.scenarios and self._asset_buses:
+            nodes = self.scenarios[0].topology.asset_bus_node
+            self.supplied = book.all_legs(nodes[book.leg_bus] != DEAD)
+        self.solvable = not bases or bases[0] is not None
+        """Whether the base case converges. If not, nothing can be validated or is bought."""
+        self.offers = book.offers_in(number, self.supplied & self.solvable)
+        self.security = [
+            SecurityConstraints(n, self.scenarios[n].topology, base, needs, self.offers)
+            for n, base in enumerate(bases)
+            if base and self.solvable
+        ]
+        self.base = Dispatch(np.zeros(len(self.offers)), tuple(each.base for each in self.security))
+        self.start = self.base
+        """What the earlier stages bought."""
+        self.point_rows, self.flows = self._stated()
+
+    def at_stage(self, needs: Needs, start: Dispatch) -> Self:
+        """Return the period as one stage sees it, after the purchases of the earlier ones."""
+        if needs is self.needs and start is self.start:
+            return self
+        staged = copy.copy(self)
+        staged.needs, staged.start = needs, start
+        staged.security = [
+            security.at_stage(needs, point)
+            for security, point in zip(self.security, start.points, strict=True)
+        ]
+        staged.point_rows, staged.flows = staged._stated()
+        return staged
+
+    def has_needs(self) -> bool:
+        """Return whether any request or pin asks for something in this period."""
+        asked = (self.point_rows.need != HARD).any() or self.offers.pinned.any()
+        if self.flows and (self.flows.excess(self.base.points[0])[self.flows.is_need] > 0).any():
+            return True
+        return bool(asked) or any(security.is_need.any() for security in self.security)
+
+    def asks_for(self, subject: int) -> bool:
+        """Return whether a request asks for relief of a constraint's subject in this period."""
+        element = subject - self.needs.first_limit
+        needed = (each.is_need[each.monitored.element == element] for each in self.security)
+        return element < 0 or any(each.any() for each in needed)
+
+    def injection(self, quantities: Floats) -> Complexes:
+        """Return the P + jQ that these quantities inject at each asset bus."""
+        return self.offers.injection(quantities, self._asset_buses)
+
+    def run_power_flow(self, quantities: Floats, near: Dispatch) -> Dispatch | None:
+        """Run the AC power flows with these quantities. None if one has no solution."""
+        if np.array_equal(quantities, near.quantities):
+            return near
+        points = []
+        for security, start in zip(self.security, near.points, strict=True):
+            point = self._solve(security.topology, self.injection(quantities), start)
+            if point is None:
+                return None
+            points.append(point)
+        return Dispatch(quantities, tuple(points))
+
+    def shortfalls(self, dispatch: Dispatch, fraction: float = 1.0) -> dict[int, float]:
+        """Return the MW missing for each need that is out by more than its tolerance.
+
+        `fraction` scales that tolerance.
+        """
+        rows = self.point_rows
+        soft = rows.need != HARD
+        gaps = rows.effect[soft] @ dispatch.quantities - rows.rhs[soft]
+        missing: dict[int, float] = dict(zip(rows.need[soft].tolist(), gaps.tolist(), strict=True))
+        if self.flows:
+            missing |= self.flows.shortfalls(dispatch.points[0])
+        else:
+            missing |= {int(n): self.needs.quantity[n, self.number] for n in self.needs.flows}
+        for security, point in zip(self.security, dispatch.points, strict=True):
+            for need, megawatts in security.shortfalls(point, beyond=fraction).items():
+                missing[need] = max(megawatts, missing.get(need, 0.0))
+        return {n: mw for n, mw in sorted(missing.items()) if mw > fraction * MET_MW}
+
+    def penalty(self, dispatch: Dispatch) -> float:
+        """Return what a dispatch's shortfalls cost in the objective."""
+        return sum(
+            self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
+            for need, megawatts in self.shortfalls(dispatch, AC_MISMATCH).items()
+        )
+
+    def _stated(self) -> tuple[Constraints, FlowNeeds | None]:
+        needs, start, flows = self.needs, self.start, None
+        if self.security:
+            flows = FlowNeeds(needs, self.number, self.security[0], start.points[0])
+        return needs.point_rows(self.number, self.offers, start.quantities), flows
+
+    def _solve(
+        self, topology: Topology, injection: Complexes, near: OperatingPoint | None
+    ) -> OperatingPoint | None:
+        if self.fast:
+            return topology.solve(self.number, injection, near)
+        return topology.solve_with_pandapower(self.number, injection)

@@ -1,0 +1,126 @@
+"""Security constraints: which grid limits ask for relief, and which only must not be broken."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from flexclear.clearing.problem.needs import HARD, Constraints, Needs
+from flexclear.clearing.problem.offers import Offers
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.network import DEAD
+from flexclear.grid.sensitivity import AcSensitivities
+from flexclear.grid.topology import Topology
+from flexclear.model.arrays import Bools, Floats, Ints
+
+AC_MISMATCH = 0.1
+"""By how many tolerances the AC power flow may miss its target. This covers the rounding."""
+_NOISE = 1e-3
+BATCH_SIZE = 64
+"""How many limits get their sensitivities at once, which bounds the memory that those take."""
+
+
+class SecurityConstraints:
+    """The security constraints of one topology in one period, one for each monitored limit.
+
+    A limit that held in the base case is a hard bound. So is the base value of one that did not,
+    unless it is a violation that a request covers: that one is a need.
+    """
+
+    def __init__(
+        self, number: int, topology: Topology, base: OperatingPoint, needs: Needs, offers: Offers
+    ) -> None:
+        self.number, self.topology, self.base = number, topology, base
+        self.monitored = topology.monitored
+        self._numbers = needs.first_limit + self.monitored.element
+        excess = self._element_excess(base)
+        self._was_violated = excess > 1
+        self.is_need: Bools = self._was_violated & needs.covered[self._numbers]
+        self.is_held: Bools = np.zeros_like(self.is_need)
+        """The needs of earlier stages, whose relief must not be undone."""
+        self.bound: Floats = np.where(self.is_need, 0.0, np.maximum(excess + _NOISE, 0.0))
+        """The largest excess that each limit may have after the activations."""
+        self._back_off: dict[int, float] = {}
+
+        self._offers, legs = offers, offers.legs
+        node = topology.asset_bus_node[legs.asset_bus]
+        self._column = np.where(node == DEAD, 0, 2 * node + offers.reactive[legs.offer])
+        self._sign = np.where(node == DEAD, 0.0, offers.sign[legs.offer])
+        self._mw_per_tolerance: dict[int, float] = {}
+
+    def at_stage(self, needs: Needs, start: OperatingPoint) -> Self:
+        """Return these constraints for a stage: earlier needs keep their relief, later are free."""
+        staged, gap = copy.copy(self), needs.stage_gap[self._numbers]
+        staged.is_need, staged.is_held = self.is_need & (gap == 0), self.is_need & (gap < 0)
+        noise = _NOISE * (start is not self.base)
+        reached = np.maximum(self.bound, self._element_excess(start) + noise)
+        later = self.is_need & (gap > 0)
+        staged.bound = np.select([staged.is_need, later], [0.0, np.inf], reached)
+        staged._back_off = {}
+        return staged
+
+    def by_offer(self, sensitivities: Floats) -> Floats:
+        """Turn sensitivities to nodal power into sensitivities to each offer."""
+        return self._offers.weighted(sensitivities[:, self._column] * self._sign)
+
+    def nodal(self, quantities: Floats) -> Floats:
+        """Return the power that these quantities inject at each node, as [P0, Q0, P1, ...]."""
+        size, power = 2 * self.topology.network.size, self._offers.by_leg(quantities) * self._sign
+        return np.bincount(self._column, power, size).astype(float)
+
+    def worst_of(self, chosen: Bools) -> Ints:
+        """Return, for each chosen element, its limit with the largest excess in the base case."""
+        excess = self.monitored.excess(self.base)
+        is_worst = excess == self.monitored.by_element(excess)[self.monitored.element]
+        return np.flatnonzero(chosen & is_worst)
+
+    def harmed(self, excess: Floats) -> Bools:
+        """Return which limits are past a hard bound."""
+        newly_violated = (excess > 1) & ~self._was_violated
+        return ~self.is_need & ((excess > self.bound + AC_MISMATCH) | newly_violated)
+
+    def back_off(self, harmed: Bools) -> None:
+        """Tighten the bounds of limits that the AC power flow keeps overshooting."""
+        for index in np.flatnonzero(harmed).tolist():
+            self._back_off[index] = self._back_off.get(index, 0.0) + AC_MISMATCH
+
+    def target(self, indices: Ints) -> Floats:
+        """Return the excess to aim at for each of these limits: its bound less any back-off."""
+        return self.bound[indices] - [self._back_off.get(index, 0.0) for index in indices.tolist()]
+
+    def rows(self, indices: Ints, effect: Floats, rhs: Floats) -> Constraints:
+        """Return the linear constraints of these limits, labelled with their need and scenario."""
+        subject = self._numbers[indices]
+        need = np.where(self.is_need[indices], subject, HARD)
+        return Constraints(effect, rhs, need, subject, np.full_like(need, self.number))
+
+    def mw_per_tolerance(self, indices: Ints, gradients: Floats | None = None) -> Floats:
+        """Return the MW in one tolerance of each of these limits, measured in the base case.
+
+        Pass their gradients in the base case if those are at hand.
+        """
+        known, measure = self._mw_per_tolerance, self.monitored.mw_per_tolerance
+        if gradients is not None:
+            known.update(zip(indices.tolist(), measure(indices, gradients), strict=True))
+        thermal = indices[self.monitored.thermal[indices]]
+        sizes = self.monitored.thermal_mw_per_tolerance(thermal)
+        known.update(zip(thermal.tolist(), sizes, strict=True))
+        if missing := [index for index in indices.tolist() if index not in known]:
+            sensitivities = AcSensitivities(self.base)
+            for start in range(0, len(missing), BATCH_SIZE):
+                batch = np.array(missing[start : start + BATCH_SIZE])
+                self.mw_per_tolerance(batch, self.monitored.gradients(sensitivities, batch))
+        return np.array([known[index] for index in indices.tolist()])
+
+    def shortfalls(self, point: OperatingPoint, beyond: float) -> dict[int, float]:
+        """Return the MW missing for each need that is more than so many tolerances out."""
+        excess = self.monitored.excess(point)
+        unmet = np.flatnonzero(self.is_need & (excess > beyond))
+        missing = excess[unmet] * self.mw_per_tolerance(unmet)
+        # In rising order, so that a branch's worst end is the one that stays.
+        return {int(self._numbers[unmet[i]]): float(missing[i]) for i in np.argsort(missing)}
+
+    def _element_excess(self, point: OperatingPoint) -> Floats:
+        """Return each limit's excess, where both ends of a branch count as the worse of them."""
+        monitored, excess = self.monitored, self.monitored.excess(point)
+        return np.where(monitored.thermal, monitored.by_element(excess)[monitored.element], excess)

@@ -1,0 +1,233 @@
+"""The optimisation model of some coupled periods: it builds each round's program and solves it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.coupling import CoupledPeriods
+from flexclear.clearing.problem.needs import Constraints
+from flexclear.clearing.problem.offers import Offers, floor_to_watts
+from flexclear.clearing.program import constraints
+from flexclear.clearing.program.links import define_links
+from flexclear.clearing.program.lp import Program, ProgramBuilder, Solution
+from flexclear.clearing.program.milp import MAX_EXACT_INTEGERS, MilpStrategy, neighbourhoods
+from flexclear.clearing.program.objective import merit_costs, pin_costs, tier_costs
+from flexclear.clearing.program.ties import share_ties
+from flexclear.model.arrays import Floats, Ints
+from flexclear.model.tolerances import WATT
+
+_NONE = np.empty(0, dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class MarketProgram:
+    """A program, and the positions in it of each period's constraints and shortfalls."""
+
+    program: Program
+    rows: Sequence[Constraints]
+    slices: list[slice]
+    shortfalls: list[dict[int, int]]
+    """For each period, the column of each need's shortfall."""
+    minimum_rows: Ints
+    """The rows that bound lumpy offers from below."""
+    balance_rows: Ints
+    """The rows that keep the periods energy-neutral."""
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """A solved program: the accepted quantities in whole watts, and the solver's other output."""
+
+    quantities: Floats
+    objective: float
+    values: Floats
+    """The values of all variables, before rounding."""
+    integers: Floats
+    """The values of the integer variables."""
+    shadow_prices: list[Floats]
+    """For each period, one for each of the rows that were given."""
+    gap: float | None
+    timed_out: bool
+    is_degenerate: bool
+    """Whether other shadow prices may fit the same quantities."""
+
+
+ProgramObserver = Callable[[CoupledPeriods, MarketProgram], None]
+AddViolated = Callable[[Floats], Sequence[Constraints] | None]
+"""Given quantities, returns the constraints with those added that they violate, or None."""
+
+
+class MarketModel:
+    """Finds the cheapest offers that satisfy the linear constraints of each round."""
+
+    def __init__(
+        self,
+        group: CoupledPeriods,
+        book: Book,
+        counter_trade_price: Floats | None,
+        strategy: MilpStrategy,
+        observer: ProgramObserver | None = None,
+    ) -> None:
+        self.group, self.strategy, self._book, self._observer = group, strategy, book, observer
+        self._counter_trade_price = counter_trade_price
+        self._cost: Floats | None = None
+        """The offers' costs in the objective. The first round fixes them for all rounds."""
+        self._static = ProgramBuilder()
+        self._minimums = self._balance = _NONE
+        self._circles = constraints.CapabilityCircles(group.offers)
+        self._last_integers: Floats | None = None
+
+    def cost_of(self, quantities: Floats) -> float:
+        """Return what these quantities cost in the objective, shortfalls aside."""
+        offers, book = self.group.offers, self._book
+        if self._cost is None:
+            return 0.0
+        missed = np.maximum(offers.pinned - quantities, 0)
+        past_tiers = np.maximum(quantities[:, None] - offers.tier_above, 0)
+        cost = self._cost @ quantities + pin_costs(offers, self._cost) @ missed
+        cost += (tier_costs(offers) * past_tiers).sum()
+        if self._counter_trade_price is not None:
+            net = np.bincount(offers.period, offers.unit_power.real * quantities, book.periods)
+            cost += self._counter_trade_price @ np.abs(net)
+        on = offers.linked & ~offers.rebound & (quantities > 0)
+        cost += book.availability_cost[np.unique(offers.row[on])].sum()
+        cell = offers.row[on] * (book.periods + 1) + offers.period[on]
+        starts = offers.row[on][~np.isin(cell - 1, cell)]
+        return float(cost + sum(book.offers[row].start_up_price for row in starts) / book.hours)
+
+    def solve(
+        self,
+        rows: Sequence[Constraints],
+        bounds: tuple[Floats, Floats],
+        integers: Floats | None = None,
+        add_violated: AddViolated = lambda quantities: None,
+    ) -> tuple[Sequence[Constraints], Allocation]:
+        """Solve within bounds on the quantities, adding violated constraints until none is left.
+
+        `integers` fixes the integer variables, if given.
+        """
+        offers, strategy = self.group.offers, self.strategy
+        while True:
+            built = self.build(rows, bounds)
+            program = built.program
+            if integers is not None:
+                values, solution = strategy.solve_lp(program.fixed(integers))
+            elif program.integer.sum() <= MAX_EXACT_INTEGERS:
+                values, solution = strategy.solve_exactly(program)
+            else:
+                # Rows are far cheaper to find with the relaxation than with the integers.
+                relaxed, _ = strategy.solve_lp(program.relaxed())
+                if extended := add_violated(relaxed[: len(offers)]):
+                    rows = extended
+                    continue
+                values, solution = self._solve_large(built, relaxed)
+            values = share_ties(program, values, self.group, built.rows, built.slices)
+            if self._circles.cut(values[: len(offers)]):
+                continue
+            allocation = self._allocation(built, values, solution)
+            if not (extended := add_violated(allocation.quantities)):
+                break
+            rows = extended
+        if self._observer:
+            self._observer(self.group, built)
+        return rows, allocation
+
+    def build(self, rows: Sequence[Constraints], bounds: tuple[Floats, Floats]) -> MarketProgram:
+        """Return the program for these rows, within bounds on the quantities."""
+        group, needs = self.group, self.group.stage.needs
+        if self._cost is None:
+            self._define_static(rows)
+        builder, slices, shortfalls = self._static.copy(), [], []
+        self._circles.define(builder)
+        for part, own in zip(group.parts, rows, strict=True):
+            slices.append(slice(builder.row_count, builder.row_count + len(own.rhs)))
+            shortfalls.append(constraints.define_relief(builder, own, part.start, needs))
+        for period, columns in zip(group.periods, shortfalls, strict=True):
+            for need in sorted(columns.keys() & needs.tiered):
+                above, rise = needs.tiers(need, period.number)
+                constraints.define_tiers(builder, np.full(len(above), columns[need]), above, rise)
+        program, offers = builder.build(), group.offers
+        # Rounding has moved a linked offer off its equations by up to half a watt.
+        lower = np.maximum(np.maximum(bounds[0], group.bounds[0]) - WATT * offers.linked, 0)
+        upper = np.minimum(bounds[1], group.bounds[1])
+        program.lower[: len(offers)] = lower
+        program.upper[: len(offers)] = np.maximum(
+            upper + WATT * (offers.linked & (lower > 0)), lower
+        )
+        return MarketProgram(program, rows, slices, shortfalls, self._minimums, self._balance)
+
+    def _define_static(self, rows: Sequence[Constraints]) -> None:
+        """Define all that stays the same from round to round."""
+        group, builder, offers = self.group, self._static, self.group.offers
+        pairs, price = zip(group.periods, rows, strict=True), group.stage.needs.price
+        self._cost = np.concatenate([merit_costs(each.offers, own, price) for each, own in pairs])
+        builder.add_variables(self._cost, 0, 0)
+        constraints.define_price_curves(builder, offers)
+        for bound in (offers.legs.capacity, offers.legs.cap):
+            constraints.define_shared_capacity(builder, offers, bound)
+        if offers.pinned.any():
+            constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
+        if self._counter_trade_price is not None:
+            self._balance = constraints.define_balance(builder, offers, self._counter_trade_price)
+        if not offers.continuous.all():
+            on, minimums = constraints.define_minimum(builder, offers)
+            self._minimums = np.concatenate([minimums, constraints.define_step(builder, offers)])
+            constraints.define_one_direction(builder, offers)
+            if offers.linked.any() and not group.fixes_linked:
+                define_links(builder, self._book, offers, on)
+
+    def _solve_large(self, built: MarketProgram, relaxed: Floats) -> tuple[Floats, Solution]:
+        """Try the last round's integers, then search the neighbourhoods of the LP relaxation."""
+        program, count = built.program, len(self.group.offers)
+        guesses = neighbourhoods(program, relaxed, self.group.offers)
+        if self._last_integers is not None:
+            guesses.insert(0, self._last_integers)
+        bids = float(program.cost[:count] @ relaxed[:count])
+        values, solution = self.strategy.solve_near(program, relaxed, guesses, bids)
+        self._last_integers = values[program.integer].round()
+        return values, solution
+
+    def _allocation(self, built: MarketProgram, values: Floats, solution: Solution) -> Allocation:
+        program, offers = built.program, self.group.offers
+        duals = np.zeros_like(program.rhs) if solution.duals is None else solution.duals
+        netted = _net_opposites(offers, values[: len(offers)])
+        return Allocation(
+            quantities=_round_to_watts(offers, netted, self.group.bounds[0]),
+            objective=float(program.cost @ values),
+            values=values,
+            integers=values[program.integer].round(),
+            shadow_prices=[duals[where] for where in built.slices],
+            gap=solution.gap,
+            timed_out=solution.status == "time_limit",
+            is_degenerate=solution.duals is None or program.is_degenerate_at(values),
+        )
+
+
+def _net_opposites(offers: Offers, quantities: Floats) -> Floats:
+    """Cancel an asset's opposite activations, dearest first, which changes nothing on the grid.
+
+    No optimum holds both, but the trust region can keep one while the other is already bought.
+    """
+    result, keys = quantities.copy(), offers.product_key[offers.first_leg]
+    sides = [(quantities > 0) & offers.continuous & (offers.sign == sign) for sign in (1, -1)]
+    for product_key in np.intersect1d(*(keys[side] for side in sides)):
+        both = [np.flatnonzero(side & (keys == product_key)) for side in sides]
+        excess = min(quantities[members].sum() for members in both)
+        for members in both:
+            dearest_first = members[np.argsort(-offers.price[members], kind="stable")]
+            left = np.cumsum(quantities[dearest_first]) - excess
+            result[dearest_first] = left.clip(0, quantities[dearest_first])
+    return result
+
+
+def _round_to_watts(offers: Offers, quantities: Floats, earlier: Floats) -> Floats:
+    """Round to the nearest watt, but never past a bound or below an earlier stage's purchase."""
+    rounded = quantities.round(6)
+    for bound in (offers.legs.capacity, offers.legs.cap):
+        is_over = offers.exceeds(rounded, bound, 1e-9)
+        rounded = np.where(is_over, floor_to_watts(quantities), rounded)
+    on = rounded > offers.minimum / 2
+    rounded = np.where(on, rounded.clip(offers.minimum, offers.quantity), 0.0)
+    return np.where((earlier > 0) & (rounded < earlier + 1.5 * WATT), earlier, rounded)

@@ -1,0 +1,84 @@
+"""Read a grid file of any supported format, which is told by its content and not by its name."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib import import_module
+
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from flexclear.formats.grids.detection import find_grid
+from flexclear.formats.grids.pandapower_json import write_pandapower_json
+from flexclear.formats.unpack import faults_in, gunzip, pack
+from flexclear.grid.data_checks import grid_faults
+from flexclear.grid.limits import BRANCH_TABLES
+from flexclear.grid.runpp import quiet_pandapower
+from flexclear.model.errors import InputError, refuse
+
+# Options that change what the grid does. The others only steer pandapower's solver.
+_PHYSICAL_OPTIONS = frozenset(
+    (
+        *("calculate_voltage_angles", "consider_line_temperature", "delta_q", "distributed_slack"),
+        *("enforce_p_lims", "enforce_q_lims", "neglect_open_switch_branches", "switch_rx_ratio"),
+        *("tdpf", "tdpf_delay_s", "tdpf_update_r_theta", "trafo3w_losses", "trafo_loading"),
+        *("trafo_model", "voltage_depend_loads"),
+    )
+)
+_UPPER_LIMITS = {"bus": "max_vm_pu", **dict.fromkeys(BRANCH_TABLES, "max_loading_percent")}
+
+
+@dataclass(frozen=True)
+class GridFile:
+    """A grid that has been read and has passed the data checks."""
+
+    net: pandapowerNet
+    format: str
+    """One of the names in `detection.FORMATS`."""
+    notes: tuple[str, ...]
+    """What the reader changed or left out, which the user should know."""
+
+
+def read_grid(data: bytes) -> GridFile:
+    """Read a grid and check its data. Nothing in the file is imported or executed."""
+    kind, files = find_grid(gunzip(data))
+    notes: list[str] = []
+    try:
+        with quiet_pandapower():
+            net = _read(kind, files, notes)
+            refuse(grid_faults(net))
+            notes.extend(_blank_void_limits(net))
+            options = net.get("user_pf_options") or {}
+            net["user_pf_options"] = {k: v for k, v in options.items() if k in _PHYSICAL_OPTIONS}
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # pandapower's readers raise whatever a damaged file trips.
+        cause = f"{type(error).__name__}: {str(error)[:300]}"
+        raise InputError.at("", f"pandapower cannot read it ({cause}); export it again") from error
+    return GridFile(net, kind, tuple(notes))
+
+
+def write_grid(net: pandapowerNet) -> bytes:
+    """Return a grid as gzipped pandapower JSON."""
+    with quiet_pandapower():
+        return pack(write_pandapower_json(net).encode())
+
+
+def _read(kind: str, files: dict[str, bytes], notes: list[str]) -> pandapowerNet:
+    """Call a format's reader. Each is imported on demand, so that none waits for another."""
+    reader = getattr(import_module(f"{__package__}.{kind}"), f"read_{kind}")
+    if kind == "cgmes":  # Only its models have several files.
+        return reader(files, notes)
+    [(name, content)] = files.items()
+    with faults_in(name):
+        return reader(content, notes)
+
+
+def _blank_void_limits(net: pandapowerNet) -> Iterator[str]:
+    """Converters write 0 for "no limit", which the clearing would buy everything to meet."""
+    for table, column in _UPPER_LIMITS.items():
+        if column in net[table] and (void := pd.to_numeric(net[table][column]) <= 0).any():
+            net[table][column] = net[table][column].mask(void).astype(float)
+            yield (
+                f"{column} is not above 0 at {table}.{void.idxmax()} ({void.sum()} in all). "
+                "The default limit applies there."
+            )
