@@ -6,12 +6,16 @@ PYTEST := $(BIN)/pytest --numprocesses 3 --no-loadscope-reorder
 
 # The tests start hundreds of processes, which should neither compile anew nor fight for cores.
 unexport PYTHONDONTWRITEBYTECODE
-test acceptance: export OPENBLAS_NUM_THREADS = 1
+check test acceptance: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint docs acceptance bench trials picture client
+.PHONY: demo check test lint docs acceptance bench trials picture client
 
 demo: $(VENV)/.with-core
 	$(BIN)/flexclear demo
+
+# The quick loop: only the library's tests, which start no server.
+check: lint $(VENV)/.with-test
+	$(PYTEST) --dist loadfile $(addprefix tests/,analysis clearing delivery formats grid test_docs.py)
 
 test: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers

@@ -2,6 +2,8 @@
 
 import re
 import runpy
+import tomllib
+from collections import defaultdict
 from pathlib import Path
 from typing import get_args
 
@@ -77,3 +79,19 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.+)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_the_architectures_picture_is_that_of_the_contracts_and_its_files_exist():
+    page = (ROOT / "docs/internals/architecture.md").read_text()
+    drawn, path = defaultdict(list), []
+    for line in re.findall(r"```text\n(.*?)```", page, re.DOTALL)[1].splitlines():
+        depth, layer = (len(line) - len(line.lstrip())) // 2, line.strip().split("  ")[0]
+        drawn[".".join(path[:depth])].append(layer)
+        path[depth:] = [layer]
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    held = {
+        c.get("containers", [""])[0]: c["layers"] for c in contracts["contracts"] if "layers" in c
+    }
+    assert drawn == {container: held[container] for container in drawn}
+    files = re.findall(r"`(\w+/[\w/]+\.py)`", page + (ROOT / "CONTRIBUTING.md").read_text())
+    assert [name for name in files if not (ROOT / name).exists()] == []

@@ -1,4 +1,4 @@
 """The market's clearing: from a case to the cheapest activations that the grid accepts.
 
-Start at `engine`, which follows the five steps of docs/method.md.
+Start at `engine`, which follows the five steps of docs/internals/method.md.
 """

@@ -1,4 +1,4 @@
-"""Clear a case, in the five steps of docs/method.md."""
+"""Clear a case, in the five steps of docs/internals/method.md."""
 
 from collections.abc import Callable
 from pathlib import Path

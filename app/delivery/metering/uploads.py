@@ -48,6 +48,11 @@ def submit(context: Context, new: NewReadings) -> MeterUploadView:
         Meter(each.asset, f"series[{row}]", channel_of(each.unit), _stretches(each))
         for row, each in enumerate(new.series)
     ]
+    refuse(
+        Fault(meter.where, IMPLAUSIBLE)
+        for meter in meters
+        if any(len(implausible(each.values, meter.channel)) for each in meter.stretches)
+    )
     return _store(context, meters, [], skips_unknown=False)
 
 
@@ -128,8 +133,6 @@ def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
         advice = "give an asset's id, or set `skip_unknown_meters`"
         return f"{meter.name!r} is not the metering point of one approved asset of yours; {advice}"
     for each in meter.stretches:
-        if len(implausible(each.values, meter.channel)):
-            return IMPLAUSIBLE
         if each.end > context.now() + _AHEAD:
             return f"has readings until {each.end.isoformat()}, in the future; check their times"
     return None
