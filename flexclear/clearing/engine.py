@@ -6,7 +6,7 @@ from pathlib import Path
 from flexclear.clearing.coordination.forwarding import forward
 from flexclear.clearing.long_term import expected_day, with_contracts
 from flexclear.clearing.problem.relief import PeriodRelief, trace_relief
-from flexclear.clearing.procurement import Market, Progress, search, validate
+from flexclear.clearing.procurement import Market, Progress, search_and_price, validate
 from flexclear.clearing.program.solvers import SolverName, solver_named
 from flexclear.clearing.result_builder import Clearing, ResultBuilder
 from flexclear.model.case import Case
@@ -44,19 +44,22 @@ def run_clearing(
     Each period's last program is written to `lp_folder`, and how its needs were served is shown to
     `on_relief`. Both take time, so they are done only if given.
 
-    For studies, `effect_error` makes every activation act that share more than the market assumed.
+    For studies, `effect_error` scales the effect of every activation by 1 + error.
     Shortfalls and validation then show what would really happen.
     """
     session, solver = case.session, solver_named(solver_name)
+    # A long-term auction is cleared as one expected day. Any other case stays as it is.
     market = Market(expected_day(case), solver, progress, lp_folder)
 
     # 1. Solve the AC power flow of the forecast, and sort each limit into a need or a hard bound.
     periods = market.solve_base_cases()
 
     # 2. Linearise the limits. 3. Solve the program. 4. Solve the AC power flow, and repeat.
-    procurements = search(market, periods)
+    #    Once that has converged, price the dispatch by the session's rule.
+    procurements = search_and_price(market, periods)
 
-    # 5. Validate the activations with pandapower, and report what it says.
+    # 5. Validate the activations with pandapower, and report what it says. Should it disagree with
+    #    the fast power flow, steps 2 to 4 are first done again with pandapower itself.
     builder = ResultBuilder(market)
     for period, purchases, validations in validate(market, procurements):
         dispatch = builder.add(period, purchases, validations, effect_error)

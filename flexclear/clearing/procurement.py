@@ -136,7 +136,7 @@ class Procurement:
             self._begin([purchase.dispatch for purchase in bought])
 
 
-def search(market: Market, periods: Sequence[Period]) -> list[Procurement]:
+def search_and_price(market: Market, periods: Sequence[Period]) -> list[Procurement]:
     """Find and price the cheapest dispatch of every period."""
     groups = ([periods[n] for n in numbers] for numbers in find_coupled_periods(market.book))
     procurements = [Procurement(market, group) for group in groups]

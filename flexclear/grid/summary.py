@@ -60,7 +60,7 @@ def _extreme(pick: np.ufunc, values: Floats, digits: int) -> float | None:
 def _power_flow(net: pandapowerNet) -> tuple[Topology, Limits, Floats | None]:
     model = GridModel(net, GridSettings(), periods=1)
     topology = model.scenarios(0)[0].topology
-    return topology, model.limits, topology.validate(0, np.zeros(0, dtype=complex), None)
+    return topology, model.limits, topology.run_pandapower(0, np.zeros(0, dtype=complex), None)
 
 
 def _idle(net: pandapowerNet) -> pandapowerNet:

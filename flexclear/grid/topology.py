@@ -83,13 +83,13 @@ class Topology:
 
     def solve_with_pandapower(self, period: int, injection: Complexes) -> OperatingPoint | None:
         """Solve with a full `runpp`, or return None if it does not converge."""
-        if self.validate(period, injection, None) is None:
+        if self.run_pandapower(period, injection, None) is None:
             return None
         self.methods_used.add("pandapower")
         network, self._last_voltage = read_solution(self._net, self.network)
         return OperatingPoint(network, self._last_voltage, self._powers(period, injection)[1])
 
-    def validate(
+    def run_pandapower(
         self, period: int, injection: Complexes, guess: OperatingPoint | None
     ) -> Floats | None:
         """Return pandapower's own loadings and voltages, or None if it finds no solution.

@@ -114,8 +114,8 @@ def test_pandapower_corrects_a_wrong_guess():
     net = feeder()
     topology, _ = topology_of(net, sites=[3])
     wrong = topology.solve(0, np.array([3.0 + 0j]))
-    topology.validate(0, np.array([3.0 + 0j]), None)
+    topology.run_pandapower(0, np.array([3.0 + 0j]), None)
 
-    readings = topology.validate(0, np.array([0j]), wrong)
+    readings = topology.run_pandapower(0, np.array([0j]), wrong)
 
     np.testing.assert_allclose(readings, readings_of(net), atol=1e-6)

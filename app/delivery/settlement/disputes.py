@@ -28,7 +28,7 @@ def open_one(context: Context, line_id: str, reason: str) -> DisputeView:
     context.db.add(dispute)
     other = line.payer_id if line.payee_id == context.actor.id else line.payee_id
     message = f"A line of {line.day} is disputed. {reason}"
-    about = {"line": line.id, "sandbox": line.round.sandbox}
+    about = {"line": line.id, "sandbox": line.run.sandbox}
     emit(context, host_and_operators(context, other), "dispute.opened", message, **about)
     return _view(dispute)
 
@@ -46,7 +46,7 @@ def resolve(context: Context, dispute_id: str, how: Resolution) -> DisputeView:
     settle = run.settle_contracts if line.kind == "availability" else run.settle_orders
     settle(context, [line.source_id])
     message = f"The dispute of a line of {line.day} is {dispute.state}. {how.answer}"
-    about = {"line": line.id, "sandbox": line.round.sandbox}
+    about = {"line": line.id, "sandbox": line.run.sandbox}
     emit(context, [line.payer_id, line.payee_id], "dispute.resolved", message, **about)
     return _view(dispute)
 

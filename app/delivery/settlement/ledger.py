@@ -82,8 +82,8 @@ def post(context: Context, sources: list[str], charges: Sequence[Charge]) -> Non
     new, touched = [], list[tuple[StatementRun, Charge]]()
     obsolete = earlier.keys() - {charge.key for charge in charges}
     for charge in (*(_reversal(context, earlier[key][-1]) for key in sorted(obsolete)), *charges):
-        finals = [line for line in earlier[charge.key] if line.round.is_final]
-        current = next((line for line in earlier[charge.key] if not line.round.is_final), None)
+        finals = [line for line in earlier[charge.key] if line.run.is_final]
+        current = next((line for line in earlier[charge.key] if not line.run.is_final), None)
         if ruling := rulings.get(charge.key):
             amount = Decimal(ruling.due_cents or 0) / 100
             charge = replace(charge, due=amount, missing=None, ruling=ruling.answer)
@@ -93,7 +93,7 @@ def post(context: Context, sources: list[str], charges: Sequence[Charge]) -> Non
                 changes |= {"changed_at": context.now()} if "due_cents" in changes else {}
                 for name, value in changes.items():
                     setattr(current, name, value)
-                touched.append((current.round, charge))
+                touched.append((current.run, charge))
         elif not finals or values["due_cents"] not in (None, finals[-1].due_cents):
             run = open_run(f"{charge.day:%Y-%m}", charge.session.sandbox)
             touched.append((run, charge))

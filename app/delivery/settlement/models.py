@@ -42,7 +42,7 @@ class Statement(Base):
     sums: Mapped[Json]
     """Cents by kind, and counts of `lines` and `pending`. The ledger keeps them up to date."""
 
-    round: Mapped[StatementRun] = relationship(lazy="joined", innerjoin=True)
+    run: Mapped[StatementRun] = relationship(lazy="joined", innerjoin=True)
     party: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)
 
     @property
@@ -95,7 +95,7 @@ class Line(Base):
     workings: Mapped[Json] = mapped_column(deferred=True)
     changed_at: Mapped[datetime]
 
-    round: Mapped[StatementRun] = relationship(lazy="selectin")
+    run: Mapped[StatementRun] = relationship(lazy="selectin")
 
 
 class Dispute(Base):

@@ -34,13 +34,13 @@ def get(context: Context, statement_id: str) -> Statement:
 def list_visible(context: Context, month: str | None, paging: Paging) -> Page[StatementView]:
     """List the statements that the actor may see."""
     query = _visible(context)
-    query = query.where(Statement.round.has(StatementRun.month == month)) if month else query
+    query = query.where(Statement.run.has(StatementRun.month == month)) if month else query
     return paging.fetch(context.db, query, Statement.id, view)
 
 
 def view(statement: Statement) -> StatementView:
     """Describe a statement."""
-    run, sums = statement.round, statement.sums
+    run, sums = statement.run, statement.sums
     cents = {kind: sums.get(kind, 0) for kind in get_args(LineKind)}
     return StatementView(
         id=statement.id,
@@ -89,7 +89,7 @@ def details(context: Context, line_id: str) -> LineDetails:
 def disputable_until(context: Context, line: Line) -> datetime:
     """Return the end of a line's dispute window. A late change gives it a whole new window."""
     window = timedelta(days=context.platform.settings.dispute_days)
-    return max(line.round.final_at, line.changed_at + window)
+    return max(line.run.final_at, line.changed_at + window)
 
 
 def concerns(context: Context) -> ColumnElement[bool]:
@@ -102,7 +102,7 @@ def concerns(context: Context) -> ColumnElement[bool]:
 def table(context: Context, statement_id: str, kind: Format) -> bytes:
     """Return a statement as a file, whose amounts are positive where they are owed to its party."""
     statement, seen = get(context, statement_id), _assets_seen(context)
-    title = f"{title_of(statement.round)}, {'final' if statement.round.is_final else 'provisional'}"
+    title = f"{title_of(statement.run)}, {'final' if statement.run.is_final else 'provisional'}"
     names = {row[0]: row[1] for row in context.db.execute(select(Participant.id, Participant.name))}
     rows: list[list[Cell]] = []
     for line in context.db.scalars(statement.lines.order_by(Line.day, Line.id)):

@@ -115,10 +115,10 @@ def for_preparing(context: Context, session_id: str, *, lock_it: bool = True) ->
     return session
 
 
-def require_state(session: MarketSession, action: str, *states: SessionState) -> None:
+def require_state(session: MarketSession, *states: SessionState, to_be: str) -> None:
     """Refuse an action unless the session is in one of some states."""
     if session.state not in states:
-        needed = f"must be {' or '.join(states)} to be {action}"
+        needed = f"must be {' or '.join(states)} to be {to_be}"
         raise ConflictError(f"The session is {session.state}, and {needed}.")
 
 

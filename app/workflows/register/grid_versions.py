@@ -7,7 +7,7 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.database import Json, lock
 from app.core.errors import ConflictError, ForbiddenError
-from app.register.assets import moves
+from app.register.assets import move_reports
 from app.register.grids.analysis import find_holders, import_grid, trace_buses
 from app.register.grids.models import Grid, GridShare, GridVersion
 from app.register.grids.schemas import GridView
@@ -42,7 +42,9 @@ def share(context: Context, grid_id: str, given: list[Area]) -> GridView:
         seen = _own(ahead, grid_id)
         kept = ("format", "sha256", "content", "buses", "bus_keys", "packed_drawing", "summary")
         fields = {name: getattr(seen, name) for name in kept}
-        fields["warnings"] = [each for each in seen.warnings if each["code"] not in moves.WARNINGS]
+        fields["warnings"] = [
+            each for each in seen.warnings if each["code"] not in move_reports.WARNINGS
+        ]
         areas = [_with_level(ahead, f"areas[{row}].buyer", area) for row, area in enumerate(given)]
     fields |= _sharing(context, fields["content"], areas)
     return _store(context, seen, fields)
@@ -61,7 +63,7 @@ def _store(context: Context, seen: GridVersion, fields: Json) -> GridView:
     grid = context.db.get_one(Grid, seen.grid_id)
     if grid.latest_version != seen.number:
         raise ConflictError("The grid or its areas changed during this call. Send it again.")
-    moves.report(context, version := store_version(context, grid, fields))
+    move_reports.report(context, version := store_version(context, grid, fields))
     return GridView.of(context.actor, version)
 
 

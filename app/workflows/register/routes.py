@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from app.core.errors import ConflictError, StaleVersionError, TooLargeError, VersionRequiredError
 from app.core.http.parameters import FILE_BODY, FileBody, IfMatch, OptionalIfMatch, PathId
 from app.core.http.problems import documented
-from app.register.assets import moves
+from app.register.assets import move_reports
 from app.register.assets.schemas import (
     Approval,
     AssetChange,
@@ -115,7 +115,7 @@ def list_moves(
     call: BuyerOrOperatorCall, grid_id: PathId, version: VersionQuery = None
 ) -> Response:
     """Your assets that have another bus than in the version before, or one that is in doubt."""
-    return call.read(lambda c: moves.list_moves(c, grid_id, version))
+    return call.read(lambda c: move_reports.list_moves(c, grid_id, version))
 
 
 @for_participants.put("/participants/{participant_id}/tso", response_model=ParticipantView)

@@ -26,7 +26,7 @@ def close_early(context: Context, session_id: str) -> MarketSession:
     follow_clock(context, session_id)
     session = access.get(context, session_id)
     if session.closed_at is None:
-        require_state(session, "closed", "scheduled", "open")
+        require_state(session, "scheduled", "open", to_be="closed")
         _close(context, session, context.now())
         start_after_commit(context, session)
     return session

@@ -26,7 +26,7 @@ def cancel(context: Context, session_id: str, reason: str) -> MarketSession:
 def retry(context: Context, session_id: str) -> MarketSession:
     """Clear a failed session again, from a newly frozen case."""
     session = access.as_host(context, session_id, lock_it=True)
-    require_state(session, "retried", "failed")
+    require_state(session, "failed", to_be="retried")
     session.state, session.reason = "closed", None
     start_after_commit(context, session)
     return session

@@ -24,7 +24,7 @@ def publish_held(context: Context, session_id: str, run: int | None) -> MarketSe
     """Publish a result that was held for review."""
     session = _reviewed(context, session_id, run)
     if session.state != "published":
-        require_state(session, "published", "cleared")
+        require_state(session, "cleared", to_be="published")
         publication.publish(context, session)
     return session
 
@@ -34,7 +34,7 @@ def clear_again(
 ) -> MarketSession:
     """Set a held result aside, and clear again with offers excluded or pinned."""
     session = _reviewed(context, session_id, run)
-    require_state(session, "cleared again", "cleared")
+    require_state(session, "cleared", to_be="cleared again")
     session.revision = _as_stored(context, session, revision).model_dump(mode="json")
     session.state, session.reason = "closed", None
     start_after_commit(context, session)

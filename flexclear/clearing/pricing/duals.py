@@ -1,8 +1,8 @@
 """The duals of the program: what relief is worth at the margin, with the integers fixed.
 
 A degenerate LP has many sets of duals. Relaxing every row a little picks the lowest, at which
-the last accepted offer sets the price. The minimums of lumpy offers are relaxed a little more
-than that, so that such an offer can be the last too.
+the last accepted offer sets the price. The minimum quantities of offers are relaxed a little more
+than that, so that an offer which is taken at its minimum can set the price too.
 """
 
 from dataclasses import dataclass, replace

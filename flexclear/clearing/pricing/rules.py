@@ -70,7 +70,7 @@ def uniform_impact(period: Period, level: int | None, dispatch: Dispatch, duals:
 
 
 def nodal(period: Period, level: int | None, dispatch: Dispatch, duals: Duals) -> Rates:
-    """Pay each offer its nodal price: Σ shadow price · sensitivity, which `duals` computes."""
+    """Pay the nodal price: Σ shadow price · sensitivity, plus any counter-trade that is saved."""
     soft = duals.rows.need != HARD
     numbers, need = np.unique(duals.rows.need[soft], return_inverse=True)
     by_need = np.bincount(need, duals.shadow_prices[soft]).round(6)

@@ -49,7 +49,9 @@ def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
     for security, point in zip(period.security, dispatch.points, strict=True):
         monitored = security.monitored
         before = monitored.element_values(security.base)
-        after = security.topology.validate(period.number, injection, point if period.fast else None)
+        after = security.topology.run_pandapower(
+            period.number, injection, point if period.fast else None
+        )
         if after is None:
             validations[security.number] = ScenarioValidation(before, None)
             continue

@@ -44,7 +44,7 @@ def show_statement(page: SignedIn, statement_id: PathId, whole: bool = False) ->
         rows = _rows(context, stored)
         return page.render(
             "delivery/statement.html",
-            title=title_of(stored.round),
+            title=title_of(stored.run),
             statement=statements.view(stored),
             lines=page.listing("lines", rows, f"/statements/{statement_id}"),
             all_lines=rows if whole else None,
@@ -86,7 +86,7 @@ def show_line(page: SignedIn, line_id: PathId) -> Response:
             line=line,
             names=names,
             zone=zone,
-            sandbox=stored.round.sandbox,
+            sandbox=stored.run.sandbox,
             chart=chart_of(context, line, zone),
             disputes=disputes.list_visible(context, None, line_id, EVERYTHING).items,
         )

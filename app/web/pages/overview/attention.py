@@ -20,7 +20,7 @@ from app.market.requests.models import FlexRequest
 from app.market.sessions.models import MarketSession
 from app.register.assets import service as assets
 from app.register.assets.models import Asset
-from app.register.assets.moves import list_moves
+from app.register.assets.move_reports import list_moves
 from app.register.grids import service as grids
 from app.web.shared.headings import SessionHeading
 from app.web.shared.wording import amount, count

@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse
 
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
-from app.register.assets.moves import list_moves
+from app.register.assets.move_reports import list_moves
 from app.register.grids import service
 from app.register.grids.schemas import Areas, GridView
 from app.register.participants.models import Participant
