@@ -43,17 +43,12 @@ _BEFORE, _AFTER = timedelta(days=2), timedelta(days=LONGEST_LOOK_BACK + 16)
 
 
 def submit(context: Context, new: NewReadings) -> MeterUploadView:
-    """Store readings."""
+    """Store readings that were sent as JSON."""
     meters = [
         Meter(each.asset, f"series[{row}]", channel_of(each.unit), _stretches(each))
         for row, each in enumerate(new.series)
     ]
-    refuse(
-        Fault(meter.where, IMPLAUSIBLE)
-        for meter in meters
-        if any(len(implausible(each.values, meter.channel)) for each in meter.stretches)
-    )
-    return _store(context, meters, [], skips_unknown=False)
+    return _store(context, meters, [], check_values=True)
 
 
 def upload(
@@ -88,8 +83,14 @@ def _stretches(series: MeterSeries) -> list[Readings]:
 
 
 def _store(
-    context: Context, meters: list[Meter], notes: list[str], *, skips_unknown: bool
+    context: Context,
+    meters: list[Meter],
+    notes: list[str],
+    *,
+    skips_unknown: bool = False,
+    check_values: bool = False,
 ) -> MeterUploadView:
+    """Store all meters or none. Only JSON needs `check_values`: a file's reader has done that."""
     context.actor.require("dso", "tso", "fsp")
     source: Source = "provider" if context.actor.role == "fsp" else "dso"
     finder, faults, skipped = AssetFinder(context), list[Fault](), 0
@@ -101,7 +102,7 @@ def _store(
             subject = context.actor.id
         if subject is None and meter.name and skips_unknown:
             skipped += 1
-        elif problem := _problem(context, meter, subject):
+        elif problem := _problem(context, meter, subject, check_values):
             faults.append(Fault(meter.where, problem))
         elif subject and meter.stretches:
             found[subject, meter.channel] += meter.stretches
@@ -124,7 +125,7 @@ def _store(
     )
 
 
-def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
+def _problem(context: Context, meter: Meter, subject: str | None, check_values: bool) -> str | None:
     if meter.channel == "temperature" and subject != context.actor.id:
         return "only the DSO gives temperatures"
     if meter.name is None and subject is None:
@@ -133,6 +134,8 @@ def _problem(context: Context, meter: Meter, subject: str | None) -> str | None:
         advice = "give an asset's id, or set `skip_unknown_meters`"
         return f"{meter.name!r} is not the metering point of one approved asset of yours; {advice}"
     for each in meter.stretches:
+        if check_values and len(implausible(each.values, meter.channel)):
+            return IMPLAUSIBLE
         if each.end > context.now() + _AHEAD:
             return f"has readings until {each.end.isoformat()}, in the future; check their times"
     return None

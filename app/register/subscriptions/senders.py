@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import hmac
+import selectors
 import ssl
 import time
 from collections.abc import Coroutine
@@ -133,8 +134,18 @@ def _certificate_fault(error: BaseException | None) -> str | None:
 
 def _within(seconds: float, exchange: Coroutine[Any, Any, _Outcome]) -> _Outcome:
     """Run with a time limit. `asyncio.run` would go on waiting for a DNS lookup that hangs."""
-    with closing(asyncio.new_event_loop()) as loop:
+    selector = selectors.DefaultSelector()
+    with closing(asyncio.SelectorEventLoop(selector)) as loop:
         try:
             return loop.run_until_complete(asyncio.wait_for(exchange, seconds))
         finally:
             loop.run_until_complete(loop.shutdown_asyncgens())
+            loop.run_until_complete(_connections_closed(selector))
+
+
+async def _connections_closed(selector: selectors.BaseSelector) -> None:
+    """Wait up to a second for TLS to shut down. A closed loop would leave the socket open."""
+    for _ in range(100):
+        if len(selector.get_map()) == 1:  # The loop's own.
+            return
+        await asyncio.sleep(0.01)
