@@ -11,9 +11,9 @@ import pytest
 from app.market.jobs import queue
 from app.market.jobs.queue import queued_jobs
 from app.market.offers import service as offers
+from app.workflows.clearing import start
 from app.workflows.clearing.job import clear_for_storage, store_result
 from app.workflows.runner import run_from_message, run_job
-from app.workflows.sessions import lifecycle
 from app.workflows.tick import tick
 from flexclear import InputError
 from flexclear.clearing import engine
@@ -214,14 +214,14 @@ def test_a_job_whose_worker_fell_silent_goes_before_later_ones(market, clock, cl
 
 
 def test_a_case_that_cannot_be_frozen_fails_its_session_and_holds_up_no_other(market, monkeypatch):
-    doomed, sound, freeze = market.session(name="Doomed"), market.session(), lifecycle.freeze
+    doomed, sound, freeze = market.session(name="Doomed"), market.session(), start.freeze
 
     def broken(context, session):
         if session.name == "Doomed":
             raise TypeError("private")
         return freeze(context, session)
 
-    monkeypatch.setattr(lifecycle, "freeze", broken)
+    monkeypatch.setattr(start, "freeze", broken)
     market.operator.post(f"{doomed}/close")
     market.clear(sound)
 
