@@ -2,16 +2,13 @@
 
 import structlog
 
-from app.core.memory import collect_garbage_seldom
-
 pytest_plugins = ["tests.support.fixtures", "tests.support.no_skips"]
 
 _SLOW = ("tests/browser", "tests/stack", "tests/test_fuzz")
 
 
 def pytest_configure() -> None:
-    """Collect garbage as the platform does, and log without structlog's slow, rich tracebacks."""
-    collect_garbage_seldom()
+    """Log without structlog's slow, rich tracebacks."""
     structlog.configure([structlog.processors.format_exc_info, structlog.processors.JSONRenderer()])
 
 

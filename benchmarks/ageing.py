@@ -10,7 +10,6 @@ import psycopg
 from fastapi.testclient import TestClient
 
 from app.core.logs import configure_logging
-from app.core.memory import collect_garbage_seldom
 from benchmarks.platform import market_on, new_database
 from tests.support.in_process import Clock, InProcessMarket
 from tests.support.market import Party, bid
@@ -36,7 +35,6 @@ _OWN = {"operator": ("jobs", "public"), "dso": (), "fsp": ()}
 def main() -> None:
     """Print the median time of each, and the ratio."""
     configure_logging(logging.WARNING)
-    collect_garbage_seldom()
     with postgres_server() as server:
         year, week = new_database(server), f"{server}/week"
         with market_on(year) as (market, clock):

@@ -9,7 +9,6 @@ from sqlalchemy import create_engine
 from sqlalchemy.orm import DeclarativeBase, Mapped, Session, mapped_column
 
 from app.cli.hosting import listen
-from app.core.memory import collect_garbage_seldom
 from app.core.settings import Settings
 
 api = FastAPI()
@@ -50,7 +49,6 @@ def _insert(session_id: str, offer: _Offer) -> dict[str, int]:
 
 
 if __name__ == "__main__":
-    collect_garbage_seldom()
     _Base.metadata.create_all(engine)
     server = uvicorn.Server(uvicorn.Config(api, log_level="warning"))
     server.run([listen("127.0.0.1", int(sys.argv[-1]))])

@@ -13,9 +13,6 @@ from typing import Any
 def _flexclear(folder: Path) -> dict[str, Any]:
     """Do what `flexclear clear` does, down to writing the result."""
     from app.cli.output import write_result
-    from app.core.memory import collect_garbage_seldom
-
-    collect_garbage_seldom()
     from flexclear import clear, read_case
 
     case = read_case(folder)

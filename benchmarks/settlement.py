@@ -14,7 +14,6 @@ import psycopg
 
 from app.core.context import Platform
 from app.core.logs import configure_logging
-from app.core.memory import collect_garbage_seldom
 from app.core.settings import Settings
 from app.delivery.settlement.run import settle_due
 from benchmarks.platform import market_on, new_database
@@ -31,7 +30,6 @@ _METERS_PER_CALL = 100
 def main() -> None:
     """Print a row for a tenth of the assets, and one for all."""
     configure_logging(logging.WARNING)
-    collect_garbage_seldom()
     print("| assets | COPY | JSON | CSV | lines | settling | peak memory |\n" + "|---" * 7 + "|")
     with postgres_server(durable=True) as server:
         for assets in (100, 1000):
@@ -104,7 +102,6 @@ def _copy(url: str, tables: list[bytes]) -> float:
 
 
 def _settle(url: str) -> tuple[float, float]:
-    collect_garbage_seldom()
     seconds = _timed(lambda: settle_due(Platform(Settings(database_url=url), lambda: _AFTER)))
     status = Path("/proc/self/status").read_text()
     return seconds, int(status.partition("VmHWM:")[2].split()[0]) / 1024

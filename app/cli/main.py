@@ -7,7 +7,6 @@ import typer
 
 from app.cli.daily import Url, daily
 from app.cli.reporting import reporting
-from app.core.memory import collect_garbage_seldom
 from flexclear.clearing.program.solvers import SolverName
 
 cli = typer.Typer(
@@ -15,7 +14,6 @@ cli = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    callback=collect_garbage_seldom,
 )
 cli.add_typer(daily)
 

@@ -10,7 +10,6 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from app.core.memory import collect_garbage_seldom
 from app.core.settings import Settings
 from flexclear.model.errors import InputError
 
@@ -61,7 +60,6 @@ def _over_limit(limit: str, setting: str) -> InputError:
 
 
 def _serve(work: Callable[[], Any], sender: Connection, memory_mb: int) -> None:
-    collect_garbage_seldom()
     if sys.platform == "linux":
         import resource
 

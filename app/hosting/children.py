@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from app.core.logs import configure_logging
-from app.core.memory import collect_garbage_seldom
 
 
 @contextmanager
@@ -48,7 +47,6 @@ def _run(work: Callable[[], None], low_priority: bool, quiet: bool) -> None:
     if low_priority and sys.platform != "win32":
         os.nice(5)
     configure_logging(logging.WARNING if quiet else logging.INFO)
-    collect_garbage_seldom()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     work()
 
