@@ -69,12 +69,12 @@ def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:
         assets = points.load(context, {row[2] for row in real}).values()
         registrations = [registration for asset in assets for registration in asset.registrations]
         grids = {None, *(grid_id for each in registrations for grid_id in each.placements)}
+        starts, ends = min(row[3] for row in real), max(row[4] for row in real)
         overlapping = select(MarketSession).where(
             access.bought_in_by(list({registration.dso_id for registration in registrations})),
             ~MarketSession.sandbox,
             MarketSession.state != "cancelled",
-            MarketSession.delivery_starts < max(row[4] for row in real),
-            MarketSession.delivery_ends > max(min(row[3] for row in real), context.now()),
+            access.delivers_during(max(starts, context.now()), ends),
         )
         sessions = context.db.scalars(overlapping)
         affected |= {s.id for s in sessions if s.grid_id in grids and not s.is_long_term}

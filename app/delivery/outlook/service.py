@@ -9,7 +9,7 @@ from app.delivery.outlook import changes
 from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.schemas import OutlookDetails, OutlookSummary, OutlookView
 from app.market.orders import service as orders
-from app.market.orders.models import Dispatch, Order
+from app.market.orders.models import STILL_ORDERED, Dispatch, Order
 from app.market.results import service as results
 from app.market.results.parts import Part
 from app.market.sessions import access
@@ -96,8 +96,8 @@ def updated_indicators(context: Context, session: MarketSession, indicators: Jso
 def has_more_to_deliver(context: Context, session_id: str) -> bool:
     """Return whether any of a session's orders binds for a period that is not yet over."""
     steps = select(Dispatch.id).join(Order, Order.id == Dispatch.order_id)
-    steps = steps.where(Dispatch.session_id == session_id, Dispatch.quantity > 0)
-    steps = steps.where(Order.state != "declined", Order.sandbox | (Dispatch.ends > context.now()))
+    steps = steps.where(Dispatch.session_id == session_id, STILL_ORDERED)
+    steps = steps.where(Order.sandbox | (Dispatch.ends > context.now()))
     return bool(context.db.scalar(select(steps.exists())))
 
 

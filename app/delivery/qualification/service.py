@@ -14,7 +14,7 @@ from app.core.schemas import Page, Paging
 from app.delivery.metering.histories import Histories, common_interval, days_around
 from app.delivery.qualification.models import Performance
 from app.delivery.qualification.schemas import DeliveryRecord, NewTest, TestView
-from app.market.orders.models import Dispatch, Order
+from app.market.orders.models import STILL_ORDERED, Dispatch, Order
 from app.register.assets import service as assets
 from app.register.assets.models import ActivationTest, Asset
 from app.register.participants.service import locale_of
@@ -30,7 +30,7 @@ def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
     asset = assets.get(context, asset_id)
     sold = select(Dispatch.id).join(Order, Order.id == Dispatch.order_id)
     sold = sold.where(Dispatch.asset_id.in_([each.id for each in asset.registrations]))
-    sold = sold.where(~Order.sandbox, Dispatch.quantity > 0, Order.state != "declined")
+    sold = sold.where(~Order.sandbox, STILL_ORDERED)
     sold = sold.where(Dispatch.starts < new.ends, Dispatch.ends > new.starts)
     if context.db.scalar(sold.limit(1)):
         raise ConflictError("The asset has an order at that time. Choose another.")

@@ -6,7 +6,7 @@ from sqlalchemy import ColumnElement, case, func, or_, select, true
 
 from app.core.context import Actor, Context
 from app.core.schemas import View
-from app.market.orders.models import Dispatch, Order
+from app.market.orders.models import STILL_ORDERED, Dispatch, Order
 from app.market.orders.schemas import ActivatedEnergy
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
@@ -37,7 +37,7 @@ def activated(context: Context, starts: datetime, ends: datetime) -> EnergyList:
         .join(Order, Order.id == Dispatch.order_id)
         .join(MarketSession, MarketSession.id == Dispatch.session_id)
         .where(Dispatch.starts >= starts, Dispatch.starts < ends)
-        .where(Dispatch.product == "active_power", Order.state != "declined", Dispatch.quantity > 0)
+        .where(Dispatch.product == "active_power", STILL_ORDERED)
         .where(Order.sandbox == actor.sandbox, _concerns(actor))
     )
     rows = context.db.execute(query.group_by(*group).order_by(*group))

@@ -109,3 +109,7 @@ class OrderBuyer(Base):
     participant_id: Mapped[str] = mapped_column(
         ForeignKey("participants.id"), primary_key=True, index=True
     )
+
+
+STILL_ORDERED = (Dispatch.quantity > 0) & (Order.state != "declined")
+"""Matches the dispatch steps, joined to their orders, that are neither released nor declined."""

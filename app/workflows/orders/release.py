@@ -14,7 +14,7 @@ from app.core.locks import lock_orders_and_settlement
 from app.delivery.outlook import changes
 from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
-from app.market.orders.models import Dispatch, Order, Release
+from app.market.orders.models import STILL_ORDERED, Dispatch, Order, Release
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
@@ -81,8 +81,8 @@ def _cuts_needed(
     named = points.load(context, asset_ids).values()
     assets = {each.id: each for asset in named for each in asset.registrations}
     binding = select(Dispatch, Order.sandbox).join(Order, Order.id == Dispatch.order_id)
-    binding = binding.where(among(Dispatch.asset_id, assets), Order.state != "declined")
-    binding = binding.where(Dispatch.ends > now, Dispatch.quantity > 0).order_by(Dispatch.id)
+    binding = binding.where(among(Dispatch.asset_id, assets), STILL_ORDERED)
+    binding = binding.where(Dispatch.ends > now).order_by(Dispatch.id)
     # A sandbox session's orders share an asset's limits with no other session's.
     together: dict[tuple[str | None, str | None], list[Dispatch]] = defaultdict(list)
     for step, sandbox in context.db.execute(binding):
