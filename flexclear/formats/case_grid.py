@@ -1,7 +1,6 @@
 """Open the grid and forecast files of a case, and check the case against them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from pandapower.auxiliary import pandapowerNet
 
@@ -9,7 +8,8 @@ from flexclear.formats.grids.grid_file import read_grid
 from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
-from flexclear.grid.grid_model import GridModel, missing_element, settings_faults
+from flexclear.grid.grid_model import GridModel, scale_loads
+from flexclear.grid.references import missing_element, settings_faults
 from flexclear.grid.topology import Forecast
 from flexclear.model.case import Case, Grid
 from flexclear.model.errors import Fault, refuse
@@ -28,12 +28,8 @@ def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
         content = case.file(grid.forecast)
         with faults_in(grid.forecast):
             forecast = read_forecast(content, case.session, net, case.tables)
-    if (scale := grid.load_scale) != 1:
-        net.load["scaling"] = net.load.scaling.astype(float) * scale
-        forecast = tuple(
-            replace(each, values=each.values * scale) if each.table == "load" else each
-            for each in forecast
-        )
+    if grid.load_scale != 1:
+        forecast = scale_loads(net, forecast, grid.load_scale)
     periods = case.session.periods
     return GridModel(net, grid, periods, forecast, asset_buses, grid.earlier_awards, grid.areas)
 

@@ -1,8 +1,8 @@
 """The grid of one session: its forecast, its limits, and its topology in each period."""
 
 import copy
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,14 @@ from pandapower.auxiliary import pandapowerNet
 from pandapower.create import create_sgens
 
 from flexclear.grid.areas import holders
-from flexclear.grid.data_checks import has_slack, ineffective_taps
+from flexclear.grid.data_checks import has_slack
 from flexclear.grid.limits import Limits
+from flexclear.grid.references import table_and_index
 from flexclear.grid.runpp import quiet_pandapower
 from flexclear.grid.topology import Forecast, Profile, Topology
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
-from flexclear.model.errors import Fault, InputError
+from flexclear.model.errors import InputError
 from flexclear.model.result import PowerFlowMethod
 from flexclear.model.terms import Area, GridSettings
 
@@ -81,7 +82,7 @@ class GridModel:
         if out_of_service not in self._topologies:
             net = _copy(self._net)
             for element in out_of_service:
-                table, index = _split(element)
+                table, index = table_and_index(element)
                 net[table].loc[index, "in_service"] = False
             if not has_slack(net):
                 raise InputError.at(location, "this leaves no slack bus; take out its branches")
@@ -94,49 +95,13 @@ class GridModel:
         return self._topologies[out_of_service]
 
 
-def missing_element(net: pandapowerNet, location: str, element: str) -> Iterator[Fault]:
-    """Yield a fault if the grid has no such element."""
-    table, index = _split(element)
-    if index not in net[table].index:
-        yield Fault(location, f"the grid has no {element}; use an index of its {table} table")
-
-
-def settings_faults(net: pandapowerNet, settings: GridSettings) -> Iterator[Fault]:
-    """Yield what the settings ask for that this grid does not have or cannot do."""
-    switches = {f"switch.{index}" for index in net.switch.index} if settings.switches else set()
-    for name in sorted(settings.switches.keys() - switches):
-        yield Fault("switches", f"the grid has no {name!r}; name a switch like switch.14")
-    for element, position in settings.taps.items():
-        yield from _tap_faults(net, element, position)
-    for row, outage in enumerate(settings.outages):
-        yield from missing_element(net, f"outages[{row}].element", outage.element)
-    for row, contingency in enumerate(settings.contingencies):
-        for element in contingency.elements:
-            yield from missing_element(net, f"contingencies[{row}].elements", element)
-
-
-def _tap_faults(net: pandapowerNet, element: str, position: int) -> Iterator[Fault]:
-    table, index = _split(element)
-    location = f"taps.{element}"
-    if not table.startswith("trafo"):
-        yield Fault(location, "only a trafo or a trafo3w has taps")
-    elif index not in net[table].index:
-        yield from missing_element(net, location, element)
-    elif ineffective_taps(net[table]).loc[index]:
-        yield Fault(
-            location,
-            "its tap has no effect; set tap_changer_type, tap_side, tap_neutral and a tap step "
-            "in the grid file",
-        )
-    else:
-        low, high = sorted(net[table].loc[index, ["tap_min", "tap_max"]].astype(float))
-        if position < low or position > high:
-            yield Fault(location, f"choose a position from {low:g} to {high:g}")
-
-
-def _split(element: str) -> tuple[str, int]:
-    table, index = element.split(".")
-    return table, int(index)
+def scale_loads(net: pandapowerNet, forecast: Forecast, scale: float) -> Forecast:
+    """Multiply every load of the net, and return the forecast with its loads multiplied too."""
+    net.load["scaling"] = net.load.scaling.astype(float) * scale
+    return tuple(
+        replace(each, values=each.values * scale) if each.table == "load" else each
+        for each in forecast
+    )
 
 
 def _copy(net: pandapowerNet) -> pandapowerNet:
@@ -157,9 +122,9 @@ def _fold_scaling(net: pandapowerNet) -> None:
 
 def _operate(net: pandapowerNet, settings: GridSettings) -> None:
     for switch, state in settings.switches.items():
-        net.switch.loc[_split(switch)[1], "closed"] = state == "closed"
+        net.switch.loc[table_and_index(switch)[1], "closed"] = state == "closed"
     for element, position in settings.taps.items():
-        table, index = _split(element)
+        table, index = table_and_index(element)
         net[table].loc[index, "tap_pos"] = position
     # A closed switch at a branch changes nothing, but pandapower spends time on its results.
     net["switch"] = net.switch[(net.switch.et == "b") | ~net.switch.closed.astype(bool)].copy()

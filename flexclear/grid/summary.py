@@ -1,7 +1,7 @@
 """The summary of an uploaded grid: its size, its power flow, and warnings about its data."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
@@ -18,7 +18,6 @@ from flexclear.model.terms import GridSettings
 
 _UNRATED_KA = 1000
 """Converters mark a line with no rating by an absurd one, such as 99,999 kA."""
-_MAX_NAMED = 100
 
 
 def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
@@ -82,18 +81,18 @@ def _no_solution(net: pandapowerNet) -> GridWarning:
 def _warnings(
     net: pandapowerNet, topology: Topology, limits: Limits, values: Floats
 ) -> Iterator[GridWarning]:
-    yield _warning(
+    yield GridWarning.about(
         "unrated_lines",
         "Lines with no rating are never congested. Set their max_i_ka.",
         [f"line.{i}" for i in net.line.index[~(net.line.max_i_ka.astype(float) < _UNRATED_KA)]],
     )
-    yield _warning(
+    yield GridWarning.about(
         "unrated_transformers",
         "Transformers with no rating are never congested. Give their rating in the grid file.",
         [f"trafo.{i}" for i in net.trafo.index[net.trafo.sn_mva.astype(float) >= UNRATED]],
     )
     band = net.bus.reindex(columns=["min_vm_pu", "max_vm_pu"]).astype(float)
-    yield _warning(
+    yield GridWarning.about(
         "open_voltage_limits",
         "Buses have a min_vm_pu of 0 or a max_vm_pu of 2 or more, which never binds. Set a band, "
         "or leave the cells blank for the default.",
@@ -104,28 +103,23 @@ def _warnings(
         taps = net[name].reindex(columns=["tap_pos", "tap_neutral"]).astype(float)
         off_neutral = (taps.tap_pos - taps.tap_neutral.fillna(0)).abs() > 0
         idle_taps += [f"{name}.{i}" for i in taps.index[off_neutral & ineffective_taps(net[name])]]
-    yield _warning(
+    yield GridWarning.about(
         "ineffective_taps",
         "Taps are off neutral but have no effect. Set tap_changer_type, tap_side and a tap step.",
         idle_taps,
     )
     dead = (topology.network.bus_node == DEAD) & net.bus.in_service.to_numpy(bool)
-    yield _warning(
+    yield GridWarning.about(
         "unsupplied_buses",
         f"Buses have no path to a slack, and {topology.unsupplied_load_mw(0):.6g} MW of load has "
         "no supply. Offers there are rejected. Check the switches.",
         [f"bus.{i}" for i in net.bus.index[dead]],
     )
-    yield _warning(
+    yield GridWarning.about(
         "limits_exceeded",
         "Elements are past their limits with the file's own loads and generation.",
         [limits.names[i] for i in np.flatnonzero(limits.violated(values))],
     )
-
-
-def _warning(code: str, message: str, elements: Sequence[str]) -> GridWarning:
-    named = tuple(elements[:_MAX_NAMED])
-    return GridWarning(code=code, message=message, count=len(elements), elements=named)
 
 
 def _total_mw(net: pandapowerNet, *tables: str) -> float:

@@ -27,7 +27,7 @@ MAX_PRICE = 10_000_000
 MAX_SHORTFALL_PRICE = 1_000_000_000
 
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
-_ELEMENT = re.compile(r"(line|trafo|trafo3w|bus)\.(0|[1-9][0-9]{0,17})")
+_ELEMENT = re.compile(r"(line|trafo|trafo3w|switch|bus)\.(0|[1-9][0-9]{0,17})")
 
 
 class Model(BaseModel):

@@ -1,8 +1,10 @@
 """What the platform reports about an uploaded grid."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from flexclear.model.fields import Model
+
+_MAX_NAMED = 100
 
 
 class GridSummary(Model):
@@ -29,6 +31,22 @@ class GridWarning(Model):
     count: int = 0
     elements: tuple[str, ...] = ()
     """The first hundred of those concerned."""
+
+    @classmethod
+    def about(cls, code: str, message: str, elements: Iterable[str]) -> "GridWarning":
+        """Return a warning that concerns these elements."""
+        named = tuple(elements)
+        return cls(code=code, message=message, count=len(named), elements=named[:_MAX_NAMED])
+
+    @classmethod
+    def note(cls, message: str) -> "GridWarning":
+        """Return a remark on how a file was read, which leaves the power flow and limits whole."""
+        return cls(code="note", message=message)
+
+    @classmethod
+    def not_taken_over(cls, message: str, elements: Iterable[str] = ()) -> "GridWarning":
+        """Return a warning of what a file says about its power flow or limits, and is left out."""
+        return cls.about("not_taken_over", message, elements)
 
 
 class GridDrawing(Model):

@@ -58,7 +58,7 @@ def test_an_upper_limit_of_zero_means_none_given(net):
     net.line["max_loading_percent"] = [0, 80, 0, np.nan]
     grid = read_grid(write_grid(net))
     np.testing.assert_array_equal(grid.net.line.max_loading_percent, [np.nan, 80, np.nan, np.nan])
-    assert "line.0 (2 in all)" in grid.notes[0]
+    assert "line.0 (2 in all)" in grid.notes[0].message
 
 
 def test_a_sound_grid_has_no_warnings(net):

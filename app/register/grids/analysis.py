@@ -39,8 +39,7 @@ def import_grid(data: bytes) -> ImportedGrid:
     net = read_grid(content).net
     drawing, buses = pack(draw(net).model_dump_json().encode()), net.bus.index.tolist()
     summary, warnings = summarise(net)
-    notes = [GridWarning(code="note", message=note) for note in upload.notes]
-    return ImportedGrid(upload.format, content, buses, summary, warnings + notes, drawing)
+    return ImportedGrid(upload.format, content, buses, summary, [*warnings, *upload.notes], drawing)
 
 
 def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> dict[int, str]:
@@ -121,7 +120,8 @@ def assess(
     from flexclear.analysis.estimates import Estimate, estimate_needs
     from flexclear.formats.grids.grid_file import read_grid
     from flexclear.formats.tables.forecast import read_forecast
-    from flexclear.grid.grid_model import GridModel, missing_element, settings_faults
+    from flexclear.grid.grid_model import GridModel
+    from flexclear.grid.references import missing_element, settings_faults
 
     net = read_grid(basis.grid).net
     faults: list[Fault] = [f.within("grid") for f in settings_faults(net, basis.settings)]

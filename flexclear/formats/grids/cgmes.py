@@ -17,6 +17,7 @@ from flexclear.formats.grids.cgmes_profiles import Profiles, parse_profiles, val
 from flexclear.formats.grids.pandapower_net import CONTROLLERS_NOTE, assemble, is_needed
 from flexclear.grid.data_checks import grid_faults, has_slack
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.grid_summary import GridWarning
 
 _PASSIVE_CLASSES = ("BusbarSection", "Junction", "Ground", "GroundDisconnector", "PetersenCoil")
 _CONVERTER_CLASSES = {"CsConverter", "VsConverter"}
@@ -24,7 +25,7 @@ _CONVERTER_CLASSES = {"CsConverter", "VsConverter"}
 _BOOKKEEPING = {*get_pp_net_special_columns_dict().values(), "diagram"} - {"origin_id"}
 
 
-def read_cgmes(files: Mapping[str, bytes], notes: list[str]) -> pandapowerNet:
+def read_cgmes(files: Mapping[str, bytes], notes: list[GridWarning]) -> pandapowerNet:
     """Read a CGMES 2.4.15 or 3.0 model from its XML files, boundary set included."""
     with _no_logging():
         parser = parse_profiles(files, notes)
@@ -131,8 +132,10 @@ def _with_origin(fault: Fault, net: pandapowerNet) -> Fault:
     return Fault(f"{fault.location} (mRID {net[name].origin_id[int(index)]})", fault.message)
 
 
-def _notes(net: pandapowerNet, profiles: Profiles, equipment: dict[str, str]) -> Iterator[str]:
-    yield (
+def _notes(
+    net: pandapowerNet, profiles: Profiles, equipment: dict[str, str]
+) -> Iterator[GridWarning]:
+    yield GridWarning.note(
         "Buses are numbered from 0 in the order of the model's nodes, and each element keeps its "
         "mRID as origin_id. Another export may number them differently."
     )
@@ -144,7 +147,9 @@ def _notes(net: pandapowerNet, profiles: Profiles, equipment: dict[str, str]) ->
         lost = Counter({name: lost[name] for name in lost.keys() - _CONVERTER_CLASSES})
     if lost:
         listed = ", ".join(f"{count} {name}" for name, count in sorted(lost.items()))
-        yield f"Equipment that could not be converted is missing from the power flow: {listed}."
+        yield GridWarning.not_taken_over(
+            f"Equipment that could not be converted is missing from the power flow: {listed}."
+        )
 
 
 def _element_tables(net: pandapowerNet) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -10,6 +10,7 @@ from pandapower.converter.cim.cim_classes import CimParser
 from flexclear.formats.unpack import faults_in
 from flexclear.formats.xml_file import parse_xml
 from flexclear.model.errors import InputError
+from flexclear.model.grid_summary import GridWarning
 
 Profiles: TypeAlias = dict[str, dict[str, pd.DataFrame]]
 """A table for each class, in each profile such as `eq` or `ssh`."""
@@ -25,7 +26,7 @@ _REQUIRED_PROFILES = {
 }
 
 
-def parse_profiles(files: Mapping[str, bytes], notes: list[str]) -> CimParser:
+def parse_profiles(files: Mapping[str, bytes], notes: list[GridWarning]) -> CimParser:
     """Parse a model's files, in an order that depends neither on their names nor on packing."""
     roots = {}
     for content, name in {content: name for name, content in files.items()}.items():
@@ -37,7 +38,9 @@ def parse_profiles(files: Mapping[str, bytes], notes: list[str]) -> CimParser:
     for name, root in sorted(roots.items(), key=lambda item: (_model_id(item[1]), item[0])):
         found.add(profile := parser._get_cgmes_profile_from_xml(root))
         if profile == "unknown":
-            notes.append(f"{name or 'The file'} names no CGMES profile, and is left out.")
+            notes.append(
+                GridWarning.note(f"{name or 'The file'} names no CGMES profile, and is left out.")
+            )
         elif profile not in _UNUSED_PROFILES:
             for switch in root.iterchildren(*(f"{{*}}{kind}" for kind in _SWITCH_KINDS)):
                 switch.tag = etree.QName(etree.QName(switch).namespace, "Switch").text

@@ -14,6 +14,7 @@ from flexclear.grid.data_checks import grid_faults
 from flexclear.grid.limits import BRANCH_TABLES
 from flexclear.grid.runpp import quiet_pandapower
 from flexclear.model.errors import InputError, refuse
+from flexclear.model.grid_summary import GridWarning
 
 # Options that change what the grid does. The others only steer pandapower's solver.
 _PHYSICAL_OPTIONS = frozenset(
@@ -34,14 +35,14 @@ class GridFile:
     net: pandapowerNet
     format: str
     """One of the names in `detection.FORMATS`."""
-    notes: tuple[str, ...]
+    notes: tuple[GridWarning, ...]
     """What the reader changed or left out, which the user should know."""
 
 
 def read_grid(data: bytes) -> GridFile:
     """Read a grid and check its data. Nothing in the file is imported or executed."""
     kind, files = find_grid(gunzip(data))
-    notes: list[str] = []
+    notes: list[GridWarning] = []
     try:
         with quiet_pandapower():
             net = _read(kind, files, notes)
@@ -63,7 +64,7 @@ def write_grid(net: pandapowerNet) -> bytes:
         return pack(write_pandapower_json(net).encode())
 
 
-def _read(kind: str, files: dict[str, bytes], notes: list[str]) -> pandapowerNet:
+def _read(kind: str, files: dict[str, bytes], notes: list[GridWarning]) -> pandapowerNet:
     """Call a format's reader. Each is imported on demand, so that none waits for another."""
     reader = getattr(import_module(f"{__package__}.{kind}"), f"read_{kind}")
     if kind == "cgmes":  # Only its models have several files.
@@ -73,12 +74,12 @@ def _read(kind: str, files: dict[str, bytes], notes: list[str]) -> pandapowerNet
         return reader(content, notes)
 
 
-def _blank_void_limits(net: pandapowerNet) -> Iterator[str]:
+def _blank_void_limits(net: pandapowerNet) -> Iterator[GridWarning]:
     """Converters write 0 for "no limit", which the clearing would buy everything to meet."""
     for table, column in _UPPER_LIMITS.items():
         if column in net[table] and (void := pd.to_numeric(net[table][column]) <= 0).any():
             net[table][column] = net[table][column].mask(void).astype(float)
-            yield (
+            yield GridWarning.note(
                 f"{column} is not above 0 at {table}.{void.idxmax()} ({void.sum()} in all). "
                 "The default limit applies there."
             )

@@ -19,6 +19,7 @@ from flexclear.formats.grids.pandapower_net import empty_net
 from flexclear.formats.unpack import decode
 from flexclear.grid.data_checks import LARGEST_INDEX, UNRATED
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.grid_summary import GridWarning
 
 _COLUMNS = {
     "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin",
@@ -31,7 +32,7 @@ _NEGLIGIBLE_OHM = 1e-6
 """Below this, rounding errors exceed the power flow's tolerance."""
 
 
-def read_matpower(data: bytes, notes: list[str]) -> pandapowerNet:
+def read_matpower(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
     """Build the net of a case, from its `.m` or `.mat` file."""
     is_mat = MAT_HEADER.match(data)
     variables = mat_variables(data) if is_mat else script_variables(decode(data, legacy=True))
@@ -49,11 +50,13 @@ def read_matpower(data: bytes, notes: list[str]) -> pandapowerNet:
     branch["g"] = conductance if conductance.size == len(branch) else 0.0
 
     notes.append(
-        "bus.N and load.N are at the file's bus number N. line.N and trafo.N are row N of its "
-        "branch matrix, and gen.N, sgen.N and ext_grid.N row N of its gen matrix, counted from 1."
+        GridWarning.note(
+            "bus.N and load.N are at the file's bus number N. line.N and trafo.N are row N of its "
+            "branch matrix, and gen.N, sgen.N and ext_grid.N row N of its gen matrix, counted from 1."
+        )
     )
     if np.size(case.get("dcline", [])):
-        notes.append("DC lines are left out, as in MATPOWER's own power flow.")
+        notes.append(GridWarning.note("DC lines are left out, as in MATPOWER's own power flow."))
     net = empty_net()
     net.sn_mva = float(base_mva[0])
     _add_buses(net, bus, notes)
@@ -108,7 +111,7 @@ def _reference_faults(
         yield Fault("bus", "there is no slack; give type 3 to a bus with a generator in service")
 
 
-def _add_buses(net: pandapowerNet, bus: pd.DataFrame, notes: list[str]) -> None:
+def _add_buses(net: pandapowerNet, bus: pd.DataFrame, notes: list[GridWarning]) -> None:
     create.create_buses(
         net,
         len(bus),
@@ -123,8 +126,10 @@ def _add_buses(net: pandapowerNet, bus: pd.DataFrame, notes: list[str]) -> None:
     net.bus["max_vm_pu"] = bus.Vmax.where(~pinned & (bus.Vmax > 0))
     if len(unheld := bus.index[pinned & (bus["type"] != _REFERENCE)]):
         notes.append(
-            f"Vmin is not below Vmax at bus.{unheld[0]} ({len(unheld)} in all), which no market "
-            "can meet. The default band applies there."
+            GridWarning.note(
+                f"Vmin is not below Vmax at bus.{unheld[0]} ({len(unheld)} in all), which no market "
+                "can meet. The default band applies there."
+            )
         )
     loads = bus[(bus.Pd != 0) | (bus.Qd != 0)]
     create.create_loads(net, loads.index, loads.Pd, loads.Qd, index=loads.index)
@@ -149,7 +154,7 @@ def _add_generators(net: pandapowerNet, gen: pd.DataFrame, bus: pd.DataFrame) ->
     create.create_sgens(net, rest.bus, rest.Pg, rest.Qg, in_service=rest.on, index=rest.index)
 
 
-def _add_branches(net: pandapowerNet, branch: pd.DataFrame, notes: list[str]) -> None:
+def _add_branches(net: pandapowerNet, branch: pd.DataFrame, notes: list[GridWarning]) -> None:
     branch = branch.assign(
         on=branch.status > 0,
         ratio=branch.ratio.replace(0, 1),
@@ -166,8 +171,10 @@ def _add_branches(net: pandapowerNet, branch: pd.DataFrame, notes: list[str]) ->
     if len(links := branch[is_link]):
         create.create_switches(net, links.fbus, links.tbus, "b", links.on, index=links.index)
         notes.append(
-            f"Branches with no impedance are switches: switch.{links.index[0]} "
-            f"({len(links)} in all). Their loading is not watched."
+            GridWarning.note(
+                f"Branches with no impedance are switches: switch.{links.index[0]} "
+                f"({len(links)} in all). Their loading is not watched."
+            )
         )
 
 

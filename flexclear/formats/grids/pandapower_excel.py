@@ -25,6 +25,7 @@ from flexclear.formats.grids.pandapower_objects import deserialise, refuse_unsaf
 from flexclear.formats.unpack import faults_in, open_zip, parse_json
 from flexclear.formats.xml_file import refuse_doctype
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.grid_summary import GridWarning
 
 Rows: TypeAlias = dict[int, tuple[Any, ...]]
 """The rows of a sheet that hold anything, by their number."""
@@ -37,7 +38,7 @@ _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0
 _PARAMETERS = ("name", "version", "format_version", "f_hz", "sn_mva", "sn_kva")
 
 
-def read_pandapower_excel(data: bytes, notes: list[str]) -> pandapowerNet:
+def read_pandapower_excel(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
     """Read a grid that `to_excel` of this or any earlier pandapower wrote."""
     sheets = {name: rows for name, rows in _sheets(data) if rows}
     if "bus" not in sheets:
@@ -52,7 +53,11 @@ def read_pandapower_excel(data: bytes, notes: list[str]) -> pandapowerNet:
     refuse(faults)
     if "version" not in parts:
         parts["version"] = version = _version_by_columns(parts)
-        notes.append(f"The workbook names no version. By its columns it is read as {version}.")
+        notes.append(
+            GridWarning.note(
+                f"The workbook names no version. By its columns it is read as {version}."
+            )
+        )
     if len(sheets.get("controller", ())) > 1:
         notes.append(CONTROLLERS_NOTE)
     if any(name.endswith("_profiles") for name in sheets):

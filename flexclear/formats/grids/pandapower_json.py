@@ -28,9 +28,10 @@ from flexclear.formats.grids.pandapower_objects import (
 )
 from flexclear.formats.unpack import decode, faults_in, parse_json
 from flexclear.model.errors import InputError
+from flexclear.model.grid_summary import GridWarning
 
 
-def read_pandapower_json(data: bytes, notes: list[str]) -> pandapowerNet:
+def read_pandapower_json(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
     """Read a grid that `to_json` of this or any earlier pandapower wrote."""
     saved = _saved_parts(decode(data, legacy=True))
     format_of(saved)  # First, as a newer file may hold objects that the allow-list lacks.

@@ -15,6 +15,7 @@ from pandapower.results import reset_results
 
 from flexclear.formats.grids.geodata import take_coordinates
 from flexclear.model.errors import InputError
+from flexclear.model.grid_summary import GridWarning
 
 _OPTIONAL_PARTS = (
     *("bus_geodata", "line_geodata", "sn_kva", "std_types", "user_pf_options"),
@@ -24,8 +25,10 @@ _OPTIONAL_PARTS = (
 _UNUSED_TABLES = ("controller", "group", "measurement", "poly_cost", "pwl_cost")
 _STD_TYPE_KINDS = ("line", "line_dc", "trafo", "trafo3w", "fuse")
 
-CONTROLLERS_NOTE = "Controllers are not run: taps and setpoints stay as the file gives them."
-PROFILES_NOTE = "The profiles in the file are left out. Give them as a forecast."
+CONTROLLERS_NOTE = GridWarning.not_taken_over(
+    "Controllers are not run: taps and setpoints stay as the file gives them."
+)
+PROFILES_NOTE = GridWarning.note("The profiles in the file are left out. Give them as a forecast.")
 
 
 def is_needed(part: str) -> bool:

@@ -162,7 +162,7 @@ def test_inverters_and_service_states_count_and_lost_equipment_is_noted():
     grid = read_grid(archive(model.files()))
     assert grid.net.line.origin_id[~grid.net.line.in_service].tolist() == ["spare"]
     assert summarise(read_grid(write_grid(grid.net)).net)[0].generation_mw == 2
-    assert grid.notes[-1].endswith(": 1 FrequencyConverter.")
+    assert grid.notes[-1].message.endswith(": 1 FrequencyConverter.")
 
 
 @pytest.mark.parametrize("version", VERSIONS)

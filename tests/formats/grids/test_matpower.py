@@ -87,7 +87,7 @@ def test_a_feeder_reads_in_mw_and_ohms_under_its_own_numbers():
     assert net.load.q_mvar.to_dict() == pytest.approx({20: 0.6, 35: 0.3})
     assert net.line.x_ohm_per_km.to_dict() == pytest.approx({1: 4, 2: 3, 3: 3})
     assert net.line.max_i_ka[1] == pytest.approx(5 / 20 / np.sqrt(3))
-    assert "bus number" in read_grid(MATPOWER_FEEDER.encode()).notes[0]
+    assert "bus number" in read_grid(MATPOWER_FEEDER.encode()).notes[0].message
 
 
 def test_pinned_and_zero_limits_are_blank_and_unrated_lines_are_reported():

@@ -99,7 +99,7 @@ def test_controllers_groups_and_profiles_are_left_out_and_characteristics_work()
         tap_pos=4.0, tap_dependent_impedance=True, vk_percent_characteristic=0
     )
     grid = read_grid(pp.to_json(net).encode())
-    assert [note.split()[:2] for note in grid.notes] == [
+    assert [note.message.split()[:2] for note in grid.notes] == [
         ["Controllers", "are"],
         ["The", "profiles"],
     ]
