@@ -30,6 +30,9 @@ from flexclear.formats.unpack import decode, faults_in, parse_json
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 
+OWN_ENTRY = "flexclear"
+"""The entry of a net in which Flexclear keeps a plain JSON object of its own."""
+
 
 def read_pandapower_json(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
     """Read a grid that `to_json` of this or any earlier pandapower wrote."""
@@ -46,6 +49,8 @@ def read_pandapower_json(data: bytes, notes: list[GridWarning]) -> pandapowerNet
         notes.append(CONTROLLERS_NOTE)
     if saved.get("profiles"):
         notes.append(PROFILES_NOTE)
+    if isinstance(saved.get(OWN_ENTRY), dict):
+        parts[OWN_ENTRY] = saved[OWN_ENTRY]
     return assemble(parts)
 
 
@@ -57,7 +62,7 @@ def write_pandapower_json(net: pandapowerNet) -> str:
     parts = {
         name: part
         for name, part in net.items()
-        if is_needed(name) and (name == "bus" or not column_types(name) or len(part))
+        if name in ("bus", OWN_ENTRY) or (is_needed(name) and (not column_types(name) or len(part)))
     }
     return json.dumps({"_module": NET[0], "_class": NET[1], "_object": parts}, cls=PPJSONEncoder)
 

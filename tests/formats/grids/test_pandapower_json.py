@@ -199,3 +199,10 @@ def test_any_encoding_reads(saved, encoding):
 def test_what_is_no_grid_is_refused_with_its_cause(data, cause):
     with pytest.raises(InputError, match=cause):
         read_grid(data)
+
+
+def test_flexclears_own_entry_survives_writing_and_reading():
+    net = empty_net()
+    pp.create_ext_grid(net, pp.create_bus(net, 20))
+    net["flexclear"] = entry = {"warnings": [{"message": "Süd_module", "elements": ["bus.1"]}]}
+    assert read_grid(write_grid(net)).net["flexclear"] == entry
