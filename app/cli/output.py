@@ -6,8 +6,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from app.cli.reporting import printable
 from flexclear.model.errors import InputError
+from flexclear.model.grid_summary import GridWarning
 from flexclear.model.result import Result
+
+_ELEMENTS_SHOWN = 5
 
 
 def require_writable(out: Path) -> None:
@@ -32,7 +36,7 @@ def write_result(result: Result, currency: str, out: Path) -> None:
             draft.replace(out)
         finally:
             draft.unlink(missing_ok=True)
-    print(*summary(result, currency), sep="\n", file=sys.stderr)
+    print(*map(printable, summary(result, currency)), sep="\n", file=sys.stderr)
 
 
 def summary(result: Result, currency: str) -> Iterator[str]:
@@ -66,9 +70,17 @@ def summary(result: Result, currency: str) -> Iterator[str]:
         for each in validation.contingencies:
             lost = f", and {each.lost_load_mw:g} MW of load cut off" * bool(each.lost_load_mw)
             yield f"After {each.id}: {each.violations_after:,} violations{lost}."
+    yield from map(_warning, result.grid_warnings)
     if (diagnostics := result.diagnostics) and diagnostics.unfinished_periods:
         cause, count = diagnostics.solver_status, len(diagnostics.unfinished_periods)
         yield f"The search stopped early ({cause}) in {count} periods, at their best safe round."
+
+
+def _warning(warning: GridWarning) -> str:
+    kind = "Note on the grid" if warning.code == "note" else "Grid warning"
+    named = warning.elements[:_ELEMENTS_SHOWN]
+    more = f" and {warning.count - len(named):,} more" * (warning.count > len(named))
+    return f"{kind}: {warning.message}" + f" ({', '.join(named)}{more})" * bool(named)
 
 
 @contextmanager

@@ -120,6 +120,7 @@ class ResultBuilder:
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
             validation=validation,
+            grid_warnings=self._market.grid.warnings if self._market.grid else (),
             diagnostics=self._diagnostics(),
             reasons=tuple(self._reasons.reasons()),
         )

@@ -11,6 +11,7 @@ from pandapower.create import create_sgens
 
 from flexclear.grid.areas import holders
 from flexclear.grid.data_checks import has_slack
+from flexclear.grid.grid_warnings import data_warnings, kept_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.references import table_and_index
 from flexclear.grid.runpp import quiet_pandapower
@@ -51,6 +52,7 @@ class GridModel:
         self.buses: pd.Index[int] = net.bus.index
         self.limits = Limits.of(net, settings)
         self.holders = holders(net, areas)
+        self.warnings = (*data_warnings(net, settings), *(kept_warnings(net) or ()))
         _fold_scaling(net)
         _operate(net, settings)
         self._forecast = (*forecast, *_add_earlier_awards(net, earlier_awards, periods))
@@ -80,7 +82,7 @@ class GridModel:
 
     def _topology(self, out_of_service: frozenset[str], location: str) -> Topology:
         if out_of_service not in self._topologies:
-            net = _copy(self._net)
+            net = copy_tables(self._net)
             for element in out_of_service:
                 table, index = table_and_index(element)
                 net[table].loc[index, "in_service"] = False
@@ -104,7 +106,7 @@ def scale_loads(net: pandapowerNet, forecast: Forecast, scale: float) -> Forecas
     )
 
 
-def _copy(net: pandapowerNet) -> pandapowerNet:
+def copy_tables(net: pandapowerNet) -> pandapowerNet:
     """Copy the tables but not the objects in their cells, which is far faster than deepcopy."""
     twin = copy.copy(net)
     twin.update({k: v.copy() for k, v in net.items() if isinstance(v, pd.DataFrame)})

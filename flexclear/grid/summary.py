@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.grid.data_checks import UNRATED, ineffective_taps
 from flexclear.grid.grid_model import GridModel
+from flexclear.grid.grid_warnings import data_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.grid.topology import Topology
@@ -15,9 +15,6 @@ from flexclear.model.arrays import Floats, rounded_values
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridSummary, GridWarning
 from flexclear.model.terms import GridSettings
-
-_UNRATED_KA = 1000
-"""Converters mark a line with no rating by an absurd one, such as 99,999 kA."""
 
 
 def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
@@ -81,33 +78,7 @@ def _no_solution(net: pandapowerNet) -> GridWarning:
 def _warnings(
     net: pandapowerNet, topology: Topology, limits: Limits, values: Floats
 ) -> Iterator[GridWarning]:
-    yield GridWarning.about(
-        "unrated_lines",
-        "Lines with no rating are never congested. Set their max_i_ka.",
-        [f"line.{i}" for i in net.line.index[~(net.line.max_i_ka.astype(float) < _UNRATED_KA)]],
-    )
-    yield GridWarning.about(
-        "unrated_transformers",
-        "Transformers with no rating are never congested. Give their rating in the grid file.",
-        [f"trafo.{i}" for i in net.trafo.index[net.trafo.sn_mva.astype(float) >= UNRATED]],
-    )
-    band = net.bus.reindex(columns=["min_vm_pu", "max_vm_pu"]).astype(float)
-    yield GridWarning.about(
-        "open_voltage_limits",
-        "Buses have a min_vm_pu of 0 or a max_vm_pu of 2 or more, which never binds. Set a band, "
-        "or leave the cells blank for the default.",
-        [f"bus.{i}" for i in band.index[(band.min_vm_pu <= 0) | (band.max_vm_pu >= 2)]],
-    )
-    idle_taps = []
-    for name in ("trafo", "trafo3w"):
-        taps = net[name].reindex(columns=["tap_pos", "tap_neutral"]).astype(float)
-        off_neutral = (taps.tap_pos - taps.tap_neutral.fillna(0)).abs() > 0
-        idle_taps += [f"{name}.{i}" for i in taps.index[off_neutral & ineffective_taps(net[name])]]
-    yield GridWarning.about(
-        "ineffective_taps",
-        "Taps are off neutral but have no effect. Set tap_changer_type, tap_side and a tap step.",
-        idle_taps,
-    )
+    yield from data_warnings(net, GridSettings())
     dead = (topology.network.bus_node == DEAD) & net.bus.in_service.to_numpy(bool)
     yield GridWarning.about(
         "unsupplied_buses",

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, WithJsonSchema
 
 from flexclear.model.fields import Direction, Model, Product
+from flexclear.model.grid_summary import GridWarning
 from flexclear.model.terms import Method
 
 SolverStatus = Literal["optimal", "round_limit", "time_limit", "failed"]
@@ -259,5 +260,7 @@ class Result(Model):
     totals: Totals
     validation: Validation | None
     """None without a grid."""
+    grid_warnings: tuple[GridWarning, ...] = ()
+    """What is missing or in doubt in the grid model, on which the validation rests."""
     diagnostics: Diagnostics | None = None
     reasons: tuple[Reason, ...] = ()

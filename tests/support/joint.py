@@ -7,10 +7,10 @@ from tests.support.market import feeder_json
 class Joint:
     """`east` runs buses 1 to 3, `west` the spur to bus 4, and the TSO the transformer."""
 
-    def __init__(self, market, **terms):
+    def __init__(self, market, file=None, **terms):
         self.market, operator = market, market.operator
         self.tso, self.east, self.west = market.admit("tso"), market.dso, market.admit("dso")
-        self.grid = operator.post("/grids", feeder_json(), name="Shared")["id"]
+        self.grid = operator.post("/grids", file or feeder_json(), name="Shared")["id"]
         areas = [
             {"buyer": self.tso.id, "voltage_kv": [110], "elements": ["trafo.0"]},
             {"buyer": self.west.id, "buses": [4], "elements": ["line.2", "line.3"]},

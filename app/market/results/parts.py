@@ -1,6 +1,6 @@
 """One buyer's part of a joint result: what it asked for, what it pays, and its own grid."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
 from flexclear.model.arrays import extremes_of
 from flexclear.model.case import Case
+from flexclear.model.grid_summary import GridWarning
 from flexclear.model.result import Activation, Diagnostics, Result, Totals, Validation
 from flexclear.model.tiers import tiered_cost
 from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
@@ -80,6 +81,7 @@ class Part:
             "status": "partial" if lists["shortfalls"] or unvalidated else "complete",
             "totals": result.totals,
             "validation": validation,
+            "grid_warnings": self._grid_warnings(result.grid_warnings),
             "diagnostics": result.diagnostics and self._diagnostics(result.diagnostics),
         }
         own = Result.model_validate(lists | summary)
@@ -87,6 +89,17 @@ class Part:
         cost = result.buyer_costs.get(self.buyer, whole_cost * sole)
         totals = _totals(own, result, case, cost)
         return own.model_copy(update={"totals": totals, "buyer_costs": {self.buyer: cost}})
+
+    def _grid_warnings(self, whole: Sequence[GridWarning]) -> list[GridWarning]:
+        """Count the warnings, whose words may tell of the other areas, and name own elements."""
+        if not (serious := [each for each in whole if each.code != "note"]):
+            return []
+        message = (
+            f"The shared grid model has warnings ({len(serious)} in all). Ask the operator whether "
+            "they bear on your area."
+        )
+        own = dict.fromkeys(e for each in serious for e in each.elements if e in self.elements)
+        return [GridWarning.about("shared_grid", message, own)]
 
     def _diagnostics(self, whole: Diagnostics) -> Diagnostics:
         binding = tuple(

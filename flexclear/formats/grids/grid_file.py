@@ -11,8 +11,10 @@ from flexclear.formats.grids.detection import find_grid
 from flexclear.formats.grids.pandapower_json import write_pandapower_json
 from flexclear.formats.unpack import faults_in, gunzip, pack
 from flexclear.grid.data_checks import grid_faults
+from flexclear.grid.grid_warnings import keep_warnings, kept_warnings
 from flexclear.grid.limits import BRANCH_TABLES
 from flexclear.grid.runpp import quiet_pandapower
+from flexclear.grid.solved_state import compare_with_solved_state
 from flexclear.model.errors import InputError, refuse
 from flexclear.model.grid_summary import GridWarning
 
@@ -27,6 +29,13 @@ _PHYSICAL_OPTIONS = frozenset(
 )
 _UPPER_LIMITS = {"bus": "max_vm_pu", **dict.fromkeys(BRANCH_TABLES, "max_loading_percent")}
 
+OLD_CGMES_CONVERSION = GridWarning(
+    code="upload_again",
+    message="This grid was converted from CGMES by Flexclear 0.1.0 or by pandapower. Those drop "
+    "limits and can turn motors into generators, so it may seem secure when it is not. Upload the "
+    "CGMES files themselves again, as a new version.",
+)
+
 
 @dataclass(frozen=True)
 class GridFile:
@@ -36,7 +45,7 @@ class GridFile:
     format: str
     """One of the names in `detection.FORMATS`."""
     notes: tuple[GridWarning, ...]
-    """What the reader changed or left out, which the user should know."""
+    """What the reader changed, left out or doubts. The net keeps them when it is stored."""
 
 
 def read_grid(data: bytes) -> GridFile:
@@ -50,6 +59,10 @@ def read_grid(data: bytes) -> GridFile:
             notes.extend(_blank_void_limits(net))
             options = net.get("user_pf_options") or {}
             net["user_pf_options"] = {k: v for k, v in options.items() if k in _PHYSICAL_OPTIONS}
+            if comparison := compare_with_solved_state(net):
+                notes.append(comparison)
+            notes = list(dict.fromkeys([*_inherited_warnings(net, kind), *notes]))
+            keep_warnings(net, notes)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # pandapower's readers raise whatever a damaged file trips.
@@ -72,6 +85,14 @@ def _read(kind: str, files: dict[str, bytes], notes: list[GridWarning]) -> panda
     [(name, content)] = files.items()
     with faults_in(name):
         return reader(content, notes)
+
+
+def _inherited_warnings(net: pandapowerNet, kind: str) -> list[GridWarning]:
+    """Return what still holds of the file from which this one was converted."""
+    if (kept := kept_warnings(net)) is not None:
+        return kept
+    from_cgmes = kind.startswith("pandapower") and "origin_id" in net.bus
+    return [OLD_CGMES_CONVERSION] if from_cgmes else []
 
 
 def _blank_void_limits(net: pandapowerNet) -> Iterator[GridWarning]:
