@@ -1,267 +1,54 @@
-"""Meter exports, in the shapes in which utilities and loggers write them."""
+"""Read a meter export of any format."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-from zoneinfo import ZoneInfo
 
-import numpy as np
+from flexclear.formats.meters.export import Source, Understanding
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.questions import UnreadExportError
+from flexclear.formats.meters.registers import OFFTAKE, Meter, RegisterSeries, net_meters
+from flexclear.formats.meters.standards.detection import STANDARDS
+from flexclear.formats.meters.tabular.reader import read_table
+from flexclear.formats.unpack import gunzip
+from flexclear.model.errors import InputError
 
-from flexclear.delivery.readings import (
-    IMPLAUSIBLE,
-    Channel,
-    Readings,
-    Unit,
-    channel_of,
-    implausible,
-    in_megawatts,
-)
-from flexclear.formats.meters import rows
-from flexclear.formats.meters.columns import (
-    INJECTION,
-    OFFTAKE,
-    MeterMapping,
-    open_table,
-    sign_of,
-    unit_named,
-)
-from flexclear.model.arrays import Floats, Ints
-from flexclear.model.errors import InputError, refuse
-
-_LONGEST_GAP = 100
-"""In intervals. A longer one starts another stretch, so that it takes no room."""
-_START_WORDS = ("start", "from", "van", "von", "begin")
+_MOST_SOURCES = 50
 
 
 @dataclass(frozen=True, eq=False)
-class RegisterSeries:
-    """The values of one register of one meter."""
-
-    meter: str | None
-    sign: int
-    unit: Unit
-    rows: Ints
-    minutes: Ints
-    """The time stamps, in minutes since 1970 and in rising order."""
-    values: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Meter:
-    """The net readings of one metering point, or of the file's only one."""
-
-    name: str | None
-    where: str
-    """Its first row."""
-    channel: Channel
-    stretches: list[Readings]
-
-
-def read_meters(data: bytes, mapping: MeterMapping) -> tuple[list[Meter], list[str]]:
-    """Return an export's meters, and what its sender should know of how it was read."""
-    file = MeterFile(data, mapping)
-    blanks = [f"Blank values, which stay gaps: {file.blanks:,}."] * bool(file.blanks)
-    return file.meters, file.notes + blanks
-
-
 class MeterFile:
-    """An export that has been read whole. Blank is missing, and never zero."""
+    """An export that has been read whole."""
 
-    def __init__(self, data: bytes, mapping: MeterMapping) -> None:
-        self._mapping = mapping
-        self._table, self._columns = table, columns = open_table(data, mapping)
-        if not table.rows:
-            raise InputError.at("", "the table has no rows below its header")
-        if mapping.timezone is None:
-            rows.require_zone(table, columns)
-        keys = [
-            each for each in (columns.meter, columns.register, columns.unit) if each is not None
-        ]
-        group, firsts = rows.groups_of(table, keys)
-        self._cells = cells = (
-            rows.by_day(table, columns, mapping)
-            if columns.of_day
-            else rows.by_interval(table, columns, group)
-        )
-        self.notes, self.blanks = table.notes, int(np.isnan(cells.value).sum())
-        self.registers = list(self._registers(group, firsts))
-        refuse(table.faults)
-        by_meter = defaultdict(list)
-        for series in self.registers:
-            by_meter[series.meter, channel_of(series.unit)].append(series)
-        self.meters = [
-            Meter(name, table.locate(int(own[0].rows.min())), channel, self._net(own))
-            for (name, channel), own in by_meter.items()
-        ]
-        refuse(table.faults)
-
-    def _registers(self, group: Ints, firsts: list[int]) -> Iterator[RegisterSeries]:
-        table, columns, cells = self._table, self._columns, self._cells
-        # Rows whose names differ only in what cannot be seen are one track.
-        keys = (columns.meter, columns.register, columns.unit)
-        names = [[None if n is None else table.text(row, n) for n in keys] for row in firsts]
-        first_of = {tuple(name): number for number, name in reversed(list(enumerate(names)))}
-        number = np.array([first_of[tuple(name)] for name in names])[group[cells.row]]
-        key = number * (cells.column.max(initial=0) + 1) + cells.column * (not columns.of_day)
-        order = np.lexsort((cells.minute, key))
-        for own in np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(order) else ():
-            meter, register, unit = names[number[own[0]]]
-            row, column = int(cells.row[own].min()), int(cells.column[own[0]])
-            if meter == "":
-                table.fault(row, columns.meter, "is blank; give each row its metering point")
-            elif unit != "" or not np.isnan(cells.value[own]).all():
-                own, known = self._without_repeats(own), self._unit(unit, row, column)
-                sign = INJECTION if known == "degC" else self._sign(register, row, column)
-                yield RegisterSeries(
-                    meter, sign, known, cells.row[own], cells.minute[own], cells.value[own]
-                )
-
-    def _without_repeats(self, own: Ints) -> Ints:
-        cells = self._cells
-        repeats = np.flatnonzero(np.diff(cells.minute[own]) == 0) + 1
-        for earlier, later in zip(own[repeats - 1], own[repeats], strict=True):
-            if not np.array_equal(cells.value[earlier], cells.value[later], equal_nan=True):
-                first = self._table.locate(int(cells.row[earlier]))
-                advice = "keep one, or set `timezone` or `register_column`"
-                self._table.fault(int(cells.row[later]), None, f"has the time of {first}; {advice}")
-        return np.delete(own, repeats)
-
-    def _unit(self, cell: str | None, row: int, column: int) -> Unit:
-        title, stated = self._table.titles[column], self._mapping.unit
-        written = unit_named(cell) or unit_named(title.unit) or unit_named(title.name)
-        if written and stated and written != stated:
-            raise InputError.at("unit", f"the file says {written}; leave this out")
-        if (unit := written or stated) is None:
-            where = f"{self._table.locate(row)} does not say" if cell else "the file does not say"
-            raise InputError.at("unit", f"{where} whether it is kW, kWh or another; give it")
-        return unit
-
-    def _sign(self, register: str | None, row: int, column: int) -> int:
-        mapping, titled = self._mapping, self._columns.values.get(column)
-        if titled and len(self._columns.values) > 1:
-            return titled
-        if sign := sign_of(register or "", mapping):
-            return sign
-        if mapping.positive:
-            return INJECTION if mapping.positive == "injection" else OFFTAKE
-        if not (titled or register):
-            raise InputError.at(
-                "positive", "say whether a positive value is injection or consumption"
-            )
-        if not titled:
-            advice = "set `offtake_word` and `injection_word`, or `positive`"
-            self._table.fault(row, self._columns.register, f"{register!r} is not known; {advice}")
-        return titled or OFFTAKE
-
-    def _net(self, registers: list[RegisterSeries]) -> list[Readings]:
-        """Subtract offtake from injection. An interval that lacks either is a gap."""
-        stamps = np.unique(np.concatenate([series.minutes for series in registers]))
-        interval = self._interval(registers[0], stamps)
-        if is_cumulative := self._is_cumulative(registers):
-            registers = [_differences(series, interval) for series in registers]
-        net, sides = np.zeros(len(stamps)), defaultdict[int, Floats](lambda: np.zeros(len(stamps)))
-        for series in registers:
-            at = np.searchsorted(stamps, series.minutes)
-            net[at] += series.sign * self._plausible(series, interval)
-            sides[series.sign][at] += 1
-        # Interval readings switch between a day and a night register. Running totals need both.
-        needed = {s: sum(t.sign == s for t in registers) if is_cumulative else 1 for s in sides}
-        net[np.any([sides[sign] < count for sign, count in needed.items()], axis=0)] = np.nan
-        starts = stamps - interval * (
-            not is_cumulative and self._are_ends(registers[0], stamps, interval)
-        )
-        return list(_stretches(starts, net.round(9) + 0.0, interval))
-
-    def _plausible(self, series: RegisterSeries, interval: int) -> Floats:
-        means = in_megawatts(series.values, series.unit, interval)
-        for row in series.rows[implausible(means, channel_of(series.unit))[:100]]:
-            self._table.fault(int(row), None, IMPLAUSIBLE)
-        refuse(self._table.faults)
-        return means
-
-    def _interval(self, series: RegisterSeries, stamps: Ints) -> int:
-        steps, row = np.diff(stamps), int(series.rows[0])
-        stated = self._cells.interval or self._mapping.interval_minutes or self._span_of(row)
-        if not (stated or len(steps)):
-            advice = "check its metering point, or set `interval_minutes`"
-            lone = f"is its meter's only reading, so it shows no interval; {advice}"
-            raise InputError.at(self._table.locate(row, None), lone)
-        interval = stated or int(steps.min())
-        sparse = (steps[1:] == steps[:-1]) & (steps[1:] > interval) & (steps[1:] <= 60)
-        changes = not self._mapping.interval_minutes and sparse.sum() >= 3
-        if interval > 1440 or (steps % interval).any() or changes:
-            advice = "set `interval_minutes`, or split the file where the interval changes"
-            self._table.fault(
-                row, None, f"its meter's rows are not {interval} minutes apart; {advice}"
-            )
-            refuse(self._table.faults)
-        return interval
-
-    def _span_of(self, row: int) -> int | None:
-        table = self._table
-        if not {"time", "until"} <= table.column.keys():
-            return None
-        edges = [
-            table.times(table.column[name], None, [row]).get(row) for name in ("time", "until")
-        ]
-        table.faults.clear()  # Alone, a row may be in doubt that is not among the others.
-        minutes = (edges[1] - edges[0]).total_seconds() // 60 if edges[0] and edges[1] else 0
-        return int(minutes) if 0 < minutes <= 60 else None
-
-    def _is_cumulative(self, registers: list[RegisterSeries]) -> bool:
-        stated, are_energy = self._mapping.cumulative, all(t.unit[-1] == "h" for t in registers)
-        if stated and not are_energy:
-            raise InputError.at("cumulative", "running totals are energies; give a unit like kWh")
-        if stated is None and are_energy and any(map(_looks_cumulative, registers)):
-            raise InputError.at(
-                "cumulative", "the values only ever rise; say if they are running totals"
-            )
-        return bool(stated)
-
-    def _are_ends(self, series: RegisterSeries, stamps: Ints, interval: int) -> bool:
-        table, mapping = self._table, self._mapping
-        if self._cells.interval:
-            return False
-        if mapping.stamp:
-            return mapping.stamp == "end"
-        if "until" in table.column:
-            return "time" not in table.column
-        if any(word in table.titles[self._columns.when].text for word in _START_WORDS):
-            return False
-        zone = ZoneInfo(mapping.timezone or "UTC")
-
-        def is_midnight(minute: int) -> bool:
-            return f"{datetime.fromtimestamp(60 * minute, zone):%H%M}" == "0000"
-
-        for shift in (0, interval):  # A file of whole days shows it.
-            if is_midnight(stamps[0] - shift) and is_midnight(stamps[-1] + interval - shift):
-                return bool(shift)
-        raise InputError.at(
-            "stamp", "say whether a row's time is the start or the end of its interval"
-        )
+    meters: list[Meter]
+    notes: list[str]
+    """What its sender should know of how it was read."""
+    understood: Understanding
+    first_rows: list[list[str]]
+    """The top of the file as it is written, with its titles."""
 
 
-def _looks_cumulative(series: RegisterSeries) -> bool:
-    values = series.values[~np.isnan(series.values)]
-    steps = np.diff(values)
-    if len(steps) < 2 or (steps < 0).mean() > 0.02 or not steps.any():
-        return False
-    return bool(values[0] / 20 > steps.max() or (len(steps) >= 7 and (steps > 0).mean() > 0.25))
+def read_meters(data: bytes, mapping: MeterMapping, default_zone: str | None = None) -> MeterFile:
+    """Read an export, or raise an UnreadExportError with all that it leaves open.
+
+    `default_zone` holds for local times only where neither the file nor the mapping has a zone.
+    """
+    first_rows: list[list[str]] = []
+    try:
+        content = gunzip(data)
+        read = next((each.read for each in STANDARDS if each.matches(content)), read_table)
+        export = read(content, mapping, default_zone)
+        first_rows, notes = export.first_rows, list(export.notes)
+        meters = net_meters(export.registers, notes)
+    except UnreadExportError:
+        raise
+    except InputError as error:
+        raise UnreadExportError(error.faults, first_rows) from None
+    sources = tuple(dict.fromkeys(map(_source, export.registers)))[:_MOST_SOURCES]
+    return MeterFile(meters, notes, replace(export.understood, sources=sources), first_rows)
 
 
-def _differences(series: RegisterSeries, interval: int) -> RegisterSeries:
-    """A missed reading leaves a gap on both sides, and a register that falls has been replaced."""
-    used = np.diff(series.values).round(9)
-    used[(np.diff(series.minutes) != interval) | (used < 0)] = np.nan
-    return replace(series, rows=series.rows[:-1], minutes=series.minutes[:-1], values=used)
-
-
-def _stretches(starts: Ints, values: Floats, interval: int) -> Iterator[Readings]:
-    known = np.flatnonzero(~np.isnan(values))
-    breaks = np.flatnonzero(np.diff(starts[known]) > _LONGEST_GAP * interval) + 1
-    for own in np.split(known, breaks) if len(known) else ():
-        places = (starts[own] - starts[own[0]]) // interval
-        dense = np.full(places[-1] + 1, np.nan)
-        dense[places] = values[own]
-        yield Readings(datetime.fromtimestamp(60 * int(starts[own[0]]), UTC), interval, dense)
+def _source(series: RegisterSeries) -> Source:
+    if series.unit == "degC":
+        return Source(series.name, None, series.unit, series.interval)
+    if series.sign == OFFTAKE:
+        return Source(series.name, "consumption", series.unit, series.interval)
+    return Source(series.name, "injection", series.unit, series.interval)

@@ -9,8 +9,8 @@ import pytest
 
 from flexclear import InputError
 from flexclear.delivery.readings import Readings, overlay
-from flexclear.formats.meters.columns import MeterMapping
-from flexclear.formats.meters.meter_file import MeterFile
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.meter_file import read_meters
 from tests.support.tables import workbook
 
 ZONE, QUARTER = ZoneInfo("Europe/Brussels"), timedelta(minutes=15)
@@ -74,7 +74,7 @@ SHAPES = {
 
 
 def read(data, **mapping):
-    return MeterFile(data, MeterMapping(**{"timezone": ZONE.key} | mapping))
+    return read_meters(data, MeterMapping(**{"timezone": ZONE.key} | mapping))
 
 
 @pytest.mark.parametrize("day", DAYS, ids=str)
@@ -104,7 +104,7 @@ def test_a_blank_or_a_missing_direction_is_a_gap():
     np.testing.assert_array_equal(
         file.meters[0].stretches[0].values, [-0.001, np.nan, np.nan, 0.002]
     )
-    assert file.blanks == 1
+    assert "Blank values, which are not taken for zero: 1." in file.notes
 
 
 @pytest.mark.parametrize(
@@ -154,11 +154,11 @@ def test_an_absurd_value_is_refused_at_its_row(cumulative):
     rows = [f"2031-01-14T18:{m:02}Z,{kwh}" for m, kwh in ((0, 1), (15, 2), (30, 1e30), (45, 4))]
     mapping = MeterMapping(cumulative=cumulative)
     with pytest.raises(InputError, match=f"^row {3 if cumulative else 4}: .* not plausible"):
-        MeterFile(lines("start,consumption kWh", rows), mapping)
+        read_meters(lines("start,consumption kWh", rows), mapping)
 
 
 def test_a_mistyped_metering_point_is_found_at_its_row():
     names = ["DE1", "DE1", "DEl", "DE1"]
     rows = [f"{name},2031-01-14T18:{15 * n:02}Z,1" for n, name in enumerate(names)]
     with pytest.raises(InputError, match=r"row 4: .* check its metering point"):
-        MeterFile(lines("meter,interval start,consumption (kWh)", rows), MeterMapping())
+        read_meters(lines("meter,interval start,consumption (kWh)", rows), MeterMapping())

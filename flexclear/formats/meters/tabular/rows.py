@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from flexclear.formats.meters.columns import MeterColumns, MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.tabular.columns import MeterColumns
 from flexclear.formats.tables.table import Table
 from flexclear.formats.tables.times import has_offset
 from flexclear.model.arrays import Bools, Floats, Ints

@@ -1,0 +1,39 @@
+"""What a meter export leaves open, in a form that a page can ask."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from flexclear.model.errors import Fault, InputError
+
+
+class Answer(NamedTuple):
+    """One way to settle a question."""
+
+    value: str
+    """For the option, as it is written in a query."""
+    label: str
+
+
+@dataclass(frozen=True)
+class Question(Fault):
+    """A fault that an option settles. Its location is that option's name."""
+
+    text: str
+    """The question in plain words, for someone who knows of no options."""
+    answers: tuple[Answer, ...] = ()
+    """Empty where the answer is free, as a time zone is."""
+
+
+class UnreadExportError(InputError):
+    """An export was refused. Its open questions are among the faults, and come first."""
+
+    def __init__(self, faults: Iterable[Fault], first_rows: list[list[str]]) -> None:
+        super().__init__(sorted(faults, key=lambda fault: not isinstance(fault, Question)))
+        self.first_rows = first_rows
+        self.args = (self.faults, first_rows)  # Pickling builds it anew from these.
+
+    @property
+    def questions(self) -> list[Question]:
+        """The faults that an option settles."""
+        return [fault for fault in self.faults if isinstance(fault, Question)]

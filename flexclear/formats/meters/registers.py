@@ -1,0 +1,169 @@
+"""From the registers of a meter to its net readings, whatever format they came in."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import numpy as np
+
+from flexclear.delivery.readings import (
+    IMPLAUSIBLE,
+    Channel,
+    Readings,
+    Unit,
+    channel_of,
+    implausible,
+    in_megawatts,
+)
+from flexclear.model.arrays import Floats, Ints
+from flexclear.model.errors import Fault, InputError, refuse
+
+OFFTAKE, INJECTION = -1, 1
+
+_LONGEST_GAP = 100
+"""In intervals. A longer one starts another stretch, so that it takes no room."""
+_MOST_FAULTS, _MOST_NOTES = 100, 10
+
+
+@dataclass(frozen=True, eq=False)
+class RegisterSeries:
+    """Values of one register. Series that agree in meter, name and sign are pieces of one."""
+
+    meter: str | None
+    name: str
+    """Of the register or the column, as the file has it."""
+    sign: int
+    """OFFTAKE or INJECTION: what a positive value is. A temperature has INJECTION."""
+    unit: Unit
+    interval: int
+    """In minutes."""
+    starts: Ints
+    """Of the intervals, in minutes since 1970 in UTC, in any order."""
+    values: Floats
+    """NaN where the file has a blank."""
+    places: Ints
+    """Where each value is in the file, such as its row."""
+    locate: Callable[[int], str] = "line {}".format
+    """Names a place as the file's author would find it."""
+    takes_turns: bool = False
+    """Whether it may be silent while another of its direction counts, as day and night do."""
+
+
+@dataclass(frozen=True, eq=False)
+class Meter:
+    """The net readings of one metering point, or of the file's only one."""
+
+    name: str | None
+    where: str
+    """Its first place in the file."""
+    channel: Channel
+    stretches: list[Readings]
+
+
+def net_meters(registers: Sequence[RegisterSeries], notes: list[str]) -> list[Meter]:
+    """Subtract each meter's offtake from its injection, and add to `notes` what became a gap."""
+    by_meter = defaultdict(list)
+    for series in registers:
+        if len(series.starts):
+            by_meter[series.meter, channel_of(series.unit)].append(series)
+    meters, remarks = [], list[str]()
+    for (name, channel), own in by_meter.items():
+        stretches = [
+            stretch
+            for interval in {series.interval for series in own}
+            for stretch in _net([each for each in own if each.interval == interval], remarks)
+        ]
+        stretches.sort(key=lambda each: each.start)
+        where = own[0].locate(min(int(series.places.min()) for series in own))
+        if any(later.start < earlier.end for earlier, later in pairwise(stretches)):
+            overlap = "its meter has readings of different intervals for the same time; send one"
+            raise InputError.at(where, overlap)
+        meters.append(Meter(name, where, channel, stretches))
+    if blanks := sum(int(np.isnan(series.values).sum()) for series in registers):
+        notes.append(f"Blank values, which are not taken for zero: {blanks:,}.")
+    notes += remarks[:_MOST_NOTES]
+    if more := remarks[_MOST_NOTES:]:
+        notes.append(f"More remarks like these, on other registers: {len(more):,}.")
+    return meters
+
+
+def _net(pieces: list[RegisterSeries], remarks: list[str]) -> Iterator[Readings]:
+    by_name = defaultdict(list)
+    for piece in pieces:
+        by_name[piece.name, piece.sign].append(piece)
+    registers = [_joined(own) for own in by_name.values()]
+    first, of_meter = registers[0], f" of {pieces[0].meter}" if pieces[0].meter else ""
+    empty = [each for each in registers if np.isnan(each.values).all()]
+    # A meter with no generation has nothing in its register of injection.
+    if any(each.sign == OFFTAKE and each not in empty for each in registers):
+        remarks += [f"{each.name!r}{of_meter} has no values, and is left out." for each in empty]
+        registers = [each for each in registers if each not in empty]
+    starts = np.unique(np.concatenate([series.starts for series in registers]))
+    if (np.diff(starts) % first.interval).any():
+        uneven = f"its meter's readings are not {first.interval} minutes apart; check their times"
+        raise InputError.at(first.locate(int(first.places[0])), uneven)
+    means = np.full((len(registers), len(starts)), np.nan)
+    for row, series in zip(means, registers, strict=True):
+        row[np.searchsorted(starts, series.starts)] = series.sign * series.values
+    known, is_whole = ~np.isnan(means), np.ones(len(starts), dtype=bool)
+    for sign in {series.sign for series in registers}:
+        side = [n for n, series in enumerate(registers) if series.sign == sign]
+        earliest = min((registers[n] for n in side), key=lambda series: series.starts[0])
+        is_there = known[side].any(axis=0)
+        for n in (n for n in side if not registers[n].takes_turns):
+            is_there &= known[n] | (starts < registers[n].starts[0])
+        late = [registers[n] for n in side if not registers[n].takes_turns]
+        late = [series for series in late if series.starts[0] > earliest.starts[0]]
+        if sign == INJECTION and earliest.starts[0] > starts[0]:  # Generation was added.
+            is_there |= starts < earliest.starts[0]
+            late.append(earliest)
+        remarks += [
+            f"{series.name!r}{of_meter} starts only at {_moment(series.starts[0]):%F %R} UTC. "
+            "Before that, the other registers count alone."
+            for series in late
+        ]
+        is_whole &= is_there
+    if len(partial := starts[known.any(axis=0) & ~is_whole]):
+        remarks.append(
+            f"Intervals{of_meter} that lack one of the registers, and so stay gaps: "
+            f"{len(partial):,}, the first at {_moment(partial[0]):%F %R} UTC."
+        )
+    net = np.nansum(means, axis=0).round(9) + 0.0
+    return _stretches(starts[is_whole], net[is_whole], first.interval)
+
+
+def _joined(pieces: list[RegisterSeries]) -> RegisterSeries:
+    """Return a register's mean powers in order of time, with each interval once."""
+    first = pieces[0]
+    starts = np.concatenate([each.starts for each in pieces])
+    order = np.argsort(starts, kind="stable")
+    starts, places = starts[order], np.concatenate([each.places for each in pieces])[order]
+    means = np.concatenate([in_megawatts(p.values, p.unit, p.interval) for p in pieces])[order]
+    absurd = places[implausible(means, channel_of(first.unit))[:_MOST_FAULTS]]
+    refuse(Fault(first.locate(int(place)), IMPLAUSIBLE) for place in absurd)
+    again = np.flatnonzero(np.diff(starts) == 0) + 1
+    differs = ~np.isclose(means[again], means[again - 1], rtol=0, atol=0, equal_nan=True)
+    refuse(
+        Fault(
+            first.locate(int(places[n])),
+            f"has the time of {first.locate(int(places[n - 1]))}, and another value; keep one",
+        )
+        for n in again[differs][:_MOST_FAULTS]
+    )
+    starts, means, places = (np.delete(each, again) for each in (starts, means, places))
+    return replace(first, starts=starts, values=means, places=places)
+
+
+def _moment(minute: int) -> datetime:
+    return datetime.fromtimestamp(60 * int(minute), UTC)
+
+
+def _stretches(starts: Ints, values: Floats, interval: int) -> Iterator[Readings]:
+    breaks = np.flatnonzero(np.diff(starts) > _LONGEST_GAP * interval) + 1
+    for own in np.split(np.arange(len(starts)), breaks) if len(starts) else ():
+        places = (starts[own] - starts[own[0]]) // interval
+        dense = np.full(places[-1] + 1, np.nan)
+        dense[places] = values[own]
+        yield Readings(_moment(starts[own[0]]), interval, dense)

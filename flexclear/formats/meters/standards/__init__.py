@@ -1,0 +1,1 @@
+"""Meter exports that follow a standard."""

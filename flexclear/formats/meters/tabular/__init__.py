@@ -1,0 +1,1 @@
+"""Meter exports that are tables."""
