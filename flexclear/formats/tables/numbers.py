@@ -17,6 +17,12 @@ _TIDY = str.maketrans(
 )
 _OTHER = {".": ",", ",": "."}
 _NAME = {".": "point", ",": "comma"}
+_ANY = re.compile(r"[+-]?(?:[0-9][0-9.,' ]*|[.,][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+def is_number(cell: str) -> bool:
+    """Return whether a cell looks like a number, with either decimal mark."""
+    return bool(_ANY.fullmatch(cell.strip().translate(_TIDY)))
 
 
 @dataclass(frozen=True)

@@ -3,21 +3,34 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from itertools import pairwise
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_OFFSETS = dict.fromkeys(("z", "utc", "gmt", "wet"), 0)
-_OFFSETS |= {"west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+from flexclear.formats.tables import words
+from flexclear.formats.tables.phrases import folded
+
+_MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(words.MONTHS, start=1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"  # June or July
+}
+_WEEKDAYS = {name[:n] for name in words.WEEKDAYS.split() for n in range(2, len(name) + 1)}
+_IDLE_WORDS = _WEEKDAYS | set(words.DATE_FILLERS.split())
+OFFSETS = {name: hours for hours, names in words.OFFSETS.items() for name in names.split()}
 _STAMP = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?P<date>.+?)"
-    r"(?:(?:t|,? )(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
-    r" ?(?P<half>[ap]m)? ?(?P<zone>[a-z]{1,4})?(?P<offset>[+-]\d\d?(?::?\d\d)?)?)?"
+    r"(?P<date>.+?)(?:(?:t|,? |_)(?P<hour>\d{1,2})(?P<mark>[:.h])(?P<minute>\d\d)"
+    r"(?:(?P=mark)(?P<second>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]\.?m\.?)?(?: ?(?:uhr|uur|h))?"
+    r" ?\(?(?P<zone>[a-z]{1,4})? ?(?P<offset>[+-]\d\d?(?::?\d\d)?)?\)?)?"
 )
+_DOTTED_CLOCK = re.compile(r"[ T]\d\d[.,]")
+_COMPACT = re.compile(r"(20\d{6})(\d{4}(?:\d\d)?)")
+_LONGEST = 80
 _SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?")
 _SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")
-_SECOND = timedelta(seconds=1)
 _HINT = "write it like 2027-01-12T18:00:00+01:00"
 
 ParsedTime = datetime | str
@@ -33,8 +46,6 @@ class TimeParser:
     date_order: str | None
     fits: Callable[[datetime], bool] | None = None
     """Tells the times that the table is meant for, which may settle the order of day and month."""
-    may_end: bool = False
-    """Whether a time may be the end of an interval, and so the start of a skipped hour."""
 
     def read(
         self, cells: Sequence[str], series: Sequence[Hashable] | None = None
@@ -61,8 +72,8 @@ class TimeParser:
     def _in_order(self, cells: list[str]) -> dict[str, ParsedTime]:
         """Parse with the order of day and month that suits the cells better."""
         if self.date_order:
-            return {cell: _parse(cell, self.date_order) for cell in cells}
-        both = [{cell: _parse(cell, order) for cell in cells} for order in ("dmy", "mdy")]
+            return {cell: parse_time(cell, self.date_order) for cell in cells}
+        both = [{cell: parse_time(cell, order) for cell in cells} for order in ("dmy", "mdy")]
         if both[0] == both[1]:
             return both[0]
         merits = [self._merit(each.values()) for each in both]
@@ -85,21 +96,11 @@ class TimeParser:
         first, second = (each.replace(tzinfo=self.zone, fold=f).astimezone(UTC) for f in (0, 1))
         if first <= second:
             return (first,) if first == second else (first, second)
-        if (
-            self.may_end
-            and (first - _SECOND).astimezone(self.zone).time() == (each - _SECOND).time()
-        ):
-            return (first,)
         return (f"{each:%H:%M} is skipped as the clocks change; check `timezone`",)
 
 
-def has_offset(cell: str) -> bool:
-    """Return whether a cell needs no zone, as it has an offset or is no time at all."""
-    readings = [_parse(cell, order) for order in ("dmy", "mdy")]
-    return all(isinstance(each, str) or each.tzinfo for each in readings)
-
-
-def _parse(cell: str, order: str) -> ParsedTime:
+def parse_time(cell: str, order: str) -> ParsedTime:
+    """Return a cell's time as written, with or without an offset, or what is wrong with it."""
     text = " ".join(cell.split())
     try:
         moment = _spelled(text, order)
@@ -113,14 +114,18 @@ def _parse(cell: str, order: str) -> ParsedTime:
 def _spelled(text: str, order: str) -> datetime:
     if _SERIAL.fullmatch(text):  # A spreadsheet's days, where a cell has lost its format.
         return _SERIAL_EPOCH + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        if not (match := _STAMP.fullmatch(text.lower())):
-            raise
+    if compact := _COMPACT.fullmatch(text):
+        return datetime.fromisoformat("T".join(compact.groups()))
+    if not _DOTTED_CLOCK.search(text):  # Python takes 10.15 for ten o'clock and a fraction.
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if len(text) > _LONGEST or not (match := _STAMP.fullmatch(folded(text))):
+        raise ValueError(text)
+    if match["mark"] == "." and not any(map(str.isdigit, match["date"])):  # As in Mo 12.01.27
+        return datetime(*_date(folded(text), order))  # noqa: DTZ001
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
     if (half := match["half"]) and 1 <= hour <= 12:
-        hour = hour % 12 + 12 * (half == "pm")
+        hour = hour % 12 + 12 * (half[0] == "p")
     if max(minute, second) > 59 or (hour, minute, second) > (24, 0, 0):
         raise ValueError(text)
     day = datetime(*_date(match["date"], order), tzinfo=_zone(match["zone"], match["offset"]))
@@ -128,11 +133,19 @@ def _spelled(text: str, order: str) -> datetime:
 
 
 def _date(text: str, order: str) -> tuple[int, int, int]:
-    parts = re.findall(r"\d+|[a-z]{3,}", text)
-    if named := [part for part in parts if part.isalpha()]:
-        first, last = (part for part in parts if part.isdigit())
-        day, year = (last, first) if len(first) == 4 else (first, last)
-        month = str(_MONTHS.index(named[0][:3]) + 1)
+    parts = re.findall(r"\d+", text)
+    named = re.findall(r"[a-z]+", re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b", "", text))
+    if any(name not in _IDLE_WORDS and name not in _MONTHS for name in named):
+        raise ValueError(text)
+    if len(parts) == 2:
+        # A weekday comes first, and may look like a month, as `mar` does.
+        *_, name = (name for name in named if name in _MONTHS)
+        day, year = parts[::-1] if len(parts[0]) == 4 else parts
+        month = str(_MONTHS[name])
+    elif not _IDLE_WORDS.issuperset(named):
+        raise ValueError(text)
+    elif len(parts) == 1 and len(parts[0]) == 8:
+        year, month, day = parts[0][:4], parts[0][4:6], parts[0][6:]
     elif len(parts[0] if parts else "") == 4:
         year, month, day = parts
     else:
@@ -143,10 +156,10 @@ def _date(text: str, order: str) -> tuple[int, int, int]:
 
 
 def _zone(name: str | None, offset: str | None) -> tzinfo | None:
-    if name and name not in _OFFSETS:
+    if name and name not in OFFSETS:
         raise ValueError(name)
     if offset:
         digits = offset[1:].replace(":", "")
         hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
         return timezone(int(f"{offset[0]}1") * timedelta(hours=int(hours), minutes=int(minutes)))
-    return timezone(timedelta(hours=_OFFSETS[name])) if name else None
+    return timezone(timedelta(hours=OFFSETS[name])) if name else None

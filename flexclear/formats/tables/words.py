@@ -1,0 +1,124 @@
+"""The words that tables and meter exports use, in the main European languages.
+
+Words are in lower case and have no accents. In the lists that `phrases.py` matches, `_` stands
+for a space and `*` for any letters. A word whose sense differs between utilities, such as
+`delivered` or `Lieferung`, is in no list of directions, so that its sender is asked.
+"""
+
+GAPS = "null n/a #n/a n.a. #n/v #nv #n/b #n/d"
+"""In any column."""
+READING_GAPS = """- -- --- \N{EN DASH} \N{EM DASH} ? nan na none nil k.a. n/v n/d n.v.t. n.d. missing
+    unknown unavailable undefined brak"""
+"""A dash may be an accountant's zero, so these count only where a gap does no harm."""
+
+TOTAL = """total totals totaal totale totali totaux totalt totales sum summe summa suma somme soma
+    som somma subtotal gesamt* insgesamt zwischensumme i_alt yhteensa razem lacznie celkem spolu
+    skupaj ukupno osszesen kokku"""
+SUMMARY = """average mean min max minimum maximum mittelwert durchschnitt moyenne gemiddeld* media
+    promedio grand sous sub general"""
+
+MONTHS = (
+    "january januar janner janvier januari enero gennaio janeiro tammikuuta stycznia ledna",
+    "february februar fevrier februari febrero febbraio fevereiro helmikuuta lutego unora",
+    "march marz mrz mars maart mrt marzo marco marts maaliskuuta marca brezna",
+    "april avril abril aprile huhtikuuta kwietnia dubna",
+    "may mai mei mayo maggio maio maj toukokuuta maja kvetna",
+    "june juni juin junio giugno junho kesakuuta czerwca cervna",
+    "july juli juillet julio luglio julho heinakuuta lipca cervence",
+    "august aout augustus agosto augusti elokuuta sierpnia srpna",
+    "september septembre septiembre settembre setembro syyskuuta wrzesnia zari",
+    "october oktober octobre octubre ottobre outubro lokakuuta pazdziernika rijna",
+    "november novembre noviembre novembro marraskuuta listopada listopadu",
+    "december dezember decembre diciembre dicembre dezembro desember joulukuuta grudnia prosince",
+)
+"""Each may be cut short to three letters or more."""
+WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday
+    montag dienstag mittwoch donnerstag freitag samstag sonnabend sonntag
+    maandag dinsdag woensdag donderdag vrijdag zaterdag zondag
+    lundi mardi mercredi jeudi vendredi samedi dimanche
+    lunes martes miercoles jueves viernes sabado domingo
+    lunedi martedi mercoledi giovedi venerdi sabato domenica segunda terca quarta quinta sexta feira
+    mandag tirsdag tisdag onsdag torsdag fredag lordag sondag
+    maanantai tiistai keskiviikko torstai perjantai lauantai sunnuntai
+    poniedzialek wtorek sroda czwartek piatek sobota niedziela
+    pondeli utery streda ctvrtek patek nedele"""
+"""Each may be cut short to two letters or more."""
+DATE_FILLERS = "uhr uur kl klo h hrs at um om a de del den godz"
+OFFSETS = {
+    0: "z utc gmt wet",
+    1: "west bst cet mez",
+    2: "cest mesz eet oez",
+    3: "eest oesz",
+}
+"""In hours."""
+ZONES_OF_WINTER_TIME = {1: "Europe/Brussels", 2: "Europe/Helsinki"}
+
+TIME = """time times *timestamp* datetime date day *zeit* *datum* *tijd* horodat* heure jour fecha
+    hora data ora giorno dato tid tidpunkt tidspunkt *aika czas godzina cas ido* epoch unix* ts"""
+PLAIN_TIME = "time timestamp datetime date_time date day datum zeit uhrzeit zeitstempel tijdstip"
+"""Titles under which whole days from midnight are stamped at their starts."""
+HOUR = "hour hours hr he stunde uur heure hora ora time timme tunti godzina hodina"
+PERIOD = "period* interval* slot quarter viertelstunde kwartier quarto cuarto sp ptu isp"
+START = """start* *start from begin* *beginn von ab van vanaf debut desde inicio inizio dal dalle da
+    fra fran alku* od poczat* zacatek kezdet*"""
+END = """end ends ending enddat* endtime endzeit* enduhrzeit *ende until till to bis tot eind* fin
+    hasta fim ate fine al alle til slut* loppu* do koniec konec"""
+RANGE = "to bis tot til till a au al do"
+
+OFFTAKE = """import imports imported importa* importe offtake* purchase* bought from_grid
+    from_the_grid grid_consumption withdraw* *bezug* bezogen* entnahme afname* afgenomen levering*
+    prelev* preliev* soutir* compra* uttag* uttak kjop* kob osto verkosta pobor* pobran* odber*
+    odebran* prejet* odjem preuzet* vetelez*"""
+INJECTION = """export exports exported exporta* exporte inject* feed_in feedin fed_in to_grid
+    to_the_grid returned return sold surplus *einspeis* eingespeist* ruckspeis* rueckspeis*
+    rucklief* ruecklief* uberschuss* ueberschuss* *teruglever* teruggelever* invoeding* inyec*
+    injec* vertid* excedent* as_kwh immess* immission* inmat* innmat* salg solgt myynti verkkoon
+    ylijaama* oddan* oddaj* dodavka_do_site pretok* predan* betaplal* visszataplal*"""
+CONSUMPTION = """consum* consom* usage used load demand *verbrauch* *verbruik* verbr forbru*
+    *forbrukning* *forbrug* *forbruk* *kulutus* zuzyci* spotreb* poraba potrosnja fogyaszt*"""
+GENERATION = """generat* produc* produk* produz* produit* produs* yield pv solar *erzeug* ertrag*
+    opwek* generac* gerac* *tuotanto* vyrob* proizvod* termel*"""
+"""These two may be of the site behind the meter, so the two before them come first."""
+SHARE = """self* auto_consum* autocons* eigenverbr* eigendeck* restverbr* restnetz* restuber*
+    *gemeinschaft* community"""
+ELECTRICITY = """electric* elektri* elettric* eletric* strom stroom el sahko* active activa attiva
+    ativa actief wirk* ae energy energie energia energi"""
+TARIFF = """tarif* *tarif *tarief *tariff rate t1 t2 t3 t4 ht nt vt mt hp hc f1 f2 f3 p1 p2 p3 day
+    night peak offpeak off_peak shoulder low high normal tag nacht dag dal piek laag hoog normaal
+    jour nuit pleines creuses punta llano valle ponta cheias vazio natt nat paiva yo strefa
+    dzien* noc* l1 l2 l3 phase fase"""
+"""Parts of one direction, which add up."""
+COUNTER = """*zahlerstand* *zaehlerstand* meterstand* stand index counter cumul* kumul* acumul*
+    running_total meter_reading register_reading lifetime matarstallning* malerstand* *lukema
+    stan_licznika stav"""
+READING = """value* volume* volum reading* quantity amount power net *wert waarde valeur valor
+    valore *menge maengde mangd verdi varde maara wartosc hodnota leistung vermogen puissance
+    potenza potencia effekt teho moc vykon temperature"""
+OTHER_COMMODITY = """gas gaz gaas gass erdgas* aardgas* gasverbr* kaasu plyn* calori* brennwert
+    water wasser eau agua acqua vand vann vatten fernwarme fjernvarme fjarrvarme district_heat*"""
+OTHER_QUANTITY = """price* cost* charges *preis* *kosten* *prijs* prix cout montant precio coste
+    prezzo preco *pris *hinta cena koszt* voltage spannung tension current factor frequency co2
+    carbon ratio max maximum min minimum"""
+WEATHER = "*temperat* temp lampotila teplota"
+OTHER_UNITS = """m3 nm3 sm3 smc ft3 ccf mcf therm therms l dl litre* liter* gal gallon* gj mj gcal
+    kg va kva mva vah kvah mvah hz eur euro chf gbp usd sek nok dkk pln czk ct"""
+SPELLED_UNITS = {
+    "kwh": "kilowatt_hour* kilowatthour* kilowattstunde* kilowattuur kilowattheure*",
+    "wh": "watt_hour* watthour* wattstunde*",
+    "kw": "kilowatt kilowatts",
+    "w": "watt watts",
+}
+
+METER_TITLES = (
+    """metering_point* meteringpoint* ean eancode* asset mpan mprn nmi cups cpe pod prm pdl ppe gsrn
+    zahlpunkt* zaehlpunkt* messpunkt* marktlokation* messlokation* malo malepunkt* maalepunkt*
+    matpunkt* anlaggnings* mittauspiste* kayttopaik* punktu_poboru merilno_mesto""",
+    "meter meter_id meter_number meternummer zahler zaehler zahlernummer contador compteur",
+)
+"""A metering point outranks a meter, which may be replaced."""
+NOT_METER = "type typ reading stand status"
+DIRECTION_TITLES = """register* direction obis *richtung *richting sens sentido verso retning
+    riktning suunta kierunek smer rodzaj grandeur_metier"""
+UNIT_TITLES = "unit units uom *einheit *eenheid unite unidad* unita *enhed *enhet yksikko* jednot*"
+STATUS_TITLES = """*status* quality qualit* kwaliteit estado stato statut laatu kvalitet comment*
+    remark* note notes description omschrijving bemerkung* name naam address adresse"""
