@@ -1,0 +1,1 @@
+"""Workbooks of each kind, as named sheets with rows of text."""
