@@ -37,3 +37,19 @@ class UnreadExportError(InputError):
     def questions(self) -> list[Question]:
         """The faults that an option settles."""
         return [fault for fault in self.faults if isinstance(fault, Question)]
+
+
+class Inquiry:
+    """Gathers a file's open questions. Its reader goes on with any answer, to find the others."""
+
+    def __init__(self) -> None:
+        self.questions: dict[str, Question] = {}
+        self.first_rows: list[list[str]] = []
+
+    def ask(self, option: str, message: str, text: str, answers: Iterable[Answer] = ()) -> None:
+        """Note a question, unless there is one on that option."""
+        self.questions.setdefault(option, Question(option, message, text, tuple(answers)[:100]))
+
+    def refusal(self, faults: Iterable[Fault] = ()) -> UnreadExportError:
+        """Return the error that holds the questions, and some faults."""
+        return UnreadExportError([*self.questions.values(), *faults], self.first_rows)

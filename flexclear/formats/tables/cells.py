@@ -5,8 +5,9 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from operator import itemgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from flexclear.formats.tables.numbers import NumberFormat
 from flexclear.formats.tables.sheets import Sheet, WorkbookNumber
@@ -51,16 +52,22 @@ class Cells:
         """Return a column's cells."""
         return list(map(itemgetter(column), self.rows))
 
+    def with_decimal(self, decimal: str) -> Self:
+        """Return the table as it is read with a decimal mark."""
+        other = copy(self)
+        other._options = self._options.model_copy(update={"decimal": decimal})
+        return other
+
     def name_rows(self, rows: Sequence[int]) -> str:
         """Name the first few of some rows, for a note."""
         numbers = ", ".join(str(self._lines[row]) for row in rows[:_MOST_NAMED])
         more = f" and {len(rows) - _MOST_NAMED:,} more" * (len(rows) > _MOST_NAMED)
         return f"row{'s' * (len(rows) > 1)} {numbers}{more}"
 
-    def skip(self, rows: Sequence[int], what: str) -> None:
-        """Take rows out, and say so. This comes before any cell is read."""
+    def skip(self, rows: Sequence[int], what: str | None) -> None:
+        """Take rows out, with a note of `what` they are. This comes before any cell is read."""
         if gone := set(rows):
-            self.notes.append(f"Skipped as {what}: {self.name_rows(rows)}.")
+            self.notes += [f"Skipped as {what}: {self.name_rows(rows)}."] * bool(what)
             self.rows = [row for n, row in enumerate(self.rows) if n not in gone]
             self._lines = [line for n, line in enumerate(self._lines) if n not in gone]
 
@@ -107,10 +114,15 @@ class Cells:
             self.fault(row, column, f"reads as {text[:40]!r}; set `encoding`, or save as UTF-8")
         return text
 
-    def scale(self, column: int, dimension: Dimension | None) -> float:
-        """Return what turns a column into the market's own units."""
+    def unit_of(self, column: int) -> str | None:
+        """Return the unit of a column of numbers, and note the cells that do not fit it."""
         for row, message in self._unit_faults.pop(column, ()):
             self.fault(row, column, message)
+        return self.titles[column].unit
+
+    def scale(self, column: int, dimension: Dimension | None) -> float:
+        """Return what turns a column into the market's own units."""
+        self.unit_of(column)
         if (scale := (title := self.titles[column]).scale(dimension)) is None:
             like = _UNITS[dimension or "power"]
             self.fault(None, column, f"{title.unit} does not fit; give it in {like}")

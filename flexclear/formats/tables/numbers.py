@@ -66,9 +66,15 @@ class NumberFormat:
             raise ValueError(f"{text[:40]!r} is no plain number; write it like 1234.5")
         return value
 
+    def is_in_doubt(self, cell: str) -> bool:
+        """Return whether a cell's mark may be a decimal one, or may group thousands."""
+        if self.groups or isinstance(cell, WorkbookNumber) or (self.mark and self.mark in cell):
+            return False
+        return bool(_ONE_GROUP.fullmatch(cell.strip().translate(_TIDY)))
+
     def _with_point(self, text: str) -> str:
         mark = self.mark or "."
-        if _ONE_GROUP.fullmatch(text) and not self.groups and (not self.mark or mark not in text):
+        if self.is_in_doubt(text):
             both = f"{text.replace(',', '.')} or {re.sub('[.,]', '', text)}"
             raise ValueError(f"{text} may mean {both}; set `decimal` to point or comma")
         if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != mark:

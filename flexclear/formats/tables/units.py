@@ -13,7 +13,9 @@ _PRICE = r"(?:[€£$]|[a-z]{1,5})/[kmg](?:w|var)(?:[/·]?h)?"
 _UNIT = re.compile("|".join([*map(re.escape, sorted(PHYSICAL_UNITS)), "%", _PRICE, _MONEY]))
 _AFTER = re.compile(r"(.*[0-9])\s*([^0-9\s.,][^0-9]*3?)")
 _BEFORE = re.compile(rf"({_MONEY})\s*(.+)")
-_NO_UNIT = re.compile(r"[-\N{EN DASH}]?|text|periods?|utc|local|[dmyjhst]{2,4}(?:[ ./:-]+[dmyjhst]{2,4})+")
+_NO_UNIT = re.compile(
+    r"[-\N{EN DASH}]?|text|periods?|utc|local|[dmyjhst]{2,4}(?:[ ./:-]+[dmyjhst]{2,4})+"
+)
 _LONGEST = 40
 
 

@@ -11,9 +11,9 @@ READING_GAPS = """- -- --- \N{EN DASH} \N{EM DASH} ? nan na none nil k.a. n/v n/
     unknown unavailable undefined brak"""
 """A dash may be an accountant's zero, so these count only where a gap does no harm."""
 
-TOTAL = """total totals totaal totale totali totaux totalt totales sum summe summa suma somme soma
-    som somma subtotal gesamt* insgesamt zwischensumme i_alt yhteensa razem lacznie celkem spolu
-    skupaj ukupno osszesen kokku"""
+TOTAL = """total totals totaal totale totali totaux totalt totales sum summe summa suma somme
+    soma som somma subtotal gesamt* insgesamt zwischensumme i_alt yhteensa razem lacznie celkem
+    spolu skupaj ukupno osszesen kokku"""
 SUMMARY = """average mean min max minimum maximum mittelwert durchschnitt moyenne gemiddeld* media
     promedio grand sous sub general"""
 
@@ -86,7 +86,8 @@ ELECTRICITY = """electric* elektri* elettric* eletric* strom stroom el sahko* ac
 TARIFF = """tarif* *tarif *tarief *tariff rate t1 t2 t3 t4 ht nt vt mt hp hc f1 f2 f3 p1 p2 p3 day
     night peak offpeak off_peak shoulder low high normal tag nacht dag dal piek laag hoog normaal
     jour nuit pleines creuses punta llano valle ponta cheias vazio natt nat paiva yo strefa
-    dzien* noc* l1 l2 l3 phase fase"""
+    dzien* noc*"""
+PHASE = "l1 l2 l3 phase fase"
 """Parts of one direction, which add up."""
 COUNTER = """*zahlerstand* *zaehlerstand* meterstand* stand index counter cumul* kumul* acumul*
     running_total meter_reading register_reading lifetime matarstallning* malerstand* *lukema
@@ -99,6 +100,8 @@ OTHER_COMMODITY = """gas gaz gaas gass erdgas* aardgas* gasverbr* kaasu plyn* ca
 OTHER_QUANTITY = """price* cost* charges *preis* *kosten* *prijs* prix cout montant precio coste
     prezzo preco *pris *hinta cena koszt* voltage spannung tension current factor frequency co2
     carbon ratio max maximum min minimum"""
+REACTIVE = """reactiv* reattiv* reativ* reaktiv* blind* bierna jalov* inducti* indukti* indutti*
+    capacitiv* kapazitiv*"""
 WEATHER = "*temperat* temp lampotila teplota"
 OTHER_UNITS = """m3 nm3 sm3 smc ft3 ccf mcf therm therms l dl litre* liter* gal gallon* gj mj gcal
     kg va kva mva vah kvah mvah hz eur euro chf gbp usd sek nok dkk pln czk ct"""
@@ -116,6 +119,7 @@ METER_TITLES = (
     "meter meter_id meter_number meternummer zahler zaehler zahlernummer contador compteur",
 )
 """A metering point outranks a meter, which may be replaced."""
+IDENTIFIERS = "id serial *nummer number numero nr code year month week weekday"
 NOT_METER = "type typ reading stand status"
 DIRECTION_TITLES = """register* direction obis *richtung *richting sens sentido verso retning
     riktning suunta kierunek smer rodzaj grandeur_metier"""

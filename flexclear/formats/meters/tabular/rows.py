@@ -1,138 +1,114 @@
 """The cells of a meter export as flat arrays, whether it has a row an interval or a row a day."""
 
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
-from operator import itemgetter
-from zoneinfo import ZoneInfo
+from dataclasses import dataclass, fields, replace
+from datetime import tzinfo
+from typing import Self
 
 import numpy as np
 
 from flexclear.formats.meters.mapping import MeterMapping
-from flexclear.formats.meters.tabular.columns import MeterColumns
-from flexclear.formats.tables.table import Table
-from flexclear.formats.tables.times import has_offset
+from flexclear.formats.meters.questions import Answer, Inquiry
+from flexclear.formats.meters.tabular.labels import label_of
+from flexclear.formats.meters.tabular.stamps import Stamps
+from flexclear.formats.meters.tabular.survey import GAPS, Column
+from flexclear.formats.meters.tabular.time_columns import When
+from flexclear.formats.meters.tabular.zones import offsets_at
+from flexclear.formats.tables.cells import MAX_FAULTS, Cells
+from flexclear.formats.tables.extras import names_a_total, sums_up
+from flexclear.formats.tables.numbers import is_number
+from flexclear.formats.tables.units import split_unit, units_in_row
 from flexclear.model.arrays import Bools, Floats, Ints
-from flexclear.model.errors import InputError, refuse
 
-_DAY = 1440
+_MARKS = (Answer("point", "The decimal mark is a point"), Answer("comma", "It is a comma"))
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """One entry for each reading, blank ones too."""
+class Entries:
+    """One entry for each reading, blank ones too. Times are in minutes, as in `Stamps`."""
 
     row: Ints
-    column: Ints
-    minute: Ints
-    """Of its time stamp, since 1970."""
+    clock: Floats
+    offset: Floats
+    length: Floats
     value: Floats
-    interval: int | None = None
-    """Where the layout gives it. The stamps are then starts."""
+
+    def __getitem__(self, chosen: Ints | Bools) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)})
 
 
-def groups_of(table: Table, columns: list[int]) -> tuple[Ints, list[int]]:
-    """Group the rows by some columns. Returns each row's group, and each group's first row."""
-    if not columns:
-        return np.zeros(len(table.rows), dtype=np.int64), [0]
-    keys = list(map(itemgetter(*columns), table.rows))
-    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys))}
-    group = np.fromiter(map(numbers.__getitem__, keys), np.int64, len(keys))
-    return group, np.unique(group, return_index=True)[1].tolist()
+def timed_rows(
+    table: Cells, stamps: Stamps, when: When, readings: list[Column], own: list[Column]
+) -> Stamps:
+    """Skip the rows that have no time and are no readings, such as totals. Others are faults."""
+    is_timed = ~np.isnan(stamps.clock)
+    if is_timed.all():
+        return stamps
+    last = np.flatnonzero(is_timed).max(initial=-1)
+    titles, remarks, totals = [each.title for each in own], [], []
+    for number in np.flatnonzero(~is_timed).tolist():
+        row = [table.rows[number][each.position].strip() for each in own]
+        cells = [table.rows[number][each.position] for each in readings]
+        time = " ".join(table.rows[number][each.position].strip() for each in when.columns).strip()
+        if not any(row):
+            continue  # The table beside this one is longer.
+        if row == titles or units_in_row(row):
+            remarks.append(number)
+        elif not any(is_number(cell) or split_unit(cell) for cell in cells):
+            # Above further readings, other titles or a line like `Export` begin another table.
+            is_heading = any(label_of(c).sign or label_of(c).unit or len(c) > 12 for c in row)
+            if number < last and is_heading and not time[:1].isdigit():
+                table.fault(number, None, "begins another table; send each in a file of its own")
+            remarks.append(number)
+        elif any(names_a_total(cell) for cell in row if not cell[:1].isdigit()) or (
+            not time and number > last and len(totals) < 5 and sums_up(table.rows, number)
+        ):
+            totals.append(number)
+        else:
+            problem = f"{time[:40]!r} is no date and time" if time else "is blank"
+            advice = "write it like 2027-01-12T18:00:00+01:00"
+            table.fault(number, when.columns[-1].position, f"{problem}; {advice}")
+        if len(table.faults) == MAX_FAULTS:
+            break
+    for rows, what in ((remarks, "titles or remarks"), (totals, "totals")):
+        if rows:
+            table.notes.append(f"Skipped as {what}: {table.name_rows(rows)}.")
+    table.skip(np.flatnonzero(~is_timed).tolist(), None)
+    of_day = None if stamps.of_day is None else stamps.of_day[is_timed]
+    return Stamps(stamps.clock[is_timed], stamps.offset[is_timed], stamps.length[is_timed], of_day)
 
 
-def require_zone(table: Table, columns: MeterColumns) -> None:
-    """Refuse local times whose zone no one has given. A guess would shift every reading."""
-    cell, title = table.rows[0][columns.when], table.titles[columns.when]
-    if title.unit != "utc" and not has_offset(cell):
-        raise InputError.at("timezone", "the times have no UTC offset; give their zone")
-
-
-def by_interval(table: Table, columns: MeterColumns, group: Ints) -> Cells:
-    """Read a table with one row for each interval."""
-    times = table.times(columns.when, None, series=group.tolist(), may_end=True)
-    minutes = {each: each.timestamp() / 60 for each in set(times.values())}
-    if odd := {each for each, minute in minutes.items() if minute % 1}:
-        row = next(row for row, each in times.items() if each in odd)
-        table.fault(row, columns.when, "has seconds; give intervals of whole minutes")
-    values = table.numbers(range(len(table.rows)), list(columns.values), may_be_blank=True)
-    refuse(table.faults)
-    stamps = np.fromiter(map(minutes.__getitem__, times.values()), np.int64, len(times))
-    count = len(columns.values)
-    rows = np.arange(len(stamps)).repeat(count)
-    positions = np.tile(list(columns.values), len(stamps))
-    return Cells(rows, positions, stamps.repeat(count), values.ravel())
-
-
-def by_day(table: Table, columns: MeterColumns, mapping: MeterMapping) -> Cells:
-    """Read a table with one row for each day, and a column for each of its intervals."""
-    zone, places = ZoneInfo(mapping.timezone or "UTC"), list(columns.of_day.values())
-    days = {
-        row: each.astimezone(zone).date() for row, each in table.times(columns.when, None).items()
-    }
-    values = table.numbers(range(len(table.rows)), list(columns.of_day), may_be_blank=True)
-    refuse(table.faults)
-    if columns.is_numbered:
-        interval = mapping.interval_minutes or 60 // max(round(len(places) / 24), 1)
-        starts = {day: _elapsed(day, zone, places, interval) for day in set(days.values())}
-    else:
-        interval = mapping.interval_minutes or (places[1] - places[0]) % _DAY
-        starts = {
-            day: _on_clock(day, zone, _starts(places, interval, mapping))
-            for day in set(days.values())
-        }
-    minutes = np.array([starts[day] for day in days.values()])
-    unplaced = np.isnan(minutes) & ~np.isnan(values)
-    if columns.is_numbered:
-        _check_lengths(table, days, zone, interval, unplaced, len(places))
-    elif unplaced.any():
-        table.notes.append("The hour that a clock change skips or repeats is left as a gap.")
-    row, position = np.nonzero(~np.isnan(minutes))
-    column = np.array(list(columns.of_day))[position]
-    return Cells(
-        row, column, minutes[row, position].astype(np.int64), values[row, position], interval
+def read_values(
+    table: Cells, columns: list[Column], mapping: MeterMapping, inquiry: Inquiry
+) -> Floats:
+    """Return the readings by row and column, with NaN for a gap."""
+    positions, rows, known = (
+        [c.position for c in columns],
+        range(len(table.rows)),
+        len(table.faults),
     )
+    for position in positions:
+        table.tidy(position, GAPS - {""})
+    values = table.numbers(rows, positions, may_be_blank=True)
+    if len(table.faults) > known and mapping.decimal is None:
+        is_in_doubt = table.number_format(positions).is_in_doubt
+        cells = (row[position] for row in table.rows for position in positions)
+        if doubt := next(filter(is_in_doubt, cells), "").strip():
+            both = f"{doubt.replace(',', '.')} or {doubt.replace(',', '').replace('.', '')}"
+            text = f"Does {doubt} mean {both}?"
+            inquiry.ask("decimal", f"{doubt} may mean {both}; give point or comma", text, _MARKS)
+            del table.faults[known:]
+            mark = "comma" if "," in doubt else "point"
+            return table.with_decimal(mark).numbers(rows, positions, may_be_blank=True)
+    return values
 
 
-def _starts(places: list[int], interval: int, mapping: MeterMapping) -> list[int]:
-    """Return the columns' starts. They are titled by their ends if the last is midnight."""
-    if interval < 1:
-        raise InputError.at("interval_minutes", "the titles do not show it; give it")
-    are_ends = mapping.stamp == "end" if mapping.stamp else places[-1] % _DAY == 0
-    return [(place - interval * are_ends) % _DAY for place in places]
-
-
-def _midnight(day: date, zone: ZoneInfo) -> int:
-    return int(datetime.combine(day, time(), zone).timestamp() // 60)
-
-
-def _length(day: date, zone: ZoneInfo) -> int:
-    return _midnight(day + timedelta(days=1), zone) - _midnight(day, zone)
-
-
-def _elapsed(day: date, zone: ZoneInfo, numbers: list[int], interval: int) -> list[float]:
-    offsets = [(number - min(numbers)) * interval for number in numbers]
-    first, length = _midnight(day, zone), _length(day, zone)
-    return [first + offset if offset < length else np.nan for offset in offsets]
-
-
-def _on_clock(day: date, zone: ZoneInfo, starts: list[int]) -> list[float]:
-    local = [datetime.combine(day, time(), zone) + timedelta(minutes=start) for start in starts]
-    return [
-        each.astimezone(UTC).timestamp() / 60
-        if each.utcoffset() == each.replace(fold=1).utcoffset()
-        else np.nan
-        for each in local
-    ]
-
-
-def _check_lengths(
-    table: Table, days: dict[int, date], zone: ZoneInfo, interval: int, beyond: Bools, width: int
-) -> None:
-    for row, day in days.items():
-        needed = _length(day, zone) // interval
-        if beyond[row].any() or needed > width:
-            message = (
-                f"{day} has {needed} intervals in {zone}; give just so many, or set `timezone`"
-            )
-            table.fault(row, None, message)
-    refuse(table.faults)
+def usual_lengths(stamps: Stamps, zone: tzinfo) -> Floats:
+    """Return the rows' lengths, without the hour that a clock change adds or takes."""
+    length = stamps.length.copy()
+    lengths, counts = np.unique(length[length > 0], return_counts=True)
+    if len(lengths):
+        usual = lengths[counts.argmax()]
+        odd = np.flatnonzero((np.abs(length - usual) == 60) & np.isnan(stamps.offset))
+        before, after = (offsets_at(stamps.clock[odd] + n, zone)[0] for n in (-180, usual + 180))
+        length[odd[before != after]] = usual
+    return length

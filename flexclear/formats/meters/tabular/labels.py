@@ -1,0 +1,136 @@
+"""What a title, a register's name or a line above the table says of the readings."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, get_args
+
+from flexclear.delivery.readings import Unit
+from flexclear.formats.meters.registers import INJECTION, OFFTAKE
+from flexclear.formats.tables import words
+from flexclear.formats.tables.phrases import folded, has, phrase_of, without
+
+Stamp = Literal["start", "end"]
+
+UNITS: dict[str, Unit] = {unit.lower(): unit for unit in get_args(Unit)}
+_OBIS = re.compile(r"(?<![\d.])([1-4])\.(?:5|8|9|29)\.(\d)(?!\d)")
+_SIGNED_LETTER = re.compile(r"(?<![\w+-])(?:([+-])[AP]|[AP]([+-]))(?![A-Za-z0-9+-])")
+_PER_ENERGY = re.compile(r"(?<!wh)(?<!w)(?:/|\bper )\s?[km]wh")
+_MEAN_POWER = re.compile(r"\b([km]?w)h ?/ ?h\b")
+_SIGNS_OF_OTHERS = re.compile(r"[€£$%]|[(\[][va][)\]]|^[va]$")
+_METERING_POINT = re.compile(
+    r"\b(?:(?:AT|DE|CH)[0-9]{6}[0-9A-Z]{25}|(?:ES|PT)[0-9]{16}[A-Z]{2}(?:[0-9][A-Z])?"
+    r"|IT[0-9]{3}E[0-9]{8}|[0-9]{18})\b"
+)
+_DIRECTIONS = (words.OFFTAKE, words.INJECTION, words.CONSUMPTION, words.GENERATION)
+_UNIT_WORDS = " ".join([*UNITS, *words.SPELLED_UNITS.values()])
+
+
+@dataclass(frozen=True)
+class Label:
+    """The meaning of a label's words."""
+
+    sign: int | None
+    is_at_grid: bool
+    """Whether its direction is of the connection, as `export` is and `generation` need not be."""
+    unit: Unit | None
+    is_foreign: bool
+    """Whether it is of something else than electric power: gas, a price, a voltage, a peak."""
+    is_counter: bool
+    part: Literal["tariff", "phase"] | None
+    """Whether it is one of several that add up."""
+    is_share: bool
+    """Whether it is a computed share, such as self-consumption."""
+    family: str
+    """What it has in common with its other parts, and with their total."""
+    is_plain: bool
+    """Whether all of its words are known."""
+
+
+@lru_cache(maxsize=4096)
+def label_of(text: str) -> Label:
+    """Read a label."""
+    obis, lower = _OBIS.search(text), folded(text)
+    phrase = phrase_of(_OBIS.sub(" ", text))
+    unit = unit_in(text)
+    coded = obis and {"1": OFFTAKE, "2": INJECTION}.get(obis[1])
+    if letter := _SIGNED_LETTER.search(text):
+        coded = OFFTAKE if "+" in letter[0] else INJECTION
+    offtake, injection, consumption, generation = (has(each, phrase) for each in _DIRECTIONS)
+    offtake, injection = offtake or coded == OFFTAKE, injection or coded == INJECTION
+    is_at_grid = offtake or injection
+    is_share = has(words.SHARE, phrase)
+    sign = injection - offtake if is_at_grid else generation - consumption
+    is_tariff = has(words.TARIFF, phrase) or bool(obis and obis[2] != "0")
+    is_whole = has(words.TOTAL, phrase)
+    family = without(phrase, words.TARIFF, words.PHASE, words.TOTAL, _UNIT_WORDS)
+    known = (*_DIRECTIONS, words.ELECTRICITY, words.READING, words.UNIT_TITLES, "in")
+    return Label(
+        sign=None if is_share else sign or None,
+        is_at_grid=is_at_grid,
+        unit=unit,
+        is_foreign=has(words.OTHER_COMMODITY, phrase)
+        or has(words.OTHER_QUANTITY, re.sub(r"\d ?min\b", "", phrase))
+        or bool(_PER_ENERGY.search(lower))
+        or (unit is None and is_other_unit(text)),
+        is_counter=has(words.COUNTER, phrase),
+        part="phase" if has(words.PHASE, phrase) else "tariff" if is_tariff > is_whole else None,
+        is_share=is_share,
+        family=" ".join(each for each in family.split() if len(each) > 1),
+        is_plain=not re.search(r"[^\W\d]{3}", without(family, *known)),
+    )
+
+
+def adding_up(labels: dict[str, Label]) -> list[str] | None:
+    """Return which of one direction's labels make up its whole, or None if they do not show it."""
+    if len(labels) < 2:
+        return list(labels)
+    wholes = [name for name, label in labels.items() if not label.part]
+    parts = {label.part for label in labels.values() if label.part}
+    if len({label.family for label in labels.values()}) > 1:
+        return None
+    if len(wholes) == 1 and len(labels) > 2:
+        return wholes
+    return list(labels) if not wholes and len(parts) == 1 else None
+
+
+def at_the_grid(labels: dict[str, Label]) -> dict[str, Label]:
+    """Leave out a site's own consumption and generation, if both of its exchanges are there."""
+    exchanges = {name: label for name, label in labels.items() if label.is_at_grid}
+    return exchanges if {OFFTAKE, INJECTION} <= {e.sign for e in exchanges.values()} else labels
+
+
+def unit_in(text: str) -> Unit | None:
+    """Return the unit that a text names, if it names one."""
+    lower = folded(text)
+    if mean := _MEAN_POWER.search(lower):
+        return UNITS[mean[1]]
+    if re.search(r"° ?c\b", lower):
+        return "degC"
+    phrase = phrase_of(text)
+    tokens = re.sub(r"\b(k|m) (wh?|varh?)\b|\b(deg) (c)\b", r"\1\2\3\4", phrase).split()
+    found = [UNITS[token] for token in tokens if token in UNITS]
+    # A lone w is a word in Polish, so it counts only at the end or in brackets.
+    if "W" in found and tokens[-1] != "w" and not re.search(r"[(\[]w[)\]]", lower):
+        found.remove("W")
+    found += [UNITS[unit] for unit, names in words.SPELLED_UNITS.items() if has(names, phrase)][:1]
+    active = {unit for unit in found if "W" in unit}
+    return next(iter(active or found)) if len(active or set(found)) == 1 else None
+
+
+def is_other_unit(text: str) -> bool:
+    """Return whether a text names a unit that is not of electric power, energy or temperature."""
+    return has(words.OTHER_UNITS, phrase_of(text)) or bool(_SIGNS_OF_OTHERS.search(folded(text)))
+
+
+def stamp_in(title: str) -> Stamp | None:
+    """Return which end of an interval a title names."""
+    phrase = phrase_of(title)
+    if (is_start := has(words.START, phrase)) == has(words.END, phrase):
+        return None
+    return "start" if is_start else "end"
+
+
+def metering_points_in(text: str) -> set[str]:
+    """Return the codes in a text that have the form of a metering point's."""
+    return set(_METERING_POINT.findall(text))

@@ -1,0 +1,133 @@
+"""From a table's tracks to the series of its registers, in UTC."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, tzinfo
+
+import numpy as np
+
+from flexclear.formats.meters.questions import Inquiry
+from flexclear.formats.meters.registers import RegisterSeries
+from flexclear.formats.meters.tabular.rows import Entries
+from flexclear.formats.meters.tabular.tracks import Track
+from flexclear.formats.meters.tabular.zones import ask_zone, offsets_at
+from flexclear.formats.tables.cells import Cells
+from flexclear.model.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    """Where each entry starts. That is NaN for the two kinds that have no place."""
+
+    starts: Floats
+    is_skipped: Bools
+    """The clocks skip its time."""
+    is_in_doubt: Bools
+    """Its time comes twice on the clock, and not twice in the file."""
+
+
+def series_of(
+    table: Cells,
+    pieces: list[tuple[Track, int]],
+    zone: tzinfo,
+    inquiry: Inquiry,
+    *,
+    are_ends: bool,
+    by_day: bool,
+) -> list[RegisterSeries]:
+    """Place each reading in time. One in an hour that a clock change leaves in doubt is a gap."""
+    found, unplaced = [], list[int]()
+    has_several = len({track.column for track, _ in pieces}) > 1
+    for track, minutes in pieces:
+        entries = track.entries
+        if (odd := entries.row[entries.clock % 1 != 0]).size:
+            table.fault(int(odd[0]), None, "its time has seconds; give intervals of whole minutes")
+            continue
+        placed = _placed(entries, zone, minutes * are_ends)
+        # A row a day has its columns on every day. A logger may fill the skipped hour with zeros.
+        is_real = placed.is_skipped & (np.nan_to_num(entries.value) != 0)
+        if is_real.any() and not by_day:
+            n = int(is_real.argmax())
+            time = datetime.fromtimestamp(60 * entries.clock[n], UTC)
+            where = table.locate(int(entries.row[n]))
+            ask_zone(inquiry, f"{where} has {time:%F %R}, which the clocks skip in {zone}")
+        has_place = ~np.isnan(placed.starts)
+        unplaced += entries.row[~has_place & ~np.isnan(entries.value)].tolist()
+        starts, own = placed.starts[has_place].astype(np.int64), entries[has_place]
+        name = f"{track.column.name} {track.register}".strip() if has_several else track.name
+        found.append(
+            RegisterSeries(
+                track.meter,
+                name,
+                track.sign,
+                track.unit,
+                minutes,
+                starts,
+                own.value,
+                own.row,
+                table.locate,
+            )
+        )
+    if unplaced:
+        table.notes.append(
+            "The hour that a clock change skips or repeats is left as a gap: "
+            f"{table.name_rows(sorted(set(unplaced)))}. If the file's times do not follow the "
+            f"clock changes of {zone}, set `timezone`."
+        )
+    return found
+
+
+def taking_turns(registers: list[RegisterSeries]) -> list[RegisterSeries]:
+    """Mark the registers of a direction that seldom count at once, as day and night tariffs do."""
+    sides = defaultdict(list)
+    for series in registers:
+        sides[series.meter, series.sign, series.interval, "var" in series.unit].append(series)
+    found = []
+    for own in sides.values():
+        takes_turns = False
+        if len(own) > 1:
+            known = np.concatenate([each.starts[~np.isnan(each.values)] for each in own])
+            counts = np.unique(known, return_counts=True)[1]
+            takes_turns = 2 * (counts == len(own)).sum() < len(counts)
+        found += [replace(each, takes_turns=bool(takes_turns)) for each in own]
+    return found
+
+
+def _placed(entries: Entries, zone: tzinfo, before: int) -> _Placed:
+    """Place entries whose intervals start so many minutes `before` their stamps.
+
+    At a clock change, an end is written either as the clock then shows, or as its start's clock
+    would go on. The way that leaves fewer entries without a place is the file's.
+    """
+    ways = [_on_the_clock(entries, entries.clock, zone, is_end=bool(before))]
+    ways[0].starts[:] -= before
+    if before and np.isnan(ways[0].starts).any():
+        ways.append(_on_the_clock(entries, entries.clock - before, zone, is_end=False))
+    return min(
+        ways[::-1],
+        key=lambda way: len(way.starts) - len(np.unique(way.starts[~np.isnan(way.starts)])),
+    )
+
+
+def _on_the_clock(entries: Entries, clock: Floats, zone: tzinfo, *, is_end: bool) -> _Placed:
+    is_local = np.isnan(entries.offset)
+    if not is_local.any():
+        return _Placed(clock - entries.offset, is_local, is_local)
+    first, second = offsets_at(clock, zone)
+    is_skipped, is_twice = is_local & (first < second), is_local & (first > second)
+    if is_end and is_skipped.any():  # An interval may end just as the clocks leap.
+        is_skipped[is_skipped] = np.not_equal(*offsets_at(clock[is_skipped] - 1, zone))
+    offset, is_in_doubt = np.where(is_local, first, entries.offset), np.zeros_like(is_local)
+    # In a table with a row a day, the newest day may come first, and its columns never do.
+    steps = np.diff(clock)
+    is_newest_first = (steps < 0).sum() > (steps > 0).sum()
+    for time in np.unique(clock[is_twice]):
+        own = np.flatnonzero(is_twice & (clock == time))
+        if len(own) == 2:
+            later = own[0] if is_newest_first else own[1]
+            offset[later] = second[later]
+        else:
+            is_in_doubt[own] = True
+    return _Placed(
+        np.where(is_skipped | is_in_doubt, np.nan, clock - offset), is_skipped, is_in_doubt
+    )

@@ -1,0 +1,175 @@
+"""The columns that hold the readings."""
+
+import numpy as np
+
+from flexclear.delivery.readings import channel_of
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.questions import Answer, Inquiry
+from flexclear.formats.meters.registers import INJECTION, OFFTAKE
+from flexclear.formats.meters.tabular.labels import adding_up, at_the_grid
+from flexclear.formats.meters.tabular.running_totals import looks_cumulative
+from flexclear.formats.meters.tabular.survey import AND, NONE, Column, named
+from flexclear.formats.tables import words
+from flexclear.formats.tables.numbers import is_number
+from flexclear.formats.tables.phrases import has, phrase_of
+from flexclear.model.errors import InputError
+
+_FOREIGN = "this is not electric power or energy; send the export of an electricity meter"
+_NO_VALUES = "no column holds numbers; give each row its readings"
+_NO_POWER = " ".join([words.WEATHER, words.REACTIVE, words.STATUS_TITLES, words.IDENTIFIERS])
+SIDES = {OFFTAKE: "offtake", INJECTION: "injection"}
+MEANINGS = {OFFTAKE: "taken from the grid", INJECTION: "fed into the grid"}
+
+Signs = dict[Column, int | None]
+"""Each column with what a positive value is, where its title or an option says so."""
+
+
+def holds_numbers(column: Column) -> bool:
+    """Return whether a column has numbers that are not codes."""
+    return column.kind in ("number", "serial")
+
+
+def find_values(columns: list[Column], mapping: MeterMapping, inquiry: Inquiry) -> Signs:
+    """Return the columns that the options name, or else those whose titles leave no doubt."""
+    stated: Signs = {
+        column: sign
+        for sign, side in SIDES.items()
+        for column in named(columns, f"{side}_column", mapping, inquiry)
+    }
+    values = named(columns, "value_column", mapping, inquiry)
+    chosen = stated or {column: column.label.sign for column in values}
+    candidates = _candidates(columns)
+    for column in (each for each in chosen if each.label.is_foreign):
+        if column.label.unit is None or has(words.OTHER_COMMODITY, phrase_of(column.title)):
+            raise InputError.at(f"column {column.name!r}", _FOREIGN)
+    if chosen:
+        _ask_for_other_side(chosen, candidates, mapping, inquiry)
+        return chosen
+    if not candidates:
+        numeric = ", ".join(repr(each.name) for each in columns if holds_numbers(each))
+        raise InputError.at("", f"{numeric}: {_FOREIGN}" if numeric else _NO_VALUES)
+    if found := _by_titles(candidates, mapping):
+        return found
+    numeric_columns = [each for each in columns if holds_numbers(each)]
+    for sign in (
+        sign for sign, side in SIDES.items() if getattr(mapping, f"{side}_column") is None
+    ):
+        _ask(sign, candidates + [c for c in numeric_columns if c not in candidates], inquiry)
+    if not inquiry.questions:
+        raise InputError.at("offtake_column", "name this column or `injection_column`")
+    return {candidates[0]: OFFTAKE}
+
+
+def _candidates(columns: list[Column]) -> list[Column]:
+    """Return the likeliest columns: active energy by interval, if the table has that."""
+    found = [each for each in columns if holds_numbers(each) and not each.label.is_foreign]
+
+    def is_active(column: Column) -> bool:
+        unit, phrase = column.label.unit, phrase_of(column.title)
+        is_other = has(_NO_POWER, phrase) and not column.label.sign
+        return channel_of(unit) == "active_power" if unit else not is_other
+
+    found = list(filter(is_active, found)) or found
+    found = [each for each in found if each.title] or found
+    # Two columns may be one quantity, as power and as energy, or as a running total.
+    for is_second in (_is_counter, lambda c: (c.label.unit or "h")[-1] != "h"):
+        firsts = {each.label.sign for each in found if not is_second(each) and _is_measured(each)}
+        found = [
+            each
+            for each in found
+            if not (is_second(each) and firsts and each.label.sign in {*firsts, None})
+        ]
+    return found
+
+
+def _is_measured(column: Column) -> bool:
+    return bool(column.label.sign or column.label.unit)
+
+
+def _is_counter(column: Column) -> bool:
+    cells = [cell for cell in column.sample[:25] if is_number(cell)]
+    values = np.array([_roughly(cell) for cell in cells])
+    return column.label.is_counter or looks_cumulative(values) or looks_cumulative(values[::-1])
+
+
+def _roughly(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return np.nan
+
+
+def _by_titles(candidates: list[Column], mapping: MeterMapping) -> Signs | None:
+    if len(candidates) == 1:
+        return {candidates[0]: candidates[0].label.sign}
+    by_name = {each.name: each for each in candidates}
+    labels = at_the_grid({each.name: each.label for each in candidates if each.label.sign})
+    signs = {name: label.sign for name, label in labels.items()}
+    unsigned = [each for each in candidates if not (each.label.sign or each.label.is_share)]
+    if not labels:
+        measured = [each for each in unsigned if each.label.unit]
+        measured = measured or [c for c in unsigned if has(words.READING, phrase_of(c.title))]
+        if any(_may_be_a_side(c, measured) for c in unsigned if c not in measured):
+            return None
+        names = adding_up({each.name: each.label for each in measured})
+        return {by_name[name]: None for name in names or ()}
+    if len(set(signs.values())) == 1:
+        signed = [by_name[name] for name in labels]
+        others = [each for each in unsigned if _may_be_a_side(each, signed)]
+        # Beside what was returned, the plain energy is what was taken.
+        is_plain = all(
+            has(words.ELECTRICITY, phrase_of(c.title)) and c.label.is_plain for c in others
+        )
+        is_returned = all(each.sign == INJECTION and each.is_at_grid for each in labels.values())
+        if others and not (is_plain and is_returned and not any(map(_is_net, others))):
+            return None
+        labels |= {each.name: each.label for each in others}
+        signs |= dict.fromkeys((each.name for each in others), OFFTAKE)
+    found: Signs = {}
+    for sign, side in SIDES.items():
+        if getattr(mapping, f"{side}_column") is None:
+            if (names := adding_up({n: labels[n] for n in labels if signs[n] == sign})) is None:
+                return None
+            found |= {by_name[name]: sign for name in names}
+    return found
+
+
+def _is_net(column: Column) -> bool:
+    return has("net netto saldo", phrase_of(column.title)) or any("-" in c for c in column.sample)
+
+
+def _may_be_a_side(column: Column, chosen: list[Column]) -> bool:
+    """Return whether a column of unknown meaning could be the other direction of some."""
+    if not any(_roughly(cell) for cell in column.sample if is_number(cell)):
+        return column.label.unit is not None
+    has_fractions = any(_roughly(cell) % 1 for cell in column.sample if is_number(cell))
+    return bool(column.label.unit or has_fractions or not any(c.label.unit for c in chosen))
+
+
+def _ask_for_other_side(
+    chosen: Signs, candidates: list[Column], mapping: MeterMapping, inquiry: Inquiry
+) -> None:
+    """The platform keeps net power, so a direction is left out only if the sender says so."""
+    if len(signs := set(chosen.values())) == 1 and (sign := signs.pop()):
+        others = [c for c in candidates if c not in chosen and c.label.sign == -sign]
+        if getattr(mapping, f"{SIDES[-sign]}_column") is None and any(
+            c.label.is_at_grid for c in others
+        ):
+            _ask(-sign, others, inquiry)
+            if getattr(mapping, f"{SIDES[sign]}_column") is None:
+                _ask(sign, list(chosen), inquiry)
+
+
+def _ask(sign: int, columns: list[Column], inquiry: Inquiry) -> None:
+    fitting = [each for each in columns if each.label.sign == sign]
+    answers = [each.answer for each in dict.fromkeys(fitting + columns)]
+    if len(fitting) > 1 and len(joined := AND.join(each.name for each in fitting)) <= 200:
+        answers.append(Answer(joined, f"The sum of {joined}"))
+    names = ", ".join(repr(each.name) for each in columns[:10])
+    inquiry.ask(
+        f"{SIDES[sign]}_column",
+        f"it is not clear which of {names} has the {SIDES[sign]}; name it, or give `{NONE}`, "
+        "or set `value_column` if one column has both directions",
+        f"Which column has what was {MEANINGS[sign]}?",
+        [*answers[:99], Answer(NONE, "None of them")],
+    )
