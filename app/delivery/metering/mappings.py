@@ -9,7 +9,7 @@ from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.delivery.metering.models import SavedMapping
 from app.delivery.metering.schemas import MappingView, NewMapping
-from flexclear.formats.meters.columns import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
 
 
 def save(context: Context, new: NewMapping) -> MappingView:

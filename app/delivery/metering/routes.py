@@ -16,7 +16,7 @@ from app.core.http.parameters import (
 )
 from app.core.http.problems import documented
 from app.core.schemas import Page
-from app.delivery.metering import mappings, service, uploads
+from app.delivery.metering import exports, mappings, service, uploads
 from app.delivery.metering.schemas import (
     MappingView,
     MeterUploadView,
@@ -27,7 +27,7 @@ from app.delivery.metering.schemas import (
 )
 from app.register.participants.auth import AnyCall, MeterCall, MeterCreation
 from flexclear.delivery.back_test import BackTest
-from flexclear.formats.meters.columns import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.model.fields import Moment, Name, Product
 
 router = APIRouter(tags=["metering"])
@@ -56,9 +56,12 @@ def upload_readings(
     asset: Annotated[Name | None, Query(description="For a file of one meter.")] = None,
     dry_run: DryRun = False,
 ) -> Response:
-    """The same from a meter export, read by a saved `mapping` and the options on top of it."""
+    """The same from a meter export, read by a saved `mapping` and the options on top of it.
+
+    A refusal has an error for each open question, whose `location` is the option that settles it.
+    """
     return call.with_dry_run(dry_run).create(
-        lambda c: uploads.upload(c, data, mappings.with_overrides(c, mapping, given), asset)
+        lambda c: exports.upload(c, data, mappings.with_overrides(c, mapping, given), asset).view
     )
 
 

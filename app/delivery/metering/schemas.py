@@ -7,8 +7,9 @@ from pydantic import ConfigDict, Field, field_validator
 
 from app.core.schemas import View, example
 from flexclear.delivery.history import Source
-from flexclear.delivery.readings import Unit
-from flexclear.formats.meters.columns import MeterMapping
+from flexclear.delivery.readings import Channel, Unit
+from flexclear.formats.meters.export import Understanding
+from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.model.fields import FAIL_FAST, WHOLE, Model, Moment, Name
 
 _SERIES = {
@@ -65,6 +66,7 @@ class MeterSummary(View):
     """Between its first reading and its last."""
     mean: float
     """In MW or Mvar with injection positive, or in °C. Check its sign and size."""
+    channel: Channel = "active_power"
 
 
 class MeterUploadView(View):
@@ -75,6 +77,8 @@ class MeterUploadView(View):
     source: Source
     meters: list[MeterSummary]
     notes: list[str]
+    understood: Understanding | None = None
+    """How a file was read, and which of its columns were not used. Null for JSON."""
 
 
 class ReadingsView(View):

@@ -1,11 +1,10 @@
-"""Take readings from a DSO or a provider, as JSON or as an export."""
+"""Check and store the readings of a DSO or a provider."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from datetime import datetime, timedelta
-from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import select, update
@@ -18,9 +17,7 @@ from app.delivery.metering.models import MeterUpload
 from app.delivery.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
 from app.delivery.metering.subjects import AssetFinder
 from app.market.orders.models import Dispatch, Order
-from app.register.assets import service as assets
 from app.register.assets.models import ActivationTest, Asset
-from app.register.participants.service import zone_name_of
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import (
     IMPLAUSIBLE,
@@ -31,8 +28,7 @@ from flexclear.delivery.readings import (
     in_megawatts,
 )
 from flexclear.delivery.rules import LONGEST_LOOK_BACK
-from flexclear.formats.meters.columns import MeterMapping
-from flexclear.formats.meters.meter_file import Meter, read_meters
+from flexclear.formats.meters.registers import Meter
 from flexclear.model.errors import Fault, InputError, refuse
 
 _AHEAD = timedelta(minutes=5)
@@ -42,32 +38,21 @@ _Found = dict[tuple[str, Channel], list[Readings]]
 _BEFORE, _AFTER = timedelta(days=2), timedelta(days=LONGEST_LOOK_BACK + 16)
 
 
+class Stored(NamedTuple):
+    """An upload's reply, and the readings of each meter in it."""
+
+    view: MeterUploadView
+    readings: list[list[Readings]]
+
+
 def submit(context: Context, new: NewReadings) -> MeterUploadView:
     """Store readings that were sent as JSON."""
     meters = [
         Meter(each.asset, f"series[{row}]", channel_of(each.unit), _stretches(each))
         for row, each in enumerate(new.series)
     ]
-    return _store(context, meters, [], check_values=True)
-
-
-def upload(
-    context: Context, data: bytes, mapping: MeterMapping, asset: str | None
-) -> MeterUploadView:
-    """Store a meter export. `asset` names the meter of a file with no column for that."""
     context.actor.require("dso", "tso", "fsp")
-    with context.reading_ahead() as ahead:
-        dsos = assets.visible(ahead).with_only_columns(Asset.dso_id).distinct()
-        zones = {
-            zone_name_of(ahead, dso) for dso in ahead.db.scalars(dsos).all() or [ahead.actor.id]
-        }
-    zone = mapping.timezone or (zones.pop() if len(zones) == 1 else None)
-    mapping = mapping.model_copy(update={"timezone": zone})
-    found, notes = context.platform.analyse(partial(read_meters, data, mapping))
-    if asset and len({meter.name for meter in found}) > 1:
-        raise InputError.at("asset", "the file has several metering points; leave this out")
-    meters = [replace(meter, name=asset or meter.name) for meter in found]
-    return _store(context, meters, notes, skips_unknown=bool(mapping.skip_unknown_meters))
+    return store_meters(context, AssetFinder(context), meters, check_values=True).view
 
 
 def _stretches(series: MeterSeries) -> list[Readings]:
@@ -82,26 +67,24 @@ def _stretches(series: MeterSeries) -> list[Readings]:
     return [Readings(start, series.interval_minutes, values[known[0] : known[-1] + 1])]
 
 
-def _store(
+def store_meters(
     context: Context,
+    finder: AssetFinder,
     meters: list[Meter],
-    notes: list[str],
     *,
     skips_unknown: bool = False,
     check_values: bool = False,
-) -> MeterUploadView:
+) -> Stored:
     """Store all meters or none. Only JSON needs `check_values`: a file's reader has done that."""
-    context.actor.require("dso", "tso", "fsp")
     source: Source = "provider" if context.actor.role == "fsp" else "dso"
-    finder, faults, skipped = AssetFinder(context), list[Fault](), 0
+    faults, skipped = list[Fault](), set[str]()
     found: _Found = defaultdict(list)
     for meter in meters:
-        starts = meter.stretches[0].start if meter.stretches else context.now()
-        subject = finder.find(meter.name or "", starts)
+        subject = asset_of(context, finder, meter)
         if meter.channel == "temperature" and source == "dso":
             subject = context.actor.id
         if subject is None and meter.name and skips_unknown:
-            skipped += 1
+            skipped.add(meter.name)
         elif problem := _problem(context, meter, subject, check_values):
             faults.append(Fault(meter.where, problem))
         elif subject and meter.stretches:
@@ -117,12 +100,19 @@ def _store(
     store.write(context, stored.id, ((*key, each) for key, own in found.items() for each in own))
     summaries = [_summary(*key, own) for key, own in found.items()]
     _mark_for_settling(context, [(s.asset, s.starts, s.ends) for s in summaries])
-    return MeterUploadView(
+    view = MeterUploadView(
         id=None if context.is_dry_run else stored.id,
         source=source,
         meters=summaries,
-        notes=notes + [f"Metering points that are not yours: {skipped:,}."] * bool(skipped),
+        notes=[f"Metering points that are not yours: {len(skipped):,}."] * bool(skipped),
     )
+    return Stored(view, list(found.values()))
+
+
+def asset_of(context: Context, finder: AssetFinder, meter: Meter) -> str | None:
+    """Return the asset that a meter's name meant when its readings began."""
+    starts = meter.stretches[0].start if meter.stretches else context.now()
+    return finder.find(meter.name or "", starts)
 
 
 def _problem(context: Context, meter: Meter, subject: str | None, check_values: bool) -> str | None:
@@ -158,6 +148,7 @@ def _summary(subject: str, channel: Channel, own: list[Readings]) -> MeterSummar
         readings=known,
         gaps=max((ends - starts) // timedelta(minutes=own[0].minutes) - known, 0),
         mean=round(float(np.nanmean(values)), 9),
+        channel=channel,
     )
 
 
