@@ -72,6 +72,9 @@ class Person:
         with self.page.expect_navigation():
             self.page.get_by_role("button", name=button).first.click()
 
+    def expects_refusal(self):
+        self._refusals += 1
+
     def sees(self, text, within="main"):
         expect(self.page.locator(within)).to_contain_text(text)
 

@@ -170,6 +170,28 @@ def test_every_page_fits_both_widths_and_labels_its_fields(market, signed_in, se
             assert page.evaluate(_FLAWS) == [], path
 
 
+def test_a_meter_export_is_picked_once_and_asked_about_drawn_and_stored(market, signed_in):
+    provider = market.admit("fsp")
+    asset, person = market.asset(provider, name="Mill"), signed_in(provider)
+    page, export = person.page, b"time,kWh\n2026-01-12T18:00Z,5\n2026-01-12T19:00Z,7\n"
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto("/metering")
+    person.expects_refusal()
+    file = {"name": "export.csv", "mimeType": "text/csv", "buffer": export}
+    page.locator("[type=file]").set_input_files(file)
+    person.sees("questions open")
+    assert page.evaluate(_FLAWS) == []
+    for name, value in {"asset": asset, "stamp": "start", "positive": "consumption"}.items():
+        page.locator(f'[name="answer.{name}"][value="{value}"]').check()
+    page.get_by_role("button", name="Show the readings").click()
+    person.sees("Taken from the grid", "#upload-chart")
+    assert page.evaluate("document.getElementById('upload-chart').data[0].y") == [-5, -7]
+    assert page.evaluate(_FLAWS) == []
+    page.get_by_role("button", name="Store the readings").click()
+    person.sees("Stored 2 readings of 1 meter.")
+    assert provider.items(f"/assets/{asset}/readings/versions")[0]["readings"] == 2
+
+
 def test_the_api_reference_needs_no_internet(person):
     reader = person()
     reader.page.goto("/docs")

@@ -22,7 +22,7 @@ def test_a_file_is_settled_disputed_and_resolved(market, visitor, clock):
 
     how, file = {"asset": asset, "stamp": "end", "positive": "consumption"}, {"file": EXPORT}
     checked = fsp.submit("/metering", how | {"dry_run": "yes"}, files=file).text
-    assert ("The file is sound" in checked, 'value="end" selected' in checked) == (True, True)
+    assert ("Nothing is stored yet" in checked, 'value="end" selected' in checked) == (True, True)
     assert "Stored 2 readings" in fsp.submit("/metering", how | {"name": "Log"}, files=file).text
     assert market.fsp.items("/meter-mappings")[0]["stamp"] == "end"
     market.settle()

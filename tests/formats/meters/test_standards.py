@@ -255,6 +255,7 @@ def test_a_file_that_is_cut_short_anywhere_is_refused(content):
 IN_TURN = mscons(
     message(["DTM+163:202601121200?+01:303", "DTM+672:15:806"], line(IMPORT), ["QTY+46:1"] * 3)
 )
+TWO_READINGS = green_button(usage_point("A", ({}, 1), ({}, 2))).replace(b"01-13", b"01-14", 3)
 REFUSED = {
     "7-20:99.33.17 is gas": mscons(message(line("7-20:99.33.17", 1, unit="KWH"))),
     "is in MTQ": mscons(message(["LIN+1", *quantities(1, unit="MTQ")])),
@@ -265,10 +266,14 @@ REFUSED = {
     "does not end after its start": mscons(message(line(IMPORT, 1, minutes=-15))),
     "cancels an earlier one": mscons(message(line(IMPORT, 1), function=1)),
     "and another value": mscons(message(line(IMPORT, 1)), message(line(IMPORT, 2))),
+    "segment 15: has the time of segment 10": mscons(
+        message(line(IMPORT, 1), line("1-2:1.29.0", 2))
+    ),
+    "line 8: has the time of line 5": TWO_READINGS,
     "has 13 segments, but says 14": IN_TURN.replace(b"QTY+46:1'", b"", 1),
     "values of both signs": mscons(message(line(EXPORT, 1, -1))),
     "b: segment 2: the file is cut short": zipped(a=MSCONS, b=MSCONS[:60]),
-    "point G is not of electricity": green_button(usage_point("G", ({}, 1), service=1)),
+    "series of G is not of electricity": green_button(usage_point("G", ({}, 1), service=1)),
     "with uom 169": green_button(reading_type(uom=169), block(1)),
     "flowDirection 20": green_button(reading_type(flowDirection=20), block(1)),
     "marked as running totals": green_button(reading_type(accumulationBehaviour=1), block(1)),

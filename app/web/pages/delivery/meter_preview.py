@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import timedelta, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -80,8 +80,13 @@ def _chart(
     length = count(step // 1440, "day") if step >= 1440 else count(step // 60, "hour")
     is_whole = all(each.minutes == step for each in own) or step < 60
     return {
-        "labels": [f"{start.day} {start:%b} {clock(start)}" for start in starts],
+        "labels": [_label(start, step) for start in starts],
         "lows": [None if math.isnan(value) else value for value in lows.round(6).tolist()],
         "highs": [None if math.isnan(value) else value for value in highs.round(6).tolist()],
         "caption": "" if is_whole else f"Each bar is the peak of {length}.",
     }
+
+
+def _label(start: datetime, step: int) -> str:
+    time, zone = clock(start).split()
+    return f"{start.day} {start:%b} {time if step < 1440 else start.year} {zone}"

@@ -15,7 +15,7 @@ async function take(picked) {
   file = new File([await picked.arrayBuffer()], picked.name);
   // The answers for one file would be guesses for the next.
   if (isAnother) {
-    for (const field of form.querySelectorAll("#options [name]:not(button), .question [name], [name=name]")) {
+    for (const field of form.querySelectorAll("#options [name]:not(button, [name=mapping]), .question [name], [name=name]")) {
       if (["checkbox", "radio"].includes(field.type)) field.checked = false;
       else field.value = "";
     }
@@ -60,11 +60,12 @@ function show() {
   byId("zones").append(...Intl.supportedValuesOf("timeZone").map((zone) => new Option("", zone)));
   byId("meter-upload").querySelectorAll("noscript").forEach((each) => each.remove());
   main.querySelector("[aria-invalid], [data-outcome]")?.focus();
-  if (byId("upload-chart")) draw();
+  draw();
 }
 
 function draw() {
   const element = byId("upload-chart");
+  if (!element) return;
   const { labels, unit, lows, highs, caption } = JSON.parse(byId("upload-data").textContent)[byId("charted")?.selectedIndex ?? 0];
   const bars = (name, values, tone) => overTime(labels, name, values, unit, { type: "bar", marker: { color: colour(tone) } });
   const traces =
@@ -89,13 +90,12 @@ main.addEventListener("submit", (event) => {
 
 // What is stored must be what was shown, so a changed option is checked first.
 main.addEventListener("input", ({ target }) => {
-  if (target.closest("#options") || target.name === "mapping") byId("store")?.setAttribute("disabled", "");
+  if (target.closest("#options")) byId("store")?.setAttribute("disabled", "");
 });
 
 main.addEventListener("change", ({ target }) => {
   if (target.name === "file" && target.files.length) take(target.files[0]);
   else if (target.id === "charted") draw();
-  else if (target.name === "mapping" && file) send(byId("check"));
 });
 
 main.addEventListener("click", ({ target }) => {
@@ -108,4 +108,5 @@ for (const kind of ["dragenter", "dragleave", "drop"]) {
   main.addEventListener(kind, ({ target }) => drop().classList.toggle("targeted", kind === "dragenter" && target.name === "file"));
 }
 
+addEventListener("resize", draw);
 show();

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 
@@ -55,13 +55,19 @@ def is_green_button(head: str) -> bool:
 def read_green_button(content: bytes, into: Collector) -> None:
     """Read the interval blocks. Summaries of usage and bills repeat them, and are not read."""
     feed = _Feed(parse_xml(content), into)
+    blocks, sources = [], defaultdict(set)
     for block in feed.of_kind["IntervalBlock"]:
         reading = feed.owner("MeterReading", block, block)
         point = feed.owner("UsagePoint", reading or block, block)
         kind = feed.owner("ReadingType", reading or block, block)
         terms = kind.element if kind else etree.Element("ReadingType")
         if register := _register(feed.name_of(point), point, terms, into):
-            _block(block, register, terms, into)
+            blocks.append((block, register, terms))
+            sources[register].add(reading)
+    for block, register, terms in blocks:
+        # Two meter readings of one kind may be two meters, so neither corrects the other.
+        own = block if len(sources[register]) == 1 else replace(block, updated=0)
+        _block(own, register, terms, into)
 
 
 class _Feed:
@@ -163,7 +169,7 @@ def _register(
     if code("commodity") not in _ELECTRICITY or (
         point and _whole(point.element, "ServiceCategory/kind", into)
     ):
-        into.left_out[f"the usage point {meter}" if meter else "a series"] = "is not of electricity"
+        into.left_out[f"a series of {meter}" if meter else "a series"] = "is not of electricity"
     elif measure and not unit:
         into.left_out[f"a series with uom {measure}"] = "is no active or reactive energy"
     elif flow and not sign:

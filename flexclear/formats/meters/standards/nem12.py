@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple, cast
+from typing import NamedTuple, cast, get_args
 
 from flexclear.delivery.readings import Unit
 from flexclear.formats.meters.questions import Answer, Question
@@ -41,9 +41,8 @@ _WHICH_CLOCK = Question(
 _SIGNS = dict.fromkeys("EDFQPRNX", OFFTAKE) | dict.fromkeys("BACKJL", INJECTION)
 _RANKS = dict.fromkeys("DAPJ", 1) | dict.fromkeys("FCRL", 2)
 _ACTIVE = "EDFBACN"
-_UNITS = {
-    unit.lower(): (cast(Unit, unit), 1.0)
-    for unit in ("Wh", "kWh", "MWh", "W", "kW", "MW", "kvarh", "Mvarh", "kvar", "Mvar")
+_UNITS: dict[str, tuple[Unit, float]] = {
+    unit.lower(): (unit, 1.0) for unit in get_args(Unit) if unit != "degC"
 }
 _UNITS |= {"varh": ("kvarh", 1e-3), "var": ("kvar", 1e-3)}
 _QUALITIES: dict[str, Quality] = {"A": "measured", "N": "missing", "": "measured"}
@@ -126,6 +125,8 @@ def _records(content: bytes, into: Collector) -> list[tuple[int, list[str]]]:
     text = decode(content, legacy=True).rstrip("\x1a\0")
     start = _START.match(text)
     delimiter = (start[1] or start[2]) if start else ","
+    if delimiter != ",":  # A spreadsheet has saved it, perhaps with decimal commas.
+        text = text.replace(",", ".")
     records = []
     for line, row in enumerate(re.split(r"\r\n?|\n", text), start=1):
         try:
@@ -163,8 +164,7 @@ def _day(
 ) -> _Day:
     (line, fields), count = records[position], 1440 // stream.minutes
     assert stream.register
-    # With semicolons, a spreadsheet has saved it, and with decimal commas.
-    values = [number_in(cell.replace(",", ".")) for cell in fields[2 : count + 2]]
+    values = list(map(number_in, fields[2 : count + 2]))
     flag, _, _, updated, *_ = [*fields[count + 2 :], "", "", "", ""]
     is_whole = len(fields) > count + 2 and _QUALITY.fullmatch(flag) and (flag or fields[count + 1])
     if None in values or not is_whole:

@@ -37,4 +37,6 @@ def register_of(meter: str | None, code: re.Match[str], unit: Unit | None) -> Re
         100 * bool(tariff) + 10 * (5 <= quantity <= 8) + (*_ENERGY, *_MEAN_POWER).index(processing)
     )
     sign, is_net = _SIGNS[quantity], quantity == 16
-    return Register(meter, code[0], sign, unit, rank, is_net=is_net, takes_turns=bool(tariff))
+    # With no channel in its name, two channels of one quantity must agree, and are never added.
+    name = f"{quantity}.{processing}.{tariff}"
+    return Register(meter, name, sign, unit, rank, is_net=is_net, takes_turns=bool(tariff))
