@@ -122,7 +122,7 @@ def test_other_delimiters_change_nothing():
     commas = MSCONS.replace(b"UNA:+.", b"UNA:+,").replace(b"2.5", b"2,5").replace(b"'", b"~")
     wrapped = b"\r\n".join(commas[n : n + 80] for n in range(0, len(commas), 80))
     assert kilowatts(read(wrapped).meters[0]) == [-10, -4, None, 4]
-    headless = NEM12.partition(b"\n")[2].replace(b",", b";").replace(b".", b",")
+    headless = b"sep=;\n" + NEM12.partition(b"\n")[2].replace(b",", b";").replace(b".", b",")
     assert kilowatts(read(headless).meters[0]) == [-4] * 47
 
 
@@ -285,6 +285,9 @@ REFUSED = {
     "that of interval 41": nem12(stream("E1"), day(1, quality="V"), "400,1,40,A,,"),
     "line 2: the unit 'kvarh' does not fit": nem12(stream("E1", "kvarh"), day(1)),
     "line 2: a record '300' does not belong": nem12(day(1)),
+    "line 2: the unit 'kWh.' does not fit": NEM12.replace(b"kWh", b"kWh.", 1),
+    "does not fit the suffix ''": nem12(stream(""), day(1)),
+    "segment 8: 1-1:2.29.0 is in KW,": mscons(message(line(EXPORT, 1, unit="KW"), line(IMPORT, 1))),
     "NEM13": NEM12.replace(b"NEM12", b"NEM13"),
 }
 

@@ -149,6 +149,8 @@ class _Line:
             why = "is no OBIS code of a meter's register"
         if not why and unit and unit not in _UNITS:
             why = f"is in {unit[:20]}, which is no unit of electricity"
+            if products:  # Without one of its registers, a meter's net would be wrong.
+                raise self._into.fault(self._line.head.number, f"{name} {why}; correct it")
         if why:
             self._into.left_out[name] = why
         return None if why else found._replace(meter=meter)

@@ -22,7 +22,7 @@ from flexclear.formats.unpack import decode
 
 # Some portals leave the header out, and begin with the first meter's details.
 _START = re.compile(
-    r'[\s,;"]*(?:100"?([,;\t])[ "]*NEM1[23]\b'
+    r'(?:sep=.)?[\s,;"]*(?:100"?([,;\t])[ "]*NEM1[23]\b'
     r'|200"?([,;\t])(?:[^,;\t\r\n]*\2){7}[^\r\n]*[\r\n]+"?300"?\2)',
     re.I,
 )
@@ -133,7 +133,7 @@ def _records(content: bytes, into: Collector) -> list[tuple[int, list[str]]]:
             fields = [each.strip() for each in next(csv.reader([row], delimiter=delimiter))]
         except csv.Error as error:
             raise into.fault(line, f"is not valid CSV ({error})") from error
-        if any(fields):
+        if any(fields) and not row.startswith("sep="):
             records.append((line, fields + [""] * (9 - len(fields))))
     return records
 
@@ -149,11 +149,12 @@ def _stream(line: int, fields: list[str], into: Collector) -> _Stream:
     elif _OUTSIDE_THE_MARKET.match(nmi.upper()):
         into.ask(_WHICH_CLOCK)
     letter, (unit, scale) = suffix[:1], _UNITS.get(written.lower(), (None, 1.0))
-    if letter not in _SIGNS or (written and not unit):
+    if letter not in _SIGNS and not unit:
         into.left_out[f"{suffix} in {written or 'no unit'}"] = "is no active or reactive energy"
         return _Stream(None, int(length), scale, frozenset())
-    if not unit or (letter in _ACTIVE) == ("var" in unit):
-        raise into.fault(line, f"the unit {written!r} does not fit the suffix {suffix}; correct it")
+    if not unit or letter not in _SIGNS or (letter in _ACTIVE) == ("var" in unit):
+        misfit = f"the unit {written[:20]!r} does not fit the suffix {suffix[:20]!r}"
+        raise into.fault(line, f"{misfit}; correct them")
     rank, is_net = _RANKS.get(letter, 0), letter in "NX"
     register = Register(nmi, suffix, _SIGNS[letter], unit, rank, suffix[1:], is_net)
     return _Stream(register, int(length), scale, frozenset(re.findall("..", fields[2].upper())))
