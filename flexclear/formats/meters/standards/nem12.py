@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple, cast
+from typing import NamedTuple, cast, get_args
 
 from flexclear.delivery.readings import Unit
 from flexclear.formats.meters.questions import Answer, Question
@@ -22,7 +22,7 @@ from flexclear.formats.unpack import decode
 
 # Some portals leave the header out, and begin with the first meter's details.
 _START = re.compile(
-    r'[\s,;"]*(?:100"?([,;\t])[ "]*NEM1[23]\b'
+    r'(?:sep=.)?[\s,;"]*(?:100"?([,;\t])[ "]*NEM1[23]\b'
     r'|200"?([,;\t])(?:[^,;\t\r\n]*\2){7}[^\r\n]*[\r\n]+"?300"?\2)',
     re.I,
 )
@@ -41,9 +41,8 @@ _WHICH_CLOCK = Question(
 _SIGNS = dict.fromkeys("EDFQPRNX", OFFTAKE) | dict.fromkeys("BACKJL", INJECTION)
 _RANKS = dict.fromkeys("DAPJ", 1) | dict.fromkeys("FCRL", 2)
 _ACTIVE = "EDFBACN"
-_UNITS = {
-    unit.lower(): (cast(Unit, unit), 1.0)
-    for unit in ("Wh", "kWh", "MWh", "W", "kW", "MW", "kvarh", "Mvarh", "kvar", "Mvar")
+_UNITS: dict[str, tuple[Unit, float]] = {
+    unit.lower(): (unit, 1.0) for unit in get_args(Unit) if unit != "degC"
 }
 _UNITS |= {"varh": ("kvarh", 1e-3), "var": ("kvar", 1e-3)}
 _QUALITIES: dict[str, Quality] = {"A": "measured", "N": "missing", "": "measured"}
@@ -126,13 +125,15 @@ def _records(content: bytes, into: Collector) -> list[tuple[int, list[str]]]:
     text = decode(content, legacy=True).rstrip("\x1a\0")
     start = _START.match(text)
     delimiter = (start[1] or start[2]) if start else ","
+    if delimiter != ",":  # A spreadsheet has saved it, perhaps with decimal commas.
+        text = text.replace(",", ".")
     records = []
     for line, row in enumerate(re.split(r"\r\n?|\n", text), start=1):
         try:
             fields = [each.strip() for each in next(csv.reader([row], delimiter=delimiter))]
         except csv.Error as error:
             raise into.fault(line, f"is not valid CSV ({error})") from error
-        if any(fields):
+        if any(fields) and not row.startswith("sep="):
             records.append((line, fields + [""] * (9 - len(fields))))
     return records
 
@@ -148,11 +149,12 @@ def _stream(line: int, fields: list[str], into: Collector) -> _Stream:
     elif _OUTSIDE_THE_MARKET.match(nmi.upper()):
         into.ask(_WHICH_CLOCK)
     letter, (unit, scale) = suffix[:1], _UNITS.get(written.lower(), (None, 1.0))
-    if letter not in _SIGNS or (written and not unit):
+    if letter not in _SIGNS and not unit:
         into.left_out[f"{suffix} in {written or 'no unit'}"] = "is no active or reactive energy"
         return _Stream(None, int(length), scale, frozenset())
-    if not unit or (letter in _ACTIVE) == ("var" in unit):
-        raise into.fault(line, f"the unit {written!r} does not fit the suffix {suffix}; correct it")
+    if not unit or letter not in _SIGNS or (letter in _ACTIVE) == ("var" in unit):
+        misfit = f"the unit {written[:20]!r} does not fit the suffix {suffix[:20]!r}"
+        raise into.fault(line, f"{misfit}; correct them")
     rank, is_net = _RANKS.get(letter, 0), letter in "NX"
     register = Register(nmi, suffix, _SIGNS[letter], unit, rank, suffix[1:], is_net)
     return _Stream(register, int(length), scale, frozenset(re.findall("..", fields[2].upper())))
@@ -163,8 +165,7 @@ def _day(
 ) -> _Day:
     (line, fields), count = records[position], 1440 // stream.minutes
     assert stream.register
-    # With semicolons, a spreadsheet has saved it, and with decimal commas.
-    values = [number_in(cell.replace(",", ".")) for cell in fields[2 : count + 2]]
+    values = list(map(number_in, fields[2 : count + 2]))
     flag, _, _, updated, *_ = [*fields[count + 2 :], "", "", "", ""]
     is_whole = len(fields) > count + 2 and _QUALITY.fullmatch(flag) and (flag or fields[count + 1])
     if None in values or not is_whole:
