@@ -34,7 +34,7 @@ class Understanding:
     unused_columns: tuple[str, ...] = ()
     """Those that hold numbers."""
     sources: tuple[Source, ...] = ()
-    """`read_meters` fills these in from the registers."""
+    """The columns or registers that readings were taken from."""
 
 
 @dataclass(frozen=True, eq=False)

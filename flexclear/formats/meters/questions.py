@@ -28,10 +28,14 @@ class Question(Fault):
 class UnreadExportError(InputError):
     """An export was refused. Its open questions are among the faults, and come first."""
 
-    def __init__(self, faults: Iterable[Fault], first_rows: list[list[str]]) -> None:
-        super().__init__(sorted(faults, key=lambda fault: not isinstance(fault, Question)))
+    def __init__(
+        self, faults: Iterable[Fault], first_rows: list[list[str]], lacks_meters: bool = False
+    ) -> None:
+        super().__init__(sorted(dict.fromkeys(faults), key=lambda f: not isinstance(f, Question)))
+        self.lacks_meters = lacks_meters
+        """Whether the file is known to name no metering point."""
         self.first_rows = first_rows
-        self.args = (self.faults, first_rows)  # Pickling builds it anew from these.
+        self.args = (self.faults, first_rows, lacks_meters)  # Pickling builds it anew from these.
 
     @property
     def questions(self) -> list[Question]:
@@ -45,6 +49,7 @@ class Inquiry:
     def __init__(self) -> None:
         self.questions: dict[str, Question] = {}
         self.first_rows: list[list[str]] = []
+        self.lacks_meters = False
 
     def ask(self, option: str, message: str, text: str, answers: Iterable[Answer] = ()) -> None:
         """Note a question, unless there is one on that option."""
@@ -52,4 +57,6 @@ class Inquiry:
 
     def refusal(self, faults: Iterable[Fault] = ()) -> UnreadExportError:
         """Return the error that holds the questions, and some faults."""
-        return UnreadExportError([*self.questions.values(), *faults], self.first_rows)
+        return UnreadExportError(
+            [*self.questions.values(), *faults], self.first_rows, self.lacks_meters
+        )

@@ -81,6 +81,8 @@ def net_meters(registers: Sequence[RegisterSeries], notes: list[str]) -> list[Me
             overlap = "its meter has readings of different intervals for the same time; send one"
             raise InputError.at(where, overlap)
         meters.append(Meter(name, where, channel, stretches))
+    if repeats := sum(len(each.starts) - len(np.unique(each.starts)) for each in registers):
+        notes.append(f"Readings that come again, and count once: {repeats:,}.")
     if blanks := sum(int(np.isnan(series.values).sum()) for series in registers):
         notes.append(f"Blank values, which are not taken for zero: {blanks:,}.")
     notes += remarks[:_MOST_NOTES]
@@ -138,13 +140,14 @@ def _joined(pieces: list[RegisterSeries]) -> RegisterSeries:
     """Return a register's mean powers in order of time, with each interval once."""
     first = pieces[0]
     starts = np.concatenate([each.starts for each in pieces])
-    order = np.argsort(starts, kind="stable")
-    starts, places = starts[order], np.concatenate([each.places for each in pieces])[order]
-    means = np.concatenate([in_megawatts(p.values, p.unit, p.interval) for p in pieces])[order]
+    places = np.concatenate([each.places for each in pieces])
+    means = np.concatenate([in_megawatts(each.values, each.unit, each.interval) for each in pieces])
+    order = np.lexsort((np.isnan(means), starts))  # A value comes before a blank of its time.
+    starts, places, means = starts[order], places[order], means[order]
     absurd = places[implausible(means, channel_of(first.unit))[:_MOST_FAULTS]]
     refuse(Fault(first.locate(int(place)), IMPLAUSIBLE) for place in absurd)
     again = np.flatnonzero(np.diff(starts) == 0) + 1
-    differs = ~np.isclose(means[again], means[again - 1], rtol=0, atol=0, equal_nan=True)
+    differs = (means[again] != means[again - 1]) & ~np.isnan(means[again])
     refuse(
         Fault(
             first.locate(int(places[n])),

@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from itertools import pairwise
 
 from flexclear.formats.tables import words
@@ -132,6 +133,7 @@ def _spelled(text: str, order: str) -> datetime:
     return day + timedelta(hours=hour, minutes=minute, seconds=second)
 
 
+@lru_cache(maxsize=1024)
 def _date(text: str, order: str) -> tuple[int, int, int]:
     parts = re.findall(r"\d+", text)
     named = re.findall(r"[a-z]+", re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b", "", text))

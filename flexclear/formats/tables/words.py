@@ -7,8 +7,8 @@ for a space and `*` for any letters. A word whose sense differs between utilitie
 
 GAPS = "null n/a #n/a n.a. #n/v #nv #n/b #n/d"
 """In any column."""
-READING_GAPS = """- -- --- \N{EN DASH} \N{EM DASH} ? nan na none nil k.a. n/v n/d n.v.t. n.d. missing
-    unknown unavailable undefined brak"""
+READING_GAPS = """- -- --- \N{EN DASH} \N{EM DASH} ? nan na none nil k.a. n/v n/d n.v.t. n.d.
+    missing unknown unavailable undefined brak"""
 """A dash may be an accountant's zero, so these count only where a gap does no harm."""
 
 TOTAL = """total totals totaal totale totali totaux totalt totales sum summe summa suma somme
@@ -74,11 +74,13 @@ INJECTION = """export exports exported exporta* exporte inject* feed_in feedin f
     rucklief* ruecklief* uberschuss* ueberschuss* *teruglever* teruggelever* invoeding* inyec*
     injec* vertid* excedent* as_kwh immess* immission* inmat* innmat* salg solgt myynti verkkoon
     ylijaama* oddan* oddaj* dodavka_do_site pretok* predan* betaplal* visszataplal*"""
-CONSUMPTION = """consum* consom* usage used load demand *verbrauch* *verbruik* verbr forbru*
+CONSUMPTION = """consum* consom* load demand *verbrauch* *verbruik* verbr forbru*
     *forbrukning* *forbrug* *forbruk* *kulutus* zuzyci* spotreb* poraba potrosnja fogyaszt*"""
 GENERATION = """generat* produc* produk* produz* produit* produs* yield pv solar *erzeug* ertrag*
     opwek* generac* gerac* *tuotanto* vyrob* proizvod* termel*"""
 """These two may be of the site behind the meter, so the two before them come first."""
+USAGE = "usage used"
+"""Consumption, unless another word gives the direction."""
 SHARE = """self* auto_consum* autocons* eigenverbr* eigendeck* restverbr* restnetz* restuber*
     *gemeinschaft* community"""
 ELECTRICITY = """electric* elektri* elettric* eletric* strom stroom el sahko* active activa attiva

@@ -18,7 +18,7 @@ from flexclear.formats.tables.cells import Cells
 from flexclear.model.arrays import Floats
 
 _STAMPS = (Answer("start", "When its interval starts"), Answer("end", "When its interval ends"))
-_SPLIT = "set `interval_minutes`, or split the file where the interval changes"
+_SPLIT = "check their times, or split the file where the interval changes"
 
 
 def with_intervals(
@@ -31,7 +31,7 @@ def with_intervals(
     for own in by_meter.values():
         if any(np.isnan(each.entries.length).all() for each in own):
             if interval := _from_steps(table, own, mapping, inquiry):
-                yield from ((each, interval) for each in own)
+                yield from ((_without_days(table, each, interval), interval) for each in own)
             continue
         pieces = list(_without_totals(table, [p for each in own for p in _by_length(table, each)]))
         lengths = sorted({minutes for _, minutes in pieces})
@@ -117,14 +117,33 @@ def _from_steps(table: Cells, tracks: list[Track], mapping: MeterMapping, inquir
             row, None, "its meter's rows are days apart; send readings by the hour or finer"
         )
         return 0
-    changes = not stated and any(
-        ((own[1:] == own[:-1]) & (own[1:] > interval) & (own[1:] <= 60)).sum() >= 3
+    # Missed rows do not come at a steady pace. The option vouches for a few that seem to.
+    changes = any(
+        ((own[1:] == own[:-1]) & (own[1:] > interval) & (own[1:] <= 60)).sum()
+        >= (24 if stated else 3)
         for own in each_steps
     )
     if changes or ((steps % interval).any() and interval <= 60):
         table.fault(row, None, f"its meter's rows are not {interval} minutes apart; {_SPLIT}")
         return 0
     return interval
+
+
+def _without_days(table: Cells, track: Track, interval: int) -> Track:
+    """Among shorter intervals, midnights that are alone in their days hold the days' totals."""
+    entries = track.entries
+    if interval > 60 or not (is_midnight := entries.clock % DAY == 0).any():
+        return track
+    times = np.unique(entries.clock)
+    steps = np.diff(times, prepend=-np.inf, append=np.inf)
+    alone = times[np.minimum(steps[:-1], steps[1:]) == DAY]
+    is_total = is_midnight & np.isin(entries.clock, alone)
+    if is_total.all() or not is_total.any():
+        return track
+    table.notes.append(
+        f"Skipped as totals of a day: {table.name_rows(entries.row[is_total].tolist())}."
+    )
+    return replace(track, entries=entries[~is_total])
 
 
 def _contradicts(minutes: int, inquiry: Inquiry) -> None:

@@ -43,6 +43,8 @@ class Label:
     """Whether it is a computed share, such as self-consumption."""
     family: str
     """What it has in common with its other parts, and with their total."""
+    subject: str
+    """The same without its direction."""
     is_plain: bool
     """Whether all of its words are known."""
 
@@ -60,11 +62,13 @@ def label_of(text: str) -> Label:
     offtake, injection = offtake or coded == OFFTAKE, injection or coded == INJECTION
     is_at_grid = offtake or injection
     is_share = has(words.SHARE, phrase)
+    consumption = consumption or (not generation and has(words.USAGE, phrase))
     sign = injection - offtake if is_at_grid else generation - consumption
     is_tariff = has(words.TARIFF, phrase) or bool(obis and obis[2] != "0")
     is_whole = has(words.TOTAL, phrase)
     family = without(phrase, words.TARIFF, words.PHASE, words.TOTAL, _UNIT_WORDS)
-    known = (*_DIRECTIONS, words.ELECTRICITY, words.READING, words.UNIT_TITLES, "in")
+    family = " ".join(each for each in family.split() if len(each) > 1)
+    known = (*_DIRECTIONS, words.USAGE, words.ELECTRICITY, words.READING, words.UNIT_TITLES, "in")
     return Label(
         sign=None if is_share else sign or None,
         is_at_grid=is_at_grid,
@@ -76,7 +80,8 @@ def label_of(text: str) -> Label:
         is_counter=has(words.COUNTER, phrase),
         part="phase" if has(words.PHASE, phrase) else "tariff" if is_tariff > is_whole else None,
         is_share=is_share,
-        family=" ".join(each for each in family.split() if len(each) > 1),
+        family=family,
+        subject=without(family, *_DIRECTIONS),
         is_plain=not re.search(r"[^\W\d]{3}", without(family, *known)),
     )
 

@@ -102,6 +102,7 @@ class _TableReader:
             if times.of_day
             else find_values(keys.spare, mapping, inquiry)
         )
+        inquiry.lacks_meters = not (keys.meter or any(map(self._meter_of, self._values)))
         self.used = {*columns} - {*keys.spare} | {*self._values}
         self.understood = Understanding("table")
 
@@ -168,14 +169,20 @@ class _TableReader:
         tracks = [
             t for column, own in by_column.items() for t in tracks_of(table, keys, column, own)
         ]
-        points = {point for column in self._values for point in metering_points_in(column.title)}
-        if len(points) > 1:
-            raise InputError.at(
-                "", "its columns are of several metering points; set `value_column`"
+        if not keys.meter:
+            tracks = [replace(each, meter=self._meter_of(each.column)) for each in tracks]
+        if not keys.meter and len({each.meter for each in tracks}) > 1:
+            # Offtake and injection may each have a code. They are one connection all the same.
+            tracks = [replace(each, meter=tracks[0].meter) for each in tracks]
+            table.notes.append(
+                f"All columns are taken as those of {tracks[0].meter or 'one meter'}."
             )
-        if not keys.meter and (point := points.pop() if points else self._preamble.meter):
-            tracks = [replace(each, meter=point) for each in tracks]
         return list(map(intervals.with_late_midnights, tracks)), shown
+
+    def _meter_of(self, column: Column) -> str | None:
+        """Return the metering point that a column's title names, or else the preamble."""
+        points = metering_points_in(column.title)
+        return points.pop() if len(points) == 1 else self._preamble.meter
 
     def _stamp(
         self,

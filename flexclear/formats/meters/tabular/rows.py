@@ -18,6 +18,7 @@ from flexclear.formats.tables.extras import names_a_total, sums_up
 from flexclear.formats.tables.numbers import is_number
 from flexclear.formats.tables.units import split_unit, units_in_row
 from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.errors import InputError
 
 _MARKS = (Answer("point", "The decimal mark is a point"), Answer("comma", "It is a comma"))
 
@@ -57,7 +58,8 @@ def timed_rows(
             # Above further readings, other titles or a line like `Export` begin another table.
             is_heading = any(label_of(c).sign or label_of(c).unit or len(c) > 12 for c in row)
             if number < last and is_heading and not time[:1].isdigit():
-                table.fault(number, None, "begins another table; send each in a file of its own")
+                advice = "send each in a file of its own"
+                raise InputError.at(table.locate(number), f"begins another table; {advice}")
             remarks.append(number)
         elif any(names_a_total(cell) for cell in row if not cell[:1].isdigit()) or (
             not time and number > last and len(totals) < 5 and sums_up(table.rows, number)

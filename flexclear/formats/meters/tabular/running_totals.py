@@ -32,7 +32,13 @@ def are_cumulative(tracks: list[Track], mapping: MeterMapping, inquiry: Inquiry)
     titled = [
         each.column.label.is_counter or label_of(each.register).is_counter for each in energies
     ]
-    rising = any(map(looks_cumulative, values))
+    # Offtake and injection seldom both run all the time, and then they do not both hold or rise.
+    steps = [np.diff(own[~np.isnan(own)]) for own in values]
+    both_hold = len({each.sign for each in energies}) > 1 and all(
+        len(own) > 2 and (own >= 0).all() and np.nanmin(level) > 0
+        for own, level in zip(steps, values, strict=True)
+    )
+    rising = any(map(looks_cumulative, values)) or (both_hold and any(map(np.any, steps)))
     if rising and all(titled) and not any(map(_falls_often, values)):
         return True
     if rising or any(
@@ -59,8 +65,11 @@ def as_differences(table: Cells, registers: list[RegisterSeries]) -> list[Regist
                 )
         starts, totals, rows = starts[~is_again], totals[~is_again], rows[~is_again]
         used = _differences(starts, totals, series.interval)
-        lost += rows[1:][np.isnan(used) & ~np.isnan(np.diff(totals))].tolist()
-        found.append(replace(series, starts=starts[:-1], values=used, places=rows[:-1]))
+        is_lost = np.isnan(used) & ~np.isnan(np.diff(totals))
+        lost += rows[1:][is_lost].tolist()
+        is_lost[:1] = False  # Its first row shows that a register does not start late.
+        kept = np.flatnonzero(~is_lost)
+        found.append(replace(series, starts=starts[kept], values=used[kept], places=rows[kept]))
     if lost:
         where = table.name_rows(sorted(set(lost)))
         table.notes.append(
@@ -77,7 +86,8 @@ def looks_cumulative(values: Floats) -> bool:
         return False
     if len(steps) == 1:
         return bool(values[0] / 1000 > steps[0])
-    is_far_along = values[0] / 20 > np.median(steps[steps > 0])
+    usual = np.median(steps[steps > 0]) if len(steps) >= 7 else steps.max()
+    is_far_along = values[0] / 20 > usual
     return bool(is_far_along or (len(steps) >= 7 and (steps > 0).mean() > 0.25))
 
 

@@ -54,6 +54,10 @@ def series_of(
         has_place = ~np.isnan(placed.starts)
         unplaced += entries.row[~has_place & ~np.isnan(entries.value)].tolist()
         starts, own = placed.starts[has_place].astype(np.int64), entries[has_place]
+        if minutes > 60 and (np.diff(np.sort(starts)) % minutes).any():
+            advice = "send readings by the hour or finer"
+            uneven = f"its meter's rows are not {minutes} minutes apart, as at a clock change"
+            table.fault(track.first_row, None, f"{uneven}; {advice}")
         name = f"{track.column.name} {track.register}".strip() if has_several else track.name
         found.append(
             RegisterSeries(

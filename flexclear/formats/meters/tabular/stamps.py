@@ -1,5 +1,6 @@
 """The time stamps of a meter export, as they are written."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -20,6 +21,7 @@ from flexclear.formats.tables.cells import Cells
 from flexclear.model.arrays import Floats, Ints
 
 _ORDERS = (Answer("dmy", "The day comes first"), Answer("mdy", "The month comes first"))
+_HAS_ONE_ORDER = re.compile(r"\s*(?:\d{4}|\d\d?\.|$)")
 _EPOCH = datetime.fromisoformat("1970-01-01")
 _MINUTE = timedelta(minutes=1)
 
@@ -80,7 +82,7 @@ class _Reader:
     def date_order(self, when: When, by_day: bool, inquiry: Inquiry) -> str:
         """Return the order in which more dates exist, or else in which no day is missing."""
         cells = self._cells(when.dated)[0]
-        if all(cell.lstrip()[:4].isdecimal() for cell in cells):
+        if all(map(_HAS_ONE_ORDER.match, cells)):
             return "dmy"
         dmy, mdy = (self._moments(when.dated, order, 0)[:, 0] for order in ("dmy", "mdy"))
         if np.array_equal(dmy, mdy, equal_nan=True):

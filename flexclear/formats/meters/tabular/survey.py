@@ -60,15 +60,7 @@ class Column:
 def survey(layout: Layout, mapping: MeterMapping) -> tuple[Cells, list[Column]]:
     """Return a table's cells and its columns."""
     titles = [" ".join(plain(cell).split()) for cell in layout.sheet.header]
-    counts = Counter(title.lower() for title in titles)
-    names = [
-        f"column {n + 1}"
-        if not title
-        else title
-        if counts[title.lower()] == 1
-        else f"{title} #{n + 1}"
-        for n, title in enumerate(titles)
-    ]
+    names = _names(titles, layout.headings)
     table = Cells(
         layout.sheet, {n: Title(name.lower(), name, None) for n, name in enumerate(names)}, mapping
     )
@@ -103,6 +95,20 @@ def named(
         answers = [each.answer for each in columns if each.kind != "blank"]
         inquiry.ask(option, f"the file has no such column; it has {names}", text, answers)
     return [part for part in parts if part]
+
+
+def _names(titles: list[str], headings: list[str]) -> list[str]:
+    """A title that comes twice takes its heading, or else the number of its column."""
+    counts = Counter(map(str.lower, titles))
+    names = [
+        f"{heading} {title}".strip() if counts[title.lower()] > 1 else title
+        for title, heading in zip(titles, headings, strict=True)
+    ]
+    counts = Counter(map(str.lower, names))
+    return [
+        f"column {n}" if not name else name if counts[name.lower()] == 1 else f"{name} #{n}"
+        for n, name in enumerate(names, start=1)
+    ]
 
 
 def _titled(columns: list[Column], stated: str) -> Column | None:

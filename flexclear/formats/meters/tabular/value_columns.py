@@ -117,8 +117,11 @@ def _by_titles(candidates: list[Column], mapping: MeterMapping) -> Signs | None:
         signed = [by_name[name] for name in labels]
         others = [each for each in unsigned if _may_be_a_side(each, signed)]
         # Beside what was returned, the plain energy is what was taken.
+        subjects = {each.subject for each in labels.values()}
         is_plain = all(
-            has(words.ELECTRICITY, phrase_of(c.title)) and c.label.is_plain for c in others
+            has(words.ELECTRICITY, phrase_of(each.title))
+            and (each.label.is_plain or each.label.subject in subjects)
+            for each in others
         )
         is_returned = all(each.sign == INJECTION and each.is_at_grid for each in labels.values())
         if others and not (is_plain and is_returned and not any(map(_is_net, others))):
@@ -140,9 +143,10 @@ def _is_net(column: Column) -> bool:
 
 def _may_be_a_side(column: Column, chosen: list[Column]) -> bool:
     """Return whether a column of unknown meaning could be the other direction of some."""
-    if not any(_roughly(cell) for cell in column.sample if is_number(cell)):
+    numbers = {_roughly(cell) for cell in column.sample if is_number(cell)}
+    has_fractions = any(each % 1 for each in numbers)
+    if len(numbers) == 1 and not has_fractions and len(column.sample) > 3:  # A code or a flag.
         return column.label.unit is not None
-    has_fractions = any(_roughly(cell) % 1 for cell in column.sample if is_number(cell))
     return bool(column.label.unit or has_fractions or not any(c.label.unit for c in chosen))
 
 
