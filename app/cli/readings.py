@@ -12,13 +12,13 @@ from app.cli.reporting import printable
 if TYPE_CHECKING:
     from flexclear.client.replies import Understanding
 
-_HOW, _WHERE = "Where the file leaves it open", "Columns, by their titles"
+_HOW, _WHERE, _WHETHER = "Where the file leaves it open", "Columns, by their titles", "Yes or no"
 _NOT_OPTIONS = ("file", "url", "api_key", "as_json")
 _MEANS = {"active_power": "MW", "reactive_power": "Mvar", "temperature": "°C"}
 
 
-def _how(text: str, *flags: str) -> Any:
-    return typer.Option(*flags, help=text, rich_help_panel=_HOW)
+def _how(text: str, panel: str = _HOW) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel)
 
 
 def _column(text: str) -> Any:
@@ -43,15 +43,15 @@ def readings(
     encoding: remote.EncodingOption = None,
     sheet: remote.SheetOption = None,
     unit: Annotated[str | None, _how("Such as kWh or kW.")] = None,
-    stamp: Annotated[Literal["start", "end"] | None, _how("Of its interval, a time is.")] = None,
+    stamp: Annotated[Literal["start", "end"] | None, _how("Which end a time marks.")] = None,
     positive: Annotated[
         Literal["injection", "consumption"] | None, _how("What a positive value is.")
     ] = None,
-    cumulative: Annotated[bool | None, _how("Whether the values are running totals.")] = None,
+    cumulative: Annotated[bool | None, _how("Running totals.", _WHETHER)] = None,
     interval_minutes: Annotated[int | None, _how("The length of an interval.")] = None,
     offtake_word: Annotated[str | None, _how("The register that is offtake.")] = None,
     injection_word: Annotated[str | None, _how("The register that is injection.")] = None,
-    skip_unknown_meters: Annotated[bool | None, _how("Pass over meters of others.")] = None,
+    skip_unknown_meters: Annotated[bool | None, _how("Meters of others.", _WHETHER)] = None,
     meter_column: Annotated[str | None, _column("Metering points.")] = None,
     date_column: Annotated[str | None, _column("Dates.")] = None,
     time_column: Annotated[str | None, _column("Times.")] = None,

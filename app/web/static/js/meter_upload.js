@@ -15,7 +15,7 @@ async function take(picked) {
   file = new File([await picked.arrayBuffer()], picked.name);
   // The answers for one file would be guesses for the next.
   if (isAnother) {
-    for (const field of form.querySelectorAll("#options [name]:not(button, [name=mapping]), .question [name], [name=name]")) {
+    for (const field of form.querySelectorAll("#options [name]:not(button), .question [name], [name=name]")) {
       if (["checkbox", "radio"].includes(field.type)) field.checked = false;
       else field.value = "";
     }

@@ -1,4 +1,4 @@
-"""An export's way through the API, the page and the command."""
+"""A meter export's way through the page, and through the API and the command beside it."""
 
 import inspect
 import json
@@ -15,8 +15,6 @@ from app.cli.main import cli
 from flexclear.formats.meters.mapping import MeterMapping
 from tests.support.meter_standards import line, message, mscons
 from tests.support.metering import BERLIN, EVENT, meter
-
-pytestmark = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 
 OPEN = b"<b>Zeit</b>;Wert\n14.01.2031 19:00;500,5\n14.01.2031 20:00;250\n"
 ANSWERS = {"unit": "kWh", "stamp": "end", "positive": "consumption"}
