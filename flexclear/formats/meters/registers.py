@@ -24,6 +24,7 @@ OFFTAKE, INJECTION = -1, 1
 
 _LONGEST_GAP = 100
 """In intervals. A longer one starts another stretch, so that it takes no room."""
+_DAY = 1440
 _MOST_FAULTS, _MOST_NOTES = 100, 10
 
 
@@ -110,21 +111,21 @@ def _net(pieces: list[RegisterSeries], remarks: list[str]) -> Iterator[Readings]
     for row, series in zip(means, registers, strict=True):
         row[np.searchsorted(starts, series.starts)] = series.sign * series.values
     known, is_whole = ~np.isnan(means), np.ones(len(starts), dtype=bool)
-    for sign in {series.sign for series in registers}:
-        side = [n for n, series in enumerate(registers) if series.sign == sign]
-        earliest = min((registers[n] for n in side), key=lambda series: series.starts[0])
-        is_there = known[side].any(axis=0)
-        for n in (n for n in side if not registers[n].takes_turns):
-            is_there &= known[n] | (starts < registers[n].starts[0])
-        late = [registers[n] for n in side if not registers[n].takes_turns]
-        late = [series for series in late if series.starts[0] > earliest.starts[0]]
-        if sign == INJECTION and earliest.starts[0] > starts[0]:  # Generation was added.
-            is_there |= starts < earliest.starts[0]
+    for sign in sorted({series.sign for series in registers}):
+        begins = {n: _beginning(each) for n, each in enumerate(registers) if each.sign == sign}
+        earliest = min(begins, key=begins.__getitem__)
+        needed = [n for n in begins if not registers[n].takes_turns]
+        is_there = known[list(begins)].any(axis=0)
+        for n in needed:
+            is_there &= known[n] | (starts < begins[n])
+        late = [n for n in needed if begins[n] > begins[earliest]]
+        if sign == INJECTION and known[:, starts < begins[earliest]].any():  # Generation was added.
+            is_there |= starts < begins[earliest]
             late.append(earliest)
         remarks += [
-            f"{series.name!r}{of_meter} starts only at {_moment(series.starts[0]):%F %R} UTC. "
+            f"{registers[n].name!r}{of_meter} starts only at {_moment(begins[n]):%F %R} UTC. "
             "Before that, the other registers count alone."
-            for series in late
+            for n in late
         ]
         is_whole &= is_there
     if len(partial := starts[known.any(axis=0) & ~is_whole]):
@@ -132,8 +133,14 @@ def _net(pieces: list[RegisterSeries], remarks: list[str]) -> Iterator[Readings]
             f"Intervals{of_meter} that lack one of the registers, and so stay gaps: "
             f"{len(partial):,}, the first at {_moment(partial[0]):%F %R} UTC."
         )
-    net = np.nansum(means, axis=0).round(9) + 0.0
+    net, is_whole = np.nansum(means, axis=0).round(9) + 0.0, is_whole & known.any(axis=0)
     return _stretches(starts[is_whole], net[is_whole], first.interval)
+
+
+def _beginning(series: RegisterSeries) -> int:
+    """Return from when a register exists. A few blanks on top are gaps, but not a day of them."""
+    first_row, first_value = series.starts[0], series.starts[(~np.isnan(series.values)).argmax()]
+    return int(first_value if first_value - first_row >= _DAY else first_row)
 
 
 def _joined(pieces: list[RegisterSeries]) -> RegisterSeries:

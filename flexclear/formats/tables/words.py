@@ -83,8 +83,8 @@ USAGE = "usage used"
 """Consumption, unless another word gives the direction."""
 SHARE = """self* auto_consum* autocons* eigenverbr* eigendeck* restverbr* restnetz* restuber*
     *gemeinschaft* community"""
-ELECTRICITY = """electric* elektri* elettric* eletric* strom stroom el sahko* active activa attiva
-    ativa actief wirk* ae energy energie energia energi"""
+ELECTRIC = "electric* elektri* elettric* eletric* strom stroom el sahko*"
+ELECTRICITY = f"{ELECTRIC} active activa attiva ativa actief wirk* ae energy energi*"
 TARIFF = """tarif* *tarif *tarief *tariff rate t1 t2 t3 t4 ht nt vt mt hp hc f1 f2 f3 p1 p2 p3 day
     night peak offpeak off_peak shoulder low high normal tag nacht dag dal piek laag hoog normaal
     jour nuit pleines creuses punta llano valle ponta cheias vazio natt nat paiva yo strefa
@@ -114,12 +114,11 @@ SPELLED_UNITS = {
     "w": "watt watts",
 }
 
-METER_TITLES = (
-    """metering_point* meteringpoint* ean eancode* asset mpan mprn nmi cups cpe pod prm pdl ppe gsrn
-    zahlpunkt* zaehlpunkt* messpunkt* marktlokation* messlokation* malo malepunkt* maalepunkt*
-    matpunkt* anlaggnings* mittauspiste* kayttopaik* punktu_poboru merilno_mesto""",
-    "meter meter_id meter_number meternummer zahler zaehler zahlernummer contador compteur",
-)
+METER_TITLES = """metering_point* meteringpoint* ean eancode* asset mpan mprn nmi cups cpe pod prm
+    pdl ppe gsrn zahlpunkt* zaehlpunkt* messpunkt* marktlokation* messlokation* malo malepunkt*
+    maalepunkt* matpunkt* anlaggnings* mittauspiste* kayttopaik* punktu_poboru merilno_mesto
+    meter_id meter"""
+DEVICE_TITLES = "meternummer zahler zaehler zahlernummer zaehlernummer contador compteur"
 """A metering point outranks a meter, which may be replaced."""
 IDENTIFIERS = "id serial *nummer number numero nr code year month week weekday"
 NOT_METER = "type typ reading stand status"

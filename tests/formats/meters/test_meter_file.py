@@ -110,12 +110,11 @@ def test_a_blank_or_a_missing_direction_is_a_gap():
 @pytest.mark.parametrize(
     ("header", "cells", "option"),
     [
-        ("start,value", ("1", "0", "1"), "unit"),
+        ("start,load", ("1", "0", "1"), "unit"),
         ("start,value [kW]", ("1", "0", "1"), "positive"),
         ("time,load [kW]", ("1", "0", "1"), "stamp"),
         ("start,load [kWh]", ("9001", "9002", "9004"), "cumulative"),
-        ("start,a,b", ("1,1",) * 3, "value_column"),
-        ("moment,load [kW]", ("1",) * 3, "time_column"),
+        ("start,load [kW]", ('"1,234"',) * 3, "decimal"),
     ],
 )
 def test_it_asks_for_what_the_file_leaves_open(header, cells, option):

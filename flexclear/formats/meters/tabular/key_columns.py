@@ -29,15 +29,20 @@ class KeyColumns:
 
 
 def find_keys(
-    table: Cells, columns: list[Column], mapping: MeterMapping, inquiry: Inquiry
+    table: Cells, columns: list[Column], point: str | None, mapping: MeterMapping, inquiry: Inquiry
 ) -> KeyColumns:
-    """Sort the columns that are no times. Words are judged on all rows, since one may be rare."""
+    """Sort the columns that are no times. Words are judged on all rows, since one may be rare.
+
+    `point` is the metering point that the preamble names, which outranks the number of a device.
+    """
     meters, registers = (
         named(columns, f"{role}_column", mapping, inquiry) for role in ("meter", "register")
     )
     free = [each for each in columns if each.kind != "blank" and each not in meters + registers]
     if mapping.meter_column is None:
         meters = _meter_columns(free)[:1]
+        if point and meters and has(words.DEVICE_TITLES, phrase_of(meters[0].title)):
+            meters = meters if len(set(table.column_of(meters[0].position))) > 1 else []
     units, intervals, found = [], [], []
     for column in (each for each in free if each not in meters):
         phrase = phrase_of(column.title)
@@ -84,8 +89,7 @@ def _meter_columns(columns: list[Column]) -> list[Column]:
     """Return those that may name the metering point, the likeliest first."""
     named_so = [
         column
-        for titles in words.METER_TITLES
-        for word in titles.split()
+        for word in f"{words.METER_TITLES} {words.DEVICE_TITLES}".split()
         for column in columns
         if has(word, phrase := phrase_of(column.title))
         and not (has(words.NOT_METER, phrase) or _is_reading(column))

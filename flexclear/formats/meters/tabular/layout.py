@@ -11,14 +11,14 @@ from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.questions import Answer, Inquiry
 from flexclear.formats.meters.tabular.time_cells import kind_of
 from flexclear.formats.tables.numbers import is_number
-from flexclear.formats.tables.sheets import Sheet, read_rows
+from flexclear.formats.tables.sheets import MAX_CSV_CELLS, Sheet, read_rows
 from flexclear.formats.tables.units import split_unit, units_in_row
 from flexclear.model.errors import InputError
 
 FEWEST_OF_A_DAY = 23
 """A table with a row a day has at least so many columns of readings."""
 _DELIMITERS = ";\t|,"
-_TOP_ROWS, _WIDEST_SEARCH = 150, 40
+_TOP_ROWS, _WIDEST_SEARCH, _WIDEST = 150, 40, 3000
 _PREVIEW_ROWS, _PREVIEW_COLUMNS, _PREVIEW_LETTERS = 8, 30, 120
 
 _Signature = tuple[tuple[int, str], ...]
@@ -127,7 +127,10 @@ def _split(sheet: Sheet, top: list[list[str]], first: int) -> Layout:
     if above:
         rows = f"rows 1 to {lines[len(above) - 1]}" if lines[len(above) - 1] > 1 else "row 1"
         sheet.notes.append(f"What stands above the titles holds no readings: {rows}.")
-    width = max(len(header), *map(len, top[first:]))
+    width = max(len(header), max(map(len, sheet.rows.values())))
+    if width > _WIDEST or width * len(sheet.rows) > MAX_CSV_CELLS:
+        limits = f"{_WIDEST:,} columns and {MAX_CSV_CELLS:,} cells"
+        raise InputError.at("", f"a meter export may span {limits}; split it")
     header = header + [""] * (width - len(header))
     aligned = [row for row in above[-3:] if not row[0].strip()]
     headings = [

@@ -11,7 +11,7 @@ from flexclear.formats.meters.tabular.labels import Stamp, label_of, metering_po
 from flexclear.formats.meters.tabular.time_cells import kind_of
 from flexclear.formats.meters.tabular.zones import zone_in
 from flexclear.formats.tables import words
-from flexclear.formats.tables.phrases import has, phrase_of, without
+from flexclear.formats.tables.phrases import folded, has, phrase_of, without
 
 _Fact = TypeVar("_Fact")
 _AN_AMOUNT = re.compile(r"\d\s*[km]?(w|var)", re.IGNORECASE)
@@ -52,7 +52,8 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
         if has(words.OTHER_COMMODITY, phrase := phrase_of(each))
         and label_of(without(phrase, words.OTHER_COMMODITY, "natural")).is_plain
     ]
-    is_electric = any(has(words.ELECTRICITY, phrase_of(e)) for e in plain)
+    commodities += [each for each in values if re.fullmatch(r"[(\[]?[ns]?m3[)\]]?", folded(each))]
+    is_electric = any(has(words.ELECTRIC, phrase_of(e)) for e in plain)
     return Preamble(
         unit=_only(
             label_of(each).unit

@@ -89,6 +89,7 @@ class _TableReader:
         inquiry: Inquiry,
     ) -> None:
         self._table, self._columns, self._mapping, self._inquiry = table, columns, mapping, inquiry
+        self._has_commas = layout.sheet.delimiter == "," and any(layout.sheet.header)
         last = columns[-1].position + 1
         is_all = len(columns) == len(layout.sheet.header)
         self._preamble = read_preamble(
@@ -96,7 +97,7 @@ class _TableReader:
         )
         self._times = times = find_times(columns, mapping, inquiry)
         rest = [each for each in columns if each not in (*times.columns, *times.of_day)]
-        self._keys = keys = find_keys(table, rest, mapping, inquiry)
+        self._keys = keys = find_keys(table, rest, self._preamble.meter, mapping, inquiry)
         self._values: Signs = (
             {times.of_day[0]: times.of_day[0].label.sign}
             if times.of_day
@@ -153,6 +154,8 @@ class _TableReader:
         """Return the tracks, and the stamp that the table's shape shows."""
         table, times, mapping, inquiry = self._table, self._times, self._mapping, self._inquiry
         values = rows.read_values(table, times.of_day or [*self._values], mapping, inquiry)
+        if self._has_commas:
+            rows.check_commas(table, self._columns, times.of_day or [*self._values])
         shown: Stamp | None
         if times.of_day:
             entries, shown = days.day_rows(
@@ -172,11 +175,8 @@ class _TableReader:
         if not keys.meter:
             tracks = [replace(each, meter=self._meter_of(each.column)) for each in tracks]
         if not keys.meter and len({each.meter for each in tracks}) > 1:
-            # Offtake and injection may each have a code. They are one connection all the same.
-            tracks = [replace(each, meter=tracks[0].meter) for each in tracks]
-            table.notes.append(
-                f"All columns are taken as those of {tracks[0].meter or 'one meter'}."
-            )
+            # Offtake and injection may each have a code, and only the sender knows their asset.
+            tracks = [replace(each, meter=None) for each in tracks]
         return list(map(intervals.with_late_midnights, tracks)), shown
 
     def _meter_of(self, column: Column) -> str | None:

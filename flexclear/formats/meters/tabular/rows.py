@@ -104,6 +104,16 @@ def read_values(
     return values
 
 
+def check_commas(table: Cells, columns: list[Column], readings: list[Column]) -> None:
+    """Between commas, a decimal comma splits a number, and pushes digits into the next column."""
+    after = (each for each in columns if each.position > readings[0].position)
+    column = next((c for c in after if not (c.title and c.kind in ("number", "serial"))), None)
+    if column and column not in readings and column.kind != "code" and not columns[-1].title:
+        for number, row in enumerate(table.rows):
+            if row[column.position].isdecimal() and is_number(row[column.position - 1]):
+                table.fault(number, None, "has a value under no title; check for a stray ','")
+
+
 def usual_lengths(stamps: Stamps, zone: tzinfo) -> Floats:
     """Return the rows' lengths, without the hour that a clock change adds or takes."""
     length = stamps.length.copy()

@@ -12,7 +12,7 @@ from flexclear.formats.meters.tabular.rows import Entries
 from flexclear.formats.meters.tabular.tracks import Track
 from flexclear.formats.meters.tabular.zones import ask_zone, offsets_at
 from flexclear.formats.tables.cells import Cells
-from flexclear.model.arrays import Bools, Floats
+from flexclear.model.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,7 @@ def series_of(
 ) -> list[RegisterSeries]:
     """Place each reading in time. One in an hour that a clock change leaves in doubt is a gap."""
     found, unplaced = [], list[int]()
+    in_skipped_hour = []
     has_several = len({track.column for track, _ in pieces}) > 1
     for track, minutes in pieces:
         entries = track.entries
@@ -44,13 +45,8 @@ def series_of(
             table.fault(int(odd[0]), None, "its time has seconds; give intervals of whole minutes")
             continue
         placed = _placed(entries, zone, minutes * are_ends)
-        # A row a day has its columns on every day. A logger may fill the skipped hour with zeros.
-        is_real = placed.is_skipped & (np.nan_to_num(entries.value) != 0)
-        if is_real.any() and not by_day:
-            n = int(is_real.argmax())
-            time = datetime.fromtimestamp(60 * entries.clock[n], UTC)
-            where = table.locate(int(entries.row[n]))
-            ask_zone(inquiry, f"{where} has {time:%F %R}, which the clocks skip in {zone}")
+        if not by_day and (skipped := np.flatnonzero(placed.is_skipped)).size:
+            in_skipped_hour.append((entries, skipped, minutes))
         has_place = ~np.isnan(placed.starts)
         unplaced += entries.row[~has_place & ~np.isnan(entries.value)].tolist()
         starts, own = placed.starts[has_place].astype(np.int64), entries[has_place]
@@ -72,6 +68,7 @@ def series_of(
                 table.locate,
             )
         )
+    _check_zone(table, in_skipped_hour, zone, inquiry)
     if unplaced:
         table.notes.append(
             "The hour that a clock change skips or repeats is left as a gap: "
@@ -95,6 +92,29 @@ def taking_turns(registers: list[RegisterSeries]) -> list[RegisterSeries]:
             takes_turns = 2 * (counts == len(own)).sum() < len(counts)
         found += [replace(each, takes_turns=bool(takes_turns)) for each in own]
     return found
+
+
+def _check_zone(
+    table: Cells, found: list[tuple[Entries, Ints, int]], zone: tzinfo, inquiry: Inquiry
+) -> None:
+    """Readings in the hour that the clocks skip show that the file is in another zone.
+
+    A stray row does not, and nor do blanks, or zeros that stand out from the rows beside them.
+    """
+    is_idle = True
+    doubted = []
+    for entries, skipped, minutes in found:
+        last = len(entries.row) - 1
+        beside = np.setdiff1d(np.clip([skipped - 1, skipped + 1], 0, last), skipped)
+        is_idle &= not np.nan_to_num(entries.value[beside]).any()
+        is_full = len(skipped) * minutes >= 60 - minutes * (minutes < 30) or len(beside) < 2
+        if is_full and not np.isnan(entries.value[skipped]).all():
+            doubted.append((entries, skipped))
+    if doubted and (is_idle or any(np.nan_to_num(e.value[own]).any() for e, own in doubted)):
+        entries, (n, *_) = doubted[0]
+        where = table.locate(int(entries.row[n]))
+        time = datetime.fromtimestamp(60 * entries.clock[n], UTC)
+        ask_zone(inquiry, f"{where} has {time:%F %R}, which the clocks skip in {zone}")
 
 
 def _placed(entries: Entries, zone: tzinfo, before: int) -> _Placed:

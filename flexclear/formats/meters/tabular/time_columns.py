@@ -172,9 +172,9 @@ def _candidates(columns: list[Column], stated: list[Column], by_day: bool) -> It
     days = [each for each in dated if each.kind in ("date", "serial")]
     clocks = [each for each in columns if each.kind in _CLOCKS] if days and not by_day else []
     if days and not (clocks or by_day) and len(days) == len(dated):
-        clocks = [
-            c for c in columns if c.kind == "number" and _counts_intervals(c, days[0], stated)
-        ]
+        numeric = [each for each in columns if each.kind == "number"]
+        clocks = [each for each in numeric if _counts_intervals(each, days[0], stated)]
+        clocks = [each for each in clocks if not (each.label.unit or each.label.sign)]
     used = []
     for clock in clocks:
         before = [each for each in days if each.position < clock.position] or days[:1]
@@ -204,8 +204,9 @@ def _counts_intervals(column: Column, day: Column, stated: list[Column]) -> bool
         return False
     steps = [abs(b - a) for a, b in pairwise(numbers) if a != b]
     counts = steps.count(1) > 0.7 * len(steps)
+    is_first = column.position == day.position + 1
     return (is_titled and (counts or len(cells) == 1 or column in stated)) or (
-        counts and len(set(day.sample)) < len(cells) / 4
+        is_first and counts and len(set(day.sample)) < len(cells) / 4
     )
 
 

@@ -64,7 +64,12 @@ def tracks_of(table: Cells, keys: KeyColumns, column: Column, entries: Entries) 
         for other in keys.spare:
             is_short = len(set(other.sample)) <= MOST_REGISTERS and other is not column
             is_status = has(words.STATUS_TITLES, phrase_of(other.title))
-            if is_short and not is_status and (other.kind in ("text", "code") or other.counts):
+            if (
+                is_short
+                and other.title
+                and not is_status
+                and (other.kind in ("text", "code") or other.counts)
+            ):
                 finer = list(_split(table, keys, [*keys.registers, other], column, entries))
                 is_few = len({each.register for each in finer}) <= MOST_REGISTERS
                 if is_few and sum(map(_repeats, finer)) <= repeats / 10:
