@@ -122,7 +122,7 @@ DEVICE_TITLES = "meternummer zahler zaehler zahlernummer zaehlernummer contador 
 """A metering point outranks a meter, which may be replaced."""
 IDENTIFIERS = "id serial *nummer number numero nr code year month week weekday"
 NOT_METER = "type typ reading stand status"
-DIRECTION_TITLES = """register* direction obis *richtung *richting sens sentido verso retning
+DIRECTION_TITLES = """register* direction obis* *richtung *richting sens sentido verso retning
     riktning suunta kierunek smer rodzaj grandeur_metier"""
 UNIT_TITLES = "unit units uom *einheit *eenheid unite unidad* unita *enhed *enhet yksikko* jednot*"
 STATUS_TITLES = """*status* quality qualit* kwaliteit estado stato statut laatu kvalitet comment*

@@ -44,8 +44,8 @@ def timed_rows(
     is_timed = ~np.isnan(stamps.clock)
     if is_timed.all():
         return stamps
-    last = np.flatnonzero(is_timed).max(initial=-1)
-    titles, remarks, totals = [each.title for each in own], [], []
+    first, last = is_timed.argmax(), np.flatnonzero(is_timed).max(initial=-1)
+    titles, remarks, totals = [each.title for each in own], list[int](), list[int]()
     for number in np.flatnonzero(~is_timed).tolist():
         row = [table.rows[number][each.position].strip() for each in own]
         cells = [table.rows[number][each.position] for each in readings]
@@ -56,7 +56,9 @@ def timed_rows(
             remarks.append(number)
         elif not any(is_number(cell) or split_unit(cell) for cell in cells):
             # Above further readings, other titles or a line like `Export` begin another table.
-            is_heading = any(label_of(c).sign or label_of(c).unit or len(c) > 12 for c in row)
+            is_heading = any(label_of(c).sign or label_of(c).unit for c in row) or (
+                number > first and any(len(cell) > 12 for cell in row)
+            )
             if number < last and is_heading and not time[:1].isdigit():
                 advice = "send each in a file of its own"
                 raise InputError.at(table.locate(number), f"begins another table; {advice}")

@@ -50,7 +50,7 @@ def series_of(
         has_place = ~np.isnan(placed.starts)
         unplaced += entries.row[~has_place & ~np.isnan(entries.value)].tolist()
         starts, own = placed.starts[has_place].astype(np.int64), entries[has_place]
-        if minutes > 60 and (np.diff(np.sort(starts)) % minutes).any():
+        if minutes > 60 and ((starts - starts[:1]) % minutes).any():
             advice = "send readings by the hour or finer"
             uneven = f"its meter's rows are not {minutes} minutes apart, as at a clock change"
             table.fault(track.first_row, None, f"{uneven}; {advice}")
@@ -68,7 +68,8 @@ def series_of(
                 table.locate,
             )
         )
-    _check_zone(table, in_skipped_hour, zone, inquiry)
+    if "offtake_column" not in inquiry.questions:  # Else these may not be the readings.
+        _check_zone(table, in_skipped_hour, zone, inquiry)
     if unplaced:
         table.notes.append(
             "The hour that a clock change skips or repeats is left as a gap: "
@@ -107,8 +108,8 @@ def _check_zone(
         last = len(entries.row) - 1
         beside = np.setdiff1d(np.clip([skipped - 1, skipped + 1], 0, last), skipped)
         is_idle &= not np.nan_to_num(entries.value[beside]).any()
-        is_full = len(skipped) * minutes >= 60 - minutes * (minutes < 30) or len(beside) < 2
-        if is_full and not np.isnan(entries.value[skipped]).all():
+        filled = minutes * (~np.isnan(entries.value[skipped])).sum()
+        if filled > 30 or (filled and len(beside) < 2):
             doubted.append((entries, skipped))
     if doubted and (is_idle or any(np.nan_to_num(e.value[own]).any() for e, own in doubted)):
         entries, (n, *_) = doubted[0]

@@ -24,6 +24,7 @@ NONE = "none"
 AND = " + "
 """Joins several titles or registers in one option."""
 _RUN, _RUNS = 25, 8
+_OBIS = re.compile(r"\d\.\d\d?\.\d")
 _CODE = re.compile(r"""(?:="|')?[0-9]{10,}"?""")
 
 
@@ -139,6 +140,8 @@ def _kind(cells: list[str]) -> Kind:
 
 
 def _kind_of_cell(cell: str) -> Kind:
+    if _OBIS.fullmatch(cell):
+        return "text"
     if kind := kind_of(cell):
         return kind
     if _CODE.fullmatch(cell):
