@@ -51,7 +51,7 @@ def readings(
     interval_minutes: Annotated[int | None, _how("The length of an interval.")] = None,
     offtake_word: Annotated[str | None, _how("The register that is offtake.")] = None,
     injection_word: Annotated[str | None, _how("The register that is injection.")] = None,
-    skip_unknown_meters: Annotated[bool | None, _how("Meters of others.", _WHETHER)] = None,
+    skip_unknown_meters: Annotated[bool | None, _how("Others' meters.", _WHETHER)] = None,
     meter_column: Annotated[str | None, _column("Metering points.")] = None,
     date_column: Annotated[str | None, _column("Dates.")] = None,
     time_column: Annotated[str | None, _column("Times.")] = None,
@@ -88,5 +88,3 @@ def _in_words(understood: "Understanding") -> Iterator[str]:
     for each in understood.sources:
         what = each.positive or "temperature"
         yield f"{each.name!r}: {what} in {each.unit}, every {each.interval_minutes} minutes."
-    if understood.unused_columns:
-        yield f"Not used: {', '.join(map(repr, understood.unused_columns))}."
