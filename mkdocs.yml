@@ -92,8 +92,12 @@ nav:
       - reference/settlement.md
       - reference/cases.md
       - reference/grid-files.md
+      - reference/cgmes.md
+      - reference/exchange-formats.md
       - reference/tables.md
+      - reference/forecasts.md
       - reference/meter-data.md
+      - reference/meter-standards.md
       - reference/api.md
       - reference/curl.md
       - reference/client.md
