@@ -12,6 +12,7 @@ from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats, Ints, by_period
+from flexclear.model.errors import refuse
 from flexclear.model.fields import Direction
 from flexclear.model.terms import RequestTerms
 from flexclear.model.tolerances import MIN_EFFECT
@@ -50,6 +51,7 @@ class Estimates:
 
 def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Estimates:
     """Estimate requests on elements, and with `detect` find the violations that none covers."""
+    refuse(fault for each in requests for fault in grid.limits.unwatched("element", each.element))
     base, names = _BaseCases(grid, requests), grid.limits.names
     held = {request.element for request in requests if request.holds_limit}
     violated = np.flatnonzero((base.excess > 1).any(axis=0) & detect)
@@ -189,6 +191,6 @@ class _BusSensitivities:
         return self._by_bus(-flow_sign[:, None] * self._sensitivities.active_flow(terminal))
 
     def _by_bus(self, rows: Floats) -> Floats:
-        """Map one row, or none for a dead element, from nodes to buses."""
-        nodes = self._point.network.bus_node
-        return np.where((nodes != DEAD)[:, None], rows.sum(axis=0).reshape(-1, 2)[nodes], 0.0)
+        """Map one row, or none for a dead element, from sections to buses."""
+        sections = self._point.network.bus_section
+        return np.where((sections != DEAD)[:, None], rows.sum(axis=0).reshape(-1, 2)[sections], 0.0)

@@ -22,6 +22,7 @@ from flexclear.clearing.validation.power_flow import Validations, is_confirmed, 
 from flexclear.formats.case_grid import open_grid
 from flexclear.model.arrays import by_period
 from flexclear.model.case import Case
+from flexclear.model.errors import refuse
 
 MILP_SECONDS = 300
 """The time limit of a book with conditions, unless the session has one. A MILP has no other end."""
@@ -43,6 +44,13 @@ class Market:
         self.report = progress or (lambda step, done, total: None)
         self.report("reading the grid", 0, 1)
         self.grid = open_grid(case, book.asset_buses)
+        self.requested = [request.element for request in case.requests]
+        if self.grid:
+            unwatched = self.grid.limits.unwatched
+            rows = enumerate(self.requested)
+            refuse(
+                f for row, element in rows for f in unwatched(f"requests[{row}].element", element)
+            )
         self.needs = Needs(case, book, self.grid)
         seconds = session.time_limit_seconds or (MILP_SECONDS if book.has_integers else None)
         self.strategy = MilpStrategy(solver, Deadline.after(seconds))

@@ -21,6 +21,7 @@ from flexclear.clearing.validation.power_flow import (
 )
 from flexclear.model.arrays import Bools
 from flexclear.model.fields import Direction, per_period
+from flexclear.model.grid_summary import GridWarning
 from flexclear.model.money import exact, to_cents
 from flexclear.model.result import (
     Activation,
@@ -120,10 +121,13 @@ class ResultBuilder:
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
             validation=validation,
-            grid_warnings=self._market.grid.warnings if self._market.grid else (),
+            grid_warnings=self._grid_warnings(),
             diagnostics=self._diagnostics(),
             reasons=tuple(self._reasons.reasons()),
         )
+
+    def _grid_warnings(self) -> tuple[GridWarning, ...]:
+        return self._market.grid.warnings(self._market.requested) if self._market.grid else ()
 
     def _totals(self) -> Totals:
         book, payments = self._book, self._payments

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from flexclear.grid.elements.demand import SHARE_COLUMNS
+from flexclear.grid.elements.switches import SWITCHED_TABLES
 from flexclear.model.errors import Fault
 
 UNRATED = 99_999.0
@@ -14,7 +16,11 @@ UNRATED = 99_999.0
 LARGEST_INDEX = 50_000_000
 """pandapower allocates lookup arrays up to the largest index."""
 
-_INJECTORS = ("load", "sgen", "storage", "gen", "ext_grid", "shunt", "ward", "xward", "motor")
+_ASYMMETRIC = ("asymmetric_load", "asymmetric_sgen")
+_INJECTORS = (
+    *("load", "sgen", "storage", "gen", "ext_grid", "shunt", "ward", "xward", "motor"),
+    *_ASYMMETRIC,
+)
 _BUS_COLUMNS = {
     **dict.fromkeys(("line", "impedance", "dcline", "tcsc"), ("from_bus", "to_bus")),
     "trafo": ("hv_bus", "lv_bus"),
@@ -29,6 +35,7 @@ _POSITIVE = {
     "trafo3w": tuple(name for s in _SIDES for name in (f"sn_{s}_mva", f"vn_{s}_kv")),
     "ext_grid": ("vm_pu",),
     "gen": ("vm_pu",),
+    "motor": ("cos_phi", "efficiency_percent"),
 }
 _FINITE = {
     "line": ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km"),
@@ -38,6 +45,10 @@ _FINITE = {
         *("pfe_kw", "i0_percent", "shift_mv_degree", "shift_lv_degree"),
     ),
     **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar", "scaling")),
+    **dict.fromkeys(
+        _ASYMMETRIC, ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar", "scaling")
+    ),
+    "motor": ("pn_mech_mw", "loading_percent", "scaling"),
     "gen": ("p_mw", "scaling"),
     "ext_grid": ("va_degree",),
     "shunt": ("p_mw", "q_mvar"),
@@ -47,8 +58,9 @@ _FINITE = {
 _LARGEST = {"kv": 1e4, "mw": 1e7, "mvar": 1e7}
 """By unit. The others have much room, as converters give equivalents huge impedances."""
 _DROPPED_WHEN_OUT = ("line", "trafo", "trafo3w", "impedance", "ward", "xward")
-_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
-_LIMITS = {
+_NUMBER_OR_BLANK = {
+    "load": (*SHARE_COLUMNS["p_mw"], *SHARE_COLUMNS["q_mvar"]),
+    "switch": ("in_ka", "z_ohm", "max_loading_percent"),
     "bus": ("min_vm_pu", "max_vm_pu"),
     "line": ("max_i_ka", "max_loading_percent"),
     **dict.fromkeys(("trafo", "trafo3w"), ("max_loading_percent",)),
@@ -114,11 +126,14 @@ def _structure_faults(net: pandapowerNet) -> Iterator[Fault]:
 
 def _connection_faults(net: pandapowerNet) -> Iterator[Fault]:
     links = [(n, net[n][c], "bus") for n, columns in _BUS_COLUMNS.items() for c in columns]
-    for code, target in _SWITCHED_TABLES.items():
+    for code, target in SWITCHED_TABLES.items():
         links.append(("switch", net.switch.element[net.switch.et == code], target))
+    if "regulated_bus" in net.gen:
+        links.append(("gen", net.gen.regulated_bus.dropna(), "bus"))
     for name, column, target in links:
         for index, value in column[~column.isin(net[target].index)].items():
-            cause = f"{value}; there is no such" if pd.notna(value) else "blank; connect it to a"
+            shown = f"{value:.12g}" if isinstance(value, float) else value
+            cause = f"{shown}; there is no such" if pd.notna(value) else "blank; connect it to a"
             yield Fault(f"{name}.{index}", f"{column.name} is {cause} {target}")
 
 
@@ -144,14 +159,16 @@ def _value_faults(net: pandapowerNet) -> Iterator[Fault]:
 
 
 def _limit_faults(net: pandapowerNet) -> Iterator[Fault]:
-    for name, columns in _LIMITS.items():
+    for name, columns in _NUMBER_OR_BLANK.items():
         for column in net[name].columns.intersection(columns):
             cells = net[name][column].dropna()
             for index, cell in cells[pd.to_numeric(cells, errors="coerce").isna()].items():
                 yield Fault(f"{name}.{index}", f"{column} is {cell!r}; give a number, or no value")
-    band = net.bus.reindex(columns=_LIMITS["bus"]).apply(pd.to_numeric, errors="coerce")
+    band = net.bus.reindex(columns=_NUMBER_OR_BLANK["bus"]).apply(pd.to_numeric, errors="coerce")
     for index in band.index[(band.min_vm_pu > band.max_vm_pu) & (band.max_vm_pu > 0)]:
         yield Fault(f"bus.{index}", "min_vm_pu is above max_vm_pu; swap or correct them")
+    for index in net.motor.index[pd.to_numeric(net.motor.cos_phi, errors="coerce") > 1]:
+        yield Fault(f"motor.{index}", "cos_phi is above 1; give the motor's power factor")
     rating = pd.to_numeric(net.line.max_i_ka, errors="coerce")
     for index in net.line.index[(rating <= 0) & net.line.in_service.astype(bool)]:
         yield Fault(f"line.{index}", "max_i_ka must be above 0; give its rating, or leave it blank")

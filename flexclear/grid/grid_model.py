@@ -11,7 +11,8 @@ from pandapower.create import create_sgens
 
 from flexclear.grid.areas import holders
 from flexclear.grid.data_checks import has_slack
-from flexclear.grid.grid_warnings import data_warnings, kept_warnings
+from flexclear.grid.elements.demand import LOAD_TABLES, WARD_TABLES, active_power
+from flexclear.grid.grid_warnings import data_warnings, kept_warnings, topology_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.references import table_and_index
 from flexclear.grid.runpp import quiet_pandapower
@@ -19,8 +20,14 @@ from flexclear.grid.topology import Forecast, Profile, Topology
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import InputError
+from flexclear.model.grid_summary import GridWarning
 from flexclear.model.result import PowerFlowMethod
 from flexclear.model.terms import Area, GridSettings
+
+_SCALED_POWERS = {
+    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar")),
+    "gen": ("p_mw",),
+}
 
 
 @dataclass(frozen=True)
@@ -52,13 +59,18 @@ class GridModel:
         self.buses: pd.Index[int] = net.bus.index
         self.limits = Limits.of(net, settings)
         self.holders = holders(net, areas)
-        self.warnings = (*data_warnings(net, settings), *(kept_warnings(net) or ()))
-        _fold_scaling(net)
+        self._file_warnings = (*data_warnings(net, settings), *(kept_warnings(net) or ()))
+        _fold_scaling(net, forecast)
         _operate(net, settings)
         self._forecast = (*forecast, *_add_earlier_awards(net, earlier_awards, periods))
         _add_generators(net, asset_buses)
         self._net = net
         self._topologies: dict[frozenset[str], Topology] = {}
+
+    def warnings(self, requested: Iterable[str | None] = ()) -> tuple[GridWarning, ...]:
+        """Return what may falsify a result on the topologies used so far, with these requests."""
+        found = topology_warnings(self._topologies.values(), requested)
+        return (*found, *self._file_warnings)
 
     def area_of(self, element: str) -> Area | None:
         """Return the area that runs an element, if the grid is shared."""
@@ -85,7 +97,7 @@ class GridModel:
             net = copy_tables(self._net)
             for element in out_of_service:
                 table, index = table_and_index(element)
-                net[table].loc[index, "in_service"] = False
+                net[table].loc[index, "closed" if table == "switch" else "in_service"] = False
             if not has_slack(net):
                 raise InputError.at(location, "this leaves no slack bus; take out its branches")
             try:
@@ -99,7 +111,12 @@ class GridModel:
 
 def scale_loads(net: pandapowerNet, forecast: Forecast, scale: float) -> Forecast:
     """Multiply every load of the net, and return the forecast with its loads multiplied too."""
-    net.load["scaling"] = net.load.scaling.astype(float) * scale
+    for table in (*LOAD_TABLES, "load_dc"):
+        net[table]["scaling"] = net[table].scaling.astype(float) * scale
+    for table in WARD_TABLES:  # One that feeds in stands for generation.
+        factor = np.where(active_power(net, table) > 0, scale, 1.0)
+        for column in ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"):
+            net[table][column] = net[table][column].astype(float) * factor
     return tuple(
         replace(each, values=each.values * scale) if each.table == "load" else each
         for each in forecast
@@ -113,13 +130,27 @@ def copy_tables(net: pandapowerNet) -> pandapowerNet:
     return twin
 
 
-def _fold_scaling(net: pandapowerNet) -> None:
-    """Apply `scaling` to the static values, as it must not apply to forecast values."""
-    for name in ("load", "sgen", "storage", "gen"):
-        table = net[name]
-        for column in {"p_mw", "q_mvar"} & set(table.columns):
-            table[column] = table[column].astype(float) * table.scaling.astype(float)
-        table["scaling"] = 1.0
+def _fold_scaling(net: pandapowerNet, forecast: Forecast) -> None:
+    """Set `scaling` to 1 where a power is forecast, as it must not apply to forecast values.
+
+    The other power of such a row becomes what pandapower makes of it: first limited, then scaled.
+    """
+    for name, powers in _SCALED_POWERS.items():
+        table, given = net[name], {}
+        for column in powers:
+            own = [each.indices for each in forecast if (each.table, each.column) == (name, column)]
+            given[column] = table.index.isin(np.concatenate([np.empty(0, np.int64), *own]))
+        scaling = table.scaling.to_numpy(float)
+        folded = np.any(list(given.values()), axis=0) & (scaling != 1)
+        for column in powers if folded.any() else ():
+            values, static = table[column].astype(float), folded & ~given[column]
+            if name == "sgen" and net.user_pf_options.get(f"enforce_{column[0]}_lims"):
+                limits = [f"min_{column}", f"max_{column}"]
+                low, high = table.reindex(columns=limits).to_numpy(float).T
+                values = np.fmin(np.fmax(values, low), high)
+                table.loc[static, limits] = np.nan
+            table[column] = np.where(static, values * scaling, table[column])
+        table["scaling"] = np.where(folded, 1.0, scaling)
 
 
 def _operate(net: pandapowerNet, settings: GridSettings) -> None:
@@ -128,8 +159,6 @@ def _operate(net: pandapowerNet, settings: GridSettings) -> None:
     for element, position in settings.taps.items():
         table, index = table_and_index(element)
         net[table].loc[index, "tap_pos"] = position
-    # A closed switch at a branch changes nothing, but pandapower spends time on its results.
-    net["switch"] = net.switch[(net.switch.et == "b") | ~net.switch.closed.astype(bool)].copy()
 
 
 def _add_generators(net: pandapowerNet, buses: Iterable[int]) -> Sequence[int]:

@@ -1,17 +1,17 @@
 """The warnings that belong to a grid model, and so to every result on it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 from pandapower.auxiliary import pandapowerNet
 from pydantic import TypeAdapter, ValidationError
 
 from flexclear.grid.data_checks import UNRATED, ineffective_taps
+from flexclear.grid.elements.switches import UNRATED_KA
+from flexclear.grid.topology import Topology
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.terms import GridSettings
 
-_UNRATED_KA = 1000
-"""Converters mark a line with no rating by an absurd one, such as 99,999 kA."""
 _ENTRY = "flexclear"
 _WARNINGS = TypeAdapter(list[GridWarning])
 
@@ -19,6 +19,36 @@ _WARNINGS = TypeAdapter(list[GridWarning])
 def data_warnings(net: pandapowerNet, settings: GridSettings) -> list[GridWarning]:
     """Return the gaps in a grid's data that can hide a violation under these settings."""
     return [each for each in _data_warnings(net, settings) if each.count]
+
+
+def topology_warnings(
+    topologies: Collection[Topology], requested: Iterable[str | None] = ()
+) -> list[GridWarning]:
+    """Return what cannot be watched or controlled in at least one of these switching states."""
+    switches = dict.fromkeys(name for name in requested if name and name.startswith("switch."))
+    warnings = (
+        GridWarning.about(
+            "open_switches_requested",
+            "Requests name switches that are open in every period. Nothing flows there, so nothing "
+            "is bought for them. Close them in the session's settings, or name other elements.",
+            [s for s in switches if all(s in each.open_switches for each in topologies)],
+        ),
+        GridWarning.about(
+            "undetermined_switches",
+            "Switches are not watched while their current is undetermined: they lie in a loop of "
+            "closed switches, or have a voltage control on both sides. Give the switches there a "
+            "z_ohm, or open the loop.",
+            dict.fromkeys(name for each in topologies for name in each.undetermined_switches),
+        ),
+        GridWarning.about(
+            "unheld_remote_targets",
+            "Generators cannot act on their regulated_bus: it is cut off from them, or another "
+            "control holds it or a bus on the way. Each then holds its own bus at its vm_pu, "
+            "unless another control leads there.",
+            dict.fromkeys(f"gen.{index}" for each in topologies for index in each.idle_regulators),
+        ),
+    )
+    return [each for each in warnings if each.count]
 
 
 def keep_warnings(net: pandapowerNet, warnings: Iterable[GridWarning]) -> None:
@@ -40,7 +70,7 @@ def _data_warnings(net: pandapowerNet, settings: GridSettings) -> Iterator[GridW
     yield GridWarning.about(
         "unrated_lines",
         "Lines with no rating are never congested. Set their max_i_ka.",
-        [f"line.{i}" for i in net.line.index[~(net.line.max_i_ka.astype(float) < _UNRATED_KA)]],
+        [f"line.{i}" for i in net.line.index[~(net.line.max_i_ka.astype(float) < UNRATED_KA)]],
     )
     yield GridWarning.about(
         "unrated_transformers",

@@ -13,7 +13,7 @@ RIGID_BUS_PU_PER_MW = 0.01
 
 
 class MonitoredLimits:
-    """One limit for each branch end's loading, and two for each live bus's voltage.
+    """One limit for each terminal's loading, and two for each live bus's voltage.
 
     A limit's *excess* is how far it is exceeded, in tolerances: above 1 is a violation.
     """
@@ -22,12 +22,14 @@ class MonitoredLimits:
         self._network, self.limits = network, limits
         terminals = network.terminals
         self._rated = np.flatnonzero(np.isfinite(terminals.rated_mva))
-        live = np.flatnonzero(network.bus_node != DEAD)
+        live = np.flatnonzero((network.bus_node != DEAD) & limits.real_buses)
         buses, self._bus_nodes = limits.branches + live, network.bus_node[live]
         counts = [len(self._rated), len(live), len(live)]
 
         self.element = np.concatenate([terminals.element[self._rated], buses, buses])
         self.node = np.concatenate([terminals.node[self._rated], self._bus_nodes, self._bus_nodes])
+        sections = network.bus_section[live]
+        self._section = np.concatenate([np.zeros_like(self._rated), sections, sections])
         self._family = np.repeat(np.arange(3), counts)
         self.thermal: Bools = self._family == 0
         self.side: Floats = np.where(self._family == 2, -1.0, 1.0)
@@ -81,8 +83,8 @@ class MonitoredLimits:
     def gradients(
         self, sensitivities: AcSensitivities, indices: Ints, phases: Floats | None = None
     ) -> Floats:
-        """Return these limits' sensitivities, in tolerances per MW or Mvar at each node."""
-        rows = np.empty((len(indices), 2 * self._network.size))
+        """Return these limits' sensitivities, in tolerances per MW or Mvar at each section."""
+        rows = np.empty((len(indices), 2 * self._network.sections))
         thermal = self.thermal[indices]
         if thermal.any():
             rows[thermal] = sensitivities.loading(
@@ -100,7 +102,7 @@ class MonitoredLimits:
         divided by the bus's dV/dP to itself.
         """
         tolerance, thermal = self.tolerance[indices], self.thermal[indices]
-        own = np.abs(gradients[np.arange(len(indices)), 2 * self.node[indices]]) * tolerance
+        own = np.abs(gradients[np.arange(len(indices)), 2 * self._section[indices]]) * tolerance
         size: Floats = tolerance / np.where(own > 1e-10, own, RIGID_BUS_PU_PER_MW)
         size[thermal] = self.thermal_mw_per_tolerance(indices[thermal])
         return size

@@ -1,11 +1,14 @@
 """Fast AC power flows on pandapower's own admittance matrix."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from flexclear.grid.elements.demand import Demand
 from flexclear.grid.jacobian import Jacobian, OperatingPoint
-from flexclear.grid.network import Network, partwise
+from flexclear.grid.network import Network
 from flexclear.model.arrays import Complexes
 
 CONVERGENCE_PU = 1e-9
@@ -18,7 +21,6 @@ class FixedPoint:
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._voltage_dependent = network.constant_current.any() or network.constant_impedance.any()
         self._free = (~network.slack).astype(float)
         # A slack's equation becomes V = setpoint, which spares slicing in every sweep.
         matrix = sparse.diags_array(self._free) @ network.ybus + sparse.diags_array(1 - self._free)
@@ -32,19 +34,18 @@ class FixedPoint:
         self._unloaded: Complexes = self._factors.solve(network.setpoint * network.slack)
 
     def solve(
-        self, generation: Complexes, demand: Complexes, start: Complexes | None
-    ) -> Complexes | None:
-        """Return the node voltages, or None if the sweeps do not settle."""
-        voltage = self._unloaded if start is None else start
-        power, last_step = (generation - demand) * self._free, np.inf
+        self, generation: Complexes, demand: Demand, start: Complexes | None
+    ) -> OperatingPoint | None:
+        """Return the solution, or None if the sweeps do not settle."""
+        voltage, nodal = self._unloaded if start is None else start, self._network.nodal(demand)
+        power, last_step = (generation - nodal.terms[0]) * self._free, np.inf
         for _ in range(_MAX_ITERATIONS):
-            if self._voltage_dependent:
-                drawn = partwise(demand, self._network.demand_factor(np.abs(voltage)))
-                power = (generation - drawn) * self._free
+            if nodal.varies:
+                power = (generation - nodal.at(np.abs(voltage))) * self._free
             updated: Complexes = self._unloaded + self._factors.solve(np.conj(power / voltage))
             step = np.abs((updated - voltage).view(np.float64)).max()
             if step < CONVERGENCE_PU:
-                return updated
+                return OperatingPoint(self._network, updated, demand)
             if not step < 2 * last_step:
                 return None
             voltage, last_step = updated, step
@@ -52,24 +53,35 @@ class FixedPoint:
 
 
 def newton(
-    network: Network, generation: Complexes, demand: Complexes, start: Complexes
-) -> Complexes | None:
-    """Return the node voltages by Newton-Raphson, or None if it does not converge."""
+    network: Network, generation: Complexes, demand: Demand, start: Complexes
+) -> OperatingPoint | None:
+    """Solve by Newton-Raphson, or return None if it does not converge.
+
+    A step that would take a remote controller past a reactive limit, or free it from one, is
+    worked out again with that controller's new state.
+    """
     angle = np.angle(np.where(network.slack, network.setpoint, start))
     magnitude = np.abs(np.where(network.regulated, network.setpoint, start))
-    step = np.inf
-    for _ in range(_MAX_NEWTON_STEPS):
+    nodal, step = network.nodal(demand), np.inf
+    for _ in range(_MAX_ITERATIONS if network.remote else _MAX_NEWTON_STEPS):
         voltage: Complexes = magnitude * np.exp(1j * angle)
         if step < CONVERGENCE_PU:
-            return voltage
-        drawn = partwise(demand, network.demand_factor(magnitude))
-        mismatch = generation - drawn - voltage * np.conj(network.ybus @ voltage)
+            return OperatingPoint(network, voltage, demand)
+        mismatch = generation - nodal.at(magnitude) - voltage * np.conj(network.ybus @ voltage)
         if step > 1e-4:  # Closer in, the last factorisation converges just as well.
             try:
                 jacobian = Jacobian(OperatingPoint(network, voltage, demand))
             except RuntimeError:  # SuperLU's word for a singular matrix
                 return None
-        change = jacobian.solve(mismatch.view(np.float64))
+        if remote := network.remote:
+            mismatch[remote.node] += 1j * remote.limited_output
+            gaps = (remote.setpoint - magnitude[remote.target]) * remote.holds
+            change, level = jacobian.solve_with_levels(mismatch.view(np.float64), gaps)
+            if (limited := remote.limited(level, magnitude + change[1::2])) is not remote:
+                network, step = replace(network, remote=limited), np.inf
+                continue
+        else:
+            change = jacobian.solve(mismatch.view(np.float64))
         angle, magnitude, step = angle + change[::2], magnitude + change[1::2], np.abs(change).max()
         if not (magnitude > 0).all():
             return None

@@ -1,16 +1,41 @@
-"""Power flows by pandapower's own `runpp`, which validates every result."""
+"""Power flows by pandapower's own `runpp`, which validates every result.
+
+pandapower gives all injections at a bus the mean voltage dependence of its loads, and knows no
+remote voltage control. So it sees neither. It gets each load's constant power at an assumed
+voltage, and each remote controller's own bus held at an assumed voltage. Its solution stands once
+it finds the very voltages that were assumed.
+"""
 
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pandapower.auxiliary import LoadflowNotConverged, pandapowerNet
 from pandapower.run import runpp
 
+from flexclear.grid.elements.demand import Demand, solved_draw
+from flexclear.grid.elements.internals import solved_voltage, suggest_start
+from flexclear.grid.elements.voltage_control import align_setpoints, has_remote_targets
+from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import BRANCH_TABLES
-from flexclear.model.arrays import Floats
+from flexclear.grid.network import DEAD, Network, as_solved
+from flexclear.grid.power_flow import newton
+from flexclear.model.arrays import Complexes, Floats, Ints
+
+_SETTLED_PU = 1e-8
+_MAX_RUNS = 25
+_LOW_START = 0.8
+_COLLAPSED_PU = 0.01
+_OPTIONS: dict[str, Any] = {
+    "max_iteration": 30,
+    "voltage_depend_loads": False,
+    "numba": False,
+    "lightsim2grid": False,
+}
 
 
 @contextmanager
@@ -26,29 +51,131 @@ def quiet_pandapower() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def run_pandapower(net: pandapowerNet, *, only_powers_changed: bool = False) -> bool:
-    """Run `runpp`, and return whether it found a solution.
+class Runpp:
+    """Solves one net with pandapower, for the values that its tables hold at the time."""
 
-    If only loads and generation changed since a run that converged, pandapower can keep its
-    matrices, which is several times faster.
-    """
-    recycle = {"bus_pq": True, "gen": not net.gen.empty, "trafo": False}
-    try:
-        with quiet_pandapower():
-            runpp(
-                net,
-                max_iteration=30,
-                numba=False,
-                lightsim2grid=False,
-                recycle=recycle if only_powers_changed else None,
-            )
-    except (LoadflowNotConverged, FloatingPointError, np.linalg.LinAlgError):
-        return only_powers_changed and run_pandapower(net)
-    return True
+    def __init__(self, net: pandapowerNet, network: Network, *, recycles: bool) -> None:
+        """If only powers change, it `recycles` pandapower's matrices, which is far faster."""
+        self._net, self._network = net, network
+        self._recycles, self._is_warm = recycles, False
+        self._controllers = np.zeros(len(net.gen), dtype=bool)
+        if network.remote:
+            self._controllers = np.isin(self._nodes("gen"), network.remote.node)
+            # Their limits belong to the remote control, and not to the voltage that it assumes.
+            net.gen.loc[self._controllers, ["min_q_mvar", "max_q_mvar"]] = np.nan
+            net.gen.loc[self._controllers, "reactive_capability_curve"] = False
+        # A closed switch at a branch changes nothing, but pandapower spends time on its results.
+        net["switch"] = net.switch[(net.switch.et == "b") | ~net.switch.closed.astype(bool)].copy()
 
+    def solve(self, demand: Demand, guess: OperatingPoint | None) -> OperatingPoint | None:
+        """Return pandapower's solution, or None if it finds none."""
+        net, network = self._net, self._network
+        if has_remote_targets(net):
+            align_setpoints(net)
+        if demand.varies or network.remote:
+            return self._settle(demand, guess)
+        if (voltage := self._run(guess)) is None:
+            return None
+        return OperatingPoint(as_solved(net, network), voltage, self._as_drawn(demand, voltage))
 
-def pandapower_values(net: pandapowerNet) -> Floats:
-    """Return the loadings and voltages of the last run, from pandapower's result tables."""
-    columns = [*((table, "loading_percent") for table in BRANCH_TABLES), ("bus", "vm_pu")]
-    values = (net[f"res_{t}"][c].reindex(net[t].index) for t, c in columns if len(net[t]))
-    return np.concatenate([each.to_numpy(float) for each in values])
+    def branch_and_bus_values(self) -> tuple[Floats, Floats]:
+        """Return the last loadings and voltages, from pandapower's result tables."""
+        net = self._net
+
+        def values(table: str, column: str) -> Floats:
+            found: Floats = net[f"res_{table}"][column].reindex(net[table].index).to_numpy(float)
+            return found
+
+        loadings = (values(table, "loading_percent") for table in BRANCH_TABLES if len(net[table]))
+        return np.concatenate([np.empty(0), *loadings]), values("bus", "vm_pu")
+
+    def _settle(self, demand: Demand, guess: OperatingPoint | None) -> OperatingPoint | None:
+        """Repeat `runpp` until it finds the voltages that it was given to assume."""
+        assumed = guess.magnitude if guess else self._network.no_load_magnitudes()
+        for run in range(_MAX_RUNS):
+            with self._assuming(assumed):
+                voltage = self._run(guess)
+            if voltage is None and run == 0 and demand.varies:
+                # Loads that yield to a low voltage may be too much at a higher one.
+                lowered, guess = assumed * _LOW_START, None
+                lowered[self._nodes("gen")] = assumed[self._nodes("gen")]
+                assumed = lowered
+                continue
+            if voltage is None:
+                return None
+            network = as_solved(self._net, self._network)
+            if guess and np.abs(np.abs(voltage) - assumed).max() < _SETTLED_PU:
+                if guess.network.remote is not network.remote:
+                    network = replace(network, remote=guess.network.remote)
+                return OperatingPoint(network, voltage, self._as_drawn(demand, voltage))
+            if (guess := self._improved(network, demand, assumed, voltage)) is None:
+                return None
+            assumed = guess.magnitude
+        return None
+
+    def _improved(
+        self, network: Network, demand: Demand, assumed: Floats, voltage: Complexes
+    ) -> OperatingPoint | None:
+        """Solve the true equations, with pandapower's own controls standing as it left them."""
+        generation = voltage * np.conj(network.ybus @ voltage) + network.nodal(demand).at(assumed)
+        if remote := network.remote:
+            generation[remote.node] = generation[remote.node].real
+            remote = replace(remote, setpoint=self._net.gen.vm_pu.to_numpy(float)[remote.leader])
+        with np.errstate(all="ignore"):
+            held = replace(network, setpoint=voltage, remote=remote)
+            return newton(held, generation, demand, voltage)
+
+    @contextmanager
+    def _assuming(self, magnitude: Floats) -> Iterator[None]:
+        """Write the loads and the remote controllers into the net as they are at these voltages."""
+        net, nodes = self._net, self._nodes("load")
+        loads, gens = net.load, net.gen
+        drawn = Demand.of_loads(net).at(np.where(nodes == DEAD, 1.0, magnitude[nodes]))
+        setpoints = np.where(self._controllers, magnitude[self._nodes("gen")], gens.vm_pu)
+        net["load"] = loads.assign(p_mw=drawn.real, q_mvar=drawn.imag)
+        net["gen"] = gens.assign(vm_pu=setpoints)
+        try:
+            yield
+        finally:
+            net["load"], net["gen"] = loads, gens
+
+    def _run(self, guess: OperatingPoint | None) -> Complexes | None:
+        """Return the node voltages that `runpp` finds, from the first start that works."""
+        net, network = self._net, self._network
+        for start in self._starts(guess):
+            try:
+                with quiet_pandapower():
+                    runpp(net, **_OPTIONS, **start)
+            except (LoadflowNotConverged, FloatingPointError, np.linalg.LinAlgError):
+                continue
+            voltage = solved_voltage(net, network.size)
+            if (np.abs(voltage) > _COLLAPSED_PU).all():  # pandapower can converge to 0, or NaN.
+                self._is_warm = self._recycles and not network.slack.all()
+                return voltage
+        self._is_warm = False
+        return None
+
+    def _starts(self, guess: OperatingPoint | None) -> Iterator[dict[str, Any]]:
+        """Yield options of `runpp` for each way to start, the quickest first."""
+        if self._is_warm and guess:
+            suggest_start(self._net, guess.voltage)
+            yield {"recycle": {"bus_pq": True, "gen": not self._net.gen.empty, "trafo": False}}
+        yield {}
+        # A flat start fails where a stiff branch has a ratio far from its buses' rated voltages.
+        magnitude = guess.magnitude if guess else self._network.no_load_magnitudes()
+        yield {"init_vm_pu": magnitude[self._network.bus_node]}
+
+    def _as_drawn(self, demand: Demand, voltage: Complexes) -> Demand:
+        """Return the demand as pandapower's results have it, where a switch's current needs it."""
+        network = self._network
+        if not network.is_split:
+            return demand
+        drawn, live = np.zeros(network.sections, dtype=complex), network.bus_section != DEAD
+        np.add.at(drawn, network.bus_section[live], solved_draw(self._net)[live] / network.base_mva)
+        terms = demand.terms.copy()
+        terms[0] += drawn - demand.at(np.abs(voltage)[network.section_node])
+        return Demand(terms)
+
+    def _nodes(self, table: str) -> Ints:
+        buses: Ints = self._net.bus.index.get_indexer(self._net[table].bus)
+        return self._network.bus_node[buses]

@@ -1,7 +1,8 @@
 """How loadings, voltages and flows respond to injections, at one AC operating point.
 
 A sensitivity is a row over [P0, Q0, P1, Q1, ...]: the change per MW or Mvar injected at each
-node. Each row costs one transposed solve, so the matrix of all limits by all nodes is never formed.
+section. Each row costs one transposed solve, so the matrix of all limits by all sections is never
+formed.
 """
 
 import numpy as np
@@ -22,10 +23,7 @@ class AcSensitivities:
         self._magnitude = point.magnitude
         self._current = point.current
         self._jacobian = Jacobian(point)
-        # pandapower lets an injection vary with voltage like the loads at its bus.
-        self._pu_per_mw: Floats = (
-            network.demand_factor(self._magnitude).view(float) / network.base_mva
-        )
+        self._demand_response = _demand_response(point) if network.is_split else None
         self._sharing = None
         if network.slack_share is not None:
             self._sharing = self._slack_sharing(network.slack_share)
@@ -49,7 +47,7 @@ class AcSensitivities:
         weight = rotation * np.where(by_power, self._magnitude[node], 1)
         gradients = self._current_gradients(terminals, weight)
         gradients[np.arange(len(node)), 2 * node + 1] += by_power * (rotation * current).real
-        return self._by_injection(gradients)
+        return self._with_demand_behind(gradients, terminals, weight)
 
     def active_flow(self, terminals: Ints) -> Floats:
         """Return the AC PTDFs of these terminals, in MW.
@@ -57,21 +55,29 @@ class AcSensitivities:
         dP = Re(conj(V) dI) + Re(conj(I) dV)
         """
         node, rows = self._network.terminals.node[terminals], np.arange(len(terminals))
-        gradients = self._current_gradients(terminals, np.conj(self._voltage[node]))
-        power = self._voltage[node] * np.conj(self._current[terminals])
+        weight = np.conj(self._voltage[node]) * self._network.base_mva
+        gradients = self._current_gradients(terminals, weight)
+        power = np.conj(weight * self._current[terminals])
         gradients[rows, 2 * node] -= power.imag
         gradients[rows, 2 * node + 1] += power.real / self._magnitude[node]
-        return self._by_injection(gradients * self._network.base_mva)
+        return self._with_demand_behind(gradients, terminals, weight)
 
     def predict(self, injection: Floats) -> tuple[Complexes, Floats]:
         """Return terminal currents and voltage magnitudes after a further injection."""
-        power = injection * self._pu_per_mw
+        network, ends = self._network, self._network.terminals
+        injected = (injection / network.base_mva).view(np.complex128)
+        power = network.by_node(injected).view(np.float64)
         if self._sharing:
             shares, imbalance = self._sharing
             power = power - shares * (imbalance @ power)
         angle, magnitude = self._jacobian.solve(power).reshape(-1, 2).T
         voltage = self._voltage * (1 + 1j * angle + magnitude / self._magnitude)
-        return self._network.terminals.admittance @ voltage, self._magnitude + magnitude
+        current: Complexes = ends.admittance @ voltage
+        if self._demand_response:
+            drawn, slope = self._demand_response
+            current += drawn * (1 + 1j * angle[ends.node]) + slope * magnitude[ends.node]
+            current -= np.conj(ends.behind @ injected / self._voltage[ends.node])
+        return current, self._magnitude + magnitude
 
     def _current_gradients(self, terminals: Ints, weight: Complexes) -> Floats:
         """Return the gradients by state of Re(weight I), with dV = V (j dθ + d|V| / |V|)."""
@@ -82,13 +88,29 @@ class AcSensitivities:
         gradients[entries.row, 2 * entries.col + 1] = term.real / self._magnitude[entries.col]
         return gradients
 
+    def _with_demand_behind(self, gradients: Floats, terminals: Ints, weight: Complexes) -> Floats:
+        """Return the sensitivities, with the part of Re(weight I) that no admittance carries.
+
+        Behind a switch with no impedance, that is I = conj(Σ (demand - injection) / V).
+        """
+        if not self._demand_response:
+            return self._by_injection(gradients)
+        network, rows = self._network, np.arange(len(terminals))
+        node, behind = network.terminals.node[terminals], network.terminals.behind[terminals]
+        drawn, slope = (weight * each[terminals] for each in self._demand_response)
+        gradients[rows, 2 * node] -= drawn.imag
+        gradients[rows, 2 * node + 1] += slope.real
+        direct = behind.toarray() * (weight / np.conj(self._voltage[node]))[:, None]
+        total: Floats = self._by_injection(gradients) - direct.view(np.float64) / network.base_mva
+        return total
+
     def _by_injection(self, gradients: Floats) -> Floats:
         rows = self._jacobian.solve_transposed(gradients)
         if self._sharing:
             shares, imbalance = self._sharing
             rows -= np.outer(rows @ shares, imbalance)
-        rows *= self._pu_per_mw
-        return rows
+        rows /= self._network.base_mva
+        return _by_section(self._network, rows)
 
     def _slack_sharing(self, share: Floats) -> tuple[Floats, Floats]:
         """Return who takes an imbalance, and how much imbalance each injection causes."""
@@ -108,6 +130,9 @@ def dc_ptdfs(network: Network, terminals: Ints) -> Floats:
         nodal, flows = network.dc_matrices()
         factors = splu(sparse.csc_array(nodal[free][:, free]))
         rows[:, 2 * free] = factors.solve(flows[terminals][:, free].toarray().T, trans="T").T
+    if network.is_split:
+        rows = _by_section(network, rows)
+        rows[:, ::2] -= network.terminals.behind[terminals].toarray()
     return rows
 
 
@@ -117,3 +142,18 @@ def active_flow_mw(point: OperatingPoint, terminals: Ints) -> Floats:
     current = point.current[terminals]
     flow: Floats = (point.voltage[ends.node[terminals]] * np.conj(current)).real
     return flow * point.network.base_mva
+
+
+def _by_section(network: Network, by_node: Floats) -> Floats:
+    """Give each section the P and Q columns of its node."""
+    if not network.is_split:
+        return by_node
+    return by_node.take((2 * network.section_node[:, None] + np.arange(2)).ravel(), axis=1)
+
+
+def _demand_response(point: OperatingPoint) -> tuple[Complexes, Complexes]:
+    """Return the current of the demand behind each terminal, and its derivative by |V|."""
+    network, drawn = point.network, point.demand_current
+    voltage = point.voltage[network.terminals.node]
+    slope = network.terminals.behind @ point.demand.slope(point.magnitude[network.section_node])
+    return drawn, np.conj(slope / voltage) - drawn / np.abs(voltage)

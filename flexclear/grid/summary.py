@@ -1,13 +1,13 @@
 """The summary of an uploaded grid: its size, its power flow, and warnings about its data."""
 
-import copy
 from collections.abc import Iterator
 
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.grid.grid_model import GridModel
-from flexclear.grid.grid_warnings import data_warnings
+from flexclear.grid.elements.demand import GENERATOR_TABLES, generation_mw, load_mw
+from flexclear.grid.grid_model import GridModel, copy_tables, scale_loads
+from flexclear.grid.grid_warnings import data_warnings, topology_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.grid.topology import Topology
@@ -40,8 +40,8 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
         transformers=len(net.trafo) + len(net.trafo3w),
         slacks=int(topology.network.slack.sum()),
         voltage_levels_kv=tuple(sorted(set(net.bus.vn_kv.astype(float).round(3)))),
-        load_mw=_total_mw(net, "load"),
-        generation_mw=_total_mw(net, "sgen", "gen"),
+        load_mw=load_mw(net),
+        generation_mw=generation_mw(net),
         max_loading_percent=_extreme(np.fmax, loading, 2),
         min_vm_pu=_extreme(np.fmin, voltage, 4),
         max_vm_pu=_extreme(np.fmax, voltage, 4),
@@ -60,8 +60,9 @@ def _power_flow(net: pandapowerNet) -> tuple[Topology, Limits, Floats | None]:
 
 
 def _idle(net: pandapowerNet) -> pandapowerNet:
-    idle = copy.deepcopy(net)
-    for table in ("load", "sgen", "storage", "gen"):
+    idle = copy_tables(net)
+    scale_loads(idle, (), 0.0)
+    for table in (*GENERATOR_TABLES, "storage"):
         idle[table]["scaling"] = 0.0
     return idle
 
@@ -69,8 +70,8 @@ def _idle(net: pandapowerNet) -> pandapowerNet:
 def _no_solution(net: pandapowerNet) -> GridWarning:
     return GridWarning(
         code="no_power_flow",
-        message=f"The power flow does not converge with the file's {_total_mw(net, 'load'):.6g} MW "
-        f"of load and {_total_mw(net, 'sgen', 'gen'):.6g} MW of generation. Check that powers "
+        message=f"The power flow does not converge with the file's {load_mw(net):.6g} MW "
+        f"of load and {generation_mw(net):.6g} MW of generation. Check that powers "
         "are in MW and not kW, or replace them all in a forecast.",
     )
 
@@ -79,7 +80,9 @@ def _warnings(
     net: pandapowerNet, topology: Topology, limits: Limits, values: Floats
 ) -> Iterator[GridWarning]:
     yield from data_warnings(net, GridSettings())
+    yield from topology_warnings([topology])
     dead = (topology.network.bus_node == DEAD) & net.bus.in_service.to_numpy(bool)
+    dead &= limits.real_buses
     yield GridWarning.about(
         "unsupplied_buses",
         f"Buses have no path to a slack, and {topology.unsupplied_load_mw(0):.6g} MW of load has "
@@ -91,10 +94,6 @@ def _warnings(
         "Elements are past their limits with the file's own loads and generation.",
         [limits.names[i] for i in np.flatnonzero(limits.violated(values))],
     )
-
-
-def _total_mw(net: pandapowerNet, *tables: str) -> float:
-    return round(sum(float(net[t].p_mw[net[t].in_service.astype(bool)].sum()) for t in tables), 6)
 
 
 def _likely_cause(net: pandapowerNet) -> str:

@@ -12,10 +12,11 @@ from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.grid.solved_state import compare_with_solved_state
 from tests.support.cases import grid_case, offer
 from tests.support.grids import feeder, random_grid
+from tests.support.twins import run_twin
 
 
 def solved(net):
-    pp.runpp(net, numba=False, max_iteration=30)
+    run_twin(net)
     return net
 
 

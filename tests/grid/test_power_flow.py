@@ -3,11 +3,13 @@ import pandapower as pp
 import pandapower.networks as networks
 import pytest
 
+from flexclear import clear
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import dc_ptdfs
 from flexclear.grid.topology import Profile
+from tests.support.cases import grid_case
 from tests.support.differences import assert_sensitivities_match, readings_of, topology_of
-from tests.support.grids import feeder, random_grid
+from tests.support.grids import add_line, feeder, random_grid
 
 RANDOM = [(seed, meshed) for seed in range(10) for meshed in (False, True)]
 
@@ -119,3 +121,27 @@ def test_pandapower_corrects_a_wrong_guess():
     readings = topology.run_pandapower(0, np.array([0j]), wrong)
 
     np.testing.assert_allclose(readings, readings_of(net), atol=1e-6)
+
+
+def test_a_grid_on_which_a_flat_start_fails_is_solved():
+    net = feeder()
+    near, far = pp.create_buses(net, 2, [25, 25])
+    pp.create_transformer_from_parameters(net, near, 3, 1e5, 20, 20, 0.4, 10, 0, 0)
+    add_line(net, near, far)
+    pp.create_load(net, far, 1.0)
+    pp.create_gen(net, 4, 0.5, vm_pu=0.99)
+    with pytest.raises(pp.LoadflowNotConverged):
+        readings_of(net)
+
+    values = topology_of(net)[0].run_pandapower(0, np.zeros(0, dtype=complex), None)
+
+    pp.runpp(net, numba=False, init_vm_pu=[1, 1, 1, 1, 1, 0.8, 0.8])
+    np.testing.assert_allclose(values[-7:], net.res_bus.vm_pu, atol=1e-7)
+
+
+def test_an_auxiliary_bus_has_no_limits():
+    net = feeder(far_load_mw=1.0)
+    pp.create_transformer_from_parameters(net, pp.create_bus(net, 25), 3, 9, 20, 20, 0.4, 10, 0, 0)
+    net.bus["auxiliary"] = net.bus.vn_kv == 25
+    validation = clear(grid_case(net, [], grid={"min_vm_pu": 0.95})).validation
+    assert (validation.secure, validation.before.min_vm_pu[0] > 0.95) == (True, True)

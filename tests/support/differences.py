@@ -9,6 +9,7 @@ from flexclear.grid.grid_model import GridModel
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.model.terms import GridSettings
+from tests.support.twins import run_twin
 
 
 def topology_of(net, sites=(), forecast=(), periods=1):
@@ -16,15 +17,16 @@ def topology_of(net, sites=(), forecast=(), periods=1):
     return model.scenarios(0)[0].topology, model.limits
 
 
-def readings_of(net, tolerance_mva=1e-11):
-    pp.runpp(net, numba=False, max_iteration=50, tolerance_mva=tolerance_mva)
+def readings_of(net, tolerance_mva=1e-11, run=run_twin):
+    run(net, tolerance_mva=tolerance_mva)
     tables = [
         net[f"res_{t}"].loading_percent.reindex(net[t].index) for t in ("line", "trafo", "trafo3w")
     ]
+    tables.append(net.res_switch.loading_percent[net.switch.in_ka > 0])
     return np.concatenate([*tables, net.res_bus.vm_pu.reindex(net.bus.index)]).astype(float)
 
 
-def assert_sensitivities_match(net, **solver_options):
+def assert_sensitivities_match(net, probed=None, **solver_options):
     topology, limits = topology_of(net)
     point = topology.solve(0, np.zeros(0, dtype=complex))
     network, model = point.network, AcSensitivities(point)
@@ -49,7 +51,7 @@ def assert_sensitivities_match(net, **solver_options):
             "flow": net.res_line.p_from_mw.loc[net.line.index].to_numpy()[lines],
         }
 
-    for position in live[:: max(len(live) // 3, 1)]:
+    for position in probed or live[:: max(len(live) // 3, 1)]:
         step = 1e-6 * net.bus.vn_kv.iloc[position] ** 1.5
         for part, column in enumerate(("p_mw", "q_mvar")):
             probe = pp.create_sgen(net, net.bus.index[position], 0.0)
@@ -60,6 +62,6 @@ def assert_sensitivities_match(net, **solver_options):
             net.sgen.loc[probe, column] = 0.0
             for name, row in rows.items():
                 expected = (above[name] - below[name]) / (2 * step)
-                found = row[:, 2 * network.bus_node[position] + part]
+                found = row[:, 2 * network.bus_section[position] + part]
                 atol = 1e-3 * np.abs(expected).max() + 1e-7
                 np.testing.assert_allclose(found, expected, rtol=0, atol=atol, err_msg=name)

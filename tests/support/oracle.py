@@ -9,6 +9,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from tests.support.twins import run_twin
+
 _read_net = lru_cache(8)(pp.from_json_string)
 
 
@@ -47,7 +49,7 @@ def solved(case, result=None, period=0, change=None):
             for asset, share in shares.items() if entry.period == period else ():
                 part = share * power
                 pp.create_sgen(net, buses[asset], part * active, part * (not active))
-    pp.runpp(net, numba=False, max_iteration=30)
+    run_twin(net)
     return net
 
 
@@ -57,6 +59,8 @@ def excess(net, case):
     for table in ("line", "trafo", "trafo3w"):
         limit = grid.max_loading_percent or 100
         parts[table] = (net[f"res_{table}"].loading_percent - limit) / 0.1
+    rated = net.res_switch.loading_percent[net.switch.in_ka > 0]
+    parts["switch"] = (rated - (grid.max_loading_percent or 100)) / 0.1
     vm = net.res_bus.vm_pu
     parts["bus"] = np.maximum((grid.min_vm_pu or 0.9) - vm, vm - (grid.max_vm_pu or 1.1)) / 1e-4
     return pd.Series({f"{t}.{i}": v for t, values in parts.items() for i, v in values.items()})
@@ -70,7 +74,7 @@ def least_relief(case, bus, is_enough, most, change=None):
     source = pp.create_sgen(net, bus, 0.0)
     for _ in range(24):
         net.sgen.loc[source, "p_mw"] = middle = (low + high) / 2
-        pp.runpp(net, numba=False)
+        run_twin(net)
         low, high = (low, middle) if is_enough(net) else (middle, high)
     return high
 

@@ -41,8 +41,8 @@ class Period:
         self.supplied = np.ones(len(book.source), dtype=bool)
         """Which rows of the book are at buses with supply."""
         if self.scenarios and self._asset_buses:
-            nodes = self.scenarios[0].topology.asset_bus_node
-            self.supplied = book.all_legs(nodes[book.leg_bus] != DEAD)
+            sections = self.scenarios[0].topology.asset_section
+            self.supplied = book.all_legs(sections[book.leg_bus] != DEAD)
         self.solvable = not bases or bases[0] is not None
         """Whether the base case converges. If not, nothing can be validated or is bought."""
         self.offers = book.offers_in(number, self.supplied & self.solvable)

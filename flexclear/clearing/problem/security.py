@@ -43,9 +43,9 @@ class SecurityConstraints:
         self._back_off: dict[int, float] = {}
 
         self._offers, legs = offers, offers.legs
-        node = topology.asset_bus_node[legs.asset_bus]
-        self._column = np.where(node == DEAD, 0, 2 * node + offers.reactive[legs.offer])
-        self._sign = np.where(node == DEAD, 0.0, offers.sign[legs.offer])
+        section = topology.asset_section[legs.asset_bus]
+        self._column = np.where(section == DEAD, 0, 2 * section + offers.reactive[legs.offer])
+        self._sign = np.where(section == DEAD, 0.0, offers.sign[legs.offer])
         self._mw_per_tolerance: dict[int, float] = {}
 
     def at_stage(self, needs: Needs, start: OperatingPoint) -> Self:
@@ -60,13 +60,13 @@ class SecurityConstraints:
         return staged
 
     def by_offer(self, sensitivities: Floats) -> Floats:
-        """Turn sensitivities to nodal power into sensitivities to each offer."""
+        """Turn sensitivities to each section's power into sensitivities to each offer."""
         return self._offers.weighted(sensitivities[:, self._column] * self._sign)
 
     def nodal(self, quantities: Floats) -> Floats:
-        """Return the power that these quantities inject at each node, as [P0, Q0, P1, ...]."""
-        size, power = 2 * self.topology.network.size, self._offers.by_leg(quantities) * self._sign
-        return np.bincount(self._column, power, size).astype(float)
+        """Return the power that these quantities inject at each section, as [P0, Q0, P1, ...]."""
+        power = self._offers.by_leg(quantities) * self._sign
+        return np.bincount(self._column, power, 2 * self.topology.network.sections).astype(float)
 
     def worst_of(self, chosen: Bools) -> Ints:
         """Return, for each chosen element, its limit with the largest excess in the base case."""

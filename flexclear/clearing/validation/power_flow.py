@@ -93,6 +93,7 @@ class ValidationBuilder:
             lost -= intact.unsupplied_load_mw(period.number) if position else 0
             self._lost_load[position] = max(self._lost_load[position], lost)
             cut_off = (topology.network.bus_node == DEAD) & (intact.network.bus_node != DEAD)
+            cut_off &= limits.real_buses
             self._cut_off[position] = max(self._cut_off[position], int(cut_off.sum()))
             if validation.before is not None:
                 self._before[position] += int(limits.violated(validation.before).sum())

@@ -1,0 +1,1 @@
+"""What the network equations need to know of loads, generators, branches and switches."""
