@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from flexclear.grid.elements.switches import SWITCHED_TABLES
 from flexclear.grid.graph_layout import fill_gaps, tree_layout
-from flexclear.grid.limits import BRANCH_TABLES
+from flexclear.grid.limits import BRANCH_TABLES, element_names, monitored_branches
 from flexclear.model.arrays import Bools, Floats, Ints
 from flexclear.model.grid_summary import GridDrawing
 
 _SIZE = 100_000
 _MAX_ROUTE_POINTS = 20_000
+_ALONG_BRANCH = 0.2
 _ENDS = {
     "line": ["from_bus", "to_bus"],
     "trafo": ["hv_bus", "lv_bus"],
@@ -44,10 +46,14 @@ def draw(net: pandapowerNet) -> GridDrawing:
         places = fill_gaps(places, edges)
     project = _projection(places, is_map=not automatic)
     routes = {} if automatic else _routes(net, places, branches[0])
+    tables = monitored_branches(net) | {"bus": net.bus}
+    switches, first_switch = tables["switch"], sum(map(len, branches))
+    routes |= dict(enumerate(_switch_marks(net, switches, places, routes)[:, None], first_switch))
+    branches.append(_positions(net, switches[["bus"]]))
     return GridDrawing(
         automatic=automatic,
-        elements=[f"{t}.{i}" for t in (*BRANCH_TABLES, "bus") for i in net[t].index],
-        names=[_name(n) for t in (*BRANCH_TABLES, "bus") for n in _column(net[t], "name")],
+        elements=element_names(tables),
+        names=[_name(n) for rows in tables.values() for n in _column(rows, "name")],
         places=project(places).tolist(),
         branches=[ends for table in branches for ends in table.tolist()],
         routes={line: project(points).tolist() for line, points in routes.items()},
@@ -59,6 +65,29 @@ def draw(net: pandapowerNet) -> GridDrawing:
 def _positions(net: pandapowerNet, buses: pd.DataFrame) -> Ints:
     found: Ints = net.bus.index.get_indexer(buses.to_numpy(np.int64).ravel())
     return found.reshape(buses.shape)
+
+
+def _switch_marks(
+    net: pandapowerNet, switches: pd.DataFrame, places: Floats, routes: dict[int, Floats]
+) -> Floats:
+    """Place each switch between its two buses, or a little way from its bus along its branch."""
+    own = _positions(net, switches[["bus"]])[:, 0]
+    towards = places[own]
+    for code, table in SWITCHED_TABLES.items():
+        chosen = np.flatnonzero(switches.et == code)
+        rows = net[table].index.get_indexer(switches.element.iloc[chosen])
+        if table == "bus":
+            towards[chosen] = places[rows]
+            continue
+        ends = _positions(net, net[table][_ENDS[table]].iloc[rows])
+        at_first = ends[:, 0] == own[chosen]
+        towards[chosen] = places[np.where(at_first, ends[:, 1], ends[:, 0])]
+        for switch, line, first in zip(chosen, rows.tolist(), at_first, strict=True):
+            if table == "line" and line in routes:
+                towards[switch] = routes[line][1 if first else -2]
+    share = np.where(switches.et == "b", 0.5, _ALONG_BRANCH)[:, None]
+    marks: Floats = places[own] + share * (towards - places[own])
+    return marks
 
 
 def _carries_power(net: pandapowerNet) -> Bools:

@@ -1,6 +1,6 @@
 """What the platform reports about an uploaded grid."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from flexclear.model.fields import Model
 
@@ -55,14 +55,14 @@ class GridDrawing(Model):
     automatic: bool
     """The grid has no usable coordinates, so the layout is schematic."""
     elements: list[str]
-    """Branches, then buses, in the order of a result's element values."""
+    """Branches and rated switches, then buses, in the order of a result's element values."""
     names: list[str]
     """What the grid file calls each element. Empty where it has no name."""
     places: list[list[int]]
     branches: list[list[int]]
-    """The buses that each branch joins."""
+    """The buses that each branch joins. A switch has only its own, or none if it is not drawn."""
     routes: dict[int, list[list[int]]]
-    """The course of each line that is not straight."""
+    """The course of each line that is not straight, and the one point that marks a switch."""
     links: list[list[int]]
     """Buses that a closed switch or an impedance joins."""
     slacks: list[int]
@@ -92,6 +92,24 @@ class GridDrawing(Model):
             ],
             slacks=[renumbered[bus] for bus in self.slacks if bus in renumbered],
         )
+
+    def matching(self, elements: Sequence[str]) -> "GridDrawing":
+        """Return the drawing with the elements of a result on the same grid, in their order.
+
+        The drawings and the results of Flexclear 0.1.0 have no switches.
+        """
+        if list(elements) == self.elements:
+            return self
+        known, count = self.restricted(set(elements)), len(elements) - len(self.places)
+        position = {name: place for place, name in enumerate(known.elements)}
+        old = [position.get(name) for name in elements]
+        changes = {
+            "elements": list(elements),
+            "names": ["" if place is None else known.names[place] for place in old],
+            "branches": [[] if place is None else known.branches[place] for place in old[:count]],
+            "routes": {new: known.routes[at] for new, at in enumerate(old) if at in known.routes},
+        }
+        return known.model_copy(update=changes)
 
     @property
     def name_of(self) -> dict[str, str]:

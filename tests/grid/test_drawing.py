@@ -61,3 +61,28 @@ def test_every_bus_gets_a_place_of_its_own_and_elements_are_in_the_readings_orde
     assert tuple(drawing.elements) == Limits.of(net, GridSettings()).names
     ends = net.bus.index[drawing.branches[0]].tolist()
     assert ends == net.line.iloc[0][["from_bus", "to_bus"]].tolist()
+
+
+def with_switches():
+    net = placed([[0, 0], [0, 100], [200, 100], [400, 100], [0, 200]])
+    pp.create_switch(net, 3, 1, "l", in_ka=0.2, name="Bay 7")
+    pp.create_switch(net, 1, 4, "b", in_ka=0.2, closed=False)
+    return net
+
+
+def test_a_rated_switch_is_marked_along_its_branch_or_between_its_buses():
+    drawing = draw(net := with_switches())
+    assert tuple(drawing.elements) == Limits.of(net, GridSettings()).names
+    assert (drawing.elements[5:7], drawing.names[5]) == (["switch.1", "switch.2"], "Bay 7")
+    assert drawing.routes == {5: [[90_000, 25_000]], 6: [[0, 12_500]]}
+
+
+def test_a_drawing_and_a_result_match_if_only_one_of_them_has_switches():
+    new = draw(net := with_switches())
+    net.switch["in_ka"] = np.nan
+    old = draw(net)
+
+    assert new.matching(old.elements) == old
+    widened = old.matching(new.elements)
+    assert (widened.elements, widened.places) == (new.elements, new.places)
+    assert widened.branches == [*old.branches, [], []]

@@ -13,7 +13,10 @@ from flexclear.model.arrays import Floats, rounded_values
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """Limits and values of the branches, then the buses. Values are periods by elements."""
+    """Limits and values of the branches and rated switches, then the buses.
+
+    Values are periods by elements.
+    """
 
     names: NDArray[np.str_]
     lower: Floats
@@ -39,6 +42,12 @@ class States:
         """Read what `pack` wrote."""
         with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
             return cls(*(archive[field.name] for field in fields(cls)))
+
+    @staticmethod
+    def names_in(packed: bytes) -> list[str]:
+        """Read only the elements of what `pack` wrote."""
+        with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+            return list(archive["names"].tolist())
 
     def restricted(self, elements: Collection[str]) -> "States":
         """Keep these elements, in the grid's own order."""

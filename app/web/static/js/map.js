@@ -1,4 +1,4 @@
-// The grid map. An *element* is a position in the drawing's list: branches first, then buses.
+// The grid map. An *element* is a position in the drawing's list: branches and switches, then buses.
 import { MapView } from "./map_view.js";
 import { colour } from "./style.js";
 
@@ -66,7 +66,8 @@ export class GridMap {
   }
 
   reveal(element) {
-    this.view.reveal(this.courses[element]?.[0] ?? this.drawing.places[element - this.firstBus]);
+    const place = element < this.firstBus ? this.courses[element][0] : this.drawing.places[element - this.firstBus];
+    if (place) this.view.reveal(place);
   }
 
   #project() {
@@ -99,13 +100,15 @@ export class GridMap {
   #drawBranches(pen) {
     const paths = BRANCH_WIDTHS.map(() => new Path2D());
     const rings = BRANCH_WIDTHS.map(() => []);
+    const boxes = BRANCH_WIDTHS.map(() => []);
     for (const link of this.drawing.links) trace(paths[1], link.map((bus) => this.points[bus]));
     this.lines.forEach((line, element) => {
       const level = this.levelOf?.(element) ?? 2;
-      trace(paths[level], line);
-      // A transformer has no length on most maps, so it gets a ring.
-      const isTransformer = !this.drawing.elements[element].startsWith("line");
-      if (isTransformer && (level > 2 || this.markScale > 0.8)) rings[level].push(line);
+      const isMarked = level > 2 || this.markScale > 0.8;
+      // A switch is one point, or none. A transformer has no length on most maps, so it gets a ring.
+      if (line.length > 1) trace(paths[level], line);
+      else if (isMarked && level) boxes[level].push(...line);
+      if (isMarked && this.#isTransformer(element)) rings[level].push(line);
     });
     paths.forEach((path, level) => {
       for (const [a, b] of rings[level]) SHAPES.dot(path, (a[0] + b[0]) / 2, (a[1] + b[1]) / 2, 11 * this.markScale);
@@ -114,6 +117,17 @@ export class GridMap {
       if (level < 3) [pen.lineCap, pen.lineJoin] = ["butt", "bevel"]; // Far quicker, for the many.
       pen.stroke(path);
     });
+    boxes.forEach((points, level) => {
+      Object.assign(pen, { fillStyle: "#fff", strokeStyle: colour(`level-${level}`), lineWidth: Math.min(BRANCH_WIDTHS[level], 4) });
+      pen.beginPath();
+      for (const point of points) SHAPES.square(pen, ...point, (2 + level) * this.markScale);
+      pen.fill();
+      pen.stroke();
+    });
+  }
+
+  #isTransformer(element) {
+    return this.drawing.elements[element].startsWith("trafo");
   }
 
   #mark(pen, buses, shape, tone, radius, outlined = false) {
@@ -128,6 +142,7 @@ export class GridMap {
 
   #halo(pen, element) {
     const line = this.lines[element] ?? [this.points[element - this.firstBus]];
+    if (!line.length) return;
     pen.beginPath();
     trace(pen, [[line[0][0] + 0.1, line[0][1]], ...line]);
     Object.assign(pen, { strokeStyle: "#3d9bf255", lineWidth: 24, lineCap: "round", lineJoin: "round" });
@@ -144,7 +159,8 @@ export class GridMap {
     };
     this.points?.forEach(([x, y], bus) => consider(this.firstBus + bus, Math.hypot(x - point[0], y - point[1]) - 3));
     (this.busesOnly ? [] : (this.lines ?? [])).forEach((line, element) => {
-      const isTransformer = !this.drawing.elements[element].startsWith("line");
+      const isTransformer = this.#isTransformer(element);
+      if (line.length === 1) consider(element, distanceToSegment(point, line[0], line[0]) - 3);
       for (let i = 1; i < line.length; i++) {
         const distance = distanceToSegment(point, line[i - 1], line[i]);
         consider(element, isTransformer ? Math.min(distance, Math.abs(distance - 11 * this.markScale) - 2) : distance);

@@ -6,16 +6,18 @@ import { figure } from "./style.js";
 const plural = (count, one, many) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
 
 function summary(map, levelOf) {
-  let [read, overloaded, outOfBand] = [0, 0, 0];
+  let [read, overloaded, switches, outOfBand] = [0, 0, 0, 0];
   for (let element = 0; element < map.drawing.elements.length; element++) {
     const level = levelOf(element);
     read += level > 0;
-    if (element < map.firstBus) overloaded += level === 5;
-    else outOfBand += level === 1 || level === 5;
+    if (element >= map.firstBus) outOfBand += level === 1 || level === 5;
+    else if (map.drawing.elements[element].startsWith("switch")) switches += level === 5;
+    else overloaded += level === 5;
   }
   if (!read) return "The power flow has no solution";
-  if (!overloaded && !outOfBand) return "All within limits";
-  return `${plural(overloaded, "branch", "branches")} overloaded, ${plural(outOfBand, "bus", "buses")} out of band`;
+  if (!overloaded && !switches && !outOfBand) return "All within limits";
+  const andSwitches = switches ? ` and ${plural(switches, "switch", "switches")}` : "";
+  return `${plural(overloaded, "branch", "branches")}${andSwitches} overloaded, ${plural(outOfBand, "bus", "buses")} out of band`;
 }
 
 /** Draw the map. It sends `chosen` with the name of an element that is clicked. */
@@ -34,7 +36,7 @@ export async function showMap(result) {
     const [period, unit] = [slider.valueAsNumber, found.unit === "pu" ? "pu" : "%"];
     const [, active, reactive] = activations[period].find(([at]) => at === element) ?? [];
     return [
-      [found.element, found.name].filter(Boolean).join(" · "),
+      found.label ?? found.element,
       `Before: ${figure(found.before[period], unit)}`,
       `After: ${figure(found.after[period], unit)}`,
       active && `Activated: ${figure(Math.abs(active), "MW")} ${active > 0 ? "up" : "down"}`,
