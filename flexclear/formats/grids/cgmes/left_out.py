@@ -20,11 +20,12 @@ def _any_of(patterns: str) -> re.Pattern[str]:
 _HARMLESS_CLASSES = _any_of(
     r"""
     # Containers, groups and labels
-    BaseVoltage Substation Bay Line (Sub)?GeographicalRegion (Sub)?LoadArea \w+LoadGroup \w+Plant
+    BaseVoltage Substation VoltageLevel Bay Line (Sub)?GeographicalRegion (Sub)?LoadArea
+    \w+LoadGroup \w+Plant
     BoundaryPoint BusNameMarker ReportingGroup EquivalentNetwork EnergySchedulingType Name\w*
     ControlArea\w* TieFlow FossilFuel HydroPump GrossToNetActivePowerCurve
     # What is told of with the element that uses it, and does nothing without one
-    Terminal (Connectivity|Topological)Node \w*GeneratingUnit (Battery|PhotoVoltaic)Unit
+    (Connectivity|Topological)Node \w*GeneratingUnit (Battery|PhotoVoltaic)Unit
     PowerElectronicsWindUnit OperationalLimit(Set|Type) (Regulating|TapChanger)Control
     \w+CapabilityCurve CurveData \w+TapChangerTable
     # Equipment that carries no balanced current
@@ -39,6 +40,8 @@ _HARMLESS_CLASSES = _any_of(
     Sv(Voltage|PowerFlow|Status|Switch|TapStep|ShuntCompensatorSections) TopologicalIsland
     """
 )
+_PARTS = _any_of(r"LoadResponseCharacteristic \w+TablePoint NonlinearShuntCompensatorPoint")
+"""These do nothing unless an element uses them, and then each of their attributes counts."""
 _HARMLESS_ATTRIBUTES = _any_of(
     r"""
     # Labels, and references to owners and groups
@@ -61,7 +64,8 @@ _HARMLESS_ATTRIBUTES = _any_of(
     """
 )
 _FAULT_DATA = {"SynchronousMachine": ("r",), "EquivalentInjection": ("r", "x")}
-_NEUTRAL_VALUE = re.compile(r"-?0*\.?0*(e[-+]?\d+)?|false|.*PhaseCode\.ABCN?", re.IGNORECASE)
+_NEUTRAL_VALUE = re.compile(r"-?0*(\.0*)?(e[-+]?\d+)?|false|.*PhaseCode\.ABCN?", re.IGNORECASE)
+_ROUNDING_MVA = 1e-3
 _MOST_LISTED = 20
 
 
@@ -70,15 +74,16 @@ def left_out(draft: Draft) -> Iterator[GridWarning]:
     objects: dict[str, list[CimObject]] = defaultdict(list)
     attributes: dict[str, list[CimObject]] = defaultdict(list)
     for each in draft.model.objects.values():
-        if each.kind == "Terminal" and not _NEUTRAL_VALUE.fullmatch(each.values.get("phases", "")):
-            if (equipment := each.link("ConductingEquipment")) in draft.place:
-                attributes["Terminal.phases"].append(equipment or each)
+        if each.kind == "Terminal":
+            equipment = each.link("ConductingEquipment")
+            if equipment in draft.place and not _is_neutral(each.values.get("phases", "")):
+                attributes["Terminal.phases"].append(equipment)
         elif _HARMLESS_CLASSES.fullmatch(each.kind):
             continue
-        elif each.read and each.kind != "SvInjection":
+        elif each in draft.place or (each.read and not each.terminals):
             for name in _unread(each):
                 attributes[f"{each.kind}.{name}"].append(each)
-        elif each.terminals or any(_unread(each)) or each.kind != "SvInjection":
+        elif not _is_idle(each):
             objects[each.kind].append(each)
     if objects:
         message = f"These objects are missing from the power flow and its limits: {_list(objects)}."
@@ -89,11 +94,19 @@ def left_out(draft: Draft) -> Iterator[GridWarning]:
         yield GridWarning.not_taken_over(message, concerned)
 
 
+def _is_idle(unread: CimObject) -> bool:
+    if unread.kind == "SvInjection":  # What the file's own power flow could not balance.
+        return not any(abs(unread.number(f"{power}Injection")) > _ROUNDING_MVA for power in "pq")
+    return bool(_PARTS.fullmatch(unread.kind))
+
+
+def _is_neutral(value: str) -> bool:
+    return bool(_NEUTRAL_VALUE.fullmatch(value))
+
+
 def _unread(each: CimObject) -> Iterator[str]:
     for name in each.values.keys() - {*each.read, *_FAULT_DATA.get(each.kind, ())}:
-        if not (
-            _HARMLESS_ATTRIBUTES.fullmatch(name) or _NEUTRAL_VALUE.fullmatch(each.values[name])
-        ):
+        if not (_HARMLESS_ATTRIBUTES.fullmatch(name) or _is_neutral(each.values[name])):
             yield name
 
 

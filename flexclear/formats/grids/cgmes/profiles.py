@@ -141,8 +141,10 @@ def _refuse_loose_ends(model: CimModel, *, has_topology: bool) -> None:
     """Name a missing file, where it would else show as faults of single elements."""
     if not has_topology and not model.is_node_breaker:
         raise InputError.at("", "a bus-branch model needs its topology profile (TP); add that file")
-    order = ("ConnectivityNode", "TopologicalNode")[:: 1 if model.is_node_breaker else -1]
-    nodes = [(each, order[order[0] not in each.values]) for each in model.all("Terminal")]
+    usual, other = "ConnectivityNode", "TopologicalNode"
+    if not model.is_node_breaker:
+        usual, other = other, usual
+    nodes = [(each, usual if usual in each.values else other) for each in model.all("Terminal")]
     voltages = [(each, "BaseVoltage") for each in model.all("VoltageLevel", "TopologicalNode")]
     for kind, references in (("nodes", nodes), ("base voltages", voltages)):
         missing = {

@@ -8,6 +8,11 @@ from flexclear.formats.grids.cgmes.draft import Draft
 from flexclear.formats.grids.cgmes.source_kinds import Source
 from flexclear.model.errors import InputError
 
+_ASSUMED = (
+    "The model names no slack, so this source balances the grid, whatever power the file gives it. "
+    "To choose another, give that one referencePriority 1."
+)
+
 
 def choose_slacks(draft: Draft, buses: Buses, sources: list[Source]) -> set[Source]:
     """Return the slacks. An island that nothing in the model claims to balance stays dead."""
@@ -44,7 +49,8 @@ def choose_slacks(draft: Draft, buses: Buses, sources: list[Source]) -> set[Sour
         else:
             unclaimed.append((islands.subset_size(island), best))
     if not slacks and unclaimed:
-        slacks = {best := max(unclaimed, key=lambda each: each[0])[1]}
+        _, best = max(unclaimed, key=lambda each: each[0])
+        slacks = {best}
         draft.report(_ASSUMED, best.origin)
     if not slacks:
         raise InputError.at(
@@ -55,28 +61,23 @@ def choose_slacks(draft: Draft, buses: Buses, sources: list[Source]) -> set[Sour
     return slacks
 
 
-_ASSUMED = (
-    "The model names no slack, so this source balances the grid, whatever power the file gives it. "
-    "To choose another, give that one referencePriority 1."
-)
-
-
 def _with_equals(draft: Draft, best: Source, able: list[Source]) -> set[Source]:
     """Infeeds that share the best claim are all slacks, as each is held by the grid behind it."""
 
-    def claim(source: Source) -> tuple[float, bool] | None:
-        stated = source.origin.number("referencePriority") != 0
-        is_held = source.is_infeed and source.regulates and stated
-        return (source.priority, source.origin.kind == "EnergySource") if is_held else None
+    def is_equal(source: Source) -> bool:
+        if source.origin.kind == "EnergySource":  # With a voltage and no power, it is nothing else.
+            return source.regulates and not abs(source.power) > 0
+        claims = [each.origin.number("referencePriority", math.inf) for each in (source, best)]
+        return source.is_infeed and source.regulates and claims[0] == claims[1] > 0
 
-    equals = {source for source in able if claim(best) and claim(source) == claim(best)}
-    if len(equals) > 1:
-        for source in sorted(equals, key=able.index):
+    slacks = [source for source in able if source is best or is_equal(source)]
+    if len(slacks) > 1:
+        for source in slacks:
             draft.report(
-                "Several infeeds of one island are slacks. They share its load by their voltages "
+                "Several sources of one island are slacks. They share its load by their voltages "
                 "and angles, and not by the powers that the file gives.",
                 source.origin,
             )
     elif best.priority == math.inf and sum(source.is_infeed for source in able) != 1:
         draft.report(_ASSUMED, best.origin)
-    return equals | {best}
+    return set(slacks)

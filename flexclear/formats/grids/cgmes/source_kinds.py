@@ -138,7 +138,8 @@ def _dc_converter(draft: Draft, buses: Buses, source: Source) -> None:
     each = source.origin
     if each.choice("qPccControl") == "voltagePcc":
         source.target_kv = each.positive("targetUpcc")
-    source.power = complex(0 - converter_mw(each), 0 - each.number("q", 0.0))
+    mvar = each.number("q", 0.0) or each.number("targetQpcc", 0.0)
+    source.power = complex(0 - converter_mw(each), 0 - mvar)
     each.accept(*each.values)
     draft.report(
         "DC grids are not modelled. Each converter keeps the AC power that the file gives, and "

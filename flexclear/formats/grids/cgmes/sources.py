@@ -153,7 +153,8 @@ def _is_past_limits(source: Source) -> bool:
 def _regulation(draft: Draft, source: Source, *, is_slack: bool) -> Row:
     low, high = source.q_range
     if not source.regulates and not is_slack:  # Cases name it as a gen, so its limits fix its Q.
-        if math.isnan(low := (high := source.power.imag)):
+        low = high = source.power.imag
+        if math.isnan(low):
             raise source.origin.error("q is blank; give it, or enable its voltage control")
     elif source.in_service and not is_slack and _is_past_limits(source):
         draft.report(

@@ -63,7 +63,7 @@ def _add_transformer(
             row[shift] = winding.lag_degree - windings[0].lag_degree
     admittance = sum(winding.admittance for winding in windings)
     row["pfe_kw"] = 1000 * admittance.real
-    row["i0_percent"] = 100 * abs(admittance) / row.get("sn_mva", row.get("sn_hv_mva"))
+    row["i0_percent"] = 100 * abs(admittance) / row["sn_mva" if len(ends) == 2 else "sn_hv_mva"]
     if admittance.imag > _NEGLIGIBLE_MVAR:
         draft.report("A transformer's positive b is taken to be inductive.", transformer)
     row |= _short_circuit_voltages(windings, row)
@@ -143,7 +143,7 @@ def _short_circuit_voltages(windings: list[_Winding], ratings: Row) -> Row:
 
     if len(windings) == 2:
         return columns("_percent", solvable(sum(w.impedance for w in windings)), ratings["sn_mva"])
-    row = {}
+    row: Row = {}
     for side, pair in _PAIRS.items():
         mva = min(ratings[f"sn_{_SIDES[3][index]}_mva"] for index in pair)
         row |= columns(f"_{side}_percent", sum(solvable(windings[i].impedance) for i in pair), mva)
