@@ -35,7 +35,7 @@ _POSITIVE = {
     "trafo3w": tuple(name for s in _SIDES for name in (f"sn_{s}_mva", f"vn_{s}_kv")),
     "ext_grid": ("vm_pu",),
     "gen": ("vm_pu",),
-    "motor": ("cos_phi", "efficiency_percent"),
+    "motor": ("efficiency_percent",),
 }
 _FINITE = {
     "line": ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km"),
@@ -48,7 +48,7 @@ _FINITE = {
     **dict.fromkeys(
         _ASYMMETRIC, ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar", "scaling")
     ),
-    "motor": ("pn_mech_mw", "loading_percent", "scaling"),
+    "motor": ("pn_mech_mw", "loading_percent", "cos_phi", "scaling"),
     "gen": ("p_mw", "scaling"),
     "ext_grid": ("va_degree",),
     "shunt": ("p_mw", "q_mvar"),
@@ -167,8 +167,9 @@ def _limit_faults(net: pandapowerNet) -> Iterator[Fault]:
     band = net.bus.reindex(columns=_NUMBER_OR_BLANK["bus"]).apply(pd.to_numeric, errors="coerce")
     for index in band.index[(band.min_vm_pu > band.max_vm_pu) & (band.max_vm_pu > 0)]:
         yield Fault(f"bus.{index}", "min_vm_pu is above max_vm_pu; swap or correct them")
-    for index in net.motor.index[pd.to_numeric(net.motor.cos_phi, errors="coerce") > 1]:
-        yield Fault(f"motor.{index}", "cos_phi is above 1; give the motor's power factor")
+    power_factor = pd.to_numeric(net.motor.cos_phi, errors="coerce").abs()
+    for index in net.motor.index[(power_factor == 0) | (power_factor > 1)]:
+        yield Fault(f"motor.{index}", "cos_phi must be above 0 and at most 1; correct it")
     rating = pd.to_numeric(net.line.max_i_ka, errors="coerce")
     for index in net.line.index[(rating <= 0) & net.line.in_service.astype(bool)]:
         yield Fault(f"line.{index}", "max_i_ka must be above 0; give its rating, or leave it blank")

@@ -18,7 +18,6 @@ from flexclear.grid.solved_state import compare_with_solved_state
 from flexclear.model.errors import InputError, refuse
 from flexclear.model.grid_summary import GridWarning
 
-# Options that change what the grid does. The others only steer pandapower's solver.
 _PHYSICAL_OPTIONS = frozenset(
     (
         *("calculate_voltage_angles", "consider_line_temperature", "delta_q", "distributed_slack"),
@@ -27,7 +26,18 @@ _PHYSICAL_OPTIONS = frozenset(
         *("trafo_model", "voltage_depend_loads"),
     )
 )
-_UPPER_LIMITS = {"bus": "max_vm_pu", **dict.fromkeys(BRANCH_TABLES, "max_loading_percent")}
+"""The power flow options that change what the grid does."""
+_SOLVER_OPTIONS = frozenset(
+    (
+        *("algorithm", "check_connectivity", "copy_constraints_to_ppc", "init", "init_results"),
+        *("init_va_degree", "init_vm_pu", "lightsim2grid", "max_iteration", "numba", "permc_spec"),
+        *("only_v_results", "recycle", "tolerance_kva", "tolerance_mva", "use_umfpack", "v_debug"),
+    )
+)
+_UPPER_LIMITS = {
+    "bus": "max_vm_pu",
+    **dict.fromkeys((*BRANCH_TABLES, "switch"), "max_loading_percent"),
+}
 
 OLD_CGMES_CONVERSION = GridWarning(
     code="upload_again",
@@ -57,8 +67,7 @@ def read_grid(data: bytes) -> GridFile:
             net = _read(kind, files, notes)
             refuse(grid_faults(net))
             notes.extend(_blank_void_limits(net))
-            options = net.get("user_pf_options") or {}
-            net["user_pf_options"] = {k: v for k, v in options.items() if k in _PHYSICAL_OPTIONS}
+            notes.extend(_keep_physical_options(net))
             if comparison := compare_with_solved_state(net):
                 notes.append(comparison)
             notes = list(dict.fromkeys([*_inherited_warnings(net, kind), *notes]))
@@ -93,6 +102,17 @@ def _inherited_warnings(net: pandapowerNet, kind: str) -> list[GridWarning]:
         return kept
     from_cgmes = kind.startswith("pandapower") and "origin_id" in net.bus
     return [OLD_CGMES_CONVERSION] if from_cgmes else []
+
+
+def _keep_physical_options(net: pandapowerNet) -> Iterator[GridWarning]:
+    """Drop the other options, and report those that do more than steer pandapower's solver."""
+    options = net.get("user_pf_options") or {}
+    net["user_pf_options"] = {k: v for k, v in options.items() if k in _PHYSICAL_OPTIONS}
+    usual = {"ac": True, "mode": "pf", "run_control": False}
+    unusual = {k for k, v in options.items() if k not in usual or v != usual[k]}
+    if dropped := sorted(map(str, unusual - _PHYSICAL_OPTIONS - _SOLVER_OPTIONS)):
+        listed = ", ".join(repr(name[:80]) for name in dropped[:20])
+        yield GridWarning.not_taken_over(f"These power flow options are not applied: {listed}.")
 
 
 def _blank_void_limits(net: pandapowerNet) -> Iterator[GridWarning]:

@@ -13,6 +13,7 @@ from pandapower import create
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.grids.detection import MAT_HEADER
+from flexclear.formats.grids.matpower_extras import keep_solution, left_out
 from flexclear.formats.grids.matpower_mat import mat_variables
 from flexclear.formats.grids.matpower_script import Variables, script_variables
 from flexclear.formats.grids.pandapower_net import empty_net
@@ -26,7 +27,9 @@ _COLUMNS = {
     "gen": "bus Pg Qg Qmax Qmin Vg mBase status",
     "branch": "fbus tbus r x b rateA rateB rateC ratio angle status",
 }
-_MAY_BE_BLANK = "area Vm zone Vmax Vmin Qmax Qmin mBase rateA rateB rateC"
+_OPTIONAL_COLUMNS = {"branch": "angmin angmax PF QF PT QT"}
+_MAY_BE_BLANK = "area Vm zone Vmax Vmin Qmax Qmin mBase rateA rateB rateC angmin angmax PF QF PT QT"
+_SOLVED_IN_VERSION_1 = 15
 _PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _NEGLIGIBLE_OHM = 1e-6
 """Below this, rounding errors exceed the power flow's tolerance."""
@@ -43,8 +46,10 @@ def read_matpower(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
     bus, gen, branch = (_table(case, name) for name in _COLUMNS)
     refuse(_value_faults({"bus": bus, "gen": gen, "branch": branch}))
     refuse(_reference_faults(bus, gen, branch))
-    names = case.get("bus_name")
-    bus["name"] = names if isinstance(names, list) and len(names) == len(bus) else None
+    for kind, table in (("bus", bus), ("gen", gen), ("branch", branch)):
+        names = case.get(f"{kind}_name")
+        table["name"] = names if isinstance(names, list) and len(names) == len(table) else None
+    gen, branch = gen.astype({"bus": np.int64}), branch.astype({"fbus": np.int64, "tbus": np.int64})
     bus.index = pd.Index(bus.bus_i.to_numpy(np.int64))
     conductance = np.ravel(case.get("branch_g", []))  # pandapower's `to_mpc` adds it.
     branch["g"] = conductance if conductance.size == len(branch) else 0.0
@@ -52,16 +57,20 @@ def read_matpower(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
     notes.append(
         GridWarning.note(
             "bus.N and load.N are at the file's bus number N. line.N and trafo.N are row N of its "
-            "branch matrix, and gen.N, sgen.N and ext_grid.N row N of its gen matrix, counted from 1."
+            "branch matrix, and gen.N, sgen.N and ext_grid.N row N of its gen matrix, counted "
+            "from 1."
         )
     )
-    if np.size(case.get("dcline", [])):
-        notes.append(GridWarning.note("DC lines are left out, as in MATPOWER's own power flow."))
     net = empty_net()
     net.sn_mva = float(base_mva[0])
     _add_buses(net, bus, notes)
-    _add_generators(net, gen.astype({"bus": np.int64}), bus)
-    _add_branches(net, branch.astype({"fbus": np.int64, "tbus": np.int64}), notes)
+    _add_generators(net, gen, bus)
+    _add_branches(net, branch, notes)
+    for rows, tables in ((gen, ("ext_grid", "gen", "sgen")), (branch, ("line", "trafo", "switch"))):
+        for name in tables:
+            net[name]["name"] = rows["name"].reindex(net[name].index)
+    notes.extend(left_out(net, case, gen, branch))
+    keep_solution(net, bus, gen, branch)
     return net
 
 
@@ -81,8 +90,11 @@ def _table(case: Variables, name: str) -> pd.DataFrame:
         raise InputError.at(name, "the case lacks this matrix; write it out with savecase")
     if matrix.ndim != 2 or matrix.shape[1] < len(columns):
         raise InputError.at(name, f"the matrix needs {len(columns)} columns: {_COLUMNS[name]}")
-    rows = np.arange(1, len(matrix) + 1)
-    return pd.DataFrame(matrix[:, : len(columns)], index=rows, columns=columns)
+    columns += _OPTIONAL_COLUMNS.get(name, "").split()
+    given, rows = matrix[:, : len(columns)], np.arange(1, len(matrix) + 1)
+    if name == "branch" and matrix.shape[1] == _SOLVED_IN_VERSION_1:  # No limits on angles
+        given = np.insert(matrix[:, :15], [11, 11], np.nan, axis=1)
+    return pd.DataFrame(given, rows, columns[: given.shape[1]]).reindex(columns=columns)
 
 
 def _value_faults(tables: dict[str, pd.DataFrame]) -> Iterator[Fault]:
@@ -126,9 +138,9 @@ def _add_buses(net: pandapowerNet, bus: pd.DataFrame, notes: list[GridWarning]) 
     net.bus["max_vm_pu"] = bus.Vmax.where(~pinned & (bus.Vmax > 0))
     if len(unheld := bus.index[pinned & (bus["type"] != _REFERENCE)]):
         notes.append(
-            GridWarning.note(
-                f"Vmin is not below Vmax at bus.{unheld[0]} ({len(unheld)} in all), which no market "
-                "can meet. The default band applies there."
+            GridWarning.not_taken_over(
+                "Vmin is not below Vmax, which no market can meet. The default band applies there.",
+                (f"bus.{number}" for number in unheld),
             )
         )
     loads = bus[(bus.Pd != 0) | (bus.Qd != 0)]
@@ -170,10 +182,11 @@ def _add_branches(net: pandapowerNet, branch: pd.DataFrame, notes: list[GridWarn
     _add_charging(net, branch[(is_link | ~is_line) & ((branch.b != 0) | (branch.g != 0))])
     if len(links := branch[is_link]):
         create.create_switches(net, links.fbus, links.tbus, "b", links.on, index=links.index)
+        net.switch["in_ka"] = links.rateA / links.to_kv / np.sqrt(3)
         notes.append(
             GridWarning.note(
                 f"Branches with no impedance are switches: switch.{links.index[0]} "
-                f"({len(links)} in all). Their loading is not watched."
+                f"({len(links)} in all)."
             )
         )
 

@@ -14,8 +14,8 @@ import openpyxl
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from flexclear.formats.grids.pandapower_extras import is_extra, keep_results, left_out, unwatched
 from flexclear.formats.grids.pandapower_net import (
-    CONTROLLERS_NOTE,
     PROFILES_NOTE,
     assemble,
     column_types,
@@ -35,7 +35,7 @@ MAX_CELLS = 20_000_000
 _OBJECT_COLUMNS = ("object", "q_max_characteristic", "q_min_characteristic")
 _STATE_COLUMNS = ("in_service", "closed")
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
-_PARAMETERS = ("name", "version", "format_version", "f_hz", "sn_mva", "sn_kva")
+_PARAMETERS = ("name", "version", "format_version", "f_hz", "sn_mva", "sn_kva", "converged")
 
 
 def read_pandapower_excel(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
@@ -44,12 +44,17 @@ def read_pandapower_excel(data: bytes, notes: list[GridWarning]) -> pandapowerNe
     if "bus" not in sheets:
         raise InputError.at("", "the workbook has no sheet named bus; save one with to_excel")
     parts = _parameters(sheets.get("parameters"))
+    converged = _TRUTH.get(str(parts.pop("converged", None)).lower())
     faults: list[Fault] = []
+    extras = {}
     for name, rows in sheets.items():
         if name == "user_pf_options":
             parts[name] = _parameters_in_row(_table(name, rows))
         elif is_needed(name) and name not in (*_PARAMETERS, "std_types"):
             parts[name] = _typed(name, _table(name, rows), faults)
+        elif is_extra(name):
+            with suppress(InputError):  # The sheet is no table.
+                extras[name] = _table(name, rows)
     refuse(faults)
     if "version" not in parts:
         parts["version"] = version = _version_by_columns(parts)
@@ -58,11 +63,13 @@ def read_pandapower_excel(data: bytes, notes: list[GridWarning]) -> pandapowerNe
                 f"The workbook names no version. By its columns it is read as {version}."
             )
         )
-    if len(sheets.get("controller", ())) > 1:
-        notes.append(CONTROLLERS_NOTE)
+    net = assemble(parts)
+    notes.extend([*left_out(extras), *unwatched(net)])
     if any(name.endswith("_profiles") for name in sheets):
         notes.append(PROFILES_NOTE)
-    return assemble(parts)
+    if converged:
+        notes.extend(keep_results(net, extras))
+    return net
 
 
 def _sheets(data: bytes) -> Iterator[tuple[str, Rows]]:

@@ -9,8 +9,8 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 from pandapower.io_utils import PPJSONEncoder
 
+from flexclear.formats.grids.pandapower_extras import is_extra, keep_results, left_out, unwatched
 from flexclear.formats.grids.pandapower_net import (
-    CONTROLLERS_NOTE,
     PROFILES_NOTE,
     assemble,
     column_types,
@@ -45,13 +45,19 @@ def read_pandapower_json(data: bytes, notes: list[GridWarning]) -> pandapowerNet
         if is_needed(name):
             with faults_in(name):
                 parts[name] = _read_part(name, part)
-    if "pandapower.control" in str(saved.get("controller")):
-        notes.append(CONTROLLERS_NOTE)
-    if saved.get("profiles"):
-        notes.append(PROFILES_NOTE)
     if isinstance(saved.get(OWN_ENTRY), dict):
         parts[OWN_ENTRY] = saved[OWN_ENTRY]
-    return assemble(parts)
+    net = assemble(parts)
+    beside = (name for name in saved if name not in parts and is_extra(name))
+    extras = {name: _as_data(saved[name]) for name in beside}
+    notes.extend(left_out(extras))
+    if OWN_ENTRY not in net:  # Else the reader of the original file has said what is not watched.
+        notes.extend(unwatched(net))
+    if saved.get("profiles"):
+        notes.append(PROFILES_NOTE)
+    if deserialise(saved.get("converged")) in (True, 1):
+        notes.extend(keep_results(net, extras))
+    return net
 
 
 def write_pandapower_json(net: pandapowerNet) -> str:
@@ -92,6 +98,17 @@ def _read_part(name: str, part: Any) -> Any:
         table = pd.DataFrame(value)  # Before 1.6, a table was a mapping of columns.
         return table.set_index(table.index.astype(np.int64))
     return value
+
+
+def _as_data(part: Any) -> pd.DataFrame:
+    """Read a table and leave any objects in its cells as JSON. What is no table has no rows."""
+    with suppress(AttributeError, InputError, LookupError, TypeError, ValueError):
+        body = parse_json(part["_object"]) if kind_of(part) in FRAMES else part
+        if body.keys() == {"columns", "index", "data"}:
+            return pd.DataFrame(body["data"], index=body["index"], columns=body["columns"])
+        if all(isinstance(cells, dict) for cells in body.values()):  # A mapping of columns
+            return pd.DataFrame(body).rename(index=int)
+    return pd.DataFrame()
 
 
 def _plain_table(saved: dict[str, Any]) -> pd.DataFrame | None:

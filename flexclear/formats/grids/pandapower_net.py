@@ -14,6 +14,7 @@ from pandapower.network_structure import get_structure_dict
 from pandapower.results import reset_results
 
 from flexclear.formats.grids.geodata import take_coordinates
+from flexclear.formats.grids.pandapower_columns import tap_changer_types, up_to_date
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 
@@ -68,6 +69,9 @@ def assemble(parts: dict[str, Any]) -> pandapowerNet:
     for name, part in parts.items():
         if column_types(name) and not isinstance(part, pd.DataFrame):
             raise InputError.at(name, "is not a table; save the grid again with pandapower")
+    # An empty table says nothing, and may have the columns of any version.
+    parts = {k: v for k, v in parts.items() if not column_types(k) or len(v)}
+    taps = {name: tap_changer_types(parts[name]) for name in ("trafo", "trafo3w") if name in parts}
     coordinates = take_coordinates(parts)  # One bad point would fail pandapower's conversion.
     net = empty_net()
     if written_in.major < 2:  # The conversion expects the old names, also in empty tables.
@@ -79,6 +83,8 @@ def assemble(parts: dict[str, Any]) -> pandapowerNet:
     convert_format(net)
     for name, geo in coordinates.items():
         net[name]["geo"] = geo
+    for name in filter(column_types, parts):
+        net[name] = up_to_date(name, net[name].assign(**taps.get(name, {})))
     return net
 
 

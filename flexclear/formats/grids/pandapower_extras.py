@@ -1,0 +1,137 @@
+"""What a pandapower file holds beside its grid: its results, and the parts that are left out."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from flexclear.formats.grids.pandapower_net import CONTROLLERS_NOTE, column_types
+from flexclear.grid.data_checks import UNRATED
+from flexclear.model.grid_summary import GridWarning
+
+_RESULTS = {
+    "bus": ("vm_pu", "va_degree"),
+    "line": ("p_from_mw", "q_from_mvar"),
+    "trafo": ("p_hv_mw", "q_hv_mvar"),
+    "trafo3w": ("p_hv_mw", "q_hv_mvar"),
+    "ext_grid": ("p_mw", "q_mvar"),
+}
+_NO_EFFECT = re.compile(
+    r"_.*|res_.*|.*_(cost|geodata|std_types|spline|profiles)"
+    r"|controller|dtypes|group|loadcases|measurement|output_writer|parameters|substation"
+)
+_BUS_COLUMN = re.compile(r"(.+_)?bus(_dc.*)?")
+_CONTROLLED = (
+    ("output_element", "output_element_index"),
+    ("element", "element_index"),
+    ("trafotable", "tid"),
+)
+"""The attributes in which controllers of any version name a table, and some of its rows."""
+_UNWATCHED_LIMITS = {
+    "impedance": ("sn_mva",),
+    "line_dc": ("max_i_ka",),
+    "dcline": ("max_p_mw",),
+    "ext_grid": ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
+}
+
+
+def is_extra(part: str) -> bool:
+    """Return whether a table that no power flow needs is looked at here."""
+    is_result = part.removeprefix("res_") in _RESULTS
+    return is_result or part == "controller" or not _NO_EFFECT.fullmatch(part)
+
+
+def keep_results(net: pandapowerNet, extras: Mapping[str, pd.DataFrame]) -> Iterator[GridWarning]:
+    """Put the results of a converged run into the net, if they are of this grid and are AC."""
+    saved = {t: extras.get(f"res_{t}", pd.DataFrame()) for t in _RESULTS}
+    if saved["bus"].empty:
+        return
+    if any(len(rows) and set(rows.index) != set(net[t].index) for t, rows in saved.items()):
+        yield GridWarning.note("The file's results are of other elements, and are not compared.")
+        return
+    results = {t: _in_mw(rows, _RESULTS[t]) for t, rows in saved.items()}
+    flows = np.vstack([results[table].to_numpy() for table in ("line", "trafo", "trafo3w")])
+    active, reactive = np.nan_to_num(flows).any(axis=0)
+    if reactive or not active:  # Else they come from a DC power flow.
+        net.update({f"res_{table}": rows for table, rows in results.items()})
+
+
+def left_out(extras: Mapping[str, pd.DataFrame]) -> Iterator[GridWarning]:
+    """Report the controllers, and the tables that pandapower's power flow does not know."""
+    controllers = extras.get("controller", pd.DataFrame()).to_dict("records")
+    if running := [row for row in controllers if str(row.get("in_service")) not in ("False", "0")]:
+        acted_on = (_controlled(row.get("object", row.get("controller"))) for row in running)
+        elements = dict.fromkeys(element for each in acted_on for element in each)
+        yield GridWarning.not_taken_over(CONTROLLERS_NOTE.message, elements)
+    unknown = {n: t for n, t in extras.items() if len(t) and not _NO_EFFECT.fullmatch(n)}
+    at_buses = [n for n, t in unknown.items() if any(_BUS_COLUMN.fullmatch(str(c)) for c in t)]
+    for name in at_buses:
+        yield GridWarning.not_taken_over(
+            f"The table {name[:80]!r} is left out, with its {len(unknown[name])} rows: "
+            "pandapower's power flow does not know it. Model its elements in the standard tables."
+        )
+    if others := [repr(name[:80]) for name in unknown if name not in at_buses]:
+        yield GridWarning.note(f"These tables are left out: {', '.join(others[:20])}.")
+
+
+def unwatched(net: pandapowerNet) -> Iterator[GridWarning]:
+    """Report the elements that are kept, but whose limits or powers do not count."""
+    for table, columns in _UNWATCHED_LIMITS.items():
+        rows = net[table]
+        if rows.empty or not (stated := rows.columns.intersection(columns)).size:
+            continue
+        limits = rows[stated].apply(pd.to_numeric, errors="coerce").abs()
+        if len(limited := rows.index[(limits < UNRATED).any(axis=1) & _in_service(rows)]):
+            yield GridWarning.not_taken_over(
+                f"No {table} is held to its {' or '.join(stated)}. Only lines, transformers, "
+                "switches and buses have limits that are watched.",
+                (f"{table}.{index}" for index in limited),
+            )
+    if len(bipolar := net.vsc_bipolar.index[_in_service(net.vsc_bipolar)]):
+        yield GridWarning.not_taken_over(
+            "pandapower's power flow leaves out bipolar converters. Model each as two of vsc.",
+            (f"vsc_bipolar.{index}" for index in bipolar),
+        )
+
+
+def _in_service(rows: pd.DataFrame) -> "pd.Series[bool]":
+    return ~rows.reindex(columns=["in_service"]).in_service.isin([False])
+
+
+def _in_mw(rows: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
+    """Return these columns as numbers. Version 1 has them in kW and kvar."""
+    numbers = pd.DataFrame(np.nan, index=rows.index, columns=list(columns))
+    for column in columns:
+        for title, factor in (
+            (column.replace("_mw", "_kw").replace("_mvar", "_kvar"), 1e-3),
+            (column, 1),
+        ):
+            if title in rows:
+                numbers[column] = pd.to_numeric(rows[title], errors="coerce") * factor
+    return numbers[~numbers.index.duplicated()]
+
+
+def _controlled(controller: Any) -> list[str]:
+    """Name the elements that a saved controller acts on. It is read as data, and never loaded."""
+    if isinstance(state := _plain(controller), dict):
+        for table_key, index_key in _CONTROLLED:
+            table, indices = _plain(state.get(table_key)), _plain(state.get(index_key))
+            if isinstance(table, str) and column_types(table):
+                found = map(_plain, indices if isinstance(indices, list) else [indices])
+                return [f"{table}.{index}" for index in found if isinstance(index, int)]
+    return []
+
+
+def _plain(value: Any) -> Any:
+    """Return the data inside the wrappers and the JSON text in which pandapower saves an object."""
+    if isinstance(value, dict) and "_module" in value:
+        return _plain(value.get("_object", value.get("_state")))
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return _plain(json.loads(value))
+    return value
