@@ -38,12 +38,12 @@ _DECLARED_BY = {
     "ACDCTerminal": "sequenceNumber connected",
     "Switch": "open normalOpen ratedCurrent",
     "RegulatingCondEq": "RegulatingControl controlEnabled",
-    "RegulatingControl": "mode enabled targetValue",
+    "RegulatingControl": "mode enabled discrete targetValue targetValueUnitMultiplier",
     "RotatingMachine": "GeneratingUnit",
     "EnergyConsumer": "LoadResponse",
     "ShuntCompensator": "sections normalSections maximumSections nomU",
     "TransformerEnd": "endNumber",
-    "TapChanger": "lowStep highStep neutralStep normalStep step TapChangerControl",
+    "TapChanger": "lowStep highStep neutralStep normalStep step ltcFlag neutralU TapChangerControl",
     "OperationalLimit": "OperationalLimitSet OperationalLimitType",
 }
 _OWNERS = {name: owner for owner, names in _DECLARED_BY.items() for name in names.split()}
@@ -67,7 +67,9 @@ def _owner(kind, name):
 class Model:
     """An infeed at `high`, a transformer to `low`, a fuse to `fused`, and a cable to `town`."""
 
-    def __init__(self, version="2.4.15", slack="ExternalNetworkInjection", priority=1):
+    def __init__(
+        self, version="2.4.15", slack="ExternalNetworkInjection", priority=1, switch="Fuse"
+    ):
         self.version, self.objects, self.levels = version, defaultdict(list), {}
         self.add("eq", "GeographicalRegion", "land", name="Land")
         self.add("eq", "SubGeographicalRegion", "shire", name="Shire", Region="#land")
@@ -80,13 +82,15 @@ class Model:
         self.node("town", 20)
         self.source(slack, "source", "high", target_kv=112.2, priority=priority)
         self.transformer("trafo", ("high", 110, 40, 1.21, 36.3), ("low", 20, 40, 0, 0))
-        self.equip("Fuse", "fuse", ["low", "fused"], {"open": "false"})
+        self.equip(switch, "fuse", ["low", "fused"], {"open": "false"})
         self.line("cable", "fused", "town")
         self.load("homes", "town", 4, 1)
 
     def add(self, profile, kind, identifier, /, **attributes):
         """Describe an object. A value with a # refers to another, and None is left out."""
         fields = ""
+        if profile == "eq" and not kind.endswith(("Point", "Data")):
+            attributes = {"name": identifier} | attributes
         for name, value in attributes.items():
             prefix = "eu" if name in ("kind", "limitType") else "cim"
             tag = name if ":" in name else f"{prefix}:{_owner(kind, name)}.{name}"
@@ -146,17 +150,25 @@ class Model:
     def control(self, name, terminal, target_kv, kind="RegulatingControl"):
         mode = self.choice("RegulatingControlModeKind.voltage")
         self.add("eq", kind, name, mode=mode, **{"cim:RegulatingControl.Terminal": f"#{terminal}"})
-        self.add("ssh", kind, name, enabled="true", targetValue=target_kv)
+        target = {
+            "targetValue": target_kv,
+            "targetValueUnitMultiplier": self.choice("UnitMultiplier.k"),
+        }
+        self.add("ssh", kind, name, enabled="true", discrete="false", **target)
         return f"#{name}"
 
     def source(self, kind, name, node, p=0, q=0, target_kv=None, at=None, **more):
         """Add a machine or the like, with its power in the model's signs."""
         state = {"p": p, "q": q, "controlEnabled": more.pop("obeys", str(bool(target_kv)).lower())}
+        state |= more.pop("state", {})
         if kind in ("ExternalNetworkInjection", "SynchronousMachine"):
             state["referencePriority"] = more.pop("priority", 0)
             more = {"minQ": -999, "maxQ": 999} | more
         if kind == "SynchronousMachine":
-            self.add("eq", "GeneratingUnit", f"{name}-unit", minOperatingP=0, maxOperatingP=99)
+            powers = {"minOperatingP": 0, "maxOperatingP": 99, "initialP": 0}
+            self.add("eq", "GeneratingUnit", f"{name}-unit", **powers)
+            state["operatingMode"] = self.choice("SynchronousMachineOperatingMode.generator")
+            more["type"] = self.choice("SynchronousMachineKind.generator")
             more["GeneratingUnit"] = f"#{name}-unit"
         if target_kv:
             more["RegulatingControl"] = self.control(f"{name}-control", at or f"{name}1", target_kv)
@@ -184,6 +196,7 @@ class Model:
             control = self.control(f"{name}-control", regulates, 20, "TapChangerControl")
             attributes["TapChangerControl"] = control
         steps = {"lowStep": -4, "highStep": 4, "neutralStep": 0, "normalStep": 0}
+        steps |= {"ltcFlag": "true", "neutralU": 110}
         self.add("eq", kind, name, TransformerEnd=f"#{end}", **steps, **attributes)
         self.add("ssh", kind, name, step=step, controlEnabled=str(bool(regulates)).lower())
         return f"#{name}"

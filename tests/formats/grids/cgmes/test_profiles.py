@@ -74,7 +74,7 @@ def test_a_bus_branch_model_has_its_topological_nodes_as_buses(built):
 @pytest.mark.parametrize("shape", [lambda model: model, as_bus_branch])
 def test_indices_are_those_that_stored_cases_were_written_with(shape, tmp_path):
     """They are those of pandapower's converter."""
-    model = with_neighbour()
+    model = with_neighbour(switch="Disconnector")
     model.line("alley", "town", "fused")
     model.equip("Breaker", "breaker", ["low", "fused"], {"open": "true"})
     model.transformer("older", ("high", 110, 40, 1, 30), ("low", 20, 40, 0, 0))
@@ -87,7 +87,7 @@ def test_indices_are_those_that_stored_cases_were_written_with(shape, tmp_path):
     model.source("SynchronousMachine", "engine", "low", p=-1, target_kv=20.3)
     model.source("ExternalNetworkInjection", "second", "town", target_kv=20.2)
     model.source("ExternalNetworkInjection", "third", "town")
-    files = {n: text.replace("cim:Fuse", "cim:Switch") for n, text in shape(model).files().items()}
+    files = shape(model).files()
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     before = from_cim([str(tmp_path / name) for name in files], create_tap_controller=False)

@@ -48,9 +48,10 @@ def three_windings(model):
 
 def compensation(model):
     shunt = {"nomU": 21, "maximumSections": 3, "normalSections": 1}
+    state = {"sections": 2, "controlEnabled": "false"}
     linear = {"bPerSection": 0.002, "gPerSection": 1e-4}
-    model.equip("LinearShuntCompensator", "bank", ["town"], {"sections": 2}, **shunt, **linear)
-    model.equip("NonlinearShuntCompensator", "coil", ["low"], {"sections": 2}, **shunt)
+    model.equip("LinearShuntCompensator", "bank", ["town"], state, **shunt, **linear)
+    model.equip("NonlinearShuntCompensator", "coil", ["low"], state, **shunt)
     for n, b in enumerate((-0.001, -0.003, -0.009), start=1):
         point = {"NonlinearShuntCompensator": "#coil", "sectionNumber": n, "b": b, "g": 0}
         model.add("eq", "NonlinearShuntCompensatorPoint", f"point{n}", **point)
@@ -66,11 +67,13 @@ def regulation(model):
         model.node(name, kv)
     model.line("spur", "town", "farm", x=2)
     ratings = {"inductiveRating": -40, "capacitiveRating": 40, "slope": 0}
+    ratings |= {"sVCControlMode": model.choice("SVCControlMode.voltage"), "voltageSetPoint": 20.1}
     model.source("StaticVarCompensator", "svc", "farm", p=None, target_kv=20.1, **ratings)
     model.transformer("step-up", ("low", 20, 20, 0.05, 2), ("works", 10, 20, 0, 0))
     model.source("SynchronousMachine", "engine", "works", p=-3, target_kv=20.3, at="trafo2")
     model.source("SynchronousMachine", "small", "town", p=-1, target_kv=21, minQ=-1, maxQ=1)
-    model.equip("AsynchronousMachine", "pump", ["town"], {"p": 2.5, "q": 1})
+    kind = {"asynchronousMachineType": model.choice("AsynchronousMachineKind.motor")}
+    model.source("AsynchronousMachine", "pump", "town", 2.5, 1, state=kind)
 
 
 @pytest.mark.parametrize(
@@ -84,7 +87,7 @@ def regulation(model):
     ],
 )
 def test_powsybl_finds_the_same_voltages_and_currents(version, extend):
-    model = Model(version, slack="SynchronousMachine")
+    model = Model(version, slack="SynchronousMachine", switch="Breaker")
     model.limit("trafo2", 500)
     extend(model)
     theirs = pypowsybl.network.load_from_binary_buffer(io.BytesIO(archive(model.files())))
