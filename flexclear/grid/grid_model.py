@@ -15,7 +15,7 @@ from flexclear.grid.elements.demand import LOAD_TABLES, WARD_TABLES, active_powe
 from flexclear.grid.grid_warnings import data_warnings, kept_warnings, topology_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.references import table_and_index
-from flexclear.grid.runpp import quiet_pandapower
+from flexclear.grid.runpp import quiet_pandapower, unmodelled
 from flexclear.grid.topology import Forecast, Profile, Topology
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
@@ -103,8 +103,7 @@ class GridModel:
             try:
                 topology = Topology(net, self._forecast, len(self.asset_buses), self.limits)
             except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
-                message = f"pandapower cannot model this grid: {str(error)[:300]}"
-                raise InputError.at("grid", message) from error
+                raise unmodelled(error) from error
             self._topologies[out_of_service] = topology
         return self._topologies[out_of_service]
 

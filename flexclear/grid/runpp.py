@@ -25,6 +25,7 @@ from flexclear.grid.limits import BRANCH_TABLES
 from flexclear.grid.network import DEAD, Network, as_solved
 from flexclear.grid.power_flow import newton
 from flexclear.model.arrays import Complexes, Floats, Ints
+from flexclear.model.errors import InputError
 
 _SETTLED_PU = 1e-8
 _MAX_RUNS = 25
@@ -49,6 +50,11 @@ def quiet_pandapower() -> Iterator[None]:
             yield
     finally:
         logger.setLevel(level)
+
+
+def unmodelled(error: Exception) -> InputError:
+    """Return the refusal of a grid at which pandapower raised this error."""
+    return InputError.at("grid", f"pandapower cannot model this grid: {str(error)[:300]}")
 
 
 class Runpp:
@@ -148,6 +154,8 @@ class Runpp:
                     runpp(net, **_OPTIONS, **start)
             except (LoadflowNotConverged, FloatingPointError, np.linalg.LinAlgError):
                 continue
+            except UserWarning as error:  # Such as forecast setpoints that differ at one bus
+                raise unmodelled(error) from error
             voltage = solved_voltage(net, network.size)
             if (np.abs(voltage) > _COLLAPSED_PU).all():  # pandapower can converge to 0, or NaN.
                 self._is_warm = self._recycles and not network.slack.all()
@@ -163,7 +171,7 @@ class Runpp:
         yield {}
         # A flat start fails where a stiff branch has a ratio far from its buses' rated voltages.
         magnitude = guess.magnitude if guess else self._network.no_load_magnitudes()
-        yield {"init_vm_pu": magnitude[self._network.bus_node]}
+        yield {"init_vm_pu": magnitude[self._network.bus_node].tolist()}
 
     def _as_drawn(self, demand: Demand, voltage: Complexes) -> Demand:
         """Return the demand as pandapower's results have it, where a switch's current needs it."""

@@ -129,7 +129,7 @@ def test_a_grid_on_which_a_flat_start_fails_is_solved():
     pp.create_transformer_from_parameters(net, near, 3, 1e5, 20, 20, 0.4, 10, 0, 0)
     add_line(net, near, far)
     pp.create_load(net, far, 1.0)
-    pp.create_gen(net, 4, 0.5, vm_pu=0.99)
+    pp.create_xward(net, 4, 0.5, 0.0, 0.0, 0.0, 1.0, 30.0, 0.99)
     with pytest.raises(pp.LoadflowNotConverged):
         readings_of(net)
 

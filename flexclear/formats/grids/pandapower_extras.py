@@ -24,6 +24,7 @@ _RESULTS = {
 _NO_EFFECT = re.compile(
     r"_.*|res_.*|.*_(cost|geodata|std_types|spline|profiles)"
     r"|controller|dtypes|group|loadcases|measurement|output_writer|parameters|substation"
+    r"|q_capability_curve_table"
 )
 _BUS_COLUMN = re.compile(r"(.+_)?bus(_dc.*)?")
 _CONTROLLED = (
