@@ -3,8 +3,9 @@
 import io
 import os
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
@@ -12,6 +13,9 @@ from flexclear.formats.tables.case_tables import CaseTables
 from flexclear.formats.unpack import ZIP_MAGIC, decode, faults_in, open_zip, parse_json
 from flexclear.model.case import Case
 from flexclear.model.errors import Fault, InputError, faults_from_pydantic, refuse
+from flexclear.model.names.elements import as_index
+from flexclear.model.names.grid_names import GridNames
+from flexclear.model.names.references import Finder
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import SessionTerms
 
@@ -20,6 +24,8 @@ CASE_FILE = "case.json"
 
 def read_case(path: str | os.PathLike[str]) -> Case:
     """Read a case from its folder, its `case.json`, or a zip as the platform serves it.
+
+    An element that it gives by its name or id is looked up in its grid, and returned by its index.
 
     Raises:
         InputError: With every fault found in `case.json`.
@@ -71,6 +77,28 @@ class _Preamble(BaseModel):
     tables: TableOptions = TableOptions()
 
 
+class _NameGivenError(Exception):
+    """A case gives an element by name, so its grid must be opened, which takes seconds."""
+
+
+def _index_only(reference: str | int, kinds: Sequence[str]) -> str:
+    element = f"{kinds[0]}.{reference}" if isinstance(reference, int) else as_index(reference)
+    if element is None or element.partition(".")[0] not in kinds:
+        raise _NameGivenError
+    return element
+
+
+def _finder(document: dict[str, Any], read: Callable[[str, str], bytes]) -> Finder:
+    grid = document.get("grid")
+    if not (isinstance(grid, dict) and isinstance(file := grid.get("file"), str)):
+        return GridNames(scope="the case has no grid file, so it").find
+    from flexclear.formats.grids.grid_file import read_grid
+
+    content = read("grid.file", file)
+    with faults_in(file):
+        return GridNames.of(read_grid(content).net).find
+
+
 def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> Case:
     def beside(field: str, name: str) -> bytes:
         path = PureWindowsPath(name)  # splits at either kind of slash
@@ -89,7 +117,10 @@ def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> Case:
             if tables.files:
                 known = _Preamble.model_validate(document)
                 document |= tables.lists(beside, known.session, known.tables)
-            case = Case.model_validate(document)
+            try:
+                case = Case.model_validate(document, context=_index_only)
+            except _NameGivenError:
+                case = Case.model_validate(document, context=_finder(document, beside))
         except ValidationError as error:
             raise InputError(tables.traced(faults_from_pydantic(error.errors()))) from error
         files, faults = {}, list[Fault]()

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
+from flexclear.grid.references import missing_element
 from flexclear.model.errors import Fault
+from flexclear.model.names.grid_names import GridNames
 from flexclear.model.terms import Area
 
 _ENDS = {
@@ -23,9 +25,7 @@ def area_faults(net: pandapowerNet, areas: Sequence[Area]) -> Iterator[Fault]:
             ("elements", area.elements),
         ):
             for name in names:
-                table, index = name.split(".")
-                if int(index) not in net[table].index:
-                    yield Fault(f"areas[{row}].{field}", f"the grid has no {name}; take it out")
+                yield from missing_element(net, f"areas[{row}].{field}", name)
         for kv in area.voltage_kv:
             if not np.isclose(net.bus.vn_kv, kv).any():
                 known = ", ".join(f"{each:g}" for each in sorted(set(net.bus.vn_kv)))
@@ -33,9 +33,10 @@ def area_faults(net: pandapowerNet, areas: Sequence[Area]) -> Iterator[Fault]:
                 yield Fault(f"areas[{row}].voltage_kv", message)
     orphans = [bus for bus, held in _holders_of_buses(net, areas).items() if not held]
     if areas and orphans:
+        first = GridNames.of(net, ["bus"]).label(f"bus.{orphans[0]}")
         yield Fault(
             "areas",
-            f"{len(orphans)} buses, such as bus.{orphans[0]}, are in no area; "
+            f"{len(orphans)} buses, such as {first}, are in no area; "
             "add them to one, or add an area that names nothing and gets the rest",
         )
 

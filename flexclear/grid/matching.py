@@ -9,7 +9,8 @@ from itertools import permutations
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-_ID_COLUMNS = ("origin_id", "mrid", "uuid")
+from flexclear.model.names.elements import ID_COLUMNS, plain_id
+
 _ATTACHED = ("ext_grid", "gen", "load", "sgen", "storage")
 
 # Each table's ends, and the ratings that tell one of its branches from another.
@@ -146,10 +147,9 @@ def _by_shape(old: _Buses, new: _Buses) -> dict[int, int]:
 
 
 def _describe(net: pandapowerNet) -> _Buses:
-    id_column = next((name for name in _ID_COLUMNS if name in net.bus), "")
-    rows = zip(
-        net.bus.index, _texts(net.bus, id_column), _texts(net.bus), net.bus.vn_kv, strict=True
-    )
+    id_column = next((name for name in ID_COLUMNS if name in net.bus), "")
+    ids = map(plain_id, _texts(net.bus, id_column))
+    rows = zip(net.bus.index, ids, _texts(net.bus), net.bus.vn_kv, strict=True)
     buses = {int(i): _Bus(mark, _own_name(name, i), float(kv)) for i, mark, name, kv in rows}
     for kind, (ends, ratings) in _BRANCHES.items():
         table = net[kind][net[kind].et == "b"] if kind == "switch" else net[kind]

@@ -10,7 +10,6 @@ from flexclear.model.contradictions import family_faults, offer_faults
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.fields import (
     FactorSeries,
-    Index,
     Level,
     Model,
     Name,
@@ -19,6 +18,7 @@ from flexclear.model.fields import (
     QuantitySeries,
     length_faults,
 )
+from flexclear.model.names.references import BusIndex
 from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Area, GridSettings, RequestTerms, SessionTerms, repeated_ids
@@ -27,7 +27,7 @@ from flexclear.model.terms import Area, GridSettings, RequestTerms, SessionTerms
 class EarlierAward(Model):
     """Power that an earlier session bought at a bus. It is part of the base case."""
 
-    bus: Index
+    bus: BusIndex
     p_mw: PowerSeries = 0.0
     q_mvar: PowerSeries = 0.0
 
@@ -58,7 +58,7 @@ class Asset(Availability):
 
     id: Name
     provider: Name
-    bus: Index | None = None
+    bus: BusIndex | None = None
     level: Level = 1
     rated_mva: Quantity | None = None
     available: StrictBool = True
@@ -165,7 +165,7 @@ class Case(Model):
                 yield Fault(location, f"there is no asset {name!r}; add it to `assets`")
         for row, asset in enumerate(self.assets):
             if self.grid and asset.available and asset.bus is None:
-                yield Fault(f"assets[{row}].bus", "the case has a grid, so give the bus index")
+                yield Fault(f"assets[{row}].bus", "the case has a grid, so give its bus")
 
     def _request_faults(self) -> Iterator[Fault]:
         held: set[str] = set()

@@ -27,7 +27,6 @@ MAX_PRICE = 10_000_000
 MAX_SHORTFALL_PRICE = 1_000_000_000
 
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f]")
-_ELEMENT = re.compile(r"(line|trafo|trafo3w|switch|bus)\.(0|[1-9][0-9]{0,17})")
 
 
 class Model(BaseModel):
@@ -44,12 +43,6 @@ def _plain_text(text: str) -> str:
     if text.isspace():
         raise ValueError("must not be blank")
     return text
-
-
-def _element(name: str) -> str:
-    if not _ELEMENT.fullmatch(name):
-        raise ValueError("name a table and an index, like line.12, trafo.0, trafo3w.1 or bus.7")
-    return name
 
 
 def _plausible_moment(moment: datetime) -> datetime:
@@ -81,7 +74,6 @@ Direction = Literal["up", "down"]
 Product = Literal["active_power", "reactive_power"]
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200), AfterValidator(_plain_text)]
-Element = Annotated[str, AfterValidator(_element), Field(examples=["trafo.0"])]
 Moment = Annotated[AwareDatetime, AfterValidator(_plausible_moment)]
 Zone = Annotated[str, AfterValidator(_known_zone), Field(examples=["Europe/Berlin"])]
 Index = Annotated[int, Field(strict=True, ge=0, lt=10**18), WHOLE]

@@ -264,3 +264,5 @@ class Result(Model):
     """What is missing or in doubt in the grid model, on which the validation rests."""
     diagnostics: Diagnostics | None = None
     reasons: tuple[Reason, ...] = ()
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls the elements that occur here, like `{"line.12": "Mill Lane"}`."""

@@ -15,7 +15,6 @@ from flexclear.model.fields import (
     FAIL_FAST,
     WHOLE,
     Direction,
-    Element,
     Index,
     Level,
     Lot,
@@ -31,12 +30,22 @@ from flexclear.model.fields import (
     length_faults,
     per_period,
 )
+from flexclear.model.names.elements import as_index
+from flexclear.model.names.references import (
+    TRANSFORMERS,
+    Bus,
+    Element,
+    Elements,
+    Reference,
+    keyed_by,
+)
 from flexclear.model.tiers import Tiers, tier_faults, tiered_cost
 
 Method = Literal["ac", "classical"]
 Pricing = Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]
 Scheme = Literal["common", "multi_level", "fragmented"]
 _Voltage = Annotated[float, Field(strict=True, ge=0, le=2)]
+_SwitchState = Literal["open", "closed"]
 _TapPosition = Annotated[int, Field(strict=True, ge=-1000, le=1000), WHOLE]
 
 
@@ -139,12 +148,13 @@ class Area(Model):
 
     buyer: Name
     level: Level = 1
-    buses: Annotated[tuple[Index, ...], FAIL_FAST] = ()
+    buses: Annotated[tuple[Bus, ...], FAIL_FAST] = ()
+    """Each by its name, its id or its index."""
     voltage_kv: Annotated[
         tuple[Annotated[float, Field(strict=True, gt=0, le=2000)], ...], FAIL_FAST
     ] = ()
     """Adds the buses of these rated voltages that no area lists."""
-    elements: Annotated[tuple[Element, ...], FAIL_FAST] = ()
+    elements: Elements = ()
     """Branches that it runs wherever they end. Any other belongs to its most local end."""
 
 
@@ -152,6 +162,7 @@ class Outage(Model):
     """An element that is planned to be out of service."""
 
     element: Element
+    """Its name, its id, or its index like `line.12`."""
     periods: Annotated[tuple[Index, ...], Field(min_length=1), FAIL_FAST] | None = None
     """The periods it is out for. Left out, the whole session."""
 
@@ -160,7 +171,8 @@ class Contingency(Model):
     """Elements that may fail together. The activations must hold without them too."""
 
     id: Name
-    elements: Annotated[tuple[Element, ...], Field(min_length=1), FAIL_FAST]
+    elements: Annotated[Elements, Field(min_length=1)]
+    """Each by its name, its id, or its index like `line.12`."""
 
 
 class GridSettings(Model):
@@ -176,10 +188,14 @@ class GridSettings(Model):
     """Percentage points taken off every branch's loading limit."""
     detect_needs: StrictBool = False
     """Add a request for every element that the forecast shows in violation."""
-    switches: dict[str, Literal["open", "closed"]] = Field(default_factory=dict)
-    """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
-    taps: dict[Element, _TapPosition] = Field(default_factory=dict)
-    """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
+    switches: Annotated[dict[Reference, _SwitchState], keyed_by("switch")] = Field(
+        default_factory=dict
+    )
+    """States that differ from the file's, by name, id or index: `{"switch.14": "closed"}`."""
+    taps: Annotated[dict[Reference, _TapPosition], keyed_by(*TRANSFORMERS)] = Field(
+        default_factory=dict
+    )
+    """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: Annotated[tuple[Outage, ...], Field(max_length=10_000)] = ()
     contingencies: Annotated[tuple[Contingency, ...], Field(max_length=10_000)] = ()
 
@@ -191,6 +207,11 @@ class GridSettings(Model):
             faults.append(Fault("min_vm_pu", f"must be below max_vm_pu, which is {high}"))
         refuse(faults)
         return self
+
+    @property
+    def names_elements(self) -> bool:
+        """Whether it says anything of single elements."""
+        return bool(self.switches or self.taps or self.outages or self.contingencies)
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
@@ -210,6 +231,7 @@ class RequestTerms(Model):
 
     point: Name | None = None
     element: Element | None = None
+    """Its name, its id, or its index like `line.12`."""
     direction: Direction | None = None
     quantity: QuantitySeries | None = None
     """MW of relief. A period with 0 is unconstrained, unless `headroom` is given."""
@@ -227,6 +249,10 @@ class RequestTerms(Model):
         """Whether it is of form 3."""
         return self.quantity is None and self.subscribed_mw is None
 
+    @property
+    def _is_at_bus(self) -> bool:
+        return (as_index(self.element or "") or "").startswith("bus.")
+
     def penalty(self, megawatts: float, period: int, shortfall_price: float) -> float:
         """Return what a shortfall costs per hour, given the session's price."""
         price = shortfall_price if self.max_price is None else self.max_price
@@ -243,7 +269,7 @@ class RequestTerms(Model):
         elif self.quantity is not None:
             if self.direction is None:
                 yield Fault("direction", "a request with a quantity needs `up` or `down`")
-            if self.element and self.element.startswith("bus."):
+            if self._is_at_bus:
                 yield Fault("quantity", "a bus is held within its limits; leave the quantity out")
         elif self.point is not None:
             yield Fault("quantity", "a request at a point needs a quantity in MW")
@@ -253,7 +279,7 @@ class RequestTerms(Model):
                     yield Fault(name, "goes with a quantity; give one, or leave this out")
 
     def _penalty_faults(self) -> Iterator[Fault]:
-        on_branch = self.element and not self.element.startswith("bus.")
+        on_branch = self.element and not self._is_at_bus
         if self.subscribed_mw is not None and (self.quantity is not None or not on_branch):
             yield Fault("subscribed_mw", "goes with a line or a transformer, and no quantity")
         if self.penalty_tiers and self.max_price is None:

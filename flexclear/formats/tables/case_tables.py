@@ -35,7 +35,7 @@ class CaseTables:
         for name, file in self.files.items():
             content = read(name, file)
             try:
-                self._read[name] = Records(content, LAYOUTS[name], session, options)
+                self._read[name] = _records(name, content, session, options)
             except InputError as error:
                 faults += (fault.within(file, ": ") for fault in error.faults)
         if factors := self._read.get("impact_factors"):
@@ -67,3 +67,14 @@ class CaseTables:
     def _noted(self) -> Iterator[Fault]:
         for name, table in self._read.items():
             yield from (fault.within(self.files[name], ": ") for fault in table.faults)
+
+
+def _records(name: str, content: bytes, session: SessionTerms, options: TableOptions) -> Records:
+    """Read a table. A column of buses holds indices if it holds nothing but whole numbers."""
+    table = Records(content, LAYOUTS[name], session, options)
+    has_fractions = any(record.fields.get("bus", 0) % 1 for record in table.records)
+    if name == "assets" and (table.faults or has_fractions):
+        by_name = Records(content, layouts.CASE_ASSETS_BY_NAME, session, options)
+        if has_fractions or set(table.faults) - set(by_name.faults):
+            return by_name
+    return table

@@ -82,8 +82,8 @@ REQUESTS = Layout(
     keys=("point", "element"),
     identity=("reference",),
     columns={
-        **dict.fromkeys(("reference", "point"), TEXT),
-        **dict.fromkeys(("element", "direction"), _WORD),
+        **dict.fromkeys(("reference", "point", "element"), TEXT),
+        "direction": _WORD,
         "quantity": _QUANTITIES,
         **dict.fromkeys(("headroom", "subscribed_mw"), _BOUNDS),
         "max_price": _PRICE,
@@ -127,3 +127,4 @@ CASE_ASSETS = Layout(
         **{f"storage.{n}": f"storage.{n}_mwh" for n in _STORED},
     },
 )
+CASE_ASSETS_BY_NAME = CASE_ASSETS.named_by("id", bus=TEXT)

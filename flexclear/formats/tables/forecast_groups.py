@@ -1,0 +1,115 @@
+"""Spread a forecast's series over the elements that they set."""
+
+from collections import defaultdict
+from fnmatch import fnmatchcase
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from flexclear.formats.tables.forecast_titles import FORECAST_COLUMNS, Group, Quantity
+from flexclear.grid.topology import Forecast, Profile
+from flexclear.model.arrays import Floats
+from flexclear.model.names.elements import index_of, loosely, text_of
+from flexclear.model.names.grid_names import GridNames
+
+_VALUES_SHOWN = 8
+
+
+class _Source(NamedTuple):
+    series: int
+    weight: float
+    origin: str
+
+
+class Spread:
+    """For each value that is forecast, the series that sets it and the weight on that series."""
+
+    def __init__(self, net: pandapowerNet, names: GridNames) -> None:
+        self._net, self._names = net, names
+        self._sources: dict[tuple[str, str], dict[int, _Source]] = defaultdict(dict)
+        self._texts = cache(partial(_texts, net))
+        self._rests: set[tuple[str, str, int]] = set()
+
+    def add(self, series: int, subject: str | Group, quantity: Quantity, origin: str) -> None:
+        """Let a series set its elements, or raise a ValueError. Add any `rest` after the others."""
+        is_group = isinstance(subject, Group)
+        kind = subject.kind if isinstance(subject, Group) else subject.partition(".")[0]
+        if not (columns := [each for each in quantity.columns if each in FORECAST_COLUMNS[kind]]):
+            offered = " or ".join(FORECAST_COLUMNS[kind])
+            raise ValueError(f"a {kind} has no {quantity.title}; give its {offered}")
+        if is_group and quantity.use == "value" and columns != ["vm_pu"]:
+            raise ValueError(
+                f"say how it is spread over the group: total_{quantity.title} is shared in "
+                "proportion to the grid file's values, and factor multiplies each of those"
+            )
+        members = self._members(subject) if isinstance(subject, Group) else [index_of(subject)]
+        for column in columns:
+            sources, own = self._sources[kind, column], members
+            if isinstance(subject, Group) and subject.is_rest:
+                own = [i for i in members if i not in sources or (kind, column, i) in self._rests]
+                self._rests |= {(kind, column, index) for index in own}
+            for index, weight in zip(own, self._weights(kind, column, own, quantity), strict=True):
+                if index in sources:
+                    twice = f"{column} of {self._names.label(f'{kind}.{index}')} occurs twice"
+                    raise ValueError(
+                        f"the {twice}, as {sources[index].origin} sets it too; keep one, or "
+                        "write [rest] after the wider group"
+                    )
+                sources[index] = _Source(series, weight, origin)
+
+    def forecast(self, values: Floats) -> Forecast:
+        """Return the profiles, given the series' values by period."""
+        profiles = []
+        for (kind, column), sources in self._sources.items():
+            if sources:
+                series, weights, _ = zip(*sources.values(), strict=True)
+                block = values[:, list(series)] * np.array(weights)
+                profiles.append(Profile(kind, column, np.array(list(sources)), block))
+        return tuple(profiles)
+
+    def _members(self, group: Group) -> list[int]:
+        table = self._net[group.kind]
+        chosen = table.in_service.to_numpy(bool)
+        for column, pattern in group.conditions:
+            texts = self._texts(group.kind, column)
+            wildcards = pattern.replace("[", "[[]")  # Only * and ? are special.
+            fitting = [text for text in texts.unique() if fnmatchcase(loosely(text), wildcards)]
+            if not fitting:
+                known = ", ".join(map(repr, sorted(set(texts))[:_VALUES_SHOWN]))
+                raise ValueError(f"no {group.kind} has the {column} {pattern!r}; some have {known}")
+            chosen = chosen & texts.isin(fitting).to_numpy()
+        if not chosen.any():
+            raise ValueError(f"no {group.kind} that is in service belongs to it; take it out")
+        members: list[int] = table.index[chosen].tolist()
+        return members
+
+    def _weights(self, kind: str, column: str, own: list[int], quantity: Quantity) -> list[float]:
+        if quantity.use == "value":
+            return [1.0] * len(own)
+        table = self._net[kind]
+        rows = table.index.get_indexer(own)
+        sizes = table[column].to_numpy(float)[rows] * table.scaling.to_numpy(float)[rows]
+        if quantity.use == "total":
+            if not own:
+                raise ValueError(f"other columns leave no {kind} to take it; take it out")
+            if not sizes.any() or sizes.min() < 0 < sizes.max():
+                cause = "has both signs" if sizes.any() else "is 0"
+                advice = "so it gives no shares; split the group, or give each element's values"
+                raise ValueError(f"the group's {column} {cause} in the grid file, {advice}")
+            sizes = sizes / sizes.sum()
+        weights: list[float] = sizes.tolist()
+        return weights
+
+
+def _texts(net: pandapowerNet, kind: str, column: str) -> "pd.Series[str]":
+    """Return a column of a table as text. One that the table lacks is that of each row's bus."""
+    table = net[kind]
+    for source, rows in ((table, table.index), (net.bus, table.bus)):
+        if found := [each for each in source.columns if loosely(str(each)) == column]:
+            return pd.Series(list(map(text_of, source[found[0]].loc[rows].tolist())), dtype=object)
+    texts = [c for source in (table, net.bus) for c in source.select_dtypes(exclude="number")]
+    known = ", ".join(dict.fromkeys(map(str, texts)))
+    raise ValueError(f"no {kind} or bus has the column {column!r}; choose from {known}")

@@ -1,0 +1,93 @@
+"""What a forecast's column is about: an element or a group, and one of its quantities."""
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+from flexclear.model.names.elements import NamedElement, as_index, loosely
+from flexclear.model.names.grid_names import GridNames
+
+FORECAST_COLUMNS = {
+    "load": ("p_mw", "q_mvar"),
+    "sgen": ("p_mw", "q_mvar"),
+    "storage": ("p_mw", "q_mvar"),
+    "gen": ("p_mw", "vm_pu"),
+    "ext_grid": ("vm_pu",),
+}
+FORECAST_KINDS = tuple(FORECAST_COLUMNS)
+
+
+class Quantity(NamedTuple):
+    """What the numbers of a column are."""
+
+    title: str
+    columns: tuple[str, ...]
+    """Those of the grid's tables that it sets."""
+    use: str
+    """`value` as it is, `factor` on the grid file's value, or `total` to share in proportion."""
+
+
+QUANTITIES = {
+    "p": Quantity("p_mw", ("p_mw",), "value"),
+    "q": Quantity("q_mvar", ("q_mvar",), "value"),
+    "vm": Quantity("vm_pu", ("vm_pu",), "value"),
+    "factor": Quantity("factor", ("p_mw", "q_mvar"), "factor"),
+    "p_factor": Quantity("p_factor", ("p_mw",), "factor"),
+    "q_factor": Quantity("q_factor", ("q_mvar",), "factor"),
+    "total_p": Quantity("total_p_mw", ("p_mw",), "total"),
+    "total_q": Quantity("total_q_mvar", ("q_mvar",), "total"),
+}
+"""By their titles without the unit."""
+
+_GROUP = re.compile(rf"({'|'.join(FORECAST_KINDS)}) ?\[(.*)\]")
+_BY_UNIT = {"p": "[kmg]?w", "q": "[kmg]?var", "vm": r"p\.?u\.?"}
+_BEFORE_A_FORMULA = re.compile(r"^'(?=[-=+@])")
+
+
+class Group(NamedTuple):
+    """The elements of one kind that meet some conditions, like `load[type=H0][zone=North]`."""
+
+    kind: str
+    conditions: tuple[tuple[str, str], ...]
+    """Each a column and a pattern."""
+    is_rest: bool
+    """It leaves out those that another column sets."""
+
+
+def read_subject(text: str, names: GridNames) -> str | Group:
+    """Return the group or the element that is meant, or raise a ValueError that says why not."""
+    if not (match := _GROUP.fullmatch(loosely(text))):
+        return names.find(text, FORECAST_KINDS)
+    parts = [part.strip() for part in re.split(r"\] ?\[", match[2])]
+    pairs = [part.partition("=") for part in parts if part not in ("all", "rest")]
+    if all(column and sign for column, sign, _ in pairs):
+        conditions = sorted((column.strip(), pattern.strip()) for column, _, pattern in pairs)
+        return Group(match[1], tuple(conditions), "rest" in parts)
+    with suppress(ValueError):  # An element may be called load[3].
+        return names.find(text, FORECAST_KINDS)
+    kind = match[1]
+    raise ValueError(f"write a group like {kind}[all], {kind}[type=H0] or {kind}[rest]")
+
+
+def split_title(cell: str, name: str, unit: str | None) -> tuple[str, Quantity] | None:
+    """Return the subject and the quantity of `Bakery.p_kw` or `Bakery [kW]`, as a table read it."""
+    cell = _BEFORE_A_FORMULA.sub("", cell.replace("\ufeff", "").strip())
+    if "." in name and (quantity := QUANTITIES.get(name.rpartition(".")[2])):
+        # A unit in brackets may hold dots of its own.
+        subject = re.sub(r"[(\[][^()\[\]]*[)\]]$", "", cell).rpartition(".")[0].strip()
+        return as_index(re.sub(r" ?\. ?", ".", subject)) or subject, quantity
+    bracket = re.fullmatch(r"(.+)[(\[][^()\[\]]*[)\]]", cell)
+    for own, pattern in _BY_UNIT.items():
+        if bracket and re.fullmatch(pattern, unit or ""):
+            return bracket[1].strip(), QUANTITIES[own]
+    return None
+
+
+def subject_of(element: NamedElement, names: GridNames) -> str:
+    """Return the first of an element's name, label and index that a title would be read as."""
+    for text in filter(None, (element.name, element.label)):
+        with suppress(ValueError):
+            parts = split_title(f"{text}.p_mw", ".p", "mw")
+            if parts and read_subject(parts[0], names) == element.element:
+                return text
+    return element.element

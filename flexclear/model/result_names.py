@@ -1,0 +1,22 @@
+"""Give a result the names of the elements that occur in it."""
+
+from collections.abc import Iterator
+
+from flexclear.model.names.grid_names import GridNames
+from flexclear.model.result import Result
+
+
+def with_names(result: Result, names: GridNames) -> Result:
+    """Return a result with these names, in place of any that it had."""
+    return result.model_copy(update={"names": names.names(_elements(result))})
+
+
+def _elements(result: Result) -> Iterator[str | None]:
+    # The id of a request that the clearing detected is its element.
+    yield from (each.request for each in result.shortfalls)
+    yield from (each.request for each in result.prices)
+    yield from (element for each in result.grid_warnings for element in each.elements)
+    if result.validation:
+        yield from (each.element for each in result.validation.violations)
+    if result.diagnostics:
+        yield from (each.element for each in result.diagnostics.binding_limits)
