@@ -2,13 +2,14 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from app.cli.reporting import printable
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.names.elements import element_label
 from flexclear.model.result import Result
 
 _ELEMENTS_SHOWN = 5
@@ -70,17 +71,17 @@ def summary(result: Result, currency: str) -> Iterator[str]:
         for each in validation.contingencies:
             lost = f", and {each.lost_load_mw:g} MW of load cut off" * bool(each.lost_load_mw)
             yield f"After {each.id}: {each.violations_after:,} violations{lost}."
-    yield from map(_warning, result.grid_warnings)
+    yield from (_warning(each, result.names) for each in result.grid_warnings)
     if (diagnostics := result.diagnostics) and diagnostics.unfinished_periods:
         cause, count = diagnostics.solver_status, len(diagnostics.unfinished_periods)
         yield f"The search stopped early ({cause}) in {count} periods, at their best safe round."
 
 
-def _warning(warning: GridWarning) -> str:
+def _warning(warning: GridWarning, names: Mapping[str, str]) -> str:
     kind = "Note on the grid" if warning.code == "note" else "Grid warning"
-    named = warning.elements[:_ELEMENTS_SHOWN]
+    named = [element_label(each, names.get(each)) for each in warning.elements[:_ELEMENTS_SHOWN]]
     more = f" and {warning.count - len(named):,} more" * (warning.count > len(named))
-    return f"{kind}: {warning.message}" + f" ({', '.join(named)}{more})" * bool(named)
+    return f"{kind}: {warning.message}" + f" At {', '.join(named)}{more}." * bool(named)
 
 
 @contextmanager

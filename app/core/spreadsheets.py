@@ -25,7 +25,7 @@ def _csv(titles: Sequence[str], rows: Iterable[Sequence[Cell]]) -> bytes:
     text = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons finds no formula inside a name.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([titles, *([_escape_formula(cell) for cell in row] for row in rows)])
+    writer.writerows([_escape_formula(cell) for cell in row] for row in (titles, *rows))
     return text.getvalue().encode("utf-8-sig")  # Excel needs the BOM to read UTF-8.
 
 

@@ -3,6 +3,8 @@
 from datetime import datetime
 from typing import Literal
 
+from pydantic import Field
+
 from app.core.schemas import View
 from flexclear.model.result import Shortfall, Violation
 
@@ -46,6 +48,8 @@ class OutlookView(OutlookSummary, OutlookDetails):
     """How a session's grid stands now, with the orders that still hold in all sessions on it."""
 
     session: str
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls the elements that occur here."""
     checked_by: Literal["power_flow", "requests"]
     as_of: datetime
     current: bool

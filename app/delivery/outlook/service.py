@@ -14,6 +14,7 @@ from app.market.results import service as results
 from app.market.results.parts import Part
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
+from app.register.grids.names import names_for
 from flexclear.model.result import Result
 
 
@@ -29,10 +30,13 @@ def get(context: Context, session_id: str) -> OutlookView:
         findings = part_of(context, session, OutlookDetails(**stored.findings), context.actor.id)
     else:
         findings = as_published(results.cleared(context, session.id, None).result)
+    elements = [each.element for each in findings.violations]
+    elements += (each.request for each in findings.shortfalls)
     return OutlookView(
         **dict(summarise(session, findings)),
         **dict(_with_own_orders(context, findings)),
         session=session.id,
+        names=names_for(context.actor, session.grid_version).names(elements),
         checked_by="power_flow" if session.grid_version_id else "requests",
         as_of=stored.renewed_at if stored else session.published_at,
         current=is_current,

@@ -31,8 +31,8 @@ def upload(
         terms = service.as_host(ahead, calendar_id).terms
         if (grid := terms.session.grid) is None:
             raise InputError.at("", "this calendar has no grid, so it takes no forecast")
-        model = grids.get(ahead, grid.id, grid.version).content
-        minutes = terms.session.period_minutes
+        version = grids.get(ahead, grid.id, grid.version)
+        model, minutes = version.content, terms.session.period_minutes
     options = options.model_copy(update={"timezone": options.timezone or terms.timezone})
     work = partial(tidy_forecast, model, data, minutes, options)
     starts, ends, content = context.platform.analyse(work)
@@ -48,6 +48,7 @@ def upload(
         starts=starts,
         ends=ends,
         content=content,
+        grid_version_id=version.id,
         created_at=context.now(),
     )
     context.db.add(forecast)

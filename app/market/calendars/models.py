@@ -7,6 +7,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Base, Json
 from app.market.calendars.schemas import NewCalendar
+from app.register.grids.models import GridVersion
 from app.register.participants.models import Participant
 
 
@@ -19,6 +20,8 @@ class Calendar(Base):
     host_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     buyer_ids: Mapped[list[str]] = mapped_column(JSON)
     terms_json: Mapped[Json]
+    grid_version_id: Mapped[str | None] = mapped_column(ForeignKey("grid_versions.id"))
+    """The version to which the indices in its terms refer."""
     scheduled_until: Mapped[datetime]
     """The end of its last session's delivery. Its sessions never overlap."""
     due_at: Mapped[datetime | None] = mapped_column(index=True)
@@ -27,6 +30,7 @@ class Calendar(Base):
     created_at: Mapped[datetime]
 
     host: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)
+    grid_version: Mapped[GridVersion | None] = relationship()
 
     @property
     def terms(self) -> NewCalendar:
@@ -45,7 +49,11 @@ class CalendarForecast(Base):
     ends: Mapped[datetime]
     content: Mapped[bytes] = mapped_column(deferred=True)
     """Gzipped CSV with a header, and one line a period."""
+    grid_version_id: Mapped[str | None] = mapped_column(ForeignKey("grid_versions.id"))
+    """The version to which the indices in its header refer."""
     created_at: Mapped[datetime]
+
+    grid_version: Mapped[GridVersion | None] = relationship()
 
 
 class StandingOffer(Base):

@@ -7,7 +7,7 @@ from app.core.database import lock
 from app.core.errors import SuspendedError
 from app.core.events.feed import emit
 from app.core.schemas import validated
-from app.market.calendars import standing
+from app.market.calendars import following, standing
 from app.market.calendars.models import Calendar
 from app.market.calendars.schedule import DAY_MINUTES, Slot, periods_of_day
 from app.market.calendars.schemas import NewCalendar
@@ -44,6 +44,16 @@ def advance(context: Context, calendar_id: str) -> None:
     if missed:
         what = f"no clock was running, so {missed:,} of its sessions were missed."
         report(context, calendar, what)
+
+
+def next_session(context: Context, calendar: Calendar, slot: Slot) -> NewSession:
+    """Return the terms of a calendar's session, on its grid as that stands now."""
+    version = following.grid_now(context, calendar)
+    new = session_for(following.terms_on(calendar, version), slot)
+    if new.grid is None or version is None:
+        return new
+    # Should a newer version arrive this very moment, the indices would not fit it.
+    return new.model_copy(update={"grid": new.grid.model_copy(update={"version": version.number})})
 
 
 def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
@@ -84,7 +94,7 @@ def report(context: Context, calendar: Calendar, what: str, **data: object) -> N
 def _open(context: Context, calendar: Calendar, slot: Slot) -> None:
     try:
         # The grid's settings are checked with the forecast, in the job, and not in the tick.
-        session = sessions.build(context, session_for(calendar.terms, slot), checks_grid=False)
+        session = sessions.build(context, next_session(context, calendar, slot), checks_grid=False)
     except (InputError, SuspendedError) as error:
         report(context, calendar, f"a session could not be created. {error}")
         return

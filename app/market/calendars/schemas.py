@@ -79,6 +79,8 @@ class CalendarView(Schedule):
     session: SessionPattern | None
     """For its host and the operator, like `requests`."""
     requests: list[NewRequest]
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls their elements, whose indices are those of the next session's grid."""
     version: int
 
 

@@ -145,6 +145,7 @@ def add_request(
     request = FlexRequest(
         id=new_id("req"),
         session_id=session.id,
+        session=session,
         buyer_id=buyer_id,
         terms_json=terms.model_dump(mode="json", include=set(RequestTerms.model_fields)),
         status=status,

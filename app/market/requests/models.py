@@ -8,6 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Base, Json
 from app.market.sessions.models import MarketSession
+from app.register.grids.names import all_names
 from flexclear.model.terms import RequestTerms
 
 RequestStatus = Literal["draft", "published", "withdrawn"]
@@ -38,6 +39,12 @@ class FlexRequest(Base):
     def terms(self) -> RequestTerms:
         """What is asked for."""
         return RequestTerms.model_validate(self.terms_json)
+
+    @property
+    def element_name(self) -> str | None:
+        """What the grid calls its element. That is for its buyer and the operator."""
+        version = self.session.grid_version if (element := self.terms_json["element"]) else None
+        return all_names(version).name(element) if version else None
 
     @property
     def kind(self) -> Literal["congestion", "voltage"]:

@@ -96,6 +96,7 @@ class RequestView(View):
     origin: RequestOrigin
     point: str | None
     element: str | None
+    element_name: str | None = None
     direction: Direction | None
     quantity: Series | None
     max_price: float | None
@@ -110,7 +111,7 @@ class RequestView(View):
     def of(cls, request: FlexRequest) -> "RequestView":
         """Describe a request."""
         own = ("id", "reference", "status", "origin", "estimate", "version", "created_at")
-        fields = {name: getattr(request, name) for name in own}
+        fields = {name: getattr(request, name) for name in (*own, "element_name")}
         parties = {"session": request.session_id, "buyer": request.buyer_id}
         return cls.model_validate(request.terms_json | fields | parties)
 

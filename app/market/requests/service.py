@@ -20,9 +20,10 @@ from app.market.requests.models import FlexRequest, RequestStatus
 from app.market.requests.schemas import NewRequest, RequestChange, RequestList, RequestView
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
-from app.register.grids.models import GridVersion
+from app.register.grids.names import finder
 from app.register.products.checks import request_faults
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.names.references import resolved
 from flexclear.model.terms import RequestTerms
 
 
@@ -36,7 +37,8 @@ def post(
     context.actor.require("dso", "tso")
     with context.reading_ahead() as ahead:
         session = access.get_as_buyer(ahead, session_id)
-        faults = [*request_faults_in(ahead, session, new), *_duplicate_faults(ahead, session, new)]
+        new, faults = _with_indices(ahead, session, new)
+        faults += [*request_faults_in(session, new), *_duplicate_faults(ahead, session, new)]
     faulty = {fault.location.partition(".")[0] if "" not in new else "" for fault in faults}
     on_elements: list[tuple[str, RequestTerms]] = [
         (at, terms) for at, terms in new.items() if terms.element and at not in faulty
@@ -112,7 +114,7 @@ def amend(
         seen = get(ahead, request_id)
         require_version(seen.version, version)
         terms = validated(RequestTerms, seen.terms_json | fields)
-        refuse(request_faults_in(ahead, seen.session, {"": terms}))
+        refuse(request_faults_in(seen.session, {"": terms}))
     snapshot = estimate = None
     if terms.element and fields.keys() & {"quantity", "direction", "subscribed_mw"}:
         snapshot = Snapshot(context, seen.session_id)
@@ -168,23 +170,30 @@ def standing(context: Context, session_id: str) -> Select[FlexRequest]:
     return query.where(FlexRequest.status != "withdrawn").order_by(FlexRequest.id)
 
 
-def request_faults_in(
-    context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
-) -> Iterator[Fault]:
-    """Yield the faults of requests in a session that can be found without a power flow."""
+def request_faults_in(session: MarketSession, new: Mapping[str, RequestTerms]) -> Iterator[Fault]:
+    """Yield the faults of requests in a session that can be found without its grid."""
     periods, product = session.terms.periods, session.product
-    version_id = session.grid_version_id
-    version = context.db.get(GridVersion, version_id) if version_id else None
-    own = version.held_by(context.actor.id) if version and version.shares else None
     for location, terms in new.items():
         faults = list(terms.period_faults(periods))
         if product:
             faults += request_faults(product, terms)
-        if terms.element and version is None:
+        if terms.element and session.grid_version_id is None:
             faults.append(Fault("element", "this session has no grid; use `point`"))
-        elif terms.element and own is not None and terms.element not in own:
-            faults.append(Fault("element", f"your area of the grid has no {terms.element}"))
         yield from (fault.within(location) for fault in faults)
+
+
+def _with_indices(
+    context: Context, session: MarketSession, new: Mapping[str, NewRequest]
+) -> tuple[dict[str, NewRequest], list[Fault]]:
+    """Return the requests whose elements the actor has, by index, and the others' faults."""
+    found, faults = {}, list[Fault]()
+    find = session.grid_version and finder(context.actor, session.grid_version)
+    for location, terms in new.items():
+        try:
+            found[location] = resolved(terms, find) if find and terms.element else terms
+        except InputError as error:
+            faults += (fault.within(location) for fault in error.faults)
+    return found, faults
 
 
 def _visible(context: Context) -> Select[FlexRequest]:

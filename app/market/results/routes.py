@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from app.core.errors import ConflictError, NoResultError
-from app.core.http.parameters import PageQuery, PathId, QueryId, RunQuery, download, file_reply
+from app.core.http.parameters import PageQuery, PathId, RunQuery, download, file_reply
 from app.core.http.problems import documented
 from app.core.schemas import Page
 from app.core.spreadsheets import MEDIA_TYPES, Format
@@ -13,6 +13,7 @@ from app.market.results import service, tables
 from app.market.results.schemas import ElementState, MeritOrder, NeedRelief, ProviderResult, RunView
 from app.register.participants.auth import AnyCall, BuyerOrOperatorCall, OperatorCall
 from flexclear.analysis.concentration import Concentration
+from flexclear.model.names.references import MAX_REFERENCE
 from flexclear.model.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}", tags=["results"])
@@ -35,7 +36,9 @@ def list_element_states(
     call: BuyerOrOperatorCall,
     session_id: PathId,
     paging: PageQuery,
-    element: QueryId = None,
+    element: Annotated[
+        str | None, Query(max_length=MAX_REFERENCE, description="Its name, its id or its index.")
+    ] = None,
     run: RunQuery = None,
 ) -> Response:
     """Loadings and voltages before and after, for every element or for one such as `trafo.0`."""

@@ -3,16 +3,21 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from app.core.context import Actor
 from app.core.errors import ConflictError
 from app.market.results.models import Clearing
 from app.market.results.parts import Part
 from app.market.results.relief import Relief
 from app.market.results.states import States
 from app.market.sessions.models import MarketSession
+from app.register.grids.names import names_for
 from flexclear.analysis.indicators import Indicators, indicators_of
 from flexclear.formats.case_folder import unzip_case
 from flexclear.model.case import Case
+from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridDrawing
+from flexclear.model.names.grid_names import GridNames
+from flexclear.model.names.references import WITH_LIMITS
 from flexclear.model.result import Result
 
 _NO_GRID = "This session has no grid, so it has no loadings or voltages."
@@ -25,6 +30,7 @@ class Run:
     session: MarketSession
     clearing: Clearing
     part: Part | None
+    actor: Actor
 
     @cached_property
     def result(self) -> Result:
@@ -34,6 +40,11 @@ class Run:
             return whole
         states = States.unpack(self.clearing.states) if self.clearing.states else None
         return self.part.of_result(whole, self.case, states)
+
+    @cached_property
+    def names(self) -> GridNames:
+        """The names of the elements that the actor may know."""
+        return names_for(self.actor, self.session.grid_version)
 
     @cached_property
     def case(self) -> Case:
@@ -70,3 +81,13 @@ class Run:
             raise ConflictError(_NO_GRID)
         states = States.unpack(self.clearing.states)
         return states.restricted(set(self.drawing.elements)) if self.part else states
+
+    def monitored(self, reference: str) -> str:
+        """Return the index of an element that has values in `states`, given its name or id."""
+        try:
+            element = self.names.find(reference, WITH_LIMITS)
+        except ValueError as error:
+            raise InputError.at("element", str(error)) from None
+        if element not in self.states.names:
+            raise InputError.at("element", f"{self.names.label(element)} has no limit to watch")
+        return element

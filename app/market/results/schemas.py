@@ -16,6 +16,7 @@ class ElementState(View):
     """One element's loading or voltage in each period, in the intact grid."""
 
     element: str
+    name: str | None = None
     unit: Literal["percent", "pu"]
     lower_limit: float | None
     upper_limit: float

@@ -15,27 +15,32 @@ from app.market.sessions.models import MarketSession
 from flexclear.analysis.concentration import Concentration
 from flexclear.model.errors import InputError
 from flexclear.model.result import Result
+from flexclear.model.result_names import with_names
 
 
 def get(context: Context, session_id: str, run: int | None = None) -> Result | ProviderResult:
     """Return a result to a buyer or the operator, even if held, or a provider's own awards."""
     if context.actor.role == "fsp":
         return for_provider(context, session_id)
-    return cleared(context, session_id, run).result
+    found = cleared(context, session_id, run)
+    return with_names(found.result, found.names)
 
 
 def list_elements(
     context: Context, session_id: str, run: int | None, element: str | None, paging: Paging
 ) -> Page[ElementState]:
     """List loadings and voltages for one element, or for all in the grid's own order."""
-    states = cleared(context, session_id, run).states
+    found = cleared(context, session_id, run)
+    states, names = found.states, found.names
     position = {name: index for index, name in enumerate(states.names.tolist())}
-    for field, name in (("element", element), ("cursor", paging.cursor)):
-        if name and name not in position:
-            raise InputError.at(field, f"the grid has no {name}")
+    if paging.cursor and paging.cursor not in position:
+        raise InputError.at("cursor", f"the grid has no {paging.cursor}")
     first = position[paging.cursor] + 1 if paging.cursor else 0
-    wanted = [element] if element else list(position)[first:]
-    return paging.cut((name, states.view(position[name])) for name in wanted)
+    wanted = [found.monitored(element)] if element else list(position)[first:]
+    return paging.cut(
+        (each, states.view(position[each]).model_copy(update={"name": names.name(each)}))
+        for each in wanted
+    )
 
 
 def list_needs(
@@ -77,7 +82,7 @@ def cleared(context: Context, session_id: str, run: int | None) -> Run:
     if (clearing := frozen_run(context, session, run)).cleared_at is None:
         raise NoResultError(f"Run {run} has no result.")
     part = None if session.is_open_to(context.actor) else Part(context, session, context.actor.id)
-    return Run(session, clearing, part)
+    return Run(session, clearing, part, context.actor)
 
 
 def frozen_run(context: Context, session: MarketSession, number: int | None) -> Clearing:

@@ -1,7 +1,7 @@
 """Awards and shortfalls as rows, with names in place of ids, for pages and downloads."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Literal
@@ -17,6 +17,7 @@ from app.market.results.schemas import AwardView
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
+from app.register.grids.names import names_for
 from app.register.participants.models import Participant
 from flexclear.model.result import Activation, Shortfall
 
@@ -67,15 +68,16 @@ def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
     return found
 
 
-def need_names(context: Context, session: MarketSession) -> dict[str, str]:
-    """Name each request by its element or point. Needs that the clearing detected are left out."""
+def need_names(context: Context, session: MarketSession) -> Callable[[str], str]:
+    """Return what names a request by its element or point. A detected one goes by its element."""
     columns = (FlexRequest.id, FlexRequest.terms_json, FlexRequest.reference)
     rows = context.db.execute(select(*columns).filter_by(session_id=session.id))
-    names = {}
+    names, label = {}, names_for(context.actor, session.grid_version).label
     for request, terms, reference in rows:
-        subject = terms["element"] or terms["point"]
-        names[request] = subject if reference in (None, subject) else f"{subject} ({reference})"
-    return names
+        subject = label(terms["element"]) if terms["element"] else terms["point"]
+        is_new = reference not in (None, terms["element"], terms["point"])
+        names[request] = f"{subject} ({reference})" if is_new else subject
+    return lambda request: names.get(request) or label(request)
 
 
 def award_rows(
@@ -118,12 +120,12 @@ def shortfall_rows(
     context: Context, session: MarketSession, shortfalls: Iterable[Shortfall]
 ) -> list[Row]:
     """Return one row for each shortfall."""
-    names, starts = need_names(context, session), _starts(session)
+    name_of, starts = need_names(context, session), _starts(session)
     return [
         {
             "period": each.period,
             "starts": starts[each.period],
-            "need": names.get(each.request, each.request),
+            "need": name_of(each.request),
             "request": each.request,
             "quantity": each.quantity,
             "unit": "MW",

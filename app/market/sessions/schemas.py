@@ -132,6 +132,8 @@ class BuyerDetails(View):
     time_limit_seconds: float | None
     review: bool
     grid: SessionGrid | None
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls the elements in `grid`."""
     forecast: ForecastView | None
     progress: JobProgress | None
     case_sha256: str | None

@@ -14,7 +14,7 @@ from app.register.assets.models import Asset
 from flexclear.delivery.windows import Windows
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.fields import length_faults
-from flexclear.model.terms import Forwarding, GridSettings, SessionTerms
+from flexclear.model.terms import Forwarding, SessionTerms
 
 
 def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> MarketSession:
@@ -60,8 +60,9 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
     faults += (fault.within("grid") for fault in grid_faults)
     refuse([*gate_faults(context, session), *faults])
     if new.grid:
-        session.grid_version_id = setup.checked_grid(context, new, new.grid, opens_it=checks_grid)
-        session.grid_settings_json = only(GridSettings, new.grid)
+        version_id, settings = setup.checked_grid(context, new, new.grid, opens_it=checks_grid)
+        session.grid_version_id = version_id
+        session.grid_settings_json = settings.model_dump(mode="json")
     return session
 
 

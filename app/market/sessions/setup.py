@@ -10,12 +10,14 @@ from app.market.sessions.schemas import NewSession, SessionGrid
 from app.register.grids import service as grids
 from app.register.grids.analysis import PowerFlowInput, assess
 from app.register.grids.models import GridVersion
+from app.register.grids.names import finder
 from app.register.participants.models import Participant
 from app.register.participants.service import default_level, require_in_good_standing
 from app.register.products.checks import session_faults
 from app.register.products.models import Template
 from app.register.products.schemas import TemplateView
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.names.references import resolved
 from flexclear.model.terms import GridSettings
 
 
@@ -61,18 +63,28 @@ def forwarding_faults(context: Context, new: NewSession, *, sandbox: bool) -> It
         yield Fault("forward_to", "there is no such TSO; take an id from GET /api/v1/tsos")
 
 
-def checked_grid(context: Context, new: NewSession, grid: SessionGrid, *, opens_it: bool) -> str:
-    """Return the id of a new session's grid version. With `opens_it`, check the settings too."""
+def checked_grid(
+    context: Context, new: NewSession, grid: SessionGrid, *, opens_it: bool
+) -> tuple[str, GridSettings]:
+    """Return a new session's grid version and its settings. With `opens_it`, try those too."""
     with context.reading_ahead() as ahead:
         if (version := grids.find(ahead, grid.id, grid.version)) is None:
             raise InputError.at("grid.id", "you have no grid with this id and version")
         refuse(_sharing_faults(ahead, new, version))
-        content = version.content
-    if opens_it and (grid.switches or grid.taps or grid.outages or grid.contingencies):
-        settings = validated(GridSettings, only(GridSettings, grid))
+        given = validated(GridSettings, only(GridSettings, grid))
+        content, settings = version.content, resolved_settings(ahead, version, given)
+    if opens_it and settings.names_elements:
         basis = PowerFlowInput(content, settings, new, None)
         context.platform.analyse(partial(assess, basis, [], detect=False))
-    return version.id
+    return version.id, settings
+
+
+def resolved_settings(context: Context, version: GridVersion, given: GridSettings) -> GridSettings:
+    """Return settings with their elements by index."""
+    try:
+        return resolved(given, finder(context.actor, version))
+    except InputError as error:
+        raise InputError(fault.within("grid") for fault in error.faults) from error
 
 
 def _buyer(participant_id: str, level: int) -> SessionBuyer:

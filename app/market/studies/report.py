@@ -1,6 +1,6 @@
 """A study's findings as a sentence, a table and charts, for the pages and the command alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from app.core.spreadsheets import Cell, Format, write_table
@@ -18,11 +18,11 @@ SWEEPS: dict[Sweep, tuple[str, str]] = {
 }
 
 
-def with_names(findings: Sequence[Finding], names: Mapping[str, str]) -> list[Finding]:
+def with_names(findings: Sequence[Finding], name_of: Callable[[str], str]) -> list[Finding]:
     """Return the findings with requests' names in place of their ids."""
 
     def named(finding: Finding) -> Finding:
-        missing = {names.get(r, r): mw for r, mw in finding.largest_shortfalls_mw.items()}
+        missing = {name_of(r): mw for r, mw in finding.largest_shortfalls_mw.items()}
         return finding.model_copy(update={"largest_shortfalls_mw": missing})
 
     return list(map(named, findings))

@@ -8,13 +8,14 @@ from app.core.context import Context
 from app.core.events.feed import emit
 from app.register.assets.placements import buses_of, placed_in
 from app.register.grids.models import GridVersion
+from app.register.grids.names import names_for
 from app.register.grids.schemas import Move, MoveList
-from app.register.grids.service import get
+from app.register.grids.service import find, get
 from flexclear.model.grid_summary import GridWarning
 
 WARNINGS = {
     "assets_moved": "Buses are renumbered, and these assets have followed theirs. Check them, and "
-    "the indices in your forecasts, calendars and settings.",
+    "any indices in the files and calls that you send from now on.",
     "assets_without_bus": "The buses of these assets are gone or in doubt. They cannot bid on this "
     "version until you place them.",
 }
@@ -36,8 +37,18 @@ def moves_into(context: Context, version: GridVersion) -> list[Move]:
 def list_moves(context: Context, grid_id: str, number: int | None = None) -> MoveList:
     """Return the moves into a grid version, as far as the actor may see them."""
     version, actor = get(context, grid_id, number), context.actor
-    found = moves_into(context, version)
-    return MoveList(items=[m for m in found if actor.role == "operator" or m.dso == actor.id])
+    found = [
+        m for m in moves_into(context, version) if actor.role == "operator" or m.dso == actor.id
+    ]
+    if not found:
+        return MoveList(items=[])
+    old, new = (names_for(actor, v) for v in (find(context, grid_id, version.number - 1), version))
+
+    def named(move: Move) -> Move:
+        before, now = old.name(f"bus.{move.former_bus}"), new.name(f"bus.{move.bus}")
+        return move.model_copy(update={"former_bus_name": before, "bus_name": now})
+
+    return MoveList(items=list(map(named, found)))
 
 
 def report(context: Context, version: GridVersion) -> None:

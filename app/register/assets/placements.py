@@ -52,10 +52,10 @@ def buses_of(context: Context, version_id: str | None) -> BusIndex:
     return found
 
 
-def latest_buses(context: Context, grid_id: str) -> BusIndex:
-    """Return the buses of a grid's latest version."""
-    latest = select(GridVersion.id).join(Grid).where(GridVersion.number == Grid.latest_version)
-    return buses_of(context, context.db.scalar(latest.where(Grid.id == grid_id)))
+def latest_version(context: Context, grid_id: str) -> GridVersion:
+    """Return a grid's latest version, whoever may see it."""
+    latest = select(GridVersion).join(Grid).where(GridVersion.number == Grid.latest_version)
+    return context.db.scalars(latest.where(Grid.id == grid_id)).one()
 
 
 def place(asset: Asset, version: GridVersion, bus: int) -> None:

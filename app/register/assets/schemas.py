@@ -9,7 +9,8 @@ from app.core.schemas import Id, View, example
 from app.register.assets.models import AssetStatus, Technology
 from flexclear.delivery.rules import BaselineRule, Preset
 from flexclear.model.errors import InputError
-from flexclear.model.fields import Factor, Index, Model, Moment, Name, Quantity
+from flexclear.model.fields import Factor, Model, Moment, Name, Quantity
+from flexclear.model.names.references import Bus
 
 
 class AssetTerms(Model):
@@ -73,7 +74,8 @@ class Approval(Model):
 
     grid: Id | None = None
     """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
-    bus: Index | None = None
+    bus: Bus | None = None
+    """Its name or its id as text, or its index as a number."""
     grid_version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
     """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
     impact_factors: dict[Name, Factor] | None = None
@@ -121,8 +123,11 @@ class Placement(View):
     grid: str | None
     bus: int | None
     """In the grid's latest version. Null where that has left it in doubt."""
+    bus_name: str | None = None
     shared_places: dict[str, int]
     """Its bus in each shared grid."""
+    shared_place_names: dict[str, str] = Field(default_factory=dict)
+    """The names of those buses, by their grids."""
     impact_factors: dict[str, float]
 
 

@@ -11,9 +11,10 @@ from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, filtered, only
 from app.register.assets.models import Asset, AssetStatus
-from app.register.assets.placements import latest_buses
+from app.register.assets.placements import buses_of, latest_version
 from app.register.assets.points import plain_number
 from app.register.assets.schemas import AssetTerms, AssetView, BaselineChoice, NewAsset, Placement
+from app.register.grids.names import names_for
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
 from flexclear.delivery.rules import rule_of
@@ -83,16 +84,19 @@ def visible(context: Context) -> Select[Asset]:
 
 def viewer(context: Context) -> Callable[[Asset], AssetView]:
     """Return a function that describes assets, and looks each grid up once."""
-    places = cache(partial(latest_buses, context))
+    latest = cache(partial(latest_version, context))
 
     def describe(asset: Asset) -> AssetView:
         if context.actor.role == "fsp":  # Providers see nothing of the grid model.
             return AssetView.model_validate(asset)
-        buses = {grid_id: places(grid_id).bus_of(asset) for grid_id in asset.placements}
+        buses = {g: buses_of(context, latest(g).id).bus_of(asset) for g in asset.placements}
+        names = {g: names_for(context.actor, latest(g)).name(f"bus.{b}") for g, b in buses.items()}
         placement = Placement(
             grid=asset.grid_id,
             bus=buses.pop(asset.grid_id or "", None),
+            bus_name=names.pop(asset.grid_id or "", None),
             shared_places={grid_id: bus for grid_id, bus in buses.items() if bus is not None},
+            shared_place_names={grid_id: name for grid_id, name in names.items() if name},
             impact_factors=asset.impact_factors,
         )
         return AssetView.model_validate(asset).model_copy(update={"placement": placement})

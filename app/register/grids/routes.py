@@ -4,14 +4,17 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 
+from app.core.context import Context
 from app.core.errors import TooLargeError
 from app.core.http.parameters import FILE_BODY, FileBody, PageQuery, PathId, download, file_reply
 from app.core.http.problems import documented
 from app.core.schemas import Page
-from app.register.grids import service
-from app.register.grids.schemas import AreaList, GridView
+from app.register.grids import names, service
+from app.register.grids.schemas import AreaList, ElementView, GridView
 from app.register.participants.auth import BuyerOrOperatorCall, BuyerOrOperatorCreation
 from flexclear.model.fields import Name
+from flexclear.model.names.elements import KINDS
+from flexclear.model.names.references import MAX_REFERENCE
 
 router = APIRouter(tags=["grids"])
 
@@ -39,7 +42,7 @@ def list_grids(call: BuyerOrOperatorCall, paging: PageQuery) -> Response:
 @router.get("/grids/{grid_id}", response_model=GridView)
 def get_grid(call: BuyerOrOperatorCall, grid_id: PathId, version: VersionQuery = None) -> Response:
     """A grid's summary and warnings."""
-    return call.read(lambda c: GridView.of(c.actor, service.get(c, grid_id, version)))
+    return call.read(lambda c: service.view(c, service.get(c, grid_id, version)))
 
 
 @router.get("/grids/{grid_id}/versions", response_model=Page[GridView])
@@ -59,6 +62,28 @@ def download_grid(
     return call.read(
         lambda c: download(service.content_of(c, grid_id, version), name, "application/gzip")
     )
+
+
+@router.get("/grids/{grid_id}/elements", response_model=Page[ElementView])
+def list_elements(
+    call: BuyerOrOperatorCall,
+    grid_id: PathId,
+    paging: PageQuery,
+    search: Annotated[
+        str | None, Query(max_length=MAX_REFERENCE, description="Parts of a name, index or id.")
+    ] = None,
+    kind: Annotated[
+        str | None, Query(pattern=f"^({'|'.join(KINDS)})$", description="Like `bus` or `load`.")
+    ] = None,
+    version: VersionQuery = None,
+) -> Response:
+    """A grid's elements, with their names and ids. Of a shared grid, those of your own area."""
+
+    def listed(context: Context) -> Page[ElementView]:
+        known = names.names_for(context.actor, service.get(context, grid_id, version))
+        return names.search(known, search or "", [kind] if kind else KINDS, paging)
+
+    return call.read(listed)
 
 
 @router.get("/grids/{grid_id}/areas", response_model=AreaList)

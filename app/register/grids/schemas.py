@@ -10,6 +10,8 @@ from app.core.schemas import View, example
 from app.register.grids.models import GridVersion
 from flexclear.model.fields import Model
 from flexclear.model.grid_summary import GridSummary, GridWarning
+from flexclear.model.names.elements import NamedElement
+from flexclear.model.names.grid_names import GridNames
 from flexclear.model.terms import Area
 
 
@@ -32,12 +34,39 @@ class AreaView(View):
     buyer: str
     level: int
     elements: list[str]
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls those of them that have a name."""
 
 
 class AreaList(View):
     """The areas that the caller may see."""
 
     items: list[AreaView]
+
+
+class ElementView(View):
+    """One element of a grid."""
+
+    element: str
+    """Its kind and index, like `line.12`."""
+    name: str | None
+    label: str
+    """Its name and index together, which is never ambiguous."""
+    ids: list[str]
+    """Its stable ids, such as an mRID."""
+    place: str
+    """Its voltage or its ends, in words."""
+
+    @classmethod
+    def of(cls, each: NamedElement, names: GridNames) -> "ElementView":
+        """Describe an element."""
+        return cls(
+            element=each.element,
+            name=each.name or None,
+            label=each.label,
+            ids=list(each.ids),
+            place=names.place(each.element),
+        )
 
 
 class GridView(View):
@@ -55,6 +84,8 @@ class GridView(View):
     summary: GridSummary | None
     """Null, with no warnings, for one who holds only an area of it."""
     warnings: list[GridWarning]
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls the elements in its warnings. Empty in a list."""
     created_at: datetime
 
     @classmethod
@@ -82,8 +113,10 @@ class Move(View):
     name: str
     dso: str
     former_bus: int | None
+    former_bus_name: str | None = None
     bus: int | None
     """Null while it is in doubt. The asset cannot bid on this version until its DSO places it."""
+    bus_name: str | None = None
 
 
 class MoveList(View):

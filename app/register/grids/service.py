@@ -15,6 +15,7 @@ from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.register.grids.analysis import ImportedGrid, import_grid
 from app.register.grids.models import Grid, GridVersion
+from app.register.grids.names import names_for
 from app.register.grids.schemas import AreaList, AreaView, GridView
 from flexclear.model.grid_summary import GridDrawing
 
@@ -24,7 +25,15 @@ def create(context: Context, name: str, data: bytes) -> GridView:
     context.actor.require("dso", "tso", "operator")
     imported = context.platform.analyse(partial(import_grid, data))
     grid = Grid(id=new_id("grd"), dso_id=context.actor.id, name=name, latest_version=0)
-    return GridView.of(context.actor, store_version(context, grid, upload_fields(data, imported)))
+    return view(context, store_version(context, grid, upload_fields(data, imported)))
+
+
+def view(context: Context, version: GridVersion) -> GridView:
+    """Describe a version, with the names of the elements in its warnings."""
+    plain = GridView.of(context.actor, version)
+    if not (warned := [element for each in plain.warnings for element in each.elements]):
+        return plain
+    return plain.model_copy(update={"names": names_for(context.actor, version).names(warned)})
 
 
 def upload_fields(data: bytes, imported: ImportedGrid) -> Json:
@@ -80,19 +89,21 @@ def list_areas(context: Context, grid_id: str, number: int | None = None) -> Are
     """Return the areas of a grid that the actor may see, with the elements that each holds."""
     version, actor = get(context, grid_id, number), context.actor
     levels = {area.buyer: area.level for area in version.areas}
-    items = [
-        AreaView(buyer=buyer, level=level, elements=sorted(version.held_by(buyer)))
-        for buyer, level in levels.items()
-        if actor.role == "operator" or buyer == actor.id
-    ]
+    items = []
+    for buyer, level in levels.items():
+        if actor.role == "operator" or buyer == actor.id:
+            held = sorted(version.held_by(buyer))
+            names = names_for(actor, version).names(held)
+            items.append(AreaView(buyer=buyer, level=level, elements=held, names=names))
     return AreaList(items=items)
 
 
 def drawing_of(context: Context, version: GridVersion) -> GridDrawing:
     """Return what the actor may see of a version's map."""
+    drawing, names = version.drawing, names_for(context.actor, version)
     if version.shares and context.actor.role != "operator":
-        return version.drawing.restricted(version.held_by(context.actor.id))
-    return version.drawing
+        drawing = drawing.restricted(version.held_by(context.actor.id))
+    return drawing.model_copy(update={"names": [names.name(e) or "" for e in drawing.elements]})
 
 
 def content_of(context: Context, grid_id: str, number: int | None) -> bytes:

@@ -71,14 +71,17 @@ class Form:
         """Return the days that are ticked, with 1 for Monday."""
         return [day for day in range(1, 8) if str(day) in self.values.get("weekdays", ())]
 
-    def pairs(self, name: str, example: str, parse: Callable[[str], _Value]) -> dict[str, _Value]:
-        """Return lines of the form `name = value`."""
+    def pairs(
+        self, name: str, example: str, parse: Callable[[str], _Value], *, of_names: bool = False
+    ) -> dict[str, _Value]:
+        """Return lines of the form `name = value`. With `of_names`, the value may hold a `=`."""
 
         def parse_lines(text: str) -> dict[str, _Value]:
             found = {}
             for line in filter(str.strip, text.splitlines()):
-                key, _, value = (part.strip() for part in line.rpartition("="))
-                if not key:
+                first = line.partition(" = " if " = " in line else "=")
+                key, sign, value = map(str.strip, first if of_names else line.rpartition("="))
+                if not (key and sign):
                     raise ValueError(f"write each line like {example}")
                 if key in found:
                     raise ValueError(f"{key} has two lines; keep one")

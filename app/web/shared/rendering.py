@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.web.shared import delivery_rules, wording
 from app.web.shared.menu import menu_of
+from flexclear.model.names.elements import element_label
 from flexclear.model.terms import Pricing, Scheme
 
 # Plotly and Swagger UI style their own elements inline. No script may be inline or foreign.
@@ -16,6 +17,18 @@ _POLICY = (
     "frame-ancestors 'none'"
 )
 _HEADERS = {"Content-Security-Policy": _POLICY, "Referrer-Policy": "same-origin"}
+
+
+def offering(kinds: str, grid: object = None, part: str | None = None) -> dict[str, object]:
+    """Return the attributes with which names.js offers a field the names of a grid's elements.
+
+    With no grid, it takes the one that is chosen in the form. `part` says where the elements are
+    in a field of several: its lines' `keys` or `values`, or all of its `items`.
+    """
+    own = {"grid-id": getattr(grid, "id", None), "version": getattr(grid, "version", None)}
+    data = {f"data-{name}": value for name, value in (own | {"kinds": kinds, "part": part}).items()}
+    return data | {"autocomplete": "off"}
+
 
 _templates = Environment(
     loader=PackageLoader("app.web"),
@@ -32,7 +45,11 @@ _templates.filters.update(
     named=lambda records: [(record.id, record.name) for record in records],
 )
 _templates.globals.update(
-    pricing_rules=get_args(Pricing), schemes=get_args(Scheme), menu_of=menu_of
+    pricing_rules=get_args(Pricing),
+    schemes=get_args(Scheme),
+    menu_of=menu_of,
+    element_label=element_label,
+    offering=offering,
 )
 
 

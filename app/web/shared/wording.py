@@ -53,6 +53,11 @@ def spread(series: Series | list[float], unit: str, digits: int = 3) -> str:
     return ("" if low == high else f"{figure(low, '', digits)} to ") + figure(high, unit, digits)
 
 
+def sentence(message: str) -> str:
+    """Return a fault's message with a capital, to stand alone."""
+    return message[:1].upper() + message[1:]
+
+
 def count(number: int, noun: str, plural: str | None = None) -> str:
     """Write a count with its noun."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -89,7 +89,9 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     clearing.concentration = [need.model_dump(mode="json") for need in cleared.concentration]
     if session.is_joint:
         clearing.parts = {
-            buyer: Run(session, clearing, Part(context, session, buyer)).indicators.model_dump()
+            buyer: Run(
+                session, clearing, Part(context, session, buyer), context.actor
+            ).indicators.model_dump()
             for buyer in session.buyer_ids
         }
     session.state, session.reason = "cleared", publication.reason_to_hold(session, cleared.result)

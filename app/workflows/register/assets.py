@@ -25,9 +25,11 @@ from app.register.assets.schemas import (
     NewCap,
 )
 from app.register.grids import service as grids
+from app.register.grids.names import names_for
 from app.register.participants.service import begin_suspension, end_suspension
 from app.workflows.orders import release
 from flexclear.model.errors import InputError
+from flexclear.model.names.elements import index_of
 
 _CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
 
@@ -200,14 +202,16 @@ def _admit(context: Context, asset: Asset, approval: Approval) -> None:
         changes.after_move(context, asset)
 
 
-def _place(context: Context, asset: Asset, grid_id: str, number: int | None, bus: int) -> None:
+def _place(
+    context: Context, asset: Asset, grid_id: str, number: int | None, bus: int | str
+) -> None:
     if (version := grids.find(context, grid_id, number)) is None:
         raise InputError.at("grid", f"you have no grid with this id{' and version' * bool(number)}")
-    if version.grid.dso_id != asset.dso_id and f"bus.{bus}" not in version.held_by(asset.dso_id):
-        raise InputError.at("bus", f"your area of the shared grid has no bus {bus}")
-    if bus not in version.buses:
-        raise InputError.at("bus", f"version {version.number} of the grid has no bus {bus}")
-    placements.place(asset, version, bus)
+    try:
+        found = names_for(context.actor, version).find(bus, ["bus"])
+    except ValueError as error:
+        raise InputError.at("bus", str(error)) from None
+    placements.place(asset, version, index_of(found))
 
 
 def _of_other_providers(asset: Asset) -> list[Asset]:

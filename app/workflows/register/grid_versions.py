@@ -1,5 +1,6 @@
 """Make a grid's next version, from a newer file or from new areas. Assets follow their buses."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from sqlalchemy import select
@@ -7,14 +8,18 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.database import Json, lock
 from app.core.errors import ConflictError, ForbiddenError
+from app.market.calendars import service as calendars
 from app.register.assets import move_reports
 from app.register.grids.analysis import find_holders, import_grid, trace_buses
 from app.register.grids.models import Grid, GridShare, GridVersion
-from app.register.grids.schemas import GridView
-from app.register.grids.service import get, store_version, upload_fields
+from app.register.grids.names import all_names, finder, names_in, not_followed, successors
+from app.register.grids.schemas import Areas, GridView
+from app.register.grids.service import get, store_version, upload_fields, view
 from app.register.participants.models import Participant
 from app.register.participants.service import default_level
 from flexclear.model.errors import InputError
+from flexclear.model.names.grid_names import GridNames
+from flexclear.model.names.references import Finder, resolved
 from flexclear.model.terms import Area
 
 _VERSIONS_TRACED = 3
@@ -22,17 +27,22 @@ _VERSIONS_TRACED = 3
 
 
 def add_version(context: Context, grid_id: str, data: bytes) -> GridView:
-    """Store a grid's next version. Assets and areas keep their buses, even if renumbered."""
+    """Store a grid's next version. Assets, areas and calendars follow their elements."""
     with context.reading_ahead() as ahead:
         areas = (seen := _own(ahead, grid_id)).areas
         latest = select(GridVersion).filter_by(grid_id=grid_id).order_by(GridVersion.number.desc())
         earlier = [(v.content, v.keys) for v in ahead.db.scalars(latest.limit(_VERSIONS_TRACED))]
+        old_names = all_names(seen) if areas else None
     imported = context.platform.analyse(partial(import_grid, data))
     traced = context.platform.analyse(partial(trace_buses, imported.content, earlier))
     keys = {bus: traced.get(bus, f"{seen.number + 1}/{bus}") for bus in imported.buses}
     fields = upload_fields(data, imported) | {"bus_keys": list(keys.values())}
-    fields |= _sharing(context, imported.content, _renumbered(areas, earlier[0][1], keys))
-    return _store(context, seen, fields)
+    if old_names:
+        found = successors(old_names, earlier[0][1], names_in(imported.content), keys)
+        areas = resolved(Areas(areas=areas), _follower(found, old_names, seen.number)).areas
+    stored = _store(context, seen, fields | _sharing(context, imported.content, areas))
+    calendars.report_lost_elements(context, grid_id)
+    return stored
 
 
 def share(context: Context, grid_id: str, given: list[Area]) -> GridView:
@@ -45,6 +55,7 @@ def share(context: Context, grid_id: str, given: list[Area]) -> GridView:
         fields["warnings"] = [
             each for each in seen.warnings if each["code"] not in move_reports.WARNINGS
         ]
+        given = resolved(Areas(areas=given), finder(context.actor, seen)).areas
         areas = [_with_level(ahead, f"areas[{row}].buyer", area) for row, area in enumerate(given)]
     fields |= _sharing(context, fields["content"], areas)
     return _store(context, seen, fields)
@@ -64,7 +75,7 @@ def _store(context: Context, seen: GridVersion, fields: Json) -> GridView:
     if grid.latest_version != seen.number:
         raise ConflictError("The grid or its areas changed during this call. Send it again.")
     move_reports.report(context, version := store_version(context, grid, fields))
-    return GridView.of(context.actor, version)
+    return view(context, version)
 
 
 def _with_level(context: Context, location: str, area: Area) -> Area:
@@ -86,10 +97,11 @@ def _sharing(context: Context, content: bytes, areas: list[Area]) -> Json:
     return {"holders": holders, "shares": shares}
 
 
-def _renumbered(areas: list[Area], old: dict[int, str], new: dict[int, str]) -> list[Area]:
-    """Renumber the buses that areas list. One that is gone stays, to be refused by its number."""
-    index = {key: bus for bus, key in new.items()}
-    return [
-        area.model_copy(update={"buses": tuple(index.get(old[bus], bus) for bus in area.buses)})
-        for area in areas
-    ]
+def _follower(found: dict[str, str], old_names: GridNames, number: int) -> Finder:
+    def follow(reference: str | int, kinds: Sequence[str]) -> str:
+        if (element := old_names.find(reference, kinds)) not in found:
+            cause = not_followed(old_names.label(element), number, number + 1)
+            raise ValueError(f"{cause}; take it out of the areas first")
+        return found[element]
+
+    return follow

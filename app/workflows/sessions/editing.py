@@ -10,6 +10,7 @@ from app.market.requests.assessment import Reassessment
 from app.market.sessions import access
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.market.sessions.service import build, gate_faults
+from app.market.sessions.setup import resolved_settings
 from app.register.grids.analysis import PowerFlowInput
 from app.workflows.sessions.views import view
 from flexclear.model.errors import InputError, refuse
@@ -32,7 +33,10 @@ def amend(
     """Change a session before its gate closes. New grid settings renew the estimates."""
     reassessment = None
     if change.grid:
-        changed = change.grid.model_dump(exclude_unset=True)
+        with context.reading_ahead() as ahead:
+            grid = access.for_preparing(ahead, session_id, lock_it=False).grid_version
+            given = resolved_settings(ahead, grid, change.grid) if grid else change.grid
+        changed = given.model_dump(exclude_unset=True)
         reassessment = Reassessment(context, session_id, partial(_with_settings, changed))
     session = access.for_preparing(context, session_id)
     require_version(session.version, version)

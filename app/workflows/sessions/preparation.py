@@ -6,7 +6,7 @@ from datetime import timedelta
 from sqlalchemy import select
 
 from app.core.context import Context, Platform
-from app.market.calendars import scheduler
+from app.market.calendars import following, scheduler
 from app.market.calendars.models import Calendar, CalendarForecast
 from app.market.requests import service as requests
 from app.market.requests.models import FlexRequest
@@ -25,13 +25,19 @@ def prepare(platform: Platform, session_id: str) -> None:
         version, forecast = session.version, _newest(context, session)
         posted = select(FlexRequest.id).filter_by(session_id=session_id, origin="posted")
         has_requests = context.db.scalar(posted.limit(1))
-        wanted = {} if has_requests else scheduler.requests_for(calendar.terms, session)
-    if forecast:
-        with platform.writing(calendar.host.actor) as context:
-            editing.set_forecast(context, session_id, forecast, TableOptions(), version)
-    if wanted:
-        with platform.writing(calendar.host.actor) as context:
-            requests.post(context, session_id, wanted, only_if_first=True)
+        wanted = {}
+        if not has_requests:
+            terms = following.terms_on(calendar, session.grid_version)
+            wanted = scheduler.requests_for(terms, session)
+    try:
+        # These come first, or the forecast would detect a need where one of them is to hold.
+        if wanted:
+            with platform.writing(calendar.host.actor) as context:
+                requests.post(context, session_id, wanted, only_if_first=True)
+    finally:
+        if forecast:
+            with platform.writing(calendar.host.actor) as context:
+                editing.set_forecast(context, session_id, forecast, TableOptions(), version)
 
 
 def _newest(context: Context, session: MarketSession) -> bytes | None:
@@ -44,6 +50,7 @@ def _newest(context: Context, session: MarketSession) -> bytes | None:
     )
     for forecast in context.db.scalars(touching.order_by(CalendarForecast.id.desc())):
         header, *rows = gunzip(forecast.content).splitlines()
+        header = following.header_on(header, forecast.grid_version, session.grid_version)
         length = timedelta(minutes=timeline.period_minutes)
         first = (forecast.starts - session.delivery_starts) // length
         # Only files with the same columns are joined, as a missing one would take the grid's value.

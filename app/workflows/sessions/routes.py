@@ -88,7 +88,7 @@ def upload_forecast(
     options: Reading,
     dry_run: DryRun = False,
 ) -> Response:
-    """Its host uploads a table as the body: `time`, then columns such as `load.3.p_mw`."""
+    """Its host uploads a table as the body: `time`, and powers by element or by group."""
     return call.with_dry_run(dry_run).change(
         lambda c: editing.set_forecast(c, session_id, data, options)
     )

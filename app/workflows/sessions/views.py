@@ -13,6 +13,8 @@ from app.market.results.models import latest_clearing
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession, SessionState
 from app.market.sessions.schemas import BuyerDetails, SessionGrid, SessionView
+from app.register.grids.names import names_for
+from flexclear.model.names.references import elements_of
 
 _PLAIN_FIELDS = (
     *("id", "name", "state", "sandbox", "timezone", "version"),
@@ -52,13 +54,15 @@ def view(context: Context, session: MarketSession) -> SessionView:
 
 
 def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
-    grid = progress = None
+    grid, progress, names = None, None, {}
     sees_all = session.is_open_to(context.actor)
     if version := session.grid_version:
         # Switching, outages and contingencies name the other buyers' elements.
         hidden = set() if sees_all else {"switches", "taps", "outages", "contingencies"}
         settings = session.grid_settings.model_dump(exclude=hidden)
         grid = SessionGrid(id=version.grid_id, version=version.number, **settings)
+        if grid.names_elements:
+            names = names_for(context.actor, version).names(elements_of(grid))
     if session.state == "clearing":
         running = select(Job.progress).filter_by(
             session_id=session.id, state="running", study_id=None
@@ -75,6 +79,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
             "sees_all": sees_all,
             "review": session.review,
             "grid": grid,
+            "names": names,
             "forecast": session.forecast_json if sees_all else None,
             "progress": progress,
             "case_sha256": clearing.case_sha256 if clearing else None,

@@ -1,12 +1,17 @@
 """Tables to download and fill in. For a session they have its times, and the caller's assets."""
 
+from datetime import timedelta
 from typing import Literal
 
 from app.core.context import Context
 from app.core.spreadsheets import Cell, Format, write_table
+from app.market.calendars import following
+from app.market.calendars import service as calendars
 from app.market.sessions import access
 from app.register.assets import service as assets
 from app.register.assets.models import Asset
+from app.workflows.uploads.forecast_template import forecast_template
+from flexclear.model.errors import InputError
 
 TableKind = Literal["forecast", "offers", "requests", "impact-factors", "assets"]
 
@@ -18,8 +23,16 @@ _EXAMPLE_TIMES = [
 ]
 
 
-def blank(context: Context, table: TableKind, session_id: str | None, kind: Format) -> bytes:
-    """Return a table with example rows."""
+def blank(
+    context: Context,
+    table: TableKind,
+    session_id: str | None,
+    kind: Format,
+    calendar_id: str | None = None,
+) -> bytes:
+    """Return a table with example rows. The host of a market gets its grid's own forecast."""
+    if calendar_id and table == "forecast":
+        return _calendar_forecast(context, calendar_id, kind)
     edges, points, currency = _EXAMPLE_TIMES, ["DE0001"], "EUR"
     if session_id:
         session = access.get(context, session_id)
@@ -27,6 +40,8 @@ def blank(context: Context, table: TableKind, session_id: str | None, kind: Form
         edges = [
             terms.start_of(n).astimezone(session.zone).isoformat() for n in range(terms.periods + 1)
         ]
+        if table == "forecast" and session.grid_version and session.is_open_to(context.actor):
+            return write_table(kind, *forecast_template(session.grid_version, edges[:-1], kind))
         own = assets.visible(context).where(
             Asset.dso_id.in_(session.buyer_ids), Asset.status == "approved"
         )
@@ -77,3 +92,15 @@ def blank(context: Context, table: TableKind, session_id: str | None, kind: Form
         ),
     }
     return write_table(kind, *tables[table])
+
+
+def _calendar_forecast(context: Context, calendar_id: str, kind: Format) -> bytes:
+    """Cover a day from the next delivery whose gate has yet to close."""
+    calendar, now = calendars.as_host(context, calendar_id), context.now()
+    if (version := following.grid_now(context, calendar)) is None:
+        raise InputError.at("calendar", "it has no grid, so it takes no forecast")
+    terms, length = calendar.terms, timedelta(minutes=calendar.terms.session.period_minutes)
+    slot = next(slot for slot in terms.slots(now) if slot.gate_closes > now)
+    periods = max((slot.ends - slot.starts) // length, terms.periods_a_day)
+    times = [(slot.starts + n * length).astimezone(terms.zone).isoformat() for n in range(periods)]
+    return write_table(kind, *forecast_template(version, times, kind))

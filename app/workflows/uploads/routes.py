@@ -79,7 +79,13 @@ def download_blank_table(
     table: blanks.TableKind,
     session: QueryId = None,
     kind: Annotated[Format, Query(alias="format")] = "csv",
+    calendar: QueryId = None,
 ) -> Response:
-    """A table to fill in. With a `session`, it has that one's times and your assets."""
+    """A table to fill in. With a `session`, it has that one's times and your assets.
+
+    The forecast of a session or a `calendar` that you host lists the grid's loads and generators.
+    """
     name, media_type = f"{table}.{kind}", MEDIA_TYPES[kind]
-    return call.read(lambda c: download(blanks.blank(c, table, session, kind), name, media_type))
+    return call.read(
+        lambda c: download(blanks.blank(c, table, session, kind, calendar), name, media_type)
+    )

@@ -41,7 +41,7 @@ class Upload(View):
     """If so, nothing is stored."""
     notes: list[str]
     records: list[dict[str, Any]]
-    """As the API would take them in JSON, with `id` where one was stored."""
+    """As the API would take them in JSON, plus `element_name`, and `id` where one was stored."""
 
 
 class _Names:
@@ -89,7 +89,13 @@ def post_requests(context: Context, session_id: str, data: bytes, options: Table
     new = table.validated(NewRequest)
     with _all_faults(table):
         stored = requests.post(context, session_id, new).items if new else []
-    return _upload(context, table, new.values(), [each.id for each in stored])
+    upload = _upload(context, table, new.values(), [each.id for each in stored])
+    for record, request in zip(upload.records, stored, strict=True):
+        if request.element:
+            record["element"] = request.element
+        if request.element_name:
+            record["element_name"] = request.element_name
+    return upload
 
 
 def set_impact_factors(

@@ -13,6 +13,12 @@ from fastapi.testclient import TestClient
 
 from app.core import migrate
 from app.hosting.bootstrap import initialise
+from app.market.calendars.models import Calendar
+from app.register.grids.models import GridVersion
+from app.register.grids.names import all_names
+from app.register.participants.models import Participant
+from app.web.pages.overview.attention import needing_attention
+from flexclear.formats.grids.grid_file import OLD_CGMES_CONVERSION
 from tests.app.conftest import InProcessMarket
 from tests.support.market import Party, awarded, binding
 from tests.support.metering import lines, statements
@@ -123,3 +129,28 @@ def test_what_the_first_release_paid_or_sold_twice_is_corrected(app, platform, c
         assert [binding(each) for each in orders] == [[2, 2], [0, 0], [0, 0]]
         outlooks = (market.operator.get(f"/sessions/{o['session']}/outlook") for o in orders)
         assert [each["secure"] for each in outlooks] == [True, False, False]
+
+
+def test_the_first_releases_grids_have_names_and_its_cgmes_grids_a_warning(platform, tmp_path):
+    rows = rows_of(FAULTY.with_name("flexclear.db.gz"), tmp_path)
+    converted, *others = rows["grid_versions"]
+    rows["grid_versions"] = [dict(converted) | {"format": "cgmes"}, *others]
+    [calendar] = [dict(each) for each in rows["calendars"]]
+    calendar["terms_json"]["session"]["grid"] = {"id": converted["grid_id"]}
+    restore(platform, "0005", rows | {"calendars": [calendar]})
+
+    migrate.upgrade(platform.database)
+
+    with platform.reading() as context:
+        version = context.db.get_one(GridVersion, converted["id"])
+        assert version.warnings == [
+            *converted["warnings"],
+            OLD_CGMES_CONVERSION.model_dump(mode="json"),
+        ]
+        assert all_names(version).find("1", ["bus"]) == "bus.1"
+        assert all_names(version).place("line.1") == "between bus.2 and bus.3"
+        tied = context.db.get_one(Calendar, calendar["id"]).grid_version
+        assert (tied.grid_id, tied.number) == (version.grid_id, version.grid.latest_version)
+        owner = context.acting_as(context.db.get_one(Participant, version.grid.dso_id).actor)
+        titles = [each.title for each in needing_attention(owner, [])]
+        assert f"Upload {version.grid.name} again" in titles

@@ -2,10 +2,12 @@
 
 import html
 import re
+from html import unescape
 
 import pytest
 
 from tests.support.market import feeder_json
+from tests.support.named import named_json
 
 SESSION = {
     "name": "Sunday",
@@ -146,3 +148,31 @@ def test_the_overview_puts_what_needs_a_person_first(market, dso):
         "Held awaits a review",
         "1 asset awaiting approval",
     ]
+
+
+def test_forms_take_names_and_say_which_element_they_took(market, dso):
+    grid, asset = market.dso.post("/grids", named_json())["id"], market.asset()
+    approve, place = f"/assets/{asset}/approve", {"grid": grid, "bus": "4"}
+    assert "may mean: Bus 4 (bus.2) at 20 kV; Bus 9 (bus.4)" in dso.submit(approve, place).text
+    assert "Its bus is Bus 4 (bus.2)." in dso.submit(approve, place | {"bus": "bus 4"}).text
+    offered = dso.get(f"/grids/{grid}/names", params={"text": "sud", "kinds": "bus"}).json()
+    assert [each["label"] for each in offered["matches"]] == ["Süd (bus.1)", "Süd 110 (bus.0)"]
+    typed = {
+        "grid.id": grid,
+        "grid.outages": '=E01+Q0; "tie" = all',
+        "grid.contingencies": 'N-2 = High St, north; "=E01+Q0; ""tie"""\nOld=line.1, line.2',
+    }
+    session = dso.submit("/sessions/new", SESSION | typed).url.path
+    stored = market.dso.get(session)["buyer"]["grid"]
+    failing = [each["elements"] for each in stored["contingencies"]]
+    assert failing == [["line.0", "line.3"], ["line.1", "line.2"]]
+
+    page = dso.get(f"{session}/settings").text
+    shown = re.findall(r'name="([\w.]+)"[^>]*?(?: value="([^"]*)">|>([^<]*)</textarea)', page)
+    saved = dso.submit(f"{session}/settings", {name: unescape(a or b) for name, a, b in shown})
+    need = dso.submit(f"{session}/needs", {"element": "<b>spur</b>"}).text
+
+    assert "The session is changed." in saved.text
+    assert market.dso.get(session)["buyer"]["grid"] == stored
+    assert "It is at &lt;b&gt;Spur&lt;/b&gt; (line.2)." in need
+    assert "Mill Lane (line.1)" in dso.get(f"/grids/{grid}").text

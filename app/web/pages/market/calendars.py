@@ -7,14 +7,14 @@ from fastapi import APIRouter, Response
 
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING, Paging
-from app.market.calendars import forecasts, service, standing
+from app.market.calendars import following, forecasts, service, standing
 from app.market.calendars.schedule import DAY_MINUTES, Schedule
-from app.market.calendars.schemas import NewCalendar
+from app.market.calendars.schemas import CalendarView, NewCalendar
 from app.market.offers.schemas import NewOffer
 from app.register.assets import service as assets
 from app.web.pages.market.offers.form import read_offer
 from app.web.pages.market.requests import read_need
-from app.web.pages.market.settings.form import read_rules
+from app.web.pages.market.settings.form import operation_as_text, read_rules
 from app.web.pages.market.settings.page import session_choices
 from app.web.shared.forms import Form, read_options
 from app.web.shared.headings import SessionHeading
@@ -23,6 +23,7 @@ from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count, moment
 from app.workflows.sessions import views
 from flexclear.model.errors import Fault, InputError
+from flexclear.model.names.elements import element_label
 from flexclear.model.terms import GridSettings
 
 router = APIRouter(prefix="/calendars")
@@ -72,6 +73,8 @@ def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
             calendar=(view := service.view(context, stored)),
             schedule=schedule_in_words(view),
             is_host=is_host,
+            elements=_elements_as_text(view),
+            lost=service.lost_elements(context, stored) if is_host else [],
             sessions=[SessionHeading.of(context, each.id) for each in latest],
             forecasts=forecasts.list_of(context, calendar_id, _LATEST).items if is_host else [],
             standing=standing.list_own(context, calendar_id, EVERYTHING).items,
@@ -86,7 +89,8 @@ def pause_calendar(page: SignedIn, calendar_id: PathId) -> Response:
     """Pause a calendar, or let it go on."""
     with page.writing(or_show=partial(show_calendar, calendar_id=calendar_id)) as context:
         with context.reading_ahead() as ahead:
-            terms = service.as_host(ahead, calendar_id).terms
+            stored = service.as_host(ahead, calendar_id)
+            terms = following.terms_shown(stored, following.grid_now(ahead, stored))
         changed = terms.model_copy(update={"paused": page.form.flag("paused")})
         service.replace(context, calendar_id, changed, page.form.whole("version"))
         notice = "It creates no more sessions." if changed.paused else "It is running again."
@@ -142,6 +146,13 @@ def read_calendar(form: Form) -> NewCalendar:
         session=session,
         requests=[subject | read_need(form)] if subject else [],
     )
+
+
+def _elements_as_text(calendar: CalendarView) -> dict[str, str]:
+    settings = (calendar.session and calendar.session.grid) or GridSettings()
+    needs = (each.element for each in calendar.requests if each.element)
+    labels = "\n".join(element_label(each, calendar.names.get(each)) for each in needs)
+    return {"needs": labels} | operation_as_text(settings, calendar.names)
 
 
 def schedule_in_words(schedule: Schedule) -> str:

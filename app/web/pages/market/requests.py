@@ -17,6 +17,7 @@ from app.web.shared.listing import Row
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count
 from app.workflows.sessions import editing
+from flexclear.model.names.elements import element_label
 
 router = APIRouter(prefix="/sessions/{session_id}")
 
@@ -27,9 +28,8 @@ def show_needs(page: SignedIn, session_id: PathId) -> Response:
     with page.reading() as context:
         stored = access.get_as_buyer(context, session_id)
         session = SessionHeading(context, stored)
-        names = stored.grid_version.drawing.name_of if stored.grid_version else {}
         rows = [
-            _row(request, session, names)
+            _row(request, session)
             for request in context.db.scalars(service.standing(context, session_id))
         ]
     return page.render(
@@ -61,8 +61,11 @@ def post_need(page: SignedIn, session_id: PathId) -> Response:
         form = page.form
         subject = {name: form.text(name) for name in ("point", "element")}
         new = form.build(NewRequest, **subject, **read_need(form))
-        service.post(context, session_id, {"": new})
-        return page.done(f"/sessions/{session_id}/needs", "The need is published.")
+        [need] = service.post(context, session_id, {"": new}).items
+        where = (
+            f" It is at {element_label(need.element, need.element_name)}." if need.element else ""
+        )
+        return page.done(f"/sessions/{session_id}/needs", f"The need is published.{where}")
 
 
 @router.post("/needs/draft")
@@ -125,12 +128,12 @@ def read_need(form: Form) -> dict[str, object]:
     }
 
 
-def _row(request: FlexRequest, session: SessionHeading, names: dict[str, str]) -> Row:
+def _row(request: FlexRequest, session: SessionHeading) -> Row:
     terms, shape = request.terms, outline(request, session.view.periods)
     return {
         "id": request.id,
-        "subject": terms.element or terms.point,
-        "name": request.reference or names.get(terms.element or ""),
+        "subject": terms.point or element_label(terms.element or "", request.element_name),
+        "name": request.reference,
         "status": request.status,
         "buyer": next(b.name for b in session.view.buyers if b.participant == request.buyer_id),
         "subscribed": terms.subscribed_mw is not None,

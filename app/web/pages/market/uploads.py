@@ -15,6 +15,7 @@ from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import count, typed
 from app.workflows.uploads import blanks, service
 from app.workflows.uploads.service import Upload
+from flexclear.model.names.elements import element_label
 from flexclear.model.table_options import TableOptions
 
 router = APIRouter()
@@ -64,10 +65,11 @@ def download_blank(
     table: blanks.TableKind,
     session: QueryId = None,
     kind: Annotated[Format, Query(alias="format")] = "csv",
+    calendar: QueryId = None,
 ) -> Response:
     """Send a table to fill in."""
     with page.reading() as context:
-        content = blanks.blank(context, table, session, kind)
+        content = blanks.blank(context, table, session, kind, calendar)
     return download(content, f"{table}.{kind}", MEDIA_TYPES[kind])
 
 
@@ -110,7 +112,9 @@ def _page(page: PageRequest, session_id: str, table: str, read: Upload | None = 
     page.actor.require(*_KINDS[table].roles)
     with page.reading() as context:
         session = SessionHeading.of(context, session_id) if session_id else None
-    records = read.records[:_SHOWN] if read else []
+    records = [dict(record) for record in read.records[:_SHOWN]] if read else []
+    for record in (each for each in records if "element_name" in each):
+        record["element"] = element_label(record["element"], record.pop("element_name"))
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = [[_cell(record.get(name)) for name in names] for record in records]
     return page.render(

@@ -27,6 +27,16 @@ from app.web.shared.wording import amount, count
 
 Tone = Literal["bad", "warn", "info"]
 _LONG_WAIT = timedelta(minutes=1)
+_DOUBTS = {
+    "upload_again": (
+        "Upload {} again",
+        "An older conversion from CGMES may have dropped limits, so it may only seem secure.",
+    ),
+    "solved_state_differs": (
+        "{} may be misread",
+        "Its power flow differs from the solved state in its file.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -44,7 +54,7 @@ def needing_attention(context: Context, sessions: list[SessionHeading]) -> list[
     """List what the actor should look at, given the sessions that are not over."""
     for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
     items = [item for session in sessions for item in for_session(context, session)]
-    items += [*_assets(context), *_unplaced(context), *_orders(context), *_settlement(context)]
+    items += [*_assets(context), *_grids(context), *_orders(context), *_settlement(context)]
     if reason := context.actor.suspension:
         url = f"/participants/{context.actor.id}"
         items.append(Item("bad", "The operator has suspended you", reason, url, "Open"))
@@ -120,11 +130,16 @@ def _assets(context: Context) -> Iterator[Item]:
             )
 
 
-def _unplaced(context: Context) -> Iterator[Item]:
-    is_buyer = context.actor.role in ("dso", "tso")
-    for grid in grids.list_latest(context, EVERYTHING).items if is_buyer else ():
+def _grids(context: Context) -> Iterator[Item]:
+    actor = context.actor
+    is_buyer = actor.role in ("dso", "tso")
+    for grid in grids.list_latest(context, EVERYTHING).items if actor.role != "fsp" else ():
+        codes = {each.code for each in grid.warnings}
+        for code, (title, detail) in _DOUBTS.items():
+            if code in codes and (grid.dso == actor.id or grid.shared):
+                yield Item("warn", title.format(grid.name), detail, f"/grids/{grid.id}", "Open")
         # A shared grid's warnings are not shown to the buyers in it.
-        if grid.shared or any(each.code == "assets_without_bus" for each in grid.warnings):
+        if is_buyer and (grid.shared or "assets_without_bus" in codes):
             moves = list_moves(context, grid.id).items
             if number := sum(each.bus is None for each in moves):
                 title = f"{count(number, 'asset')} without a bus in {grid.name}"

@@ -20,12 +20,13 @@ from app.register.assets.schemas import (
 )
 from app.register.grids import service as grids
 from app.register.participants import service as participants
-from app.web.shared.forms import Form, parse_number, parse_whole
+from app.web.shared.forms import Form, parse_number
 from app.web.shared.listing import Row
 from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import words
 from app.workflows.register import assets as workflow
+from flexclear.model.names.elements import element_label
 from flexclear.model.offer_terms import Capacity
 
 router = APIRouter(prefix="/assets")
@@ -73,7 +74,8 @@ def show_asset(page: SignedIn, asset_id: PathId) -> Response:
         stored = service.get(context, asset_id)
         return page.render(
             "register/asset.html",
-            asset=service.view(context, stored),
+            asset=(asset := service.view(context, stored)),
+            buses=_buses(asset),
             hands_over=page.actor.id == stored.dso_id and workflow.needs_hand_over(context, stored),
             brps=participants.list_by_role(context, "brp", EVERYTHING).items,
             grids=grids.list_latest(context, EVERYTHING).items,
@@ -100,7 +102,7 @@ def approve_asset(page: SignedIn, asset_id: PathId) -> Response:
     """Approve an asset and place it, with a hand-over if another provider holds its point."""
     with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
         form = page.form
-        bus = form.parsed("bus", lambda text: parse_whole(text.lower().removeprefix("bus.")))
+        bus = form.text("bus")
         factors = form.pairs("impact_factors", "north-feeder = 0.8", parse_number)
         with context.reading_ahead() as ahead:
             was_placed = service.get(ahead, asset_id).approved_at is not None
@@ -111,10 +113,14 @@ def approve_asset(page: SignedIn, asset_id: PathId) -> Response:
         }
         if form.flag("hand_over"):
             how = form.build(HandOver, at=form.local_time("at", page.zone), **place)
-            workflow.hand_over(context, asset_id, how, form.whole("version"))
-            return page.done(f"/assets/{asset_id}", "The metering point is handed over.")
-        workflow.approve(context, asset_id, form.build(Approval, **place), form.whole("version"))
-        return page.done("/assets", "The asset is approved.")
+            asset = workflow.hand_over(context, asset_id, how, form.whole("version"))
+            url, notice = f"/assets/{asset_id}", "The metering point is handed over."
+        else:
+            approval = form.build(Approval, **place)
+            asset = workflow.approve(context, asset_id, approval, form.whole("version"))
+            url, notice = "/assets", "The asset is approved."
+        placed = _buses(asset).get(form.raw("grid"))
+        return page.done(url, f"{notice} Its bus is {placed}." if placed else notice)
 
 
 @router.post("/{asset_id}/bar/{status}")
@@ -157,12 +163,23 @@ def lift_cap(page: SignedIn, asset_id: PathId, cap_id: PathId) -> Response:
         return page.done(f"/assets/{asset_id}", "The cap is lifted.")
 
 
+def _buses(asset: AssetView) -> dict[str, str]:
+    """Return an asset's bus in each grid in which it has one, as it is shown."""
+    if (place := asset.placement) is None:
+        return {}
+    buses = {place.grid: place.bus} | place.shared_places
+    names = {place.grid: place.bus_name} | place.shared_place_names
+    return {
+        grid: element_label(f"bus.{bus}", names.get(grid))
+        for grid, bus in buses.items()
+        if grid and bus is not None
+    }
+
+
 def _row(asset: AssetView) -> Row:
-    place = asset.placement
-    bus = []
-    if place and place.grid:
-        bus.append("Bus in doubt" if place.bus is None else f"bus.{place.bus}")
-    bus += [f"bus.{each} (shared)" for each in (place.shared_places.values() if place else ())]
+    place, buses = asset.placement, _buses(asset)
+    bus = [buses.pop(place.grid, "Bus in doubt")] if place and place.grid else []
+    bus += [f"{each} (shared)" for each in buses.values()]
     shown = {"id", "metering_point", "provider_name", "status", "reason"}
     return asset.model_dump(include={*shown, "max_up", "max_down", "max_reactive"}) | {
         "label": label_of(asset),

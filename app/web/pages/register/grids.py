@@ -3,29 +3,41 @@
 import re
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from heapq import nsmallest
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 from fastapi.responses import JSONResponse
 
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.register.assets.move_reports import list_moves
 from app.register.grids import service
-from app.register.grids.schemas import Areas, GridView
+from app.register.grids.names import names_for
+from app.register.grids.routes import VersionQuery
+from app.register.grids.schemas import Areas, ElementView, GridView, Move
 from app.register.participants.models import Participant
 from app.register.participants.service import list_by_role
+from app.web.shared.element_lists import join_elements, split_elements
 from app.web.shared.forms import Form, parse_number
+from app.web.shared.listing import Row
 from app.web.shared.page_request import SignedIn
-from app.web.shared.wording import typed
+from app.web.shared.wording import sentence, typed
 from app.workflows.register import grid_versions
 from flexclear.model.fields import Model, Name
+from flexclear.model.names.elements import as_index, element_label, index_of
+from flexclear.model.names.grid_names import GridNames
+from flexclear.model.names.references import MAX_REFERENCE, TRANSFORMERS, WITH_LIMITS
 from flexclear.model.terms import Area
 
 router = APIRouter(prefix="/grids")
 
 _FIELD = "area."
 _MOST_IN_A_RANGE = 100_000
+_OFFERED = 6
+_KINDS = {"any": WITH_LIMITS, "bus": ("bus",), "switch": ("switch",), "trafo": TRANSFORMERS}
+_VOLTAGE = re.compile(r"([0-9.]+)\s*kv", re.IGNORECASE)
+_RANGE = re.compile(r"(?:bus\.)?([0-9]{1,15})-([0-9]{1,15})", re.IGNORECASE)
 
 
 class _Naming(Model):
@@ -61,7 +73,7 @@ def show_grid(page: SignedIn, grid_id: PathId) -> Response:
             *list_by_role(context, "dso", EVERYTHING).items,
         ]
         owns = owner.id == actor.id or owner.role == actor.role == "operator"
-        moves = [dict(each) for each in list_moves(context, grid_id).items]
+        moves = [_move_row(each) for each in list_moves(context, grid_id).items]
         moves.sort(key=lambda row: row["bus"] is not None)
         return page.render(
             "register/grid.html",
@@ -69,10 +81,11 @@ def show_grid(page: SignedIn, grid_id: PathId) -> Response:
             versions=service.list_versions(context, grid_id, EVERYTHING).items,
             moves=page.listing("moves", moves, f"/grids/{grid_id}"),
             owns=owns,
+            grid_names=(known := names_for(actor, version)),
             areas=service.list_areas(context, grid_id).items,
             parties=parties,
             names={party.id: party.name for party in parties},
-            selectors=areas_as_text(version.areas if owns else ()),
+            selectors=areas_as_text(version.areas if owns else (), known),
         )
 
 
@@ -81,8 +94,9 @@ def share_grid(page: SignedIn, grid_id: PathId) -> Response:
     """Divide a grid among its operators."""
     with page.writing(or_show=partial(show_grid, grid_id=grid_id)) as context:
         with context.reading_ahead() as ahead:
-            present = service.get(ahead, grid_id).areas
-        grid = grid_versions.share(context, grid_id, read_areas(page.form, present).areas)
+            seen = service.get(ahead, grid_id)
+            given = read_areas(page.form, seen.areas, names_for(page.actor, seen))
+        grid = grid_versions.share(context, grid_id, given.areas)
         return page.done(f"/grids/{grid_id}", f"Version {grid.version} has these areas.")
 
 
@@ -102,41 +116,75 @@ def read_drawing(page: SignedIn, grid_id: PathId) -> Response:
     return JSONResponse(drawing.model_dump(mode="json"))
 
 
-def read_areas(form: Form, present: Iterable[Area]) -> Areas:
+@router.get("/{grid_id}/names")
+def read_names(
+    page: SignedIn,
+    grid_id: PathId,
+    text: Annotated[str, Query(max_length=MAX_REFERENCE)] = "",
+    kinds: Literal["any", "bus", "switch", "trafo"] = "any",
+    version: VersionQuery = None,
+) -> Response:
+    """Send the element that a field's text means, or else why none, and some to choose from."""
+    with page.reading() as context:
+        names = names_for(page.actor, service.get(context, grid_id, version))
+    reply: dict[str, object] = {}
+    matches = nsmallest(_OFFERED, names.search(text, _KINDS[kinds]), key=lambda e: len(e.name))
+    try:
+        found = names.elements[names.find(text, _KINDS[kinds])]
+        reply["found"], matches = dict(ElementView.of(found, names)), []
+    except ValueError as error:
+        reply["problem"] = sentence(str(error))
+    return JSONResponse(reply | {"matches": [dict(ElementView.of(e, names)) for e in matches]})
+
+
+def read_areas(form: Form, present: Iterable[Area], names: GridNames) -> Areas:
     """Read the areas. An operator that has one keeps its level."""
     levels = {area.buyer: {"level": area.level} for area in present}
-    areas = []
+    areas, parse = [], partial(_parse, names)
     for name in form.values:
-        if name.startswith(_FIELD) and (selectors := form.parsed(name, _parse)) is not None:
+        if name.startswith(_FIELD) and (selectors := form.parsed(name, parse)) is not None:
             buyer = name.removeprefix(_FIELD)
             areas.append({"buyer": buyer, **selectors, **levels.get(buyer, {})})
     return form.build(Areas, areas=areas)
 
 
-def areas_as_text(areas: Iterable[Area]) -> dict[str, str]:
+def areas_as_text(areas: Iterable[Area], names: GridNames) -> dict[str, str]:
     """Write each operator's area as its form field takes it."""
-    words: dict[str, list[str]] = {}
+    items: dict[str, list[str]] = {}
     for area in areas:
-        own = [*(f"{typed(kv)}kV" for kv in area.voltage_kv), *map(str, area.buses), *area.elements]
-        words.setdefault(area.buyer, []).extend(own)
-    return {buyer: " ".join(own) or "rest" for buyer, own in words.items()}
+        elements = names.labels([*(f"bus.{bus}" for bus in area.buses), *area.elements])
+        voltages = [f"{typed(kv)}kV" for kv in area.voltage_kv]
+        items.setdefault(area.buyer, []).extend([*voltages, *elements])
+    return {buyer: join_elements(own) or "rest" for buyer, own in items.items()}
 
 
-def _parse(text: str) -> dict[str, list[Any]]:
+def _parse(names: GridNames, text: str) -> dict[str, list[Any]]:
     found: dict[str, list[Any]] = {"buses": [], "voltage_kv": [], "elements": []}
-    words = re.findall(r"[^\s,;]+", re.sub(r"\s+kv", "kv", text.lower()))
-    for word in () if words == ["rest"] else words:
-        if word.endswith("kv"):
-            found["voltage_kv"].append(parse_number(word.removesuffix("kv")))
-        elif span := re.fullmatch(r"(?:bus\.)?([0-9]{1,15})(?:-([0-9]{1,15}))?", word):
-            buses = range(int(span[1]), int(span[2] or span[1]) + 1)
+    for item in () if text.lower() == "rest" else split_elements(text, _is_word):
+        if voltage := _VOLTAGE.fullmatch(item):
+            found["voltage_kv"].append(parse_number(voltage[1]))
+        elif span := _RANGE.fullmatch(item):
+            buses = range(int(span[1]), int(span[2]) + 1)
             if not 0 < len(buses) <= _MOST_IN_A_RANGE:
-                raise ValueError(f"{word} must rise, by at most {_MOST_IN_A_RANGE:,}")
+                raise ValueError(f"{item} must rise, by at most {_MOST_IN_A_RANGE:,}")
             found["buses"] += buses
-        elif re.fullmatch(r"(line|trafo|trafo3w)\.[0-9]+", word):
-            found["elements"].append(word)
         else:
-            raise ValueError(
-                f"{word[:40]!r} is no voltage, bus or branch; write like 20kV 7 line.3"
-            )
+            element = names.find(item[:MAX_REFERENCE], ["bus"] if item.isdigit() else WITH_LIMITS)
+            if element.startswith("bus."):
+                found["buses"].append(index_of(element))
+            else:
+                found["elements"].append(element)
     return found
+
+
+def _is_word(text: str) -> object:
+    return text.isdigit() or as_index(text) or _VOLTAGE.fullmatch(text) or _RANGE.fullmatch(text)
+
+
+def _move_row(move: Move) -> Row:
+    ends = {"former_bus": move.former_bus_name, "bus": move.bus_name}
+    return dict(move) | {
+        end: element_label(f"bus.{bus}", name)
+        for end, name in ends.items()
+        if (bus := getattr(move, end)) is not None
+    }

@@ -1,6 +1,7 @@
 // What every page does. Pages work without it; it keeps them fresh, and spares full reloads.
 import "./listings.js";
 import "./live.js";
+import "./names.js";
 
 for (const field of document.querySelectorAll("[data-own-zone]")) {
   field.value ||= Intl.DateTimeFormat().resolvedOptions().timeZone;

@@ -1,6 +1,6 @@
 // Loading and voltage through the day, for the worst elements and any chosen one.
 import { axis, overTime, plot, timeAxis } from "./charts.js";
-import { latestOnly } from "./server.js";
+import { getJson, latestOnly } from "./server.js";
 import { colour } from "./style.js";
 
 const KINDS = {
@@ -61,19 +61,24 @@ export function showDay(result, map) {
   }
 
   const choose = latestOnly(result.element, (element) => {
-    document.getElementById("no-element").hidden = Boolean(element);
-    if (!element) return;
+    Object.assign(document.getElementById("no-element"), { hidden: !element.problem, textContent: element.problem ?? "" });
+    if (element.problem) return;
     const kind = element.unit === "pu" ? "voltage" : "loading";
     const select = document.getElementById(`${kind}-element`);
     if (![...select.options].some((option) => option.value === element.element)) {
-      select.add(new Option([element.element, element.name].filter(Boolean).join(" · "), element.element));
+      select.add(new Option(element.label, element.element));
     }
     select.value = element.element;
     map?.reveal(element.position);
     show[kind](element.element);
   });
   document.getElementById("map").addEventListener("chosen", ({ detail }) => choose(detail));
-  document.getElementById("find-element").addEventListener("submit", (event) => {
+  const search = document.getElementById("find-element");
+  const offer = latestOnly((text) => getJson(result.address("names", { text })), (labels) => {
+    document.getElementById("elements").replaceChildren(...labels.map((label) => new Option(label)));
+  });
+  search.addEventListener("input", ({ target }) => offer(target.value));
+  search.addEventListener("submit", (event) => {
     event.preventDefault();
     choose(new FormData(event.target).get("name"));
   });

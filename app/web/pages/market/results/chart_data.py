@@ -1,6 +1,7 @@
 """What the result page's script loads for its map and charts."""
 
 from collections import defaultdict
+from itertools import islice
 from typing import Annotated
 
 import numpy as np
@@ -12,14 +13,20 @@ from app.core.http.parameters import PathId, RunQuery
 from app.market.results import service, tables
 from app.market.results.states import States
 from app.market.sessions import access
+from app.register.grids.names import names_for
 from app.web.shared.page_request import SignedIn
+from app.web.shared.wording import sentence
 from flexclear.model.arrays import Floats
+from flexclear.model.errors import InputError
+from flexclear.model.names.references import MAX_REFERENCE, WITH_LIMITS
 from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 router = APIRouter(prefix="/sessions/{session_id}/data")
 
 _Period = Annotated[int, Query(ge=0)]
+_Text = Annotated[str, Query(max_length=MAX_REFERENCE)]
 
+_OFFERED = 20
 PERIODS_AT_ONCE = 100
 NEAR_LIMIT_PU = 0.01
 _LOADING_STEPS = (0.5, 0.75, 0.95)
@@ -67,18 +74,25 @@ def read_levels(
 
 
 @router.get("/element")
-def read_element(page: SignedIn, session_id: PathId, name: str, run: RunQuery = None) -> Response:
-    """Send an element's loading or voltage. Its name is like `line.12`, or the grid file's."""
+def read_element(page: SignedIn, session_id: PathId, name: _Text, run: RunQuery = None) -> Response:
+    """Send the loading or voltage of an element, given its name, id or index, or else why not."""
     with page.reading() as context:
         found = service.cleared(context, session_id, run)
-        drawing, states = found.drawing, found.states
-    wanted = name.strip().casefold()
-    for names in (drawing.elements, [each.casefold() for each in drawing.names]):
-        if wanted and wanted in names:
-            position = names.index(wanted)
-            named = {"position": position, "name": drawing.names[position]}
-            return JSONResponse(states.view(position).model_dump() | named)
-    return JSONResponse(None)
+        try:
+            element = found.monitored(name)
+        except InputError as error:
+            return JSONResponse({"problem": sentence(error.faults[0].message)})
+        position = found.states.names.tolist().index(element)
+        named = {"position": position, "label": found.names.label(element)}
+        return JSONResponse(found.states.view(position).model_dump() | named)
+
+
+@router.get("/names")
+def read_names(page: SignedIn, session_id: PathId, text: _Text = "") -> Response:
+    """Send some elements to choose from, given parts of a name."""
+    with page.reading() as context:
+        names = names_for(page.actor, access.get_as_buyer(context, session_id).grid_version)
+    return JSONResponse([each.label for each in islice(names.search(text, WITH_LIMITS), _OFFERED)])
 
 
 @router.get("/need")

@@ -1,6 +1,6 @@
 """The money side of a result as table rows: prices, rebounds, and the competition for needs."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from app.market.results.tables import Bidder
 from app.web.shared.headings import SessionHeading
@@ -13,11 +13,11 @@ from flexclear.model.result import Result
 _NAMED = 3
 
 
-def price_rows(result: Result, needs: Mapping[str, str]) -> Iterator[Row]:
+def price_rows(result: Result, need_name: Callable[[str], str]) -> Iterator[Row]:
     """Describe the clearing prices."""
     for each in result.prices:
         traded = f"{words(each.product or '')}, {each.direction}"
-        subject = needs.get(each.request, each.request) if each.request else traded
+        subject = need_name(each.request) if each.request else traded
         yield dict(each) | {"subject": subject}
 
 
@@ -31,15 +31,18 @@ def side_effect_rows(result: Result, case: Case, who: Mapping[str, Bidder]) -> I
 
 
 def concentration_rows(
-    found: Iterable[Concentration], names: Mapping[str, str], session: SessionHeading
+    found: Iterable[Concentration],
+    need_name: Callable[[str], str],
+    names: Mapping[str, str],
+    session: SessionHeading,
 ) -> Iterator[Row]:
-    """Describe the competition for each need. `names` maps needs' and providers' ids to names."""
+    """Describe the competition for each need. `names` maps providers' ids to names."""
     for need in found:
         pivotal = [each for each in need.providers if each.pivotal_periods]
         listed = ", ".join(names[each.provider] for each in pivotal[:_NAMED])
         largest = need.providers[0] if need.providers else None
         yield {
-            "need": names.get(need.request, need.request),
+            "need": need_name(need.request),
             "index": need.herfindahl_index,
             "offered": need.offered_mwh,
             "needed": need.need_mwh,

@@ -1,6 +1,6 @@
 """The result as the buyer and the operator see it, and its downloads."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -13,6 +13,7 @@ from app.delivery.outlook import service as outlooks
 from app.market.results import service, tables
 from app.market.results.states import States
 from app.market.sessions import access
+from app.market.sessions.models import MarketSession
 from app.register.participants import service as participants
 from app.web.pages.market.results.market_rows import (
     concentration_rows,
@@ -23,7 +24,9 @@ from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdi
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
-from flexclear.model.result import Result
+from flexclear.model.grid_summary import GridWarning
+from flexclear.model.names.grid_names import GridNames
+from flexclear.model.result import Result, Violation
 
 router = APIRouter(prefix="/sessions/{session_id}")
 
@@ -37,18 +40,19 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         session, found = SessionHeading(context, stored), service.cleared(context, session_id, run)
         clearing, result, relief = found.clearing, found.result, found.relief
         figures = found.indicators
-        names = tables.need_names(context, stored)
+        need_name, grid_names = tables.need_names(context, stored), found.names
         awards = tables.award_rows(context, stored, result.activations)
         shortfalls = tables.shortfall_rows(context, stored, result.shortfalls)
         moves = []
         if result.rebounds or result.counter_trades:
             moves = list(side_effect_rows(result, found.case, tables.bidders(context, stored)))
-        worst = _worst(found.states, found.drawing.name_of) if result.validation else {}
-        competition = _competition(context, session, run, names)
+        worst = _worst(found.states) if result.validation else {}
+        competition = _competition(context, session, run, need_name)
         is_latest = session.view.buyer is not None and session.view.buyer.run == clearing.number
         outlook = None
         if is_latest and stored.published_at and not stored.is_long_term:
             outlook = outlooks.get(context, session_id)
+        warnings = _warnings(result, stored)
         missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
     unmet = {each.request for each in result.shortfalls}
@@ -57,12 +61,14 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
     tabled = {
         "awards": awards,
         "shortfalls": shortfalls,
-        "prices": price_rows(result, names),
+        "prices": price_rows(result, need_name),
         "moves": moves,
-        "violations": map(dict, result.validation.violations if result.validation else ()),
+        "violations": _violations(
+            result.validation.violations if result.validation else (), grid_names
+        ),
         "missing_now": missing_now,
-        "violations_now": map(dict, outlook.violations if outlook else ()),
-        "binding": _binding(result, names),
+        "violations_now": _violations(outlook.violations if outlook else (), grid_names),
+        "binding": _binding(result, need_name),
     }
     return page.render(
         "market/result.html",
@@ -71,6 +77,8 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         case_sha256=clearing.case_sha256,
         result=result,
         figures=figures,
+        grid_names=grid_names,
+        warnings=warnings,
         published=published,
         verdict=(verdict_now(session) if is_latest else None) or published,
         changed=list(outlook_remarks(outlook, session)) if outlook and outlook.differences else [],
@@ -82,7 +90,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
             if buyer.participant in result.buyer_costs
         ],
         concentration=page.listing("concentration", competition, session.url, "-index"),
-        needs=[(need, names.get(need, need), peaks[need], need in unmet) for need in needs],
+        needs=[(need, need_name(need), peaks[need], need in unmet) for need in needs],
         tables={n: page.listing(n, session.timed(r), session.url) for n, r in tabled.items()},
         data={
             "url": session.url,
@@ -119,24 +127,35 @@ def download_case(page: SignedIn, session_id: PathId, run: RunQuery = None) -> R
 
 
 def _competition(
-    context: Context, session: SessionHeading, run: int | None, needs: dict[str, str]
+    context: Context, session: SessionHeading, run: int | None, need_name: Callable[[str], str]
 ) -> list[Row]:
     if context.actor.role != "operator":
         return []
     found = service.list_concentration(context, session.view.id, run, EVERYTHING).items
     providers = {p.id: p.name for p in participants.list_all(context, "fsp", EVERYTHING).items}
-    return list(concentration_rows(found, needs | providers, session))
+    return list(concentration_rows(found, need_name, providers, session))
 
 
-def _worst(states: States, name_of: dict[str, str]) -> dict[str, list[tuple[str, str]]]:
-    worst = {}
-    for kind, buses in (("loading", False), ("voltage", True)):
-        elements = states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
-        worst[kind] = [(element, name_of[element]) for element in elements]
-    return worst
+def _worst(states: States) -> dict[str, list[str]]:
+    return {
+        kind: states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
+        for kind, buses in (("loading", False), ("voltage", True))
+    }
 
 
-def _binding(result: Result, names: dict[str, str]) -> Iterator[Row]:
+def _warnings(result: Result, session: MarketSession) -> list[GridWarning]:
+    """Return the serious warnings. A result of 0.1.0 has none, though its grid may be misread."""
+    if result.grid_warnings or session.grid_version is None:
+        return [each for each in result.grid_warnings if each.code != "note"]
+    stored = session.grid_version.warnings
+    return [GridWarning.model_validate(each) for each in stored if each["code"] == "upload_again"]
+
+
+def _violations(violations: Iterable[Violation], names: GridNames) -> Iterator[Row]:
+    return (dict(each) | {"label": names.label(each.element)} for each in violations)
+
+
+def _binding(result: Result, name_of: Callable[[str], str]) -> Iterator[Row]:
     for each in result.diagnostics.binding_limits if result.diagnostics else ():
-        subject = each.element or names.get(each.request or "")
+        subject = name_of(each.element or each.request or "")
         yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}

@@ -1,15 +1,18 @@
 """Read the forms that create and change a session."""
 
 import re
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
+from app.web.shared.element_lists import join_elements, split_elements
 from app.web.shared.forms import Form, parse_whole
 from app.web.shared.wording import wall_clock
 from flexclear.model.errors import InputError
 from flexclear.model.fields import MAX_PERIODS, zone_names
+from flexclear.model.names.elements import element_label
 from flexclear.model.terms import Forwarding, GridSettings
 
 
@@ -86,13 +89,19 @@ def read_session_change(form: Form, session: SessionView, zone: tzinfo) -> Sessi
     )
 
 
-def operation_as_text(settings: GridSettings) -> dict[str, str]:
+def operation_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[str, str]:
     """Write switch states, taps, outages and contingencies as their fields take them."""
+
+    def label(element: str) -> str:
+        return element_label(element, names.get(element))
+
     pairs: dict[str, list[tuple[str, object]]] = {
-        "switches": list(settings.switches.items()),
-        "taps": list(settings.taps.items()),
-        "outages": list(_outage_periods(settings).items()),
-        "contingencies": [(each.id, " ".join(each.elements)) for each in settings.contingencies],
+        "switches": [(label(each), state) for each, state in settings.switches.items()],
+        "taps": [(label(each), position) for each, position in settings.taps.items()],
+        "outages": [(label(each), when) for each, when in _outage_periods(settings).items()],
+        "contingencies": [
+            (each.id, join_elements(map(label, each.elements))) for each in settings.contingencies
+        ],
     }
     return {name: "\n".join(f"{k} = {v}" for k, v in lines) for name, lines in pairs.items()}
 
@@ -117,28 +126,25 @@ def _periods_in_day(start: datetime, minutes: int) -> int:
 
 
 def _grid_settings(form: Form) -> dict[str, Any]:
-    outages = form.pairs("grid.outages", "line.12 = all", _parse_periods)
-    contingencies = form.pairs("grid.contingencies", "North = line.4 line.5", _words)
+    outages = form.pairs("grid.outages", "Mill Lane = all", _parse_periods)
+    example = "North = Mill Lane; Quarry Road"
+    contingencies = form.pairs("grid.contingencies", example, split_elements, of_names=True)
     limits = ("max_loading_percent", "min_vm_pu", "max_vm_pu")
     return {name: form.number(f"grid.{name}") for name in limits} | {
         "loading_margin_percent": form.number("grid.loading_margin_percent") or 0.0,
         "detect_needs": form.flag("grid.detect_needs"),
-        "switches": form.pairs("grid.switches", "switch.14 = closed", str.lower),
-        "taps": form.pairs("grid.taps", "trafo.0 = -2", parse_whole),
+        "switches": form.pairs("grid.switches", "Coupler 2 = closed", str.lower),
+        "taps": form.pairs("grid.taps", "Transformer 1 = -2", parse_whole),
         "outages": [{"element": name, "periods": when} for name, when in outages.items()],
         "contingencies": [{"id": name, "elements": out} for name, out in contingencies.items()],
     }
-
-
-def _words(text: str) -> list[str]:
-    return re.findall(r"[^\s,;]+", text)
 
 
 def _parse_periods(text: str) -> list[int] | None:
     if text.lower() == "all":
         return None
     periods: set[int] = set()
-    for word in _words(text):
+    for word in re.findall(r"[^\s,;]+", text):
         if not (match := re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", word)):
             raise ValueError("give `all`, or periods counted from 0 like 8-11 14")
         periods.update(range(int(match[1]), min(int(match[2] or match[1]), MAX_PERIODS) + 1))

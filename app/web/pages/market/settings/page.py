@@ -22,6 +22,7 @@ from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.workflows.sessions import editing
 from flexclear.model.fields import zone_names
+from flexclear.model.names.elements import element_label
 from flexclear.model.terms import GridSettings
 
 router = APIRouter(prefix="/sessions")
@@ -50,7 +51,7 @@ def session_choices(page: PageRequest, settings: GridSettings) -> dict[str, obje
             "zones": sorted(zone_names()),
             "timezone": page.platform.settings.timezone,
             "settings": settings,
-            "operation": operation_as_text(settings),
+            "operation": operation_as_text(settings, {}),
         }
 
 
@@ -59,7 +60,10 @@ def create_session(page: SignedIn) -> Response:
     """Create a session."""
     with page.writing(or_show=show_new_session) as context:
         session = editing.create(context, read_new_session(page.form))
-        return page.done(f"/sessions/{session.id}", "The session is created.")
+        names = session.buyer.names if session.buyer else {}
+        named = ", ".join(element_label(*each) for each in names.items())
+        notice = "The session is created." + f" Its settings name {named}." * bool(named)
+        return page.done(f"/sessions/{session.id}", notice)
 
 
 @router.get("/{session_id}/settings")
@@ -68,14 +72,14 @@ def show_settings(page: SignedIn, session_id: PathId) -> Response:
     with page.reading() as context:
         session = access.get_as_buyer(context, session_id)
         heading = SessionHeading(context, session)
-        settings = (heading.view.buyer and heading.view.buyer.grid) or GridSettings()
+        settings = ((buyer := heading.view.buyer) and buyer.grid) or GridSettings()
         return page.render(
             "market/session_settings.html",
             session=heading,
             day_ahead=(session.day_ahead_json or {}).get("prices"),
             grid_name=session.grid_version.grid.name if session.grid_version else None,
             settings=settings,
-            operation=operation_as_text(settings),
+            operation=operation_as_text(settings, buyer.names if buyer else {}),
         )
 
 

@@ -1,0 +1,57 @@
+"""Note to which grid version a calendar's indices refer, and warn of grids converted from CGMES."""
+
+import sqlalchemy as sa
+from alembic import op
+
+from migrations.columns import JSON, add_key
+
+revision = "0007"
+down_revision = "0006"
+
+_UPLOAD_AGAIN = {
+    "code": "upload_again",
+    "message": "This grid was converted from CGMES by Flexclear 0.1.0 or by pandapower. Those drop "
+    "limits and can turn motors into generators, so it may seem secure when it is not. Upload the "
+    "CGMES files themselves again, as a new version.",
+    "count": 0,
+    "elements": [],
+}
+_VERSIONS = sa.table(
+    "grid_versions",
+    *map(sa.column, ("id", "grid_id", "number", "format")),
+    sa.column("warnings", JSON),
+)
+
+
+def upgrade() -> None:
+    """Add the columns, and fill them."""
+    for table in ("calendars", "calendar_forecasts"):
+        add_key(table, "grid_version_id", "grid_versions")
+    _tie_calendars()
+    _warn_of_cgmes()
+
+
+def _tie_calendars() -> None:
+    """Until now, indices were taken to mean the version on which the next session is held."""
+    db, tie = op.get_bind(), "grid_version_id"
+    calendars = sa.table(
+        "calendars", sa.column("id"), sa.column("terms_json", JSON), sa.column(tie)
+    )
+    forecasts = sa.table("calendar_forecasts", sa.column("calendar_id"), sa.column(tie))
+    for calendar, terms in db.execute(sa.select(calendars.c.id, calendars.c.terms_json)).all():
+        if not (grid := terms["session"].get("grid")):
+            continue
+        versions = sa.select(_VERSIONS.c.id).where(_VERSIONS.c.grid_id == grid["id"])
+        if grid.get("version"):
+            versions = versions.where(_VERSIONS.c.number == grid["version"])
+        value = {tie: db.scalar(versions.order_by(_VERSIONS.c.number.desc()).limit(1))}
+        db.execute(calendars.update().where(calendars.c.id == calendar).values(value))
+        db.execute(forecasts.update().where(forecasts.c.calendar_id == calendar).values(value))
+
+
+def _warn_of_cgmes() -> None:
+    db = op.get_bind()
+    query = sa.select(_VERSIONS.c.id, _VERSIONS.c.warnings).where(_VERSIONS.c.format == "cgmes")
+    for version, warnings in db.execute(query).all():
+        warned = _VERSIONS.update().where(_VERSIONS.c.id == version)
+        db.execute(warned.values(warnings=[*warnings, _UPLOAD_AGAIN]))
