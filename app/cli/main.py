@@ -47,12 +47,11 @@ def clear(
     ] = None,
 ) -> None:
     """Clear a case with no server. Exits 0 with a result, partial too, and 2 on bad input."""
-    from app.cli.output import progress_bar, require_writable, write_result
-    from flexclear.formats.case_folder import read_case
+    from app.cli.output import open_case, progress_bar, require_writable, write_result
 
     with reporting():
         require_writable(out)
-        loaded = read_case(case)
+        loaded = open_case(case)
         with progress_bar() as progress:
             from flexclear.clearing.engine import run_clearing
 
@@ -74,15 +73,14 @@ def study(
     solver: _Solver = "highs",
 ) -> None:
     """Sweep a case, compare the rules on it, and say how much flexibility would clear it."""
-    from app.cli.output import progress_bar
+    from app.cli.output import open_case, progress_bar
     from app.cli.study import read_plan, run_study
     from app.market.studies.report import answer
-    from flexclear.formats.case_folder import read_case
 
     sweeps = {"offer_size": offer_size, "price": price, "load_growth": load_growth}
     sweeps |= {"impact_error": impact_error, "scheme": scheme, "pricing": pricing}
     with reporting(), progress_bar() as progress:
-        loaded, plan = read_case(case), read_plan(sweeps, enough=enough)
+        loaded, plan = open_case(case), read_plan(sweeps, enough=enough)
         findings = run_study(loaded, plan, out, solver, progress)
     if sentence := answer(findings):
         typer.echo(sentence)
@@ -99,14 +97,13 @@ def play(
     timeout: Annotated[float, typer.Option(help="Seconds to wait for the result.")] = 900,
 ) -> None:
     """Play a case through the HTTP API in a sandbox session, as each of its parties."""
-    from app.cli.output import require_writable, write_result
+    from app.cli.output import open_case, require_writable, write_result
     from app.cli.play import play_in_sandbox
     from flexclear import Client
-    from flexclear.formats.case_folder import read_case
 
     with reporting():
         require_writable(out)
-        loaded = read_case(case)
+        loaded = open_case(case)
         with Client(url, api_key, retry_seconds=10) as operator:
             result = play_in_sandbox(operator, loaded, case.resolve().name, timeout)
         write_result(result, loaded.session.currency, out)

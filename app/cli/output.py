@@ -7,12 +7,22 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from app.cli.reporting import printable
+from flexclear.formats.case_folder import read_case_with_notes
+from flexclear.model.case import Case
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.names.elements import element_label
 from flexclear.model.result import Result
 
 _ELEMENTS_SHOWN = 5
+
+
+def open_case(path: Path) -> Case:
+    """Read a case, and say on standard error what was skipped or assumed in its tables."""
+    case, notes = read_case_with_notes(path)
+    for note in notes:
+        print(printable(note), file=sys.stderr)
+    return case
 
 
 def require_writable(out: Path) -> None:

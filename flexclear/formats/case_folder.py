@@ -30,6 +30,11 @@ def read_case(path: str | os.PathLike[str]) -> Case:
     Raises:
         InputError: With every fault found in `case.json`.
     """
+    return read_case_with_notes(path)[0]
+
+
+def read_case_with_notes(path: str | os.PathLike[str]) -> tuple[Case, list[str]]:
+    """Like `read_case`, and say what was skipped or assumed in reading its tables."""
     file = Path(path) / CASE_FILE if Path(path).is_dir() else Path(path)
     try:
         data = file.read_bytes()
@@ -38,12 +43,16 @@ def read_case(path: str | os.PathLike[str]) -> Case:
         raise InputError.at(str(file), message) from error
     if data.startswith(ZIP_MAGIC):
         with faults_in(file.name):
-            return unzip_case(data)
+            return _unzip(data)
     return _assemble(file.name, data, lambda name: (file.parent / name).read_bytes())
 
 
 def unzip_case(data: bytes) -> Case:
     """Read a case from a zip that holds its files, or the folder of them."""
+    return _unzip(data)[0]
+
+
+def _unzip(data: bytes) -> tuple[Case, list[str]]:
     with open_zip(data) as archive:
         found = [PurePosixPath(n) for n in archive.namelist() if PurePosixPath(n).name == CASE_FILE]
         if len(found) != 1:
@@ -99,7 +108,7 @@ def _finder(document: dict[str, Any], read: Callable[[str, str], bytes]) -> Find
         return GridNames.of(read_grid(content).net).find
 
 
-def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> Case:
+def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> tuple[Case, list[str]]:
     def beside(field: str, name: str) -> bytes:
         path = PureWindowsPath(name)  # splits at either kind of slash
         if path.anchor or ".." in path.parts:
@@ -130,4 +139,4 @@ def _assemble(title: str, data: bytes, read: Callable[[str], bytes]) -> Case:
             except InputError as error:
                 faults += error.faults
         refuse(faults)
-    return case.with_files(files)
+    return case.with_files(files), tables.notes

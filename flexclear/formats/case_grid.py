@@ -9,10 +9,12 @@ from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
 from flexclear.grid.grid_model import GridModel, scale_loads
+from flexclear.grid.grid_warnings import keep_warnings, kept_warnings
 from flexclear.grid.references import missing_element, settings_faults
 from flexclear.grid.topology import Forecast
 from flexclear.model.case import Case, Grid
 from flexclear.model.errors import Fault, refuse
+from flexclear.model.grid_summary import GridWarning
 
 
 def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
@@ -25,9 +27,11 @@ def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
     refuse(_reference_faults(case, grid, net))
     forecast: Forecast = ()
     if grid.forecast:
-        content = case.file(grid.forecast)
+        content, notes = case.file(grid.forecast), list[str]()
         with faults_in(grid.forecast):
-            forecast = read_forecast(content, case.session, net, case.tables)
+            forecast = read_forecast(content, case.session, net, case.tables, notes)
+        noted = (GridWarning.note(f"{grid.forecast}: {note}") for note in notes)
+        keep_warnings(net, [*(kept_warnings(net) or ()), *noted])
     if grid.load_scale != 1:
         forecast = scale_loads(net, forecast, grid.load_scale)
     periods = case.session.periods

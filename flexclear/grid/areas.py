@@ -50,6 +50,10 @@ def holders(net: pandapowerNet, areas: Sequence[Area]) -> dict[str, list[Area]]:
     for table, columns in _ENDS.items():
         for index, *ends in net[table][columns].itertuples():
             held[f"{table}.{index}"] = min((buses[end] for end in ends), key=lambda a: a[0].level)
+    rated = net.switch[net.switch.reindex(columns=["in_ka"]).in_ka.notna()]
+    for index, bus, kind, other in rated[["bus", "et", "element"]].itertuples():
+        ends = [bus, other] if kind == "b" else [bus]
+        held[f"switch.{index}"] = min((buses[end] for end in ends), key=lambda a: a[0].level)
     for area in sorted(areas, key=lambda each: (each.level, each.buyer), reverse=True):
         held |= {element: [area] for element in area.elements}
     return held

@@ -1,4 +1,7 @@
-"""Note to which grid version a calendar's indices refer, and warn of grids converted from CGMES."""
+"""Tie calendars to grid versions, give rated switches their areas, and warn of CGMES grids."""
+
+import gzip
+import json
 
 import sqlalchemy as sa
 from alembic import op
@@ -19,7 +22,9 @@ _UPLOAD_AGAIN = {
 _VERSIONS = sa.table(
     "grid_versions",
     *map(sa.column, ("id", "grid_id", "number", "format")),
+    sa.column("content", sa.LargeBinary()),
     sa.column("warnings", JSON),
+    sa.column("holders", JSON),
 )
 
 
@@ -28,6 +33,7 @@ def upgrade() -> None:
     for table in ("calendars", "calendar_forecasts"):
         add_key(table, "grid_version_id", "grid_versions")
     _tie_calendars()
+    _share_rated_switches()
     _warn_of_cgmes()
 
 
@@ -47,6 +53,30 @@ def _tie_calendars() -> None:
         value = {tie: db.scalar(versions.order_by(_VERSIONS.c.number.desc()).limit(1))}
         db.execute(calendars.update().where(calendars.c.id == calendar).values(value))
         db.execute(forecasts.update().where(forecasts.c.calendar_id == calendar).values(value))
+
+
+def _share_rated_switches() -> None:
+    """They are now watched, so each needs an area: that of its bus, or of its more local one."""
+    db = op.get_bind()
+    shares = sa.table("grid_shares", sa.column("version_id"), sa.column("area", JSON))
+    for version in db.scalars(sa.select(shares.c.version_id).distinct()).all():
+        is_it = _VERSIONS.c.id == version
+        content, holders = db.execute(
+            sa.select(_VERSIONS.c["content", "holders"]).where(is_it)
+        ).one()
+        areas = db.scalars(sa.select(shares.c.area).where(shares.c.version_id == version))
+        levels = {area["buyer"]: area["level"] for area in areas}
+        if not (saved := json.loads(gzip.decompress(content))["_object"].get("switch")):
+            continue
+        table = json.loads(saved["_object"])
+        for index, cells in zip(table["index"], table["data"], strict=True):
+            row = dict(zip(table["columns"], cells, strict=True))
+            if row.get("in_ka") is not None:
+                ends = [row["bus"], row["element"]] if row["et"] == "b" else [row["bus"]]
+                held = [holders[f"bus.{int(end)}"] for end in ends]
+                ranks = [levels[each[0]] for each in held]
+                holders.setdefault(f"switch.{index}", held[ranks.index(min(ranks))])
+        db.execute(_VERSIONS.update().where(is_it).values(holders=holders))
 
 
 def _warn_of_cgmes() -> None:

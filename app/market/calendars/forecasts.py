@@ -35,7 +35,7 @@ def upload(
         model, minutes = version.content, terms.session.period_minutes
     options = options.model_copy(update={"timezone": options.timezone or terms.timezone})
     work = partial(tidy_forecast, model, data, minutes, options)
-    starts, ends, content = context.platform.analyse(work)
+    starts, ends, content, notes = context.platform.analyse(work)
     if (next(terms.slots(starts)).starts - starts) % timedelta(minutes=minutes):
         message = f"its rows start no {minutes}-minute periods; stamp each with its start"
         raise InputError.at("column 'time'", message)
@@ -55,7 +55,7 @@ def upload(
     touched = select(MarketSession.id).filter_by(calendar_id=calendar_id, state="open")
     for session_id in context.db.scalars(touched.where(delivers_during(starts, ends))).all():
         queue.enqueue(context, session_id)
-    return CalendarForecastView.model_validate(forecast)
+    return CalendarForecastView.model_validate(forecast).model_copy(update={"notes": notes})
 
 
 def list_of(context: Context, calendar_id: str, paging: Paging) -> Page[CalendarForecastView]:

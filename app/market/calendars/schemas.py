@@ -91,6 +91,8 @@ class CalendarForecastView(View):
     starts: datetime
     ends: datetime
     created_at: datetime
+    notes: list[str] = Field(default_factory=list)
+    """What was skipped or assumed in reading it. Only the reply to its upload has them."""
 
 
 class StandingOfferView(NewOffer):

@@ -105,6 +105,7 @@ class Reassessment:
                 sha256=hashlib.sha256(self._forecast).hexdigest(),
                 violations=outcome.violations,
                 unsolved_periods=outcome.unsolved_periods,
+                notes=outcome.notes,
                 options=self._snapshot.basis.options,
             ).model_dump()
         if outcome.detected or any(request.status == "published" for request in requests):

@@ -70,9 +70,10 @@ class Run:
     @cached_property
     def drawing(self) -> GridDrawing:
         """The geometry of the grid's map. Its elements are those of `states`."""
-        if (version := self.session.grid_version) is None:
+        if (version := self.session.grid_version) is None or self.clearing.states is None:
             raise ConflictError(_NO_GRID)
-        return version.drawing.restricted(self.part.elements) if self.part else version.drawing
+        drawing = version.drawing.matching(States.names_in(self.clearing.states))
+        return drawing.restricted(self.part.elements) if self.part else drawing
 
     @cached_property
     def states(self) -> States:

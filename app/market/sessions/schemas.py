@@ -111,6 +111,8 @@ class ForecastView(View):
     """Periods in which a power flow does not converge."""
     options: TableOptions = TableOptions()
     """With which it is read."""
+    notes: list[str] = Field(default_factory=list)
+    """What was skipped or assumed in reading it."""
 
 
 class JobProgress(View):

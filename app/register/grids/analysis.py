@@ -58,13 +58,13 @@ def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> 
 
 def tidy_forecast(
     grid: bytes, data: bytes, minutes: int, options: TableOptions
-) -> tuple[datetime, datetime, bytes]:
-    """Check a forecast against a stored grid. Returns its start, its end, and gzipped plain CSV."""
+) -> tuple[datetime, datetime, bytes, list[str]]:
+    """Check a forecast against a stored grid. Returns its start, end, gzipped CSV and notes."""
     from flexclear.formats.grids.grid_file import read_grid
     from flexclear.formats.tables.forecast import clean_forecast
 
     clean = clean_forecast(data, minutes, read_grid(grid).net, options)
-    return clean.starts, clean.ends, pack("\n".join(clean.lines).encode())
+    return clean.starts, clean.ends, pack("\n".join(clean.lines).encode()), clean.notes
 
 
 def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
@@ -108,6 +108,8 @@ class Assessment:
     detected: list[NeedEstimate] = field(default_factory=list)
     violations: int = 0
     unsolved_periods: list[int] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """On how the forecast was read."""
 
 
 def assess(
@@ -129,10 +131,11 @@ def assess(
         missing = missing_element(net, "element", request.element or "")
         faults += (fault.within(location) for fault in missing)
     refuse(faults)
+    notes: list[str] = []
     forecast = (
         ()
         if basis.forecast is None
-        else read_forecast(basis.forecast, basis.timeline, net, basis.options)
+        else read_forecast(basis.forecast, basis.timeline, net, basis.options, notes)
     )
     periods, earlier = basis.timeline.periods, basis.earlier_awards
     grid = GridModel(net, basis.settings, periods, forecast, earlier_awards=earlier)
@@ -152,4 +155,5 @@ def assess(
         [plain(each) for each in found.detected],
         found.violations,
         found.unsolved_periods,
+        notes,
     )

@@ -51,6 +51,11 @@ class CaseTables:
             lists["impact_factors"] = points
         return lists
 
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped or assumed in reading the tables."""
+        return [f"{self.files[n]}: {note}" for n, own in self._read.items() for note in own.notes]
+
     def traced(self, faults: Iterable[Fault]) -> list[Fault]:
         """Move the faults of the case that came from a table to that table's cells."""
         others = []

@@ -72,14 +72,13 @@ def read_subject(text: str, names: GridNames) -> str | Group:
 def split_title(cell: str, name: str, unit: str | None) -> tuple[str, Quantity] | None:
     """Return the subject and the quantity of `Bakery.p_kw` or `Bakery [kW]`, as a table read it."""
     cell = _BEFORE_A_FORMULA.sub("", cell.replace("\ufeff", "").strip())
+    bare = re.sub(r"[(\[][^()\[\]]*[)\]]$", "", cell).strip()
     if "." in name and (quantity := QUANTITIES.get(name.rpartition(".")[2])):
-        # A unit in brackets may hold dots of its own.
-        subject = re.sub(r"[(\[][^()\[\]]*[)\]]$", "", cell).rpartition(".")[0].strip()
+        subject = bare.rpartition(".")[0].strip()
         return as_index(re.sub(r" ?\. ?", ".", subject)) or subject, quantity
-    bracket = re.fullmatch(r"(.+)[(\[][^()\[\]]*[)\]]", cell)
     for own, pattern in _BY_UNIT.items():
-        if bracket and re.fullmatch(pattern, unit or ""):
-            return bracket[1].strip(), QUANTITIES[own]
+        if re.fullmatch(pattern, unit or ""):
+            return bare, QUANTITIES[own]
     return None
 
 

@@ -107,7 +107,8 @@ def upload_forecast(page: SignedIn, calendar_id: PathId) -> Response:
         zone = service.get(context, calendar_id).terms.zone
         span = f"{moment(kept.starts, zone)} to {moment(kept.ends, zone)}"
         outcome = "sound, and not stored" if context.is_dry_run else "stored"
-        return page.done(f"/calendars/{calendar_id}", f"The forecast for {span} is {outcome}.")
+        notice = " ".join([f"The forecast for {span} is {outcome}.", *kept.notes])
+        return page.done(f"/calendars/{calendar_id}", notice)
 
 
 @router.post("/{calendar_id}/offers")

@@ -51,6 +51,7 @@ def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
         if context.is_dry_run and seen.buyer and seen.buyer.forecast:
             found = count(seen.buyer.forecast.violations, "violation")
             notice = f"The file is sound, and shows {found}. Nothing is stored."
+            notice = " ".join([notice, *seen.buyer.forecast.notes])
         return page.done(f"/sessions/{session_id}/needs", notice)
 
 

@@ -5,27 +5,20 @@ import { getJson, latestOnly } from "./server.js";
 const card = document.querySelector("[data-grid]");
 if (card) {
   const [grid, bus] = ["grid", "bus"].map((name) => card.querySelector(`[name=${name}]`));
-  const indexOf = (element) => map.drawing.elements[element].replace("bus.", "");
   const markBus = () => {
-    const element = map.drawing?.elements.indexOf(`bus.${bus.value.trim()}`) ?? -1;
+    const element = map.drawing?.elements.indexOf(bus?.dataset.element) ?? -1;
     map.update({ chosen: element < 0 ? [] : [element] });
   };
   const map = new GridMap(card.querySelector(".map"), {
     busesOnly: Boolean(bus),
-    describe: (element) => `${map.drawing.elements[element]}\n${map.drawing.names[element]}`.trim(),
-    choose: (element) => bus && ((bus.value = indexOf(element)), markBus()),
+    describe: (element) => `${map.drawing.names[element]}\n${map.drawing.elements[element]}`.trim(),
+    choose: (element) => bus?.dispatchEvent(new CustomEvent("choose", { detail: map.drawing.elements[element] })),
   });
   const load = latestOnly((id) => getJson(`/grids/${id}/drawing`), (drawing) => {
     map.show(drawing);
-    if (!bus) return;
-    const options = document.createDocumentFragment();
-    for (let element = map.firstBus; element < drawing.elements.length; element++) {
-      options.append(new Option(drawing.names[element], indexOf(element)));
-    }
-    bus.list.replaceChildren(options);
-    markBus();
+    if (bus) markBus();
   });
-  bus?.addEventListener("input", markBus);
+  bus?.addEventListener("found", markBus);
   grid?.addEventListener("change", () => load(grid.value));
   load(grid?.value ?? card.dataset.grid);
 }
