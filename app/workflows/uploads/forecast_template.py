@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from app.core.spreadsheets import Cell, Format
 from app.register.grids.models import GridVersion
 from app.register.grids.names import all_names
-from flexclear.formats.tables.forecast_titles import FORECAST_COLUMNS, subject_of
+from flexclear.formats.tables.forecast_parts.titles import FORECAST_COLUMNS, subject_of
 from flexclear.formats.unpack import gunzip
 from flexclear.model.errors import InputError
 from flexclear.model.names.elements import stored_tables

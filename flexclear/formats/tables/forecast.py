@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.formats.tables.forecast_file import ForecastFile, Periods
+from flexclear.formats.tables.forecast_parts.file import ForecastFile, Periods
 from flexclear.grid.topology import Forecast
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Timeline

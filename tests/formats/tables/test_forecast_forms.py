@@ -7,7 +7,7 @@ import pytest
 from app.core.spreadsheets import write_table
 from flexclear import InputError
 from flexclear.formats.tables.forecast import clean_forecast, read_forecast
-from flexclear.formats.tables.forecast_titles import subject_of
+from flexclear.formats.tables.forecast_parts.titles import subject_of
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Timeline

@@ -11,8 +11,8 @@ import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.tables.cells import MAX_FAULTS
-from flexclear.formats.tables.forecast_groups import Spread
-from flexclear.formats.tables.forecast_titles import (
+from flexclear.formats.tables.forecast_parts.groups import Spread
+from flexclear.formats.tables.forecast_parts.titles import (
     FORECAST_KINDS,
     QUANTITIES,
     Group,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.formats.tables.forecast_titles import FORECAST_COLUMNS, Group, Quantity
+from flexclear.formats.tables.forecast_parts.titles import FORECAST_COLUMNS, Group, Quantity
 from flexclear.grid.topology import Forecast, Profile
 from flexclear.model.arrays import Floats
 from flexclear.model.names.elements import index_of, loosely, text_of

@@ -1,0 +1,1 @@
+"""The parts of the forecast reader: titles, groups of elements, and rows by period."""
