@@ -79,6 +79,8 @@ class CalendarView(Schedule):
     session: SessionPattern | None
     """For its host and the operator, like `requests`."""
     requests: list[NewRequest]
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls their elements, whose indices are those of the next session's grid."""
     version: int
 
 
@@ -89,6 +91,8 @@ class CalendarForecastView(View):
     starts: datetime
     ends: datetime
     created_at: datetime
+    notes: list[str] = Field(default_factory=list)
+    """What was skipped or assumed in reading it. Only the reply to its upload has them."""
 
 
 class StandingOfferView(NewOffer):

@@ -111,6 +111,8 @@ class ForecastView(View):
     """Periods in which a power flow does not converge."""
     options: TableOptions = TableOptions()
     """With which it is read."""
+    notes: list[str] = Field(default_factory=list)
+    """What was skipped or assumed in reading it."""
 
 
 class JobProgress(View):
@@ -132,6 +134,8 @@ class BuyerDetails(View):
     time_limit_seconds: float | None
     review: bool
     grid: SessionGrid | None
+    names: dict[str, str] = Field(default_factory=dict)
+    """What the grid calls the elements in `grid`."""
     forecast: ForecastView | None
     progress: JobProgress | None
     case_sha256: str | None
