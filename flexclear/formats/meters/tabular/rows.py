@@ -1,0 +1,114 @@
+"""The cells of a meter export as flat arrays, whether it has a row an interval or a row a day."""
+
+from dataclasses import dataclass, fields, replace
+from datetime import tzinfo
+from typing import Self
+
+import numpy as np
+
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.questions import Answer, Inquiry
+from flexclear.formats.meters.tabular.labels import label_of
+from flexclear.formats.meters.tabular.stamps import Stamps
+from flexclear.formats.meters.tabular.survey import GAPS, Column
+from flexclear.formats.meters.tabular.time_columns import When
+from flexclear.formats.meters.tabular.zones import offsets_at
+from flexclear.formats.tables.cells import MAX_FAULTS, Cells
+from flexclear.formats.tables.extras import names_a_total, sums_up
+from flexclear.formats.tables.numbers import is_number
+from flexclear.formats.tables.units import split_unit, units_in_row
+from flexclear.model.arrays import Bools, Floats, Ints
+
+_MARKS = (Answer("point", "The decimal mark is a point"), Answer("comma", "It is a comma"))
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """One entry for each reading, blank ones too. Times are in minutes, as in `Stamps`."""
+
+    row: Ints
+    clock: Floats
+    offset: Floats
+    length: Floats
+    value: Floats
+
+    def __getitem__(self, chosen: Ints | Bools) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[chosen] for f in fields(self)})
+
+
+def timed_rows(
+    table: Cells, stamps: Stamps, when: When, readings: list[Column], own: list[Column]
+) -> Stamps:
+    """Skip the rows that have no time and are no readings, such as totals. Others are faults."""
+    is_timed = ~np.isnan(stamps.clock)
+    if is_timed.all():
+        return stamps
+    last = np.flatnonzero(is_timed).max(initial=-1)
+    titles, remarks, totals = [each.title for each in own], [], []
+    for number in np.flatnonzero(~is_timed).tolist():
+        row = [table.rows[number][each.position].strip() for each in own]
+        cells = [table.rows[number][each.position] for each in readings]
+        time = " ".join(table.rows[number][each.position].strip() for each in when.columns).strip()
+        if not any(row):
+            continue  # The table beside this one is longer.
+        if row == titles or units_in_row(row):
+            remarks.append(number)
+        elif not any(is_number(cell) or split_unit(cell) for cell in cells):
+            # Above further readings, other titles or a line like `Export` begin another table.
+            is_heading = any(label_of(c).sign or label_of(c).unit or len(c) > 12 for c in row)
+            if number < last and is_heading and not time[:1].isdigit():
+                table.fault(number, None, "begins another table; send each in a file of its own")
+            remarks.append(number)
+        elif any(names_a_total(cell) for cell in row if not cell[:1].isdigit()) or (
+            not time and number > last and len(totals) < 5 and sums_up(table.rows, number)
+        ):
+            totals.append(number)
+        else:
+            problem = f"{time[:40]!r} is no date and time" if time else "is blank"
+            advice = "write it like 2027-01-12T18:00:00+01:00"
+            table.fault(number, when.columns[-1].position, f"{problem}; {advice}")
+        if len(table.faults) == MAX_FAULTS:
+            break
+    for rows, what in ((remarks, "titles or remarks"), (totals, "totals")):
+        if rows:
+            table.notes.append(f"Skipped as {what}: {table.name_rows(rows)}.")
+    table.skip(np.flatnonzero(~is_timed).tolist(), None)
+    of_day = None if stamps.of_day is None else stamps.of_day[is_timed]
+    return Stamps(stamps.clock[is_timed], stamps.offset[is_timed], stamps.length[is_timed], of_day)
+
+
+def read_values(
+    table: Cells, columns: list[Column], mapping: MeterMapping, inquiry: Inquiry
+) -> Floats:
+    """Return the readings by row and column, with NaN for a gap."""
+    positions, rows, known = (
+        [c.position for c in columns],
+        range(len(table.rows)),
+        len(table.faults),
+    )
+    for position in positions:
+        table.tidy(position, GAPS - {""})
+    values = table.numbers(rows, positions, may_be_blank=True)
+    if len(table.faults) > known and mapping.decimal is None:
+        is_in_doubt = table.number_format(positions).is_in_doubt
+        cells = (row[position] for row in table.rows for position in positions)
+        if doubt := next(filter(is_in_doubt, cells), "").strip():
+            both = f"{doubt.replace(',', '.')} or {doubt.replace(',', '').replace('.', '')}"
+            text = f"Does {doubt} mean {both}?"
+            inquiry.ask("decimal", f"{doubt} may mean {both}; give point or comma", text, _MARKS)
+            del table.faults[known:]
+            mark = "comma" if "," in doubt else "point"
+            return table.with_decimal(mark).numbers(rows, positions, may_be_blank=True)
+    return values
+
+
+def usual_lengths(stamps: Stamps, zone: tzinfo) -> Floats:
+    """Return the rows' lengths, without the hour that a clock change adds or takes."""
+    length = stamps.length.copy()
+    lengths, counts = np.unique(length[length > 0], return_counts=True)
+    if len(lengths):
+        usual = lengths[counts.argmax()]
+        odd = np.flatnonzero((np.abs(length - usual) == 60) & np.isnan(stamps.offset))
+        before, after = (offsets_at(stamps.clock[odd] + n, zone)[0] for n in (-180, usual + 180))
+        length[odd[before != after]] = usual
+    return length
