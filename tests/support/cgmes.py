@@ -53,7 +53,7 @@ def _owner(kind, name):
     """Flexclear goes by an attribute's own name, but PowSyBl wants the declaring class too."""
     special = {
         "TapChangerTablePoint": kind.endswith("TablePoint") and name in ("step", "ratio", "r", "x"),
-        "TapChanger": kind.endswith("TapChanger") and name == "controlEnabled",
+        "TapChanger": "TapChanger" in kind and name == "controlEnabled",
         "PhaseTapChanger": kind.startswith("Phase") and name == "TransformerEnd",
         "PhaseTapChangerNonLinear": "ymmetrical" in kind and name[0] in "vx",
         "RotatingMachine": kind.endswith("Machine") and name in ("p", "q", "ratedS"),
@@ -197,7 +197,7 @@ class Model:
             attributes["TapChangerControl"] = control
         steps = {"lowStep": -4, "highStep": 4, "neutralStep": 0, "normalStep": 0}
         steps |= {"ltcFlag": "true", "neutralU": 110}
-        self.add("eq", kind, name, TransformerEnd=f"#{end}", **steps, **attributes)
+        self.add("eq", kind, name, TransformerEnd=f"#{end}", **steps | attributes)
         self.add("ssh", kind, name, step=step, controlEnabled=str(bool(regulates)).lower())
         return f"#{name}"
 

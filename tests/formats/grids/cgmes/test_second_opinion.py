@@ -18,7 +18,8 @@ def phase_table(step):
 
 def taps_at_both_ends(model):
     model.tap("RatioTapChanger", "trafo-end1", -3, ratio_table, stepVoltageIncrement=1)
-    model.tap("RatioTapChanger", "trafo-end2", 2, stepVoltageIncrement=1.5)
+    # PowSyBl fixes a second tap changer at its normal step.
+    model.tap("RatioTapChanger", "trafo-end2", 2, stepVoltageIncrement=1.5, normalStep=2)
 
 
 def phase_shifters(model):
