@@ -21,7 +21,6 @@ from flexclear.clearing.validation.power_flow import (
 )
 from flexclear.model.arrays import Bools
 from flexclear.model.fields import Direction, per_period
-from flexclear.model.grid_summary import GridWarning
 from flexclear.model.money import exact, to_cents
 from flexclear.model.result import (
     Activation,
@@ -39,6 +38,7 @@ from flexclear.model.result import (
     SolverStatus,
     Totals,
 )
+from flexclear.model.result_names import with_names
 
 
 class Clearing(NamedTuple):
@@ -106,7 +106,8 @@ class ResultBuilder:
         validation = self._validation.report() if self._validation else None
         check_session(self._book, self._schedule)
         unvalidated = bool(validation and validation.unvalidated_periods)
-        return Result(
+        grid = self._market.grid
+        result = Result(
             status="partial" if self._shortfalls or unvalidated else "complete",
             activations=tuple(sorted(self._activations, key=lambda a: (a.period, a.offer))),
             shortfalls=tuple(self._shortfalls),
@@ -121,13 +122,11 @@ class ResultBuilder:
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
             validation=validation,
-            grid_warnings=self._grid_warnings(),
+            grid_warnings=grid.warnings(self._market.requested) if grid else (),
             diagnostics=self._diagnostics(),
             reasons=tuple(self._reasons.reasons()),
         )
-
-    def _grid_warnings(self) -> tuple[GridWarning, ...]:
-        return self._market.grid.warnings(self._market.requested) if self._market.grid else ()
+        return with_names(result, grid.names) if grid else result
 
     def _totals(self) -> Totals:
         book, payments = self._book, self._payments

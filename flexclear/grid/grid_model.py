@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.names.grid_names import GridNames
 from flexclear.model.result import PowerFlowMethod
 from flexclear.model.terms import Area, GridSettings
 
@@ -66,6 +68,11 @@ class GridModel:
         _add_generators(net, asset_buses)
         self._net = net
         self._topologies: dict[frozenset[str], Topology] = {}
+
+    @cached_property
+    def names(self) -> GridNames:
+        """What the grid calls its elements."""
+        return GridNames.of(self._net)
 
     def warnings(self, requested: Iterable[str | None] = ()) -> tuple[GridWarning, ...]:
         """Return what may falsify a result on the topologies used so far, with these requests."""

@@ -84,10 +84,10 @@ class Network:
         """Return the demand of each node, given that of each section."""
         return Demand(self.by_node(demand.terms))
 
-    def no_load_magnitudes(self) -> Floats:
-        """Estimate the voltages from the setpoints and the branches' ratios alone."""
+    def no_load_magnitudes(self, held: Bools) -> Floats:
+        """Estimate the voltages from these nodes' setpoints and the branches' ratios alone."""
         end_node, at_ends = self._model.end_node, abs(self._model.admittances()[1]).tocoo()
-        node, held = end_node[at_ends.row], self.regulated | self.slack
+        node = end_node[at_ends.row]
         entries = np.where(at_ends.col == node, 1, -1) * at_ends.data * ~held[node]
         matrix = sparse.csc_array((entries, (node, at_ends.col)), shape=self.ybus.shape)
         try:

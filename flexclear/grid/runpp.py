@@ -97,27 +97,35 @@ class Runpp:
 
     def _settle(self, demand: Demand, guess: OperatingPoint | None) -> OperatingPoint | None:
         """Repeat `runpp` until it finds the voltages that it was given to assume."""
-        assumed = guess.magnitude if guess else self._network.no_load_magnitudes()
-        for run in range(_MAX_RUNS):
-            with self._assuming(assumed):
-                voltage = self._run(guess)
-            if voltage is None and run == 0 and demand.varies:
-                # Loads that yield to a low voltage may be too much at a higher one.
-                lowered, guess = assumed * _LOW_START, None
-                lowered[self._nodes("gen")] = assumed[self._nodes("gen")]
-                assumed = lowered
-                continue
+        for assumed in self._first_assumptions(demand, guess):
+            if (voltage := self._run_assuming(assumed, guess)) is not None:
+                break
+            guess = None
+        for _ in range(_MAX_RUNS):
             if voltage is None:
-                return None
+                break
             network = as_solved(self._net, self._network)
             if guess and np.abs(np.abs(voltage) - assumed).max() < _SETTLED_PU:
-                if guess.network.remote is not network.remote:
+                if guess.network.remote is not network.remote:  # It knows who is at a limit.
                     network = replace(network, remote=guess.network.remote)
                 return OperatingPoint(network, voltage, self._as_drawn(demand, voltage))
             if (guess := self._improved(network, demand, assumed, voltage)) is None:
-                return None
+                break
             assumed = guess.magnitude
+            voltage = self._run_assuming(assumed, guess)
         return None
+
+    def _first_assumptions(self, demand: Demand, guess: OperatingPoint | None) -> Iterator[Floats]:
+        """Yield voltages to start from, the likeliest first."""
+        network, nodes = self._network, np.arange(self._network.size)
+        if guess:
+            yield guess.magnitude
+        held = network.regulated | network.slack
+        if network.remote:
+            yield network.no_load_magnitudes(held | np.isin(nodes, network.remote.node))
+        yield (unloaded := network.no_load_magnitudes(held))
+        if demand.varies:  # Loads that yield to a low voltage may be too much at a higher one.
+            yield unloaded * np.where(np.isin(nodes, self._nodes("gen")), 1, _LOW_START)
 
     def _improved(
         self, network: Network, demand: Demand, assumed: Floats, voltage: Complexes
@@ -131,9 +139,8 @@ class Runpp:
             held = replace(network, setpoint=voltage, remote=remote)
             return newton(held, generation, demand, voltage)
 
-    @contextmanager
-    def _assuming(self, magnitude: Floats) -> Iterator[None]:
-        """Write the loads and the remote controllers into the net as they are at these voltages."""
+    def _run_assuming(self, magnitude: Floats, guess: OperatingPoint | None) -> Complexes | None:
+        """Run `runpp` with the loads and the remote controllers as they are at these voltages."""
         net, nodes = self._net, self._nodes("load")
         loads, gens = net.load, net.gen
         drawn = Demand.of_loads(net).at(np.where(nodes == DEAD, 1.0, magnitude[nodes]))
@@ -141,7 +148,7 @@ class Runpp:
         net["load"] = loads.assign(p_mw=drawn.real, q_mvar=drawn.imag)
         net["gen"] = gens.assign(vm_pu=setpoints)
         try:
-            yield
+            return self._run(guess)
         finally:
             net["load"], net["gen"] = loads, gens
 
@@ -170,8 +177,10 @@ class Runpp:
             yield {"recycle": {"bus_pq": True, "gen": not self._net.gen.empty, "trafo": False}}
         yield {}
         # A flat start fails where a stiff branch has a ratio far from its buses' rated voltages.
-        magnitude = guess.magnitude if guess else self._network.no_load_magnitudes()
-        yield {"init_vm_pu": magnitude[self._network.bus_node].tolist()}
+        network = self._network
+        held = network.regulated | network.slack
+        magnitude = guess.magnitude if guess else network.no_load_magnitudes(held)
+        yield {"init_vm_pu": magnitude[network.bus_node].tolist()}
 
     def _as_drawn(self, demand: Demand, voltage: Complexes) -> Demand:
         """Return the demand as pandapower's results have it, where a switch's current needs it."""

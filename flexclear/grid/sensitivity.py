@@ -55,7 +55,7 @@ class AcSensitivities:
         dP = Re(conj(V) dI) + Re(conj(I) dV)
         """
         node, rows = self._network.terminals.node[terminals], np.arange(len(terminals))
-        weight = np.conj(self._voltage[node]) * self._network.base_mva
+        weight: Complexes = np.conj(self._voltage[node] * complex(self._network.base_mva))
         gradients = self._current_gradients(terminals, weight)
         power = np.conj(weight * self._current[terminals])
         gradients[rows, 2 * node] -= power.imag

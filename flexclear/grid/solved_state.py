@@ -14,9 +14,9 @@ from flexclear.grid.grid_model import GridModel, copy_tables
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
-from flexclear.grid.references import table_and_index
 from flexclear.model.arrays import Complexes, Floats
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.names.grid_names import GridNames
 from flexclear.model.terms import GridSettings
 
 _VOLTAGE_TOLERANCE_PU = 0.002
@@ -51,7 +51,8 @@ class _Comparison:
         """Say how large the worst gap is, and where."""
         worst = int(self.excess.argmax())
         ours, theirs = self.computed[worst], self.stated[worst]
-        where = _label(net, self.elements[worst])
+        element = self.elements[worst]
+        where = GridNames.of(net, [element.partition(".")[0]]).label(element)
         gap = f"The largest gap in {self.quantity} is {abs(ours - theirs):.4f} {self.unit}"
         if self.excess[worst] <= 1:
             return f"{gap}, at {where}."
@@ -97,7 +98,7 @@ def _voltages(point: OperatingPoint, stated: "pd.Series[float]") -> Iterator[_Co
     nodes, given = point.network.bus_node, stated.notna().to_numpy()
     computed = np.where(nodes == DEAD, 0.0, point.magnitude[nodes])
     if given.any():
-        buses, theirs = stated.index[given].tolist(), stated.to_numpy(float)[given]
+        buses, theirs = stated.index[given].tolist(), stated.to_numpy(np.float64)[given]
         yield _Comparison("voltage", "pu", buses, theirs, computed[given], _VOLTAGE_TOLERANCE_PU)
 
 
@@ -111,7 +112,7 @@ def _flows(
     live, first = np.unique(terminals.element, return_index=True)
     computed, rating = np.zeros(limits.branches, dtype=complex), np.full(limits.branches, np.inf)
     computed[live], rating[live] = power[first], terminals.rated_mva[first]
-    rows, theirs = [limits.position[name] for name in stated.index], stated.to_numpy(complex)
+    rows, theirs = [limits.position[name] for name in stated.index], stated.to_numpy(np.complex128)
     scale = np.fmin(rating[rows], max(np.abs(theirs).max(), np.abs(computed).max()))
     tolerance = np.maximum(_FLOW_TOLERANCE * scale, _NO_FLOW_MVA)
     yield _Comparison("flow", "MVA", stated.index.tolist(), theirs, computed[rows], tolerance)
@@ -121,9 +122,3 @@ def _figure(value: complex) -> str:
     if np.iscomplexobj(value):
         return f"{value.real:z.3f} MW with {value.imag:z.3f} Mvar"
     return f"{value:.4f} pu" if value else "no supply"
-
-
-def _label(net: pandapowerNet, element: str) -> str:
-    table, index = table_and_index(element)
-    name = net[table].name.at[index]
-    return element if pd.isna(name) or not str(name).strip() else f"{name} ({element})"

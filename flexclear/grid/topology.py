@@ -20,14 +20,6 @@ from flexclear.grid.runpp import Runpp, quiet_pandapower
 from flexclear.model.arrays import Complexes, Floats, Ints
 from flexclear.model.result import PowerFlowMethod
 
-FORECAST_COLUMNS = {
-    "load": ("p_mw", "q_mvar"),
-    "sgen": ("p_mw", "q_mvar"),
-    "storage": ("p_mw", "q_mvar"),
-    "gen": ("p_mw", "vm_pu"),
-    "ext_grid": ("vm_pu",),
-}
-
 
 @dataclass(frozen=True, eq=False)
 class Profile:

@@ -110,8 +110,3 @@ class GridDrawing(Model):
             "routes": {new: known.routes[at] for new, at in enumerate(old) if at in known.routes},
         }
         return known.model_copy(update=changes)
-
-    @property
-    def name_of(self) -> dict[str, str]:
-        """Each element's name."""
-        return dict(zip(self.elements, self.names, strict=True))

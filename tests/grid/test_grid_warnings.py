@@ -105,4 +105,4 @@ def test_warnings_reach_the_result_and_the_command_line():
     assert codes(banded.grid_warnings) == ["unrated_lines", "upload_again"]
     printed = [line for line in summary(result, "EUR") if line.startswith("Grid warning")]
     assert len(printed) == 3
-    assert printed[0].endswith("Set their max_i_ka. (line.0, line.2)")
+    assert printed[0].endswith("Set their max_i_ka. At line.0, line.2.")

@@ -102,9 +102,11 @@ def _balances(
     """Return whether these voltages roughly meet the case's equations, by MATPOWER's own model."""
     gen, branch = gen[gen.status > 0], branch[branch.status > 0]
     scheduled = -(bus.Pd + 1j * bus.Qd).to_numpy()
-    np.add.at(scheduled, bus.index.get_indexer(gen.bus), (gen.Pg + 1j * gen.Qg).to_numpy())
+    np.add.at(
+        scheduled, bus.index.get_indexer(pd.Index(gen.bus)), (gen.Pg + 1j * gen.Qg).to_numpy()
+    )
     found = (bus.Gs - 1j * bus.Bs).to_numpy() * np.abs(voltage) ** 2
-    ends = np.array([bus.index.get_indexer(branch[end]) for end in ("fbus", "tbus")])
+    ends = np.array([bus.index.get_indexer(pd.Index(branch[end])) for end in ("fbus", "tbus")])
     tap = (branch.ratio.replace(0, 1) * np.exp(1j * np.deg2rad(branch.angle))).to_numpy()
     inner = np.array([voltage[ends[0]] / tap, voltage[ends[1]]])
     with np.errstate(all="ignore"):  # With a branch of no impedance, nothing can be said.

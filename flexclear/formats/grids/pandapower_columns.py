@@ -3,12 +3,15 @@
 It goes by the version that a file states, but a net keeps old columns through later versions.
 """
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_SHARES = [f"const_{kind}_{power}_percent" for kind in "zi" for power in "pq"]
+from flexclear.grid.elements.demand import SHARE_COLUMNS
+
+_SHARES = [*SHARE_COLUMNS["p_mw"], *SHARE_COLUMNS["q_mvar"]]
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "load": {"scaling": 1.0, **dict.fromkeys(_SHARES, 0.0)},
     "sgen": {"scaling": 1.0, "reactive_capability_curve": False},
@@ -54,7 +57,7 @@ def up_to_date(name: str, table: pd.DataFrame) -> pd.DataFrame:
     if "pfe_mw" in table:
         added["pfe_kw"] = pd.to_numeric(table.pfe_mw, errors="coerce") * 1000
     for share in _SHARES if name == "load" else ():
-        if (old := f"{share[:7]}_percent") in table:
+        if (old := re.sub("_[pq]_", "_", share)) in table:
             added[share] = table[old]
     added = _DEFAULTS.get(name, {}) | added
     missing = {column: value for column, value in added.items() if column not in table}

@@ -52,7 +52,7 @@ def keep_results(net: pandapowerNet, extras: Mapping[str, pd.DataFrame]) -> Iter
     saved = {t: extras.get(f"res_{t}", pd.DataFrame()) for t in _RESULTS}
     if saved["bus"].empty:
         return
-    if any(len(rows) and set(rows.index) != set(net[t].index) for t, rows in saved.items()):
+    if not all(rows.index.isin(net[t].index).all() for t, rows in saved.items()):
         yield GridWarning.note("The file's results are of other elements, and are not compared.")
         return
     results = {t: _in_mw(rows, _RESULTS[t]) for t, rows in saved.items()}

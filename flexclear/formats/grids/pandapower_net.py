@@ -71,7 +71,7 @@ def assemble(parts: dict[str, Any]) -> pandapowerNet:
             raise InputError.at(name, "is not a table; save the grid again with pandapower")
     # An empty table says nothing, and may have the columns of any version.
     parts = {k: v for k, v in parts.items() if not column_types(k) or len(v)}
-    taps = {name: tap_changer_types(parts[name]) for name in ("trafo", "trafo3w") if name in parts}
+    taps = {name: tap_changer_types(parts[name]) for name in parts.keys() & {"trafo", "trafo3w"}}
     coordinates = take_coordinates(parts)  # One bad point would fail pandapower's conversion.
     net = empty_net()
     if written_in.major < 2:  # The conversion expects the old names, also in empty tables.

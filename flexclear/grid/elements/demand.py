@@ -71,7 +71,8 @@ def active_power(net: pandapowerNet, table: str) -> Floats:
     rows = net[table]
 
     def total(*columns: str) -> Floats:
-        return np.sum([rows[column].to_numpy(float) for column in columns], axis=0)
+        summed: Floats = sum((rows[each].to_numpy(float) for each in columns), np.zeros(len(rows)))
+        return summed
 
     if rows.empty:
         return np.zeros(0)

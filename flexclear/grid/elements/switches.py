@@ -31,8 +31,8 @@ def is_fusing(net: pandapowerNet) -> Bools:
 def fused_buses(net: pandapowerNet) -> Ints:
     """Return a label for each bus, which is the same for the buses of one node."""
     switches = net.switch[is_fusing(net)]
-    ends = [net.bus.index.get_indexer(switches[end]) for end in ("bus", "element")]
-    labels: Ints = connected_components(graph_of(*ends, len(net.bus)), directed=False)[1]
+    first, second = (net.bus.index.get_indexer(switches[end]) for end in ("bus", "element"))
+    labels: Ints = connected_components(graph_of(first, second, len(net.bus)), directed=False)[1]
     return labels
 
 

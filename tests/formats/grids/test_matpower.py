@@ -229,3 +229,46 @@ def test_the_unpacked_size_is_capped_over_all_layers(data, monkeypatch):
     monkeypatch.setattr(unpack, "MAX_UNPACKED_BYTES", 10_000)
     with pytest.raises(InputError, match="unpacks to more than"):
         read_grid(data)
+
+
+def test_a_switch_keeps_its_branchs_rating_and_name():
+    link = [2, 3, 0, 0, 0, 7, 0, 0, 0, 0, 1]
+    branches = np.vstack([MESHED["branch"][:1], link, MESHED["branch"][2:]])
+    names = np.array(["T1", "Coupler", "T2", "T3"], dtype=object)
+    net = stored(mat_file({"mpc": MESHED | {"branch": branches, "branch_name": names}}))
+    assert net.switch.in_ka[2] == pytest.approx(7 / 20 / np.sqrt(3))
+    assert (net.switch.name[2], net.trafo.name[3]) == ("Coupler", "T2")
+
+
+def with_solution(*, flows):
+    """Return MESHED with its voltages, and with the flows of the manual's branch model."""
+    voltage, bus, powers = meshed_voltages(), MESHED["bus"].copy(), []
+    bus[:, 7], bus[:, 8] = np.abs(voltage), np.angle(voltage, deg=True)
+    for start, end, r, x, b, *_, ratio, angle, _ in MESHED["branch"]:
+        inner = voltage[[int(start) - 1, int(end) - 1]]
+        inner[0] /= (ratio or 1) * np.exp(1j * np.deg2rad(angle))
+        current = (inner - inner[::-1]) / (r + 1j * x) + 0.5j * b * inner
+        powers.append([-360, 360, *(100 * inner * current.conjugate()).view(float)])
+    return MESHED | {"bus": bus} | ({"branch": np.c_[MESHED["branch"], powers]} if flows else {})
+
+
+@pytest.mark.parametrize("flows", [False, True])
+def test_a_solved_case_is_compared_with_its_solution(flows):
+    remark = read_grid(mat_file({"mpc": with_solution(flows=flows)})).notes[-1]
+    assert (remark.code, remark.message.count("is 0.0000 ")) == ("note", 1 + flows)
+
+
+def test_voltages_that_are_only_a_start_are_no_solution():
+    start = with_solution(flows=False)
+    start["bus"][:, 8] = [5, 1, 2, 3]
+    for case in (MESHED, start):
+        assert read_grid(mat_file({"mpc": case})).net.res_bus.empty
+
+
+def test_limits_and_dc_lines_that_are_left_out_are_listed():
+    branches = np.c_[MESHED["branch"], [[-360, 360], [0, 0], [-30, 30], [-360, 360]]]
+    branches[1, 6] = 12
+    links = np.array([[2, 4, 1, 5.0], [1, 3, 0, 5.0]])
+    notes = read_grid(mat_file({"mpc": MESHED | {"branch": branches, "dcline": links}})).notes
+    listed = [each.elements for each in notes if each.code == "not_taken_over"]
+    assert listed == [("gen.3",), ("line.2",), ("trafo.3",), ("bus.2", "bus.4")]

@@ -149,3 +149,11 @@ def test_the_cells_of_a_workbook_are_capped(sheets, monkeypatch):
     monkeypatch.setattr(pandapower_excel, "MAX_CELLS", 30)
     with pytest.raises(InputError, match="30 cells at most"):
         read_grid(workbook(sheets))
+
+
+def test_a_workbook_keeps_its_results_and_names_its_controlled_elements(original):
+    controllers, comparison = read_grid(
+        workbook(to_dict_of_dfs(original, include_results=True))
+    ).notes
+    assert (controllers.code, controllers.elements) == ("not_taken_over", ("trafo.0",))
+    assert "agrees with the file's own solved state" in comparison.message

@@ -12,6 +12,7 @@ import pytest
 from pandapower import control, networks
 
 from flexclear.formats.grids.grid_file import read_grid, write_grid
+from flexclear.formats.grids.pandapower_json import read_pandapower_json, write_pandapower_json
 from flexclear.formats.grids.pandapower_net import empty_net, is_needed
 from flexclear.model.errors import InputError
 
@@ -204,5 +205,5 @@ def test_what_is_no_grid_is_refused_with_its_cause(data, cause):
 def test_flexclears_own_entry_survives_writing_and_reading():
     net = empty_net()
     pp.create_ext_grid(net, pp.create_bus(net, 20))
-    net["flexclear"] = entry = {"warnings": [{"message": "Süd_module", "elements": ["bus.1"]}]}
-    assert read_grid(write_grid(net)).net["flexclear"] == entry
+    net["flexclear"] = entry = {"any": [{"message": "Süd_module", "elements": ["bus.1"]}]}
+    assert read_pandapower_json(write_pandapower_json(net).encode(), [])["flexclear"] == entry

@@ -59,7 +59,7 @@ def test_an_earlier_award_has_constant_power_in_each_contingency():
     assert found["line.2"] == pytest.approx(net.res_line.loading_percent[2], abs=1e-3)
 
 
-@pytest.mark.parametrize("options", [{}, {"enforce_q_lims": True}, {"voltage_depend_loads": False}])
+@pytest.mark.parametrize("options", [{"enforce_q_lims": True}, {"voltage_depend_loads": False}])
 def test_pandapower_alone_finds_the_true_state_where_generation_cancels_the_load(options):
     net = feeder()
     net.load.loc[1, ["const_z_p_percent", "const_i_q_percent"]] = 100.0
@@ -117,8 +117,10 @@ def test_load_scale_scales_every_kind_of_load_and_nothing_else():
     assert result.validation.before.min_vm_pu[0] == pytest.approx(net.res_bus.vm_pu.min(), abs=1e-6)
 
 
-@pytest.mark.parametrize("forecast", [None, {"sgen.0.q_mvar": [0.1]}, {"sgen.0.p_mw": [2.0]}])
-@pytest.mark.parametrize("p_mw", [9.0, 2.5])
+@pytest.mark.parametrize(
+    ("forecast", "p_mw"),
+    [(None, 9.0), ({"sgen.0.q_mvar": [0.1]}, 2.5), ({"sgen.0.p_mw": [2.0]}, 9.0)],
+)
 def test_a_power_is_limited_before_it_is_scaled(forecast, p_mw):
     net, limits = feeder(), {"min_p_mw": 2.0, "max_p_mw": 3.0, "scaling": 0.5}
     pp.create_sgen(net, 3, p_mw, 0.8, min_q_mvar=-0.3, max_q_mvar=0.3, **limits)

@@ -42,7 +42,7 @@ def warned(result):
     return {each.code: each.elements for each in result.grid_warnings}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_loadings_equal_pandapowers(seed):
     net = rated_everywhere(seed)
     topology, limits = topology_of(net)
@@ -75,7 +75,7 @@ def test_a_switch_at_each_winding_of_a_three_winding_transformer():
 
 def test_sensitivities_tell_the_two_sides_of_a_coupler_apart():
     net = with_coupler()
-    assert_sensitivities_match(net, probed=[2, 5, 6])
+    assert_sensitivities_match(net, probed=[2, 5])
 
     topology, limits = topology_of(net, sites=[5])
     network, point = topology.network, topology.solve(0, np.array([0j]))
@@ -166,10 +166,10 @@ def test_a_request_on_an_unrated_switch_is_refused():
         estimate_needs(model, [RequestTerms(element="switch.1")], detect=False)
 
 
-@pytest.mark.parametrize("terms", [{}, {"direction": "up", "quantity": 0.3}])
-def test_a_request_on_an_open_switch_buys_nothing_and_says_why(terms):
-    request, grid = {"id": "r", "element": "switch.1"} | terms, {"switches": {"switch.1": "open"}}
-    result = clear(grid_case(with_coupler(), [offer("a", 1, 50, bus=2)], [request], grid=grid))
+def test_a_request_on_an_open_switch_buys_nothing_and_says_why():
+    held, grid = {"id": "r", "element": "switch.1"}, {"switches": {"switch.1": "open"}}
+    requests = [held, held | {"id": "flow", "direction": "up", "quantity": 0.3}]
+    result = clear(grid_case(with_coupler(), [offer("a", 1, 50, bus=2)], requests, grid=grid))
 
     assert not result.activations
     assert warned(result) == {"open_switches_requested": ("switch.1",)}

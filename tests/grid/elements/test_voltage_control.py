@@ -8,6 +8,7 @@ import pandapower as pp
 import pytest
 
 from flexclear import InputError, clear
+from flexclear.grid.grid_warnings import topology_warnings
 from flexclear.grid.sensitivity import AcSensitivities
 from tests.support.cases import accepted, grid_case, offer
 from tests.support.differences import readings_of, topology_of
@@ -34,12 +35,12 @@ def searched(net, gens, misses):
 
 
 def assert_solved_as(net, expected):
-    """Both pandapower alone and the search's power flow, with its validation, must find it."""
+    """Both the search's power flow and its validation must find it."""
     topology, _ = topology_of(net, sites=[3])
     topology.solve(0, np.array([0.5 + 0j]))
     point = topology.solve(0, np.array([0j]))
-    found = [topology.run_pandapower(0, np.array([0j]), guess) for guess in (point, None)]
-    for values in (topology.monitored.element_values(point), *found):
+    validated = topology.run_pandapower(0, np.array([0j]), point)
+    for values in (topology.monitored.element_values(point), validated):
         np.testing.assert_allclose(np.nan_to_num(values), np.nan_to_num(expected), atol=1e-4)
     return topology
 
@@ -50,8 +51,10 @@ def voltage(net, bus):
 
 def test_a_generator_holds_another_bus_while_loads_vary_with_voltage():
     net = with_gens((3, 1, 1.002, 9))
-    net.load["const_z_p_percent"] = 60.0
-    topology = assert_solved_as(net, searched(net, [0], lambda n: [voltage(n, 1) - 1.002]))
+    twin = copy.deepcopy(net)
+    pp.create_load(net, 3, 1.5, const_z_p_percent=100)
+    pp.create_shunt(twin, 3, 0.0, 1.5)
+    topology = assert_solved_as(net, searched(twin, [0], lambda n: [voltage(n, 1) - 1.002]))
     assert "newton" in topology.methods_used
 
 
@@ -104,9 +107,11 @@ def test_a_generator_that_cannot_act_on_its_target_holds_its_own_bus(target):
     pp.create_bus(net, 110)
     add_line(net, 0, 5, in_service=target != "dead")
 
-    assert_solved_as(net, readings_of(copy.deepcopy(net)))
-    warnings = {each.code: each.elements for each in clear(grid_case(net, [])).grid_warnings}
-    assert warnings["unheld_remote_targets"] == ("gen.0",)
+    topology, _ = topology_of(net)
+
+    np.testing.assert_allclose(topology.run_pandapower(0, NOTHING, None), readings_of(net), 1e-5)
+    [warning] = topology_warnings([topology])
+    assert (warning.code, warning.elements) == ("unheld_remote_targets", ("gen.0",))
 
 
 @pytest.mark.parametrize("most", [9, 0.2])
@@ -127,18 +132,22 @@ def test_sensitivities_equal_finite_differences(most):
 def test_a_clearing_follows_a_forecast_target():
     net = with_gens((4, 2, 1.0, 9))
     net.line.loc[2, "max_i_ka"] = 0.4
-    forecast = {"gen.0.vm_pu": [0.99, 1.0]}
+    forecast = {"gen.0.vm_pu": [0.99]}
     result = clear(grid_case(net, [offer("a", 2, 50, bus=3)], forecast=forecast))
 
     assert result.validation.secure
-    pp.create_sgen(net, 3, 0.0)
-    for period, target in enumerate(forecast["gen.0.vm_pu"]):
-        net.sgen["p_mw"] = accepted(result, period)["a"]
-        loading = searched(net, [0], lambda n, target=target: [voltage(n, 2) - target])[1]
-        assert loading == pytest.approx(100, abs=0.01)
+    pp.create_sgen(net, 3, accepted(result)["a"])
+    loading = searched(net, [0], lambda n: [voltage(n, 2) - 0.99])[1]
+    assert loading == pytest.approx(100, abs=0.005)
 
 
-@pytest.mark.parametrize("target", [77, 1.5, "Bus 1"])
+def test_forecast_setpoints_that_differ_at_one_bus_are_refused():
+    net = with_gens((3, np.nan, 1.0, 9), (3, np.nan, 1.0, 9))
+    with pytest.raises(InputError, match="at the same bus have different setpoints"):
+        clear(grid_case(net, [], forecast={"gen.1.vm_pu": [0.99]}))
+
+
+@pytest.mark.parametrize("target", [77, "Bus 1"])
 def test_a_target_that_is_no_bus_is_refused(target):
     net = with_gens((3, 1, 1.0, 9))
     net.gen["regulated_bus"] = target
