@@ -27,9 +27,11 @@ def choose_slacks(draft: Draft, buses: Buses, sources: list[Source]) -> set[Sour
 
     def rank(source: Source) -> tuple[float, ...]:
         is_outside = source.is_infeed or source.origin.kind == "EquivalentInjection"
+        can_hold = source.is_infeed or source.table == "gen"
         return (
-            source.priority,
+            source.priority if can_hold else math.inf,
             not (source.is_infeed and source.regulates),
+            source.priority,
             not (source.bus in at_reference and source.regulates),
             not source.is_infeed,
             not source.regulates,

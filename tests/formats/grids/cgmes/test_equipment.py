@@ -132,6 +132,12 @@ def test_a_sole_infeed_needs_no_priority():
     assert (grid.net.ext_grid.name.tolist(), reports(grid)) == (["Source"], {})
 
 
+def test_a_machine_with_no_control_does_not_displace_the_infeed():
+    model = Model(priority=2)
+    model.source("SynchronousMachine", "engine", "town", priority=1)
+    assert_voltages_match(model.read().net, twin())
+
+
 def test_a_machine_that_is_taken_as_the_slack_is_reported():
     grid = Model(slack="SynchronousMachine", priority=0).read()
     assert_voltages_match(grid.net, twin())
