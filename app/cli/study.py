@@ -15,6 +15,7 @@ from flexclear.analysis.studies.plan import Finding, Plan
 from flexclear.clearing.program.solvers import SolverName
 from flexclear.model.case import Case
 from flexclear.model.errors import Fault, InputError
+from flexclear.model.names.grid_names import GridNames
 
 
 def read_plan(options: dict[str, str | None], *, enough: bool) -> Plan:
@@ -54,6 +55,7 @@ def run_study(
         "findings": [each.model_dump(mode="json") for each in findings],
         "concentration": [each.model_dump(mode="json") for each in concentration],
     }
+    findings = report.with_names(findings, _names(case).label)
     files = {
         "indicators.csv": report.indicator_table(findings, "csv"),
         "concentration.csv": report.concentration_table(concentration),
@@ -64,6 +66,12 @@ def run_study(
         (out / name).write_bytes(content)
     print(f"Wrote {', '.join(files)} to {out}.", file=sys.stderr)
     return findings
+
+
+def _names(case: Case) -> GridNames:
+    from flexclear.formats.grids.grid_file import read_grid
+
+    return GridNames.of(read_grid(case.file(case.grid.file)).net) if case.grid else GridNames()
 
 
 def _value(word: str) -> float | str:

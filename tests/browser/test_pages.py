@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 from tests.support.cases import forecast_csv
 from tests.support.grids import feeder
 from tests.support.market import Market
+from tests.support.named import named_json
 from tests.support.servers import wait_for
 
 LOADS = [2.0, 4.0, 5.5, *[4.0] * 17]
@@ -226,6 +227,14 @@ def test_a_release_turns_the_open_page_and_reaches_the_provider(market, signed_i
     dso.page.goto(f"/grids/{grid}")
     dso.send("Upload a new version", A_newer_model=pp.to_json(net).encode())
     dso.sees("bus.4", "#moves")
+
+    dso.send("Upload a new version", A_newer_model=named_json())
+    dso.page.goto(f"/assets/{asset}")
+    dso.page.get_by_label("Bus").fill("4")
+    dso.page.get_by_role("button", name="Bus 4 (bus.2)").click()
+    dso.sees("✓ Bus 4 (bus.2) at 20 kV")
+    dso.send("Save")
+    dso.sees("Its bus is Bus 4 (bus.2).")
 
 
 def test_a_point_is_handed_over_and_its_new_holder_is_suspended_and_retires(market, signed_in):

@@ -154,6 +154,14 @@ def test_a_renamed_element_keeps_its_index_and_a_moved_one_its_name():
     assert (found["line.1"], found["load.0"]) == ("line.1", "load.0")
 
 
+def test_a_name_that_others_share_or_that_was_handed_on_leads_nowhere():
+    old, new = named_feeder(), named_feeder()
+    old.load["name"] = new.load["name"] = "House"
+    new.load.loc[0, "bus"] = 1
+    new.line.loc[[1, 2], "name"] = "<b>Spur</b>", "Mill Lane"
+    assert {"load.0", "line.1", "line.2"}.isdisjoint(followed(old, new))
+
+
 def case_in(folder, grid=None, files=None, **lists):
     session = {"start": START, "period_minutes": 60, "periods": 1, "shortfall_price": 5000}
     document = {

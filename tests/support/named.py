@@ -14,7 +14,7 @@ def named_feeder():
     """Return the feeder. `Bus 4` is bus.2, and bus.4 is `Bus 9`."""
     net = feeder()
     net.bus["name"] = ["Süd 110", "Süd", "Bus 4", "Mill", "Bus 9"]
-    net.bus["origin_id"] = [None, None, None, f"_{MILL_ID}", None]
+    net.bus["mrid"] = [None, None, None, f"_{MILL_ID}", None]
     net.bus["zone"] = [None, None, "East", "East", "West"]
     net.line["name"] = ["High St, north", "Mill Lane", "<b>Spur</b>", '=E01+Q0; "tie"']
     net.trafo["name"], net.switch["name"] = ["T1"], ["Ring"]

@@ -20,9 +20,10 @@ from app.market.requests.models import FlexRequest, RequestStatus
 from app.market.requests.schemas import NewRequest, RequestChange, RequestList, RequestView
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
-from app.register.grids.names import finder
+from app.register.grids.names import names_for
 from app.register.products.checks import request_faults
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import resolved
 from flexclear.model.terms import RequestTerms
 
@@ -37,7 +38,9 @@ def post(
     context.actor.require("dso", "tso")
     with context.reading_ahead() as ahead:
         session = access.get_as_buyer(ahead, session_id)
-        new, faults = _with_indices(ahead, session, new)
+        has_elements = any(terms.element for terms in new.values())
+        names = names_for(context.actor, session.grid_version if has_elements else None)
+        new, faults = _with_indices(new, names) if session.grid_version_id else (new, [])
         faults += [*request_faults_in(session, new), *_duplicate_faults(ahead, session, new)]
     faulty = {fault.location.partition(".")[0] if "" not in new else "" for fault in faults}
     on_elements: list[tuple[str, RequestTerms]] = [
@@ -50,7 +53,7 @@ def post(
             stated = snapshot.assess(on_elements).stated
             estimates = dict(zip(dict(on_elements), stated, strict=True))
         except InputError as error:
-            faults += error.faults
+            faults += (Fault(f.location, names.in_text(f.message)) for f in error.faults)
     refuse(faults)
 
     session = access.for_requesting(context, session_id)
@@ -183,14 +186,13 @@ def request_faults_in(session: MarketSession, new: Mapping[str, RequestTerms]) -
 
 
 def _with_indices(
-    context: Context, session: MarketSession, new: Mapping[str, NewRequest]
-) -> tuple[dict[str, NewRequest], list[Fault]]:
-    """Return the requests whose elements the actor has, by index, and the others' faults."""
+    new: Mapping[str, NewRequest], names: GridNames
+) -> tuple[Mapping[str, NewRequest], list[Fault]]:
+    """Return the requests whose elements are found, by index, and the others' faults."""
     found, faults = {}, list[Fault]()
-    find = session.grid_version and finder(context.actor, session.grid_version)
     for location, terms in new.items():
         try:
-            found[location] = resolved(terms, find) if find and terms.element else terms
+            found[location] = resolved(terms, names.find) if terms.element else terms
         except InputError as error:
             faults += (fault.within(location) for fault in error.faults)
     return found, faults

@@ -1,7 +1,7 @@
 """The names of a grid version's elements, as far as each party may know them."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from typing import TypeVar
 
 from app.core.context import Actor
 from app.core.schemas import Page, Paging
@@ -15,7 +15,9 @@ from flexclear.model.names.references import Finder
 from flexclear.model.names.versions import match_elements
 
 _MOST_KEPT = 24
-_kept = dict[tuple[str, str | None], GridNames]()
+_Key = tuple[str, str | None]
+_Kept = TypeVar("_Kept")
+_names, _matches = dict[_Key, GridNames](), dict[_Key, dict[str, str]]()
 
 
 def names_in(content: bytes) -> GridNames:
@@ -25,7 +27,7 @@ def names_in(content: bytes) -> GridNames:
 
 def all_names(version: GridVersion) -> GridNames:
     """Return all of a version's names, whoever asks."""
-    return _remembered(version, None, lambda: names_in(version.content))
+    return _remembered(_names, (version.id, None), lambda: names_in(version.content))
 
 
 def names_for(actor: Actor, version: GridVersion | None) -> GridNames:
@@ -38,7 +40,7 @@ def names_for(actor: Actor, version: GridVersion | None) -> GridNames:
     def own() -> GridNames:
         return all_names(version).restricted(version.held_by(actor.id), "your area of the grid")
 
-    return _remembered(version, actor.id, own)
+    return _remembered(_names, (version.id, actor.id), own)
 
 
 def finder(actor: Actor, version: GridVersion) -> Finder:
@@ -57,19 +59,18 @@ def search(names: GridNames, text: str, kinds: Sequence[str], paging: Paging) ->
 def follower(old: GridVersion, new: GridVersion) -> Finder:
     """Return what leads from an element's index in one version to its index in another."""
 
-    @cache
     def matches() -> dict[str, str]:
+        if old.sha256 == new.sha256 and old.content == new.content:  # Only the areas differ.
+            return {element: element for element in all_names(old).elements}
         # Keys tell buses apart only within one grid.
         keys = new.keys if old.grid_id == new.grid_id else {}
         return successors(all_names(old), old.keys, all_names(new), keys)
 
     def follow(reference: str | int, kinds: Sequence[str]) -> str:
         element = reference if isinstance(reference, str) else f"{kinds[0]}.{reference}"
-        if old.sha256 == new.sha256 and old.content == new.content:  # Only the areas differ.
-            return element
-        if element not in matches():
+        if element not in (found := _remembered(_matches, (old.id, new.id), matches)):
             raise ValueError(not_followed(all_names(old).label(element), old.number, new.number))
-        return matches()[element]
+        return found[element]
 
     return follow
 
@@ -87,12 +88,10 @@ def not_followed(label: str, old: int, new: int) -> str:
     return f"{label} of version {old} is gone or in doubt in version {new} of the grid"
 
 
-def _remembered(
-    version: GridVersion, party: str | None, read: Callable[[], GridNames]
-) -> GridNames:
-    """A version never changes, so its names are read once."""
-    if (found := _kept.get((version.id, party))) is None:
-        if len(_kept) >= _MOST_KEPT:
-            _kept.clear()
-        found = _kept[version.id, party] = read()
+def _remembered(kept: dict[_Key, _Kept], key: _Key, work: Callable[[], _Kept]) -> _Kept:
+    """Versions never change, so what follows from them is worked out once."""
+    if (found := kept.get(key)) is None:
+        if len(kept) >= _MOST_KEPT:
+            kept.clear()
+        found = kept[key] = work()
     return found

@@ -70,7 +70,7 @@ def list_elements(
     grid_id: PathId,
     paging: PageQuery,
     search: Annotated[
-        str | None, Query(max_length=MAX_REFERENCE, description="Parts of a name, index or id.")
+        str | None, Query(max_length=MAX_REFERENCE, description="Parts of a name, or an id.")
     ] = None,
     kind: Annotated[
         str | None, Query(pattern=f"^({'|'.join(KINDS)})$", description="Like `bus` or `load`.")

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from heapq import nsmallest
 from typing import Any
 
 from flexclear.model.names.elements import (
@@ -25,6 +26,8 @@ _IN_A_SENTENCE = re.compile(rf"(?<![\w.(]){INDEX.pattern}(?!\w|\.\w)")
 _NUMBER = re.compile(r"[0-9]{1,18}")
 _LAST_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,18}$")
 _CANDIDATES_SHOWN, _SUGGESTIONS_SHOWN = 8, 3
+_SHORTEST_ID = 4
+"""Fewer letters would be the start of some id by chance."""
 
 _Lookup = Mapping[str, list[NamedElement]]
 
@@ -98,11 +101,20 @@ class GridNames:
         raise ValueError(self._ambiguous(text, found) if found else self._unknown(text, kinds))
 
     def search(self, text: str, kinds: Collection[str]) -> Iterator[NamedElement]:
-        """Yield the elements that have each of some words in their name, index or id."""
-        words = [plain_id(word) for word in folded(text).split()]
-        for each, own in zip(self.elements.values(), self._searched, strict=True):
-            if all(word in own for word in words) and each.kind in kinds:
+        """Yield the elements with each of some words in their label, or whose id starts so."""
+        words, start = folded(text).split(), plain_id(text.strip())
+        for each, label in zip(self.elements.values(), self._folded_labels, strict=True):
+            has_id = len(start) >= _SHORTEST_ID and any(
+                plain_id(own).startswith(start) for own in each.ids
+            )
+            if (has_id or all(word in label for word in words)) and each.kind in kinds:
                 yield each
+
+    def offers(self, text: str, kinds: Sequence[str], most: int) -> list[NamedElement]:
+        """Return what to choose from for a text that is not yet one element, the likeliest first."""
+        meant = self._candidates(text_of(text), kinds)
+        shortest = nsmallest(most, self.search(text, kinds), key=lambda each: len(each.name))
+        return list(dict.fromkeys([*meant[:most], *shortest]))[:most]
 
     def _candidates(self, text: str, kinds: Sequence[str]) -> list[NamedElement]:
         if (labelled := self._labelled(text, kinds)) and labelled[1]:
@@ -194,8 +206,8 @@ class GridNames:
         return _lookup((str(int(match[0])), each) for match, each in numbers if match)
 
     @cached_property
-    def _searched(self) -> list[str]:
-        return [folded(" ".join([each.label, *each.ids])) for each in self.elements.values()]
+    def _folded_labels(self) -> list[str]:
+        return [folded(each.label) for each in self.elements.values()]
 
 
 def _lookup(pairs: Iterable[tuple[str, NamedElement]]) -> _Lookup:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from functools import partial
-from heapq import nsmallest
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
@@ -127,14 +126,14 @@ def read_names(
     """Send the element that a field's text means, or else why none, and some to choose from."""
     with page.reading() as context:
         names = names_for(page.actor, service.get(context, grid_id, version))
-    reply: dict[str, object] = {}
-    matches = nsmallest(_OFFERED, names.search(text, _KINDS[kinds]), key=lambda e: len(e.name))
     try:
-        found = names.elements[names.find(text, _KINDS[kinds])]
-        reply["found"], matches = dict(ElementView.of(found, names)), []
+        found = ElementView.of(names.elements[names.find(text, _KINDS[kinds])], names)
     except ValueError as error:
-        reply["problem"] = sentence(str(error))
-    return JSONResponse(reply | {"matches": [dict(ElementView.of(e, names)) for e in matches]})
+        offers = [
+            dict(ElementView.of(e, names)) for e in names.offers(text, _KINDS[kinds], _OFFERED)
+        ]
+        return JSONResponse({"problem": sentence(str(error)), "matches": offers})
+    return JSONResponse({"found": dict(found), "matches": []})
 
 
 def read_areas(form: Form, present: Iterable[Area], names: GridNames) -> Areas:

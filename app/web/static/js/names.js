@@ -35,6 +35,10 @@ function assist(field) {
     const isListed = part && part !== "keys";
     field.setRangeText(isListed && /^"|;/.test(label) ? `"${label.replaceAll('"', '""')}"` : label, start, end, "end");
     if (part === "keys" && !/^ *=/.test(field.value.slice(field.selectionEnd))) field.setRangeText(" = ", field.selectionEnd, field.selectionEnd, "end");
+    if (!part) {
+      field.removeAttribute("aria-invalid");
+      for (const fault of field.parentElement.querySelectorAll(".fault")) fault.remove();
+    }
     look();
   }
 
