@@ -7,8 +7,8 @@ for a space and `*` for any letters. A word whose sense differs between utilitie
 
 GAPS = "null n/a #n/a n.a. #n/v #nv #n/b #n/d"
 """In any column."""
-READING_GAPS = """- -- --- \N{EN DASH} \N{EM DASH} ? nan na none nil k.a. n/v n/d n.v.t. n.d. missing
-    unknown unavailable undefined brak"""
+READING_GAPS = """- -- --- \N{EN DASH} \N{EM DASH} ? nan na none nil k.a. n/v n/d n.v.t. n.d.
+    missing unknown unavailable undefined brak"""
 """A dash may be an accountant's zero, so these count only where a gap does no harm."""
 
 TOTAL = """total totals totaal totale totali totaux totalt totales sum summe summa suma somme
@@ -74,15 +74,17 @@ INJECTION = """export exports exported exporta* exporte inject* feed_in feedin f
     rucklief* ruecklief* uberschuss* ueberschuss* *teruglever* teruggelever* invoeding* inyec*
     injec* vertid* excedent* as_kwh immess* immission* inmat* innmat* salg solgt myynti verkkoon
     ylijaama* oddan* oddaj* dodavka_do_site pretok* predan* betaplal* visszataplal*"""
-CONSUMPTION = """consum* consom* usage used load demand *verbrauch* *verbruik* verbr forbru*
+CONSUMPTION = """consum* consom* load demand *verbrauch* *verbruik* verbr forbru*
     *forbrukning* *forbrug* *forbruk* *kulutus* zuzyci* spotreb* poraba potrosnja fogyaszt*"""
 GENERATION = """generat* produc* produk* produz* produit* produs* yield pv solar *erzeug* ertrag*
     opwek* generac* gerac* *tuotanto* vyrob* proizvod* termel*"""
 """These two may be of the site behind the meter, so the two before them come first."""
+USAGE = "usage used"
+"""Consumption, unless another word gives the direction."""
 SHARE = """self* auto_consum* autocons* eigenverbr* eigendeck* restverbr* restnetz* restuber*
     *gemeinschaft* community"""
-ELECTRICITY = """electric* elektri* elettric* eletric* strom stroom el sahko* active activa attiva
-    ativa actief wirk* ae energy energie energia energi"""
+ELECTRIC = "electric* elektri* elettric* eletric* strom stroom el sahko*"
+ELECTRICITY = f"{ELECTRIC} active activa attiva ativa actief wirk* ae energy energi*"
 TARIFF = """tarif* *tarif *tarief *tariff rate t1 t2 t3 t4 ht nt vt mt hp hc f1 f2 f3 p1 p2 p3 day
     night peak offpeak off_peak shoulder low high normal tag nacht dag dal piek laag hoog normaal
     jour nuit pleines creuses punta llano valle ponta cheias vazio natt nat paiva yo strefa
@@ -112,12 +114,11 @@ SPELLED_UNITS = {
     "w": "watt watts",
 }
 
-METER_TITLES = (
-    """metering_point* meteringpoint* ean eancode* asset mpan mprn nmi cups cpe pod prm pdl ppe gsrn
-    zahlpunkt* zaehlpunkt* messpunkt* marktlokation* messlokation* malo malepunkt* maalepunkt*
-    matpunkt* anlaggnings* mittauspiste* kayttopaik* punktu_poboru merilno_mesto""",
-    "meter meter_id meter_number meternummer zahler zaehler zahlernummer contador compteur",
-)
+METER_TITLES = """metering_point* meteringpoint* ean eancode* asset mpan mprn nmi cups cpe pod prm
+    pdl ppe gsrn zahlpunkt* zaehlpunkt* messpunkt* marktlokation* messlokation* malo malepunkt*
+    maalepunkt* matpunkt* anlaggnings* mittauspiste* kayttopaik* punktu_poboru merilno_mesto
+    meter_id meter"""
+DEVICE_TITLES = "meternummer zahler zaehler zahlernummer zaehlernummer contador compteur"
 """A metering point outranks a meter, which may be replaced."""
 IDENTIFIERS = "id serial *nummer number numero nr code year month week weekday"
 NOT_METER = "type typ reading stand status"

@@ -89,6 +89,7 @@ class _TableReader:
         inquiry: Inquiry,
     ) -> None:
         self._table, self._columns, self._mapping, self._inquiry = table, columns, mapping, inquiry
+        self._has_commas = layout.sheet.delimiter == "," and any(layout.sheet.header)
         last = columns[-1].position + 1
         is_all = len(columns) == len(layout.sheet.header)
         self._preamble = read_preamble(
@@ -96,12 +97,13 @@ class _TableReader:
         )
         self._times = times = find_times(columns, mapping, inquiry)
         rest = [each for each in columns if each not in (*times.columns, *times.of_day)]
-        self._keys = keys = find_keys(table, rest, mapping, inquiry)
+        self._keys = keys = find_keys(table, rest, self._preamble.meter, mapping, inquiry)
         self._values: Signs = (
             {times.of_day[0]: times.of_day[0].label.sign}
             if times.of_day
             else find_values(keys.spare, mapping, inquiry)
         )
+        inquiry.lacks_meters = not (keys.meter or any(map(self._meter_of, self._values)))
         self.used = {*columns} - {*keys.spare} | {*self._values}
         self.understood = Understanding("table")
 
@@ -152,6 +154,8 @@ class _TableReader:
         """Return the tracks, and the stamp that the table's shape shows."""
         table, times, mapping, inquiry = self._table, self._times, self._mapping, self._inquiry
         values = rows.read_values(table, times.of_day or [*self._values], mapping, inquiry)
+        if self._has_commas:
+            rows.check_commas(table, self._columns, times.of_day or [*self._values])
         shown: Stamp | None
         if times.of_day:
             entries, shown = days.day_rows(
@@ -168,14 +172,17 @@ class _TableReader:
         tracks = [
             t for column, own in by_column.items() for t in tracks_of(table, keys, column, own)
         ]
-        points = {point for column in self._values for point in metering_points_in(column.title)}
-        if len(points) > 1:
-            raise InputError.at(
-                "", "its columns are of several metering points; set `value_column`"
-            )
-        if not keys.meter and (point := points.pop() if points else self._preamble.meter):
-            tracks = [replace(each, meter=point) for each in tracks]
+        if not keys.meter:
+            tracks = [replace(each, meter=self._meter_of(each.column)) for each in tracks]
+        if not keys.meter and len({each.meter for each in tracks}) > 1:
+            # Offtake and injection may each have a code, and only the sender knows their asset.
+            tracks = [replace(each, meter=None) for each in tracks]
         return list(map(intervals.with_late_midnights, tracks)), shown
+
+    def _meter_of(self, column: Column) -> str | None:
+        """Return the metering point that a column's title names, or else the preamble."""
+        points = metering_points_in(column.title)
+        return points.pop() if len(points) == 1 else self._preamble.meter
 
     def _stamp(
         self,

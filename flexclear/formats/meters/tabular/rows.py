@@ -18,6 +18,7 @@ from flexclear.formats.tables.extras import names_a_total, sums_up
 from flexclear.formats.tables.numbers import is_number
 from flexclear.formats.tables.units import split_unit, units_in_row
 from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.errors import InputError
 
 _MARKS = (Answer("point", "The decimal mark is a point"), Answer("comma", "It is a comma"))
 
@@ -57,7 +58,8 @@ def timed_rows(
             # Above further readings, other titles or a line like `Export` begin another table.
             is_heading = any(label_of(c).sign or label_of(c).unit or len(c) > 12 for c in row)
             if number < last and is_heading and not time[:1].isdigit():
-                table.fault(number, None, "begins another table; send each in a file of its own")
+                advice = "send each in a file of its own"
+                raise InputError.at(table.locate(number), f"begins another table; {advice}")
             remarks.append(number)
         elif any(names_a_total(cell) for cell in row if not cell[:1].isdigit()) or (
             not time and number > last and len(totals) < 5 and sums_up(table.rows, number)
@@ -100,6 +102,16 @@ def read_values(
             mark = "comma" if "," in doubt else "point"
             return table.with_decimal(mark).numbers(rows, positions, may_be_blank=True)
     return values
+
+
+def check_commas(table: Cells, columns: list[Column], readings: list[Column]) -> None:
+    """Between commas, a decimal comma splits a number, and pushes digits into the next column."""
+    after = (each for each in columns if each.position > readings[0].position)
+    column = next((c for c in after if not (c.title and c.kind in ("number", "serial"))), None)
+    if column and column not in readings and column.kind != "code" and not columns[-1].title:
+        for number, row in enumerate(table.rows):
+            if row[column.position].isdecimal() and is_number(row[column.position - 1]):
+                table.fault(number, None, "has a value under no title; check for a stray ','")
 
 
 def usual_lengths(stamps: Stamps, zone: tzinfo) -> Floats:
