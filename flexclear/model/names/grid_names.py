@@ -111,7 +111,7 @@ class GridNames:
                 yield each
 
     def offers(self, text: str, kinds: Sequence[str], most: int) -> list[NamedElement]:
-        """Return what to choose from for a text that is not yet one element, the likeliest first."""
+        """Return what to choose from for a text that is no one element, the likeliest first."""
         meant = self._candidates(text_of(text), kinds)
         shortest = nsmallest(most, self.search(text, kinds), key=lambda each: len(each.name))
         return list(dict.fromkeys([*meant[:most], *shortest]))[:most]

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,7 +60,9 @@ class ForecastFile:
     ) -> None:
         self._table = table = Table(data, ["time"], options, _ALIASES, may_repeat=True)
         self.notes = table.notes
-        self._names = GridNames.of(net, ("bus", *FORECAST_KINDS))
+        # A wide table that goes by indices alone is read without a look at the names.
+        self._indices = {f"{kind}.{index}" for kind in FORECAST_KINDS for index in net[kind].index}
+        self._names = cache(partial(GridNames.of, net, ("bus", *FORECAST_KINDS)))
         self._spread, self._time = Spread(net, self._names), table.column["time"]
         self._rows_of: dict[str | Group | None, list[int]] = defaultdict(list)
         """The rows of each subject. In a wide table all have the same, which are under None."""
@@ -92,7 +94,7 @@ class ForecastFile:
         table = self._table
         for number, each in sorted(enumerate(self._series), key=lambda pair: _is_rest(pair[1])):
             try:
-                origin = table.locate(each.first_row, each.column)
+                origin = partial(table.locate, each.first_row, each.column)
                 self._spread.add(number, each.subject, each.quantity, origin)
             except ValueError as error:
                 table.fault(each.first_row, each.column, str(error))
@@ -108,7 +110,7 @@ class ForecastFile:
     def _subject(self, text: str, row: int | None, column: int) -> str | Group | None:
         try:
             if len(self._table.faults) < MAX_FAULTS:
-                return read_subject(text, self._names)
+                return text if text in self._indices else read_subject(text, self._names())
         except ValueError as error:
             self._table.fault(row, column, str(error))
         return None

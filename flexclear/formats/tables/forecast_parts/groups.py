@@ -1,6 +1,7 @@
 """Spread a forecast's series over the elements that they set."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 from functools import cache, partial
 from typing import NamedTuple
@@ -21,19 +22,22 @@ _VALUES_SHOWN = 8
 class _Source(NamedTuple):
     series: int
     weight: float
-    origin: str
+    origin: Callable[[], str]
+    """Says where in the file the series is."""
 
 
 class Spread:
     """For each value that is forecast, the series that sets it and the weight on that series."""
 
-    def __init__(self, net: pandapowerNet, names: GridNames) -> None:
+    def __init__(self, net: pandapowerNet, names: Callable[[], GridNames]) -> None:
         self._net, self._names = net, names
         self._sources: dict[tuple[str, str], dict[int, _Source]] = defaultdict(dict)
         self._texts = cache(partial(_texts, net))
         self._rests: set[tuple[str, str, int]] = set()
 
-    def add(self, series: int, subject: str | Group, quantity: Quantity, origin: str) -> None:
+    def add(
+        self, series: int, subject: str | Group, quantity: Quantity, origin: Callable[[], str]
+    ) -> None:
         """Let a series set its elements, or raise a ValueError. Add any `rest` after the others."""
         is_group = isinstance(subject, Group)
         kind = subject.kind if isinstance(subject, Group) else subject.partition(".")[0]
@@ -53,9 +57,9 @@ class Spread:
                 self._rests |= {(kind, column, index) for index in own}
             for index, weight in zip(own, self._weights(kind, column, own, quantity), strict=True):
                 if index in sources:
-                    twice = f"{column} of {self._names.label(f'{kind}.{index}')} occurs twice"
+                    twice = f"{column} of {self._names().label(f'{kind}.{index}')} occurs twice"
                     raise ValueError(
-                        f"the {twice}, as {sources[index].origin} sets it too; keep one, or "
+                        f"the {twice}, as {sources[index].origin()} sets it too; keep one, or "
                         "write [rest] after the wider group"
                     )
                 sources[index] = _Source(series, weight, origin)

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
+from flexclear.formats.tables.titles import Title
 from flexclear.model.names.elements import NamedElement, as_index, loosely
 from flexclear.model.names.grid_names import GridNames
 
@@ -41,7 +42,8 @@ QUANTITIES = {
 
 _GROUP = re.compile(rf"({'|'.join(FORECAST_KINDS)}) ?\[(.*)\]")
 _BY_UNIT = {"p": "[kmg]?w", "q": "[kmg]?var", "vm": r"p\.?u\.?"}
-_BEFORE_A_FORMULA = re.compile(r"^'(?=[-=+@])")
+_BESIDE_A_TITLE = re.compile(r"^'(?=[-=+@])|[(\[][^()\[\]]*[)\]]$")
+"""The quote that keeps a name from being a formula, and a unit in brackets."""
 
 
 class Group(NamedTuple):
@@ -71,22 +73,23 @@ def read_subject(text: str, names: GridNames) -> str | Group:
 
 def split_title(cell: str, name: str, unit: str | None) -> tuple[str, Quantity] | None:
     """Return the subject and the quantity of `Bakery.p_kw` or `Bakery [kW]`, as a table read it."""
-    cell = _BEFORE_A_FORMULA.sub("", cell.replace("\ufeff", "").strip())
-    bare = re.sub(r"[(\[][^()\[\]]*[)\]]$", "", cell).strip()
-    if "." in name and (quantity := QUANTITIES.get(name.rpartition(".")[2])):
-        subject = bare.rpartition(".")[0].strip()
-        return as_index(re.sub(r" ?\. ?", ".", subject)) or subject, quantity
-    for own, pattern in _BY_UNIT.items():
-        if re.fullmatch(pattern, unit or ""):
-            return bare, QUANTITIES[own]
-    return None
+    subject, _, last = name.rpartition(".")
+    quantity = QUANTITIES.get(last) if subject else None
+    if quantity and (index := as_index(subject)):
+        return index, quantity
+    bare = _BESIDE_A_TITLE.sub("", cell.replace("\ufeff", "").strip()).strip()
+    if quantity:
+        return bare.rpartition(".")[0].strip(), quantity
+    fitting = (own for own, pattern in _BY_UNIT.items() if re.fullmatch(pattern, unit or ""))
+    return next(((bare, QUANTITIES[own]) for own in fitting), None)
 
 
 def subject_of(element: NamedElement, names: GridNames) -> str:
     """Return the first of an element's name, label and index that a title would be read as."""
     for text in filter(None, (element.name, element.label)):
         with suppress(ValueError):
-            parts = split_title(f"{text}.p_mw", ".p", "mw")
+            title = Title.of(cell := f"{text}.p_mw")
+            parts = split_title(cell, title.name, title.unit)
             if parts and read_subject(parts[0], names) == element.element:
                 return text
     return element.element
