@@ -32,10 +32,10 @@ from flexclear.model.fields import (
 )
 from flexclear.model.names.elements import as_index
 from flexclear.model.names.references import (
+    EACH_AN_ELEMENT,
     TRANSFORMERS,
     Bus,
     Element,
-    Elements,
     Reference,
     keyed_by,
 )
@@ -154,7 +154,7 @@ class Area(Model):
         tuple[Annotated[float, Field(strict=True, gt=0, le=2000)], ...], FAIL_FAST
     ] = ()
     """Adds the buses of these rated voltages that no area lists."""
-    elements: Elements = ()
+    elements: Annotated[tuple[Reference, ...], FAIL_FAST, EACH_AN_ELEMENT] = ()
     """Branches that it runs wherever they end. Any other belongs to its most local end."""
 
 
@@ -171,7 +171,7 @@ class Contingency(Model):
     """Elements that may fail together. The activations must hold without them too."""
 
     id: Name
-    elements: Annotated[Elements, Field(min_length=1)]
+    elements: Annotated[tuple[Reference, ...], Field(min_length=1), FAIL_FAST, EACH_AN_ELEMENT]
     """Each by its name, its id, or its index like `line.12`."""
 
 

@@ -9,11 +9,14 @@ import pytest
 from pandapower.toolbox import drop_lines, reindex_elements
 
 from flexclear import InputError, clear, read_case
+from flexclear.formats.case_folder import read_case_with_notes
 from flexclear.formats.grids.grid_file import write_grid
+from flexclear.grid.areas import holders
 from flexclear.model.names.elements import NamedElement, elements_in, stored_tables
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import WITH_LIMITS
 from flexclear.model.names.versions import match_elements
+from flexclear.model.terms import Area
 from tests.support.cases import START
 from tests.support.grids import add_line, feeder
 from tests.support.named import MILL_ID, named_feeder, named_json, renumbered
@@ -217,6 +220,23 @@ def test_a_column_of_numbers_holds_indices_and_among_names_a_number_may_be_ambig
         InputError, match=r"a.csv: row 3, column 'bus': '4' may mean: Bus 4 \(bus.2"
     ):
         placed("Mill", "4")
+
+
+def test_what_is_skipped_in_a_cases_tables_is_told(tmp_path):
+    files = {
+        "f.csv": f"time,Mill [MW]\n{START},1\nTotal,1",
+        "a.csv": "id,provider,bus,\na,p,3,old site",
+    }
+    result = clear(case_in(tmp_path, {"forecast": "f.csv"}, files, assets="a.csv"))
+    assert [each.message for each in result.grid_warnings] == ["f.csv: Skipped as totals: row 3."]
+    [note] = read_case_with_notes(tmp_path)[1]
+    assert note.startswith("a.csv: Remarks under no title")
+
+
+def test_a_rated_switch_belongs_to_the_area_of_its_bus():
+    net, areas = named_feeder(), [Area(buyer="east"), Area(buyer="west", buses=[4])]
+    net.switch["in_ka"] = 0.1
+    assert holders(net, areas)["switch.0"] == areas[1:]
 
 
 def test_a_cases_faulty_names_are_all_refused_at_their_places(tmp_path):

@@ -21,7 +21,7 @@ from pydantic import (
 )
 
 from flexclear.model.errors import Fault, InputError, faults_from_pydantic, refuse
-from flexclear.model.fields import FAIL_FAST, Index
+from flexclear.model.fields import Index
 from flexclear.model.names.elements import MAX_NAME, as_index, index_of
 
 Finder = Callable[[str | int, Sequence[str]], str]
@@ -95,7 +95,8 @@ Reference = Annotated[str, AfterValidator(_one_line)]
 Element = Annotated[
     Reference, AfterValidator(partial(_find, WITH_LIMITS)), Field(examples=["trafo.0"])
 ]
-Elements = Annotated[tuple[Reference, ...], FAIL_FAST, AfterValidator(_find_all)]
+EACH_AN_ELEMENT = AfterValidator(_find_all)
+"""Marks a list of references."""
 BusIndex = Annotated[Index, BeforeValidator(_find_bus)]
 """A bus that is always held by its index, so that only a `Finder` lets it be given by name."""
 Bus = Annotated[

@@ -6,6 +6,7 @@ import json
 from datetime import UTC, datetime
 from pathlib import Path
 
+import pandapower as pp
 import pytest
 import sqlalchemy as sa
 from alembic import command
@@ -18,7 +19,7 @@ from app.register.grids.models import GridVersion
 from app.register.grids.names import all_names
 from app.register.participants.models import Participant
 from app.web.pages.overview.attention import needing_attention
-from flexclear.formats.grids.grid_file import OLD_CGMES_CONVERSION
+from flexclear.formats.grids.grid_file import OLD_CGMES_CONVERSION, write_grid
 from tests.app.conftest import InProcessMarket
 from tests.support.market import Party, awarded, binding
 from tests.support.metering import lines, statements
@@ -131,10 +132,19 @@ def test_what_the_first_release_paid_or_sold_twice_is_corrected(app, platform, c
         assert [each["secure"] for each in outlooks] == [True, False, False]
 
 
-def test_the_first_releases_grids_have_names_and_its_cgmes_grids_a_warning(platform, tmp_path):
+def test_the_first_releases_grids_get_names_warnings_and_holders_of_switches(platform, tmp_path):
     rows = rows_of(FAULTY.with_name("flexclear.db.gz"), tmp_path)
     converted, *others = rows["grid_versions"]
-    rows["grid_versions"] = [dict(converted) | {"format": "cgmes"}, *others]
+    net = pp.from_json_string(gzip.decompress(converted["content"]).decode())
+    net.switch["in_ka"] = 0.1  # It is at bus 4.
+    holders = {f"bus.{bus}": ["east" if bus < 4 else "west"] for bus in net.bus.index}
+    changes = {"format": "cgmes", "content": write_grid(net), "holders": holders}
+    rows["grid_versions"] = [dict(converted) | changes, *others]
+    share = {"version_id": converted["id"], "participant_id": rows["grids"][0]["dso_id"]}
+    rows["grid_shares"] = [
+        share | {"position": position, "area": {"buyer": buyer, "level": 1}}
+        for position, buyer in enumerate(("east", "west"))
+    ]
     [calendar] = [dict(each) for each in rows["calendars"]]
     calendar["terms_json"]["session"]["grid"] = {"id": converted["grid_id"]}
     restore(platform, "0005", rows | {"calendars": [calendar]})
@@ -147,6 +157,7 @@ def test_the_first_releases_grids_have_names_and_its_cgmes_grids_a_warning(platf
             *converted["warnings"],
             OLD_CGMES_CONVERSION.model_dump(mode="json"),
         ]
+        assert version.holders == holders | {"switch.0": ["west"]}
         assert all_names(version).find("1", ["bus"]) == "bus.1"
         assert all_names(version).place("line.1") == "between bus.2 and bus.3"
         tied = context.db.get_one(Calendar, calendar["id"]).grid_version

@@ -157,3 +157,10 @@ def test_a_fault_is_named_with_its_place(net, content, expected):
     with pytest.raises(InputError) as refusal:
         read(net, content)
     assert expected in str(refusal.value)
+
+
+def test_names_that_look_like_amounts_stay_names_in_long_rows():
+    net = named_feeder()
+    net.load["name"] = ["500 kW", "500 MW", "Total"]
+    table = "\n".join(["time,element,p_mw", *(f"{ONE},{e},{n}" for n, e in net.load.name.items())])
+    assert read(net, table, periods=1) == {f"load.{n}.p_mw": [n] for n in range(3)}
