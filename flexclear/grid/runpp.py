@@ -30,7 +30,7 @@ from flexclear.model.errors import InputError
 _SETTLED_PU = 1e-8
 _MAX_RUNS = 25
 _LOW_START = 0.8
-_COLLAPSED_PU = 0.01
+_DOUBTFUL_PU, _COLLAPSED_PU = 0.5, 0.01
 _OPTIONS: dict[str, Any] = {
     "max_iteration": 30,
     "voltage_depend_loads": False,
@@ -164,7 +164,9 @@ class Runpp:
             except UserWarning as error:  # Such as forecast setpoints that differ at one bus
                 raise unmodelled(error) from error
             voltage = solved_voltage(net, network.size)
-            if (np.abs(voltage) > _COLLAPSED_PU).all():  # pandapower can converge to 0, or NaN.
+            # pandapower can converge to NaN, or to the equations' lower solution.
+            floor = _COLLAPSED_PU if "init_vm_pu" in start else _DOUBTFUL_PU
+            if (np.abs(voltage) > floor).all():
                 self._is_warm = self._recycles and not network.slack.all()
                 return voltage
         self._is_warm = False

@@ -98,7 +98,7 @@ def _voltages(point: OperatingPoint, stated: "pd.Series[float]") -> Iterator[_Co
     nodes, given = point.network.bus_node, stated.notna().to_numpy()
     computed = np.where(nodes == DEAD, 0.0, point.magnitude[nodes])
     if given.any():
-        buses, theirs = stated.index[given].tolist(), stated.to_numpy(np.float64)[given]
+        buses, theirs = stated.index[given].tolist(), np.asarray(stated, np.float64)[given]
         yield _Comparison("voltage", "pu", buses, theirs, computed[given], _VOLTAGE_TOLERANCE_PU)
 
 
@@ -112,7 +112,10 @@ def _flows(
     live, first = np.unique(terminals.element, return_index=True)
     computed, rating = np.zeros(limits.branches, dtype=complex), np.full(limits.branches, np.inf)
     computed[live], rating[live] = power[first], terminals.rated_mva[first]
-    rows, theirs = [limits.position[name] for name in stated.index], stated.to_numpy(np.complex128)
+    rows, theirs = (
+        [limits.position[name] for name in stated.index],
+        np.asarray(stated, np.complex128),
+    )
     scale = np.fmin(rating[rows], max(np.abs(theirs).max(), np.abs(computed).max()))
     tolerance = np.maximum(_FLOW_TOLERANCE * scale, _NO_FLOW_MVA)
     yield _Comparison("flow", "MVA", stated.index.tolist(), theirs, computed[rows], tolerance)

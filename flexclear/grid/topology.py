@@ -69,6 +69,7 @@ class Topology:
             with suppress(RuntimeError):  # Y is singular; Newton may still cope.
                 self._fixed_point = FixedPoint(network)
         self._last_voltage: Complexes | None = None
+        self._written_period: int | None = None
         self._runpp = Runpp(net, network, recycles=self._exact)
         self._has_dead_buses = bool((network.bus_node == DEAD).any())
 
@@ -200,8 +201,9 @@ class Topology:
         return by_bus[rows]
 
     def _write_forecast(self, period: int) -> None:
-        for profile, rows in self._profiles:
+        for profile, rows in self._profiles if period != self._written_period else ():
             self._write(profile.table, profile.column, rows, profile.values[period])
+        self._written_period = period
 
     def _write(self, table: str, column: str, rows: Ints, values: Floats) -> None:
         updated = self._net[table][column].to_numpy(float, copy=True)

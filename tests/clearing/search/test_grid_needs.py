@@ -272,7 +272,7 @@ def test_everything_that_the_grid_lacks_is_named_at_once():
     assert [fault.location for fault in refusal.value.faults] == [
         "assets[0].bus",
         "requests[0].element",
-        "grid.switches",
+        "grid.switches.switch.9",
         "grid.taps.trafo.0",
         "grid.outages[0].element",
     ]

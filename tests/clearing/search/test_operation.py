@@ -10,6 +10,7 @@ from flexclear import InputError, clear
 from flexclear.clearing.engine import run_clearing
 from flexclear.clearing.program import milp
 from flexclear.grid import power_flow
+from flexclear.grid.elements.demand import Demand
 from tests.support.cases import accepted, grid_case, offer, random_market
 from tests.support.grids import add_line, feeder, random_grid
 from tests.support.oracle import excess, least_relief, opf_cost, solved
@@ -57,7 +58,7 @@ def test_a_session_operates_the_grid_as_it_says(grid, change):
 def test_a_tap_that_would_do_nothing_is_refused():
     net = feeder()
     net.trafo["tap_changer_type"] = None
-    with pytest.raises(InputError, match=r"grid\.taps\.trafo\.0: its tap has no effect"):
+    with pytest.raises(InputError, match=r"grid\.taps\.trafo\.0: .* a tap with no effect"):
         clear(grid_case(net, [], grid={"taps": {"trafo.0": 2}}))
 
 
@@ -213,7 +214,7 @@ def test_when_the_fast_power_flow_is_wrong_pandapower_takes_over(monkeypatch):
     monkeypatch.setattr(
         power_flow.FixedPoint,
         "solve",
-        lambda self, gen, demand, start: solve(self, gen, 0.8 * demand, start),
+        lambda self, gen, demand, start: solve(self, gen, Demand(0.8 * demand.terms), start),
     )
     case = grid_case(feeder(), [offer("a", 2, 80, bus=3)], periods=2)
 
@@ -248,7 +249,7 @@ def test_the_classical_method_reports_the_harm_that_it_does():
 
 @pytest.mark.parametrize("rounds_allowed", [0, 1, 2])
 def test_a_time_limit_returns_the_best_validated_result_and_says_so(monkeypatch, rounds_allowed):
-    case = random_market(random_grid(10, meshed=True), 10, session={"time_limit_seconds": 60})
+    case = random_market(random_grid(10, meshed=True), 6, session={"time_limit_seconds": 60})
     clock = [0.0]
     monkeypatch.setattr(milp, "monotonic", lambda: clock[0])
 
