@@ -24,6 +24,7 @@ OFFTAKE, INJECTION = -1, 1
 
 _LONGEST_GAP = 100
 """In intervals. A longer one starts another stretch, so that it takes no room."""
+_DAY = 1440
 _MOST_FAULTS, _MOST_NOTES = 100, 10
 
 
@@ -81,6 +82,8 @@ def net_meters(registers: Sequence[RegisterSeries], notes: list[str]) -> list[Me
             overlap = "its meter has readings of different intervals for the same time; send one"
             raise InputError.at(where, overlap)
         meters.append(Meter(name, where, channel, stretches))
+    if repeats := sum(len(each.starts) - len(np.unique(each.starts)) for each in registers):
+        notes.append(f"Readings that come again, and count once: {repeats:,}.")
     if blanks := sum(int(np.isnan(series.values).sum()) for series in registers):
         notes.append(f"Blank values, which are not taken for zero: {blanks:,}.")
     notes += remarks[:_MOST_NOTES]
@@ -108,21 +111,21 @@ def _net(pieces: list[RegisterSeries], remarks: list[str]) -> Iterator[Readings]
     for row, series in zip(means, registers, strict=True):
         row[np.searchsorted(starts, series.starts)] = series.sign * series.values
     known, is_whole = ~np.isnan(means), np.ones(len(starts), dtype=bool)
-    for sign in {series.sign for series in registers}:
-        side = [n for n, series in enumerate(registers) if series.sign == sign]
-        earliest = min((registers[n] for n in side), key=lambda series: series.starts[0])
-        is_there = known[side].any(axis=0)
-        for n in (n for n in side if not registers[n].takes_turns):
-            is_there &= known[n] | (starts < registers[n].starts[0])
-        late = [registers[n] for n in side if not registers[n].takes_turns]
-        late = [series for series in late if series.starts[0] > earliest.starts[0]]
-        if sign == INJECTION and earliest.starts[0] > starts[0]:  # Generation was added.
-            is_there |= starts < earliest.starts[0]
+    for sign in sorted({series.sign for series in registers}):
+        begins = {n: _beginning(each) for n, each in enumerate(registers) if each.sign == sign}
+        earliest = min(begins, key=begins.__getitem__)
+        needed = [n for n in begins if not registers[n].takes_turns]
+        is_there = known[list(begins)].any(axis=0)
+        for n in needed:
+            is_there &= known[n] | (starts < begins[n])
+        late = [n for n in needed if begins[n] > begins[earliest]]
+        if sign == INJECTION and known[:, starts < begins[earliest]].any():  # Generation was added.
+            is_there |= starts < begins[earliest]
             late.append(earliest)
         remarks += [
-            f"{series.name!r}{of_meter} starts only at {_moment(series.starts[0]):%F %R} UTC. "
+            f"{registers[n].name!r}{of_meter} starts only at {_moment(begins[n]):%F %R} UTC. "
             "Before that, the other registers count alone."
-            for series in late
+            for n in late
         ]
         is_whole &= is_there
     if len(partial := starts[known.any(axis=0) & ~is_whole]):
@@ -130,21 +133,28 @@ def _net(pieces: list[RegisterSeries], remarks: list[str]) -> Iterator[Readings]
             f"Intervals{of_meter} that lack one of the registers, and so stay gaps: "
             f"{len(partial):,}, the first at {_moment(partial[0]):%F %R} UTC."
         )
-    net = np.nansum(means, axis=0).round(9) + 0.0
+    net, is_whole = np.nansum(means, axis=0).round(9) + 0.0, is_whole & known.any(axis=0)
     return _stretches(starts[is_whole], net[is_whole], first.interval)
+
+
+def _beginning(series: RegisterSeries) -> int:
+    """Return from when a register exists. A few blanks on top are gaps, but not a day of them."""
+    first_row, first_value = series.starts[0], series.starts[(~np.isnan(series.values)).argmax()]
+    return int(first_value if first_value - first_row >= _DAY else first_row)
 
 
 def _joined(pieces: list[RegisterSeries]) -> RegisterSeries:
     """Return a register's mean powers in order of time, with each interval once."""
     first = pieces[0]
     starts = np.concatenate([each.starts for each in pieces])
-    order = np.argsort(starts, kind="stable")
-    starts, places = starts[order], np.concatenate([each.places for each in pieces])[order]
-    means = np.concatenate([in_megawatts(p.values, p.unit, p.interval) for p in pieces])[order]
+    places = np.concatenate([each.places for each in pieces])
+    means = np.concatenate([in_megawatts(each.values, each.unit, each.interval) for each in pieces])
+    order = np.lexsort((np.isnan(means), starts))  # A value comes before a blank of its time.
+    starts, places, means = starts[order], places[order], means[order]
     absurd = places[implausible(means, channel_of(first.unit))[:_MOST_FAULTS]]
     refuse(Fault(first.locate(int(place)), IMPLAUSIBLE) for place in absurd)
     again = np.flatnonzero(np.diff(starts) == 0) + 1
-    differs = ~np.isclose(means[again], means[again - 1], rtol=0, atol=0, equal_nan=True)
+    differs = (means[again] != means[again - 1]) & ~np.isnan(means[again])
     refuse(
         Fault(
             first.locate(int(places[n])),

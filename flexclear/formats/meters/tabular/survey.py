@@ -24,6 +24,7 @@ NONE = "none"
 AND = " + "
 """Joins several titles or registers in one option."""
 _RUN, _RUNS = 25, 8
+_OBIS = re.compile(r"\d\.\d\d?\.\d")
 _CODE = re.compile(r"""(?:="|')?[0-9]{10,}"?""")
 
 
@@ -60,15 +61,7 @@ class Column:
 def survey(layout: Layout, mapping: MeterMapping) -> tuple[Cells, list[Column]]:
     """Return a table's cells and its columns."""
     titles = [" ".join(plain(cell).split()) for cell in layout.sheet.header]
-    counts = Counter(title.lower() for title in titles)
-    names = [
-        f"column {n + 1}"
-        if not title
-        else title
-        if counts[title.lower()] == 1
-        else f"{title} #{n + 1}"
-        for n, title in enumerate(titles)
-    ]
+    names = _names(titles, layout.headings)
     table = Cells(
         layout.sheet, {n: Title(name.lower(), name, None) for n, name in enumerate(names)}, mapping
     )
@@ -105,6 +98,20 @@ def named(
     return [part for part in parts if part]
 
 
+def _names(titles: list[str], headings: list[str]) -> list[str]:
+    """A title that comes twice takes its heading, or else the number of its column."""
+    counts = Counter(map(str.lower, titles))
+    names = [
+        f"{heading} {title}".strip() if counts[title.lower()] > 1 else title
+        for title, heading in zip(titles, headings, strict=True)
+    ]
+    counts = Counter(map(str.lower, names))
+    return [
+        f"column {n}" if not name else name if counts[name.lower()] == 1 else f"{name} #{n}"
+        for n, name in enumerate(names, start=1)
+    ]
+
+
 def _titled(columns: list[Column], stated: str) -> Column | None:
     wanted = Title.of(stated)
     exact = (c for c in columns if wanted.text in (c.name.lower()[:200], c.title.lower()))
@@ -133,6 +140,8 @@ def _kind(cells: list[str]) -> Kind:
 
 
 def _kind_of_cell(cell: str) -> Kind:
+    if _OBIS.fullmatch(cell):
+        return "text"
     if kind := kind_of(cell):
         return kind
     if _CODE.fullmatch(cell):
