@@ -38,6 +38,7 @@ from flexclear.model.result import (
     SolverStatus,
     Totals,
 )
+from flexclear.model.result_names import with_names
 
 
 class Clearing(NamedTuple):
@@ -105,7 +106,8 @@ class ResultBuilder:
         validation = self._validation.report() if self._validation else None
         check_session(self._book, self._schedule)
         unvalidated = bool(validation and validation.unvalidated_periods)
-        return Result(
+        grid = self._market.grid
+        result = Result(
             status="partial" if self._shortfalls or unvalidated else "complete",
             activations=tuple(sorted(self._activations, key=lambda a: (a.period, a.offer))),
             shortfalls=tuple(self._shortfalls),
@@ -120,10 +122,11 @@ class ResultBuilder:
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
             validation=validation,
-            grid_warnings=self._market.grid.warnings if self._market.grid else (),
+            grid_warnings=grid.warnings(self._market.requested) if grid else (),
             diagnostics=self._diagnostics(),
             reasons=tuple(self._reasons.reasons()),
         )
+        return with_names(result, grid.names) if grid else result
 
     def _totals(self) -> Totals:
         book, payments = self._book, self._payments

@@ -12,10 +12,11 @@ from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.grid.solved_state import compare_with_solved_state
 from tests.support.cases import grid_case, offer
 from tests.support.grids import feeder, random_grid
+from tests.support.twins import run_twin
 
 
 def solved(net):
-    pp.runpp(net, numba=False, max_iteration=30)
+    run_twin(net)
     return net
 
 
@@ -104,4 +105,4 @@ def test_warnings_reach_the_result_and_the_command_line():
     assert codes(banded.grid_warnings) == ["unrated_lines", "upload_again"]
     printed = [line for line in summary(result, "EUR") if line.startswith("Grid warning")]
     assert len(printed) == 3
-    assert printed[0].endswith("Set their max_i_ka. (line.0, line.2)")
+    assert printed[0].endswith("Set their max_i_ka. At line.0, line.2.")

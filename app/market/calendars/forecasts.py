@@ -31,11 +31,11 @@ def upload(
         terms = service.as_host(ahead, calendar_id).terms
         if (grid := terms.session.grid) is None:
             raise InputError.at("", "this calendar has no grid, so it takes no forecast")
-        model = grids.get(ahead, grid.id, grid.version).content
-        minutes = terms.session.period_minutes
+        version = grids.get(ahead, grid.id, grid.version)
+        model, minutes = version.content, terms.session.period_minutes
     options = options.model_copy(update={"timezone": options.timezone or terms.timezone})
     work = partial(tidy_forecast, model, data, minutes, options)
-    starts, ends, content = context.platform.analyse(work)
+    starts, ends, content, notes = context.platform.analyse(work)
     if (next(terms.slots(starts)).starts - starts) % timedelta(minutes=minutes):
         message = f"its rows start no {minutes}-minute periods; stamp each with its start"
         raise InputError.at("column 'time'", message)
@@ -48,13 +48,14 @@ def upload(
         starts=starts,
         ends=ends,
         content=content,
+        grid_version_id=version.id,
         created_at=context.now(),
     )
     context.db.add(forecast)
     touched = select(MarketSession.id).filter_by(calendar_id=calendar_id, state="open")
     for session_id in context.db.scalars(touched.where(delivers_during(starts, ends))).all():
         queue.enqueue(context, session_id)
-    return CalendarForecastView.model_validate(forecast)
+    return CalendarForecastView.model_validate(forecast).model_copy(update={"notes": notes})
 
 
 def list_of(context: Context, calendar_id: str, paging: Paging) -> Page[CalendarForecastView]:

@@ -20,9 +20,11 @@ from app.market.requests.models import FlexRequest, RequestStatus
 from app.market.requests.schemas import NewRequest, RequestChange, RequestList, RequestView
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
-from app.register.grids.models import GridVersion
+from app.register.grids.names import names_for
 from app.register.products.checks import request_faults
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.names.grid_names import GridNames
+from flexclear.model.names.references import resolved
 from flexclear.model.terms import RequestTerms
 
 
@@ -36,7 +38,10 @@ def post(
     context.actor.require("dso", "tso")
     with context.reading_ahead() as ahead:
         session = access.get_as_buyer(ahead, session_id)
-        faults = [*request_faults_in(ahead, session, new), *_duplicate_faults(ahead, session, new)]
+        has_elements = any(terms.element for terms in new.values())
+        names = names_for(context.actor, session.grid_version if has_elements else None)
+        new, faults = _with_indices(new, names) if session.grid_version_id else (new, [])
+        faults += [*request_faults_in(session, new), *_duplicate_faults(ahead, session, new)]
     faulty = {fault.location.partition(".")[0] if "" not in new else "" for fault in faults}
     on_elements: list[tuple[str, RequestTerms]] = [
         (at, terms) for at, terms in new.items() if terms.element and at not in faulty
@@ -48,7 +53,7 @@ def post(
             stated = snapshot.assess(on_elements).stated
             estimates = dict(zip(dict(on_elements), stated, strict=True))
         except InputError as error:
-            faults += error.faults
+            faults += (Fault(f.location, names.in_text(f.message)) for f in error.faults)
     refuse(faults)
 
     session = access.for_requesting(context, session_id)
@@ -112,7 +117,7 @@ def amend(
         seen = get(ahead, request_id)
         require_version(seen.version, version)
         terms = validated(RequestTerms, seen.terms_json | fields)
-        refuse(request_faults_in(ahead, seen.session, {"": terms}))
+        refuse(request_faults_in(seen.session, {"": terms}))
     snapshot = estimate = None
     if terms.element and fields.keys() & {"quantity", "direction", "subscribed_mw"}:
         snapshot = Snapshot(context, seen.session_id)
@@ -168,23 +173,29 @@ def standing(context: Context, session_id: str) -> Select[FlexRequest]:
     return query.where(FlexRequest.status != "withdrawn").order_by(FlexRequest.id)
 
 
-def request_faults_in(
-    context: Context, session: MarketSession, new: Mapping[str, RequestTerms]
-) -> Iterator[Fault]:
-    """Yield the faults of requests in a session that can be found without a power flow."""
+def request_faults_in(session: MarketSession, new: Mapping[str, RequestTerms]) -> Iterator[Fault]:
+    """Yield the faults of requests in a session that can be found without its grid."""
     periods, product = session.terms.periods, session.product
-    version_id = session.grid_version_id
-    version = context.db.get(GridVersion, version_id) if version_id else None
-    own = version.held_by(context.actor.id) if version and version.shares else None
     for location, terms in new.items():
         faults = list(terms.period_faults(periods))
         if product:
             faults += request_faults(product, terms)
-        if terms.element and version is None:
+        if terms.element and session.grid_version_id is None:
             faults.append(Fault("element", "this session has no grid; use `point`"))
-        elif terms.element and own is not None and terms.element not in own:
-            faults.append(Fault("element", f"your area of the grid has no {terms.element}"))
         yield from (fault.within(location) for fault in faults)
+
+
+def _with_indices(
+    new: Mapping[str, NewRequest], names: GridNames
+) -> tuple[Mapping[str, NewRequest], list[Fault]]:
+    """Return the requests whose elements are found, by index, and the others' faults."""
+    found, faults = {}, list[Fault]()
+    for location, terms in new.items():
+        try:
+            found[location] = resolved(terms, names.find) if terms.element else terms
+        except InputError as error:
+            faults += (fault.within(location) for fault in error.faults)
+    return found, faults
 
 
 def _visible(context: Context) -> Select[FlexRequest]:
