@@ -1,0 +1,1 @@
+"""Networks that pypowsybl, an optional dependency, imports."""

@@ -1,0 +1,63 @@
+"""A network's tables, from pypowsybl in a process of its own.
+
+Its native library reserves gigabytes of addresses, does not survive a fork, and takes the whole
+process with it if it fails. The child inherits any cap on memory, and fits its heap into that.
+"""
+
+import json
+import subprocess
+import sys
+from contextlib import suppress
+from importlib.util import find_spec
+from typing import Any
+
+from flexclear.formats.grids.powsybl import importer
+from flexclear.model.errors import InputError
+
+Row = dict[str, Any]
+Network = dict[str, Any]
+"""Lists of rows, by the name of pypowsybl's table."""
+
+_COMMAND = (sys.executable, "-P", importer.__file__)
+_OUT_OF_MEMORY = ("OutOfMemoryError", "heap size exceeded", "Java heap space")
+
+
+def load_network(title: str, ending: str, text: str) -> Network:
+    """Import the text of a file in the format with this title and usual ending."""
+    request = f"grid.{ending}", text
+    if sys.modules.get("pypowsybl"):  # The caller has started it here, so a child spares nothing.
+        network = importer.import_tables(*request)
+    elif find_spec("pypowsybl"):
+        network = _import_in_child(request)
+    else:
+        message = (
+            f"this is a {title} file, which needs pypowsybl; install that where Flexclear runs, "
+            "with: pip install 'flexclear[powsybl]'"
+        )
+        raise InputError.at("", message)
+    if (fault := network.get("fault")) is not None:
+        if any(sign in fault for sign in _OUT_OF_MEMORY):
+            raise MemoryError
+        cause = " ".join(fault.split())[:300]
+        raise InputError.at("", f"pypowsybl cannot read it as {title} ({cause}); export it again")
+    return network
+
+
+def _import_in_child(request: tuple[str, str]) -> Network:
+    pipe = subprocess.PIPE
+    child = subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+    reply = b""
+    with suppress(BrokenPipeError), child:
+        assert child.stdin and child.stdout
+        child.stdin.write(json.dumps(request).encode() + b"\n")
+        child.stdin.flush()
+        reply = child.stdout.read()
+        child.wait()
+    if child.wait() or not reply:
+        raise InputError.at(
+            "",
+            f"pypowsybl crashed on this file (exit code {child.returncode}); export it again, "
+            "and if it is large, allow more memory",
+        )
+    network: Network = json.loads(reply)
+    return network
