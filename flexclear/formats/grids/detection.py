@@ -16,8 +16,9 @@ _CASE_ASSIGNMENT = re.compile(r"(?:^|[;\r])[ \t]*(?:\w+\.)?(?:bus|baseMVA)[ \t]*
 _HEAD = 100_000
 """The characters at the start of a file that tell its format."""
 _RAW_HEADING = re.compile(
-    r"(?:@!.*[\r\n]+)*+[ \t]*+[01]?[ \t]*+[, \t][ \t]*+\d++\.?\d*+[ \t]*+"  # IC and SBASE
-    r"(?:[, \t]?[ \t]*+[23]\d\b|[^\r\n]*PSS|(?:[,/].*+)?(?:\r\n?|\n).*\n.*\n *+\d++[, ] *+')"
+    r"(?:@!.*[\r\n]+)*+[ \t]*+(?:[01]?[ \t]*+,|[01][ \t])[ \t]*+\d++\.?\d*+[ \t]*+"  # IC, SBASE
+    r"(?:,?[ \t]*+[23]\d\b"  # REV
+    r"|.*PSS|(?:[,/].*+)?\r?\n.*\n.*\n *+\d++[, ] *+')",  # No REV, but a remark or a bus
 )
 _RAWX = re.compile(r'\{\s*"(?:network|general)"\s*:\s*\{(?s:.*?)"fields"')
 _DGS = re.compile(
@@ -41,13 +42,14 @@ _REFUSED = {
     b"SQLite format": "a database is not read; save the grid with to_json",
     b"7z\xbc\xaf": "a 7z archive is not read; pack it as zip",
     b"Rar!": "a RAR archive is not read; pack it as zip",
-    b"FuP_pHySPCD": "a PSS/E .sav file is not read; save the case as power flow raw data",
+    b"FuP_pHyS": "a binary PSS/E file such as a .sav is not read; save the case as power flow raw data",
 }
 _OPENDSS_REFUSED = (
     "an OpenDSS model is not read, since its unbalanced power flow cannot be reproduced here; "
     "give a balanced model in another format, such as pandapower JSON"
 )
-_BINARY_HINT = "Export a PowerFactory .pfd project as DGS, and a PSS/E .sav case as raw"
+_BINARY_HINT = "If it is a PowerFactory .pfd project or a PSS/E .sav case, export it as DGS or raw"
+"""A .pfd file is encrypted, so nothing in it tells what it is."""
 
 
 class GridFormat(NamedTuple):
@@ -103,7 +105,7 @@ def find_grid(data: bytes) -> tuple[str, dict[str, bytes]]:
         return kind, {"": data}
     if not decode(data, legacy=True).strip():
         raise InputError.at("", "the file is empty")
-    hint = f". {_BINARY_HINT}" if b"\0" in data[:_HEAD] else ""
+    hint = f". {_BINARY_HINT}" if re.search(rb"[\x01-\x08]", data[:_HEAD]) else ""
     raise InputError.at("", _why_refused(data) or f"this is no grid file; give {_ACCEPTED}{hint}")
 
 

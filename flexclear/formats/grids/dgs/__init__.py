@@ -73,6 +73,6 @@ def _list_losses(objects: Objects, equipment: Equipment) -> None:
     ]:
         equipment.lose(
             "The export lacks these attributes, so each element counts as in service, single, "
-            "unscaled, at its full rating and on its neutral tap. Add them to the export definition.",
+            "unscaled, at its full rating and on its neutral tap. Add them to the export.",
             *absent,
         )

@@ -14,8 +14,8 @@ _FIXED_MODES = ("constq", "constc", "constv")
 _REACTOR, _CAPACITOR = 1, 2
 
 _CONSTANT_POWER = (
-    "These loads have a type that depends on the voltage, and are taken as constant power. So does "
-    "PowerFactory, unless its load flow is set to consider that. The file does not hold the setting."
+    "These loads have a type that depends on the voltage, and are taken as constant power, as in "
+    "PowerFactory's default load flow. The file does not say how that was set."
 )
 _CUSTOMERS = "The variable load of customers and night storage heating are left out."
 _CHARACTERISTIC = "Droops and Q characteristics are not run. These machines keep the file's Q."

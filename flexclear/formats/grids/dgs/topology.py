@@ -14,6 +14,7 @@ _CONNECTIONS = {
     **dict.fromkeys(("ElmLne", "ElmTr2", "ElmCoup", "RelFuse", "ElmZpu", "ElmSind", "ElmScap"), 2),
     "ElmTr3": 3,
 }
+_CUBICLE_FIELDS = {"bus1": 0, "bus2": 1, "bushv": 0, "busmv": 1, "buslv": 2}
 _POWERED = ("ElmLod", "ElmLodlv", "ElmLodmv", "ElmSym", "ElmAsm", "ElmGenstat", "ElmPvsys")
 
 UNBALANCED = "Unbalanced and one- or two-phase equipment is taken as balanced over three phases."
@@ -29,14 +30,22 @@ class Topology:
         self._buses = {t: self._bus(t) for t in terminals if t.number("systype", 0) != _DC}
         equipment.buses += self._buses.values()
         self._cubicles: dict[Element, list[Element]] = defaultdict(list)
-        for cubicle in sorted(objects.of("StaCubic"), key=lambda each: each.number("obj_bus", 0)):
+        # A cubicle points to its element, or the element to the cubicle.
+        owners = {
+            objects.find(element, field): (end, element)
+            for element in objects.all
+            for field, end in _CUBICLE_FIELDS.items()
+            if element.kind.startswith(("Elm", "Rel")) and element.text(field)
+        }
+        for cubicle in objects.of("StaCubic"):
             if element := objects.find(cubicle, "obj_id"):
-                self._cubicles[element].append(cubicle)
-            elif cubicle.text("obj_id"):
-                message = (
-                    "Cubicles connect elements that the export lacks. Add their classes to it."
-                )
+                owners.setdefault(cubicle, (int(cubicle.number("obj_bus", 0)), element))
+            elif cubicle.text("obj_id") and cubicle not in owners:
+                message = "Cubicles connect elements that the export lacks. Add their classes."
                 equipment.lose(message, objects.path(cubicle))
+        for owned, (_, element) in sorted(owners.items(), key=lambda pair: pair[1][0]):
+            if owned:
+                self._cubicles[element].append(owned)
 
     def is_placed(self, element: Element) -> bool:
         """Return whether an object is connected equipment, and list it if it ought to be."""

@@ -22,7 +22,7 @@ def _two_windings(element: Element, topology: Topology) -> Iterator[Transformer]
         impedance, rating = _impedance(element, row[2], row[3], mva), rating * (row[4] or 1)
     hv, lv = windings = [
         _winding(end, kind.positive(f"utrn_{side}"), mva * rating * count)
-        for end, side in zip(_by_voltage(element, topology), "hl", strict=True)
+        for end, side in zip(_ends(element, kind, "utrn", "hl", topology), "hl", strict=True)
     ]
     hv.impedance, lv.degree = impedance / count, -30 * kind.number("nt2ag", 0)
     if row:
@@ -39,7 +39,7 @@ def _two_windings(element: Element, topology: Topology) -> Iterator[Transformer]
 
 
 def _three_windings(element: Element, topology: Topology) -> Iterator[Transformer]:
-    kind, count = topology.objects.type_of(element, "TypTr3"), element.positive("nt3nm", 1)
+    kind, count = topology.objects.type_of(element, "TypTr3"), max(element.number("nt3nm", 1), 1)
     mvas = [kind.positive(f"strn3_{side}") for side in "hml"]
     measured = element.choice("iMeasTap", range(3), 0)
     tap, lowest = (f"{name}_{'hml'[measured]}" for name in ("n3tap", "n3tmn"))
@@ -49,7 +49,8 @@ def _three_windings(element: Element, topology: Topology) -> Iterator[Transforme
     ]
     pairs = [_impedance(kind, tests[n], tests[n + 3], min(mvas[n], mvas[n - 2])) for n in range(3)]
     transformer = Transformer(**topology.identity(element), windings=[])
-    for n, (end, side) in enumerate(zip(_by_voltage(element, topology), "hml", strict=True)):
+    ends = _ends(element, kind, "utrn3", "hml", topology)
+    for n, (end, side) in enumerate(zip(ends, "hml", strict=True)):
         rating = mvas[n] * element.positive(f"ratfac_{side}", 1) * count
         winding = _winding(end, kind.positive(f"utrn3_{side}"), rating)
         winding.impedance = (pairs[n] + pairs[n - 1] - pairs[n - 2]) / 2 / count
@@ -78,8 +79,11 @@ def _with_losses_listed(
     return transformer
 
 
-def _by_voltage(element: Element, topology: Topology) -> list[End]:
-    return sorted(topology.ends(element), key=lambda end: -end.bus.kv)
+def _ends(element: Element, kind: Element, field: str, sides: str, topology: Topology) -> list[End]:
+    """Return each winding's end. Go by the voltages, as the HV winding may have the lowest."""
+    windings = sorted(sides, key=lambda side: -kind.positive(f"{field}_{side}"))
+    ends = sorted(topology.ends(element), key=lambda end: -end.bus.kv)
+    return [ends[windings.index(side)] for side in sides]
 
 
 def _winding(end: End, kv: float, mva: float) -> Winding:
@@ -109,7 +113,7 @@ def _turn(winding: Winding, factor: complex) -> None:
 
 def _measured(element: Element, row: float, columns: int) -> list[float]:
     """Return the measurement report at a tap, which overrides the type: kV, degrees and tests."""
-    if not (element.number("mTaps:SIZEROW", 0) and element.number("iTaps", 1)):
+    if not (element.number("mTaps:SIZECOL", 0) and element.number("iTaps", 1)):
         return []
     voltage = element.positive(f"mTaps:{row:.0f}:0")
     return [voltage, *(element.number(f"mTaps:{row:.0f}:{n}") for n in range(1, columns))]

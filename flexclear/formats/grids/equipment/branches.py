@@ -128,10 +128,12 @@ def _add_two_windings(tables: Tables, transformer: Transformer, by_power: bool) 
     hv, lv = windings = _by_voltage(transformer)
     mva = least(*(_limit_mva(tables, transformer, each, by_power) for each in windings))
     core, hv_share, apart = transformer.core, 0.5, [hv.end, lv.end]
-    for winding, share in ((hv, _AT_TERMINAL), (lv, 1 - _AT_TERMINAL)):
-        if not core and winding.end.shunt and winding.end.shunt.imag <= 0:
-            core, hv_share = winding.end.shunt * winding.kv**2, share
-            apart.remove(winding.end)
+    for n, (winding, share) in enumerate(((hv, _AT_TERMINAL), (lv, 1 - _AT_TERMINAL))):
+        # pandapower's magnetising branch cannot be capacitive.
+        held = complex(winding.end.shunt.real, min(winding.end.shunt.imag, 0))
+        if held and not core:
+            core, hv_share = held * winding.kv**2, share
+            apart[n] = replace(winding.end, shunt=winding.end.shunt - held)
     index = tables.add(
         "trafo",
         transformer,
@@ -178,6 +180,7 @@ def _add_three_windings(tables: Tables, transformer: Transformer, by_power: bool
 def _add_star(tables: Tables, transformer: Transformer, by_power: bool) -> None:
     """Add a transformer for each winding, and a bus for their star point."""
     star = Bus(**transformer.identity(" star point"), kv=transformer.windings[0].end.bus.kv)
+    star.is_auxiliary = True
     tables.add_bus(star)
     for number, winding in enumerate(transformer.windings, 1):
         leg = Transformer(
@@ -246,7 +249,7 @@ def _no_load(core: complex, mva: float) -> dict[str, float]:
 
 
 def _with_reactance(impedance: complex) -> complex:
-    """pandapower starts from a DC power flow, which divides by each reactance."""
+    """The DC power flow that pandapower starts from divides by each reactance."""
     floor = max(abs(impedance.real) * 1e-6, _NEGLIGIBLE)
     return impedance if abs(impedance.imag) >= floor else complex(impedance.real, floor)
 

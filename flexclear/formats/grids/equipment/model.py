@@ -43,6 +43,8 @@ class Bus(Item):
     vm_pu: float = nan
     va_degree: float = nan
     longitude_latitude: tuple[float, float] | None = None
+    is_auxiliary: bool = False
+    """It is no part of the real grid, so it has no limits."""
 
 
 @dataclass(eq=False)

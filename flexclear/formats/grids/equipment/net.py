@@ -1,7 +1,6 @@
 """Equipment as a pandapower net."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from math import nan
 
 from pandapower.auxiliary import pandapowerNet
@@ -13,6 +12,8 @@ from flexclear.formats.grids.equipment.tables import Tables
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 
+_NO_POWER = 1e-9
+_NO_SHARES = "The parts of these loads cancel at nominal voltage, and are taken to do so at any."
 _NO_BAND = "The lower voltage limit is not below the upper one. The default band applies there."
 
 
@@ -58,26 +59,15 @@ def _add_buses(tables: Tables) -> None:
 
 def _add_load(tables: Tables, load: Load) -> None:
     parts = load.constant_power, load.constant_current, load.constant_impedance
-    active, reactive = [part.real for part in parts], [part.imag for part in parts]
-    if any(min(each) < 0 < max(each) for each in (active, reactive)):
-        # pandapower takes only shares from 0 to 100%, so parts of opposite sign are loads apart.
-        nothing = replace(load, constant_power=0j, constant_current=0j, constant_impedance=0j)
-        _add_load(tables, replace(nothing, constant_power=load.constant_power))
-        if current := load.constant_current:
-            own = load.identity(" constant current")
-            _add_load(tables, replace(nothing, **own, constant_current=current))
-        if impedance := load.constant_impedance:
-            own = load.identity(" constant impedance")
-            _add_load(tables, replace(nothing, **own, constant_impedance=impedance))
-        return
-    cells = {"p_mw": sum(active), "q_mvar": sum(reactive)}
-    for axis, (_, of_current, of_impedance), total in zip(
-        "pq", (active, reactive), list(cells.values()), strict=True
-    ):
-        percent = min(100 * of_current / total, 100.0) if total else 0.0
-        cells[f"const_i_{axis}_percent"] = percent
-        rest = 100 * of_impedance / total if total else 0.0
-        cells[f"const_z_{axis}_percent"] = min(rest, 100 - percent)
+    total = sum(parts)
+    cells = {"p_mw": total.real, "q_mvar": total.imag}
+    for axis, values in (("p", [s.real for s in parts]), ("q", [s.imag for s in parts])):
+        _, of_current, of_impedance = values
+        scale = 100 / sum(values) if abs(sum(values)) > _NO_POWER else 0.0
+        cells[f"const_i_{axis}_percent"] = of_current * scale
+        cells[f"const_z_{axis}_percent"] = of_impedance * scale
+        if not scale and (of_current or of_impedance):
+            tables.equipment.lose(_NO_SHARES, load)
     tables.add("load", load, bus=tables.index[load.bus], type="wye", **cells)
 
 

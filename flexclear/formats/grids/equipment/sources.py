@@ -1,4 +1,4 @@
-"""Generators and infeeds as rows of a pandapower net: which is a slack, and which holds a voltage."""
+"""Generators and infeeds as rows of a net: which is a slack, and which holds a voltage."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -6,14 +6,15 @@ from math import isnan, nan
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from flexclear.formats.grids.equipment.model import Bus, Equipment, Line, Source, Switch
+from flexclear.formats.grids.equipment.model import Bus, Equipment, Line, Load, Source, Switch
 from flexclear.formats.grids.equipment.tables import Tables
 from flexclear.model.errors import InputError
 
 _NO_LIMIT_MVAR = 1e6
 _CHOSEN_SLACK = (
     "The file names no slack that holds a voltage. In each island, the infeed or else the largest "
-    "generator that holds one balances the grid alone. Check it, or mark the slack in the file."
+    "generator that holds one balances the grid alone: the losses, and the {:.6g} MW by which all "
+    "generation misses all load. Check it, or mark the slack in the file."
 )
 _REMOTE_SLACK = (
     "A slack regulates another bus. It holds its own bus instead, at the stored voltage if the "
@@ -98,8 +99,15 @@ def _chosen_slacks(equipment: Equipment, holding: list[Source]) -> list[Source]:
             "there is no slack, and no generator or infeed in service holds a voltage; "
             "mark the slack in the file",
         )
-    equipment.lose(_CHOSEN_SLACK, *chosen.values())
+    equipment.lose(_CHOSEN_SLACK.format(abs(_surplus_mw(equipment))), *chosen.values())
     return list(chosen.values())
+
+
+def _surplus_mw(equipment: Equipment) -> float:
+    live = [each for each in equipment.injections if each.in_service]
+    loads = (each for each in live if isinstance(each, Load))
+    demand = sum(e.constant_power + e.constant_current + e.constant_impedance for e in loads)
+    return round((sum(each.power for each in live if isinstance(each, Source)) - demand).real, 3)
 
 
 def _slack_pu(slack: Source) -> float:

@@ -43,7 +43,9 @@ class Tables:
         place = bus.longitude_latitude
         cells = {"vn_kv": bus.kv, "min_vm_pu": bus.min_vm_pu, "max_vm_pu": bus.max_vm_pu}
         geo = place and json.dumps({"coordinates": place, "type": "Point"})
-        self._add("bus", index, bus, cells | {"type": "b", "geo": geo})
+        self._add(
+            "bus", index, bus, cells | {"type": "b", "geo": geo, "auxiliary": bus.is_auxiliary}
+        )
 
     def add_shunt(self, item: Item, bus: Bus, admittance: complex) -> None:
         """Add an admittance to earth."""

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from importlib.util import find_spec
-from typing import Any
+from typing import IO, Any, cast
 
 from flexclear.formats.grids.powsybl import importer
 from flexclear.model.errors import InputError
@@ -38,7 +38,7 @@ def load_network(title: str, ending: str, text: str) -> Network:
     if (fault := network.get("fault")) is not None:
         if any(sign in fault for sign in _OUT_OF_MEMORY):
             raise MemoryError
-        cause = " ".join(fault.split())[:300]
+        cause = "it gives no reason" if "Stack trace" in fault else " ".join(fault.split())[:300]
         raise InputError.at("", f"pypowsybl cannot read it as {title} ({cause}); export it again")
     return network
 
@@ -48,10 +48,10 @@ def _import_in_child(request: tuple[str, str]) -> Network:
     child = subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
     reply = b""
     with suppress(BrokenPipeError), child:
-        assert child.stdin and child.stdout
-        child.stdin.write(json.dumps(request).encode() + b"\n")
-        child.stdin.flush()
-        reply = child.stdout.read()
+        ask, answer = cast(tuple[IO[bytes], IO[bytes]], (child.stdin, child.stdout))
+        ask.write(json.dumps(request).encode() + b"\n")
+        ask.flush()
+        reply = answer.read()
         child.wait()
     if child.wait() or not reply:
         raise InputError.at(

@@ -14,7 +14,10 @@ _ACTIVE_LIMIT = "Limits in MW are watched as if they were in MVA, which is stric
 def identity(row: Row) -> dict[str, Any]:
     """Return a row's id and name. The UCTE importer keeps names as properties."""
     names = (row.get(field) for field in ("name", "elementName", "geographicalName"))
-    return {"id": row["id"], "name": next((n for n in names if n and isinstance(n, str)), "")}
+    return {
+        "id": row["id"],
+        "name": next((n.strip() for n in names if n and isinstance(n, str)), ""),
+    }
 
 
 def is_connected(row: Row, side: str = "") -> bool:

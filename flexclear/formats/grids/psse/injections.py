@@ -140,7 +140,7 @@ def _statcom(record: Record, topology: Topology) -> Iterator[Source]:
 
 
 def _line_commutated(record: Record, topology: Topology) -> Iterator[Source]:
-    """SETVL is in amperes if MDC is 2, else in MW: at the rectifier, or if negative the inverter."""
+    """SETVL is in A if MDC is 2, else in MW: at the rectifier, or if negative the inverter."""
     if not (mode := record.choice("mdc", range(3), 0)):
         return
     name, setting, scheduled = record.text("name"), record.number("setvl"), record.positive("vschd")
@@ -153,7 +153,7 @@ def _line_commutated(record: Record, topology: Topology) -> Iterator[Source]:
         ("r", "rectifier", -1, inverter_kv + ohm * ka),
         ("i", "inverter", 1, inverter_kv),
     ):
-        bus, bridges = topology.bus(record, f"ip{side}"), record.positive(f"nb{side}")
+        bus, bridges = topology.bus(record, f"ip{side}"), record.number(f"nb{side}", 0)
         ratio = record.number(f"tr{side}", 1) / record.positive(f"tap{side}", 1)
         ideal_kv = bridges * 3 * sqrt(2) / pi * bus.kv * bus.vm_pu * ratio
         # The taps may be unsolved, but the firing angle is at least its minimum.

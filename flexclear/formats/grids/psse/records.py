@@ -71,6 +71,9 @@ class _RawFile:
             raise InputError.at(f"line {rest[-1]}", message)
 
     def _read(self, section: str) -> None:
+        if section == "gne":
+            self._read_devices()
+            return
         for cells in self._section(section):
             if section == "impcor":
                 self._read_corrections(cells)
@@ -82,8 +85,6 @@ class _RawFile:
                 elif section == "ntermdc":
                     for _ in range(int(sum(record.number(n) for n in ("nconv", "ndcbs", "ndcln")))):
                         self._next(section)
-                elif section == "gne":
-                    self._skip_device(cells)
 
     def _section(self, section: str) -> Iterator[list[str]]:
         while not self._has_quit:
@@ -133,12 +134,12 @@ class _RawFile:
             named |= {"isub": number, "eqid": cells[-1]}
             self.case["subterm"].append(Record(f"line {self._number}", named))
 
-    def _skip_device(self, cells: list[str]) -> None:
-        """A line of status follows, and then its reals, integers and texts, ten to a line."""
-        last = _named(["nreal", "nintg", "nchar"], _without_end_blanks(cells)[-3:])
-        counts = Record(f"line {self._number}", last)
-        for _ in range(1 + sum(-(-int(counts.number(field)) // 10) for field in last)):
-            self._next("gne")
+    def _read_devices(self) -> None:
+        """Only the names are wanted. A device's further lines may begin with a 0."""
+        while not self._has_quit and (cells := self._next("gne")) != ["0"]:
+            self._has_quit = cells == ["Q"]
+            if len(cells) > 2 and cells[2].isdecimal() and re.search("[A-Za-z]{2}", cells[1]):
+                self.case["gne"].append(self._record("gne", cells))
 
 
 def _version(number: int, heading: str) -> int:
