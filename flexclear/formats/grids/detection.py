@@ -15,11 +15,9 @@ MAT_HEADER = re.compile(rb"MATLAB \d\.\d MAT-file")
 _CASE_ASSIGNMENT = re.compile(r"(?:^|[;\r])[ \t]*(?:\w+\.)?(?:bus|baseMVA)[ \t]*=", re.MULTILINE)
 _HEAD = 100_000
 """The characters at the start of a file that tell its format."""
-_RAW_HEADING = re.compile(
-    r"(?:@!.*[\r\n]+)*+[ \t]*+(?:[01]?[ \t]*+,|[01][ \t])[ \t]*+\d++\.?\d*+[ \t]*+"  # IC, SBASE
-    r"(?:,?[ \t]*+[23]\d\b"  # REV
-    r"|.*PSS|(?:[,/].*+)?\r?\n.*\n.*\n *+\d++[, ] *+')",  # No REV, but a remark or a bus
-)
+_RAW_HEADING = re.compile(r"(?:@!.*[\r\n]+)*+(?:[01]?[ \t]*+,|[01][ \t])[ \t]*+\d[\d.]*+[\s,/]")
+"""IC and SBASE. A table of numbers may begin so too, but has no line that ends a section."""
+_RAW_SECTION_END = re.compile(r"[\r\n][ \t]*+0[ \t]*+[/\r\n]")
 _RAWX = re.compile(r'\{\s*"(?:network|general)"\s*:\s*\{(?s:.*?)"fields"')
 _DGS = re.compile(
     r'^[ \t]*\$\$(?:General|Elm\w+);|\A\{\s*"\w+"\s*:\s*\{\s*"Attributes"', re.MULTILINE
@@ -76,7 +74,8 @@ def _starts_as(pattern: re.Pattern[str], text: str) -> bool:
 
 
 def _is_psse(data: bytes, text: str) -> bool:
-    return _starts_as(_RAW_HEADING, text) or _starts_as(_RAWX, text)
+    is_raw = _starts_as(_RAW_HEADING, text) and bool(_RAW_SECTION_END.search(text))
+    return is_raw or _starts_as(_RAWX, text)
 
 
 def _is_xiidm(data: bytes, text: str) -> bool:

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.formats.grids.equipment.model import Equipment
+from flexclear.formats.grids.equipment.model import Equipment, Source
 from flexclear.formats.grids.equipment.net import build_net
 from flexclear.formats.grids.equipment.record import Record
 from flexclear.formats.grids.powsybl.conversion import equipment_of
@@ -14,6 +14,7 @@ from flexclear.formats.unpack import decode
 from flexclear.model.grid_summary import GridWarning
 
 _LEAST_OHM = 0.05
+_FIXED_ANGLE, _SLACK = "1", "3"
 _COUPLERS = ("2", "7")
 _BLOCK = re.compile("##(TT|[CNLTRE])")
 _SMALL = (
@@ -21,6 +22,7 @@ _SMALL = (
     "UCTE-DEF demands."
 )
 _TAP_TABLES = "Tables of impedance by tap (##TT) are left out. The values in ##T and ##R are used."
+_ANGLE = "Nodes of type 1 keep their active power, and not their angle."
 _BOTH = "Transformers with both a ratio and an angle regulation have the two in series."
 
 
@@ -34,6 +36,11 @@ def read_ucte(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
     names = {line[:8]: line[9:21].strip() for line in blocks["N"]}
     for bus in equipment.buses:
         bus.name = bus.name or names.get(bus.id, "")
+    # pypowsybl keeps only one slack to a voltage level.
+    slacks = {line[:8] for line in blocks["N"] if line[24:25] == _SLACK}
+    for each in equipment.injections:
+        if isinstance(each, Source):
+            each.is_slack = each.bus.id in slacks
     _list_losses(blocks, equipment)
     # Codes are padded with blanks, which nobody would type.
     for item in (*equipment.buses, *equipment.branches, *equipment.injections):
@@ -63,6 +70,7 @@ def _list_losses(blocks: dict[str, list[str]], equipment: Equipment) -> None:
             ohm = Record(line[:19], {"X": line[columns].strip() or "0"}).number("X")
             if abs(ohm) < _LEAST_OHM and line[20:21] not in _COUPLERS:
                 equipment.lose(_SMALL, line[:19])
+    equipment.lose(_ANGLE, *(line[:8] for line in blocks["N"] if line[24:25] == _FIXED_ANGLE))
     equipment.lose(_TAP_TABLES, *(line[:19] for line in blocks["TT"]))
     both = (line for line in blocks["R"] if line[29:32].strip(" 0") and line[54:57].strip(" 0"))
     equipment.lose(_BOTH, *(line[:19] for line in both))

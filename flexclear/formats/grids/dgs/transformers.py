@@ -2,7 +2,8 @@
 
 from cmath import phase, rect
 from collections.abc import Iterator
-from math import atan, copysign, degrees, radians, sqrt
+from itertools import permutations
+from math import atan, copysign, degrees, log, radians, sqrt
 
 from flexclear.formats.grids.dgs.objects import Element
 from flexclear.formats.grids.dgs.topology import UNBALANCED, Topology
@@ -80,10 +81,13 @@ def _with_losses_listed(
 
 
 def _ends(element: Element, kind: Element, field: str, sides: str, topology: Topology) -> list[End]:
-    """Return each winding's end. Go by the voltages, as the HV winding may have the lowest."""
-    windings = sorted(sides, key=lambda side: -kind.positive(f"{field}_{side}"))
-    ends = sorted(topology.ends(element), key=lambda end: -end.bus.kv)
-    return [ends[windings.index(side)] for side in sides]
+    """Return each winding's end: in the file's order, unless another fits the voltages better."""
+    rated = [kind.positive(f"{field}_{side}") for side in sides]
+
+    def misfit(ends: tuple[End, ...]) -> float:
+        return round(sum(log(e.bus.kv / kv) ** 2 for e, kv in zip(ends, rated, strict=True)), 9)
+
+    return list(min(permutations(topology.ends(element)), key=misfit))
 
 
 def _winding(end: End, kv: float, mva: float) -> Winding:

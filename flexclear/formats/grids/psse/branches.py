@@ -85,7 +85,7 @@ def _transformer(
     count, status = 3 if record.number("kbus", 0) else 2, record.choice("stat", range(5), 1)
     windings = []
     for n, bus in enumerate(_buses(record, topology, str(count), count), 1):
-        end = _end(bus, record.number(f"wdg{n}rate1", 0), by_current)
+        end = _end(bus, record.number(f"wdg{n if count == 3 else 1}rate1", 0), by_current)
         end.closed = count == 2 or _OPEN_WINDING.get(status) != n
         windings.append(Winding(end, _kv(record, n, bus), degree=record.number(f"ang{n}", 0)))
     first = windings[0].end
