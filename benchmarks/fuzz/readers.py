@@ -1,17 +1,20 @@
 """The project's own parsers, on spoilt files: each refuses one, or gives only sound values."""
 
+import io
 import traceback
+import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from random import Random
 
 import numpy as np
+import pypowsybl  # noqa: F401  Once it is loaded, no file waits for a child process.
 
-from benchmarks.fuzz.hostile import spoilt_text
+from benchmarks.fuzz.hostile import spoilt_bytes, spoilt_text
 from flexclear import InputError
 from flexclear.formats.grids.grid_file import read_grid
-from flexclear.formats.meters.columns import MeterMapping
+from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.meter_file import read_meters
 from flexclear.formats.tables import layouts
 from flexclear.formats.tables.forecast import read_forecast
@@ -19,7 +22,10 @@ from flexclear.formats.tables.records import Records
 from flexclear.model.errors import refuse
 from flexclear.model.offer_terms import OfferTerms
 from flexclear.model.table_options import TableOptions
+from tests.support import cgmes, workbooks
+from tests.support.exchange_grids import DGS, RAW, UCTE, XIIDM
 from tests.support.grids import feeder
+from tests.support.meter_standards import GREEN_BUTTON, MSCONS, NEM12
 from tests.support.samples import MATPOWER_FEEDER, with_all_conditions
 
 _ABSURD = 1e9
@@ -58,36 +64,64 @@ def _forecast(file: bytes) -> list[float]:
     return [n for each in read_forecast(file, _SESSION, _feeder()) for n in each.values.flat]
 
 
-def _meter(file: bytes) -> list[float]:
-    meters, _ = read_meters(file, MeterMapping(timezone="UTC", stamp="start"))
+def _meter(file: bytes, **options: str) -> list[float]:
+    meters = read_meters(file, MeterMapping(**options)).meters
     values = [n for meter in meters for each in meter.stretches for n in each.values]
     return [n for n in values if not np.isnan(n)]  # NaN is how a gap is held.
 
 
-def _matpower(file: bytes) -> list[float]:
-    net = read_grid(file).net
+def _grid(file: bytes) -> list[float]:
+    try:
+        net = read_grid(file).net
+    except InputError as error:
+        if "pandapower cannot read it" in str(error):
+            raise RuntimeError("this refusal hides a crash") from error
+        raise
     return [*net.bus.vn_kv, *net.load.p_mw, *net.load.q_mvar]
 
 
-_READERS: dict[Callable[[bytes], list[float]], str] = {
-    _offers: _OFFERS,
-    _forecast: _FORECAST,
-    _meter: _METER,
-    _matpower: MATPOWER_FEEDER,
+def _spoilt(sound: bytes, dice: Random) -> bytes:
+    """Spoil a text, one file in an archive, or else the bytes."""
+    if zipfile.is_zipfile(io.BytesIO(sound)) and dice.random() < 0.9:
+        with zipfile.ZipFile(io.BytesIO(sound)) as archive:
+            files = {name: archive.read(name) for name in archive.namelist()}
+        [name] = dice.choices(list(files), [len(content) for content in files.values()])
+        return cgmes.archive(files | {name: spoilt_text(files[name].decode(), dice)})
+    return spoilt_bytes(sound, dice) if b"\0" in sound else spoilt_text(sound.decode(), dice)
+
+
+_meter_table = partial(_meter, timezone="UTC", stamp="start")
+_METER_ROWS = [line.split(";") for line in _METER.splitlines()]
+_SAMPLES: dict[str, tuple[Callable[[bytes], list[float]], bytes, int]] = {
+    "offers": (_offers, _OFFERS.encode(), 1),
+    "forecast": (_forecast, _FORECAST.encode(), 1),
+    "meter table": (_meter_table, _METER.encode(), 1),
+    "xls": (_meter_table, workbooks.xls(Meter=_METER_ROWS), 5),
+    "ods": (_meter_table, workbooks.ods(Meter=_METER_ROWS), 5),
+    "MSCONS": (_meter, MSCONS, 2),
+    "Green Button": (_meter, GREEN_BUTTON, 2),
+    "NEM12": (_meter, NEM12, 2),
+    "MATPOWER": (_grid, MATPOWER_FEEDER.encode(), 10),
+    "CGMES": (_grid, cgmes.archive(cgmes.Model().files()), 10),
+    "PSS/E": (_grid, RAW.encode(), 10),
+    "DGS": (_grid, DGS.encode(), 10),
+    "UCTE": (_grid, UCTE.encode(), 10),
+    "XIIDM": (_grid, XIIDM.encode(), 10),
 }
+"""A reader, a sound file, and how many times fewer examples it gets, for being slow."""
 
 
 def fuzz_readers(seed: int, examples: int, tally: Counter[str]) -> Iterator[str]:
     """Yield each file that trips a parser, or gets an absurd value through it."""
     dice = Random(seed)
-    for read, sound in _READERS.items():
-        assert read(sound.encode())
-        for _ in range(examples // 5 if read is _matpower else examples):
-            file = spoilt_text(sound, dice)
+    for name, (read, sound, fewer) in _SAMPLES.items():
+        assert read(sound)
+        for _ in range(examples // fewer):
+            file = _spoilt(sound, dice)
             try:
                 assert all(abs(value) <= _ABSURD for value in read(file))
                 tally["read"] += 1
             except InputError:
                 tally["refused"] += 1
             except Exception:
-                yield f"{read.__name__} {file!r:.1500}: {traceback.format_exc(-2)}"
+                yield f"{name} {file!r:.1500}: {traceback.format_exc(-2)}"

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import json
+import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -22,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ZIP_DAMAGE = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError
 _TOO_LARGE = f"unpacks to more than {MAX_UNPACKED_BYTES >> 20} MB, which is the limit"
 
 
@@ -67,8 +69,10 @@ def open_zip(data: bytes) -> Iterator[zipfile.ZipFile]:
                 raise InputError.at("", f"the zip file {_TOO_LARGE}")
             if any(member.flag_bits & 1 for member in archive.infolist()):
                 raise InputError.at("", "the zip file has a password; pack it again without one")
+            if any(member.header_offset < 0 for member in archive.infolist()):
+                raise zipfile.BadZipFile("a member begins before the file does")
             yield archive
-    except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError) as error:
+    except _ZIP_DAMAGE as error:
         raise InputError.at("", f"the zip file is damaged ({error}); pack it again") from error
 
 

@@ -38,9 +38,10 @@ def test_a_format_is_told_by_its_content_also_among_other_files(kind, text):
         (_zipped(master=_DSS), "master: an OpenDSS model is not read"),
         (b"FuP_pHySPCD%\x00\x01", "save the case as power flow raw data"),
         (bytes(range(255, 0, -1)), r"If it is a PowerFactory \.pfd project .* export it as DGS"),
+        (_zipped(a=RAW)[:-6] + b"\xff\xff\0\0\0\0", "the zip file is damaged"),
     ],
-    ids=["dss", "zipped dss", "sav", "pfd"],
+    ids=["dss", "zipped dss", "sav", "pfd", "zip with a wrong offset"],
 )
-def test_a_format_that_is_not_read_gets_advice(file, message):
+def test_a_file_that_is_not_read_gets_advice(file, message):
     with pytest.raises(InputError, match=message):
         find_grid(file)

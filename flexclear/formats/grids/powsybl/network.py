@@ -1,10 +1,11 @@
 """A network's tables, from pypowsybl in a process of its own.
 
 Its native library reserves gigabytes of addresses, does not survive a fork, and takes the whole
-process with it if it fails. The child inherits any cap on memory, and fits its heap into that.
+process with it if it fails. The child inherits any cap on memory.
 """
 
 import json
+import os
 import subprocess
 import sys
 from contextlib import suppress
@@ -19,6 +20,7 @@ Network = dict[str, Any]
 """Lists of rows, by the name of pypowsybl's table."""
 
 _COMMAND = (sys.executable, "-P", importer.__file__)
+_LIBRARIES_MB, _LEAST_HEAP_MB = 700, 64
 _OUT_OF_MEMORY = ("OutOfMemoryError", "heap size exceeded", "Java heap space")
 
 
@@ -43,9 +45,23 @@ def load_network(title: str, ending: str, text: str) -> Network:
     return network
 
 
+def _environment() -> dict[str, str]:
+    """Under a cap, the native heap would reserve every address, and leave none for the tables."""
+    environment = dict(os.environ, OPENBLAS_NUM_THREADS="1", MALLOC_ARENA_MAX="2")
+    if sys.platform == "linux":
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            heap_mb = max(((cap >> 20) - _LIBRARIES_MB) // 2, _LEAST_HEAP_MB)
+            environment["GRAALVM_OPTIONS"] = f"-Xmx{heap_mb}m"
+    return environment
+
+
 def _import_in_child(request: tuple[str, str]) -> Network:
     pipe = subprocess.PIPE
-    child = subprocess.Popen(_COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+    child = subprocess.Popen(
+        _COMMAND, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=_environment()
+    )
     reply = b""
     with suppress(BrokenPipeError), child:
         ask, answer = cast(tuple[IO[bytes], IO[bytes]], (child.stdin, child.stdout))
