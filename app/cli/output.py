@@ -2,16 +2,27 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from app.cli.reporting import printable
+from flexclear.formats.case_folder import read_case_with_notes
+from flexclear.model.case import Case
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.names.elements import element_label
 from flexclear.model.result import Result
 
 _ELEMENTS_SHOWN = 5
+
+
+def open_case(path: Path) -> Case:
+    """Read a case, and say on standard error what was skipped or assumed in its tables."""
+    case, notes = read_case_with_notes(path)
+    for note in notes:
+        print(printable(note), file=sys.stderr)
+    return case
 
 
 def require_writable(out: Path) -> None:
@@ -70,17 +81,17 @@ def summary(result: Result, currency: str) -> Iterator[str]:
         for each in validation.contingencies:
             lost = f", and {each.lost_load_mw:g} MW of load cut off" * bool(each.lost_load_mw)
             yield f"After {each.id}: {each.violations_after:,} violations{lost}."
-    yield from map(_warning, result.grid_warnings)
+    yield from (_warning(each, result.names) for each in result.grid_warnings)
     if (diagnostics := result.diagnostics) and diagnostics.unfinished_periods:
         cause, count = diagnostics.solver_status, len(diagnostics.unfinished_periods)
         yield f"The search stopped early ({cause}) in {count} periods, at their best safe round."
 
 
-def _warning(warning: GridWarning) -> str:
+def _warning(warning: GridWarning, names: Mapping[str, str]) -> str:
     kind = "Note on the grid" if warning.code == "note" else "Grid warning"
-    named = warning.elements[:_ELEMENTS_SHOWN]
+    named = [element_label(each, names.get(each)) for each in warning.elements[:_ELEMENTS_SHOWN]]
     more = f" and {warning.count - len(named):,} more" * (warning.count > len(named))
-    return f"{kind}: {warning.message}" + f" ({', '.join(named)}{more})" * bool(named)
+    return f"{kind}: {warning.message}" + f" At {', '.join(named)}{more}." * bool(named)
 
 
 @contextmanager
