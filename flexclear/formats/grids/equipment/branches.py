@@ -76,7 +76,7 @@ def _simplest(branch: Line | Transformer | Switch) -> Line | Transformer | Switc
         return Transformer(**branch.identity(), windings=windings)
     if abs(impedance) < _NEGLIGIBLE:
         closed = branch.in_service and all(end.closed for end in branch.ends)
-        own = branch.identity() | {"in_service": closed}
+        own: dict[str, Any] = branch.identity() | {"in_service": closed}
         return Switch(**own, buses=(one, other), limit_ka=least(*map(_limit_ka, branch.ends)))
     return branch
 

@@ -28,7 +28,7 @@ def import_tables(name: str, text: str) -> dict[str, Any]:
     read_config = pypowsybl.is_config_read()
     pypowsybl.set_config_read(False)  # Settings in the home folder must not change the outcome.
     try:
-        network = pypowsybl.network.load_from_string(name, text)
+        network = pypowsybl.network.load_from_string(name, text)  # type: ignore[attr-defined]
         # Only retained switches part the buses of the bus-breaker view.
         switches = network.get_switches(attributes=["node1"])
         if inner := list(switches.index[switches.node1 >= 0]):
