@@ -20,9 +20,9 @@ _RAW_HEADING = re.compile(r"(?:@!.*[\r\n]+)*+(?:[01]?[ \t]*+,|[01][ \t])[ \t]*+\
 _RAW_SECTION_END = re.compile(r"[\r\n][ \t]*+0[ \t]*+[/\r\n]")
 _RAWX = re.compile(r'\{\s*"(?:network|general)"\s*:\s*\{(?s:.*?)"fields"')
 _DGS = re.compile(
-    r'^[ \t]*\$\$(?:General|Elm\w+);|\A\{\s*"\w+"\s*:\s*\{\s*"Attributes"', re.MULTILINE
+    r'(?:^|\r)[ \t]*\$\$(?:General|Elm\w+);|\A\{\s*"\w+"\s*:\s*\{\s*"Attributes"', re.MULTILINE
 )
-_UCTE = re.compile(r"^##N\s*?^##Z", re.MULTILINE)
+_UCTE = re.compile(r"(?:^|[\r\n])##N\s+##Z")
 _IIDM = re.compile(r"xmlns(?::\w+)?=.http://www\.(?:powsybl\.org|itesla_project\.eu)/schema/iidm/")
 _JIIDM = re.compile(r'\{\s*"version"\s*:(?s:.*?)"caseDate"')
 _OPENDSS = re.compile(

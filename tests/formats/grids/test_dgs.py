@@ -45,6 +45,14 @@ def test_parallel_units_derating_scaling_and_the_core_count():
     assert_same_flow(net, expected)
 
 
+@pytest.mark.parametrize(("percent", "degree", "changer"), [(2, 60, "Ratio"), (0, -1.5, "Ideal")])
+def test_a_tap_may_shift_the_phase(percent, degree, changer):
+    net, expected = read(DGS, "nt2ag", "phitr", "1.25;0", f"{percent};{degree}").net, twin()
+    columns = ["tap_step_percent", "tap_step_degree", "tap_changer_type"]
+    expected.trafo.loc[0, columns] = percent, degree, changer
+    assert_same_flow(net, expected)
+
+
 def test_an_open_cubicle_leaves_its_line_charged():
     switch = "$$StaSwitch;ID(a:40);fold_id(p);on_off(i)\n60;53;0\n61;58;0\n62;51;1\n"
     net, expected = read(DGS + switch, "4;1;1;1", "4;1;1;0").net, twin()

@@ -26,8 +26,9 @@ def _load(element: Element, topology: Topology) -> Iterator[Load | Source]:
     power = _power(element, "l", "pf_recap", topology) * element.number("scale0", 1)
     yield (load := Load(**topology.placed(element), constant_power=power))
     kind = topology.objects.find(element, "typ_id")
+    by_phase = {element.number(f"plini{phase}", 0) for phase in "rst"}
     for message, applies in (
-        (UNBALANCED, element.number("i_sym", 0)),
+        (UNBALANCED, element.number("i_sym", len(by_phase) > 1)),
         (_CUSTOMERS, element.number("NrCust", 0) or element.number("pnight", 0)),
         (_CONSTANT_POWER, kind and _depends_on_voltage(kind)),
     ):

@@ -10,6 +10,7 @@ from flexclear.formats.grids.dgs.topology import UNBALANCED, Topology
 from flexclear.formats.grids.equipment.model import HELD_TAPS, End, Transformer, Winding, rated_ka
 
 _IDEAL_SHIFTER, _SYMMETRICAL_SHIFTER = 1, 2
+_LARGEST_STEP_DEGREE = 30
 _AT_NEUTRAL = "The impedance of these transformers depends on the tap. That of the type is used."
 _AT_STAR_POINT = "Tap changers at the star point are taken to be at the terminal."
 
@@ -58,11 +59,11 @@ def _three_windings(element: Element, topology: Topology) -> Iterator[Transforme
         winding.degree = -30 * kind.number(f"nt3ag_{side}", 0)
         neutral = kind.number(f"n3tp0_{side}", 0)
         steps = element.number(f"n3tap_{side}", neutral) - neutral
-        step = kind.number(f"du3tp_{side}", 0) / 100
+        percent, degree = (kind.number(f"{name}_{side}", 0) for name in ("du3tp", "ph3tr"))
         if row and n == measured:
             _set_measured(winding, row)
-        elif steps * step:
-            _turn(winding, 1 + rect(steps * step, radians(kind.number(f"ph3tr_{side}", 0))))
+        elif steps:
+            _turn(winding, _stepped(steps, percent, degree))
             if not kind.number("itapos", 1):
                 topology.equipment.lose(_AT_STAR_POINT, transformer)
         transformer.windings.append(winding)
@@ -97,17 +98,21 @@ def _winding(end: End, kv: float, mva: float) -> Winding:
 
 def _tap(element: Element, kind: Element, which: str) -> complex:
     """Return the factor that the first or the second tap changer puts on its winding's voltage."""
-    neutral = kind.number(f"nntap0{which}", 0)
+    neutral, changer = kind.number(f"nntap0{which}", 0), kind.number(f"tapchtype{which}", 0)
     steps = element.number(f"nntap{which}", neutral) - neutral
-    added, changer = (
-        steps * kind.number(f"dutap{which}", 0) / 100,
-        kind.number(f"tapchtype{which}", 0),
-    )
+    percent, degree = kind.number(f"dutap{which}", 0), kind.number(f"phitr{which}", 0)
     if steps and changer == _IDEAL_SHIFTER:
-        return rect(1, radians(steps * kind.number(f"dphitap{which}")))
+        return rect(1, radians(steps * kind.number(f"dphitap{which}", degree or None)))
     if changer == _SYMMETRICAL_SHIFTER:
-        return rect(1, 2 * atan(added / 2) * copysign(1, kind.number(f"phitr{which}", 90)))
-    return 1 + rect(added, radians(kind.number(f"phitr{which}", 0)))
+        return rect(1, 2 * atan(steps * percent / 200) * copysign(1, degree))
+    return _stepped(steps, percent, degree)
+
+
+def _stepped(steps: float, percent: float, degree: float) -> complex:
+    """Each step adds a voltage at an angle. An ideal shifter adds none, and has its step there."""
+    if not percent and abs(degree) < _LARGEST_STEP_DEGREE:
+        return rect(1, radians(steps * degree))
+    return 1 + rect(steps * percent / 100, radians(degree))
 
 
 def _turn(winding: Winding, factor: complex) -> None:
