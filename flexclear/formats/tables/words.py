@@ -74,11 +74,13 @@ INJECTION = """export exports exported exporta* exporte inject* feed_in feedin f
     rucklief* ruecklief* uberschuss* ueberschuss* *teruglever* teruggelever* invoeding* inyec*
     injec* vertid* excedent* as_kwh immess* immission* inmat* innmat* salg solgt myynti verkkoon
     ylijaama* oddan* oddaj* dodavka_do_site pretok* predan* betaplal* visszataplal*"""
-CONSUMPTION = """consum* consom* load demand *verbrauch* *verbruik* verbr forbru*
+CONSUMPTION = """consum* consom* cons load demand *verbrauch* *verbruik* verbr forbru*
     *forbrukning* *forbrug* *forbruk* *kulutus* zuzyci* spotreb* poraba potrosnja fogyaszt*"""
-GENERATION = """generat* produc* produk* produz* produit* produs* yield pv solar *erzeug* ertrag*
+GENERATION = """generat* prod produc* produk* produz* produit* produs* yield pv solar *erzeug* ertrag*
     opwek* generac* gerac* *tuotanto* vyrob* proizvod* termel*"""
 """These two may be of the site behind the meter, so the two before them come first."""
+PLANT = "pv solar yield ertrag*"
+"""Generation that is surely not what the site fed in."""
 USAGE = "usage used"
 """Consumption, unless another word gives the direction."""
 SHARE = """self* auto_consum* autocons* eigenverbr* eigendeck* restverbr* restnetz* restuber*
@@ -99,13 +101,15 @@ READING = """value* volume* volum reading* quantity amount power net *wert waard
     potenza potencia effekt teho moc vykon temperature"""
 OTHER_COMMODITY = """gas gaz gaas gass erdgas* aardgas* gasverbr* kaasu plyn* calori* brennwert
     water wasser eau agua acqua vand vann vatten fernwarme fjernvarme fjarrvarme district_heat*"""
-OTHER_QUANTITY = """price* cost* charges *preis* *kosten* *prijs* prix cout montant precio coste
+ELECTRIC_DEVICES = "water_heat* hot_water gas_turbine gas_engine water_pump*"
+OTHER_QUANTITY = """peak_demand peak_power *spitze piekvermogen
+    price* cost* charges *preis* *kosten* *prijs* prix cout montant precio coste
     prezzo preco *pris *hinta cena koszt* voltage spannung tension current factor frequency co2
     carbon ratio max maximum min minimum"""
 REACTIVE = """reactiv* reattiv* reativ* reaktiv* blind* bierna jalov* inducti* indukti* indutti*
     capacitiv* kapazitiv*"""
 WEATHER = "*temperat* temp lampotila teplota"
-OTHER_UNITS = """m3 nm3 sm3 smc ft3 ccf mcf therm therms l dl litre* liter* gal gallon* gj mj gcal
+OTHER_UNITS = """m3 nm3 sm3 smc ft3 ccf mcf therm therms dl litre* liter* gal gallon* gj mj gcal
     kg va kva mva vah kvah mvah hz eur euro chf gbp usd sek nok dkk pln czk ct"""
 SPELLED_UNITS = {
     "kwh": "kilowatt_hour* kilowatthour* kilowattstunde* kilowattuur kilowattheure*",
@@ -125,5 +129,9 @@ NOT_METER = "type typ reading stand status"
 DIRECTION_TITLES = """register* direction obis* *richtung *richting sens sentido verso retning
     riktning suunta kierunek smer rodzaj grandeur_metier"""
 UNIT_TITLES = "unit units uom *einheit *eenheid unite unidad* unita *enhed *enhet yksikko* jednot*"
+INVALID = """invalid missing no_data not_available ungultig fehlt fehlend kein_wert keine_daten
+    ongeldig geen_gegevens ontbreekt invalide manquant* invalido mancante mangler saknas puuttuu
+    brak_danych"""
+"""A status under which a value, mostly 0, is no reading."""
 STATUS_TITLES = """*status* quality qualit* kwaliteit estado stato statut laatu kvalitet comment*
     remark* note notes description omschrijving bemerkung* name naam address adresse"""

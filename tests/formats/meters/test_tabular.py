@@ -449,3 +449,45 @@ def test_a_row_a_day_with_spans_as_titles_and_a_total():
     file = read(f"Giorno;Tipo;{titles};Totale\n14/01/2031;Prelievo kWh;{row};66".encode())
     assert taken(file) == hourly(*(n % 7 for n in range(24)), first=WINTER)
     assert file.understood.unused_columns == ("Totale",)
+
+
+def test_a_value_whose_status_is_invalid_is_a_gap():
+    data = export("Start,Import kWh,Status", AT + ",{v},valid", below="2031-01-14 13:00,0,Invalid")
+    file = read(data)
+    assert taken(file) == hourly(3, 1, 2)
+    assert "Values that 'Status' calls invalid stay gaps: row 5." in file.notes
+
+
+def test_the_name_of_a_site_is_no_direction_and_no_commodity():
+    for site in ("Solar Park", "Water Tower"):
+        assert taken(read(export("Site,Start,Load kWh", f"{site},{AT},{{v}}"))) == hourly(3, 1, 2)
+
+
+def test_an_hour_that_comes_twice_on_the_clock_and_once_in_the_file_is_a_gap():
+    rows = [f"2031-10-26 0{hour}:00,{hour}" for hour in range(4)]
+    file = read("\n".join(["Start,Import kWh", *rows]).encode())
+    assert taken(file) == hourly(0, 1, None, None, 3, first=AUTUMN)
+    assert "left as a gap: row 4" in file.notes[0]
+
+
+def test_a_column_of_injection_that_is_blank_for_a_day_starts_late():
+    rows = [f"{TEN + timedelta(hours=n):%FT%RZ},2,{'' if n < 24 else 5}" for n in range(26)]
+    file = read("\n".join(["Start,Import kWh,Export kWh", *rows]).encode())
+    assert taken(file) == hourly(*[2] * 24, -3, -3)
+
+
+def test_totals_of_days_before_the_first_hours_are_no_hours():
+    days = "Start,Import kWh\n2031-01-11 00:00,50\n2031-01-12 00:00,60"
+    file = read(export(days, AT + ",{v}"))
+    assert (taken(file), file.notes) == (
+        hourly(3, 1, 2),
+        ["Skipped as totals of a day: rows 2, 3."],
+    )
+
+
+def test_a_column_of_intervals_lets_the_interval_change():
+    rows = ["09:00Z;PT1H;4", "10:00Z;PT15M;1", "10:15Z;PT15M;2"]
+    data = "\n".join(["Start;Resolution;Import kWh", *(f"2031-01-14T{row}" for row in rows)])
+    [meter] = read(data.encode()).meters
+    found = [(own.minutes, own.values.tolist()) for own in meter.stretches]
+    assert found == [(60, [-0.004]), (15, [-0.004, -0.008])]

@@ -75,6 +75,10 @@ class Directions:
                 return self._ask_words(labels, [sign])
             signs |= dict.fromkeys(names, sign)
         unknown = {n: each for n, each in labels.items() if not each.sign and n not in stated}
+        titled = self.columns[tracks[0].column]
+        is_firm = stated or all(each.is_at_grid and each.is_plain for each in known.values())
+        if titled and set(signs.values()) == {-titled} and not (unknown or is_firm):
+            return dict.fromkeys(signs, self._of_column(tracks, is_clear=False))
         if not unknown or len(exact) == len(SIDES):
             return signs or self._ask_words(labels, list(SIDES))
         if not signs and (names := adding_up(unknown)):
@@ -82,7 +86,7 @@ class Directions:
             return dict.fromkeys(names, self._of_column(tracks, is_clear=is_clear))
         # Beside a register of injection, `Electricity` under `Consumption` is the offtake.
         stated_sign = _POSITIVE.get(self.mapping.positive or "")
-        sign = stated_sign or self.columns[tracks[0].column] or 0
+        sign = stated_sign or titled or 0
         is_clear = bool(stated_sign) or all(each.is_plain for each in unknown.values())
         if sign and sign not in signs.values() and is_clear and (names := adding_up(unknown)):
             return signs | dict.fromkeys(names, sign)
@@ -132,7 +136,7 @@ class Directions:
             text = f"The file says that its values are {right.value}, and not {mapping.positive}."
             self.inquiry.ask("positive", f"the file says {right.value}; {advice}", text, [right])
         if not (sign := stated or written):
-            about = "" if is_clear else f"{tracks[0].register!r} is not known; "
+            about = "" if is_clear else f"{tracks[0].register!r} leaves it open; "
             message = f"{about}say whether a positive value is injection or consumption"
             self.inquiry.ask("positive", message, _ASK, _ANSWERS)
         return sign or OFFTAKE

@@ -5,7 +5,12 @@ from dataclasses import dataclass
 
 from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.questions import Inquiry
-from flexclear.formats.meters.tabular.labels import is_other_unit, label_of, metering_points_in
+from flexclear.formats.meters.tabular.labels import (
+    is_other_unit,
+    label_of,
+    metering_points_in,
+    names_commodity,
+)
 from flexclear.formats.meters.tabular.survey import GAPS, Column, named
 from flexclear.formats.tables import words
 from flexclear.formats.tables.cells import Cells
@@ -131,8 +136,9 @@ def _names_registers(title: str, cells: set[str]) -> bool:
         return True
     if has(words.STATUS_TITLES, title):  # A status may well be `no consumption`.
         return False
+    # `Solar Park` and `Water Tower` are names of sites.
     return any(
-        label.sign or label.unit or has(words.OTHER_COMMODITY, phrase_of(cell))
+        label.is_at_grid or label.unit or (label.is_plain and (label.sign or names_commodity(cell)))
         for cell in cells
         for label in [label_of(cell)]
     )

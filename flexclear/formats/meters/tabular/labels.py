@@ -17,7 +17,7 @@ _OBIS = re.compile(r"(?<![\d.])([1-4])\.(?:5|8|9|29)\.(\d)(?!\d)")
 _SIGNED_LETTER = re.compile(r"(?<![\w+-])(?:([+-])[AP]|[AP]([+-]))(?![A-Za-z0-9+-])")
 _PER_ENERGY = re.compile(r"(?<!wh)(?<!w)(?:/|\bper )\s?[km]wh")
 _MEAN_POWER = re.compile(r"\b([km]?w)h ?/ ?h\b")
-_SIGNS_OF_OTHERS = re.compile(r"[€£$%]|[(\[][va][)\]]|^[va]$")
+_SIGNS_OF_OTHERS = re.compile(r"[€£$%]|[(\[][val][)\]]|^[val]$")
 _METERING_POINT = re.compile(
     r"\b(?:(?:AT|DE|CH)[0-9]{6}[0-9A-Z]{25}|(?:ES|PT)[0-9]{16}[A-Z]{2}(?:[0-9][A-Z])?"
     r"|IT[0-9]{3}E[0-9]{8}|[0-9]{18})\b"
@@ -68,12 +68,21 @@ def label_of(text: str) -> Label:
     is_whole = has(words.TOTAL, phrase)
     family = without(phrase, words.TARIFF, words.PHASE, words.TOTAL, _UNIT_WORDS)
     family = " ".join(each for each in family.split() if len(each) > 1)
-    known = (*_DIRECTIONS, words.USAGE, words.ELECTRICITY, words.READING, words.UNIT_TITLES, "in")
+    known = (
+        *_DIRECTIONS,
+        words.USAGE,
+        words.ELECTRICITY,
+        words.READING,
+        words.UNIT_TITLES,
+        words.PERIOD,
+        words.OTHER_COMMODITY,
+        "natural",
+    )
     return Label(
         sign=None if is_share else sign or None,
         is_at_grid=is_at_grid,
         unit=unit,
-        is_foreign=has(words.OTHER_COMMODITY, phrase)
+        is_foreign=names_commodity(text)
         or has(words.OTHER_QUANTITY, re.sub(r"\d ?min\b", "", phrase))
         or bool(_PER_ENERGY.search(lower))
         or (unit is None and is_other_unit(text)),
@@ -121,6 +130,11 @@ def unit_in(text: str) -> Unit | None:
     found += [UNITS[unit] for unit, names in words.SPELLED_UNITS.items() if has(names, phrase)][:1]
     active = {unit for unit in found if "W" in unit}
     return next(iter(active or found)) if len(active or set(found)) == 1 else None
+
+
+def names_commodity(text: str) -> bool:
+    """Return whether a text speaks of gas, water or heat."""
+    return has(words.OTHER_COMMODITY, without(phrase_of(text), words.ELECTRIC_DEVICES))
 
 
 def is_other_unit(text: str) -> bool:

@@ -7,11 +7,17 @@ from datetime import tzinfo
 from typing import TypeVar
 
 from flexclear.delivery.readings import Unit
-from flexclear.formats.meters.tabular.labels import Stamp, label_of, metering_points_in, stamp_in
+from flexclear.formats.meters.tabular.labels import (
+    Stamp,
+    label_of,
+    metering_points_in,
+    names_commodity,
+    stamp_in,
+)
 from flexclear.formats.meters.tabular.time_cells import kind_of
 from flexclear.formats.meters.tabular.zones import zone_in
 from flexclear.formats.tables import words
-from flexclear.formats.tables.phrases import folded, has, phrase_of, without
+from flexclear.formats.tables.phrases import folded, has, phrase_of
 
 _Fact = TypeVar("_Fact")
 _AN_AMOUNT = re.compile(r"\d\s*[km]?(w|var)", re.IGNORECASE)
@@ -46,12 +52,7 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
     directed = [each for each in plain if phrase_of(each) not in ("export", "import")]
     directed = [each for each in directed if not re.search(r"(?i)\b(ex|im)port\b", each)]
     directed += [line for line in undated if has(words.DIRECTION_TITLES, phrase_of(line))]
-    commodities = [
-        each
-        for each in values
-        if has(words.OTHER_COMMODITY, phrase := phrase_of(each))
-        and label_of(without(phrase, words.OTHER_COMMODITY, "natural")).is_plain
-    ]
+    commodities = list(filter(names_commodity, plain))
     commodities += [each for each in values if re.fullmatch(r"[(\[]?[ns]?m3[)\]]?", folded(each))]
     is_electric = any(has(words.ELECTRIC, phrase_of(e)) for e in plain)
     return Preamble(

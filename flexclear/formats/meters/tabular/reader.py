@@ -154,6 +154,7 @@ class _TableReader:
         """Return the tracks, and the stamp that the table's shape shows."""
         table, times, mapping, inquiry = self._table, self._times, self._mapping, self._inquiry
         values = rows.read_values(table, times.of_day or [*self._values], mapping, inquiry)
+        rows.blank_invalid(table, values, times.of_day or [*self._values], self._keys.spare)
         if self._has_commas:
             rows.check_commas(table, self._columns, times.of_day or [*self._values])
         shown: Stamp | None

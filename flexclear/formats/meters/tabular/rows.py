@@ -8,14 +8,17 @@ import numpy as np
 
 from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.questions import Answer, Inquiry
+from flexclear.formats.meters.tabular.key_columns import beside
 from flexclear.formats.meters.tabular.labels import label_of
-from flexclear.formats.meters.tabular.stamps import Stamps
+from flexclear.formats.meters.tabular.stamps import Stamps, coded
 from flexclear.formats.meters.tabular.survey import GAPS, Column
 from flexclear.formats.meters.tabular.time_columns import When
 from flexclear.formats.meters.tabular.zones import offsets_at
+from flexclear.formats.tables import words
 from flexclear.formats.tables.cells import MAX_FAULTS, Cells
 from flexclear.formats.tables.extras import names_a_total, sums_up
 from flexclear.formats.tables.numbers import is_number
+from flexclear.formats.tables.phrases import has, phrase_of, without
 from flexclear.formats.tables.units import split_unit, units_in_row
 from flexclear.model.arrays import Bools, Floats, Ints
 from flexclear.model.errors import InputError
@@ -42,6 +45,9 @@ def timed_rows(
 ) -> Stamps:
     """Skip the rows that have no time and are no readings, such as totals. Others are faults."""
     is_timed = ~np.isnan(stamps.clock)
+    if (odd := np.flatnonzero(stamps.clock % 1 > 0)).size:
+        where = table.locate(int(odd[0]), when.columns[-1].position)
+        raise InputError.at(where, "has seconds; give intervals of whole minutes")
     if is_timed.all():
         return stamps
     first, last = is_timed.argmax(), np.flatnonzero(is_timed).max(initial=-1)
@@ -104,6 +110,29 @@ def read_values(
             mark = "comma" if "," in doubt else "point"
             return table.with_decimal(mark).numbers(rows, positions, may_be_blank=True)
     return values
+
+
+def blank_invalid(
+    table: Cells, values: Floats, columns: list[Column], others: list[Column]
+) -> None:
+    """Make a gap of each value whose status says that it is none."""
+    statuses = [
+        each
+        for each in others
+        if each.kind == "text"
+        and (not each.title or has(words.STATUS_TITLES, phrase_of(each.title)))
+    ]
+    for status in statuses:
+        cells, places = coded(table.column_of(status.position))
+        is_invalid = np.array(
+            [not without(p, words.INVALID) and bool(p) for p in map(phrase_of, cells)]
+        )
+        own = [n for n, column in enumerate(columns) if beside(column, statuses) is status]
+        rows = np.flatnonzero(is_invalid[places] & ~np.isnan(values[:, own]).all(axis=1))
+        if len(rows):
+            values[np.ix_(rows, own)] = np.nan
+            where = table.name_rows(rows.tolist())
+            table.notes.append(f"Values that {status.name!r} calls invalid stay gaps: {where}.")
 
 
 def check_commas(table: Cells, columns: list[Column], readings: list[Column]) -> None:

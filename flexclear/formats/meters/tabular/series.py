@@ -41,9 +41,6 @@ def series_of(
     has_several = len({track.column for track, _ in pieces}) > 1
     for track, minutes in pieces:
         entries = track.entries
-        if (odd := entries.row[entries.clock % 1 != 0]).size:
-            table.fault(int(odd[0]), None, "its time has seconds; give intervals of whole minutes")
-            continue
         placed = _placed(entries, zone, minutes * are_ends)
         if not by_day and (skipped := np.flatnonzero(placed.is_skipped)).size:
             in_skipped_hour.append((entries, skipped, minutes))

@@ -6,7 +6,7 @@ from flexclear.delivery.readings import channel_of
 from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.questions import Answer, Inquiry
 from flexclear.formats.meters.registers import INJECTION, OFFTAKE
-from flexclear.formats.meters.tabular.labels import adding_up, at_the_grid
+from flexclear.formats.meters.tabular.labels import adding_up, at_the_grid, names_commodity
 from flexclear.formats.meters.tabular.running_totals import looks_cumulative
 from flexclear.formats.meters.tabular.survey import AND, NONE, Column, named
 from flexclear.formats.tables import words
@@ -40,7 +40,7 @@ def find_values(columns: list[Column], mapping: MeterMapping, inquiry: Inquiry) 
     chosen = stated or {column: column.label.sign for column in values}
     candidates = _candidates(columns)
     for column in (each for each in chosen if each.label.is_foreign):
-        if column.label.unit is None or has(words.OTHER_COMMODITY, phrase_of(column.title)):
+        if column.label.unit is None or names_commodity(column.title):
             raise InputError.at(f"column {column.name!r}", _FOREIGN)
     if chosen:
         _ask_for_other_side(chosen, candidates, mapping, inquiry)
@@ -69,7 +69,8 @@ def _candidates(columns: list[Column]) -> list[Column]:
         is_other = has(_NO_POWER, phrase) and not column.label.sign
         return channel_of(unit) == "active_power" if unit else not is_other
 
-    found = list(filter(is_active, found)) or found
+    weather = [each for each in found if has(words.WEATHER, phrase_of(each.title))]
+    found = list(filter(is_active, found)) or weather or found
     found = [each for each in found if each.title] or found
     # Two columns may be one quantity, as power and as energy, or as a running total.
     for is_second in (_is_counter, lambda c: (c.label.unit or "h")[-1] != "h"):
@@ -113,6 +114,10 @@ def _by_titles(candidates: list[Column], mapping: MeterMapping) -> Signs | None:
             return None
         names = adding_up({each.name: each.label for each in measured})
         return {by_name[name]: None for name in names or ()}
+    if any(each.is_at_grid for each in labels.values()) and any(
+        has(words.PLANT, phrase_of(name)) and not each.is_at_grid for name, each in labels.items()
+    ):
+        return None
     if len(set(signs.values())) == 1:
         signed = [by_name[name] for name in labels]
         others = [each for each in unsigned if _may_be_a_side(each, signed)]
