@@ -11,9 +11,9 @@ READING_GAPS = """- -- --- \N{EN DASH} \N{EM DASH} ? nan na none nil k.a. n/v n/
     missing unknown unavailable undefined brak"""
 """A dash may be an accountant's zero, so these count only where a gap does no harm."""
 
-TOTAL = """total totals totaal totale totali totaux totalt totales sum summe summa suma somme
-    soma som somma subtotal gesamt* insgesamt zwischensumme i_alt yhteensa razem lacznie celkem
-    spolu skupaj ukupno osszesen kokku"""
+TOTAL = """total totals totaal totale totali totaux totalt totales sum summe summa suma somme soma
+    som somma subtotal gesamt* insgesamt zwischensumme i_alt yhteensa razem lacznie celkem spolu
+    skupaj ukupno osszesen kokku"""
 SUMMARY = """average mean min max minimum maximum mittelwert durchschnitt moyenne gemiddeld* media
     promedio grand sous sub general"""
 
@@ -32,16 +32,13 @@ MONTHS = (
     "december dezember decembre diciembre dicembre dezembro desember joulukuuta grudnia prosince",
 )
 """Each may be cut short to three letters or more."""
-WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday
-    montag dienstag mittwoch donnerstag freitag samstag sonnabend sonntag
-    maandag dinsdag woensdag donderdag vrijdag zaterdag zondag
-    lundi mardi mercredi jeudi vendredi samedi dimanche
-    lunes martes miercoles jueves viernes sabado domingo
-    lunedi martedi mercoledi giovedi venerdi sabato domenica segunda terca quarta quinta sexta feira
-    mandag tirsdag tisdag onsdag torsdag fredag lordag sondag
-    maanantai tiistai keskiviikko torstai perjantai lauantai sunnuntai
-    poniedzialek wtorek sroda czwartek piatek sobota niedziela
-    pondeli utery streda ctvrtek patek nedele"""
+WEEKDAYS = """monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch
+    donnerstag freitag samstag sonnabend sonntag maandag dinsdag woensdag donderdag vrijdag zaterdag
+    zondag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes
+    sabado domingo lunedi martedi mercoledi giovedi venerdi sabato domenica segunda terca quarta
+    quinta sexta feira mandag tirsdag tisdag onsdag torsdag fredag lordag sondag maanantai tiistai
+    keskiviikko torstai perjantai lauantai sunnuntai poniedzialek wtorek sroda czwartek piatek
+    sobota niedziela pondeli utery streda ctvrtek patek nedele"""
 """Each may be cut short to two letters or more."""
 DATE_FILLERS = "uhr uur kl klo h hrs at um om a de del den godz"
 OFFSETS = {
@@ -74,10 +71,10 @@ INJECTION = """export exports exported exporta* exporte inject* feed_in feedin f
     rucklief* ruecklief* uberschuss* ueberschuss* *teruglever* teruggelever* invoeding* inyec*
     injec* vertid* excedent* as_kwh immess* immission* inmat* innmat* salg solgt myynti verkkoon
     ylijaama* oddan* oddaj* dodavka_do_site pretok* predan* betaplal* visszataplal*"""
-CONSUMPTION = """consum* consom* cons load demand *verbrauch* *verbruik* verbr forbru*
-    *forbrukning* *forbrug* *forbruk* *kulutus* zuzyci* spotreb* poraba potrosnja fogyaszt*"""
-GENERATION = """generat* prod produc* produk* produz* produit* produs* yield pv solar *erzeug* ertrag*
-    opwek* generac* gerac* *tuotanto* vyrob* proizvod* termel*"""
+CONSUMPTION = """consum* consom* cons load demand *verbrauch* *verbruik* verbr forbru* *forbrukning*
+    *forbrug* *forbruk* *kulutus* zuzyci* spotreb* poraba potrosnja fogyaszt*"""
+GENERATION = """generat* prod produc* produk* produz* produit* produs* yield pv solar *erzeug*
+    ertrag* opwek* generac* gerac* *tuotanto* vyrob* proizvod* termel*"""
 """These two may be of the site behind the meter, so the two before them come first."""
 PLANT = "pv solar yield ertrag*"
 """Generation that is surely not what the site fed in."""
@@ -89,8 +86,8 @@ ELECTRIC = "electric* elektri* elettric* eletric* strom stroom el sahko*"
 ELECTRICITY = f"{ELECTRIC} active activa attiva ativa actief wirk* ae energy energi*"
 TARIFF = """tarif* *tarif *tarief *tariff rate t1 t2 t3 t4 ht nt vt mt hp hc f1 f2 f3 p1 p2 p3 day
     night peak offpeak off_peak shoulder low high normal tag nacht dag dal piek laag hoog normaal
-    jour nuit pleines creuses punta llano valle ponta cheias vazio natt nat paiva yo strefa
-    dzien* noc*"""
+    jour nuit pleines creuses punta llano valle ponta cheias vazio natt nat paiva yo strefa dzien*
+    noc*"""
 PHASE = "l1 l2 l3 phase fase"
 """Parts of one direction, which add up."""
 COUNTER = """*zahlerstand* *zaehlerstand* meterstand* stand index counter cumul* kumul* acumul*
@@ -102,15 +99,14 @@ READING = """value* volume* volum reading* quantity amount power net *wert waard
 OTHER_COMMODITY = """gas gaz gaas gass erdgas* aardgas* gasverbr* kaasu plyn* calori* brennwert
     water wasser eau agua acqua vand vann vatten fernwarme fjernvarme fjarrvarme district_heat*"""
 ELECTRIC_DEVICES = "water_heat* hot_water gas_turbine gas_engine water_pump*"
-OTHER_QUANTITY = """peak_demand peak_power *spitze piekvermogen
-    price* cost* charges *preis* *kosten* *prijs* prix cout montant precio coste
-    prezzo preco *pris *hinta cena koszt* voltage spannung tension current factor frequency co2
-    carbon ratio max maximum min minimum"""
+OTHER_QUANTITY = """peak_demand peak_power *spitze piekvermogen price* cost* charges *preis*
+    *kosten* *prijs* prix cout montant precio coste prezzo preco *pris *hinta cena koszt* voltage
+    spannung tension current factor frequency co2 carbon ratio max maximum min minimum"""
 REACTIVE = """reactiv* reattiv* reativ* reaktiv* blind* bierna jalov* inducti* indukti* indutti*
     capacitiv* kapazitiv*"""
 WEATHER = "*temperat* temp lampotila teplota"
-OTHER_UNITS = """m3 nm3 sm3 smc ft3 ccf mcf therm therms dl litre* liter* gal gallon* gj mj gcal
-    kg va kva mva vah kvah mvah hz eur euro chf gbp usd sek nok dkk pln czk ct"""
+OTHER_UNITS = """m3 nm3 sm3 smc ft3 ccf mcf therm therms dl litre* liter* gal gallon* gj mj gcal kg
+    va kva mva vah kvah mvah hz eur euro chf gbp usd sek nok dkk pln czk ct"""
 SPELLED_UNITS = {
     "kwh": "kilowatt_hour* kilowatthour* kilowattstunde* kilowattuur kilowattheure*",
     "wh": "watt_hour* watthour* wattstunde*",

@@ -60,6 +60,7 @@ TAKEN_3_1_2 = {
     "the end first": ("A;B;Zużycie [kWh]", "14.01.2031 {e}:00;14.01.2031 {h}:00;{v}"),
     "a span": ("Période;Consommation (kWh)", "14/01/2031 {h}:00 - 14/01/2031 {e}:00;{v}"),
     "a span with one date": ("Periode;Verbruik kWh", AT + "-{e}:00;{v}"),
+    "a span of hours": ("Periode;Forbruk kWh", "14.01.2031 {h}-{e};{v}"),
     "a span of the day": ("Fecha;Hora;Consumo (Wh)", "14/01/2031;{h}:00-{e}:00;{v}000"),
     "ends at the last minute": ("DATE,START,END,USAGE,UNITS", "1/14/2031,{h}:00,{h}:59,{v},kWh"),
     "dates before times": (
@@ -491,3 +492,14 @@ def test_a_column_of_intervals_lets_the_interval_change():
     [meter] = read(data.encode()).meters
     found = [(own.minutes, own.values.tolist()) for own in meter.stretches]
     assert found == [(60, [-0.004]), (15, [-0.004, -0.008])]
+
+
+def test_a_running_total_that_stands_still_is_one_all_the_same():
+    data = export("time,Import T1 kWh,Import T2 kWh", AT + ",10{v},2000", values=(10, 13, 14))
+    assert asked(data) == {"cumulative"}
+    assert taken(read(data, cumulative=True)) == hourly(3, 1)
+
+
+def test_a_last_row_of_totals_may_have_a_time():
+    file = read(export("Start;Kind;Import kWh", AT + ";Hour;{v}", below="2031-01-14 13:00;Total;6"))
+    assert (taken(file), file.notes) == (hourly(3, 1, 2), ["Skipped as totals: row 5."])

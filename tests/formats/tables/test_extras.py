@@ -30,7 +30,7 @@ def fields(text):
         (f"{TITLES}\na,A,450 kW,80 EUR/MWh\nb,B,1200kW,95 EUR/MWh", None),
         (f"{TITLES}\na,A,450 kW,€80\nb,B,1.2 MW,95 EUR", None),
         ("reference,asset,quantity [kW],price [EUR/MWh]\na,A,450,8 ct/kWh\nb,B,1.2 MW,95 €", None),
-        (f"{TITLES},max_energy,parent\na,A,0.45,80,n/a,NULL\nb,B,1.2,95,null,#N/A", None),
+        (f"{TITLES},energy_cap,parent\na,A,0.45,80,n/a,NULL\nb,B,1.2,95,null,#N/A", None),
         (f"{TITLES}\n,,[kW],ct/kWh\na,A,450,8\nb,B,1200,9.5", "the columns' units: row 2."),
         (f"{CLEAN}\nTotal,,1.65,", "Skipped as totals: row 4."),
         (f"{CLEAN}\n,Summe:,1.65,\nAverage,,,87.5", "Skipped as totals: rows 4, 5."),

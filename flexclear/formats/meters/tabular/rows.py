@@ -16,7 +16,7 @@ from flexclear.formats.meters.tabular.time_columns import When
 from flexclear.formats.meters.tabular.zones import offsets_at
 from flexclear.formats.tables import words
 from flexclear.formats.tables.cells import MAX_FAULTS, Cells
-from flexclear.formats.tables.extras import names_a_total, sums_up
+from flexclear.formats.tables.extras import is_total, names_a_total, sums_up
 from flexclear.formats.tables.numbers import is_number
 from flexclear.formats.tables.phrases import has, phrase_of, without
 from flexclear.formats.tables.units import split_unit, units_in_row
@@ -45,6 +45,7 @@ def timed_rows(
 ) -> Stamps:
     """Skip the rows that have no time and are no readings, such as totals. Others are faults."""
     is_timed = ~np.isnan(stamps.clock)
+    is_timed[-1] &= not _ends_with_total(table, own)
     if (odd := np.flatnonzero(stamps.clock % 1 > 0)).size:
         where = table.locate(int(odd[0]), when.columns[-1].position)
         raise InputError.at(where, "has seconds; give intervals of whole minutes")
@@ -85,6 +86,15 @@ def timed_rows(
     table.skip(np.flatnonzero(~is_timed).tolist(), None)
     of_day = None if stamps.of_day is None else stamps.of_day[is_timed]
     return Stamps(stamps.clock[is_timed], stamps.offset[is_timed], stamps.length[is_timed], of_day)
+
+
+def _ends_with_total(table: Cells, columns: list[Column]) -> bool:
+    """A last row of totals may have a time too."""
+    if len(table.rows) < 3:
+        return False
+    cells, above = ([row[each.position] for each in columns] for row in table.rows[:-3:-1])
+    labels = (cell for cell, usual in zip(cells, above, strict=True) if cell != usual)
+    return any(is_total([cell]) for cell in labels) and sums_up(table.rows, -1)
 
 
 def read_values(

@@ -23,7 +23,8 @@ NONE = "none"
 """As an option's value: the file has no such column or register."""
 AND = " + "
 """Joins several titles or registers in one option."""
-_RUN, _RUNS = 25, 8
+RUN, _RUNS = 25, 8
+"""A sample is so many runs of so many rows."""
 _OBIS = re.compile(r"\d\.\d\d?\.\d")
 _CODE = re.compile(r"""(?:="|')?[0-9]{10,}"?""")
 
@@ -68,13 +69,13 @@ def survey(layout: Layout, mapping: MeterMapping) -> tuple[Cells, list[Column]]:
     if min(map(len, table.rows)) < len(titles):
         for row in table.rows:
             row += [""] * (len(titles) - len(row))
-    stride = max(len(table.rows) // _RUNS, _RUN)
-    rows = [row for n in range(0, len(table.rows), stride) for row in table.rows[n : n + _RUN]]
+    stride = max(len(table.rows) // _RUNS, RUN)
+    rows = [row for n in range(0, len(table.rows), stride) for row in table.rows[n : n + RUN]]
     columns = []
     for n, (name, title) in enumerate(zip(names, titles, strict=True)):
         sample = [row[n] for row in rows]
         if (kind := _kind(sample)) == "blank":  # Its few values may lie between the runs.
-            kind = _kind(list(dict.fromkeys(table.column_of(n)))[: _RUN * _RUNS])
+            kind = _kind(list(dict.fromkeys(table.column_of(n)))[: RUN * _RUNS])
         columns.append(Column(n, name, title, kind, sample, layout.headings[n]))
     return table, columns
 

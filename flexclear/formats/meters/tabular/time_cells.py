@@ -22,7 +22,7 @@ _BETWEEN = re.compile(
     rf" (?:[-\N{{EN DASH}}/]|{'|'.join(words.RANGE.split())}) |\N{{EN DASH}}"
     r"|(?<=:\d\d)[-/](?=\d\d?:\d\d(?::\d\d)?$|\d{4}-|\d\d?[./]\d)|(?<=Z)/"
 )
-_HOURS = re.compile(r"([0-9]{1,2})h? ?[-\N{EN DASH}] ?([0-9]{1,2})h?")
+_HOURS = re.compile(r"((?:[0-9./-]{8,10} )?)([0-9]{1,2})h? ?[-\N{EN DASH}] ?([0-9]{1,2})h?")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?|20\d\d[01]\d[0-3]\d(\d{4}(\d\d)?)?|[12]\d{9}(000)?")
 _EPOCH = re.compile(r"[12]\d{9}(000)?")
 _TIME_OF_DAY = re.compile(r"\d[:h]\d\d|\d{2,4}\.? \d\d?\.\d\d(?!\.\d{4})|T\d\d")
@@ -55,8 +55,8 @@ def kind_of(cell: str) -> TimeKind | None:
 
 def split_span(cell: str) -> tuple[str, str] | None:
     """Return the two ends of a cell like `10:00 - 10:15`."""
-    if (hours := _HOURS.fullmatch(cell.strip())) and (int(hours[2]) - int(hours[1])) % 24 == 1:
-        return f"{hours[1]}:00", f"{hours[2]}:00"
+    if (hours := _HOURS.fullmatch(cell.strip())) and (int(hours[3]) - int(hours[2])) % 24 == 1:
+        return f"{hours[1]}{hours[2]}:00", f"{hours[3]}:00"
     parts = _BETWEEN.split(cell.strip())
     if len(parts) != 2:
         return None

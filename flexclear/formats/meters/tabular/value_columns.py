@@ -1,5 +1,7 @@
 """The columns that hold the readings."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from flexclear.delivery.readings import channel_of
@@ -8,10 +10,11 @@ from flexclear.formats.meters.questions import Answer, Inquiry
 from flexclear.formats.meters.registers import INJECTION, OFFTAKE
 from flexclear.formats.meters.tabular.labels import adding_up, at_the_grid, names_commodity
 from flexclear.formats.meters.tabular.running_totals import looks_cumulative
-from flexclear.formats.meters.tabular.survey import AND, NONE, Column, named
+from flexclear.formats.meters.tabular.survey import AND, NONE, RUN, Column, named
 from flexclear.formats.tables import words
 from flexclear.formats.tables.numbers import is_number
 from flexclear.formats.tables.phrases import has, phrase_of
+from flexclear.model.arrays import Floats
 from flexclear.model.errors import InputError
 
 _FOREIGN = "this is not electric power or energy; send the export of an electricity meter"
@@ -72,30 +75,43 @@ def _candidates(columns: list[Column]) -> list[Column]:
     weather = [each for each in found if has(words.WEATHER, phrase_of(each.title))]
     found = list(filter(is_active, found)) or weather or found
     found = [each for each in found if each.title] or found
-    # Two columns may be one quantity, as power and as energy, or as a running total.
-    for is_second in (_is_counter, lambda c: (c.label.unit or "h")[-1] != "h"):
-        firsts = {each.label.sign for each in found if not is_second(each) and _is_measured(each)}
-        found = [
-            each
-            for each in found
-            if not (is_second(each) and firsts and each.label.sign in {*firsts, None})
-        ]
-    return found
+    # One quantity may be there as energy and as power, by interval and as a running total.
+    found = _outranked(found, lambda each: (each.label.unit or "h")[-1] != "h", _is_filled)
+    found = _outranked(found, lambda each: each.label.is_counter, lambda _: True)
+    return _outranked(found, _is_counter, _is_by_interval)
 
 
-def _is_measured(column: Column) -> bool:
-    return bool(column.label.sign or column.label.unit)
+def _outranked(
+    columns: list[Column], is_second: Callable[[Column], bool], is_first: Callable[[Column], bool]
+) -> list[Column]:
+    """Return the columns without the second ones of each direction that has a first one."""
+    measured = [each for each in columns if each.label.sign or each.label.unit]
+    signs = {each.label.sign for each in measured if not is_second(each) and is_first(each)}
+    return [c for c in columns if not (signs and is_second(c) and c.label.sign in {*signs, None})]
+
+
+def _is_filled(column: Column) -> bool:
+    return 4 * sum(map(is_number, column.sample)) > len(column.sample)
+
+
+def _top(column: Column) -> Floats:
+    return np.array([_roughly(cell) for cell in column.sample[:RUN] if is_number(cell)])
 
 
 def _is_counter(column: Column) -> bool:
-    cells = [cell for cell in column.sample[:25] if is_number(cell)]
-    values = np.array([_roughly(cell) for cell in cells])
-    return column.label.is_counter or looks_cumulative(values) or looks_cumulative(values[::-1])
+    values = _top(column)
+    return looks_cumulative(values) or looks_cumulative(values[::-1])
+
+
+def _is_by_interval(column: Column) -> bool:
+    """Only values that rise and fall are surely so, since a tariff's total may stand still."""
+    steps = np.diff(_top(column))
+    return bool((steps < 0).any() and (steps > 0).any())
 
 
 def _roughly(cell: str) -> float:
     try:
-        return float(cell.replace(",", "."))
+        return min(max(float(cell.replace(",", ".")), -1e15), 1e15)
     except ValueError:
         return np.nan
 
@@ -152,7 +168,9 @@ def _may_be_a_side(column: Column, chosen: list[Column]) -> bool:
     has_fractions = any(each % 1 for each in numbers)
     if len(numbers) == 1 and not has_fractions and len(column.sample) > 3:  # A code or a flag.
         return column.label.unit is not None
-    return bool(column.label.unit or has_fractions or not any(c.label.unit for c in chosen))
+    is_like_them = max(numbers, default=0) > 9 and not any((_top(c) % 1).any() for c in chosen)
+    has_no_units = not any(each.label.unit for each in chosen)
+    return bool(column.label.unit or has_fractions or is_like_them or has_no_units)
 
 
 def _ask_for_other_side(
