@@ -17,8 +17,14 @@ def twin():
     pp.create_transformer_from_parameters(
         net,
         *(grid, busbar, 40, 110, 20),
-        **{"vkr_percent": 0.5, "vk_percent": 12.01041215, "pfe_kw": 0, "i0_percent": 0},
-        **{"tap_side": "hv", "tap_neutral": 0, "tap_pos": 2, "tap_step_percent": 1.25},
+        vkr_percent=0.5,
+        vk_percent=12.01041215,
+        pfe_kw=0,
+        i0_percent=0,
+        tap_side="hv",
+        tap_neutral=0,
+        tap_pos=2,
+        tap_step_percent=1.25,
         tap_changer_type="Ratio",
     )
     for live in (True, False):  # 50 µS/km

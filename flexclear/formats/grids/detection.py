@@ -40,18 +40,18 @@ _REFUSED = {
     b"SQLite format": "a database is not read; save the grid with to_json",
     b"7z\xbc\xaf": "a 7z archive is not read; pack it as zip",
     b"Rar!": "a RAR archive is not read; pack it as zip",
-    b"FuP_pHyS": "a binary PSS/E file such as a .sav is not read; save the case as power flow raw data",
+    b"FuP_pHyS": "a binary PSS/E file is not read; save the case as power flow raw data",
 }
 _OPENDSS_REFUSED = (
     "an OpenDSS model is not read, since its unbalanced power flow cannot be reproduced here; "
     "give a balanced model in another format, such as pandapower JSON"
 )
 _BINARY_HINT = "If it is a PowerFactory .pfd project or a PSS/E .sav case, export it as DGS or raw"
-"""A .pfd file is encrypted, so nothing in it tells what it is."""
+"""A .pfd file has no signature by which to know it."""
 
 
 class GridFormat(NamedTuple):
-    """A format. Its reader is the function `read_NAME` in the module or package `NAME` of this folder."""
+    """A format. Its reader is `read_NAME`, in the module or package `NAME` of this folder."""
 
     title: str
     recognises: Callable[[bytes, str], bool]

@@ -71,8 +71,11 @@ def test_a_line_of_sections_has_the_rating_of_its_weakest():
 
 def test_three_windings_match_pandapowers():
     plate = {
-        **{"strn3": (40, 25, 10), "utrn3": (110, 20, 21), "uktr3": (11, 6, 9)},
-        **{"pcut3": (100, 30, 40), "du3tp": (0, 1.5, 0)},
+        "strn3": (40, 25, 10),
+        "utrn3": (110, 20, 21),
+        "uktr3": (11, 6, 9),
+        "pcut3": (100, 30, 40),
+        "du3tp": (0, 1.5, 0),
     }
     names = ";".join(f"{name}_{side}(r)" for name in plate for side in "hml")
     values = ";".join(str(value) for each in plate.values() for value in each)
@@ -81,7 +84,10 @@ def test_three_windings_match_pandapowers():
     pp.create_transformer3w_from_parameters(
         expected,
         *(0, 1, 2, 110, 20, 21, 40, 25, 10, 11, 6, 9, 0.4, 0.3, 0.4, 0, 0),
-        **{"tap_side": "mv", "tap_pos": -2, "tap_neutral": 0, "tap_step_percent": 1.5},
+        tap_side="mv",
+        tap_pos=-2,
+        tap_neutral=0,
+        tap_step_percent=1.5,
         tap_changer_type="Ratio",
     )
     assert_same_flow(read(_with(tables, 10, 11, 12)).net, expected)

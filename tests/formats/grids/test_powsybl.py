@@ -82,12 +82,18 @@ def test_tie_lines_three_windings_and_a_dc_link_agree_with_powsybls_load_flow():
     grid.create_vsc_converter_stations(
         id=["V1", "V2"],
         **places,
-        **{"loss_factor": [1, 2], "local_target_q": [0, 0.3]},
+        loss_factor=[1, 2],
+        local_target_q=[0, 0.3],
     )
     grid.create_hvdc_lines(
         id="DC",
-        **{"converter_station1_id": "V1", "converter_station2_id": "V2", "r": 3, "nominal_v": 30},
-        **{"converters_mode": "SIDE_1_RECTIFIER_SIDE_2_INVERTER", "target_p": 2, "max_p": 5},
+        converter_station1_id="V1",
+        converter_station2_id="V2",
+        r=3,
+        nominal_v=30,
+        converters_mode="SIDE_1_RECTIFIER_SIDE_2_INVERTER",
+        target_p=2,
+        max_p=5,
     )
     grid.create_voltage_levels(
         id="LV", substation_id="S", nominal_v=20, topology_kind="BUS_BREAKER"
@@ -99,7 +105,10 @@ def test_tie_lines_three_windings_and_a_dc_link_agree_with_powsybls_load_flow():
         legs |= {f"voltage_level{n}_id": level, f"bus{n}_id": bus, f"rated_u{n}": kv}
         legs |= {f"r{n}": n, f"x{n}": 20 * n, f"g{n}": 0, f"b{n}": -1e-5 * n}
     grid.create_3_windings_transformers(id="Three", rated_u0=110, **legs)
-    halves = {name: [value] * 2 for name, value in dict(p0=9, q0=9, r=1, x=2, g=0, b=1e-4).items()}
+    halves = {
+        name: [value] * 2
+        for name, value in {"p0": 9, "q0": 9, "r": 1, "x": 2, "g": 0, "b": 1e-4}.items()
+    }
     grid.create_boundary_lines(
         id=["H1", "H2"], voltage_level_id=["LV", "Far"], bus_id=["d", "c"], **halves
     )

@@ -4,23 +4,18 @@ pypowsybl's importer is not used. It reads only version 5, takes no rating at al
 parallel transformers, scaling factors, fuses and PV systems.
 """
 
-from collections.abc import Callable, Iterator
-
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.grids.dgs import branches, injections, transformers
-from flexclear.formats.grids.dgs.objects import Element, Objects
+from flexclear.formats.grids.dgs.objects import Objects
 from flexclear.formats.grids.dgs.topology import Topology
-from flexclear.formats.grids.equipment.model import Equipment, Line, Switch, Transformer
+from flexclear.formats.grids.equipment.model import Equipment
 from flexclear.formats.grids.equipment.net import build_net
 from flexclear.formats.unpack import decode
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 
-_BRANCHES: dict[str, Callable[[Element, Topology], Iterator[Line | Transformer | Switch]]] = {
-    **branches.READERS,
-    **transformers.READERS,
-}
+_BRANCHES = {**branches.READERS, **transformers.READERS}
 _ASSUMED = {
     "ElmLne": ("outserv", "nlnum", "fline"),
     "ElmTr2": ("outserv", "ntnum", "nntap", "ratfac"),

@@ -1,6 +1,6 @@
 """Lines, switches, fuses and series impedances."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import nan, pi, sqrt
 from typing import NamedTuple
 
@@ -134,7 +134,7 @@ def _common_impedance(element: Element, topology: Topology) -> Iterator[Line | T
         yield Transformer(**own, windings=[first, Winding(other, other.bus.kv)])
 
 
-READERS = {
+READERS: dict[str, Callable[[Element, Topology], Iterator[Line | Transformer | Switch]]] = {
     "ElmLne": _line,
     "ElmCoup": _switch,
     "RelFuse": _switch,
