@@ -1,7 +1,7 @@
 FROM python:3.11-slim AS build
 COPY . /source
 RUN python -m venv /opt/flexclear \
-    && /opt/flexclear/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+    && /opt/flexclear/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[powsybl]"
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home flexclear

@@ -94,6 +94,7 @@ nav:
       - reference/grid-files.md
       - reference/cgmes.md
       - reference/exchange-formats.md
+      - reference/names.md
       - reference/tables.md
       - reference/forecasts.md
       - reference/meter-data.md

@@ -18,7 +18,7 @@ def scene(postgres):
         yield scene
 
 
-@pytest.mark.parametrize(("fuzz", "examples"), [(fuzz_readers, 20), (fuzz_cases, 40)])
+@pytest.mark.parametrize(("fuzz", "examples"), [(fuzz_readers, 200), (fuzz_cases, 40)])
 def test_the_library_refuses_what_it_cannot_use(fuzz, examples):
     tally = Counter()
     assert list(fuzz(1, examples, tally)) == []

@@ -101,7 +101,7 @@ _SAMPLES: dict[str, tuple[Callable[[bytes], list[float]], bytes, int]] = {
     "MSCONS": (_meter, MSCONS, 2),
     "Green Button": (_meter, GREEN_BUTTON, 2),
     "NEM12": (_meter, NEM12, 2),
-    "MATPOWER": (_grid, MATPOWER_FEEDER.encode(), 10),
+    "MATPOWER": (_grid, MATPOWER_FEEDER.encode(), 5),
     "CGMES": (_grid, cgmes.archive(cgmes.Model().files()), 10),
     "PSS/E": (_grid, RAW.encode(), 10),
     "DGS": (_grid, DGS.encode(), 10),

@@ -74,9 +74,9 @@ def read_grid(data: bytes) -> GridFile:
             keep_warnings(net, notes)
     except (InputError, MemoryError):
         raise
-    except Exception as error:  # pandapower's readers raise whatever a damaged file trips.
+    except Exception as error:  # pandapower and pandas raise whatever a damaged file trips.
         cause = f"{type(error).__name__}: {str(error)[:300]}"
-        raise InputError.at("", f"pandapower cannot read it ({cause}); export it again") from error
+        raise InputError.at("", f"it cannot be read ({cause}); export it again") from error
     return GridFile(net, kind, tuple(notes))
 
 
