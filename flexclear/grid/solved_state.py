@@ -23,6 +23,8 @@ _VOLTAGE_TOLERANCE_PU = 0.002
 _FLOW_TOLERANCE = 0.01
 """A share of the branch's rating, or of the grid's largest flow if that is less."""
 _NO_FLOW_MVA = 1e-4
+_ANGLE_TOLERANCE_DEGREE = 0.5
+_VECTOR_GROUP_DEGREE = 30
 _FIRST_ENDS = {"line": "from", "trafo": "hv", "trafo3w": "hv"}
 _ADVICE = (
     "Either the file was changed after it was solved, or part of it is not read as it was meant. "
@@ -56,7 +58,8 @@ class _Comparison:
         gap = f"The largest gap in {self.quantity} is {abs(ours - theirs):.4f} {self.unit}"
         if self.excess[worst] <= 1:
             return f"{gap}, at {where}."
-        return f"{gap}, at {where}: {_figure(ours)} here, and {_figure(theirs)} in the file."
+        here, there = _figure(ours, self.unit), _figure(theirs, self.unit)
+        return f"{gap}, at {where}: {here} here, and {there} in the file."
 
 
 def compare_with_solved_state(net: pandapowerNet) -> GridWarning | None:
@@ -75,6 +78,8 @@ def compare_with_solved_state(net: pandapowerNet) -> GridWarning | None:
         return GridWarning(code="solved_state_differs", message=message)
 
     compared = [*_voltages(point, stated_voltage), *_flows(point, model.limits, stated_flow)]
+    if stated_flow.empty:  # Then only the angles can betray a misread phase shifter.
+        compared += [each for each in _angles(net, point) if each.excess.max() > 1]
     gaps = " ".join(each.largest_gap(net) for each in compared)
     if all(each.excess.max() <= 1 for each in compared):
         return GridWarning.note(f"The power flow agrees with the file's own solved state. {gaps}")
@@ -102,6 +107,24 @@ def _voltages(point: OperatingPoint, stated: "pd.Series[float]") -> Iterator[_Co
         yield _Comparison("voltage", "pu", buses, theirs, computed[given], _VOLTAGE_TOLERANCE_PU)
 
 
+def _angles(net: pandapowerNet, point: OperatingPoint) -> Iterator[_Comparison]:
+    """Compare the angle across each line and transformer that is in service."""
+    stated, nodes = _stated(net, "bus", "va_degree").to_numpy(), point.network.bus_node
+    computed = np.where(nodes == DEAD, np.nan, np.angle(point.voltage[nodes], deg=True))
+    names, ends = [], []
+    for table, columns in (("line", ["from_bus", "to_bus"]), ("trafo", ["hv_bus", "lv_bus"])):
+        rows = net[table][net[table].in_service.astype(bool)]
+        names += [f"{table}.{index}" for index in rows.index]
+        ends.append([net.bus.index.get_indexer(rows[column]) for column in columns])
+    first, second = np.hstack(ends)
+    theirs, ours = (angle[first] - angle[second] for angle in (stated, computed))
+    # Many tools leave a vector group's shift out of their angles.
+    ours -= _VECTOR_GROUP_DEGREE * np.round((ours - theirs) / _VECTOR_GROUP_DEGREE)
+    if theirs[given := np.isfinite(ours)].any():
+        branches, tolerance = np.array(names)[given].tolist(), _ANGLE_TOLERANCE_DEGREE
+        yield _Comparison("angle", "degrees", branches, theirs[given], ours[given], tolerance)
+
+
 def _flows(
     point: OperatingPoint, limits: Limits, stated: "pd.Series[complex]"
 ) -> Iterator[_Comparison]:
@@ -121,7 +144,7 @@ def _flows(
     yield _Comparison("flow", "MVA", stated.index.tolist(), theirs, computed[rows], tolerance)
 
 
-def _figure(value: complex) -> str:
+def _figure(value: complex, unit: str) -> str:
     if np.iscomplexobj(value):
         return f"{value.real:z.3f} MW with {value.imag:z.3f} Mvar"
-    return f"{value:.4f} pu" if value else "no supply"
+    return f"{value:.4f} {unit}" if value or unit != "pu" else "no supply"

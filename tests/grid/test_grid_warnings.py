@@ -63,6 +63,15 @@ def test_a_wrong_flow_shows_even_where_the_voltages_agree():
     assert set(warning.elements) == {"line.2", "trafo.0"}
 
 
+def test_a_wrong_phase_shift_shows_in_a_state_that_has_no_flows():
+    net = solved(feeder())
+    net.res_line, net.res_trafo = net.res_line.iloc[:0], net.res_trafo.iloc[:0]
+    net.trafo["shift_degree"] = 150.0
+    assert compare_with_solved_state(net).code == "note"
+    net.trafo["shift_degree"] = 152.0
+    assert gap(compare_with_solved_state(net), "angle") == (2, "trafo.0")
+
+
 def test_a_bus_that_has_supply_in_the_file_alone_is_a_gap():
     net = solved(feeder())
     net.line.loc[2, "in_service"] = False
