@@ -183,7 +183,7 @@ def test_a_fault_is_named(old, new, message):
 
 def test_without_pypowsybl_the_refusal_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
-    with pytest.raises(InputError, match=r"UCTE file.*pip install 'flexclear\[powsybl\]'"):
+    with pytest.raises(InputError, match=r"UCTE file.*pip install .*'\.\[powsybl\]'"):
         read(UCTE)
 
 

@@ -34,7 +34,7 @@ def load_network(title: str, ending: str, text: str) -> Network:
     else:
         message = (
             f"this is a {title} file, which needs pypowsybl; install that where Flexclear runs, "
-            "with: pip install 'flexclear[powsybl]'"
+            "from its folder, with: pip install --constraint constraints.txt '.[powsybl]'"
         )
         raise InputError.at("", message)
     if (fault := network.get("fault")) is not None:
