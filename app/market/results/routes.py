@@ -13,7 +13,6 @@ from app.market.results import service, tables
 from app.market.results.schemas import ElementState, MeritOrder, NeedRelief, ProviderResult, RunView
 from app.register.participants.auth import AnyCall, BuyerOrOperatorCall, OperatorCall
 from flexclear.analysis.concentration import Concentration
-from flexclear.model.names.references import MAX_REFERENCE
 from flexclear.model.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}", tags=["results"])
@@ -36,9 +35,7 @@ def list_element_states(
     call: BuyerOrOperatorCall,
     session_id: PathId,
     paging: PageQuery,
-    element: Annotated[
-        str | None, Query(max_length=MAX_REFERENCE, description="Its name, its id or its index.")
-    ] = None,
+    element: Annotated[str | None, Query(description="Its name, its id or its index.")] = None,
     run: RunQuery = None,
 ) -> Response:
     """Loadings and voltages before and after, for every element or for one such as `trafo.0`."""

@@ -26,6 +26,8 @@ _IN_A_SENTENCE = re.compile(rf"(?<![\w.(]){INDEX.pattern}(?!\w|\.\w)")
 _NUMBER = re.compile(r"[0-9]{1,18}")
 _LAST_NUMBER = re.compile(r"(?<![0-9])[0-9]{1,18}$")
 _CANDIDATES_SHOWN, _SUGGESTIONS_SHOWN = 8, 3
+_LONGEST = 1000
+"""Far more than any label. The rest of a longer text is not worth searching for."""
 _SHORTEST_ID = 4
 """Fewer letters would be the start of some id by chance."""
 
@@ -87,7 +89,7 @@ class GridNames:
         Raises:
             ValueError: With the candidates if there are several, or with near matches if none.
         """
-        text = text_of(reference)
+        text = text_of(reference)[:_LONGEST]
         element = f"{kinds[0]}.{reference}" if isinstance(reference, int) else as_index(text)
         if element is not None:
             if element.partition(".")[0] not in kinds:

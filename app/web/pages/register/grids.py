@@ -168,7 +168,7 @@ def _parse(names: GridNames, text: str) -> dict[str, list[Any]]:
                 raise ValueError(f"{item} must rise, by at most {_MOST_IN_A_RANGE:,}")
             found["buses"] += buses
         else:
-            element = names.find(item[:MAX_REFERENCE], ["bus"] if item.isdigit() else WITH_LIMITS)
+            element = names.find(item, ["bus"] if item.isdigit() else WITH_LIMITS)
             if element.startswith("bus."):
                 found["buses"].append(index_of(element))
             else:
