@@ -62,7 +62,7 @@ def _share_rated_switches() -> None:
     for version in db.scalars(sa.select(shares.c.version_id).distinct()).all():
         is_it = _VERSIONS.c.id == version
         content, holders = db.execute(
-            sa.select(_VERSIONS.c["content", "holders"]).where(is_it)
+            sa.select(_VERSIONS.c.content, _VERSIONS.c.holders).where(is_it)
         ).one()
         areas = db.scalars(sa.select(shares.c.area).where(shares.c.version_id == version))
         levels = {area["buyer"]: area["level"] for area in areas}
