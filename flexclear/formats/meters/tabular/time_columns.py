@@ -202,6 +202,8 @@ def _counts_intervals(column: Column, day: Column, stated: list[Column]) -> bool
     numbers = [int(cell) for cell in cells if re.fullmatch(r"\d{1,3}", cell)]
     if len(numbers) < 0.7 * len(cells) or not numbers:
         return False
+    if has(words.HOUR, phrase) and max(numbers) <= 25:
+        return True
     steps = [abs(b - a) for a, b in pairwise(numbers) if a != b]
     counts = steps.count(1) > 0.7 * len(steps)
     is_first = column.position == day.position + 1
