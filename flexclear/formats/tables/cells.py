@@ -25,7 +25,7 @@ _GARBLED = re.compile(r"[^\x00-\x7f]{3}|\ufffd|[A-Za-z][\xa1-\xbf][A-Za-z]")
 _UNSEEN = str.maketrans("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}", "  ", "\u200b\ufeff")
 _UNITS = {"power": "kW or MW", "energy": "kWh or MWh", "price": "EUR/MWh", "voltage": "pu"}
 _LOST_DIGITS = re.compile(r"[0-9](?:[.,][0-9]+)?[eE]\+[0-9]{2}")
-_NOT_OF_A_NUMBER = re.compile(r"[^0-9.,+ -]")
+NOT_OF_A_NUMBER = re.compile(r"[^0-9.,+ eE-]")
 _MOST_NAMED = 5
 
 
@@ -75,7 +75,7 @@ class Cells:
         """Blank a column's words for a gap, and move units from its cells to its title."""
         cells = self.column_of(column)
         text = "".join(cells)
-        if not (_NOT_OF_A_NUMBER.search(text) or ("-" in gaps and "-" in text)):
+        if not (NOT_OF_A_NUMBER.search(text) or ("-" in gaps and "-" in text)):
             return
         distinct = set(cells)
         blank = {cell for cell in distinct if cell.strip().lower() in gaps}

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from datetime import UTC, datetime, tzinfo
+from functools import cache
 from operator import itemgetter
 from typing import cast
 from zoneinfo import ZoneInfo
 
 from flexclear.formats.tables import words
-from flexclear.formats.tables.cells import Cells, plain
+from flexclear.formats.tables.cells import NOT_OF_A_NUMBER, Cells, plain
 from flexclear.formats.tables.extras import is_total, note_remarks, sums_up
 from flexclear.formats.tables.numbers import is_number
 from flexclear.formats.tables.sheets import read_sheet
@@ -41,6 +42,7 @@ class Table(Cells):
         """Read the table whose header has one of the columns `keys`. Rows above are skipped."""
         names = _ALIASES | dict(aliases)
 
+        @cache
         def titled(cell: str) -> Title:
             title = Title.of(cell)
             return title._replace(name=names.get(title.name, title.name))
@@ -65,10 +67,13 @@ class Table(Cells):
         self.titles = {n: title for n, title in self.titles.items() if n not in remarks}
         self.column = {title.name: n for n, title in reversed(self.titles.items())}
         """The position of each name."""
+        # A wide forecast has its times, and then only plain numbers.
+        has_words = any(NOT_OF_A_NUMBER.search("".join(row[1:])) for row in self.rows)
         for n, title in self.titles.items():
             if self.column[title.name] != n and not may_repeat:
                 self.fault(None, n, "occurs twice; keep one")
-            self.tidy(n, _GAPS)
+            if n == 0 or has_words:
+                self.tidy(n, _GAPS)
         self._join_date_and_time()
 
     def times(

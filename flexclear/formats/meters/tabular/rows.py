@@ -140,7 +140,7 @@ def blank_invalid(
         own = [n for n, column in enumerate(columns) if beside(column, statuses) is status]
         rows = np.flatnonzero(is_invalid[places] & ~np.isnan(values[:, own]).all(axis=1))
         if len(rows):
-            values[np.ix_(rows, own)] = np.nan
+            values[rows[:, None], own] = np.nan
             where = table.name_rows(rows.tolist())
             table.notes.append(f"Values that {status.name!r} calls invalid stay gaps: {where}.")
 
