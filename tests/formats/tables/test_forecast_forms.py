@@ -147,7 +147,7 @@ def test_groups_in_long_rows_are_kept_for_a_calendar_as_one_column_an_element(ne
         ),
         (LONG.replace(f"{TWO},Bakery,-125,\n", ""), "have no row for 'Bakery', starting with"),
         (LONG.replace("1500", "").replace("-125", ""), "row 3, column 'element': has no value"),
-        (LONG.replace("load.1", ""), "row 4, column 'element'"),
+        (LONG.replace("load.1", ""), "row 4, column 'element': names no element"),
         (LONG.replace("q_mvar", "colour"), "column 'colour': is no quantity"),
         (LONG.partition("\n")[0], "has no rows"),
     ],

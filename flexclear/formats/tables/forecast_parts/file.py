@@ -109,7 +109,9 @@ class ForecastFile:
 
     def _subject(self, text: str, row: int | None, column: int) -> str | Group | None:
         try:
-            if len(self._table.faults) < MAX_FAULTS:
+            if not text:
+                self._table.fault(row, column, "names no element; give a name, an id or a group")
+            elif len(self._table.faults) < MAX_FAULTS:
                 return text if text in self._indices else read_subject(text, self._names())
         except ValueError as error:
             self._table.fault(row, column, str(error))
