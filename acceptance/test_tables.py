@@ -10,8 +10,9 @@ import numpy as np
 import pytest
 
 from flexclear import clear, read_case
-from flexclear.formats.meters.columns import MeterMapping
-from flexclear.formats.meters.meter_file import MeterFile
+from flexclear.formats.meters.mapping import MeterMapping
+from flexclear.formats.meters.meter_file import read_meters
+from flexclear.formats.meters.tabular.reader import read_table
 from tests.support.tables import WAYS
 
 CASE = Path(__file__).parents[2] / "shared" / "cases" / "oberrhein-winter"
@@ -36,11 +37,13 @@ def test_the_forecast_clears_to_the_same_result(clean, way, tmp_path):
 
 def test_a_real_meter_export():
     export = (CASE.parents[1] / "files" / "fluvius_kwartiertotalen.csv").read_bytes()
-    file = MeterFile(export, MeterMapping(timezone="Europe/Brussels"))
+    mapping = MeterMapping(timezone="Europe/Brussels")
+    file, registers = read_meters(export, mapping), read_table(export, mapping, None).registers
 
     midnight = datetime.fromisoformat("2021-10-31T00:00+02:00").timestamp() / 60
-    last_day = Counter(t.sign for t in file.registers for minute in t.minutes if minute >= midnight)
-    assert (last_day, file.blanks) == ({-1: 100, 1: 100}, 2566)
+    last_day = Counter(t.sign for t in registers for minute in t.starts if minute >= midnight)
+    assert last_day == {-1: 100, 1: 100}
+    assert "Blank values, which are not taken for zero: 2,566." in file.notes
     volumes = defaultdict(list)
     for row in csv.reader(export.decode("utf-8-sig").splitlines()[1:], delimiter=";"):
         if row[8]:

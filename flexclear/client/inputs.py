@@ -13,7 +13,8 @@ class Approval(TypedDict, total=False):
 
     grid: str | None
     """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
-    bus: int | None
+    bus: int | str | None
+    """Its name or its id as text, or its index as a number."""
     grid_version: int | None
     """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
     impact_factors: Mapping[str, float] | None
@@ -28,7 +29,8 @@ class Area(TypedDict, total=False):
 
     buyer: Required[str]
     level: int
-    buses: Sequence[int]
+    buses: Sequence[int | str]
+    """Each by its name, its id or its index."""
     voltage_kv: Sequence[float]
     """Adds the buses of these rated voltages that no area lists."""
     elements: Sequence[str]
@@ -153,6 +155,7 @@ class Contingency(TypedDict, total=False):
 
     id: Required[str]
     elements: Required[Sequence[str]]
+    """Each by its name, its id, or its index like `line.12`."""
 
 
 class ContractChange(TypedDict, total=False):
@@ -206,9 +209,9 @@ class GridSettings(TypedDict, total=False):
     detect_needs: bool
     """Add a request for every element that the forecast shows in violation."""
     switches: Mapping[str, Literal["open", "closed"]]
-    """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
+    """States that differ from the file's, by name, id or index: `{"switch.14": "closed"}`."""
     taps: Mapping[str, int]
-    """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
+    """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: Sequence[Outage]
     contingencies: Sequence[Contingency]
 
@@ -218,7 +221,8 @@ class HandOver(TypedDict, total=False):
 
     grid: str | None
     """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
-    bus: int | None
+    bus: int | str | None
+    """Its name or its id as text, or its index as a number."""
     grid_version: int | None
     """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
     impact_factors: Mapping[str, float] | None
@@ -516,6 +520,7 @@ class NewRequest(TypedDict, total=False):
 
     point: str | None
     element: str | None
+    """Its name, its id, or its index like `line.12`."""
     direction: Literal["up", "down"] | None
     quantity: float | Sequence[float] | None
     """MW of relief. A period with 0 is unconstrained, unless `headroom` is given."""
@@ -733,6 +738,7 @@ class Outage(TypedDict, total=False):
     """An element that is planned to be out of service."""
 
     element: Required[str]
+    """Its name, its id, or its index like `line.12`."""
     periods: Sequence[int] | None
     """The periods it is out for. Left out, the whole session."""
 
@@ -851,9 +857,9 @@ class SessionGrid(TypedDict, total=False):
     detect_needs: bool
     """Add a request for every element that the forecast shows in violation."""
     switches: Mapping[str, Literal["open", "closed"]]
-    """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
+    """States that differ from the file's, by name, id or index: `{"switch.14": "closed"}`."""
     taps: Mapping[str, int]
-    """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
+    """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: Sequence[Outage]
     contingencies: Sequence[Contingency]
     id: Required[str]

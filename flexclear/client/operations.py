@@ -294,6 +294,23 @@ class Operations:
             "GET", "/grids/{}/file", grid_id, query={"version": version}
         )
 
+    def list_elements(
+        self,
+        grid_id: str,
+        *,
+        search: str | None = None,
+        kind: str | None = None,
+        version: int | None = None,
+    ) -> Iterator[replies.ElementView]:
+        """A grid's elements, with their names and ids. Of a shared grid, those of your own area."""
+        return self._connection.pages(
+            replies.ElementView,
+            "GET",
+            "/grids/{}/elements",
+            grid_id,
+            query={"search": search, "kind": kind, "version": version},
+        )
+
     def list_areas(self, grid_id: str, *, version: int | None = None) -> list[replies.AreaView]:
         """The elements that you hold of a shared grid. The operator sees everyone's."""
         return self._connection.items(
@@ -536,7 +553,7 @@ class Operations:
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> replies.SessionView:
-        """Its host uploads a table as the body: `time`, then columns such as `load.3.p_mw`."""
+        """Its host uploads a table as the body: `time`, and powers by element or by group."""
         return self._connection.one(
             replies.SessionView,
             "PUT",
@@ -1108,10 +1125,18 @@ class Operations:
         *,
         session: str | None = None,
         format: Literal["csv", "xlsx"] = "csv",
+        calendar: str | None = None,
     ) -> bytes:
-        """A table to fill in. With a `session`, it has that one's times and your assets."""
+        """A table to fill in. With a `session`, it has that one's times and your assets.
+
+        The forecast of a session or a `calendar` that you host lists the grid's loads and
+        generators.
+        """
         return self._connection.download(
-            "GET", "/tables/{}", table, query={"session": session, "format": format}
+            "GET",
+            "/tables/{}",
+            table,
+            query={"session": session, "format": format, "calendar": calendar},
         )
 
     def list_events(self, *, cursor: int = 0, limit: int = 100) -> replies.Feed:
@@ -1203,7 +1228,11 @@ class Operations:
         skip_unknown_meters: bool | None = None,
         idempotency_key: str | None = None,
     ) -> replies.MeterUploadView:
-        """The same from a meter export, read by a saved `mapping` and the options on top of it."""
+        """The same from a meter export, read by a saved `mapping` and the options on top of it.
+
+        A refusal has an error for each open question, whose `location` is the option that
+        settles it.
+        """
         return self._connection.one(
             replies.MeterUploadView,
             "POST",

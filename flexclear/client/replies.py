@@ -51,6 +51,8 @@ class AreaView(Reply):
     buyer: str
     level: int
     elements: list[str]
+    names: dict[str, str]
+    """What the grid calls those of them that have a name."""
 
 
 class AssetAvailability(Reply):
@@ -226,6 +228,8 @@ class BuyerDetails(Reply):
     time_limit_seconds: float | None
     review: bool
     grid: SessionGrid | None
+    names: dict[str, str]
+    """What the grid calls the elements in `grid`."""
     forecast: ForecastView | None
     progress: JobProgress | None
     case_sha256: str | None
@@ -252,6 +256,8 @@ class CalendarForecastView(Reply):
     starts: datetime
     ends: datetime
     created_at: datetime
+    notes: list[str]
+    """What was skipped or assumed in reading it. Only the reply to its upload has them."""
 
 
 class CalendarView(Reply):
@@ -280,6 +286,8 @@ class CalendarView(Reply):
     session: SessionPattern | None
     """For its host and the operator, like `requests`."""
     requests: list[NewRequest]
+    names: dict[str, str]
+    """What the grid calls their elements, whose indices are those of the next session's grid."""
     version: int
 
 
@@ -327,6 +335,7 @@ class Contingency(Reply):
 
     id: str
     elements: list[str]
+    """Each by its name, its id, or its index like `line.12`."""
 
 
 class ContingencyReport(Reply):
@@ -459,11 +468,26 @@ class ElementState(Reply):
     """One element's loading or voltage in each period, in the intact grid."""
 
     element: str
+    name: str | None
     unit: str
     lower_limit: float | None
     upper_limit: float
     before: list[float | None]
     after: list[float | None]
+
+
+class ElementView(Reply):
+    """One element of a grid."""
+
+    element: str
+    """Its kind and index, like `line.12`."""
+    name: str | None
+    label: str
+    """Its name and index together, which is never ambiguous."""
+    ids: list[str]
+    """Its stable ids, such as an mRID."""
+    place: str
+    """Its voltage or its ends, in words."""
 
 
 class Estimate(Reply):
@@ -552,6 +576,8 @@ class ForecastView(Reply):
     """Periods in which a power flow does not converge."""
     options: TableOptions
     """With which it is read."""
+    notes: list[str]
+    """What was skipped or assumed in reading it."""
 
 
 class Forwarded(Reply):
@@ -604,6 +630,8 @@ class GridView(Reply):
     summary: GridSummary | None
     """Null, with no warnings, for one who holds only an area of it."""
     warnings: list[GridWarning]
+    names: dict[str, str]
+    """What the grid calls the elements in its warnings. Empty in a list."""
     created_at: datetime
 
 
@@ -913,6 +941,7 @@ class MeterSummary(Reply):
     """Between its first reading and its last."""
     mean: float
     """In MW or Mvar with injection positive, or in °C. Check its sign and size."""
+    channel: str
 
 
 class MeterUploadView(Reply):
@@ -923,6 +952,8 @@ class MeterUploadView(Reply):
     source: str
     meters: list[MeterSummary]
     notes: list[str]
+    understood: Understanding | None
+    """How a file was read, and which of its columns were not used. Null for JSON."""
 
 
 class Move(Reply):
@@ -932,8 +963,10 @@ class Move(Reply):
     name: str
     dso: str
     former_bus: int | None
+    former_bus_name: str | None
     bus: int | None
     """Null while it is in doubt. The asset cannot bid on this version until its DSO places it."""
+    bus_name: str | None
 
 
 class Need(Reply):
@@ -985,6 +1018,7 @@ class NewRequest(Reply):
 
     point: str | None
     element: str | None
+    """Its name, its id, or its index like `line.12`."""
     direction: str | None
     quantity: float | list[float] | None
     """MW of relief. A period with 0 is unconstrained, unless `headroom` is given."""
@@ -1087,6 +1121,7 @@ class Outage(Reply):
     """An element that is planned to be out of service."""
 
     element: str
+    """Its name, its id, or its index like `line.12`."""
     periods: list[int] | None
     """The periods it is out for. Left out, the whole session."""
 
@@ -1115,6 +1150,8 @@ class OutlookView(Reply):
     violation_count: int
     shortfall_mwh: float
     session: str
+    names: dict[str, str]
+    """What the grid calls the elements that occur here."""
     checked_by: str
     as_of: datetime
     current: bool
@@ -1188,8 +1225,11 @@ class Placement(Reply):
     grid: str | None
     bus: int | None
     """In the grid's latest version. Null where that has left it in doubt."""
+    bus_name: str | None
     shared_places: dict[str, int]
     """Its bus in each shared grid."""
+    shared_place_names: dict[str, str]
+    """The names of those buses, by their grids."""
     impact_factors: dict[str, float]
 
 
@@ -1415,6 +1455,7 @@ class RequestView(Reply):
     origin: str
     point: str | None
     element: str | None
+    element_name: str | None
     direction: str | None
     quantity: float | list[float] | None
     max_price: float | None
@@ -1446,8 +1487,12 @@ class Result(Reply):
     totals: Totals
     validation: Validation | None
     """None without a grid."""
+    grid_warnings: list[GridWarning]
+    """What is missing or in doubt in the grid model, on which the validation rests."""
     diagnostics: Diagnostics | None
     reasons: list[Reason]
+    names: dict[str, str]
+    """What the grid calls the elements that occur here, like `{"line.12": "Mill Lane"}`."""
 
 
 class RevisionView(Reply):
@@ -1507,9 +1552,9 @@ class SessionGrid(Reply):
     detect_needs: bool
     """Add a request for every element that the forecast shows in violation."""
     switches: dict[str, str]
-    """States that differ from the grid file's, like `{"switch.14": "closed"}`."""
+    """States that differ from the file's, by name, id or index: `{"switch.14": "closed"}`."""
     taps: dict[str, int]
-    """Tap positions that differ from the grid file's, like `{"trafo.0": -2}`."""
+    """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: list[Outage]
     contingencies: list[Contingency]
     id: str
@@ -1593,6 +1638,16 @@ class Shortfall(Reply):
     period: int
     quantity: float
     """MW."""
+
+
+class Source(Reply):
+    """A column or a register that readings were taken from."""
+
+    name: str
+    positive: str | None
+    """None for a temperature."""
+    unit: str
+    interval_minutes: int
 
 
 class StandingOfferView(Reply):
@@ -1810,6 +1865,22 @@ class Totals(Reply):
     """What a long-term auction's contracts are expected to cost, over all of their days."""
 
 
+class Understanding(Reply):
+    """How an export was read, for its sender to check."""
+
+    format: str
+    time_columns: list[str]
+    meter_column: str | None
+    timezone: str | None
+    """None where each time has its own offset."""
+    stamp: str | None
+    cumulative: bool
+    unused_columns: list[str]
+    """Those that hold numbers."""
+    sources: list[Source]
+    """The columns or registers that readings were taken from."""
+
+
 class Upload(Reply):
     """What was read of a table."""
 
@@ -1817,7 +1888,7 @@ class Upload(Reply):
     """If so, nothing is stored."""
     notes: list[str]
     records: list[dict[str, Any]]
-    """As the API would take them in JSON, with `id` where one was stored."""
+    """As the API would take them in JSON, plus `element_name`, and `id` where one was stored."""
 
 
 class UserView(Reply):
