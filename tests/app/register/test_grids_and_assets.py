@@ -29,7 +29,8 @@ def test_an_upload_is_answered_with_a_summary_and_warnings(market):
     }
     assert grid["summary"].items() >= expected.items()
     warned = {warning["code"]: warning["elements"] for warning in grid["warnings"]}
-    assert warned == {"unrated_lines": ["line.2"], "limits_exceeded": ["line.1"]}
+    assert warned == {"unrated_lines": ["line.2"], "limits_exceeded": ["line.1"], "note": []}
+    assert "solved state" in grid["warnings"][-1]["message"]
 
 
 def test_a_grid_may_come_as_a_form_upload(market):
