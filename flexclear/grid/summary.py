@@ -29,7 +29,7 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
     topology, limits, values = _power_flow(net)
     warnings = []
     if values is None:
-        if _power_flow(_idle(net))[0].solve(0, np.zeros(0, dtype=complex)) is None:
+        if _power_flow(_idle(net))[2] is None:
             raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
         warnings.append(_no_solution(net))
         values = np.full(len(limits.names), np.nan)

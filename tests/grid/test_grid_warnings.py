@@ -94,6 +94,20 @@ def test_warnings_stay_with_a_stored_grid_and_are_not_doubled():
     assert codes(first.notes) == ["not_taken_over", "note"]
 
 
+@pytest.mark.parametrize(
+    ("columns", "warned"),
+    [
+        (["origin_id"], ["upload_again"]),
+        (["origin_id", "name", "origin_class"], ["upload_again"]),
+        (["origin_id", "name"], []),
+    ],
+)
+def test_only_a_grid_that_was_converted_from_cgmes_is_to_be_uploaded_again(columns, warned):
+    net = feeder()
+    net.bus = net.bus.drop(columns="name").assign(**dict.fromkeys(columns, "x"))
+    assert codes(read_grid(pp.to_json(net).encode()).notes) == warned
+
+
 def test_a_damaged_entry_of_warnings_is_refused():
     document = json.loads(pp.to_json(feeder()))
     document["_object"]["flexclear"] = {"warnings": [{"code": 1}]}
@@ -104,7 +118,7 @@ def test_a_damaged_entry_of_warnings_is_refused():
 def test_warnings_reach_the_result_and_the_command_line():
     net = feeder()
     net.line.loc[[0, 2], "max_i_ka"] = 99_999
-    net.bus["origin_id"] = [f"_{index}" for index in net.bus.index]
+    net.bus = net.bus.rename(columns={"name": "origin_id"})
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = 0.0, 1.1
 
     result = clear(grid_case(net, [offer("a", 2, 50, bus=3)]))

@@ -49,7 +49,8 @@ def closed(market, **terms):
 
 def test_a_job_that_always_kills_its_worker_fails_and_holds_up_no_other(postgres, tmp_path):
     execute(postgres, "CREATE DATABASE doomed")
-    settings = {"worker": False, "FLEXCLEAR_LEASE_SECONDS": "2"}
+    # As in production, the lease outlasts the 6 s in which Celery frees a killed process's slot.
+    settings = {"worker": False, "FLEXCLEAR_LEASE_SECONDS": "8"}
     command = [sys.executable, "-m", "tests.support.doomed_worker"]
     with (
         production_stack(tmp_path, f"{postgres}/doomed", **settings) as stack,

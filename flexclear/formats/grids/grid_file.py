@@ -100,8 +100,9 @@ def _inherited_warnings(net: pandapowerNet, kind: str) -> list[GridWarning]:
     """Return what still holds of the file from which this one was converted."""
     if (kept := kept_warnings(net)) is not None:
         return kept
-    from_cgmes = kind.startswith("pandapower") and "origin_id" in net.bus
-    return [OLD_CGMES_CONVERSION] if from_cgmes else []
+    # pandapower's converter adds each element's class, and 0.1.0 dropped that with the names.
+    converted = "origin_id" in net.bus and ("origin_class" in net.bus or "name" not in net.bus)
+    return [OLD_CGMES_CONVERSION] if converted and kind.startswith("pandapower") else []
 
 
 def _keep_physical_options(net: pandapowerNet) -> Iterator[GridWarning]:
