@@ -1,10 +1,16 @@
+from functools import cache
+
 import pytest
 from fastapi.testclient import TestClient
 
 from app.core.context import Platform
+from app.core.database import Database
 from app.core.settings import Settings
 from app.main import create_app
 from tests.support.in_process import Clock, InProcessMarket
+
+_database_at = cache(Database)
+"""An engine keeps the SQL that it has compiled, which is a fifth of a test's time."""
 
 
 @pytest.fixture
@@ -15,6 +21,7 @@ def clock():
 @pytest.fixture
 def platform(database_url, clock):
     platform = Platform(Settings(database_url=database_url), clock)
+    platform.database = _database_at(platform.settings.database_url)
     yield platform
     platform.close()
 

@@ -51,16 +51,19 @@ def postgres_template(postgres):
 
 
 @pytest.fixture
-def sqlite_url(sqlite_template, tmp_path):
-    return f"sqlite:///{shutil.copy(sqlite_template, tmp_path / 'flexclear.db')}"
+def sqlite_url(sqlite_template):
+    """Like `postgres_url`, a fresh database at the address that the last test had."""
+    folder = sqlite_template.with_name("current")
+    folder.mkdir()
+    yield f"sqlite:///{shutil.copy(sqlite_template, folder)}"
+    shutil.rmtree(folder)
 
 
 @pytest.fixture
 def postgres_url(postgres, postgres_template):
-    name = f"test_{next(_numbers)}"
-    execute(postgres, f"CREATE DATABASE {name} TEMPLATE {postgres_template}")
-    yield f"{postgres}/{name}"
-    execute(postgres, f"DROP DATABASE {name} WITH (FORCE)")
+    execute(postgres, f"CREATE DATABASE current TEMPLATE {postgres_template}")
+    yield f"{postgres}/current"
+    execute(postgres, "DROP DATABASE current WITH (FORCE)")
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

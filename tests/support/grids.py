@@ -35,6 +35,11 @@ def feeder(far_load_mw=4.0):
     line.1 carries about 3.4 MW at its limit, so the default load overloads it. line.3 would close
     the ring from 4 to 3, but switch.0 is open.
     """
+    return copy.deepcopy(_feeder(far_load_mw))
+
+
+@cache
+def _feeder(far_load_mw):
     net = empty_net()
     pp.create_buses(net, 5, [110, 20, 20, 20, 20])
     pp.create_ext_grid(net, 0, vm_pu=1.0)
