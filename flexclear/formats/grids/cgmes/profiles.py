@@ -1,7 +1,7 @@
 """The XML files of a CGMES model, merged into one set of objects and checked for gaps."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 
 from lxml import etree
@@ -64,6 +64,7 @@ def parse_profiles(files: Mapping[str, bytes], notes: list[GridWarning]) -> CimM
         earlier: set[CimObject] = set()
         for number, name in enumerate(names):
             if profiles[name][:1] == [profile]:
+                notes.extend(_shared_ids(roots[name], name))
                 described = _merge(model, roots.pop(name), profile, number)
                 _refuse_repeats(described & earlier, profile)
                 earlier |= described
@@ -85,15 +86,43 @@ def _merge(model: CimModel, root: etree._Element, profile: str, file: int) -> se
         if not each.profile and (profile.startswith("eq") or _OWN_CLASSES.fullmatch(kind)):
             each.kind, each.profile, each.file = kind, profile, file
             model.defined[kind].append(each)
-        stated = {
-            _short_name(child.tag): text
-            for child in element
-            if (text := child.get(_RESOURCE) or (child.text or "").strip())
-        }
+        stated = _stated(element)
         # The scenario overrides the equipment. Elsewhere, what came first stands.
         each.values = each.values | stated if profile == "ssh" else stated | each.values
         described.add(each)
     return described
+
+
+def _shared_ids(root: etree._Element, name: str) -> Iterator[GridWarning]:
+    """Report different objects that a file defines under one id, as they are merged into one."""
+    first: dict[str, etree._Element] = {}
+    shared = []
+    for element in root:
+        if identifier := element.get(_ID):
+            other = first.setdefault(key_of(identifier), element)
+            if other is not element and _contradict(other, element):
+                shared.append(identifier)
+    if shared:
+        yield GridWarning.not_taken_over(
+            f"{name} defines different objects under one id, and they are read as one. "
+            "Give each its own id.",
+            dict.fromkeys(shared),
+        )
+
+
+def _contradict(one: etree._Element, other: etree._Element) -> bool:
+    first, second = _stated(one), _stated(other)
+    return one.tag != other.tag or any(
+        first[name] != second[name] for name in first.keys() & second
+    )
+
+
+def _stated(element: etree._Element) -> dict[str, str]:
+    return {
+        _short_name(child.tag): text
+        for child in element
+        if (text := child.get(_RESOURCE) or (child.text or "").strip())
+    }
 
 
 @lru_cache(maxsize=4096)

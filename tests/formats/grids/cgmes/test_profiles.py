@@ -219,3 +219,10 @@ def test_broken_xml_is_named_by_file_and_line():
     files = Model().files()
     with pytest.raises(InputError, match=r"SSH\.xml: line 3: is not valid XML"):
         read_grid(archive(files | {"grid_SSH.xml": files["grid_SSH.xml"][:-20]}))
+
+
+def test_different_objects_under_one_id_are_reported_and_a_mere_repeat_is_not():
+    model = Model()
+    model.add("eq", "BaseVoltage", "kv20", nominalVoltage=20)
+    model.add("eq", "ACLineSegment", "cable", r=9, x=9)
+    assert reported(model.read(), "under one id") == ("cable",)
