@@ -165,14 +165,16 @@ def forecast(
         if target.startswith("cal_"):
             kept = market.upload_calendar_forecast(target, file, **options)
             show(kept, as_json, "calendar,from,until", [(target, kept.starts, kept.ends)])
+            notes = kept.notes
         else:
             session = market.upload_forecast(target, file, **options)
             seen = session.buyer.forecast if session.buyer else None
             assert seen, "its host sees what a forecast shows"
             row = (target, seen.violations, len(seen.unsolved_periods))
             show(seen, as_json, "session,violations,periods with no power flow", [row])
-        if dry_run:
-            typer.echo(NOT_STORED, err=True)
+            notes = seen.notes
+        for note in [*notes, *[NOT_STORED] * dry_run]:
+            typer.echo(printable(with_flags(note, options)), err=True)
 
 
 daily.command(rich_help_panel=_PANEL)(readings)

@@ -1,7 +1,13 @@
 """Tables through the API."""
 
-import pytest
+from functools import partial
 
+import pytest
+from typer.testing import CliRunner
+
+import flexclear
+from app.cli.main import cli
+from tests.support.cases import forecast_csv
 from tests.support.market import awarded
 from tests.support.tables import workbook
 
@@ -91,3 +97,15 @@ def test_names_that_look_alike_are_alike_and_remarks_are_passed_over(market):
     table = "\n".join([*rows, "a\u00a0b,Su\u0308d\u00a01,up,1,2,6,"]).encode()
     [offer] = market.fsp.post(f"{market.session()}/offers/file", table)["records"]
     assert (offer["quantity"], offer["price"]) == ([1, 2], [5, 6])
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_the_forecast_command_says_what_it_skipped(market, monkeypatch, tmp_path):
+    monkeypatch.setattr(flexclear, "Client", partial(flexclear.Client, http=market.dso.http))
+    session = market.session(grid={"id": market.grid()}).rpartition("/")[2]
+    (file := tmp_path / "f.csv").write_bytes(forecast_csv({"load.1.p_mw": [1, 4]}) + b"\nTotal,5")
+    access = ["--url", "http://127.0.0.1", "--api-key", market.dso.key]
+
+    done = CliRunner().invoke(cli, ["forecast", session, str(file), *access])
+
+    assert (done.exit_code, "Skipped as totals: row 4." in done.stderr) == (0, True)
