@@ -15,6 +15,8 @@ from flexclear.grid.topology import Forecast
 from flexclear.model.case import Case, Grid
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.names.elements import auxiliary_buses
+from flexclear.model.names.grid_names import GridNames
 
 
 def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
@@ -41,8 +43,11 @@ def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
 def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fault]:
     buses = {f"assets[{row}].bus": a.bus for row, a in enumerate(case.assets) if a.available}
     buses |= {f"grid.earlier_awards[{row}].bus": a.bus for row, a in enumerate(grid.earlier_awards)}
+    auxiliary = auxiliary_buses(net)
     for location, bus in buses.items():
         yield from missing_element(net, location, f"bus.{bus}")
+        if bus in auxiliary:
+            yield Fault(location, GridNames.of(net).no_connection(f"bus.{bus}"))
     for row, request in enumerate(case.requests):
         if request.element:
             yield from missing_element(net, f"requests[{row}].element", request.element)

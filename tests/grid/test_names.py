@@ -19,7 +19,7 @@ from flexclear.model.names.versions import match_elements
 from flexclear.model.terms import Area
 from tests.support.cases import START
 from tests.support.grids import add_line, feeder
-from tests.support.named import MILL_ID, named_feeder, named_json, renumbered
+from tests.support.named import MILL_ID, named_feeder, named_json, renumbered, with_auxiliary_mill
 
 BUS = ["bus"]
 NAMES = GridNames.of(named_feeder())
@@ -207,6 +207,12 @@ def test_a_case_by_name_clears_and_its_result_has_the_names(tmp_path):
     pp.runpp(net, numba=False)
     assert net.res_line.loading_percent[1] == pytest.approx(100, abs=0.1)
     assert result.names == {"line.1": "Mill Lane"}
+
+
+def test_a_case_places_no_asset_at_an_auxiliary_bus(tmp_path):
+    case = case_in(tmp_path, files={"grid.json": with_auxiliary_mill().decode()})
+    with pytest.raises(InputError, match=r"assets\[0\].bus: Mill \(bus.3\) exists only in the"):
+        clear(case)
 
 
 def test_a_column_of_numbers_holds_indices_and_among_names_a_number_may_be_ambiguous(tmp_path):

@@ -31,6 +31,12 @@ def renumbered():
     return net
 
 
+def with_auxiliary_mill():
+    net = named_feeder()
+    net.bus["auxiliary"] = net.bus.name == "Mill"
+    return pp.to_json(net).encode()
+
+
 @cache
 def named_json():
     return pp.to_json(named_feeder()).encode()

@@ -12,6 +12,7 @@ from flexclear.model.case import EarlierAward
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import Direction
 from flexclear.model.grid_summary import GridSummary, GridWarning
+from flexclear.model.names.elements import auxiliary_buses
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Area, GridSettings, RequestTerms, Timeline
 
@@ -50,8 +51,11 @@ def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> 
     net, keys = read_grid(content).net, dict[int, str]()
     for old_content, old_keys in earlier:
         if len(keys) < len(net.bus):
-            used = set(keys.values())
-            matches = match_buses(read_grid(old_content).net, net).items()
+            used, old = set(keys.values()), read_grid(old_content).net
+            # No asset may follow its bus to one that only the model has.
+            before, after = auxiliary_buses(old), auxiliary_buses(net)
+            pairs = match_buses(old, net).items()
+            matches = [(was, now) for was, now in pairs if was in before or now not in after]
             keys = {now: old_keys[was] for was, now in matches if old_keys[was] not in used} | keys
     return keys
 

@@ -208,7 +208,7 @@ def _place(
     if (version := grids.find(context, grid_id, number)) is None:
         raise InputError.at("grid", f"you have no grid with this id{' and version' * bool(number)}")
     try:
-        found = names_for(context.actor, version).find(bus, ["bus"])
+        found = names_for(context.actor, version).find_connection(bus)
     except ValueError as error:
         raise InputError.at("bus", str(error)) from None
     placements.place(asset, version, index_of(found))

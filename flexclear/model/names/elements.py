@@ -42,6 +42,8 @@ class NamedElement(NamedTuple):
     """Its buses, and a switch's branch."""
     kv: float | None
     """A bus's rated voltage."""
+    is_auxiliary: bool = False
+    """A bus that only the model has, such as a star point. Nothing can be connected to it."""
 
     @property
     def kind(self) -> str:
@@ -95,10 +97,17 @@ def tables_of(net: Mapping[str, Any], kinds: Iterable[str] = KINDS) -> dict[str,
     """Return the tables of a pandapower net, as far as they name and place its elements."""
     tables: dict[str, Columns] = {}
     for kind in kinds:
-        table, wanted = net[kind], ("name", "vn_kv", "et", "element", *ID_COLUMNS, *_ENDS[kind])
+        table = net[kind]
+        wanted = ("name", "vn_kv", "auxiliary", "et", "element", *ID_COLUMNS, *_ENDS[kind])
         cells = {column: table[column].tolist() for column in wanted if column in table}
         tables[kind] = cells | {"index": table.index.tolist()}
     return tables
+
+
+def auxiliary_buses(net: Mapping[str, Any]) -> set[int]:
+    """Return the buses of a pandapower net that only the model has."""
+    buses = elements_in(tables_of(net, ["bus"])) if "auxiliary" in net["bus"] else ()
+    return {index_of(each.element) for each in buses if each.is_auxiliary}
 
 
 def stored_tables(text: bytes) -> dict[str, Columns]:
@@ -129,4 +138,5 @@ def elements_in(tables: Mapping[str, Columns]) -> Iterator[NamedElement]:
             (tuple(filter(None, own)) for own in zip(blank, *ids, strict=True)),
             (own[1:] for own in zip(blank, *ends, strict=True)),
             table["vn_kv"] if kind == "bus" else blank,
+            (kind == "bus" and cell == 1 for cell in table.get("auxiliary", blank)),
         )

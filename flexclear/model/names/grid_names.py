@@ -102,6 +102,26 @@ class GridNames:
             return found[0].element
         raise ValueError(self._ambiguous(text, found) if found else self._unknown(text, kinds))
 
+    def find_connection(self, reference: str | int) -> str:
+        """Return the bus that is meant, like `find`, if an asset can be connected to it."""
+        bus = self.find(reference, ["bus"])
+        if self.elements[bus].is_auxiliary:
+            raise ValueError(self.no_connection(bus))
+        return bus
+
+    def no_connection(self, bus: str) -> str:
+        """Say that an auxiliary bus takes no asset, and which buses beside it do."""
+        ends = (end for each in self.elements.values() if bus in each.ends for end in each.ends)
+        beside = [e for e in dict.fromkeys(ends) if e in self.connections.elements]
+        example = f", such as {' or '.join(self.labels(beside))}" * bool(beside)
+        return f"{self.label(bus)} exists only in the model; choose a real bus{example}"
+
+    @cached_property
+    def connections(self) -> "GridNames":
+        """The buses to which an asset can be connected."""
+        buses = (each for each in self.elements.values() if each.kind == "bus")
+        return GridNames((each for each in buses if not each.is_auxiliary), self.scope)
+
     def search(self, text: str, kinds: Collection[str]) -> Iterator[NamedElement]:
         """Yield the elements with each of some words in their label, or whose id starts so."""
         words, start = folded(text).split(), plain_id(text.strip())

@@ -7,7 +7,7 @@ from html import unescape
 import pytest
 
 from tests.support.market import feeder_json
-from tests.support.named import named_json
+from tests.support.named import named_json, with_auxiliary_mill
 
 SESSION = {
     "name": "Sunday",
@@ -148,6 +148,19 @@ def test_the_overview_puts_what_needs_a_person_first(market, dso):
         "Held awaits a review",
         "1 asset awaiting approval",
     ]
+
+
+def test_an_auxiliary_bus_is_neither_offered_nor_taken_nor_followed_to(market, dso):
+    grid = market.dso.post("/grids", named_json())["id"]
+    asset = market.asset(place={"grid": grid, "bus": "Mill"})
+    market.dso.post(f"/grids/{grid}/versions", with_auxiliary_mill())
+
+    assert [each["bus"] for each in market.dso.items(f"/grids/{grid}/moves")] == [None]
+    for bus in ("Mill", 3):
+        fault = market.dso.faults("POST", f"/assets/{asset}/approve", {"grid": grid, "bus": bus})
+        assert "choose a real bus, such as Bus 4 (bus.2)" in fault["bus"]
+    told = dso.get(f"/grids/{grid}/names", params={"text": "Mill", "kinds": "bus"}).json()
+    assert (told["matches"], "exists only in the model" in told["problem"]) == ([], True)
 
 
 def test_forms_take_names_and_say_which_element_they_took(market, dso):

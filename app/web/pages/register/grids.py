@@ -126,12 +126,13 @@ def read_names(
     """Send the element that a field's text means, or else why none, and some to choose from."""
     with page.reading() as context:
         names = names_for(page.actor, service.get(context, grid_id, version))
+    is_place = kinds == "bus"
     try:
-        found = ElementView.of(names.elements[names.find(text, _KINDS[kinds])], names)
+        element = names.find_connection(text) if is_place else names.find(text, _KINDS[kinds])
+        found = ElementView.of(names.elements[element], names)
     except ValueError as error:
-        offers = [
-            dict(ElementView.of(e, names)) for e in names.offers(text, _KINDS[kinds], _OFFERED)
-        ]
+        likely = (names.connections if is_place else names).offers(text, _KINDS[kinds], _OFFERED)
+        offers = [dict(ElementView.of(each, names)) for each in likely]
         return JSONResponse({"problem": sentence(str(error)), "matches": offers})
     return JSONResponse({"found": dict(found), "matches": []})
 
