@@ -43,7 +43,8 @@ function assist(field) {
   }
 
   const show = latestOnly(ask, ({ found, problem, matches }) => {
-    echo.textContent = found ? `✓ ${found.label} ${found.place}` : matches.length ? "Choose one:" : (problem ?? "");
+    const isTold = field.parentElement.querySelector(".fault")?.textContent === problem;
+    echo.textContent = found ? `✓ ${found.label} ${found.place}` : matches.length ? "Choose one:" : isTold ? "" : (problem ?? "");
     offers.replaceChildren(...matches.map(({ label, place }) => {
       const button = create("button", { type: "button", className: "small", textContent: label, title: place });
       button.append(" ", create("span", { className: "muted", textContent: place }));
