@@ -22,6 +22,7 @@ from app.register.assets import service as assets
 from app.register.assets.models import Asset
 from app.register.assets.move_reports import list_moves
 from app.register.grids import service as grids
+from app.register.grids.models import GridVersion
 from app.web.shared.headings import SessionHeading
 from app.web.shared.wording import amount, count
 
@@ -55,6 +56,8 @@ def needing_attention(context: Context, sessions: list[SessionHeading]) -> list[
     for_session = _for_provider if context.actor.role == "fsp" else _for_buyer
     items = [item for session in sessions for item in for_session(context, session)]
     items += [*_assets(context), *_grids(context), *_orders(context), *_settlement(context)]
+    if context.actor.role != "fsp":
+        items += _on_misread_grids(context, sessions)
     if reason := context.actor.suspension:
         url = f"/participants/{context.actor.id}"
         items.append(Item("bad", "The operator has suspended you", reason, url, "Open"))
@@ -102,6 +105,26 @@ def _preparation(context: Context, session: SessionHeading) -> Iterator[Item]:
     elif forecast and forecast.violations and not needs.get("published"):
         detail = f"Its forecast shows {count(forecast.violations, 'violation')}."
         yield Item("warn", f"{view.name} has no needs yet", detail, url, "See the needs")
+
+
+def _on_misread_grids(context: Context, sessions: list[SessionHeading]) -> Iterator[Item]:
+    """A session keeps its version of the grid, so a new upload does not end the doubt."""
+    real = {each.view.id: each for each in sessions if each.view.buyer and not each.view.sandbox}
+    query = select(MarketSession.id, GridVersion.warnings).join(MarketSession.grid_version)
+    doubted = [
+        real[session_id]
+        for session_id, warnings in context.db.execute(
+            query.where(MarketSession.id.in_(list(real))).order_by(MarketSession.delivery_starts)
+        )
+        if any(each["code"] == "upload_again" for each in warnings)
+    ]
+    if doubted:
+        title = f"{count(len(doubted), 'session')} on a grid that may be misread"
+        detail = (
+            f"The first is {doubted[0].view.name}. Each keeps its old conversion from CGMES, so "
+            "check its periods in a new session, on a new version of the grid."
+        )
+        yield Item("warn", title, detail, doubted[0].url, "Open")
 
 
 def _for_provider(context: Context, session: SessionHeading) -> Iterator[Item]:

@@ -81,7 +81,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         warnings=warnings,
         published=published,
         verdict=(verdict_now(session) if is_latest else None) or published,
-        changed=list(outlook_remarks(outlook, session)) if outlook and outlook.differences else [],
+        changed=list(outlook_remarks(outlook, result, session)) if outlook else [],
         remarks=list(remarks(result, session)),
         worst=worst if any(worst.values()) else {},
         shares=[

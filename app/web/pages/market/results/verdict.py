@@ -48,9 +48,16 @@ def verdict_now(session: SessionHeading) -> Verdict | None:
     return Verdict("warn", "Orders around this session have changed", summary)
 
 
-def outlook_remarks(outlook: OutlookView, session: SessionHeading) -> Iterator[str]:
-    """Yield why an outlook differs from its result, and in which periods it has problems."""
-    yield from (each.message for each in outlook.differences)
+def outlook_remarks(outlook: OutlookView, result: Result, session: SessionHeading) -> Iterator[str]:
+    """Yield why an outlook differs from its result, if it does, and when it has problems."""
+    known = {each.element for each in result.validation.violations} if result.validation else set()
+    if outlook.differences:
+        yield from (each.message for each in outlook.differences)
+    elif any(each.element not in known for each in outlook.violations):
+        # An earlier release watched fewer limits.
+        yield "A new power flow finds violations that the result does not list."
+    else:
+        return
     for what, periods in (
         ("Limits are broken", {each.period for each in outlook.violations}),
         ("Relief is missing", {each.period for each in outlook.shortfalls}),
