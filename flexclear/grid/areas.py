@@ -7,6 +7,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.references import missing_element
 from flexclear.model.errors import Fault
+from flexclear.model.names.elements import auxiliary_buses
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.terms import Area
 
@@ -67,7 +68,15 @@ def _holders_of_buses(net: pandapowerNet, areas: Sequence[Area]) -> dict[int, li
         kv: [area for area in ranked if np.isclose(area.voltage_kv, kv).any()]
         for kv in set(net.bus.vn_kv)
     }
-    return {
+    held = {
         bus: [area for area, buses in listed if bus in buses] or by_voltage[kv] or rest
         for bus, kv in net.bus.vn_kv.items()
     }
+    # A bus that a reader added is inside a branch, and goes with that branch's most local end.
+    inside = auxiliary_buses(net)
+    beside: dict[int, list[list[Area]]] = {bus: [] for bus in inside}
+    for table, columns in _ENDS.items() if inside else ():
+        for ends in net[table][columns].to_numpy().tolist():
+            for bus in inside.intersection(ends):
+                beside[bus] += [held[end] for end in ends if end not in inside and held[end]]
+    return held | {bus: min(own, key=lambda a: a[0].level) for bus, own in beside.items() if own}

@@ -47,8 +47,8 @@ def _tap_problem(net: pandapowerNet, element: str, position: int) -> str | None:
     table, index = table_and_index(element)
     if ineffective_taps(net[table]).loc[index]:
         return (
-            "has a tap with no effect; set tap_changer_type, tap_side, tap_neutral and a tap step "
-            "in the grid file"
+            "has no tap changer that can be set; change the tap in the grid file, or in a "
+            "pandapower file set tap_changer_type, tap_side, tap_neutral and a tap step"
         )
     low, high = sorted(net[table].loc[index, ["tap_min", "tap_max"]].astype(float))
     if position < low or position > high:

@@ -38,7 +38,7 @@ def test_a_buyer_in_a_shared_grid_is_told_of_its_own_elements_only(market):
 
 def test_a_session_on_an_old_conversion_needs_attention_after_a_new_upload_too(market, visitor):
     net = feeder()
-    net.bus["origin_id"] = list("abcde")
+    net.bus = net.bus.drop(columns="name").assign(origin_id=list("abcde"))
     grid = market.dso.post("/grids", pp.to_json(net).encode())["id"]
     market.asset(place={"grid": grid, "bus": 3})
     market.session(grid={"id": grid})
