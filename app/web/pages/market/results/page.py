@@ -47,6 +47,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         if result.rebounds or result.counter_trades:
             moves = list(side_effect_rows(result, found.case, tables.bidders(context, stored)))
         worst = _worst(found.states) if result.validation else {}
+        has_switches = bool(worst) and any(n.startswith("switch.") for n in found.states.names)
         competition = _competition(context, session, run, need_name)
         is_latest = session.view.buyer is not None and session.view.buyer.run == clearing.number
         outlook = None
@@ -83,6 +84,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         verdict=(verdict_now(session) if is_latest else None) or published,
         changed=list(outlook_remarks(outlook, result, session)) if outlook else [],
         remarks=list(remarks(result, session)),
+        has_switches=has_switches,
         worst=worst if any(worst.values()) else {},
         shares=[
             (buyer, result.buyer_costs[buyer.participant])
