@@ -138,9 +138,14 @@ def _net(pieces: list[RegisterSeries], remarks: list[str]) -> Iterator[Readings]
 
 
 def _beginning(series: RegisterSeries) -> int:
-    """Return from when a register exists. A few blanks on top are gaps, but not a day of them."""
-    first_row, first_value = series.starts[0], series.starts[(~np.isnan(series.values)).argmax()]
-    return int(first_value if first_value - first_row >= _DAY else first_row)
+    """Return from when a register exists. A few blanks on top are gaps, but not a day of them.
+
+    Nor, for an injection in a shorter file, are three or more that make up a quarter of it.
+    """
+    blanks = int((~np.isnan(series.values)).argmax())
+    first_row, first_value = series.starts[0], series.starts[blanks]
+    is_much = series.sign == INJECTION and blanks >= max(3, len(series.starts) / 4)
+    return int(first_value if is_much or first_value - first_row >= _DAY else first_row)
 
 
 def _joined(pieces: list[RegisterSeries]) -> RegisterSeries:

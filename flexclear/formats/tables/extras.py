@@ -19,9 +19,14 @@ def names_a_total(cell: str) -> bool:
     return has(_SUMMARIES, phrase_of(cell))
 
 
+def is_gap(cell: str) -> bool:
+    """Return whether a cell is blank, or has a dash or a word like `n/a`."""
+    return cell.strip().lower() in _GAPS
+
+
 def is_total(row: list[str]) -> bool:
     """Return whether a row has a label like `Total`, and otherwise only numbers."""
-    filled = (cell for cell in row if cell.strip().lower() not in _GAPS)
+    filled = (cell for cell in row if not is_gap(cell))
     label = next(filled, "")
     if not label.strip()[:1].isalpha() or not names_a_total(label):
         return False
@@ -31,12 +36,16 @@ def is_total(row: list[str]) -> bool:
 
 def sums_up(rows: list[list[str]], number: int) -> bool:
     """Return whether one of a row's numbers is the sum of its column's others."""
-    for column in (n for n, cell in enumerate(rows[number]) if is_number(cell)):
-        cells = [row[column] for row in rows if len(row) > column and is_number(row[column])]
+    for column, cell in enumerate(rows[number]):
+        own, unit = split_unit(cell) or (cell, None)
+        if not is_number(own):
+            continue
+        parts = (split_unit(row[column]) or (row[column], None) for row in rows if row[column:])
+        cells = [text for text, its_unit in parts if its_unit == unit and is_number(text)]
         for mark in ("point", "comma") if len(cells) > 2 else ():
             read = NumberFormat.of((), mark, None).read
             with suppress(ValueError):
-                total = read(rows[number][column])
+                total = read(own)
                 if total and math.isclose(sum(map(read, cells)), 2 * total, rel_tol=1e-4):
                     return True
     return False

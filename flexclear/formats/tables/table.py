@@ -9,8 +9,9 @@ from zoneinfo import ZoneInfo
 
 from flexclear.formats.tables import words
 from flexclear.formats.tables.cells import NOT_OF_A_NUMBER, Cells, plain
-from flexclear.formats.tables.extras import is_total, note_remarks, sums_up
+from flexclear.formats.tables.extras import is_gap, is_total, note_remarks, sums_up
 from flexclear.formats.tables.numbers import is_number
+from flexclear.formats.tables.phrases import has, phrase_of
 from flexclear.formats.tables.sheets import read_sheet
 from flexclear.formats.tables.times import TimeParser
 from flexclear.formats.tables.titles import Title
@@ -115,20 +116,28 @@ class Table(Cells):
         records = [row for number, row in enumerate(self.rows) if number not in labelled]
         names = {cell for row in records for cell in row} if labelled else set()
         when = [n for n, title in self.titles.items() if title.name in ("time", "date")]
-        filled = [n for n in self.titles if records and records[0][n].strip()]
+        filled = [n for n in self.titles if records and not is_gap(records[0][n])]
 
         def is_no_record(row: list[str]) -> bool:
             if when and when[0] in filled:
                 return not row[when[0]].strip()[:1].isdigit()
-            label = next(cell for cell in row if cell.strip())
-            return label not in names and any(not row[n].strip() for n in filled)
+            label = next(cell for cell in row if not is_gap(cell))
+            return label not in names and any(is_gap(row[n]) for n in filled)
 
         totals = [number for number in sorted(labelled) if is_no_record(self.rows[number])]
         last = len(self.rows) - 1
-        if not totals and last > 1 and not self.rows[last][min(self.titles)].strip():
-            is_bare = all(is_number(cell) for cell in self.rows[last] if cell.strip())
-            totals = [last] * (is_bare and sums_up(self.rows, last))
+        if not totals and last > 1 and self._may_end_with_total(filled):
+            totals = [last] * sums_up(self.rows, last)
         self.skip(totals, "totals")
+
+    def _may_end_with_total(self, filled: list[int]) -> bool:
+        """The last row has only numbers, or a label like `Total (2 offers)` and a blank."""
+        row = self.rows[-1]
+        if not (label := row[min(self.titles)]).strip():
+            return all(is_number(cell) for cell in row if cell.strip())
+        is_new = all(label not in other for other in self.rows[:-1])
+        has_blank = any(is_gap(row[n]) for n in filled)
+        return is_new and has(words.TOTAL, phrase_of(label)) and has_blank
 
     def _join_date_and_time(self) -> None:
         if (day := self.column.pop("date", None)) is None:

@@ -13,8 +13,10 @@ _PRICE = r"(?:[€£$]|[a-z]{1,5})/[kmg](?:w|var)(?:[/·]?h)?"
 _UNIT = re.compile("|".join([*map(re.escape, sorted(PHYSICAL_UNITS)), "%", _PRICE, _MONEY]))
 _AFTER = re.compile(r"(.*[0-9])\s*([^0-9\s.,][^0-9]*3?)")
 _BEFORE = re.compile(rf"({_MONEY})\s*(.+)")
+_AROUND = re.compile(rf"({_MONEY})\s*([^/]*[0-9])\s*(/.+)")
 _NO_UNIT = re.compile(
-    r"[-\N{EN DASH}]?|text|periods?|utc|local|[dmyjhst]{2,4}(?:[ ./:-]+[dmyjhst]{2,4})+"
+    r"[-\N{EN DASH}]?|n/a|null|(?:units?|einheit|eenheid|unité|unidad):?|text|periods?|utc|local"
+    r"|[dmyjhst]{2,4}(?:[ ./:-]+[dmyjhst]{2,4})+"
 )
 _LONGEST = 40
 
@@ -23,7 +25,9 @@ def split_unit(cell: str) -> tuple[str, str] | None:
     """Return the number and the unit of a cell like `450 kW`."""
     if len(text := cell.strip().lower()) > _LONGEST:
         return None
-    if match := _AFTER.fullmatch(text):
+    if match := _AROUND.fullmatch(text):
+        number, unit = match[2], match[1] + _spelled(match[3])
+    elif match := _AFTER.fullmatch(text):
         number, unit = match[1], _spelled(match[2])
     elif match := _BEFORE.fullmatch(text):
         unit, number = match[1], match[2]

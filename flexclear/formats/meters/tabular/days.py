@@ -29,7 +29,7 @@ def counted_rows(
     """Place rows by the number of their hour or period. Also returns the stamp that this shows."""
     if when.clock is None or (of_day := stamps.of_day) is None:
         return stamps, None
-    if when.clock.counts:
+    if when.counts:
         counts, days = of_day, stamps.clock
         is_hour = has(f"{words.HOUR} {words.TIME}", phrase_of(when.clock.title))
         interval = _interval_of(counts.max() + (counts.min() == 0), is_hour, mapping, inquiry)
@@ -80,7 +80,7 @@ def day_rows(
     days = clock // DAY * DAY
     first, lengths = _days(days, zone)
     stamp: Stamp = "start"
-    if kind_of(columns[0].title):
+    if kind_of(columns[0].bare_title):
         places, interval, stamp = _on_the_clock(columns, mapping)
         offset = np.full(values.shape, np.nan)
         # Columns that only the longest day needs are blank on the others.
@@ -103,8 +103,8 @@ def day_rows(
 
 def _on_the_clock(columns: list[Column], mapping: MeterMapping) -> tuple[Floats, int, Stamp]:
     """Titles are ends if the last one is midnight. A span is placed by its start."""
-    spans = [split_span(each.title) for each in columns]
-    titles = [(span or [each.title])[0] for span, each in zip(spans, columns, strict=True)]
+    spans = [split_span(each.bare_title) for each in columns]
+    titles = [(span or [each.bare_title])[0] for span, each in zip(spans, columns, strict=True)]
     places = np.array(list(map(clock_minutes, titles)), dtype=float)
     interval = max(int(np.median(np.diff(places) % DAY)), 1)
     if all(spans):

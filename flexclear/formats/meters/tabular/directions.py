@@ -10,12 +10,14 @@ from flexclear.delivery.readings import channel_of
 from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.questions import Answer, Inquiry
 from flexclear.formats.meters.registers import INJECTION, OFFTAKE
-from flexclear.formats.meters.tabular.labels import adding_up, at_the_grid, label_of
+from flexclear.formats.meters.tabular.labels import adding_up, at_the_grid, label_of, with_supply
 from flexclear.formats.meters.tabular.quantities import leave_out
 from flexclear.formats.meters.tabular.survey import AND, NONE
 from flexclear.formats.meters.tabular.tracks import Track
 from flexclear.formats.meters.tabular.value_columns import MEANINGS, SIDES, Signs
+from flexclear.formats.tables import words
 from flexclear.formats.tables.cells import Cells
+from flexclear.formats.tables.phrases import has, phrase_of
 from flexclear.formats.tables.titles import Title
 
 _POSITIVE = {"consumption": OFFTAKE, "injection": INJECTION}
@@ -57,7 +59,7 @@ class Directions:
         return [t for own in by_register.values() for t in self._upright(own, has_both=has_both)]
 
     def _of_registers(self, tracks: list[Track]) -> dict[str, int]:
-        labels = {each.register: label_of(each.register) for each in tracks}
+        labels = with_supply({each.register: label_of(each.register) for each in tracks})
         stated = self._stated(list(labels))
         is_settled = {s: getattr(self.mapping, f"{side}_word") for s, side in SIDES.items()}
         exact = {
@@ -84,9 +86,11 @@ class Directions:
         if not signs and (names := adding_up(unknown)):
             is_clear = all(labels[name].is_plain for name in names)
             return dict.fromkeys(names, self._of_column(tracks, is_clear=is_clear))
-        # Beside a register of injection, `Electricity` under `Consumption` is the offtake.
+        # Beside a register of injection, `Electricity` is the offtake.
         stated_sign = _POSITIVE.get(self.mapping.positive or "")
-        sign = stated_sign or titled or 0
+        is_returned = known and all(e.is_at_grid and e.sign == INJECTION for e in known.values())
+        is_electric = all(has(words.ELECTRIC, phrase_of(name)) for name in unknown)
+        sign = stated_sign or titled or (OFFTAKE if is_returned and is_electric else 0)
         is_clear = bool(stated_sign) or all(each.is_plain for each in unknown.values())
         if sign and sign not in signs.values() and is_clear and (names := adding_up(unknown)):
             return signs | dict.fromkeys(names, sign)

@@ -136,6 +136,11 @@ def _names_registers(title: str, cells: set[str]) -> bool:
         return True
     if has(words.STATUS_TITLES, title):  # A status may well be `no consumption`.
         return False
+    # Whatever stands beside `Electricity` is something else, though its word is not known.
+    if len(cells) > 1 and any(
+        label_of(cell).is_plain and has(words.ELECTRIC, phrase_of(cell)) for cell in cells
+    ):
+        return True
     # `Solar Park` and `Water Tower` are names of sites.
     return any(
         label.is_at_grid or label.unit or (label.is_plain and (label.sign or names_commodity(cell)))

@@ -1,7 +1,7 @@
 """What a title, a register's name or a line above the table says of the readings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal, get_args
 
@@ -14,6 +14,9 @@ Stamp = Literal["start", "end"]
 
 UNITS: dict[str, Unit] = {unit.lower(): unit for unit in get_args(Unit)}
 _OBIS = re.compile(r"(?<![\d.])([1-4])\.(?:5|8|9|29)\.(\d)(?!\d)")
+_OTHER_MEDIUM = re.compile(r"(?<![\w.-])[4-9]-\d{1,2}:\d{1,2}\.\d{1,2}\.\d")
+"""An OBIS code of heat, gas or water."""
+_LETTERED_PHASE = re.compile(r"Wh?\b.*\([ABC]\)$")
 _SIGNED_LETTER = re.compile(r"(?<![\w+-])(?:([+-])[AP]|[AP]([+-]))(?![A-Za-z0-9+-])")
 _PER_ENERGY = re.compile(r"(?<!wh)(?<!w)(?:/|\bper )\s?[km]wh")
 _MEAN_POWER = re.compile(r"\b([km]?w)h ?/ ?h\b")
@@ -23,6 +26,10 @@ _METERING_POINT = re.compile(
     r"|IT[0-9]{3}E[0-9]{8}|[0-9]{18})\b"
 )
 _DIRECTIONS = (words.OFFTAKE, words.INJECTION, words.CONSUMPTION, words.GENERATION)
+_TO_GRID, _FROM_GRID = (
+    " ".join(f"{way}_{grid}" for way in ways.split() for grid in words.GRID.split())
+    for ways in (words.TO_GRID, words.FROM_GRID)
+)
 _UNIT_WORDS = " ".join([*UNITS, *words.SPELLED_UNITS.values()])
 
 
@@ -60,15 +67,23 @@ def label_of(text: str) -> Label:
         coded = OFFTAKE if "+" in letter[0] else INJECTION
     offtake, injection, consumption, generation = (has(each, phrase) for each in _DIRECTIONS)
     offtake, injection = offtake or coded == OFFTAKE, injection or coded == INJECTION
+    # `Levering` is offtake, but not `levering til nettet`. `Achat au réseau` stays a purchase.
+    if has(_TO_GRID, phrase) and not consumption:
+        offtake = coded == OFFTAKE or has(words.OFFTAKE, without(phrase, "levering*"))
+        injection = injection or not offtake
+    offtake = offtake or (has(_FROM_GRID, phrase) and not (injection or generation))
     is_at_grid = offtake or injection
     is_share = has(words.SHARE, phrase)
     consumption = consumption or (not generation and has(words.USAGE, phrase))
     sign = injection - offtake if is_at_grid else generation - consumption
     is_tariff = has(words.TARIFF, phrase) or bool(obis and obis[2] != "0")
+    is_phase = has(words.PHASE, phrase) or _LETTERED_PHASE.search(text)
     is_whole = has(words.TOTAL, phrase)
     family = without(phrase, words.TARIFF, words.PHASE, words.TOTAL, _UNIT_WORDS)
     family = " ".join(each for each in family.split() if len(each) > 1)
     known = (
+        _TO_GRID,
+        _FROM_GRID,
         *_DIRECTIONS,
         words.USAGE,
         words.ELECTRICITY,
@@ -87,10 +102,10 @@ def label_of(text: str) -> Label:
         or bool(_PER_ENERGY.search(lower))
         or (unit is None and is_other_unit(text)),
         is_counter=has(words.COUNTER, phrase),
-        part="phase" if has(words.PHASE, phrase) else "tariff" if is_tariff > is_whole else None,
+        part="phase" if is_phase else "tariff" if is_tariff > is_whole else None,
         is_share=is_share,
         family=family,
-        subject=without(family, *_DIRECTIONS),
+        subject=without(family, _TO_GRID, _FROM_GRID, *_DIRECTIONS),
         is_plain=not re.search(r"[^\W\d]{3}", without(family, *known)),
     )
 
@@ -106,6 +121,19 @@ def adding_up(labels: dict[str, Label]) -> list[str] | None:
     if len(wholes) == 1 and len(labels) > 2:
         return wholes
     return list(labels) if not wholes and len(parts) == 1 else None
+
+
+def with_supply(labels: dict[str, Label]) -> dict[str, Label]:
+    """Give `delivered` the direction that the others lack, as it has beside `returned`."""
+    signed = [label for label in labels.values() if label.sign]
+    if len({label.sign for label in signed}) != 1 or not all(e.is_at_grid for e in signed):
+        return labels
+    sign = OFFTAKE if signed[0].sign == INJECTION else INJECTION
+    return labels | {
+        name: replace(label, sign=sign, is_at_grid=True)
+        for name, label in labels.items()
+        if not (label.sign or label.is_share) and has(words.SUPPLY, label.family)
+    }
 
 
 def at_the_grid(labels: dict[str, Label]) -> dict[str, Label]:
@@ -134,7 +162,8 @@ def unit_in(text: str) -> Unit | None:
 
 def names_commodity(text: str) -> bool:
     """Return whether a text speaks of gas, water or heat."""
-    return has(words.OTHER_COMMODITY, without(phrase_of(text), words.ELECTRIC_DEVICES))
+    phrase = without(phrase_of(text), words.ELECTRIC_DEVICES)
+    return has(words.OTHER_COMMODITY, phrase) or bool(_OTHER_MEDIUM.search(text))
 
 
 def is_other_unit(text: str) -> bool:

@@ -22,6 +22,7 @@ from flexclear.formats.tables.phrases import folded, has, phrase_of
 _Fact = TypeVar("_Fact")
 _AN_AMOUNT = re.compile(r"\d\s*[km]?(w|var)", re.IGNORECASE)
 _A_TIME = re.compile(r"(?<![+\d-])\d\d?:\d\d|\d{4}-\d\d-|\d[./]\d\d?[./]\d")
+_A_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d[./-]\d\d?[./-]\d{4}")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Preamble:
     sign: int | None
     stamp: Stamp | None
     zone: list[tzinfo]
+    remarks: list[str]
+    """The lines that may hint at a zone: those with no date, and those with the export's range."""
     meter: str | None
     foreign: str | None
     """The words which say that the file is of gas or water."""
@@ -54,6 +57,7 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
     directed += [line for line in undated if has(words.DIRECTION_TITLES, phrase_of(line))]
     commodities = list(filter(names_commodity, plain))
     commodities += [each for each in values if re.fullmatch(r"[(\[]?[ns]?m3[)\]]?", folded(each))]
+    commodities += [each for each in values if has(words.OF_GAS, phrase_of(each))]
     is_electric = any(has(words.ELECTRIC, phrase_of(e)) for e in plain)
     return Preamble(
         unit=_only(
@@ -70,6 +74,7 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
             if not re.search(r"\d", line)
         ),
         zone=list(_only(tuple(zone_in(line)) for line in undated) or ()),
+        remarks=undated + [line for line in lines if len(_A_DATE.findall(line)) > 1],
         meter=_only(point for line in lines for point in metering_points_in(line)),
         foreign=None if is_electric else next(iter(commodities), None),
     )

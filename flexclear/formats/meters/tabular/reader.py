@@ -23,8 +23,18 @@ from flexclear.formats.meters.tabular.stamps import Stamps, read_stamps
 from flexclear.formats.meters.tabular.survey import Column, survey
 from flexclear.formats.meters.tabular.time_columns import find_times, step_of, tables_in
 from flexclear.formats.meters.tabular.tracks import Track, tracks_of
-from flexclear.formats.meters.tabular.value_columns import Signs, find_values, holds_numbers
-from flexclear.formats.meters.tabular.zones import choose_zone, zone_in
+from flexclear.formats.meters.tabular.value_columns import (
+    Signs,
+    find_values,
+    holds_numbers,
+    rises_only,
+)
+from flexclear.formats.meters.tabular.zones import (
+    choose_zone,
+    doubt_default,
+    zone_in,
+    zone_of_cells,
+)
 from flexclear.formats.tables import words
 from flexclear.formats.tables.cells import Cells
 from flexclear.formats.tables.titles import Title
@@ -118,8 +128,7 @@ class _TableReader:
             raise InputError.at("", "the table has no rows of readings")
         zone: tzinfo = ZoneInfo(mapping.timezone or default_zone or "UTC")
         if is_local := bool(np.isnan(stamps.offset).any() or times.of_day):
-            written = zone_in(times.when.titles) or self._preamble.zone
-            zone = choose_zone(written, stamps.clock, mapping, default_zone, inquiry)
+            zone = self._zone(stamps, default_zone)
         tracks, shown = self._tracks(stamps, zone)
         tracks = with_units(table, tracks, self._preamble, mapping, inquiry)
         tracks = Directions(table, self._values, self._preamble.sign, mapping, inquiry).signed(
@@ -148,7 +157,18 @@ class _TableReader:
             return found
         if is_cumulative and stamp == "end":
             found = [replace(each, starts=each.starts + each.interval) for each in found]
-        return as_differences(table, found) if is_cumulative else series.taking_turns(found)
+        if is_cumulative:
+            return as_differences(table, found)
+        return series.taking_turns(series.one_way_at_a_time(table, found))
+
+    def _zone(self, stamps: Stamps, default: str | None) -> tzinfo:
+        titles, spare = self._times.when.titles, self._keys.spare
+        in_cells = next(filter(None, (zone_of_cells(set(each.sample)) for each in spare)), None)
+        written = zone_in(titles) or in_cells or self._preamble.zone
+        zone = choose_zone(written, stamps.clock, self._mapping, default, self._inquiry)
+        if not (written or self._mapping.timezone):
+            doubt_default([titles, *self._preamble.remarks], zone, stamps.clock, self._inquiry)
+        return zone
 
     def _tracks(self, stamps: Stamps, zone: tzinfo) -> tuple[list[Track], Stamp | None]:
         """Return the tracks, and the stamp that the table's shape shows."""
@@ -204,7 +224,10 @@ class _TableReader:
         implied = intervals.stamp_of_whole_days(pieces, zone)
         # Ends from midnight look just like starts from midnight, and reading times are ends.
         names = {Title.of(each.title).name for each in times.when.columns}
-        has_counter = any(each.label.is_counter for each in self._columns)
+        has_counter = any(
+            each.label.is_counter or (rises_only(each) and not all(map(str.isdecimal, each.sample)))
+            for each in self._keys.spare
+        )
         if implied == "start" and (has_counter or not names <= set(words.PLAIN_TIME.split())):
             implied = None
         if implied and not (written or mapping.stamp):

@@ -129,7 +129,8 @@ def blank_invalid(
     statuses = [
         each
         for each in others
-        if each.kind == "text"
+        # A column that only ever says `invalid` is of the kind `blank`.
+        if (each.kind == "text" or (each.kind == "blank" and any(table.column_of(each.position))))
         and (not each.title or has(words.STATUS_TITLES, phrase_of(each.title)))
     ]
     for status in statuses:

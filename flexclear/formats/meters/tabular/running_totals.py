@@ -114,5 +114,11 @@ def _differences(minutes: Ints, totals: Floats, interval: int) -> Floats:
 
 
 def _in_order(track: Track) -> Floats:
+    """Rows that step back by less than an hour are in order, as the clocks were put back."""
     entries = track.entries
-    return entries.value[np.argsort(entries.clock - np.nan_to_num(entries.offset), kind="stable")]
+    times = entries.clock - np.nan_to_num(entries.offset)
+    for way in (1, -1):
+        steps = np.diff(times[::way])
+        if (steps > -60).all() and (steps < 0).sum() < (steps > 0).sum() / 3:
+            return entries.value[::way]
+    return entries.value[np.argsort(times, kind="stable")]

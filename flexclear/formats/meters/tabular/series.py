@@ -9,6 +9,7 @@ import numpy as np
 from flexclear.formats.meters.questions import Inquiry
 from flexclear.formats.meters.registers import RegisterSeries
 from flexclear.formats.meters.tabular.rows import Entries
+from flexclear.formats.meters.tabular.time_cells import DAY
 from flexclear.formats.meters.tabular.tracks import Track
 from flexclear.formats.meters.tabular.zones import ask_zone, offsets_at
 from flexclear.formats.tables.cells import Cells
@@ -89,6 +90,32 @@ def taking_turns(registers: list[RegisterSeries]) -> list[RegisterSeries]:
             counts = np.unique(known, return_counts=True)[1]
             takes_turns = 2 * (counts == len(own)).sum() < len(counts)
         found += [replace(each, takes_turns=bool(takes_turns)) for each in own]
+    return found
+
+
+def one_way_at_a_time(table: Cells, registers: list[RegisterSeries]) -> list[RegisterSeries]:
+    """If each interval has one row, which names its direction, the other direction is zero."""
+    meters = defaultdict(list)
+    for series in registers:
+        meters[series.meter, series.interval, series.unit].append(series)
+    found = []
+    for own in meters.values():
+        starts = np.concatenate([each.starts for each in own])
+        signs = np.concatenate([np.full(len(each.starts), each.sign) for each in own])
+        turns = np.count_nonzero(np.diff(signs[np.argsort(starts)]))
+        # One turn in a longer file is rather a register that ends where another begins.
+        takes_turns = turns > 1 or (turns and np.ptp(starts) < DAY)
+        if takes_turns and len(np.unique(starts)) == len(starts):
+            table.notes.append("Each interval has a row of one direction, and none of the other.")
+            places = np.concatenate([each.places for each in own])
+            values = np.concatenate([each.values for each in own])
+            whose = np.repeat(range(len(own)), [len(each.starts) for each in own])
+            found += [
+                replace(each, starts=starts, places=places, values=values * (whose == n))
+                for n, each in enumerate(own)
+            ]
+        else:
+            found += own
     return found
 
 

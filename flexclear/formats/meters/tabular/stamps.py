@@ -18,7 +18,7 @@ from flexclear.formats.meters.tabular.time_cells import (
 )
 from flexclear.formats.meters.tabular.time_columns import TimeColumns, When
 from flexclear.formats.tables.cells import Cells
-from flexclear.model.arrays import Floats, Ints
+from flexclear.model.arrays import Bools, Floats, Ints
 
 _ORDERS = (Answer("dmy", "The day comes first"), Answer("mdy", "The month comes first"))
 _HAS_ONE_ORDER = re.compile(r"\s*(?:\d{4}|\d\d?\.|$)")
@@ -110,10 +110,13 @@ class _Reader:
             offset = np.where(np.isnan(offset), zones, offset)
         if when.clock is None:
             return clock, offset, None
-        if when.clock.counts:
+        if when.counts:
             counts = self._each(when.clock, count_in)
             return clock + 0 * counts, offset, counts
         of_day = self._each(when.clock, lambda c: clock_minutes((split_span(c) or (c, c))[side]))
+        if np.isnan(clock).any():
+            is_blank = self._each(when.dated, lambda cell: not cell.strip()) > 0
+            clock = _carried_down(clock, of_day, is_blank)
         return clock + of_day, offset, of_day
 
     def _cells(self, column: Column) -> tuple[list[str], Ints]:
@@ -133,6 +136,19 @@ class _Reader:
             else:
                 self._parsed[key] = np.array([_minutes(cell, order) for cell in cells])
         return self._parsed[key]
+
+
+def _carried_down(days: Floats, of_day: Floats, is_blank: Bools) -> Floats:
+    """A date that only a day's first row has holds below it, for as long as the times go on."""
+    days = days.copy()
+    steps = np.diff(of_day, prepend=np.nan)
+    # The clocks may go back by an hour, and the last interval may end at 00:00.
+    goes_on = (steps > -60) & (steps <= 60)
+    for row in np.flatnonzero(is_blank & goes_on).tolist():
+        days[row] = days[row - 1]
+    for row in np.flatnonzero(is_blank & (of_day == 0) & (steps <= 60 - DAY)).tolist():
+        days[row] = days[row - 1] + DAY
+    return days
 
 
 def _minutes(cell: str, order: str) -> tuple[float, float]:

@@ -18,7 +18,8 @@ from flexclear.formats.tables.units import split_unit
 
 Kind = TimeKind | Literal["zone", "number", "code", "text", "blank"]
 
-GAPS = frozenset(["", *words.GAPS.split(), *words.READING_GAPS.split()])
+_NO_READING = f"{words.GAPS} {words.READING_GAPS} {words.INVALID}"
+GAPS = frozenset(["", *(each.rstrip("*").replace("_", " ") for each in _NO_READING.split())])
 NONE = "none"
 """As an option's value: the file has no such column or register."""
 AND = " + "
@@ -26,6 +27,7 @@ AND = " + "
 RUN, _RUNS = 25, 8
 """A sample is so many runs of so many rows."""
 _OBIS = re.compile(r"\d\.\d\d?\.\d")
+_UNIT_AT_END = re.compile(r" ?[(\[]?[km]?wh?[)\]]?$", re.IGNORECASE)
 _CODE = re.compile(r"""(?:="|')?[0-9]{10,}"?""")
 
 
@@ -46,6 +48,11 @@ class Column:
     def label(self) -> Label:
         """What its title and its heading say."""
         return label_of(f"{self.heading} {self.title}".strip())
+
+    @property
+    def bare_title(self) -> str:
+        """Its title without a unit, which in a table with a row a day leaves a time."""
+        return _UNIT_AT_END.sub("", self.title)
 
     @property
     def counts(self) -> bool:

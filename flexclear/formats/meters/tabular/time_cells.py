@@ -17,12 +17,18 @@ _CLOCK = re.compile(
     r"(?:(?:1899-12-3[01]|1900-01-01|1970-01-01)t)?(\d{1,2})[:h](\d\d)(?::(\d\d)(?:\.\d+)?)?"
     r" ?(?:([ap])\.?m\.?|uhr|uur|h)?"
 )
-_DOTTED_CLOCK = re.compile(r"(\d\d)\.(\d\d)(?:\.(\d\d))?()")
+_NUMERIC_CLOCK = re.compile(r"(\d\d?\.|\d\d)(\d\d)(?:\.(\d\d))?()")
 _BETWEEN = re.compile(
     rf" (?:[-\N{{EN DASH}}/]|{'|'.join(words.RANGE.split())}) |\N{{EN DASH}}"
+    r"|(?<=\dh\d\d)-(?=\d\d?h\d\d$)"
     r"|(?<=:\d\d)[-/](?=\d\d?:\d\d(?::\d\d)?$|\d{4}-|\d\d?[./]\d)|(?<=Z)/"
 )
-_HOURS = re.compile(r"((?:[0-9./-]{8,10} )?)([0-9]{1,2})h? ?[-\N{EN DASH}] ?([0-9]{1,2})h?")
+_HOURS = re.compile(
+    r"((?:[0-9./-]{8,10} )?)(?:klo?\.? ?)?([0-9]{1,2})h?"
+    r" ?[-\N{EN DASH}] ?([0-9]{1,2}) ?(?:h|uhr|uur)?",
+    re.IGNORECASE,
+)
+_DOTTED_SPAN = re.compile(r"((?:[0-9./-]{8,10} )?\d\d?)\.(\d\d) ?[-\N{EN DASH}] ?(\d\d?)\.(\d\d)")
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?|20\d\d[01]\d[0-3]\d(\d{4}(\d\d)?)?|[12]\d{9}(000)?")
 _EPOCH = re.compile(r"[12]\d{9}(000)?")
 _TIME_OF_DAY = re.compile(r"\d[:h]\d\d|\d{2,4}\.? \d\d?\.\d\d(?!\.\d{4})|T\d\d")
@@ -57,14 +63,18 @@ def split_span(cell: str) -> tuple[str, str] | None:
     """Return the two ends of a cell like `10:00 - 10:15`."""
     if (hours := _HOURS.fullmatch(cell.strip())) and (int(hours[3]) - int(hours[2])) % 24 == 1:
         return f"{hours[1]}{hours[2]}:00", f"{hours[3]}:00"
+    if dotted := _DOTTED_SPAN.fullmatch(cell.strip()):
+        start, end = f"{dotted[1]}:{dotted[2]}", f"{dotted[3]}:{dotted[4]}"
+        minutes = (clock_minutes(end) or 0) - (clock_minutes(start.split()[-1]) or 0)
+        return (start, end) if minutes % DAY in (5, 10, 15, 30, 60) else None  # Else two dates.
     parts = _BETWEEN.split(cell.strip())
     if len(parts) != 2:
         return None
     # After a time, -05:00 is an offset, unless it is the end of an interval.
     if f"{parts[0]}-{parts[1]}" == cell.strip() and _CLOCK.fullmatch(parts[1]):
-        start = re.search(r"(?<![T\d:])\d\d?:\d\d(?::\d\d)?$", parts[0])
-        minutes = start and (clock_minutes(parts[1]) or 0) - (clock_minutes(start[0]) or 0)
-        if not _CLOCK.fullmatch(parts[0]) and (minutes is None or not 0 < minutes % DAY <= 60):
+        clock = re.search(r"(?<![T\d:])\d\d?[:h]\d\d(?::\d\d)?$", parts[0])
+        length = clock and (clock_minutes(parts[1]) or 0) - (clock_minutes(clock[0]) or 0)
+        if not _CLOCK.fullmatch(parts[0]) and (length is None or not 0 < length % DAY <= 60):
             return None
     return parts[0].strip(), parts[1].strip()
 
@@ -72,9 +82,9 @@ def split_span(cell: str) -> tuple[str, str] | None:
 def clock_minutes(cell: str) -> float | None:
     """Return the minutes since midnight of a time of day. The longest day has 25 hours."""
     text = cell.strip().lower()
-    if not (match := _CLOCK.fullmatch(text) or _DOTTED_CLOCK.fullmatch(text)):
+    if not (match := _CLOCK.fullmatch(text) or _NUMERIC_CLOCK.fullmatch(text)):
         return None
-    hour, minute, second = (int(part or 0) for part in match.groups()[:3])
+    hour, minute, second = (int((part or "0").rstrip(".")) for part in match.groups()[:3])
     if match[4] and 1 <= hour <= 12:
         hour = hour % 12 + 12 * (match[4] == "p")
     if max(minute, second) > 59 or ((hour, minute) > (24, 0) and (hour, minute) != (25, 0)):

@@ -27,6 +27,8 @@ from flexclear.model.errors import InputError
 _DATED = ("moment", "date", "span")
 _CLOCKS = ("clock", "clock_span")
 _WHICH = "Which column has the time of each reading?"
+_NUMERIC_CLOCK = re.compile(r"\d\d\.\d\d|(?:\d\.|[01]\d|2[0-4])[0-5][05]")
+"""Such as 10.15, 9.15 or 0915."""
 _NUMBERED = re.compile(r"(\D*?)(\d{1,3})(\D*)")
 
 
@@ -42,6 +44,13 @@ class When:
     def columns(self) -> list[Column]:
         """One or two."""
         return [self.dated, self.clock] if self.clock else [self.dated]
+
+    @property
+    def counts(self) -> bool:
+        """Whether its time of day is the number of an interval, and not a time like 0915."""
+        if not (self.clock and self.clock.counts):
+            return False
+        return not any(_NUMERIC_CLOCK.fullmatch(cell.strip()) for cell in self.clock.sample)
 
     @property
     def stamp(self) -> Stamp | None:
@@ -103,10 +112,22 @@ def tables_in(columns: list[Column]) -> list[list[Column]]:
         is_apart = bool(before and before.kind == "blank" and not before.title)
         repeats = any(each.title == column.title and each.kind in _DATED for each in own)
         has_readings = any(each.kind == "number" for each in columns[column.position :])
-        if column.kind in _DATED and is_whole and has_readings and (is_apart or repeats):
+        is_first = column.kind in _DATED and is_whole and has_readings
+        if is_first and (is_apart or repeats or _ends_elsewhere(columns[column.position :], own)):
             tables.append([])
         tables[-1].append(column)
     return tables
+
+
+def _ends_elsewhere(right: list[Column], left: list[Column]) -> bool:
+    """Return whether the times and numbers on the right have other rows than those on the left."""
+
+    def length(columns: list[Column], kinds: tuple[str, ...]) -> int:
+        sample = next(each for each in columns if each.kind in kinds).sample
+        return max((n for n, cell in enumerate(sample) if cell.strip()), default=0)
+
+    times, numbers = ([length(own, k) for own in (left, right)] for k in (_DATED, ("number",)))
+    return times == numbers and abs(times[0] - times[1]) > 1
 
 
 def find_times(columns: list[Column], mapping: MeterMapping, inquiry: Inquiry) -> TimeColumns:
@@ -151,7 +172,7 @@ def number_in_title(column: Column) -> int | None:
 
 
 def _intervals_of_day(columns: list[Column]) -> list[Column]:
-    if len(timed := [c for c in columns if kind_of(c.title) in _CLOCKS]) >= FEWEST_OF_A_DAY:
+    if len(timed := [c for c in columns if kind_of(c.bare_title) in _CLOCKS]) >= FEWEST_OF_A_DAY:
         return timed
     forms = {c: (m[1], m[3]) for c in columns if (m := _NUMBERED.fullmatch(c.title))}
     for form, count in Counter(forms.values()).most_common():
@@ -197,7 +218,7 @@ def _counts_intervals(column: Column, day: Column, stated: list[Column]) -> bool
     ]
     phrase = phrase_of(column.title)
     is_titled = column in stated or has(f"{words.HOUR} {words.PERIOD} {words.TIME}", phrase)
-    if all(re.fullmatch(r"\d\d\.\d\d", cell) for cell in cells):
+    if all(_NUMERIC_CLOCK.fullmatch(cell) for cell in cells):
         return is_titled or bool(stamp_in(column.title))
     numbers = [int(cell) for cell in cells if re.fullmatch(r"\d{1,3}", cell)]
     if len(numbers) < 0.7 * len(cells) or not numbers:
@@ -218,6 +239,11 @@ def _merit(when: When) -> float:
     return 1 + sum(abs(b - a) == step for a, b in pairwise(when.minutes) if a and b)
 
 
+def _count(when: When) -> int:
+    """Return how many different times the sample has."""
+    return len(set(filter(None, when.minutes)))
+
+
 def _has_zone(when: When) -> bool:
     moments = (read_moment(cell, "dmy") for cell in when.dated.sample[:5])
     return bool(zone_in(when.titles)) or any(not isinstance(m, str) and m.tzinfo for m in moments)
@@ -228,11 +254,14 @@ def _pair(one: When, other: When) -> tuple[When, When] | None:
     if _has_zone(one) != _has_zone(other) or "span" in one.columns[-1].kind:
         return None
     lengths = Counter(b - a for a, b in zip(one.minutes, other.minutes, strict=True) if a and b)
-    length = lengths.most_common(1)[0][0] if lengths else 0
+    length, count = lengths.most_common(1)[0] if lengths else (0, 0)
+    if min(_count(one), _count(other)) < max(_count(one), _count(other)) / 2:
+        return None  # One is of the whole export, or of the day, and comes again in each row.
     if {one.stamp, other.stamp} == {"start", "end"}:
         if other.clock is None and other.dated.kind == "date" and step_of(one) < DAY:
             return None  # The last day of the whole export.
         return (one, other) if one.stamp == "start" else (other, one)
-    if length and abs(length) == step_of(one) and zone_in(one.titles) == zone_in(other.titles):
+    is_step = abs(length) == step_of(one) and 2 * count > lengths.total()
+    if is_step and zone_in(one.titles) == zone_in(other.titles):
         return (one, other) if length > 0 else (other, one)
     return None

@@ -8,7 +8,12 @@ from flexclear.delivery.readings import channel_of
 from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.questions import Answer, Inquiry
 from flexclear.formats.meters.registers import INJECTION, OFFTAKE
-from flexclear.formats.meters.tabular.labels import adding_up, at_the_grid, names_commodity
+from flexclear.formats.meters.tabular.labels import (
+    adding_up,
+    at_the_grid,
+    names_commodity,
+    with_supply,
+)
 from flexclear.formats.meters.tabular.running_totals import looks_cumulative
 from flexclear.formats.meters.tabular.survey import AND, NONE, RUN, Column, named
 from flexclear.formats.tables import words
@@ -78,7 +83,7 @@ def _candidates(columns: list[Column]) -> list[Column]:
     # One quantity may be there as energy and as power, by interval and as a running total.
     found = _outranked(found, lambda each: (each.label.unit or "h")[-1] != "h", _is_filled)
     found = _outranked(found, lambda each: each.label.is_counter, lambda _: True)
-    return _outranked(found, _is_counter, _is_by_interval)
+    return _outranked(found, rises_only, _is_by_interval)
 
 
 def _outranked(
@@ -98,7 +103,8 @@ def _top(column: Column) -> Floats:
     return np.array([_roughly(cell) for cell in column.sample[:RUN] if is_number(cell)])
 
 
-def _is_counter(column: Column) -> bool:
+def rises_only(column: Column) -> bool:
+    """Return whether a column begins as a running total does, whatever its title."""
     values = _top(column)
     return looks_cumulative(values) or looks_cumulative(values[::-1])
 
@@ -120,9 +126,10 @@ def _by_titles(candidates: list[Column], mapping: MeterMapping) -> Signs | None:
     if len(candidates) == 1:
         return {candidates[0]: candidates[0].label.sign}
     by_name = {each.name: each for each in candidates}
-    labels = at_the_grid({each.name: each.label for each in candidates if each.label.sign})
+    every = with_supply({each.name: each.label for each in candidates})
+    labels = at_the_grid({name: label for name, label in every.items() if label.sign})
     signs = {name: label.sign for name, label in labels.items()}
-    unsigned = [each for each in candidates if not (each.label.sign or each.label.is_share)]
+    unsigned = [each for each in candidates if not (every[each.name].sign or each.label.is_share)]
     if not labels:
         measured = [each for each in unsigned if each.label.unit]
         measured = measured or [c for c in unsigned if has(words.READING, phrase_of(c.title))]

@@ -11,6 +11,7 @@ from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.questions import Answer, Inquiry
 from flexclear.formats.meters.tabular.time_cells import DAY
 from flexclear.formats.tables import words
+from flexclear.formats.tables.phrases import has, phrase_of
 from flexclear.formats.tables.times import OFFSETS
 from flexclear.model.arrays import Floats
 
@@ -30,7 +31,8 @@ def zone_in(text: str) -> list[tzinfo]:
         return [ZoneInfo(names[0])]
     found = _ABBREVIATED.findall(re.sub(r"(?<=[a-z])(?=Utc|UTC)", " ", text).lower())
     if not found:
-        return []
+        is_universal = has(words.UNIVERSAL_TIME, phrase_of(text)) or re.search(r"\bTU\b", text)
+        return [UTC] if is_universal else []
     name, sign, hours, minutes = found[0]
     all_names = {each[0] for each in found}
     if "bst" in all_names:
@@ -75,6 +77,24 @@ def choose_zone(
         message = f"the file does not say whether its times follow summer time; {advice}"
         inquiry.ask("timezone", message, "Do the file's times follow summer time?", answers)
     return written[0]
+
+
+def doubt_default(texts: list[str], zone: tzinfo, clock: Floats, inquiry: Inquiry) -> None:
+    """Ask for the zone, if a text speaks of another one than the default, or of winter time."""
+    noons = np.unique(clock // DAY) * DAY + DAY / 2
+    usual = offsets_at(noons, zone)[0]
+    has_summer = any((_EPOCH + _MINUTE * noon).astimezone(zone).dst() for noon in noons.tolist())
+    for text in texts:
+        phrase, named = phrase_of(text), zone_in(text)
+        is_other = named and all((offsets_at(noons, each)[0] != usual).any() for each in named)
+        is_winter = has(words.WINTER_TIME, phrase) and not has(words.SUMMER_TIME, phrase)
+        if is_other or (is_winter and has_summer):
+            ask_zone(inquiry, f"the file says {text.strip()[:80]!r}, so it may not be in {zone}")
+
+
+def zone_of_cells(cells: set[str]) -> list[tzinfo]:
+    """Return the zone of a column that has the same name, such as `Europe/Oslo`, in each row."""
+    return zone_in(name) if len(cells) == 1 and _NAMED.fullmatch(name := min(cells)) else []
 
 
 def ask_zone(inquiry: Inquiry, problem: str) -> None:
