@@ -69,10 +69,9 @@ END = """end ends ending enddat* endtime endzeit* enduhrzeit *ende until till to
     vege jusqu* zakoncz* sluit* termine"""
 RANGE = "to bis tot til till a au al do à"
 
-GRID = "grid net nett nettet natet elnet* netz stromnetz reseau red rede rete sieci"
-TO_GRID = """into_the into aan_het aan naar_het naar ins ans an_das zum vers_le au sur_le a_la a na
-    para_a in alla til till do"""
-FROM_GRID = "van_het uit_het van vom aus_dem du depuis_le de_la da dalla fra fran z ze"
+GRID = "nett nettet natet elnet* netz stromnetz reseau red rede rete sieci het_net"
+TO_GRID = "aan naar ins ans an_das zum vers_le au sur_le a_la na para_a in alla til till do"
+FROM_GRID = "van vom aus_dem du depuis_le de_la da dalla fra fran z ze uit"
 """With a word for the grid after them, these give a direction where no other word denies it."""
 OFFTAKE = """import imports imported importa* importe offtake* purchase* bought grid_consumption
     withdraw* *bezug* bezogen* entnahme afname* afgenomen levering* prelev* preliev* soutir* compra*
@@ -86,7 +85,7 @@ INJECTION = """export exports exported exporta* exporte inject* feed_in feedin f
     predan* betaplal* visszataplal* esporta* ret_energy retour* sald myyty vendut* vendid* vendu*
     vente venta venda verkauf* verkocht verkoop prodej sprzeda* overskud* overskott* overskot*
     nadwyzk* prebyt* eccedenz* cedut* wprowadz* indfod* zuruckgespeist* exportee* eksport* revente
-    revendu* to_grid to_the_grid verkkoon vorku do_site"""
+    revendu* to_grid to_the_grid verkkoon vorku do_site into_grid into_the_grid"""
 CONSUMPTION = """consum* consom* cons load demand *verbrauch* *verbruik* verbr forbru* *forbrukning*
     *forbrug* *forbruk* *kulutus* zuzyci* spotreb* poraba potrosnja fogyaszt* tarbimi* tarbitud
     paterin* suvartot*"""

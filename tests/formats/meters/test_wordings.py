@@ -62,6 +62,8 @@ def test_it_loads_with_no_options(trait):
         ("Consumo na rede", OFFTAKE),
         ("Production du site", INJECTION),
         ("Delivered to site", None),
+        ("Phase A net kWh", None),
+        ("Geleverd aan het net", INJECTION),
         ("Såld el", INJECTION),
         ("Esportazione", INJECTION),
     ],
