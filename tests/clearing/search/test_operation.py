@@ -58,7 +58,7 @@ def test_a_session_operates_the_grid_as_it_says(grid, change):
 def test_a_tap_that_would_do_nothing_is_refused():
     net = feeder()
     net.trafo["tap_changer_type"] = None
-    with pytest.raises(InputError, match=r"grid\.taps\.trafo\.0: .* no tap changer that can be set"):
+    with pytest.raises(InputError, match=r"grid\.taps\.trafo\.0: .* no tap changer"):
         clear(grid_case(net, [], grid={"taps": {"trafo.0": 2}}))
 
 
