@@ -98,15 +98,17 @@ def consumers(net: pandapowerNet) -> Iterator[tuple[pd.DataFrame, Floats]]:
 
 
 def load_mw(net: pandapowerNet) -> float:
-    """Return all the load that is in service."""
-    return round(sum(float(power.sum()) for _, power in consumers(net)), 6)
+    """Return the power of the loads and motors in service, without storage and wards."""
+    return _total_mw(net, LOAD_TABLES)
 
 
 def generation_mw(net: pandapowerNet) -> float:
-    """Return all the generation that is in service, without what the slacks add."""
-    powers = [active_power(net, table) for table in GENERATOR_TABLES]
-    powers += [(-active_power(net, table)).clip(0) for table in ("storage", *WARD_TABLES)]
-    return round(float(np.concatenate(powers).sum()), 6)
+    """Return the power of the generators in service, without what the slacks add."""
+    return _total_mw(net, GENERATOR_TABLES)
+
+
+def _total_mw(net: pandapowerNet, tables: tuple[str, ...]) -> float:
+    return round(sum(float(active_power(net, table).sum()) for table in tables), 6)
 
 
 def solved_draw(net: pandapowerNet) -> Complexes:

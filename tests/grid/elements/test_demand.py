@@ -97,9 +97,9 @@ def every_kind(net, bus):
     return net
 
 
-def test_every_kind_counts_in_the_summary_and_as_lost_load():
+def test_the_summary_counts_loads_and_generators_and_lost_load_all_that_draws():
     summary, _ = summarise(every_kind(feeder(), 4))
-    assert (summary.load_mw, summary.generation_mw) == (6 + 1.62, 0.82)
+    assert (summary.load_mw, summary.generation_mw) == (6.85, 0.12)
 
     case = grid_case(every_kind(feeder(), 4), [], grid={"outages": [{"element": "line.2"}]})
     assert clear(case).validation.unsupplied_load_mw == 1 + 1.62
