@@ -88,7 +88,7 @@ def summary(result: Result, currency: str) -> Iterator[str]:
 
 
 def _warning(warning: GridWarning, names: Mapping[str, str]) -> str:
-    kind = "Note" if warning.code == "note" else "Grid warning"
+    kind = "Note" if warning.is_note else "Grid warning"
     named = [element_label(each, names.get(each)) for each in warning.elements[:_ELEMENTS_SHOWN]]
     more = f" and {warning.count - len(named):,} more" * (warning.count > len(named))
     return f"{kind}: {warning.message}" + f" At {', '.join(named)}{more}." * bool(named)

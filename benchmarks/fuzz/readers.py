@@ -23,6 +23,7 @@ from flexclear.model.errors import refuse
 from flexclear.model.offer_terms import OfferTerms
 from flexclear.model.table_options import TableOptions
 from tests.support import cgmes, workbooks
+from tests.support.archives import zipped
 from tests.support.exchange_grids import DGS, RAW, UCTE, XIIDM
 from tests.support.grids import feeder
 from tests.support.meter_standards import GREEN_BUTTON, MSCONS, NEM12
@@ -86,7 +87,7 @@ def _spoilt(sound: bytes, dice: Random) -> bytes:
         with zipfile.ZipFile(io.BytesIO(sound)) as archive:
             files = {name: archive.read(name) for name in archive.namelist()}
         [name] = dice.choices(list(files), [len(content) for content in files.values()])
-        return cgmes.archive(files | {name: spoilt_text(files[name].decode(), dice)})
+        return zipped(files | {name: spoilt_text(files[name].decode(), dice)})
     return spoilt_bytes(sound, dice) if b"\0" in sound else spoilt_text(sound.decode(), dice)
 
 
@@ -102,7 +103,7 @@ _SAMPLES: dict[str, tuple[Callable[[bytes], list[float]], bytes, int]] = {
     "Green Button": (_meter, GREEN_BUTTON, 2),
     "NEM12": (_meter, NEM12, 2),
     "MATPOWER": (_grid, MATPOWER_FEEDER.encode(), 5),
-    "CGMES": (_grid, cgmes.archive(cgmes.Model().files()), 10),
+    "CGMES": (_grid, zipped(cgmes.Model().files()), 10),
     "PSS/E": (_grid, RAW.encode(), 10),
     "DGS": (_grid, DGS.encode(), 10),
     "UCTE": (_grid, UCTE.encode(), 10),

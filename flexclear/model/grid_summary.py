@@ -32,6 +32,11 @@ class GridWarning(Model):
     elements: tuple[str, ...] = ()
     """The first hundred of those concerned."""
 
+    @property
+    def is_note(self) -> bool:
+        """Whether it is a mere remark, which casts no doubt on a result."""
+        return self.code == "note"
+
     @classmethod
     def about(cls, code: str, message: str, elements: Iterable[str]) -> "GridWarning":
         """Return a warning that concerns these elements."""

@@ -1,8 +1,6 @@
 """Invented CGMES models, written as the XML files of either version."""
 
 import copy
-import io
-import zipfile
 from collections import defaultdict
 
 import numpy as np
@@ -12,6 +10,7 @@ from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.formats.grids.pandapower_net import empty_net
 from flexclear.grid.grid_model import GridModel
 from flexclear.model.terms import GridSettings
+from tests.support.archives import zipped
 
 HIGH, LOW, TOWN = range(3)
 VERSIONS = ("2.4.15", "3.0")
@@ -240,18 +239,11 @@ class Model:
         return f'<md:FullModel rdf:about="urn:uuid:{profile}">{stated}{owner}</md:FullModel>'
 
     def read(self, without=()):
-        return read_grid(archive(self.files(without)))
+        return read_grid(zipped(self.files(without)))
 
     def stored_net(self):
         """Return the net as a clearing gets it, after an upload has stored it."""
         return read_grid(write_grid(self.read().net)).net
-
-
-def archive(files):
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as packed:
-        for name in files:
-            packed.writestr(name, files[name])
-    return file.getvalue()
 
 
 def reports(grid):

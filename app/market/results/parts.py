@@ -92,7 +92,7 @@ class Part:
 
     def _grid_warnings(self, whole: Sequence[GridWarning]) -> list[GridWarning]:
         """Count the warnings, whose words may tell of the other areas, and name own elements."""
-        if not (serious := [each for each in whole if each.code != "note"]):
+        if not (serious := [each for each in whole if not each.is_note]):
             return []
         message = (
             f"The shared grid model has warnings ({len(serious)} in all). Ask the operator whether "

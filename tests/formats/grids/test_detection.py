@@ -1,22 +1,13 @@
 import gzip
-import io
-import zipfile
 
 import pytest
 
 from flexclear import InputError
 from flexclear.formats.grids.detection import find_grid
+from tests.support.archives import zipped
 from tests.support.exchange_grids import DGS, RAW, UCTE, XIIDM
 
 _DSS = b"! a feeder\nClear\nNew Circuit.town basekv=20\nNew Line.a bus1=x bus2=y\n"
-
-
-def _zipped(**files):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -26,7 +17,9 @@ def _zipped(**files):
 )
 def test_a_format_is_told_by_its_content_also_among_other_files(kind, text):
     table = "0,100,33\n1,90,32\n2,80,31\n3,70,30\n"
-    packed = _zipped(a=gzip.compress(text.encode()), notes="Read me", table=table, model=_DSS)
+    packed = zipped(
+        {"a": gzip.compress(text.encode()), "notes": "Read me", "table": table, "model": _DSS}
+    )
     for file in (text.encode("utf-16"), text.replace("\n", "\r\n").encode("utf-8-sig"), packed):
         assert find_grid(file)[0] == kind
 
@@ -35,10 +28,10 @@ def test_a_format_is_told_by_its_content_also_among_other_files(kind, text):
     ("file", "message"),
     [
         (_DSS, "an OpenDSS model is not read"),
-        (_zipped(master=_DSS), "master: an OpenDSS model is not read"),
+        (zipped({"master": _DSS}), "master: an OpenDSS model is not read"),
         (b"FuP_pHySPCD%\x00\x01", "save the case as power flow raw data"),
         (bytes(range(255, 0, -1)), r"If it is a PowerFactory \.pfd project .* export it as DGS"),
-        (_zipped(a=RAW)[:-6] + b"\xff\xff\0\0\0\0", "the zip file is damaged"),
+        (zipped({"a": RAW})[:-6] + b"\xff\xff\0\0\0\0", "the zip file is damaged"),
     ],
     ids=["dss", "zipped dss", "sav", "pfd", "zip with a wrong offset"],
 )

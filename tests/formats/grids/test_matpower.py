@@ -1,6 +1,7 @@
 import gzip
 import io
 import zipfile
+from functools import partial
 
 import numpy as np
 import pandapower as pp
@@ -13,6 +14,7 @@ from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.formats.grids.matpower_script import script_variables
 from flexclear.grid.summary import summarise
 from flexclear.model.errors import InputError
+from tests.support import archives
 from tests.support.samples import MATPOWER_FEEDER
 
 MESHED = {
@@ -49,11 +51,7 @@ def mat_file(variables, **options):
     return file.getvalue()
 
 
-def zipped(files):
-    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return file.getvalue()
+zipped = partial(archives.zipped, compression=zipfile.ZIP_DEFLATED)
 
 
 def stored(data):

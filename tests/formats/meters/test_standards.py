@@ -1,9 +1,7 @@
 """Expected values are in kW with injection positive: 1 kWh taken in a quarter-hour is -4."""
 
 import gzip
-import io
 import math
-import zipfile
 from datetime import datetime, timedelta
 
 import pytest
@@ -11,6 +9,7 @@ import pytest
 from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.meter_file import read_meters
 from flexclear.formats.meters.questions import UnreadExportError
+from tests.support.archives import zipped
 from tests.support.meter_standards import (
     GREEN_BUTTON,
     MSCONS,
@@ -46,14 +45,6 @@ def only(content, **options):
     file = read(content, **options)
     (meter,) = file.meters
     return kilowatts(meter), " ".join(file.notes)
-
-
-def zipped(**files):
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -104,7 +95,7 @@ def test_a_register_that_nem12_no_longer_lists_is_no_gap():
     "save",
     [
         gzip.compress,
-        lambda content: zipped(data=content, readme=b"Thank you"),
+        lambda content: zipped({"data": content, "readme": b"Thank you"}),
         lambda content: b"\xef\xbb\xbf" + content,
         lambda content: b"\r\n" + content + b"\r\n",
         lambda content: content.replace(b"UTF-8", b"UTF-16").decode().encode("utf-16"),
@@ -186,7 +177,7 @@ def test_the_later_issue_of_an_interval_counts_wherever_it_stands():
     renewed = block(2000, updated="2026-01-14T06:00:00Z")
     for content in (
         mscons(new, old),
-        zipped(a=mscons(old), b=mscons(new)),
+        zipped({"a": mscons(old), "b": mscons(new)}),
         green_button(reading_type(), renewed, block(1000, 1000)),
     ):
         assert only(content) == ([-8, -4], "Values that a later one in the file corrects: 1.")
@@ -272,7 +263,7 @@ REFUSED = {
     "line 8: has the time of line 5": TWO_READINGS,
     "has 13 segments, but says 14": IN_TURN.replace(b"QTY+46:1'", b"", 1),
     "values of both signs": mscons(message(line(EXPORT, 1, -1))),
-    "b: segment 2: the file is cut short": zipped(a=MSCONS, b=MSCONS[:60]),
+    "b: segment 2: the file is cut short": zipped({"a": MSCONS, "b": MSCONS[:60]}),
     "series of G is not of electricity": green_button(usage_point("G", ({}, 1), service=1)),
     "with uom 169": green_button(reading_type(uom=169), block(1)),
     "flowDirection 20": green_button(reading_type(flowDirection=20), block(1)),

@@ -7,11 +7,11 @@ from pandapower.converter.cim.cim2pp.from_cim import from_cim
 from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.grid.summary import summarise
 from flexclear.model.errors import InputError
+from tests.support.archives import zipped
 from tests.support.cgmes import (
     TOWN,
     VERSIONS,
     Model,
-    archive,
     assert_voltages_match,
     reported,
     reports,
@@ -91,7 +91,7 @@ def test_indices_are_those_that_stored_cases_were_written_with(shape, tmp_path):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     before = from_cim([str(tmp_path / name) for name in files], create_tap_controller=False)
-    net = read_grid(archive(files)).net
+    net = read_grid(zipped(files)).net
     for table in ("bus", "line", "trafo", "switch", "load", "sgen", "gen", "ext_grid"):
         assert len(before[table])
         assert net[table].origin_id[before[table].index].tolist() == list(before[table].origin_id)
@@ -111,7 +111,7 @@ def test_a_stand_in_for_the_neighbour_goes_when_the_neighbour_is_there(built):
     model.objects.clear()
     model.load("works", "edge", 1, 0)
     theirs = {f"their {n}": t.replace("urn:uuid:", "urn:uuid:z") for n, t in model.files().items()}
-    assert_voltages_match(read_grid(archive(files | theirs)).net, built)
+    assert_voltages_match(read_grid(zipped(files | theirs)).net, built)
 
 
 def test_coordinates_come_from_the_substation_and_the_line():
@@ -129,10 +129,10 @@ def test_coordinates_come_from_the_substation_and_the_line():
 def test_packing_changes_nothing():
     files = with_neighbour().files()
     nested = {
-        f"model/{n}.zip": archive({"x": files[name]}) for n, name in enumerate(reversed(files))
+        f"model/{n}.zip": zipped({"x": files[name]}) for n, name in enumerate(reversed(files))
     }
     litter = {"__MACOSX/._0.zip": b"\0\5\26\7", "copy.xml": files["grid_EQ_BD.xml"], "a.txt": "Hi"}
-    plain, packed = (read_grid(archive(each)).net for each in (files, nested | litter))
+    plain, packed = (read_grid(zipped(each)).net for each in (files, nested | litter))
     assert write_grid(plain) == write_grid(packed)
 
 
@@ -151,7 +151,7 @@ def test_ids_may_be_urns_and_all_profiles_one_file():
 
 def test_a_file_of_no_profile_is_reported():
     files = Model().files()
-    grid = read_grid(archive(files | {"more.xml": files["grid_SSH.xml"].replace("Steady", "Own")}))
+    grid = read_grid(zipped(files | {"more.xml": files["grid_SSH.xml"].replace("Steady", "Own")}))
     assert list(reports(grid)) == ["more.xml names no CGMES profile, and is left out."]
 
 
@@ -194,9 +194,9 @@ def test_a_fault_names_the_mrid(power, cause):
 def test_files_that_do_not_belong_together_are_refused():
     files = Model().files()
     with pytest.raises(InputError, match="keep the files of one scenario"):
-        read_grid(archive(files | {"noon.xml": files["grid_SSH.xml"].replace(">4<", ">5<")}))
+        read_grid(zipped(files | {"noon.xml": files["grid_SSH.xml"].replace(">4<", ">5<")}))
     with pytest.raises(InputError, match=r"mix CGMES 2\.4\.15 and 3\.0"):
-        read_grid(archive(files | {"grid_EQ.xml": Model("3.0").files()["grid_EQ.xml"]}))
+        read_grid(zipped(files | {"grid_EQ.xml": Model("3.0").files()["grid_EQ.xml"]}))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
@@ -206,19 +206,19 @@ def test_entities_are_refused(tmp_path, encoding):
     doctype = f'<!DOCTYPE r [<!ENTITY name SYSTEM "{outside.as_uri()}">]>'
     equipment = (doctype + files["grid_EQ.xml"].replace("Mill", "&name;")).encode(encoding)
     with pytest.raises(InputError, match=r"EQ\.xml: declares a DOCTYPE"):
-        read_grid(archive(files | {"grid_EQ.xml": equipment}))
+        read_grid(zipped(files | {"grid_EQ.xml": equipment}))
 
 
 def test_a_declared_encoding_is_followed():
     files = Model().files()
     text = '<?xml version="1.0" encoding="GBK"?>' + files["grid_EQ.xml"].replace("Mill", "磨坊")
-    assert read_grid(archive(files | {"grid_EQ.xml": text.encode("gbk")})).net.bus.zone[0] == "磨坊"
+    assert read_grid(zipped(files | {"grid_EQ.xml": text.encode("gbk")})).net.bus.zone[0] == "磨坊"
 
 
 def test_broken_xml_is_named_by_file_and_line():
     files = Model().files()
     with pytest.raises(InputError, match=r"SSH\.xml: line 3: is not valid XML"):
-        read_grid(archive(files | {"grid_SSH.xml": files["grid_SSH.xml"][:-20]}))
+        read_grid(zipped(files | {"grid_SSH.xml": files["grid_SSH.xml"][:-20]}))
 
 
 def test_different_objects_under_one_id_are_reported_and_a_mere_repeat_is_not():

@@ -5,7 +5,8 @@ import io
 import pypowsybl
 import pytest
 
-from tests.support.cgmes import Model, archive, readings
+from tests.support.archives import zipped
+from tests.support.cgmes import Model, readings
 
 
 def ratio_table(step):
@@ -91,7 +92,7 @@ def test_powsybl_finds_the_same_voltages_and_currents(version, extend):
     model = Model(version, slack="SynchronousMachine", switch="Breaker")
     model.limit("trafo2", 500)
     extend(model)
-    theirs = pypowsybl.network.load_from_binary_buffer(io.BytesIO(archive(model.files())))
+    theirs = pypowsybl.network.load_from_binary_buffer(io.BytesIO(zipped(model.files())))
     options = {
         "slackBusSelectionMode": "NAME",
         "slackBusesIds": "high-level",

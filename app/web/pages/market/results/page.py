@@ -148,7 +148,7 @@ def _worst(states: States) -> dict[str, list[str]]:
 def _warnings(result: Result, session: MarketSession) -> list[GridWarning]:
     """Return the serious warnings. A result of 0.1.0 has none, though its grid may be misread."""
     if result.grid_warnings or session.grid_version is None:
-        return [each for each in result.grid_warnings if each.code != "note"]
+        return [each for each in result.grid_warnings if not each.is_note]
     stored = session.grid_version.warnings
     return [GridWarning.model_validate(each) for each in stored if each["code"] == "upload_again"]
 

@@ -75,7 +75,7 @@ def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
         yield from _grid_remarks(result.validation, session)
     else:
         yield "This session has no grid model, so no power flow has checked the result."
-    if serious := sum(each.code != "note" for each in result.grid_warnings):
+    if serious := sum(not each.is_note for each in result.grid_warnings):
         yield f"This verdict rests on a grid model with {count(serious, 'warning')}, listed below."
     if session.view.long_term:
         yield "The activations show one day on which the contracts are called. They are no orders."
