@@ -4,7 +4,8 @@ from typing import Literal
 
 from flexclear.model.case import Case
 from flexclear.model.fields import Model, Product, per_period
-from flexclear.model.result import ContingencyReport, Result, Validation
+from flexclear.model.result import Result
+from flexclear.model.validation import ContingencyReport, Validation
 
 
 class Indicators(Model):

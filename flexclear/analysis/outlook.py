@@ -12,8 +12,9 @@ from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import active_flow_mw
 from flexclear.model.arrays import Floats, by_period
 from flexclear.model.case import Case, EarlierAward, Grid, Request
-from flexclear.model.result import Shortfall, Violation
+from flexclear.model.result import Shortfall
 from flexclear.model.terms import SessionTerms, Timeline
+from flexclear.model.validation import Violation
 
 
 @dataclass(frozen=True)

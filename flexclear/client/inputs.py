@@ -165,6 +165,18 @@ class ContractChange(TypedDict, total=False):
     """At most the contracted one, to which null returns."""
 
 
+class Control(TypedDict, total=False):
+    """Transformers or shunts whose position the clearing chooses, together with the offers."""
+
+    elements: Required[Sequence[str]]
+    """They move as one. Each by its name, its id, or its index like `trafo.0` or `shunt.2`."""
+    mode: str
+    step_cost: float
+    """The cost of one step between two periods."""
+    max_moves: int | None
+    """The most steps between periods, over the session. 0 asks for one position throughout."""
+
+
 class DayAheadPrices(TypedDict, total=False):
     """At which a session's balance responsible parties are compensated."""
 
@@ -182,6 +194,15 @@ class DraftSelection(TypedDict, total=False):
 
     ids: Sequence[str] | None
     """Left out, all."""
+
+
+class ForecastError(TypedDict, total=False):
+    """Standard deviations, as shares of the forecast: 0.05 is 5%."""
+
+    common: float
+    """The error that all elements of the table share, such as a colder day."""
+    own: float
+    """The error that each element has apart from the others."""
 
 
 class Forwarding(TypedDict, total=False):
@@ -214,6 +235,14 @@ class GridSettings(TypedDict, total=False):
     """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: Sequence[Outage]
     contingencies: Sequence[Contingency]
+    uncertainty: Uncertainty | None
+    """Left out, the limits must hold for the forecast alone."""
+    run_controllers: bool
+    """Let the grid file's own tap controllers and inverter curves act."""
+    controls: Sequence[Control]
+    """Taps and shunts that the clearing may set."""
+    phases: Literal[1, 3] | None
+    """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
 
 
 class HandOver(TypedDict, total=False):
@@ -862,6 +891,14 @@ class SessionGrid(TypedDict, total=False):
     """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: Sequence[Outage]
     contingencies: Sequence[Contingency]
+    uncertainty: Uncertainty | None
+    """Left out, the limits must hold for the forecast alone."""
+    run_controllers: bool
+    """Let the grid file's own tap controllers and inverter curves act."""
+    controls: Sequence[Control]
+    """Taps and shunts that the clearing may set."""
+    phases: Literal[1, 3] | None
+    """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
     id: Required[str]
     version: int | None
     """Left out, the latest."""
@@ -971,3 +1008,13 @@ class TsoLink(TypedDict, total=False):
     """The TSO above a DSO. It may read the energy that is activated on that grid."""
 
     tso: Required[str | None]
+
+
+class Uncertainty(TypedDict, total=False):
+    """The errors of the forecast, and the confidence at which the limits must hold."""
+
+    confidence: float
+    """Each limit must hold in each period with at least this probability."""
+    load: ForecastError
+    sgen: ForecastError
+    """Of the static generators, such as solar and wind."""

@@ -215,6 +215,8 @@ class BindingLimit(Reply):
     contingency: str | None
     shadow_price: float
     """What one more MWh of room would save."""
+    forecast: str | None
+    """The further forecast in which it binds."""
 
 
 class BuyerDetails(Reply):
@@ -382,6 +384,18 @@ class ContractView(Reply):
     version: int
 
 
+class Control(Reply):
+    """Transformers or shunts whose position the clearing chooses, together with the offers."""
+
+    elements: list[str]
+    """They move as one. Each by its name, its id, or its index like `trafo.0` or `shunt.2`."""
+    mode: str
+    step_cost: float
+    """The cost of one step between two periods."""
+    max_moves: int | None
+    """The most steps between periods, over the session. 0 asks for one position throughout."""
+
+
 class CounterTrade(Reply):
     """What is traded outside the grid to keep a period energy-neutral."""
 
@@ -389,6 +403,16 @@ class CounterTrade(Reply):
     direction: str
     quantity: float
     cost: float
+
+
+class Counterfactual(Reply):
+    """What the same session would have come to without one of its settings."""
+
+    cost: float
+    """Its payments, counter-trades and contracts."""
+    difference: float
+    """The result's own cost, with that of its steps, less `cost`. A saving is negative."""
+    shortfall_mwh: float
 
 
 class DayAheadPrices(Reply):
@@ -565,6 +589,25 @@ class Finding(Reply):
     indicators: Indicators
     largest_shortfalls_mw: dict[str, float]
     """The worst period of each request that is not met."""
+
+
+class ForecastError(Reply):
+    """Standard deviations, as shares of the forecast: 0.05 is 5%."""
+
+    common: float
+    """The error that all elements of the table share, such as a colder day."""
+    own: float
+    """The error that each element has apart from the others."""
+
+
+class ForecastReport(Reply):
+    """The grid's state under one further forecast. The counts include its contingencies."""
+
+    id: str
+    violations_before: int
+    violations_after: int
+    unvalidated_periods: list[int]
+    after: Extremes
 
 
 class ForecastView(Reply):
@@ -783,6 +826,18 @@ class KeyView(Reply):
     """When it stopped working, or will."""
 
 
+class LimitRisk(Reply):
+    """How often one limit breaks in one period, with the activations."""
+
+    element: str
+    period: int
+    risk: float
+    """A probability, estimated from seeded AC power flows."""
+    too_high: bool
+    """Whether that is more than the confidence allows, beyond the noise of the draws."""
+    contingency: str | None
+
+
 class LineDetails(Reply):
     """A line with its sum."""
 
@@ -907,6 +962,17 @@ class MappingView(Reply):
     id: str
 
 
+class Measure(Reply):
+    """The position of one transformer or shunt in one period."""
+
+    element: str
+    period: int
+    tap_pos: int | None
+    """Of a transformer."""
+    step: int | None
+    """Of a shunt."""
+
+
 class MeritOrder(Reply):
     """The offers that would relieve one need in one period, cheapest relief first."""
 
@@ -954,6 +1020,18 @@ class MeterUploadView(Reply):
     notes: list[str]
     understood: Understanding | None
     """How a file was read, and which of its columns were not used. Null for JSON."""
+
+
+class MissingFlexibility(Reply):
+    """Power that was not on offer. A period's entries together would meet the needs they name."""
+
+    period: int
+    bus: int
+    direction: str
+    quantity: float
+    """MW."""
+    phase: str | None
+    requests: list[str]
 
 
 class Move(Reply):
@@ -1475,6 +1553,10 @@ class Result(Reply):
     """`complete` when every request is met and every power flow converged."""
     activations: list[Activation]
     shortfalls: list[Shortfall]
+    missing_flexibility: list[MissingFlexibility]
+    """Where more would have to be offered, for the shortfalls that more power can mend."""
+    measures: list[Measure]
+    """The position of every free tap changer and shunt in every period."""
     contracts: list[Contract]
     """Of a long-term auction. Its activations are then a day's proof, and no one's orders."""
     rejections: list[Rejection]
@@ -1485,6 +1567,10 @@ class Result(Reply):
     buyer_costs: dict[str, float]
     """Each buyer's part of the payments and counter-trades, where there are several."""
     totals: Totals
+    without_confidence: Counterfactual | None
+    """Cleared for the forecast alone. The difference is what the confidence cost."""
+    without_measures: Counterfactual | None
+    """Cleared with taps and shunts as given. The difference is minus what the measures saved."""
     validation: Validation | None
     """None without a grid."""
     grid_warnings: list[GridWarning]
@@ -1504,6 +1590,21 @@ class RevisionView(Reply):
     by: str
     """The participant that asked for it."""
     at: datetime
+
+
+class RiskReport(Reply):
+    """The risk that is left, under the session's `uncertainty`."""
+
+    confidence: float
+    met: bool
+    """No limit's risk is too high."""
+    draws: int
+    """How many AC power flows each risk rests on."""
+    limits: list[LimitRisk]
+    """Those near their bound. The risk of any other is far below what is allowed."""
+    before: Extremes
+    after: Extremes
+    """The edge of the band: the worst values that any element reaches at the confidence."""
 
 
 class RunView(Reply):
@@ -1557,6 +1658,14 @@ class SessionGrid(Reply):
     """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: list[Outage]
     contingencies: list[Contingency]
+    uncertainty: Uncertainty | None
+    """Left out, the limits must hold for the forecast alone."""
+    run_controllers: bool
+    """Let the grid file's own tap controllers and inverter curves act."""
+    controls: list[Control]
+    """Taps and shunts that the clearing may set."""
+    phases: int | None
+    """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
     id: str
     version: int | None
     """Left out, the latest."""
@@ -1863,6 +1972,18 @@ class Totals(Reply):
     counter_trade_cost: float
     contract_cost: float
     """What a long-term auction's contracts are expected to cost, over all of their days."""
+    step_cost: float
+    """What the steps of the DSO's own taps and shunts cost it. It is paid to no one."""
+
+
+class Uncertainty(Reply):
+    """The errors of the forecast, and the confidence at which the limits must hold."""
+
+    confidence: float
+    """Each limit must hold in each period with at least this probability."""
+    load: ForecastError
+    sgen: ForecastError
+    """Of the static generators, such as solar and wind."""
 
 
 class Understanding(Reply):
@@ -1917,10 +2038,15 @@ class Validation(Reply):
     """What pandapower finds, with and without the activations."""
 
     secure: bool
-    """No violation and no unvalidated period, in the intact grid and in every contingency."""
+    """No violation and no unvalidated period, in every contingency and further forecast too.
+
+    Where a confidence is asked for, that must be met as well.
+    """
+    verdict: str
+    """That in words, with what it rests on, like `secure at 95%`. Empty in older results."""
     violations_before: int
     violations_after: int
-    """In the intact grid. Each contingency has its own counts."""
+    """In the intact grid, as forecast and awarded. Each other scenario has its own counts."""
     unvalidated_periods: list[int]
     """Periods in which a power flow did not converge."""
     newly_broken: int
@@ -1931,6 +2057,17 @@ class Validation(Reply):
     after: Extremes | None
     violations: list[Violation]
     contingencies: list[ContingencyReport]
+    forecasts: list[ForecastReport]
+    risk: RiskReport | None
+    controllers_run: int
+    controllers_left_out: int
+    """Active ones in the grid file that did not act. `grid_warnings` says why."""
+    phases: int
+    """3 where the grid is validated phase by phase. Each value is then its worst phase's."""
+    balanced_only: bool
+    """The grid or an asset is unbalanced, but only the balanced model is validated."""
+    worst_phases_before: WorstPhases | None
+    worst_phases_after: WorstPhases | None
 
 
 class Violation(Reply):
@@ -1942,6 +2079,10 @@ class Violation(Reply):
     """Loading in percent, or voltage in per unit."""
     limit: float
     contingency: str | None
+    forecast: str | None
+    """The further forecast in which it occurs."""
+    phase: str | None
+    """The worst of the three, where the grid is validated phase by phase."""
 
 
 class Workings(Reply):
@@ -1955,3 +2096,11 @@ class Workings(Reply):
     baselines: list[BaselineWorkings]
     availability_price: float | None
     note: str | None
+
+
+class WorstPhases(Reply):
+    """The phase on which each of the extremes lies, by period."""
+
+    max_loading_percent: list[str | None]
+    min_vm_pu: list[str | None]
+    max_vm_pu: list[str | None]

@@ -75,7 +75,10 @@ def zip_case(case: Case) -> bytes:
 
 
 def _named_files(case: Case) -> dict[str, str]:
-    names = {"grid.file": case.grid.file, "grid.forecast": case.grid.forecast} if case.grid else {}
+    if (grid := case.grid) is None:
+        return {}
+    names = {"grid.file": grid.file, "grid.forecast": grid.forecast}
+    names |= {f"grid.further_forecasts.{key}": file for key, file in grid.further_forecasts.items()}
     return {field: name for field, name in names.items() if name}
 
 

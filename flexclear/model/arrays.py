@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexclear.model.fields import Series
-from flexclear.model.result import Extremes
+from flexclear.model.validation import Extremes
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

@@ -13,15 +13,20 @@ from flexclear.model.fields import (
     Level,
     Model,
     Name,
+    Phase,
     PowerSeries,
     Quantity,
     QuantitySeries,
     length_faults,
 )
+from flexclear.model.measures import Measure
 from flexclear.model.names.references import BusIndex
 from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Area, GridSettings, RequestTerms, SessionTerms, repeated_ids
+from flexclear.model.uncertainty import DeliveryShare
+
+MAX_FURTHER_FORECASTS = 10
 
 
 class EarlierAward(Model):
@@ -30,6 +35,9 @@ class EarlierAward(Model):
     bus: BusIndex
     p_mw: PowerSeries = 0.0
     q_mvar: PowerSeries = 0.0
+    phase: Phase | None = None
+    delivery: DeliveryShare = DeliveryShare()
+    """Of one asset. Each entry is off independently of the others."""
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
@@ -41,7 +49,13 @@ class Grid(GridSettings):
 
     file: Name
     forecast: Name | None = None
+    further_forecasts: Annotated[dict[Name, Name], Field(max_length=MAX_FURTHER_FORECASTS)] = Field(
+        default_factory=dict
+    )
+    """Files that must hold too, like `{"high": "high.csv"}`. What one leaves out is as forecast."""
     earlier_awards: tuple[EarlierAward, ...] = ()
+    earlier_measures: tuple[Measure, ...] = ()
+    """Positions that an earlier session set. They are part of the base case."""
     areas: tuple[Area, ...] = ()
     load_scale: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
     """Multiplies every load, in the grid file and in the forecast."""
@@ -51,6 +65,14 @@ class Grid(GridSettings):
         yield from super().period_faults(periods)
         for row, award in enumerate(self.earlier_awards):
             yield from (f.within(f"earlier_awards[{row}]") for f in award.period_faults(periods))
+        seen = set[tuple[str, int]]()
+        for row, measure in enumerate(self.earlier_measures):
+            where = f"earlier_measures[{row}]"
+            if measure.period >= periods:
+                yield Fault(f"{where}.period", f"periods count from 0 to {periods - 1}")
+            if (measure.element, measure.period) in seen:
+                yield Fault(where, "an earlier row sets this element in this period; keep one")
+            seen.add((measure.element, measure.period))
 
 
 class Asset(Availability):
@@ -59,6 +81,9 @@ class Asset(Availability):
     id: Name
     provider: Name
     bus: BusIndex | None = None
+    phase: Phase | None = None
+    """Left out, it acts equally on all three."""
+    delivery: DeliveryShare = DeliveryShare()
     level: Level = 1
     rated_mva: Quantity | None = None
     available: StrictBool = True
@@ -150,6 +175,7 @@ class Case(Model):
             yield from length_faults(periods, **named)
         if self.grid:
             yield from (fault.within("grid") for fault in self.grid.period_faults(periods))
+            yield from (f.within("grid") for f in self.grid.method_faults(self.session.method))
 
     def _asset_faults(self) -> Iterator[Fault]:
         known = {asset.id for asset in self.assets}

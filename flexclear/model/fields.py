@@ -72,6 +72,7 @@ WHOLE = BeforeValidator(_without_point)
 
 Direction = Literal["up", "down"]
 Product = Literal["active_power", "reactive_power"]
+Phase = Literal["a", "b", "c"]
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200), AfterValidator(_plain_text)]
 Moment = Annotated[AwareDatetime, AfterValidator(_plausible_moment)]

@@ -4,9 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field, WithJsonSchema
 
-from flexclear.model.fields import Direction, Model, Product
+from flexclear.model.fields import Direction, Model, Phase, Product
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.measures import Measure
 from flexclear.model.terms import Method
+from flexclear.model.validation import Validation
 
 SolverStatus = Literal["optimal", "round_limit", "time_limit", "failed"]
 PowerFlowMethod = Literal["fixed_point", "newton", "pandapower"]
@@ -23,8 +25,6 @@ ReasonCode = Literal[
     "unavailable",
     "not_cleared",
 ]
-PeriodValues = tuple[float | None, ...]
-"""One value a period. None where there is no supply, or no power flow."""
 
 
 class Activation(Model):
@@ -147,57 +147,30 @@ class Totals(Model):
     counter_trade_cost: float = 0.0
     contract_cost: float = 0.0
     """What a long-term auction's contracts are expected to cost, over all of their days."""
+    step_cost: float = 0.0
+    """What the steps of the DSO's own taps and shunts cost it. It is paid to no one."""
 
 
-class Violation(Model):
-    """An element past its limit after the activations."""
+class Counterfactual(Model):
+    """What the same session would have come to without one of its settings."""
 
-    element: str
+    cost: float
+    """Its payments, counter-trades and contracts."""
+    difference: float
+    """The result's own cost, with that of its steps, less `cost`. A saving is negative."""
+    shortfall_mwh: float
+
+
+class MissingFlexibility(Model):
+    """Power that was not on offer. A period's entries together would meet the needs they name."""
+
     period: int
-    value: float
-    """Loading in percent, or voltage in per unit."""
-    limit: float
-    contingency: str | None = None
-
-
-class Extremes(Model):
-    """The worst values anywhere in the intact grid, by period."""
-
-    max_loading_percent: PeriodValues
-    min_vm_pu: PeriodValues
-    max_vm_pu: PeriodValues
-
-
-class ContingencyReport(Model):
-    """The grid's state with one contingency's elements out."""
-
-    id: str
-    violations_before: int
-    violations_after: int
-    unvalidated_periods: tuple[int, ...]
-    lost_load_mw: float
-    """The most load that it cuts off in any period. No activation can restore that."""
-    cut_off_buses: int
-
-
-class Validation(Model):
-    """What pandapower finds, with and without the activations."""
-
-    secure: bool
-    """No violation and no unvalidated period, in the intact grid and in every contingency."""
-    violations_before: int
-    violations_after: int
-    """In the intact grid. Each contingency has its own counts."""
-    unvalidated_periods: tuple[int, ...]
-    """Periods in which a power flow did not converge."""
-    newly_broken: int = 0
-    """Violations that the activations cause."""
-    unsupplied_load_mw: float = 0.0
-    """The most load without a path to a slack in any period, with no contingency."""
-    before: Extremes | None = None
-    after: Extremes | None = None
-    violations: tuple[Violation, ...] = ()
-    contingencies: tuple[ContingencyReport, ...] = ()
+    bus: int
+    direction: Direction
+    quantity: float
+    """MW."""
+    phase: Phase | None = None
+    requests: tuple[str, ...]
 
 
 class BindingLimit(Model):
@@ -210,6 +183,8 @@ class BindingLimit(Model):
     contingency: str | None
     shadow_price: float
     """What one more MWh of room would save."""
+    forecast: str | None = None
+    """The further forecast in which it binds."""
 
 
 class PredictionError(Model):
@@ -248,6 +223,10 @@ class Result(Model):
     """`complete` when every request is met and every power flow converged."""
     activations: tuple[Activation, ...]
     shortfalls: tuple[Shortfall, ...]
+    missing_flexibility: tuple[MissingFlexibility, ...] = ()
+    """Where more would have to be offered, for the shortfalls that more power can mend."""
+    measures: tuple[Measure, ...] = ()
+    """The position of every free tap changer and shunt in every period."""
     contracts: tuple[Contract, ...] = ()
     """Of a long-term auction. Its activations are then a day's proof, and no one's orders."""
     rejections: tuple[Rejection, ...] = ()
@@ -258,6 +237,10 @@ class Result(Model):
     buyer_costs: dict[str, float] = Field(default_factory=dict)
     """Each buyer's part of the payments and counter-trades, where there are several."""
     totals: Totals
+    without_confidence: Counterfactual | None = None
+    """Cleared for the forecast alone. The difference is what the confidence cost."""
+    without_measures: Counterfactual | None = None
+    """Cleared with taps and shunts as given. The difference is minus what the measures saved."""
     validation: Validation | None
     """None without a grid."""
     grid_warnings: tuple[GridWarning, ...] = ()

@@ -16,7 +16,10 @@ def _elements(result: Result) -> Iterator[str | None]:
     yield from (each.request for each in result.shortfalls)
     yield from (each.request for each in result.prices)
     yield from (element for each in result.grid_warnings for element in each.elements)
-    if result.validation:
-        yield from (each.element for each in result.validation.violations)
+    yield from (each.element for each in result.measures)
+    yield from (f"bus.{each.bus}" for each in result.missing_flexibility)
+    if validation := result.validation:
+        yield from (each.element for each in validation.violations)
+        yield from (each.element for each in (validation.risk.limits if validation.risk else ()))
     if result.diagnostics:
         yield from (each.element for each in result.diagnostics.binding_limits)

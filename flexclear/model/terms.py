@@ -30,6 +30,7 @@ from flexclear.model.fields import (
     length_faults,
     per_period,
 )
+from flexclear.model.measures import Control, Position, shared_elements
 from flexclear.model.names.elements import as_index
 from flexclear.model.names.references import (
     EACH_AN_ELEMENT,
@@ -40,13 +41,13 @@ from flexclear.model.names.references import (
     keyed_by,
 )
 from flexclear.model.tiers import Tiers, tier_faults, tiered_cost
+from flexclear.model.uncertainty import Uncertainty
 
 Method = Literal["ac", "classical"]
 Pricing = Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]
 Scheme = Literal["common", "multi_level", "fragmented"]
 _Voltage = Annotated[float, Field(strict=True, ge=0, le=2)]
 _SwitchState = Literal["open", "closed"]
-_TapPosition = Annotated[int, Field(strict=True, ge=-1000, le=1000), WHOLE]
 
 
 class Timeline(Model):
@@ -192,16 +193,25 @@ class GridSettings(Model):
         default_factory=dict
     )
     """States that differ from the file's, by name, id or index: `{"switch.14": "closed"}`."""
-    taps: Annotated[dict[Reference, _TapPosition], keyed_by(*TRANSFORMERS)] = Field(
+    taps: Annotated[dict[Reference, Position], keyed_by(*TRANSFORMERS)] = Field(
         default_factory=dict
     )
     """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: Annotated[tuple[Outage, ...], Field(max_length=10_000)] = ()
     contingencies: Annotated[tuple[Contingency, ...], Field(max_length=10_000)] = ()
+    uncertainty: Uncertainty | None = None
+    """Left out, the limits must hold for the forecast alone."""
+    run_controllers: StrictBool = False
+    """Let the grid file's own tap controllers and inverter curves act."""
+    controls: Annotated[tuple[Control, ...], Field(max_length=1000)] = ()
+    """Taps and shunts that the clearing may set."""
+    phases: Annotated[Literal[1, 3], WHOLE] | None = None
+    """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         faults = list(repeated_ids("contingencies", [each.id for each in self.contingencies]))
+        faults += shared_elements(self.controls)
         low, high = self.min_vm_pu, self.max_vm_pu
         if low is not None and high is not None and low >= high:
             faults.append(Fault("min_vm_pu", f"must be below max_vm_pu, which is {high}"))
@@ -211,7 +221,13 @@ class GridSettings(Model):
     @property
     def names_elements(self) -> bool:
         """Whether it says anything of single elements."""
-        return bool(self.switches or self.taps or self.outages or self.contingencies)
+        return any((self.switches, self.taps, self.outages, self.contingencies, self.controls))
+
+    def method_faults(self, method: Method) -> Iterator[Fault]:
+        """Yield the settings that a method cannot serve."""
+        for name in ("uncertainty", "controls") if method == "classical" else ():
+            if getattr(self, name):
+                yield Fault(name, "does not go with the classical method; choose the method `ac`")
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""

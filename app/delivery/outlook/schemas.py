@@ -6,7 +6,8 @@ from typing import Literal
 from pydantic import Field
 
 from app.core.schemas import View
-from flexclear.model.result import Shortfall, Violation
+from flexclear.model.result import Shortfall
+from flexclear.model.validation import Violation
 
 DifferenceCause = Literal[
     "declined", "released", "ended_elsewhere", "later_award", "moved", "unplaced", "part_period"

@@ -16,9 +16,10 @@ from app.register.assets.models import Asset
 from flexclear.model.arrays import extremes_of
 from flexclear.model.case import Case
 from flexclear.model.grid_summary import GridWarning
-from flexclear.model.result import Activation, Diagnostics, Result, Totals, Validation
+from flexclear.model.result import Activation, Diagnostics, Result, Totals
 from flexclear.model.tiers import tiered_cost
 from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
+from flexclear.model.validation import Validation
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from app.core.schemas import Id, View, example
 from app.market.orders.schemas import AssetOrder
 from flexclear.analysis.indicators import Indicators
 from flexclear.model.fields import Direction, Model, Name, Product, QuantitySeries
-from flexclear.model.result import Contract, PeriodValues, Reason, Rejection, ScheduledRebound
+from flexclear.model.result import Contract, Reason, Rejection, ScheduledRebound
+from flexclear.model.validation import PeriodValues
 
 
 class ElementState(View):

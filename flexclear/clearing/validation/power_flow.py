@@ -10,7 +10,7 @@ from flexclear.grid.grid_model import GridModel
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.model.arrays import Floats, extremes_of
-from flexclear.model.result import ContingencyReport, Validation, Violation
+from flexclear.model.validation import ContingencyReport, Validation, Violation
 
 
 @dataclass(frozen=True, eq=False)

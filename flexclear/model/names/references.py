@@ -30,6 +30,7 @@ _Terms = TypeVar("_Terms", bound=BaseModel)
 
 WITH_LIMITS = ("line", "trafo", "trafo3w", "switch", "bus")
 TRANSFORMERS = ("trafo", "trafo3w")
+STEPPED = (*TRANSFORMERS, "shunt")
 MAX_REFERENCE = MAX_NAME + 50
 _UNWRITABLE = re.compile("[\\x00-\\x1f\\x7f\\ud800-\\udfff]")
 
@@ -65,8 +66,10 @@ def _find(kinds: Sequence[str], text: str, info: ValidationInfo) -> str:
     return find(text, kinds) if find else as_index(text) or text
 
 
-def _find_all(given: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
-    return tuple(_find(WITH_LIMITS, text, info) for text in given)
+def _find_all(
+    kinds: Sequence[str], given: tuple[str, ...], info: ValidationInfo
+) -> tuple[str, ...]:
+    return tuple(_find(kinds, text, info) for text in given)
 
 
 def _find_bus(bus: object, info: ValidationInfo) -> object:
@@ -86,17 +89,24 @@ def _find_keys(kinds: Sequence[str], given: dict[str, Any], info: ValidationInfo
     return {element: given[text] for element, text in found.items()}
 
 
+def one_of(*kinds: str) -> AfterValidator:
+    """Mark a reference to an element of these kinds."""
+    return AfterValidator(partial(_find, kinds))
+
+
+def each_one_of(*kinds: str) -> AfterValidator:
+    """Mark a list of references to elements of these kinds."""
+    return AfterValidator(partial(_find_all, kinds))
+
+
 def keyed_by(*kinds: str) -> AfterValidator:
     """Mark a mapping whose keys refer to elements of these kinds, each to another."""
     return AfterValidator(partial(_find_keys, kinds))
 
 
 Reference = Annotated[str, AfterValidator(_one_line)]
-Element = Annotated[
-    Reference, AfterValidator(partial(_find, WITH_LIMITS)), Field(examples=["trafo.0"])
-]
-EACH_AN_ELEMENT = AfterValidator(_find_all)
-"""Marks a list of references."""
+Element = Annotated[Reference, one_of(*WITH_LIMITS), Field(examples=["trafo.0"])]
+EACH_AN_ELEMENT = each_one_of(*WITH_LIMITS)
 BusIndex = Annotated[Index, BeforeValidator(_find_bus)]
 """A bus that is always held by its index, so that only a `Finder` lets it be given by name."""
 Bus = Annotated[

@@ -26,7 +26,8 @@ from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.names.grid_names import GridNames
-from flexclear.model.result import Result, Violation
+from flexclear.model.result import Result
+from flexclear.model.validation import Violation
 
 router = APIRouter(prefix="/sessions/{session_id}")
 

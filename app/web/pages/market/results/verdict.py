@@ -8,7 +8,8 @@ from app.delivery.outlook.schemas import OutlookView
 from app.web.shared.headings import SessionHeading
 from app.web.shared.wording import amount, count, figure, money
 from flexclear.analysis.indicators import Indicators
-from flexclear.model.result import Result, Validation
+from flexclear.model.result import Result
+from flexclear.model.validation import Validation
 
 
 @dataclass(frozen=True)
