@@ -7,6 +7,8 @@ from sqlalchemy import select
 from app.core import migrate
 from app.core.context import Platform
 from app.core.database import lock
+from app.core.locks import lock_settlement
+from app.delivery.qualification import track_records
 from app.register.participants import keys
 from app.register.participants import service as participants
 from app.register.participants.models import Participant
@@ -28,10 +30,16 @@ class Credentials:
 
 
 def bring_up_to_date(platform: Platform) -> None:
-    """Migrate, then release any orders that an older version left beyond their assets' limits."""
+    """Migrate, then do what an older version left undone.
+
+    Orders beyond their assets' limits are released, and track records are summed up.
+    """
     migrate.upgrade(platform.database)
     with platform.writing() as context:
         enforce_everywhere(context)
+    with platform.writing() as context:
+        lock_settlement(context)
+        track_records.renew_missing(context)
 
 
 def initialise(platform: Platform, *, recover: bool = False) -> Credentials | None:

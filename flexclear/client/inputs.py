@@ -17,8 +17,12 @@ class Approval(TypedDict, total=False):
     """Its name or its id as text, or its index as a number."""
     grid_version: int | None
     """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
+    phase: Literal["a", "b", "c"] | None
+    """Of a single-phase asset. Null puts it on all three. Left out, it keeps the one it has."""
     impact_factors: Mapping[str, float] | None
     """By congestion point: MW of relief per MW activated in a request's direction."""
+    delivery: DeliveryShare | None
+    """Overrides the estimate from its record. Null takes that back. Left out, nothing changes."""
 
 
 class Area(TypedDict, total=False):
@@ -189,6 +193,23 @@ class Declination(TypedDict, total=False):
     reason: Required[str]
 
 
+class DeliveryChoice(TypedDict, total=False):
+    """A DSO's own figure for an asset's delivery, for the gates that close from now on."""
+
+    delivery: Required[DeliveryShare | None]
+    """Null takes the override back, so that the estimate from the asset's record counts."""
+    reason: str | None
+    """Its provider reads this."""
+
+
+class DeliveryShare(TypedDict, total=False):
+    """The share of an award that an asset delivers. It counts in a session with `uncertainty`."""
+
+    mean: float
+    spread: float
+    """The standard deviation of that share."""
+
+
 class DraftSelection(TypedDict, total=False):
     """Which drafts to publish."""
 
@@ -254,8 +275,12 @@ class HandOver(TypedDict, total=False):
     """Its name or its id as text, or its index as a number."""
     grid_version: int | None
     """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
+    phase: Literal["a", "b", "c"] | None
+    """Of a single-phase asset. Null puts it on all three. Left out, it keeps the one it has."""
     impact_factors: Mapping[str, float] | None
     """By congestion point: MW of relief per MW activated in a request's direction."""
+    delivery: DeliveryShare | None
+    """Overrides the estimate from its record. Null takes that back. Left out, nothing changes."""
     at: datetime | str | None
     """Left out, now."""
 
@@ -656,6 +681,7 @@ class NewSubscription(TypedDict, total=False):
                 "calendar.failed",
                 "asset.restricted",
                 "asset.unplaced",
+                "asset.rated",
                 "participant.suspended",
                 "participant.reinstated",
                 "contract.awarded",

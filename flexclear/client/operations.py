@@ -393,6 +393,12 @@ class Operations:
             replies.AssetView, "PUT", "/assets/{}/baseline", asset_id, fields=fields
         )
 
+    def list_delivery_overrides(self, asset_id: str) -> Iterator[replies.OverrideView]:
+        """Each override of an asset's delivery, and each time that one was taken back."""
+        return self._connection.pages(
+            replies.OverrideView, "GET", "/assets/{}/delivery-overrides", asset_id
+        )
+
     def approve_asset(
         self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Approval]
     ) -> replies.AssetView:
@@ -448,6 +454,19 @@ class Operations:
             replies.AssetView,
             "POST",
             "/assets/{}/suspend",
+            asset_id,
+            version=version or "*",
+            fields=fields,
+        )
+
+    def set_delivery(
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.DeliveryChoice]
+    ) -> replies.AssetView:
+        """The DSO overrides the share that an asset is expected to deliver, or takes that back."""
+        return self._connection.one(
+            replies.AssetView,
+            "PUT",
+            "/assets/{}/delivery",
             asset_id,
             version=version or "*",
             fields=fields,

@@ -128,6 +128,7 @@ class AssetView(Reply):
     """Null where each product's rule holds."""
     placement: Placement | None
     """For the DSO and the operator."""
+    delivery: DeliveryFigure | None
     holdings: list[HoldingView]
     retires_at: datetime | None
     version: int
@@ -421,6 +422,21 @@ class DayAheadPrices(Reply):
     prices: float | list[float]
 
 
+class DeliveryFigure(Reply):
+    """The share of an award that an asset is expected to deliver, in sessions with a confidence."""
+
+    mean: float
+    spread: float
+    """The standard deviation of that share."""
+    source: str
+    estimate: DeliveryShare
+    """What its record and the prior give. It differs only under an override."""
+    days: int
+    """The days of settled delivery in its record."""
+    record_share: float
+    """How far the estimate rests on those days and not on the prior, from 0 to 1."""
+
+
 class DeliveryRecord(Reply):
     """How an asset has delivered in real sessions. In a portfolio it has the portfolio's share."""
 
@@ -432,6 +448,14 @@ class DeliveryRecord(Reply):
     """Of what has been measured."""
     mean_delivery: float | None
     """Over the measured periods, each counted from 0 to 1."""
+
+
+class DeliveryShare(Reply):
+    """The share of an award that an asset delivers. It counts in a session with `uncertainty`."""
+
+    mean: float
+    spread: float
+    """The standard deviation of that share."""
 
 
 class DeliveryView(Reply):
@@ -1238,6 +1262,16 @@ class OutlookView(Reply):
     """None of the session's orders binds for a period that is not yet over."""
 
 
+class OverrideView(Reply):
+    """One change that a DSO made to an asset's delivery."""
+
+    id: str
+    delivery: DeliveryShare | None
+    """Null where it took the override back."""
+    reason: str | None
+    created_at: datetime
+
+
 class ParticipantView(Reply):
     """An organisation in one role."""
 
@@ -1304,10 +1338,14 @@ class Placement(Reply):
     bus: int | None
     """In the grid's latest version. Null where that has left it in doubt."""
     bus_name: str | None
+    phase: str | None
+    """Null where it acts equally on all three."""
     shared_places: dict[str, int]
     """Its bus in each shared grid."""
     shared_place_names: dict[str, str]
     """The names of those buses, by their grids."""
+    shared_place_phases: dict[str, str]
+    """Its phase in each shared grid in which it has one."""
     impact_factors: dict[str, float]
 
 

@@ -37,7 +37,7 @@ ADMITTED = {
     "publish_result retry_clearing cancel_session list_requests get_request": BUYERS,
     "list_element_states download_case list_need_relief get_merit_order": BUYERS,
     "list_runs clear_again": BUYERS,
-    "get_asset list_caps": {*BUYERS, FSP},
+    "get_asset list_caps list_delivery_overrides": {*BUYERS, FSP},
     "amend_asset amend_offer withdraw_offer declare_availability get_availability": {FSP},
     "get_session get_result download_table get_receipts": IN_MARKET,
     "submit_offer submit_offers upload_offers": {FSP, RIVAL},
@@ -63,7 +63,7 @@ ADMITTED = {
     "get_statement list_lines download_statement": {OPERATOR, FSP},
     "dispute_line": {DSO, FSP},
     "amend_contract declare_outage forget_meter_mapping": {FSP},
-    "order_test set_baseline": {DSO},
+    "order_test set_baseline set_delivery": {DSO},
     "set_day_ahead_prices": BUYERS,
     "resolve_dispute set_locale": {OPERATOR},
 }

@@ -24,6 +24,7 @@ EventType = Literal[
     "calendar.failed",
     "asset.restricted",
     "asset.unplaced",
+    "asset.rated",
     "participant.suspended",
     "participant.reinstated",
     "contract.awarded",

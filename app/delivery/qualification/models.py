@@ -20,3 +20,6 @@ class Performance(Base):
     awarded_mwh: Mapped[float]
     credited: Mapped[float | None]
     """The sum of its periods' credited shares. None while meter data is missing."""
+    mean: Mapped[float | None]
+    mean_square: Mapped[float | None]
+    """Of those shares, weighted by energy. None where they do not count for its track record."""

@@ -14,6 +14,7 @@ from app.delivery.settlement.models import LineKind
 from app.delivery.settlement.order_days import OrderDay, OrderPeriod
 from app.delivery.settlement.schemas import PeriodWorkings, Workings
 from flexclear.delivery import payment
+from flexclear.delivery.track_record import DeliveryDay, merged
 from flexclear.model.fields import per_period
 from flexclear.model.money import apportion, exact, to_cents
 
@@ -32,14 +33,22 @@ class DeliveryPayment:
         if self._terms.product.compensates_brp and self._day.lead.product == "active_power":
             yield from self._compensation()
 
-    def performances(self) -> Iterator[dict[str, Any]]:
-        """Yield each asset's row for its delivery record. Periods ordered late do not count."""
+    def performances(self, *, is_overruled: bool) -> Iterator[dict[str, Any]]:
+        """Yield each asset's row for its delivery record. Periods ordered late do not count.
+
+        A measurement that the operator has overruled is left out of the track record.
+        """
         day, shares = self._day, self.measured.shares
         counted = {period for period in day.binding if not day.had_begun(period)}
         credited = (
             None if shares is None else float(sum(payment.credited(shares[n]) for n in counted))
         )
         own = {"order_id": self._order.id, "day": day.day, "periods": len(counted)}
+        own |= {"mean": None, "mean_square": None}
+        if shares and counted and not is_overruled:
+            each = {n: float(payment.credited(shares[n])) for n in sorted(counted)}
+            whole = merged([DeliveryDay(day.day, day.binding[n], d, d**2) for n, d in each.items()])
+            own |= {"mean": whole.mean, "mean_square": whole.mean_square}
         for asset, steps in day.steps.items():
             if power := sum(step.quantity for step in steps if step.period in counted):
                 energy = self._terms.timeline.hours * power

@@ -15,10 +15,11 @@ from app.core.database import Json, among, insert_many
 from app.core.locks import lock_settlement
 from app.delivery.metering.histories import MARGIN_DAYS, Histories
 from app.delivery.qualification import service as qualification
+from app.delivery.qualification import track_records
 from app.delivery.qualification.models import Performance
 from app.delivery.settlement import availability_payments, ledger
 from app.delivery.settlement.delivery_payments import DeliveryPayment
-from app.delivery.settlement.models import StatementRun
+from app.delivery.settlement.models import Dispute, Line, StatementRun
 from app.delivery.settlement.order_days import (
     OrderDay,
     OrderPeriod,
@@ -67,14 +68,18 @@ def settle_orders(context: Context, ids: list[str]) -> None:
     charges: list[ledger.Charge] = []
     performances: list[Json] = []
     orders, waiting = read_orders(context, ids), defaultdict(list)
+    rulings = select(Line.source_id, Line.day).join(Dispute).where(Dispute.state == "upheld")
+    rulings = rulings.where(Line.source_id.in_(ids), Line.kind == "delivery")
+    overruled = {(order_id, day) for order_id, day in db.execute(rulings)}
     for day, delivery in _deliveries(context, orders):
         charges += delivery.charges()
-        performances += delivery.performances()
+        performances += delivery.performances(is_overruled=(day.order.id, day.day) in overruled)
         if delivery.measured.missing:
             waiting[day.readings_due].append(day.order.id)
     ledger.post(context, ids, charges)
     db.execute(delete(Performance).where(Performance.order_id.in_(ids)))
     insert_many(db, Performance, performances)
+    track_records.renew(context, {step.asset_id for order in orders for step in order.schedule})
     db.execute(update(Order).where(Order.id.in_(ids)).values(settle_due=None))
     for deadline, own in waiting.items():
         db.execute(update(Order).where(among(Order.id, own)).values(settle_due=deadline))

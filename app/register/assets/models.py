@@ -1,4 +1,4 @@
-"""Tables of metering points, of the assets registered at them, and of their caps and tests."""
+"""Tables of metering points, of the assets registered at them, and of what DSOs set for those."""
 
 from datetime import UTC, datetime
 from typing import Literal
@@ -88,9 +88,15 @@ class Asset(Base):
     """The grid that it is placed in, among its DSO's own. Shared grids are only in `placements`."""
     placements: Mapped[Json] = mapped_column(server_default="{}")
     """The key of its bus, by grid id and then by the number of the version it was placed in."""
+    phases: Mapped[Json] = mapped_column(server_default="{}")
+    """The phase of each of those placements, by the same keys. None or nothing means all three."""
     impact_factors: Mapped[Json]
     baseline: Mapped[Json | None]
     """The baseline rule that its DSO has chosen, which overrides the product's."""
+    track_record: Mapped[Json | None]
+    """What its `lineage` has delivered, as settlement last summed it up."""
+    delivery_override: Mapped[Json | None]
+    """The mean and spread that its DSO has put in the place of the estimate from that record."""
 
     version: Mapped[int]
     created_at: Mapped[datetime]
@@ -113,6 +119,12 @@ class Asset(Base):
     def registrations(self) -> list["Asset"]:
         """All registrations of its metering point, itself among them."""
         return self.point.assets if self.point else [self]
+
+    @property
+    def lineage(self) -> list["Asset"]:
+        """Its provider's registrations of its point with its buyer, which share one record."""
+        own = (self.provider_id, self.dso_id)
+        return [each for each in self.registrations if (each.provider_id, each.dso_id) == own]
 
     @property
     def holdings(self) -> list[Holding]:
@@ -162,6 +174,18 @@ class Cap(Base):
     reason: Mapped[str]
     created_at: Mapped[datetime]
     lifted_at: Mapped[datetime | None]
+
+
+class DeliveryOverride(Base):
+    """One occasion on which a DSO overrode an asset's `delivery`, or with None took that back."""
+
+    __tablename__ = "delivery_overrides"
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"), index=True)
+    delivery: Mapped[Json | None]
+    reason: Mapped[str | None]
+    created_at: Mapped[datetime]
 
 
 class ActivationTest(Base):

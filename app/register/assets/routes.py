@@ -8,7 +8,13 @@ from app.core.http.problems import documented
 from app.core.schemas import Page
 from app.register.assets import caps, service
 from app.register.assets.models import AssetStatus
-from app.register.assets.schemas import AssetView, BaselineChoice, CapView, NewAsset
+from app.register.assets.schemas import (
+    AssetView,
+    BaselineChoice,
+    CapView,
+    NewAsset,
+    OverrideView,
+)
 from app.register.participants.auth import AnyCall, BuyerCall, FspCreation
 
 router = APIRouter(prefix="/assets", tags=["assets"])
@@ -48,3 +54,9 @@ def lift_cap(call: BuyerCall, asset_id: PathId, cap_id: PathId) -> Response:
 def set_baseline(call: BuyerCall, asset_id: PathId, choice: BaselineChoice) -> Response:
     """Its DSO chooses how an asset's baseline is found."""
     return call.change(lambda c: service.set_baseline(c, asset_id, choice))
+
+
+@router.get("/{asset_id}/delivery-overrides", response_model=Page[OverrideView])
+def list_delivery_overrides(call: AnyCall, asset_id: PathId, paging: PageQuery) -> Response:
+    """Each override of an asset's delivery, and each time that one was taken back."""
+    return call.read(lambda c: service.list_overrides(c, asset_id, paging))

@@ -1,7 +1,7 @@
 """Assets in the API."""
 
 from datetime import datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -9,8 +9,9 @@ from app.core.schemas import Id, View, example
 from app.register.assets.models import AssetStatus, Technology
 from flexclear.delivery.rules import BaselineRule, Preset
 from flexclear.model.errors import InputError
-from flexclear.model.fields import Factor, Model, Moment, Name, Quantity
+from flexclear.model.fields import Factor, Model, Moment, Name, Phase, Quantity
 from flexclear.model.names.references import Bus
+from flexclear.model.uncertainty import DeliveryShare
 
 
 class AssetTerms(Model):
@@ -78,8 +79,12 @@ class Approval(Model):
     """Its name or its id as text, or its index as a number."""
     grid_version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
     """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
+    phase: Phase | None = None
+    """Of a single-phase asset. Null puts it on all three. Left out, it keeps the one it has."""
     impact_factors: dict[Name, Factor] | None = None
     """By congestion point: MW of relief per MW activated in a request's direction."""
+    delivery: DeliveryShare | None = None
+    """Overrides the estimate from its record. Null takes that back. Left out, nothing changes."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -109,6 +114,42 @@ class BaselineChoice(Model):
     """Null leaves it to each product."""
 
 
+class DeliveryChoice(Model):
+    """A DSO's own figure for an asset's delivery, for the gates that close from now on."""
+
+    model_config = example(delivery={"mean": 0.98, "spread": 0.02}, reason="It has a new inverter.")
+
+    delivery: DeliveryShare | None
+    """Null takes the override back, so that the estimate from the asset's record counts."""
+    reason: Name | None = None
+    """Its provider reads this."""
+
+
+class DeliveryFigure(View):
+    """The share of an award that an asset is expected to deliver, in sessions with a confidence."""
+
+    mean: float
+    spread: float
+    """The standard deviation of that share."""
+    source: Literal["prior", "record", "override"]
+    estimate: DeliveryShare
+    """What its record and the prior give. It differs only under an override."""
+    days: int
+    """The days of settled delivery in its record."""
+    record_share: float
+    """How far the estimate rests on those days and not on the prior, from 0 to 1."""
+
+
+class OverrideView(View):
+    """One change that a DSO made to an asset's delivery."""
+
+    id: str
+    delivery: DeliveryShare | None
+    """Null where it took the override back."""
+    reason: str | None
+    created_at: datetime
+
+
 class Refusal(Model):
     """Why an asset may not bid. Its provider reads this."""
 
@@ -124,10 +165,14 @@ class Placement(View):
     bus: int | None
     """In the grid's latest version. Null where that has left it in doubt."""
     bus_name: str | None = None
+    phase: Phase | None = None
+    """Null where it acts equally on all three."""
     shared_places: dict[str, int]
     """Its bus in each shared grid."""
     shared_place_names: dict[str, str] = Field(default_factory=dict)
     """The names of those buses, by their grids."""
+    shared_place_phases: dict[str, Phase] = Field(default_factory=dict)
+    """Its phase in each shared grid in which it has one."""
     impact_factors: dict[str, float]
 
 
@@ -160,6 +205,7 @@ class AssetView(View):
     """Null where each product's rule holds."""
     placement: Placement | None = None
     """For the DSO and the operator."""
+    delivery: DeliveryFigure | None = None
     holdings: list[HoldingView] = Field(default_factory=list)
     retires_at: datetime | None = None
     version: int

@@ -10,10 +10,18 @@ from app.core.database import lock
 from app.core.errors import ConflictError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, filtered, only
-from app.register.assets.models import Asset, AssetStatus
+from app.register.assets import delivery
+from app.register.assets.models import Asset, AssetStatus, DeliveryOverride
 from app.register.assets.placements import buses_of, latest_version
 from app.register.assets.points import plain_number
-from app.register.assets.schemas import AssetTerms, AssetView, BaselineChoice, NewAsset, Placement
+from app.register.assets.schemas import (
+    AssetTerms,
+    AssetView,
+    BaselineChoice,
+    NewAsset,
+    OverrideView,
+    Placement,
+)
 from app.register.grids.names import names_for
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
@@ -46,6 +54,7 @@ def register(context: Context, new: NewAsset) -> AssetView:
         number=number,
         status="pending",
         placements={},
+        phases={},
         impact_factors={},
         version=1,
         created_at=context.now(),
@@ -62,6 +71,12 @@ def set_baseline(context: Context, asset_id: str, choice: BaselineChoice) -> Ass
     chosen = choice.baseline
     asset.baseline = rule_of(chosen).model_dump(exclude_defaults=True) if chosen else None
     return view(context, asset)
+
+
+def list_overrides(context: Context, asset_id: str, paging: Paging) -> Page[OverrideView]:
+    """List the changes that its DSO has made to an asset's expected delivery."""
+    query = select(DeliveryOverride).filter_by(asset_id=get(context, asset_id).id)
+    return paging.fetch(context.db, query, DeliveryOverride.id, OverrideView.model_validate)
 
 
 def get(context: Context, asset_id: str) -> Asset:
@@ -87,19 +102,25 @@ def viewer(context: Context) -> Callable[[Asset], AssetView]:
     latest = cache(partial(latest_version, context))
 
     def describe(asset: Asset) -> AssetView:
+        figure = {"delivery": delivery.figure_of(asset, context.now())}
+        described = AssetView.model_validate(asset).model_copy(update=figure)
         if context.actor.role == "fsp":  # Providers see nothing of the grid model.
-            return AssetView.model_validate(asset)
-        buses = {g: buses_of(context, latest(g).id).bus_of(asset) for g in asset.placements}
+            return described
+        places = {g: buses_of(context, latest(g).id) for g in asset.placements}
+        buses = {g: each.bus_of(asset) for g, each in places.items()}
+        phases = {g: phase for g, each in places.items() if (phase := each.phase_of(asset))}
         names = {g: names_for(context.actor, latest(g)).name(f"bus.{b}") for g, b in buses.items()}
         placement = Placement(
             grid=asset.grid_id,
             bus=buses.pop(asset.grid_id or "", None),
             bus_name=names.pop(asset.grid_id or "", None),
+            phase=phases.pop(asset.grid_id or "", None),
+            shared_place_phases=phases,
             shared_places={grid_id: bus for grid_id, bus in buses.items() if bus is not None},
             shared_place_names={grid_id: name for grid_id, name in names.items() if name},
             impact_factors=asset.impact_factors,
         )
-        return AssetView.model_validate(asset).model_copy(update={"placement": placement})
+        return described.model_copy(update={"placement": placement})
 
     return describe
 

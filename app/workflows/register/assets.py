@@ -13,25 +13,25 @@ from app.core.locks import lock_orders_and_settlement
 from app.core.schemas import validated
 from app.delivery.outlook import changes
 from app.market.contracts import service as contracts
-from app.register.assets import placements, points, service
-from app.register.assets.models import Asset, Cap
+from app.register.assets import delivery, placements, points, service
+from app.register.assets.models import Asset, Cap, MeteringPoint
 from app.register.assets.schemas import (
     Approval,
     AssetChange,
     AssetTerms,
     AssetView,
     CapView,
+    DeliveryChoice,
     HandOver,
     NewCap,
 )
-from app.register.grids import service as grids
-from app.register.grids.names import names_for
 from app.register.participants.service import begin_suspension, end_suspension
 from app.workflows.orders import release
 from flexclear.model.errors import InputError
-from flexclear.model.names.elements import index_of
 
 _CAPACITIES = ("max_up", "max_down", "max_reactive", "rated_mva")
+_OF_THE_POINT = ("grid_id", "placements", "phases", "impact_factors", "baseline", "approved_at")
+"""What a hand-over passes on. The record and its override are the provider's own."""
 
 
 def amend(context: Context, asset_id: str, change: AssetChange, version: int | None) -> AssetView:
@@ -57,7 +57,7 @@ def amend(context: Context, asset_id: str, change: AssetChange, version: int | N
 def approve(context: Context, asset_id: str, approval: Approval, version: int | None) -> AssetView:
     """Let an asset bid, and place it. This also moves an approved asset, or ends a suspension."""
     asset, now = _lock_for_decision(context, asset_id, version), context.now()
-    point = points.attach(context, asset)
+    point = _attach(context, asset)
     if not asset.holds_point(now):
         _require_free(asset, now)
         points.pass_on(point, asset.provider_id, now, now)
@@ -72,14 +72,14 @@ def approve(context: Context, asset_id: str, approval: Approval, version: int | 
 def hand_over(context: Context, asset_id: str, how: HandOver, version: int | None) -> AssetView:
     """Give an asset's provider the metering point, and retire the other providers' assets there."""
     asset, now = _lock_for_decision(context, asset_id, version), context.now()
-    point, at = points.attach(context, asset), how.at or now
+    point, at = _attach(context, asset), how.at or now
     leaving = _of_other_providers(asset)
     if not leaving:
         raise ConflictError("No other provider has an asset at this metering point. Approve it.")
     _require_authority(asset)
     own = [each for each in leaving if each.dso_id == asset.dso_id]
     if own and asset.approved_at is None:
-        for name in ("grid_id", "placements", "impact_factors", "baseline", "approved_at"):
+        for name in _OF_THE_POINT:
             setattr(asset, name, getattr(own[-1], name))
     points.pass_on(point, asset.provider_id, at, now)
     for each in asset.registrations:
@@ -124,6 +124,18 @@ def reject(context: Context, asset_id: str, reason: str, version: int | None) ->
     if asset.status not in ("pending", "rejected"):
         raise ConflictError(f"This asset is {asset.status}, and must be pending to be rejected.")
     asset.status, asset.reason = "rejected", reason
+    return service.view(context, asset)
+
+
+def set_delivery(
+    context: Context, asset_id: str, choice: DeliveryChoice, version: int | None
+) -> AssetView:
+    """Override an asset's expected delivery, or take that back."""
+    asset = _lock_for_decision(context, asset_id, version)
+    before = _effect(asset)
+    delivery.override(context, asset, choice.delivery, choice.reason)
+    if before != _effect(asset):
+        changes.after_move(context, asset)
     return service.view(context, asset)
 
 
@@ -184,10 +196,18 @@ def _lock_for_decision(context: Context, asset_id: str, version: int | None) -> 
     return service.locked(context, asset_id, version)
 
 
+def _attach(context: Context, asset: Asset) -> MeteringPoint:
+    is_first, point = asset.point is None, points.attach(context, asset)
+    if is_first:
+        delivery.resume(context, asset)
+    return point
+
+
 def _admit(context: Context, asset: Asset, approval: Approval) -> None:
-    before = asset.placements, asset.impact_factors
-    if approval.grid is not None and approval.bus is not None:
-        _place(context, asset, approval.grid, approval.grid_version, approval.bus)
+    before = _effect(asset)
+    placements.place(context, asset, approval)
+    if "delivery" in approval.model_fields_set:
+        delivery.override(context, asset, approval.delivery)
     if approval.impact_factors is not None:
         asset.impact_factors = dict(approval.impact_factors)
     elif approval.grid is None and asset.approved_at is None:
@@ -198,20 +218,13 @@ def _admit(context: Context, asset: Asset, approval: Approval) -> None:
     if asset.registrations[1:]:
         release.enforce(context, [asset.id])
         contracts.mark_for_settling(context, {each.provider_id for each in asset.registrations})
-    if before != (asset.placements, asset.impact_factors):
+    if before != _effect(asset):
         changes.after_move(context, asset)
 
 
-def _place(
-    context: Context, asset: Asset, grid_id: str, number: int | None, bus: int | str
-) -> None:
-    if (version := grids.find(context, grid_id, number)) is None:
-        raise InputError.at("grid", f"you have no grid with this id{' and version' * bool(number)}")
-    try:
-        found = names_for(context.actor, version).find_connection(bus)
-    except ValueError as error:
-        raise InputError.at("bus", str(error)) from None
-    placements.place(asset, version, index_of(found))
+def _effect(asset: Asset) -> tuple[object, ...]:
+    """Return all that decides what an asset's orders do to the grid."""
+    return asset.placements, asset.phases, asset.impact_factors, asset.delivery_override
 
 
 def _of_other_providers(asset: Asset) -> list[Asset]:

@@ -11,6 +11,7 @@ from app.register.assets.schemas import (
     AssetChange,
     AssetView,
     CapView,
+    DeliveryChoice,
     HandOver,
     NewCap,
     Refusal,
@@ -82,6 +83,14 @@ def suspend_asset(
 ) -> Response:
     """The DSO takes an asset out of the market, and its orders are released."""
     return call.change(lambda c: assets.suspend(c, asset_id, refusal.reason, version))
+
+
+@for_assets.put("/{asset_id}/delivery", response_model=AssetView, responses=_DECISION)
+def set_delivery(
+    call: BuyerCall, asset_id: PathId, choice: DeliveryChoice, version: OptionalIfMatch
+) -> Response:
+    """The DSO overrides the share that an asset is expected to deliver, or takes that back."""
+    return call.change(lambda c: assets.set_delivery(c, asset_id, choice, version))
 
 
 @for_assets.post("/{asset_id}/caps", response_model=CapView, status_code=201)

@@ -113,6 +113,8 @@ CASE_ASSETS = Layout(
     columns={
         **dict.fromkeys(("id", "provider"), TEXT),
         **dict.fromkeys(("bus", "level", "storage.efficiency"), NUMBER),
+        "phase": _WORD,
+        **dict.fromkeys(("delivery.mean", "delivery.spread"), NUMBER),
         **dict.fromkeys((*_CAPACITIES, *(f"cap.{name}" for name in _CAPACITIES)), _BOUNDS),
         **dict.fromkeys(("baseline_p_mw", "baseline_q_mvar"), _BOUNDS),
         "rated_mva": _POWER,
