@@ -3,16 +3,15 @@
 from collections.abc import Collection, Iterable, Iterator
 
 from pandapower.auxiliary import pandapowerNet
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from flexclear.grid.data_checks import UNRATED, ineffective_taps
 from flexclear.grid.elements.switches import UNRATED_KA
+from flexclear.grid.own_entry import keep, kept
 from flexclear.grid.topology import Topology
-from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.terms import GridSettings
 
-_ENTRY = "flexclear"
 _WARNINGS = TypeAdapter(list[GridWarning])
 
 
@@ -53,17 +52,12 @@ def topology_warnings(
 
 def keep_warnings(net: pandapowerNet, warnings: Iterable[GridWarning]) -> None:
     """Write a reader's warnings into the net, so that they are stored and frozen with it."""
-    net[_ENTRY] = {"warnings": _WARNINGS.dump_python(list(warnings), mode="json")}
+    keep(net, "warnings", _WARNINGS, list(warnings))
 
 
 def kept_warnings(net: pandapowerNet) -> list[GridWarning] | None:
     """Return what `keep_warnings` wrote, or None if it has not been called on this net."""
-    if _ENTRY not in net:
-        return None
-    try:
-        return _WARNINGS.validate_python(net[_ENTRY]["warnings"])
-    except (ValidationError, LookupError, TypeError) as error:
-        raise InputError.at(_ENTRY, "this entry of the net is damaged; delete it") from error
+    return kept(net, "warnings", _WARNINGS)
 
 
 def _data_warnings(net: pandapowerNet, settings: GridSettings) -> Iterator[GridWarning]:

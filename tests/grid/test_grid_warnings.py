@@ -87,11 +87,11 @@ def test_a_state_that_cannot_be_reached_is_a_warning():
 def test_warnings_stay_with_a_stored_grid_and_are_not_doubled():
     net = feeder()
     net.line["max_loading_percent"] = 0.0
-    pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
+    pp.control.basic_controller.Controller(net)
     first = read_grid(pp.to_json(net).encode())
     again = read_grid(write_grid(read_grid(write_grid(first.net)).net))
     assert again.notes == first.notes
-    assert codes(first.notes) == ["not_taken_over", "note"]
+    assert codes(first.notes) == ["controllers_left_out", "note"]
 
 
 @pytest.mark.parametrize(

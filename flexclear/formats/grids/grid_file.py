@@ -10,6 +10,13 @@ from pandapower.auxiliary import pandapowerNet
 from flexclear.formats.grids.detection import find_grid
 from flexclear.formats.grids.pandapower_json import write_pandapower_json
 from flexclear.formats.unpack import faults_in, gunzip, pack
+from flexclear.grid.controllers.checks import checked
+from flexclear.grid.controllers.kept import (
+    LEFT_OUT,
+    keep_controllers,
+    kept_controllers,
+    left_out_warnings,
+)
 from flexclear.grid.data_checks import grid_faults
 from flexclear.grid.grid_warnings import keep_warnings, kept_warnings
 from flexclear.grid.limits import BRANCH_TABLES
@@ -70,7 +77,8 @@ def read_grid(data: bytes) -> GridFile:
             notes.extend(_keep_physical_options(net))
             if comparison := compare_with_solved_state(net):
                 notes.append(comparison)
-            notes = list(dict.fromkeys([*_inherited_warnings(net, kind), *notes]))
+            inherited = (each for each in _inherited_warnings(net, kind) if each.code != LEFT_OUT)
+            notes = list(dict.fromkeys([*_check_controllers(net), *inherited, *notes]))
             keep_warnings(net, notes)
     except (InputError, MemoryError):
         raise
@@ -103,6 +111,13 @@ def _inherited_warnings(net: pandapowerNet, kind: str) -> list[GridWarning]:
     # pandapower's converter adds each element's class, and 0.1.0 dropped that with the names.
     converted = "origin_id" in net.bus and ("origin_class" in net.bus or "name" not in net.bus)
     return [OLD_CGMES_CONVERSION] if converted and kind.startswith("pandapower") else []
+
+
+def _check_controllers(net: pandapowerNet) -> Iterator[GridWarning]:
+    """Report the controllers that cannot run. The net may have been edited since they were read."""
+    if controllers := list(checked(net, kept_controllers(net))):
+        keep_controllers(net, controllers)
+    return left_out_warnings(controllers)
 
 
 def _keep_physical_options(net: pandapowerNet) -> Iterator[GridWarning]:

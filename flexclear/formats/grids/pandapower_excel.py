@@ -14,6 +14,7 @@ import openpyxl
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
+from flexclear.formats.grids.controllers.table import CONTROLLER_TABLE, take_controllers
 from flexclear.formats.grids.pandapower_extras import is_extra, keep_results, left_out, unwatched
 from flexclear.formats.grids.pandapower_net import (
     PROFILES_NOTE,
@@ -52,6 +53,8 @@ def read_pandapower_excel(data: bytes, notes: list[GridWarning]) -> pandapowerNe
             parts[name] = _parameters_in_row(_table(name, rows))
         elif is_needed(name) and name not in (*_PARAMETERS, "std_types"):
             parts[name] = _typed(name, _table(name, rows), faults)
+        elif name == CONTROLLER_TABLE:
+            extras[name] = _table(name, rows)
         elif is_extra(name):
             with suppress(InputError):  # The sheet is no table.
                 extras[name] = _table(name, rows)
@@ -64,7 +67,7 @@ def read_pandapower_excel(data: bytes, notes: list[GridWarning]) -> pandapowerNe
             )
         )
     net = assemble(parts)
-    notes.extend([*left_out(extras), *unwatched(net)])
+    notes.extend([*left_out(extras), *unwatched(net), *take_controllers(net, extras)])
     if any(name.endswith("_profiles") for name in sheets):
         notes.append(PROFILES_NOTE)
     if converged:
@@ -88,7 +91,8 @@ def _sheets(data: bytes) -> Iterator[tuple[str, Rows]]:
                 if (cells := cells + len(row) + 1) > MAX_CELLS:
                     raise InputError.at(name, f"a workbook may span {MAX_CELLS:,} cells at most")
                 values = [cell.strip() or None if isinstance(cell, str) else cell for cell in row]
-                refuse_unsafe(values, f"{name}, row {number}", unread=unread)
+                if name != CONTROLLER_TABLE:  # That is only ever read as data.
+                    refuse_unsafe(values, f"{name}, row {number}", unread=unread)
                 if any(value is not None for value in values):
                     rows[number] = tuple(values)
             yield name, rows

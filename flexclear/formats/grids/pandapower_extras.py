@@ -1,16 +1,12 @@
 """What a pandapower file holds beside its grid: its results, and the parts that are left out."""
 
-import json
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.formats.grids.pandapower_net import CONTROLLERS_NOTE, column_types
 from flexclear.grid.data_checks import UNRATED
 from flexclear.model.grid_summary import GridWarning
 
@@ -27,12 +23,6 @@ _NO_EFFECT = re.compile(
     r"|q_capability_curve_table"
 )
 _BUS_COLUMN = re.compile(r"(.+_)?bus(_dc.*)?")
-_CONTROLLED = (
-    ("output_element", "output_element_index"),
-    ("element", "element_index"),
-    ("trafotable", "tid"),
-)
-"""The attributes in which controllers of any version name a table, and some of its rows."""
 _UNWATCHED_LIMITS = {
     "impedance": ("sn_mva",),
     "line_dc": ("max_i_ka",),
@@ -63,12 +53,7 @@ def keep_results(net: pandapowerNet, extras: Mapping[str, pd.DataFrame]) -> Iter
 
 
 def left_out(extras: Mapping[str, pd.DataFrame]) -> Iterator[GridWarning]:
-    """Report the controllers, and the tables that pandapower's power flow does not know."""
-    controllers = extras.get("controller", pd.DataFrame()).to_dict("records")
-    if running := [row for row in controllers if str(row.get("in_service")) not in ("False", "0")]:
-        acted_on = (_controlled(row.get("object", row.get("controller"))) for row in running)
-        elements = dict.fromkeys(element for each in acted_on for element in each)
-        yield GridWarning.not_taken_over(CONTROLLERS_NOTE.message, elements)
+    """Report the tables that pandapower's power flow does not know."""
     unknown = {n: t for n, t in extras.items() if len(t) and not _NO_EFFECT.fullmatch(n)}
     at_buses = [n for n, t in unknown.items() if any(_BUS_COLUMN.fullmatch(str(c)) for c in t)]
     for name in at_buses:
@@ -115,24 +100,3 @@ def _in_mw(rows: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
             if title in rows:
                 numbers[column] = pd.to_numeric(rows[title], errors="coerce") * factor
     return numbers[~numbers.index.duplicated()]
-
-
-def _controlled(controller: Any) -> list[str]:
-    """Name the elements that a saved controller acts on. It is read as data, and never loaded."""
-    if isinstance(state := _plain(controller), dict):
-        for table_key, index_key in _CONTROLLED:
-            table, indices = _plain(state.get(table_key)), _plain(state.get(index_key))
-            if isinstance(table, str) and column_types(table):
-                found = map(_plain, indices if isinstance(indices, list) else [indices])
-                return [f"{table}.{index}" for index in found if isinstance(index, int)]
-    return []
-
-
-def _plain(value: Any) -> Any:
-    """Return the data inside the wrappers and the JSON text in which pandapower saves an object."""
-    if isinstance(value, dict) and "_module" in value:
-        return _plain(value.get("_object", value.get("_state")))
-    if isinstance(value, str):
-        with suppress(ValueError):
-            return _plain(json.loads(value))
-    return value

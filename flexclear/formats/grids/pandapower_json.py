@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 from pandapower.io_utils import PPJSONEncoder
 
+from flexclear.formats.grids.controllers.table import CONTROLLER_TABLE, take_controllers
 from flexclear.formats.grids.pandapower_extras import is_extra, keep_results, left_out, unwatched
 from flexclear.formats.grids.pandapower_net import (
     PROFILES_NOTE,
@@ -27,11 +28,9 @@ from flexclear.formats.grids.pandapower_objects import (
     refuse_unsafe,
 )
 from flexclear.formats.unpack import decode, faults_in, parse_json
+from flexclear.grid.own_entry import OWN_ENTRY
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
-
-OWN_ENTRY = "flexclear"
-"""The entry of a net in which Flexclear keeps a plain JSON object of its own."""
 
 
 def read_pandapower_json(data: bytes, notes: list[GridWarning]) -> pandapowerNet:
@@ -39,7 +38,8 @@ def read_pandapower_json(data: bytes, notes: list[GridWarning]) -> pandapowerNet
     saved = _saved_parts(decode(data, legacy=True))
     format_of(saved)  # First, as a newer file may hold objects that the allow-list lacks.
     for name, part in saved.items():
-        refuse_unsafe(part, name, unread=not is_needed(name) or kind_of(part) == MAP)
+        if name != CONTROLLER_TABLE:  # That is only ever read as data.
+            refuse_unsafe(part, name, unread=not is_needed(name) or kind_of(part) == MAP)
     parts = {}
     for name, part in saved.items():
         if is_needed(name):
@@ -53,6 +53,7 @@ def read_pandapower_json(data: bytes, notes: list[GridWarning]) -> pandapowerNet
     notes.extend(left_out(extras))
     if OWN_ENTRY not in net:  # Else the reader of the original file has said what is not watched.
         notes.extend(unwatched(net))
+    notes.extend(take_controllers(net, extras))
     if saved.get("profiles"):
         notes.append(PROFILES_NOTE)
     if deserialise(saved.get("converged")) in (True, 1):

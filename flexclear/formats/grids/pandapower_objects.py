@@ -53,7 +53,7 @@ def deserialise(checked: Any) -> Any:
 def refuse_unsafe(value: Any, where: str, *, unread: bool = False) -> None:
     """Refuse any object that is not on the allow-list, also where JSON hides inside a string.
 
-    An `unread` part is dropped, so it may also name pandapower's controllers and the like.
+    An `unread` part is dropped, so it may also name pandapower's other classes and the like.
     """
     if isinstance(value, str):
         if _may_name_a_class(value):

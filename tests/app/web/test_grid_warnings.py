@@ -10,7 +10,7 @@ from tests.support.joint import Joint
 def unrated_feeder():
     net = feeder()
     net.line.loc[[0, 2], "max_i_ka"] = 99_999
-    pp.control.DiscreteTapControl(net, 0, 0.99, 1.01)
+    pp.control.basic_controller.Controller(net)
     return pp.to_json(net).encode()
 
 
@@ -24,7 +24,7 @@ def test_the_result_and_its_page_carry_the_warnings_of_the_upload(market, visito
     assert warnings == [each for each in grid["warnings"] if each["code"] != "limits_exceeded"]
     page = visitor(market.dso).get(session).text
     assert "rests on a grid model with 2 warnings" in page
-    assert all(words in page for words in ("never congested", "Controllers are not run"))
+    assert all(words in page for words in ("never congested", "Controllers are left out"))
     assert "never congested" not in market.fsp.send("GET", f"{session}/result").text
 
 

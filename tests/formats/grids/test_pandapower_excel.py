@@ -14,6 +14,7 @@ from pandapower.io_utils import to_dict_of_dfs
 
 from flexclear.formats.grids import pandapower_excel
 from flexclear.formats.grids.grid_file import read_grid, write_grid
+from flexclear.grid.controllers.kept import kept_controllers
 from flexclear.model.errors import InputError
 
 POINT = {"coordinates": [7.5, 48.0], "type": "Point"}
@@ -66,7 +67,7 @@ def as_version_2(sheets):
 def test_a_workbook_of_this_version_reads(sheets, original):
     data = gzip.compress(workbook(sheets))
     grid = read_grid(data)
-    assert (grid.format, len(grid.notes)) == ("pandapower_excel", 1)
+    assert (grid.format, len(grid.notes)) == ("pandapower_excel", 0)
     net = stored_and_solved(data, original)
     assert (net.bus.name[1], json.loads(net.bus.geo[1])) == ("NA", POINT)
     assert net.characteristic.object[0](9) == pytest.approx(20)
@@ -121,12 +122,7 @@ def test_a_workbook_without_indices_or_buses_is_refused(sheets):
 
 @pytest.mark.parametrize(
     ("sheet", "column"),
-    [
-        ("controller", "object"),
-        ("controller", "recycle"),
-        ("characteristic", "object"),
-        ("bus", "geo"),
-    ],
+    [("characteristic", "object"), ("bus", "geo")],
 )
 def test_a_module_named_in_a_cell_is_not_imported(sheets, tmp_path, monkeypatch, sheet, column):
     (tmp_path / "cell_marker.py").write_text("class Marker: ...\n")
@@ -134,6 +130,16 @@ def test_a_module_named_in_a_cell_is_not_imported(sheets, tmp_path, monkeypatch,
     sheets[sheet][column] = json.dumps({"_module": "cell_marker", "_class": "Marker"})
     with pytest.raises(InputError, match=f"{sheet}, row 2: names the class cell_marker"):
         read_grid(workbook(sheets))
+    assert "cell_marker" not in sys.modules
+
+
+def test_a_module_named_as_a_controller_is_not_imported(sheets, tmp_path, monkeypatch):
+    (tmp_path / "cell_marker.py").write_text("class Marker: ...\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    marker = json.dumps({"_module": "cell_marker", "_class": "Marker"})
+    sheets["controller"][["object", "recycle"]] = marker
+    [warning] = read_grid(workbook(sheets)).notes
+    assert "of the class cell_marker.Marker" in warning.message
     assert "cell_marker" not in sys.modules
 
 
@@ -151,9 +157,8 @@ def test_the_cells_of_a_workbook_are_capped(sheets, monkeypatch):
         read_grid(workbook(sheets))
 
 
-def test_a_workbook_keeps_its_results_and_names_its_controlled_elements(original):
-    controllers, comparison = read_grid(
-        workbook(to_dict_of_dfs(original, include_results=True))
-    ).notes
-    assert (controllers.code, controllers.elements) == ("not_taken_over", ("trafo.0",))
+def test_a_workbook_keeps_its_results_and_its_controllers(original):
+    grid = read_grid(workbook(to_dict_of_dfs(original, include_results=True)))
+    [comparison], [tap] = grid.notes, kept_controllers(grid.net)
+    assert (tap.elements, tap.lower_pu, tap.upper_pu) == (("trafo.0",), 0.99, 1.01)
     assert "agrees with the file's own solved state" in comparison.message

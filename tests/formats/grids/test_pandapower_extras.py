@@ -85,7 +85,7 @@ def test_what_bears_on_the_flow_or_a_limit_is_listed_once():
 
     found = left_out(grid := read(net))
 
-    assert list(found.values()) == [("load.0", "load.2"), (), ("impedance.0",), ("ext_grid.0",), ()]
-    assert "'heat_pump'" in list(found)[1]
+    assert list(found.values()) == [(), ("impedance.0",), ("ext_grid.0",), ()]
+    assert "'heat_pump'" in next(iter(found))
     assert list(found)[-1].endswith("not applied: 'run_control'.")
     assert read_grid(write_grid(grid.net)).notes == grid.notes

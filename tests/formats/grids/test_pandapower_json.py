@@ -89,7 +89,7 @@ def test_bundled_grids_keep_their_power_flow_and_map_when_stored(name):
         assert net.line.geo.tolist() == expected.line.geo.tolist()
 
 
-def test_controllers_groups_and_profiles_are_left_out_and_characteristics_work():
+def test_groups_and_profiles_are_left_out_and_characteristics_work():
     net = networks.example_simple()
     control.DiscreteTapControl(net, 0, 0.99, 1.01)
     control.ConstControl(net, "load", "p_mw", [0])
@@ -100,10 +100,7 @@ def test_controllers_groups_and_profiles_are_left_out_and_characteristics_work()
         tap_pos=4.0, tap_dependent_impedance=True, vk_percent_characteristic=0
     )
     grid = read_grid(pp.to_json(net).encode())
-    assert [note.message.split()[:2] for note in grid.notes] == [
-        ["Controllers", "are"],
-        ["The", "profiles"],
-    ]
+    assert [note.message.split()[:2] for note in grid.notes] == [["The", "profiles"]]
     stored = read_grid(write_grid(grid.net)).net
     assert stored.controller.empty
     assert "profiles" not in stored
@@ -156,7 +153,7 @@ def test_pandapowers_own_reader_imports_the_marker(saved, marker):
     [
         {"name": MARKER},
         {"name": json.dumps(MARKER)},
-        {"controller": table(MARKER)},
+        {"group": table(MARKER)},
         {"characteristic": table(MARKER)},
         {"characteristic": curve(json.dumps(MARKER).replace("_module", "\\u005fmodule"))},
         {"characteristic": curve(json.dumps(MARKER) + " and a syntax error")},
@@ -167,6 +164,13 @@ def test_pandapowers_own_reader_imports_the_marker(saved, marker):
 def test_a_module_that_the_file_names_is_refused_and_not_imported(saved, marker, parts):
     with pytest.raises(InputError, match="names the class grid_marker"):
         read_grid(edited(saved, **parts))
+    assert not marker.exists()
+
+
+def test_a_controller_of_a_foreign_class_is_left_out_and_not_imported(saved, marker):
+    [warning] = read_grid(edited(saved, controller=table(MARKER))).notes
+    assert warning.code == "controllers_left_out"
+    assert "(controller.0): they are of the class grid_marker" in warning.message
     assert not marker.exists()
 
 

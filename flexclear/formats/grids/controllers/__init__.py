@@ -1,0 +1,1 @@
+"""The controllers in pandapower's files, read as data."""

@@ -1,0 +1,1 @@
+"""The grid's own controllers: tap changers, shunts, inverters and stations."""
