@@ -12,8 +12,14 @@ RIGID_BUS_PU_PER_MW = 0.01
 """Stands in for dV/dP at a bus that holds its voltage, to express its shortfall in MW."""
 
 
+def worst_phases(limits: Limits, by_phase: Floats) -> Ints:
+    """Return the phase on which each element is furthest past a limit, or nearest to one."""
+    worst: Ints = np.nan_to_num(limits.excess(by_phase), nan=-np.inf).argmax(axis=0)
+    return worst
+
+
 class MonitoredLimits:
-    """One limit for each terminal's loading, and two for each live bus's voltage.
+    """One limit for each terminal's loading, and two for each live bus's voltage on each phase.
 
     A limit's *excess* is how far it is exceeded, in tolerances: above 1 is a violation.
     """
@@ -23,13 +29,17 @@ class MonitoredLimits:
         terminals = network.terminals
         self._rated = np.flatnonzero(np.isfinite(terminals.rated_mva))
         live = np.flatnonzero((network.bus_node != DEAD) & limits.real_buses)
-        buses, self._bus_nodes = limits.branches + live, network.bus_node[live]
-        counts = [len(self._rated), len(live), len(live)]
+        buses = np.tile(limits.branches + live, network.phases)
+        self._bus_nodes = network.each_phase(network.bus_node[live]).ravel()
+        counts = [len(self._rated), len(buses), len(buses)]
 
         self.element = np.concatenate([terminals.element[self._rated], buses, buses])
         self.node = np.concatenate([terminals.node[self._rated], self._bus_nodes, self._bus_nodes])
-        sections = network.bus_section[live]
+        self.conductor: Ints = self.node % network.phases
+        """The phase that each limit watches: 0, 1 or 2 for a, b or c. All are 0 if balanced."""
+        sections = np.tile(network.bus_section[live], network.phases)
         self._section = np.concatenate([np.zeros_like(self._rated), sections, sections])
+        self._cell = self.conductor * len(limits.names) + self.element
         self._family = np.repeat(np.arange(3), counts)
         self.thermal: Bools = self._family == 0
         self.side: Floats = np.where(self._family == 2, -1.0, 1.0)
@@ -55,12 +65,25 @@ class MonitoredLimits:
         return (values - self._limit) * self._scale
 
     def element_values(self, point: OperatingPoint) -> Floats:
-        """Return every element's loading or voltage, and NaN where it is not monitored."""
-        limits, worst = self.limits, self.by_element(self.excess(point))
+        """Return every element's worst loading or voltage, and NaN where it is not monitored."""
+        return self.worst_values(self.phase_values(point))
+
+    def phase_values(self, point: OperatingPoint) -> Floats:
+        """Return the element values of each phase, a row each. A balanced network has one."""
+        limits, bus = self.limits, ~self.thermal
+        worst = np.full((self._network.phases, len(limits.names)), -np.inf)
+        np.maximum.at(worst.ravel(), self._cell, self.excess(point))
         loading = limits.upper + worst * limits.tolerance
         values: Floats = np.where(np.isfinite(worst), loading, np.nan)
-        values[self.element[~self.thermal]] = point.magnitude[self.node[~self.thermal]]
+        values.ravel()[self._cell[bus]] = point.magnitude[self.node[bus]]
         return values
+
+    def worst_values(self, by_phase: Floats) -> Floats:
+        """Return each element's value on its worst phase."""
+        if len(by_phase) == 1:
+            only: Floats = by_phase[0]
+            return only
+        return by_phase[worst_phases(self.limits, by_phase), np.arange(by_phase.shape[1])]
 
     def phases(self, indices: Ints, current: Complexes) -> Floats:
         """Return the phase of the current at each of these limits, and 0 for a voltage."""
@@ -99,10 +122,11 @@ class MonitoredLimits:
         """Return what one tolerance of excess is in MW, given these limits' sensitivities.
 
         For a branch that is the overload times the rated MVA. For a bus it is the voltage excess
-        divided by the bus's dV/dP to itself.
+        divided by the bus's dV/dP to itself. Both are MW that are spread equally over the phases.
         """
         tolerance, thermal = self.tolerance[indices], self.thermal[indices]
-        own = np.abs(gradients[np.arange(len(indices)), 2 * self._section[indices]]) * tolerance
+        sections = self._network.each_phase(self._section[indices])
+        own = np.abs(gradients[np.arange(len(indices)), 2 * sections].mean(axis=0)) * tolerance
         size: Floats = tolerance / np.where(own > 1e-10, own, RIGID_BUS_PU_PER_MW)
         size[thermal] = self.thermal_mw_per_tolerance(indices[thermal])
         return size
@@ -117,10 +141,11 @@ class MonitoredLimits:
 
         Along a feeder hundreds of limits break together, and curing the worst cures the rest.
         """
-        ybus, family, node = self._network.ybus, self._family[indices], self.node[indices]
-        at_node = np.full((self._network.size, 3), -np.inf)
+        network, node = self._network, self.node[indices]
+        ybus, family = network.ybus, self._family[indices] + 3 * self.conductor[indices]
+        at_node = np.full((network.size, 3 * network.phases), -np.inf)
         np.maximum.at(at_node, (node, family), excess)
-        neighbours = np.vstack([at_node[ybus.indices], np.full(3, -np.inf)])
+        neighbours = np.vstack([at_node[ybus.indices], np.full(at_node.shape[1], -np.inf)])
         nearby = np.maximum.reduceat(neighbours, ybus.indptr[:-1])
         is_peak: Bools = excess >= nearby[node, family]
         return is_peak

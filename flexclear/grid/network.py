@@ -56,6 +56,17 @@ class Network:
     has_controls: bool
     """The equations leave out a control, so they only approximate the grid."""
     _model: InternalModel
+    balanced: "Network | None" = None
+    """The network of which this one has each node, section and terminal once for each phase."""
+
+    @property
+    def phases(self) -> int:
+        """How many nodes a bus has. They follow each other, as its sections and terminals do."""
+        return 3 if self.balanced else 1
+
+    def each_phase(self, first: Ints) -> Ints:
+        """Return phases by these nodes, sections or terminals, given those of their first phase."""
+        return np.where(first == DEAD, DEAD, first + np.arange(self.phases)[:, None])
 
     @property
     def size(self) -> int:

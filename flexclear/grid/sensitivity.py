@@ -50,10 +50,13 @@ class AcSensitivities:
         return self._with_demand_behind(gradients, terminals, weight)
 
     def active_flow(self, terminals: Ints) -> Floats:
-        """Return the AC PTDFs of these terminals, in MW.
+        """Return the AC PTDFs of the branch ends with these terminals, in MW over all phases."""
+        own = _of_same_end(self._network, terminals)
+        rows: Floats = self._phase_flow(own.ravel()).reshape(*own.shape, 2 * self._network.sections)
+        return rows.sum(axis=0)
 
-        dP = Re(conj(V) dI) + Re(conj(I) dV)
-        """
+    def _phase_flow(self, terminals: Ints) -> Floats:
+        """Return dP = Re(conj(V) dI) + Re(conj(I) dV) at each of these terminals."""
         node, rows = self._network.terminals.node[terminals], np.arange(len(terminals))
         weight: Complexes = np.conj(self._voltage[node] * complex(self._network.base_mva))
         gradients = self._current_gradients(terminals, weight)
@@ -123,7 +126,15 @@ class AcSensitivities:
 
 
 def dc_ptdfs(network: Network, terminals: Ints) -> Floats:
-    """Return the classical PTDFs of these terminals. Every slack holds its angle."""
+    """Return the classical PTDFs of the branch ends with these terminals, over all phases.
+
+    Every slack holds its angle.
+    """
+    if network.balanced:
+        by_bus = dc_ptdfs(network.balanced, terminals // 3)[:, ::2]
+        rows = np.zeros((len(terminals), 2 * network.sections))
+        rows[:, : 6 * by_bus.shape[1] : 2] = np.repeat(by_bus, 3, axis=1)
+        return rows
     rows = np.zeros((len(terminals), 2 * network.size))
     free = np.flatnonzero(~network.slack)
     if len(terminals) and len(free):
@@ -136,8 +147,28 @@ def dc_ptdfs(network: Network, terminals: Ints) -> Floats:
     return rows
 
 
+def dc_overload_ptdfs(point: OperatingPoint, terminals: Ints) -> Floats:
+    """Return by how many MW the classical method takes an injection to load these terminals.
+
+    It takes the phases for three separate grids, each with a third of every branch's rating.
+    """
+    network = point.network
+    rows = dc_ptdfs(network, terminals) * np.sign(_phase_flow_mw(point, terminals))[:, None]
+    own_phase = (np.arange(rows.shape[1]) // 2 - terminals[:, None]) % network.phases == 0
+    return np.where(own_phase, rows * network.phases, 0.0)
+
+
 def active_flow_mw(point: OperatingPoint, terminals: Ints) -> Floats:
-    """Return the active power that enters a branch at each of these terminals."""
+    """Return the active power that enters the branch ends with these terminals, on all phases."""
+    flow: Floats = _phase_flow_mw(point, _of_same_end(point.network, terminals)).sum(axis=0)
+    return flow
+
+
+def _of_same_end(network: Network, terminals: Ints) -> Ints:
+    return network.each_phase(terminals - terminals % network.phases)
+
+
+def _phase_flow_mw(point: OperatingPoint, terminals: Ints) -> Floats:
     ends = point.network.terminals
     current = point.current[terminals]
     flow: Floats = (point.voltage[ends.node[terminals]] * np.conj(current)).real

@@ -10,7 +10,7 @@ from flexclear.clearing.problem.security import SecurityConstraints
 from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.program.milp import NoSolutionError
 from flexclear.clearing.search.outcome import RoundSolution, SearchOutcome
-from flexclear.grid.sensitivity import active_flow_mw, dc_ptdfs
+from flexclear.grid.sensitivity import dc_overload_ptdfs, dc_ptdfs
 from flexclear.model.arrays import Floats, Ints
 from flexclear.model.result import SolverStatus
 
@@ -82,8 +82,7 @@ def _overloads(security: SecurityConstraints) -> tuple[Ints, Constraints]:
     chosen = security.worst_of(security.is_need | security.is_held)
     chosen = chosen[monitored.thermal[chosen]]
     terminals = monitored.terminal(chosen)
-    flow_sign = np.sign(active_flow_mw(security.base, terminals))
-    effect = security.by_offer(dc_ptdfs(security.base.network, terminals)) * flow_sign[:, None]
+    effect = security.by_offer(dc_overload_ptdfs(security.base, terminals))
     effect[np.abs(effect) < 1e-9] = 0
     rhs = -excess[chosen] * monitored.thermal_mw_per_tolerance(chosen)
     return chosen, security.rows(chosen, effect, rhs)

@@ -1,4 +1,4 @@
-"""pandapower's internal model of a net. This is the one module that reads it.
+"""pandapower's internal model of a net. Only this module and `sequences` read it.
 
 pandapower numbers things its own way inside: closed switches fuse buses, open ones add buses,
 dead parts drop out, and a three-winding transformer is three branches.
