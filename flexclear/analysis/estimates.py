@@ -108,8 +108,7 @@ class _BaseCases:
 
     def _solve(self, period: int, scenario: int) -> tuple[Topology, OperatingPoint | None]:
         topology = self._grid.scenarios(period)[scenario].topology
-        nothing = np.zeros(len(self._grid.asset_buses), dtype=complex)
-        return topology, topology.solve(period, nothing)
+        return topology, topology.solve(topology.snapshot(period))
 
     def _record(self, period: int, scenario: int) -> None:
         topology, point = self._solve(period, scenario)

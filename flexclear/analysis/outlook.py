@@ -97,7 +97,8 @@ def _flows(
     elements = [model.limits.position[each.element or ""] for each in requests]
     flows = np.full((len(requests), model.periods), np.nan)
     for period in range(model.periods):
-        if point := model.scenarios(period)[0].topology.solve(period, np.zeros(0, dtype=complex)):
+        topology = model.scenarios(period)[0].topology
+        if point := topology.solve(topology.snapshot(period)):
             terminals = point.network.terminals.first_of(elements)
             live = terminals != DEAD
             flows[live, period] = np.abs(active_flow_mw(point, terminals[live]))

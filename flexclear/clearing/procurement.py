@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flexclear.clearing.pricing.purchases import Purchase, purchases_of
 from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.controls import Controls
 from flexclear.clearing.problem.coupling import CoupledPeriods, find_coupled_periods
 from flexclear.clearing.problem.needs import Needs
 from flexclear.clearing.problem.period import Dispatch, Period
@@ -43,7 +44,7 @@ class Market:
         self.session, self.book = session, book = case.session, Book(case)
         self.report = progress or (lambda step, done, total: None)
         self.report("reading the grid", 0, 1)
-        self.grid = open_grid(case, book.asset_buses)
+        self.grid = open_grid(case, book.connections)
         self.requested = [request.element for request in case.requests]
         if self.grid:
             unwatched = self.grid.limits.unwatched
@@ -52,16 +53,18 @@ class Market:
                 f for row, element in rows for f in unwatched(f"requests[{row}].element", element)
             )
         self.needs = Needs(case, book, self.grid)
-        seconds = session.time_limit_seconds or (MILP_SECONDS if book.has_integers else None)
+        self.controls = Controls(self.grid, session.periods)
+        has_integers = book.has_integers or len(self.controls)
+        seconds = session.time_limit_seconds or (MILP_SECONDS if has_integers else None)
         self.strategy = MilpStrategy(solver, Deadline.after(seconds))
-        self.stages = plan_stages(session.scheme, book, self.needs, self.grid)
+        self.stages = plan_stages(session.scheme, book, self.needs, self.controls, self.grid)
         self._observer = partial(export_program, lp_folder, book) if lp_folder else None
 
     def solve_base_cases(self) -> list[Period]:
         """Solve the power flow of every period before any activation, and find its needs."""
         periods = []
         for number in range(self.session.periods):
-            periods.append(Period(number, self.book, self.needs, self.grid))
+            periods.append(Period(number, self.book, self.needs, self.controls, self.grid))
             self.report("finding needs", number + 1, self.session.periods)
         return periods
 
@@ -146,7 +149,10 @@ class Procurement:
 
 def search_and_price(market: Market, periods: Sequence[Period]) -> list[Procurement]:
     """Find and price the cheapest dispatch of every period."""
-    groups = ([periods[n] for n in numbers] for numbers in find_coupled_periods(market.book))
+    groups = (
+        [periods[n] for n in numbers]
+        for numbers in find_coupled_periods(market.book, market.controls)
+    )
     procurements = [Procurement(market, group) for group in groups]
     _run_rounds(procurements, market.strategy.deadline, market.report)
     return procurements
@@ -160,7 +166,7 @@ def validate(
         validations = procurement.validate()
         if not all(map(is_confirmed, procurement.periods, validations)):
             # The fast power flow misjudged this grid, so let pandapower drive the search.
-            parts = market.book, market.needs, market.grid
+            parts = market.book, market.needs, market.controls, market.grid
             slow = [Period(each.number, *parts, fast=False) for each in procurement.periods]
             procurement = Procurement(market, slow)
             _run_rounds([procurement], market.strategy.deadline, None)

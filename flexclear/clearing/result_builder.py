@@ -21,6 +21,7 @@ from flexclear.clearing.validation.power_flow import (
 )
 from flexclear.model.arrays import Bools
 from flexclear.model.fields import Direction, per_period
+from flexclear.model.measures import Measure
 from flexclear.model.money import exact, to_cents
 from flexclear.model.result import (
     Activation,
@@ -59,6 +60,7 @@ class ResultBuilder:
         self._payments = Payments(book, session.period_minutes, needs.buyers)
         self._reasons = ReasonTable(book)
         self._schedule = np.zeros(book.quantity.shape)
+        self._steps = np.zeros(market.controls.given.shape)
         self._activations: list[Activation] = []
         self._rebounds: list[ScheduledRebound] = []
         self._shortfalls: list[Shortfall] = []
@@ -77,11 +79,14 @@ class ResultBuilder:
         """Enter one period. Returns its real dispatch, which a study makes off by `error`."""
         offers, final, number = period.offers, purchases[-1].dispatch, period.number
         actual = final.quantities * (1 + error)
-        real = period.run_power_flow(actual, final) or Dispatch(actual, period.base.points)
+        real = period.run_power_flow(actual, final) or Dispatch(
+            actual, final.steps, period.base.points
+        )
         if self._validation:
             self._validation.add(period, validate_dispatch(period, real) if error else checked)
         check_period(offers, final.quantities)
         self._schedule[offers.row, number] = final.quantities
+        self._steps[number] = final.steps
         self._pay(period, purchases)
         if self._session.counter_trade_price is not None:
             self._trade_back(period, purchases)
@@ -111,6 +116,7 @@ class ResultBuilder:
             status="partial" if self._shortfalls or unvalidated else "complete",
             activations=tuple(sorted(self._activations, key=lambda a: (a.period, a.offer))),
             shortfalls=tuple(self._shortfalls),
+            measures=self._measures(),
             rejections=tuple(
                 Rejection(offer=offer, reason=reason, periods=tuple(periods))
                 for (offer, reason), periods in sorted(self._rejected.items())
@@ -128,8 +134,16 @@ class ResultBuilder:
         )
         return with_names(result, grid.names) if grid else result
 
+    def _measures(self) -> tuple[Measure, ...]:
+        controls = self._market.controls
+        return tuple(
+            Measure.of(element, period, round(position))
+            for period, steps in enumerate(self._steps)
+            for element, position in controls.positions(period, steps).items()
+        )
+
     def _totals(self) -> Totals:
-        book, payments = self._book, self._payments
+        book, payments, controls = self._book, self._payments, self._market.controls
         volumes = self._schedule.sum(axis=1) * ~book.rebound * book.hours
         return Totals(
             bid_cost=float(to_cents(payments.bid_cost)),
@@ -141,6 +155,7 @@ class ResultBuilder:
             make_whole=float(payments.make_whole),
             start_up_cost=float(payments.start_ups),
             counter_trade_cost=float(self._counter_trade_cost),
+            step_cost=round(controls.step_cost @ controls.moves(controls.given + self._steps), 2),
         )
 
     def _diagnostics(self) -> Diagnostics:

@@ -8,9 +8,10 @@ from flexclear.formats.grids.grid_file import read_grid
 from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
-from flexclear.grid.grid_model import GridModel, scale_loads
+from flexclear.grid.grid_model import GridModel, scale_forecast, scale_loads
 from flexclear.grid.grid_warnings import keep_warnings, kept_warnings
-from flexclear.grid.references import missing_element, settings_faults
+from flexclear.grid.references import missing_element, position_faults, settings_faults
+from flexclear.grid.snapshot import Connection
 from flexclear.grid.topology import Forecast
 from flexclear.model.case import Case, Grid
 from flexclear.model.errors import Fault, refuse
@@ -19,25 +20,40 @@ from flexclear.model.names.elements import auxiliary_buses
 from flexclear.model.names.grid_names import GridNames
 
 
-def open_grid(case: Case, asset_buses: Sequence[int]) -> GridModel | None:
-    """Return the case's grid, ready for activations at these buses, or None if it has none."""
+def open_grid(case: Case, connections: Sequence[Connection]) -> GridModel | None:
+    """Return the case's grid, ready for activations at these places, or None if it has none."""
     if (grid := case.grid) is None:
         return None
     content = case.file(grid.file)
     with faults_in(grid.file):
         net = read_grid(content).net
     refuse(_reference_faults(case, grid, net))
-    forecast: Forecast = ()
-    if grid.forecast:
-        content, notes = case.file(grid.forecast), list[str]()
-        with faults_in(grid.forecast):
-            forecast = read_forecast(content, case.session, net, case.tables, notes)
-        noted = (GridWarning.note(f"{grid.forecast}: {note}") for note in notes)
-        keep_warnings(net, [*(kept_warnings(net) or ()), *noted])
-    if grid.load_scale != 1:
-        forecast = scale_loads(net, forecast, grid.load_scale)
-    periods = case.session.periods
-    return GridModel(net, grid, periods, forecast, asset_buses, grid.earlier_awards, grid.areas)
+    forecast = _forecast(case, grid.forecast, net) if grid.forecast else ()
+    further = {name: _forecast(case, file, net) for name, file in grid.further_forecasts.items()}
+    if (scale := grid.load_scale) != 1:
+        forecast = scale_loads(net, forecast, scale)
+        further = {name: scale_forecast(each, scale) for name, each in further.items()}
+    return GridModel(
+        net,
+        grid,
+        case.session.periods,
+        forecast,
+        connections,
+        grid.earlier_awards,
+        grid.areas,
+        further_forecasts=further,
+        earlier_measures=grid.earlier_measures,
+    )
+
+
+def _forecast(case: Case, file: str, net: pandapowerNet) -> Forecast:
+    """Read a forecast, and keep the notes on how it was read with the net's warnings."""
+    content, notes = case.file(file), list[str]()
+    with faults_in(file):
+        forecast = read_forecast(content, case.session, net, case.tables, notes)
+    noted = (GridWarning.note(f"{file}: {note}") for note in notes)
+    keep_warnings(net, [*(kept_warnings(net) or ()), *noted])
+    return forecast
 
 
 def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fault]:
@@ -51,5 +67,10 @@ def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fa
     for row, request in enumerate(case.requests):
         if request.element:
             yield from missing_element(net, f"requests[{row}].element", request.element)
+    first_rows = {
+        (m.element, m.position): n for n, m in reversed([*enumerate(grid.earlier_measures)])
+    }
+    for (element, position), row in first_rows.items():
+        yield from position_faults(net, f"grid.earlier_measures[{row}]", element, position)
     yield from (fault.within("grid") for fault in settings_faults(net, grid))
     yield from (fault.within("grid") for fault in area_faults(net, grid.areas))

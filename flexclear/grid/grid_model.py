@@ -1,27 +1,33 @@
 """The grid of one session: its forecast, its limits, and its topology in each period."""
 
-import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
-from pandapower.create import create_sgens
 
 from flexclear.grid.areas import holders
 from flexclear.grid.data_checks import has_slack
 from flexclear.grid.elements.demand import LOAD_TABLES, WARD_TABLES, active_power
+from flexclear.grid.elements.tables import (
+    copy_tables,
+    position_of,
+    position_range,
+    set_positions,
+    table_and_index,
+)
 from flexclear.grid.grid_warnings import data_warnings, kept_warnings, topology_warnings
 from flexclear.grid.limits import Limits
-from flexclear.grid.references import table_and_index
-from flexclear.grid.runpp import quiet_pandapower, unmodelled
-from flexclear.grid.topology import Forecast, Profile, Topology
+from flexclear.grid.runpp import unmodelled
+from flexclear.grid.snapshot import Connection, Positions, Schedule
+from flexclear.grid.topology import Forecast, Topology
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.measures import Measure
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.result import PowerFlowMethod
 from flexclear.model.terms import Area, GridSettings
@@ -34,10 +40,18 @@ _SCALED_POWERS = {
 
 @dataclass(frozen=True)
 class Scenario:
-    """The intact grid of a period, or that grid after a contingency."""
+    """One state of a period that must hold: intact or after a contingency, under one forecast."""
 
     contingency: str | None
     topology: Topology
+    forecast: str | None = None
+    """The name of a further forecast, or None for the session's own."""
+
+    @property
+    def label(self) -> str:
+        """The words that follow a limit's name to place it in this scenario."""
+        after = f" after {self.contingency}" if self.contingency else ""
+        return after + (f" under the forecast {self.forecast}" if self.forecast else "")
 
 
 class GridModel:
@@ -49,30 +63,48 @@ class GridModel:
         settings: GridSettings,
         periods: int,
         forecast: Forecast = (),
-        asset_buses: Sequence[int] = (),
+        connections: Sequence[Connection] = (),
         earlier_awards: Sequence[EarlierAward] = (),
         areas: Sequence[Area] = (),
+        *,
+        further_forecasts: Mapping[str, Forecast] | None = None,
+        earlier_measures: Sequence[Measure] = (),
     ) -> None:
         """Prepare the net, given settings that `settings_faults` has passed.
 
-        `asset_buses` are those at which activations may be injected.
+        `connections` are those of the assets. A further forecast keeps what it leaves out.
         """
-        self.settings, self.periods, self.asset_buses = settings, periods, tuple(asset_buses)
+        self.settings, self.periods = settings, periods
         self.buses: pd.Index[int] = net.bus.index
         self.limits = Limits.of(net, settings)
         self.holders = holders(net, areas)
         self._file_warnings = (*data_warnings(net, settings), *(kept_warnings(net) or ()))
-        _fold_scaling(net, forecast)
         _operate(net, settings)
-        self._forecast = (*forecast, *_add_earlier_awards(net, earlier_awards, periods))
-        _add_generators(net, asset_buses)
         self._net = net
-        self._topologies: dict[frozenset[str], Topology] = {}
+        self.schedule = Schedule(
+            [*connections, *(Connection(award.bus, award.phase) for award in earlier_awards)],
+            by_period([award.p_mw for award in earlier_awards], periods).T
+            + 1j * by_period([award.q_mvar for award in earlier_awards], periods).T,
+            _held_positions(net, settings, earlier_measures, periods),
+        )
+        self.forecasts: dict[str | None, Forecast] = {None: forecast}
+        for name, further in sorted((further_forecasts or {}).items()):
+            self.forecasts[name] = _overlaid(forecast, further)
+        self._topologies: dict[tuple[frozenset[str], str | None], Topology] = {}
 
     @cached_property
     def names(self) -> GridNames:
         """What the grid calls its elements."""
         return GridNames.of(self._net)
+
+    def position_range(self, element: str) -> tuple[float, float]:
+        """Return the lowest and the highest position of a transformer or shunt."""
+        return position_range(self._net, element)
+
+    def place_of(self, element: str) -> str:
+        """Return the branch or bus that decides in whose area a transformer or shunt lies."""
+        table, index = table_and_index(element)
+        return f"bus.{self._net.shunt.bus.loc[index]}" if table == "shunt" else element
 
     def warnings(self, requested: Iterable[str | None] = ()) -> tuple[GridWarning, ...]:
         """Return what may falsify a result on the topologies used so far, with these requests."""
@@ -84,35 +116,39 @@ class GridModel:
         return self.holders[element][0] if element in self.holders else None
 
     def scenarios(self, period: int) -> list[Scenario]:
-        """Return the period's intact grid, followed by one scenario for each contingency."""
+        """Return a period's scenarios. The first is the intact grid under its own forecast."""
         outages = self.settings.outages
         planned = frozenset(o.element for o in outages if o.periods is None or period in o.periods)
-        scenarios = [Scenario(None, self._topology(planned, "grid.outages"))]
-        for row, contingency in enumerate(self.settings.contingencies):
-            out = planned.union(contingency.elements)
-            scenarios.append(
-                Scenario(contingency.id, self._topology(out, f"grid.contingencies[{row}]"))
-            )
-        return scenarios
+        states: list[tuple[str | None, frozenset[str], str]] = [(None, planned, "grid.outages")]
+        for row, each in enumerate(self.settings.contingencies):
+            states.append((each.id, planned.union(each.elements), f"grid.contingencies[{row}]"))
+        return [
+            Scenario(contingency, self._topology(out, forecast, location), forecast)
+            for forecast in self.forecasts
+            for contingency, out, location in states
+        ]
 
     def methods_used(self) -> tuple[PowerFlowMethod, ...]:
         """Return the power flow methods that have been needed so far."""
         return tuple(sorted({m for each in self._topologies.values() for m in each.methods_used}))
 
-    def _topology(self, out_of_service: frozenset[str], location: str) -> Topology:
-        if out_of_service not in self._topologies:
-            net = copy_tables(self._net)
+    def _topology(
+        self, out_of_service: frozenset[str], name: str | None, location: str
+    ) -> Topology:
+        if (key := (out_of_service, name)) not in self._topologies:
+            net, forecast = copy_tables(self._net), self.forecasts[name]
+            _fold_scaling(net, forecast)
             for element in out_of_service:
                 table, index = table_and_index(element)
                 net[table].loc[index, "closed" if table == "switch" else "in_service"] = False
             if not has_slack(net):
                 raise InputError.at(location, "this leaves no slack bus; take out its branches")
             try:
-                topology = Topology(net, self._forecast, len(self.asset_buses), self.limits)
+                topology = Topology(net, forecast, self.schedule, self.limits)
             except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
                 raise unmodelled(error) from error
-            self._topologies[out_of_service] = topology
-        return self._topologies[out_of_service]
+            self._topologies[key] = topology
+        return self._topologies[key]
 
 
 def scale_loads(net: pandapowerNet, forecast: Forecast, scale: float) -> Forecast:
@@ -123,17 +159,15 @@ def scale_loads(net: pandapowerNet, forecast: Forecast, scale: float) -> Forecas
         factor = np.where(active_power(net, table) > 0, scale, 1.0)
         for column in ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"):
             net[table][column] = net[table][column].astype(float) * factor
+    return scale_forecast(forecast, scale)
+
+
+def scale_forecast(forecast: Forecast, scale: float) -> Forecast:
+    """Return a forecast with its loads multiplied."""
     return tuple(
-        replace(each, values=each.values * scale) if each.table == "load" else each
+        replace(each, values=each.values * scale) if each.table in LOAD_TABLES else each
         for each in forecast
     )
-
-
-def copy_tables(net: pandapowerNet) -> pandapowerNet:
-    """Copy the tables but not the objects in their cells, which is far faster than deepcopy."""
-    twin = copy.copy(net)
-    twin.update({k: v.copy() for k, v in net.items() if isinstance(v, pd.DataFrame)})
-    return twin
 
 
 def _fold_scaling(net: pandapowerNet, forecast: Forecast) -> None:
@@ -162,23 +196,25 @@ def _fold_scaling(net: pandapowerNet, forecast: Forecast) -> None:
 def _operate(net: pandapowerNet, settings: GridSettings) -> None:
     for switch, state in settings.switches.items():
         net.switch.loc[table_and_index(switch)[1], "closed"] = state == "closed"
-    for element, position in settings.taps.items():
-        table, index = table_and_index(element)
-        net[table].loc[index, "tap_pos"] = position
+    set_positions(net, settings.taps)
 
 
-def _add_generators(net: pandapowerNet, buses: Iterable[int]) -> Sequence[int]:
-    if not (buses := list(buses)):
-        return []
-    with quiet_pandapower():
-        return list(create_sgens(net, buses, p_mw=0.0))
+def _held_positions(
+    net: pandapowerNet, settings: GridSettings, earlier: Sequence[Measure], periods: int
+) -> list[Positions]:
+    free = {e: position_of(net, e) for control in settings.controls for e in control.elements}
+    held = [free.copy() for _ in range(periods)]
+    for measure in earlier:
+        held[measure.period][measure.element] = measure.position
+    return [*held]
 
 
-def _add_earlier_awards(
-    net: pandapowerNet, awards: Sequence[EarlierAward], periods: int
-) -> Forecast:
-    indices = np.array(_add_generators(net, (award.bus for award in awards)), dtype=np.int64)
-    return tuple(
-        Profile("sgen", column, indices, by_period([getattr(a, column) for a in awards], periods).T)
-        for column in (("p_mw", "q_mvar") if awards else ())
-    )
+def _overlaid(forecast: Forecast, further: Forecast) -> Forecast:
+    """Return a further forecast, with the values of the session's own for all that it lacks."""
+    kept = []
+    for own in forecast:
+        given = [p.indices for p in further if (p.table, p.column) == (own.table, own.column)]
+        lacking = ~np.isin(own.indices, np.concatenate([np.empty(0, np.int64), *given]))
+        if lacking.any():
+            kept.append(replace(own, indices=own.indices[lacking], values=own.values[:, lacking]))
+    return (*kept, *further)

@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.data_checks import ineffective_taps
+from flexclear.grid.elements.tables import position_of, position_range, table_and_index
 from flexclear.model.errors import Fault
+from flexclear.model.measures import position_column
 from flexclear.model.names.elements import as_index
 from flexclear.model.names.grid_names import GridNames
-from flexclear.model.names.references import TRANSFORMERS, WITH_LIMITS
+from flexclear.model.names.references import STEPPED, TRANSFORMERS, WITH_LIMITS
 from flexclear.model.terms import GridSettings
 
 
@@ -31,11 +33,11 @@ def settings_faults(net: pandapowerNet, settings: GridSettings) -> Iterator[Faul
     for element in settings.switches:
         yield from missing_element(net, f"switches.{element}", element, ["switch"])
     for element, position in settings.taps.items():
-        location = f"taps.{element}"
-        if missing := list(missing_element(net, location, element, TRANSFORMERS)):
-            yield from missing
-        elif problem := _tap_problem(net, element, position):
-            yield Fault(location, f"{GridNames.of(net, TRANSFORMERS).label(element)} {problem}")
+        yield from position_faults(net, f"taps.{element}", element, position, TRANSFORMERS)
+    for row, control in enumerate(settings.controls):
+        for element in control.elements:
+            location = f"controls[{row}].elements"
+            yield from _control_faults(net, location, element, settings.taps.get(element))
     for row, outage in enumerate(settings.outages):
         yield from missing_element(net, f"outages[{row}].element", outage.element)
     for row, contingency in enumerate(settings.contingencies):
@@ -43,20 +45,48 @@ def settings_faults(net: pandapowerNet, settings: GridSettings) -> Iterator[Faul
             yield from missing_element(net, f"contingencies[{row}].elements", element)
 
 
-def _tap_problem(net: pandapowerNet, element: str, position: int) -> str | None:
+def position_faults(
+    net: pandapowerNet, location: str, element: str, position: int, kinds: Sequence[str] = STEPPED
+) -> Iterator[Fault]:
+    """Yield a fault unless the grid has this transformer or shunt, and it has this position."""
+    if missing := list(missing_element(net, location, element, kinds)):
+        yield from missing
+    elif problem := _fixed_tap(net, element) or _out_of_range(net, element, position):
+        yield Fault(location, f"{GridNames.of(net, STEPPED).label(element)} {problem}")
+
+
+def _control_faults(
+    net: pandapowerNet, location: str, element: str, stated: int | None
+) -> Iterator[Fault]:
+    if missing := list(missing_element(net, location, element, STEPPED)):
+        yield from missing
+    elif problem := _fixed_tap(net, element) or _not_free(net, element, stated):
+        yield Fault(location, f"{GridNames.of(net, STEPPED).label(element)} {problem}")
+
+
+def _fixed_tap(net: pandapowerNet, element: str) -> str | None:
     table, index = table_and_index(element)
-    if ineffective_taps(net[table]).loc[index]:
+    if table != "shunt" and ineffective_taps(net[table]).loc[index]:
         return (
             "has no tap changer that can be set; change the tap in the grid file, or in a "
             "pandapower file set tap_changer_type, tap_side, tap_neutral and a tap step"
         )
-    low, high = sorted(net[table].loc[index, ["tap_min", "tap_max"]].astype(float))
-    if position < low or position > high:
-        return f"has no such tap; choose a position from {low:g} to {high:g}"
     return None
 
 
-def table_and_index(element: str) -> tuple[str, int]:
-    """Return the table and the index of an element such as `line.12`."""
-    table, index = element.split(".")
-    return table, int(index)
+def _out_of_range(net: pandapowerNet, element: str, position: int) -> str | None:
+    (low, high), kind = position_range(net, element), position_column(element).removesuffix("_pos")
+    if position < low or position > high:
+        return f"has no such {kind}; choose a position from {low:g} to {high:g}"
+    return None
+
+
+def _not_free(net: pandapowerNet, element: str, stated: int | None) -> str | None:
+    low, high = position_range(net, element)
+    position = position_of(net, element) if stated is None else stated
+    if not low < high:
+        columns = "max_step" if position_column(element) == "step" else "tap_min and tap_max"
+        return f"has no range to move in; set its {columns} in the grid file"
+    if position % 1 or not low <= position <= high:
+        return f"stands at {position:g}; give it a whole position from {low:g} to {high:g}"
+    return None

@@ -73,6 +73,10 @@ class Runpp:
         # A closed switch at a branch changes nothing, but pandapower spends time on its results.
         net["switch"] = net.switch[(net.switch.et == "b") | ~net.switch.closed.astype(bool)].copy()
 
+    def change_network(self, network: Network) -> None:
+        """Go on with other equations, since the net's taps or shunts have been moved."""
+        self._network, self._is_warm = network, False
+
     def solve(self, demand: Demand, guess: OperatingPoint | None) -> OperatingPoint | None:
         """Return pandapower's solution, or None if it finds none."""
         net, network = self._net, self._network

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.grid.grid_model import GridModel, copy_tables
+from flexclear.grid.elements.tables import copy_tables
+from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
@@ -72,7 +73,8 @@ def compare_with_solved_state(net: pandapowerNet) -> GridWarning | None:
     if stated_flow.empty and not (stated_voltage > 0).any():
         return None
     model = GridModel(copy_tables(net), GridSettings(), periods=1)
-    point = model.scenarios(0)[0].topology.solve(0, np.zeros(0, dtype=complex))
+    topology = model.scenarios(0)[0].topology
+    point = topology.solve(topology.snapshot(0))
     if point is None:
         message = f"The file carries a solved state, but the power flow here finds none. {_ADVICE}"
         return GridWarning(code="solved_state_differs", message=message)

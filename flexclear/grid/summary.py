@@ -6,7 +6,8 @@ import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.elements.demand import GENERATOR_TABLES, generation_mw, load_mw
-from flexclear.grid.grid_model import GridModel, copy_tables, scale_loads
+from flexclear.grid.elements.tables import copy_tables
+from flexclear.grid.grid_model import GridModel, scale_loads
 from flexclear.grid.grid_warnings import data_warnings, topology_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
@@ -56,7 +57,7 @@ def _extreme(pick: np.ufunc, values: Floats, digits: int) -> float | None:
 def _power_flow(net: pandapowerNet) -> tuple[Topology, Limits, Floats | None]:
     model = GridModel(net, GridSettings(), periods=1)
     topology = model.scenarios(0)[0].topology
-    return topology, model.limits, topology.run_pandapower(0, np.zeros(0, dtype=complex), None)
+    return topology, model.limits, topology.run_pandapower(topology.snapshot(0), None)
 
 
 def _idle(net: pandapowerNet) -> pandapowerNet:

@@ -34,10 +34,10 @@ def test_the_fast_power_flow_equals_runpp(seed, meshed):
         for table in ("load", "sgen", "storage", "gen")
     ]
     topology, limits = topology_of(net, sites, forecast, periods=2)
-    topology.solve(0, 0 * injection)
+    topology.solve(topology.snapshot(0, 0 * injection))
     topology.methods_used.clear()
 
-    point = topology.solve(1, injection)
+    point = topology.solve(topology.snapshot(1, injection))
 
     assert topology.methods_used <= {"fixed_point", "newton"}
     for profile in forecast:
@@ -99,9 +99,9 @@ def test_dc_ptdfs_equal_differences_of_rundcpp(seed):
 def test_a_load_too_heavy_for_the_fixed_point_goes_to_newton():
     net = feeder(far_load_mw=55.0)
     topology, limits = topology_of(net, sites=[3])
-    topology.solve(0, np.array([20.0 + 0j]))
+    topology.solve(topology.snapshot(0, np.array([20.0 + 0j])))
 
-    point = topology.solve(0, np.array([0j]))
+    point = topology.solve(topology.snapshot(0, np.array([0j])))
 
     assert topology.methods_used == {"fixed_point", "newton"}
     np.testing.assert_allclose(own_readings(point, limits), readings_of(net), rtol=1e-7)
@@ -109,16 +109,16 @@ def test_a_load_too_heavy_for_the_fixed_point_goes_to_newton():
 
 def test_a_power_flow_with_no_solution_says_so():
     topology, _ = topology_of(feeder(far_load_mw=500.0))
-    assert topology.solve(0, np.zeros(0, dtype=complex)) is None
+    assert topology.solve(topology.snapshot(0)) is None
 
 
 def test_pandapower_corrects_a_wrong_guess():
     net = feeder()
     topology, _ = topology_of(net, sites=[3])
-    wrong = topology.solve(0, np.array([3.0 + 0j]))
-    topology.run_pandapower(0, np.array([3.0 + 0j]), None)
+    wrong = topology.solve(topology.snapshot(0, np.array([3.0 + 0j])))
+    topology.run_pandapower(topology.snapshot(0, np.array([3.0 + 0j])), None)
 
-    readings = topology.run_pandapower(0, np.array([0j]), wrong)
+    readings = topology.run_pandapower(topology.snapshot(0, np.array([0j])), wrong)
 
     np.testing.assert_allclose(readings, readings_of(net), atol=1e-6)
 
@@ -133,7 +133,8 @@ def test_a_grid_on_which_a_flat_start_fails_is_solved():
     with pytest.raises(pp.LoadflowNotConverged):
         readings_of(net)
 
-    values = topology_of(net)[0].run_pandapower(0, np.zeros(0, dtype=complex), None)
+    topology = topology_of(net)[0]
+    values = topology.run_pandapower(topology.snapshot(0), None)
 
     pp.runpp(net, numba=False, init_vm_pu=[1, 1, 1, 1, 1, 0.8, 0.8])
     np.testing.assert_allclose(values[-7:], net.res_bus.vm_pu, atol=1e-7)

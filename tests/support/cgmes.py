@@ -260,7 +260,8 @@ def reported(grid, words):
 def readings(net, **settings):
     """Return each element's loading or voltage by its mRID, from the product's own power flow."""
     model = GridModel(copy.deepcopy(net), GridSettings(**settings), periods=1)
-    values = model.scenarios(0)[0].topology.run_pandapower(0, np.zeros(0, complex), None)
+    topology = model.scenarios(0)[0].topology
+    values = topology.run_pandapower(topology.snapshot(0), None)
     elements = (name.split(".") for name in model.limits.names)
     return dict(zip((net[t].origin_id[int(i)] for t, i in elements), values, strict=True))
 

@@ -8,12 +8,15 @@ import pandapower as pp
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import AcSensitivities
+from flexclear.grid.snapshot import Connection
 from flexclear.model.terms import GridSettings
 from tests.support.twins import run_twin
 
 
 def topology_of(net, sites=(), forecast=(), periods=1):
-    model = GridModel(copy.deepcopy(net), GridSettings(), periods, forecast, sites)
+    model = GridModel(
+        copy.deepcopy(net), GridSettings(), periods, forecast, [*map(Connection, sites)]
+    )
     return model.scenarios(0)[0].topology, model.limits
 
 
@@ -28,7 +31,7 @@ def readings_of(net, tolerance_mva=1e-11, run=run_twin):
 
 def assert_sensitivities_match(net, probed=None, **solver_options):
     topology, limits = topology_of(net)
-    point = topology.solve(0, np.zeros(0, dtype=complex))
+    point = topology.solve(topology.snapshot(0))
     network, model = point.network, AcSensitivities(point)
     terminals, live = network.terminals, np.flatnonzero(network.bus_node != DEAD)
     loading = terminals.loading(point.current, point.magnitude)

@@ -73,7 +73,7 @@ class _ForwardingProblem:
         self._stated = [self._period.point_rows]
         if flows := self._period.flows:
             ptdfs = AcSensitivities(final.points[0]).active_flow
-            self._stated += flows.rows(ptdfs, final.points[0], final.quantities)
+            self._stated += flows.rows(ptdfs, final.points[0], final.quantities, final.steps)
         self._flow_scale = 1.0
 
     def largest(self) -> Floats:
@@ -99,7 +99,7 @@ class _ForwardingProblem:
         left, builder, stated = self._left, ProgramBuilder(), Constraints.stack(self._stated)
         rank = np.unique(left.price, return_inverse=True)[1] / len(left)
         offer = builder.add_variables(1e-4 * rank - 1, 0, ceiling)
-        margin = (stated.rhs - stated.effect @ self._final.quantities) * self._flow_scale
+        margin = -stated.past(self._final.quantities, self._final.steps) * self._flow_scale
         margin = np.append(margin, [own for _, own in self._rows])
         push = np.vstack([stated.effect, *(effect for effect, _ in self._rows)]).clip(0)
         row, column = np.nonzero(push > 1e-9)

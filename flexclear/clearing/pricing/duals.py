@@ -44,8 +44,10 @@ def search_duals(model: MarketModel, solution: RoundSolution) -> list[Duals] | N
     if allocation.is_degenerate or not offers.continuous.all() or (offers.price <= 0).any():
         return None
     return [
-        Duals(rows, prices, -prices @ rows.effect)
-        for rows, prices in zip(solution.rows, allocation.shadow_prices, strict=True)
+        Duals(rows.at(steps), prices, -prices @ rows.effect)
+        for rows, prices, steps in zip(
+            solution.rows, allocation.shadow_prices, allocation.steps, strict=True
+        )
     ]
 
 
@@ -77,6 +79,8 @@ def compute_duals(
         if len(balance := built.balance_rows):
             saved = -(solved.duals[balance] @ program.matrix[balance])[: len(offers)]
     return [
-        Duals(rows, own, saved[part] - own @ rows.effect)
-        for rows, own, part in zip(solution.rows, prices, group.parts, strict=True)
+        Duals(rows.at(steps), own, saved[part] - own @ rows.effect)
+        for rows, own, part, steps in zip(
+            solution.rows, prices, group.parts, allocation.steps, strict=True
+        )
     ]

@@ -105,6 +105,7 @@ def _binding(period: Period, rows: Constraints, shadow_prices: Floats) -> list[B
             element=period.needs.element(subject),
             contingency=period.scenarios[scenario].contingency if scenario else None,
             shadow_price=round(price, 2),
+            forecast=period.scenarios[scenario].forecast if scenario else None,
         )
         for (subject, scenario), price in sorted(prices.items())
     ]

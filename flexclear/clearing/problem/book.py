@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexclear.clearing.problem.offers import Legs, Offers, floor_to_watts
+from flexclear.grid.snapshot import Connection
 from flexclear.model.arrays import Bools, Floats, by_period
 from flexclear.model.case import Case, Offer
 from flexclear.model.fields import Series, per_period
@@ -65,12 +66,14 @@ class Book:
             offer=np.searchsorted(row, self.leg_row[leg]),
             share=self._leg_share[leg],
             asset=asset,
-            asset_bus=self.leg_bus[leg],
+            connection=self.leg_connection[leg],
             period_key=period * len(self.assets) + asset,
             capacity=self._capacity[leg, period],
             cap=self._cap[leg, period],
             baseline=self._baseline[asset, period],
             rated_mva=self._rated_mva[asset],
+            mean=self._mean[asset],
+            spread=self._spread[asset],
         )
         return Offers(
             row=row,
@@ -102,9 +105,12 @@ class Book:
         self._leg_share = np.array([share for _, _, share in legs])
         owners = [assets[asset] for asset in self.leg_asset]
         self.providers = [assets[position[offer.lead_asset]].provider for offer in self.offers]
-        self.asset_buses = sorted({a.bus for a in owners if a.available and a.bus is not None})
-        asset_bus: dict[int | None, int] = {bus: row for row, bus in enumerate(self.asset_buses)}
-        self.leg_bus = np.array([asset_bus.get(asset.bus, 0) for asset in owners], dtype=np.int64)
+        places = {Connection(a.bus, a.phase) for a in owners if a.available and a.bus is not None}
+        self.connections = sorted(places, key=lambda each: (each.bus, each.phase or ""))
+        row_of: dict[object, int] = {each: row for row, each in enumerate(self.connections)}
+        self.leg_connection = np.array([row_of.get((a.bus, a.phase), 0) for a in owners], np.int64)
+        self._mean = np.array([asset.delivery.mean for asset in assets])
+        self._spread = np.array([asset.delivery.spread for asset in assets])
         self.available = self.all_legs(np.array([a.available for a in owners], dtype=bool))
 
         stored = np.array([asset.storage is not None for asset in owners], dtype=bool)

@@ -1,4 +1,4 @@
-"""Coupled periods: those that must clear together, because an offer's condition spans them."""
+"""Coupled periods: those that must clear together, because a condition or a control spans them."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.controls import Controls
 from flexclear.clearing.problem.offers import Offers
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.stages import Stage
@@ -22,7 +23,7 @@ class CoupledPeriods:
     periods: Sequence[Period]
     stage: Stage
     fixes_linked: bool = False
-    """Whether linked offers keep their quantities, so that coupled periods can clear alone."""
+    """Whether all that couples periods stays as it is, so that they can clear alone."""
 
     @cached_property
     def offers(self) -> Offers:
@@ -34,6 +35,16 @@ class CoupledPeriods:
         """The slice of that vector that belongs to each period."""
         edges = np.cumsum([0, *(len(period.offers) for period in self.periods)]).tolist()
         return [slice(*pair) for pair in pairwise(edges)]
+
+    @property
+    def numbers(self) -> list[int]:
+        """The periods' numbers."""
+        return [period.number for period in self.periods]
+
+    @property
+    def controls(self) -> Controls:
+        """The free taps and shunts."""
+        return self.periods[0].controls
 
     @property
     def start(self) -> list[Dispatch]:
@@ -53,26 +64,44 @@ class CoupledPeriods:
             held |= offers.opposing(least > 0)
         return least, np.where(held, least, offers.quantity)
 
+    @cached_property
+    def step_bounds(self) -> tuple[Floats, Floats]:
+        """The least and most steps of each control, as periods by controls."""
+        controls, earlier = self.controls, self.steps(self.start)
+        held = ~self.stage.movable | (controls.couples_periods & self.fixes_linked)
+        held = held | np.array([[not period.solvable] for period in self.periods])
+        least, most = controls.least[self.numbers], controls.most[self.numbers]
+        return np.where(held, earlier, least), np.where(held, earlier, most)
+
     def has_work(self) -> bool:
-        """Return whether anything is needed and anything is on offer."""
-        return bool(len(self.offers)) and any(period.has_needs() for period in self.periods)
+        """Return whether anything is needed, and anything is on offer or free to move."""
+        can_act = len(self.offers) or np.less(*self.step_bounds).any()
+        return bool(can_act) and any(period.has_needs() for period in self.periods)
+
+    def steps(self, dispatches: Sequence[Dispatch]) -> Floats:
+        """Stack the steps of each period's dispatch, as periods by controls."""
+        return np.array([dispatch.steps for dispatch in dispatches])
 
     def joined(self, dispatches: Sequence[Dispatch]) -> Floats:
         """Join the quantities of each period's dispatch into one vector."""
         return np.concatenate([dispatch.quantities for dispatch in dispatches])
 
-    def run_power_flow(self, quantities: Floats, near: Sequence[Dispatch]) -> list[Dispatch] | None:
+    def run_power_flow(
+        self, quantities: Floats, near: Sequence[Dispatch], steps: Floats | None = None
+    ) -> list[Dispatch] | None:
         """Run the AC power flows of all periods. None if one has no solution."""
-        dispatches = []
-        for period, part, start in zip(self.periods, self.parts, near, strict=True):
-            if (dispatch := period.run_power_flow(quantities[part], start)) is None:
+        dispatches, steps = [], self.steps(near) if steps is None else steps
+        for period, part, start, own in zip(self.periods, self.parts, near, steps, strict=True):
+            if (dispatch := period.run_power_flow(quantities[part], start, own)) is None:
                 return None
             dispatches.append(dispatch)
         return dispatches
 
 
-def find_coupled_periods(book: Book) -> list[range]:
+def find_coupled_periods(book: Book, controls: Controls) -> list[range]:
     """Cut the session into the shortest ranges of periods that no condition reaches across."""
+    if controls.couples_periods.any():
+        return [range(book.periods)]
     couplings: dict[Hashable, set[int]] = defaultdict(set)
     for row in np.flatnonzero(book.linked & ~book.excluded & book.available).tolist():
         source = int(book.source[row])

@@ -7,6 +7,7 @@ import numpy as np
 from flexclear.clearing.problem.needs import Constraints, Needs
 from flexclear.clearing.problem.security import SecurityConstraints
 from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.positions import StepEquivalents
 from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
 from flexclear.model.arrays import Bools, Floats, Ints
 
@@ -39,16 +40,33 @@ class FlowNeeds:
         self.is_need = needs.asks(self.numbers, period)
 
     def rows(
-        self, ptdfs: Callable[[Ints], Floats], point: OperatingPoint, quantities: Floats
+        self,
+        ptdfs: Callable[[Ints], Floats],
+        point: OperatingPoint,
+        quantities: Floats,
+        steps: Floats,
+        equivalents: StepEquivalents | None = None,
     ) -> list[Constraints]:
-        """Return two rows a request, one for each direction of flow, linearised at a point."""
+        """Return two rows a request, one for each direction of flow, linearised at a point.
+
+        With no `equivalents` of their steps, the controls stay as they are.
+        """
         if not len(self.numbers):
             return []
         effect = self._effect(ptdfs)
-        at_zero = self._flows(point) - effect @ quantities
+        by_step = np.zeros((len(effect), len(steps)))
+        if equivalents:
+            terminals = self._terminals[self._live]
+            voltage = point.voltage[point.network.terminals.node[terminals]]
+            direct = (voltage * np.conj(equivalents.current[:, terminals])).real.T
+            by_step[self._live] = ptdfs(terminals) @ equivalents.injection.T
+            by_step[self._live] += direct * point.network.base_mva
+        at_zero = self._flows(point) - effect @ quantities - by_step @ steps
         backward = np.where(self._one_way, np.inf, self._ceiling + at_zero)
         return [
-            self._needs.quantity_rows(self.numbers, self._period, side * effect, rhs)
+            self._needs.quantity_rows(
+                self.numbers, self._period, side * effect, side * by_step, rhs
+            )
             for side, rhs in ((1, self._ceiling - at_zero), (-1, backward))
         ]
 

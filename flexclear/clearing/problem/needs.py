@@ -3,7 +3,7 @@
 import copy
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -27,10 +27,14 @@ HARD = -1
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """Linear constraints on a period's accepted MW p, a row each: effect · p - shortfall ≤ rhs."""
+    """Linear constraints on a period's accepted MW p and its controls' steps s, a row each.
+
+    effect · p + step_effect · s - shortfall ≤ rhs
+    """
 
     effect: Floats
     """The sensitivity of each row to each offer. Relief is negative."""
+    step_effect: Floats
     rhs: Floats
     need: Ints
     """The need whose shortfall may cover the row, or HARD."""
@@ -42,6 +46,15 @@ class Constraints:
     def stack(cls, blocks: Sequence[Self]) -> Self:
         """Join blocks of rows."""
         return cls(*(np.concatenate([getattr(b, f) for b in blocks]) for f in cls.__annotations__))
+
+    def past(self, quantities: Floats, steps: Floats) -> Floats:
+        """Return the MW by which each row is exceeded."""
+        return self.effect @ quantities + self.step_effect @ steps - self.rhs
+
+    def at(self, steps: Floats) -> Self:
+        """Return what the rows ask of the offers once the controls have taken these steps."""
+        rhs = self.rhs - self.step_effect @ steps
+        return replace(self, step_effect=np.zeros_like(self.step_effect), rhs=rhs)
 
     def helping(self) -> Bools:
         """Return which offers relieve a need."""
@@ -59,7 +72,7 @@ class Needs:
     def __init__(self, case: Case, book: Book, grid: GridModel | None) -> None:
         session, limits = case.session, grid.limits if grid else None
         self._periods, self._counts_earlier = session.periods, session.count_earlier_purchases
-        self._limits = limits
+        self._limits, self._controls = limits, len(grid.settings.controls) if grid else 0
         self.requests = sorted(
             (request for request in case.requests if not request.holds_limit),
             key=lambda request: (request.point or "", request.element or "", request.id),
@@ -157,11 +170,15 @@ class Needs:
             [np.inf, np.maximum(at_start, 0), (at_start - at_base) * (not self._counts_earlier)],
         )
 
-    def quantity_rows(self, numbers: Ints, period: int, effect: Floats, rhs: Floats) -> Constraints:
+    def quantity_rows(
+        self, numbers: Ints, period: int, effect: Floats, step_effect: Floats, rhs: Floats
+    ) -> Constraints:
         """Return rows for requests with a quantity, less those that are unconstrained."""
         kept = np.isfinite(rhs)
         need = np.where(self.asks(numbers, period), numbers, HARD)[kept]
-        return Constraints(effect[kept], rhs[kept], need, numbers[kept], np.zeros_like(need))
+        return Constraints(
+            effect[kept], step_effect[kept], rhs[kept], need, numbers[kept], np.zeros_like(need)
+        )
 
     def point_rows(self, period: int, offers: Offers, earlier: Floats) -> Constraints:
         """Return the rows of the congestion points, given what earlier stages bought.
@@ -175,7 +192,8 @@ class Needs:
         rhs = self.allowed_change(self.points, period)
         missing = -np.where(np.isfinite(rhs), rhs, 0.0)
         rhs = rhs + self.stage_margin(self.points, period, missing, missing + effect @ earlier)
-        return self.quantity_rows(self.points, period, effect, rhs)
+        no_steps = np.zeros((len(rhs), self._controls))
+        return self.quantity_rows(self.points, period, effect, no_steps, rhs)
 
     def _owners(self, grid: GridModel | None) -> tuple[Ints, NDArray[np.object_]]:
         """Return each number's level and buyer: its request's, else its area's."""

@@ -25,7 +25,7 @@ class Legs:
     """The position of each leg's offer, in rising order."""
     share: Floats
     asset: Ints
-    asset_bus: Ints
+    connection: Ints
     period_key: Ints
     """A number for each asset in each period."""
     capacity: Floats
@@ -34,6 +34,9 @@ class Legs:
     """A bound like `capacity`, but set by the DSO."""
     baseline: Complexes
     rated_mva: Floats
+    mean: Floats
+    spread: Floats
+    """The share of an award that the asset delivers, and its standard deviation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,10 +143,10 @@ class Offers:
         """Return which offers have an asset that is more than so many MW past a bound."""
         return self.with_leg(self.asset_total(quantities, bound) > bound + by)
 
-    def injection(self, quantities: Floats, asset_buses: int) -> Complexes:
-        """Return the P + jQ that these accepted quantities inject at each asset bus."""
-        total, legs = np.zeros(asset_buses, dtype=complex), self.legs
-        np.add.at(total, legs.asset_bus, self.by_leg(quantities) * self.unit_power[legs.offer])
+    def injection(self, by_leg: Floats, connections: int) -> Complexes:
+        """Return the P + jQ that these quantities of the legs inject at each connection."""
+        total, legs = np.zeros(connections, dtype=complex), self.legs
+        np.add.at(total, legs.connection, by_leg * self.unit_power[legs.offer])
         return total
 
     def price_at(self, quantities: Floats) -> Floats:

@@ -7,21 +7,25 @@ from typing import Self
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.controls import Controls
 from flexclear.clearing.problem.flows import FlowNeeds
 from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Constraints, Needs
 from flexclear.clearing.problem.security import AC_MISMATCH, SecurityConstraints
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
+from flexclear.grid.snapshot import Snapshot
 from flexclear.grid.topology import Topology
-from flexclear.model.arrays import Complexes, Floats
+from flexclear.model.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """A period's accepted quantities, and their AC operating point in each scenario."""
+    """A period's accepted quantities and steps, and their AC operating point in each scenario."""
 
     quantities: Floats
+    steps: Floats
+    """How far each free control is from its given position."""
     points: tuple[OperatingPoint, ...]
 
 
@@ -29,20 +33,26 @@ class Period:
     """The base case, the offers and the constraints of one period, which no round changes."""
 
     def __init__(
-        self, number: int, book: Book, needs: Needs, grid: GridModel | None, *, fast: bool = True
+        self,
+        number: int,
+        book: Book,
+        needs: Needs,
+        controls: Controls,
+        grid: GridModel | None,
+        *,
+        fast: bool = True,
     ) -> None:
         """Solve the base case. With `fast` off, pandapower runs every power flow."""
         self.number, self.book, self.needs, self.fast = number, book, needs, fast
-        self.scenarios = grid.scenarios(number) if grid else []
-        self._asset_buses = len(book.asset_buses)
-        nothing = np.zeros(self._asset_buses, dtype=complex)
-        bases = [self._solve(each.topology, nothing, None) for each in self.scenarios]
+        self.controls, self.scenarios = controls, grid.scenarios(number) if grid else []
+        topologies = [each.topology for each in self.scenarios]
+        bases = [self._solve(each, each.snapshot(number), None) for each in topologies]
 
         self.supplied = np.ones(len(book.source), dtype=bool)
         """Which rows of the book are at buses with supply."""
-        if self.scenarios and self._asset_buses:
-            sections = self.scenarios[0].topology.asset_section
-            self.supplied = book.all_legs(sections[book.leg_bus] != DEAD)
+        if self.scenarios and book.connections:
+            sections = self.scenarios[0].topology.connection_sections[0]
+            self.supplied = book.all_legs(sections[book.leg_connection] != DEAD)
         self.solvable = not bases or bases[0] is not None
         """Whether the base case converges. If not, nothing can be validated or is bought."""
         self.offers = book.offers_in(number, self.supplied & self.solvable)
@@ -51,7 +61,8 @@ class Period:
             for n, base in enumerate(bases)
             if base and self.solvable
         ]
-        self.base = Dispatch(np.zeros(len(self.offers)), tuple(each.base for each in self.security))
+        points = tuple(each.base for each in self.security)
+        self.base = Dispatch(np.zeros(len(self.offers)), np.zeros(len(controls)), points)
         self.start = self.base
         """What the earlier stages bought."""
         self.point_rows, self.flows = self._stated()
@@ -82,21 +93,28 @@ class Period:
         needed = (each.is_need[each.monitored.element == element] for each in self.security)
         return element < 0 or any(each.any() for each in needed)
 
-    def injection(self, quantities: Floats) -> Complexes:
-        """Return the P + jQ that these quantities inject at each asset bus."""
-        return self.offers.injection(quantities, self._asset_buses)
+    def snapshot(
+        self, security: SecurityConstraints, quantities: Floats, steps: Floats
+    ) -> Snapshot:
+        """Return what one scenario's power flow is run for, with these quantities and steps."""
+        offers, positions = self.offers, self.controls.positions(self.number, steps)
+        injection = offers.injection(offers.by_leg(quantities), len(self.book.connections))
+        return security.topology.snapshot(self.number, injection, positions)
 
-    def run_power_flow(self, quantities: Floats, near: Dispatch) -> Dispatch | None:
-        """Run the AC power flows with these quantities. None if one has no solution."""
-        if np.array_equal(quantities, near.quantities):
+    def run_power_flow(
+        self, quantities: Floats, near: Dispatch, steps: Floats | None = None
+    ) -> Dispatch | None:
+        """Run the AC power flows, by default with the steps of `near`. None if one fails."""
+        steps = near.steps if steps is None else steps
+        if np.array_equal(quantities, near.quantities) and np.array_equal(steps, near.steps):
             return near
         points = []
         for security, start in zip(self.security, near.points, strict=True):
-            point = self._solve(security.topology, self.injection(quantities), start)
-            if point is None:
+            snapshot = self.snapshot(security, quantities, steps)
+            if (point := self._solve(security.topology, snapshot, start)) is None:
                 return None
             points.append(point)
-        return Dispatch(quantities, tuple(points))
+        return Dispatch(quantities, steps, tuple(points))
 
     def shortfalls(self, dispatch: Dispatch, fraction: float = 1.0) -> dict[int, float]:
         """Return the MW missing for each need that is out by more than its tolerance.
@@ -130,8 +148,8 @@ class Period:
         return needs.point_rows(self.number, self.offers, start.quantities), flows
 
     def _solve(
-        self, topology: Topology, injection: Complexes, near: OperatingPoint | None
+        self, topology: Topology, snapshot: Snapshot, near: OperatingPoint | None
     ) -> OperatingPoint | None:
         if self.fast:
-            return topology.solve(self.number, injection, near)
-        return topology.solve_with_pandapower(self.number, injection)
+            return topology.solve(snapshot, near)
+        return topology.solve_with_pandapower(snapshot)

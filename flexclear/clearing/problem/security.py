@@ -43,9 +43,9 @@ class SecurityConstraints:
         self._back_off: dict[int, float] = {}
 
         self._offers, legs = offers, offers.legs
-        section = topology.asset_section[legs.asset_bus]
-        self._column = np.where(section == DEAD, 0, 2 * section + offers.reactive[legs.offer])
-        self._sign = np.where(section == DEAD, 0.0, offers.sign[legs.offer])
+        sections = topology.connection_sections[:, legs.connection]
+        self._columns = np.where(sections == DEAD, 0, 2 * sections + offers.reactive[legs.offer])
+        self._weights = topology.connection_shares[:, legs.connection] * offers.sign[legs.offer]
         self._mw_per_tolerance: dict[int, float] = {}
 
     def at_stage(self, needs: Needs, start: OperatingPoint) -> Self:
@@ -61,12 +61,17 @@ class SecurityConstraints:
 
     def by_offer(self, sensitivities: Floats) -> Floats:
         """Turn sensitivities to each section's power into sensitivities to each offer."""
-        return self._offers.weighted(sensitivities[:, self._column] * self._sign)
+        return self._offers.weighted(self.by_leg(sensitivities))
+
+    def by_leg(self, sensitivities: Floats) -> Floats:
+        """Turn sensitivities to each section's power into sensitivities to one MW at each leg."""
+        by_leg: Floats = (sensitivities[:, self._columns] * self._weights).sum(axis=1)
+        return by_leg
 
     def nodal(self, quantities: Floats) -> Floats:
         """Return the power that these quantities inject at each section, as [P0, Q0, P1, ...]."""
-        power = self._offers.by_leg(quantities) * self._sign
-        return np.bincount(self._column, power, 2 * self.topology.network.sections).astype(float)
+        power, size = self._offers.by_leg(quantities) * self._weights, self.base.network.sections
+        return np.bincount(self._columns.ravel(), power.ravel(), 2 * size).astype(float)
 
     def worst_of(self, chosen: Bools) -> Ints:
         """Return, for each chosen element, its limit with the largest excess in the base case."""
@@ -88,11 +93,11 @@ class SecurityConstraints:
         """Return the excess to aim at for each of these limits: its bound less any back-off."""
         return self.bound[indices] - [self._back_off.get(index, 0.0) for index in indices.tolist()]
 
-    def rows(self, indices: Ints, effect: Floats, rhs: Floats) -> Constraints:
+    def rows(self, indices: Ints, effect: Floats, step_effect: Floats, rhs: Floats) -> Constraints:
         """Return the linear constraints of these limits, labelled with their need and scenario."""
         subject = self._numbers[indices]
         need = np.where(self.is_need[indices], subject, HARD)
-        return Constraints(effect, rhs, need, subject, np.full_like(need, self.number))
+        return Constraints(effect, step_effect, rhs, need, subject, np.full_like(need, self.number))
 
     def mw_per_tolerance(self, indices: Ints, gradients: Floats | None = None) -> Floats:
         """Return the MW in one tolerance of each of these limits, measured in the base case.

@@ -15,11 +15,11 @@ _CIRCLE_SIDES = 2048
 
 
 def define_relief(
-    builder: ProgramBuilder, rows: Constraints, first_offer: int, needs: Needs
+    builder: ProgramBuilder, rows: Constraints, first_offer: int, steps: list[int], needs: Needs
 ) -> dict[int, int]:
     """Hold every request and grid limit of one period, or pay for the shortfall.
 
-        effect · p - shortfall ≤ rhs,  shortfall ≥ 0
+        effect · p + step_effect · s - shortfall ≤ rhs,  shortfall ≥ 0
 
     The rows of one need, such as both ends of a line in every contingency, share one shortfall.
     A hard row has none. Returns the column of each need's shortfall.
@@ -28,9 +28,11 @@ def define_relief(
     numbers, need_of_row = np.unique(rows.need[soft], return_inverse=True)
     shortfall = builder.add_variables(needs.price[numbers] + SHORTFALL_PREMIUM, 0, np.inf)
     row, offer = np.nonzero(rows.effect)
+    stepped, control = np.nonzero(rows.step_effect)
     builder.add_rows(
         rows.rhs,
         (row, first_offer + offer, rows.effect[row, offer]),
+        (stepped, np.array(steps, dtype=np.int64)[control], rows.step_effect[stepped, control]),
         (soft, shortfall[need_of_row], -1.0),
     )
     return dict(zip(numbers.tolist(), shortfall.tolist(), strict=True))

@@ -14,6 +14,7 @@ from flexclear.clearing.program.links import define_links
 from flexclear.clearing.program.lp import Program, ProgramBuilder, Solution
 from flexclear.clearing.program.milp import MAX_EXACT_INTEGERS, MilpStrategy, neighbourhoods
 from flexclear.clearing.program.objective import merit_costs, pin_costs, tier_costs
+from flexclear.clearing.program.steps import define_steps, steps_cost
 from flexclear.clearing.program.ties import share_ties
 from flexclear.model.arrays import Floats, Ints
 from flexclear.model.tolerances import WATT
@@ -34,6 +35,8 @@ class MarketProgram:
     """The rows that bound lumpy offers from below."""
     balance_rows: Ints
     """The rows that keep the periods energy-neutral."""
+    steps: Ints
+    """The columns of the controls' steps, as periods by controls."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ class Allocation:
     """A solved program: the accepted quantities in whole watts, and the solver's other output."""
 
     quantities: Floats
+    steps: Floats
+    """Periods by controls."""
     objective: float
     values: Floats
     """The values of all variables, before rounding."""
@@ -55,8 +60,8 @@ class Allocation:
 
 
 ProgramObserver = Callable[[CoupledPeriods, MarketProgram], None]
-AddViolated = Callable[[Floats], Sequence[Constraints] | None]
-"""Given quantities, returns the constraints with those added that they violate, or None."""
+AddViolated = Callable[[Floats, Floats], Sequence[Constraints] | None]
+"""Given quantities and steps, returns the rows with those added that they violate, or None."""
 
 
 class MarketModel:
@@ -75,19 +80,19 @@ class MarketModel:
         self._cost: Floats | None = None
         """The offers' costs in the objective. The first round fixes them for all rounds."""
         self._static = ProgramBuilder()
-        self._minimums = self._balance = _NONE
+        self._minimums = self._balance = self._steps = _NONE
         self._circles = constraints.CapabilityCircles(group.offers)
         self._last_integers: Floats | None = None
 
-    def cost_of(self, quantities: Floats) -> float:
-        """Return what these quantities cost in the objective, shortfalls aside."""
+    def cost_of(self, quantities: Floats, steps: Floats) -> float:
+        """Return what these quantities and steps cost in the objective, shortfalls aside."""
         offers, book = self.group.offers, self._book
         if self._cost is None:
             return 0.0
         missed = np.maximum(offers.pinned - quantities, 0)
         past_tiers = np.maximum(quantities[:, None] - offers.tier_above, 0)
         cost = self._cost @ quantities + pin_costs(offers, self._cost) @ missed
-        cost += (tier_costs(offers) * past_tiers).sum()
+        cost += (tier_costs(offers) * past_tiers).sum() + steps_cost(self.group, steps, book.hours)
         if self._counter_trade_price is not None:
             net = np.bincount(offers.period, offers.unit_power.real * quantities, book.periods)
             cost += self._counter_trade_price @ np.abs(net)
@@ -102,7 +107,8 @@ class MarketModel:
         rows: Sequence[Constraints],
         bounds: tuple[Floats, Floats],
         integers: Floats | None = None,
-        add_violated: AddViolated = lambda quantities: None,
+        add_violated: AddViolated = lambda quantities, steps: None,
+        step_bounds: tuple[Floats, Floats] | None = None,
     ) -> tuple[Sequence[Constraints], Allocation]:
         """Solve within bounds on the quantities, adding violated constraints until none is left.
 
@@ -110,7 +116,7 @@ class MarketModel:
         """
         offers, strategy = self.group.offers, self.strategy
         while True:
-            built = self.build(rows, bounds)
+            built = self.build(rows, bounds, step_bounds)
             program = built.program
             if integers is not None:
                 values, solution = strategy.solve_lp(program.fixed(integers))
@@ -119,7 +125,7 @@ class MarketModel:
             else:
                 # Rows are far cheaper to find with the relaxation than with the integers.
                 relaxed, _ = strategy.solve_lp(program.relaxed())
-                if extended := add_violated(relaxed[: len(offers)]):
+                if extended := add_violated(relaxed[: len(offers)], relaxed[built.steps]):
                     rows = extended
                     continue
                 values, solution = self._solve_large(built, relaxed)
@@ -127,23 +133,28 @@ class MarketModel:
             if self._circles.cut(values[: len(offers)]):
                 continue
             allocation = self._allocation(built, values, solution)
-            if not (extended := add_violated(allocation.quantities)):
+            if not (extended := add_violated(allocation.quantities, allocation.steps)):
                 break
             rows = extended
         if self._observer:
             self._observer(self.group, built)
         return rows, allocation
 
-    def build(self, rows: Sequence[Constraints], bounds: tuple[Floats, Floats]) -> MarketProgram:
-        """Return the program for these rows, within bounds on the quantities."""
+    def build(
+        self,
+        rows: Sequence[Constraints],
+        bounds: tuple[Floats, Floats],
+        step_bounds: tuple[Floats, Floats] | None = None,
+    ) -> MarketProgram:
+        """Return the program for these rows, within bounds on the quantities and the steps."""
         group, needs = self.group, self.group.stage.needs
         if self._cost is None:
             self._define_static(rows)
         builder, slices, shortfalls = self._static.copy(), [], []
         self._circles.define(builder)
-        for part, own in zip(group.parts, rows, strict=True):
+        for part, own, steps in zip(group.parts, rows, self._steps.tolist(), strict=True):
             slices.append(slice(builder.row_count, builder.row_count + len(own.rhs)))
-            shortfalls.append(constraints.define_relief(builder, own, part.start, needs))
+            shortfalls.append(constraints.define_relief(builder, own, part.start, steps, needs))
         for period, columns in zip(group.periods, shortfalls, strict=True):
             for need in sorted(columns.keys() & needs.tiered):
                 above, rise = needs.tiers(need, period.number)
@@ -156,7 +167,10 @@ class MarketModel:
         program.upper[: len(offers)] = np.maximum(
             upper + WATT * (offers.linked & (lower > 0)), lower
         )
-        return MarketProgram(program, rows, slices, shortfalls, self._minimums, self._balance)
+        if step_bounds:
+            program.lower[self._steps], program.upper[self._steps] = step_bounds
+        rest = self._minimums, self._balance, self._steps
+        return MarketProgram(program, rows, slices, shortfalls, *rest)
 
     def _define_static(self, rows: Sequence[Constraints]) -> None:
         """Define all that stays the same from round to round."""
@@ -164,6 +178,7 @@ class MarketModel:
         pairs, price = zip(group.periods, rows, strict=True), group.stage.needs.price
         self._cost = np.concatenate([merit_costs(each.offers, own, price) for each, own in pairs])
         builder.add_variables(self._cost, 0, 0)
+        self._steps = define_steps(builder, group, self._book.hours)
         constraints.define_price_curves(builder, offers)
         for bound in (offers.legs.capacity, offers.legs.cap):
             constraints.define_shared_capacity(builder, offers, bound)
@@ -195,6 +210,7 @@ class MarketModel:
         netted = _net_opposites(offers, values[: len(offers)])
         return Allocation(
             quantities=_round_to_watts(offers, netted, self.group.bounds[0]),
+            steps=values[built.steps].round() + 0.0,
             objective=float(program.cost @ values),
             values=values,
             integers=values[program.integer].round(),

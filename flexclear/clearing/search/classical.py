@@ -1,5 +1,6 @@
 """The classical method: one LP on DC PTDFs, whose AC check only reports."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -38,7 +39,7 @@ class ClassicalMethod:
             if dispatch := period.run_power_flow(quantities, period.start):
                 errors[0] = max(errors[0], _prediction_error(period, dispatch, own))
             # With no AC solution the needs are reported unmet, and validation names the period.
-            dispatches.append(dispatch or Dispatch(quantities, period.base.points))
+            dispatches.append(dispatch or replace(period.base, quantities=quantities))
         solution = RoundSolution(rows, allocation, [own.helping() for own in rows], errors)
         status: SolverStatus = "time_limit" if allocation.timed_out else "optimal"
         self.outcome = SearchOutcome(dispatches, solution, status, rounds=1)
@@ -52,7 +53,7 @@ def _rows(period: Period, overloads: list[tuple[Ints, Constraints]]) -> Constrai
     base, blocks = period.base, [period.point_rows]
     if period.flows:
         ptdfs = partial(dc_ptdfs, base.points[0].network)
-        blocks += period.flows.rows(ptdfs, base.points[0], base.quantities)
+        blocks += period.flows.rows(ptdfs, base.points[0], base.quantities, base.steps)
     rows = Constraints.stack([*blocks, *(block for _, block in overloads)])
     # An earlier level keeps the relief that it has, also where that fell short.
     hard = rows.need == HARD
@@ -85,4 +86,4 @@ def _overloads(security: SecurityConstraints) -> tuple[Ints, Constraints]:
     effect = security.by_offer(dc_overload_ptdfs(security.base, terminals))
     effect[np.abs(effect) < 1e-9] = 0
     rhs = -excess[chosen] * monitored.thermal_mw_per_tolerance(chosen)
-    return chosen, security.rows(chosen, effect, rhs)
+    return chosen, security.rows(chosen, effect, np.empty((len(rhs), 0)), rhs)

@@ -47,15 +47,20 @@ class LinearSecurity:
 
     def __init__(
         self,
+        period: Period,
         security: SecurityConstraints,
+        dispatch: Dispatch,
         point: OperatingPoint,
-        quantities: Floats,
         carried: Tangents,
     ) -> None:
         """Start with the last round's binding rows, and the worst limits that are violated now."""
-        self._security, self._point, self._quantities = security, point, quantities
+        self._security, self._point, self._dispatch = security, point, dispatch
         self.sensitivities = AcSensitivities(point)
-        self._current = point.current
+        self._current, controls = point.current, period.controls
+        positions = controls.positions(period.number, dispatch.steps)
+        stepped = security.topology.stepped
+        self.equivalents = stepped.step_equivalents(point, positions, controls.elements)
+        self._after_step = [self._predict(0, step) for step in np.eye(len(controls))]
         self._excess = security.monitored.excess_of(self._current, point.magnitude)
         self._quota = _FEW
         self._tangents = Tangents.none()
@@ -67,22 +72,22 @@ class LinearSecurity:
         self._add(Tangents(carried.indices, np.where(alone, present, carried.phases)))
         self._add_worst(self._excess, self._current)
 
-    def add_violated(self, quantities: Floats) -> bool:
-        """Add rows for the limits that these quantities would violate. True if there were any."""
-        change = self._security.nodal(quantities - self._quantities)
-        current, magnitude = self.sensitivities.predict(change)
+    def add_violated(self, quantities: Floats, steps: Floats) -> bool:
+        """Add rows for the limits that these choices would violate. True if there were any."""
+        change = self._security.nodal(quantities - self._dispatch.quantities)
+        current, magnitude = self._predict(change, steps - self._dispatch.steps)
         return self._add_worst(self._security.monitored.excess_of(current, magnitude), current)
 
-    def expects(self, quantities: Floats) -> Floats:
+    def expects(self, dispatch: Dispatch) -> Floats:
         """Return the excess that the rows predict for each limit, or minus infinity with no row."""
         expected = np.full(len(self._excess), -np.inf)
-        np.maximum.at(expected, self._tangents.indices, self._row_excess(quantities))
+        np.maximum.at(expected, self._tangents.indices, self._row_excess(dispatch))
         return expected
 
-    def binding(self, quantities: Floats) -> Tangents:
-        """Return the rows that are binding, or nearly so, at these quantities."""
-        indices, excess = self._tangents.indices, self._row_excess(quantities)
-        expected = self.expects(quantities)[indices]
+    def binding(self, dispatch: Dispatch) -> Tangents:
+        """Return the rows that are binding, or nearly so, at a dispatch."""
+        indices, excess = self._tangents.indices, self._row_excess(dispatch)
+        expected = self.expects(dispatch)[indices]
         near = expected >= self._security.bound[indices] - 1
         return self._tangents[near & (excess >= expected - _NOTICEABLE / 10)]
 
@@ -90,19 +95,29 @@ class LinearSecurity:
         """Turn an amount in tolerances for each limit into MW for each row."""
         return tolerances[self._tangents.indices] * self._mw_per_tolerance
 
-    def _row_excess(self, quantities: Floats) -> Floats:
+    def _predict(self, injection: Floats | float, steps: Floats) -> tuple[Complexes, Floats]:
+        """Return the currents and the voltages after a further injection and further steps."""
+        equivalents = self.equivalents
+        current, magnitude = self.sensitivities.predict(injection + steps @ equivalents.injection)
+        return current + steps @ equivalents.current, magnitude
+
+    def _along(self, tangents: Tangents, excess: Floats, current: Complexes) -> Floats:
+        """Return the excess that each tangent shows, given every limit's true one."""
+        monitored = self._security.monitored
+        angle = monitored.phases(tangents.indices, current) - tangents.phases
+        return monitored.off_phase(tangents.indices, excess[tangents.indices], angle)
+
+    def _row_excess(self, dispatch: Dispatch) -> Floats:
         past: Floats = np.concatenate(
-            [[], *(rows.effect @ quantities - rows.rhs for rows in self.blocks)]
+            [[], *(rows.past(dispatch.quantities, dispatch.steps) for rows in self.blocks)]
         )
         return self._security.target(self._tangents.indices) + past / self._mw_per_tolerance
 
     def _add_worst(self, excess: Floats, current: Complexes) -> bool:
         """Add a row for each violated limit whose rows, if it has any, understate its excess."""
         monitored, bound, known = self._security.monitored, self._security.bound, self._tangents
-        angle = monitored.phases(known.indices, current) - known.phases
         seen = bound.copy()
-        shown = monitored.off_phase(known.indices, excess[known.indices], angle)
-        np.maximum.at(seen, known.indices, shown)
+        np.maximum.at(seen, known.indices, self._along(known, excess, current))
         broken = np.flatnonzero(excess > seen + _NOTICEABLE)
         if len(broken) > self._quota:
             past = (excess - bound)[broken]
@@ -121,11 +136,16 @@ class LinearSecurity:
             at_base = self._point is security.base
             size = security.mw_per_tolerance(batch.indices, gradients if at_base else None)
             effect = security.by_offer(gradients) * size[:, None]
-            effect[np.abs(effect) < 1e-9] = 0
-            angle = monitored.phases(batch.indices, self._current) - batch.phases
-            excess = monitored.off_phase(batch.indices, self._excess[batch.indices], angle)
-            rhs = (security.target(batch.indices) - excess) * size + effect @ self._quantities
-            self.blocks.append(security.rows(batch.indices, effect, rhs))
+            excess = self._along(batch, self._excess, self._current)
+            by_step = np.empty((len(batch), len(self._after_step)))
+            for control, (current, magnitude) in enumerate(self._after_step):
+                after = self._along(batch, monitored.excess_of(current, magnitude), current)
+                by_step[:, control] = (after - excess) * size
+            for each in (effect, by_step):
+                each[np.abs(each) < 1e-9] = 0
+            rhs = (security.target(batch.indices) - excess) * size
+            rhs += effect @ self._dispatch.quantities + by_step @ self._dispatch.steps
+            self.blocks.append(security.rows(batch.indices, effect, by_step, rhs))
             self._tangents += batch
             self._mw_per_tolerance = np.concatenate([self._mw_per_tolerance, size])
 
@@ -168,26 +188,30 @@ class Linearisation:
             return
         scenarios = zip(period.security, dispatch.points, self._watched, strict=True)
         self._linearised = [
-            LinearSecurity(security, point, dispatch.quantities, watched)
+            LinearSecurity(period, security, dispatch, point, watched)
             for security, point, watched in scenarios
         ]
         self._stated = [period.point_rows]
         if period.flows:
-            ptdfs = self._linearised[0].sensitivities.active_flow
-            self._stated += period.flows.rows(ptdfs, dispatch.points[0], dispatch.quantities)
+            intact, point = self._linearised[0], dispatch.points[0]
+            choices = dispatch.quantities, dispatch.steps, intact.equivalents
+            self._stated += period.flows.rows(intact.sensitivities.active_flow, point, *choices)
 
     def rows(self) -> Constraints:
         """Return all rows so far."""
         blocks = (block for linear in self._linearised for block in linear.blocks)
         return Constraints.stack([*self._stated, *blocks])
 
-    def add_violated(self, quantities: Floats) -> bool:
-        """Add rows for the limits that these quantities would violate. True if there were any."""
-        activates = not self._is_active and bool((quantities != self._dispatch.quantities).any())
+    def add_violated(self, quantities: Floats, steps: Floats) -> bool:
+        """Add rows for the limits that these choices would violate. True if there were any."""
+        changes = (quantities != self._dispatch.quantities).any() or (
+            steps != self._dispatch.steps
+        ).any()
+        activates = not self._is_active and bool(changes)
         if activates:
             self._is_active = True
             self.move_to(self._dispatch)
-        added = [linear.add_violated(quantities) for linear in self._linearised]
+        added = [linear.add_violated(quantities, steps) for linear in self._linearised]
         return any(added) or (activates and len(self._stated) > 1)
 
     def check(self, dispatch: Dispatch, rows: Constraints, shadow_prices: Floats) -> AcCheck:
@@ -196,7 +220,7 @@ class Linearisation:
         if not self._is_active:
             return AcCheck()
         check = self._compare(dispatch, rows, shadow_prices)
-        self._watched = [linear.binding(dispatch.quantities) for linear in self._linearised]
+        self._watched = [linear.binding(dispatch) for linear in self._linearised]
         self._linearised = []
         return check
 
@@ -206,7 +230,7 @@ class Linearisation:
         check, errors_mw = AcCheck(), [np.empty(0)]
         for security, linear, point in zip(period.security, self._linearised, points, strict=True):
             monitored = security.monitored
-            actual, expected = monitored.excess(point), linear.expects(dispatch.quantities)
+            actual, expected = monitored.excess(point), linear.expects(dispatch)
             check.harmed.append(security.harmed(actual))
             check.harmless &= not check.harmed[-1].any()
             promised = np.maximum(expected, security.bound)
@@ -220,7 +244,7 @@ class Linearisation:
         check.cost_error = float(shadow_prices[len(rows.rhs) - len(missed_mw) :] @ missed_mw)
 
         if flows := period.flows:
-            past = rows.effect @ dispatch.quantities - rows.rhs
+            past = rows.past(dispatch.quantities, dispatch.steps)
             actual_mw = flows.excess(points[0])
             check.harmless &= bool((actual_mw[~flows.is_need] <= MET_MW).all())
             for number, missing in zip(flows.numbers, actual_mw, strict=True):

@@ -11,7 +11,7 @@ from flexclear.clearing.program.market_model import Allocation, MarketModel
 from flexclear.clearing.program.milp import NoSolutionError
 from flexclear.clearing.search.linearisation import AcCheck, Linearisation
 from flexclear.clearing.search.outcome import RoundSolution, SearchOutcome
-from flexclear.clearing.search.trust_region import TrustRegion
+from flexclear.clearing.search.trust_region import StepRegion, TrustRegion
 from flexclear.model.arrays import Floats
 from flexclear.model.result import SolverStatus
 
@@ -26,7 +26,7 @@ def cost_of(model: MarketModel, dispatches: Sequence[Dispatch]) -> float:
     """Return what dispatches cost in a model's objective, with their shortfalls under AC."""
     group = model.group
     missing = map(Period.penalty, group.periods, dispatches)
-    return model.cost_of(group.joined(dispatches)) + sum(missing)
+    return model.cost_of(group.joined(dispatches), group.steps(dispatches)) + sum(missing)
 
 
 class SuccessiveLp:
@@ -40,6 +40,7 @@ class SuccessiveLp:
         self._rounds = 0
         self._objective = np.inf
         self._trust_region = TrustRegion(self._group.offers)
+        self._step_region = StepRegion(self._group.step_bounds)
         self._fixed_integers: Floats | None = None
         self._last_milp: Allocation | None = None
         self.outcome = None if self._group.has_work() else self._harmless[0]
@@ -53,7 +54,7 @@ class SuccessiveLp:
         except NoSolutionError as error:
             if error.status != "infeasible":
                 self.stop("time_limit" if error.status == "time_limit" else "failed")
-            elif not self._trust_region.reset():
+            elif not (self._trust_region.reset() or self._step_region.reset()):
                 self._restart()
         if self.outcome is None and self._rounds >= MAX_ROUNDS:
             self.stop("round_limit")
@@ -66,15 +67,22 @@ class SuccessiveLp:
         group, before = self._group, self._group.joined(self._current)
         rows, allocation = self._solve_program(before)  # Steps 2 and 3 of the method
         step = allocation.quantities - before
-        dispatches = group.run_power_flow(allocation.quantities, self._current)  # Step 4
+        move = allocation.steps - group.steps(self._current)
+        # Step 4
+        dispatches = group.run_power_flow(allocation.quantities, self._current, allocation.steps)
         if dispatches is None:
             self._trust_region.shrink(step)
+            self._step_region.shrink(move)
             return
         # A first round rests on the base case's sensitivities, and a step that reached its radius
         # has further to go. Any other round can predict how much the next would change.
         is_linear = not any(period.security for period in group.periods)
         can_predict = (self._rounds > 1 or is_linear) and not self._trust_region.is_binding(step)
-        self._trust_region.update(step)
+        self._step_region.update(move)
+        if move.any():  # What the offers did at other positions is no guide.
+            self._trust_region = TrustRegion(group.offers)
+        else:
+            self._trust_region.update(step)
 
         prices = allocation.shadow_prices
         checks = list(map(Linearisation.check, self._linearisations, dispatches, rows, prices))
@@ -86,7 +94,7 @@ class SuccessiveLp:
             helps = [each.helps for each in self._linearisations]
             solution = RoundSolution(rows, allocation, helps, errors)
             self._harmless.append(SearchOutcome(dispatches, solution))
-        agrees = harmless and all(check.agrees for check in checks)
+        agrees = harmless and not move.any() and all(check.agrees for check in checks)
         converged = agrees and change <= _CONVERGENCE_TOLERANCE * allocation.objective + 1e-9
         # A MILP that timed out gets more rounds, with more time as other searches finish.
         if converged and not (allocation.timed_out and self._rounds < _ROUNDS_BEFORE_FIXING):
@@ -102,14 +110,17 @@ class SuccessiveLp:
         for each, dispatch in zip(linearisations, self._current, strict=True):
             each.move_to(dispatch)
 
-        def add_violated(quantities: Floats) -> list[Constraints] | None:
-            parts = zip(linearisations, self._group.parts, strict=True)
-            added = [each.add_violated(quantities[part]) for each, part in parts]
+        def add_violated(quantities: Floats, steps: Floats) -> list[Constraints] | None:
+            parts = zip(linearisations, self._group.parts, steps, strict=True)
+            added = [each.add_violated(quantities[part], own) for each, part, own in parts]
             return [each.rows() for each in linearisations] if any(added) else None
 
         first = [each.rows() for each in linearisations]
         bounds = self._trust_region.bounds_around(current)
-        rows, allocation = self.model.solve(first, bounds, self._fixed_integers, add_violated)
+        steps = self._step_region.bounds_around(self._group.steps(self._current))
+        rows, allocation = self.model.solve(
+            first, bounds, self._fixed_integers, add_violated, steps
+        )
         if self._fixed_integers is None:
             self._last_milp = allocation
         elif milp := self._last_milp:

@@ -1,4 +1,4 @@
-"""The trust region: how far each offer's quantity may move in one round."""
+"""The trust region: how far each offer's quantity and each control may move in one round."""
 
 import numpy as np
 
@@ -52,3 +52,38 @@ class TrustRegion:
         bounded = bool(np.isfinite(self._radius).any())
         self._radius[:] = np.inf
         return bounded
+
+
+class StepRegion:
+    """A radius for each control in each period, which stops it from going to and fro.
+
+    One that turns back may go half as far again, and at least one step. If it then turns back once
+    more, it is between two positions that the linearisation cannot tell apart, and it stays.
+    """
+
+    def __init__(self, bounds: tuple[Floats, Floats]) -> None:
+        self._least, self._most = bounds
+        self._radius = np.full(self._least.shape, np.inf)
+        self._direction = np.zeros(self._least.shape)
+
+    def bounds_around(self, steps: Floats) -> tuple[Floats, Floats]:
+        """Return the least and most steps that the next round may take."""
+        radius = self._radius
+        return np.maximum(steps - radius, self._least), np.minimum(steps + radius, self._most)
+
+    def update(self, move: Floats) -> None:
+        """Adapt each radius to the move that a round made."""
+        turned = move * self._direction < 0
+        half = np.where(self._radius <= 1, 0, np.ceil(_SHRINK * np.abs(move)))
+        self._radius[turned] = half[turned]
+        self._direction = np.where(move == 0, self._direction, np.sign(move))
+
+    def shrink(self, move: Floats) -> None:
+        """Halve the radii after a move at which the power flow had no solution."""
+        self._radius[move != 0] = np.floor(_SHRINK * np.abs(move[move != 0]))
+
+    def reset(self) -> bool:
+        """Let each control that stays move by a step again, and return whether there was any."""
+        stays = self._radius == 0
+        self._radius[stays] = 1
+        return bool(stays.any())

@@ -44,19 +44,18 @@ def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
     """
     if not period.scenarios:
         return []
-    injection = period.injection(dispatch.quantities)
+    is_base = not (dispatch.quantities.any() or dispatch.steps.any())
     validations = [ScenarioValidation(None, None)] * len(period.scenarios)
     for security, point in zip(period.security, dispatch.points, strict=True):
         monitored = security.monitored
         before = monitored.element_values(security.base)
-        after = security.topology.run_pandapower(
-            period.number, injection, point if period.fast else None
-        )
+        snapshot = period.snapshot(security, dispatch.quantities, dispatch.steps)
+        after = security.topology.run_pandapower(snapshot, point if period.fast else None)
         if after is None:
             validations[security.number] = ScenarioValidation(before, None)
             continue
         gap = np.abs(monitored.element_values(point) - after)[monitored.element]
-        before = np.where(np.isnan(before) | (not injection.any()), after, before)
+        before = np.where(np.isnan(before) | is_base, after, before)
         confirmed = bool((gap / monitored.tolerance).max() < AC_MISMATCH / 10)
         validations[security.number] = ScenarioValidation(before, after, confirmed)
     return validations

@@ -16,8 +16,6 @@ from tests.support.differences import readings_of, topology_of
 from tests.support.grids import feeder
 from tests.support.twins import run_twin
 
-NOTHING = np.zeros(0, dtype=complex)
-
 
 def mixed_loads():
     """Bus 3 and the bus fused with it hold loads of each kind, and a generator."""
@@ -67,7 +65,8 @@ def test_pandapower_alone_finds_the_true_state_where_generation_cancels_the_load
     pp.create_gen(net, 2, 0.5, vm_pu=1.03, min_q_mvar=-0.2, max_q_mvar=0.2)
     pp.set_user_pf_options(net, **options)
 
-    values = topology_of(net)[0].run_pandapower(0, NOTHING, None)
+    topology = topology_of(net)[0]
+    values = topology.run_pandapower(topology.snapshot(0), None)
 
     np.testing.assert_allclose(values, readings_of(net), atol=1e-5)
 
@@ -78,7 +77,8 @@ def test_an_impedance_load_too_large_for_constant_power_is_a_shunt():
     pp.create_load(net, 3, 70.0, const_z_p_percent=100)
     pp.create_shunt(twin, 3, 0.0, 70.0)
 
-    values = topology_of(net)[0].run_pandapower(0, NOTHING, None)
+    topology = topology_of(net)[0]
+    values = topology.run_pandapower(topology.snapshot(0), None)
 
     np.testing.assert_allclose(values, readings_of(twin), rtol=1e-6)
 

@@ -14,8 +14,6 @@ from tests.support.cases import accepted, grid_case, missing, offer, reasons
 from tests.support.differences import assert_sensitivities_match, readings_of, topology_of
 from tests.support.grids import add_line, feeder, random_grid
 
-NOTHING = np.zeros(0, dtype=complex)
-
 
 def with_coupler(in_ka=0.05, z_ohm=0.0):
     """Return the sound feeder with switch.1 from bus 2 to bus 5, behind which 2.5 MW are drawn."""
@@ -46,13 +44,13 @@ def warned(result):
 def test_loadings_equal_pandapowers(seed):
     net = rated_everywhere(seed)
     topology, limits = topology_of(net)
-    point = topology.solve(0, NOTHING)
+    point = topology.solve(topology.snapshot(0))
     expected = np.nan_to_num(readings_of(net))
 
     assert sum(name.startswith("switch") for name in limits.names) == len(net.switch)
     for values in (
         topology.monitored.element_values(point),
-        topology.run_pandapower(0, NOTHING, point),
+        topology.run_pandapower(topology.snapshot(0), point),
     ):
         np.testing.assert_allclose(np.nan_to_num(values), expected, atol=1e-4)
 
@@ -66,7 +64,9 @@ def test_a_switch_at_each_winding_of_a_three_winding_transformer():
         pp.create_switch(net, bus, 0, "t3", in_ka=0.2)
     topology, limits = topology_of(net)
 
-    values = topology.run_pandapower(0, NOTHING, None)[limits.branches - 3 : limits.branches]
+    values = topology.run_pandapower(topology.snapshot(0), None)[
+        limits.branches - 3 : limits.branches
+    ]
 
     pp.runpp(net, numba=False)
     currents = net.res_trafo3w.loc[0, ["i_hv_ka", "i_mv_ka", "i_lv_ka"]]
@@ -78,14 +78,16 @@ def test_sensitivities_tell_the_two_sides_of_a_coupler_apart():
     assert_sensitivities_match(net, probed=[2, 5])
 
     topology, limits = topology_of(net, sites=[5])
-    network, point = topology.network, topology.solve(0, np.array([0j]))
+    network, point = topology.network, topology.solve(topology.snapshot(0, np.array([0j])))
     terminal = network.terminals.first_of([limits.position["switch.1"]])
     ptdfs = dc_ptdfs(network, terminal)[0, 2 * network.bus_section]
     np.testing.assert_allclose(ptdfs, [0, 0, 0, 0, 0, -1, -1], atol=1e-9)
     injection = np.zeros(network.sections, dtype=complex)
-    injection[topology.asset_section] = step = 0.01 + 0.02j
+    injection[topology.connection_sections[0]] = step = 0.01 + 0.02j
     predicted, _ = AcSensitivities(point).predict(injection.view(float))
-    np.testing.assert_allclose(predicted, topology.solve(0, np.array([step])).current, atol=1e-5)
+    np.testing.assert_allclose(
+        predicted, topology.solve(topology.snapshot(0, np.array([step]))).current, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize("z_ohm", [0.0, 0.01])

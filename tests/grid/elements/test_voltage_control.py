@@ -15,8 +15,6 @@ from tests.support.differences import readings_of, topology_of
 from tests.support.grids import add_line, feeder
 from tests.support.twins import run_with_setpoints
 
-NOTHING = np.zeros(0, dtype=complex)
-
 
 def with_gens(*gens, **options):
     """Return the feeder with a generator for each (bus, regulated bus, vm_pu, most Mvar)."""
@@ -37,9 +35,9 @@ def searched(net, gens, misses):
 def assert_solved_as(net, expected):
     """Both the search's power flow and its validation must find it."""
     topology, _ = topology_of(net, sites=[3])
-    topology.solve(0, np.array([0.5 + 0j]))
-    point = topology.solve(0, np.array([0j]))
-    validated = topology.run_pandapower(0, np.array([0j]), point)
+    topology.solve(topology.snapshot(0, np.array([0.5 + 0j])))
+    point = topology.solve(topology.snapshot(0, np.array([0j])))
+    validated = topology.run_pandapower(topology.snapshot(0, np.array([0j])), point)
     for values in (topology.monitored.element_values(point), validated):
         np.testing.assert_allclose(np.nan_to_num(values), np.nan_to_num(expected), atol=1e-4)
     return topology
@@ -109,7 +107,9 @@ def test_a_generator_that_cannot_act_on_its_target_holds_its_own_bus(target):
 
     topology, _ = topology_of(net)
 
-    np.testing.assert_allclose(topology.run_pandapower(0, NOTHING, None), readings_of(net), 1e-5)
+    np.testing.assert_allclose(
+        topology.run_pandapower(topology.snapshot(0), None), readings_of(net), 1e-5
+    )
     [warning] = topology_warnings([topology])
     assert (warning.code, warning.elements) == ("unheld_remote_targets", ("gen.0",))
 
@@ -118,13 +118,16 @@ def test_a_generator_that_cannot_act_on_its_target_holds_its_own_bus(target):
 def test_sensitivities_equal_finite_differences(most):
     net = with_gens((3, 1, 1.0, most), (4, 1, 1.0, most / 2), enforce_q_lims=True)
     topology, _ = topology_of(net, sites=[2])
-    point = topology.solve(0, np.array([0j]))
-    monitored, column = topology.monitored, 2 * topology.asset_section[0]
+    point = topology.solve(topology.snapshot(0, np.array([0j])))
+    monitored, column = topology.monitored, 2 * topology.connection_sections[0, 0]
     rows = monitored.gradients(AcSensitivities(point), np.arange(len(monitored.element)))
     flowing = ~monitored.thermal | (monitored.excess(point) > -990)
 
     for part, step in enumerate((1e-3, 1e-3j)):
-        above, below = (monitored.excess(topology.solve(0, np.array([s]))) for s in (step, -step))
+        above, below = (
+            monitored.excess(topology.solve(topology.snapshot(0, np.array([s]))))
+            for s in (step, -step)
+        )
         expected = (above - below)[flowing] / 2e-3
         np.testing.assert_allclose(rows[flowing, column + part], expected, atol=0.05)
 

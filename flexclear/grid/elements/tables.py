@@ -1,0 +1,51 @@
+"""Copy a net's tables, and read and write the positions of its taps and shunts."""
+
+import copy
+from collections.abc import Mapping
+
+import pandas as pd
+from pandapower.auxiliary import pandapowerNet
+
+from flexclear.model.measures import position_column
+
+
+def table_and_index(element: str) -> tuple[str, int]:
+    """Return the table and the index of an element such as `line.12`."""
+    table, index = element.split(".")
+    return table, int(index)
+
+
+def copy_tables(net: pandapowerNet) -> pandapowerNet:
+    """Copy the tables but not the objects in their cells, which is far faster than deepcopy."""
+    twin = copy.copy(net)
+    twin.update({k: v.copy() for k, v in net.items() if isinstance(v, pd.DataFrame)})
+    return twin
+
+
+def position_of(net: pandapowerNet, element: str) -> float:
+    """Return a transformer's tap position or a shunt's step. A blank tap is at neutral."""
+    position, neutral = _numbers(net, element, position_column(element), "tap_neutral")
+    return neutral if pd.isna(position) else position
+
+
+def position_range(net: pandapowerNet, element: str) -> tuple[float, float]:
+    """Return the lowest and the highest position of a transformer or shunt, or NaN if unknown."""
+    if position_column(element) == "step":
+        return 0.0, _numbers(net, element, "max_step")[0]
+    low, high = sorted(_numbers(net, element, "tap_min", "tap_max"))
+    return low, high
+
+
+def set_positions(net: pandapowerNet, positions: Mapping[str, float]) -> None:
+    """Move these transformers and shunts."""
+    for element, position in positions.items():
+        (table, index), column = table_and_index(element), position_column(element)
+        values = net[table][column].to_numpy(float, copy=True)
+        values[net[table].index.get_loc(index)] = position
+        net[table][column] = values
+
+
+def _numbers(net: pandapowerNet, element: str, *columns: str) -> list[float]:
+    table, index = table_and_index(element)
+    cells = (net[table][name].loc[index] if name in net[table] else None for name in columns)
+    return [float("nan") if cell is None or pd.isna(cell) else float(cell) for cell in cells]
