@@ -21,6 +21,11 @@ class Basis(Model):
     phases: Literal[1, 3] = 1
     balanced_only: bool = False
 
+    def in_words(self, *, secure: bool, violated: bool) -> str:
+        """Return the whole verdict."""
+        claim = self.claim(secure=secure, violated=violated)
+        return ", ".join([claim, *self.beside_claim(secure=secure)])
+
     def claim(self, *, secure: bool, violated: bool) -> str:
         """Say how secure the grid is, with whatever the check had to leave out."""
         level = percent(self.confidence or 0)
@@ -40,8 +45,10 @@ class Basis(Model):
         if self.controllers_left_out:
             yield f"with {'some ' * self.controllers_run}controllers left out"
 
-    def grounds(self) -> Iterator[str]:
-        """Yield what was checked beyond a balanced grid with fixed taps."""
+    def beside_claim(self, *, secure: bool) -> Iterator[str]:
+        """Yield what else the verdict rests on, which `claim` does not say."""
+        if not secure or self.confidence_met is False:
+            yield from self.caveats()
         if self.phases == 3:
             yield "phase by phase"
         if self.controllers_run and not self.controllers_left_out:
@@ -64,7 +71,6 @@ def basis_of(validation: Validation) -> Basis:
 
 def with_verdict(validation: Validation) -> Validation:
     """Return a validation with its `verdict`, which follows from its other fields."""
-    basis, violated = basis_of(validation), bool(validation.violations)
-    words = [basis.claim(secure=validation.secure, violated=violated)]
-    words += () if validation.secure else basis.caveats()
-    return validation.model_copy(update={"verdict": ", ".join([*words, *basis.grounds()])})
+    basis = basis_of(validation)
+    words = basis.in_words(secure=validation.secure, violated=bool(validation.violations))
+    return validation.model_copy(update={"verdict": words})
