@@ -9,7 +9,7 @@ import numpy as np
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
-from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
+from flexclear.grid.sensitivity import active_flow_mw
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats, Ints, by_period
 from flexclear.model.errors import refuse
@@ -47,6 +47,8 @@ class Estimates:
     """For violated elements that no request holds."""
     violations: int
     unsolved_periods: list[int]
+    further_violations: dict[str, int]
+    """Those of the intact grid under each further forecast."""
 
 
 def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Estimates:
@@ -58,7 +60,9 @@ def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect:
     found = [RequestTerms(element=names[e]) for e in violated if names[e] not in held]
     estimates = base.estimate([*requests, *found])
     stated = len(requests)
-    return Estimates(estimates[:stated], estimates[stated:], base.violations, base.unsolved)
+    further = {name: count for name, count in base.violations.items() if name}
+    violations = base.violations[None]
+    return Estimates(estimates[:stated], estimates[stated:], violations, base.unsolved, further)
 
 
 class _BaseCases:
@@ -73,7 +77,7 @@ class _BaseCases:
         self._scenario = np.zeros(shape, dtype=np.int16)
         self._rising = np.zeros(shape, dtype=bool)
         """Whether a voltage is too high, or a branch's flow runs from its first end."""
-        self.violations = 0
+        self.violations = dict.fromkeys(grid.forecasts, 0)
         self.unsolved: list[int] = []
         for period in range(grid.periods):
             for number in range(len(grid.scenarios(period))):
@@ -107,18 +111,21 @@ class _BaseCases:
         return over
 
     def _solve(self, period: int, scenario: int) -> tuple[Topology, OperatingPoint | None]:
-        topology = self._grid.scenarios(period)[scenario].topology
-        return topology, topology.solve(topology.snapshot(period))
+        own = self._grid.scenarios(period)[scenario]
+        return own.topology, own.topology.solve(own.base(period))
 
     def _record(self, period: int, scenario: int) -> None:
         topology, point = self._solve(period, scenario)
         if point is None:
             self.unsolved = sorted({*self.unsolved, period})
             return
-        monitored = topology.monitored
+        monitored, own = topology.monitored, self._grid.scenarios(period)[scenario]
         excess = monitored.excess(point)
+        if errors := own.errors:
+            excess += errors.quantile * errors.deviations(point, errors.sources(period))
         worst = monitored.by_element(excess)
-        self.violations += 0 if scenario else int((worst > 1).sum())
+        if not (own.contingency or own.errors):
+            self.violations[own.forecast] += int((worst > 1).sum())
         rising = np.zeros(len(worst), dtype=bool)
         is_worst = excess == worst[monitored.element]
         rising[monitored.element[is_worst & (monitored.side > 0)]] = True
@@ -171,7 +178,7 @@ class _BusSensitivities:
 
     def __init__(self, topology: Topology, point: OperatingPoint) -> None:
         self._monitored, self._point = topology.monitored, point
-        self._sensitivities = AcSensitivities(point)
+        self._sensitivities = topology.sensitivities(point)
         self._excess = topology.monitored.excess(point)
 
     def limit_relief(self, element: int) -> tuple[Floats, float]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from flexclear.clearing.coordination.forwarding import forward
+from flexclear.clearing.counterfactuals import with_counterfactuals
 from flexclear.clearing.long_term import expected_day, with_contracts
 from flexclear.clearing.problem.relief import PeriodRelief, trace_relief
 from flexclear.clearing.procurement import Market, Progress, search_and_price, validate
@@ -38,6 +39,8 @@ def run_clearing(
     lp_folder: Path | None = None,
     on_relief: Callable[[PeriodRelief], None] | None = None,
     effect_error: float = 0.0,
+    *,
+    explain: bool = True,
 ) -> Clearing:
     """Clear a case, with the options that the platform and the studies need.
 
@@ -46,6 +49,8 @@ def run_clearing(
 
     For studies, `effect_error` scales the effect of every activation by 1 + error.
     Shortfalls and validation then show what would really happen.
+
+    With `explain` off, the result leaves out what takes further searches to tell.
     """
     session, solver = case.session, solver_named(solver_name)
     # A long-term auction is cleared as one expected day. Any other case stays as it is.
@@ -58,13 +63,16 @@ def run_clearing(
     #    Once that has converged, price the dispatch by the session's rule.
     procurements = search_and_price(market, periods)
 
-    # 5. Validate the activations with pandapower, and report what it says. Should it disagree with
-    #    the fast power flow, steps 2 to 4 are first done again with pandapower itself.
+    # 5. Validate the activations with pandapower, and report what it says. Should it or the AC
+    #    draws of the errors disagree with the search, steps 2 to 4 are first done again.
     builder = ResultBuilder(market)
-    for period, purchases, validations in validate(market, procurements):
-        dispatch = builder.add(period, purchases, validations, effect_error)
+    for period, purchases, checked in validate(market, procurements):
+        dispatch = builder.add(period, purchases, checked, effect_error)
         if session.forwarding:
             builder.pools += forward(period, dispatch, session.forwarding, solver)
         if on_relief:
             on_relief(trace_relief(period, dispatch))
-    return Clearing(with_contracts(case, builder.result()), builder.states)
+    result = with_contracts(case, builder.result())
+    if explain:
+        result = with_counterfactuals(case, market, result)
+    return Clearing(result, builder.states)

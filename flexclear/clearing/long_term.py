@@ -24,7 +24,11 @@ def expected_day(case: Case) -> Case:
         return case
     offers = tuple(_expected(offer, terms, case.session.periods) for offer in case.offers)
     assets = tuple(_derated(asset, terms.over_procurement) for asset in case.assets)
-    return case.model_copy(update={"offers": offers, "assets": assets})
+    grid, chance = case.grid, terms.activation_probability
+    if grid:
+        costs = (c.model_copy(update={"step_cost": c.step_cost * chance}) for c in grid.controls)
+        grid = grid.model_copy(update={"controls": tuple(costs)})
+    return case.model_copy(update={"offers": offers, "assets": assets, "grid": grid})
 
 
 def with_contracts(case: Case, result: Result) -> Result:
@@ -53,7 +57,8 @@ def with_contracts(case: Case, result: Result) -> Result:
     unpaid: dict[str, object] = {"price": None, "paid_by": {}}
     unpaid |= dict.fromkeys(("payment", "make_whole", "start_up"), 0.0)
     totals = dict.fromkeys(("bid_cost", "payments", "make_whole", "start_up_cost"), 0.0)
-    totals["shortfall_cost"] = round(terms.days * result.totals.shortfall_cost, 2)
+    for name in ("shortfall_cost", "step_cost"):
+        totals[name] = round(terms.days * getattr(result.totals, name), 2)
     totals["contract_cost"] = round(
         sum(each.availability_cost + each.expected_activation_cost for each in contracts), 2
     )

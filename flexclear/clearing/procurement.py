@@ -1,9 +1,11 @@
 """Run the searches of a session: for each set of coupled periods, one stage after another."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from flexclear.clearing.pricing.purchases import Purchase, purchases_of
 from flexclear.clearing.problem.book import Book
@@ -20,6 +22,7 @@ from flexclear.clearing.search.classical import ClassicalMethod
 from flexclear.clearing.search.outcome import SearchOutcome
 from flexclear.clearing.search.successive_lp import SuccessiveLp, cost_of
 from flexclear.clearing.validation.power_flow import Validations, is_confirmed, validate_dispatch
+from flexclear.clearing.validation.risk import Risks, assess_risks
 from flexclear.formats.case_grid import open_grid
 from flexclear.model.arrays import by_period
 from flexclear.model.case import Case
@@ -29,10 +32,23 @@ MILP_SECONDS = 300
 """The time limit of a book with conditions, unless the session has one. A MILP has no other end."""
 _JOINT_SHARE = 0.8
 """The share of the time left that a joint search gets. The rest is kept for single periods."""
+_MAX_CORRECTIONS = 2
 
 Progress = Callable[[str, int, int], None]
 """A callback that is given the step's name, how many periods are done, and how many there are."""
 _Method = SuccessiveLp | ClassicalMethod
+
+
+class Checked(NamedTuple):
+    """What pandapower and the AC draws make of one period's dispatch."""
+
+    validations: Validations
+    risks: Risks
+
+
+def check(period: Period, dispatch: Dispatch) -> Checked:
+    """Validate a dispatch, and assess the risk that it leaves."""
+    return Checked(validate_dispatch(period, dispatch), assess_risks(period, dispatch))
 
 
 class Market:
@@ -52,13 +68,25 @@ class Market:
             refuse(
                 f for row, element in rows for f in unwatched(f"requests[{row}].element", element)
             )
-        self.needs = Needs(case, book, self.grid)
-        self.controls = Controls(self.grid, session.periods)
+        self._case = case
+        self._plan()
         has_integers = book.has_integers or len(self.controls)
         seconds = session.time_limit_seconds or (MILP_SECONDS if has_integers else None)
         self.strategy = MilpStrategy(solver, Deadline.after(seconds))
-        self.stages = plan_stages(session.scheme, book, self.needs, self.controls, self.grid)
         self._observer = partial(export_program, lp_folder, book) if lp_folder else None
+
+    def without(self, setting: str) -> "Market":
+        """Return this market with one of the grid's settings left out, to search it on the side."""
+        twin = copy.copy(self)
+        twin.grid, twin._observer = self.grid and self.grid.without(setting), None
+        twin.report = lambda step, done, total: self.report("comparing", done, total)
+        twin._plan()
+        return twin
+
+    def _plan(self) -> None:
+        session, book, grid = self.session, self.book, self.grid
+        self.needs, self.controls = Needs(self._case, book, grid), Controls(grid, session.periods)
+        self.stages = plan_stages(session.scheme, book, self.needs, self.controls, grid)
 
     def solve_base_cases(self) -> list[Period]:
         """Solve the power flow of every period before any activation, and find its needs."""
@@ -107,13 +135,13 @@ class Procurement:
                 method.advance()
         self._move_on()
 
-    def validate(self) -> list[Validations]:
-        """Run pandapower on the last dispatch of each period."""
-        validations = []
+    def validate(self) -> list[Checked]:
+        """Check the last dispatch of each period."""
+        checked = []
         for period, purchases in zip(self.periods, self.purchases, strict=True):
-            validations.append(validate_dispatch(period, purchases[-1].dispatch))
+            checked.append(check(period, purchases[-1].dispatch))
             self._market.report("validating", period.number + 1, self._market.session.periods)
-        return validations
+        return checked
 
     def _begin(self, start: Sequence[Dispatch]) -> None:
         market, self._searches = self._market, []
@@ -160,18 +188,41 @@ def search_and_price(market: Market, periods: Sequence[Period]) -> list[Procurem
 
 def validate(
     market: Market, procurements: list[Procurement]
-) -> Iterator[tuple[Period, list[Purchase], Validations]]:
+) -> Iterator[tuple[Period, list[Purchase], Checked]]:
     """Yield each period in rising order, with its purchases and what pandapower makes of them."""
     for procurement in procurements:
-        validations = procurement.validate()
-        if not all(map(is_confirmed, procurement.periods, validations)):
-            # The fast power flow misjudged this grid, so let pandapower drive the search.
-            parts = market.book, market.needs, market.controls, market.grid
-            slow = [Period(each.number, *parts, fast=False) for each in procurement.periods]
-            procurement = Procurement(market, slow)
+        checked = procurement.validate()
+        for _ in range(_MAX_CORRECTIONS):
+            if (periods := _corrected(market, procurement.periods, checked)) is None:
+                break
+            procurement = Procurement(market, periods)
             _run_rounds([procurement], market.strategy.deadline, None)
-            validations = procurement.validate()
-        yield from zip(procurement.periods, procurement.purchases, validations, strict=True)
+            checked = procurement.validate()
+        yield from zip(procurement.periods, procurement.purchases, checked, strict=True)
+
+
+def _corrected(
+    market: Market, periods: Sequence[Period], checked: list[Checked]
+) -> list[Period] | None:
+    """Return the periods to search again, if the checks show that the search misjudged them.
+
+    Where the fast power flow was off, pandapower drives the search. Where a limit breaks more often
+    in AC draws than its linear margin says, that margin grows.
+    """
+    pairs = list(zip(periods, checked, strict=True))
+    fast = periods[0].fast and all(is_confirmed(p, own.validations) for p, own in pairs)
+    larger = [
+        {n: risk.correction for n, risk in own.risks.items() if risk.correction is not None}
+        for own in checked
+    ]
+    has_time = not market.strategy.deadline.has_passed()
+    if fast == periods[0].fast and not (any(larger) and has_time):
+        return None
+    parts = market.book, market.needs, market.controls, market.grid
+    return [
+        Period(each.number, *parts, fast=fast, corrections={**each.corrections, **own})
+        for each, own in zip(periods, larger, strict=True)
+    ]
 
 
 def _run_rounds(every: list[Procurement], deadline: Deadline, report: Progress | None) -> None:

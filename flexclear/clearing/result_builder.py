@@ -1,7 +1,7 @@
 """Collect the periods' purchases into the result: who is paid what, and what is missing."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple, get_args
 
@@ -11,16 +11,15 @@ from flexclear.clearing.pricing.payments import Payments
 from flexclear.clearing.pricing.purchases import Purchase, SearchStats
 from flexclear.clearing.pricing.reasons import OfferReasons, ReasonTable
 from flexclear.clearing.problem.period import Dispatch, Period
-from flexclear.clearing.procurement import Market
+from flexclear.clearing.procurement import Checked, Market, check
 from flexclear.clearing.validation.awards import check_period, check_session
 from flexclear.clearing.validation.power_flow import (
     GridStates,
     ValidationBuilder,
-    Validations,
-    validate_dispatch,
 )
 from flexclear.model.arrays import Bools
 from flexclear.model.fields import Direction, per_period
+from flexclear.model.grid_summary import GridWarning
 from flexclear.model.measures import Measure
 from flexclear.model.money import exact, to_cents
 from flexclear.model.result import (
@@ -40,6 +39,7 @@ from flexclear.model.result import (
     Totals,
 )
 from flexclear.model.result_names import with_names
+from flexclear.model.uncertainty import DeliveryShare
 
 
 class Clearing(NamedTuple):
@@ -52,10 +52,10 @@ class Clearing(NamedTuple):
 class ResultBuilder:
     """Collects the periods of a session, in rising order, into its result."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, *, validates: bool = True) -> None:
         session, book, needs, grid = market.session, market.book, market.needs, market.grid
         self._market, self._session, self._book, self._needs = market, session, book, needs
-        self._validation = ValidationBuilder(grid) if grid else None
+        self._validation = ValidationBuilder(grid) if grid and validates else None
         self.states = self._validation.states if self._validation else None
         self._payments = Payments(book, session.period_minutes, needs.buyers)
         self._reasons = ReasonTable(book)
@@ -74,7 +74,7 @@ class ResultBuilder:
         self.pools: list[Pool] = []
 
     def add(
-        self, period: Period, purchases: Sequence[Purchase], checked: Validations, error: float
+        self, period: Period, purchases: Sequence[Purchase], checked: Checked | None, error: float
     ) -> Dispatch:
         """Enter one period. Returns its real dispatch, which a study makes off by `error`."""
         offers, final, number = period.offers, purchases[-1].dispatch, period.number
@@ -82,8 +82,8 @@ class ResultBuilder:
         real = period.run_power_flow(actual, final) or Dispatch(
             actual, final.steps, period.base.points
         )
-        if self._validation:
-            self._validation.add(period, validate_dispatch(period, real) if error else checked)
+        if self._validation and checked:
+            self._validation.add(period, real, *(check(period, real) if error else checked))
         check_period(offers, final.quantities)
         self._schedule[offers.row, number] = final.quantities
         self._steps[number] = final.steps
@@ -117,6 +117,7 @@ class ResultBuilder:
             activations=tuple(sorted(self._activations, key=lambda a: (a.period, a.offer))),
             shortfalls=tuple(self._shortfalls),
             measures=self._measures(),
+            given_positions=self._market.controls.given_positions(),
             rejections=tuple(
                 Rejection(offer=offer, reason=reason, periods=tuple(periods))
                 for (offer, reason), periods in sorted(self._rejected.items())
@@ -128,11 +129,20 @@ class ResultBuilder:
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
             validation=validation,
-            grid_warnings=grid.warnings(self._market.requested) if grid else (),
+            grid_warnings=tuple(self._warnings()),
             diagnostics=self._diagnostics(),
             reasons=tuple(self._reasons.reasons()),
         )
         return with_names(result, grid.names) if grid else result
+
+    def _warnings(self) -> Iterator[GridWarning]:
+        if grid := self._market.grid:
+            yield from grid.warnings(self._market.requested)
+        is_exact = all(asset.delivery == DeliveryShare() for asset in self._book.assets)
+        if not is_exact and not (grid and grid.settings.uncertainty):
+            yield GridWarning.note(
+                "The assets' `delivery` is not used, since the case has no `grid.uncertainty`."
+            )
 
     def _measures(self) -> tuple[Measure, ...]:
         controls = self._market.controls

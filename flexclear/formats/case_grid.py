@@ -18,6 +18,7 @@ from flexclear.model.errors import Fault, refuse
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.names.elements import auxiliary_buses
 from flexclear.model.names.grid_names import GridNames
+from flexclear.model.table_options import TableOptions
 
 
 def open_grid(case: Case, connections: Sequence[Connection]) -> GridModel | None:
@@ -28,8 +29,11 @@ def open_grid(case: Case, connections: Sequence[Connection]) -> GridModel | None
     with faults_in(grid.file):
         net = read_grid(content).net
     refuse(_reference_faults(case, grid, net))
-    forecast = _forecast(case, grid.forecast, net) if grid.forecast else ()
-    further = {name: _forecast(case, file, net) for name, file in grid.further_forecasts.items()}
+    forecast = _forecast(case, grid.forecast, case.tables, net) if grid.forecast else ()
+    further = {
+        name: _forecast(case, file, grid.further_forecast_tables.get(name, case.tables), net)
+        for name, file in grid.further_forecasts.items()
+    }
     if (scale := grid.load_scale) != 1:
         forecast = scale_loads(net, forecast, scale)
         further = {name: scale_forecast(each, scale) for name, each in further.items()}
@@ -46,11 +50,11 @@ def open_grid(case: Case, connections: Sequence[Connection]) -> GridModel | None
     )
 
 
-def _forecast(case: Case, file: str, net: pandapowerNet) -> Forecast:
+def _forecast(case: Case, file: str, options: TableOptions, net: pandapowerNet) -> Forecast:
     """Read a forecast, and keep the notes on how it was read with the net's warnings."""
     content, notes = case.file(file), list[str]()
     with faults_in(file):
-        forecast = read_forecast(content, case.session, net, case.tables, notes)
+        forecast = read_forecast(content, case.session, net, options, notes)
     noted = (GridWarning.note(f"{file}: {note}") for note in notes)
     keep_warnings(net, [*(kept_warnings(net) or ()), *noted])
     return forecast

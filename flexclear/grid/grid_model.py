@@ -1,5 +1,6 @@
 """The grid of one session: its forecast, its limits, and its topology in each period."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,8 +22,9 @@ from flexclear.grid.elements.tables import (
 from flexclear.grid.grid_warnings import data_warnings, kept_warnings, topology_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.runpp import unmodelled
-from flexclear.grid.snapshot import Connection, Positions, Schedule
+from flexclear.grid.snapshot import Connection, Positions, Schedule, Snapshot
 from flexclear.grid.topology import Forecast, Topology
+from flexclear.grid.uncertainty.errors import ErrorModel
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import InputError
@@ -31,6 +33,7 @@ from flexclear.model.measures import Measure
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.result import PowerFlowMethod
 from flexclear.model.terms import Area, GridSettings
+from flexclear.model.uncertainty import percent
 
 _SCALED_POWERS = {
     **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar")),
@@ -46,11 +49,20 @@ class Scenario:
     topology: Topology
     forecast: str | None = None
     """The name of a further forecast, or None for the session's own."""
+    errors: ErrorModel | None = None
+    """Set where the limits must hold at a confidence, and not for the forecast as it is."""
+
+    def base(self, period: int) -> Snapshot:
+        """Return what the base case is solved for."""
+        snapshot = self.topology.snapshot(period)
+        return self.errors.expected(snapshot) if self.errors else snapshot
 
     @property
     def label(self) -> str:
         """The words that follow a limit's name to place it in this scenario."""
         after = f" after {self.contingency}" if self.contingency else ""
+        if self.errors:
+            return f"{after} at {percent(self.errors.terms.confidence)}"
         return after + (f" under the forecast {self.forecast}" if self.forecast else "")
 
 
@@ -87,6 +99,7 @@ class GridModel:
             + 1j * by_period([award.q_mvar for award in earlier_awards], periods).T,
             _held_positions(net, settings, earlier_measures, periods),
         )
+        self._earlier_delivery = [award.delivery for award in earlier_awards]
         self.forecasts: dict[str | None, Forecast] = {None: forecast}
         for name, further in sorted((further_forecasts or {}).items()):
             self.forecasts[name] = _overlaid(forecast, further)
@@ -116,17 +129,32 @@ class GridModel:
         return self.holders[element][0] if element in self.holders else None
 
     def scenarios(self, period: int) -> list[Scenario]:
-        """Return a period's scenarios. The first is the intact grid under its own forecast."""
+        """Return a period's scenarios. The first is the intact grid under its own forecast.
+
+        Under a confidence, that forecast's scenarios come once more at the end, with their errors.
+        """
         outages = self.settings.outages
         planned = frozenset(o.element for o in outages if o.periods is None or period in o.periods)
         states: list[tuple[str | None, frozenset[str], str]] = [(None, planned, "grid.outages")]
         for row, each in enumerate(self.settings.contingencies):
             states.append((each.id, planned.union(each.elements), f"grid.contingencies[{row}]"))
-        return [
+        scenarios = [
             Scenario(contingency, self._topology(out, forecast, location), forecast)
             for forecast in self.forecasts
             for contingency, out, location in states
         ]
+        if terms := self.settings.uncertainty:
+            scenarios += [
+                replace(own, errors=ErrorModel(own.topology, terms, self._earlier_delivery))
+                for own in scenarios[: len(states)]
+            ]
+        return scenarios
+
+    def without(self, setting: str) -> "GridModel":
+        """Return this grid with `uncertainty` or `controls` left out. Its topologies are shared."""
+        twin, default = copy.copy(self), GridSettings.model_fields[setting].default
+        twin.settings = self.settings.model_copy(update={setting: default})
+        return twin
 
     def methods_used(self) -> tuple[PowerFlowMethod, ...]:
         """Return the power flow methods that have been needed so far."""

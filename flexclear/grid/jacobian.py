@@ -112,6 +112,13 @@ class Jacobian:
         """Return the change of state that a change of nodal power causes."""
         return self.solve_with_levels(power, np.zeros(self._groups))[0]
 
+    def solve_many(self, powers: Floats) -> Floats:
+        """Like `solve`, for a column each. There must be no remote control."""
+        pattern = self._pattern
+        ordered = (powers * self.free[:, None])[pattern.unplace]
+        solved: Floats = self._factors.solve(ordered, trans="T")
+        return solved[pattern.place]
+
     def solve_with_levels(self, power: Floats, rises: Floats) -> tuple[Floats, Floats]:
         """Return that change if the remote targets also rise, and what each group adds to its λ."""
         pattern = self._pattern

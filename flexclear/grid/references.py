@@ -1,6 +1,7 @@
 """References to a grid's elements, and the check that the grid has them."""
 
 from collections.abc import Iterator, Sequence
+from math import ceil, floor, isfinite
 
 from pandapower.auxiliary import pandapowerNet
 
@@ -45,6 +46,18 @@ def settings_faults(net: pandapowerNet, settings: GridSettings) -> Iterator[Faul
             yield from missing_element(net, f"contingencies[{row}].elements", element)
 
 
+def free_elements(net: pandapowerNet) -> dict[str, tuple[int, int, int]]:
+    """Return the transformers and shunts that can be free, each with its range and its position."""
+    found = {}
+    for table in STEPPED:
+        rows = net[table]
+        for index in rows.index if table == "shunt" else rows.index[~ineffective_taps(rows)]:
+            if not _not_free(net, element := f"{table}.{index}", None):
+                low, high = position_range(net, element)
+                found[element] = ceil(low), floor(high), round(position_of(net, element))
+    return found
+
+
 def position_faults(
     net: pandapowerNet, location: str, element: str, position: int, kinds: Sequence[str] = STEPPED
 ) -> Iterator[Fault]:
@@ -84,7 +97,7 @@ def _out_of_range(net: pandapowerNet, element: str, position: int) -> str | None
 def _not_free(net: pandapowerNet, element: str, stated: int | None) -> str | None:
     low, high = position_range(net, element)
     position = position_of(net, element) if stated is None else stated
-    if not low < high:
+    if not (low < high and isfinite(high - low)):
         columns = "max_step" if position_column(element) == "step" else "tap_min and tap_max"
         return f"has no range to move in; set its {columns} in the grid file"
     if position % 1 or not low <= position <= high:

@@ -22,6 +22,7 @@ from flexclear.grid.network import DEAD, Network, Sparse, read_network
 from flexclear.grid.positions import Moves, SteppedNetwork
 from flexclear.grid.power_flow import FixedPoint, newton
 from flexclear.grid.runpp import Runpp, quiet_pandapower
+from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.grid.snapshot import Connection, Positions, Schedule, Snapshot
 from flexclear.model.arrays import Complexes, Floats, Ints
 from flexclear.model.result import PowerFlowMethod
@@ -60,8 +61,10 @@ class Topology:
         self, net: pandapowerNet, forecast: Forecast, schedule: Schedule, limits: Limits
     ) -> None:
         self._net, self._schedule = net, schedule
+        self.assets = len(schedule.connections) - schedule.earlier_awards.shape[1]
+        """How many of the connections are those of assets."""
         self._profiles = [(p, net[p.table].index.get_indexer(p.indices)) for p in forecast]
-        self._own_rows = {table: len(net[table]) for table in POWER_COLUMNS}
+        self.own_rows = {table: len(net[table]) for table in POWER_COLUMNS}
         """How many rows of each table are the grid file's."""
         self._sgen_rows = _add_generators(net, schedule.connections)
         with quiet_pandapower():
@@ -103,6 +106,15 @@ class Topology:
         """Whether a solution's `Network` holds for other powers too, as no control acts."""
         return self._exact and not self.network.remote
 
+    @property
+    def demand_terms(self) -> int:
+        """How many terms the `Demand` of this grid has."""
+        return len(self._demand)
+
+    def sensitivities(self, point: OperatingPoint) -> AcSensitivities:
+        """Return how one of this topology's solutions responds to injections."""
+        return AcSensitivities(point)
+
     def snapshot(
         self, period: int, injection: Complexes | None = None, moved: Positions | None = None
     ) -> Snapshot:
@@ -110,7 +122,7 @@ class Topology:
         schedule = self._schedule
         earlier = schedule.earlier_awards[period]
         if injection is None:
-            injection = np.zeros(len(schedule.connections) - len(earlier), dtype=complex)
+            injection = np.zeros(self.assets, dtype=complex)
         positions = {**schedule.positions[period], **(moved or {})}
         return Snapshot(period, np.concatenate([injection, earlier]), positions)
 
@@ -154,7 +166,7 @@ class Topology:
 
         The matrix has a column for each row, and a row for each term at each section.
         """
-        rows, parts = np.arange(self._own_rows[table]), []
+        rows, parts = np.arange(self.own_rows[table]), []
         scaling = self._net[table].scaling.to_numpy(float)[rows]
         for column in POWER_COLUMNS[table]:
             power = self._forecast_values(table, column, snapshot.period)[rows] * scaling
@@ -285,7 +297,7 @@ class Topology:
         for profile, rows in self._profiles if period != self._written_period else ():
             self._write(profile.table, profile.column, rows, profile.values[period])
         for table in {*snapshot.factors, *self._written_factors}:
-            rows = np.arange(self._own_rows[table])
+            rows = np.arange(self.own_rows[table])
             for column in POWER_COLUMNS[table]:
                 values = self._forecast_values(table, column, period)[rows]
                 self._write(table, column, rows, values * snapshot.factors.get(table, 1.0))

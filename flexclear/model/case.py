@@ -53,6 +53,8 @@ class Grid(GridSettings):
         default_factory=dict
     )
     """Files that must hold too, like `{"high": "high.csv"}`. What one leaves out is as forecast."""
+    further_forecast_tables: dict[Name, TableOptions] = Field(default_factory=dict)
+    """How to read a further forecast, where not as the case's `tables` say."""
     earlier_awards: tuple[EarlierAward, ...] = ()
     earlier_measures: tuple[Measure, ...] = ()
     """Positions that an earlier session set. They are part of the base case."""
@@ -65,6 +67,8 @@ class Grid(GridSettings):
         yield from super().period_faults(periods)
         for row, award in enumerate(self.earlier_awards):
             yield from (f.within(f"earlier_awards[{row}]") for f in award.period_faults(periods))
+        for name in sorted(self.further_forecast_tables.keys() - self.further_forecasts.keys()):
+            yield Fault(f"further_forecast_tables.{name}", "add it to `further_forecasts`")
         seen = set[tuple[str, int]]()
         for row, measure in enumerate(self.earlier_measures):
             where = f"earlier_measures[{row}]"

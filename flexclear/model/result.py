@@ -227,6 +227,8 @@ class Result(Model):
     """Where more would have to be offered, for the shortfalls that more power can mend."""
     measures: tuple[Measure, ...] = ()
     """The position of every free tap changer and shunt in every period."""
+    given_positions: dict[str, tuple[int, ...]] = Field(default_factory=dict)
+    """Where each of them stood in the base case, by period."""
     contracts: tuple[Contract, ...] = ()
     """Of a long-term auction. Its activations are then a day's proof, and no one's orders."""
     rejections: tuple[Rejection, ...] = ()

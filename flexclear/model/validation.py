@@ -55,10 +55,11 @@ class ForecastReport(Model):
     """The grid's state under one further forecast. The counts include its contingencies."""
 
     id: str
-    violations_before: int
+    violations_before: int | None
     violations_after: int
     unvalidated_periods: tuple[int, ...]
-    after: Extremes
+    after: Extremes | None
+    """None, like `violations_before`, in one buyer's part of a joint session."""
 
 
 class LimitRisk(Model):

@@ -18,7 +18,6 @@ from flexclear.clearing.program import constraints
 from flexclear.clearing.program.lp import ProgramBuilder, Solver
 from flexclear.clearing.validation.power_flow import is_confirmed, validate_dispatch
 from flexclear.grid.jacobian import OperatingPoint
-from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.model.arrays import Bools, Floats
 from flexclear.model.result import Pool
 from flexclear.model.terms import Forwarding
@@ -72,7 +71,7 @@ class _ForwardingProblem:
         self._watched: set[tuple[int, int]] = set()
         self._stated = [self._period.point_rows]
         if flows := self._period.flows:
-            ptdfs = AcSensitivities(final.points[0]).active_flow
+            ptdfs = period.security[0].topology.sensitivities(final.points[0]).active_flow
             self._stated += flows.rows(ptdfs, final.points[0], final.quantities, final.steps)
         self._flow_scale = 1.0
 
@@ -133,12 +132,12 @@ class _ForwardingProblem:
         """
         for position, security in enumerate(self._period.security):
             point, monitored = self._final.points[position], security.monitored
-            sensitivities, excess = AcSensitivities(point), monitored.excess(point)
+            sensitivities, excess = security.topology.sensitivities(point), monitored.excess(point)
             rise = np.zeros(len(excess))
             for offer in np.flatnonzero(volumes):
                 alone = security.nodal(np.where(np.arange(len(volumes)) == offer, volumes, 0.0))
                 rise += (monitored.excess_of(*sensitivities.predict(alone)) - excess).clip(0)
-            margin = security.bound - excess
+            margin = security.bound - security.excess(point)
             near = np.flatnonzero(rise > np.maximum(_NEAR * margin, AC_MISMATCH))
             near = near[monitored.peaks(near, (rise - margin)[near]) | (rise > margin)[near]]
             new = np.array([n for n in near.tolist() if (position, n) not in self._watched], int)
@@ -160,11 +159,12 @@ class _ForwardingProblem:
 
     def _holds_limits(self, position: int, point: OperatingPoint, added: Floats) -> bool:
         security = self._period.security[position]
-        excess = security.monitored.excess(point)
+        excess = security.excess(point)
         broken, margin = np.flatnonzero(security.harmed(excess)), security.bound - excess
         worst = broken[np.argsort(margin[broken])[:BATCH_SIZE]]
         if len(worst):
             # A flow may have turned round on the way, so the row is taken where it broke.
-            pushes = security.by_offer(security.monitored.gradients(AcSensitivities(point), worst))
+            sensitivities = security.topology.sensitivities(point)
+            pushes = security.by_offer(security.monitored.gradients(sensitivities, worst))
             self._rows += zip(pushes, margin[worst] + pushes @ added, strict=True)
         return not len(worst)

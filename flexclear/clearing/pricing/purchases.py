@@ -95,17 +95,20 @@ def _nothing(period: Period, outcome: SearchOutcome, eligible: Bools) -> Purchas
 
 
 def _binding(period: Period, rows: Constraints, shadow_prices: Floats) -> list[BindingLimit]:
+    states = [(each.contingency, each.forecast) for each in period.scenarios] or [(None, None)]
     prices: dict[tuple[int, int], float] = defaultdict(float)
     for row in np.flatnonzero(shadow_prices > 1e-9):
-        prices[int(rows.subject[row]), int(rows.scenario[row])] += float(shadow_prices[row])
+        # A limit at the confidence counts together with the same limit as forecast.
+        scenario = states.index(states[rows.scenario[row]])
+        prices[int(rows.subject[row]), scenario] += float(shadow_prices[row])
     return [
         BindingLimit(
             period=period.number,
             request=period.needs.request_id(subject) if period.asks_for(subject) else None,
             element=period.needs.element(subject),
-            contingency=period.scenarios[scenario].contingency if scenario else None,
+            contingency=states[scenario][0],
             shadow_price=round(price, 2),
-            forecast=period.scenarios[scenario].forecast if scenario else None,
+            forecast=states[scenario][1],
         )
         for (subject, scenario), price in sorted(prices.items())
     ]

@@ -43,6 +43,11 @@ class Controls:
         pairs = zip(self.elements, steps.tolist(), strict=True)
         return {each: self._given[period][each] + step for own, step in pairs for each in own}
 
+    def given_positions(self) -> dict[str, tuple[int, ...]]:
+        """Return each free element's position in the base case of each period."""
+        free = (each for own in self.elements for each in own)
+        return {each: tuple(round(given[each]) for given in self._given) for each in free}
+
     @staticmethod
     def moves(positions: Floats) -> Floats:
         """Return how many steps each control takes between some periods in a row."""

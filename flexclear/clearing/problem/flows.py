@@ -8,7 +8,7 @@ from flexclear.clearing.problem.needs import Constraints, Needs
 from flexclear.clearing.problem.security import SecurityConstraints
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.positions import StepEquivalents
-from flexclear.grid.sensitivity import AcSensitivities, active_flow_mw
+from flexclear.grid.sensitivity import active_flow_mw
 from flexclear.model.arrays import Bools, Floats, Ints
 
 
@@ -74,7 +74,7 @@ class FlowNeeds:
         """Return the MW by which one unit of each offer lowers each flow, in the base case."""
         base = self._intact.base
         side = np.where(self._one_way, 1.0, np.sign(self._flows(base)))
-        return -side[:, None] * self._effect(AcSensitivities(base).active_flow)
+        return -side[:, None] * self._effect(self._intact.topology.sensitivities(base).active_flow)
 
     def excess(self, point: OperatingPoint) -> Floats:
         """Return the MW by which each flow is above what its request allows."""

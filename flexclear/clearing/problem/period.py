@@ -1,12 +1,14 @@
 """One period of a session: its offers, its needs, and the power flow of any dispatch."""
 
 import copy
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.chance import ChanceConstraints
 from flexclear.clearing.problem.controls import Controls
 from flexclear.clearing.problem.flows import FlowNeeds
 from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Constraints, Needs
@@ -41,12 +43,16 @@ class Period:
         grid: GridModel | None,
         *,
         fast: bool = True,
+        corrections: Mapping[int, Floats] | None = None,
     ) -> None:
-        """Solve the base case. With `fast` off, pandapower runs every power flow."""
+        """Solve the base case. With `fast` off, pandapower runs every power flow.
+
+        `corrections` are those of the margins, by scenario.
+        """
+        self.corrections = corrections or {}
         self.number, self.book, self.needs, self.fast = number, book, needs, fast
         self.controls, self.scenarios = controls, grid.scenarios(number) if grid else []
-        topologies = [each.topology for each in self.scenarios]
-        bases = [self._solve(each, each.snapshot(number), None) for each in topologies]
+        bases = [self._solve(each.topology, each.base(number), None) for each in self.scenarios]
 
         self.supplied = np.ones(len(book.source), dtype=bool)
         """Which rows of the book are at buses with supply."""
@@ -57,9 +63,7 @@ class Period:
         """Whether the base case converges. If not, nothing can be validated or is bought."""
         self.offers = book.offers_in(number, self.supplied & self.solvable)
         self.security = [
-            SecurityConstraints(n, self.scenarios[n].topology, base, needs, self.offers)
-            for n, base in enumerate(bases)
-            if base and self.solvable
+            self._constraints(n, base) for n, base in enumerate(bases) if base and self.solvable
         ]
         points = tuple(each.base for each in self.security)
         self.base = Dispatch(np.zeros(len(self.offers)), np.zeros(len(controls)), points)
@@ -97,9 +101,7 @@ class Period:
         self, security: SecurityConstraints, quantities: Floats, steps: Floats
     ) -> Snapshot:
         """Return what one scenario's power flow is run for, with these quantities and steps."""
-        offers, positions = self.offers, self.controls.positions(self.number, steps)
-        injection = offers.injection(offers.by_leg(quantities), len(self.book.connections))
-        return security.topology.snapshot(self.number, injection, positions)
+        return security.snapshot(quantities, self.controls.positions(self.number, steps))
 
     def run_power_flow(
         self, quantities: Floats, near: Dispatch, steps: Floats | None = None
@@ -113,8 +115,18 @@ class Period:
             snapshot = self.snapshot(security, quantities, steps)
             if (point := self._solve(security.topology, snapshot, start)) is None:
                 return None
+            security.note(point, quantities)
             points.append(point)
         return Dispatch(quantities, steps, tuple(points))
+
+    def harms(self, dispatch: Dispatch) -> bool:
+        """Return whether a dispatch's power flows break any hard bound."""
+        if (flows := self.flows) and (
+            flows.excess(dispatch.points[0])[~flows.is_need] > MET_MW
+        ).any():
+            return True
+        pairs = zip(self.security, dispatch.points, strict=True)
+        return any(security.harmed(security.excess(point)).any() for security, point in pairs)
 
     def shortfalls(self, dispatch: Dispatch, fraction: float = 1.0) -> dict[int, float]:
         """Return the MW missing for each need that is out by more than its tolerance.
@@ -140,6 +152,12 @@ class Period:
             self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
             for need, megawatts in self.shortfalls(dispatch, AC_MISMATCH).items()
         )
+
+    def _constraints(self, number: int, base: OperatingPoint) -> SecurityConstraints:
+        scenario, rest = self.scenarios[number], (self.number, base, self.needs, self.offers)
+        if scenario.errors:
+            return ChanceConstraints(number, scenario.errors, *rest, self.corrections.get(number))
+        return SecurityConstraints(number, scenario.topology, *rest)
 
     def _stated(self) -> tuple[Constraints, FlowNeeds | None]:
         needs, start, flows = self.needs, self.start, None

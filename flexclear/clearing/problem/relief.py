@@ -10,7 +10,6 @@ from flexclear.clearing.problem.offers import Offers
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import BATCH_SIZE, SecurityConstraints
 from flexclear.grid.jacobian import OperatingPoint
-from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.model.arrays import Floats
 
 _Served = tuple[int, float, float, Floats]
@@ -81,7 +80,7 @@ def _served(period: Period, dispatch: Dispatch) -> Iterator[_Served]:
 def _limits_served(
     security: SecurityConstraints, point: OperatingPoint, first_limit: int
 ) -> Iterator[_Served]:
-    monitored, sensitivities = security.monitored, AcSensitivities(security.base)
+    monitored, sensitivities = security.monitored, security.topology.sensitivities(security.base)
     effects: dict[int, Floats] = {}
     worst = security.worst_of(security.is_need)
     for start in range(0, len(worst), BATCH_SIZE):

@@ -9,7 +9,7 @@ from flexclear.clearing.problem.needs import HARD, Constraints, Needs
 from flexclear.clearing.problem.offers import Offers
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
-from flexclear.grid.sensitivity import AcSensitivities
+from flexclear.grid.snapshot import Positions, Snapshot
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Bools, Floats, Ints
 
@@ -27,10 +27,20 @@ class SecurityConstraints:
     unless it is a violation that a request covers: that one is a need.
     """
 
+    noticeable = AC_MISMATCH / 20
+    """By how many tolerances the rows may understate an excess before another is added."""
+
     def __init__(
-        self, number: int, topology: Topology, base: OperatingPoint, needs: Needs, offers: Offers
+        self,
+        number: int,
+        topology: Topology,
+        period: int,
+        base: OperatingPoint,
+        needs: Needs,
+        offers: Offers,
     ) -> None:
-        self.number, self.topology, self.base = number, topology, base
+        """`number` is that of the scenario."""
+        self.number, self.topology, self.base, self._period = number, topology, base, period
         self.monitored = topology.monitored
         self._numbers = needs.first_limit + self.monitored.element
         excess = self._element_excess(base)
@@ -42,7 +52,7 @@ class SecurityConstraints:
         """The largest excess that each limit may have after the activations."""
         self._back_off: dict[int, float] = {}
 
-        self._offers, legs = offers, offers.legs
+        self.offers, legs = offers, offers.legs
         sections = topology.connection_sections[:, legs.connection]
         self._columns = np.where(sections == DEAD, 0, 2 * sections + offers.reactive[legs.offer])
         self._weights = topology.connection_shares[:, legs.connection] * offers.sign[legs.offer]
@@ -59,9 +69,33 @@ class SecurityConstraints:
         staged._back_off = {}
         return staged
 
+    def delivered(self, quantities: Floats) -> Floats:
+        """Return the MW that each leg delivers of these quantities."""
+        return self.offers.by_leg(quantities)
+
+    def snapshot(self, quantities: Floats, positions: Positions) -> Snapshot:
+        """Return what the power flow is run for, with these quantities and positions."""
+        injection = self.offers.injection(self.delivered(quantities), self.topology.assets)
+        return self.topology.snapshot(self._period, injection, positions)
+
+    def note(self, point: OperatingPoint, quantities: Floats) -> None:
+        """Learn that a point has been solved for these quantities, before `excess` is asked."""
+
+    def margin(self, point: OperatingPoint) -> Floats | float:
+        """Return how many tolerances each limit keeps in reserve at a point."""
+        return 0.0
+
+    def linear_margins(self, point: OperatingPoint) -> "LinearMargins":
+        """Return the margins as functions of the quantities, around a point."""
+        return LinearMargins(self)
+
+    def excess(self, point: OperatingPoint) -> Floats:
+        """Return every limit's excess at a point, with its margin."""
+        return self.monitored.excess(point) + self.margin(point)
+
     def by_offer(self, sensitivities: Floats) -> Floats:
         """Turn sensitivities to each section's power into sensitivities to each offer."""
-        return self._offers.weighted(self.by_leg(sensitivities))
+        return self.offers.weighted(self.by_leg(sensitivities))
 
     def by_leg(self, sensitivities: Floats) -> Floats:
         """Turn sensitivities to each section's power into sensitivities to one MW at each leg."""
@@ -70,12 +104,12 @@ class SecurityConstraints:
 
     def nodal(self, quantities: Floats) -> Floats:
         """Return the power that these quantities inject at each section, as [P0, Q0, P1, ...]."""
-        power, size = self._offers.by_leg(quantities) * self._weights, self.base.network.sections
+        power, size = self.delivered(quantities) * self._weights, self.base.network.sections
         return np.bincount(self._columns.ravel(), power.ravel(), 2 * size).astype(float)
 
     def worst_of(self, chosen: Bools) -> Ints:
         """Return, for each chosen element, its limit with the largest excess in the base case."""
-        excess = self.monitored.excess(self.base)
+        excess = self.excess(self.base)
         is_worst = excess == self.monitored.by_element(excess)[self.monitored.element]
         return np.flatnonzero(chosen & is_worst)
 
@@ -111,7 +145,7 @@ class SecurityConstraints:
         sizes = self.monitored.thermal_mw_per_tolerance(thermal)
         known.update(zip(thermal.tolist(), sizes, strict=True))
         if missing := [index for index in indices.tolist() if index not in known]:
-            sensitivities = AcSensitivities(self.base)
+            sensitivities = self.topology.sensitivities(self.base)
             for start in range(0, len(missing), BATCH_SIZE):
                 batch = np.array(missing[start : start + BATCH_SIZE])
                 self.mw_per_tolerance(batch, self.monitored.gradients(sensitivities, batch))
@@ -119,7 +153,7 @@ class SecurityConstraints:
 
     def shortfalls(self, point: OperatingPoint, beyond: float) -> dict[int, float]:
         """Return the MW missing for each need that is more than so many tolerances out."""
-        excess = self.monitored.excess(point)
+        excess = self.excess(point)
         unmet = np.flatnonzero(self.is_need & (excess > beyond))
         missing = excess[unmet] * self.mw_per_tolerance(unmet)
         # In rising order, so that a branch's worst end is the one that stays.
@@ -127,5 +161,28 @@ class SecurityConstraints:
 
     def _element_excess(self, point: OperatingPoint) -> Floats:
         """Return each limit's excess, where both ends of a branch count as the worse of them."""
-        monitored, excess = self.monitored, self.monitored.excess(point)
+        monitored, excess = self.monitored, self.excess(point)
         return np.where(monitored.thermal, monitored.by_element(excess)[monitored.element], excess)
+
+
+class LinearMargins:
+    """The margins in one linearisation's rows. Where nothing is uncertain, there are none."""
+
+    def __init__(self, security: SecurityConstraints) -> None:
+        self._security = security
+
+    def at(self, quantities: Floats) -> Floats | float:
+        """Return each limit's margin at these quantities, in tolerances."""
+        return 0.0
+
+    def shown(self, quantities: Floats) -> Floats | float:
+        """Return the margin that each row so far shows at these quantities."""
+        return 0.0
+
+    def add(self, limits: Ints, gradients: Floats, awards: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the offers' effect on some new rows, and the slope and constant of their margins.
+
+        `awards` has, for each row, the quantities at which its margin is exact.
+        """
+        effect = self._security.by_offer(gradients)
+        return effect, np.zeros_like(effect), np.zeros(len(limits))

@@ -15,7 +15,7 @@ _CIRCLE_SIDES = 2048
 
 
 def define_relief(
-    builder: ProgramBuilder, rows: Constraints, first_offer: int, steps: list[int], needs: Needs
+    builder: ProgramBuilder, rows: Constraints, first_offer: int, steps: Ints, needs: Needs
 ) -> dict[int, int]:
     """Hold every request and grid limit of one period, or pay for the shortfall.
 
@@ -32,7 +32,7 @@ def define_relief(
     builder.add_rows(
         rows.rhs,
         (row, first_offer + offer, rows.effect[row, offer]),
-        (stepped, np.array(steps, dtype=np.int64)[control], rows.step_effect[stepped, control]),
+        (stepped, steps[control], rows.step_effect[stepped, control]),
         (soft, shortfall[need_of_row], -1.0),
     )
     return dict(zip(numbers.tolist(), shortfall.tolist(), strict=True))

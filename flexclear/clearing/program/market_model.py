@@ -152,7 +152,8 @@ class MarketModel:
             self._define_static(rows)
         builder, slices, shortfalls = self._static.copy(), [], []
         self._circles.define(builder)
-        for part, own, steps in zip(group.parts, rows, self._steps.tolist(), strict=True):
+        for number, (part, own) in enumerate(zip(group.parts, rows, strict=True)):
+            steps = self._steps[number]
             slices.append(slice(builder.row_count, builder.row_count + len(own.rhs)))
             shortfalls.append(constraints.define_relief(builder, own, part.start, steps, needs))
         for period, columns in zip(group.periods, shortfalls, strict=True):

@@ -8,10 +8,8 @@ from flexclear.clearing.problem.needs import MET_MW, Constraints
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import AC_MISMATCH, BATCH_SIZE, SecurityConstraints
 from flexclear.grid.jacobian import OperatingPoint
-from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.model.arrays import Bools, Complexes, Floats, Ints
 
-_NOTICEABLE = AC_MISMATCH / 20
 _FEW = 8
 
 
@@ -21,25 +19,29 @@ class Tangents:
 
     A current must stay inside a circle, and a row is that circle's tangent at one phase. Several
     tangents show the LP that reactive power helps only so far. A voltage has one row, at phase 0.
+    Under a confidence, a row is also the tangent of its margin at some awards.
     """
 
     indices: Ints
     phases: Floats
+    awards: Floats
+    """Rows by offers."""
 
     @classmethod
-    def none(cls) -> "Tangents":
+    def none(cls, offers: int) -> "Tangents":
         """Return no rows."""
-        return cls(np.empty(0, dtype=np.int64), np.empty(0))
+        return cls(np.empty(0, dtype=np.int64), np.empty(0), np.empty((0, offers)))
 
     def __len__(self) -> int:
         return len(self.indices)
 
     def __getitem__(self, chosen: slice | Ints | Bools) -> "Tangents":
-        return Tangents(self.indices[chosen], self.phases[chosen])
+        return Tangents(self.indices[chosen], self.phases[chosen], self.awards[chosen])
 
     def __add__(self, other: "Tangents") -> "Tangents":
         indices = np.concatenate([self.indices, other.indices])
-        return Tangents(indices, np.concatenate([self.phases, other.phases]))
+        phases = np.concatenate([self.phases, other.phases])
+        return Tangents(indices, phases, np.concatenate([self.awards, other.awards]))
 
 
 class LinearSecurity:
@@ -55,7 +57,8 @@ class LinearSecurity:
     ) -> None:
         """Start with the last round's binding rows, and the worst limits that are violated now."""
         self._security, self._point, self._dispatch = security, point, dispatch
-        self.sensitivities = AcSensitivities(point)
+        self.sensitivities = security.topology.sensitivities(point)
+        self._margins = security.linear_margins(point)
         self._current, controls = point.current, period.controls
         positions = controls.positions(period.number, dispatch.steps)
         stepped = security.topology.stepped
@@ -63,20 +66,22 @@ class LinearSecurity:
         self._after_step = [self._predict(0, step) for step in np.eye(len(controls))]
         self._excess = security.monitored.excess_of(self._current, point.magnitude)
         self._quota = _FEW
-        self._tangents = Tangents.none()
+        self._tangents = Tangents.none(len(period.offers))
         self._mw_per_tolerance: Floats = np.empty(0)
         self.blocks: list[Constraints] = []
-        # A lone tangent moves to the present phase. Several stay, as they enclose an optimum.
+        # A lone tangent moves to the present point. Several stay, as they enclose an optimum.
         alone = np.bincount(carried.indices)[carried.indices] == 1
         present = security.monitored.phases(carried.indices, self._current)
-        self._add(Tangents(carried.indices, np.where(alone, present, carried.phases)))
-        self._add_worst(self._excess, self._current)
+        awards = np.where(alone[:, None], dispatch.quantities, carried.awards)
+        self._add(Tangents(carried.indices, np.where(alone, present, carried.phases), awards))
+        self._add_worst(self._excess, self._current, dispatch.quantities)
 
     def add_violated(self, quantities: Floats, steps: Floats) -> bool:
         """Add rows for the limits that these choices would violate. True if there were any."""
         change = self._security.nodal(quantities - self._dispatch.quantities)
         current, magnitude = self._predict(change, steps - self._dispatch.steps)
-        return self._add_worst(self._security.monitored.excess_of(current, magnitude), current)
+        excess = self._security.monitored.excess_of(current, magnitude)
+        return self._add_worst(excess, current, quantities)
 
     def expects(self, dispatch: Dispatch) -> Floats:
         """Return the excess that the rows predict for each limit, or minus infinity with no row."""
@@ -89,7 +94,7 @@ class LinearSecurity:
         indices, excess = self._tangents.indices, self._row_excess(dispatch)
         expected = self.expects(dispatch)[indices]
         near = expected >= self._security.bound[indices] - 1
-        return self._tangents[near & (excess >= expected - _NOTICEABLE / 10)]
+        return self._tangents[near & (excess >= expected - self._security.noticeable / 10)]
 
     def in_mw_by_row(self, tolerances: Floats) -> Floats:
         """Turn an amount in tolerances for each limit into MW for each row."""
@@ -113,19 +118,21 @@ class LinearSecurity:
         )
         return self._security.target(self._tangents.indices) + past / self._mw_per_tolerance
 
-    def _add_worst(self, excess: Floats, current: Complexes) -> bool:
+    def _add_worst(self, mean: Floats, current: Complexes, quantities: Floats) -> bool:
         """Add a row for each violated limit whose rows, if it has any, understate its excess."""
         monitored, bound, known = self._security.monitored, self._security.bound, self._tangents
-        seen = bound.copy()
-        np.maximum.at(seen, known.indices, self._along(known, excess, current))
-        broken = np.flatnonzero(excess > seen + _NOTICEABLE)
+        seen, excess = bound.copy(), mean + self._margins.at(quantities)
+        shown = self._along(known, mean, current) + self._margins.shown(quantities)
+        np.maximum.at(seen, known.indices, shown)
+        broken = np.flatnonzero(excess > seen + self._security.noticeable)
         if len(broken) > self._quota:
             past = (excess - bound)[broken]
             chosen = monitored.peaks(broken, past) | np.isin(broken, known.indices)
             chosen[np.argsort(-past, kind="stable")[: self._quota // _FEW]] = True
             broken = broken[chosen]
         self._quota *= 4
-        self._add(Tangents(broken, monitored.phases(broken, current)))
+        awards = np.tile(quantities, (len(broken), 1))
+        self._add(Tangents(broken, monitored.phases(broken, current), awards))
         return len(broken) > 0
 
     def _add(self, tangents: Tangents) -> None:
@@ -135,17 +142,18 @@ class LinearSecurity:
             gradients = monitored.gradients(self.sensitivities, batch.indices, batch.phases)
             at_base = self._point is security.base
             size = security.mw_per_tolerance(batch.indices, gradients if at_base else None)
-            effect = security.by_offer(gradients) * size[:, None]
+            effect, slope, margin = self._margins.add(batch.indices, gradients, batch.awards)
+            effect, slope = effect * size[:, None], slope * size[:, None]
             excess = self._along(batch, self._excess, self._current)
             by_step = np.empty((len(batch), len(self._after_step)))
             for control, (current, magnitude) in enumerate(self._after_step):
                 after = self._along(batch, monitored.excess_of(current, magnitude), current)
                 by_step[:, control] = (after - excess) * size
-            for each in (effect, by_step):
+            for each in (effect, slope, by_step):
                 each[np.abs(each) < 1e-9] = 0
-            rhs = (security.target(batch.indices) - excess) * size
+            rhs = (security.target(batch.indices) - excess - margin) * size
             rhs += effect @ self._dispatch.quantities + by_step @ self._dispatch.steps
-            self.blocks.append(security.rows(batch.indices, effect, by_step, rhs))
+            self.blocks.append(security.rows(batch.indices, effect + slope, by_step, rhs))
             self._tangents += batch
             self._mw_per_tolerance = np.concatenate([self._mw_per_tolerance, size])
 
@@ -174,7 +182,7 @@ class Linearisation:
 
     def __init__(self, period: Period) -> None:
         self._period, self._dispatch = period, period.start
-        self._watched = [Tangents.none() for _ in period.security]
+        self._watched = [Tangents.none(len(period.offers)) for _ in period.security]
         self._stated = [period.point_rows]
         self._linearised: list[LinearSecurity] = []
         self._is_active = period.has_needs()
@@ -230,7 +238,7 @@ class Linearisation:
         check, errors_mw = AcCheck(), [np.empty(0)]
         for security, linear, point in zip(period.security, self._linearised, points, strict=True):
             monitored = security.monitored
-            actual, expected = monitored.excess(point), linear.expects(dispatch)
+            actual, expected = security.excess(point), linear.expects(dispatch)
             check.harmed.append(security.harmed(actual))
             check.harmless &= not check.harmed[-1].any()
             promised = np.maximum(expected, security.bound)

@@ -1,16 +1,19 @@
 """Validation of the rounded activations by pandapower's own AC power flow."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import AC_MISMATCH
-from flexclear.grid.grid_model import GridModel
+from flexclear.clearing.validation.risk import RiskBuilder, Risks
+from flexclear.grid.grid_model import GridModel, Scenario
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.model.arrays import Floats, extremes_of
-from flexclear.model.validation import ContingencyReport, Validation, Violation
+from flexclear.model.validation import ContingencyReport, ForecastReport, Validation, Violation
+from flexclear.model.verdict import with_verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class ScenarioValidation:
 
 
 Validations = list[ScenarioValidation]
-"""One for each scenario of a period: the intact grid, and then each contingency."""
+"""One for each scenario of a period that has no errors to draw."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,9 @@ class GridStates:
     limits: Limits
     before: Floats
     after: Floats
+    band_before: Floats | None = None
+    band_after: Floats | None = None
+    """Under a confidence, the lower and the upper edge of the band around those."""
 
 
 def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
@@ -45,8 +51,12 @@ def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
     if not period.scenarios:
         return []
     is_base = not (dispatch.quantities.any() or dispatch.steps.any())
-    validations = [ScenarioValidation(None, None)] * len(period.scenarios)
+    validations = [ScenarioValidation(None, None)] * sum(
+        not each.errors for each in period.scenarios
+    )
     for security, point in zip(period.security, dispatch.points, strict=True):
+        if security.number >= len(validations):
+            break
         monitored = security.monitored
         before = monitored.element_values(security.base)
         snapshot = period.snapshot(security, dispatch.quantities, dispatch.steps)
@@ -63,7 +73,8 @@ def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
 
 def is_confirmed(period: Period, validations: Validations) -> bool:
     """Return whether pandapower agrees with the search's power flow in every scenario."""
-    return all(validations[security.number].confirmed for security in period.security)
+    solved = {security.number for security in period.security}
+    return all(each.confirmed for number, each in enumerate(validations) if number in solved)
 
 
 class ValidationBuilder:
@@ -71,9 +82,14 @@ class ValidationBuilder:
 
     def __init__(self, grid: GridModel) -> None:
         limits, contingencies = grid.limits, [each.id for each in grid.settings.contingencies]
-        shape, scenarios = (grid.periods, len(limits.names)), 1 + len(contingencies)
-        self.states = GridStates(limits, np.full(shape, np.nan), np.full(shape, np.nan))
         self._names: list[str | None] = [None, *contingencies]
+        shape, scenarios = (grid.periods, len(limits.names)), len(self._names) * len(grid.forecasts)
+        terms = grid.settings.uncertainty
+        self._risk = risk = RiskBuilder(grid, terms) if terms else None
+        bands = (risk.before, risk.after) if risk else ()
+        self.states = GridStates(limits, np.full(shape, np.nan), np.full(shape, np.nan), *bands)
+        self._further = {name: np.full(shape, np.nan) for name in grid.forecasts if name}
+        """The intact grid's values after the activations, under each further forecast."""
         self._before = [0] * scenarios
         self._violations: list[list[Violation]] = [[] for _ in range(scenarios)]
         self._unvalidated: list[list[int]] = [[] for _ in range(scenarios)]
@@ -81,11 +97,15 @@ class ValidationBuilder:
         self._cut_off = [0] * scenarios
         self._newly_broken = 0
 
-    def add(self, period: Period, validations: Validations) -> None:
+    def add(
+        self, period: Period, dispatch: Dispatch, validations: Validations, risks: Risks
+    ) -> None:
         """Count the violations and the lost load of one period."""
+        if self._risk:
+            self._risk.add(period, dispatch, risks)
         limits, intact = self.states.limits, period.scenarios[0].topology
         for position, (scenario, validation) in enumerate(
-            zip(period.scenarios, validations, strict=True)
+            zip(period.scenarios, validations, strict=False)
         ):
             topology = scenario.topology
             lost = topology.unsupplied_load_mw(period.number)
@@ -101,9 +121,10 @@ class ValidationBuilder:
                 continue
             violated = limits.violated(validation.after)
             self._newly_broken += int((violated & ~limits.violated(validation.before)).sum())
-            after, contingency = validation.after, scenario.contingency
+            if scenario.forecast and not scenario.contingency:
+                self._further[scenario.forecast][period.number] = validation.after
             for element in np.flatnonzero(violated).tolist():
-                found = _violation(limits, element, after, period.number, contingency)
+                found = _violation(limits, element, validation.after, period.number, scenario)
                 self._violations[position].append(found)
         self.states.before[period.number] = validations[0].before
         self.states.after[period.number] = validations[0].after
@@ -112,8 +133,9 @@ class ValidationBuilder:
         """Return the validation of the whole session."""
         violations = tuple(each for found in self._violations for each in found)
         unvalidated = sorted({period for periods in self._unvalidated for period in periods})
-        return Validation(
-            secure=not violations and not unvalidated,
+        risk = self._risk.report() if self._risk else None
+        validation = Validation(
+            secure=not violations and not unvalidated and (risk is None or risk.met),
             violations_before=self._before[0],
             violations_after=len(self._violations[0]),
             unvalidated_periods=tuple(unvalidated),
@@ -134,11 +156,25 @@ class ValidationBuilder:
                 for position, name in enumerate(self._names)
                 if name is not None
             ),
+            forecasts=tuple(self._forecast_reports()),
+            risk=risk,
         )
+        return with_verdict(validation)
+
+    def _forecast_reports(self) -> Iterator[ForecastReport]:
+        for number, (name, values) in enumerate(self._further.items(), 1):
+            own = slice(number * len(self._names), (number + 1) * len(self._names))
+            yield ForecastReport(
+                id=name,
+                violations_before=sum(self._before[own]),
+                violations_after=sum(map(len, self._violations[own])),
+                unvalidated_periods=tuple(sorted(set().union(*self._unvalidated[own]))),
+                after=extremes_of(values, self.states.limits.branches),
+            )
 
 
 def _violation(
-    limits: Limits, element: int, values: Floats, period: int, contingency: str | None
+    limits: Limits, element: int, values: Floats, period: int, scenario: Scenario
 ) -> Violation:
     value = float(values[element])
     limit = limits.upper[element] if value > limits.upper[element] else limits.lower[element]
@@ -147,5 +183,6 @@ def _violation(
         period=period,
         value=round(value, 3 if element < limits.branches else 6),
         limit=float(limit),
-        contingency=contingency,
+        contingency=scenario.contingency,
+        forecast=scenario.forecast,
     )

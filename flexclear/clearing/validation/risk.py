@@ -1,0 +1,204 @@
+"""The risk that a dispatch leaves, from seeded draws of the errors and their AC power flows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import ndtr
+
+from flexclear.clearing.problem.chance import ChanceConstraints
+from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.grid.grid_model import GridModel
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.uncertainty.draws import excess_in_draws
+from flexclear.model.arrays import Bools, Floats, Ints, extremes_of
+from flexclear.model.uncertainty import Uncertainty
+from flexclear.model.validation import LimitRisk, RiskReport
+
+_TAIL_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 20, 400, 5000
+_NEAR = 0.1
+"""A limit is near its bound once it has this share of the risk that is allowed."""
+_PILOT_DRAWS, _PILOT_STRETCH = 16, 1.5
+_VALUES_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioRisk:
+    """The limits near their bound, in one scenario of one period."""
+
+    limits: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    risk: Floats = field(default_factory=lambda: np.empty(0))
+    too_high: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+    correction: Floats | None = None
+    """A larger one for every limit, if the draws show that some linear margin is too small."""
+
+
+Risks = dict[int, ScenarioRisk]
+"""By the number of each of a period's uncertain scenarios."""
+
+
+def number_of_draws(terms: Uncertainty) -> int:
+    """Return how many draws put enough of them beyond the quantile."""
+    return int(np.clip(round(_TAIL_DRAWS / (1 - terms.confidence)), _FEWEST_DRAWS, _MOST_DRAWS))
+
+
+def assess_risks(period: Period, dispatch: Dispatch) -> Risks:
+    """Draw the errors in each scenario of a period in which some limit is near its bound."""
+    return {
+        security.number: _Draws(period, security, dispatch, point).risk()
+        for security, point in zip(period.security, dispatch.points, strict=True)
+        if isinstance(security, ChanceConstraints)
+    }
+
+
+class _Draws:
+    """Estimates how often each limit breaks.
+
+    The linear model is the control variate. Its risk is known exactly, and the same draws are put
+    through it and through the AC power flow. So the estimate is that of the AC power flow, and
+    only the draws on which the two disagree add noise:
+
+        risk = share broken in AC - (share broken in the linear model - its exact risk)
+    """
+
+    def __init__(
+        self, period: Period, security: ChanceConstraints, dispatch: Dispatch, point: OperatingPoint
+    ) -> None:
+        self._security, self._point, self._terms = security, point, security.errors.terms
+        self._snapshot = period.snapshot(security, dispatch.quantities, dispatch.steps)
+        self._sources = security.sources(dispatch.quantities)
+        self._mean = security.monitored.excess(point)
+        self._allowed = 1 - self._terms.confidence
+
+    def risk(self) -> ScenarioRisk:
+        security, count = self._security, number_of_draws(self._terms)
+        is_near = self._linear_risk(security.deviations[self._point]) >= _NEAR * self._allowed
+        is_near |= (is_unmet := security.excess(self._point) > 1)
+        if not is_near.any() and not self._pilot_breaks_a_limit():
+            return ScenarioRisk()
+        limits, actual = self._run(count, is_near)
+        gradients = security.monitored.gradients(
+            security.topology.sensitivities(self._point), limits
+        )
+        by_source = gradients @ self._sources.power_at(self._point)
+        linear = self._mean[limits] + np.vstack(
+            [each @ by_source.T for each in self._batches(count)]
+        )
+        disagreement = (actual > 1).astype(float) - (linear > 1)
+        exact = self._linear_risk(np.linalg.norm(by_source, axis=1), limits)
+        risk = (exact + disagreement.mean(axis=0)).clip(0, 1)
+        noise = 3 * np.sqrt(np.abs(disagreement).sum(axis=0) + 1) / count
+        too_high = (risk > self._allowed + noise) | is_unmet[limits]
+
+        correction, rank = None, self._terms.confidence
+        lacking = np.subtract(*np.quantile([actual, linear], rank, axis=1, method="inverted_cdf"))
+        if (understated := too_high & ~is_unmet[limits] & np.isfinite(lacking)).any():
+            correction = security.correction.copy()
+            correction[limits] = np.maximum(correction[limits], np.where(understated, lacking, 0))
+        return ScenarioRisk(limits, risk, too_high, correction)
+
+    def _linear_risk(self, deviation: Floats, limits: Ints | slice = slice(None)) -> Floats:
+        risk: Floats = ndtr((self._mean[limits] - 1) / np.maximum(deviation, 1e-12))
+        return risk
+
+    def _pilot_breaks_a_limit(self) -> bool:
+        """Try a few wide draws where a control can jump, which the linear model does not see."""
+        if self._security.topology.has_plain_equations:
+            return False
+        stretch = _PILOT_STRETCH * max(self._security.errors.quantile / 1.645, 1)
+        pilot = (self._excess(stretch * draws) for draws in self._batches(_PILOT_DRAWS))
+        return any(not (excess <= 1).all() for excess in pilot)
+
+    def _run(self, count: int, is_near: Bools) -> tuple[Ints, Floats]:
+        """Return the limits that are near or ever break, and their excess as draws by limits."""
+        parts, is_near = [], is_near.copy()
+        for draws in self._batches(count):
+            excess = self._excess(draws)
+            is_near |= (excess > 1).any(axis=0)
+            parts.append((np.flatnonzero(is_near), excess[:, is_near]))
+        limits, first = np.flatnonzero(is_near), 0
+        # Before the batch in which it first broke, a limit held. Its mean stands in for that.
+        actual = np.tile(np.minimum(self._mean[limits], 1), (count, 1))
+        for own, excess in parts:
+            actual[first : first + len(excess), limits.searchsorted(own)] = excess
+            first += len(excess)
+        return limits, np.where(np.isnan(actual), np.inf, actual)  # A collapse breaks them all.
+
+    def _excess(self, draws: Floats) -> Floats:
+        topology = self._security.topology
+        return excess_in_draws(topology, self._snapshot, self._point, self._sources, draws)
+
+    def _batches(self, count: int) -> Iterator[Floats]:
+        """Yield the same draws each time, in pairs of opposite sign."""
+        random, pairs = np.random.default_rng(self._snapshot.period), (count + 1) // 2
+        size = max(_VALUES_AT_ONCE // len(self._mean) // 2, 8)
+        for first in range(0, pairs, size):
+            half = random.standard_normal((min(size, pairs - first), len(self._sources)))
+            yield np.vstack([half, -half])[: count - 2 * first]
+
+
+class RiskBuilder:
+    """Collects the risks of all periods, and the band that the errors draw around each value."""
+
+    def __init__(self, grid: GridModel, terms: Uncertainty) -> None:
+        self._limits, self._terms = grid.limits, terms
+        self.before, self.after = np.full((2, 2, grid.periods, len(grid.limits.names)), np.nan)
+        """The lower and the upper edge of the band in the intact grid, as periods by elements."""
+        self._found: list[LimitRisk] = []
+        self._is_whole = True
+
+    def add(self, period: Period, dispatch: Dispatch, risks: Risks) -> None:
+        """Enter a period. An element's risk is that of its worst limit."""
+        self._is_whole &= len(risks) == sum(bool(each.errors) for each in period.scenarios)
+        for security, point in zip(period.security, dispatch.points, strict=True):
+            if not isinstance(security, ChanceConstraints):
+                continue
+            own, contingency = risks[security.number], period.scenarios[security.number].contingency
+            if contingency is None:
+                self.before[:, period.number] = _band(security, security.base)
+                self.after[:, period.number] = _band(security, point)
+            order, elements = np.lexsort((own.risk, own.too_high)), security.monitored.element
+            worst = dict(zip(elements[own.limits[order]].tolist(), order.tolist(), strict=True))
+            self._found += [
+                LimitRisk(
+                    element=self._limits.names[element],
+                    period=period.number,
+                    risk=round(float(own.risk[row]), 4),
+                    too_high=bool(own.too_high[row]),
+                    contingency=contingency,
+                )
+                for element, row in sorted(worst.items())
+                if own.too_high[row] or own.risk[row] >= _NEAR * (1 - self._terms.confidence)
+            ]
+
+    def report(self) -> RiskReport:
+        """Return the risk of the whole session."""
+        branches = self._limits.branches
+        before, after = (
+            extremes_of(upper, branches).model_copy(
+                update={"min_vm_pu": extremes_of(lower, branches).min_vm_pu}
+            )
+            for lower, upper in (self.before, self.after)
+        )
+        return RiskReport(
+            confidence=self._terms.confidence,
+            met=self._is_whole and not any(each.too_high for each in self._found),
+            draws=number_of_draws(self._terms),
+            limits=tuple(self._found),
+            before=before,
+            after=after,
+        )
+
+
+def _band(security: ChanceConstraints, point: OperatingPoint) -> Floats:
+    """Return the values below and above which each element stays, each at the confidence."""
+    monitored, limits = security.monitored, security.monitored.limits
+    excess, margin = monitored.excess(point), security.margin(point)
+
+    def past(chosen: Bools, by: Floats) -> Floats:
+        worst = monitored.by_element(np.where(chosen, excess + by, -np.inf))
+        return np.where(np.isfinite(worst), worst * limits.tolerance, np.nan)
+
+    least_loading = np.maximum(limits.upper + past(monitored.thermal, -margin), 0)
+    lower = np.fmin(least_loading, limits.lower - past(monitored.side < 0, margin))
+    return np.array([lower, limits.upper + past(monitored.side > 0, margin)])
