@@ -21,9 +21,11 @@ from flexclear.grid.elements.tables import (
 )
 from flexclear.grid.grid_warnings import data_warnings, kept_warnings, topology_warnings
 from flexclear.grid.limits import Limits
+from flexclear.grid.phases.requirements import choose_phases
+from flexclear.grid.phases.topology import PhaseTopology
 from flexclear.grid.runpp import unmodelled
 from flexclear.grid.snapshot import Connection, Positions, Schedule, Snapshot
-from flexclear.grid.topology import Forecast, Topology
+from flexclear.grid.topology import POWER_COLUMNS, Forecast, Topology
 from flexclear.grid.uncertainty.errors import ErrorModel
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
@@ -35,10 +37,7 @@ from flexclear.model.result import PowerFlowMethod
 from flexclear.model.terms import Area, GridSettings
 from flexclear.model.uncertainty import percent
 
-_SCALED_POWERS = {
-    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw", "q_mvar")),
-    "gen": ("p_mw",),
-}
+_SCALED_POWERS = {**POWER_COLUMNS, "storage": ("p_mw", "q_mvar"), "gen": ("p_mw",)}
 
 
 @dataclass(frozen=True)
@@ -100,6 +99,7 @@ class GridModel:
             _held_positions(net, settings, earlier_measures, periods),
         )
         self._earlier_delivery = [award.delivery for award in earlier_awards]
+        self.phase_choice = choose_phases(net, settings.phases, self.schedule.connections)
         self.forecasts: dict[str | None, Forecast] = {None: forecast}
         for name, further in sorted((further_forecasts or {}).items()):
             self.forecasts[name] = _overlaid(forecast, further)
@@ -122,7 +122,7 @@ class GridModel:
     def warnings(self, requested: Iterable[str | None] = ()) -> tuple[GridWarning, ...]:
         """Return what may falsify a result on the topologies used so far, with these requests."""
         found = topology_warnings(self._topologies.values(), requested)
-        return (*found, *self._file_warnings)
+        return (*found, *self.phase_choice.warnings, *self._file_warnings)
 
     def area_of(self, element: str) -> Area | None:
         """Return the area that runs an element, if the grid is shared."""
@@ -172,7 +172,8 @@ class GridModel:
             if not has_slack(net):
                 raise InputError.at(location, "this leaves no slack bus; take out its branches")
             try:
-                topology = Topology(net, forecast, self.schedule, self.limits)
+                kind = PhaseTopology if self.phase_choice.phases == 3 else Topology
+                topology = kind(net, forecast, self.schedule, self.limits)
             except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
                 raise unmodelled(error) from error
             self._topologies[key] = topology

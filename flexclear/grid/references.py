@@ -7,6 +7,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.data_checks import ineffective_taps
 from flexclear.grid.elements.tables import position_of, position_range, table_and_index
+from flexclear.grid.phases.requirements import phase_faults
 from flexclear.model.errors import Fault
 from flexclear.model.measures import position_column
 from flexclear.model.names.elements import as_index
@@ -31,6 +32,7 @@ def missing_element(
 
 def settings_faults(net: pandapowerNet, settings: GridSettings) -> Iterator[Fault]:
     """Yield what the settings ask for that this grid does not have or cannot do."""
+    yield from phase_faults(net, settings.phases)
     for element in settings.switches:
         yield from missing_element(net, f"switches.{element}", element, ["switch"])
     for element, position in settings.taps.items():

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from pandapower.auxiliary import LoadflowNotConverged, pandapowerNet
@@ -55,6 +55,19 @@ def quiet_pandapower() -> Iterator[None]:
 def unmodelled(error: Exception) -> InputError:
     """Return the refusal of a grid at which pandapower raised this error."""
     return InputError.at("grid", f"pandapower cannot model this grid: {str(error)[:300]}")
+
+
+class Pandapower(Protocol):
+    """One of pandapower's own power flows, on one net."""
+
+    def change_network(self, network: Network) -> None:
+        """Go on with other equations, since the net's taps or shunts have been moved."""
+
+    def solve(self, demand: Demand, guess: OperatingPoint | None) -> OperatingPoint | None:
+        """Return pandapower's solution, or None if it finds none."""
+
+    def branch_and_bus_values(self) -> tuple[Floats, Floats]:
+        """Return the last loadings and voltages. With three phases, each has a row for each."""
 
 
 class Runpp:

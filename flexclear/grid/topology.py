@@ -21,7 +21,7 @@ from flexclear.grid.monitored import MonitoredLimits
 from flexclear.grid.network import DEAD, Network, Sparse, read_network
 from flexclear.grid.positions import Moves, SteppedNetwork
 from flexclear.grid.power_flow import FixedPoint, newton
-from flexclear.grid.runpp import Runpp, quiet_pandapower
+from flexclear.grid.runpp import Pandapower, Runpp, quiet_pandapower
 from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.grid.snapshot import Connection, Positions, Schedule, Snapshot
 from flexclear.model.arrays import Complexes, Floats, Ints
@@ -68,13 +68,13 @@ class Topology:
         """How many rows of each table are the grid file's."""
         self._sgen_rows = _add_generators(net, schedule.connections)
         with quiet_pandapower():
-            self.network = network = read_network(net)
-        self.stepped = SteppedNetwork(net, network, read_network)
+            self.network = network = self._read_network(net)
+        self.stepped = SteppedNetwork(net, network, self._read_network)
         self.monitored = MonitoredLimits(network, limits)
-        sections = self._at_buses(net.sgen, network.bus_section)[self._sgen_rows]
-        self.connection_sections: Ints = sections[None]
+        sections, shares = self._connect()
+        self.connection_sections: Ints = sections
         """The sections that each connection feeds, in a column. DEAD where it has no supply."""
-        self.connection_shares: Floats = (sections != DEAD)[None].astype(float)
+        self.connection_shares: Floats = shares
         """The part of a connection's power that each of them gets."""
         self.methods_used: set[PowerFlowMethod] = set()
         self.undetermined_switches = self._undetermined_switches()
@@ -98,7 +98,7 @@ class Topology:
         self._written_period: int | None = None
         self._written_factors: list[str] = []
         self._written_moves: Moves = frozenset()
-        self._runpp = Runpp(net, network, recycles=self._exact)
+        self._runpp = self._pandapower()
         self._has_dead_buses = bool((network.bus_node == DEAD).any())
 
     @property
@@ -136,7 +136,7 @@ class Topology:
         """Solve by the fastest method that is exact for this grid, or return None if none can."""
         if self._exact:
             start = near.voltage if near else self._last_voltage
-            network = self.network_at(snapshot.positions)
+            network = self._network_for(snapshot)
             point, method = self._solve_fast(network, *self._powers(snapshot), start)
             if point:
                 self.methods_used.add(method)
@@ -153,10 +153,17 @@ class Topology:
         return solved[0]
 
     def run_pandapower(self, snapshot: Snapshot, guess: OperatingPoint | None) -> Floats | None:
-        """Return pandapower's own loadings and voltages, or None if it finds no solution.
+        """Return pandapower's own loadings and voltages, each on its worst phase."""
+        by_phase = self.run_pandapower_by_phase(snapshot, guess)
+        return None if by_phase is None else self.monitored.worst_values(by_phase)
 
-        A guess saves time and nothing else: pandapower builds the injections from its tables,
-        tests the guess against its own tolerance, and iterates on if it falls short.
+    def run_pandapower_by_phase(
+        self, snapshot: Snapshot, guess: OperatingPoint | None
+    ) -> Floats | None:
+        """Return pandapower's element values, a row a phase, or None if it finds no solution.
+
+        A guess saves time and nothing else: pandapower tests the guess against its own
+        tolerance, and iterates on if it falls short.
         """
         solved = self._run(snapshot, guess)
         return solved[1] if solved else None
@@ -173,7 +180,8 @@ class Topology:
             weights = np.zeros((len(self._demand), len(rows)))
             shares = self._demand_shares(table, column, rows)
             weights[: len(shares)] = shares * power
-            parts.append(self._to_places(table, rows, weights) * (1 if column[0] == "p" else 1j))
+            to_places = self._to_places(table, column, rows, weights)
+            parts.append(to_places * (1 if column[0] == "p" else 1j))
         return sum(parts[1:], start=parts[0])
 
     def unsupplied_load_mw(self, period: int) -> float:
@@ -187,6 +195,20 @@ class Topology:
             if len(power)
         )
 
+    def _read_network(self, net: pandapowerNet) -> Network:
+        return read_network(net)
+
+    def _pandapower(self) -> Pandapower:
+        return Runpp(self._net, self.network, recycles=self._exact)
+
+    def _network_for(self, snapshot: Snapshot) -> Network:
+        return self.network_at(snapshot.positions)
+
+    def _connect(self) -> tuple[Ints, Floats]:
+        """Return the sections that each connection feeds, and the part that each of them gets."""
+        sections = self._at_buses(self._net.sgen, self.network.bus_section)[self._sgen_rows]
+        return sections[None], (sections != DEAD)[None].astype(float)
+
     def _run(
         self, snapshot: Snapshot, guess: OperatingPoint | None
     ) -> tuple[OperatingPoint, Floats] | None:
@@ -196,13 +218,14 @@ class Topology:
         self._write("sgen", "q_mvar", self._sgen_rows, snapshot.injection.imag)
         if (point := self._runpp.solve(self._powers(snapshot)[1], guess)) is None:
             return None
-        limits, (loading, voltage) = self.monitored.limits, self._runpp.branch_and_bus_values()
-        if len(loading) < limits.branches:  # pandapower has no result for most kinds of switch.
-            switches = self.monitored.element_values(point)[len(loading) : limits.branches]
-            loading = np.append(loading, switches)
-        values = np.append(loading, np.where(limits.real_buses, voltage, np.nan))
+        limits = self.monitored.limits
+        loading, voltage = map(np.atleast_2d, self._runpp.branch_and_bus_values())
+        if (known := loading.shape[1]) < limits.branches:  # It has no result for most switches.
+            switches = self.monitored.phase_values(point)[:, known : limits.branches]
+            loading = np.hstack([loading, switches])
+        values = np.hstack([loading, np.where(limits.real_buses, voltage, np.nan)])
         # NaN passes every limit.
-        return (point, values) if np.isfinite(values[self.monitored.element]).all() else None
+        return (point, values) if np.isfinite(values[:, self.monitored.element]).all() else None
 
     def _factorise(self, network: Network) -> FixedPoint | None:
         if not network.remote and (network.regulated == network.slack).all():
@@ -239,14 +262,14 @@ class Topology:
         network, loads = self.network, self._net.load
         by_load = Demand.of_loads(self._net).terms[1:] * loads.scaling.to_numpy(float)
         weights = np.ones((1, len(loads)))
-        to_sections = self._to_places("load", np.arange(len(loads)), weights)
+        to_sections = self._to_places("load", "p_mw", np.arange(len(loads)), weights)
         return np.vstack([network.demand, by_load @ to_sections.T])
 
     def _shift(self, profile: Profile, rows: Ints) -> tuple[Profile, Floats, Sparse]:
         """Return a profile's values in the grid file, and the map from its changes to powers."""
         weights = self._demand_shares(profile.table, profile.column, rows)
         static = self._net[profile.table][profile.column].to_numpy(float)[rows]
-        return profile, static, self._to_places(profile.table, rows, weights)
+        return profile, static, self._to_places(profile.table, profile.column, rows, weights)
 
     def _demand_shares(self, table: str, column: str, rows: Ints) -> Floats:
         """Return what one MW or Mvar of these rows adds to each term of the demand."""
@@ -261,20 +284,20 @@ class Topology:
                 values[rows] = profile.values[period]
         return values
 
-    def _to_places(self, table: str, rows: Ints, weights: Floats) -> Sparse:
-        """Map MW of these rows to per unit at their sections, once for each row of weights.
+    def _places(self, table: str, column: str, rows: Ints) -> Ints:
+        """Return the sections that share each row's power, in a column. A `gen` has its node."""
+        by_bus = self.network.bus_node if table == "gen" else self.network.bus_section
+        return self._at_buses(self._net[table], by_bus)[None, rows]
 
-        A `gen` injects at its node.
-        """
-        network, elements = self.network, self._net[table]
-        by_bus, size = network.bus_section, network.sections
-        if table == "gen":
-            by_bus, size = network.bus_node, network.size
-        places = self._at_buses(elements, by_bus)[rows]
-        live = np.flatnonzero((places != DEAD) & elements.in_service.to_numpy(bool)[rows])
-        stacked = places[live] + size * np.arange(len(weights))[:, None]
-        entries = weights[:, live].ravel() / network.base_mva
-        where = stacked.ravel(), np.tile(live, len(weights))
+    def _to_places(self, table: str, column: str, rows: Ints, weights: Floats) -> Sparse:
+        """Map MW of these rows to per unit at their places, once for each row of weights."""
+        network, places = self.network, self._places(table, column, rows)
+        size = network.size if table == "gen" else network.sections
+        in_service = self._net[table].in_service.to_numpy(bool)[rows]
+        live = np.flatnonzero((places[0] != DEAD) & in_service)
+        stacked = places[:, None, live] + size * np.arange(len(weights))[:, None]
+        entries = np.tile(weights[:, live].ravel(), len(places)) / len(places) / network.base_mva
+        where = stacked.ravel(), np.tile(live, len(places) * len(weights))
         return sparse.csr_array((entries, where), shape=(size * len(weights), len(rows)))
 
     def _undetermined_switches(self) -> list[str]:

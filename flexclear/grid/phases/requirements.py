@@ -10,6 +10,7 @@ from pandapower.auxiliary import pandapowerNet
 from scipy.sparse.csgraph import connected_components
 
 from flexclear.grid.elements.switches import graph_of
+from flexclear.grid.snapshot import Connection
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.grid_summary import GridWarning
 
@@ -29,7 +30,6 @@ ZERO_SEQUENCE = {
     "trafo": ["vk0_percent", "vkr0_percent", "mag0_percent", "mag0_rx", "si0_hv_partial"],
     "impedance": ["rft0_pu", "xft0_pu", "rtf0_pu", "xtf0_pu"],
 }
-IMPEDANCE_SHUNTS = [f"{part}{end}{zero}_pu" for part in "gb" for end in "ft" for zero in ("", "0")]
 _EARTHED_SIDES = {"dyn": ["lv_bus"], "yzn": ["lv_bus"], "ynyn": ["hv_bus", "lv_bus"]}
 _UNEARTHED = ("yy", "yd", "dy", "dd")
 _ABOVE_ZERO = ("s_sc_max_mva", "x0x_max", "mag0_percent", "si0_hv_partial")
@@ -65,17 +65,17 @@ def is_unbalanced(net: pandapowerNet) -> bool:
 
 
 def choose_phases(
-    net: pandapowerNet, asked: int | None, buses: Collection[int] = (), has_phase: bool = False
+    net: pandapowerNet, asked: int | None, connections: Collection[Connection] = ()
 ) -> PhaseChoice:
-    """Choose the model for a grid with assets at these buses, of which one may have a phase.
+    """Choose the model for a grid with assets at these connections.
 
     Raises:
         InputError: Three phases are asked for, and the grid cannot be modelled so.
     """
-    unbalanced = has_phase or is_unbalanced(net)
+    unbalanced = is_unbalanced(net) or any(each.phase for each in connections)
     if asked == 1 or not (unbalanced or asked):
         return PhaseChoice(1, unbalanced, ())
-    if not (found := obstacles(net, buses)):
+    if not (found := obstacles(net, [each.bus for each in connections])):
         return PhaseChoice(3, False, tuple(each for each in _doubts(net) if each.count))
     if asked:
         refuse(each.within("grid") for each in _faults(found))

@@ -43,19 +43,25 @@ class Spread:
         kind = subject.kind if isinstance(subject, Group) else subject.partition(".")[0]
         if not (columns := [each for each in quantity.columns if each in FORECAST_COLUMNS[kind]]):
             offered = " or ".join(FORECAST_COLUMNS[kind])
-            raise ValueError(f"a {kind} has no {quantity.title}; give its {offered}")
+            article = "an" if kind[0] in "ae" else "a"
+            raise ValueError(f"{article} {kind} has no {quantity.title}; give its {offered}")
         if is_group and quantity.use == "value" and columns != ["vm_pu"]:
             raise ValueError(
                 f"say how it is spread over the group: total_{quantity.title} is shared in "
                 "proportion to the grid file's values, and factor multiplies each of those"
             )
         members = self._members(subject) if isinstance(subject, Group) else [index_of(subject)]
-        for column in columns:
-            sources, own = self._sources[kind, column], members
-            if isinstance(subject, Group) and subject.is_rest:
-                own = [i for i in members if i not in sources or (kind, column, i) in self._rests]
-                self._rests |= {(kind, column, index) for index in own}
-            for index, weight in zip(own, self._weights(kind, column, own, quantity), strict=True):
+        rows = dict.fromkeys(columns, members)
+        for column in columns if isinstance(subject, Group) and subject.is_rest else ():
+            taken = self._sources[kind, column]
+            rows[column] = [
+                i for i in members if i not in taken or (kind, column, i) in self._rests
+            ]
+            self._rests |= {(kind, column, index) for index in rows[column]}
+        weights = self._weights(kind, rows, quantity)
+        for column, own, shares in zip(columns, rows.values(), weights, strict=True):
+            sources = self._sources[kind, column]
+            for index, weight in zip(own, shares.tolist(), strict=True):
                 if index in sources:
                     twice = f"{column} of {self._names().label(f'{kind}.{index}')} occurs twice"
                     raise ValueError(
@@ -90,22 +96,28 @@ class Spread:
         members: list[int] = table.index[chosen].tolist()
         return members
 
-    def _weights(self, kind: str, column: str, own: list[int], quantity: Quantity) -> list[float]:
-        if quantity.use == "value":
-            return [1.0] * len(own)
+    def _weights(self, kind: str, rows: dict[str, list[int]], quantity: Quantity) -> list[Floats]:
+        """Return what one unit of a series gives to these rows of each column."""
+        if quantity.use == "value" and len(rows) == 1:
+            return [np.ones(len(own)) for own in rows.values()]
         table = self._net[kind]
-        rows = table.index.get_indexer(own)
-        sizes = table[column].to_numpy(float)[rows] * table.scaling.to_numpy(float)[rows]
-        if quantity.use == "total":
-            if not own:
-                raise ValueError(f"other columns leave no {kind} to take it; take it out")
-            if not sizes.any() or sizes.min() < 0 < sizes.max():
-                cause = "has both signs" if sizes.any() else "is 0"
-                advice = "so it gives no shares; split the group, or give each element's values"
-                raise ValueError(f"the group's {column} {cause} in the grid file, {advice}")
-            sizes = sizes / sizes.sum()
-        weights: list[float] = sizes.tolist()
-        return weights
+        scaling = table.scaling.to_numpy(float)
+        sizes = [
+            (table[column].to_numpy(float) * scaling)[table.index.get_indexer(own)]
+            for column, own in rows.items()
+        ]
+        if quantity.use == "factor":
+            return sizes
+        if not len(together := np.concatenate(sizes)):
+            raise ValueError(f"other columns leave no {kind} to take it; take it out")
+        if not together.any() or together.min() < 0 < together.max():
+            cause = "has both signs" if together.any() else "is 0"
+            what, advice = f"its {quantity.title}", f"give {', '.join(rows)}"
+            if quantity.use == "total":
+                what = f"the group's {quantity.title.removeprefix('total_')}"
+                advice = "split the group, or give each element's values"
+            raise ValueError(f"{what} {cause} in the grid file, so it gives no shares; {advice}")
+        return [each / together.sum() for each in sizes]
 
 
 def _texts(net: pandapowerNet, kind: str, column: str) -> "pd.Series[str]":
