@@ -72,7 +72,7 @@ def compare_with_solved_state(net: pandapowerNet) -> GridWarning | None:
     ).dropna()
     if stated_flow.empty and not (stated_voltage > 0).any():
         return None
-    model = GridModel(copy_tables(net), GridSettings(), periods=1)
+    model = GridModel(copy_tables(net), GridSettings(phases=1), periods=1)
     topology = model.scenarios(0)[0].topology
     point = topology.solve(topology.snapshot(0))
     if point is None:

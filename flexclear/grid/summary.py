@@ -21,20 +21,20 @@ from flexclear.model.terms import GridSettings
 def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
     """Run a power flow on the grid's own values, and describe the outcome.
 
-    Those values may be placeholders for a forecast to replace. So a grid that cannot carry them
+    An unbalanced grid shows its worst phases. Those values may be placeholders for a forecast to replace. So a grid that cannot carry them
     gets a warning, and no loading or voltages.
 
     Raises:
         InputError: If there is no solution even with no load, with the likely cause.
     """
-    topology, limits, values = _power_flow(net)
-    warnings = []
+    model, topology, values = _power_flow(net, GridSettings())
+    limits, warnings = model.limits, [*model.phase_choice.warnings]
     if values is None:
-        if _power_flow(_idle(net))[2] is None:
+        if _power_flow(_idle(net), GridSettings(phases=1))[2] is None:
             raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
         warnings.append(_no_solution(net))
-        values = np.full(len(limits.names), np.nan)
-    loading, voltage = np.split(values, [limits.branches])
+        values = np.full((1, len(limits.names)), np.nan)
+    loading, voltage = np.hsplit(values, [limits.branches])
     summary = GridSummary(
         buses=len(net.bus),
         lines=len(net.line),
@@ -51,13 +51,16 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
 
 
 def _extreme(pick: np.ufunc, values: Floats, digits: int) -> float | None:
-    return rounded_values(np.atleast_1d(pick.reduce(values, initial=np.nan)), digits)[0]
+    return rounded_values(np.atleast_1d(pick.reduce(values.ravel(), initial=np.nan)), digits)[0]
 
 
-def _power_flow(net: pandapowerNet) -> tuple[Topology, Limits, Floats | None]:
-    model = GridModel(net, GridSettings(), periods=1)
+def _power_flow(
+    net: pandapowerNet, settings: GridSettings
+) -> tuple[GridModel, Topology, Floats | None]:
+    """Return the model, and the element values of each of its phases."""
+    model = GridModel(net, settings, periods=1)
     topology = model.scenarios(0)[0].topology
-    return topology, model.limits, topology.run_pandapower(topology.snapshot(0), None)
+    return model, topology, topology.run_pandapower_by_phase(topology.snapshot(0), None)
 
 
 def _idle(net: pandapowerNet) -> pandapowerNet:
@@ -93,7 +96,7 @@ def _warnings(
     yield GridWarning.about(
         "limits_exceeded",
         "Elements are past their limits with the file's own loads and generation.",
-        [limits.names[i] for i in np.flatnonzero(limits.violated(values))],
+        [limits.names[i] for i in np.flatnonzero(limits.violated(values).any(axis=0))],
     )
 
 
