@@ -33,8 +33,10 @@ class Estimate:
     effects: Floats
     """For each of `buses`, the MW of relief per MW and per Mvar activated in `direction`.
 
-    These are the values of the worst period.
+    These are the values of the worst period, for power that is spread over all three phases.
     """
+    phase_effects: Floats | None = None
+    """The same for power on the phase a, b or c alone, where the grid is cleared by phase."""
 
 
 @dataclass(frozen=True)
@@ -143,12 +145,12 @@ class _BaseCases:
         self, request: RequestTerms, element: int, period: int, linear: "_BusSensitivities | None"
     ) -> Estimate:
         grid = self._grid
-        relief, mw_per_tolerance = np.zeros((len(grid.buses), 2)), 0.0
+        relief, mw_per_tolerance = np.zeros((grid.phase_choice.phases, len(grid.buses), 2)), 0.0
         if linear and request.holds_limit:
             relief, mw_per_tolerance = linear.limit_relief(element)
         elif linear:
             relief = linear.flow_relief(element, one_way=request.quantity is None)
-        strongest = relief[np.abs(relief[:, 0]).argmax(), 0]
+        strongest = relief[..., 0].flat[np.abs(relief[..., 0]).argmax()]
         direction: Direction = request.direction or ("up" if strongest >= 0 else "down")
         opposite: Direction = "down" if direction == "up" else "up"
 
@@ -159,7 +161,8 @@ class _BaseCases:
         else:
             quantity = self._stated(request, element).clip(0).round(6)
             reverses = np.zeros(grid.periods, dtype=bool)
-        felt = np.abs(relief).max(axis=1) >= MIN_EFFECT
+        felt = np.abs(relief).max(axis=(0, 2)) >= MIN_EFFECT
+        effects = relief[:, felt] * (1 if direction == "up" else -1)
         return Estimate(
             element=grid.limits.names[element],
             quantity=quantity,
@@ -169,12 +172,13 @@ class _BaseCases:
             ),
             direction=direction,
             buses=grid.buses.to_numpy(np.int64)[felt],
-            effects=relief[felt] * (1 if direction == "up" else -1),
+            effects=effects.mean(axis=0),
+            phase_effects=effects if len(effects) > 1 else None,
         )
 
 
 class _BusSensitivities:
-    """Relief per MW and Mvar injected at each bus, at one operating point."""
+    """Relief per MW and Mvar injected on each phase of each bus, at one operating point."""
 
     def __init__(self, topology: Topology, point: OperatingPoint) -> None:
         self._monitored, self._point = topology.monitored, point
@@ -197,6 +201,8 @@ class _BusSensitivities:
         return self._by_bus(-flow_sign[:, None] * self._sensitivities.active_flow(terminal))
 
     def _by_bus(self, rows: Floats) -> Floats:
-        """Map one row, or none for a dead element, from sections to buses."""
-        sections = self._point.network.bus_section
-        return np.where((sections != DEAD)[:, None], rows.sum(axis=0).reshape(-1, 2)[sections], 0.0)
+        """Map one row, or none for a dead element, from sections to phases by buses."""
+        sections = self._point.network.each_phase(self._point.network.bus_section)
+        return np.where(
+            (sections != DEAD)[..., None], rows.sum(axis=0).reshape(-1, 2)[sections], 0.0
+        )

@@ -52,8 +52,9 @@ class AcSensitivities:
     def active_flow(self, terminals: Ints) -> Floats:
         """Return the AC PTDFs of the branch ends with these terminals, in MW over all phases."""
         own = _of_same_end(self._network, terminals)
-        rows: Floats = self._phase_flow(own.ravel()).reshape(*own.shape, 2 * self._network.sections)
-        return rows.sum(axis=0)
+        rows = self._phase_flow(own.ravel())
+        total: Floats = rows.reshape(*own.shape, rows.shape[1]).sum(axis=0)
+        return total
 
     def _phase_flow(self, terminals: Ints) -> Floats:
         """Return dP = Re(conj(V) dI) + Re(conj(I) dV) at each of these terminals."""

@@ -21,8 +21,8 @@ from flexclear.model.terms import GridSettings
 def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
     """Run a power flow on the grid's own values, and describe the outcome.
 
-    An unbalanced grid shows its worst phases. Those values may be placeholders for a forecast to replace. So a grid that cannot carry them
-    gets a warning, and no loading or voltages.
+    Those values may be placeholders for a forecast to replace. So a grid that cannot carry them
+    gets a warning, and no loading or voltages. An unbalanced grid shows its worst phases.
 
     Raises:
         InputError: If there is no solution even with no load, with the likely cause.

@@ -4,21 +4,24 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import AC_MISMATCH
+from flexclear.clearing.validation.readings import PHASES, Readings
 from flexclear.clearing.validation.risk import RiskBuilder, Risks
 from flexclear.grid.grid_model import GridModel, Scenario
 from flexclear.grid.limits import Limits
+from flexclear.grid.monitored import worst_phases
 from flexclear.grid.network import DEAD
-from flexclear.model.arrays import Floats, extremes_of
+from flexclear.model.arrays import Floats
 from flexclear.model.validation import ContingencyReport, ForecastReport, Validation, Violation
 from flexclear.model.verdict import with_verdict
 
 
 @dataclass(frozen=True, eq=False)
 class ScenarioValidation:
-    """The loadings and voltages in one scenario of one period. None where there is no solution."""
+    """The element values in one scenario of one period, a row a phase. None with no solution."""
 
     before: Floats | None
     after: Floats | None
@@ -40,6 +43,9 @@ class GridStates:
     band_before: Floats | None = None
     band_after: Floats | None = None
     """Under a confidence, the lower and the upper edge of the band around those."""
+    phase_before: NDArray[np.int8] | None = None
+    phase_after: NDArray[np.int8] | None = None
+    """With three phases, the one that each value is from: 0, 1 or 2, and -1 with no value."""
 
 
 def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
@@ -58,13 +64,13 @@ def validate_dispatch(period: Period, dispatch: Dispatch) -> Validations:
         if security.number >= len(validations):
             break
         monitored = security.monitored
-        before = monitored.element_values(security.base)
+        before = monitored.phase_values(security.base)
         snapshot = period.snapshot(security, dispatch.quantities, dispatch.steps)
-        after = security.topology.run_pandapower(snapshot, point if period.fast else None)
+        after = security.topology.run_pandapower_by_phase(snapshot, point if period.fast else None)
         if after is None:
             validations[security.number] = ScenarioValidation(before, None)
             continue
-        gap = np.abs(monitored.element_values(point) - after)[monitored.element]
+        gap = np.abs(monitored.phase_values(point) - after)[:, monitored.element]
         before = np.where(np.isnan(before) | is_base, after, before)
         confirmed = bool((gap / monitored.tolerance).max() < AC_MISMATCH / 10)
         validations[security.number] = ScenarioValidation(before, after, confirmed)
@@ -83,13 +89,16 @@ class ValidationBuilder:
     def __init__(self, grid: GridModel) -> None:
         limits, contingencies = grid.limits, [each.id for each in grid.settings.contingencies]
         self._names: list[str | None] = [None, *contingencies]
-        shape, scenarios = (grid.periods, len(limits.names)), len(self._names) * len(grid.forecasts)
+        scenarios, self._phases = len(self._names) * len(grid.forecasts), grid.phase_choice
         terms = grid.settings.uncertainty
         self._risk = risk = RiskBuilder(grid, terms) if terms else None
-        bands = (risk.before, risk.after) if risk else ()
-        self.states = GridStates(limits, np.full(shape, np.nan), np.full(shape, np.nan), *bands)
-        self._further = {name: np.full(shape, np.nan) for name in grid.forecasts if name}
-        """The intact grid's values after the activations, under each further forecast."""
+        self._base = base = Readings(limits, grid.periods, self._phases.phases)
+        self._after = {
+            f: Readings(limits, grid.periods, self._phases.phases) for f in grid.forecasts
+        }
+        """The intact grid's values after the activations, under each forecast."""
+        after, bands = self._after[None], (risk.before, risk.after) if risk else (None, None)
+        self.states = GridStates(limits, base.values, after.values, *bands, base.phase, after.phase)
         self._before = [0] * scenarios
         self._violations: list[list[Violation]] = [[] for _ in range(scenarios)]
         self._unvalidated: list[list[int]] = [[] for _ in range(scenarios)]
@@ -115,19 +124,19 @@ class ValidationBuilder:
             cut_off &= limits.real_buses
             self._cut_off[position] = max(self._cut_off[position], int(cut_off.sum()))
             if validation.before is not None:
-                self._before[position] += int(limits.violated(validation.before).sum())
+                was_violated = limits.violated(validation.before).any(axis=0)
+                self._before[position] += int(was_violated.sum())
             if validation.before is None or validation.after is None:
                 self._unvalidated[position].append(period.number)
                 continue
-            violated = limits.violated(validation.after)
-            self._newly_broken += int((violated & ~limits.violated(validation.before)).sum())
-            if scenario.forecast and not scenario.contingency:
-                self._further[scenario.forecast][period.number] = validation.after
-            for element in np.flatnonzero(violated).tolist():
-                found = _violation(limits, element, validation.after, period.number, scenario)
-                self._violations[position].append(found)
-        self.states.before[period.number] = validations[0].before
-        self.states.after[period.number] = validations[0].after
+            violated = limits.violated(validation.after).any(axis=0)
+            self._newly_broken += int((violated & ~was_violated).sum())
+            if not scenario.contingency:
+                self._after[scenario.forecast].add(period.number, validation.after)
+            if violated.any():
+                found = _violations(limits, validation.after, period.number, scenario)
+                self._violations[position] += found
+        self._base.add(period.number, validations[0].before)
 
     def report(self) -> Validation:
         """Return the validation of the whole session."""
@@ -141,8 +150,8 @@ class ValidationBuilder:
             unvalidated_periods=tuple(unvalidated),
             newly_broken=self._newly_broken,
             unsupplied_load_mw=round(self._lost_load[0], 6),
-            before=extremes_of(self.states.before, self.states.limits.branches),
-            after=extremes_of(self.states.after, self.states.limits.branches),
+            before=self._base.extremes(),
+            after=self._after[None].extremes(),
             violations=violations,
             contingencies=tuple(
                 ContingencyReport(
@@ -158,31 +167,38 @@ class ValidationBuilder:
             ),
             forecasts=tuple(self._forecast_reports()),
             risk=risk,
+            phases=self._phases.phases,
+            balanced_only=self._phases.balanced_only,
+            worst_phases_before=self._base.worst_phases(),
+            worst_phases_after=self._after[None].worst_phases(),
         )
         return with_verdict(validation)
 
     def _forecast_reports(self) -> Iterator[ForecastReport]:
-        for number, (name, values) in enumerate(self._further.items(), 1):
+        for number, name in enumerate(filter(None, self._after), 1):
             own = slice(number * len(self._names), (number + 1) * len(self._names))
             yield ForecastReport(
                 id=name,
                 violations_before=sum(self._before[own]),
                 violations_after=sum(map(len, self._violations[own])),
                 unvalidated_periods=tuple(sorted(set().union(*self._unvalidated[own]))),
-                after=extremes_of(values, self.states.limits.branches),
+                after=self._after[name].extremes(),
             )
 
 
-def _violation(
-    limits: Limits, element: int, values: Floats, period: int, scenario: Scenario
-) -> Violation:
-    value = float(values[element])
-    limit = limits.upper[element] if value > limits.upper[element] else limits.lower[element]
-    return Violation(
-        element=limits.names[element],
-        period=period,
-        value=round(value, 3 if element < limits.branches else 6),
-        limit=float(limit),
-        contingency=scenario.contingency,
-        forecast=scenario.forecast,
-    )
+def _violations(
+    limits: Limits, by_phase: Floats, period: int, scenario: Scenario
+) -> Iterator[Violation]:
+    worst = worst_phases(limits, by_phase)
+    for element in np.flatnonzero(limits.violated(by_phase).any(axis=0)).tolist():
+        value = float(by_phase[worst[element], element])
+        limit = limits.upper[element] if value > limits.upper[element] else limits.lower[element]
+        yield Violation(
+            element=limits.names[element],
+            period=period,
+            value=round(value, 3 if element < limits.branches else 6),
+            limit=float(limit),
+            contingency=scenario.contingency,
+            forecast=scenario.forecast,
+            phase=PHASES[worst[element]] if len(by_phase) > 1 else None,
+        )
