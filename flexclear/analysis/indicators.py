@@ -2,15 +2,15 @@
 
 from typing import Literal
 
+from flexclear.analysis.digest import HUNTING, elements_set
 from flexclear.model.case import Case
 from flexclear.model.fields import Model, Product, per_period
 from flexclear.model.result import Result
-from flexclear.model.validation import ContingencyReport, Validation
+from flexclear.model.validation import ContingencyReport, ForecastReport, Validation
+from flexclear.model.verdict import Basis, basis_of
 
 
-class Indicators(Model):
-    """What a clearing cost, and what it achieved."""
-
+class _Figures(Model):
     status: Literal["complete", "partial"]
     secure: bool | None
     """None without a grid, like the figures on violations."""
@@ -29,29 +29,35 @@ class Indicators(Model):
     """One for each offer in each period in which some of it is bought."""
     violations_before: int | None = None
     violations_after: int | None = None
-    """In the intact grid and in all contingencies together."""
+    """In the intact grid, all contingencies and all further forecasts together."""
     share_of_violations_removed: float | None = None
     """From 0 to 1, or below if harm was done. None if there were none, or a power flow failed."""
     cost_per_violation_removed: float | None = None
+
+
+# With this order of the bases, the figures stay the first columns of a study's table.
+class Indicators(Basis, _Figures):
+    """What a clearing cost, what it achieved, and what its verdict rests on."""
+
+    controllers_hunt: bool = False
+    """Some never settle, so their periods are not validated."""
+    highest_risk: float | None = None
+    """Of any limit in any period, where a confidence is asked for."""
+    confidence_cost: float | None = None
+    """How much more it cost than clearing for the forecast alone."""
+    elements_set: int = 0
+    """The DSO's own taps and shunts that must leave their given position at some time."""
+    measures_saving: float | None = None
+    """How much less it cost than with those as given. It can be negative, if more needs are met."""
 
 
 def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicators:
     """Return the indicators of a result."""
     totals, validation = result.totals, result.validation
     cost = totals.payments + totals.contract_cost
-    violations: dict[str, float] = {}
-    if validation:
-        scenarios: list[Validation | ContingencyReport] = [validation, *validation.contingencies]
-        before = sum(each.violations_before for each in scenarios)
-        after = sum(each.violations_after for each in scenarios)
-        violations = {"violations_before": before, "violations_after": after}
-        if before and not validation.unvalidated_periods:
-            violations["share_of_violations_removed"] = round(1 - after / before, 6)
-            if after < before:
-                per_violation = cost / (before - after)
-                violations["cost_per_violation_removed"] = round(per_violation, 2)
+    plain, fixed = result.without_confidence, result.without_measures
     return Indicators.model_validate(
-        violations
+        (_of_grid(validation, cost) if validation else {})
         | {
             "status": result.status,
             "secure": validation.secure if validation else None,
@@ -64,8 +70,31 @@ def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicator
             "offered_mvarh": _offered(case, "reactive_power"),
             "traded_mvarh": totals.reactive_volume_mvarh,
             "trades": len(result.activations),
+            "controllers_hunt": any(each.code == HUNTING for each in result.grid_warnings),
+            "confidence_cost": plain.difference if plain else None,
+            "elements_set": len(elements_set(result)),
+            "measures_saving": 0.0 - fixed.difference if fixed else None,
         }
     )
+
+
+def _of_grid(validation: Validation, cost: float) -> dict[str, object]:
+    reports: list[Validation | ContingencyReport | ForecastReport] = [validation]
+    reports += [*validation.contingencies, *validation.forecasts]
+    before = sum(each.violations_before or 0 for each in reports)
+    after = len(validation.violations)
+    figures = dict(basis_of(validation)) | {"violations_before": before, "violations_after": after}
+    if validation.risk:
+        figures["highest_risk"] = max((each.risk for each in validation.risk.limits), default=0.0)
+    # One buyer's part lists violations in scenarios of which it has no count from before.
+    comparable = sum(
+        each.violations_after for each in reports if each.violations_before is not None
+    )
+    if before and after == comparable and not validation.unvalidated_periods:
+        figures["share_of_violations_removed"] = round(1 - after / before, 6)
+        if after < before:
+            figures["cost_per_violation_removed"] = round(cost / (before - after), 2)
+    return figures
 
 
 def _offered(case: Case, product: Product) -> float:

@@ -814,11 +814,13 @@ class Operations:
         self,
         session_id: str,
         *,
-        table: Literal["awards", "shortfalls"] = "awards",
+        table: Literal[
+            "awards", "shortfalls", "measures", "risks", "missing_flexibility"
+        ] = "awards",
         format: Literal["csv", "xlsx"] = "csv",
         run: int | None = None,
     ) -> bytes:
-        """Awards or shortfalls for a spreadsheet. A provider gets its own awards."""
+        """One of the result's lists, for a spreadsheet. A provider gets only its own awards."""
         return self._connection.download(
             "GET",
             "/sessions/{}/result/table",

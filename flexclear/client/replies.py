@@ -165,6 +165,13 @@ class BackTest(Reply):
     """The least error plus bias, since a bias is paid for every time."""
 
 
+class Band(Reply):
+    """The values that an element stays above, and below, each at the session's confidence."""
+
+    low: list[float | None]
+    high: list[float | None]
+
+
 class BaselineRule(Reply):
     """How to find what an asset would have done."""
 
@@ -522,6 +529,12 @@ class ElementState(Reply):
     upper_limit: float
     before: list[float | None]
     after: list[float | None]
+    band_before: Band | None
+    band_after: Band | None
+    """Null unless a confidence is asked for."""
+    phase_before: list[str | None] | None
+    phase_after: list[str | None] | None
+    """The worst phase, whose value is given. Null unless the grid is validated phase by phase."""
 
 
 class ElementView(Reply):
@@ -628,10 +641,11 @@ class ForecastReport(Reply):
     """The grid's state under one further forecast. The counts include its contingencies."""
 
     id: str
-    violations_before: int
+    violations_before: int | None
     violations_after: int
     unvalidated_periods: list[int]
-    after: Extremes
+    after: Extremes | None
+    """None, like `violations_before`, in one buyer's part of a joint session."""
 
 
 class ForecastView(Reply):
@@ -755,7 +769,7 @@ class ImpactFactors(Reply):
 
 
 class Indicators(Reply):
-    """What a clearing cost, and what it achieved."""
+    """What a clearing cost, what it achieved, and what its verdict rests on."""
 
     status: str
     secure: bool | None
@@ -775,10 +789,29 @@ class Indicators(Reply):
     """One for each offer in each period in which some of it is bought."""
     violations_before: int | None
     violations_after: int | None
-    """In the intact grid and in all contingencies together."""
+    """In the intact grid, all contingencies and all further forecasts together."""
     share_of_violations_removed: float | None
     """From 0 to 1, or below if harm was done. None if there were none, or a power flow failed."""
     cost_per_violation_removed: float | None
+    confidence: float | None
+    """The one that was asked for."""
+    confidence_met: bool | None
+    """None if none was asked for, or the risk has not been assessed for the orders that stand."""
+    further_forecasts: int
+    controllers_run: bool
+    controllers_left_out: bool
+    phases: int
+    balanced_only: bool
+    controllers_hunt: bool
+    """Some never settle, so their periods are not validated."""
+    highest_risk: float | None
+    """Of any limit in any period, where a confidence is asked for."""
+    confidence_cost: float | None
+    """How much more it cost than clearing for the forecast alone."""
+    elements_set: int
+    """The DSO's own taps and shunts that must leave their given position at some time."""
+    measures_saving: float | None
+    """How much less it cost than with those as given. It can be negative, if more needs are met."""
 
 
 class IssuedKey(Reply):
@@ -1595,6 +1628,8 @@ class Result(Reply):
     """Where more would have to be offered, for the shortfalls that more power can mend."""
     measures: list[Measure]
     """The position of every free tap changer and shunt in every period."""
+    given_positions: dict[str, list[int]]
+    """Where each of them stood in the base case, by period."""
     contracts: list[Contract]
     """Of a long-term auction. Its activations are then a day's proof, and no one's orders."""
     rejections: list[Rejection]

@@ -1,25 +1,23 @@
 """One buyer's part of a joint result: what it asked for, what it pays, and its own grid."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
-import numpy as np
 from sqlalchemy import select
 
 from app.core.context import Context
 from app.market.offers.models import Offer
 from app.market.requests.models import FlexRequest
+from app.market.results.grid_part import validation_of, warnings_of
 from app.market.results.states import States
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
-from flexclear.model.arrays import extremes_of
+from app.register.grids.names import all_names
 from flexclear.model.case import Case
-from flexclear.model.grid_summary import GridWarning
-from flexclear.model.result import Activation, Diagnostics, Result, Totals
+from flexclear.model.result import Activation, Diagnostics, MissingFlexibility, Result, Totals
 from flexclear.model.tiers import tiered_cost
-from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
-from flexclear.model.validation import Validation
 
 
 @dataclass(frozen=True)
@@ -44,16 +42,24 @@ class Part:
 
     @cached_property
     def elements(self) -> set[str]:
-        """Its elements of the shared grid."""
-        version = self.session.grid_version
-        return version.held_by(self.buyer) if version else set()
+        """Its elements of the shared grid. A shunt that the clearing may set goes with its bus."""
+        if (version := self.session.grid_version) is None:
+            return set()
+        held = version.held_by(self.buyer)
+        free = (e for control in self.session.grid_settings.controls for e in control.elements)
+        shunts = (all_names(version).elements[e] for e in free if e.startswith("shunt."))
+        return held | {each.element for each in shunts if each.ends[0] in held}
 
     def of_case(self, case: Case) -> Case:
         """Return the case with only this buyer's offers, from which to compute its indicators."""
         return case.model_copy(update={"offers": [o for o in case.offers if o.id in self.offers]})
 
     def of_result(self, result: Result, case: Case, states: States | None) -> Result:
-        """Return this buyer's part of a result. Each payment becomes its share of that payment."""
+        """Return this buyer's part of a result. Each payment becomes its share of that payment.
+
+        It has no comparison with a clearing without the confidence or the measures. Those are sums
+        over all buyers, from which one could work out what the others pay and lack.
+        """
         asking = {request.buyer for request in case.requests} or {self.session.buyer_ids[0]}
         sole = not result.buyer_costs and asking == {self.buyer}
         activations = [
@@ -65,6 +71,8 @@ class Part:
         lists = {
             "activations": activations,
             "shortfalls": [each for each in result.shortfalls if each.request in self.requests],
+            "missing_flexibility": list(self._missing(result.missing_flexibility)),
+            "measures": [each for each in result.measures if each.element in self.elements],
             "prices": [
                 each
                 for each in result.prices
@@ -76,13 +84,20 @@ class Part:
                 for name in ("rejections", "rebounds", "reasons")
             },
         }
-        validation = result.validation and states and self._validation(result.validation, states)
+        validation = None
+        if result.validation and states:
+            validation = validation_of(self.elements, result.validation, states)
         unvalidated = bool(validation and validation.unvalidated_periods)
         summary = {
             "status": "partial" if lists["shortfalls"] or unvalidated else "complete",
             "totals": result.totals,
             "validation": validation,
-            "grid_warnings": self._grid_warnings(result.grid_warnings),
+            "given_positions": {
+                element: positions
+                for element, positions in result.given_positions.items()
+                if element in self.elements
+            },
+            "grid_warnings": warnings_of(self.elements, result.grid_warnings),
             "diagnostics": result.diagnostics and self._diagnostics(result.diagnostics),
         }
         own = Result.model_validate(lists | summary)
@@ -91,16 +106,12 @@ class Part:
         totals = _totals(own, result, case, cost)
         return own.model_copy(update={"totals": totals, "buyer_costs": {self.buyer: cost}})
 
-    def _grid_warnings(self, whole: Sequence[GridWarning]) -> list[GridWarning]:
-        """Count the warnings, whose words may tell of the other areas, and name own elements."""
-        if not (serious := [each for each in whole if not each.is_note]):
-            return []
-        message = (
-            f"The shared grid model has warnings ({len(serious)} in all). Ask the operator whether "
-            "they bear on your area."
-        )
-        own = dict.fromkeys(e for each in serious for e in each.elements if e in self.elements)
-        return [GridWarning.about("shared_grid", message, own)]
+    def _missing(self, whole: Iterable[MissingFlexibility]) -> Iterator[MissingFlexibility]:
+        """Keep what is missing at its own buses, for its own needs."""
+        for each in whole:
+            own = tuple(request for request in each.requests if request in self.requests)
+            if own and f"bus.{each.bus}" in self.elements:
+                yield each.model_copy(update={"requests": own})
 
     def _diagnostics(self, whole: Diagnostics) -> Diagnostics:
         binding = tuple(
@@ -109,26 +120,6 @@ class Part:
             if each.request in self.requests or each.element in self.elements
         )
         return whole.model_copy(update={"binding_limits": binding})
-
-    def _validation(self, whole: Validation, states: States) -> Validation:
-        own = states.restricted(self.elements)
-        violations = tuple(each for each in whole.violations if each.element in self.elements)
-        tolerance = np.where(np.isfinite(own.lower), VOLTAGE_TOLERANCE, LOADING_TOLERANCE)
-        before, after = (
-            np.fmax(side - own.upper, own.lower - side) > tolerance
-            for side in (own.before, own.after)
-        )
-        branches = int(np.isinf(own.lower).sum())
-        return Validation(
-            secure=not violations and not whole.unvalidated_periods,
-            violations_before=int(before.sum()),
-            violations_after=sum(each.contingency is None for each in violations),
-            unvalidated_periods=whole.unvalidated_periods,
-            newly_broken=min(int((after & ~before).sum()), whole.newly_broken),
-            before=extremes_of(own.before, branches),
-            after=extremes_of(own.after, branches),
-            violations=violations,
-        )
 
 
 def _share(activation: Activation, buyer: str) -> Activation:
@@ -171,4 +162,15 @@ def _totals(own: Result, whole: Result, case: Case, cost: float) -> Totals:
         make_whole=round(total("make_whole"), 2),
         start_up_cost=round(total("start_up"), 2),
         counter_trade_cost=round(cost - payments, 2) + 0.0,
+        step_cost=_step_cost(own, case),
     )
+
+
+def _step_cost(own: Result, case: Case) -> float:
+    """Return the cost of the steps of each control that has one of the buyer's elements."""
+    cost, measures = 0.0, sorted(own.measures, key=lambda each: each.period)
+    for control in case.grid.controls if case.grid else ():
+        first = next((e for e in control.elements if e in own.given_positions), None)
+        positions = (each.position for each in measures if each.element == first)
+        cost += control.step_cost * sum(abs(b - a) for a, b in pairwise(positions))
+    return round(cost, 2)

@@ -82,7 +82,7 @@ def download_table(
     kind: Annotated[Format, Query(alias="format")] = "csv",
     run: RunQuery = None,
 ) -> Response:
-    """Awards or shortfalls for a spreadsheet. A provider gets its own awards."""
+    """One of the result's lists, for a spreadsheet. A provider gets only its own awards."""
     name, media_type = f"{session_id}-{table}.{kind}", MEDIA_TYPES[kind]
     return call.read(
         lambda c: download(tables.export(c, session_id, run, table, kind), name, media_type)

@@ -10,7 +10,7 @@ from app.market.results.parts import Part
 from app.market.results.relief import Relief
 from app.market.results.states import States
 from app.market.sessions.models import MarketSession
-from app.register.grids.names import names_for
+from app.register.grids.names import all_names, names_for
 from flexclear.analysis.indicators import Indicators, indicators_of
 from flexclear.formats.case_folder import unzip_case
 from flexclear.model.case import Case
@@ -44,7 +44,11 @@ class Run:
     @cached_property
     def names(self) -> GridNames:
         """The names of the elements that the actor may know."""
-        return names_for(self.actor, self.session.grid_version)
+        version = self.session.grid_version
+        known = names_for(self.actor, version)
+        if version and self.part and self.part.elements - known.elements.keys():  # Its free shunts
+            return all_names(version).restricted(self.part.elements, known.scope)
+        return known
 
     @cached_property
     def case(self) -> Case:

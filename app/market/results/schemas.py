@@ -8,9 +8,16 @@ from pydantic import Field
 from app.core.schemas import Id, View, example
 from app.market.orders.schemas import AssetOrder
 from flexclear.analysis.indicators import Indicators
-from flexclear.model.fields import Direction, Model, Name, Product, QuantitySeries
+from flexclear.model.fields import Direction, Model, Name, Phase, Product, QuantitySeries
 from flexclear.model.result import Contract, Reason, Rejection, ScheduledRebound
 from flexclear.model.validation import PeriodValues
+
+
+class Band(View):
+    """The values that an element stays above, and below, each at the session's confidence."""
+
+    low: PeriodValues
+    high: PeriodValues
 
 
 class ElementState(View):
@@ -23,6 +30,12 @@ class ElementState(View):
     upper_limit: float
     before: PeriodValues
     after: PeriodValues
+    band_before: Band | None = None
+    band_after: Band | None = None
+    """Null unless a confidence is asked for."""
+    phase_before: tuple[Phase | None, ...] | None = None
+    phase_after: tuple[Phase | None, ...] | None = None
+    """The worst phase, whose value is given. Null unless the grid is validated phase by phase."""
 
 
 class AwardView(View):

@@ -2,13 +2,23 @@
 
 import io
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.market.results.schemas import ElementState
-from flexclear.model.arrays import Floats, rounded_values
+from app.market.results.schemas import Band, ElementState
+from flexclear.model.arrays import Floats, extremes_of, rounded_values
+from flexclear.model.fields import Phase
+from flexclear.model.validation import Extremes, WorstPhases
+
+if TYPE_CHECKING:  # It loads pandapower, which only workers need.
+    from flexclear.clearing.validation.power_flow import GridStates
+
+_Phases = NDArray[np.int8]
+_Reach = NDArray[np.float16]
+_PHASE_NAMES: tuple[Phase | None, ...] = (*get_args(Phase), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,25 +33,40 @@ class States:
     upper: Floats
     before: Floats
     after: Floats
+    reach_before: _Reach | None = None
+    reach_after: _Reach | None = None
+    """From each value to its band's low edge, then to its high edge. Three digits do for that."""
+    phase_before: _Phases | None = None
+    phase_after: _Phases | None = None
+    """The worst phase: 0 for a to 2 for c, or -1 for none."""
+
+    @classmethod
+    def of(cls, found: "GridStates") -> "States":
+        """Take over what a clearing's validation found."""
+        limits = found.limits
+        sides = ((found.band_before, found.before), (found.band_after, found.after))
+        before, after = (None if b is None else (b - v).astype(np.float16) for b, v in sides)
+        values = (limits.lower, limits.upper, found.before, found.after)
+        return cls(np.array(limits.names), *values, before, after)
+
+    @property
+    def branches(self) -> int:
+        """How many of the elements come before the buses."""
+        return int(np.isinf(self.lower).sum())
 
     def pack(self) -> bytes:
         """Return a NumPy archive. Single precision is a thousand times finer than a tolerance."""
         buffer = io.BytesIO()
-        np.savez_compressed(
-            buffer,
-            names=self.names,
-            lower=self.lower,
-            upper=self.upper,
-            before=self.before.astype(np.float32),
-            after=self.after.astype(np.float32),
-        )
+        single = {"before": self.before.astype(np.float32), "after": self.after.astype(np.float32)}
+        arrays: dict[str, Any] = self._arrays() | single
+        np.savez_compressed(buffer, **arrays)
         return buffer.getvalue()
 
     @classmethod
     def unpack(cls, packed: bytes) -> "States":
         """Read what `pack` wrote."""
         with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
-            return cls(*(archive[field.name] for field in fields(cls)))
+            return cls(**archive)
 
     @staticmethod
     def names_in(packed: bytes) -> list[str]:
@@ -52,11 +77,14 @@ class States:
     def restricted(self, elements: Collection[str]) -> "States":
         """Keep these elements, in the grid's own order."""
         kept = np.array([name in elements for name in self.names.tolist()], dtype=bool)
-        return States(*(getattr(self, field.name)[..., kept] for field in fields(self)))
+        return States(**{name: values[..., kept] for name, values in self._arrays().items()})
 
     def worst_first(self, *, buses: bool) -> list[int]:
         """Return the energised buses or branches, the worst violation of a limit first."""
         readings = np.vstack([self.before, self.after])
+        if self.reach_before is not None and self.reach_after is not None:
+            edges = (*(self.before + self.reach_before), *(self.after + self.reach_after))
+            readings = np.vstack([readings, *edges])
         past = np.fmax.reduce(np.fmax(readings - self.upper, self.lower - readings))
         chosen = np.flatnonzero((np.isfinite(self.lower) == buses) & ~np.isnan(past))
         return [int(each) for each in chosen[np.argsort(-past[chosen], kind="stable")]]
@@ -65,6 +93,18 @@ class States:
         """Describe one element."""
         is_bus = bool(np.isfinite(self.lower[position]))
         digits = 6 if is_bus else 3
+
+        def band(values: Floats, reach: _Reach | None) -> Band | None:
+            if reach is None:
+                return None
+            low, high = (
+                rounded_values(e, digits) for e in values[:, position] + reach[..., position]
+            )
+            return Band(low=low, high=high)
+
+        def phases(side: _Phases | None) -> tuple[Phase | None, ...] | None:
+            return None if side is None else tuple(_PHASE_NAMES[n] for n in side[:, position])
+
         return ElementState(
             element=str(self.names[position]),
             unit="pu" if is_bus else "percent",
@@ -72,4 +112,41 @@ class States:
             upper_limit=float(self.upper[position]),
             before=rounded_values(self.before[:, position], digits),
             after=rounded_values(self.after[:, position], digits),
+            band_before=band(self.before, self.reach_before),
+            band_after=band(self.after, self.reach_after),
+            phase_before=phases(self.phase_before),
+            phase_after=phases(self.phase_after),
         )
+
+    def band_edges(self, *, after: bool) -> Extremes:
+        """Return the worst values that any of the elements reaches at the confidence."""
+        values, reach = (
+            (self.after, self.reach_after) if after else (self.before, self.reach_before)
+        )
+        edges = np.full((2, *values.shape), np.nan) if reach is None else values + reach
+        low, high = (extremes_of(edge, self.branches) for edge in edges)
+        return high.model_copy(update={"min_vm_pu": low.min_vm_pu})
+
+    def worst_phases(self, *, after: bool) -> WorstPhases | None:
+        """Return the phase on which each of the elements' extremes lies."""
+        values, phases = (
+            (self.after, self.phase_after) if after else (self.before, self.phase_before)
+        )
+        if phases is None:
+            return None
+
+        def of_highest(readings: Floats, among: slice) -> tuple[Phase | None, ...]:
+            return tuple(
+                None if np.isnan(row).all() else _PHASE_NAMES[own[np.nanargmax(row)]]
+                for row, own in zip(readings[:, among], phases[:, among], strict=True)
+            )
+
+        branches, buses = slice(self.branches), slice(self.branches, None)
+        return WorstPhases(
+            max_loading_percent=of_highest(values, branches),
+            min_vm_pu=of_highest(-values, buses),
+            max_vm_pu=of_highest(values, buses),
+        )
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: values for name, values in vars(self).items() if values is not None}

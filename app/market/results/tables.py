@@ -1,7 +1,7 @@
-"""Awards and shortfalls as rows, with names in place of ids, for pages and downloads."""
+"""A result's lists as rows, with names in place of ids, for pages and downloads."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Literal
@@ -13,6 +13,7 @@ from app.core.spreadsheets import Cell, Format, write_table
 from app.market.offers.models import Offer
 from app.market.requests.models import FlexRequest
 from app.market.results import service
+from app.market.results.runs import Run
 from app.market.results.schemas import AwardView
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
@@ -21,8 +22,10 @@ from app.register.grids.names import names_for
 from app.register.participants.models import Participant
 from flexclear.model.result import Activation, Shortfall
 
-TableName = Literal["awards", "shortfalls"]
+TableName = Literal["awards", "shortfalls", "measures", "risks", "missing_flexibility"]
 Row = dict[str, Cell]
+_ElementRows = Iterator[tuple[int, str, Row]]
+"""Each row's period, its element, and its other cells."""
 
 _COLUMNS: dict[TableName, tuple[str, ...]] = {
     "awards": (
@@ -31,6 +34,12 @@ _COLUMNS: dict[TableName, tuple[str, ...]] = {
         *("paid_price", "make_whole", "start_up"),
     ),
     "shortfalls": ("period", "starts", "need", "request", "quantity", "unit"),
+    "measures": ("period", "starts", "name", "element", "position", "given_position"),
+    "risks": ("period", "starts", "name", "element", "contingency", "risk", "too_high"),
+    "missing_flexibility": (
+        *("period", "starts", "name", "element", "phase", "direction", "quantity", "unit"),
+        "needs",
+    ),
 }
 
 
@@ -137,15 +146,46 @@ def shortfall_rows(
 def export(
     context: Context, session_id: str, run: int | None, table: TableName, kind: Format
 ) -> bytes:
-    """Return a table as a file. A provider gets its own awards, and no shortfalls."""
+    """Return a table as a file. A provider gets its own awards, and no other table."""
     session = access.get(context, session_id)
     if table == "awards":
         rows = award_rows(context, session, service.get(context, session_id, run).activations)
-    else:
+    elif table == "shortfalls":
         result = service.cleared(context, session_id, run).result
         rows = shortfall_rows(context, session, result.shortfalls)
+    else:
+        rows = list(_element_rows(context, service.cleared(context, session_id, run), table))
     columns = _COLUMNS[table]
     return write_table(kind, columns, ([row[name] for name in columns] for row in rows))
+
+
+def _measures(_: Context, run: Run) -> _ElementRows:
+    for each in run.result.measures:
+        given = run.result.given_positions[each.element][each.period]
+        yield each.period, each.element, {"position": each.position, "given_position": given}
+
+
+def _risks(_: Context, run: Run) -> _ElementRows:
+    validation = run.result.validation
+    for each in validation.risk.limits if validation and validation.risk else ():
+        yield each.period, each.element, dict(each) | {"too_high": "yes" if each.too_high else "no"}
+
+
+def _missing_flexibility(context: Context, run: Run) -> _ElementRows:
+    name_of = need_names(context, run.session)
+    for each in run.result.missing_flexibility:
+        needs = "; ".join(map(name_of, each.requests))
+        yield each.period, f"bus.{each.bus}", dict(each) | {"unit": "MW", "needs": needs}
+
+
+_BY_ELEMENT = {"measures": _measures, "risks": _risks, "missing_flexibility": _missing_flexibility}
+
+
+def _element_rows(context: Context, run: Run, table: TableName) -> Iterator[Row]:
+    starts = _starts(run.session)
+    for period, element, own in sorted(_BY_ELEMENT[table](context, run), key=itemgetter(0)):
+        name = run.names.name(element)
+        yield {"period": period, "starts": starts[period], "element": element, "name": name, **own}
 
 
 def _starts(session: MarketSession) -> list[str]:

@@ -4,7 +4,6 @@ import time
 from contextlib import closing
 from dataclasses import dataclass
 
-import numpy as np
 import structlog
 from sqlalchemy.exc import OperationalError
 
@@ -69,10 +68,8 @@ def clear_for_storage(
             monitor.add(served)
 
         outcome = engine.run_clearing(case, solver, progress, on_relief=watch)
-        relief, packed = writer.finish(), None
-    if states := outcome.states:
-        limits, names = states.limits, np.array(states.limits.names)
-        packed = States(names, limits.lower, limits.upper, states.before, states.after).pack()
+        relief = writer.finish()
+    packed = States.of(outcome.states).pack() if outcome.states else None
     indicators = indicators_of(case, outcome.result, monitor.requested_mwh)
     return Cleared(outcome.result, indicators, monitor.report(), relief, packed)
 

@@ -21,6 +21,13 @@ def test_indicators_relief_and_merit_order_at_a_point(market):
 
     # 60 in the first hour. In the second, 60 + 2 * 40 for 2 MW of relief, and 1 MW is missing.
     assert market.dso.get(session)["buyer"]["indicators"] == {
+        **dict.fromkeys(("confidence", "confidence_met", "confidence_cost", "highest_risk")),
+        **dict.fromkeys(("controllers_run", "controllers_left_out", "controllers_hunt"), False),
+        "further_forecasts": 0,
+        "phases": 1,
+        "balanced_only": False,
+        "elements_set": 0,
+        "measures_saving": None,
         "status": "partial",
         "secure": None,
         "activation_cost": 200,

@@ -23,6 +23,7 @@ from app.register.assets.models import Asset
 from app.register.assets.move_reports import list_moves
 from app.register.grids import service as grids
 from app.register.grids.models import GridVersion
+from app.web.pages.market.results.verdict import claim_of, taps_or_shunts
 from app.web.shared.headings import SessionHeading
 from app.web.shared.wording import amount, count
 
@@ -57,7 +58,7 @@ def needing_attention(context: Context, sessions: list[SessionHeading]) -> list[
     items = [item for session in sessions for item in for_session(context, session)]
     items += [*_assets(context), *_grids(context), *_orders(context), *_settlement(context)]
     if context.actor.role != "fsp":
-        items += _on_misread_grids(context, sessions)
+        items += [*_on_misread_grids(context, sessions), *_own_measures(sessions)]
     if reason := context.actor.suspension:
         url = f"/participants/{context.actor.id}"
         items.append(Item("bad", "The operator has suspended you", reason, url, "Open"))
@@ -77,11 +78,17 @@ def _for_buyer(context: Context, session: SessionHeading) -> Iterator[Item]:
     elif view.sandbox:
         return
     elif figures and (figures.secure is False or figures.status == "partial"):
-        title = f"{name} has a shortfall" if figures.shortfall_mwh else f"{name} is not secure"
+        title = (
+            f"{name} has a shortfall" if figures.shortfall_mwh else f"{name} is {claim_of(figures)}"
+        )
         parts = [f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."]
         parts *= bool(figures.shortfall_mwh)
         if figures.violations_after:
             parts.append(f"The grid is left with {count(figures.violations_after, 'violation')}.")
+        if figures.confidence_met is False:
+            parts.append("Forecast and delivery errors would break a limit too often.")
+        if figures.controllers_hunt:
+            parts.append("Controllers hunt.")
         detail = " ".join(parts) or "A power flow does not converge."
         yield Item("bad", title, detail, url, "See the outlook")
     elif view.state == "clearing":
@@ -105,6 +112,17 @@ def _preparation(context: Context, session: SessionHeading) -> Iterator[Item]:
     elif forecast and forecast.violations and not needs.get("published"):
         detail = f"Its forecast shows {count(forecast.violations, 'violation')}."
         yield Item("warn", f"{view.name} has no needs yet", detail, url, "See the needs")
+
+
+def _own_measures(sessions: list[SessionHeading]) -> Iterator[Item]:
+    """No order goes out for a tap or a shunt, so nothing else reminds its DSO."""
+    for session in sessions:
+        view = session.view
+        is_due = view.state == "published" and session.buys and not (view.sandbox or view.long_term)
+        if is_due and view.buyer and (figures := view.buyer.indicators) and figures.elements_set:
+            title = f"Set {taps_or_shunts(figures)} for {view.name}"
+            detail = f"Its verdict rests on that schedule. Delivery: {session.delivery}."
+            yield Item("info", title, detail, f"{session.url}#measures", "See the schedule")
 
 
 def _on_misread_grids(context: Context, sessions: list[SessionHeading]) -> Iterator[Item]:

@@ -1,5 +1,5 @@
 // Loading and voltage through the day, for the worst elements and any chosen one.
-import { axis, overTime, plot, timeAxis } from "./charts.js";
+import { asText, axis, overTime, plot, timeAxis } from "./charts.js";
 import { getJson, latestOnly } from "./server.js";
 import { colour } from "./style.js";
 
@@ -9,18 +9,55 @@ const KINDS = {
 };
 
 /** A band's far side would flatten the curves, so it shows only if they come near it. */
-function limitsInSight({ lower_limit: lower, upper_limit: upper, before, after }) {
+function limitsInSight({ lower_limit: lower, upper_limit: upper, before, after, band_after: band }) {
   if (lower === null) return [upper];
-  const values = [...before, ...after].filter((value) => value !== null);
+  const values = [...before, ...after, ...(band?.low ?? []), ...(band?.high ?? [])].filter((value) => value !== null);
   const [below, above] = [Math.min(...values) - lower, upper - Math.max(...values)];
   return [[lower, below], [upper, above]].filter(([, room]) => room <= Math.max(Math.min(below, above), 0.03)).map(([limit]) => limit);
 }
 
-function traces({ labels, extremes }, kind, element) {
+/** The area between two curves. It is cut where either has no reading, as a fill would bridge that. */
+function area(name, one, other, showlegend) {
+  const runs = [[]];
+  one.forEach((value, period) => (value === null || other[period] === null ? runs.push([]) : runs.at(-1).push(period)));
+  const outline = (run) => {
+    // A lone period would have no width.
+    const places = run.length === 1 ? [-0.25, 0.25].map((shift) => [run[0] + shift, run[0]]) : run.map((period) => [period, period]);
+    return [...places.map(([x, at]) => [x, one[at]]), ...places.reverse().map(([x, at]) => [x, other[at]]), [null, null]];
+  };
+  const points = runs.filter((run) => run.length).flatMap(outline);
+  const style = { mode: "lines", line: { width: 0 }, fill: "toself", fillcolor: `${colour("accent")}33`, hoverinfo: "skip" };
+  return { name, legendgroup: name, showlegend, x: points.map(([x]) => x), y: points.map(([, y]) => y), ...style };
+}
+
+/** An element's band has two edges. That of the whole grid reaches outward from each extreme. */
+function bands({ extremes, edges, confidence }, kind, element) {
+  const name = `After, at ${confidence}`;
+  if (element) return element.band_after ? [area(name, element.band_after.low, element.band_after.high, true)] : [];
+  if (!edges) return [];
+  return KINDS[kind].extremes.map((each, i) => area(name, extremes.after[each], edges[each], !i));
+}
+
+function furtherForecasts({ labels, forecasts }, kind) {
+  const { unit, extremes } = KINDS[kind];
+  const colours = ["level-4", "high", "activated", "near-low", "level-3"].map(colour);
+  return forecasts.filter(({ after }) => after).flatMap(({ id, after }, n) => {
+    // A hover template would read %{…} in a name as a field.
+    const [name, line] = [`After, ${asText(id).replaceAll("%", "&#37;")}`, { color: colours[n % colours.length], width: 1.25 }];
+    return extremes.map((each, i) => overTime(labels, name, after[each], unit, { line, legendgroup: name, showlegend: !i }));
+  });
+}
+
+function traces(result, kind, element) {
+  const { labels, extremes } = result;
   const { unit } = KINDS[kind];
   const curves = (name, side, line) => {
-    const series = element ? [element[side]] : KINDS[kind].extremes.map((each) => extremes[side][each]);
-    return series.map((y, i) => overTime(labels, name, y, unit, { line, legendgroup: name, showlegend: !i }));
+    const ofGrid = (each) => [extremes[side][each], extremes[`worst_phases_${side}`]?.[each]];
+    const series = element ? [[element[side], element[`phase_${side}`]]] : KINDS[kind].extremes.map(ofGrid);
+    return series.map(([y, phases], i) => {
+      const when = labels.map((label, period) => (phases?.[period] ? `${label}, phase ${phases[period]}` : label));
+      return overTime(when, name, y, unit, { line, legendgroup: name, showlegend: !i });
+    });
   };
   const limits = (element ? limitsInSight(element) : []).map((limit, i) => ({
     name: "Limit",
@@ -34,6 +71,8 @@ function traces({ labels, extremes }, kind, element) {
   return [
     ...curves("Before", "before", { color: colour("muted"), width: 2, dash: "dot" }),
     ...curves("After", "after", { color: colour("accent"), width: 2.5 }),
+    ...bands(result, kind, element),
+    ...(element ? [] : furtherForecasts(result, kind)),
     ...limits,
   ];
 }

@@ -35,10 +35,13 @@ export async function showMap(result) {
     if (!found) return null;
     const [period, unit] = [slider.valueAsNumber, found.unit === "pu" ? "pu" : "%"];
     const [, active, reactive] = activations[period].find(([at]) => at === element) ?? [];
+    const reading = (side, phase = found[`phase_${side}`]?.[period]) => figure(found[side][period], unit) + (phase ? ` on phase ${phase}` : "");
+    const band = found.band_after && [found.band_after.low[period], found.band_after.high[period]];
     return [
       found.label ?? found.element,
-      `Before: ${figure(found.before[period], unit)}`,
-      `After: ${figure(found.after[period], unit)}`,
+      `Before: ${reading("before")}`,
+      `After: ${reading("after")}`,
+      band && !band.includes(null) && `At ${result.confidence}: ${band.map((edge) => figure(edge, unit)).join(" to ")}`,
       active && `Activated: ${figure(Math.abs(active), "MW")} ${active > 0 ? "up" : "down"}`,
       reactive && `Activated: ${figure(Math.abs(reactive), "Mvar")} ${reactive > 0 ? "up" : "down"}`,
     ].filter(Boolean).join("\n");

@@ -1,6 +1,6 @@
 """The result as the buyer and the operator see it, and its downloads."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
@@ -15,6 +15,7 @@ from app.market.results.states import States
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.participants import service as participants
+from app.web.pages.market.results import grid_rows
 from app.web.pages.market.results.market_rows import (
     concentration_rows,
     price_rows,
@@ -24,10 +25,11 @@ from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdi
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
+from flexclear.analysis.digest import worst_values
 from flexclear.model.grid_summary import GridWarning
-from flexclear.model.names.grid_names import GridNames
 from flexclear.model.result import Result
-from flexclear.model.validation import Violation
+from flexclear.model.uncertainty import percent
+from flexclear.model.validation import Validation
 
 router = APIRouter(prefix="/sessions/{session_id}")
 
@@ -57,6 +59,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         warnings = _warnings(result, stored)
         missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
+    validation = result.validation
     unmet = {each.request for each in result.shortfalls}
     peaks = dict(zip(relief.requests, relief.need.max(axis=1).tolist(), strict=True))
     needs = sorted(peaks, key=lambda request: (request not in unmet, -peaks[request]))
@@ -65,12 +68,17 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         "shortfalls": shortfalls,
         "prices": price_rows(result, need_name),
         "moves": moves,
-        "violations": _violations(
-            result.validation.violations if result.validation else (), grid_names
+        "violations": grid_rows.violation_rows(
+            validation.violations if validation else (), grid_names
         ),
+        "risks": grid_rows.risk_rows(validation.risk if validation else None, grid_names, session),
+        "measures": grid_rows.schedule_rows(result, grid_names, session),
+        "missing_flexibility": grid_rows.missing_rows(result, grid_names, need_name, session),
         "missing_now": missing_now,
-        "violations_now": _violations(outlook.violations if outlook else (), grid_names),
-        "binding": _binding(result, need_name),
+        "violations_now": grid_rows.violation_rows(
+            outlook.violations if outlook else (), grid_names
+        ),
+        "binding": grid_rows.binding_rows(result, need_name),
     }
     return page.render(
         "market/result.html",
@@ -87,6 +95,11 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         remarks=list(remarks(result, session)),
         has_switches=has_switches,
         worst=worst if any(worst.values()) else {},
+        worst_phases=grid_rows.worst_phase_rows(validation),
+        further_forecasts=[
+            (each, worst_values(each.after))
+            for each in (validation.forecasts if validation else ())
+        ],
         shares=[
             (buyer, result.buyer_costs[buyer.participant])
             for buyer in session.view.buyers
@@ -101,8 +114,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
             "labels": session.labels,
             "currency": session.view.currency,
             "period": int(relief.need.sum(axis=0).argmax()),
-            "extremes": result.validation
-            and result.validation.model_dump(include={"before", "after"}),
+            **(_for_charts(validation) if validation else {}),
         },
     )
 
@@ -115,7 +127,7 @@ def download_table(
     kind: Annotated[Format, Query(alias="format")],
     run: RunQuery = None,
 ) -> Response:
-    """Send awards or shortfalls as a file."""
+    """Send one of the result's lists as a file."""
     with page.reading() as context:
         content = tables.export(context, session_id, run, table, kind)
     return download(content, f"{session_id}-{table}.{kind}", MEDIA_TYPES[kind])
@@ -139,6 +151,17 @@ def _competition(
     return list(concentration_rows(found, need_name, providers, session))
 
 
+def _for_charts(validation: Validation) -> dict[str, object]:
+    shown = {"before", "after", "worst_phases_before", "worst_phases_after"}
+    risk = validation.risk
+    return {
+        "extremes": validation.model_dump(include=shown),
+        "forecasts": [each.model_dump(include={"id", "after"}) for each in validation.forecasts],
+        "confidence": risk and percent(risk.confidence),
+        "edges": risk and risk.after.model_dump(),
+    }
+
+
 def _worst(states: States) -> dict[str, list[str]]:
     return {
         kind: states.names[states.worst_first(buses=buses)[:_WORST]].tolist()
@@ -152,13 +175,3 @@ def _warnings(result: Result, session: MarketSession) -> list[GridWarning]:
         return [each for each in result.grid_warnings if not each.is_note]
     stored = session.grid_version.warnings
     return [GridWarning.model_validate(each) for each in stored if each["code"] == "upload_again"]
-
-
-def _violations(violations: Iterable[Violation], names: GridNames) -> Iterator[Row]:
-    return (dict(each) | {"label": names.label(each.element)} for each in violations)
-
-
-def _binding(result: Result, name_of: Callable[[str], str]) -> Iterator[Row]:
-    for each in result.diagnostics.binding_limits if result.diagnostics else ():
-        subject = name_of(each.element or each.request or "")
-        yield dict(each) | {"subject": subject, "role": "need" if each.request else "bound"}

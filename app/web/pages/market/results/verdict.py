@@ -7,8 +7,10 @@ from typing import Literal
 from app.delivery.outlook.schemas import OutlookView
 from app.web.shared.headings import SessionHeading
 from app.web.shared.wording import amount, count, figure, money
+from flexclear.analysis import digest
 from flexclear.analysis.indicators import Indicators
 from flexclear.model.result import Result
+from flexclear.model.uncertainty import percent
 from flexclear.model.validation import Validation
 
 
@@ -19,19 +21,35 @@ class Verdict:
     tone: Literal["good", "warn", "bad"]
     headline: str
     summary: str
+    grounds: tuple[str, ...] = ()
+    """What else it rests on, such as `phase by phase`."""
 
 
 def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Verdict:
     """Say whether the grid is secure and what that cost, for the whole or for one buyer's part."""
     summary = " ".join(_summary(figures, currency, whole))
-    grid = "The grid" if whole else "Your grid"
-    if figures.secure is False:
-        problem = "is not secure" if figures.violations_after else "could not be proved secure"
-        return Verdict("bad", f"{grid} {problem}", summary)
+    if figures.secure is None:
+        if figures.shortfall_mwh:
+            return Verdict("warn", "Not every need is met", summary)
+        return Verdict("good", "Every need is met", summary)
+    headline = f"{'The' if whole else 'Your'} grid is {claim_of(figures)}"
+    grounds = tuple(figures.beside_claim(secure=figures.secure))
+    if not figures.secure or figures.confidence_met is False:
+        hunting = ("controllers hunt",) * figures.controllers_hunt
+        return Verdict("bad", headline, summary, grounds + hunting)
     if figures.shortfall_mwh:
-        opening = f"{grid} is secure, but not" if figures.secure else "Not"
-        return Verdict("warn", f"{opening} every need is met", summary)
-    return Verdict("good", f"{grid} is secure" if figures.secure else "Every need is met", summary)
+        return Verdict("warn", f"{headline}, but not every need is met", summary, grounds)
+    return Verdict("warn" if any(figures.caveats()) else "good", headline, summary, grounds)
+
+
+def claim_of(figures: Indicators) -> str:
+    """Say how secure a grid is, like `secure at 95%`."""
+    return figures.claim(secure=bool(figures.secure), violated=bool(figures.violations_after))
+
+
+def taps_or_shunts(figures: Indicators) -> str:
+    """Count the DSO's own elements that a result moves."""
+    return count(figures.elements_set, "tap or shunt", "taps or shunts")
 
 
 def verdict_now(session: SessionHeading) -> Verdict | None:
@@ -74,6 +92,7 @@ def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
     """Yield the warnings and notes that are shown below the verdict."""
     if result.validation:
         yield from _grid_remarks(result.validation, session)
+        yield from _basis_remarks(result.validation, session)
     else:
         yield "This session has no grid model, so no power flow has checked the result."
     if serious := sum(not each.is_note for each in result.grid_warnings):
@@ -86,6 +105,7 @@ def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
         yield f"{count(len(result.pools), 'pool')} of leftovers can go on to the TSO."
     if result.shortfalls:
         yield f"Relief is missing during {session.during({s.period for s in result.shortfalls})}."
+    yield from filter(None, [digest.what_would_meet_the_needs(result)])
     if unmet := sum(each.reason == "pin_not_met" for each in result.rejections):
         yield f"{count(unmet, 'pin')} could not be kept in full within the limits."
     if (diagnostics := result.diagnostics) and diagnostics.unfinished_periods:
@@ -101,12 +121,18 @@ def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
         own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
         yield f"Bought {bought} for {cost}." if whole else own
     else:
-        yield "Nothing was bought." if figures.requested_mwh else "Nothing was requested."
+        is_needed = figures.requested_mwh or figures.elements_set
+        yield "Nothing was bought." if is_needed else "Nothing was requested."
+    if figures.elements_set:
+        yield f"The schedule sets {taps_or_shunts(figures)}."
     before, after = figures.violations_before, figures.violations_after
     if after:
         yield f"Violations: {before:,} forecast, {after:,} left."
-    elif before and figures.secure:
-        yield f"That removes the forecast's {count(before, 'violation')}."
+    elif before and (figures.secure or figures.share_of_violations_removed == 1):
+        whose = "forecasts'" if figures.further_forecasts else "forecast's"
+        yield f"That removes the {whose} {count(before, 'violation')}."
+    if not after and figures.confidence_met is False:
+        yield "Forecast and delivery errors would break a limit too often."
     if figures.shortfall_mwh:
         yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
 
@@ -114,7 +140,8 @@ def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
 def _grid_remarks(validation: Validation, session: SessionHeading) -> Iterator[str]:
     if validation.unvalidated_periods:
         when = session.during(validation.unvalidated_periods)
-        yield f"The power flow does not converge during {when}."
+        hunting = ", or its controllers do not settle," * bool(validation.controllers_run)
+        yield f"The power flow does not converge{hunting} during {when}."
     if validation.violations:
         when = session.during({each.period for each in validation.violations})
         yield f"Limits are broken during {when}."
@@ -128,3 +155,20 @@ def _grid_remarks(validation: Validation, session: SessionHeading) -> Iterator[s
         if each.lost_load_mw:
             lost = figure(each.lost_load_mw, "MW", 3)
             yield f"The contingency {each.id} cuts off up to {lost} of load."
+    for report in validation.forecasts:
+        if report.violations_after:
+            yield f"The forecast {report.id} leaves {count(report.violations_after, 'violation')}."
+
+
+def _basis_remarks(validation: Validation, session: SessionHeading) -> Iterator[str]:
+    if (risk := validation.risk) and not risk.met:
+        asked = f"The confidence of {percent(risk.confidence)} is not met"
+        if too_high := [each for each in risk.limits if each.too_high]:
+            limits = count(len({(each.element, each.contingency) for each in too_high}), "limit")
+            asked += f" at {limits}, during {session.during({each.period for each in too_high})}"
+        yield f"{asked}."
+    if validation.balanced_only:
+        yield "The grid or an asset is unbalanced, so one phase can be past a limit unseen."
+    if left_out := validation.controllers_left_out:
+        number = f"{left_out:,}" if session.sees_all else "some"
+        yield f"The check leaves out {number} of the grid's controllers, which may undo the result."
