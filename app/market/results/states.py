@@ -47,7 +47,8 @@ class States:
         sides = ((found.band_before, found.before), (found.band_after, found.after))
         before, after = (None if b is None else (b - v).astype(np.float16) for b, v in sides)
         values = (limits.lower, limits.upper, found.before, found.after)
-        return cls(np.array(limits.names), *values, before, after)
+        phases = (found.phase_before, found.phase_after)
+        return cls(np.array(limits.names), *values, before, after, *phases)
 
     @property
     def branches(self) -> int:

@@ -6,9 +6,12 @@ import io
 import re
 
 import pandapower as pp
+import pytest
 
 from tests.support.cases import forecast_csv
 from tests.support.grids import feeder
+from tests.support.joint import Joint
+from tests.support.unbalanced import by_runpp_3ph, street
 
 FREE_TAP = {"elements": ["trafo.0"]}
 
@@ -59,3 +62,80 @@ def test_a_result_that_only_moves_a_tap_is_something_to_do(market, visitor):
     fsp = visitor(market.fsp)
     seen = market.fsp.send("GET", f"{session}/result").text + fsp.get(session).text
     assert not re.search("North|trafo|shunt", seen + fsp.get("/").text)
+
+
+def test_the_pages_name_the_worst_phase(market, visitor):
+    grid = market.dso.post("/grids", pp.to_json(street()).encode())["id"]
+    session, dso = market.session(grid={"id": grid}, periods=1), visitor(market.dso)
+    readings, _ = by_runpp_3ph(street())
+
+    market.clear(session)
+
+    page = words_of(dso.get(session))
+    assert "The grid is not secure Phase by phase" in page
+    assert f"As forecast {readings[1, 1]:.1f} % Phase b" in page
+    assert f"Lowest voltage {readings[1, 5:].min():.4f} pu Phase b" in page
+    line = dso.get(f"{session}/data/element", params={"name": "line.2"}).json()
+    assert line["phase_after"] == ["abc"[readings[:, 2].argmax()]] == ["c"]
+
+
+def test_each_buyer_of_a_joint_session_gets_the_new_fields_of_its_own_area(market, visitor):
+    net = feeder()
+    pp.create_shunt(net, 4, -0.1, step=0, max_step=3, name="West bank")
+    joint = Joint(market, file=pp.to_json(net).encode())
+    controls = [FREE_TAP | {"step_cost": 1}, {"elements": ["shunt.0"]}]
+    uncertainty = {"confidence": 0.9, "load": {"common": 0.05}}
+    settings = {"detect_needs": True, "controls": controls, "uncertainty": uncertainty}
+    market.operator.amend(joint.session, grid=settings)
+    market.bid(joint.session, joint.far, quantity=0.1)
+
+    whole = market.clear(joint.session)
+
+    tso, east, west = (
+        p.get(f"{joint.session}/result") for p in (joint.tso, joint.east, joint.west)
+    )
+    assert [part["validation"]["verdict"] for part in (whole, east, west)] == [
+        "not secure",
+        "not secure",
+        "secure at 90%",
+    ]
+    assert [list(part["given_positions"]) for part in (tso, east, west)] == [
+        ["trafo.0"],
+        [],
+        ["shunt.0"],
+    ]
+    assert tso["measures"] + west["measures"] == sorted(
+        whole["measures"], key=lambda m: "step" in m
+    )
+    assert west["names"]["shunt.0"] == "West bank"
+    assert [p["totals"]["step_cost"] for p in (tso, east, west)] == [
+        whole["totals"]["step_cost"],
+        0,
+        0,
+    ]
+    assert east["validation"]["risk"]["limits"] == whole["validation"]["risk"]["limits"] != []
+    for name in ("without_confidence", "without_measures"):
+        assert [bool(part[name]) for part in (whole, tso, east, west)] == [
+            True,
+            False,
+            False,
+            False,
+        ]
+    assert not re.search(r"line\.1|bus\.3|trafo", str(west))
+
+    # The loading is close to proportional to the load, whose 90% quantile is 1.28 deviations up.
+    [spur] = joint.west.items(f"{joint.session}/result/elements", element="line.2")
+    edge = west["validation"]["risk"]["before"]["max_loading_percent"]
+    assert edge == spur["band_before"]["high"]
+    assert edge == pytest.approx([(1 + 1.2816 * 0.05) * each for each in spur["before"]], rel=0.005)
+
+    page = words_of(visitor(joint.west).get(joint.session))
+    assert "Your grid is secure at 90%" in page
+    assert "West bank (shunt.0)" in page
+    assert not re.search(r"line\.1|trafo|Cost of the confidence|Saved by", page)
+    page = words_of(visitor(market.operator).get(joint.session))
+    assert "The confidence of 90% is not met at 1 limit" in page
+    assert "Cost of the confidence" in page
+    for party, elements in ((joint.east, {"line.1"}), (joint.west, set())):
+        rows = rows_of(party.send("GET", f"{joint.session}/result/table", table="risks"))
+        assert {row["element"] for row in rows} == elements
