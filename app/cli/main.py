@@ -67,6 +67,7 @@ def study(
     price: _Factors = None,
     load_growth: _Factors = None,
     impact_error: Annotated[str | None, typer.Option(help="Shares like -0.1,0.1, or none.")] = None,
+    confidence: Annotated[str | None, typer.Option(help="Like 0.9,0.99, or none.")] = None,
     scheme: _Names = None,
     pricing: _Names = None,
     enough: Annotated[bool, typer.Option(help="Find the offer size that meets every need.")] = True,
@@ -74,14 +75,16 @@ def study(
 ) -> None:
     """Sweep a case, compare the rules on it, and say how much flexibility would clear it."""
     from app.cli.output import open_case, progress_bar
-    from app.cli.study import read_plan, run_study
+    from app.cli.study import read_points, run_study
     from app.market.studies.report import answer
 
     sweeps = {"offer_size": offer_size, "price": price, "load_growth": load_growth}
-    sweeps |= {"impact_error": impact_error, "scheme": scheme, "pricing": pricing}
+    sweeps |= {"impact_error": impact_error, "confidence": confidence}
+    sweeps |= {"scheme": scheme, "pricing": pricing}
     with reporting(), progress_bar() as progress:
-        loaded, plan = open_case(case), read_plan(sweeps, enough=enough)
-        findings = run_study(loaded, plan, out, solver, progress)
+        loaded = open_case(case)
+        points = read_points(loaded, sweeps, enough=enough)
+        findings = run_study(loaded, points, out, solver, progress)
     if sentence := answer(findings):
         typer.echo(sentence)
 

@@ -11,22 +11,22 @@ from plotly.io import to_html
 
 from app.core.schemas import validated
 from app.market.studies import report
-from flexclear.analysis.studies.plan import Finding, Plan
+from flexclear.analysis.studies.plan import Finding, Plan, SweepPoint
 from flexclear.clearing.program.solvers import SolverName
 from flexclear.model.case import Case
 from flexclear.model.errors import Fault, InputError
 from flexclear.model.names.grid_names import GridNames
 
 
-def read_plan(options: dict[str, str | None], *, enough: bool) -> Plan:
-    """Read lists such as `0.5,1,2`. An option that is not given keeps its defaults."""
+def read_points(case: Case, options: dict[str, str | None], *, enough: bool) -> list[SweepPoint]:
+    """Plan a study from lists such as `0.5,1,2`. An option that is not given keeps its defaults."""
     given = {
         name: [] if text.strip() == "none" else list(map(_value, text.replace(",", " ").split()))
         for name, text in options.items()
         if text is not None
     }
     try:
-        return validated(Plan, {**given, "enough": enough})
+        return validated(Plan, {**given, "enough": enough}).points(case.grid)
     except InputError as error:
         faults = (Fault(f"--{f.location.replace('_', '-')}", f.message) for f in error.faults)
         raise InputError(faults) from None
@@ -34,17 +34,17 @@ def read_plan(options: dict[str, str | None], *, enough: bool) -> Plan:
 
 def run_study(
     case: Case,
-    plan: Plan,
+    points: list[SweepPoint],
     out: Path,
     solver: SolverName,
     progress: Callable[[str, int, int], None] | None,
 ) -> list[Finding]:
-    """Carry out a plan, and write its tables and charts."""
+    """Carry out the points of a plan, and write the tables and charts."""
     from flexclear.analysis.studies.runs import Study
 
     if out.exists() and not out.is_dir():
         raise InputError.at("--out", f"{out} is a file; name a folder")
-    study, points, findings = Study(case, solver), plan.points(), []
+    study, findings = Study(case, solver), []
     concentration = study.base.concentration  # Bad input shows here, before anything is written.
     out.mkdir(parents=True, exist_ok=True)
     for done, point in enumerate(points):

@@ -4,6 +4,8 @@ import pytest
 
 from flexclear.analysis.studies.plan import Plan, SweepPoint
 from flexclear.analysis.studies.runs import Study
+from flexclear.model.errors import InputError
+from flexclear.model.terms import GridSettings
 from tests.support.cases import four_offers, grid_case, need, offer, point_case
 from tests.support.grids import feeder
 from tests.support.oracle import least_relief
@@ -76,3 +78,14 @@ def test_load_growth_on_a_grid_buys_what_pandapower_finds_missing():
 def test_weaker_impacts_than_assumed_leave_the_grid_insecure():
     case = grid_case(feeder(), [offer("a", 3, 80, bus=3)])
     assert [find(case, "impact_error", e).indicators.secure for e in (-0.1, 0.1)] == [False, True]
+
+
+def test_confidences_are_tried_only_where_the_forecast_has_errors():
+    def tried(plan, **settings):
+        points = plan.points(GridSettings(**settings))
+        return [point.value for point in points if point.sweep == "confidence"]
+
+    assert tried(Plan(), uncertainty={"confidence": 0.85}) == [0.5, 0.8, 0.85, 0.9, 0.95, 0.99]
+    assert tried(Plan()) == tried(Plan(confidence=()), uncertainty={}) == []
+    with pytest.raises(InputError, match="confidence: needs the forecast's errors"):
+        tried(Plan(confidence=(0.9,)))

@@ -6,15 +6,21 @@ from typing import Any
 from app.core.spreadsheets import Cell, Format, write_table
 from flexclear.analysis.concentration import Concentration
 from flexclear.analysis.indicators import Indicators
-from flexclear.analysis.studies.plan import LARGEST_SCALE, Finding, Sweep
+from flexclear.analysis.studies.plan import LARGEST_SCALE, Finding, Sweep, SweepPoint
+from flexclear.model.uncertainty import percent
 
 SWEEPS: dict[Sweep, tuple[str, str]] = {
     "offer_size": ("Offer size", "Factor on the offers' sizes"),
     "price": ("Price", "Factor on the offers' prices"),
     "load_growth": ("Load growth", "Factor on the load"),
     "impact_error": ("Impact error", "True effect against the assumed one"),
+    "confidence": ("Confidence", "How sure each limit is to hold"),
     "scheme": ("Scheme", ""),
     "pricing": ("Pricing rule", ""),
+}
+_TICKS: dict[Sweep, dict[str, Any]] = {
+    "impact_error": {"tickformat": "+.0%"},
+    "confidence": {"type": "category"},  # On a linear axis, those near 100% would overlap.
 }
 
 
@@ -26,6 +32,13 @@ def with_names(findings: Sequence[Finding], name_of: Callable[[str], str]) -> li
         return finding.model_copy(update={"largest_shortfalls_mw": missing})
 
     return list(map(named, findings))
+
+
+def value_shown(point: SweepPoint) -> float | str | None:
+    """Return a point's value, or for a confidence its percentage."""
+    if point.sweep == "confidence" and isinstance(point.value, float):
+        return percent(point.value)
+    return point.value
 
 
 def answer(findings: Sequence[Finding]) -> str | None:
@@ -41,7 +54,7 @@ def answer(findings: Sequence[Finding]) -> str | None:
             "It takes offers at other places or times, or a higher price for the need."
         )
     if scale == 0:
-        return "Nothing is needed, so no flexibility is missing."
+        return "No offer is needed, so no flexibility is missing."
     opening = f"Every need is first met in full at {scale:g} of the offer sizes"
     if scale <= 1:
         return f"{opening}, so {1 - scale:.1%} could be spared."
@@ -80,7 +93,7 @@ def charts(findings: Sequence[Finding], currency: str) -> list[dict[str, Any]]:
 
 def _figure(findings: list[Finding], meaning: str, currency: str) -> dict[str, Any]:
     is_choice, sweep = not meaning, findings[0].sweep
-    x = [str(each.value).replace("_", " ") if is_choice else each.value for each in findings]
+    x = [str(each.value).replace("_", " ") if is_choice else value_shown(each) for each in findings]
     shortfalls = [each.indicators.shortfall_mwh for each in findings]
     cost = {
         "name": "Activation cost",
@@ -100,10 +113,9 @@ def _figure(findings: list[Finding], meaning: str, currency: str) -> dict[str, A
         "hovertemplate": "%{y:,.3f} MWh<extra></extra>",
     }
     plain = {"fixedrange": True, "automargin": True, "gridcolor": "#e9edf2"}
-    ticks = {"tickformat": "+.0%"} if sweep == "impact_error" else {}
     beside = plain | {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto"}
     layout = {
-        "xaxis": plain | ticks | {"title": {"text": meaning}, "zeroline": False},
+        "xaxis": plain | _TICKS.get(sweep, {}) | {"title": {"text": meaning}, "zeroline": False},
         "yaxis": plain | {"title": {"text": currency}, "rangemode": "tozero"},
         "yaxis2": beside | {"title": {"text": "MWh"}, "range": [0, 1.08 * max(shortfalls) or 1]},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},

@@ -34,7 +34,7 @@ def start(context: Context, session_id: str, run: int | None, plan: Plan) -> Stu
     )
     context.db.add(study)
     context.db.flush()
-    for point in plan.points():
+    for point in plan.points(session.grid_settings):
         what = {"clearing_id": clearing.id, "study_id": study.id, "point": point.model_dump()}
         queue.enqueue(context, clearing.session_id, **what)
     return view(context, study)

@@ -17,6 +17,8 @@ def varied(case: Case, point: SweepPoint) -> Case:
         if getattr(case.session, point.sweep) == point.value:
             return case
         return _with(case, session=_with(case.session, **{point.sweep: point.value}))
+    if point.sweep == "confidence" and point.value is not None:
+        return _at_confidence(case, point.value)
     change = {"offer_size": resized, "price": _repriced, "load_growth": _grown}.get(point.sweep)
     if change is None or point.value is None or point.value == 1:
         return case
@@ -62,6 +64,15 @@ def _grown(case: Case, factor: float) -> Case:
     )
     grid = case.grid and _scaled(case.grid, factor, "load_scale")
     return _with(case, requests=tuple(requests), grid=grid)
+
+
+def _at_confidence(case: Case, confidence: float) -> Case:
+    assert case.grid
+    assert case.grid.uncertainty, "a plan tries confidences only on a case that has one"
+    if case.grid.uncertainty.confidence == confidence:
+        return case
+    uncertainty = _with(case.grid.uncertainty, confidence=confidence)
+    return _with(case, grid=_with(case.grid, uncertainty=uncertainty))
 
 
 def _scaled(terms: _Terms, factor: float, *names: str) -> _Terms:

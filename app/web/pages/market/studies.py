@@ -16,7 +16,7 @@ from flexclear.model.errors import InputError
 
 router = APIRouter(prefix="/sessions/{session_id}/studies")
 
-_SWEEPS = ("offer_size", "price", "load_growth", "impact_error")
+_SWEEPS = ("offer_size", "price", "load_growth", "impact_error", "confidence")
 
 
 @router.get("")
@@ -28,7 +28,9 @@ def show_studies(page: SignedIn, session_id: PathId, study: QueryId = None) -> R
         shown = next((each for each in reversed(studies) if study in (None, each.id)), None)
         findings = service.named_findings(context, service.get(context, shown.id)) if shown else []
     rows = [
-        dict(each.indicators) | {"sweep": report.SWEEPS[each.sweep][0], "value": each.value}
+        dict(each.indicators)
+        | {"sweep": report.SWEEPS[each.sweep][0], "value": each.value}
+        | {"shown": report.value_shown(each)}
         for each in findings
         if each.sweep in report.SWEEPS
     ]
@@ -41,6 +43,7 @@ def show_studies(page: SignedIn, session_id: PathId, study: QueryId = None) -> R
         charts=report.charts(findings, session.view.currency),
         points=page.listing("points", rows, f"{session.url}/studies"),
         defaults=Plan(),
+        confidences=Plan().confidences(session.view.buyer and session.view.buyer.grid),
     )
 
 
@@ -55,7 +58,7 @@ def start_study(page: SignedIn, session_id: PathId) -> Response:
         }
         skipped = {name: () for name in ("scheme", "pricing") if not form.flag(name)}
         plan = form.build(Plan, enough=form.flag("enough"), **lists, **skipped)
-        if len(plan.points()) == 1:
+        if not plan.confidence and len(plan.points()) == 1:
             raise InputError.at("offer_size", "give something to try")
         service.start(context, session_id, None, plan)
         return page.done(f"/sessions/{session_id}/studies", "The study has started.")
