@@ -236,7 +236,9 @@ class CaseParticipants:
         provider, dso = self.providers[asset.provider].api, self.buyers[buyer].api
         self.assets[asset.id] = registered = provider.register_asset(**new | details).id
         if asset.available and self._grid:
-            dso.approve_asset(registered, grid=self._grid, bus=asset.bus)
+            # Without the case's own figure, the platform would assume its prior.
+            own: dict[str, Any] = asset.model_dump(include={"bus", "phase", "delivery"})
+            dso.approve_asset(registered, grid=self._grid, **own)
         elif asset.available:
             dso.approve_asset(registered, impact_factors={})
         for cap in _windows(asset.cap or Capacity(), timeline):

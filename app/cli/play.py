@@ -37,9 +37,10 @@ def play_in_sandbox(operator: Client, case: Case, name: str, timeout: float) -> 
 
 
 def _unplayable(case: Case) -> Iterator[Fault]:
-    if case.grid and case.grid.earlier_awards:
-        message = "a sandbox has no earlier sessions; use flexclear clear, or remove them"
-        yield Fault("grid.earlier_awards", message)
+    for name in ("earlier_awards", "earlier_measures") if case.grid else ():
+        if getattr(case.grid, name):
+            message = "a sandbox has no earlier sessions; use flexclear clear, or remove them"
+            yield Fault(f"grid.{name}", message)
     if case.grid and case.grid.load_scale != 1:
         yield Fault("grid.load_scale", "a session takes its forecast as it is; use flexclear clear")
     for row, offer in enumerate(case.offers):
@@ -51,6 +52,8 @@ def _renamed(value: Any, names: Mapping[str, str], field: str = "") -> Any:
     """Replace the platform's ids of offers, requests and buyers throughout a result."""
     if field in ("offer", "request"):
         return names.get(value, value)
+    if field == "requests":
+        return [names.get(each, each) for each in value]
     if field in ("paid_by", "buyer_costs"):
         sums: dict[str, float] = defaultdict(float)
         for buyer, amount in value.items():

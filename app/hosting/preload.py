@@ -8,6 +8,7 @@ import flexclear.formats.meters.meter_file
 import flexclear.formats.tables.forecast
 import flexclear.grid.drawing
 import flexclear.grid.matching
+import flexclear.grid.phases.requirements
 import flexclear.grid.summary
 
 __all__ = ["app", "flexclear"]

@@ -652,6 +652,8 @@ class NewStudy(TypedDict, total=False):
     """Factors on the grid's loads. A stated need grows with them if it is upward, else shrinks."""
     impact_error: Sequence[float]
     """By which share the true effect of every activation differs from what the market assumed."""
+    confidence: Sequence[float] | None
+    """For a case with `uncertainty`. Left out, its own, and 0.5, 0.8, 0.9, 0.95 and 0.99."""
     scheme: Sequence[Literal["common", "multi_level", "fragmented"]]
     pricing: Sequence[Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"]]
     enough: bool
@@ -919,8 +921,8 @@ class SessionGrid(TypedDict, total=False):
     contingencies: Sequence[Contingency]
     uncertainty: Uncertainty | None
     """Left out, the limits must hold for the forecast alone."""
-    run_controllers: bool
-    """Let the grid file's own tap controllers and inverter curves act."""
+    run_controllers: bool | None
+    """Let the grid file's own controllers act. Left out, they do if it has any that can."""
     controls: Sequence[Control]
     """Taps and shunts that the clearing may set."""
     phases: Literal[1, 3] | None

@@ -311,6 +311,12 @@ class Operations:
             query={"search": search, "kind": kind, "version": version},
         )
 
+    def get_equipment(self, grid_id: str, *, version: int | None = None) -> replies.Equipment:
+        """The taps and shunts that a session can free, the controllers, and the phases."""
+        return self._connection.one(
+            replies.Equipment, "GET", "/grids/{}/equipment", grid_id, query={"version": version}
+        )
+
     def list_areas(self, grid_id: str, *, version: int | None = None) -> list[replies.AreaView]:
         """The elements that you hold of a shared grid. The operator sees everyone's."""
         return self._connection.items(

@@ -404,6 +404,15 @@ class Control(Reply):
     """The most steps between periods, over the session. 0 asks for one position throughout."""
 
 
+class ControllerGroup(Reply):
+    """The grid file's active controllers of one kind."""
+
+    kind: str
+    """Those that are `left_out` cannot be run. The grid's warnings say why."""
+    count: int
+    elements: list[str]
+
+
 class CounterTrade(Reply):
     """What is traded outside the grid to keep a period energy-neutral."""
 
@@ -549,6 +558,20 @@ class ElementView(Reply):
     """Its stable ids, such as an mRID."""
     place: str
     """Its voltage or its ends, in words."""
+
+
+class Equipment(Reply):
+    """What a session on a grid can free or run."""
+
+    stepped: list[SteppedElement]
+    """In service, the highest voltage first."""
+    controllers: list[ControllerGroup]
+    unbalanced: bool | None
+    """Whether it has asymmetric loads or generators. Null for one who holds only an area of it."""
+    phases: int | None
+    """3 if it is cleared phase by phase, where a session does not say. Null like `unbalanced`."""
+    names: dict[str, str]
+    """What the grid calls the elements in `stepped`."""
 
 
 class Estimate(Reply):
@@ -1733,8 +1756,8 @@ class SessionGrid(Reply):
     contingencies: list[Contingency]
     uncertainty: Uncertainty | None
     """Left out, the limits must hold for the forecast alone."""
-    run_controllers: bool
-    """Let the grid file's own tap controllers and inverter curves act."""
+    run_controllers: bool | None
+    """Let the grid file's own controllers act. Left out, they do if it has any that can."""
     controls: list[Control]
     """Taps and shunts that the clearing may set."""
     phases: int | None
@@ -1911,6 +1934,16 @@ class StatementView(Reply):
     lines: int
     pending: int
     """How many of its lines await data, and count as nothing meanwhile."""
+
+
+class SteppedElement(Reply):
+    """A tap changer or a switched shunt that a session can free."""
+
+    element: str
+    lowest: int
+    highest: int
+    position: int
+    """In the grid file."""
 
 
 class Storage(Reply):

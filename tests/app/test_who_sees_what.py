@@ -26,6 +26,7 @@ ADMITTED = {
     "create_template replace_template retire_template list_concentration": {OPERATOR},
     "upload_grid create_session list_grids list_pools": {OPERATOR, *DSOS, "tso"},
     "cap_asset lift_cap": {DSO},
+    "get_equipment": BUYERS,
     "list_areas start_study list_studies get_study download_study cancel_study": BUYERS,
     "activate_pool": {"tso"},
     "share_grid": set(),

@@ -23,6 +23,7 @@ from app.market.sessions.models import MarketSession, SessionBuyer, SessionState
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.participants.service import require_in_good_standing
+from flexclear.model.terms import GridSettings
 
 
 def is_visible(context: Context) -> ColumnElement[bool]:
@@ -61,6 +62,21 @@ def as_host(context: Context, session_id: str, *, lock_it: bool = False) -> Mark
     if not session.is_open_to(context.actor):
         raise ForbiddenError("This session has several buyers, so this is the operator's alone.")
     return session
+
+
+def grid_settings_seen(context: Context, session: MarketSession) -> GridSettings:
+    """Return a session's grid settings, with none of the other buyers' elements."""
+    settings, version = session.grid_settings, session.grid_version
+    if version is None or session.is_open_to(context.actor):
+        return settings
+    held = version.held_by(context.actor.id) if settings.controls else set()
+    controls = tuple(
+        control.model_copy(update={"elements": own})
+        for control in settings.controls
+        if (own := tuple(each for each in control.elements if each in held))
+    )
+    hidden = {"switches", "taps", "outages", "contingencies"}
+    return GridSettings(**settings.model_dump(exclude=hidden) | {"controls": controls})
 
 
 def lock_buyers(context: Context, session: MarketSession) -> None:

@@ -20,6 +20,8 @@ class SessionGrid(GridSettings):
     id: Id
     version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
     """Left out, the latest."""
+    run_controllers: StrictBool | None = None  # type: ignore[assignment]
+    """Let the grid file's own controllers act. Left out, they do if it has any that can."""
 
 
 class NewBuyer(Model):

@@ -56,8 +56,7 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
             faults.append(Fault("long_term", "is for one buyer, with no forwarding"))
         if terms["pricing"] != "pay_as_bid":
             faults.append(Fault("template", "long_term pays as bid; choose another product"))
-    grid_faults = new.grid.period_faults(new.periods) if new.grid else ()
-    faults += (fault.within("grid") for fault in grid_faults)
+    faults += setup.settings_faults(new, new.grid) if new.grid else ()
     refuse([*gate_faults(context, session), *faults])
     if new.grid:
         version_id, settings = setup.checked_grid(context, new, new.grid, opens_it=checks_grid)

@@ -18,7 +18,7 @@ from app.register.products.models import Template
 from app.register.products.schemas import TemplateView
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.names.references import resolved
-from flexclear.model.terms import GridSettings
+from flexclear.model.terms import GridSettings, SessionTerms
 
 
 def buyers_of(context: Context, new: NewSession) -> tuple[list[SessionBuyer], bool]:
@@ -63,6 +63,12 @@ def forwarding_faults(context: Context, new: NewSession, *, sandbox: bool) -> It
         yield Fault("forward_to", "there is no such TSO; take an id from GET /api/v1/tsos")
 
 
+def settings_faults(terms: SessionTerms, settings: GridSettings) -> Iterator[Fault]:
+    """Yield the grid settings that do not go with a session's terms."""
+    for fault in (*settings.period_faults(terms.periods), *settings.method_faults(terms.method)):
+        yield fault.within("grid")
+
+
 def checked_grid(
     context: Context, new: NewSession, grid: SessionGrid, *, opens_it: bool
 ) -> tuple[str, GridSettings]:
@@ -71,9 +77,14 @@ def checked_grid(
         if (version := grids.find(ahead, grid.id, grid.version)) is None:
             raise InputError.at("grid.id", "you have no grid with this id and version")
         refuse(_sharing_faults(ahead, new, version))
-        given = validated(GridSettings, only(GridSettings, grid))
+        # A version with no stored equipment is from before controllers were kept.
+        equipment, fields = version.equipment, only(GridSettings, grid)
+        if grid.run_controllers is None:
+            fields["run_controllers"] = bool(equipment and equipment.runs_by_default(grid.phases))
+        given = validated(GridSettings, fields)
         content, settings = version.content, resolved_settings(ahead, version, given)
-    if opens_it and settings.names_elements:
+    is_plain = equipment and not (equipment.unbalanced or settings.phases or grid.run_controllers)
+    if opens_it and (settings.names_elements or not is_plain):
         basis = PowerFlowInput(content, settings, new, None)
         context.platform.analyse(partial(assess, basis, [], detect=False))
     return version.id, settings

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from app.register.grids.effects import pack_effects
+from app.register.grids.equipment import Equipment, find_equipment
 from flexclear.formats.unpack import pack
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import Fault, refuse
@@ -27,6 +28,7 @@ class ImportedGrid:
     summary: GridSummary
     warnings: list[GridWarning]
     drawing: bytes
+    equipment: Equipment
 
 
 def import_grid(data: bytes) -> ImportedGrid:
@@ -40,7 +42,8 @@ def import_grid(data: bytes) -> ImportedGrid:
     net = read_grid(content).net
     drawing, buses = pack(draw(net).model_dump_json().encode()), net.bus.index.tolist()
     summary, warnings = summarise(net)
-    return ImportedGrid(upload.format, content, buses, summary, [*warnings, *upload.notes], drawing)
+    warnings, equipment = [*warnings, *upload.notes], find_equipment(net)
+    return ImportedGrid(upload.format, content, buses, summary, warnings, drawing, equipment)
 
 
 def trace_buses(content: bytes, earlier: list[tuple[bytes, dict[int, str]]]) -> dict[int, str]:

@@ -6,8 +6,9 @@ from sqlalchemy import JSON, ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Base, Json
+from app.register.grids.equipment import Equipment
 from flexclear.formats.unpack import gunzip
-from flexclear.model.grid_summary import GridDrawing
+from flexclear.model.grid_summary import GridDrawing, GridSummary
 from flexclear.model.terms import Area
 
 
@@ -42,6 +43,7 @@ class GridVersion(Base):
     """For each of `buses`, a key that is stable across versions. If None, the index is the key."""
     packed_drawing: Mapped[bytes] = mapped_column(deferred=True)
     summary: Mapped[Json]
+    """A `GridSummary`, with the `Equipment` under `equipment`. Flexclear 0.1.0 stored none."""
     warnings: Mapped[list[Json]] = mapped_column(JSON)
     holders: Mapped[Json | None] = mapped_column(deferred=True)
     """In a shared grid, the buyers whose areas include each element. The first operates it."""
@@ -54,6 +56,18 @@ class GridVersion(Base):
     def keys(self) -> dict[int, str]:
         """Each bus's key."""
         return dict(zip(self.buses, self.bus_keys or map(str, self.buses), strict=True))
+
+    @property
+    def figures(self) -> GridSummary:
+        """Its size, and its power flow with the file's own values."""
+        figures = {name: value for name, value in self.summary.items() if name != "equipment"}
+        return GridSummary.model_validate(figures)
+
+    @property
+    def equipment(self) -> Equipment | None:
+        """What a session can free or run, if that was stored."""
+        stored = self.summary.get("equipment")
+        return Equipment.model_validate(stored) if stored else None
 
     @property
     def drawing(self) -> GridDrawing:

@@ -27,7 +27,7 @@ def names_in(content: bytes) -> GridNames:
 
 def all_names(version: GridVersion) -> GridNames:
     """Return all of a version's names, whoever asks."""
-    return _remembered(_names, (version.id, None), lambda: names_in(version.content))
+    return remembered(_names, (version.id, None), lambda: names_in(version.content))
 
 
 def names_for(actor: Actor, version: GridVersion | None) -> GridNames:
@@ -40,7 +40,7 @@ def names_for(actor: Actor, version: GridVersion | None) -> GridNames:
     def own() -> GridNames:
         return all_names(version).restricted(version.held_by(actor.id), "your area of the grid")
 
-    return _remembered(_names, (version.id, actor.id), own)
+    return remembered(_names, (version.id, actor.id), own)
 
 
 def finder(actor: Actor, version: GridVersion) -> Finder:
@@ -68,7 +68,7 @@ def follower(old: GridVersion, new: GridVersion) -> Finder:
 
     def follow(reference: str | int, kinds: Sequence[str]) -> str:
         element = reference if isinstance(reference, str) else f"{kinds[0]}.{reference}"
-        if element not in (found := _remembered(_matches, (old.id, new.id), matches)):
+        if element not in (found := remembered(_matches, (old.id, new.id), matches)):
             raise ValueError(not_followed(all_names(old).label(element), old.number, new.number))
         return found[element]
 
@@ -88,7 +88,7 @@ def not_followed(label: str, old: int, new: int) -> str:
     return f"{label} of version {old} is gone or in doubt in version {new} of the grid"
 
 
-def _remembered(kept: dict[_Key, _Kept], key: _Key, work: Callable[[], _Kept]) -> _Kept:
+def remembered(kept: dict[_Key, _Kept], key: _Key, work: Callable[[], _Kept]) -> _Kept:
     """Versions never change, so what follows from them is worked out once."""
     if (found := kept.get(key)) is None:
         if len(kept) >= _MOST_KEPT:

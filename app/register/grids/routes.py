@@ -10,6 +10,7 @@ from app.core.http.parameters import FILE_BODY, FileBody, PageQuery, PathId, dow
 from app.core.http.problems import documented
 from app.core.schemas import Page
 from app.register.grids import names, service
+from app.register.grids.equipment import Equipment
 from app.register.grids.schemas import AreaList, ElementView, GridView
 from app.register.participants.auth import BuyerOrOperatorCall, BuyerOrOperatorCreation
 from flexclear.model.fields import Name
@@ -84,6 +85,14 @@ def list_elements(
         return names.search(known, search or "", [kind] if kind else KINDS, paging)
 
     return call.read(listed)
+
+
+@router.get("/grids/{grid_id}/equipment", response_model=Equipment)
+def get_equipment(
+    call: BuyerOrOperatorCall, grid_id: PathId, version: VersionQuery = None
+) -> Response:
+    """The taps and shunts that a session can free, the controllers, and the phases."""
+    return call.read(lambda c: service.equipment_of(c, service.get(c, grid_id, version)))
 
 
 @router.get("/grids/{grid_id}/areas", response_model=AreaList)

@@ -100,7 +100,7 @@ class GridView(View):
             format=version.format,
             sha256=version.sha256,
             shared=bool(version.shares),
-            summary=GridSummary.model_validate(version.summary) if whole else None,
+            summary=version.figures if whole else None,
             warnings=[GridWarning.model_validate(each) for each in version.warnings if whole],
             created_at=version.created_at,
         )

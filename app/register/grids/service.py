@@ -14,10 +14,13 @@ from app.core.errors import ForbiddenError, require_found
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.register.grids.analysis import ImportedGrid, import_grid
+from app.register.grids.equipment import Equipment, read_equipment
 from app.register.grids.models import Grid, GridVersion
-from app.register.grids.names import names_for
+from app.register.grids.names import names_for, remembered
 from app.register.grids.schemas import AreaList, AreaView, GridView
 from flexclear.model.grid_summary import GridDrawing
+
+_unstored = dict[tuple[str, str | None], Equipment]()
 
 
 def create(context: Context, name: str, data: bytes) -> GridView:
@@ -44,7 +47,8 @@ def upload_fields(data: bytes, imported: ImportedGrid) -> Json:
         "content": imported.content,
         "buses": imported.buses,
         "packed_drawing": imported.drawing,
-        "summary": imported.summary.model_dump(mode="json"),
+        "summary": imported.summary.model_dump(mode="json")
+        | {"equipment": imported.equipment.model_dump(mode="json")},
         "warnings": [warning.model_dump(mode="json") for warning in imported.warnings],
     }
 
@@ -96,6 +100,19 @@ def list_areas(context: Context, grid_id: str, number: int | None = None) -> Are
             names = names_for(actor, version).names(held)
             items.append(AreaView(buyer=buyer, level=level, elements=held, names=names))
     return AreaList(items=items)
+
+
+def equipment_of(context: Context, version: GridVersion) -> Equipment:
+    """Return what the actor may see of a version's taps, shunts, controllers and phases."""
+
+    def read() -> Equipment:
+        return context.platform.analyse(partial(read_equipment, version.content))
+
+    equipment = version.equipment or remembered(_unstored, (version.id, None), read)
+    if version.shares and context.actor.role != "operator":
+        equipment = equipment.restricted(version.held_by(context.actor.id))
+    stepped = [each.element for each in equipment.stepped]
+    return equipment.model_copy(update={"names": names_for(context.actor, version).names(stepped)})
 
 
 def drawing_of(context: Context, version: GridVersion) -> GridDrawing:

@@ -140,6 +140,10 @@ class Form:
         noted = {fault.location for fault in self._faults}
         refuse([*self._faults, *(fault for fault in others if fault.location not in noted)])
 
+    def rows_of(self, name: str) -> int:
+        """Return how many rows a list has, whose fields are named like `name[0].price`."""
+        return len({key.partition("]")[0] for key in self.values if key.startswith(f"{name}[")})
+
     def faults_of(self, name: str) -> list[str]:
         """Return the messages that belong beside a field."""
         faults = self.problem.errors if self.problem else []

@@ -4,18 +4,19 @@ from dataclasses import replace
 from functools import partial
 
 from app.core.context import Context, require_version
+from app.core.database import Json
 from app.core.schemas import validated
 from app.market.contracts.entry import enter_all
 from app.market.requests.assessment import Reassessment
 from app.market.sessions import access
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.market.sessions.service import build, gate_faults
-from app.market.sessions.setup import resolved_settings
+from app.market.sessions.setup import resolved_settings, settings_faults
 from app.register.grids.analysis import PowerFlowInput
 from app.workflows.sessions.views import view
 from flexclear.model.errors import InputError, refuse
 from flexclear.model.table_options import TableOptions
-from flexclear.model.terms import GridSettings
+from flexclear.model.terms import SessionTerms
 
 
 def create(context: Context, new: NewSession) -> SessionView:
@@ -34,10 +35,11 @@ def amend(
     reassessment = None
     if change.grid:
         with context.reading_ahead() as ahead:
-            grid = access.for_preparing(ahead, session_id, lock_it=False).grid_version
+            seen = access.for_preparing(ahead, session_id, lock_it=False)
+            grid, terms = seen.grid_version, seen.terms
             given = resolved_settings(ahead, grid, change.grid) if grid else change.grid
         changed = given.model_dump(exclude_unset=True)
-        reassessment = Reassessment(context, session_id, partial(_with_settings, changed))
+        reassessment = Reassessment(context, session_id, partial(_with_settings, terms, changed))
     session = access.for_preparing(context, session_id)
     require_version(session.version, version)
     if change.gate_opens and session.gate_opens <= context.now():
@@ -72,7 +74,17 @@ def set_forecast(
     return view(context, session)
 
 
-def _with_settings(changed: dict[str, object], basis: PowerFlowInput) -> PowerFlowInput:
-    settings = validated(GridSettings, basis.settings.model_dump() | changed)
-    refuse(fault.within("grid") for fault in settings.period_faults(basis.timeline.periods))
+def _with_settings(terms: SessionTerms, changed: Json, basis: PowerFlowInput) -> PowerFlowInput:
+    stored = basis.settings.model_dump()
+    if changed.get("uncertainty"):  # Another confidence must not wipe the errors that it rests on.
+        changed = changed | {"uncertainty": _merged(stored["uncertainty"], changed["uncertainty"])}
+    settings = validated(SessionChange, {"grid": stored | changed}).grid
+    assert settings
+    refuse(settings_faults(terms, settings))
     return replace(basis, settings=settings)
+
+
+def _merged(stored: object, given: object) -> object:
+    if isinstance(stored, dict) and isinstance(given, dict):
+        return stored | {name: _merged(stored.get(name), each) for name, each in given.items()}
+    return given

@@ -57,9 +57,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
     grid, progress, names = None, None, {}
     sees_all = session.is_open_to(context.actor)
     if version := session.grid_version:
-        # Switching, outages and contingencies name the other buyers' elements.
-        hidden = set() if sees_all else {"switches", "taps", "outages", "contingencies"}
-        settings = session.grid_settings.model_dump(exclude=hidden)
+        settings = access.grid_settings_seen(context, session).model_dump()
         grid = SessionGrid(id=version.grid_id, version=version.number, **settings)
         if grid.names_elements:
             names = names_for(context.actor, version).names(elements_of(grid))

@@ -189,3 +189,68 @@ def test_forms_take_names_and_say_which_element_they_took(market, dso):
     assert market.dso.get(session)["buyer"]["grid"] == stored
     assert "It is at &lt;b&gt;Spur&lt;/b&gt; (line.2)." in need
     assert "Mill Lane (line.1)" in dso.get(f"/grids/{grid}").text
+
+
+def as_shown(page):
+    """Return the fields of a page as a browser would send them."""
+    texts = re.findall(r'name="([^"]+)"[^>]*?(?: value="([^"]*)">|>([^<]*)</textarea)', page.text)
+    lists = re.findall(r'<select[^>]* name="([^"]+)"(.*?)</select>', page.text, re.DOTALL)
+    ticks = re.findall(r'type="checkbox" name="([^"]+)" checked', page.text)
+    chosen = {name: re.search(r'value="([^"]*)" selected|$', rest)[1] or "" for name, rest in lists}
+    return {name: unescape(a or b) for name, a, b in texts} | chosen | dict.fromkeys(ticks, "on")
+
+
+def test_the_form_proposes_a_confidence_and_frees_a_tap_by_its_name(market, dso):
+    grid = market.dso.post("/grids", named_json())["id"]
+    offered = dso.get(f"/grids/{grid}/names", params={"kinds": "stepped"}).json()["matches"]
+    fields = as_shown(dso.get("/sessions/new")) | SESSION | {"periods": "1"}
+    fields |= {"grid.uncertainty.sgen.own": "7,1", "grid.controls[2].max_moves": "0"}
+
+    def created(more):
+        session = dso.submit("/sessions/new", fields | more).url.path
+        return market.dso.get(session)["buyer"]["grid"]
+
+    refused = dso.submit("/sessions/new", fields | {"grid.controls[2].elements": "Mill Lane"})
+    assert "Mill Lane (line.1) is no trafo or shunt" in refused.text
+    assert as_shown(refused)["grid.controls[0].elements"] == "Mill Lane"
+    stored = created({"grid.controls[2].elements": offered[0]["label"]})
+    assert stored["controls"] == [
+        {"elements": ["trafo.0"], "mode": "free", "step_cost": 0, "max_moves": 0}
+    ]
+    assert stored["uncertainty"] == {
+        "confidence": 0.95,
+        "load": {"common": 0.03, "own": 0.05},
+        "sgen": {"common": 0.05, "own": 0.071},
+    }
+    plain = created({"grid.uncertainty.confidence": "", "grid.controls[2].max_moves": ""})
+    assert (plain["uncertainty"], plain["controls"]) == (None, [])
+    assert "T1 (trafo.0) between Süd 110 and Süd -9 9 0" in text_of(dso.get(f"/grids/{grid}"))
+
+
+def test_a_save_changes_only_what_was_edited_of_all_that_the_api_has_set(market, dso):
+    settings = {
+        "id": market.grid(),
+        "uncertainty": {"confidence": 0.975, "load": {"own": 0.07}},
+        "controls": [{"elements": ["trafo.0"], "step_cost": 0.25, "max_moves": 0}],
+        "run_controllers": True,
+        "phases": 1,
+        "outages": [{"element": "line.3", "periods": [each]} for each in (1, 0)],
+        "contingencies": [{"id": "a = b", "elements": ["line.3"]}],
+    }
+    session = market.session(grid=settings)
+    stored = market.dso.get(session)["buyer"]["grid"]
+
+    def saved(change):
+        page = f"{session}/settings"
+        assert "is changed." in dso.submit(page, as_shown(dso.get(page)) | change).text
+        return market.dso.get(session)["buyer"]["grid"]
+
+    assert saved({"grid.min_vm_pu": "0.92"}) == (stored := stored | {"min_vm_pu": 0.92})
+    cleared = dict.fromkeys((f"grid.controls[0].{name}" for name in settings["controls"][0]), "")
+    edits = {"grid.uncertainty.confidence": "0.9", "grid.run_controllers": "no", "grid.phases": ""}
+    assert saved(cleared | edits) == stored | {
+        "uncertainty": stored["uncertainty"] | {"confidence": 0.9},
+        "controls": [],
+        "run_controllers": False,
+        "phases": None,
+    }

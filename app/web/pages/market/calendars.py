@@ -1,6 +1,7 @@
 """Recurring markets: their schedule, their forecasts, and a provider's standing offers."""
 
 from calendar import day_abbr
+from collections.abc import Mapping
 from functools import partial
 
 from fastapi import APIRouter, Response
@@ -14,17 +15,20 @@ from app.market.offers.schemas import NewOffer
 from app.register.assets import service as assets
 from app.web.pages.market.offers.form import read_offer
 from app.web.pages.market.requests import read_need
-from app.web.pages.market.settings.form import operation_as_text, read_rules
+from app.web.pages.market.settings.form import read_rules
+from app.web.pages.market.settings.grid_fields import operation_as_text
 from app.web.pages.market.settings.page import session_choices
 from app.web.shared.forms import Form, read_options
 from app.web.shared.headings import SessionHeading
 from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
-from app.web.shared.wording import count, moment
+from app.web.shared.wording import count, moment, typed
 from app.workflows.sessions import views
 from flexclear.model.errors import Fault, InputError
+from flexclear.model.measures import Control
 from flexclear.model.names.elements import element_label
 from flexclear.model.terms import GridSettings
+from flexclear.model.uncertainty import percent
 
 router = APIRouter(prefix="/calendars")
 
@@ -42,7 +46,7 @@ def show_calendars(page: SignedIn) -> Response:
 @router.get("/new")
 def show_new_calendar(page: SignedIn) -> Response:
     """Show the form for a new calendar."""
-    choices = session_choices(page, GridSettings(detect_needs=True))
+    choices = session_choices(page, detect_needs=True)
     return page.render("market/new_calendar.html", **choices)
 
 
@@ -153,7 +157,32 @@ def _elements_as_text(calendar: CalendarView) -> dict[str, str]:
     settings = (calendar.session and calendar.session.grid) or GridSettings()
     needs = (each.element for each in calendar.requests if each.element)
     labels = "\n".join(element_label(each, calendar.names.get(each)) for each in needs)
-    return {"needs": labels} | operation_as_text(settings, calendar.names)
+    free = (_control_in_words(each, calendar.names) for each in settings.controls)
+    listed = {"needs": labels, "free_to_set": "\n".join(free)}
+    return _assumptions(settings) | listed | operation_as_text(settings, calendar.names)
+
+
+def _assumptions(settings: GridSettings) -> dict[str, str]:
+    confidence = "Forecast only"
+    if errors := settings.uncertainty:
+        confidence = percent(errors.confidence) + "".join(
+            f"\n{what} errs by {percent(error.common)} together, and {percent(error.own)} singly"
+            for what, error in (("Load", errors.load), ("Generation", errors.sgen))
+        )
+    return {
+        "confidence": confidence,
+        "controllers": {True: "They act", False: "Left out"}.get(settings.run_controllers, ""),
+        "phases": {1: "Balanced", 3: "Phase by phase"}.get(settings.phases or 0, ""),
+    }
+
+
+def _control_in_words(control: Control, names: Mapping[str, str]) -> str:
+    parts = [" with ".join(element_label(each, names.get(each)) for each in control.elements)]
+    if control.step_cost:
+        parts.append(f"at {typed(control.step_cost)} a step")
+    if control.max_moves is not None:
+        parts.append(f"at most {count(control.max_moves, 'step')}")
+    return ", ".join(parts)
 
 
 def schedule_in_words(schedule: Schedule) -> str:

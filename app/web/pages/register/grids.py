@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import partial
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
@@ -24,9 +25,9 @@ from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import sentence, typed
 from app.workflows.register import grid_versions
 from flexclear.model.fields import Model, Name
-from flexclear.model.names.elements import as_index, element_label, index_of
+from flexclear.model.names.elements import NamedElement, as_index, element_label, index_of
 from flexclear.model.names.grid_names import GridNames
-from flexclear.model.names.references import MAX_REFERENCE, TRANSFORMERS, WITH_LIMITS
+from flexclear.model.names.references import MAX_REFERENCE, STEPPED, TRANSFORMERS, WITH_LIMITS
 from flexclear.model.terms import Area
 
 router = APIRouter(prefix="/grids")
@@ -74,13 +75,20 @@ def show_grid(page: SignedIn, grid_id: PathId) -> Response:
         owns = owner.id == actor.id or owner.role == actor.role == "operator"
         moves = [_move_row(each) for each in list_moves(context, grid_id).items]
         moves.sort(key=lambda row: row["bus"] is not None)
+        known, equipment = names_for(actor, version), service.equipment_of(context, version)
+        stepped = [
+            dict(each) | {"label": known.label(each.element), "place": known.place(each.element)}
+            for each in equipment.stepped
+        ]
         return page.render(
             "register/grid.html",
             grid=GridView.of(actor, version),
             versions=service.list_versions(context, grid_id, EVERYTHING).items,
             moves=page.listing("moves", moves, f"/grids/{grid_id}"),
             owns=owns,
-            grid_names=(known := names_for(actor, version)),
+            equipment=equipment,
+            stepped=page.listing("stepped", stepped, f"/grids/{grid_id}"),
+            grid_names=known,
             areas=service.list_areas(context, grid_id).items,
             parties=parties,
             names={party.id: party.name for party in parties},
@@ -120,12 +128,15 @@ def read_names(
     page: SignedIn,
     grid_id: PathId,
     text: Annotated[str, Query(max_length=MAX_REFERENCE)] = "",
-    kinds: Literal["any", "bus", "switch", "trafo"] = "any",
+    kinds: Literal["any", "bus", "switch", "trafo", "stepped"] = "any",
     version: VersionQuery = None,
 ) -> Response:
     """Send the element that a field's text means, or else why none, and some to choose from."""
     with page.reading() as context:
-        names = names_for(page.actor, service.get(context, grid_id, version))
+        names = names_for(page.actor, stored := service.get(context, grid_id, version))
+        if kinds == "stepped":
+            stepped = [each.element for each in service.equipment_of(context, stored).stepped]
+            return JSONResponse(_stepped_offers(names, stepped, text))
     is_place = kinds == "bus"
     try:
         element = names.find_connection(text) if is_place else names.find(text, _KINDS[kinds])
@@ -135,6 +146,28 @@ def read_names(
         offers = [dict(ElementView.of(each, names)) for each in likely]
         return JSONResponse({"problem": sentence(str(error)), "matches": offers})
     return JSONResponse({"found": dict(found), "matches": []})
+
+
+def _stepped_offers(names: GridNames, stepped: list[str], text: str) -> dict[str, object]:
+    """Offer the first that fit the text. Once it means one, offer those in parallel with that."""
+    free = GridNames(
+        (names.elements[each] for each in stepped),
+        "the list of its tap changers and switched shunts",
+    )
+
+    def shown(elements: Iterable[NamedElement]) -> list[dict[str, Any]]:
+        return [dict(ElementView.of(each, names)) for each in islice(elements, _OFFERED)]
+
+    if not text:
+        problem = None if stepped else "This grid has none that can be set."
+        return {"problem": problem, "matches": shown(free.elements.values())}
+    try:
+        found = free.elements[free.find(text, STEPPED)]
+    except ValueError as error:
+        likely = free.offers(text, STEPPED, _OFFERED)
+        return {"problem": sentence(str(error)), "matches": shown(likely)}
+    beside = (each for each in free.elements.values() if each.ends == found.ends and each != found)
+    return {"found": shown([found])[0], "matches": shown(beside)}
 
 
 def read_areas(form: Form, present: Iterable[Area], names: GridNames) -> Areas:

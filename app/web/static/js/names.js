@@ -24,10 +24,12 @@ function assist(field) {
   const echo = create("p", { className: "hint", role: "status" });
   const offers = create("div", { className: "actions" });
   field.after(echo, offers);
+  // Few elements have steps, so they are offered before anything is typed.
+  const browses = kinds === "stepped";
 
   function ask(text) {
     const id = gridId ?? grid.value;
-    return id && text ? getJson(`/grids/${id}/names?${new URLSearchParams({ text, kinds, ...(version && { version }) })}`) : { matches: [] };
+    return id && (text || browses) ? getJson(`/grids/${id}/names?${new URLSearchParams({ text, kinds, ...(version && { version }) })}`) : { matches: [] };
   }
 
   function put(label) {
@@ -45,11 +47,17 @@ function assist(field) {
   const show = latestOnly(ask, ({ found, problem, matches }) => {
     const isTold = field.parentElement.querySelector(".fault")?.textContent === problem;
     echo.textContent = found ? `✓ ${found.label} ${found.place}` : matches.length ? "Choose one:" : isTold ? "" : (problem ?? "");
-    offers.replaceChildren(...matches.map(({ label, place }) => {
+    const others = matches.filter(({ label }) => !browses || ![...field.form.querySelectorAll("[data-kinds=stepped]")].some(({ value }) => value.includes(label)));
+    offers.replaceChildren(...others.map(({ label, place }) => {
       const button = create("button", { type: "button", className: "small", textContent: label, title: place });
       button.append(" ", create("span", { className: "muted", textContent: place }));
       Object.assign(button.style, { whiteSpace: "normal", overflowWrap: "anywhere", textAlign: "left" });
-      button.addEventListener("click", () => (field.focus(), put(label)));
+      if (found) button.prepend("+ ");
+      button.addEventListener("click", () => {
+        field.focus();
+        if (found) field.setRangeText("; ", field.value.length, field.value.length, "end");
+        put(label);
+      });
       return button;
     }));
     field.dataset.element = found?.element ?? "";
@@ -68,10 +76,28 @@ function assist(field) {
   });
   // A map sends the index of what was clicked.
   field.addEventListener("choose", async ({ detail }) => put((await ask(detail))?.found?.label ?? detail));
-  if (!part) {
+  if (!part || browses) {
     grid?.addEventListener("change", look);
     look();
   }
 }
 
+/** Let a button add empty rows to a list whose fields are named like `name[0].price`. */
+function extend(button) {
+  const blank = button.parentElement.previousElementSibling.cloneNode(true);
+  let row = Number(blank.querySelector("[name]").name.match(/\[(\d+)]/)[1]);
+  button.hidden = false;
+  button.addEventListener("click", () => {
+    const added = blank.cloneNode(true);
+    row += 1;
+    for (const each of added.querySelectorAll("*")) {
+      for (const attribute of each.attributes) attribute.value = attribute.value.replace(/\[\d+]/, `[${row}]`);
+    }
+    button.parentElement.before(added);
+    added.querySelectorAll("[data-kinds]").forEach(assist);
+    added.querySelector("input").focus();
+  });
+}
+
+document.querySelectorAll("[data-adds-row]").forEach(extend);
 document.querySelectorAll("[data-kinds]").forEach(assist);

@@ -1,19 +1,16 @@
 """Read the forms that create and change a session."""
 
-import re
-from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
-from app.web.shared.element_lists import join_elements, split_elements
-from app.web.shared.forms import Form, parse_whole
+from app.web.pages.market.settings.grid_fields import read_settings, settings_as_text
+from app.web.shared.forms import Form
 from app.web.shared.wording import wall_clock
 from flexclear.model.errors import InputError
-from flexclear.model.fields import MAX_PERIODS, zone_names
-from flexclear.model.names.elements import element_label
-from flexclear.model.terms import Forwarding, GridSettings
+from flexclear.model.fields import zone_names
+from flexclear.model.terms import Forwarding
 
 
 def read_new_session(form: Form) -> NewSession:
@@ -68,7 +65,7 @@ def read_rules(form: Form) -> dict[str, Any]:
         "time_limit_seconds": form.number("time_limit_seconds"),
         "review": form.flag("review"),
         "sandbox": form.flag("sandbox"),
-        "grid": grid and {"id": grid} | _grid_settings(form),
+        "grid": grid and {"id": grid} | read_settings(form),
     }
 
 
@@ -79,42 +76,16 @@ def read_session_change(form: Form, session: SessionView, zone: tzinfo) -> Sessi
         for name in ("gate_opens", "gate_closes")
         if form.text(name) != wall_clock(getattr(session, name), zone)
     }
-    has_grid = session.buyer and session.buyer.grid
+    buyer, changed = session.buyer, None
+    if buyer and buyer.grid:
+        changed = read_settings(form, settings_as_text(buyer.grid, buyer.names))
     return form.build(
         SessionChange,
         name=form.text("name"),
         review=form.flag("review"),
-        grid=_grid_settings(form) if has_grid else None,
+        grid=changed or None,
         **gates,
     )
-
-
-def operation_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[str, str]:
-    """Write switch states, taps, outages and contingencies as their fields take them."""
-
-    def label(element: str) -> str:
-        return element_label(element, names.get(element))
-
-    pairs: dict[str, list[tuple[str, object]]] = {
-        "switches": [(label(each), state) for each, state in settings.switches.items()],
-        "taps": [(label(each), position) for each, position in settings.taps.items()],
-        "outages": [(label(each), when) for each, when in _outage_periods(settings).items()],
-        "contingencies": [
-            (each.id, join_elements(map(label, each.elements))) for each in settings.contingencies
-        ],
-    }
-    return {name: "\n".join(f"{k} = {v}" for k, v in lines) for name, lines in pairs.items()}
-
-
-def _outage_periods(settings: GridSettings) -> dict[str, str]:
-    periods: dict[str, set[int]] = {}
-    for outage in settings.outages:
-        periods.setdefault(outage.element, set()).update(outage.periods or ())
-    throughout = {outage.element for outage in settings.outages if outage.periods is None}
-    return {
-        element: "all" if element in throughout else " ".join(map(str, sorted(numbers)))
-        for element, numbers in periods.items()
-    }
 
 
 def _periods_in_day(start: datetime, minutes: int) -> int:
@@ -123,29 +94,3 @@ def _periods_in_day(start: datetime, minutes: int) -> int:
         return 1
     day = (start + timedelta(days=1)).astimezone(UTC) - start.astimezone(UTC)
     return max(int(day.total_seconds()) // 60 // minutes, 1)
-
-
-def _grid_settings(form: Form) -> dict[str, Any]:
-    outages = form.pairs("grid.outages", "Mill Lane = all", _parse_periods)
-    example = "North = Mill Lane; Quarry Road"
-    contingencies = form.pairs("grid.contingencies", example, split_elements, of_names=True)
-    limits = ("max_loading_percent", "min_vm_pu", "max_vm_pu")
-    return {name: form.number(f"grid.{name}") for name in limits} | {
-        "loading_margin_percent": form.number("grid.loading_margin_percent") or 0.0,
-        "detect_needs": form.flag("grid.detect_needs"),
-        "switches": form.pairs("grid.switches", "Coupler 2 = closed", str.lower),
-        "taps": form.pairs("grid.taps", "Transformer 1 = -2", parse_whole),
-        "outages": [{"element": name, "periods": when} for name, when in outages.items()],
-        "contingencies": [{"id": name, "elements": out} for name, out in contingencies.items()],
-    }
-
-
-def _parse_periods(text: str) -> list[int] | None:
-    if text.lower() == "all":
-        return None
-    periods: set[int] = set()
-    for word in re.findall(r"[^\s,;]+", text):
-        if not (match := re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", word)):
-            raise ValueError("give `all`, or periods counted from 0 like 8-11 14")
-        periods.update(range(int(match[1]), min(int(match[2] or match[1]), MAX_PERIODS) + 1))
-    return sorted(periods)

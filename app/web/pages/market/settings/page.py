@@ -1,5 +1,6 @@
 """Create a session, and change it."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from fastapi import APIRouter, Response
@@ -13,11 +14,8 @@ from app.market.sessions import access
 from app.register.grids import service as grids
 from app.register.participants.service import list_by_role
 from app.register.products import service as products
-from app.web.pages.market.settings.form import (
-    operation_as_text,
-    read_new_session,
-    read_session_change,
-)
+from app.web.pages.market.settings.form import read_new_session, read_session_change
+from app.web.pages.market.settings.grid_fields import PROPOSED, confidence_choices, settings_as_text
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.workflows.sessions import editing
@@ -33,12 +31,12 @@ _BUYERS: tuple[Role, Role] = ("dso", "tso")
 @router.get("/new")
 def show_new_session(page: SignedIn) -> Response:
     """Show the form for a new session."""
-    return page.render("market/new_session.html", **session_choices(page, GridSettings()))
+    return page.render("market/new_session.html", **session_choices(page))
 
 
-def session_choices(page: PageRequest, settings: GridSettings) -> dict[str, object]:
+def session_choices(page: PageRequest, *, detect_needs: bool = False) -> dict[str, object]:
     """Return what the forms of a new session and a new calendar offer."""
-    actor = page.actor
+    actor, settings = page.actor, GridSettings(uncertainty=PROPOSED, detect_needs=detect_needs)
     actor.require("dso", "tso", "operator")
     with page.reading() as context:
         usable = grids.list_latest(context, EVERYTHING).items
@@ -50,9 +48,12 @@ def session_choices(page: PageRequest, settings: GridSettings) -> dict[str, obje
             "products": [p for p in products.list_all(context, EVERYTHING).items if not p.retired],
             "zones": sorted(zone_names()),
             "timezone": page.platform.settings.timezone,
-            "settings": settings,
-            "operation": operation_as_text(settings, {}),
-        }
+        } | _grid_fields(settings, {})
+
+
+def _grid_fields(settings: GridSettings, names: Mapping[str, str]) -> dict[str, object]:
+    texts, confidences = settings_as_text(settings, names), confidence_choices(settings)
+    return {"settings": settings, "texts": texts, "confidences": confidences}
 
 
 @router.post("/new")
@@ -78,8 +79,7 @@ def show_settings(page: SignedIn, session_id: PathId) -> Response:
             session=heading,
             day_ahead=(session.day_ahead_json or {}).get("prices"),
             grid_name=session.grid_version.grid.name if session.grid_version else None,
-            settings=settings,
-            operation=operation_as_text(settings, buyer.names if buyer else {}),
+            **_grid_fields(settings, buyer.names if buyer else {}),
         )
 
 
