@@ -90,6 +90,7 @@ nav:
       - reference/orders.md
       - reference/baselines.md
       - reference/settlement.md
+      - reference/expected-delivery.md
       - reference/cases.md
       - reference/grid-files.md
       - reference/cgmes.md

@@ -1463,6 +1463,8 @@ class ProviderResult(Reply):
     rejections: list[Rejection]
     reasons: list[Reason]
     """Why each offer won or lost, in each period in which it was on offer."""
+    ranks: list[Rank]
+    """In a session with a confidence: how its assets' expected delivery moved each offer."""
     rebounds: list[ScheduledRebound]
     forwarded: list[Forwarded]
     tso_activations: list[AwardView]
@@ -1533,6 +1535,22 @@ class PublicTrade(Reply):
     """MWh, or Mvarh."""
     average_price: float | None
     """Null if fewer than three providers sold, since one could then work out another's bid."""
+
+
+class Rank(Reply):
+    """An offer's place for the need and period in which it matters most. It names no other."""
+
+    offer: str
+    period: int
+    delivery: DeliveryShare
+    """As it was frozen for this session. A portfolio's is made up of its assets'."""
+    confidence: float
+    as_asked: Standing
+    """If every offer delivered in full."""
+    expected: Standing
+    """With every offer's mean share."""
+    dependable: Standing
+    """With the share that every offer reaches at the confidence: mean - z · spread."""
 
 
 class ReadingsVersion(Reply):
@@ -1853,6 +1871,16 @@ class Source(Reply):
     """None for a temperature."""
     unit: str
     interval_minutes: int
+
+
+class Standing(Reply):
+    """An offer in a merit order in which every offer counts with some share of its MW."""
+
+    share: float
+    price: float | None
+    """Its asked price divided by that share. Null where the share is 0."""
+    place: int | None
+    """From 1, by that price per MW of relief. Equal offers have the same place."""
 
 
 class StandingOfferView(Reply):

@@ -7,8 +7,8 @@ each of them.
 
 from collections.abc import Sequence
 from datetime import date
-from math import sqrt
-from statistics import fmean, median
+from math import hypot, sqrt
+from statistics import NormalDist, fmean, median
 from typing import NamedTuple
 
 from flexclear.model.fields import Model
@@ -94,6 +94,18 @@ def estimate(record: TrackRecord | None, today: date) -> DeliveryShare:
     mean = own * record.mean + (1 - own) * PRIOR.mean
     square = own * record.mean_square + (1 - own) * (PRIOR.mean**2 + PRIOR.spread**2)
     return DeliveryShare(mean=round(mean, 3), spread=round(sqrt(max(square - mean**2, 0)), 3))
+
+
+def of_portfolio(members: Sequence[tuple[float, DeliveryShare]]) -> DeliveryShare:
+    """Return the delivery of assets that each have a part of an award, and err independently."""
+    mean = sum(part * each.mean for part, each in members)
+    spread = hypot(*(part * each.spread for part, each in members))
+    return DeliveryShare(mean=round(mean, 6), spread=round(spread, 6))
+
+
+def dependable_share(delivery: DeliveryShare, confidence: float) -> float:
+    """Return the share that is delivered with a confidence: mean - z · spread, and at least 0."""
+    return max(delivery.mean - NormalDist().inv_cdf(confidence) * delivery.spread, 0.0)
 
 
 def _fading(day: date, today: date) -> float:

@@ -1,4 +1,4 @@
-"""Give assets a phase, a track record, and a DSO's override of the figure that follows from it."""
+"""Give assets a phase, a track record and a DSO's override of it, and give offers their ranks."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -22,6 +22,7 @@ def upgrade() -> None:
         *optional(sa.Text(), "reason"),
         *required(TIME, "created_at"),
     )
+    op.add_column("clearings", sa.Column("ranks", JSON))
     for column in optional(sa.Double(), "mean", "mean_square"):
         op.add_column("performances", column)
     # Only the sum of a day's shares was kept, so its periods are taken to have been alike.

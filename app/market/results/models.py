@@ -34,6 +34,8 @@ class Clearing(Base):
     parts: Mapped[Json | None]
     """In a joint session, the indicators of each buyer's part."""
     concentration: Mapped[list[Json] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    ranks: Mapped[list[Json] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
+    """How the assets' expected delivery moved each offer; see `flexclear.analysis.ranks`."""
     cleared_at: Mapped[datetime | None]
 
     __table_args__ = (Index(None, "session_id", "number", unique=True),)

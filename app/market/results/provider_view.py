@@ -14,6 +14,7 @@ from app.market.results.models import latest_clearing
 from app.market.results.schemas import AwardView, Forwarded, ProviderResult, ProviderTotals
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
+from flexclear.analysis.ranks import Rank
 from flexclear.model.result import Activation, Result
 
 
@@ -45,6 +46,7 @@ def for_provider(context: Context, session_id: str) -> ProviderResult:
         # A pin that the grid did not allow would reveal something about the grid.
         rejections=[each for each in rejections if each.reason != "pin_not_met"],
         reasons=[each for each in result.reasons if each.offer in offers],
+        ranks=[Rank(**each) for each in clearing.ranks or () if each["offer"] in offers],
         rebounds=[each for each in result.rebounds if each.offer in offers],
         forwarded=[
             Forwarded(offer=member.offer, period=pool.period, quantity=member.quantity)

@@ -8,6 +8,7 @@ from pydantic import Field
 from app.core.schemas import Id, View, example
 from app.market.orders.schemas import AssetOrder
 from flexclear.analysis.indicators import Indicators
+from flexclear.analysis.ranks import Rank
 from flexclear.model.fields import Direction, Model, Name, Phase, Product, QuantitySeries
 from flexclear.model.result import Contract, Reason, Rejection, ScheduledRebound
 from flexclear.model.validation import PeriodValues
@@ -88,6 +89,8 @@ class ProviderResult(View):
     rejections: list[Rejection]
     reasons: list[Reason]
     """Why each offer won or lost, in each period in which it was on offer."""
+    ranks: list[Rank] = Field(default_factory=list)
+    """In a session with a confidence: how its assets' expected delivery moved each offer."""
     rebounds: list[ScheduledRebound]
     forwarded: list[Forwarded]
     tso_activations: list[AwardView]

@@ -1,13 +1,13 @@
 """An asset's `delivery`: the DSO's override, or else the estimate from its track record."""
 
 from datetime import datetime
-from typing import Any
+
+from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.events.feed import emit
 from app.core.ids import new_id
 from app.register.assets.models import Asset, DeliveryOverride
-from app.register.assets.placements import BusIndex
 from app.register.assets.schemas import DeliveryFigure
 from flexclear.delivery.track_record import TrackRecord, estimate, record_share
 from flexclear.model.uncertainty import DeliveryShare
@@ -18,15 +18,6 @@ def delivery_of(asset: Asset, now: datetime) -> DeliveryShare:
     if asset.delivery_override:
         return DeliveryShare(**asset.delivery_override)
     return estimate(_record(asset), now.date())
-
-
-def case_fields(
-    asset: Asset, places: BusIndex, now: datetime, *, has_uncertainty: bool
-) -> dict[str, Any]:
-    """Return an asset's `phase` and `delivery` for a case, each only where it counts."""
-    delivery = delivery_of(asset, now) if has_uncertainty else None
-    fields = {"phase": places.phase_of(asset), "delivery": delivery}
-    return {name: value for name, value in fields.items() if value}
 
 
 def figure_of(asset: Asset, now: datetime) -> DeliveryFigure:
@@ -46,15 +37,17 @@ def override(
 ) -> None:
     """Put a figure in the place of an asset's estimate, or with None take that back."""
     stored = delivery.model_dump() if delivery else None
-    if stored == asset.delivery_override and not (stored and reason):
+    changes = select(DeliveryOverride.reason).filter_by(asset_id=asset.id)
+    last_reason = context.db.scalar(changes.order_by(DeliveryOverride.id.desc()).limit(1))
+    if stored == asset.delivery_override and (not stored or reason in (None, last_reason)):
         return
     asset.delivery_override, now = stored, context.now()
     change = {"delivery": stored, "reason": reason, "created_at": now}
     context.db.add(DeliveryOverride(id=new_id("ovr"), asset_id=asset.id, **change))
-    share, whose = delivery_of(asset, now), "Its DSO" if delivery else "Its own record again"
+    share, deed = delivery_of(asset, now), "set that" if delivery else "taken its override back"
     message = (
         f"{asset.label} is expected to deliver {share.mean:.1%} ± {share.spread:.1%} of an award. "
-        f"{whose} sets that figure. {reason or ''}"
+        f"Its DSO has {deed}. {reason or ''}"
     )
     emit(context, [asset.provider_id], "asset.rated", message.strip(), asset=asset.id)
 

@@ -114,12 +114,13 @@ def _put(asset: Asset, version: GridVersion, bus: int, phase: Phase | None) -> N
 def _change_phase(context: Context, asset: Asset, phase: Phase | None) -> None:
     """Put an asset on another phase of each bus that it has."""
     versions = [latest_version(context, grid_id) for grid_id in asset.placements]
-    buses = [(version, buses_of(context, version.id).bus_of(asset)) for version in versions]
-    known = [(version, bus) for version, bus in buses if bus is not None]
-    if len(known) < len(buses) or (phase and not known):
+    if phase and not versions:
         raise InputError.at("phase", "the asset has no bus; give grid and bus with it")
-    for version, bus in known:
-        if buses_of(context, version.id).phase_of(asset) != phase:
+    for version in versions:
+        places = buses_of(context, version.id)
+        if places.phase_of(asset) != phase:
+            if (bus := places.bus_of(asset)) is None:
+                raise InputError.at("phase", "its bus is in doubt; give grid and bus with it")
             _put(asset, version, bus, phase)
 
 

@@ -8,6 +8,7 @@ from flexclear.formats.grids.detection import FORMATS
 from flexclear.model.fields import Series, per_period
 from flexclear.model.offer_terms import SCALARS, Conditions, scalars_of
 from flexclear.model.terms import Timeline
+from flexclear.model.uncertainty import DeliveryShare
 
 NO_VALUE = "\N{EN DASH}"
 _OWN_SPELLINGS = {
@@ -44,6 +45,11 @@ def money(value: float | None, unit: str) -> str:
 def percent(share: float | None) -> str:
     """Write a share."""
     return figure(share and 100 * share, "%", 1)
+
+
+def expected(share: DeliveryShare) -> str:
+    """Write an asset's expected delivery, as its mean and spread."""
+    return "\N{NO-BREAK SPACE}".join((figure(100 * share.mean, "", 1), "±", percent(share.spread)))
 
 
 def spread(series: Series | list[float], unit: str, digits: int = 3) -> str:
@@ -150,6 +156,7 @@ FILTERS: dict[str, Callable[..., object]] = {
         amount,
         money,
         percent,
+        expected,
         spread,
         count,
         moment,

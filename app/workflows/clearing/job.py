@@ -19,6 +19,7 @@ from app.market.sessions.events import announce
 from app.workflows.clearing import publication
 from flexclear.analysis.concentration import Concentration, ConcentrationMonitor
 from flexclear.analysis.indicators import Indicators, indicators_of
+from flexclear.analysis.ranks import Rank, RankMonitor
 from flexclear.analysis.studies.plan import SweepPoint
 from flexclear.analysis.studies.runs import Study
 from flexclear.clearing import engine
@@ -38,6 +39,7 @@ class Cleared:
     result: Result
     indicators: Indicators
     concentration: list[Concentration]
+    ranks: list[Rank]
     relief: bytes
     states: bytes | None
 
@@ -61,17 +63,18 @@ def clear_for_storage(
 ) -> Cleared:
     """Clear a case, and compute what is stored beside its result. It needs no database."""
     with closing(ReliefWriter(case)) as writer:
-        monitor = ConcentrationMonitor(case)
+        monitor, ranks = ConcentrationMonitor(case), RankMonitor(case)
 
         def watch(served: PeriodRelief) -> None:
             writer.add(served)
             monitor.add(served)
+            ranks.add(served)
 
         outcome = engine.run_clearing(case, solver, progress, on_relief=watch)
         relief = writer.finish()
     packed = States.of(outcome.states).pack() if outcome.states else None
     indicators = indicators_of(case, outcome.result, monitor.requested_mwh)
-    return Cleared(outcome.result, indicators, monitor.report(), relief, packed)
+    return Cleared(outcome.result, indicators, monitor.report(), ranks.report(), relief, packed)
 
 
 def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
@@ -84,6 +87,7 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     clearing.indicators = cleared.indicators.model_dump()
     clearing.relief, clearing.states = cleared.relief, cleared.states
     clearing.concentration = [need.model_dump(mode="json") for need in cleared.concentration]
+    clearing.ranks = [rank.model_dump(mode="json") for rank in cleared.ranks]
     if session.is_joint:
         clearing.parts = {
             buyer: Run(

@@ -124,6 +124,8 @@ CASE_ASSETS = Layout(
     aliases={
         "asset": "id",
         "rated": "rated_mva",
+        "delivery_mean": "delivery.mean",
+        "delivery_spread": "delivery.spread",
         "baseline_p": "baseline_p_mw",
         "baseline_q": "baseline_q_mvar",
         **{f"storage.{n}": f"storage.{n}_mwh" for n in _STORED},

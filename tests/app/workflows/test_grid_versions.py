@@ -3,7 +3,11 @@
 import pandapower as pp
 import pytest
 from pandapower.toolbox import drop_buses, reindex_buses
+from sqlalchemy import select
 
+from app.register.assets.models import Asset
+from app.register.assets.placements import buses_of
+from app.register.grids.models import GridVersion
 from tests.support.grids import feeder
 from tests.support.market import awarded, bid, told
 
@@ -86,3 +90,25 @@ def test_an_asset_that_is_placed_later_is_right_in_the_version_before(market, gr
     upload(market, grid, swap)
     market.bid(before, market.asset(place={"grid": grid, "bus": 4}), 2)
     assert market.clear(before)["validation"]["secure"] is True
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_phase_goes_with_its_placement(market, platform, grid, asset):
+    def approve(**fields):
+        return market.dso.post(f"/assets/{asset}/approve", fields)["placement"]["phase"]
+
+    def by_version():
+        with platform.reading() as context:
+            stored = context.db.get_one(Asset, asset)
+            versions = context.db.scalars(select(GridVersion).order_by(GridVersion.number))
+            return [buses_of(context, each.id).phase_of(stored) for each in versions]
+
+    assert (approve(), approve(phase="a"), approve(grid=grid, bus=2)) == (None, "a", "a")
+    upload(market, grid, swap)
+    assert by_version() == ["a", "a"]
+    assert (approve(phase="c"), by_version()) == ("c", ["a", "c"])
+    approve(grid=grid, grid_version=1, bus=2, phase=None)
+    assert by_version() == [None, "c"]
+    assert approve(grid=market.grid(), bus=3) == "c"
+    assert "phase" in market.dso.faults("POST", f"/assets/{asset}/approve", {"phase": "L1"})
+    assert "phase" in market.dso.faults("POST", f"/assets/{market.asset()}/approve", {"phase": "a"})

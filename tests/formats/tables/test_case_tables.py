@@ -56,6 +56,16 @@ def test_rows_become_series_in_the_markets_own_units(tmp_path):
     assert case.impact_factors == {"zone": {"x": 0.8}}
 
 
+def test_assets_take_a_phase_and_a_delivery(tmp_path):
+    assets = "id;provider;Phase;delivery.mean;Delivery spread\nx;M;B;0,9;0,1\ny;M;;;"
+    read_assets = [
+        (a.phase, *dict(a.delivery).values()) for a in read(tmp_path, assets=assets).assets
+    ]
+    assert read_assets == [("b", 0.9, 0.1), (None, 1, 0)]
+    wrong = faults(tmp_path, assets=assets.replace("B;0,9", "ab;90"))
+    assert set(wrong) == {f"assets.csv: row 2, column {n!r}" for n in ("phase", "delivery.mean")}
+
+
 def test_every_unreadable_cell_is_named_at_once(tmp_path):
     offers = (
         "id,asset,direction,period,quantity,price [USD/MWh],indivisble\n"

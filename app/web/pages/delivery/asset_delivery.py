@@ -1,4 +1,4 @@
-"""An asset's meter data, baseline, tests and record of delivery."""
+"""An asset's meter data, baseline, tests, record of delivery and expected delivery."""
 
 from datetime import timedelta, tzinfo
 from functools import partial
@@ -14,15 +14,21 @@ from app.delivery.metering.schemas import ReadingsVersion
 from app.delivery.qualification import service as qualification
 from app.delivery.qualification.schemas import NewTest
 from app.register.assets import service as assets
-from app.register.assets.schemas import BaselineChoice
+from app.register.assets.delivery import delivery_of
+from app.register.assets.schemas import BaselineChoice, DeliveryChoice
 from app.register.participants.service import locale_of
 from app.web.shared.delivery_rules import read_baseline
+from app.web.shared.forms import Form, parse_number
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import clock
+from app.workflows.register import assets as workflow
+from flexclear.delivery.track_record import PRIOR, dependable_share
+from flexclear.model.uncertainty import Uncertainty, percent
 
 router = APIRouter(prefix="/assets/{asset_id}")
 
 _CHARTED = timedelta(days=7)
+_MOST_PERCENT = {"mean": 200, "spread": 100}
 
 
 @router.get("/delivery")
@@ -31,7 +37,8 @@ def show_delivery(
 ) -> Response:
     """Show what an asset has delivered, and how each baseline does in two hours of the day."""
     with page.reading() as context:
-        asset = assets.view(context, assets.get(context, asset_id))
+        stored, confidence = assets.get(context, asset_id), Uncertainty().confidence
+        asset = assets.view(context, stored)
         zone, _ = locale_of(context, asset.dso)
         latest = Paging(limit=10, newest_first=True)
         versions = metering.list_versions(context, asset_id, latest).items
@@ -41,6 +48,10 @@ def show_delivery(
             zone=zone,
             hour=hour,
             record=qualification.record_of(context, asset_id),
+            prior=PRIOR,
+            confidence=percent(confidence),
+            dependable=dependable_share(delivery_of(stored, context.now()), confidence),
+            overrides=assets.list_overrides(context, asset_id, latest),
             tests=qualification.list_tests(context, asset_id, EVERYTHING).items,
             versions=versions,
             chart=versions and _last_week(context, asset_id, versions, zone),
@@ -56,6 +67,28 @@ def _last_week(
     starts = [(ends - _CHARTED + timedelta(hours=n)).astimezone(zone) for n in range(len(values))]
     labels = [f"{each.day} {each:%b} {clock(each)}" for each in starts]
     return {"labels": labels, "unit": "MW", "metered": values}
+
+
+@router.post("/delivery")
+def set_delivery(page: SignedIn, asset_id: PathId) -> Response:
+    """Override an asset's expected delivery, or take that back."""
+    with page.writing(or_show=partial(show_delivery, asset_id=asset_id)) as context:
+        form, share = page.form, None
+        if not form.flag("take_back"):
+            share = {n: _share(form, f"delivery.{n}", most) for n, most in _MOST_PERCENT.items()}
+        fields = {"delivery": share, "reason": form.text("reason")}
+        workflow.set_delivery(context, asset_id, form.build_exactly(DeliveryChoice, fields), None)
+        done = "The override is set" if share else "The override is taken back"
+        return page.done(f"/assets/{asset_id}/delivery", f"{done}, for the gates still to close.")
+
+
+def _share(form: Form, name: str, most: int) -> float | None:
+    def parse(text: str) -> float:
+        if not 0 <= (number := parse_number(text.removesuffix("%").strip())) <= most:
+            raise ValueError(f"give a percentage from 0 to {most}")
+        return round(number / 100, 8)
+
+    return form.parsed(name, parse)
 
 
 @router.post("/baseline")

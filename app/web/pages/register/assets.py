@@ -26,6 +26,7 @@ from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import words
 from app.workflows.register import assets as workflow
+from flexclear.model.fields import Phase
 from flexclear.model.names.elements import element_label
 from flexclear.model.offer_terms import Capacity
 
@@ -76,6 +77,8 @@ def show_asset(page: SignedIn, asset_id: PathId) -> Response:
             "register/asset.html",
             asset=(asset := service.view(context, stored)),
             buses=_buses(asset),
+            places=_places(asset),
+            phases=_phases(asset),
             hands_over=page.actor.id == stored.dso_id and workflow.needs_hand_over(context, stored),
             brps=participants.list_by_role(context, "brp", EVERYTHING).items,
             grids=grids.list_latest(context, EVERYTHING).items,
@@ -106,20 +109,22 @@ def approve_asset(page: SignedIn, asset_id: PathId) -> Response:
         factors = form.pairs("impact_factors", "north-feeder = 0.8", parse_number)
         with context.reading_ahead() as ahead:
             was_placed = service.get(ahead, asset_id).approved_at is not None
-        place = {
+        place: dict[str, object] = {
             "grid": None if bus is None else form.text("grid"),
             "bus": bus,
             "impact_factors": factors if factors or was_placed else None,
         }
+        if phase := form.text("phase"):  # Empty, it stays as it is.
+            place["phase"] = None if phase == "all" else phase
         if form.flag("hand_over"):
-            how = form.build(HandOver, at=form.local_time("at", page.zone), **place)
+            how = form.build_exactly(HandOver, place | {"at": form.local_time("at", page.zone)})
             asset = workflow.hand_over(context, asset_id, how, form.whole("version"))
             url, notice = f"/assets/{asset_id}", "The metering point is handed over."
         else:
-            approval = form.build(Approval, **place)
+            approval = form.build_exactly(Approval, place)
             asset = workflow.approve(context, asset_id, approval, form.whole("version"))
             url, notice = "/assets", "The asset is approved."
-        placed = _buses(asset).get(form.raw("grid"))
+        placed = _places(asset).get(form.raw("grid"))
         return page.done(url, f"{notice} Its bus is {placed}." if placed else notice)
 
 
@@ -176,14 +181,29 @@ def _buses(asset: AssetView) -> dict[str, str]:
     }
 
 
+def _phases(asset: AssetView) -> dict[str, Phase]:
+    if (place := asset.placement) is None:
+        return {}
+    own = {place.grid: place.phase} if place.grid and place.phase else {}
+    return own | place.shared_place_phases
+
+
+def _places(asset: AssetView) -> dict[str, str]:
+    """Return those buses, each with the asset's phase if it has one."""
+    phases = {grid: f", phase {phase}" for grid, phase in _phases(asset).items()}
+    return {grid: bus + phases.get(grid, "") for grid, bus in _buses(asset).items()}
+
+
 def _row(asset: AssetView) -> Row:
-    place, buses = asset.placement, _buses(asset)
+    place, buses = asset.placement, _places(asset)
     bus = [buses.pop(place.grid, "Bus in doubt")] if place and place.grid else []
     bus += [f"{each} (shared)" for each in buses.values()]
     shown = {"id", "metering_point", "provider_name", "status", "reason"}
     return asset.model_dump(include={*shown, "max_up", "max_down", "max_reactive"}) | {
         "label": label_of(asset),
         "technology": words(asset.technology),
+        "delivery": asset.delivery,
+        "mean": asset.delivery and asset.delivery.mean,
         "place": ", ".join([*bus, *(place.impact_factors if place else ())]) or None,
     }
 

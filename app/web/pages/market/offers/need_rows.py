@@ -10,7 +10,9 @@ from app.register.assets.schemas import AssetView
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.names import label_of
+from flexclear.delivery.track_record import dependable_share
 from flexclear.model.fields import per_period
+from flexclear.model.uncertainty import DeliveryShare
 
 NOTICEABLE = 0.01
 """The smallest effect, in MW of relief per MW activated, at which an asset is worth bidding."""
@@ -40,7 +42,10 @@ def need_rows(
 
 
 def asset_rows(
-    needs: list[Need], assets: Mapping[str, AssetView], session: SessionHeading
+    needs: list[Need],
+    assets: Mapping[str, AssetView],
+    session: SessionHeading,
+    confidence: float | None,
 ) -> list[Row]:
     """Describe each asset in each direction in which it would help, ready to bid."""
     served: dict[tuple[str, str], list[tuple[float, list[int]]]] = defaultdict(list)
@@ -63,6 +68,7 @@ def asset_rows(
                     "capacity": capacity,
                     "needs": len(uses),
                     "strongest": max(effect for effect, _ in uses),
+                    "dependable": _dependable(assets[asset], confidence),
                     "when": session.during(periods),
                     "first": periods[0],
                     "last": periods[-1],
@@ -79,6 +85,12 @@ def largest_by_period(needs: list[Need]) -> dict[str, list[float]]:
         if own := [each[direction] for each in split if direction in each]:
             largest[direction] = np.max(own, axis=0).tolist()
     return largest
+
+
+def _dependable(asset: AssetView, confidence: float | None) -> float | None:
+    if confidence is None or (figure := asset.delivery) is None:
+        return None
+    return dependable_share(DeliveryShare(mean=figure.mean, spread=figure.spread), confidence)
 
 
 def _effects(need: Need) -> dict[str, float]:

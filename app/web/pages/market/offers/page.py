@@ -27,6 +27,7 @@ from app.web.pages.market.offers.condition_form import (
 from app.web.pages.market.offers.form import offer_as_fields, read_offer
 from app.web.pages.market.offers.need_rows import asset_rows, largest_by_period, need_rows
 from app.web.pages.market.offers.offer_rows import offer_rows
+from app.web.pages.market.offers.rank_rows import rank_rows
 from app.web.pages.market.offers.reason_rows import reason_rows
 from app.web.shared.forms import Form
 from app.web.shared.headings import SessionHeading
@@ -34,6 +35,7 @@ from app.web.shared.names import label_of
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import typed
 from flexclear.model.fields import Product
+from flexclear.model.uncertainty import percent
 
 router = APIRouter(prefix="/sessions/{session_id}/offers")
 
@@ -42,13 +44,14 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
     """Show the needs that the provider's assets act on, its offers, and in the end its awards."""
     with page.reading() as context:
         stored = access.get(context, session_id)
-        session, result, awards, reasons = SessionHeading(context, stored), None, [], []
+        session, result, awards, reasons, ranks = SessionHeading(context, stored), None, [], [], []
         own = {each.id: each for each in assets.list_visible(context, None, EVERYTHING).items}
         needs = list_needs(context, session_id, EVERYTHING).items
         if stored.state == "published":
             result = for_provider(context, session_id)
             awards = award_rows(context, stored, result.activations)
-            reasons = reason_rows(result.reasons, bidders(context, stored), session)
+            who = bidders(context, stored)
+            reasons, ranks = reason_rows(result.reasons, who, session), rank_rows(result.ranks, who)
         won = (result.activations, result.rejections) if result else ((), ())
         offers = offer_rows(context, session, *won)
         frozen = set(list_receipts(context, session_id, None).receipts) if result else None
@@ -60,6 +63,9 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
     schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in binding]
     # With one plain award for each row, the schedule would only repeat the awards.
     schedule *= has_changed or len(steps) != len(awards)
+    uncertainty = stored.grid_settings.uncertainty
+    confidence = uncertainty.confidence if uncertainty else None
+    helpers = asset_rows(needs, own, session, confidence)
     return page.render(
         "market/bidding.html",
         session=session,
@@ -69,10 +75,12 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
         to_deliver=_energy(binding, session.view.period_minutes),
         awards=page.listing("awards", session.timed(awards), url),
         reasons=page.listing("reasons", reasons, url),
+        ranks=page.listing("ranks", session.timed(ranks), url, "asked_place"),
+        confidence=confidence and percent(confidence),
         schedule=page.listing("schedule", session.timed(schedule), url),
         offers=page.listing("offers", offers, url),
         needs=page.listing("needs", need_rows(needs, own, session), url, "-peak"),
-        helpers=page.listing("helpers", asset_rows(needs, own, session), url, "-strongest"),
+        helpers=page.listing("helpers", helpers, url, "-strongest"),
         chart={"labels": session.labels, "needs": largest_by_period(needs)},
     )
 
