@@ -12,6 +12,7 @@ from flexclear.model.names.grid_names import GridNames
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Timeline
 from tests.support.named import named_feeder
+from tests.support.unbalanced import street
 
 ONE, TWO = "2031-01-14T18:00:00+01:00", "2031-01-14T19:00:00+01:00"
 LONG = f"""time,element,p_kw,q_mvar
@@ -164,3 +165,43 @@ def test_names_that_look_like_amounts_stay_names_in_long_rows():
     net.load["name"] = ["500 kW", "500 MW", "Total"]
     table = "\n".join(["time,element,p_mw", *(f"{ONE},{e},{n}" for n, e in net.load.name.items())])
     assert read(net, table, periods=1) == {f"load.{n}.p_mw": [n] for n in range(3)}
+
+
+@pytest.fixture(scope="module")
+def houses():
+    """House has 4, 25 and 2 kW, and Shop, which is also a balanced load's name, 0, 0 and 9 kW."""
+    net = street()
+    pp.create_asymmetric_load(net, 2, p_c_mw=0.018, scaling=0.5, name="Shop")
+    return net
+
+
+@pytest.mark.parametrize(
+    ("title", "expected"),
+    [
+        ("asymmetric_load.0.p_a_mw", {"asymmetric_load.0.p_a_mw": 2}),
+        ("Roof.Q_b [kvar]", {"asymmetric_sgen.0.q_b_mvar": 0.002}),
+        ("Roof [MW]", {"asymmetric_sgen.0.p_c_mw": 2}),
+        ("Shop.p_mw", {"load.0.p_mw": 2}),
+        ("asymmetric_load.Shop.factor", {"asymmetric_load.1.p_c_mw": 0.018}),
+        (
+            "asymmetric_load[all].total_p_mw",
+            {f"asymmetric_load.0.p_{p}_mw": mw for p, mw in {"a": 0.2, "b": 1.25, "c": 0.1}.items()}
+            | {"asymmetric_load.1.p_c_mw": 0.45},
+        ),
+    ],
+)
+def test_an_asymmetric_element_is_forecast_by_phase_or_in_its_own_shares(houses, title, expected):
+    assert {name: own[0] for name, own in read(houses, wide(title)).items() if own[0]} == expected
+
+
+@pytest.mark.parametrize(
+    ("titles", "words"),
+    [
+        (["load.0.p_a_mw"], "a load has no p_a_mw"),
+        (["Roof.q_mvar"], "gives no shares; give q_a_mvar, q_b_mvar, q_c_mvar"),
+        (["House.p_mw", "House.p_b_mw"], "occurs twice"),
+    ],
+)
+def test_a_power_that_fits_no_phase_is_refused(houses, titles, words):
+    with pytest.raises(InputError, match=words):
+        read(houses, wide(*titles))
