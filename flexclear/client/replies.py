@@ -1842,6 +1842,8 @@ class SessionView(Reply):
     scheme: str
     count_earlier_purchases: bool
     long_term: LongTerm | None
+    confidence: float | None
+    """At which the grid's limits must hold. With one, each asset's expected delivery counts."""
     template: TemplateView | None
     forwarding: Forwarding | None
     forward_to: str | None

@@ -180,6 +180,8 @@ class SessionView(View):
     scheme: str
     count_earlier_purchases: bool = True
     long_term: LongTerm | None = None
+    confidence: float | None = None
+    """At which the grid's limits must hold. With one, each asset's expected delivery counts."""
     template: TemplateView | None
     forwarding: Forwarding | None = None
     forward_to: str | None

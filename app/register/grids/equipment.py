@@ -5,13 +5,11 @@ pandapower is imported inside the functions, so that the API process never loads
 
 from collections import defaultdict
 from collections.abc import Collection
-from math import ceil, floor, inf
 from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
 from app.core.schemas import View
-from flexclear.model.names.references import STEPPED
 
 if TYPE_CHECKING:
     from pandapower.auxiliary import pandapowerNet
@@ -91,18 +89,16 @@ def read_equipment(content: bytes) -> Equipment:
 
 
 def _stepped(net: "pandapowerNet") -> list[SteppedElement]:
-    from flexclear.grid.data_checks import ineffective_taps
-    from flexclear.grid.elements.tables import position_of, position_range
+    from flexclear.grid.elements.tables import table_and_index
+    from flexclear.grid.references import free_elements
 
-    kv = {}
-    for table in STEPPED:
-        rows = net[table][net[table].in_service.astype(bool)]
-        buses = rows.bus if table == "shunt" else rows.hv_bus[~ineffective_taps(rows)]
-        kv |= {f"{table}.{index}": net.bus.vn_kv[bus] for index, bus in buses.items()}
     found = []
-    for element in sorted(kv, key=lambda each: -kv[each]):
-        (low, high), position = position_range(net, element), position_of(net, element)
-        if -inf < low < high < inf and low <= position <= high and position % 1 == 0:
-            ends = {"lowest": ceil(low), "highest": floor(high), "position": int(position)}
-            found.append(SteppedElement.model_validate({"element": element, **ends}))
-    return found
+    for element, (lowest, highest, position) in free_elements(net).items():
+        table, index = table_and_index(element)
+        if net[table].in_service.loc[index]:
+            bus = net[table]["bus" if table == "shunt" else "hv_bus"].loc[index]
+            each = SteppedElement(
+                element=element, lowest=lowest, highest=highest, position=position
+            )
+            found.append((net.bus.vn_kv.loc[bus], each))
+    return [each for _, each in sorted(found, key=lambda pair: -pair[0])]

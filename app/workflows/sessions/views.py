@@ -35,6 +35,7 @@ def list_visible(
 def view(context: Context, session: MarketSession) -> SessionView:
     """Describe a session as the actor may see it."""
     tells_reason = session.is_open_to(context.actor) or session.state in ("cancelled", "published")
+    uncertainty = session.grid_settings.uncertainty
     return SessionView.model_validate(
         session.terms_json
         | {name: getattr(session, name) for name in _PLAIN_FIELDS}
@@ -45,6 +46,7 @@ def view(context: Context, session: MarketSession) -> SessionView:
                 for b in session.buyers
             ],
             "calendar": session.calendar_id,
+            "confidence": uncertainty.confidence if uncertainty else None,
             "template": session.template_json,
             "forward_to": session.forward_to_id,
             "reason": session.reason if tells_reason else None,

@@ -77,7 +77,12 @@ class Study:
     def _clear(self, case: Case, effect_error: float = 0.0) -> StudyRun:
         monitor, worst = ConcentrationMonitor(case), dict[str, float]()
         result = run_clearing(
-            case, self.solver, self.progress, on_relief=monitor.add, effect_error=effect_error
+            case,
+            self.solver,
+            self.progress,
+            on_relief=monitor.add,
+            effect_error=effect_error,
+            explain=False,
         ).result
         for each in result.shortfalls:
             worst[each.request] = max(each.quantity, worst.get(each.request, 0.0))

@@ -67,6 +67,7 @@ def test_what_cannot_work_is_refused_at_once_and_a_change_keeps_the_rest(market)
     assert list(faults("classical", **wishes)) == named
     fixed = faults(controls=[{"elements": ["Fixed"]}])["grid.controls[0].elements"]
     assert "Fixed (shunt.1) has no range" in fixed
+    assert list(faults(phases=3)) == ["grid.phases"]
     assert dso.items("/sessions") == []
 
     classical, seen = market.session(grid=grid, method="classical"), {"If-Match": '"1"'}
@@ -79,6 +80,8 @@ def test_what_cannot_work_is_refused_at_once_and_a_change_keeps_the_rest(market)
     before = settings_of(dso, session)
     dso.amend(session, grid={"uncertainty": {"confidence": 0.99}})
     assert settings_of(dso, session) == before | {"uncertainty": ERRORS | {"confidence": 0.99}}
+    market.asset()
+    assert [market.fsp.get(session)[name] for name in ("confidence", "buyer")] == [0.99, None]
     assert before["controls"][0]["elements"] == ["trafo.0"]
     assert dso.amend(session, grid={"uncertainty": None})["buyer"]["grid"]["uncertainty"] is None
 

@@ -43,7 +43,7 @@ def show_studies(page: SignedIn, session_id: PathId, study: QueryId = None) -> R
         charts=report.charts(findings, session.view.currency),
         points=page.listing("points", rows, f"{session.url}/studies"),
         defaults=Plan(),
-        confidences=Plan().confidences(session.view.buyer and session.view.buyer.grid),
+        confidences=Plan().confidences(session.view.buyer.grid if session.view.buyer else None),
     )
 
 

@@ -34,7 +34,7 @@ def settings_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[s
         "detect_needs": "on" * settings.detect_needs,
         "run_controllers": "yes" if settings.run_controllers else "no",
         "phases": str(settings.phases or ""),
-        "uncertainty.confidence": typed(uncertainty and uncertainty.confidence),
+        "uncertainty.confidence": typed(uncertainty.confidence if uncertainty else None),
     }
     for table, part in _ERRORS:
         share = getattr(getattr(uncertainty or PROPOSED, table), part)
