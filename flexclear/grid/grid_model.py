@@ -10,6 +10,8 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.areas import holders
+from flexclear.grid.controllers.report import ControllerReport
+from flexclear.grid.controllers.topology import ControlledTopology
 from flexclear.grid.data_checks import has_slack
 from flexclear.grid.elements.demand import LOAD_TABLES, WARD_TABLES, active_power
 from flexclear.grid.elements.tables import (
@@ -100,6 +102,9 @@ class GridModel:
         )
         self._earlier_delivery = [award.delivery for award in earlier_awards]
         self.phase_choice = choose_phases(net, settings.phases, self.schedule.connections)
+        self.controllers = ControllerReport(
+            net, settings, self.schedule.positions, self.phase_choice.phases
+        )
         self.forecasts: dict[str | None, Forecast] = {None: forecast}
         for name, further in sorted((further_forecasts or {}).items()):
             self.forecasts[name] = _overlaid(forecast, further)
@@ -122,6 +127,7 @@ class GridModel:
     def warnings(self, requested: Iterable[str | None] = ()) -> tuple[GridWarning, ...]:
         """Return what may falsify a result on the topologies used so far, with these requests."""
         found = topology_warnings(self._topologies.values(), requested)
+        found += self.controllers.warnings(self._topologies.values())
         return (*found, *self.phase_choice.warnings, *self._file_warnings)
 
     def area_of(self, element: str) -> Area | None:
@@ -173,6 +179,7 @@ class GridModel:
                 raise InputError.at(location, "this leaves no slack bus; take out its branches")
             try:
                 kind = PhaseTopology if self.phase_choice.phases == 3 else Topology
+                kind = ControlledTopology if self.controllers.run else kind
                 topology = kind(net, forecast, self.schedule, self.limits)
             except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
                 raise unmodelled(error) from error

@@ -90,7 +90,7 @@ class ValidationBuilder:
         limits, contingencies = grid.limits, [each.id for each in grid.settings.contingencies]
         self._names: list[str | None] = [None, *contingencies]
         scenarios, self._phases = len(self._names) * len(grid.forecasts), grid.phase_choice
-        terms = grid.settings.uncertainty
+        terms, self._controllers = grid.settings.uncertainty, grid.controllers
         self._risk = risk = RiskBuilder(grid, terms) if terms else None
         self._base = base = Readings(limits, grid.periods, self._phases.phases)
         self._after = {
@@ -167,6 +167,8 @@ class ValidationBuilder:
             ),
             forecasts=tuple(self._forecast_reports()),
             risk=risk,
+            controllers_run=self._controllers.run,
+            controllers_left_out=self._controllers.left_out,
             phases=self._phases.phases,
             balanced_only=self._phases.balanced_only,
             worst_phases_before=self._base.worst_phases(),

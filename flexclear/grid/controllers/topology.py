@@ -1,0 +1,215 @@
+"""A topology whose controllers settle in every power flow."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from pandapower.auxiliary import pandapowerNet
+from scipy import sparse
+
+from flexclear.grid.controllers.between_steps import BetweenSteps
+from flexclear.grid.controllers.kept import kept_controllers, runnable
+from flexclear.grid.controllers.places import Places
+from flexclear.grid.controllers.point import ControlledSensitivities, SettledPoint
+from flexclear.grid.controllers.records import (
+    Controller,
+    InverterController,
+    ShuntController,
+    StationController,
+    TapController,
+)
+from flexclear.grid.controllers.regulators import regulators
+from flexclear.grid.controllers.settling import Plant, Settling
+from flexclear.grid.controllers.stations import Station
+from flexclear.grid.controllers.units import Units
+from flexclear.grid.elements.demand import Demand
+from flexclear.grid.jacobian import OperatingPoint
+from flexclear.grid.limits import Limits
+from flexclear.grid.network import Network, Sparse
+from flexclear.grid.snapshot import Positions, Schedule, Snapshot
+from flexclear.grid.topology import Forecast, Topology
+from flexclear.model.arrays import Complexes, Floats
+
+_SAME_PU = 1e-6
+_COLUMNS = ("p_mw", "q_mvar")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Setting(Snapshot):
+    """A snapshot in which the controllers' positions and outputs are given."""
+
+    outputs: Complexes
+    powers: tuple[Complexes, Demand]
+
+
+class ControlledTopology(Topology):
+    """Runs the controllers that its net keeps. Each snapshot starts from the net's positions."""
+
+    def __init__(
+        self, net: pandapowerNet, forecast: Forecast, schedule: Schedule, limits: Limits
+    ) -> None:
+        super().__init__(net, forecast, schedule, limits)
+        controllers = runnable(kept_controllers(net))
+        continuous = {e for c in controllers if c.kind == "continuous_tap" for e in c.elements}
+        self._between = BetweenSteps(self.stepped, continuous)
+        self._plant = _plant(controllers, Places(net, self.network, limits), self._between)
+        self._units = self._plant.units
+        self._given_outputs = np.zeros((2, len(self._units)))
+        for table, (units, rows) in self._units.in_tables.items():
+            self._given_outputs[:, units] = net[table][list(_COLUMNS)].to_numpy(float)[rows].T
+        self._uncontrolled_demand = lru_cache(8)(self._read_demand)
+        self._period_outputs: dict[int, Complexes] = {}
+        self._hunting_before: dict[int, Sequence[str]] = {}
+        self.hunting: dict[int, Sequence[str]] = {}
+        """For each period that could not be validated for it, the elements that hunt."""
+
+    @property
+    def has_plain_equations(self) -> bool:
+        """A solution's `Network` and `Demand` hold only until a controller acts."""
+        return False
+
+    def sensitivities(self, point: OperatingPoint) -> ControlledSensitivities:
+        """Return how a solution responds to injections, with its continuous controllers."""
+        return ControlledSensitivities(
+            point, point.loops if isinstance(point, SettledPoint) else ()
+        )
+
+    def element_demand(self, table: str, snapshot: Snapshot) -> Sparse:
+        """Return how the demand grows with each row's forecast, which an inverter's Q follows."""
+        demand = self._uncontrolled_demand(table, snapshot.period)
+        if table not in self._units.in_tables:
+            return demand
+        units, rows = self._units.in_tables[table]
+        forecast = self._outputs(self.snapshot(snapshot.period))
+        beyond = self._units.drawn(self._units.growth(forecast) - forecast)[units]
+        return demand + sparse.csr_array((beyond, (self._units.section[units], rows)), demand.shape)
+
+    def network_at(self, positions: Positions) -> Network:
+        """Return the equations with these taps and shunts moved, by whole steps or not."""
+        return self._between.at(positions)
+
+    def solve(
+        self, snapshot: Snapshot, near: OperatingPoint | None = None
+    ) -> OperatingPoint | None:
+        """Return the state in which the controllers rest, or one through which they hunt."""
+        return self.settle(snapshot, near, {})
+
+    def settle(
+        self, snapshot: Snapshot, near: OperatingPoint | None, targets: Positions
+    ) -> SettledPoint | None:
+        """Return the state at rest if the stepping elements in `targets` end at those positions."""
+        return self._settle(snapshot, super().solve, near, targets)
+
+    def solve_with_pandapower(self, snapshot: Snapshot) -> OperatingPoint | None:
+        """Let the controllers settle with a full `runpp` in each round."""
+        solve = super().solve_with_pandapower
+        if isinstance(snapshot, _Setting):  # The fast power flow has failed in one round.
+            return solve(snapshot)
+        return self._settle(snapshot, lambda setting, _: solve(setting), None, {})
+
+    def run_pandapower_by_phase(
+        self, snapshot: Snapshot, guess: OperatingPoint | None
+    ) -> Floats | None:
+        """Return pandapower's values with the controllers at rest, or None if they hunt.
+
+        pandapower gets the positions and outputs of the fast power flow. The controllers rest in
+        its solution too if it finds the same voltages. If not, they settle by pandapower alone.
+        """
+        point = self.solve(snapshot, guess) if guess else self.solve_with_pandapower(snapshot)
+        solved = self._confirm(snapshot, point)
+        if guess and solved is None:
+            solved = self._confirm(snapshot, point := self.solve_with_pandapower(snapshot))
+        hunting = point.hunting if isinstance(point, SettledPoint) else ()
+        if snapshot.factors:
+            return None if hunting else solved
+        self.hunting.pop(snapshot.period, None)
+        if hunting := [*hunting, *self._hunting_before.get(snapshot.period, ())]:
+            self.hunting[snapshot.period] = hunting
+            return None
+        return solved
+
+    def _confirm(self, snapshot: Snapshot, point: OperatingPoint | None) -> Floats | None:
+        if not isinstance(point, SettledPoint):
+            return None
+        setting = self._settings(snapshot)(point.positions, point.outputs)
+        solved = self._run(setting, point)
+        is_same = solved and np.abs(solved[0].voltage - point.voltage).max() < _SAME_PU
+        return solved[1] if solved and is_same else None
+
+    def _settle(
+        self,
+        snapshot: Snapshot,
+        solve: Callable[[Snapshot, OperatingPoint | None], OperatingPoint | None],
+        near: OperatingPoint | None,
+        targets: Positions,
+    ) -> SettledPoint | None:
+        setting = self._settings(snapshot)
+        settling = Settling(self._plant, snapshot.positions, self._outputs(snapshot), targets)
+        point = settling.run(lambda at, outputs, start: solve(setting(at, outputs), start), near)
+        if point and point.hunting and not targets and self._is_base_case(snapshot):
+            self._hunting_before[snapshot.period] = point.hunting
+        return point
+
+    def _is_base_case(self, snapshot: Snapshot) -> bool:
+        base = self.snapshot(snapshot.period)
+        is_idle = np.array_equal(snapshot.injection, base.injection)
+        return is_idle and snapshot.positions == base.positions and not snapshot.factors
+
+    def _settings(self, snapshot: Snapshot) -> Callable[[Positions, Complexes], _Setting]:
+        """Return what gives a snapshot the controllers' positions and outputs."""
+        generation, demand = super()._powers(replace(snapshot, factors={}))
+        terms, forecast = demand.terms.reshape(-1), self._outputs(snapshot)
+        for table, factors in snapshot.factors.items():
+            terms += self._uncontrolled_demand(table, snapshot.period) @ (factors - 1)
+
+        def setting(positions: Positions, outputs: Complexes) -> _Setting:
+            powers = generation, self._units.with_change(demand, outputs - forecast)
+            given = snapshot.period, snapshot.injection, positions, snapshot.factors
+            return _Setting(*given, outputs=outputs, powers=powers)
+
+        return setting
+
+    def _read_demand(self, table: str, period: int) -> Sparse:
+        return super().element_demand(table, self.snapshot(period))
+
+    def _outputs(self, snapshot: Snapshot) -> Complexes:
+        """Return what the controlled units would give with no controller."""
+        if (period := snapshot.period) not in self._period_outputs:
+            given = self._given_outputs.copy()
+            for profile, rows in self._profiles:
+                if profile.table in self._units.in_tables and profile.column in _COLUMNS:
+                    units, own = self._units.in_tables[profile.table]
+                    _, mine, theirs = np.intersect1d(own, rows, return_indices=True)
+                    column = _COLUMNS.index(profile.column)
+                    given[column, units[mine]] = profile.values[period, theirs]
+            self._period_outputs[period] = given[0] + 1j * given[1]
+        outputs = self._period_outputs[period].copy()
+        for table in snapshot.factors.keys() & self._units.in_tables.keys():
+            units, rows = self._units.in_tables[table]
+            outputs[units] *= snapshot.factors[table][rows]
+        return outputs
+
+    def _powers(self, snapshot: Snapshot) -> tuple[Complexes, Demand]:
+        return snapshot.powers if isinstance(snapshot, _Setting) else super()._powers(snapshot)
+
+    def _write_powers(self, snapshot: Snapshot) -> None:
+        super()._write_powers(snapshot)
+        outputs = snapshot.outputs if isinstance(snapshot, _Setting) else self._outputs(snapshot)
+        for table, (units, rows) in self._units.in_tables.items():
+            self._write(table, "p_mw", rows, outputs.real[units])
+            self._write(table, "q_mvar", rows, outputs.imag[units])
+
+
+def _plant(controllers: Sequence[Controller], places: Places, between: BetweenSteps) -> Plant:
+    setting = [c for c in controllers if isinstance(c, InverterController | StationController)]
+    stepping = [c for c in controllers if isinstance(c, TapController | ShuntController)]
+    units = Units(setting, places)
+    stations = [Station(c, units, places) for c in setting if isinstance(c, StationController)]
+    return Plant(
+        levels=sorted({level for each in controllers for level in each.levels}),
+        regulators=[each for c in stepping for each in regulators(c, places)],
+        units=units,
+        stations=[each for each in stations if each.can_act],
+        between=between,
+    )
