@@ -81,7 +81,7 @@ class RiskReport(Model):
     met: bool
     """No limit's risk is too high."""
     draws: int
-    """How many AC power flows each risk rests on."""
+    """How many draws each risk rests on. All that come close to a limit are solved in AC."""
     limits: tuple[LimitRisk, ...]
     """Those near their bound. The risk of any other is far below what is allowed."""
     before: Extremes

@@ -134,6 +134,8 @@ def random_market(net, seed, *, reactive=True, scarce=False, **more):
 def write_case(case, folder):
     folder.mkdir(exist_ok=True)
     (folder / "case.json").write_text(case.model_dump_json(exclude_defaults=True))
-    for name in filter(None, (case.grid.file, case.grid.forecast) if case.grid else ()):
+    grid = case.grid
+    names = (grid.file, grid.forecast, *grid.further_forecasts.values()) if grid else ()
+    for name in filter(None, names):
         (folder / name).write_bytes(case.file(name))
     return folder

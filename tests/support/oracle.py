@@ -35,10 +35,13 @@ def net_of(case, period=0):
 
 
 def solved(case, result=None, period=0, change=None):
-    """Run `runpp` from scratch, with a result's activations and after `change(net)`."""
+    """Run `runpp` from scratch, with a result's decisions and after `change(net)`."""
     net = net_of(case, period)
     if change:
         change(net)
+    for measure in (m for m in result.measures if m.period == period) if result else ():
+        table, index = measure.element.split(".")
+        net[table].loc[int(index), "step" if table == "shunt" else "tap_pos"] = measure.position
     offers, buses = {o.id: o for o in case.offers}, {a.id: a.bus for a in case.assets}
     for side, entries in ((1, result.activations), (-1, result.rebounds)) if result else ():
         for entry in entries:

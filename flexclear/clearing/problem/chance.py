@@ -70,12 +70,9 @@ class ChanceConstraints(SecurityConstraints):
         """Return the period's sources, with one for each asset that these quantities activate."""
         offers, legs = self.offers, self.offers.legs
         swing = offers.by_leg(quantities) * legs.spread * offers.unit_power[legs.offer]
-        if not len(leg := np.flatnonzero(swing)):
-            return self.forecast_sources
-        assets, column = np.unique(legs.asset[leg], return_inverse=True)
-        shape = self.topology.connection_shares.shape[1], len(assets)
-        injection = sparse.csr_array((swing[leg], (legs.connection[leg], column)), shape=shape)
-        return self.forecast_sources.with_assets(self.topology, injection)
+        leg = np.flatnonzero(swing)
+        own = legs.connection[leg], legs.asset[leg], swing[leg]
+        return self.forecast_sources.with_assets(self.topology, *own)
 
 
 class _TangentMargins(LinearMargins):

@@ -1,13 +1,14 @@
 """The risk that a dispatch leaves, from seeded draws of the errors and their AC power flows."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from flexclear.clearing.problem.chance import ChanceConstraints
 from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.problem.security import BATCH_SIZE
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.uncertainty.draws import excess_in_draws
@@ -18,6 +19,10 @@ from flexclear.model.validation import LimitRisk, RiskReport
 _TAIL_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 20, 400, 5000
 _NEAR = 0.1
 """A limit is near its bound once it has this share of the risk that is allowed."""
+_CLOSE = 0.5
+"""A draw is solved if it comes within so many standard deviations of some limit."""
+_UNDERSTATED = 0.05
+"""A margin is corrected if it lacks so many standard deviations, about a tenth of the risk."""
 _PILOT_DRAWS, _PILOT_STRETCH = 16, 1.5
 _VALUES_AT_ONCE = 200_000
 
@@ -31,6 +36,14 @@ class ScenarioRisk:
     too_high: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
     correction: Floats | None = None
     """A larger one for every limit, if the draws show that some linear margin is too small."""
+
+
+class _Batch(NamedTuple):
+    """Some draws, with the AC excess of the limits that are near or have broken so far."""
+
+    rows: Ints
+    limits: Ints
+    excess: Floats
 
 
 Risks = dict[int, ScenarioRisk]
@@ -76,23 +89,32 @@ class _Draws:
         is_near |= (is_unmet := security.excess(self._point) > 1)
         if not is_near.any() and not self._pilot_breaks_a_limit():
             return ScenarioRisk()
-        limits, actual = self._run(count, is_near)
-        gradients = security.monitored.gradients(
-            security.topology.sensitivities(self._point), limits
-        )
-        by_source = gradients @ self._sources.power_at(self._point)
-        linear = self._mean[limits] + np.vstack(
-            [each @ by_source.T for each in self._batches(count)]
-        )
+        is_near[self._mean.argmax()] = True  # So that a draw with no solution counts somewhere
+        draws = self._draw(count)
+        limits = np.flatnonzero(is_near)
+        linear, deviation = self._linear(limits, draws)
+        # Without controls that jump, a draw that is well inside every limit cannot break one.
+        is_close = (linear > 1 - _CLOSE * deviation).any(axis=1)
+        solved = np.flatnonzero(is_close | (not security.topology.has_plain_equations))
+        batches = self._solve(draws, solved, is_near)
+        if batches and len(batches[-1].limits) > len(limits):
+            limits = batches[-1].limits
+            linear, deviation = self._linear(limits, draws)
+        actual = np.where(is_near[limits], linear, np.minimum(linear, 1))
+        for rows, own, excess in batches:
+            actual[np.ix_(rows, limits.searchsorted(own))] = excess
+
         disagreement = (actual > 1).astype(float) - (linear > 1)
-        exact = self._linear_risk(np.linalg.norm(by_source, axis=1), limits)
+        exact = self._linear_risk(deviation, limits)
         risk = (exact + disagreement.mean(axis=0)).clip(0, 1)
         noise = 3 * np.sqrt(np.abs(disagreement).sum(axis=0) + 1) / count
         too_high = (risk > self._allowed + noise) | is_unmet[limits]
 
         correction, rank = None, self._terms.confidence
         lacking = np.subtract(*np.quantile([actual, linear], rank, axis=1, method="inverted_cdf"))
-        if (understated := too_high & ~is_unmet[limits] & np.isfinite(lacking)).any():
+        past = self._mean[limits] + security.errors.quantile * deviation + lacking - 1
+        is_understated = too_high | (past > _UNDERSTATED * deviation)
+        if (understated := is_understated & ~is_unmet[limits] & np.isfinite(lacking)).any():
             correction = security.correction.copy()
             correction[limits] = np.maximum(correction[limits], np.where(understated, lacking, 0))
         return ScenarioRisk(limits, risk, too_high, correction)
@@ -106,35 +128,39 @@ class _Draws:
         if self._security.topology.has_plain_equations:
             return False
         stretch = _PILOT_STRETCH * max(self._security.errors.quantile / 1.645, 1)
-        pilot = (self._excess(stretch * draws) for draws in self._batches(_PILOT_DRAWS))
-        return any(not (excess <= 1).all() for excess in pilot)
+        return not (self._excess(stretch * self._draw(_PILOT_DRAWS)) <= 1).all()
 
-    def _run(self, count: int, is_near: Bools) -> tuple[Ints, Floats]:
-        """Return the limits that are near or ever break, and their excess as draws by limits."""
-        parts, is_near = [], is_near.copy()
-        for draws in self._batches(count):
-            excess = self._excess(draws)
-            is_near |= (excess > 1).any(axis=0)
-            parts.append((np.flatnonzero(is_near), excess[:, is_near]))
-        limits, first = np.flatnonzero(is_near), 0
-        # Before the batch in which it first broke, a limit held. Its mean stands in for that.
-        actual = np.tile(np.minimum(self._mean[limits], 1), (count, 1))
-        for own, excess in parts:
-            actual[first : first + len(excess), limits.searchsorted(own)] = excess
-            first += len(excess)
-        return limits, np.where(np.isnan(actual), np.inf, actual)  # A collapse breaks them all.
+    def _draw(self, count: int) -> Floats:
+        """Return draws by sources. They are seeded by the period, and come in opposite pairs."""
+        random = np.random.default_rng(self._snapshot.period)
+        half = random.standard_normal(((count + 1) // 2, self._sources.count))
+        return np.vstack([half, -half])[:count]
+
+    def _linear(self, limits: Ints, draws: Floats) -> tuple[Floats, Floats]:
+        """Return these limits' excess in each draw by the linear model, and their deviations."""
+        topology, power = self._security.topology, self._sources.power_at(self._point)
+        sensitivities = topology.sensitivities(self._point)
+        excess, deviation = np.empty((len(draws), len(limits))), np.empty(len(limits))
+        for start in range(0, len(limits), BATCH_SIZE):
+            batch = slice(start, start + BATCH_SIZE)
+            by_source = topology.monitored.gradients(sensitivities, limits[batch]) @ power
+            excess[:, batch] = self._mean[limits[batch]] + draws @ by_source.T
+            deviation[batch] = np.linalg.norm(by_source, axis=1)
+        return excess, deviation
+
+    def _solve(self, draws: Floats, rows: Ints, is_near: Bools) -> list[_Batch]:
+        batches, size = [], max(_VALUES_AT_ONCE // len(self._mean), 16)
+        for start in range(0, len(rows), size):
+            excess = self._excess(draws[own := rows[start : start + size]])
+            is_near = is_near | (excess > 1).any(axis=0)
+            # A draw with no solution breaks every limit.
+            kept = np.nan_to_num(excess[:, is_near], nan=np.inf)
+            batches.append(_Batch(own, np.flatnonzero(is_near), kept))
+        return batches
 
     def _excess(self, draws: Floats) -> Floats:
         topology = self._security.topology
         return excess_in_draws(topology, self._snapshot, self._point, self._sources, draws)
-
-    def _batches(self, count: int) -> Iterator[Floats]:
-        """Yield the same draws each time, in pairs of opposite sign."""
-        random, pairs = np.random.default_rng(self._snapshot.period), (count + 1) // 2
-        size = max(_VALUES_AT_ONCE // len(self._mean) // 2, 8)
-        for first in range(0, pairs, size):
-            half = random.standard_normal((min(size, pairs - first), len(self._sources)))
-            yield np.vstack([half, -half])[: count - 2 * first]
 
 
 class RiskBuilder:

@@ -23,8 +23,7 @@ def excess_in_draws(
     """
     monitored, points = topology.monitored, dict[int, OperatingPoint | None]()
     if topology.has_plain_equations:
-        terms = point.demand.terms[..., None]
-        terms = terms + (sources.demand @ draws.T).reshape(*terms.shape[:2], len(draws))
+        terms = sources.demand_in(draws, point.demand)
         with np.errstate(all="ignore"):  # A diverging draw overflows before it is dropped.
             voltage, settled = _chord(point, terms)
         for row in np.flatnonzero(settled).tolist():

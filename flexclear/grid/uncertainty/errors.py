@@ -6,6 +6,7 @@ error, or an asset's delivery. A limit's variance is Σ (sensitivity · source)�
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,9 +17,10 @@ from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import Sparse
 from flexclear.grid.snapshot import Snapshot
 from flexclear.grid.topology import Topology
-from flexclear.model.arrays import Complexes, Floats
-from flexclear.model.uncertainty import DeliveryShare, Uncertainty
+from flexclear.model.arrays import Complexes, Floats, Ints
+from flexclear.model.uncertainty import DeliveryShare, ForecastError, Uncertainty
 
+_KINDS = ("load", "sgen")
 _PROBES = 12
 _PROBE_FACTOR = 2.5
 """So many probes fall short of a standard deviation by more than this once in 2,000 times."""
@@ -26,55 +28,81 @@ _BATCH_SIZE = 128
 _WORST_OF_KIND = 4
 
 
+class _Entries(NamedTuple):
+    """A sparse matrix with a column for each source, in a form that is quick to extend."""
+
+    row: Ints
+    source: Ints
+    value: Complexes
+
+    def joined(self, row: Ints, source: Ints, value: Complexes) -> "_Entries":
+        return _Entries(*map(np.append, self, (row, source, value)))
+
+    def times(self, draws: Floats, rows: int) -> Complexes:
+        matrix = sparse.csr_array((self.value, (self.row, self.source)), shape=(rows, len(draws)))
+        product: Complexes = matrix @ draws
+        return product
+
+
+_NO_ENTRIES = _Entries(*np.empty((2, 0), dtype=np.int64), np.empty(0, dtype=complex))
+
+
+class _TableError(NamedTuple):
+    """The error of one table, and the sources that drive it."""
+
+    error: ForecastError
+    common: int
+    own: slice
+
+
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """What one standard deviation of each source changes. Every matrix has a column a source."""
+    """What one standard deviation of each source changes. The common errors come first."""
 
-    factors: dict[str, Sparse]
-    """By table, the multiplier of each row's p and q."""
-    injection: Sparse
+    count: int
+    tables: dict[str, _TableError]
+    injection: _Entries
     """The P + jQ at each connection."""
-    demand: Sparse
-    """Both together, as terms of a `Demand` in per unit."""
-    common: int
-    """The first so many sources are common errors."""
+    demand: _Entries
+    """The tables and the connections together, as terms of a `Demand` in per unit."""
 
-    def __len__(self) -> int:
-        return int(self.demand.shape[1])
-
-    def with_assets(self, topology: Topology, injection: Sparse) -> "Sources":
-        """Add a source for each column of P + jQ at the connections."""
-        shares, count = topology.connection_shares, injection.shape[1]
-        live = np.nonzero(shares)
-        to_sections = sparse.csr_array(
-            (
-                -shares[live] / topology.network.base_mva,
-                (topology.connection_sections[live], live[1]),
-            ),
-            shape=(self.demand.shape[0], shares.shape[1]),
-        )
-        return Sources(
-            {t: _widened(own, len(self) + count) for t, own in self.factors.items()},
-            sparse.hstack([self.injection, injection], format="csr"),
-            sparse.hstack([self.demand, to_sections @ injection], format="csr"),
-            self.common,
-        )
+    def with_assets(
+        self, topology: Topology, connection: Ints, asset: Ints, swing: Complexes
+    ) -> "Sources":
+        """Add a source for each of some assets, which changes P + jQ at these connections."""
+        assets, source = np.unique(asset, return_inverse=True)
+        source, shares = source + self.count, topology.connection_shares[:, connection]
+        part, own = np.nonzero(shares)
+        drawn = -(shares * swing)[part, own] / topology.network.base_mva
+        sections = topology.connection_sections[part, connection[own]]
+        injection = self.injection.joined(connection, source, swing)
+        demand = self.demand.joined(sections, source[own], drawn)
+        return Sources(self.count + len(assets), self.tables, injection, demand)
 
     def power_at(self, point: OperatingPoint) -> Sparse:
         """Return the MW and Mvar that they inject at each section, as rows [P0, Q0, P1, ...]."""
-        network, entries = point.network, self.demand.tocoo()
+        network, entries = point.network, self.demand
         term, section = np.divmod(entries.row, network.sections)
         terms = np.zeros((len(point.demand.terms), len(term)), dtype=complex)
-        terms[term, np.arange(len(term))] = entries.data
+        terms[term, np.arange(len(term))] = entries.value
         drawn = Demand(terms).at(point.magnitude[network.section_node[section]])
-        where = (2 * section[:, None] + np.arange(2)).ravel(), entries.col.repeat(2)
+        where = (2 * section[:, None] + np.arange(2)).ravel(), entries.source.repeat(2)
         power = -network.base_mva * np.ascontiguousarray(drawn).view(np.float64)
-        return sparse.csr_array((power, where), shape=(2 * network.sections, len(self)))
+        return sparse.csr_array((power, where), shape=(2 * network.sections, self.count))
+
+    def demand_in(self, draws: Floats, mean: Demand) -> Complexes:
+        """Return the terms of the demand in some draws, which run over the last axis."""
+        change = self.demand.times(draws.T, mean.terms.size)
+        return mean.terms[..., None] + change.reshape(*mean.terms.shape, len(draws))
 
     def applied(self, snapshot: Snapshot, draw: Floats) -> Snapshot:
         """Return a snapshot with each source off by so many standard deviations."""
-        factors = {table: 1 + own @ draw for table, own in self.factors.items()}
-        injection = snapshot.injection + self.injection @ draw
+        factors = {
+            table: 1 + error.common * draw[common] + error.own * draw[own]
+            for table, (error, common, own) in self.tables.items()
+        }
+        injection, entries = snapshot.injection.copy(), self.injection
+        np.add.at(injection, entries.row, entries.value * draw[entries.source])
         return replace(snapshot, injection=injection, factors=factors)
 
 
@@ -98,29 +126,20 @@ class ErrorModel:
     def sources(self, period: int) -> Sources:
         """Return the sources of a period, without those of the session's own awards."""
         topology, snapshot = self.topology, self.topology.snapshot(period)
-        kinds = {"load": self.terms.load, "sgen": self.terms.sgen}
-        demands = {
-            (table, kind): topology.element_demand(table, snapshot)
-            for kind, error in kinds.items()
-            for table in (kind, f"asymmetric_{kind}")
-            if (error.common or error.own) and topology.own_rows[table]
-        }
-        count = len(kinds) + sum(each.shape[1] for each in demands.values())
-        factors, first = {}, len(kinds)
-        total = sparse.csr_array((topology.demand_terms * topology.network.sections, count))
-        for (table, kind), demand in demands.items():
-            rows, error = np.arange(demand.shape[1]), kinds[kind]
-            columns = np.append(np.full(len(rows), list(kinds).index(kind)), first + rows)
-            entries = np.repeat([error.common, error.own], len(rows)), (np.tile(rows, 2), columns)
-            factors[table] = sparse.csr_array(entries, shape=(len(rows), count))
-            total, first = total + demand @ factors[table], first + len(rows)
-        own = Sources(factors, sparse.csr_array((len(self._mean), count)), total, len(kinds))
-        swing: Complexes = snapshot.injection * self._spread
-        if not swing.any():
-            return own
-        return own.with_assets(
-            topology, sparse.diags_array(swing).tocsr()[:, np.flatnonzero(swing)]
-        )
+        count, tables, demand = len(_KINDS), {}, _NO_ENTRIES
+        for common, kind in enumerate(_KINDS):
+            error: ForecastError = getattr(self.terms, kind)
+            for table in (kind, f"asymmetric_{kind}") if error.common or error.own else ():
+                if rows := topology.own_rows[table]:
+                    own = topology.element_demand(table, snapshot).tocoo()
+                    shared = np.full(own.nnz, common)
+                    demand = demand.joined(own.row, shared, error.common * own.data)
+                    demand = demand.joined(own.row, count + own.col, error.own * own.data)
+                    tables[table] = _TableError(error, common, slice(count, count + rows))
+                    count += rows
+        swing = snapshot.injection * self._spread
+        awards, sources = np.flatnonzero(swing), Sources(count, tables, _NO_ENTRIES, demand)
+        return sources.with_assets(topology, awards, awards, swing[awards])
 
     def deviations(self, point: OperatingPoint, sources: Sources) -> Floats:
         """Return each limit's standard deviation, in tolerances.
@@ -130,10 +149,10 @@ class ErrorModel:
         """
         monitored, sensitivities = self.topology.monitored, self.topology.sensitivities(point)
         power, excess = sources.power_at(point), monitored.excess(point)
-        changes = (power @ _probes(len(sources), sources.common)).T
-        moved = [monitored.excess_of(*sensitivities.predict(each.copy())) for each in changes]
+        changes = np.ascontiguousarray((power @ _probes(sources.count)).T)
+        moved = [monitored.excess_of(*sensitivities.predict(each)) for each in changes]
         squares = np.square(np.array(moved) - excess)
-        common, own = squares[: sources.common].sum(axis=0), squares[sources.common :].mean(axis=0)
+        common, own = squares[: len(_KINDS)].sum(axis=0), squares[len(_KINDS) :].mean(axis=0)
         deviations: Floats = np.sqrt(common + own)
         is_near = excess + (self.quantile + 1.5) * np.sqrt(common + _PROBE_FACTOR**2 * own) > -1
         for kind in (
@@ -152,13 +171,9 @@ class ErrorModel:
 
 
 @lru_cache(16)
-def _probes(sources: int, common: int) -> Floats:
+def _probes(sources: int) -> Floats:
     """Return a column for each common source alone, and then random sums of all the others."""
+    common = len(_KINDS)
     probes = np.eye(sources, common + _PROBES)
     probes[common:, common:] = np.random.default_rng(0).normal(size=(sources - common, _PROBES))
     return probes
-
-
-def _widened(matrix: Sparse, columns: int) -> Sparse:
-    parts = matrix.data, matrix.indices, matrix.indptr
-    return sparse.csr_array(parts, shape=(matrix.shape[0], columns))
