@@ -28,6 +28,7 @@ from app.market.audit.routes import router as audit
 from app.market.calendars.routes import router as calendars
 from app.market.contracts.routes import router as contracts
 from app.market.jobs.routes import router as jobs
+from app.market.measures.routes import router as measures
 from app.market.offers.routes import router as offers
 from app.market.orders.routes import router as orders
 from app.market.pools.routes import router as pools
@@ -55,7 +56,7 @@ _ROUTERS = (
     *(offers, participants, for_participants, users, grids, for_grids, assets, for_assets),
     *(products, session_steps, sessions, requests, results, outlook, orders, order_steps),
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
-    *(pools, studies, jobs, public),
+    *(measures, pools, studies, jobs, public),
 )
 
 _DESCRIPTION = """

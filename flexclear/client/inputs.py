@@ -675,6 +675,7 @@ class NewSubscription(TypedDict, total=False):
                 "activation.ordered",
                 "activation.declined",
                 "activation.released",
+                "measures.scheduled",
                 "outlook.changed",
                 "delivery.reminder",
                 "offer.refused",

@@ -599,6 +599,61 @@ class Operations:
         """The forecast as it was uploaded, gzipped."""
         return self._connection.download("GET", "/sessions/{}/forecast", session_id)
 
+    def upload_further_forecast(
+        self,
+        session_id: str,
+        file: File,
+        *,
+        name: str,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> list[replies.FurtherForecastView]:
+        """Its host adds or replaces one that must hold too. What it leaves out is as forecast."""
+        return self._connection.items(
+            replies.FurtherForecastView,
+            "PUT",
+            "/sessions/{}/further-forecasts",
+            session_id,
+            query={
+                "name": name,
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            file=file,
+        )
+
+    def list_further_forecasts(self, session_id: str) -> list[replies.FurtherForecastView]:
+        """For its host and the operator, each with the violations that it shows."""
+        return self._connection.items(
+            replies.FurtherForecastView, "GET", "/sessions/{}/further-forecasts", session_id
+        )
+
+    def remove_further_forecast(
+        self, session_id: str, *, name: str
+    ) -> list[replies.FurtherForecastView]:
+        """Its host takes a further forecast out, until the gate closes."""
+        return self._connection.items(
+            replies.FurtherForecastView,
+            "DELETE",
+            "/sessions/{}/further-forecasts",
+            session_id,
+            query={"name": name},
+        )
+
+    def download_further_forecast(self, session_id: str, *, name: str) -> bytes:
+        """A further forecast as it was uploaded, gzipped."""
+        return self._connection.download(
+            "GET", "/sessions/{}/further-forecasts/file", session_id, query={"name": name}
+        )
+
     def close_gate(self, session_id: str) -> replies.SessionView:
         """The operator closes the gate early. The clearing follows by itself."""
         return self._connection.one(replies.SessionView, "POST", "/sessions/{}/close", session_id)
@@ -1519,6 +1574,14 @@ class Operations:
         """The receipt of every offer in the frozen case. Look for your own in it."""
         return self._connection.one(
             replies.Receipts, "GET", "/sessions/{}/receipts", session_id, query={"run": run}
+        )
+
+    def get_schedule(self, session_id: str) -> replies.ScheduleView:
+        """Where taps and shunts are to stand during it, by all results that are published by
+        now.
+        """
+        return self._connection.one(
+            replies.ScheduleView, "GET", "/sessions/{}/schedule", session_id
         )
 
     def list_pools(self, *, session: str | None = None) -> Iterator[replies.PoolView]:

@@ -213,6 +213,20 @@ class BaselineWorkings(Reply):
     """In each of the line's periods that is not wholly released."""
 
 
+class Basis(Reply):
+    """What a verdict rests on. The defaults are one exact forecast on a balanced grid."""
+
+    confidence: float | None
+    """The one that was asked for."""
+    confidence_met: bool | None
+    """None if none was asked for, or the risk has not been assessed for the orders that stand."""
+    further_forecasts: int
+    controllers_run: bool
+    controllers_left_out: bool
+    phases: int
+    balanced_only: bool
+
+
 class BindingLimit(Reply):
     """A request or grid limit that decided the cost of a period."""
 
@@ -511,6 +525,8 @@ class Difference(Reply):
     message: str
     orders: list[str]
     """Those of the orders behind it that you may see."""
+    elements: list[str]
+    """Those of the taps and shunts behind it that you may see."""
 
 
 class DisputeView(Reply):
@@ -701,6 +717,20 @@ class Forwarding(Reply):
     """A pool is rounded down to a multiple of this."""
     max_price: float | None
     """Dearer offers do not go on."""
+
+
+class FurtherForecastView(Reply):
+    """What a further forecast shows, before any activation."""
+
+    sha256: str
+    violations: int
+    unsolved_periods: list[int]
+    """Periods in which a power flow does not converge."""
+    options: TableOptions
+    """With which it is read."""
+    notes: list[str]
+    """What was skipped or assumed in reading it."""
+    name: str
 
 
 class GridSummary(Reply):
@@ -1293,20 +1323,29 @@ class OutageView(Reply):
 
 
 class OutlookView(Reply):
-    """How a session's grid stands now, with the orders that still hold in all sessions on it."""
+    """How a session's grid stands now, with the orders and positions of all sessions on it."""
 
     violations: list[Violation]
     unvalidated_periods: list[int]
     """Periods in which a power flow does not converge."""
+    controllers_hunt: bool
     shortfalls: list[Shortfall]
     """The relief that is missing. A limit that no request holds goes by its element."""
     differences: list[Difference]
+    at_risk: list[LimitRisk]
+    """The limits that would break more often than the session's confidence allows."""
+    basis: Basis
+    """What the verdict rests on."""
     secure: bool
-    """No violation and no unvalidated period. Without a grid: every request is met."""
+    """No violation, limit at risk or unvalidated period. Without a grid: every request is met."""
+    verdict: str
+    """That in words, like `secure at 95%`. Empty without a grid."""
     status: str
     """`complete` when no relief is missing and every power flow converges."""
     violation_count: int
     shortfall_mwh: float
+    highest_risk: float | None
+    """Of the limits at risk."""
     session: str
     names: dict[str, str]
     """What the grid calls the elements that occur here."""
@@ -1713,7 +1752,7 @@ class RiskReport(Reply):
     met: bool
     """No limit's risk is too high."""
     draws: int
-    """How many AC power flows each risk rests on."""
+    """How many draws each risk rests on. All that come close to a limit are solved in AC."""
     limits: list[LimitRisk]
     """Those near their bound. The risk of any other is far below what is allowed."""
     before: Extremes
@@ -1731,6 +1770,15 @@ class RunView(Reply):
     revision: RevisionView | None
     indicators: Indicators | None
     """Null until it has a result."""
+
+
+class ScheduleView(Reply):
+    """The positions that stand during a session, whichever session on its grid has set them."""
+
+    items: list[StandingPosition]
+    """By element and time."""
+    notes: list[str]
+    """What is scheduled, but does not count in this session."""
 
 
 class ScheduledRebound(Reply):
@@ -1941,6 +1989,19 @@ class StandingOfferView(Reply):
     id: str
     calendar: str
     ended_at: datetime | None
+
+
+class StandingPosition(Reply):
+    """Where a transformer's tap or a switched shunt is to stand, and for how long."""
+
+    element: str
+    element_name: str | None
+    starts: datetime
+    ends: datetime
+    position: int
+    """A transformer's `tap_pos`, or a shunt's `step`."""
+    session: str | None
+    """The one that set it, if you may see that one."""
 
 
 class StatementView(Reply):

@@ -33,6 +33,8 @@ ADMITTED = {
     "register_asset list_needs": FSPS,
     "upload_grid_version approve_asset reject_asset suspend_asset amend_session": {DSO},
     "upload_forecast set_impact_factors post_request post_requests draft_requests": {DSO},
+    "upload_further_forecast remove_further_forecast": {DSO},
+    "list_further_forecasts download_further_forecast get_schedule": BUYERS,
     "publish_drafts amend_request withdraw_request": {DSO},
     "get_grid list_grid_versions download_grid download_forecast get_impact_factors": BUYERS,
     "publish_result retry_clearing cancel_session list_requests get_request": BUYERS,
@@ -107,6 +109,7 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
     admitted |= SEALED if stage == "open" else UNSEALED
     may_know = {
         (ids["grid_id"], "grid-secret", "line.1", "98765.43", "87654.32", "request-secret"): BUYERS,
+        ("further-secret",): BUYERS,
         (ids["asset_id"], "meter-secret", "cap-secret", market.fsp.id): {*BUYERS, FSP},
         (ids["offer_id"], "76.5432", "offer-secret"): admitted["get_offer"],
         (ids["session_id"], ids["request_id"]): IN_MARKET,

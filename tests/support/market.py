@@ -10,7 +10,12 @@ from tests.support.cases import START
 from tests.support.grids import feeder
 
 GATE = "2031-01-13T09:30:00+01:00"
-QUERY = {"seconds": 0, "starts": "2031-01-01T00:00:00Z", "ends": "2031-02-01T00:00:00Z"}
+QUERY = {
+    "seconds": 0,
+    "starts": "2031-01-01T00:00:00Z",
+    "ends": "2031-02-01T00:00:00Z",
+    "name": "further-secret",
+}
 """What some routes need, and the others ignore."""
 _numbers = itertools.count(1)
 

@@ -58,6 +58,8 @@ def arrange(market, rival, tso=None):
     asset = market.asset(place=place, metering_point="meter-secret")
     session = market.session(grid={"id": grid}, shortfall_price=98_765.43)
     market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [4, 4]}))
+    low = forecast_csv({"load.1.p_mw": [1, 1]})
+    market.dso.call("PUT", f"{session}/further-forecasts", low, name=QUERY["name"])
     new = {"element": "line.1", "max_price": 87_654.32, "reference": "request-secret"}
     request = market.dso.post(f"{session}/requests", new)["id"]
     offer = market.bid(session, asset, quantity=0.3, price=76.5432, reference="offer-secret")

@@ -16,6 +16,7 @@ EventType = Literal[
     "activation.ordered",
     "activation.declined",
     "activation.released",
+    "measures.scheduled",
     "outlook.changed",
     "delivery.reminder",
     "offer.refused",

@@ -32,6 +32,7 @@ _WATCHED: dict[str, tuple[Kind, str]] = {
     "standing_offers": ("standing_offer", "id"),
     "subscriptions": ("subscription", "id"),
     "sessions": ("session", "id"),
+    "further_forecasts": ("further_forecast", "session_id"),
     "session_buyers": ("impact_factors", "participant_id"),
     "requests": ("request", "id"),
     "offers": ("offer", "id"),

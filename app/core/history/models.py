@@ -27,6 +27,7 @@ Kind = Literal[
     "standing_offer",
     "subscription",
     "session",
+    "further_forecast",
     "impact_factors",
     "request",
     "offer",

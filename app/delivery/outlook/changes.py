@@ -1,8 +1,9 @@
-"""Record which sessions a change of orders affects, so that workers renew their outlooks."""
+"""Record which sessions a change affects, so that workers renew their outlooks."""
 
 from collections.abc import Collection
+from datetime import datetime
 
-from sqlalchemy import ColumnElement, delete, func, select, update
+from sqlalchemy import ColumnElement, Select, delete, func, select, update
 
 from app.core.context import Context
 from app.core.database import among, insert_many
@@ -13,18 +14,19 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
+from app.register.grids.models import GridVersion
 
 
 def after_issue(context: Context, orders: Collection[Order], *, is_validated: bool) -> None:
     """Record new orders. Their own session is left out if its result `is_validated` with them."""
     affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
-    _note(context, affected - {order.session_id for order in orders if is_validated})
+    note(context, affected - {order.session_id for order in orders if is_validated})
 
 
 def after_ending(context: Context, orders: Collection[Order]) -> None:
     """Record that orders are declined or released. Pools that were validated with them lapse."""
     affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
-    _note(context, affected)
+    note(context, affected)
     on_a_grid = select(MarketSession.id).where(
         among(MarketSession.id, affected), MarketSession.grid_version_id.is_not(None)
     )
@@ -38,9 +40,21 @@ def after_ending(context: Context, orders: Collection[Order]) -> None:
 
 
 def after_move(context: Context, asset: Asset) -> None:
-    """Record that an asset has a new bus or new impact factors, so its orders act elsewhere."""
+    """Record that an asset has a new place, phase or delivery, so its orders act otherwise."""
     own = among(Dispatch.asset_id, (registration.id for registration in asset.registrations))
-    _note(context, _affected(context, own & (Dispatch.ends > context.now())))
+    note(context, _affected(context, own & (Dispatch.ends > context.now())))
+
+
+def after_schedule(
+    context: Context, session: MarketSession, starts: datetime, ends: datetime
+) -> None:
+    """Record for the other sessions on its grid that a session has set taps or shunts."""
+    if not session.sandbox:
+        others = _real_during(context, starts, ends).where(MarketSession.id != session.id)
+        others = others.join(MarketSession.grid_version).where(
+            GridVersion.grid_id == session.grid_id
+        )
+        note(context, {each.id for each in context.db.scalars(others) if not each.is_long_term})
 
 
 def forget(context: Context, session_id: str) -> None:
@@ -54,7 +68,8 @@ def is_pending(context: Context, session_id: str) -> bool:
     return bool(context.db.scalar(select(pending.exists())))
 
 
-def _note(context: Context, sessions: Collection[str]) -> None:
+def note(context: Context, sessions: Collection[str]) -> None:
+    """Record that these sessions' outlooks, or before the gate their needs, are out of date."""
     insert_many(context.db, OutlookChange, [{"session_id": each} for each in sorted(sessions)])
 
 
@@ -70,12 +85,16 @@ def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:
         registrations = [registration for asset in assets for registration in asset.registrations]
         grids = {None, *(grid_id for each in registrations for grid_id in each.placements)}
         starts, ends = min(row[3] for row in real), max(row[4] for row in real)
-        overlapping = select(MarketSession).where(
-            access.bought_in_by(list({registration.dso_id for registration in registrations})),
-            ~MarketSession.sandbox,
-            MarketSession.state != "cancelled",
-            access.delivers_during(max(starts, context.now()), ends),
-        )
-        sessions = context.db.scalars(overlapping)
+        bought_in = access.bought_in_by(list({each.dso_id for each in registrations}))
+        sessions = context.db.scalars(_real_during(context, starts, ends).where(bought_in))
         affected |= {s.id for s in sessions if s.grid_id in grids and not s.is_long_term}
     return affected
+
+
+def _real_during(context: Context, starts: datetime, ends: datetime) -> Select[MarketSession]:
+    """Select the real sessions that deliver during what is left of a time interval."""
+    return select(MarketSession).where(
+        ~MarketSession.sandbox,
+        MarketSession.state != "cancelled",
+        access.delivers_during(max(starts, context.now()), ends),
+    )

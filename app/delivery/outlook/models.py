@@ -21,7 +21,7 @@ class Outlook(Base):
 
 
 class OutlookChange(Base):
-    """Orders around a session have changed, and its outlook or its needs do not show that yet.
+    """Orders or positions around a session have changed, which its outlook or needs do not show.
 
     A change adds a row, and a renewal deletes just the rows that it saw. So none can be missed.
     """

@@ -20,6 +20,7 @@ from app.market.sessions.models import MarketSession
 from app.register.participants.models import Participant
 from flexclear.analysis.outlook import GridOutlook, check_again
 from flexclear.clearing.engine import Progress
+from flexclear.model.uncertainty import percent
 
 
 def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[Context], None]:
@@ -42,14 +43,17 @@ def _find(platform: Platform, session_id: str, progress: Progress) -> OutlookDet
     with platform.reading() as context:
         run = results.cleared(context, session_id, None)
         case, comparison = run.case, Comparison(context, run)
-        dispatches = comparison.commitments.moment_by_moment()
+        dispatches, validation = comparison.moment_by_moment(), run.result.validation
         shortfalls, differences = list(comparison.point_shortfalls()), comparison.differences()
-    grid = check_again(case, dispatches, progress) if case.grid else GridOutlook([], [], [])
+    grid = check_again(case, validation, dispatches, progress) if validation else GridOutlook()
     return OutlookDetails(
         violations=grid.violations,
         unvalidated_periods=grid.unvalidated_periods,
         shortfalls=sorted([*grid.shortfalls, *shortfalls], key=lambda s: (s.period, s.request)),
         differences=differences,
+        at_risk=grid.at_risk,
+        basis=grid.basis,
+        controllers_hunt=grid.controllers_hunt,
     )
 
 
@@ -95,6 +99,10 @@ def _summaries(
 def _in_words(session: MarketSession, summary: OutlookSummary) -> str:
     if session.grid_version_id is None:
         return "every need is met now." if summary.secure else "relief is missing now."
+    level = f" at {percent(summary.basis.confidence)}" if summary.basis.confidence else ""
     if not summary.secure:
-        return "the grid is not secure now."
-    return f"the grid is secure now{', but relief is missing' * (summary.status == 'partial')}."
+        is_only_at_risk = summary.highest_risk is not None and not summary.violation_count
+        return f"the grid is not secure{level * is_only_at_risk} now."
+    return (
+        f"the grid is secure{level} now{', but relief is missing' * (summary.status == 'partial')}."
+    )

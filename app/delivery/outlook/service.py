@@ -8,6 +8,7 @@ from app.core.errors import ConflictError, NoResultError
 from app.delivery.outlook import changes
 from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.schemas import OutlookDetails, OutlookSummary, OutlookView
+from app.market.measures.service import operated
 from app.market.orders import service as orders
 from app.market.orders.models import STILL_ORDERED, Dispatch, Order
 from app.market.results import service as results
@@ -15,7 +16,9 @@ from app.market.results.parts import Part
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.grids.names import names_for
+from flexclear.analysis.digest import HUNTING
 from flexclear.model.result import Result
+from flexclear.model.verdict import Basis, basis_of
 
 
 def get(context: Context, session_id: str) -> OutlookView:
@@ -31,10 +34,11 @@ def get(context: Context, session_id: str) -> OutlookView:
     else:
         findings = as_published(results.cleared(context, session.id, None).result)
     elements = [each.element for each in findings.violations]
+    elements += (each.element for each in findings.at_risk)
+    elements += (element for each in findings.differences for element in each.elements)
     elements += (each.request for each in findings.shortfalls)
     return OutlookView(
-        **dict(summarise(session, findings)),
-        **dict(_with_own_orders(context, findings)),
+        **dict(_with_own_orders(context, findings)) | dict(summarise(session, findings)),
         session=session.id,
         names=names_for(context.actor, session.grid_version).names(elements),
         checked_by="power_flow" if session.grid_version_id else "requests",
@@ -52,6 +56,11 @@ def as_published(result: Result) -> OutlookDetails:
         unvalidated_periods=list(found.unvalidated_periods) if found else [],
         shortfalls=list(result.shortfalls),
         differences=[],
+        controllers_hunt=any(each.code == HUNTING for each in result.grid_warnings),
+        at_risk=[each for each in found.risk.limits if each.too_high]
+        if found and found.risk
+        else [],
+        basis=basis_of(found) if found else Basis(),
     )
 
 
@@ -65,6 +74,11 @@ def part_of(
     own = {
         "violations": [each for each in whole.violations if each.element in part.elements],
         "shortfalls": [each for each in whole.shortfalls if each.request in part.requests],
+        "at_risk": [each for each in whole.at_risk if each.element in part.elements],
+        "differences": [
+            each.model_copy(update={"elements": sorted(operated(session, party_id, each.elements))})
+            for each in whole.differences
+        ],
     }
     return whole.model_copy(update=own)
 
@@ -72,18 +86,25 @@ def part_of(
 def summarise(session: MarketSession, findings: OutlookDetails) -> OutlookSummary:
     """Sum up some findings."""
     is_short = bool(findings.shortfalls or findings.unvalidated_periods)
-    is_unsafe = bool(findings.violations or findings.unvalidated_periods)
+    is_safe = not (findings.violations or findings.at_risk or findings.unvalidated_periods)
+    basis, has_grid = findings.basis, session.grid_version_id is not None
+    if basis.confidence:
+        basis = basis.model_copy(update={"confidence_met": not findings.at_risk})
     missing = sum(each.quantity for each in findings.shortfalls) * session.terms.hours
     return OutlookSummary(
-        secure=not (is_unsafe if session.grid_version_id else is_short),
+        secure=is_safe if has_grid else not is_short,
+        verdict=basis.in_words(secure=is_safe, violated=bool(findings.violations)) * has_grid,
         status="partial" if is_short else "complete",
         violation_count=len(findings.violations),
         shortfall_mwh=round(missing, 6),
+        highest_risk=max((each.risk for each in findings.at_risk), default=None),
+        basis=basis,
+        controllers_hunt=findings.controllers_hunt,
     )
 
 
 def updated_indicators(context: Context, session: MarketSession, indicators: Json) -> Json:
-    """Return a result's indicators, with violations and shortfall as its outlook has them."""
+    """Return a result's indicators, with the verdict and the shortfall as its outlook has them."""
     if (stored := context.db.get(Outlook, session.id)) is None:
         return indicators
     party = context.actor.id if context.actor.id in stored.verdicts else session.dso_id
@@ -91,6 +112,9 @@ def updated_indicators(context: Context, session: MarketSession, indicators: Jso
     now: Json = {"status": summary.status, "shortfall_mwh": summary.shortfall_mwh}
     if session.grid_version_id:
         now |= {"secure": summary.secure, "violations_after": summary.violation_count}
+        now |= summary.basis.model_dump() | summary.model_dump(
+            include={"highest_risk", "controllers_hunt"}
+        )
         if indicators["share_of_violations_removed"] is not None:
             left = summary.violation_count / indicators["violations_before"]
             now["share_of_violations_removed"] = round(1 - left, 6)

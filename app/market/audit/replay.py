@@ -15,9 +15,13 @@ from app.market.results.models import Award
 from flexclear.clearing.engine import run_clearing
 from flexclear.clearing.program.solvers import SolverName
 from flexclear.formats.case_folder import unzip_case
+from flexclear.model.case import Case
 from flexclear.model.result import Result
 
-_DECISIONS = ("status", "activations", "rebounds", "shortfalls", "pools", "contracts", "totals")
+_DECISIONS = (
+    *("status", "activations", "rebounds", "measures"),
+    *("shortfalls", "pools", "contracts", "totals"),
+)
 _Awarded = set[tuple[str, int, float, int]]
 
 
@@ -58,7 +62,7 @@ def check(evidence: Evidence, solver: SolverName) -> Iterator[tuple[bool, str]]:
     yield receipts == evidence.receipts, "The published receipts are those of its offers."
     if evidence.book is not None:
         yield receipts == evidence.book, "Its offers are those in the book."
-    replayed = run_clearing(case, solver).result
+    replayed = run_clearing(_as_it_was_meant(case, stored), solver, explain=False).result
     differing = [name for name in _DECISIONS if getattr(replayed, name) != getattr(stored, name)]
     claim = "Clearing it again gives the stored result."
     if differing:
@@ -74,3 +78,10 @@ def check(evidence: Evidence, solver: SolverName) -> Iterator[tuple[bool, str]]:
         activations = stored.activations
         bought = {(a.offer, a.period, a.quantity, round(100 * a.payment)) for a in activations}
         yield bought == evidence.awards, "The awards that are settled are those of the result."
+
+
+def _as_it_was_meant(case: Case, stored: Result) -> Case:
+    """A result with no verdict in words is from a release that had only the balanced model."""
+    if case.grid and stored.validation and not stored.validation.verdict:
+        return case.model_copy(update={"grid": case.grid.model_copy(update={"phases": 1})})
+    return case

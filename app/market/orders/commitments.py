@@ -1,7 +1,7 @@
 """The orders already issued for a session's delivery periods, which it must allow for."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import accumulate
@@ -14,11 +14,16 @@ from app.core.context import Context
 from app.market.orders.models import Dispatch, Order
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
+from app.market.sessions.moments import overlaps
 from app.register.assets import points
+from app.register.assets.delivery import delivery_of
 from app.register.assets.models import Asset
 from app.register.assets.placements import buses_of
 from flexclear.model.case import EarlierAward
-from flexclear.model.fields import Direction, Product
+from flexclear.model.fields import Direction, Phase, Product
+from flexclear.model.uncertainty import DeliveryShare
+
+_IN_FULL = DeliveryShare()
 
 
 class Commitment(NamedTuple):
@@ -36,6 +41,22 @@ class Commitment(NamedTuple):
         return self.order.state != "declined" and self.step.quantity > 0
 
 
+class Place(NamedTuple):
+    """Where an asset is connected."""
+
+    bus: int
+    phase: Phase | None
+
+
+class _Source(NamedTuple):
+    """The steps that can be summed into one earlier award."""
+
+    place: Place
+    delivery: DeliveryShare
+    error: tuple[str, bool] | None
+    """The asset, and whether the order is the session's own, which its clearing drew apart."""
+
+
 class Commitments:
     """Awards and rebounds, mapped onto a session's periods, which may be of another length.
 
@@ -43,9 +64,15 @@ class Commitments:
     A sandbox session has only its own, and those count for no other.
     """
 
-    def __init__(self, context: Context, session: MarketSession) -> None:
+    def __init__(
+        self, context: Context, session: MarketSession, *, by_delivery: bool = False
+    ) -> None:
+        """Read the orders. Assets' `delivery` counts under a confidence, or with `by_delivery`."""
+        self._by_delivery = by_delivery or session.grid_settings.uncertainty is not None
         self._terms, self._version_id = session.terms, session.grid_version_id
         self._length = timedelta(minutes=self._terms.period_minutes)
+        self._session_id, self._now = session.id, context.now()
+        self._deliveries: dict[str, DeliveryShare] = {}
         self._places = buses_of(context, session.grid_version_id)
         self.all = [] if session.is_long_term else _read(context, session)
         self.binding = [each for each in self.all if each.binds]
@@ -53,11 +80,25 @@ class Commitments:
         for each in self.binding:
             self._by_point[each.asset.point_id, each.step.product].append(each.step)
 
-    def bus_of(self, each: Commitment) -> int | None:
-        """Return the bus of a step's metering point in the session's grid, if it is known."""
-        buses = (self._places.bus_of(asset) for asset in (each.asset, *each.asset.registrations))
-        as_ordered = each.step.bus if each.grid_version_id == self._version_id else None
-        return next((bus for bus in buses if bus is not None), as_ordered)
+    def place_of(self, each: Commitment) -> Place | None:
+        """Return where a step's metering point is in the session's grid, if that is known."""
+        for asset in (each.asset, *each.asset.registrations):
+            if (bus := self._places.bus_of(asset)) is not None:
+                return Place(bus, self._places.phase_of(asset))
+        is_as_ordered = each.grid_version_id == self._version_id
+        return (
+            Place(each.step.bus, each.step.phase)
+            if is_as_ordered and each.step.bus is not None
+            else None
+        )
+
+    def delivery_of(self, each: Commitment) -> DeliveryShare:
+        """Return the share of a step that its asset is expected to deliver, as things stand."""
+        if not self._by_delivery:
+            return _IN_FULL
+        if each.asset.id not in self._deliveries:
+            self._deliveries[each.asset.id] = delivery_of(each.asset, self._now)
+        return self._deliveries[each.asset.id]
 
     def has_unknown_bus(self, each: Commitment) -> bool:
         """Return whether a step with no known bus is nevertheless placed in the session's grid."""
@@ -68,19 +109,25 @@ class Commitments:
         return any(ends - starts < self._length for _, starts, ends in self.overlaps(each.step))
 
     def on_grid(self) -> list[EarlierAward]:
-        """Return the mean power that is ordered at each bus in each period."""
-        return self._at_buses(self._mean)
+        """Return the mean power that is ordered on the grid in each period."""
+        return self._as_awards(self._mean)
 
-    def moment_by_moment(self) -> list[list[EarlierAward]]:
-        """Return the power at each bus as each period starts, then after each change within it."""
-        times = [{self._terms.start_of(period)} for period in range(self._terms.periods)]
-        for step in (step for steps in self._by_bus.values() for step in steps):
-            for period, starts, ends in self.overlaps(step):
-                times[period] |= {starts, ends} - {self._terms.start_of(period + 1)}
-        return [
-            self._at_moments([sorted(own)[min(n, len(own) - 1)] for own in times])
-            for n in range(max(map(len, times)))
-        ]
+    def changes(self) -> Iterator[datetime]:
+        """Yield the times at which the power that is ordered on the grid may change."""
+        steps = (step for own in self._by_source.values() for step in own)
+        return (time for step in steps for time in (step.starts, step.ends))
+
+    def at(self, moments: Sequence[datetime]) -> list[EarlierAward]:
+        """Like `on_grid`, but with the power at one moment of each period."""
+
+        def power(steps: list[Dispatch]) -> tuple[float, ...]:
+            sums = [0.0] * len(moments)
+            for step in steps:
+                for period, begins, ends in self.overlaps(step):
+                    sums[period] += _injection(step) * (begins <= moments[period] < ends)
+            return tuple(round(each, 9) for each in sums)
+
+        return self._as_awards(power)
 
     def mean_power(self, asset: Asset, product: Product) -> tuple[float, ...]:
         """Return the mean change of the injection at an asset's metering point in each period."""
@@ -100,40 +147,31 @@ class Commitments:
 
     def overlaps(self, step: Dispatch) -> Iterator[tuple[int, datetime, datetime]]:
         """Yield each session period that a step overlaps, with the overlap's start and end."""
-        terms = self._terms
-        first = (step.starts - terms.start_of(0)) // self._length
-        for period in range(max(first, 0), terms.periods):
-            if (begins := terms.start_of(period)) >= step.ends:
-                return
-            yield period, max(begins, step.starts), min(terms.start_of(period + 1), step.ends)
+        return overlaps(self._terms, step.starts, step.ends)
 
     @cached_property
-    def _by_bus(self) -> dict[tuple[int, Product], list[Dispatch]]:
+    def _by_source(self) -> dict[_Source, list[Dispatch]]:
         found = defaultdict(list)
         for each in self.binding:
-            if (bus := self.bus_of(each)) is not None:
-                found[bus, each.step.product].append(each.step)
-        return dict(found)
+            if place := self.place_of(each):
+                delivery, is_own = self.delivery_of(each), each.step.session_id == self._session_id
+                error = (each.asset.id, is_own) if delivery.spread else None
+                found[_Source(place, delivery, error)].append(each.step)
+        return dict(sorted(found.items(), key=lambda pair: pair[0].place.bus))
 
-    def _at_buses(self, power: Callable[[list[Dispatch]], tuple[float, ...]]) -> list[EarlierAward]:
+    def _as_awards(
+        self, power: Callable[[list[Dispatch]], tuple[float, ...]]
+    ) -> list[EarlierAward]:
         return [
             EarlierAward(
-                bus=bus,
-                p_mw=power(self._by_bus.get((bus, "active_power"), [])),
-                q_mvar=power(self._by_bus.get((bus, "reactive_power"), [])),
+                bus=source.place.bus,
+                phase=source.place.phase,
+                delivery=source.delivery,
+                p_mw=power([step for step in steps if step.product == "active_power"]),
+                q_mvar=power([step for step in steps if step.product == "reactive_power"]),
             )
-            for bus in sorted({bus for bus, _ in self._by_bus})
+            for source, steps in self._by_source.items()
         ]
-
-    def _at_moments(self, moments: list[datetime]) -> list[EarlierAward]:
-        def power(steps: list[Dispatch]) -> tuple[float, ...]:
-            sums = [0.0] * len(moments)
-            for step in steps:
-                for period, begins, ends in self.overlaps(step):
-                    sums[period] += _injection(step) * (begins <= moments[period] < ends)
-            return tuple(round(each, 9) for each in sums)
-
-        return self._at_buses(power)
 
     def _mean(self, steps: list[Dispatch]) -> tuple[float, ...]:
         means = [0.0] * self._terms.periods

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Base
 from app.register.assets.restrictions import ReleaseCause
-from flexclear.model.fields import Direction, Product
+from flexclear.model.fields import Direction, Phase, Product
 
 OrderState = Literal["pending", "acknowledged", "declined", "released"]
 BINDING: tuple[OrderState, ...] = ("pending", "acknowledged")
@@ -30,6 +30,7 @@ class Dispatch(Base):
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"), index=True)
     grid_id: Mapped[str | None] = mapped_column(ForeignKey("grids.id"))
     bus: Mapped[int | None] = mapped_column(BigInteger)
+    phase: Mapped[Phase | None] = mapped_column(Text)
     period: Mapped[int]
     starts: Mapped[datetime] = mapped_column(index=True)
     ends: Mapped[datetime]

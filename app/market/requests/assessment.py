@@ -1,4 +1,4 @@
-"""Keep the estimated needs up to date with a session's forecast and grid settings.
+"""Keep the estimated needs up to date with a session's forecasts and grid settings.
 
 Power flows are slow, so they run between two transactions. The second one checks that their
 inputs have not changed meanwhile.
@@ -6,21 +6,31 @@ inputs have not changed meanwhile.
 
 import hashlib
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 
 from sqlalchemy import select
 
 from app.core.context import Context
+from app.core.database import Json
 from app.core.errors import ConflictError
 from app.core.ids import new_id
+from app.market.measures.standing import Schedule
 from app.market.orders.commitments import Commitments
 from app.market.requests.models import FlexRequest, RequestOrigin, RequestStatus
 from app.market.requests.schemas import Estimate
 from app.market.sessions import access
 from app.market.sessions.events import announce, providers_in
-from app.market.sessions.models import MarketSession
+from app.market.sessions.models import FurtherForecast, MarketSession
 from app.market.sessions.schemas import ForecastView
-from app.register.grids.analysis import Assessment, NeedEstimate, PowerFlowInput, assess
+from app.register.grids.analysis import (
+    Assessment,
+    ForecastFindings,
+    ForecastUpload,
+    NeedEstimate,
+    PowerFlowInput,
+    assess,
+)
 from flexclear.formats.unpack import gunzip, pack
 from flexclear.model.terms import RequestTerms
 
@@ -43,7 +53,13 @@ class Snapshot:
                 session.terms,
                 session.forecast,
                 session.forecast_options,
-                Commitments(ahead, session).on_grid(),
+                # The change that is being assessed may ask for a confidence.
+                Commitments(ahead, session, by_delivery=True).on_grid(),
+                Schedule(ahead, session).for_base_case(),
+                {
+                    name: ForecastUpload(each.content, each.options)
+                    for name, each in sorted(session.further_forecasts.items())
+                },
             )
             self.requests = requests_on_elements(ahead, session_id)
             self._version = session.version
@@ -82,13 +98,19 @@ class Reassessment:
         snapshot.basis = basis = change(snapshot.basis)
         self._outcome = snapshot.assess(
             [("", request.terms) for request in snapshot.requests],
-            detect=basis.settings.detect_needs and basis.forecast is not None,
+            detect=basis.settings.detect_needs and basis.has_forecast,
         )
-        self._forecast = None if basis.forecast is None else gunzip(basis.forecast)
-        self._packed = self._forecast and pack(self._forecast)
+        self._forecast = None
+        if basis.forecast is not None:
+            upload = ForecastUpload(basis.forecast, basis.options)
+            self._forecast = _to_store(upload, self._outcome.forecast)
+        self._further = {
+            name: _to_store(upload, self._outcome.further_forecasts[name])
+            for name, upload in basis.further_forecasts.items()
+        }
 
     def store(self, session: MarketSession) -> None:
-        """Write the new forecast, settings and estimates to the locked session."""
+        """Write the new forecasts, settings and estimates to the locked session."""
         outcome, settings = self._outcome, self._snapshot.basis.settings
         requests = self._snapshot.unchanged_requests(session)
         for request, estimate in zip(requests, outcome.stated, strict=True):
@@ -99,17 +121,26 @@ class Reassessment:
         for estimate in outcome.detected:
             add_for_violation(self._context, session, estimate, "published", "detected")
         session.grid_settings_json = settings.model_dump(mode="json")
-        if self._forecast is not None:
-            session.forecast = self._packed
-            session.forecast_json = ForecastView(
-                sha256=hashlib.sha256(self._forecast).hexdigest(),
-                violations=outcome.violations,
-                unsolved_periods=outcome.unsolved_periods,
-                notes=outcome.notes,
-                options=self._snapshot.basis.options,
-            ).model_dump()
+        if self._forecast:
+            session.forecast, session.forecast_json = self._forecast
+        further = session.further_forecasts
+        for name in further.keys() - self._further.keys():
+            self._context.db.delete(further.pop(name))
+        for name, (content, findings) in self._further.items():
+            stored = further.setdefault(name, FurtherForecast(name=name, findings={}))
+            if stored.findings.get("sha256") != findings["sha256"]:
+                stored.content = content
+            stored.findings = findings
         if outcome.detected or any(request.status == "published" for request in requests):
             announce_needs(self._context, session)
+
+
+def _to_store(upload: ForecastUpload, findings: ForecastFindings) -> tuple[bytes, Json]:
+    """Return a forecast gzipped, and its `ForecastView`."""
+    plain = gunzip(upload.content)
+    digest = hashlib.sha256(plain).hexdigest()
+    view = ForecastView(sha256=digest, options=upload.options, **asdict(findings))
+    return pack(plain), view.model_dump()
 
 
 def announce_needs(context: Context, session: MarketSession) -> None:

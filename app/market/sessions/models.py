@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Literal
 
 from sqlalchemy import ForeignKey, Index, Text
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy.orm import Mapped, attribute_keyed_dict, mapped_column, relationship
 
 from app.core.context import Actor
 from app.core.database import Base, Json
@@ -71,6 +71,9 @@ class MarketSession(Base):
     grid_version: Mapped[GridVersion | None] = relationship()
     buyers: Mapped[list["SessionBuyer"]] = relationship(
         lazy="selectin", order_by="SessionBuyer.level, SessionBuyer.participant_id"
+    )
+    further_forecasts: Mapped[dict[str, "FurtherForecast"]] = relationship(
+        collection_class=attribute_keyed_dict("name"), cascade="all, delete-orphan"
     )
 
     @property
@@ -167,3 +170,21 @@ class SessionBuyer(Base):
     """Factors at this buyer's congestion points, which override those of the assets' approvals."""
 
     participant: Mapped[Participant] = relationship(lazy="joined", innerjoin=True)
+
+
+class FurtherForecast(Base):
+    """A forecast beside a session's own, under which the limits must hold too."""
+
+    __tablename__ = "further_forecasts"
+
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), primary_key=True)
+    name: Mapped[str] = mapped_column(primary_key=True)
+    content: Mapped[bytes] = mapped_column(deferred=True)
+    """As uploaded, gzipped."""
+    findings: Mapped[Json]
+    """Its hash, violations and reading options, as a `ForecastView`."""
+
+    @property
+    def options(self) -> TableOptions:
+        """The options with which it is read."""
+        return TableOptions.model_validate(self.findings["options"])

@@ -13,6 +13,7 @@ from flexclear.model.case import EarlierAward
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import Direction
 from flexclear.model.grid_summary import GridSummary, GridWarning
+from flexclear.model.measures import Measure
 from flexclear.model.names.elements import auxiliary_buses
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Area, GridSettings, RequestTerms, Timeline
@@ -85,8 +86,16 @@ def find_holders(content: bytes, areas: list[Area]) -> dict[str, list[str]]:
 
 
 @dataclass(frozen=True)
+class ForecastUpload:
+    """A forecast's file, and how to read it."""
+
+    content: bytes
+    options: TableOptions
+
+
+@dataclass(frozen=True)
 class PowerFlowInput:
-    """The grid, settings, forecast and earlier awards from which needs are estimated."""
+    """The grid, settings, forecasts and earlier decisions from which needs are estimated."""
 
     grid: bytes
     settings: GridSettings
@@ -94,6 +103,13 @@ class PowerFlowInput:
     forecast: bytes | None
     options: TableOptions = field(default_factory=TableOptions)
     earlier_awards: list[EarlierAward] = field(default_factory=list)
+    earlier_measures: list[Measure] = field(default_factory=list)
+    further_forecasts: dict[str, ForecastUpload] = field(default_factory=dict)
+
+    @property
+    def has_forecast(self) -> bool:
+        """Whether it has any. Until then, the grid file's own powers call for no request."""
+        return self.forecast is not None or bool(self.further_forecasts)
 
 
 @dataclass(frozen=True)
@@ -108,15 +124,24 @@ class NeedEstimate:
 
 
 @dataclass(frozen=True)
-class Assessment:
-    """The needs and violations under the forecast and earlier awards, before any activation."""
+class ForecastFindings:
+    """What one forecast shows."""
 
-    stated: list[NeedEstimate] = field(default_factory=list)
-    detected: list[NeedEstimate] = field(default_factory=list)
-    violations: int = 0
-    unsolved_periods: list[int] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    """On how the forecast was read."""
+    violations: int
+    unsolved_periods: list[int]
+    """Under this or any other forecast of the session."""
+    notes: list[str]
+    """On how it was read."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The needs and violations with all that earlier sessions decided, before any activation."""
+
+    stated: list[NeedEstimate]
+    detected: list[NeedEstimate]
+    forecast: ForecastFindings
+    further_forecasts: dict[str, ForecastFindings]
 
 
 def assess(
@@ -144,8 +169,20 @@ def assess(
         if basis.forecast is None
         else read_forecast(basis.forecast, basis.timeline, net, basis.options, notes)
     )
-    periods, earlier = basis.timeline.periods, basis.earlier_awards
-    grid = GridModel(net, basis.settings, periods, forecast, earlier_awards=earlier)
+    further_notes = {name: list[str]() for name in basis.further_forecasts}
+    further = {
+        name: read_forecast(each.content, basis.timeline, net, each.options, further_notes[name])
+        for name, each in basis.further_forecasts.items()
+    }
+    grid = GridModel(
+        net,
+        basis.settings,
+        basis.timeline.periods,
+        forecast,
+        earlier_awards=basis.earlier_awards,
+        further_forecasts=further,
+        earlier_measures=basis.earlier_measures,
+    )
     found = estimate_needs(grid, [request for _, request in requests], detect=detect)
 
     def plain(estimate: Estimate) -> NeedEstimate:
@@ -154,13 +191,15 @@ def assess(
             estimate.direction,
             estimate.quantity.tolist(),
             list(estimate.directions),
-            pack_effects(estimate.buses, estimate.effects),
+            pack_effects(estimate.buses, estimate.effects, estimate.phase_effects),
         )
 
     return Assessment(
         [plain(each) for each in found.stated],
         [plain(each) for each in found.detected],
-        found.violations,
-        found.unsolved_periods,
-        notes,
+        ForecastFindings(found.violations, found.unsolved_periods, notes),
+        {
+            name: ForecastFindings(found.further_violations[name], found.unsolved_periods, own)
+            for name, own in further_notes.items()
+        },
     )

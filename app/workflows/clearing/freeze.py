@@ -10,6 +10,7 @@ from app.core.context import Context
 from app.core.ids import new_id
 from app.core.schemas import validated
 from app.market.contracts import entry as contracts
+from app.market.measures.standing import Schedule
 from app.market.offers.models import DeclaredAvailability, Offer
 from app.market.offers.receipts import receipts_in
 from app.market.orders.commitments import Commitments
@@ -19,6 +20,7 @@ from app.market.results.models import Clearing, latest_clearing
 from app.market.results.schemas import RevisionView
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
+from app.register.assets.delivery import delivery_of
 from app.register.assets.models import Asset
 from app.register.assets.placements import buses_of
 from app.register.assets.restrictions import by_period, restrictions_on
@@ -90,14 +92,16 @@ def _build_case(context: Context, session: MarketSession) -> Case:
             own = declared.get(asset.id, Availability())
             declared[asset.id] = less_reserved(asset, own, name, reserved_mw)
 
-    grid, files = None, {}
+    grid, files = None, dict[str, bytes]()
     if session.grid_version:
-        files = {_GRID_FILE: session.grid_version.content}
-        files |= {_FORECAST_FILE: session.forecast} if session.forecast else {}
-        grid = dict(session.grid_settings) | {
+        forecasts, files = _forecasts(session)
+        files[_GRID_FILE] = session.grid_version.content
+        grid = {
+            **dict(session.grid_settings),
+            **forecasts,
             "file": _GRID_FILE,
-            "forecast": _FORECAST_FILE if session.forecast else None,
             "earlier_awards": commitments.on_grid(),
+            "earlier_measures": Schedule(context, session).for_base_case(),
             "areas": [dict(a) | {"level": levels[a.buyer]} for a in session.grid_version.areas],
         }
     # Two buyers may give their points the same name.
@@ -121,6 +125,10 @@ def _build_case(context: Context, session: MarketSession) -> Case:
                 "id": asset.id,
                 "provider": asset.provider_id,
                 "bus": places.bus_of(asset),
+                "phase": places.phase_of(asset),
+                "delivery": delivery_of(asset, context.now())
+                if grid and grid["uncertainty"]
+                else {},
                 "level": levels[asset.dso_id],
                 "cap": under_caps(asset, capped[asset.id], commitments),
                 "available": asset.may_bid and places.has_bus_for(asset),
@@ -144,6 +152,24 @@ def _build_case(context: Context, session: MarketSession) -> Case:
         ],
     }
     return validated(Case, case).with_files(files)
+
+
+def _forecasts(session: MarketSession) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """Return the fields by which a case's grid names its forecasts, and their files."""
+    files = {_FORECAST_FILE: session.forecast} if session.forecast else {}
+    named, options = {}, {}
+    for number, (name, further) in enumerate(sorted(session.further_forecasts.items()), 1):
+        # The name is the user's own text, which may not be fit for a file.
+        named[name] = f"further-forecast-{number}.csv.gz"
+        files[named[name]] = further.content
+        if further.options != session.forecast_options:
+            options[name] = further.options
+    fields = {
+        "forecast": _FORECAST_FILE if session.forecast else None,
+        "further_forecasts": named,
+        "further_forecast_tables": options,
+    }
+    return fields, files
 
 
 def _review_fields(session: MarketSession) -> dict[str, dict[str, Any]]:

@@ -5,13 +5,17 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.database import insert_many
 from app.core.errors import NoResultError
+from app.delivery.outlook import changes
 from app.market.contracts import service as contracts
+from app.market.measures import service as measures
+from app.market.measures.standing import Schedule
 from app.market.offers.models import Offer
 from app.market.pools import service as pools
 from app.market.results.models import Award, latest_clearing
 from app.market.sessions.events import announce, everyone_in
 from app.market.sessions.models import MarketSession
 from app.workflows.orders.issue import issue_orders
+from flexclear.analysis.digest import HUNTING
 from flexclear.formats.case_folder import unzip_case
 from flexclear.model.case import Case
 from flexclear.model.result import Result
@@ -22,7 +26,9 @@ def reason_to_hold(session: MarketSession, result: Result) -> str | None:
     validation = result.validation
     if validation and validation.unvalidated_periods:
         periods = ", ".join(map(str, validation.unvalidated_periods))
-        return f"The power flow does not converge in these periods: {periods}."
+        hunts = any(each.code == HUNTING for each in result.grid_warnings)
+        cause = ", or its controllers never settle," * hunts
+        return f"The power flow does not converge{cause} in these periods: {periods}."
     if validation and validation.newly_broken:
         return f"The activations break limits that held, {validation.newly_broken} in all."
     if result.diagnostics and result.diagnostics.solver_status == "failed":
@@ -31,7 +37,7 @@ def reason_to_hold(session: MarketSession, result: Result) -> str | None:
 
 
 def publish(context: Context, session: MarketSession) -> None:
-    """Turn a locked session's result into awards and orders, or an auction's into contracts."""
+    """Turn a locked session's result into orders and a schedule, or an auction's into contracts."""
     clearing = latest_clearing(context.db, session.id)
     if clearing is None or clearing.result is None:
         raise NoResultError("The session has not been cleared.")
@@ -46,12 +52,14 @@ def publish(context: Context, session: MarketSession) -> None:
         contracts.award(context, session, result)
     else:
         _award(context, session, case, result)
+        _schedule(context, session, case, result)
     session.state, session.reason, session.published_at = "published", remark, context.now()
 
 
 def _remark_if_late(context: Context, session: MarketSession, result: Result) -> str | None:
     terms, now = session.terms, context.now()
-    over = [terms.start_of(each.period + 1) <= now for each in result.activations]
+    periods = {each.period for each in result.activations} | {m.period for m in result.measures}
+    over = [terms.start_of(period + 1) <= now for period in periods]
     if session.sandbox or session.is_long_term or not (any(over) or session.delivery_ends <= now):
         return None
     if all(over):
@@ -86,6 +94,18 @@ def _award(context: Context, session: MarketSession, case: Case, result: Result)
     if session.calendar_id:
         _mark_unsold(context, session, {each.offer for each in result.activations})
     pools.offer(context, session, result.pools)
+
+
+def _schedule(context: Context, session: MarketSession, case: Case, result: Result) -> None:
+    if case.grid is None:
+        return
+    if spans := measures.schedule(context, session, result.measures):
+        starts, ends = min(span.starts for span in spans), max(span.ends for span in spans)
+        changes.after_schedule(context, session, starts, ends)
+    # The case has one position a period, but a schedule may change within one.
+    standing = Schedule(context, session)
+    if standing.left_out or standing.departures([*case.grid.earlier_measures, *result.measures]):
+        changes.note(context, [session.id])
 
 
 def _mark_unsold(context: Context, session: MarketSession, sold: set[str]) -> None:

@@ -49,7 +49,8 @@ def issue_orders(
     query = select(OfferRecord.id, OfferRecord.facts_json).where(among(OfferRecord.id, steps))
     facts = {offer: (own or {})["assets"] for offer, own in context.db.execute(query)}
     assets = points.load(context, {asset for offer in won for asset in offer.shares})
-    buses, rows, orders = {asset.id: asset.bus for asset in case.assets}, [], []
+    places = {asset.id: {"bus": asset.bus, "phase": asset.phase} for asset in case.assets}
+    rows, orders = [], []
     for offer in won:
         lead, periods = assets[offer.lead_asset], [period for _, period, _ in steps[offer.id]]
         ends = case.session.start_of(max(periods) + 1)
@@ -70,7 +71,7 @@ def issue_orders(
         own = {"order_id": order.id, "session_id": session.id, "grid_id": session.grid_id}
         for row in _schedule(case, offer, steps[offer.id]):
             asset = row["asset_id"]
-            rows.append(row | own | {"bus": buses[asset], "brp_id": facts[offer.id][asset]["brp"]})
+            rows.append(row | own | places[asset] | {"brp_id": facts[offer.id][asset]["brp"]})
     context.db.add_all(orders)
     insert_many(context.db, Dispatch, rows)
     # Time has passed since the case was frozen, and an asset may have been barred meanwhile.

@@ -20,6 +20,8 @@ from app.core.http.parameters import (
     PathId,
     QueryId,
     Reading,
+    download,
+    file_reply,
 )
 from app.core.http.problems import documented
 from app.core.schemas import Page
@@ -33,11 +35,15 @@ from app.register.participants.auth import (
     BuyerOrOperatorCreation,
     OperatorCall,
 )
-from app.workflows.sessions import editing, gates, lifecycle, review, views
+from app.workflows.sessions import editing, further_forecasts, gates, lifecycle, review, views
+from app.workflows.sessions.further_forecasts import FurtherForecastList
+from flexclear.model.fields import Name
 
 router = APIRouter(prefix="/sessions", tags=["sessions"])
 
 _STEP = documented(ConflictError)
+_FURTHER = "/{session_id}/further-forecasts"
+_ForecastName = Annotated[Name, Query(description="Of the further forecast, such as `high`.")]
 _SeenRun = Annotated[
     int | None, Query(ge=1, le=10**9, description="Refuse unless this run is still the latest.")
 ]
@@ -92,6 +98,55 @@ def upload_forecast(
     return call.with_dry_run(dry_run).change(
         lambda c: editing.set_forecast(c, session_id, data, options)
     )
+
+
+@router.put(
+    _FURTHER,
+    response_model=FurtherForecastList,
+    responses=documented(GateClosedError, ConflictError, TooLargeError),
+    openapi_extra=FILE_BODY,
+)
+def upload_further_forecast(
+    call: BuyerOrOperatorCall,
+    session_id: PathId,
+    name: _ForecastName,
+    data: FileBody,
+    options: Reading,
+    dry_run: DryRun = False,
+) -> Response:
+    """Its host adds or replaces one that must hold too. What it leaves out is as forecast."""
+    return call.with_dry_run(dry_run).change(
+        lambda c: further_forecasts.store(c, session_id, name, data, options)
+    )
+
+
+@router.get(_FURTHER, response_model=FurtherForecastList)
+def list_further_forecasts(call: BuyerOrOperatorCall, session_id: PathId) -> Response:
+    """For its host and the operator, each with the violations that it shows."""
+    return call.read(lambda c: further_forecasts.list_of(c, session_id))
+
+
+@router.get(f"{_FURTHER}/file", response_class=Response, responses=file_reply("application/gzip"))
+def download_further_forecast(
+    call: BuyerOrOperatorCall, session_id: PathId, name: _ForecastName
+) -> Response:
+    """A further forecast as it was uploaded, gzipped."""
+    file, kind = f"{session_id}-further-forecast.gz", "application/gzip"
+    return call.read(
+        lambda c: download(further_forecasts.content_of(c, session_id, name), file, kind)
+    )
+
+
+@router.delete(
+    _FURTHER,
+    response_model=FurtherForecastList,
+    responses=documented(GateClosedError, ConflictError),
+)
+def remove_further_forecast(
+    call: BuyerOrOperatorCall, session_id: PathId, name: _ForecastName
+) -> Response:
+    """Its host takes a further forecast out, until the gate closes."""
+    return call.change(lambda c: further_forecasts.remove(c, session_id, name))
 
 
 @router.post("/{session_id}/close", response_model=SessionView, responses=_STEP)

@@ -10,7 +10,6 @@ from flexclear.formats.unpack import gunzip
 from flexclear.model.errors import InputError
 from flexclear.model.names.elements import stored_tables
 
-_POWERS = ("p_mw", "q_mvar")
 _MOST_CELLS: dict[Format, int] = {"csv": 5_000_000, "xlsx": 500_000}
 _EXCEL_COLUMNS = 16_384
 
@@ -21,7 +20,7 @@ def forecast_template(
     """Return the titles and rows. Uploaded as it is, it changes nothing."""
     names, values = all_names(version), dict[str, Cell]()
     for table, cells in stored_tables(gunzip(version.content)).items():
-        columns = [each for each in FORECAST_COLUMNS.get(table, ()) if each in _POWERS]
+        columns = [each for each in FORECAST_COLUMNS.get(table, ()) if each != "vm_pu"]
         for row, index in enumerate(cells["index"] if columns else ()):
             subject = subject_of(names.elements[f"{table}.{index}"], names)
             for column in columns:

@@ -1,4 +1,4 @@
-"""The buyer's side of a session before its result: the forecast and the needs."""
+"""The buyer's side of a session before its result: the forecasts and the needs."""
 
 from functools import partial
 
@@ -10,16 +10,23 @@ from app.market.requests.models import FlexRequest
 from app.market.requests.needs import outline
 from app.market.requests.schemas import NewRequest, RequestChange, RequestView
 from app.market.sessions import access
+from app.market.sessions.schemas import ForecastView
 from app.web.pages.market.offers.condition_form import read_tiers, tiers_as_text
 from app.web.shared.forms import Form, read_options
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import SignedIn
+from app.web.shared.schedule import schedule_table
 from app.web.shared.wording import count
-from app.workflows.sessions import editing
+from app.workflows.sessions import editing, further_forecasts
+from flexclear.model.fields import Model, Name
 from flexclear.model.names.elements import element_label
 
 router = APIRouter(prefix="/sessions/{session_id}")
+
+
+class _Named(Model):
+    name: Name
 
 
 @router.get("/needs")
@@ -32,8 +39,12 @@ def show_needs(page: SignedIn, session_id: PathId) -> Response:
             _row(request, session)
             for request in context.db.scalars(service.standing(context, session_id))
         ]
+        further = further_forecasts.list_of(context, session_id).items if session.sees_all else []
+        schedule = schedule_table(page, context, session, f"{session.url}/needs")
     return page.render(
         "market/needs.html",
+        further=further,
+        schedule=schedule,
         session=session,
         needs=page.listing("needs", rows, f"{session.url}/needs", "-peak"),
         drafts=sum(row["status"] == "draft" for row in rows),
@@ -49,10 +60,31 @@ def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
         seen = editing.set_forecast(context, session_id, form.file("forecast"), read_options(form))
         notice = "The forecast is stored."
         if context.is_dry_run and seen.buyer and seen.buyer.forecast:
-            found = count(seen.buyer.forecast.violations, "violation")
-            notice = f"The file is sound, and shows {found}. Nothing is stored."
-            notice = " ".join([notice, *seen.buyer.forecast.notes])
+            notice = _checked(seen.buyer.forecast)
         return page.done(f"/sessions/{session_id}/needs", notice)
+
+
+@router.post("/further-forecasts")
+def upload_further_forecast(page: SignedIn, session_id: PathId) -> Response:
+    """Store a further forecast, and check it with power flows."""
+    again = partial(show_needs, session_id=session_id)
+    with page.writing(or_show=again, allow_dry_run=True) as context:
+        form = page.form
+        name, options = form.build(_Named, name=form.text("name")).name, read_options(form)
+        listed = further_forecasts.store(context, session_id, name, form.file("file"), options)
+        notice = "The further forecast is stored."
+        if context.is_dry_run:
+            notice = _checked(next(each for each in listed.items if each.name == name))
+        return page.done(f"/sessions/{session_id}/needs", notice)
+
+
+@router.post("/further-forecasts/remove")
+def remove_further_forecast(page: SignedIn, session_id: PathId) -> Response:
+    """Take a further forecast out."""
+    with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
+        name = page.form.build(_Named, name=page.form.text("name")).name
+        further_forecasts.remove(context, session_id, name)
+        return page.done(f"/sessions/{session_id}/needs", "The further forecast is removed.")
 
 
 @router.post("/needs")
@@ -127,6 +159,11 @@ def read_need(form: Form) -> dict[str, object]:
         "subscribed_mw": form.series("subscribed_mw"),
         "penalty_tiers": read_tiers(form, "penalty_tiers"),
     }
+
+
+def _checked(forecast: ForecastView) -> str:
+    found = count(forecast.violations, "violation")
+    return " ".join([f"The file is sound, and shows {found}. Nothing is stored.", *forecast.notes])
 
 
 def _row(request: FlexRequest, session: SessionHeading) -> Row:

@@ -21,6 +21,7 @@ from app.web.pages.market.results.market_rows import (
     price_rows,
     side_effect_rows,
 )
+from app.web.pages.market.results.outlook import outlook_tables
 from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_now, verdict_of
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
@@ -53,9 +54,10 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         has_switches = bool(worst) and any(n.startswith("switch.") for n in found.states.names)
         competition = _competition(context, session, run, need_name)
         is_latest = session.view.buyer is not None and session.view.buyer.run == clearing.number
-        outlook = None
+        outlook, standing = None, None
         if is_latest and stored.published_at and not stored.is_long_term:
             outlook = outlooks.get(context, session_id)
+            standing = outlook_tables(page, context, session, outlook)
         warnings = _warnings(result, stored)
         missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
@@ -90,6 +92,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         grid_names=grid_names,
         warnings=warnings,
         published=published,
+        standing=standing,
         verdict=(verdict_now(session) if is_latest else None) or published,
         changed=list(outlook_remarks(outlook, result, session)) if outlook else [],
         remarks=list(remarks(result, session)),

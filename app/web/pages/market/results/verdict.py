@@ -75,10 +75,13 @@ def outlook_remarks(outlook: OutlookView, result: Result, session: SessionHeadin
     elif any(each.element not in known for each in outlook.violations):
         # An earlier release watched fewer limits.
         yield "A new power flow finds violations that the result does not list."
+    elif outlook.at_risk and result.validation and result.validation.secure:
+        yield "New draws find limits at risk that the result does not list."
     else:
         return
     for what, periods in (
         ("Limits are broken", {each.period for each in outlook.violations}),
+        ("Limits are at risk", {each.period for each in outlook.at_risk}),
         ("Relief is missing", {each.period for each in outlook.shortfalls}),
         ("The power flow does not converge", outlook.unvalidated_periods),
     ):
