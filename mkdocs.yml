@@ -56,6 +56,8 @@ nav:
       - dso/sessions.md
       - dso/calendars.md
       - dso/needs.md
+      - dso/confidence.md
+      - dso/measures.md
       - dso/results.md
       - dso/review.md
       - dso/outlook.md
