@@ -116,7 +116,8 @@ def _risk(report: RiskReport, names: Mapping[str, str]) -> Iterator[str]:
     if not limits:
         yield "No limit is near its bound."
         return
-    yield f"Highest risks left, from {report.draws:,} AC draws, where {allowed} is allowed:"
+    noise = f"give or take the noise of {report.draws:,} draws"
+    yield f"Highest risks left, where {allowed} is allowed, {noise}:"
     lines = [
         f"{_label(each.element, names)}{f' after {each.contingency}' * bool(each.contingency)}: "
         f"{each.risk:.1%} in period {each.period}{', TOO HIGH' * each.too_high}"

@@ -17,7 +17,7 @@ class _Figures(Model):
     activation_cost: float
     """What the providers are paid, or from a long-term auction can expect."""
     total_cost: float
-    """The activation cost, any counter-trades, and the shortfalls at their prices."""
+    """The activation cost, any counter-trades and tap steps, and the shortfalls at their prices."""
     requested_mwh: float
     """The sum over all needs. One activation can serve several, so less may be traded."""
     offered_mwh: float
@@ -55,6 +55,7 @@ def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicator
     """Return the indicators of a result."""
     totals, validation = result.totals, result.validation
     cost = totals.payments + totals.contract_cost
+    beside = totals.counter_trade_cost + totals.step_cost + totals.shortfall_cost
     plain, fixed = result.without_confidence, result.without_measures
     return Indicators.model_validate(
         (_of_grid(validation, cost) if validation else {})
@@ -62,7 +63,7 @@ def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicator
             "status": result.status,
             "secure": validation.secure if validation else None,
             "activation_cost": cost,
-            "total_cost": round(cost + totals.counter_trade_cost + totals.shortfall_cost, 2),
+            "total_cost": round(cost + beside, 2),
             "requested_mwh": round(requested_mwh, 6),
             "offered_mwh": _offered(case, "active_power"),
             "traded_mwh": totals.volume_mwh,

@@ -102,7 +102,7 @@ def test_each_limit_is_told_once_by_its_worst_period():
     limits = risk(("bus.3", 0, 0.01), ("line.1", 0, 0.04), ("line.1", 1, 0.2), ("bus.3", 1, 0.05))
     assert printed(validation=COUNTS | {"secure": False, "risk": limits})[1:] == [
         "NOT secure at 95%. Violations under pandapower: 0 before, 0 after.",
-        "Highest risks left, from 1,000 AC draws, where 5% is allowed:",
+        "Highest risks left, where 5% is allowed, give or take the noise of 1,000 draws:",
         "  line.1: 20.0% in period 1, TOO HIGH",
         "  bus.3: 5.0% in period 1",
     ]

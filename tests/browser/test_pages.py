@@ -102,6 +102,25 @@ def test_the_charts_show_pandapowers_values_for_the_worst_and_any_chosen_element
     )
 
 
+def test_the_charts_show_the_band_and_what_a_tap_relieves(signed_in, market):
+    grid = market.grid()
+    settings = {"id": grid, "detect_needs": True, "min_vm_pu": 0.989}
+    settings |= {"uncertainty": {"load": {"common": 0.05}}, "controls": [{"elements": ["trafo.0"]}]}
+    session = market.session(grid=settings, periods=1)
+    market.bid(session, market.asset(place={"grid": grid, "bus": 3}), 2)
+    finish(market, session)
+    dso = signed_in(market.dso)
+    dso.page.goto(session)
+
+    dso.sees("and 1 tap or shunt set", "#map-summary")
+    expect(dso.page.locator(".chart .main-svg:first-child")).to_have_count(4)
+    # The market buys until the band's edge, and not the forecast, is at the limit.
+    band, [after] = (curve(dso, "#loading-chart", name) for name in ("After, at 95%", "After"))
+    assert max(filter(None, band)) == pytest.approx(100, abs=0.5)
+    assert min(filter(None, band)) < after < 95
+    assert curve(dso, "#merit-chart", "Own measures")
+
+
 def test_a_table_sorts_pages_and_filters_in_place(dso):
     awards, page = dso.page.locator("#awards"), dso.page
     page.evaluate("window.stayed = true")

@@ -8,13 +8,13 @@ from itertools import pairwise
 from sqlalchemy import select
 
 from app.core.context import Context
+from app.market.measures.service import operated
 from app.market.offers.models import Offer
 from app.market.requests.models import FlexRequest
 from app.market.results.grid_part import validation_of, warnings_of
 from app.market.results.states import States
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
-from app.register.grids.names import all_names
 from flexclear.model.case import Case
 from flexclear.model.result import Activation, Diagnostics, MissingFlexibility, Result, Totals
 from flexclear.model.tiers import tiered_cost
@@ -42,13 +42,11 @@ class Part:
 
     @cached_property
     def elements(self) -> set[str]:
-        """Its elements of the shared grid. A shunt that the clearing may set goes with its bus."""
+        """Its elements of the shared grid, with those of its shunts that the clearing may set."""
         if (version := self.session.grid_version) is None:
             return set()
-        held = version.held_by(self.buyer)
-        free = (e for control in self.session.grid_settings.controls for e in control.elements)
-        shunts = (all_names(version).elements[e] for e in free if e.startswith("shunt."))
-        return held | {each.element for each in shunts if each.ends[0] in held}
+        free = [e for control in self.session.grid_settings.controls for e in control.elements]
+        return version.held_by(self.buyer) | operated(self.session, self.buyer, free)
 
     def of_case(self, case: Case) -> Case:
         """Return the case with only this buyer's offers, from which to compute its indicators."""

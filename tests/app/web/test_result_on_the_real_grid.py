@@ -87,6 +87,8 @@ def test_each_buyer_of_a_joint_session_gets_the_new_fields_of_its_own_area(marke
     uncertainty = {"confidence": 0.9, "load": {"common": 0.05}}
     settings = {"detect_needs": True, "controls": controls, "uncertainty": uncertainty}
     market.operator.amend(joint.session, grid=settings)
+    cold = forecast_csv({"load.1.p_mw": [4.2, 3.9]})
+    market.operator.call("PUT", f"{joint.session}/further-forecasts", cold, name="cold")
     market.bid(joint.session, joint.far, quantity=0.1)
 
     whole = market.clear(joint.session)
@@ -97,8 +99,17 @@ def test_each_buyer_of_a_joint_session_gets_the_new_fields_of_its_own_area(marke
     assert [part["validation"]["verdict"] for part in (whole, east, west)] == [
         "not secure",
         "not secure",
-        "secure at 90%",
+        "secure at 90% and for 1 further forecast",
     ]
+    # Line.1 is overloaded in the first hour of the forecast, and in both of the cold one.
+    reports = [part["validation"]["forecasts"][0] for part in (whole, east, west)]
+    assert [(r["violations_before"], r["violations_after"]) for r in reports] == [
+        (2, 2),
+        (None, 2),
+        (None, 0),
+    ]
+    assert east["validation"]["violations_after"] == 1
+    assert joint.east.get(joint.session)["buyer"]["indicators"]["violations_after"] == 3
     assert [list(part["given_positions"]) for part in (tso, east, west)] == [
         ["trafo.0"],
         [],
@@ -135,7 +146,27 @@ def test_each_buyer_of_a_joint_session_gets_the_new_fields_of_its_own_area(marke
     assert not re.search(r"line\.1|trafo|Cost of the confidence|Saved by", page)
     page = words_of(visitor(market.operator).get(joint.session))
     assert "The confidence of 90% is not met at 1 limit" in page
-    assert "Cost of the confidence" in page
+    assert all(words in page for words in ("Cost of the confidence", "cold leaves 2 violations"))
     for party, elements in ((joint.east, {"line.1"}), (joint.west, set())):
         rows = rows_of(party.send("GET", f"{joint.session}/result/table", table="risks"))
         assert {row["element"] for row in rows} == elements
+
+
+def test_a_verdict_warns_of_controllers_that_are_left_out_or_hunt(market, visitor):
+    net = feeder(1)
+    # One step moves the voltage by 0.015 pu, so the tap jumps over this band for ever.
+    pp.control.DiscreteTapControl(net, 0, 1.004, 1.006)
+    grid, dso = market.dso.post("/grids", pp.to_json(net).encode())["id"], visitor(market.dso)
+
+    def page_of(run_controllers):
+        settings = {"id": grid, "run_controllers": run_controllers}
+        market.clear(session := market.session(grid=settings, periods=1))
+        return dso.get(session)
+
+    left_out = page_of(run_controllers=False)
+    assert 'class="verdict warn"' in left_out.text
+    assert "secure for the forecast, with controllers left out" in words_of(left_out)
+    assert re.search(
+        "not proved secure .*Controllers hunt", words_of(page_of(run_controllers=True))
+    )
+    assert "with controllers left out" in words_of(dso.get("/sessions"))

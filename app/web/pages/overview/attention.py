@@ -122,7 +122,7 @@ def _own_measures(sessions: list[SessionHeading]) -> Iterator[Item]:
         if is_due and view.buyer and (figures := view.buyer.indicators) and figures.elements_set:
             title = f"Set {taps_or_shunts(figures)} for {view.name}"
             detail = f"Its verdict rests on that schedule. Delivery: {session.delivery}."
-            yield Item("info", title, detail, f"{session.url}#measures", "See the schedule")
+            yield Item("info", title, detail, session.url, "Open")
 
 
 def _on_misread_grids(context: Context, sessions: list[SessionHeading]) -> Iterator[Item]:

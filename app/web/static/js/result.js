@@ -9,6 +9,9 @@ const result = JSON.parse(document.getElementById("result-data").textContent);
 const elements = new Map();
 
 result.address = (name, query) => `${result.url}/data/${name}?${new URLSearchParams({ run: result.run, ...query })}`;
+/** The taps and shunts that leave their given position in a period. */
+result.settingsIn = (period) =>
+  result.settings.filter(([, first, end]) => first <= period && period < end).map(([elements, , , position, given]) => ({ elements, position, given }));
 result.element = async (name) => {
   if (!elements.has(name)) elements.set(name, getJson(result.address("element", { name })));
   const element = await elements.get(name);

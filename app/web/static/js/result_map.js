@@ -37,11 +37,13 @@ export async function showMap(result) {
     const [, active, reactive] = activations[period].find(([at]) => at === element) ?? [];
     const reading = (side, phase = found[`phase_${side}`]?.[period]) => figure(found[side][period], unit) + (phase ? ` on phase ${phase}` : "");
     const band = found.band_after && [found.band_after.low[period], found.band_after.high[period]];
+    const setting = result.settingsIn(period).find(({ elements }) => elements.includes(found.element));
     return [
       found.label ?? found.element,
       `Before: ${reading("before")}`,
       `After: ${reading("after")}`,
       band && !band.includes(null) && `At ${result.confidence}: ${band.map((edge) => figure(edge, unit)).join(" to ")}`,
+      setting && `Tap: ${setting.position}, in place of ${setting.given}`,
       active && `Activated: ${figure(Math.abs(active), "MW")} ${active > 0 ? "up" : "down"}`,
       reactive && `Activated: ${figure(Math.abs(reactive), "Mvar")} ${reactive > 0 ? "up" : "down"}`,
     ].filter(Boolean).join("\n");
@@ -67,7 +69,9 @@ export async function showMap(result) {
     map.update({ levelOf, activated });
     slider.ariaValueText = document.getElementById("period-label").value = result.labels[period];
     const bought = activated.length ? `, with activations at ${plural(activated.length, "bus", "buses")}` : "";
-    document.getElementById("map-summary").textContent = `${result.labels[period]}: ${summary(map, levelOf)}${bought}`;
+    const moved = isAfter() ? result.settingsIn(period).flatMap(({ elements }) => elements).length : 0;
+    const set = moved ? `${bought ? " and" : ", with"} ${plural(moved, "tap or shunt", "taps or shunts")} set` : "";
+    document.getElementById("map-summary").textContent = `${result.labels[period]}: ${summary(map, levelOf)}${bought}${set}`;
   });
 
   card.addEventListener("input", () => show(slider.valueAsNumber));

@@ -16,12 +16,15 @@ function reliefChart({ labels }, { need, relief, shortfall }, onPeriod) {
   return plot(chart, traces, layout, (period) => need[period] && onPeriod(period));
 }
 
-function meritChart({ currency }, { need, steps }) {
+function meritChart({ currency, settingsIn }, { relief, merit: { need, steps, period } }) {
   const unit = `${currency}/MWh`;
   const bars = (name, marker) => ({ type: "bar", name, marker, x: [], y: [], width: [], hovertext: [], hoverinfo: "text" });
   const outline = { color: "#fff", width: 0.5 };
   const [bought, left] = [bars("Bought", { color: colour("accent"), line: outline }), bars("Not bought", { color: "#c3ccd7", line: outline })];
-  let reach = 0;
+  // Taps and shunts come first. Theirs is the relief that the offers do not account for.
+  const ofOffers = steps.reduce((sum, step) => sum + step.bought_relief, 0);
+  const own = settingsIn(period).length ? Math.max(relief[period] - ofOffers, 0) : 0;
+  let reach = own;
   const shown = [];
   for (const step of steps) {
     const text = [
@@ -47,7 +50,10 @@ function meritChart({ currency }, { need, steps }) {
   const range = [1.1 * cheapest, 1.15 * dearest || 1];
   const line = { name: "Need", x: [need, need], y: range, mode: "lines", line: { color: colour("ink"), width: 2, dash: "dash" }, hoverinfo: "skip" };
   const none = { text: "No offer acts on this need.", showarrow: false, xref: "paper", yref: "paper", x: 0.4, y: 0.5 };
-  return plot(document.getElementById("merit-chart"), [bought, left, line], {
+  const hovertext = [`Taps and shunts: about ${figure(own, "MW")} of relief`];
+  const hatched = { color: colour("good-wash"), pattern: { shape: "/", fgcolor: colour("good"), size: 8, solidity: 0.1 } };
+  const measures = { ...bars("Own measures", hatched), x: [own / 2], y: [range[1]], width: [own], hovertext };
+  return plot(document.getElementById("merit-chart"), [bought, left, ...(own ? [measures] : []), line], {
     barmode: "overlay",
     xaxis: axis("Relief, MW", { range: [0, Math.min(Math.max(reach, 1.1 * need), 2.5 * need)], showgrid: false, fixedrange: false }),
     yaxis: axis(`${unit} of relief`, { range, fixedrange: false }),
@@ -62,7 +68,7 @@ export function showNeeds(result) {
     const options = served.need.flatMap((size, period) => (size ? [new Option(result.labels[period], period)] : []));
     periods.replaceChildren(...options);
     periods.value = served.merit.period;
-    return Promise.all([reliefChart(result, served, (period) => show({ period })), meritChart(result, served.merit)]);
+    return Promise.all([reliefChart(result, served, (period) => show({ period })), meritChart(result, served)]);
   });
   needs.addEventListener("change", () => show({}));
   periods.addEventListener("change", () => show({ period: periods.value }));

@@ -26,7 +26,7 @@ from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdi
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
-from flexclear.analysis.digest import worst_values
+from flexclear.analysis.digest import schedule, worst_values
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.result import Result
 from flexclear.model.uncertainty import percent
@@ -117,6 +117,11 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
             "labels": session.labels,
             "currency": session.view.currency,
             "period": int(relief.need.sum(axis=0).argmax()),
+            "settings": [
+                [each.elements, each.periods.start, each.periods.stop, each.position, each.given]
+                for each in schedule(result)
+                if each.position != each.given
+            ],
             **(_for_charts(validation) if validation else {}),
         },
     )
