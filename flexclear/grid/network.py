@@ -55,7 +55,7 @@ class Network:
     section_node: Ints
     has_controls: bool
     """The equations leave out a control, so they only approximate the grid."""
-    _model: InternalModel
+    model: InternalModel
     balanced: "Network | None" = None
     """The network of which this one has each node, section and terminal once for each phase."""
 
@@ -97,7 +97,7 @@ class Network:
 
     def no_load_magnitudes(self, held: Bools) -> Floats:
         """Estimate the voltages from these nodes' setpoints and the branches' ratios alone."""
-        end_node, at_ends = self._model.end_node, abs(self._model.admittances()[1]).tocoo()
+        end_node, at_ends = self.model.end_node, abs(self.model.admittances()[1]).tocoo()
         node = end_node[at_ends.row]
         entries = np.where(at_ends.col == node, 1, -1) * at_ends.data * ~held[node]
         matrix = sparse.csc_array((entries, (node, at_ends.col)), shape=self.ybus.shape)
@@ -110,7 +110,7 @@ class Network:
 
     def dc_matrices(self) -> tuple[Sparse, Sparse]:
         """Return the DC model: nodal powers and terminal flows as functions of the angles."""
-        nodal, at_ends = self._model.dc_matrices()
+        nodal, at_ends = self.model.dc_matrices()
         return nodal, self.terminals.ends @ at_ends
 
 
@@ -143,7 +143,7 @@ def read_network(net: pandapowerNet) -> Network:
         bus_section=sections.bus_node,
         section_node=split.section_node if split else np.arange(len(slack)),
         has_controls=model.has_controls,
-        _model=model,
+        model=model,
     )
 
 

@@ -31,18 +31,18 @@ class FixedPoint:
             relax=1,
             panel_size=1,
         )
-        self._unloaded: Complexes = self._factors.solve(network.setpoint * network.slack)
+        self.unloaded: Complexes = self._factors.solve(network.setpoint * network.slack)
 
     def solve(
         self, generation: Complexes, demand: Demand, start: Complexes | None
     ) -> OperatingPoint | None:
         """Return the solution, or None if the sweeps do not settle."""
-        voltage, nodal = self._unloaded if start is None else start, self._network.nodal(demand)
+        voltage, nodal = self.unloaded if start is None else start, self._network.nodal(demand)
         power, last_step = (generation - nodal.terms[0]) * self._free, np.inf
         for _ in range(_MAX_ITERATIONS):
             if nodal.varies:
                 power = (generation - nodal.at(np.abs(voltage))) * self._free
-            updated: Complexes = self._unloaded + self._factors.solve(np.conj(power / voltage))
+            updated: Complexes = self.unloaded + self._factors.solve(np.conj(power / voltage))
             step = np.abs((updated - voltage).view(np.float64)).max()
             if step < CONVERGENCE_PU:
                 return OperatingPoint(self._network, updated, demand)

@@ -143,7 +143,7 @@ def phase_network(balanced: Network, matrices: SequenceAdmittances, links: Links
         bus_section=np.where(balanced.bus_section == DEAD, DEAD, 3 * balanced.bus_section),
         section_node=section_node,
         has_controls=False,
-        _model=balanced._model,
+        model=balanced.model,
         balanced=balanced,
         links=links,
     )

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
+from pandapower.create import create_bus, create_switch
 
 from flexclear.grid.elements.demand import GENERATOR_TABLES, LOAD_TABLES, WARD_TABLES
-from flexclear.grid.elements.sequences import forget_sequences
 from flexclear.grid.elements.tables import copy_tables
 from flexclear.grid.network import Network
 from flexclear.grid.phases.requirements import UNMODELLED_TABLES, ZERO_SEQUENCE, vector_groups
@@ -20,7 +20,6 @@ _IMPEDANCE_SHUNTS = [f"{part}{end}{zero}_pu" for part in "gb" for end in "ft" fo
 def sequence_net(net: pandapowerNet, balanced: Network) -> pandapowerNet:
     """Return a copy with no loads or generators, of a grid that has no obstacle to three phases."""
     own = copy_tables(net)
-    forget_sequences(own)
     own["user_pf_options"] = {k: v for k, v in net.user_pf_options.items() if k in _BRANCH_OPTIONS}
     # It refuses some of these even if they are out of service, as they are here.
     for table in (*LOAD_TABLES, *GENERATOR_TABLES, "storage", *UNMODELLED_TABLES):
@@ -42,4 +41,12 @@ def sequence_net(net: pandapowerNet, balanced: Network) -> pandapowerNet:
     is_slack = np.append(balanced.slack, False)[balanced.bus_node]
     for table in ("shunt", *WARD_TABLES):
         own[table] = own[table][~own[table].bus.isin(net.bus.index[is_slack])]
+    if balanced.slack.all():
+        _add_idle_bus(own, net.bus.index[is_slack][0])
     return own
+
+
+def _add_idle_bus(net: pandapowerNet, beside: int) -> None:
+    """Give `runpp_3ph` a node to solve for, as it fails on a grid that is left with none."""
+    kv = net.bus.vn_kv.loc[beside]
+    create_switch(net, beside, create_bus(net, kv), "b", z_ohm=1e12 * kv**2)

@@ -32,14 +32,13 @@ def values_of(topology, snapshot=None):
 
 
 def assert_close(found, expected):
-    """Loadings may differ by 0.001 percentage points, and voltages by 0.00001 pu."""
     watched = ~np.isnan(found)
     assert not np.nan_to_num(expected[~watched]).any()
     np.testing.assert_allclose(found[watched], expected[watched], rtol=1e-5, atol=1e-6)
 
 
 def awkward_street():
-    """Two infeeds, delta elements, a ring, a dead part, and indices that are not positions."""
+    """Two infeeds, delta elements, a ring, fused and dead buses, and indices that are not positions."""
     net = street()
     net.sn_mva = 0.1
     net.switch["closed"] = True
@@ -49,6 +48,9 @@ def awkward_street():
     pp.create_asymmetric_load(net, 0, 0.3, 0.0, 0.1)
     pp.create_asymmetric_load(net, 4, 9.0, in_service=False)
     pp.create_shunt(net, 4, -0.01)
+    fused = pp.create_bus(net, 0.4, index=30)
+    pp.create_switch(net, 1, fused, "b")
+    pp.create_load(net, fused, 0.01)
     other, dead = pp.create_bus(net, 0.4, index=40), pp.create_bus(net, 0.4, index=50)
     pp.create_ext_grid(net, other, vm_pu=1.04, **SOURCE | {"s_sc_max_mva": 5.0})
     add_cable(net, other, 4, 0.4)
@@ -71,8 +73,8 @@ def test_the_power_flow_is_that_of_runpp_3ph():
 
     net.asymmetric_load.loc[[1, 0], "p_c_mw"] = 0.014 / 0.5, 0.007
     net.asymmetric_load["scaling"] *= factors
-    net.asymmetric_sgen["q_a_mvar"], net.load["p_mw"], net.trafo["tap_pos"] = 0.002, 0.021, 1
-    net.ext_grid.loc[1, "vm_pu"] = 1.05
+    net.asymmetric_sgen["q_a_mvar"], net.trafo["tap_pos"] = 0.002, 1
+    net.load.loc[0, "p_mw"], net.ext_grid.loc[1, "vm_pu"] = 0.021, 1.05
     assert_close(values_of(topology, snapshot), by_runpp_3ph(net, injected)[0])
 
 
@@ -101,6 +103,13 @@ def test_on_a_balanced_grid_each_phase_is_as_runpp_has_it():
     pp.runpp(net, numba=False, tolerance_mva=1e-10)
     loadings = [net[f"res_{table}"].loading_percent for table in ("line", "trafo", "trafo3w")]
     assert_close(values, np.tile(np.concatenate([*loadings, net.res_bus.vm_pu]), (3, 1)))
+
+
+@pytest.mark.parametrize(("out", "supplied"), [("bus.4", 4), ("trafo.0", 1)])
+def test_outages_at_which_runpp_3ph_alone_fails_are_validated(out, supplied):
+    values = values_of(topology_of(street(), outages=[{"element": out}]))
+
+    assert np.isfinite(values[:, 5:]).sum(axis=1).tolist() == [supplied] * 3
 
 
 def test_a_rated_switch_carries_what_lies_behind_it():
