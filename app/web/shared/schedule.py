@@ -33,4 +33,4 @@ def schedule_table(
         }
         for each in schedule.items
     ]
-    return ScheduleTable(page.listing("schedule", rows, path), schedule.notes)
+    return ScheduleTable(page.listing("schedule_now", rows, path), schedule.notes)

@@ -87,7 +87,7 @@ def outlook_remarks(outlook: OutlookView, result: Result, session: SessionHeadin
     ):
         if periods:
             yield f"{what} during {session.during(periods)}."
-    if outlook.nothing_to_deliver:
+    if outlook.nothing_to_deliver and result.activations:
         yield "None of its own orders is left to deliver."
 
 
