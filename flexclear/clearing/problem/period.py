@@ -13,9 +13,12 @@ from flexclear.clearing.problem.controls import Controls
 from flexclear.clearing.problem.flows import FlowNeeds
 from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Constraints, Needs
 from flexclear.clearing.problem.security import AC_MISMATCH, SecurityConstraints
+from flexclear.grid.controllers.point import SettledPoint
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
+from flexclear.grid.positions import StepEquivalents
+from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.grid.snapshot import Snapshot
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats
@@ -119,8 +122,28 @@ class Period:
             points.append(point)
         return Dispatch(quantities, steps, tuple(points))
 
+    def to_linearise(self, dispatch: Dispatch) -> Dispatch:
+        """Return a dispatch with the operating points at which its rows are taken."""
+        return dispatch
+
+    def fences(
+        self, place: int, at: Dispatch, sensitivities: AcSensitivities, steps: StepEquivalents
+    ) -> list[Constraints]:
+        """Return the rows that keep one scenario's controllers from stepping, if any are pinned."""
+        return []
+
+    def unsettles(self, dispatch: Dispatch) -> bool:
+        """Return whether controllers that rested at the start would not rest in a dispatch."""
+        return any(
+            point.is_forced or (point.hunting and not start.hunting)
+            for start, point in zip(self.start.points, dispatch.points, strict=True)
+            if isinstance(start, SettledPoint) and isinstance(point, SettledPoint)
+        )
+
     def harms(self, dispatch: Dispatch) -> bool:
         """Return whether a dispatch's power flows break any hard bound."""
+        if self.unsettles(dispatch):
+            return True
         if (flows := self.flows) and (
             flows.excess(dispatch.points[0])[~flows.is_need] > MET_MW
         ).any():

@@ -194,6 +194,7 @@ class Linearisation:
         period, self._dispatch = self._period, dispatch
         if not self._is_active:
             return
+        dispatch = period.to_linearise(dispatch)
         scenarios = zip(period.security, dispatch.points, self._watched, strict=True)
         self._linearised = [
             LinearSecurity(period, security, dispatch, point, watched)
@@ -204,6 +205,8 @@ class Linearisation:
             intact, point = self._linearised[0], dispatch.points[0]
             choices = dispatch.quantities, dispatch.steps, intact.equivalents
             self._stated += period.flows.rows(intact.sensitivities.active_flow, point, *choices)
+        for place, linear in enumerate(self._linearised):
+            self._stated += period.fences(place, dispatch, linear.sensitivities, linear.equivalents)
 
     def rows(self) -> Constraints:
         """Return all rows so far."""
@@ -235,7 +238,7 @@ class Linearisation:
     def _compare(self, dispatch: Dispatch, rows: Constraints, shadow_prices: Floats) -> AcCheck:
         """Measure how far the rows mispredicted. The security constraints are the last of them."""
         period, points = self._period, dispatch.points
-        check, errors_mw = AcCheck(), [np.empty(0)]
+        check, errors_mw = AcCheck(harmless=not period.unsettles(dispatch)), [np.empty(0)]
         for security, linear, point in zip(period.security, self._linearised, points, strict=True):
             monitored = security.monitored
             actual, expected = security.excess(point), linear.expects(dispatch)

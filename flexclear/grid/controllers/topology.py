@@ -93,20 +93,20 @@ class ControlledTopology(Topology):
         self, snapshot: Snapshot, near: OperatingPoint | None = None
     ) -> OperatingPoint | None:
         """Return the state in which the controllers rest, or one through which they hunt."""
-        return self.settle(snapshot, near, {})
-
-    def settle(
-        self, snapshot: Snapshot, near: OperatingPoint | None, targets: Positions
-    ) -> SettledPoint | None:
-        """Return the state at rest if the stepping elements in `targets` end at those positions."""
-        return self._settle(snapshot, super().solve, near, targets)
+        return self._settle(snapshot, super().solve, near, {})
 
     def solve_with_pandapower(self, snapshot: Snapshot) -> OperatingPoint | None:
         """Let the controllers settle with a full `runpp` in each round."""
-        solve = super().solve_with_pandapower
         if isinstance(snapshot, _Setting):  # The fast power flow has failed in one round.
-            return solve(snapshot)
-        return self._settle(snapshot, lambda setting, _: solve(setting), None, {})
+            return self._runpp_alone(snapshot, None)
+        return self._settle(snapshot, self._runpp_alone, None, {})
+
+    def force(
+        self, snapshot: Snapshot, near: OperatingPoint, targets: Positions, *, fast: bool
+    ) -> SettledPoint | None:
+        """Return the state with some stepping controllers made to end at these positions."""
+        point = self._settle(snapshot, super().solve if fast else self._runpp_alone, near, targets)
+        return point and replace(point, is_forced=True)
 
     def run_pandapower_by_phase(
         self, snapshot: Snapshot, guess: OperatingPoint | None
@@ -128,6 +128,9 @@ class ControlledTopology(Topology):
             self.hunting[snapshot.period] = hunting
             return None
         return solved
+
+    def _runpp_alone(self, setting: Snapshot, _: OperatingPoint | None) -> OperatingPoint | None:
+        return super().solve_with_pandapower(setting)
 
     def _confirm(self, snapshot: Snapshot, point: OperatingPoint | None) -> Floats | None:
         if not isinstance(point, SettledPoint):
