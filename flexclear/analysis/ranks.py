@@ -19,6 +19,10 @@ from flexclear.model.uncertainty import DeliveryShare
 if TYPE_CHECKING:  # It loads pandapower, which readers of stored ranks do without.
     from flexclear.clearing.problem.relief import PeriodRelief
 
+_SURPLUS = 1.02
+"""A need that got more than this was met in passing, so its merit order decided nothing."""
+_FAINT = 0.05
+"""An effect below this share of an offer's strongest is a side effect."""
 _CLEARLY = 1.0001
 """Of periods that differ only by numerical noise, the first is taken."""
 
@@ -50,7 +54,7 @@ class Rank(Model):
 
 
 class RankMonitor:
-    """Ranks each offer where its effect times the need is largest, period by period."""
+    """Ranks each offer where its effect times the need is largest, among the needs that bind."""
 
     def __init__(self, case: Case) -> None:
         uncertainty = case.grid.uncertainty if case.grid else None
@@ -70,9 +74,7 @@ class RankMonitor:
             return
         offers, ids = served.offers, served.offer_ids
         helps = (served.effect >= MIN_EFFECT) & ~offers.rebound & (offers.quantity > 0)
-        # Only limits are held with a confidence. A stated quantity is bought as it is offered.
-        sizes = served.need * [request not in self._stated for request in served.requests]
-        weights = served.effect * helps * sizes[:, None]
+        weights = self._weights(served, served.effect * helps)
         needs, best = weights.argmax(axis=0), weights.max(axis=0)
         is_better = best > _CLEARLY * np.array([self._weight[each] for each in ids])
         figures = [self._delivery[each] for each in ids]
@@ -98,6 +100,15 @@ class RankMonitor:
     def report(self) -> list[Rank]:
         """Return the rank of each offer that would have relieved a need."""
         return [rank for _, rank in sorted(self._ranks.items())]
+
+    def _weights(self, served: "PeriodRelief", effect: Floats) -> Floats:
+        """Return how much each offer matters to each need."""
+        # Only limits are held with a confidence. A stated quantity is bought as it is offered.
+        sizes = served.need * [request not in self._stated for request in served.requests]
+        binds = served.relief <= _SURPLUS * served.need
+        decides = binds[:, None] & (effect >= _FAINT * effect.max(axis=0))
+        weights: Floats = effect * sizes[:, None] * np.where(decides, 1, 1e-6)
+        return weights
 
 
 def _places(price: Floats, relief: Floats) -> Ints:

@@ -29,4 +29,7 @@ def upgrade() -> None:
     op.execute(
         "UPDATE performances SET mean = credited / periods,"
         " mean_square = (credited / periods) * (credited / periods) WHERE periods > 0"
+        " AND NOT EXISTS (SELECT 1 FROM lines JOIN disputes ON disputes.line_id = lines.id"
+        " WHERE disputes.state = 'upheld' AND lines.kind = 'delivery'"
+        " AND lines.source_id = performances.order_id AND lines.day = performances.day)"
     )

@@ -50,5 +50,14 @@ def test_each_offer_is_ranked_among_those_that_help_where_it_matters_most():
     assert [found[each["id"]].as_asked.place for each in offers[:7]] == [1, 2, 3, 4, 5, 5, 5]
 
 
+def test_a_larger_need_that_is_met_in_passing_does_not_set_the_rank():
+    """Each of two lines needs 0.6 MW, and the transformer above them 0.9."""
+    net = feeder()
+    net.load.loc[2, "p_mw"], net.trafo["max_loading_percent"] = 4.0, 33.5
+    offers = [offer("a", 1, 50, bus=3), offer("b", 1, 90, bus=4), offer("c", 1, 10, bus=2)]
+    found = ranks(grid_case(net, offers, grid=SURE))
+    assert [found[name].as_asked.place for name in "abc"] == [1, 1, 1]
+
+
 def test_without_a_confidence_there_are_no_ranks():
     assert ranks(grid_case(feeder(), [offer("a", 1, 10, bus=3)])) == {}

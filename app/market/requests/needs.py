@@ -77,11 +77,12 @@ def _effects(context: Context, request: FlexRequest, assets: list[Asset]) -> lis
         ]
     places = buses_of(context, request.session.grid_version_id)
     buses = {asset.id: bus for asset in assets if (bus := places.bus_of(asset)) is not None}
-    effects = effects_at(request.effects, buses.values())
+    phases = {asset.id: places.phase_of(asset) for asset in assets}
+    effects = {on: effects_at(request.effects, buses.values(), on) for on in set(phases.values())}
     return [
-        AssetEffect(asset=asset, active_power=effects[bus][0], reactive_power=effects[bus][1])
+        AssetEffect(asset=asset, active_power=effect[0], reactive_power=effect[1])
         for asset, bus in buses.items()
-        if bus in effects
+        if (effect := effects[phases[asset]].get(bus))
     ]
 
 

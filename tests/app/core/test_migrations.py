@@ -122,6 +122,12 @@ def test_what_the_first_release_paid_or_sold_twice_is_corrected(app, platform, c
         market, provider = InProcessMarket(http, platform), rows["assets"][0]["provider_id"]
         fsp = Party(http, market.operator.post(f"/participants/{provider}/keys")["key"])
         final = lines(fsp)[:2]
+        # Two assets have one day in full each, of 33 and of 2 days ago: (4.5 + w) / (5 + w).
+        assert [each["delivery"]["mean"] for each in fsp.items("/assets")[:3]] == [
+            0.916,
+            0.917,
+            0.9,
+        ]
         market.work()
         market.settle()
         totals = {("2031-01", 1): "300.00", ("2031-01", 2): "-100.00", ("2031-02", 1): "200.00"}

@@ -1,12 +1,15 @@
 """An asset follows its bus from one version of a grid to the next."""
 
+import numpy as np
 import pandapower as pp
 import pytest
 from pandapower.toolbox import drop_buses, reindex_buses
-from sqlalchemy import select
+from sqlalchemy import select, update
 
+from app.market.requests.models import FlexRequest
 from app.register.assets.models import Asset
 from app.register.assets.placements import buses_of
+from app.register.grids.effects import pack_effects
 from app.register.grids.models import GridVersion
 from tests.support.grids import feeder
 from tests.support.market import awarded, bid, told
@@ -109,6 +112,15 @@ def test_a_phase_goes_with_its_placement(market, platform, grid, asset):
     assert (approve(phase="c"), by_version()) == ("c", ["a", "c"])
     approve(grid=grid, grid_version=1, bus=2, phase=None)
     assert by_version() == [None, "c"]
+
+    session = market.session(grid={"id": grid})
+    market.dso.post(f"{session}/requests", {"element": "line.1"})
+    by_phase = np.array([[[0.1, 0]], [[0.2, 0]], [[2.7, 0]]])
+    with platform.writing() as context:
+        effects = pack_effects(np.array([2]), np.array([[1, 0]]), by_phase)
+        context.db.execute(update(FlexRequest).values(effects=effects))
+    assert market.fsp.items("/needs")[0]["assets"][0]["active_power"] == 2.7
+
     assert approve(grid=market.grid(), bus=3) == "c"
     assert "phase" in market.dso.faults("POST", f"/assets/{asset}/approve", {"phase": "L1"})
     assert "phase" in market.dso.faults("POST", f"/assets/{market.asset()}/approve", {"phase": "a"})

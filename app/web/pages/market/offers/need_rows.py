@@ -42,10 +42,7 @@ def need_rows(
 
 
 def asset_rows(
-    needs: list[Need],
-    assets: Mapping[str, AssetView],
-    session: SessionHeading,
-    confidence: float | None,
+    needs: list[Need], assets: Mapping[str, AssetView], session: SessionHeading
 ) -> list[Row]:
     """Describe each asset in each direction in which it would help, ready to bid."""
     served: dict[tuple[str, str], list[tuple[float, list[int]]]] = defaultdict(list)
@@ -68,7 +65,7 @@ def asset_rows(
                     "capacity": capacity,
                     "needs": len(uses),
                     "strongest": max(effect for effect, _ in uses),
-                    "dependable": _dependable(assets[asset], confidence),
+                    "dependable": _dependable(assets[asset], session.view.confidence),
                     "when": session.during(periods),
                     "first": periods[0],
                     "last": periods[-1],

@@ -63,9 +63,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
     schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in binding]
     # With one plain award for each row, the schedule would only repeat the awards.
     schedule *= has_changed or len(steps) != len(awards)
-    uncertainty = stored.grid_settings.uncertainty
-    confidence = uncertainty.confidence if uncertainty else None
-    helpers = asset_rows(needs, own, session, confidence)
+    helpers, confidence = asset_rows(needs, own, session), session.view.confidence
     return page.render(
         "market/bidding.html",
         session=session,
