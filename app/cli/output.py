@@ -107,7 +107,7 @@ def _validation(validation: Validation, names: Mapping[str, str]) -> Iterator[st
         worst = digest.worst_values(validation.after, validation.worst_phases_after)
         told = (f"{w.title.lower()} {w.value:,.{w.digits}f} {w.unit} on {w.phase}" for w in worst)
         yield f"Worst phases: {', '.join(told) or 'no reading'}."
-    if validation.risk:
+    if validation.risk and digest.highest_risk(validation) is not None:
         yield from _risk(validation.risk, names)
 
 

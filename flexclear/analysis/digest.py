@@ -8,7 +8,7 @@ from itertools import groupby
 from flexclear.model.fields import Direction, Phase
 from flexclear.model.result import Result
 from flexclear.model.uncertainty import percent
-from flexclear.model.validation import Extremes, LimitRisk, RiskReport, WorstPhases
+from flexclear.model.validation import Extremes, LimitRisk, RiskReport, Validation, WorstPhases
 
 HUNTING = "controller_hunts"
 """The code of the warning that names the controllers which never settle."""
@@ -116,6 +116,15 @@ def risks_by_limit(report: RiskReport) -> list[list[LimitRisk]]:
     for each in sorted(report.limits, key=lambda limit: -limit.risk):
         limits[each.element, each.contingency].append(each)
     return list(limits.values())
+
+
+def highest_risk(validation: Validation) -> float | None:
+    """Return the highest risk of any limit in any period, or None if that is not known."""
+    if (report := validation.risk) is None:
+        return None
+    # With no power flow, no limit is listed either.
+    is_all_far = report.met and not validation.unvalidated_periods
+    return max((each.risk for each in report.limits), default=0.0 if is_all_far else None)
 
 
 def what_would_meet_the_needs(result: Result) -> str | None:

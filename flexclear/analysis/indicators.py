@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from flexclear.analysis.digest import HUNTING, elements_set
+from flexclear.analysis.digest import HUNTING, elements_set, highest_risk
 from flexclear.model.case import Case
 from flexclear.model.fields import Model, Product, per_period
 from flexclear.model.result import Result
@@ -85,8 +85,7 @@ def _of_grid(validation: Validation, cost: float) -> dict[str, object]:
     before = sum(each.violations_before or 0 for each in reports)
     after = len(validation.violations)
     figures = dict(basis_of(validation)) | {"violations_before": before, "violations_after": after}
-    if validation.risk:
-        figures["highest_risk"] = max((each.risk for each in validation.risk.limits), default=0.0)
+    figures["highest_risk"] = highest_risk(validation)
     # One buyer's part lists violations in scenarios of which it has no count from before.
     comparable = sum(
         each.violations_after for each in reports if each.violations_before is not None

@@ -108,6 +108,12 @@ def test_each_limit_is_told_once_by_its_worst_period():
     ]
 
 
+@pytest.mark.parametrize(("unvalidated", "said"), [([], True), ([0], False)])
+def test_no_risk_is_called_small_where_no_power_flow_has_run(unvalidated, said):
+    found = {"secure": said, "risk": risk(), "unvalidated_periods": unvalidated}
+    assert ("No limit is near its bound." in printed(validation=COUNTS | found)) == said
+
+
 def test_missing_power_adds_up_within_a_period_and_promises_only_the_needs_that_it_names():
     missing = [
         {"period": period, "bus": bus, "direction": "up", "quantity": mw, "requests": ["a"]}

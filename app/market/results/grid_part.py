@@ -50,7 +50,7 @@ def validation_of(elements: Collection[str], whole: Validation, states: States) 
         worst_phases_before=own.worst_phases(after=False),
         worst_phases_after=own.worst_phases(after=True),
     )
-    return with_verdict(validation)
+    return with_verdict(validation) if whole.verdict else validation
 
 
 def warnings_of(elements: Collection[str], whole: Sequence[GridWarning]) -> list[GridWarning]:

@@ -8,6 +8,7 @@ import re
 import pandapower as pp
 import pytest
 
+from app.market.results.models import latest_clearing
 from tests.support.cases import forecast_csv
 from tests.support.grids import feeder
 from tests.support.joint import Joint
@@ -32,7 +33,7 @@ def lowest_voltage(load_mw, tap):
     return net.res_bus.vm_pu.min()
 
 
-def test_a_result_that_only_moves_a_tap_is_something_to_do(market, visitor):
+def test_a_result_that_only_moves_a_tap_is_something_to_do(market, platform, visitor):
     net = feeder()
     net.trafo.name = "=North <b>"
     grid, dso = market.dso.post("/grids", pp.to_json(net).encode())["id"], visitor(market.dso)
@@ -62,6 +63,12 @@ def test_a_result_that_only_moves_a_tap_is_something_to_do(market, visitor):
     fsp = visitor(market.fsp)
     seen = market.fsp.send("GET", f"{session}/result").text + fsp.get(session).text
     assert not re.search("North|trafo|shunt", seen + fsp.get("/").text)
+
+    assert "earlier release" not in page
+    with platform.writing() as context:
+        stored = latest_clearing(context.db, session.rpartition("/")[2])
+        stored.result = re.sub(r'"verdict":"[^"]+",', "", stored.result)  # As 0.1.0 stored it.
+    assert "An earlier release checked this" in words_of(dso.get(session))
 
 
 def test_the_pages_name_the_worst_phase(market, visitor):

@@ -24,7 +24,9 @@ function meritChart({ currency, settingsIn }, { relief, merit: { need, steps, pe
   // Taps and shunts come first. Theirs is the relief that the offers do not account for.
   const ofOffers = steps.reduce((sum, step) => sum + step.bought_relief, 0);
   const own = settingsIn(period).length ? Math.max(relief[period] - ofOffers, 0) : 0;
-  let reach = own;
+  // One step can relieve many times the need, which would push the offers out of sight.
+  const ownWidth = Math.min(own, need);
+  let reach = ownWidth;
   const shown = [];
   for (const step of steps) {
     const text = [
@@ -52,7 +54,7 @@ function meritChart({ currency, settingsIn }, { relief, merit: { need, steps, pe
   const none = { text: "No offer acts on this need.", showarrow: false, xref: "paper", yref: "paper", x: 0.4, y: 0.5 };
   const hovertext = [`Taps and shunts: about ${figure(own, "MW")} of relief`];
   const hatched = { color: colour("good-wash"), pattern: { shape: "/", fgcolor: colour("good"), size: 8, solidity: 0.1 } };
-  const measures = { ...bars("Own measures", hatched), x: [own / 2], y: [range[1]], width: [own], hovertext };
+  const measures = { ...bars("Own measures", hatched), x: [ownWidth / 2], y: [range[1]], width: [ownWidth], hovertext };
   return plot(document.getElementById("merit-chart"), [bought, left, ...(own ? [measures] : []), line], {
     barmode: "overlay",
     xaxis: axis("Relief, MW", { range: [0, Math.min(Math.max(reach, 1.1 * need), 2.5 * need)], showgrid: false, fixedrange: false }),

@@ -170,6 +170,8 @@ def _basis_remarks(validation: Validation, session: SessionHeading) -> Iterator[
             limits = count(len({(each.element, each.contingency) for each in too_high}), "limit")
             asked += f" at {limits}, during {session.during({each.period for each in too_high})}"
         yield f"{asked}."
+    if not validation.verdict:
+        yield "An earlier release checked this, on the balanced grid and with no controllers run."
     if validation.balanced_only:
         yield "The grid or an asset is unbalanced, so one phase can be past a limit unseen."
     if left_out := validation.controllers_left_out:
