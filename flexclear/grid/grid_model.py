@@ -23,6 +23,7 @@ from flexclear.grid.elements.tables import (
 )
 from flexclear.grid.grid_warnings import data_warnings, kept_warnings, topology_warnings
 from flexclear.grid.limits import Limits
+from flexclear.grid.phases.controlled import ControlledPhaseTopology
 from flexclear.grid.phases.requirements import choose_phases
 from flexclear.grid.phases.topology import PhaseTopology
 from flexclear.grid.runpp import unmodelled
@@ -40,6 +41,13 @@ from flexclear.model.terms import Area, GridSettings
 from flexclear.model.uncertainty import percent
 
 _SCALED_POWERS = {**POWER_COLUMNS, "storage": ("p_mw", "q_mvar"), "gen": ("p_mw",)}
+_TOPOLOGIES: dict[tuple[int, bool], type[Topology]] = {
+    (1, False): Topology,
+    (1, True): ControlledTopology,
+    (3, False): PhaseTopology,
+    (3, True): ControlledPhaseTopology,
+}
+"""By the number of phases, and whether controllers run."""
 
 
 @dataclass(frozen=True)
@@ -102,9 +110,7 @@ class GridModel:
         )
         self._earlier_delivery = [award.delivery for award in earlier_awards]
         self.phase_choice = choose_phases(net, settings.phases, self.schedule.connections)
-        self.controllers = ControllerReport(
-            net, settings, self.schedule.positions, self.phase_choice.phases
-        )
+        self.controllers = ControllerReport(net, settings, self.schedule.positions)
         self.forecasts: dict[str | None, Forecast] = {None: forecast}
         for name, further in sorted((further_forecasts or {}).items()):
             self.forecasts[name] = _overlaid(forecast, further)
@@ -178,8 +184,7 @@ class GridModel:
             if not has_slack(net):
                 raise InputError.at(location, "this leaves no slack bus; take out its branches")
             try:
-                kind = PhaseTopology if self.phase_choice.phases == 3 else Topology
-                kind = ControlledTopology if self.controllers.run else kind
+                kind = _TOPOLOGIES[self.phase_choice.phases, self.controllers.run > 0]
                 topology = kind(net, forecast, self.schedule, self.limits)
             except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
                 raise unmodelled(error) from error

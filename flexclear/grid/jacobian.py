@@ -40,6 +40,11 @@ class OperatingPoint:
         """The size of each node's voltage."""
         return np.abs(self.voltage)
 
+    @property
+    def mean_magnitude(self) -> Floats:
+        """At each node, the mean over the phases of its bus. That is what a controller sees."""
+        return self.network.phase_mean(self.magnitude)
+
 
 class _Pattern:
     """Where each entry of Y puts its 2 by 2 block in the fill-reducing order."""

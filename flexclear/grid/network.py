@@ -68,6 +68,13 @@ class Network:
         """Return phases by these nodes, sections or terminals, given those of their first phase."""
         return np.where(first == DEAD, DEAD, first + np.arange(self.phases)[:, None])
 
+    def phase_mean(self, by_node: Floats) -> Floats:
+        """Return values by node, with the mean of a bus's phases in place of each of them."""
+        if not self.balanced:
+            return by_node
+        phases, others = np.split(by_node, [3 * self.balanced.size])
+        return np.append(phases.reshape(-1, 3).mean(axis=1).repeat(3), others)
+
     @property
     def size(self) -> int:
         """The number of nodes."""

@@ -70,7 +70,7 @@ class Outputs:
         if stations:
             change = self._with_stations(sloped, sensitivities, change, stations)
         rise = sensitivities.predict(units.injection(change).view(np.float64))[1] - magnitude
-        return change + slopes * rise[units.node], rise
+        return change + slopes * units.seen(rise), rise
 
     def _share_of_step(
         self, magnitude: Floats, rise: Floats, missing: Complexes, step: Complexes, inverters: Bools

@@ -13,7 +13,7 @@ from flexclear.grid.network import DEAD, Network
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Finds nodes and terminals. Each is DEAD where there is no supply."""
+    """Finds nodes and terminals, those of the first phase. Each is DEAD with no supply."""
 
     net: pandapowerNet
     network: Network
@@ -41,6 +41,7 @@ class Places:
         """Return the terminal at one end of a branch."""
         ends = END_NAMES[table_and_index(element)[0]]
         own = np.flatnonzero(self.network.terminals.element == self.limits.position[element])
+        own = own[:: self.network.phases]
         if len(own) < len(ends):  # A winding with no supply has no terminal.
             node = self.node(self.number(element, f"{side}_bus"))
             return int(next((t for t in own if self.network.terminals.node[t] == node), DEAD))

@@ -60,10 +60,10 @@ class SettledPoint(OperatingPoint):
 
 
 def power_mva(point: OperatingPoint, terminals: Sequence[int]) -> Complexes:
-    """Return the power that enters a branch at each of these terminals."""
-    own = list(terminals)
+    """Return the power that enters a branch at each of these terminals, over all phases."""
+    own = point.network.each_phase(np.array(terminals, dtype=np.int64))
     voltage = point.voltage[point.network.terminals.node[own]]
-    power: Complexes = voltage * np.conj(point.current[own]) * point.network.base_mva
+    power: Complexes = (voltage * np.conj(point.current[own])).sum(axis=0) * point.network.base_mva
     return power
 
 
@@ -93,7 +93,8 @@ class ControlledSensitivities(AcSensitivities):
 
     def gauges(self, gauges: Sequence[Gauge]) -> Floats:
         """Return the sensitivities of what some controllers watch."""
-        rows = self.voltage(np.array([each.node for each in gauges], dtype=np.int64))
+        nodes = self._network.each_phase(np.array([each.node for each in gauges], dtype=np.int64))
+        rows: Floats = np.mean([self.voltage(phase) for phase in nodes], axis=0)
         for row, gauge in zip(rows, gauges, strict=True):
             row *= gauge.by_voltage
             if gauge.terminals:
@@ -123,9 +124,10 @@ class ControlledSensitivities(AcSensitivities):
 
     def _weights(self, gauge: Gauge) -> tuple[Ints, Complexes]:
         """Return a gauge's terminals, and the weights that make it Σ Re(weight I)."""
-        terminals = np.array(gauge.terminals, dtype=np.int64)
+        terminals = self._network.each_phase(np.array(gauge.terminals, dtype=np.int64))
         voltage = self._voltage[self._network.terminals.node[terminals]]
-        return terminals, np.conj(np.array(gauge.by_power) * voltage) * self._network.base_mva
+        weight = np.conj(np.array(gauge.by_power) * voltage) * self._network.base_mva
+        return terminals.ravel(), weight.ravel()
 
     def _weighted_power(self, terminals: Ints, weight: Complexes) -> Floats:
         """Return the sensitivities of Σ Re(weight I), where each weight turns with its voltage."""

@@ -123,7 +123,7 @@ class Regulating:
             return False
         [power] = power_mva(point, [own.terminal])
         weight = {"p_mw": 1 + 0j, "q_mvar": -1j}.get(compounding.quantity)
-        voltage, by_voltage = abs(point.voltage[point.network.terminals.node[own.terminal]]), 0.0
+        voltage, by_voltage = point.mean_magnitude[point.network.terminals.node[own.terminal]], 0.0
         if weight is None:  # The current is |S| / (√3 U).
             weight = np.exp(-1j * np.angle(power)) / (math.sqrt(3) * own.kv * voltage)
             by_voltage = -(weight * power).real / voltage * (compounding.side == controller.side)

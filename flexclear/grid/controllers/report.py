@@ -27,14 +27,14 @@ class ControllerReport:
     """Which of a grid's controllers act in one session."""
 
     def __init__(
-        self, net: pandapowerNet, settings: GridSettings, held: Sequence[Positions], phases: int
+        self, net: pandapowerNet, settings: GridSettings, held: Sequence[Positions]
     ) -> None:
         """`held` has each period's elements that are free, or that an earlier session has set."""
         records, self._asked = kept_controllers(net), settings.run_controllers
         always_held = set.intersection(*map(set, held))
         # The controller of a free element is off, which is neither run nor left out.
         self._wanted = [each for each in runnable(records) if not always_held >= set(each.elements)]
-        self.run = count(self._wanted) if self._asked and phases == 1 else 0
+        self.run = count(self._wanted) if self._asked else 0
         # The readers of other formats keep no controller, and only report them.
         reported = (w for w in kept_warnings(net) or () if _NOT_RUN in w.message.lower())
         unread = sum(max(warning.count, 1) for warning in reported)
@@ -45,13 +45,10 @@ class ControllerReport:
     def warnings(self, topologies: Iterable[Topology]) -> Iterator[GridWarning]:
         """Yield what the file's own warnings do not say, given the validated topologies."""
         if self._wanted and not self.run:
-            fix = "Set run_controllers to let them act."
-            if self._asked:
-                fix = "They do not go with three phases. Set phases to 1 to let them act."
             yield GridWarning.about(
                 LEFT_OUT,
                 f"Controllers are not run ({listed(self._wanted)}): taps and setpoints stay as the "
-                f"file gives them. {fix}",
+                "file gives them. Set run_controllers to let them act.",
                 acted_on(self._wanted),
             )
         if self._asked and self._has_none:

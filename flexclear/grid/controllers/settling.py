@@ -102,7 +102,7 @@ class Settling:
         reach = 2 * self._plant.units.damping.max(initial=1)
         point, drift = start, np.full(len(nodes), np.inf)
         for number in range(_MAX_ROUNDS):
-            magnitude = point.magnitude
+            magnitude = point.mean_magnitude
             self._restless = _regulate(regulating, point, magnitude)
             moved = bool(self._restless)
             may_move = moved or any(
@@ -117,7 +117,7 @@ class Settling:
             if (solved := flow(self._positions(), self._outputs.given, point)) is None:
                 return None
             point = solved
-            drift = np.abs(point.magnitude - magnitude)[nodes] + (np.inf if moved else 0)
+            drift = np.abs(point.mean_magnitude - magnitude)[nodes] + (np.inf if moved else 0)
         self._outputs.note_slopes(point, inverters)
         return point
 

@@ -37,7 +37,7 @@ class Station:
 
     def gap(self, point: OperatingPoint) -> tuple[float, Gauge]:
         """Return how far it is from its setpoint, and what that depends on."""
-        own, voltage = self.controller, abs(point.voltage[self._node])
+        own, voltage = self.controller, point.mean_magnitude[self._node]
         droop, by_voltage, offset = own.droop_mvar_per_pu, 0.0, own.setpoint
         if own.holds == "voltage":
             by_voltage, by_power = 1.0, 1j / droop if droop else 0j

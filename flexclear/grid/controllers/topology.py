@@ -82,8 +82,9 @@ class ControlledTopology(Topology):
             return demand
         units, rows = self._units.in_tables[table]
         forecast = self._outputs(self.snapshot(snapshot.period))
-        beyond = self._units.drawn(self._units.growth(forecast) - forecast)[units]
-        return demand + sparse.csr_array((beyond, (self._units.section[units], rows)), demand.shape)
+        beyond = self._units.drawn(self._units.growth(forecast) - forecast)[:, units]
+        where = self._units.phase_sections[:, units].ravel(), np.tile(rows, len(beyond))
+        return demand + sparse.csr_array((beyond.ravel(), where), demand.shape)
 
     def network_at(self, positions: Positions) -> Network:
         """Return the equations with these taps and shunts moved, by whole steps or not."""

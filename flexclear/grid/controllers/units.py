@@ -37,6 +37,9 @@ class Units:
         self.elements = [element for _, _, element, _ in live]
         self.section = np.array([section for *_, section in live], dtype=np.int64)
         self.node = network.section_node[self.section]
+        self.phase_sections = network.each_phase(self.section)
+        """Phases by units. A unit's output is shared equally among them."""
+        self._phase_nodes = network.each_phase(self.node)
         self._sections, self._base_mva = network.sections, network.base_mva
         signs = [1 if each.startswith("sgen.") else -1 for each in self.elements]
         self._injects = np.array([places.number(e, "scaling") for e in self.elements]) * signs
@@ -73,10 +76,15 @@ class Units:
         """Return which units follow a curve at this level."""
         return self._levels[level]
 
+    def seen(self, by_node: Floats) -> Floats:
+        """Return each unit's voltage, or its change: the mean over the phases."""
+        seen: Floats = by_node[self._phase_nodes].mean(axis=0)
+        return seen
+
     def wanted(self, forecast: Complexes, magnitude: Floats) -> Complexes:
         """Return the outputs that the curves ask for, at these node voltages."""
         power = np.maximum(forecast.real, 0) / self._rating
-        reactive, voltage = forecast.imag / self._rating, magnitude[self.node]
+        reactive, voltage = forecast.imag / self._rating, self.seen(magnitude)
         for law, ranges, own in self._rules:
             by = {"power": power[own], "voltage": voltage[own]}
             given = _by_law(law, by[law.by], by["power"]) if law else reactive[own]
@@ -95,19 +103,18 @@ class Units:
 
     def growth(self, forecast: Complexes) -> Complexes:
         """Return how each wanted output changes with a factor on its forecast, at 1 pu."""
-        nominal = np.ones(self.node.max(initial=0) + 1)
+        nominal = np.ones(self._phase_nodes.max(initial=0) + 1)
         more, less = (self.wanted(forecast * (1 + by), nominal) for by in (_NUDGE, -_NUDGE))
         return (more - less) / (2 * _NUDGE)
 
     def drawn(self, outputs: Complexes) -> Complexes:
-        """Return the demand of each unit at these outputs, in per unit."""
-        drawn: Complexes = -outputs * self._injects / self._base_mva
-        return drawn
+        """Return the demand of each unit at these outputs, in per unit, as phases by units."""
+        return -self._by_phase(outputs) / self._base_mva
 
     def injection(self, outputs: Complexes) -> Complexes:
         """Return the MW and Mvar that these outputs inject at each section."""
         injected = np.zeros(self._sections, dtype=complex)
-        np.add.at(injected, self.section, outputs * self._injects)
+        np.add.at(injected, self.phase_sections, self._by_phase(outputs))
         return injected
 
     def with_change(self, demand: Demand, change: Complexes) -> Demand:
@@ -117,14 +124,22 @@ class Units:
         return Demand(terms)
 
     def with_slopes(self, demand: Demand, slopes: Complexes, magnitude: Floats) -> Demand:
-        """Return a demand that is the same at these node voltages, and has these slopes too."""
+        """Return a demand that is the same at these node voltages, and has these slopes too.
+
+        Each phase gets its slope from its own voltage, which is near enough for a linearisation.
+        """
         if not slopes.any():
             return demand
         terms = np.zeros((3, self._sections), dtype=complex)
         terms[: len(demand.terms)] = demand.terms
-        terms[0] += self.injection(slopes * (magnitude[self.node] - 1)) / self._base_mva
+        terms[0] += self.injection(slopes * (magnitude[self._phase_nodes] - 1)) / self._base_mva
         terms[1] -= self.injection(slopes) / self._base_mva
         return Demand(terms)
+
+    def _by_phase(self, outputs: Complexes) -> Complexes:
+        shares = np.full(self.phase_sections.shape, 1 / len(self.phase_sections))
+        injected: Complexes = outputs * self._injects * shares
+        return injected
 
     def _saturated(self, outputs: Complexes) -> Complexes:
         most, first = self._max_mva, self._reactive_first

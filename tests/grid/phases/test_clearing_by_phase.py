@@ -3,6 +3,7 @@
 import numpy as np
 import pandapower as pp
 import pytest
+from pandapower.control.controller.DERController import DERController, QModels
 
 from flexclear import InputError, clear
 from flexclear.analysis.estimates import estimate_needs
@@ -11,6 +12,7 @@ from flexclear.grid.phases.requirements import choose_phases, obstacles
 from flexclear.grid.snapshot import Connection
 from flexclear.grid.summary import summarise
 from tests.support.cases import accepted, grid_case, missing, offer
+from tests.support.controlled import saved
 from tests.support.unbalanced import by_runpp_3ph, street
 
 LINE_1, BUSES = 1, slice(5, None)
@@ -188,3 +190,21 @@ def test_the_model_follows_the_grid_the_assets_and_the_setting():
         True,
         ("gen.0",),
     )
+
+
+def test_controllers_follow_the_mean_of_the_three_voltages():
+    net = street()
+    pp.create_sgen(net, 3, 0.003, sn_mva=0.02, type="wye")
+    pp.control.DiscreteTapControl(net, 0, 1.04, 1.07)
+    curve = {"vm_points_pu": [1.0, 1.1], "q_points_pu": [0, -0.5]}
+    DERController(net, [0], q_model=QModels.QModelQVCurve(curve))
+    case = market(grid={"run_controllers": True, "min_vm_pu": 0.98, "max_loading_percent": 120})
+    result = clear(case.with_files({"grid.json": saved(net)}))
+
+    net.controller, net.trafo["tap_pos"], net.sgen["q_mvar"] = net.controller[:0], -1, -0.0037
+    for _ in range(2):
+        after = judged(result, net)[0][:, BUSES]
+        net.sgen["q_mvar"] = -0.02 * 5 * (after[:, 3].mean() - 1)
+    assert 1.04 < after[:, 1].mean() < 1.07
+    assert after.min() == pytest.approx(0.98, abs=2e-5)
+    assert result.validation.verdict.endswith("phase by phase, with controllers running")
