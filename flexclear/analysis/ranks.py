@@ -114,7 +114,8 @@ class RankMonitor:
 def _places(price: Floats, relief: Floats) -> Ints:
     """Return each offer's place by its price per relief, to the cent. With no relief it is last."""
     per_relief = np.divide(price, relief, np.full(len(price), np.inf), where=relief > 0).round(2)
-    return np.searchsorted(np.sort(per_relief), per_relief) + 1
+    places: Ints = np.searchsorted(np.sort(per_relief), per_relief) + 1
+    return places
 
 
 def _standing(price: float, share: float, place: int) -> Standing:
