@@ -20,6 +20,7 @@ from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.program.milp import Deadline, MilpStrategy
 from flexclear.clearing.search.classical import ClassicalMethod
 from flexclear.clearing.search.outcome import SearchOutcome
+from flexclear.clearing.search.regime_search import RegimeSearch, has_stepping_controllers
 from flexclear.clearing.search.successive_lp import SuccessiveLp, cost_of
 from flexclear.clearing.validation.power_flow import Validations, is_confirmed, validate_dispatch
 from flexclear.clearing.validation.risk import Risks, assess_risks
@@ -36,7 +37,7 @@ _MAX_CORRECTIONS = 2
 
 Progress = Callable[[str, int, int], None]
 """A callback that is given the step's name, how many periods are done, and how many there are."""
-_Method = SuccessiveLp | ClassicalMethod
+_Method = SuccessiveLp | RegimeSearch | ClassicalMethod
 
 
 class Checked(NamedTuple):
@@ -100,8 +101,15 @@ class Market:
         """Set up the session's method for some coupled periods."""
         price = self.session.counter_trade_price
         prices = None if price is None else by_period([price], self.session.periods)[0]
-        model = MarketModel(group, self.book, prices, strategy, self._observer)
-        return ClassicalMethod(model) if self.session.method == "classical" else SuccessiveLp(model)
+
+        def model(own: CoupledPeriods) -> MarketModel:
+            return MarketModel(own, self.book, prices, strategy, self._observer)
+
+        if self.session.method == "classical":
+            return ClassicalMethod(model(group))
+        if has_stepping_controllers(group):
+            return RegimeSearch(group, lambda own: SuccessiveLp(model(own)))
+        return SuccessiveLp(model(group))
 
 
 class Procurement:
