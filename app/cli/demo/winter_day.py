@@ -13,6 +13,7 @@ from flexclear.grid.runpp import quiet_pandapower
 from flexclear.model.arrays import Floats
 from flexclear.model.case import Case
 from flexclear.model.terms import Timeline
+from flexclear.model.uncertainty import DeliveryShare
 
 ZONE = "Europe/Berlin"
 _PEAK_GROWTH = 1.36
@@ -27,13 +28,42 @@ class _Fleet:
     share: float
     """An asset's capacity, as a share of the peak load at its bus."""
     prices: tuple[float, float]
+    delivery: DeliveryShare
 
 
 _FLEETS = (
-    _Fleet("Black Forest Heat", "heat_pump", "Heat pumps", 0.25, (60, 150)),
-    _Fleet("Ortenau Charging", "ev_charging", "Chargers", 0.3, (45, 190)),
-    _Fleet("Rhine Storage", "battery", "Battery", 0.5, (110, 260)),
-    _Fleet("Kinzig Industry Pool", "load", "Works", 0.4, (150, 340)),
+    _Fleet(
+        "Black Forest Heat",
+        "heat_pump",
+        "Heat pumps",
+        0.25,
+        (60, 150),
+        DeliveryShare(mean=0.93, spread=0.08),
+    ),
+    _Fleet(
+        "Ortenau Charging",
+        "ev_charging",
+        "Chargers",
+        0.3,
+        (45, 190),
+        DeliveryShare(mean=0.85, spread=0.15),
+    ),
+    _Fleet(
+        "Rhine Storage",
+        "battery",
+        "Battery",
+        0.5,
+        (110, 260),
+        DeliveryShare(mean=0.99, spread=0.02),
+    ),
+    _Fleet(
+        "Kinzig Industry Pool",
+        "load",
+        "Works",
+        0.4,
+        (150, 340),
+        DeliveryShare(mean=0.97, spread=0.05),
+    ),
 )
 
 
@@ -59,7 +89,8 @@ def winter_case(day: date, seed: int = 0) -> tuple[Case, dict[str, dict[str, Any
         fleet, name = _FLEETS[row % len(_FLEETS)], f"asset-{row}"
         capacity = round(fleet.share * loads.p_mw.iloc[row] * _PEAK_GROWTH, 3)
         free = capacity * np.minimum(shapes[:, row] / _PEAK_GROWTH, 1)
-        assets.append({"id": name, "provider": fleet.provider, "bus": int(net.load.bus.iloc[row])})
+        place = {"id": name, "provider": fleet.provider, "bus": int(net.load.bus.iloc[row])}
+        assets.append(place | {"delivery": fleet.delivery})
         offers.append(
             {
                 "id": f"{fleet.label} {row + 1}",
@@ -81,7 +112,16 @@ def winter_case(day: date, seed: int = 0) -> tuple[Case, dict[str, dict[str, Any
         {
             "format": 1,
             "session": dict(timeline) | {"shortfall_price": 100_000},
-            "grid": {"file": "grid.json.gz", "forecast": "forecast.csv", "min_vm_pu": 0.95},
+            "grid": {
+                "file": "grid.json.gz",
+                "forecast": "forecast.csv",
+                "min_vm_pu": 0.96,
+                "max_vm_pu": 1.05,
+                "uncertainty": {"confidence": 0.95, "load": {"common": 0.02, "own": 0.05}},
+                "controls": [
+                    {"elements": [f"trafo.{index}"], "step_cost": 2} for index in net.trafo.index
+                ],
+            },
             "assets": assets,
             "requests": [],
             "offers": offers,
