@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo
 
@@ -28,7 +29,8 @@ from app.cli.remote import (
 from app.cli.reporting import printable
 
 if TYPE_CHECKING:
-    from flexclear.client.replies import SessionView
+    from flexclear import Client
+    from flexclear.client.replies import ForecastView, FurtherForecastView, SessionView
 
 __all__ = ["Url", "daily"]
 
@@ -150,6 +152,7 @@ def forecast(
     file: TableFile,
     url: Url,
     api_key: KeyOption,
+    name: Annotated[str | None, typer.Option(help="Makes it a further one, like high.")] = None,
     dry_run: DryRunFlag = False,
     decimal: DecimalOption = None,
     date_order: DateOrderOption = None,
@@ -163,13 +166,11 @@ def forecast(
     options |= {"encoding": encoding, "sheet": sheet, "dry_run": dry_run}
     with connected(url, api_key, options) as market:
         if target.startswith("cal_"):
-            kept = market.upload_calendar_forecast(target, file, **options)
+            kept = market.upload_calendar_forecast(target, file, name=name, **options)
             show(kept, as_json, "calendar,from,until", [(target, kept.starts, kept.ends)])
             notes = kept.notes
         else:
-            session = market.upload_forecast(target, file, **options)
-            seen = session.buyer.forecast if session.buyer else None
-            assert seen, "its host sees what a forecast shows"
+            seen = _forecast_for_session(market, target, file, name, options)
             row = (target, seen.violations, len(seen.unsolved_periods))
             show(seen, as_json, "session,violations,periods with no power flow", [row])
             notes = seen.notes
@@ -178,6 +179,18 @@ def forecast(
 
 
 daily.command(rich_help_panel=_PANEL)(readings)
+
+
+def _forecast_for_session(
+    market: "Client", session: str, file: Path, name: str | None, options: dict[str, Any]
+) -> "ForecastView | FurtherForecastView":
+    if name is not None:
+        stored = market.upload_further_forecast(session, file, name=name, **options)
+        return next(each for each in stored if each.name == name)
+    buyer = market.upload_forecast(session, file, **options).buyer
+    assert buyer
+    assert buyer.forecast, "its host sees what a forecast shows"
+    return buyer.forecast
 
 
 def _local(time: datetime | None, session: "SessionView") -> str:

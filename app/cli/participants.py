@@ -10,7 +10,7 @@ from app.cli.reporting import CommandError
 from app.core.schemas import only
 from flexclear import Client
 from flexclear.formats.unpack import faults_in
-from flexclear.model.case import Asset, Case, Offer, Request
+from flexclear.model.case import Asset, Case, Grid, Offer, Request
 from flexclear.model.errors import InputError
 from flexclear.model.fields import MAX_MW, per_period
 from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
@@ -122,10 +122,8 @@ class CaseParticipants:
         if case.session.forwarding:
             new["forward_to"] = self._admit("Balancing market", "tso").id
         session = self.host.create_session(**new).id
-        if grid and grid.forecast:
-            with faults_in(grid.forecast):
-                reading = case.tables.model_dump()
-                self.host.upload_forecast(session, case.file(grid.forecast), **reading)
+        if grid:
+            _upload_forecasts(self.host, session, case, grid)
         names: dict[str, str] = {}
         for buyer, party in self.buyers.items():
             if own := [each for each in case.requests if self._buyer_of(each) == buyer]:
@@ -243,6 +241,16 @@ class CaseParticipants:
             dso.approve_asset(registered, impact_factors={})
         for cap in _windows(asset.cap or Capacity(), timeline):
             dso.cap_asset(registered, reason="As in the case.", **cap)
+
+
+def _upload_forecasts(host: Client, session: str, case: Case, grid: Grid) -> None:
+    if grid.forecast:
+        with faults_in(grid.forecast):
+            host.upload_forecast(session, case.file(grid.forecast), **case.tables.model_dump())
+    for name, file in grid.further_forecasts.items():
+        reading = grid.further_forecast_tables.get(name, case.tables).model_dump()
+        with faults_in(file):
+            host.upload_further_forecast(session, case.file(file), name=name, **reading)
 
 
 def _windows(cap: Capacity, timeline: Timeline) -> Iterator[dict[str, Any]]:

@@ -1021,6 +1021,7 @@ class Operations:
         file: File,
         *,
         dry_run: bool = False,
+        name: str | None = None,
         decimal: Literal["point", "comma"] | None = None,
         date_order: Literal["dmy", "mdy"] | None = None,
         timezone: str | None = None,
@@ -1036,6 +1037,7 @@ class Operations:
             calendar_id,
             query={
                 "dry_run": dry_run,
+                "name": name,
                 "decimal": decimal,
                 "date_order": date_order,
                 "timezone": timezone,
@@ -1050,6 +1052,18 @@ class Operations:
         """For its host."""
         return self._connection.pages(
             replies.CalendarForecastView, "GET", "/calendars/{}/forecasts", calendar_id
+        )
+
+    def remove_calendar_forecast(
+        self, calendar_id: str, *, name: str
+    ) -> replies.CalendarForecastView:
+        """Its host drops a further forecast. The sessions that have taken it keep it."""
+        return self._connection.one(
+            replies.CalendarForecastView,
+            "DELETE",
+            "/calendars/{}/further-forecasts",
+            calendar_id,
+            query={"name": name},
         )
 
     def keep_standing_offer(

@@ -277,6 +277,8 @@ class CalendarForecastView(Reply):
     """A forecast that a calendar's sessions draw on."""
 
     id: str
+    name: str | None
+    """Of a further forecast. Null for the main one."""
     starts: datetime
     ends: datetime
     created_at: datetime

@@ -13,10 +13,11 @@ import psycopg
 import pytest
 import redis
 import yaml
+from pandapower.control import DiscreteTapControl
 
 from app.core.broker import LIVE_QUEUE, STUDY_QUEUE, Broker
 from flexclear import Result, clear
-from tests.support.cases import four_offers, grid_case, need, offer, write_case
+from tests.support.cases import forecast_csv, four_offers, grid_case, need, offer, write_case
 from tests.support.grids import feeder
 from tests.support.market import Market, awarded
 from tests.support.samples import on_a_shared_grid, with_all_conditions
@@ -61,9 +62,35 @@ def test_play_gives_what_clear_gives_again_and_again(stack, tmp_path):
     assert [s.request for s in expected.shortfalls] == ["line.1"]
 
 
+def at_a_confidence():
+    """With a free tap, a controller that is left out, a high forecast, and too little on offer."""
+    net, offers = feeder(), [offer("b", 0.4, 60, bus=3), offer("a", 0.4, 80, bus=3)]
+    DiscreteTapControl(net, 0, 1.04, 1.06)
+    grid = {
+        "uncertainty": {"load": {"common": 0.02, "own": 0.03}},
+        "controls": [{"elements": ["trafo.0"], "step_cost": 1}],
+        "further_forecasts": {"high": "high.csv"},
+        "detect_needs": True,
+    }
+    return grid_case(
+        net,
+        offers,
+        [{"id": "far end", "element": "line.1"}],
+        forecast={"load.1.p_mw": [3.8, 5]},
+        grid=grid,
+        assets={"b": {"delivery": {"mean": 0.8, "spread": 0.1}}},
+    ).with_files({"high.csv": forecast_csv({"load.2.p_mw": [1, 4]})})
+
+
 @pytest.mark.parametrize(
     "build",
-    [four_offers, partial(four_offers, "multi_level"), with_all_conditions, on_a_shared_grid],
+    [
+        four_offers,
+        partial(four_offers, "multi_level"),
+        with_all_conditions,
+        on_a_shared_grid,
+        at_a_confidence,
+    ],
 )
 def test_play_takes_conditions_and_several_buyers(production, tmp_path, build):
     case = build()

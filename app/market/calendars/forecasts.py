@@ -17,6 +17,7 @@ from app.market.sessions.access import delivers_during
 from app.market.sessions.models import MarketSession
 from app.register.grids import service as grids
 from app.register.grids.analysis import tidy_forecast
+from flexclear.model.case import MAX_FURTHER_FORECASTS
 from flexclear.model.errors import InputError
 from flexclear.model.table_options import TableOptions
 
@@ -24,9 +25,12 @@ _KEPT = timedelta(days=7)
 
 
 def upload(
-    context: Context, calendar_id: str, data: bytes, options: TableOptions
+    context: Context, calendar_id: str, data: bytes, options: TableOptions, name: str | None = None
 ) -> CalendarForecastView:
-    """Store a forecast for any time interval, and queue an update of the open sessions in it."""
+    """Store a forecast for any time interval, and queue an update of the open sessions in it.
+
+    With a name, it is a further forecast.
+    """
     with context.reading_ahead() as ahead:
         terms = service.as_host(ahead, calendar_id).terms
         if (grid := terms.session.grid) is None:
@@ -42,9 +46,13 @@ def upload(
     if ends <= context.now():
         raise InputError.at("column 'time'", f"it ended at {ends.isoformat()}; check the dates")
     lock(context.db, calendar_id)
+    if name and len({name, *further_names(context, calendar_id)}) > MAX_FURTHER_FORECASTS:
+        most = f"a calendar takes {MAX_FURTHER_FORECASTS} further forecasts at most"
+        raise InputError.at("name", f"{most}; remove one, or renew one by giving its name")
     forecast = CalendarForecast(
         id=new_id("fct"),
         calendar_id=calendar_id,
+        name=name,
         starts=starts,
         ends=ends,
         content=content,
@@ -62,6 +70,24 @@ def list_of(context: Context, calendar_id: str, paging: Paging) -> Page[Calendar
     """List a calendar's forecasts to its host."""
     query = select(CalendarForecast).filter_by(calendar_id=service.as_host(context, calendar_id).id)
     return paging.fetch(context.db, query, CalendarForecast.id, CalendarForecastView.model_validate)
+
+
+def further_names(context: Context, calendar_id: str) -> list[str]:
+    """Return the names of a calendar's further forecasts that have not ended."""
+    names = select(CalendarForecast.name).filter_by(calendar_id=calendar_id).distinct()
+    found = context.db.scalars(names.where(CalendarForecast.ends > context.now()))
+    return sorted(filter(None, found))
+
+
+def remove_further(context: Context, calendar_id: str, name: str) -> CalendarForecastView:
+    """Drop all uploads of a further forecast, and return the newest. Sessions keep their copies."""
+    lock(context.db, service.as_host(context, calendar_id).id)
+    own = select(CalendarForecast).filter_by(calendar_id=calendar_id, name=name)
+    if not (uploads := context.db.scalars(own.order_by(CalendarForecast.id)).all()):
+        raise InputError.at("name", "the calendar has no further forecast of this name; list them")
+    for each in uploads:
+        context.db.delete(each)
+    return CalendarForecastView.model_validate(uploads[-1])
 
 
 def forget_old_forecasts(context: Context) -> None:

@@ -45,6 +45,8 @@ class CalendarForecast(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     calendar_id: Mapped[str] = mapped_column(ForeignKey("calendars.id"), index=True)
+    name: Mapped[str | None]
+    """Of a further forecast. None for the main one."""
     starts: Mapped[datetime]
     ends: Mapped[datetime]
     content: Mapped[bytes] = mapped_column(deferred=True)

@@ -1,6 +1,8 @@
 """Routes for calendars, their forecasts and standing offers."""
 
-from fastapi import APIRouter, Response
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
 
 from app.core.errors import ConflictError, TooLargeError
 from app.core.http.parameters import (
@@ -29,6 +31,7 @@ from app.register.participants.auth import (
     FspCall,
     FspCreation,
 )
+from flexclear.model.fields import Name
 
 router = APIRouter(tags=["calendars"])
 
@@ -75,10 +78,11 @@ def upload_calendar_forecast(
     data: FileBody,
     options: Reading,
     dry_run: DryRun = False,
+    name: Annotated[Name | None, Query(description="Makes it a further one, like `high`.")] = None,
 ) -> Response:
     """Its host uploads a forecast for any stretch of time. Each session takes the newest."""
     return call.with_dry_run(dry_run).create(
-        lambda c: forecasts.upload(c, calendar_id, data, options)
+        lambda c: forecasts.upload(c, calendar_id, data, options, name)
     )
 
 
@@ -88,6 +92,14 @@ def list_calendar_forecasts(
 ) -> Response:
     """For its host."""
     return call.read(lambda c: forecasts.list_of(c, calendar_id, paging))
+
+
+@router.delete(f"{_ONE}/further-forecasts", response_model=CalendarForecastView)
+def remove_calendar_forecast(
+    call: BuyerOrOperatorCall, calendar_id: PathId, name: Name
+) -> Response:
+    """Its host drops a further forecast. The sessions that have taken it keep it."""
+    return call.change(lambda c: forecasts.remove_further(c, calendar_id, name))
 
 
 @router.post(

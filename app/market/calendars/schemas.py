@@ -88,6 +88,8 @@ class CalendarForecastView(View):
     """A forecast that a calendar's sessions draw on."""
 
     id: str
+    name: str | None = None
+    """Of a further forecast. Null for the main one."""
     starts: datetime
     ends: datetime
     created_at: datetime

@@ -1,5 +1,6 @@
 """Create and change a session, which also enters contracts' offers and estimates needs anew."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +13,8 @@ from app.market.sessions import access
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.market.sessions.service import build, gate_faults
 from app.market.sessions.setup import resolved_settings, settings_faults
-from app.register.grids.analysis import PowerFlowInput
+from app.register.grids.analysis import ForecastUpload, PowerFlowInput
+from app.workflows.sessions.further_forecasts import with_further
 from app.workflows.sessions.views import view
 from flexclear.model.errors import InputError, refuse
 from flexclear.model.table_options import TableOptions
@@ -60,13 +62,17 @@ def set_forecast(
     data: bytes,
     options: TableOptions,
     version: int | None = None,
+    further: Mapping[str, bytes] | None = None,
 ) -> SessionView:
-    """Store or replace the forecast, and estimate the needs again."""
+    """Store or replace the forecast, with any further ones, and estimate the needs again."""
     with context.reading_ahead() as ahead:
         options = access.get_as_buyer(ahead, session_id).reading(options)
-    reassessment = Reassessment(
-        context, session_id, partial(replace, forecast=data, options=options)
-    )
+    uploads = {name: ForecastUpload(each, options) for name, each in (further or {}).items()}
+
+    def with_them(basis: PowerFlowInput) -> PowerFlowInput:
+        return with_further(uploads, replace(basis, forecast=data, options=options))
+
+    reassessment = Reassessment(context, session_id, with_them)
     session = access.for_preparing(context, session_id)
     require_version(session.version, version)
     reassessment.store(session)

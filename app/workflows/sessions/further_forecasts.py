@@ -1,6 +1,7 @@
 """A session's further forecasts, such as a high and a low one, under which the limits must hold."""
 
 from dataclasses import replace
+from functools import partial
 
 from app.core.context import Context
 from app.core.errors import require_found
@@ -33,15 +34,17 @@ def store(
     """Add a further forecast or replace the one of that name, and estimate the needs again."""
     with context.reading_ahead() as ahead:
         upload = ForecastUpload(data, access.get_as_buyer(ahead, session_id).reading(options))
-
-    def with_it(basis: PowerFlowInput) -> PowerFlowInput:
-        further = basis.further_forecasts | {name: upload}
-        if len(further) > MAX_FURTHER_FORECASTS:
-            most = f"a session takes {MAX_FURTHER_FORECASTS} further forecasts at most"
-            raise InputError.at("name", f"{most}; remove one, or replace one by giving its name")
-        return replace(basis, further_forecasts=further)
-
+    with_it = partial(with_further, {name: upload})
     return _apply(context, session_id, Reassessment(context, session_id, with_it))
+
+
+def with_further(uploads: dict[str, ForecastUpload], basis: PowerFlowInput) -> PowerFlowInput:
+    """Add further forecasts to a session's, in place of those with the same names."""
+    further = basis.further_forecasts | uploads
+    if len(further) > MAX_FURTHER_FORECASTS:
+        most = f"a session takes {MAX_FURTHER_FORECASTS} further forecasts at most"
+        raise InputError.at("name", f"{most}; remove one, or replace one by giving its name")
+    return replace(basis, further_forecasts=further)
 
 
 def remove(context: Context, session_id: str, name: str) -> FurtherForecastList:

@@ -8,7 +8,7 @@ import pytest
 
 from app.market.calendars.schedule import Schedule
 from app.workflows.tick import tick
-from tests.support.market import awarded, bid
+from tests.support.market import awarded, bid, told
 
 NEED = {"point": "zone", "direction": "up", "quantity": 1}
 
@@ -112,12 +112,17 @@ def test_a_day_runs_from_the_newest_forecast_to_orders_with_no_one_clicking(mark
     market.dso.post(f"{calendar}/forecasts", forecast(midnight + timedelta(hours=5), [1, 1, 4]))
     market.work()
     session = latest(market)
+    for name, loads in {"high": [1] * 23 + [4], "short": [4], "dropped": [4] * 24}.items():
+        market.dso.post(f"{calendar}/forecasts", forecast(midnight, loads), name=name)
+    market.dso.call("DELETE", f"{calendar}/further-forecasts", name="dropped")
+    market.work()
+    assert "without the forecast 'short'" in told(market.dso, "calendar.failed")[0]
     clock.advance(days=1)
     market.work()
 
     result = market.dso.get(f"{session}/result")
     assert ([a["period"] for a in result["activations"]], result["validation"]["secure"]) == (
-        [7],
+        [7, 23],
         True,
     )
     assert market.fsp.items("/orders")[0]["starts"] == "2031-01-14T06:00:00Z"

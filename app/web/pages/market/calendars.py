@@ -25,6 +25,7 @@ from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count, moment, typed
 from app.workflows.sessions import views
 from flexclear.model.errors import Fault, InputError
+from flexclear.model.fields import Model, Name
 from flexclear.model.measures import Control
 from flexclear.model.names.elements import element_label
 from flexclear.model.terms import GridSettings
@@ -33,6 +34,10 @@ from flexclear.model.uncertainty import percent
 router = APIRouter(prefix="/calendars")
 
 _LATEST = Paging(limit=10, newest_first=True)
+
+
+class _Further(Model):
+    name: Name | None = None
 
 
 @router.get("")
@@ -81,6 +86,7 @@ def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
             lost=service.lost_elements(context, stored) if is_host else [],
             sessions=[SessionHeading.of(context, each.id) for each in latest],
             forecasts=forecasts.list_of(context, calendar_id, _LATEST).items if is_host else [],
+            further=forecasts.further_names(context, calendar_id) if is_host else [],
             standing=standing.list_own(context, calendar_id, EVERYTHING).items,
             labels={asset.id: label_of(asset) for asset in own},
             usable=[a.id for a in own if a.status == "approved" and a.dso in stored.buyer_ids],
@@ -107,12 +113,23 @@ def upload_forecast(page: SignedIn, calendar_id: PathId) -> Response:
     again = partial(show_calendar, calendar_id=calendar_id)
     with page.writing(or_show=again, allow_dry_run=True) as context:
         form = page.form
-        kept = forecasts.upload(context, calendar_id, form.file("forecast"), read_options(form))
+        name = form.build(_Further, name=form.text("name")).name
+        data, options = form.file("forecast"), read_options(form)
+        kept = forecasts.upload(context, calendar_id, data, options, name)
         zone = service.get(context, calendar_id).terms.zone
         span = f"{moment(kept.starts, zone)} to {moment(kept.ends, zone)}"
         outcome = "sound, and not stored" if context.is_dry_run else "stored"
         notice = " ".join([f"The forecast for {span} is {outcome}.", *kept.notes])
         return page.done(f"/calendars/{calendar_id}", notice)
+
+
+@router.post("/{calendar_id}/further-forecasts/remove")
+def remove_forecast(page: SignedIn, calendar_id: PathId) -> Response:
+    """Drop a further forecast."""
+    with page.writing(or_show=partial(show_calendar, calendar_id=calendar_id)) as context:
+        name = page.form.build(_Further, name=page.form.raw("name")).name
+        forecasts.remove_further(context, calendar_id, name or "")
+        return page.done(f"/calendars/{calendar_id}", "Later sessions go without it.")
 
 
 @router.post("/{calendar_id}/offers")
