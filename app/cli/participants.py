@@ -122,12 +122,12 @@ class CaseParticipants:
         if case.session.forwarding:
             new["forward_to"] = self._admit("Balancing market", "tso").id
         session = self.host.create_session(**new).id
-        if grid:
-            _upload_forecasts(self.host, session, case, grid)
         names: dict[str, str] = {}
         for buyer, party in self.buyers.items():
             if own := [each for each in case.requests if self._buyer_of(each) == buyer]:
                 names |= self._request(party.api, session, own, case)
+        if grid:  # Only now, or a forecast would detect a need where a request is to hold.
+            _upload_forecasts(self.host, session, case, grid)
         return session, names
 
     def bid(self, case: Case, session: str) -> dict[str, str]:
