@@ -84,8 +84,12 @@ class _Types:
         lines = [f"class {name}({base}):", _docstring(schema["description"], 4), ""]
         for field, own in schema["properties"].items():
             kind = self.of(own, qualified=False)
-            is_marked = self._is_input and field in schema.get("required", ())
-            lines.append(f"    {field}: {f'Required[{kind}]' if is_marked else kind}")
+            is_required = field in schema.get("required", ())
+            if self._is_input and is_required:
+                kind = f"Required[{kind}]"
+            elif not (self._is_input or is_required) and kind.endswith(" | None"):
+                kind += " = None"  # A reply may leave it out.
+            lines.append(f"    {field}: {kind}")
             lines += [_docstring(own["description"], 4)] if "description" in own else []
         self._classes[name] = "\n".join(lines)
 

@@ -101,7 +101,8 @@ class CaseParticipants:
         if self._plan.areas:
             with faults_in("grid"):
                 self._share_grid()
-        for row, asset in enumerate(case.assets):
+        # The platform's ids then sort like the case's, so each asset gets the same random draws.
+        for row, asset in sorted(enumerate(case.assets), key=lambda pair: pair[1].id):
             if asset.provider not in self.providers:
                 self.providers[asset.provider] = self._admit(asset.provider, "fsp")
             with faults_in(f"assets[{row}]"):

@@ -35,7 +35,7 @@ class Activation(Reply):
     """MW (Mvar), rounded to one watt."""
     payment: float
     """All that the provider gets for it, rounded to the cent."""
-    price: float | None
+    price: float | None = None
     """Per MWh, by the session's pricing rule. The mean, over segments and levels."""
     make_whole: float
     """The part of the payment that lifts it from that price to what the offer asked."""
@@ -58,17 +58,17 @@ class AreaView(Reply):
 class AssetAvailability(Reply):
     """What an asset has free during a session before any award, and its baseline."""
 
-    max_up: float | list[float] | None
+    max_up: float | list[float] | None = None
     """MW that all of its upward offers share."""
-    max_down: float | list[float] | None
+    max_down: float | list[float] | None = None
     """MW that all of its downward offers share."""
-    max_reactive: float | list[float] | None
+    max_reactive: float | list[float] | None = None
     """Mvar that all of its reactive offers share, in either direction."""
-    baseline_p_mw: float | list[float] | None
+    baseline_p_mw: float | list[float] | None = None
     """Injection is positive. Used with the rated MVA; left out, 0."""
-    baseline_q_mvar: float | list[float] | None
+    baseline_q_mvar: float | list[float] | None = None
     """Injection is positive. Used with the rated MVA; left out, 0."""
-    storage: Storage | None
+    storage: Storage | None = None
 
 
 class AssetEffect(Reply):
@@ -126,11 +126,11 @@ class AssetView(Reply):
     reason: str | None
     baseline: BaselineRule | None
     """Null where each product's rule holds."""
-    placement: Placement | None
+    placement: Placement | None = None
     """For the DSO and the operator."""
-    delivery: DeliveryFigure | None
+    delivery: DeliveryFigure | None = None
     holdings: list[HoldingView]
-    retires_at: datetime | None
+    retires_at: datetime | None = None
     version: int
     created_at: datetime
 
@@ -181,10 +181,10 @@ class BaselineRule(Reply):
     look_back_days: int
     x: int
     """The days that are averaged, or the peaks. For `rolling` and `regression`, the fewest days."""
-    y: int | None
+    y: int | None = None
     """The latest like days, of which `x_of_y` picks x. Left out, x."""
     pick: str
-    adjustment: str | None
+    adjustment: str | None = None
     """For `x_of_y`, from the hours that end at gate closure."""
     adjustment_cap: float
     """As a share of the baseline."""
@@ -207,7 +207,7 @@ class BaselineWorkings(Reply):
     """It rests on the provider's own figures, and the meter contradicts them."""
     sources: list[str]
     """Whose figures it rests on."""
-    fallback: str | None
+    fallback: str | None = None
     """What stood in for the rule, which found too few idle days."""
     power: list[float]
     """In each of the line's periods that is not wholly released."""
@@ -216,9 +216,9 @@ class BaselineWorkings(Reply):
 class Basis(Reply):
     """What a verdict rests on. The defaults are one exact forecast on a balanced grid."""
 
-    confidence: float | None
+    confidence: float | None = None
     """The one that was asked for."""
-    confidence_met: bool | None
+    confidence_met: bool | None = None
     """None if none was asked for, or the risk has not been assessed for the orders that stand."""
     further_forecasts: int
     controllers_run: bool
@@ -237,7 +237,7 @@ class BindingLimit(Reply):
     contingency: str | None
     shadow_price: float
     """What one more MWh of room would save."""
-    forecast: str | None
+    forecast: str | None = None
     """The further forecast in which it binds."""
 
 
@@ -247,7 +247,7 @@ class BuyerDetails(Reply):
     sees_all: bool
     """False for one of several buyers, whose indicators are those of its own part."""
     shortfall_price: float
-    counter_trade_price: float | list[float] | None
+    counter_trade_price: float | list[float] | None = None
     method: str
     time_limit_seconds: float | None
     review: bool
@@ -277,7 +277,7 @@ class CalendarForecastView(Reply):
     """A forecast that a calendar's sessions draw on."""
 
     id: str
-    name: str | None
+    name: str | None = None
     """Of a further forecast. Null for the main one."""
     starts: datetime
     ends: datetime
@@ -294,12 +294,12 @@ class CalendarView(Reply):
     """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
     weekdays: list[int]
     """Of delivery, with 1 for Monday."""
-    gate_time: str | None
+    gate_time: str | None = None
     """The local time at which the gate closes, `gate_days_ahead` of delivery."""
     gate_days_ahead: int
-    gate_minutes_ahead: int | None
+    gate_minutes_ahead: int | None = None
     """In place of `gate_time`: so long before each session's delivery."""
-    open_minutes: int | None
+    open_minutes: int | None = None
     """For how long a gate is open. Left out, a day, or an hour with `gate_minutes_ahead`."""
     id: str
     host: str
@@ -337,9 +337,9 @@ class ClearingPrice(Reply):
     period: int
     level: int | None
     """None where all levels clear together."""
-    product: str | None
-    direction: str | None
-    request: str | None
+    product: str | None = None
+    direction: str | None = None
+    request: str | None = None
     price: float
 
 
@@ -416,7 +416,7 @@ class Control(Reply):
     mode: str
     step_cost: float
     """The cost of one step between two periods."""
-    max_moves: int | None
+    max_moves: int | None = None
     """The most steps between periods, over the session. 0 asks for one position throughout."""
 
 
@@ -536,7 +536,7 @@ class DisputeView(Reply):
 
     id: str
     line: str
-    party: str | None
+    party: str | None = None
     """Who raised it."""
     reason: str
     state: str
@@ -550,17 +550,17 @@ class ElementState(Reply):
     """One element's loading or voltage in each period, in the intact grid."""
 
     element: str
-    name: str | None
+    name: str | None = None
     unit: str
     lower_limit: float | None
     upper_limit: float
     before: list[float | None]
     after: list[float | None]
-    band_before: Band | None
-    band_after: Band | None
+    band_before: Band | None = None
+    band_after: Band | None = None
     """Null unless a confidence is asked for."""
-    phase_before: list[str | None] | None
-    phase_after: list[str | None] | None
+    phase_before: list[str | None] | None = None
+    phase_after: list[str | None] | None = None
     """The worst phase, whose value is given. Null unless the grid is validated phase by phase."""
 
 
@@ -606,12 +606,12 @@ class Estimate(Reply):
 class EventData(Reply):
     """What an event is about. Read the rest from the API."""
 
-    session: str | None
-    calendar: str | None
-    contract: str | None
-    asset: str | None
-    statement: str | None
-    line: str | None
+    session: str | None = None
+    calendar: str | None = None
+    contract: str | None = None
+    asset: str | None = None
+    statement: str | None = None
+    line: str | None = None
     orders: list[str]
     sandbox: bool
     """It is about a trial, so nothing is to be delivered or paid."""
@@ -663,7 +663,7 @@ class Finding(Reply):
     """
 
     sweep: str
-    value: float | str | None
+    value: float | str | None = None
     indicators: Indicators
     largest_shortfalls_mw: dict[str, float]
     """The worst period of each request that is not met."""
@@ -717,7 +717,7 @@ class Forwarding(Reply):
     """Smaller offers are pooled up to this many MW."""
     step: float
     """A pool is rounded down to a multiple of this."""
-    max_price: float | None
+    max_price: float | None = None
     """Dearer offers do not go on."""
 
 
@@ -799,9 +799,9 @@ class HistoryEntry(Reply):
     session: str | None
     fields: list[str]
     """Those that were changed."""
-    state: str | None
+    state: str | None = None
     """In which the record was left."""
-    hash: str | None
+    hash: str | None = None
     """An offer's receipt, or the SHA-256 of a frozen case."""
 
 
@@ -832,7 +832,7 @@ class Indicators(Reply):
     activation_cost: float
     """What the providers are paid, or from a long-term auction can expect."""
     total_cost: float
-    """The activation cost, any counter-trades, and the shortfalls at their prices."""
+    """The activation cost, any counter-trades and tap steps, and the shortfalls at their prices."""
     requested_mwh: float
     """The sum over all needs. One activation can serve several, so less may be traded."""
     offered_mwh: float
@@ -842,15 +842,15 @@ class Indicators(Reply):
     traded_mvarh: float
     trades: int
     """One for each offer in each period in which some of it is bought."""
-    violations_before: int | None
-    violations_after: int | None
+    violations_before: int | None = None
+    violations_after: int | None = None
     """In the intact grid, all contingencies and all further forecasts together."""
-    share_of_violations_removed: float | None
+    share_of_violations_removed: float | None = None
     """From 0 to 1, or below if harm was done. None if there were none, or a power flow failed."""
-    cost_per_violation_removed: float | None
-    confidence: float | None
+    cost_per_violation_removed: float | None = None
+    confidence: float | None = None
     """The one that was asked for."""
-    confidence_met: bool | None
+    confidence_met: bool | None = None
     """None if none was asked for, or the risk has not been assessed for the orders that stand."""
     further_forecasts: int
     controllers_run: bool
@@ -859,13 +859,13 @@ class Indicators(Reply):
     balanced_only: bool
     controllers_hunt: bool
     """Some never settle, so their periods are not validated."""
-    highest_risk: float | None
+    highest_risk: float | None = None
     """Of any limit in any period, where a confidence is asked for."""
-    confidence_cost: float | None
+    confidence_cost: float | None = None
     """How much more it cost than clearing for the forecast alone."""
     elements_set: int
     """The DSO's own taps and shunts that must leave their given position at some time."""
-    measures_saving: float | None
+    measures_saving: float | None = None
     """How much less it cost than with those as given. It can be negative, if more needs are met."""
 
 
@@ -880,7 +880,7 @@ class IssuedKey(Reply):
     created_at: datetime
     revoked_at: datetime | None
     """When it stopped working, or will."""
-    key: str | None
+    key: str | None = None
     """The secret. It is shown once and never stored, so a replayed reply has none."""
 
 
@@ -897,7 +897,7 @@ class IssuedSubscription(Reply):
     """In a row. While there are any, `due_at` is the next attempt."""
     due_at: datetime
     ended_at: datetime | None
-    secret: str | None
+    secret: str | None = None
     """What a webhook's calls are signed with. It is shown once, so a replayed reply has none."""
 
 
@@ -947,7 +947,7 @@ class LimitRisk(Reply):
     """A probability, estimated from seeded AC power flows."""
     too_high: bool
     """Whether that is more than the confidence allows, beyond the noise of the draws."""
-    contingency: str | None
+    contingency: str | None = None
 
 
 class LineDetails(Reply):
@@ -970,11 +970,11 @@ class LineDetails(Reply):
     """The mean of the credited shares."""
     state: str
     missing: str | None
-    rests_on: str | None
+    rests_on: str | None = None
     """Whose readings and plans its amount comes from. Null where none was needed."""
     flagged: bool
     """Its baseline rests on the provider's own figures, and the meter contradicts them."""
-    remark: str | None
+    remark: str | None = None
     """Anything that was not as usual: a release, a fallback, readings that never came."""
     ruling: str | None
     """The operator's answer, where a dispute has set the amount."""
@@ -1009,11 +1009,11 @@ class LineView(Reply):
     """The mean of the credited shares."""
     state: str
     missing: str | None
-    rests_on: str | None
+    rests_on: str | None = None
     """Whose readings and plans its amount comes from. Null where none was needed."""
     flagged: bool
     """Its baseline rests on the provider's own figures, and the meter contradicts them."""
-    remark: str | None
+    remark: str | None = None
     """Anything that was not as usual: a release, a fallback, readings that never came."""
     ruling: str | None
     """The operator's answer, where a dispute has set the amount."""
@@ -1038,37 +1038,37 @@ class LongTerm(Reply):
 class MappingView(Reply):
     """A saved mapping."""
 
-    decimal: str | None
+    decimal: str | None = None
     """The decimal mark. The other one may then group thousands."""
-    date_order: str | None
+    date_order: str | None = None
     """Whether 03/04/2027 has the day or the month first."""
-    timezone: str | None
+    timezone: str | None = None
     """Of times with no offset."""
-    encoding: str | None
+    encoding: str | None = None
     """Of a file that is not Unicode. Left out, Windows-1252."""
-    sheet: str | None
+    sheet: str | None = None
     """Of a workbook in which several sheets have the table's columns."""
-    meter_column: str | None
+    meter_column: str | None = None
     """The title of the column of metering points."""
-    date_column: str | None
-    time_column: str | None
-    value_column: str | None
-    offtake_column: str | None
-    injection_column: str | None
-    register_column: str | None
+    date_column: str | None = None
+    time_column: str | None = None
+    value_column: str | None = None
+    offtake_column: str | None = None
+    injection_column: str | None = None
+    register_column: str | None = None
     """Of the column that says whether a row is offtake or injection."""
-    offtake_word: str | None
+    offtake_word: str | None = None
     """What marks offtake in that column."""
-    injection_word: str | None
-    unit: str | None
-    stamp: str | None
+    injection_word: str | None = None
+    unit: str | None = None
+    stamp: str | None = None
     """Which end of its interval a row's time is."""
-    positive: str | None
+    positive: str | None = None
     """What a positive value is, where there is only one."""
-    cumulative: bool | None
+    cumulative: bool | None = None
     """Whether the values are a register's running totals."""
-    interval_minutes: int | None
-    skip_unknown_meters: bool | None
+    interval_minutes: int | None = None
+    skip_unknown_meters: bool | None = None
     """Pass over metering points that are not among your assets."""
     name: str
     id: str
@@ -1079,9 +1079,9 @@ class Measure(Reply):
 
     element: str
     period: int
-    tap_pos: int | None
+    tap_pos: int | None = None
     """Of a transformer."""
-    step: int | None
+    step: int | None = None
     """Of a shunt."""
 
 
@@ -1130,7 +1130,7 @@ class MeterUploadView(Reply):
     source: str
     meters: list[MeterSummary]
     notes: list[str]
-    understood: Understanding | None
+    understood: Understanding | None = None
     """How a file was read, and which of its columns were not used. Null for JSON."""
 
 
@@ -1142,7 +1142,7 @@ class MissingFlexibility(Reply):
     direction: str
     quantity: float
     """MW."""
-    phase: str | None
+    phase: str | None = None
     requests: list[str]
 
 
@@ -1153,10 +1153,10 @@ class Move(Reply):
     name: str
     dso: str
     former_bus: int | None
-    former_bus_name: str | None
+    former_bus_name: str | None = None
     bus: int | None
     """Null while it is in doubt. The asset cannot bid on this version until its DSO places it."""
-    bus_name: str | None
+    bus_name: str | None = None
 
 
 class Need(Reply):
@@ -1193,7 +1193,7 @@ class NewBuyer(Reply):
     """A DSO or TSO that buys in a joint session."""
 
     participant: str
-    level: int | None
+    level: int | None = None
     """1 is the most local. Left out, its area's, else 1 for a DSO and 2 for a TSO."""
 
 
@@ -1206,21 +1206,21 @@ class NewRequest(Reply):
     a contracted level.
     """
 
-    point: str | None
-    element: str | None
+    point: str | None = None
+    element: str | None = None
     """Its name, its id, or its index like `line.12`."""
-    direction: str | None
-    quantity: float | list[float] | None
+    direction: str | None = None
+    quantity: float | list[float] | None = None
     """MW of relief. A period with 0 is unconstrained, unless `headroom` is given."""
-    max_price: float | None
+    max_price: float | None = None
     """The most that one MWh of relief is worth."""
-    headroom: float | list[float] | None
+    headroom: float | list[float] | None = None
     """MW by which a period with quantity 0 may get worse."""
-    subscribed_mw: float | list[float] | None
+    subscribed_mw: float | list[float] | None = None
     """The MW that may enter the branch at its `from` or high-voltage end with no penalty."""
     penalty_tiers: list[Tier]
     """Higher prices for the MW of shortfall `above` each bound. `max_price` is the first MW's."""
-    reference: str | None
+    reference: str | None = None
     """Your own name for it. Providers do not see it."""
 
 
@@ -1231,34 +1231,34 @@ class OfferView(Reply):
     """In each period, nothing is taken or at least this much."""
     indivisible: bool
     """In each period, nothing is taken or the whole quantity."""
-    step: float | None
+    step: float | None = None
     """What is taken is a whole multiple of this."""
     block: bool
     """The same share of the quantity is taken in every period."""
     price_curve: list[Tier]
     """Dearer segments, each for the MW `above` its bound. `price` is that of the first MW."""
-    energy_cap: float | None
+    energy_cap: float | None = None
     """The most MWh (Mvarh) that are taken in the session."""
-    ramp: float | None
+    ramp: float | None = None
     """The most by which the MW change from one period to the next."""
-    shortest_run: int | None
+    shortest_run: int | None = None
     """Once on, it stays on for at least so many periods."""
-    longest_run: int | None
+    longest_run: int | None = None
     """It is on for at most so many periods in a row."""
-    rest: int | None
+    rest: int | None = None
     """Between two runs it is off for at least so many periods."""
-    max_runs: int | None
+    max_runs: int | None = None
     """The most runs in the session."""
     flat: bool
     """The MW do not change within a run."""
     start_up_price: float
     """Paid once for each run."""
-    exclusive_group: str | None
+    exclusive_group: str | None = None
     """Of one provider's offers with this name, at most one is taken in the session."""
-    parent: str | None
+    parent: str | None = None
     """Another offer of the same provider. This one is taken only if some of that one is."""
-    rebound: Rebound | None
-    portfolio: dict[str, float] | None
+    rebound: Rebound | None = None
+    portfolio: dict[str, float] | None = None
     """In place of `asset`: several, each with its share of every MW. The shares sum to 1."""
     forward: bool
     """What the session leaves of it may go on to a TSO's own market."""
@@ -1277,7 +1277,7 @@ class OfferView(Reply):
     availability_price: float
     contract: str | None
     """The contract that it bids for. Then only its price can change, and only downwards."""
-    facts: Facts | None
+    facts: Facts | None = None
     """What its payment will go by, whatever is changed later."""
     receipt: str
     """A hash of these terms, which the session's list of receipts has once its gate closes."""
@@ -1312,7 +1312,7 @@ class Outage(Reply):
 
     element: str
     """Its name, its id, or its index like `line.12`."""
-    periods: list[int] | None
+    periods: list[int] | None = None
     """The periods it is out for. Left out, the whole session."""
 
 
@@ -1346,7 +1346,7 @@ class OutlookView(Reply):
     """`complete` when no relief is missing and every power flow converges."""
     violation_count: int
     shortfall_mwh: float
-    highest_risk: float | None
+    highest_risk: float | None = None
     """Of the limits at risk."""
     session: str
     names: dict[str, str]
@@ -1379,7 +1379,7 @@ class ParticipantView(Reply):
     tso: str | None
     timezone: str | None
     country: str | None
-    suspension: str | None
+    suspension: str | None = None
     """Why it is suspended, while it is."""
     created_at: datetime
 
@@ -1394,7 +1394,7 @@ class PaymentCurve(Reply):
     full_from: float
     nothing_at: float
     """The two ends of `linear_band`."""
-    penalty_price: float | None
+    penalty_price: float | None = None
     """For `penalty`, per MWh of the gap."""
 
 
@@ -1405,18 +1405,18 @@ class PeriodWorkings(Reply):
     awarded: float
     """Less what was released."""
     released: float
-    release_pay: Decimal | None
+    release_pay: Decimal | None = None
     """What is paid for that all the same. It is part of the amount."""
-    baseline: float | None
-    metered: float | None
-    delivery: float | None
+    baseline: float | None = None
+    metered: float | None = None
+    delivery: float | None = None
     """The delivered share, after any that belongs to other orders on the same assets."""
-    award: Decimal | None
+    award: Decimal | None = None
     """The payment for full delivery."""
-    paid_share: float | None
-    price: float | None
+    paid_share: float | None = None
+    price: float | None = None
     """Per MWh: what the gap is charged, or for a BRP the day-ahead price."""
-    amount: Decimal | None
+    amount: Decimal | None = None
     """For all of its buyers together."""
 
 
@@ -1424,7 +1424,7 @@ class Pin(Reply):
     """An offer to take whatever its price, as far as the grid allows."""
 
     offer: str
-    quantity: float | list[float] | None
+    quantity: float | list[float] | None = None
     """The least to take. Left out, all of it in every period that has a need."""
 
 
@@ -1434,8 +1434,8 @@ class Placement(Reply):
     grid: str | None
     bus: int | None
     """In the grid's latest version. Null where that has left it in doubt."""
-    bus_name: str | None
-    phase: str | None
+    bus_name: str | None = None
+    phase: str | None = None
     """Null where it acts equally on all three."""
     shared_places: dict[str, int]
     """Its bus in each shared grid."""
@@ -1634,7 +1634,7 @@ class Rebound(Reply):
     earliest: int
     latest: int
     """What is activated in period t returns from t + earliest to t + latest."""
-    max_quantity: float | list[float] | None
+    max_quantity: float | list[float] | None = None
     """The most MW that return at once. Left out, the largest quantity, times a share above 1."""
 
 
@@ -1686,12 +1686,12 @@ class RequestView(Reply):
     origin: str
     point: str | None
     element: str | None
-    element_name: str | None
+    element_name: str | None = None
     direction: str | None
     quantity: float | list[float] | None
     max_price: float | None
     headroom: float | list[float] | None
-    subscribed_mw: float | list[float] | None
+    subscribed_mw: float | list[float] | None = None
     penalty_tiers: list[Tier]
     estimate: Estimate | None
     version: int
@@ -1722,15 +1722,15 @@ class Result(Reply):
     buyer_costs: dict[str, float]
     """Each buyer's part of the payments and counter-trades, where there are several."""
     totals: Totals
-    without_confidence: Counterfactual | None
+    without_confidence: Counterfactual | None = None
     """Cleared for the forecast alone. The difference is what the confidence cost."""
-    without_measures: Counterfactual | None
+    without_measures: Counterfactual | None = None
     """Cleared with taps and shunts as given. The difference is minus what the measures saved."""
     validation: Validation | None
     """None without a grid."""
     grid_warnings: list[GridWarning]
     """What is missing or in doubt in the grid model, on which the validation rests."""
-    diagnostics: Diagnostics | None
+    diagnostics: Diagnostics | None = None
     reasons: list[Reason]
     names: dict[str, str]
     """What the grid calls the elements that occur here, like `{"line.12": "Mill Lane"}`."""
@@ -1806,11 +1806,11 @@ class Score(Reply):
 class SessionGrid(Reply):
     """The grid of a session, and how it is operated."""
 
-    max_loading_percent: float | None
+    max_loading_percent: float | None = None
     """Left out, each branch's own limit, else 100."""
-    min_vm_pu: float | None
+    min_vm_pu: float | None = None
     """Left out, each bus's own limit, else 0.9."""
-    max_vm_pu: float | None
+    max_vm_pu: float | None = None
     """Left out, each bus's own limit, else 1.1."""
     loading_margin_percent: float
     """Percentage points taken off every branch's loading limit."""
@@ -1822,29 +1822,29 @@ class SessionGrid(Reply):
     """Tap positions that differ from the file's, by name, id or index: `{"trafo.0": -2}`."""
     outages: list[Outage]
     contingencies: list[Contingency]
-    uncertainty: Uncertainty | None
+    uncertainty: Uncertainty | None = None
     """Left out, the limits must hold for the forecast alone."""
-    run_controllers: bool | None
+    run_controllers: bool | None = None
     """Let the grid file's own controllers act. Left out, they do if it has any that can."""
     controls: list[Control]
     """Taps and shunts that the clearing may set."""
-    phases: int | None
+    phases: int | None = None
     """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
     id: str
-    version: int | None
+    version: int | None = None
     """Left out, the latest."""
 
 
 class SessionPattern(Reply):
     """What every session of a calendar is like. With a grid, `detect_needs` is on unless given."""
 
-    grid: SessionGrid | None
+    grid: SessionGrid | None = None
     """Left out, the session works on impact factors alone."""
     buyers: list[NewBuyer]
     """Makes it a joint session, which the operator creates and hosts."""
-    template: str | None
+    template: str | None = None
     """The product whose rules its orders must keep. It may set the pricing rule."""
-    forward_to: str | None
+    forward_to: str | None = None
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: bool
     """Hold the result until its host publishes it."""
@@ -1859,12 +1859,12 @@ class SessionPattern(Reply):
     scheme: str
     count_earlier_purchases: bool
     """Where levels clear in turn, what one bought counts toward the later ones' quantities."""
-    counter_trade_price: float | list[float] | None
+    counter_trade_price: float | list[float] | None = None
     """Makes the session energy-neutral: any net MWh is traded back elsewhere at this price."""
-    forwarding: Forwarding | None
+    forwarding: Forwarding | None = None
     method: str
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
-    time_limit_seconds: float | None
+    time_limit_seconds: float | None = None
     """After this long, the search stops and its best result so far is validated."""
     period_minutes: int
 
@@ -1891,11 +1891,11 @@ class SessionView(Reply):
     shortfall_sets_price: bool
     scheme: str
     count_earlier_purchases: bool
-    long_term: LongTerm | None
-    confidence: float | None
+    long_term: LongTerm | None = None
+    confidence: float | None = None
     """At which the grid's limits must hold. With one, each asset's expected delivery counts."""
     template: TemplateView | None
-    forwarding: Forwarding | None
+    forwarding: Forwarding | None = None
     forward_to: str | None
     gate_opens: datetime
     gate_closes: datetime | None
@@ -1942,38 +1942,38 @@ class StandingOfferView(Reply):
     """In each period, nothing is taken or at least this much."""
     indivisible: bool
     """In each period, nothing is taken or the whole quantity."""
-    step: float | None
+    step: float | None = None
     """What is taken is a whole multiple of this."""
     block: bool
     """The same share of the quantity is taken in every period."""
     price_curve: list[Tier]
     """Dearer segments, each for the MW `above` its bound. `price` is that of the first MW."""
-    energy_cap: float | None
+    energy_cap: float | None = None
     """The most MWh (Mvarh) that are taken in the session."""
-    ramp: float | None
+    ramp: float | None = None
     """The most by which the MW change from one period to the next."""
-    shortest_run: int | None
+    shortest_run: int | None = None
     """Once on, it stays on for at least so many periods."""
-    longest_run: int | None
+    longest_run: int | None = None
     """It is on for at most so many periods in a row."""
-    rest: int | None
+    rest: int | None = None
     """Between two runs it is off for at least so many periods."""
-    max_runs: int | None
+    max_runs: int | None = None
     """The most runs in the session."""
     flat: bool
     """The MW do not change within a run."""
     start_up_price: float
     """Paid once for each run."""
-    exclusive_group: str | None
+    exclusive_group: str | None = None
     """Of one provider's offers with this name, at most one is taken in the session."""
-    parent: str | None
+    parent: str | None = None
     """Another offer of the same provider. This one is taken only if some of that one is."""
-    rebound: Rebound | None
-    portfolio: dict[str, float] | None
+    rebound: Rebound | None = None
+    portfolio: dict[str, float] | None = None
     """In place of `asset`: several, each with its share of every MW. The shares sum to 1."""
     forward: bool
     """What the session leaves of it may go on to a TSO's own market."""
-    asset: str | None
+    asset: str | None = None
     """Required, unless the offer has a `portfolio`."""
     direction: str
     """`up` is more injection or less consumption; `down` is the reverse."""
@@ -1984,7 +1984,7 @@ class StandingOfferView(Reply):
     product: str
     availability_price: float
     """In a long-term auction: per MW and hour of the whole offer, whether or not it is called."""
-    reference: str | None
+    reference: str | None = None
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: bool
     """If none of it is sold, submit it again to the next session of the calendar."""
@@ -2048,9 +2048,9 @@ class Storage(Reply):
     """The bounds hold at the end of each period."""
     efficiency: float
     """One way, so one upward MWh takes 1 / efficiency² MWh to repay."""
-    min_end_mwh: float | None
+    min_end_mwh: float | None = None
     """Left out, `start_mwh`: what is drawn is put back within the session."""
-    max_end_mwh: float | None
+    max_end_mwh: float | None = None
 
 
 class StudyView(Reply):
@@ -2086,15 +2086,15 @@ class SubscriptionView(Reply):
 class TableOptions(Reply):
     """Each is needed only where the file leaves it open, and the refusal then names it."""
 
-    decimal: str | None
+    decimal: str | None = None
     """The decimal mark. The other one may then group thousands."""
-    date_order: str | None
+    date_order: str | None = None
     """Whether 03/04/2027 has the day or the month first."""
-    timezone: str | None
+    timezone: str | None = None
     """Of times with no offset."""
-    encoding: str | None
+    encoding: str | None = None
     """Of a file that is not Unicode. Left out, Windows-1252."""
-    sheet: str | None
+    sheet: str | None = None
     """Of a workbook in which several sheets have the table's columns."""
 
 
@@ -2102,18 +2102,18 @@ class TemplateView(Reply):
     """A product template."""
 
     name: str
-    period_minutes: int | None
-    min_quantity: float | None
+    period_minutes: int | None = None
+    min_quantity: float | None = None
     """The smallest quantity of an order, in any period in which it has one."""
-    max_quantity: float | None
+    max_quantity: float | None = None
     """The largest quantity of an offer."""
-    step: float | None
+    step: float | None = None
     """An order's quantities are multiples of this."""
-    min_price: float | None
-    max_price: float | None
-    conditions: list[str] | None
+    min_price: float | None = None
+    max_price: float | None = None
+    conditions: list[str] | None = None
     """The fields of an offer that may be used, and `storage`."""
-    pricing: str | None
+    pricing: str | None = None
     baseline: BaselineRule | str
     payment_curve: PaymentCurve
     release_pay: list[ReleaseTier]
@@ -2190,10 +2190,10 @@ class Understanding(Reply):
 
     format: str
     time_columns: list[str]
-    meter_column: str | None
-    timezone: str | None
+    meter_column: str | None = None
+    timezone: str | None = None
     """None where each time has its own offset."""
-    stamp: str | None
+    stamp: str | None = None
     cumulative: bool
     unused_columns: list[str]
     """Those that hold numbers."""
@@ -2229,7 +2229,7 @@ class UserWithPassword(Reply):
     username: str
     disabled: bool
     created_at: datetime
-    password: str | None
+    password: str | None = None
     """It is shown once and never stored, so a replayed reply has none."""
 
 
@@ -2252,12 +2252,12 @@ class Validation(Reply):
     """Violations that the activations cause."""
     unsupplied_load_mw: float
     """The most load without a path to a slack in any period, with no contingency."""
-    before: Extremes | None
-    after: Extremes | None
+    before: Extremes | None = None
+    after: Extremes | None = None
     violations: list[Violation]
     contingencies: list[ContingencyReport]
     forecasts: list[ForecastReport]
-    risk: RiskReport | None
+    risk: RiskReport | None = None
     controllers_run: int
     controllers_left_out: int
     """Active ones in the grid file that did not act. `grid_warnings` says why."""
@@ -2265,8 +2265,8 @@ class Validation(Reply):
     """3 where the grid is validated phase by phase. Each value is then its worst phase's."""
     balanced_only: bool
     """The grid or an asset is unbalanced, but only the balanced model is validated."""
-    worst_phases_before: WorstPhases | None
-    worst_phases_after: WorstPhases | None
+    worst_phases_before: WorstPhases | None = None
+    worst_phases_after: WorstPhases | None = None
 
 
 class Violation(Reply):
@@ -2277,10 +2277,10 @@ class Violation(Reply):
     value: float
     """Loading in percent, or voltage in per unit."""
     limit: float
-    contingency: str | None
-    forecast: str | None
+    contingency: str | None = None
+    forecast: str | None = None
     """The further forecast in which it occurs."""
-    phase: str | None
+    phase: str | None = None
     """The worst of the three, where the grid is validated phase by phase."""
 
 
@@ -2290,11 +2290,11 @@ class Workings(Reply):
     period_minutes: int
     product: str
     direction: str
-    curve: PaymentCurve | None
+    curve: PaymentCurve | None = None
     periods: list[PeriodWorkings]
     baselines: list[BaselineWorkings]
-    availability_price: float | None
-    note: str | None
+    availability_price: float | None = None
+    note: str | None = None
 
 
 class WorstPhases(Reply):
