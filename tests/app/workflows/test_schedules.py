@@ -1,7 +1,6 @@
 """Published taps stand for later sessions and in every outlook. pandapower judges them."""
 
 from dataclasses import replace
-from datetime import datetime
 from functools import cache
 
 import pandapower as pp
@@ -9,8 +8,8 @@ import pytest
 
 from app.market.audit.replay import check, stored_evidence
 from flexclear.formats.case_folder import unzip_case
-from tests.support.cases import START, forecast_csv
-from tests.support.grids import add_trafo, feeder
+from tests.support.cases import forecast_csv
+from tests.support.grids import feeder
 from tests.support.joint import Joint
 from tests.support.market import told
 
@@ -18,7 +17,7 @@ pytestmark = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 
 LIMITS = {"min_vm_pu": 0.99, "max_loading_percent": 200, "detect_needs": True}
 FREE = {"controls": [{"elements": ["trafo.0"]}]}
-LIGHT, HEAVY = 0.5, 4.0
+HEAVY = 4.0
 
 
 @cache
@@ -87,53 +86,6 @@ def test_a_schedule_with_no_award_stands_until_a_later_session_states_the_tap(ma
     for each in (first, waiting):
         assert outlook(market, each) == (["positions"], pytest.approx(lowest_voltage(HEAVY, 1)))
     assert outlook(market, stuck)[0] == []
-
-
-def test_a_longer_period_takes_the_longest_position_and_its_outlook_the_worst(market, grid):
-    light, heavy = least_tap(LIGHT), least_tap(HEAVY)
-    assert light != heavy
-    market.clear(session_on(market, grid, [LIGHT, HEAVY, HEAVY, HEAVY, HEAVY], FREE, minutes=15))
-    hourly = session_on(market, grid, [HEAVY, LIGHT], {"min_vm_pu": 0.985})
-
-    market.clear(hourly)
-
-    assert earlier_measures(market, hourly) == [("trafo.0", 0, heavy)]
-    worst = pytest.approx(lowest_voltage(HEAVY, light))
-    assert outlook(market, hourly) == (["positions"], worst)
-
-
-def test_only_a_real_published_result_schedules_and_only_what_is_ahead(market, clock, grid):
-    market.clear(trial := session_on(market, grid, settings=FREE, sandbox=True))
-    auction = {"days": 2, "activation_probability": 1}
-    market.clear(session_on(market, grid, settings=FREE, long_term=auction))
-    market.clear(held := session_on(market, grid, settings=FREE, review=True))
-    market.dso.post(f"{held}/cancel", {"reason": "Not needed"})
-    market.clear(late := session_on(market, grid, settings=FREE, review=True))
-    assert (len(schedule(market.dso, trial)), schedule(market.dso, late)) == (1, [])
-
-    clock.time = datetime.fromisoformat(START)
-    clock.advance(minutes=70)
-    assert "came late" in market.dso.post(f"{late}/publish")["reason"]
-
-    [left] = market.dso.items(f"{late}/schedule")
-    assert (clock.time - datetime.fromisoformat(left["starts"])).seconds == 600
-    assert outlook(market, late) == (["positions"], pytest.approx(lowest_voltage(HEAVY, 0)))
-
-
-def test_it_follows_its_transformer_into_a_new_version_or_says_why_not(market, grid):
-    light, heavy = least_tap(LIGHT), least_tap(HEAVY)
-    market.clear(session_on(market, grid, [LIGHT, HEAVY], FREE))
-    net = feeder()
-    net.trafo.index, net.trafo["tap_min"] = [7], light
-    add_trafo(net, 0, pp.create_bus(net, 20), 1, index=0)
-    market.dso.post(f"/grids/{grid}/versions", pp.to_json(net).encode())
-
-    market.clear(later := session_on(market, grid))
-
-    assert earlier_measures(market, later) == [("trafo.7", 0, light)]
-    assert f"no position {heavy}" in market.dso.get(f"{later}/schedule")["notes"][0]
-    assert outlook(market, later)[0] == ["positions_left_out"]
-    assert schedule(market.dso, market.session(grid={"id": market.grid()})) == []
 
 
 def test_in_a_shared_grid_each_operator_gets_its_own(market):

@@ -10,11 +10,14 @@ from pandapower.control import DiscreteTapControl
 from app.market.audit.replay import check, stored_evidence
 from flexclear import clear
 from flexclear.formats.case_folder import unzip_case
+from tests.app.conftest import app, clock, market, platform
 from tests.app.delivery.test_outlook import WHY, causes, loading, order_in, outlook
 from tests.support.cases import forecast_csv
 from tests.support.grids import feeder
 from tests.support.market import told
 from tests.support.unbalanced import by_runpp_3ph, street
+
+__all__ = ["app", "clock", "market", "platform"]
 
 pytestmark = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 
