@@ -8,11 +8,11 @@ from flexclear.formats.grids.grid_file import read_grid
 from flexclear.formats.tables.forecast import read_forecast
 from flexclear.formats.unpack import faults_in
 from flexclear.grid.areas import area_faults
-from flexclear.grid.grid_model import GridModel, scale_forecast, scale_loads
+from flexclear.grid.grid_model import GridModel
 from flexclear.grid.grid_warnings import keep_warnings, kept_warnings
+from flexclear.grid.powers.forecast import Forecast, scale_forecast, scale_loads
 from flexclear.grid.references import missing_element, position_faults, settings_faults
 from flexclear.grid.snapshot import Connection
-from flexclear.grid.topology import Forecast
 from flexclear.model.case import Case, Grid
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.grid_summary import GridWarning

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
@@ -13,7 +12,6 @@ from flexclear.grid.areas import holders
 from flexclear.grid.controllers.report import ControllerReport
 from flexclear.grid.controllers.topology import ControlledTopology
 from flexclear.grid.data_checks import has_slack
-from flexclear.grid.elements.demand import LOAD_TABLES, WARD_TABLES, active_power
 from flexclear.grid.elements.tables import (
     copy_tables,
     position_of,
@@ -26,9 +24,10 @@ from flexclear.grid.limits import Limits
 from flexclear.grid.phases.controlled import ControlledPhaseTopology
 from flexclear.grid.phases.requirements import choose_phases
 from flexclear.grid.phases.topology import PhaseTopology
+from flexclear.grid.powers.forecast import Forecast, fold_scaling, overlaid
 from flexclear.grid.runpp import unmodelled
 from flexclear.grid.snapshot import Connection, Positions, Schedule, Snapshot
-from flexclear.grid.topology import POWER_COLUMNS, Forecast, Topology
+from flexclear.grid.topology import Topology
 from flexclear.grid.uncertainty.errors import ErrorModel
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
@@ -40,7 +39,6 @@ from flexclear.model.result import PowerFlowMethod
 from flexclear.model.terms import Area, GridSettings
 from flexclear.model.uncertainty import percent
 
-_SCALED_POWERS = {**POWER_COLUMNS, "storage": ("p_mw", "q_mvar"), "gen": ("p_mw",)}
 _TOPOLOGIES: dict[tuple[int, bool], type[Topology]] = {
     (1, False): Topology,
     (1, True): ControlledTopology,
@@ -113,7 +111,7 @@ class GridModel:
         self.controllers = ControllerReport(net, settings, self.schedule.positions)
         self.forecasts: dict[str | None, Forecast] = {None: forecast}
         for name, further in sorted((further_forecasts or {}).items()):
-            self.forecasts[name] = _overlaid(forecast, further)
+            self.forecasts[name] = overlaid(forecast, further)
         self._topologies: dict[tuple[frozenset[str], str | None], Topology] = {}
 
     @cached_property
@@ -177,7 +175,7 @@ class GridModel:
     ) -> Topology:
         if (key := (out_of_service, name)) not in self._topologies:
             net, forecast = copy_tables(self._net), self.forecasts[name]
-            _fold_scaling(net, forecast)
+            fold_scaling(net, forecast)
             for element in out_of_service:
                 table, index = table_and_index(element)
                 net[table].loc[index, "closed" if table == "switch" else "in_service"] = False
@@ -190,48 +188,6 @@ class GridModel:
                 raise unmodelled(error) from error
             self._topologies[key] = topology
         return self._topologies[key]
-
-
-def scale_loads(net: pandapowerNet, forecast: Forecast, scale: float) -> Forecast:
-    """Multiply every load of the net, and return the forecast with its loads multiplied too."""
-    for table in (*LOAD_TABLES, "load_dc"):
-        net[table]["scaling"] = net[table].scaling.astype(float) * scale
-    for table in WARD_TABLES:  # One that feeds in stands for generation.
-        factor = np.where(active_power(net, table) > 0, scale, 1.0)
-        for column in ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"):
-            net[table][column] = net[table][column].astype(float) * factor
-    return scale_forecast(forecast, scale)
-
-
-def scale_forecast(forecast: Forecast, scale: float) -> Forecast:
-    """Return a forecast with its loads multiplied."""
-    return tuple(
-        replace(each, values=each.values * scale) if each.table in LOAD_TABLES else each
-        for each in forecast
-    )
-
-
-def _fold_scaling(net: pandapowerNet, forecast: Forecast) -> None:
-    """Set `scaling` to 1 where a power is forecast, as it must not apply to forecast values.
-
-    The other power of such a row becomes what pandapower makes of it: first limited, then scaled.
-    """
-    for name, powers in _SCALED_POWERS.items():
-        table, given = net[name], {}
-        for column in powers:
-            own = [each.indices for each in forecast if (each.table, each.column) == (name, column)]
-            given[column] = table.index.isin(np.concatenate([np.empty(0, np.int64), *own]))
-        scaling = table.scaling.to_numpy(float)
-        folded = np.any(list(given.values()), axis=0) & (scaling != 1)
-        for column in powers if folded.any() else ():
-            values, static = table[column].astype(float), folded & ~given[column]
-            if name == "sgen" and net.user_pf_options.get(f"enforce_{column[0]}_lims"):
-                limits = [f"min_{column}", f"max_{column}"]
-                low, high = table.reindex(columns=limits).to_numpy(float).T
-                values = np.fmin(np.fmax(values, low), high)
-                table.loc[static, limits] = np.nan
-            table[column] = np.where(static, values * scaling, table[column])
-        table["scaling"] = np.where(folded, 1.0, scaling)
 
 
 def _operate(net: pandapowerNet, settings: GridSettings) -> None:
@@ -248,14 +204,3 @@ def _held_positions(
     for measure in earlier:
         held[measure.period][measure.element] = measure.position
     return [*held]
-
-
-def _overlaid(forecast: Forecast, further: Forecast) -> Forecast:
-    """Return a further forecast, with the values of the session's own for all that it lacks."""
-    kept = []
-    for own in forecast:
-        given = [p.indices for p in further if (p.table, p.column) == (own.table, own.column)]
-        lacking = ~np.isin(own.indices, np.concatenate([np.empty(0, np.int64), *given]))
-        if lacking.any():
-            kept.append(replace(own, indices=own.indices[lacking], values=own.values[:, lacking]))
-    return (*kept, *further)

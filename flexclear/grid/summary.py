@@ -7,10 +7,11 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.elements.demand import GENERATOR_TABLES, generation_mw, load_mw
 from flexclear.grid.elements.tables import copy_tables
-from flexclear.grid.grid_model import GridModel, scale_loads
+from flexclear.grid.grid_model import GridModel
 from flexclear.grid.grid_warnings import data_warnings, topology_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
+from flexclear.grid.powers.forecast import scale_loads
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats, rounded_values
 from flexclear.model.errors import InputError

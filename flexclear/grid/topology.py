@@ -1,17 +1,12 @@
 """A topology: one switching state of the grid, with its power flow in any period and dispatch."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import pandas as pd
 from pandapower.auxiliary import pandapowerNet
-from pandapower.create import create_sgens
-from scipy import sparse
 
-from flexclear.grid.elements.demand import Demand, consumers, load_shares
+from flexclear.grid.elements.demand import Demand, consumers
 from flexclear.grid.elements.switches import is_rated
 from flexclear.grid.elements.tables import set_positions
 from flexclear.grid.elements.voltage_control import unheld_targets
@@ -21,41 +16,22 @@ from flexclear.grid.monitored import MonitoredLimits
 from flexclear.grid.network import DEAD, Network, Sparse, read_network
 from flexclear.grid.positions import Moves, SteppedNetwork
 from flexclear.grid.power_flow import FixedPoint, newton
+from flexclear.grid.powers.forecast import Forecast
+from flexclear.grid.powers.nodal import NodalPowers
+from flexclear.grid.powers.tables import PowerTables
 from flexclear.grid.runpp import Pandapower, Runpp, quiet_pandapower
 from flexclear.grid.sensitivity import AcSensitivities
-from flexclear.grid.snapshot import Connection, Positions, Schedule, Snapshot
+from flexclear.grid.snapshot import Positions, Schedule, Snapshot
 from flexclear.model.arrays import Complexes, Floats, Ints
 from flexclear.model.result import PowerFlowMethod
 
-
-@dataclass(frozen=True, eq=False)
-class Profile:
-    """The forecast of one column of one pandapower table, for some of its rows."""
-
-    table: str
-    column: str
-    indices: Ints
-    values: Floats
-    """Periods by rows, in pandapower's signs."""
-
-
-Forecast = tuple[Profile, ...]
-POWER_COLUMNS = {
-    **dict.fromkeys(("load", "sgen"), ("p_mw", "q_mvar")),
-    **dict.fromkeys(
-        ("asymmetric_load", "asymmetric_sgen"),
-        ("p_a_mw", "p_b_mw", "p_c_mw", "q_a_mvar", "q_b_mvar", "q_c_mvar"),
-    ),
-}
-"""The tables whose forecast can be off, with the columns that a draw multiplies."""
 _FACTORISATIONS_KEPT = 32
 
 
 class Topology:
-    """Runs the power flows of one pandapower net, which this object takes over and writes to.
+    """Runs the power flows of one pandapower net, which this object takes over and writes to."""
 
-    Activations enter at the schedule's connections, through the last rows of the `sgen` table.
-    """
+    _NODAL_POWERS: type[NodalPowers] = NodalPowers
 
     def __init__(
         self, net: pandapowerNet, forecast: Forecast, schedule: Schedule, limits: Limits
@@ -63,18 +39,17 @@ class Topology:
         self._net, self._schedule = net, schedule
         self.assets = len(schedule.connections) - schedule.earlier_awards.shape[1]
         """How many of the connections are those of assets."""
-        self._profiles = [(p, net[p.table].index.get_indexer(p.indices)) for p in forecast]
-        self.own_rows = {table: len(net[table]) for table in POWER_COLUMNS}
-        """How many rows of each table are the grid file's."""
-        self._sgen_rows = _add_generators(net, schedule.connections)
+        self._tables = PowerTables(net, forecast, schedule.connections)
+        self.own_rows = self._tables.own_rows
+        """How many rows of each table of loads and generators are the grid file's."""
         with quiet_pandapower():
             self.network = network = self._read_network(net)
         self.stepped = SteppedNetwork(net, network, self._read_network)
         self.monitored = MonitoredLimits(network, limits)
-        sections, shares = self._connect()
-        self.connection_sections: Ints = sections
+        self._nodal = nodal = self._NODAL_POWERS(self._tables, network)
+        self.connection_sections: Ints = nodal.connection_sections
         """The sections that each connection feeds, in a column. DEAD where it has no supply."""
-        self.connection_shares: Floats = shares
+        self.connection_shares: Floats = nodal.connection_shares
         """The part of a connection's power that each of them gets."""
         self.methods_used: set[PowerFlowMethod] = set()
         self.undetermined_switches = self._undetermined_switches()
@@ -86,17 +61,8 @@ class Topology:
         """The generators that cannot act on their remote target."""
 
         self._exact = not network.has_controls and all(p.column != "vm_pu" for p in forecast)
-        self._demand = self._static_demand()
-        self._shifts = [self._shift(p, rows) for p, rows in self._profiles if p.column != "vm_pu"]
         self._fixed_point = lru_cache(_FACTORISATIONS_KEPT)(self._factorise)
         self._last_voltage: Complexes | None = None
-        self._given_powers = {
-            (table, column): net[table][column].to_numpy(float, copy=True)
-            for table, columns in POWER_COLUMNS.items()
-            for column in columns
-        }
-        self._written_period: int | None = None
-        self._written_factors: list[str] = []
         self._written_moves: Moves = frozenset()
         self._runpp = self._pandapower()
         self._has_dead_buses = bool((network.bus_node == DEAD).any())
@@ -109,7 +75,7 @@ class Topology:
     @property
     def demand_terms(self) -> int:
         """How many terms the `Demand` of this grid has."""
-        return len(self._demand)
+        return self._nodal.terms
 
     def sensitivities(self, point: OperatingPoint) -> AcSensitivities:
         """Return how one of this topology's solutions responds to injections."""
@@ -169,20 +135,8 @@ class Topology:
         return solved[1] if solved else None
 
     def element_demand(self, table: str, snapshot: Snapshot) -> Sparse:
-        """Return what each of the grid file's rows of a table adds to a `Demand`, in per unit.
-
-        The matrix has a column for each row, and a row for each term at each section.
-        """
-        rows, parts = np.arange(self.own_rows[table]), []
-        scaling = self._net[table].scaling.to_numpy(float)[rows]
-        for column in POWER_COLUMNS[table]:
-            power = self._forecast_values(table, column, snapshot.period)[rows] * scaling
-            weights = np.zeros((len(self._demand), len(rows)))
-            shares = self._demand_shares(table, column, rows)
-            weights[: len(shares)] = shares * power
-            to_places = self._to_places(table, column, rows, weights)
-            parts.append(to_places * (1 if column[0] == "p" else 1j))
-        return sum(parts[1:], start=parts[0])
+        """Return what each of the grid file's rows of a table adds to a `Demand`, a column each."""
+        return self._nodal.element_demand(table, snapshot.period)
 
     def unsupplied_load_mw(self, period: int) -> float:
         """Return the load that is in service at a bus with no supply."""
@@ -190,7 +144,7 @@ class Topology:
             return 0.0
         self._write_powers(self.snapshot(period))
         return sum(
-            float(power[self._at_buses(rows, self.network.bus_node) == DEAD].sum())
+            float(power[self._tables.at_buses(rows, self.network.bus_node) == DEAD].sum())
             for rows, power in consumers(self._net)
             if len(power)
         )
@@ -204,18 +158,11 @@ class Topology:
     def _network_for(self, snapshot: Snapshot) -> Network:
         return self.network_at(snapshot.positions)
 
-    def _connect(self) -> tuple[Ints, Floats]:
-        """Return the sections that each connection feeds, and the part that each of them gets."""
-        sections = self._at_buses(self._net.sgen, self.network.bus_section)[self._sgen_rows]
-        return sections[None], (sections != DEAD)[None].astype(float)
-
     def _run(
         self, snapshot: Snapshot, guess: OperatingPoint | None
     ) -> tuple[OperatingPoint, Floats] | None:
         self._write_powers(snapshot)
         self._write_positions(snapshot.positions)
-        self._write("sgen", "p_mw", self._sgen_rows, snapshot.injection.real)
-        self._write("sgen", "q_mvar", self._sgen_rows, snapshot.injection.imag)
         if (point := self._runpp.solve(self._powers(snapshot)[1], guess)) is None:
             return None
         limits = self.monitored.limits
@@ -244,62 +191,6 @@ class Topology:
                 return None, "newton"
             return newton(network, generation, demand, start), "newton"
 
-    def _powers(self, snapshot: Snapshot) -> tuple[Complexes, Demand]:
-        """Return each node's generation and each section's demand, in per unit."""
-        generation, terms = self.network.generation.copy(), self._demand.copy()
-        for profile, static, to_places in self._shifts:
-            target = generation if profile.table == "gen" else terms.reshape(-1)
-            part = target.real if profile.column[0] == "p" else target.imag
-            part[: to_places.shape[0]] += to_places @ (profile.values[snapshot.period] - static)
-        for table, factors in snapshot.factors.items():
-            terms += (self.element_demand(table, snapshot) @ (factors - 1)).reshape(terms.shape)
-        injected = self.connection_shares * snapshot.injection / self.network.base_mva
-        np.subtract.at(terms[0], self.connection_sections, injected)
-        return generation, Demand(terms)
-
-    def _static_demand(self) -> Complexes:
-        """Return the terms of each section's demand, with the grid file's own values."""
-        network, loads = self.network, self._net.load
-        by_load = Demand.of_loads(self._net).terms[1:] * loads.scaling.to_numpy(float)
-        weights = np.ones((1, len(loads)))
-        to_sections = self._to_places("load", "p_mw", np.arange(len(loads)), weights)
-        return np.vstack([network.demand, by_load @ to_sections.T])
-
-    def _shift(self, profile: Profile, rows: Ints) -> tuple[Profile, Floats, Sparse]:
-        """Return a profile's values in the grid file, and the map from its changes to powers."""
-        weights = self._demand_shares(profile.table, profile.column, rows)
-        static = self._net[profile.table][profile.column].to_numpy(float)[rows]
-        return profile, static, self._to_places(profile.table, profile.column, rows, weights)
-
-    def _demand_shares(self, table: str, column: str, rows: Ints) -> Floats:
-        """Return what one MW or Mvar of these rows adds to each term of the demand."""
-        if table == "load":
-            return load_shares(self._net, column)[:, rows]
-        return np.full((1, len(rows)), -1.0 if table.endswith("sgen") else 1.0)
-
-    def _forecast_values(self, table: str, column: str, period: int) -> Floats:
-        values: Floats = self._given_powers[table, column].copy()
-        for profile, rows in self._profiles:
-            if (profile.table, profile.column) == (table, column):
-                values[rows] = profile.values[period]
-        return values
-
-    def _places(self, table: str, column: str, rows: Ints) -> Ints:
-        """Return the sections that share each row's power, in a column. A `gen` has its node."""
-        by_bus = self.network.bus_node if table == "gen" else self.network.bus_section
-        return self._at_buses(self._net[table], by_bus)[None, rows]
-
-    def _to_places(self, table: str, column: str, rows: Ints, weights: Floats) -> Sparse:
-        """Map MW of these rows to per unit at their places, once for each row of weights."""
-        network, places = self.network, self._places(table, column, rows)
-        size = network.size if table == "gen" else network.sections
-        in_service = self._net[table].in_service.to_numpy(bool)[rows]
-        live = np.flatnonzero((places[0] != DEAD) & in_service)
-        stacked = places[:, None, live] + size * np.arange(len(weights))[:, None]
-        entries = np.tile(weights[:, live].ravel(), len(places)) / len(places) / network.base_mva
-        where = stacked.ravel(), np.tile(live, len(places) * len(weights))
-        return sparse.csr_array((entries, where), shape=(size * len(weights), len(rows)))
-
     def _undetermined_switches(self) -> list[str]:
         switches, limits = self._net.switch, self.monitored.limits
         if not (rated := is_rated(switches)).any():
@@ -311,20 +202,11 @@ class Topology:
         names = (f"switch.{index}" for index in ties.index)
         return [name for name in names if limits.position[name] not in measured]
 
-    def _at_buses(self, elements: pd.DataFrame, by_bus: Ints) -> Ints:
-        rows: Ints = self._net.bus.index.get_indexer(elements.bus)
-        return by_bus[rows]
+    def _powers(self, snapshot: Snapshot) -> tuple[Complexes, Demand]:
+        return self._nodal.at(snapshot)
 
     def _write_powers(self, snapshot: Snapshot) -> None:
-        period = snapshot.period
-        for profile, rows in self._profiles if period != self._written_period else ():
-            self._write(profile.table, profile.column, rows, profile.values[period])
-        for table in {*snapshot.factors, *self._written_factors}:
-            rows = np.arange(self.own_rows[table])
-            for column in POWER_COLUMNS[table]:
-                values = self._forecast_values(table, column, period)[rows]
-                self._write(table, column, rows, values * snapshot.factors.get(table, 1.0))
-        self._written_period, self._written_factors = period, list(snapshot.factors)
+        self._tables.write_snapshot(snapshot)
 
     def _write_positions(self, positions: Positions) -> None:
         if (moves := self.stepped.moves(positions)) != self._written_moves:
@@ -332,17 +214,3 @@ class Topology:
             set_positions(self._net, given | dict(moves))
             self._runpp.change_network(self.network_at(positions))
             self._written_moves = moves
-
-    def _write(self, table: str, column: str, rows: Ints, values: Floats) -> None:
-        updated = self._net[table][column].to_numpy(float, copy=True)
-        updated[rows] = values
-        self._net[table][column] = updated
-
-
-def _add_generators(net: pandapowerNet, connections: Sequence[Connection]) -> Ints:
-    """Add an idle static generator at each connection, and return their rows."""
-    first = len(net.sgen)
-    if connections:
-        with quiet_pandapower():
-            create_sgens(net, [each.bus for each in connections], p_mw=0.0)
-    return np.arange(first, len(net.sgen))

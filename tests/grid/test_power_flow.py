@@ -5,8 +5,8 @@ import pytest
 
 from flexclear import clear
 from flexclear.grid.network import DEAD
+from flexclear.grid.powers.forecast import Profile
 from flexclear.grid.sensitivity import dc_ptdfs
-from flexclear.grid.topology import Profile
 from tests.support.cases import grid_case
 from tests.support.differences import assert_sensitivities_match, readings_of, topology_of
 from tests.support.grids import add_line, feeder, random_grid

@@ -7,7 +7,7 @@ import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.tables.forecast_parts.file import ForecastFile, Periods
-from flexclear.grid.topology import Forecast
+from flexclear.grid.powers.forecast import Forecast
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Timeline
 

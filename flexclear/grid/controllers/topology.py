@@ -27,8 +27,9 @@ from flexclear.grid.elements.demand import Demand
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import Network, Sparse
+from flexclear.grid.powers.forecast import Forecast
 from flexclear.grid.snapshot import Positions, Schedule, Snapshot
-from flexclear.grid.topology import Forecast, Topology
+from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Complexes, Floats
 
 _SAME_PU = 1e-6
@@ -181,7 +182,7 @@ class ControlledTopology(Topology):
         """Return what the controlled units would give with no controller."""
         if (period := snapshot.period) not in self._period_outputs:
             given = self._given_outputs.copy()
-            for profile, rows in self._profiles:
+            for profile, rows in self._tables.profiles:
                 if profile.table in self._units.in_tables and profile.column in _COLUMNS:
                     units, own = self._units.in_tables[profile.table]
                     _, mine, theirs = np.intersect1d(own, rows, return_indices=True)
@@ -201,8 +202,8 @@ class ControlledTopology(Topology):
         super()._write_powers(snapshot)
         outputs = snapshot.outputs if isinstance(snapshot, _Setting) else self._outputs(snapshot)
         for table, (units, rows) in self._units.in_tables.items():
-            self._write(table, "p_mw", rows, outputs.real[units])
-            self._write(table, "q_mvar", rows, outputs.imag[units])
+            self._tables.write(table, "p_mw", rows, outputs.real[units])
+            self._tables.write(table, "q_mvar", rows, outputs.imag[units])
 
 
 def _plant(controllers: Sequence[Controller], places: Places, between: BetweenSteps) -> Plant:

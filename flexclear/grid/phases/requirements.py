@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from flexclear.grid.elements.switches import graph_of
 from flexclear.grid.snapshot import Connection
+from flexclear.model.arrays import Bools
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.grid_summary import GridWarning
 
@@ -110,10 +111,10 @@ def vector_groups(trafos: pd.DataFrame) -> "pd.Series[str]":
     return pd.Series(bare, trafos.index, dtype=object)
 
 
-def in_delta(elements: pd.DataFrame) -> "pd.Series[bool]":
+def in_delta(elements: pd.DataFrame) -> Bools:
     """Return which elements are connected between the phases. Any other `type` means wye."""
     kinds = elements.reindex(columns=["type"])["type"].astype(str)
-    return kinds.str.strip().str.lower() == "delta"
+    return np.array(kinds.str.strip().str.lower() == "delta", dtype=bool)
 
 
 def _faults(found: list[Obstacle]) -> Iterator[Fault]:

@@ -1,46 +1,44 @@
 """A topology whose power flows run phase by phase."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import cast
 
 import numpy as np
-import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.grid.elements.demand import active_power
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD, Network, read_network
 from flexclear.grid.phases.network import Links, PhaseNetwork, phase_network
+from flexclear.grid.phases.powers import PhasePowers
 from flexclear.grid.phases.requirements import INJECTING_TABLES, in_delta
 from flexclear.grid.phases.runpp_3ph import Runpp3ph
+from flexclear.grid.powers.forecast import Forecast
 from flexclear.grid.snapshot import Schedule, Snapshot
-from flexclear.grid.topology import POWER_COLUMNS, Forecast, Topology
-from flexclear.model.arrays import Complexes, Floats, Ints
+from flexclear.grid.topology import Topology
 
 _SETPOINTS_KEPT = 32
 
 
 class PhaseTopology(Topology):
-    """Has three nodes a bus, and `runpp_3ph` in place of `runpp`.
-
-    What the grid file gives as balanced draws a third of its power on each phase.
-    """
+    """Has three nodes a bus, and `runpp_3ph` in place of `runpp`."""
 
     network: PhaseNetwork
+    _NODAL_POWERS = PhasePowers
 
     def __init__(
         self, net: pandapowerNet, forecast: Forecast, schedule: Schedule, limits: Limits
     ) -> None:
         self._links: Links | None = None
-        self._in_delta = {t: in_delta(net[t]).to_numpy(bool) for t in INJECTING_TABLES}
-        buses = [*(net[t].bus for t in INJECTING_TABLES), [c.bus for c in schedule.connections]]
-        is_delta = [*self._in_delta.values(), np.zeros(len(schedule.connections), dtype=bool)]
-        rows = np.concatenate([net.bus.index.get_indexer(pd.Index(each)) for each in buses])
-        self._phase_runpp = Runpp3ph(net, rows, np.concatenate(is_delta))
         super().__init__(net, forecast, schedule, limits)
-        self._exact = True
+        self._exact = True  # No control is left, and `_network_for` takes care of the setpoints.
         self._with_setpoints = lru_cache(_SETPOINTS_KEPT)(_with_setpoints)
+
+    @cached_property
+    def _phase_runpp(self) -> Runpp3ph:
+        tables = [self._net[table] for table in INJECTING_TABLES]
+        buses = np.concatenate([self._net.bus.index.get_indexer(each.bus) for each in tables])
+        return Runpp3ph(self._net, buses, np.concatenate([*map(in_delta, tables)]))
 
     def _read_network(self, net: pandapowerNet) -> Network:
         balanced = read_network(net)
@@ -54,54 +52,13 @@ class PhaseTopology(Topology):
 
     def _network_for(self, snapshot: Snapshot) -> Network:
         network, held = self.network_at(snapshot.positions), []
-        for profile, rows in self._profiles:
+        for profile, rows in self._tables.profiles:
             if profile.table == "ext_grid":
                 sources = self._net.ext_grid.iloc[rows]
-                nodes = self._at_buses(sources, self.network.balanced.bus_node)
+                nodes = self._tables.at_buses(sources, self.network.balanced.bus_node)
                 live = (nodes != DEAD) & sources.in_service.to_numpy(bool)
                 held += zip(nodes[live], profile.values[snapshot.period, live], strict=True)
         return self._with_setpoints(network, tuple(held)) if held else network
-
-    def _connect(self) -> tuple[Ints, Floats]:
-        connections = self._schedule.connections
-        sections = self.network.each_phase(super()._connect()[0][0])
-        shares = [[c.phase == phase if c.phase else 1 / 3 for c in connections] for phase in "abc"]
-        return sections, np.array(shares, dtype=float) * (sections != DEAD)
-
-    def _places(self, table: str, column: str, rows: Ints) -> Ints:
-        if table == "gen":  # None is in service.
-            return np.full((1, len(rows)), DEAD)
-        buses: Ints = self._net.bus.index.get_indexer(self._net[table].bus)[rows]
-        sections = self.network.sections_of(buses, self._in_delta[table][rows])
-        phase = column.split("_")[1]
-        return sections[["abc".index(phase)]] if len(phase) == 1 else sections
-
-    def _static_demand(self) -> Complexes:
-        no_rows = np.empty(0, dtype=np.int64)
-        shape = len(self._demand_shares("load", "p_mw", no_rows)), self.network.sections
-        terms = np.zeros(shape, dtype=complex)
-        for table in INJECTING_TABLES:
-            rows = np.arange(len(self._in_delta[table]))
-            for column, power in _powers_of(self._net, table).items() if len(rows) else ():
-                weights = self._demand_shares(table, column, rows)
-                drawn = self._to_places(table, column, rows, weights) @ power[rows]
-                terms.reshape(-1)[: len(drawn)] += drawn * (1 if column[0] == "p" else 1j)
-        return terms
-
-
-def _powers_of(net: pandapowerNet, table: str) -> dict[str, Floats]:
-    """Return the MW and Mvar of a table's rows, by the columns that a load would have them in."""
-    rows = net[table]
-    if table == "ward":
-        return {"p_mw": rows.ps_mw.to_numpy(float), "q_mvar": rows.qs_mvar.to_numpy(float)}
-    if table == "motor":
-        active = active_power(net, table)
-        return {
-            "p_mw": active,
-            "q_mvar": np.abs(active) * np.sqrt(rows.cos_phi.to_numpy(float) ** -2 - 1),
-        }
-    columns = POWER_COLUMNS.get(table, POWER_COLUMNS["load"])
-    return {each: rows[each].to_numpy(float) * rows.scaling.to_numpy(float) for each in columns}
 
 
 def _with_setpoints(network: Network, held: tuple[tuple[int, float], ...]) -> Network:

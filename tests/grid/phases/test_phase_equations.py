@@ -8,9 +8,9 @@ import power_grid_model as pgm
 import pytest
 
 from flexclear.grid.grid_model import GridModel
+from flexclear.grid.powers.forecast import Profile
 from flexclear.grid.sensitivity import active_flow_mw
 from flexclear.grid.snapshot import Connection, Snapshot
-from flexclear.grid.topology import Profile
 from flexclear.model.terms import GridSettings
 from tests.support.unbalanced import SOURCE, add_cable, by_runpp_3ph, street
 
@@ -38,7 +38,7 @@ def assert_close(found, expected):
 
 
 def awkward_street():
-    """Two infeeds, delta elements, a ring, fused and dead buses, and indices that are not positions."""
+    """Two infeeds, delta elements, a ring, fused and dead buses, and gaps in the indices."""
     net = street()
     net.sn_mva = 0.1
     net.switch["closed"] = True

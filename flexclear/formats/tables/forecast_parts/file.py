@@ -22,7 +22,7 @@ from flexclear.formats.tables.forecast_parts.titles import (
 )
 from flexclear.formats.tables.table import Table
 from flexclear.formats.tables.titles import Title
-from flexclear.grid.topology import Forecast
+from flexclear.grid.powers.forecast import Forecast
 from flexclear.model.arrays import Floats
 from flexclear.model.errors import refuse
 from flexclear.model.fields import MAX_MW

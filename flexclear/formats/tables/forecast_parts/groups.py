@@ -11,7 +11,7 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.tables.forecast_parts.titles import FORECAST_COLUMNS, Group, Quantity
-from flexclear.grid.topology import Forecast, Profile
+from flexclear.grid.powers.forecast import Forecast, Profile
 from flexclear.model.arrays import Floats
 from flexclear.model.names.elements import index_of, loosely, text_of
 from flexclear.model.names.grid_names import GridNames
