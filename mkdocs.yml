@@ -97,6 +97,7 @@ nav:
       - reference/grid-files.md
       - reference/cgmes.md
       - reference/exchange-formats.md
+      - reference/controllers.md
       - reference/names.md
       - reference/tables.md
       - reference/forecasts.md

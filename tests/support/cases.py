@@ -61,13 +61,15 @@ def four_offers(scheme="common", **session):
     )
 
 
-def grid_case(net, offers, requests=(), *, forecast=None, grid=None, assets=None, **more):
+def grid_case(
+    net, offers, requests=(), *, forecast=None, grid=None, assets=None, save=None, **more
+):
     """Each offer names its asset's `bus`. `forecast` maps columns to their values."""
     assets = copy.deepcopy(assets or {})
     for each in filter(lambda each: "bus" in each, offers):
         assets.setdefault(each["asset"], {})["bus"] = int(each["bus"])
     offers = [{k: v for k, v in each.items() if k != "bus"} for each in offers]
-    files = {"grid.json": pp.to_json(net).encode()}
+    files = {"grid.json": save(net) if save else pp.to_json(net).encode()}
     settings = {"file": "grid.json", "detect_needs": not requests} | (grid or {})
     if forecast:
         files["forecast.csv"] = forecast_csv(forecast)

@@ -26,9 +26,6 @@ _OPTIONAL_PARTS = (
 _UNUSED_TABLES = ("controller", "group", "measurement", "poly_cost", "pwl_cost")
 _STD_TYPE_KINDS = ("line", "line_dc", "trafo", "trafo3w", "fuse")
 
-CONTROLLERS_NOTE = GridWarning.not_taken_over(
-    "Controllers are not run: taps and setpoints stay as the file gives them."
-)
 PROFILES_NOTE = GridWarning.note("The profiles in the file are left out. Give them as a forecast.")
 
 

@@ -10,7 +10,6 @@ from flexclear.grid.controllers.records import (
     AnyRecord,
     Controller,
     LeftOut,
-    ShuntController,
     StationController,
     TapController,
 )
@@ -21,7 +20,7 @@ _TABLES = {
     "discrete_tap": _TRANSFORMERS,
     "continuous_tap": _TRANSFORMERS,
     "shunt": ("shunt",),
-    "inverter": ("sgen", "storage", "load"),
+    "inverter": ("sgen", "storage"),
     "station": ("sgen",),
 }
 _TAP_COLUMNS = ["tap_min", "tap_max", "tap_step_percent"]
@@ -46,7 +45,7 @@ def _faults(net: pandapowerNet, controller: Controller, taken: set[str]) -> Iter
         yield f"what they act on is no {' or '.join(tables)} of this grid"
     if not taken.isdisjoint(elements) or len(set(elements)) < len(elements):
         yield "an earlier controller acts on the same element; keep one"
-    bus = controller.bus if isinstance(controller, ShuntController | StationController) else None
+    bus = None if controller.kind == "inverter" else controller.bus
     if bus is not None and bus not in net.bus.index:
         yield "the bus that they watch is not in the grid"
     if isinstance(controller, StationController):

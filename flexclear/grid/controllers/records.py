@@ -41,7 +41,10 @@ class Record(Model):
     """What all controllers have."""
 
     names: Annotated[tuple[Element, ...], Field(min_length=1)]
-    """Its row in the file, like `controller.3`, then that of one that only moves its setpoint."""
+    """Its row in the file, like `controller.3`, then that of any that moves its setpoint.
+
+    In a format that has no such rows, it goes by its element.
+    """
     elements: tuple[Element, ...]
     """What it acts on."""
 
@@ -83,6 +86,8 @@ class TapController(Runnable):
     """The band. For a continuous one, both are its setpoint."""
     tolerance: Annotated[float, Field(ge=0)]
     bounded: bool = True
+    bus: int | None = None
+    """The bus on that side which it watches, if not each transformer's own."""
     compounding: Compounding | None = None
 
 

@@ -86,11 +86,12 @@ def _tap(controller: TapController, element: str, places: Places) -> Regulator:
         low = "mv" if controller.side == "mv" else "lv"
         rated = [places.number(element, f"vn_{side}_kv") / bus_kv(side) for side in (low, "hv")]
         lowering, half_band = lowering * 100 / abs(percent) * rated[1] / rated[0], 0.0
+    own_bus = places.number(element, f"{controller.side}_bus")
     measured = controller.compounding.side if controller.compounding else None
     return Regulator(
         controller,
         element,
-        places.node(places.number(element, f"{controller.side}_bus")),
+        places.node(own_bus if controller.bus is None else controller.bus),
         position_of(places.net, element),
         least,
         most,

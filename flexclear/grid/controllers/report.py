@@ -1,5 +1,6 @@
 """What a result says about the grid's controllers."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from pandapower.auxiliary import pandapowerNet
@@ -20,7 +21,7 @@ from flexclear.model.grid_summary import GridWarning
 from flexclear.model.terms import GridSettings
 
 _MAX_PERIODS_LISTED = 20
-_NOT_RUN = "controllers are not run"
+_NOT_RUN = re.compile(r"(ontrollers|tap changers) are not run|shunts are not switched")
 
 
 class ControllerReport:
@@ -36,7 +37,7 @@ class ControllerReport:
         self._wanted = [each for each in runnable(records) if not always_held >= set(each.elements)]
         self.run = count(self._wanted) if self._asked else 0
         # The readers of other formats keep no controller, and only report them.
-        reported = (w for w in kept_warnings(net) or () if _NOT_RUN in w.message.lower())
+        reported = (w for w in kept_warnings(net) or () if _NOT_RUN.search(w.message))
         unread = sum(max(warning.count, 1) for warning in reported)
         unsupported = count(records) - count(runnable(records))
         self.left_out = count(self._wanted) - self.run + unsupported + unread

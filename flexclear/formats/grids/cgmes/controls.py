@@ -4,7 +4,8 @@ import math
 
 from flexclear.formats.grids.cgmes.draft import Draft
 from flexclear.formats.grids.cgmes.objects import CimObject
-from flexclear.formats.grids.pandapower_net import CONTROLLERS_NOTE
+
+_NOT_RUN = "Controllers are not run: taps and setpoints stay as the file gives them."
 
 
 def enabled_control(equipment: CimObject) -> CimObject | None:
@@ -26,17 +27,18 @@ def target_kv(control: CimObject | None) -> float:
     return control.positive("targetValue")
 
 
-def settled_step(
-    draft: Draft, device: CimObject, element: CimObject, stated: float, solved: list[float]
-) -> float:
+def report_idle_control(draft: Draft, device: CimObject, element: CimObject) -> None:
+    """Report that a device of an element does not regulate, if it would."""
+    if active_control(device):
+        draft.report(_NOT_RUN, element)
+
+
+def settled_step(draft: Draft, device: CimObject, stated: float, solved: list[float]) -> float:
     """Return the position of a tap changer or a shunt.
 
     If it regulates, the scenario has only its starting point, and the solved state its position.
     """
-    if active_control(device) is None:
-        return stated
-    draft.report(CONTROLLERS_NOTE.message, element)
-    if not solved or math.isnan(solved[0]) or solved[0] == stated:
+    if active_control(device) is None or not solved or math.isnan(solved[0]) or solved[0] == stated:
         return stated
     draft.note("Regulating tap changers and shunts are at their steps in the solved state (SV).")
     return solved[0]

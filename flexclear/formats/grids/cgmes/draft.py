@@ -9,6 +9,8 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.grids.cgmes.objects import CimModel, CimObject
 from flexclear.formats.grids.pandapower_net import column_types, empty_net
+from flexclear.grid.controllers.kept import keep_controllers
+from flexclear.grid.controllers.records import TapController
 from flexclear.model.grid_summary import GridWarning
 
 Row: TypeAlias = dict[str, Any]
@@ -26,6 +28,7 @@ class Draft:
         self.place: dict[CimObject, tuple[str, int]] = {}
         """The table and index of each object that has become an element."""
         self.tap_steps: list[Row] = []
+        self.controllers: list[TapController] = []
         self.options: dict[str, bool] = {}
         self._next_index: Counter[str] = Counter()
         self._reports: dict[str, list[CimObject]] = defaultdict(list)
@@ -75,6 +78,8 @@ class Draft:
         # On 1 MVA, rounding errors at a transmission grid's short lines exceed the tolerance.
         net.sn_mva = 100.0 if net.bus.vn_kv.max() > _TRANSMISSION_KV else 1.0
         net.user_pf_options = self.options
+        if self.controllers:
+            keep_controllers(net, self.controllers)
         return net
 
 

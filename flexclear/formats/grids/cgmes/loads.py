@@ -3,7 +3,7 @@
 import math
 
 from flexclear.formats.grids.cgmes.buses import Buses
-from flexclear.formats.grids.cgmes.controls import settled_step
+from flexclear.formats.grids.cgmes.controls import report_idle_control, settled_step
 from flexclear.formats.grids.cgmes.draft import Draft, Row
 from flexclear.formats.grids.cgmes.objects import CimModel, CimObject
 
@@ -85,7 +85,8 @@ def _siemens(draft: Draft, buses: Buses, shunt: CimObject) -> complex:
     mvar = -((buses.solved_voltage(bus)[0] * buses.kv(bus)) ** 2) * shunt.number("bPerSection")
     if math.isclose(stated * mvar, shunt.terminals[0].solved_power.imag, rel_tol=0.01):
         solved = []
-    sections = settled_step(draft, shunt, shunt, stated, solved)
+    report_idle_control(draft, shunt, shunt)
+    sections = settled_step(draft, shunt, stated, solved)
     if math.isnan(sections):
         raise shunt.error("sections is blank; say in the SSH profile how many are switched in")
     if shunt.kind == "LinearShuntCompensator":

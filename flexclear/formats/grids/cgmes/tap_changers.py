@@ -112,7 +112,7 @@ class TapChanger:
 
 
 def tap_changers(
-    draft: Draft, transformer: CimObject, ends: list[CimObject], reactances_ohm: list[float]
+    draft: Draft, ends: list[CimObject], reactances_ohm: list[float]
 ) -> list[TapChanger]:
     """Return a transformer's tap changers by winding, and on each the one for the ratio first."""
     found = []
@@ -121,6 +121,6 @@ def tap_changers(
             stated = each.number("step", each.number("normalStep", each.number("neutralStep", 0.0)))
             solved = [state.number("position") for state in each.parts("TapChanger", "SvTapStep")]
             each.accept("lowStep", "highStep")
-            position = settled_step(draft, each, transformer, stated, solved)
+            position = settled_step(draft, each, stated, solved)
             found.append(TapChanger(each, winding, position, reactances_ohm[winding]))
     return found

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 from flexclear.formats.grids.cgmes.branches import SMALLEST_REACTANCE_PU, connect
 from flexclear.formats.grids.cgmes.buses import Buses
+from flexclear.formats.grids.cgmes.controls import report_idle_control
 from flexclear.formats.grids.cgmes.draft import Draft, Row
 from flexclear.formats.grids.cgmes.limits import ratings_ka
 from flexclear.formats.grids.cgmes.objects import CimObject, by_mrid
+from flexclear.formats.grids.cgmes.regulators import tap_controller
 from flexclear.formats.grids.cgmes.tap_changers import TapChanger, TapStep, tap_changers
 from flexclear.grid.data_checks import UNRATED
 
@@ -47,7 +49,7 @@ def _add_transformer(
     windings = [_winding(end) for end in ends]
     total = sum(winding.impedance.imag for winding in windings)
     reactances = [(total if len(ends) == 2 else w.impedance.imag) * w.kv**2 for w in windings]
-    changers = tap_changers(draft, transformer, ends, reactances)
+    changers = tap_changers(draft, ends, reactances)
     for fixed in changers[1:]:  # A session can move one tap changer of each transformer.
         windings = _tapped(windings, fixed.winding, fixed.at(fixed.position))
     limits = ratings_ka(draft, buses, transformer)
@@ -69,7 +71,13 @@ def _add_transformer(
     row |= _short_circuit_voltages(windings, row)
     if changers:
         row |= _tap_columns(draft, changers[0], windings, row)
-    draft.add(_TABLES[len(ends)], transformer, **row)
+    element = f"{_TABLES[len(ends)]}.{draft.add(_TABLES[len(ends)], transformer, **row)}"
+    side_buses = {side: row[f"{side}_bus"] for side in sides}
+    for each in changers:
+        if each is changers[0] and (found := tap_controller(each, element, side_buses, buses)):
+            draft.controllers.append(found)
+        else:
+            report_idle_control(draft, each.origin, transformer)
     connect(draft, buses, transformer, [(w.terminal, buses.at(w.terminal)) for w in windings])
 
 

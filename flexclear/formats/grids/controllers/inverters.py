@@ -48,7 +48,7 @@ def read_characteristic(saved: Saved, net: pandapowerNet) -> InverterController:
     table, rows = saved.first("output_element"), listed(saved.first("output_element_index"))
     source = saved.first("input_element"), saved.first("input_variable")
     watched, by = listed(saved.first("input_element_index")), None
-    if table in ("sgen", "storage", "load") and saved.first("output_variable") == "q_mvar":
+    if table in ("sgen", "storage") and saved.first("output_variable") == "q_mvar":
         if source == ("res_bus", "vm_pu") and set(net[table].bus.loc[rows] == watched) == {True}:
             by = "voltage"
         elif source == (table, "p_mw") and watched == rows:

@@ -3,6 +3,7 @@
 import pandapower as pp
 import pytest
 
+from flexclear.grid.controllers.kept import kept_controllers
 from tests.support.cgmes import TOWN, Model, assert_voltages_match, reported, reports, twin
 
 
@@ -29,7 +30,17 @@ def test_the_solved_state_is_left_in_the_result_tables_and_sets_a_regulating_tap
     assert grid.net.res_line.q_from_mvar[0] == built.res_line.q_from_mvar[0]
     assert grid.net.res_ext_grid.p_mw[0] == grid.net.res_trafo.p_hv_mw[0] > 4
     assert grid.notes[-1].message.startswith("The power flow agrees")
-    assert reported(grid, "Controllers are not run") == ("trafo.0",)
+    [controller] = kept_controllers(grid.net)
+    assert (controller.elements, controller.side, controller.bus) == (("trafo.0",), "lv", 1)
+    assert (controller.lower_pu, controller.upper_pu) == pytest.approx((0.994, 1.006))
+    assert not any("Controllers" in each.message for each in grid.notes)
+
+
+def test_a_regulating_tap_changer_with_uneven_steps_is_reported_and_not_run():
+    model = Model()
+    model.tap("RatioTapChanger", "trafo-end1", 0, lambda n: {"ratio": 1.01**n}, regulates="trafo2")
+    assert reported(grid := model.read(), "Controllers are not run") == ("trafo.0",)
+    assert not kept_controllers(grid.net)
 
 
 def test_a_flat_start_is_no_solved_state_and_moves_no_fixed_tap():
