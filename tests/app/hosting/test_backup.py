@@ -47,7 +47,10 @@ def empty(request, postgres, tmp_path, clock):
     ids=["move", "backup"],
 )
 def test_all_comes_back_and_the_market_goes_on(app, market, clock, empty, tmp_path):
+    grid = {"id": market.grid(), "controls": [{"elements": ["trafo.0"]}]}
+    market.clear(market.session(grid=grid, periods=1, start="2031-01-29T18:00Z"))
     parties, ids = live_through(market, clock)
+    market.dso.call("PUT", f"/assets/{ids['asset_id']}/delivery", {"delivery": {"mean": 0.8}})
     waiting = market.session(need=1, start="2031-01-30T18:00Z", gate_closes="2031-01-29T09:00Z")
     earlier = market.bid(waiting, market.asset(), 0.5)
     told = replies(app, parties, ids)
