@@ -101,6 +101,7 @@ nav:
       - reference/names.md
       - reference/tables.md
       - reference/forecasts.md
+      - reference/phases.md
       - reference/meter-data.md
       - reference/meter-standards.md
       - reference/api.md
