@@ -71,8 +71,7 @@ class MonitoredLimits:
     def phase_values(self, point: OperatingPoint) -> Floats:
         """Return the element values of each phase, a row each. A balanced network has one."""
         limits, bus = self.limits, ~self.thermal
-        worst = np.full((self._network.phases, len(limits.names)), -np.inf)
-        np.maximum.at(worst.ravel(), self._cell, self.excess(point))
+        worst = self._by_phase(self.excess(point))
         loading = limits.upper + worst * limits.tolerance
         values: Floats = np.where(np.isfinite(worst), loading, np.nan)
         values.ravel()[self._cell[bus]] = point.magnitude[self.node[bus]]
@@ -101,6 +100,11 @@ class MonitoredLimits:
         """Return each element's largest excess, and minus infinity where it is not monitored."""
         worst = np.full(len(self.limits.names), -np.inf)
         np.maximum.at(worst, self.element, excess)
+        return worst
+
+    def worst_on_phase(self, excess: Floats) -> Floats:
+        """Return for each limit the largest excess that its element has on the same phase."""
+        worst: Floats = self._by_phase(excess).ravel()[self._cell]
         return worst
 
     def gradients(
@@ -149,3 +153,8 @@ class MonitoredLimits:
         nearby = np.maximum.reduceat(neighbours, ybus.indptr[:-1])
         is_peak: Bools = excess >= nearby[node, family]
         return is_peak
+
+    def _by_phase(self, excess: Floats) -> Floats:
+        worst = np.full((self._network.phases, len(self.limits.names)), -np.inf)
+        np.maximum.at(worst.ravel(), self._cell, excess)
+        return worst

@@ -1,7 +1,7 @@
 """Validation of the rounded activations by pandapower's own AC power flow."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,8 +97,9 @@ class ValidationBuilder:
             f: Readings(limits, grid.periods, self._phases.phases) for f in grid.forecasts
         }
         """The intact grid's values after the activations, under each forecast."""
-        after, bands = self._after[None], (risk.before, risk.after) if risk else (None, None)
-        self.states = GridStates(limits, base.values, after.values, *bands, base.phase, after.phase)
+        after, bands = self._after[None], (risk.before, risk.after) if risk else ()
+        states = GridStates(limits, base.values, after.values, *bands)
+        self.states = replace(states, phase_before=base.phase, phase_after=after.phase)
         self._before = [0] * scenarios
         self._violations: list[list[Violation]] = [[] for _ in range(scenarios)]
         self._unvalidated: list[list[int]] = [[] for _ in range(scenarios)]

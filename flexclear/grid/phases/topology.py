@@ -51,7 +51,7 @@ class PhaseTopology(Topology):
         return self._phase_runpp
 
     def _network_for(self, snapshot: Snapshot) -> Network:
-        network, held = self.network_at(snapshot.positions), []
+        network, held = self.network_at(snapshot.positions), list[tuple[int, float]]()
         for profile, rows in self._tables.profiles:
             if profile.table == "ext_grid":
                 sources = self._net.ext_grid.iloc[rows]

@@ -7,9 +7,7 @@ import pandapower as pp
 import pytest
 
 from flexclear import clear
-from flexclear.analysis.outlook import check_again
 from flexclear.grid.summary import summarise
-from flexclear.model.case import EarlierAward
 from tests.support import oracle
 from tests.support.cases import grid_case, offer
 from tests.support.differences import readings_of, topology_of
@@ -48,12 +46,13 @@ def test_an_earlier_award_has_constant_power_in_each_contingency():
         "contingencies": [{"id": "n", "elements": ["line.1"]}],
     }
     net = mixed_loads()
-    outlook = check_again(grid_case(net, [], grid=grid), [[EarlierAward(bus=3, p_mw=-1.5)]])
+    awards = {"earlier_awards": [{"bus": 3, "p_mw": -1.5}]}
+    validation = clear(grid_case(net, [], grid=grid | awards)).validation
 
     net.switch["closed"], net.line.loc[1, "in_service"] = True, False
     pp.create_sgen(net, 3, -1.5)
     run_twin(net)
-    found = {each.element: each.value for each in outlook.violations if each.contingency}
+    found = {each.element: each.value for each in validation.violations if each.contingency}
     assert found["line.2"] == pytest.approx(net.res_line.loading_percent[2], abs=1e-3)
 
 
