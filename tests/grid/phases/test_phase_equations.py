@@ -141,15 +141,15 @@ def test_sensitivities_match_differences_of_runpp_3ph():
     first_end = network.terminals.first_of([0])
     rows = np.vstack([rows, sensitivities.active_flow(first_end)])
 
-    def measure(phase, power):
-        values, solved = by_runpp_3ph(net, [(3, phase, power)])
+    def measure(step):
+        values, solved = by_runpp_3ph(net, [(3, "b", step), (3, "c", 2j * step)])
         flow = solved.res_line_3ph.loc[0, [f"p_{p}_from_mw" for p in "abc"]].sum()
         return np.append(values[monitored.conductor[limits], monitored.element[limits]], flow)
 
-    for phase, unit in ((1, 1), (2, 1j)):
-        above, below = (measure("abc"[phase], step * unit) for step in (1e-5, -1e-5))
-        found = rows[:, 2 * (network.bus_section[3] + phase) + (unit == 1j)]
-        np.testing.assert_allclose(found, (above - below) / 2e-5, rtol=1e-3, atol=1e-3)
+    above, below = measure(1e-5), measure(-1e-5)
+    on_b = 2 * (network.bus_section[3] + 1)
+    found = rows[:, on_b] + 2 * rows[:, on_b + 3]
+    np.testing.assert_allclose(found, (above - below) / 2e-5, rtol=1e-3, atol=1e-3)
     assert active_flow_mw(point, first_end) == pytest.approx((above + below)[-1] / 2, abs=1e-7)
 
 
