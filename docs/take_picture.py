@@ -18,7 +18,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         log = Path(scratch, "demo.log")
         with Process([FLEXCLEAR, "demo", "--port", "0"], log):
-            wait_for(lambda: "Serving" in log.read_text(), "the demo")
+            wait_for(lambda: "Serving" in log.read_text(), "the demo", seconds=480)
             [address] = re.findall(r"Result: +(\S+)", log.read_text())
             [password] = re.findall(r"as dso with the password (\S+)", log.read_text())
             page = chromium.launch(playwright).new_page(viewport={"width": 1440, "height": 900})
