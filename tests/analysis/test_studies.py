@@ -1,7 +1,10 @@
 """Market monitoring, and what-if studies."""
 
+from statistics import NormalDist
+
 import pytest
 
+from app.market.studies.report import charts
 from flexclear.analysis.studies.plan import Plan, SweepPoint
 from flexclear.analysis.studies.runs import Study
 from flexclear.model.errors import InputError
@@ -89,3 +92,16 @@ def test_confidences_are_tried_only_where_the_forecast_has_errors():
     assert tried(Plan()) == tried(Plan(confidence=()), uncertainty={}) == []
     with pytest.raises(InputError, match="confidence: needs the forecast's errors"):
         tried(Plan(confidence=(0.9,)))
+
+
+def test_each_confidence_buys_what_pandapower_finds_missing_at_its_quantile():
+    errors = {"uncertainty": {"load": {"common": 0.04}}, "detect_needs": True}
+    case = grid_case(feeder(), [offer("a", 3, 80, bus=3)], grid=errors)
+
+    def at_99(net):
+        net.load["scaling"] = 1 + 0.04 * NormalDist().inv_cdf(0.99)
+
+    needed = least_relief(case, 3, lambda net: net.res_line.loading_percent[1] <= 100, 3, at_99)
+    found = find(case, "confidence", 0.99)
+    assert found.indicators.traded_mwh == pytest.approx(needed, rel=0.01)
+    assert charts([found], "EUR")[0]["data"][0]["x"] == ["99%"]

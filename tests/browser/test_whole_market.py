@@ -42,6 +42,9 @@ def set_up_assets(dso, aggregator):
 
 def publish_needs(dso):
     dso.follow("Sessions", "New session")
+    dso.page.get_by_text("Free tap changers").click()
+    dso.page.get_by_role("button", name="Free another").click()
+    dso.page.get_by_role("button", name="trafo.0").last.click()
     dso.send(
         "Create the session",
         Name="Evening",
@@ -55,6 +58,8 @@ def publish_needs(dso):
     dso.send("Draft from the forecast")
     dso.sees("line.1", "#needs")
     dso.send("Publish 1 draft")
+    dso.follow("Settings")
+    expect(dso.page.get_by_label("Free tap changer or shunt")).to_have_value("trafo.0")
     dso.follow("Overview", "Evening")
 
 
@@ -72,7 +77,7 @@ def bid(aggregator):
 
 
 def review(dso):
-    dso.sees("The grid is secure")  # The page has followed the session by itself.
+    dso.sees("The grid is secure at 95%")  # The page has followed the session by itself.
     dso.sees(MARKUP, "#awards")
     dso.follow("Review this proposal")
     dso.page.get_by_label(f"Next run: {MARKUP}").select_option("exclude")

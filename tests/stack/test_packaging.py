@@ -52,7 +52,8 @@ def test_the_demo_runs_from_the_wheel(unpacked_wheel, tmp_path):
         )
         printed = log.read_text()
         assert printed.startswith(str(unpacked_wheel))
-        assert re.search(r"Secure\. .*: [1-9]\d+ before, 0 after", printed), printed
+        assert re.search(r"Secure at 95%\. .*: [1-9]\d+ before, 0 after", printed), printed
+        assert re.search(r"bought [1-9].* the schedule saves [1-9]", printed, re.DOTALL), printed
         site, result = re.search(r"Result: +(http://[^/]+)(\S+)", printed).groups()
         password = re.search(r"as dso with the password (\S+)", printed)[1]
         key = re.findall(r"API key: (\S+)", printed)[-1]
@@ -60,7 +61,7 @@ def test_the_demo_runs_from_the_wheel(unpacked_wheel, tmp_path):
             token = re.search(r'name="csrf_token" value="(\w+)"', browser.get("/sign-in").text)[1]
             form = {"username": "dso", "password": password, "csrf_token": token, "next": result}
             page = browser.post("/sign-in", data=form)
-            assert (page.url.path, "The grid is secure" in page.text) == (result, True)
+            assert (page.url.path, "The grid is secure at 95%" in page.text) == (result, True)
             for asset in re.findall(r'(?:src|href)="(/static/[^"]+)"', page.text):
                 assert browser.get(asset).is_success, asset
 

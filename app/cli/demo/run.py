@@ -102,6 +102,10 @@ def _play(url: str, credentials: Credentials) -> None:
 def _settle_past_day(participants: CaseParticipants, weak: str) -> str:
     day = last_wednesday(datetime.now(UTC).date())
     case, _ = winter_case(day, seed=2)
+    assert case.grid
+    # This day only shows settlement, and clears sooner for the forecast alone.
+    plain = case.grid.model_copy(update={"uncertainty": None, "controls": ()})
+    case = case.model_copy(update={"grid": plain})
     participants.dso.api.set_locale(participants.dso.id, timezone=ZONE, country="DE-BW")
     session = _open(participants, case, day, sandbox=True)
     offers = participants.bid(case, session)

@@ -80,11 +80,10 @@ def checked_grid(
         # A version with no stored equipment is from before controllers were kept.
         equipment, fields = version.equipment, only(GridSettings, grid)
         if grid.run_controllers is None:
-            fields["run_controllers"] = bool(equipment and equipment.runs_by_default(grid.phases))
+            fields["run_controllers"] = bool(equipment and equipment.has_runnable_controllers)
         given = validated(GridSettings, fields)
         content, settings = version.content, resolved_settings(ahead, version, given)
-    is_plain = equipment and not (equipment.unbalanced or settings.phases or grid.run_controllers)
-    if opens_it and (settings.names_elements or not is_plain):
+    if opens_it and (settings.names_elements or settings.phases == 3):
         basis = PowerFlowInput(content, settings, new, None)
         context.platform.analyse(partial(assess, basis, [], detect=False))
     return version.id, settings

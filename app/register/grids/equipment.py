@@ -51,10 +51,10 @@ class Equipment(View):
     names: dict[str, str] = Field(default_factory=dict)
     """What the grid calls the elements in `stepped`."""
 
-    def runs_by_default(self, phases: int | None) -> bool:
-        """Return whether a session with this setting of `phases` runs the controllers."""
-        can_run = any(each.kind != "left_out" for each in self.controllers)
-        return can_run and (phases or self.phases) == 1
+    @property
+    def has_runnable_controllers(self) -> bool:
+        """Whether `run_controllers` would let any act."""
+        return any(each.kind != "left_out" for each in self.controllers)
 
     def restricted(self, elements: Collection[str]) -> "Equipment":
         """Keep only the taps and shunts of one area."""

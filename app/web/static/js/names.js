@@ -46,8 +46,9 @@ function assist(field) {
 
   const show = latestOnly(ask, ({ found, problem, matches }) => {
     const isTold = field.parentElement.querySelector(".fault")?.textContent === problem;
-    echo.textContent = found ? `✓ ${found.label} ${found.place}` : matches.length ? "Choose one:" : isTold ? "" : (problem ?? "");
-    const others = matches.filter(({ label }) => !browses || ![...field.form.querySelectorAll("[data-kinds=stepped]")].some(({ value }) => value.includes(label)));
+    const taken = browses ? [...field.form.querySelectorAll("[data-kinds=stepped]")] : [];
+    const others = matches.filter(({ label }) => !taken.some(({ value }) => value.includes(label)));
+    echo.textContent = found ? `✓ ${found.label} ${found.place}` : others.length ? "Choose one:" : isTold ? "" : (problem ?? "");
     offers.replaceChildren(...others.map(({ label, place }) => {
       const button = create("button", { type: "button", className: "small", textContent: label, title: place });
       button.append(" ", create("span", { className: "muted", textContent: place }));
@@ -84,8 +85,10 @@ function assist(field) {
 
 /** Let a button add empty rows to a list whose fields are named like `name[0].price`. */
 function extend(button) {
-  const blank = button.parentElement.previousElementSibling.cloneNode(true);
+  const last = button.parentElement.previousElementSibling;
+  const blank = last.cloneNode(true);
   let row = Number(blank.querySelector("[name]").name.match(/\[(\d+)]/)[1]);
+  if (row) last.remove(); // It is there for a page with no script.
   button.hidden = false;
   button.addEventListener("click", () => {
     const added = blank.cloneNode(true);
