@@ -21,7 +21,8 @@ from flexclear.clearing.program.milp import Deadline, MilpStrategy
 from flexclear.clearing.search.classical import ClassicalMethod
 from flexclear.clearing.search.outcome import SearchOutcome
 from flexclear.clearing.search.regime_search import RegimeSearch, has_stepping_controllers
-from flexclear.clearing.search.successive_lp import SuccessiveLp, cost_of
+from flexclear.clearing.search.rounds import cost_of
+from flexclear.clearing.search.successive_lp import SuccessiveLp
 from flexclear.clearing.validation.power_flow import Validations, is_confirmed, validate_dispatch
 from flexclear.clearing.validation.risk import Risks, assess_risks
 from flexclear.formats.case_grid import open_grid

@@ -12,6 +12,7 @@ import numpy as np
 from flexclear.clearing.problem.needs import HARD, SHORTFALL_PREMIUM, Constraints
 from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.program.objective import INCIDENTAL_RELIEF, VOLUME_COST
+from flexclear.clearing.program.region import Region
 from flexclear.clearing.search.outcome import RoundSolution
 from flexclear.model.arrays import Floats
 
@@ -56,7 +57,7 @@ def compute_duals(
 ) -> list[Duals]:
     """Return each period's duals, from one more LP without the objective's tiny terms."""
     group, allocation = model.group, solution.allocation
-    offers, built = group.offers, model.build(solution.rows, group.bounds)
+    offers, built = group.offers, model.build(solution.rows, Region(group.bounds))
     program = built.program.fixed(allocation.integers)
     cost, rhs, lower = program.cost.copy(), program.rhs.copy(), program.lower.copy()
     serves = [

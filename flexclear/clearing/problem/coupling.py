@@ -42,6 +42,11 @@ class CoupledPeriods:
         return [period.number for period in self.periods]
 
     @property
+    def has_grid(self) -> bool:
+        """Whether there are power flows, of which the program is only an approximation."""
+        return any(period.security for period in self.periods)
+
+    @property
     def controls(self) -> Controls:
         """The free taps and shunts."""
         return self.periods[0].controls

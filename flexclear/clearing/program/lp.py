@@ -13,7 +13,7 @@ from flexclear.model.arrays import Bools, Floats, Ints
 MIP_GAP = 1e-6
 """The solvers' relative gap. It is tight, because a shortfall's cost can dwarf the bids."""
 
-Status = Literal["optimal", "time_limit", "infeasible", "failed"]
+Status = Literal["optimal", "time_limit", "node_limit", "infeasible", "failed"]
 Term = tuple[Floats | float, Ints]
 """A coefficient for each row, and the column that it multiplies, or the columns to sum."""
 
@@ -30,6 +30,8 @@ class Program:
     rhs: Floats
     tolerance: float = 0.0
     """A solution that is proven to cost at most this much above the optimum will do."""
+    max_nodes: int | None = None
+    """The effort after which the best solution so far will do. Unlike time, it is repeatable."""
 
     def relaxed(self) -> "Program":
         """Return the LP in which the integers may take any value."""

@@ -1,24 +1,38 @@
 """The optimisation model of some coupled periods: it builds each round's program and solves it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.coupling import CoupledPeriods
-from flexclear.clearing.problem.needs import Constraints
-from flexclear.clearing.problem.offers import Offers, floor_to_watts
+from flexclear.clearing.problem.needs import MET_MW, Constraints
 from flexclear.clearing.program import constraints
 from flexclear.clearing.program.links import define_links
 from flexclear.clearing.program.lp import Program, ProgramBuilder, Solution
-from flexclear.clearing.program.milp import MAX_EXACT_INTEGERS, MilpStrategy, neighbourhoods
+from flexclear.clearing.program.milp import (
+    GRID_NODES,
+    MAX_EXACT_INTEGERS,
+    Deadline,
+    HardBookError,
+    MilpStrategy,
+    NoSolutionError,
+    gap_between,
+)
+from flexclear.clearing.program.neighbourhoods import around_margin, around_relaxation, rounded
 from flexclear.clearing.program.objective import merit_costs, pin_costs, tier_costs
+from flexclear.clearing.program.region import Region, define_reach
+from flexclear.clearing.program.rounding import net_opposites, round_to_watts
 from flexclear.clearing.program.steps import define_steps, steps_cost
 from flexclear.clearing.program.ties import share_ties
 from flexclear.model.arrays import Floats, Ints
-from flexclear.model.tolerances import WATT
+from flexclear.model.tolerances import ROUNDING, WATT
 
+_FEW_LUMPS = 30
+"""Up to so many lumps, the exact program is quick whatever the book."""
+_DEAR_ROUNDING = 0.1
 _NONE = np.empty(0, dtype=np.int64)
 
 
@@ -55,6 +69,8 @@ class Allocation:
     """For each period, one for each of the rows that were given."""
     gap: float | None
     timed_out: bool
+    is_cut_short: bool
+    """Whether the solver gave up its proof, for lack of time or after too many nodes."""
     is_degenerate: bool
     """Whether other shadow prices may fit the same quantities."""
 
@@ -105,30 +121,39 @@ class MarketModel:
     def solve(
         self,
         rows: Sequence[Constraints],
-        bounds: tuple[Floats, Floats],
-        integers: Floats | None = None,
+        region: Region,
         add_violated: AddViolated = lambda quantities, steps: None,
-        step_bounds: tuple[Floats, Floats] | None = None,
     ) -> tuple[Sequence[Constraints], Allocation]:
-        """Solve within bounds on the quantities, adding violated constraints until none is left.
+        """Solve within a region, adding violated constraints until none is left.
 
-        `integers` fixes the integer variables, if given.
+        Raises:
+            HardBookError: The region has no reach, and the MILP is not worth its time without.
         """
-        offers, strategy = self.group.offers, self.strategy
+        offers, strategy, reach = self.group.offers, self.strategy, region.reach
+        open_lumps = (offers.lumpy & np.less(*region.quantities)).sum()
+        may_be_hard = self.group.has_grid and open_lumps > _FEW_LUMPS and region.may_refuse
         while True:
-            built = self.build(rows, bounds, step_bounds)
-            program = built.program
-            if integers is not None:
-                values, solution = strategy.solve_lp(program.fixed(integers))
-            elif program.integer.sum() <= MAX_EXACT_INTEGERS:
+            built = self.build(rows, region)
+            program, integers = built.program, built.program.integer.sum()
+            if region.integers is not None:
+                values, solution = strategy.solve_lp(program.fixed(region.integers))
+            elif region.is_narrow or integers <= (0 if reach else MAX_EXACT_INTEGERS):
+                if may_be_hard:
+                    self._refuse_if_hard(built, strategy.solve_lp(program.relaxed())[0])
                 values, solution = strategy.solve_exactly(program)
             else:
                 # Rows are far cheaper to find with the relaxation than with the integers.
-                relaxed, _ = strategy.solve_lp(program.relaxed())
+                relaxed, priced = strategy.solve_lp(program.relaxed())
                 if extended := add_violated(relaxed[: len(offers)], relaxed[built.steps]):
                     rows = extended
                     continue
-                values, solution = self._solve_large(built, relaxed)
+                if may_be_hard:
+                    self._refuse_if_hard(built, relaxed)
+                if reach:
+                    guesses = around_margin(program, priced, offers, reach.centre, built.slices[0])
+                    values, solution = strategy.solve_below(program, guesses, reach.to_beat)
+                else:
+                    values, solution = self._solve_large(built, relaxed)
             values = share_ties(program, values, self.group, built.rows, built.slices)
             if self._circles.cut(values[: len(offers)]):
                 continue
@@ -140,13 +165,36 @@ class MarketModel:
             self._observer(self.group, built)
         return rows, allocation
 
-    def build(
+    def explain(
         self,
         rows: Sequence[Constraints],
-        bounds: tuple[Floats, Floats],
-        step_bounds: tuple[Floats, Floats] | None = None,
-    ) -> MarketProgram:
-        """Return the program for these rows, within bounds on the quantities and the steps."""
+        quantities: Floats,
+        steps: Floats,
+        cost: float,
+        add_violated: AddViolated,
+    ) -> tuple[Sequence[Constraints], Allocation]:
+        """Return the allocation of choices that were made elsewhere, and cost so much in AC.
+
+        Its shadow prices are those of the LP at their integers, and its gap is to the relaxation.
+        """
+        strategy = replace(self.strategy, deadline=Deadline(None))
+        while True:
+            built = self.build(rows, Region(self.group.bounds))
+            relaxed, _ = strategy.solve_lp(built.program.relaxed())
+            if not (extended := add_violated(relaxed[: len(quantities)], relaxed[built.steps])):
+                break
+            rows = extended
+        near = ROUNDING * (quantities > 0)
+        held = self.build(rows, Region((quantities - near, quantities + near), (steps, steps)))
+        integers = strategy.solve_exactly(held.program)[0][held.program.integer].round()
+        allocation = self._allocation(built, *strategy.solve_lp(built.program.fixed(integers)))
+        if self._observer:
+            self._observer(self.group, built)
+        gap = gap_between(cost, float(built.program.cost @ relaxed))
+        return rows, replace(allocation, quantities=quantities, objective=cost, gap=gap)
+
+    def build(self, rows: Sequence[Constraints], region: Region) -> MarketProgram:
+        """Return the program for these rows, within a region but for its integers."""
         group, needs = self.group, self.group.stage.needs
         if self._cost is None:
             self._define_static(rows)
@@ -160,7 +208,11 @@ class MarketModel:
             for need in sorted(columns.keys() & needs.tiered):
                 above, rise = needs.tiers(need, period.number)
                 constraints.define_tiers(builder, np.full(len(above), columns[need]), above, rise)
-        program, offers = builder.build(), group.offers
+        if region.reach:
+            define_reach(builder, group, region.reach)
+        program, offers, bounds = builder.build(), group.offers, region.quantities
+        if group.has_grid:
+            program = replace(program, max_nodes=GRID_NODES)
         # Rounding has moved a linked offer off its equations by up to half a watt.
         lower = np.maximum(np.maximum(bounds[0], group.bounds[0]) - WATT * offers.linked, 0)
         upper = np.minimum(bounds[1], group.bounds[1])
@@ -168,8 +220,8 @@ class MarketModel:
         program.upper[: len(offers)] = np.maximum(
             upper + WATT * (offers.linked & (lower > 0)), lower
         )
-        if step_bounds:
-            program.lower[self._steps], program.upper[self._steps] = step_bounds
+        if region.steps:
+            program.lower[self._steps], program.upper[self._steps] = region.steps
         rest = self._minimums, self._balance, self._steps
         return MarketProgram(program, rows, slices, shortfalls, *rest)
 
@@ -194,10 +246,22 @@ class MarketModel:
             if offers.linked.any() and not group.fixes_linked:
                 define_links(builder, self._book, offers, on)
 
+    def _refuse_if_hard(self, built: MarketProgram, relaxed: Floats) -> None:
+        """Raise if relief is short, and whole lumps lose much of what the relaxation finds."""
+        program, count = built.program, len(self.group.offers)
+        if not any((relaxed[[*own.values()]] > MET_MW).any() for own in built.shortfalls):
+            return
+        enough = program.cost @ relaxed + _DEAR_ROUNDING * program.cost[:count] @ relaxed[:count]
+        with suppress(NoSolutionError):
+            values, _ = self.strategy.solve_below(program, [rounded(program, relaxed)], enough)
+            if program.cost @ values <= enough:
+                return
+        raise HardBookError
+
     def _solve_large(self, built: MarketProgram, relaxed: Floats) -> tuple[Floats, Solution]:
         """Try the last round's integers, then search the neighbourhoods of the LP relaxation."""
         program, count = built.program, len(self.group.offers)
-        guesses = neighbourhoods(program, relaxed, self.group.offers)
+        guesses = around_relaxation(program, relaxed, self.group.offers)
         if self._last_integers is not None:
             guesses.insert(0, self._last_integers)
         bids = float(program.cost[:count] @ relaxed[:count])
@@ -208,9 +272,9 @@ class MarketModel:
     def _allocation(self, built: MarketProgram, values: Floats, solution: Solution) -> Allocation:
         program, offers = built.program, self.group.offers
         duals = np.zeros_like(program.rhs) if solution.duals is None else solution.duals
-        netted = _net_opposites(offers, values[: len(offers)])
+        netted = net_opposites(offers, values[: len(offers)])
         return Allocation(
-            quantities=_round_to_watts(offers, netted, self.group.bounds[0]),
+            quantities=round_to_watts(offers, netted, self.group.bounds[0]),
             steps=values[built.steps].round() + 0.0,
             objective=float(program.cost @ values),
             values=values,
@@ -218,33 +282,6 @@ class MarketModel:
             shadow_prices=[duals[where] for where in built.slices],
             gap=solution.gap,
             timed_out=solution.status == "time_limit",
+            is_cut_short=solution.status != "optimal",
             is_degenerate=solution.duals is None or program.is_degenerate_at(values),
         )
-
-
-def _net_opposites(offers: Offers, quantities: Floats) -> Floats:
-    """Cancel an asset's opposite activations, dearest first, which changes nothing on the grid.
-
-    No optimum holds both, but the trust region can keep one while the other is already bought.
-    """
-    result, keys = quantities.copy(), offers.product_key[offers.first_leg]
-    sides = [(quantities > 0) & offers.continuous & (offers.sign == sign) for sign in (1, -1)]
-    for product_key in np.intersect1d(*(keys[side] for side in sides)):
-        both = [np.flatnonzero(side & (keys == product_key)) for side in sides]
-        excess = min(quantities[members].sum() for members in both)
-        for members in both:
-            dearest_first = members[np.argsort(-offers.price[members], kind="stable")]
-            left = np.cumsum(quantities[dearest_first]) - excess
-            result[dearest_first] = left.clip(0, quantities[dearest_first])
-    return result
-
-
-def _round_to_watts(offers: Offers, quantities: Floats, earlier: Floats) -> Floats:
-    """Round to the nearest watt, but never past a bound or below an earlier stage's purchase."""
-    rounded = quantities.round(6)
-    for bound in (offers.legs.capacity, offers.legs.cap):
-        is_over = offers.exceeds(rounded, bound, 1e-9)
-        rounded = np.where(is_over, floor_to_watts(quantities), rounded)
-    on = rounded > offers.minimum / 2
-    rounded = np.where(on, rounded.clip(offers.minimum, offers.quantity), 0.0)
-    return np.where((earlier > 0) & (rounded < earlier + 1.5 * WATT), earlier, rounded)

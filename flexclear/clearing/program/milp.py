@@ -6,15 +6,16 @@ from time import monotonic
 
 import numpy as np
 
-from flexclear.clearing.problem.offers import Offers
 from flexclear.clearing.program.lp import Program, Solution, Solver, Status
 from flexclear.model.arrays import Floats
-from flexclear.model.tolerances import WATT
 
 MAX_EXACT_INTEGERS = 500
 """Up to so many integers, a program is solved to optimality."""
 LARGE_GAP = 2e-3
 """A larger program is solved to within this share of the cost of its bids."""
+GRID_NODES = 2000
+"""After so many nodes, the solver gives up on a program whose rows are only an approximation."""
+_NEIGHBOURHOOD_NODES = 100
 _SOLVES_IN_RESERVE = 4
 
 
@@ -54,6 +55,10 @@ class NoSolutionError(Exception):
 
     def __init__(self, status: Status) -> None:
         self.status = status
+
+
+class HardBookError(Exception):
+    """Many lumps compete for relief that is short, which is a knapsack problem with many rows."""
 
 
 @dataclass(frozen=True)
@@ -102,21 +107,35 @@ class MilpStrategy:
         found = []
         for values, solution in self._restricted(program, guesses):
             cost = float(program.cost @ values)
-            found.append((cost, values, replace(solution, gap=_gap(cost, bound))))
+            found.append((cost, values, replace(solution, gap=gap_between(cost, bound))))
             if cost - bound <= program.tolerance:
                 return values, replace(found[-1][2], status="optimal")
         try:
             values, solution = self.solve_exactly(program)
-        except NoSolutionError:
+        except NoSolutionError as error:
             if not found:
                 raise
             _, values, solution = min(found, key=lambda each: each[0])
-            return values, replace(solution, status="time_limit")
+            return values, replace(
+                solution, status="node_limit" if error.status == "node_limit" else "time_limit"
+            )
         cost, values, best = min(
             [*found, (float(program.cost @ values), values, solution)], key=lambda each: each[0]
         )
-        gap = min(_gap(cost, bound), np.inf if solution.gap is None else solution.gap)
+        gap = min(gap_between(cost, bound), np.inf if solution.gap is None else solution.gap)
         return values, replace(best, status=solution.status, gap=gap)
+
+    def solve_below(
+        self, program: Program, guesses: list[Floats], to_beat: float
+    ) -> tuple[Floats, Solution]:
+        """Search briefly around one guess after another, until a solution beats a cost."""
+        found = None
+        for found in self._restricted(replace(program, max_nodes=_NEIGHBOURHOOD_NODES), guesses):
+            if program.cost @ found[0] < to_beat:
+                break
+        if found is None:
+            raise NoSolutionError("infeasible")
+        return found
 
     def _restricted(
         self, program: Program, guesses: list[Floats]
@@ -130,22 +149,6 @@ class MilpStrategy:
                 continue
 
 
-def _gap(cost: float, bound: float) -> float:
+def gap_between(cost: float, bound: float) -> float:
+    """Return the share of a cost by which it may lie above the optimum."""
     return max(cost - bound, 0.0) / cost if cost > 0 else 0.0
-
-
-def neighbourhoods(program: Program, relaxed: Floats, offers: Offers) -> list[Floats]:
-    """Return ever wider sets of integers to search, with the others fixed as in the relaxation.
-
-    The first frees those that the relaxation leaves fractional. The second also frees every
-    integer of an offer that it takes at all, in any period.
-    """
-    values = relaxed[program.integer]
-    fractional = np.abs(values - values.round()) > 1e-6
-    used = np.isin(offers.row, offers.row[relaxed[: len(offers)] > WATT])
-    terms = abs(program.matrix)
-    rows_of_used = terms[:, : len(offers)] @ used > 0
-    about_used = (rows_of_used @ terms > 0)[program.integer]
-    return [
-        np.where(free, np.nan, values.round()) for free in (fractional, fractional | about_used)
-    ]

@@ -10,6 +10,7 @@ from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import SecurityConstraints
 from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.program.milp import NoSolutionError
+from flexclear.clearing.program.region import Region
 from flexclear.clearing.search.outcome import RoundSolution, SearchOutcome
 from flexclear.grid.sensitivity import dc_overload_ptdfs, dc_ptdfs
 from flexclear.model.arrays import Floats, Ints
@@ -29,7 +30,7 @@ class ClassicalMethod:
         overloads = [list(map(_overloads, period.security)) for period in group.periods]
         rows = [_rows(*each) for each in zip(group.periods, overloads, strict=True)]
         try:
-            _, allocation = self.model.solve(rows, group.bounds)
+            _, allocation = self.model.solve(rows, Region(group.bounds))
         except NoSolutionError as error:
             self.stop("time_limit" if error.status == "time_limit" else "failed")
             return

@@ -1,5 +1,7 @@
 """HiGHS, fed with sparse arrays."""
 
+from dataclasses import replace
+
 import highspy
 import numpy as np
 
@@ -9,6 +11,7 @@ _MANY_ROWS = 2000
 _STATUS: dict[highspy.HighsModelStatus, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
+    highspy.HighsModelStatus.kSolutionLimit: "node_limit",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnboundedOrInfeasible: "infeasible",
 }
@@ -26,7 +29,15 @@ class Highs:
         solution = self._solve(program, seconds, presolve=presolve)
         # Presolve can take bounds that lie a watt apart for a contradiction.
         if solution.status == "failed" or (presolve and solution.status == "infeasible"):
-            return self._solve(program, seconds, presolve=not presolve)
+            solution = self._solve(program, seconds, presolve=not presolve)
+        if solution.status == "failed" and (scale := float(np.abs(program.cost).max())) > 1:
+            # A high shortfall price times a strong effect gives duals too large for the simplex.
+            cheaper = replace(
+                program, cost=program.cost / scale, tolerance=program.tolerance / scale
+            )
+            solution = self._solve(cheaper, seconds, presolve=presolve)
+            if solution.duals is not None:
+                return replace(solution, duals=solution.duals * scale)
         return solution
 
     def _solve(self, program: Program, seconds: float | None, *, presolve: bool) -> Solution:
@@ -36,6 +47,8 @@ class Highs:
         highs.setOptionValue("mip_rel_gap", MIP_GAP)
         if program.tolerance:
             highs.setOptionValue("mip_abs_gap", program.tolerance)
+        if program.max_nodes:
+            highs.setOptionValue("mip_max_nodes", program.max_nodes)
         if seconds is not None:
             highs.setOptionValue("time_limit", seconds)
         matrix = program.matrix
@@ -60,7 +73,7 @@ class Highs:
         highs.run()
         status, info = _STATUS.get(highs.getModelStatus(), "failed"), highs.getInfo()
         feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-        if status != "optimal" and not (status == "time_limit" and feasible):
+        if status != "optimal" and not (status in ("time_limit", "node_limit") and feasible):
             return Solution(status)
         found = highs.getSolution()
         values = np.array(found.col_value)

@@ -3,13 +3,15 @@
 import warnings
 from contextlib import AbstractContextManager
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 import pulp
 
-from flexclear.clearing.program.lp import MIP_GAP, Program, Solution
+from flexclear.clearing.program.lp import MIP_GAP, Program, Solution, Status
 from flexclear.model.errors import InputError
 
+_NEARLY = 0.5
 _INTERFACES = {
     "cbc": ("PULP_CBC_CMD", "COIN_CMD"),
     "gurobi": ("GUROBI", "GUROBI_CMD"),
@@ -37,15 +39,21 @@ class Pulp:
             options = {"msg": False, "timeLimit": seconds, "gapRel": MIP_GAP}
             if program.tolerance and self.name == "cbc":
                 options["gapAbs"] = program.tolerance
+            if program.max_nodes and self.name == "cbc":
+                options["maxNodes"] = program.max_nodes
+            began = monotonic()
             problem.solve(pulp.getSolver(self._interface, **options))
+        # PuLP does not tell which limit stopped the solver.
+        in_time = seconds is None or monotonic() - began < _NEARLY * seconds
+        limit: Status = "node_limit" if in_time and "maxNodes" in options else "time_limit"
         # `status` calls a time-out optimal, and infeasible models come back with values.
         if problem.status == pulp.LpStatusInfeasible:
             return Solution("infeasible")
         if problem.sol_status not in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible):
-            return Solution("failed" if seconds is None else "time_limit")
+            return Solution("failed" if seconds is None else limit)
         values = np.array([v.lowBound if v.varValue is None else v.varValue for v in variables])
         if problem.sol_status == pulp.LpSolutionIntegerFeasible:
-            return Solution("time_limit", values) if program.integer.any() else Solution("failed")
+            return Solution(limit, values) if program.integer.any() else Solution("failed")
         if program.integer.any():
             allowed = program.tolerance / max(abs(program.cost @ values), 1e-9)
             return Solution("optimal", values, gap=max(MIP_GAP, allowed))
