@@ -6,6 +6,7 @@ from pathlib import Path
 from flexclear.clearing.coordination.forwarding import forward
 from flexclear.clearing.counterfactuals import with_counterfactuals
 from flexclear.clearing.long_term import expected_day, with_contracts
+from flexclear.clearing.missing_flexibility import Cleared, missing_flexibility
 from flexclear.clearing.problem.relief import PeriodRelief, trace_relief
 from flexclear.clearing.procurement import Market, Progress, search_and_price, validate
 from flexclear.clearing.program.solvers import SolverName, solver_named
@@ -54,7 +55,8 @@ def run_clearing(
     """
     session, solver = case.session, solver_named(solver_name)
     # A long-term auction is cleared as one expected day. Any other case stays as it is.
-    market = Market(expected_day(case), solver, progress, lp_folder)
+    day = expected_day(case)
+    market = Market(day, solver, progress, lp_folder)
 
     # 1. Solve the AC power flow of the forecast, and sort each limit into a need or a hard bound.
     periods = market.solve_base_cases()
@@ -65,14 +67,16 @@ def run_clearing(
 
     # 5. Validate the activations with pandapower, and report what it says. Should it or the AC
     #    draws of the errors disagree with the search, steps 2 to 4 are first done again.
-    builder = ResultBuilder(market)
+    builder, cleared = ResultBuilder(market), []
     for period, purchases, checked in validate(market, procurements):
         dispatch = builder.add(period, purchases, checked, effect_error)
+        cleared.append(Cleared(period, dispatch))
         if session.forwarding:
             builder.pools += forward(period, dispatch, session.forwarding, solver)
         if on_relief:
             on_relief(trace_relief(period, dispatch))
-    result = with_contracts(case, builder.result())
+    missing = missing_flexibility(day, market, cleared) if explain else ()
+    result = with_contracts(case, builder.result(missing))
     if explain:
         result = with_counterfactuals(case, market, result)
     return Clearing(result, builder.states)

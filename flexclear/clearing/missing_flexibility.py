@@ -7,6 +7,7 @@ quantity, at one price, at the buses of the elements that are still in need.
 import copy
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -14,16 +15,23 @@ import numpy as np
 from flexclear.clearing.problem.coupling import CoupledPeriods
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.relief import trace_relief
+from flexclear.clearing.problem.security import BATCH_SIZE
 from flexclear.clearing.problem.stages import Stage
 from flexclear.clearing.procurement import Market
 from flexclear.clearing.program.objective import INCIDENTAL_RELIEF
+from flexclear.formats.grids.grid_file import read_grid
+from flexclear.grid.phases.requirements import obstacles
 from flexclear.model.case import Asset, Case, Offer
-from flexclear.model.fields import Direction, Phase
+from flexclear.model.fields import Direction, Phase, Product
+from flexclear.model.names.elements import index_of
 from flexclear.model.result import MissingFlexibility
 
 _MOST_PER_MW = 20.0
 """No need is worth more notional MW than so many for each MW that it lacks."""
+_MAX_ANGLE = 0.2
+"""In radians."""
 _MAX_ATTEMPTS = 4
+_MAX_ROUNDS = 12
 _ONE_PHASE_PRICE = 1.001
 """Just above the price of 1, so that no phase is named where any would do."""
 _NOTIONAL = "notional"
@@ -48,7 +56,7 @@ def missing_flexibility(
     side_case = _side_case(case, market.grid.phase_choice.phases, short, wanted)
     side = Market(side_case, market.strategy.solver, None, None)
     side.strategy = market.strategy
-    is_notional = np.array([offer.id.startswith(_NOTIONAL) for offer in side.book.offers])
+    is_notional = np.array([each == _NOTIONAL for each in side.book.providers], dtype=bool)
     held = np.zeros(len(side.controls), dtype=bool)
 
     found: list[MissingFlexibility] = []
@@ -68,11 +76,33 @@ def _most_by_bus(period: Period, dispatch: Dispatch) -> dict[int, float]:
     No bus acts more on a branch than its ends do, and a bus's shortfall is measured at itself.
     """
     most: dict[int, float] = {}
-    for need, megawatts in period.shortfalls(dispatch).items() if period.security else ():
-        if element := period.needs.element(need):
-            for bus in _buses_of(period, element):
-                most[bus] = max(_MOST_PER_MW * megawatts, most.get(bus, 0.0))
+    for need, megawatts in _mendable(period, dispatch).items():
+        for bus in _buses_of(period, period.needs.element(need) or ""):
+            most[bus] = max(_MOST_PER_MW * megawatts, most.get(bus, 0.0))
     return most
+
+
+def _mendable(period: Period, dispatch: Dispatch) -> dict[int, float]:
+    """Return the grid's shortfalls, but for voltages that are a matter of reactive power.
+
+    Those would take so much active power that its angle, P · dV/dQ, undoes what it gains.
+    """
+    short, first = period.shortfalls(dispatch), period.needs.first_limit
+    if not (short and period.security):
+        return {}
+    short = {need: mw for need, mw in short.items() if period.needs.element(need)}
+    intact = period.security[0]
+    monitored, sensitivities = intact.monitored, intact.topology.sensitivities(intact.base)
+    is_short = np.isin(first + monitored.element, [*short])
+    voltages = np.flatnonzero(is_short & ~monitored.thermal & (monitored.side > 0))
+    for start in range(0, len(voltages), BATCH_SIZE):
+        batch = voltages[start : start + BATCH_SIZE]
+        gradients = np.abs(monitored.gradients(sensitivities, batch))
+        per_mvar = gradients[:, 1::2].max(axis=1) * monitored.tolerance[batch]
+        for need, own in zip((first + monitored.element[batch]).tolist(), per_mvar, strict=True):
+            if need in short and not 0 < short[need] * own < _MAX_ANGLE:
+                del short[need]
+    return short
 
 
 def _buses_of(period: Period, element: str) -> list[int]:
@@ -93,7 +123,10 @@ def _side_case(
     assert case.grid
     assets, offers = _bought(short, case.session.periods)
     choices: tuple[Phase | None, ...] = (None, *get_args(Phase)) if phases == 3 else (None,)
-    for bus in sorted({bus for most in wanted.values() for bus in most}):
+    buses = sorted({bus for most in wanted.values() for bus in most})
+    if phases == 3 and obstacles(net := read_grid(case.file(case.grid.file)).net, buses):
+        buses = [bus for bus in buses if not obstacles(net, [bus])]  # Some have no earth.
+    for bus in buses:
         series = tuple(wanted.get(n, {}).get(bus, 0.0) for n in range(case.session.periods))
         for phase in choices:
             name, price = f"{_NOTIONAL} {bus} {phase}", _ONE_PHASE_PRICE if phase else 1.0
@@ -133,7 +166,8 @@ def _bought(short: Sequence[Cleared], periods: int) -> tuple[list[Asset], list[O
         Asset(id=str(row), provider="bought", bus=a.bus, phase=a.phase, delivery=a.delivery)
         for row, a in known.items()
     ]
-    return assets, [_offer(str(row), *kind, tuple(own), 1.0) for (row, *kind), own in series.items()]
+    plain = [_offer(str(row), way, q, tuple(own), 1.0) for (row, way, q), own in series.items()]
+    return assets, plain
 
 
 def _offer(
@@ -154,7 +188,7 @@ def _mend(
     market: Market, period: Period, start: Dispatch, stage: Stage
 ) -> Iterator[MissingFlexibility]:
     """Search until all needs that are asked for are met. The others only may not get worse."""
-    asked = set(period.shortfalls(start))
+    asked = set(_mendable(period, start))
     for _ in range(_MAX_ATTEMPTS):
         needs = copy.copy(period.needs)
         needs.stage_gap = np.full_like(needs.stage_gap, -1)
@@ -162,10 +196,14 @@ def _mend(
         staged = period.at_stage(needs, start)
         group = CoupledPeriods([staged], replace(stage, needs=needs), fixes_linked=True)
         search = market.begin_search(group, market.strategy)
-        while not search.outcome:
+        for _ in range(_MAX_ROUNDS):
             if market.strategy.deadline.has_passed():
                 return
-            search.advance()
+            if not search.outcome:
+                search.advance()
+        if not search.outcome:
+            search.stop("round_limit")
+        assert search.outcome
         [end] = search.outcome.dispatches
         met = asked - set(period.shortfalls(end))
         if met in (asked, set()):

@@ -28,6 +28,7 @@ from flexclear.model.result import (
     ClearingPrice,
     CounterTrade,
     Diagnostics,
+    MissingFlexibility,
     Pool,
     PredictionError,
     Rejection,
@@ -106,7 +107,7 @@ class ResultBuilder:
         self._reasons.add(period, reasons)
         return real
 
-    def result(self) -> Result:
+    def result(self, missing: tuple[MissingFlexibility, ...] = ()) -> Result:
         """Return the result of the session."""
         validation = self._validation.report() if self._validation else None
         check_session(self._book, self._schedule)
@@ -116,6 +117,7 @@ class ResultBuilder:
             status="partial" if self._shortfalls or unvalidated else "complete",
             activations=tuple(sorted(self._activations, key=lambda a: (a.period, a.offer))),
             shortfalls=tuple(self._shortfalls),
+            missing_flexibility=missing,
             measures=self._measures(),
             given_positions=self._market.controls.given_positions(),
             rejections=tuple(

@@ -10,7 +10,8 @@ from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.regimes import Pin, PinnedPeriod, Regime, rooms_of
 from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.search.outcome import SearchOutcome
-from flexclear.clearing.search.successive_lp import SuccessiveLp, cost_of
+from flexclear.clearing.search.rounds import cost_of
+from flexclear.clearing.search.successive_lp import SuccessiveLp
 from flexclear.model.result import SolverStatus
 
 _MAX_TRIALS = 12

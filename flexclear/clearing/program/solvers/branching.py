@@ -11,7 +11,9 @@ _MAX_INTEGERS = 3
 _MAX_NODES = 40
 
 
-def solve_by_branching(program: Program, solve_lp: Callable[[Program], Solution]) -> Solution | None:
+def solve_by_branching(
+    program: Program, solve_lp: Callable[[Program], Solution]
+) -> Solution | None:
     """Return the optimum of a MILP with very few open integers, or None if it is not that easy."""
     columns = np.flatnonzero(program.integer & (program.lower < program.upper))
     if len(columns) > _MAX_INTEGERS:

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from flexclear.clearing.program.lp import MIP_GAP, Program, Solution, Status
+from flexclear.clearing.program.solvers.branching import solve_by_branching
 
 _MANY_ROWS = 2000
 _STATUS: dict[highspy.HighsModelStatus, Status] = {
@@ -24,6 +25,10 @@ class Highs:
 
     def solve(self, program: Program, seconds: float | None) -> Solution:
         """Solve a program within a time limit, if one is given."""
+        if program.integer.any() and len(program.rhs) <= _MANY_ROWS:
+            branched = solve_by_branching(program, lambda node: self.solve(node, seconds))
+            if branched:
+                return branched
         # On one period's small, dense LP, presolve takes longer than the simplex it saves.
         presolve = bool(program.integer.any()) or len(program.rhs) > _MANY_ROWS
         solution = self._solve(program, seconds, presolve=presolve)
