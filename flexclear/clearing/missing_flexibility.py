@@ -1,7 +1,7 @@
 """How many more MW, at which buses, would meet the needs that a clearing has left unmet.
 
-It is one more stage of the same search, on top of what was bought. Its offers are notional: any
-quantity, at one price, at the buses of the elements that are still in need.
+It is one more stage of the same search, on top of what was bought. Its offers are notional: they
+are divisible, have one price, and lie at the buses of the elements that are still in need.
 """
 
 import copy
@@ -21,6 +21,7 @@ from flexclear.clearing.procurement import Market
 from flexclear.clearing.program.objective import INCIDENTAL_RELIEF
 from flexclear.formats.grids.grid_file import read_grid
 from flexclear.grid.phases.requirements import obstacles
+from flexclear.model.arrays import Floats
 from flexclear.model.case import Asset, Case, Offer
 from flexclear.model.fields import Direction, Phase, Product
 from flexclear.model.names.elements import index_of
@@ -28,6 +29,8 @@ from flexclear.model.result import MissingFlexibility
 
 _MOST_PER_MW = 20.0
 """No need is worth more notional MW than so many for each MW that it lacks."""
+_ROOM = 2.0
+"""An offer has so many times the MW that would meet its need if the grid were linear."""
 _MAX_ANGLE = 0.2
 """In radians."""
 _MAX_ATTEMPTS = 4
@@ -49,7 +52,7 @@ def missing_flexibility(
 ) -> tuple[MissingFlexibility, ...]:
     """Return what is missing in each period, as far as the time limit allows."""
     deadline = market.strategy.deadline
-    wanted = {each.period.number: most for each in cleared if (most := _most_by_bus(*each))}
+    wanted = {each.period.number: own for each in cleared if (own := _buses_in_need(*each))}
     if not wanted or not market.grid or deadline.has_passed():
         return ()
     short = [each for each in cleared if each.period.number in wanted]
@@ -70,16 +73,12 @@ def missing_flexibility(
     return tuple(sorted(found, key=lambda each: (each.period, each.bus, each.phase or "")))
 
 
-def _most_by_bus(period: Period, dispatch: Dispatch) -> dict[int, float]:
-    """Return the buses of the elements in need, and the most MW that can be of use at each.
+def _buses_in_need(period: Period, dispatch: Dispatch) -> set[int]:
+    """Return the buses of the elements in need.
 
     No bus acts more on a branch than its ends do, and a bus's shortfall is measured at itself.
     """
-    most: dict[int, float] = {}
-    for need, megawatts in _mendable(period, dispatch).items():
-        for bus in _buses_of(period, period.needs.element(need) or ""):
-            most[bus] = max(_MOST_PER_MW * megawatts, most.get(bus, 0.0))
-    return most
+    return {bus for need in _mendable(period, dispatch) for bus in _buses_of(period, need)}
 
 
 def _mendable(period: Period, dispatch: Dispatch) -> dict[int, float]:
@@ -105,9 +104,9 @@ def _mendable(period: Period, dispatch: Dispatch) -> dict[int, float]:
     return short
 
 
-def _buses_of(period: Period, element: str) -> list[int]:
+def _buses_of(period: Period, need: int) -> list[int]:
     network, limits = period.security[0].base.network, period.security[0].monitored.limits
-    position, terminals = limits.position[element], network.terminals
+    position, terminals = limits.position[period.needs.element(need) or ""], network.terminals
     rows = np.array([position - limits.branches])
     if position < limits.branches:
         nodes = terminals.node[terminals.element == position]
@@ -117,17 +116,17 @@ def _buses_of(period: Period, element: str) -> list[int]:
 
 
 def _side_case(
-    case: Case, phases: int, short: Sequence[Cleared], wanted: dict[int, dict[int, float]]
+    case: Case, phases: int, short: Sequence[Cleared], wanted: dict[int, set[int]]
 ) -> Case:
     """Return the case with what was bought as plain offers, and with the notional ones."""
     assert case.grid
     assets, offers = _bought(short, case.session.periods)
     choices: tuple[Phase | None, ...] = (None, *get_args(Phase)) if phases == 3 else (None,)
-    buses = sorted({bus for most in wanted.values() for bus in most})
+    buses = sorted(set[int]().union(*wanted.values()))
     if phases == 3 and obstacles(net := read_grid(case.file(case.grid.file)).net, buses):
         buses = [bus for bus in buses if not obstacles(net, [bus])]  # Some have no earth.
     for bus in buses:
-        series = tuple(wanted.get(n, {}).get(bus, 0.0) for n in range(case.session.periods))
+        series = tuple(float(bus in wanted.get(n, ())) for n in range(case.session.periods))
         for phase in choices:
             name, price = f"{_NOTIONAL} {bus} {phase}", _ONE_PHASE_PRICE if phase else 1.0
             assets.append(Asset(id=name, provider=_NOTIONAL, bus=bus, phase=phase))
@@ -188,12 +187,13 @@ def _mend(
     market: Market, period: Period, start: Dispatch, stage: Stage
 ) -> Iterator[MissingFlexibility]:
     """Search until all needs that are asked for are met. The others only may not get worse."""
-    asked = set(_mendable(period, start))
+    asked = set(lacking := _mendable(period, start))
     for _ in range(_MAX_ATTEMPTS):
         needs = copy.copy(period.needs)
         needs.stage_gap = np.full_like(needs.stage_gap, -1)
         needs.stage_gap[sorted(asked)] = 0
         staged = period.at_stage(needs, start)
+        staged.offers = replace(period.offers, quantity=_of_use(staged, stage))
         group = CoupledPeriods([staged], replace(stage, needs=needs), fixes_linked=True)
         search = market.begin_search(group, market.strategy)
         for _ in range(_MAX_ROUNDS):
@@ -206,11 +206,28 @@ def _mend(
         assert search.outcome
         [end] = search.outcome.dispatches
         met = asked - set(period.shortfalls(end))
-        if met in (asked, set()):
+        if met == asked:
             break
-        asked = met
+        # Where needs stand in each other's way, the smaller ones have the better chance.
+        if not (asked := met or set(sorted(asked, key=lacking.__getitem__)[: len(asked) // 2])):
+            break
     if met:
         yield from _entries(staged, end, met)
+
+
+def _of_use(period: Period, stage: Stage) -> Floats:
+    """Return the most of each offer. A notional one must relieve a need at its own bus."""
+    relief, offers, book = trace_relief(period, period.start), period.offers, period.book
+    assets = [book.assets[row] for row in offers.legs.asset]
+    bus, notional = np.array([each.bus for each in assets]), stage.eligible[offers.row]
+    balanced = notional & np.array([each.phase is None for each in assets])
+    most = np.where(notional, 0.0, offers.quantity)
+    for need, lacking, effect in zip(relief.numbers, relief.shortfall, relief.effect, strict=True):
+        acts = balanced & np.isin(bus, _buses_of(period, need)) & (effect * _MOST_PER_MW > 1)
+        for offer in np.flatnonzero(acts):
+            alike = notional & (bus == bus[offer]) & (offers.sign == offers.sign[offer])
+            most[alike] = np.maximum(most[alike], _ROOM * lacking / effect[offer])
+    return most.round(6)
 
 
 def _entries(period: Period, end: Dispatch, met: set[int]) -> Iterator[MissingFlexibility]:
