@@ -6,7 +6,8 @@ from pathlib import Path
 from flexclear.clearing.coordination.forwarding import forward
 from flexclear.clearing.counterfactuals import with_counterfactuals
 from flexclear.clearing.long_term import expected_day, with_contracts
-from flexclear.clearing.missing_flexibility import Cleared, missing_flexibility
+from flexclear.clearing.missing_flexibility.notional import Cleared
+from flexclear.clearing.missing_flexibility.search import missing_flexibility
 from flexclear.clearing.problem.relief import PeriodRelief, trace_relief
 from flexclear.clearing.procurement import Market, Progress, search_and_price, validate
 from flexclear.clearing.program.solvers import SolverName, solver_named

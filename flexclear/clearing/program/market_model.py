@@ -33,6 +33,7 @@ from flexclear.model.tolerances import ROUNDING, WATT
 _FEW_LUMPS = 30
 """Up to so many lumps, the exact program is quick whatever the book."""
 _DEAR_ROUNDING = 0.1
+"""A book is hard if rounding its relaxation costs more than this share of the bids."""
 _NONE = np.empty(0, dtype=np.int64)
 
 
@@ -251,7 +252,8 @@ class MarketModel:
         program, count = built.program, len(self.group.offers)
         if not any((relaxed[[*own.values()]] > MET_MW).any() for own in built.shortfalls):
             return
-        enough = program.cost @ relaxed + _DEAR_ROUNDING * program.cost[:count] @ relaxed[:count]
+        bids = float(program.cost[:count] @ relaxed[:count])
+        enough = float(program.cost @ relaxed) + _DEAR_ROUNDING * bids
         with suppress(NoSolutionError):
             values, _ = self.strategy.solve_below(program, [rounded(program, relaxed)], enough)
             if program.cost @ values <= enough:

@@ -63,9 +63,9 @@ class Descent:
         quantities, steps = group.joined(at), group.steps(at)
         reach = Reach(quantities, away.reach if away else self._reach, to_beat)
         step_bounds = (steps, steps) if away else self._step_region.bounds_around(steps)
-        rows = rounds.linearise(at, is_harmless=not away)
+        first = rounds.linearise(at, is_harmless=not away)
         try:
-            rows, allocation = rounds.solve(rows, Region(group.bounds, step_bounds, reach=reach))
+            rows, allocation = rounds.solve(first, Region(group.bounds, step_bounds, reach=reach))
         except NoSolutionError:
             return self._retreat()
         if allocation.objective >= to_beat:

@@ -29,7 +29,7 @@ def solve_by_branching(
             continue
         off = np.abs(values[columns] - values[columns].round())
         if off.max(initial=0.0) < 1e-9:
-            best, least = Solution("optimal", values, gap=0.0), program.cost @ values
+            best, least = Solution("optimal", values, gap=0.0), float(program.cost @ values)
             continue
         column, lower, upper = columns[off.argmax()], node.lower.copy(), node.upper.copy()
         lower[column], upper[column] = np.ceil(values[column]), np.floor(values[column])
