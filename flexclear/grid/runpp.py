@@ -85,10 +85,17 @@ class Runpp:
             net.gen.loc[self._controllers, "reactive_capability_curve"] = False
         # A closed switch at a branch changes nothing, but pandapower spends time on its results.
         net["switch"] = net.switch[(net.switch.et == "b") | ~net.switch.closed.astype(bool)].copy()
+        # When pandapower renews its transformers, it connects each to its own buses again.
+        buses = net.bus.index.get_indexer([*net.trafo.hv_bus, *net.trafo.lv_bus])
+        is_cut_off = (net.switch.et == "t").any() or (network.bus_node[buses] == DEAD).any()
+        self._recycles_taps, self._taps_moved = net.trafo3w.empty and not is_cut_off, False
+        self._steps = net.shunt.step.tolist()
 
     def change_network(self, network: Network) -> None:
         """Go on with other equations, since the net's taps or shunts have been moved."""
-        self._network, self._is_warm = network, False
+        steps, self._steps = self._steps, self._net.shunt.step.tolist()
+        self._network, self._taps_moved = network, True
+        self._is_warm = self._is_warm and self._recycles_taps and steps == self._steps
 
     def solve(self, demand: Demand, guess: OperatingPoint | None) -> OperatingPoint | None:
         """Return pandapower's solution, or None if it finds none."""
@@ -185,6 +192,7 @@ class Runpp:
             floor = _COLLAPSED_PU if "init_vm_pu" in start else _DOUBTFUL_PU
             if (np.abs(voltage) > floor).all():
                 self._is_warm = self._recycles and not network.slack.all()
+                self._taps_moved = False
                 return voltage
         self._is_warm = False
         return None
@@ -193,7 +201,8 @@ class Runpp:
         """Yield options of `runpp` for each way to start, the quickest first."""
         if self._is_warm and guess:
             suggest_start(self._net, guess.voltage)
-            yield {"recycle": {"bus_pq": True, "gen": not self._net.gen.empty, "trafo": False}}
+            renewed = {"bus_pq": True, "gen": not self._net.gen.empty, "trafo": self._taps_moved}
+            yield {"recycle": renewed}
         yield {}
         # A flat start fails where a stiff branch has a ratio far from its buses' rated voltages.
         network = self._network

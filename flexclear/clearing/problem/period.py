@@ -13,6 +13,7 @@ from flexclear.clearing.problem.controls import Controls
 from flexclear.clearing.problem.flows import FlowNeeds
 from flexclear.clearing.problem.needs import HARD, MET_MW, SHORTFALL_PREMIUM, Constraints, Needs
 from flexclear.clearing.problem.security import AC_MISMATCH, SecurityConstraints
+from flexclear.clearing.problem.stepping_chance import SteppingChanceConstraints
 from flexclear.grid.controllers.point import SettledPoint
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
@@ -179,7 +180,9 @@ class Period:
     def _constraints(self, number: int, base: OperatingPoint) -> SecurityConstraints:
         scenario, rest = self.scenarios[number], (self.number, base, self.needs, self.offers)
         if scenario.errors:
-            return ChanceConstraints(number, scenario.errors, *rest, self.corrections.get(number))
+            may_step = isinstance(base, SettledPoint) and base.rooms
+            kind = SteppingChanceConstraints if may_step else ChanceConstraints
+            return kind(number, scenario.errors, *rest, self.corrections.get(number))
         return SecurityConstraints(number, scenario.topology, *rest)
 
     def _stated(self) -> tuple[Constraints, FlowNeeds | None]:

@@ -12,6 +12,7 @@ import numpy as np
 from flexclear.clearing.problem.needs import HARD, Constraints
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import AC_MISMATCH, SecurityConstraints
+from flexclear.clearing.problem.stepping_chance import SteppingChanceConstraints
 from flexclear.grid.controllers.point import ControlledSensitivities, Room, SettledPoint
 from flexclear.grid.controllers.topology import ControlledTopology
 from flexclear.grid.jacobian import OperatingPoint
@@ -25,6 +26,7 @@ Pin = tuple[int, str]
 Regime = frozenset[tuple[Pin, float]]
 """The position of each pinned element."""
 
+_BEYOND_REACH = 1.05
 _CLEARANCE_PU = 2e-6
 """How far a fence stands from the voltage at which a controller steps."""
 
@@ -52,7 +54,8 @@ class PinnedPeriod(Period):
         ]
         self.upsets: dict[Pin, tuple[float, float]] = {}
         """The unpinned controllers whose step has done harm, with their positions around it."""
-        self.has_run = self.has_been_harmless = False
+        self.latest: Dispatch | None = None
+        self.has_been_harmless = False
 
     def has_needs(self) -> bool:
         """Return whether anything is asked for. A fence may ask for something too."""
@@ -65,7 +68,7 @@ class PinnedPeriod(Period):
         dispatch = super().run_power_flow(quantities, near, steps)
         if dispatch is None or dispatch is near:
             return dispatch
-        dispatch, self.has_run = self.to_linearise(dispatch), True
+        dispatch = self.latest = self.to_linearise(dispatch)
         self.has_been_harmless = self.has_been_harmless or not self.harms(dispatch)
         for place, pair in enumerate(zip(near.points, dispatch.points, strict=True)):
             self.upsets.update(self._upsetting(place, *pair))
@@ -105,6 +108,7 @@ class PinnedPeriod(Period):
         gradients = np.vstack([gradients, -gradients]) * size[:, None]
         left = np.array([*(room.rise for room in rooms), *(room.fall for room in rooms)])
         left = left - self._clearance if point.is_forced else np.maximum(left - self._clearance, 0)
+        left -= self._reserves(place)
 
         mean = self.offers.legs.mean if self.scenarios[security.number].errors else 1.0
         effect = self.offers.weighted(security.by_leg(gradients) * mean)
@@ -121,6 +125,22 @@ class PinnedPeriod(Period):
             if (room := rooms[pin]).position == position and min(room.rise, room.fall) < near:
                 beyond[pin] = room.after_rise if room.rise < room.fall else room.after_fall
         return frozenset(beyond.items())
+
+    def _reserves(self, place: int) -> Floats:
+        """Return what each fence keeps for forecast errors, so that they cause no step either.
+
+        Only a controller that stays where it starts does so, on a side on which it starts clear.
+        """
+        security, start = self.security[place], self.start.points[place]
+        targets = sorted(self._targets[place].items())
+        reserves = np.zeros((2, len(targets)))
+        if isinstance(security, SteppingChanceConstraints) and isinstance(start, SettledPoint):
+            reach = security.reach(start)
+            for column, (element, position) in enumerate(targets):
+                room, reserve = start.rooms[element], _BEYOND_REACH * reach[element]
+                is_clear = np.array([room.rise, room.fall]) > reserve + self._clearance
+                reserves[:, column] = reserve * is_clear * (position == room.position)
+        return reserves.ravel()
 
     def _forced(
         self,

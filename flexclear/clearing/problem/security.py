@@ -123,6 +123,13 @@ class SecurityConstraints:
         for index in np.flatnonzero(harmed).tolist():
             self._back_off[index] = self._back_off.get(index, 0.0) + AC_MISMATCH
 
+    def allow_for_jumps(self, jumps: Floats, start: OperatingPoint) -> None:
+        """Tighten each limit's bound by so many tolerances, but no hard one past the start."""
+        spare = np.where(self.is_need, np.inf, self.bound - self.excess(start))
+        for index in np.flatnonzero(jumps).tolist():
+            wanted = min(jumps[index], spare[index])
+            self._back_off[index] = max(self._back_off.get(index, 0.0), wanted)
+
     def target(self, indices: Ints) -> Floats:
         """Return the excess to aim at for each of these limits: its bound less any back-off."""
         return self.bound[indices] - [self._back_off.get(index, 0.0) for index in indices.tolist()]

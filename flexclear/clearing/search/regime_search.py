@@ -1,6 +1,6 @@
 """The search on a grid whose controllers step: the same rounds, in one regime after another."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,9 @@ from flexclear.model.result import SolverStatus
 
 _MAX_TRIALS = 12
 _ROUNDS_TO_BE_HARMLESS = 8
-_SAME_COST = 1e-4
+_SAME_COST, _HOPELESS = 1e-4, 0.05
+_ROUNDS_OF_GAIN = 3
+"""A trial is taken to gain no more in all than so many times what its last round changed."""
 
 
 def has_stepping_controllers(group: CoupledPeriods) -> bool:
@@ -88,13 +90,16 @@ class RegimeSearch:
         is_upset = any(each.upsets for each in periods)
         # No program was feasible, or the fences and the limits are never met together in AC.
         fails = any(each.regime for each in periods) and (
-            not any(each.has_run for each in periods)
+            not any(each.latest for each in periods)
             or (self._rounds >= _ROUNDS_TO_BE_HARMLESS and not all(map(_is_sound, periods)))
         )
-        if search.outcome is None and (is_upset or fails):
+        ended_at = None
+        if search.outcome is None and (is_upset or fails or (ended_at := self._if_hopeless())):
             search.stop("round_limit")
         if search.outcome:
-            self._end_trial(search.outcome, is_upset=is_upset)
+            if search.outcome.solution:
+                ended_at = ended_at or search.outcome.dispatches
+            self._end_trial(search.outcome, ended_at, is_upset=is_upset)
             regimes = self._next_regimes()
             if regimes in self._combinations or len(self._trials) >= _MAX_TRIALS:
                 self._conclude()
@@ -107,6 +112,16 @@ class RegimeSearch:
         assert self._search.outcome
         self._trials.append((self._search.model, self._search.outcome))
         self._conclude(status)
+
+    def _if_hopeless(self) -> Sequence[Dispatch] | None:
+        """Return where the present trial stands, if its cost will not fall to an earlier one's."""
+        if not self._trials:
+            return None
+        latest = [each.latest or each.start for each in self._periods]
+        before, self._cost = self._cost, cost_of(self._search.model, latest)
+        reachable = self._cost - _ROUNDS_OF_GAIN * abs(self._cost - before)
+        best = min(cost_of(model, outcome.dispatches) for model, outcome in self._trials)
+        return latest if reachable > best + _HOPELESS * abs(best) else None
 
     def _next_regimes(self) -> tuple[Regime, ...]:
         """Return a regime for each period. The last trial has only those that have been tried."""
@@ -125,23 +140,26 @@ class RegimeSearch:
 
     def _begin_trial(self, regimes: tuple[Regime, ...]) -> None:
         self._combinations.add(regimes)
+        self._cost = np.inf
         self._periods = list(map(PinnedPeriod, self._group.periods, regimes))
         self._search, self._rounds = self._begin(replace(self._group, periods=self._periods)), 0
 
-    def _end_trial(self, outcome: SearchOutcome, *, is_upset: bool) -> None:
+    def _end_trial(
+        self, outcome: SearchOutcome, ended_at: Sequence[Dispatch] | None, *, is_upset: bool
+    ) -> None:
         self._trials.append((self._search.model, outcome))
         trying = [
             n for n, own in enumerate(self._choices) if own.waiting[:1] == [self._periods[n].regime]
         ]
         suspects = sum(bool(self._periods[n].regime) for n in trying)
-        if not (is_upset or outcome.solution) and suspects > 1:
+        if not (is_upset or ended_at) and suspects > 1:
             self._width = suspects // 2
             return
         for n, (choices, pinned) in enumerate(zip(self._choices, self._periods, strict=True)):
             if pinned.upsets:
                 choices.split(pinned.regime, pinned.upsets)
-            elif outcome.solution and not is_upset:
-                choices.note(pinned, outcome.dispatches[n])
+            elif ended_at and not is_upset:
+                choices.note(pinned, ended_at[n])
             elif n in trying and not is_upset:
                 choices.costs[pinned.regime] = np.inf
             choices.waiting = [each for each in choices.waiting if each not in choices.costs]
@@ -157,4 +175,4 @@ class RegimeSearch:
 
 
 def _is_sound(period: PinnedPeriod) -> bool:
-    return period.has_been_harmless or not period.has_run
+    return period.has_been_harmless or not period.latest

@@ -55,6 +55,8 @@ class SettledPoint(OperatingPoint):
     """The elements whose controllers do not come to rest."""
     loops: Sequence[Loop] = ()
     rooms: Mapping[str, Room] = field(default_factory=dict)
+    can_jump: bool = False
+    """Some continuous controller stops anywhere within its tolerance."""
     is_forced: bool = False
     """Some controllers have been made to end where they would not by themselves."""
 

@@ -13,10 +13,7 @@ import numpy as np
 
 from flexclear.grid.controllers.between_steps import BetweenSteps
 from flexclear.grid.controllers.outputs import Outputs
-from flexclear.grid.controllers.point import (
-    Loop,
-    SettledPoint,
-)
+from flexclear.grid.controllers.point import Loop, SettledPoint
 from flexclear.grid.controllers.regulators import Regulating, Regulator, Sliding, Stepping
 from flexclear.grid.controllers.stations import Station
 from flexclear.grid.controllers.units import Units
@@ -39,6 +36,16 @@ class Plant:
     units: Units
     stations: Sequence[Station]
     between: BetweenSteps
+
+    @property
+    def has_only_steps_and_curves(self) -> bool:
+        """Whether each controller steps by a voltage alone, or follows a curve to the very end."""
+        controllers = (each.controller for each in self.regulators)
+        step = all(
+            each.kind == "shunt" or (each.kind == "discrete_tap" and not each.compounding)
+            for each in controllers
+        )
+        return step and bool(self.units.inverters_at(self.levels[-1]).all())
 
 
 class Settling:
@@ -85,6 +92,7 @@ class Settling:
             hunting,
             [*loops, *self._outputs.loops.values()],
             {element: each.room() for element, each in stepping.items()},
+            can_jump=len(stepping) < len(self._regulating) or bool(self._plant.stations),
         )
 
     def _positions(self) -> Positions:
@@ -95,10 +103,8 @@ class Settling:
     ) -> OperatingPoint | None:
         regulating = [e for e in self._regulating if level in e.regulator.controller.levels]
         stations = [each for each in self._plant.stations if level in each.controller.levels]
-        inverters, nodes = (
-            self._plant.units.inverters_at(level),
-            [e.regulator.node for e in regulating],
-        )
+        inverters = self._plant.units.inverters_at(level)
+        nodes = [each.regulator.node for each in regulating]
         reach = 2 * self._plant.units.damping.max(initial=1)
         point, drift = start, np.full(len(nodes), np.inf)
         for number in range(_MAX_ROUNDS):

@@ -55,9 +55,9 @@ class ControlledTopology(Topology):
         continuous = {e for c in controllers if c.kind == "continuous_tap" for e in c.elements}
         self._between = BetweenSteps(self.stepped, continuous)
         self._plant = _plant(controllers, Places(net, self.network, limits), self._between)
-        self._units = self._plant.units
-        self._given_outputs = np.zeros((2, len(self._units)))
-        for table, (units, rows) in self._units.in_tables.items():
+        self.units = self._plant.units
+        self._given_outputs = np.zeros((2, len(self.units)))
+        for table, (units, rows) in self.units.in_tables.items():
             self._given_outputs[:, units] = net[table][list(_COLUMNS)].to_numpy(float)[rows].T
         self._uncontrolled_demand = lru_cache(8)(self._read_demand)
         self._period_outputs: dict[int, Complexes] = {}
@@ -70,6 +70,11 @@ class ControlledTopology(Topology):
         """A solution's `Network` and `Demand` hold only until a controller acts."""
         return False
 
+    @property
+    def is_smooth_between_steps(self) -> bool:
+        """Whether, until a voltage makes a controller step, only inverters' curves act."""
+        return super().has_plain_equations and self._plant.has_only_steps_and_curves
+
     def sensitivities(self, point: OperatingPoint) -> ControlledSensitivities:
         """Return how a solution responds to injections, with its continuous controllers."""
         return ControlledSensitivities(
@@ -79,13 +84,35 @@ class ControlledTopology(Topology):
     def element_demand(self, table: str, snapshot: Snapshot) -> Sparse:
         """Return how the demand grows with each row's forecast, which an inverter's Q follows."""
         demand = self._uncontrolled_demand(table, snapshot.period)
-        if table not in self._units.in_tables:
+        if table not in self.units.in_tables:
             return demand
-        units, rows = self._units.in_tables[table]
-        forecast = self._outputs(self.snapshot(snapshot.period))
-        beyond = self._units.drawn(self._units.growth(forecast) - forecast)[:, units]
-        where = self._units.phase_sections[:, units].ravel(), np.tile(rows, len(beyond))
+        units, rows = self.units.in_tables[table]
+        forecast = self.forecast_outputs(self.snapshot(snapshot.period))
+        beyond = self.units.drawn(self.units.growth(forecast) - forecast)[:, units]
+        where = self.units.phase_sections[:, units].ravel(), np.tile(rows, len(beyond))
         return demand + sparse.csr_array((beyond.ravel(), where), demand.shape)
+
+    def forecast_outputs(self, snapshot: Snapshot) -> Complexes:
+        """Return what the controlled units would give with no controller."""
+        if (period := snapshot.period) not in self._period_outputs:
+            given = self._given_outputs.copy()
+            for profile, rows in self._tables.profiles:
+                if profile.table in self.units.in_tables and profile.column in _COLUMNS:
+                    units, own = self.units.in_tables[profile.table]
+                    _, mine, theirs = np.intersect1d(own, rows, return_indices=True)
+                    column = _COLUMNS.index(profile.column)
+                    given[column, units[mine]] = profile.values[period, theirs]
+            self._period_outputs[period] = given[0] + 1j * given[1]
+        outputs = self._period_outputs[period].copy()
+        for table in snapshot.factors.keys() & self.units.in_tables.keys():
+            units, rows = self.units.in_tables[table]
+            outputs[units] *= snapshot.factors[table][rows]
+        return outputs
+
+    def uncontrolled(self, snapshot: Snapshot) -> tuple[Demand, Complexes]:
+        """Return the demand and the units' outputs before any controller acts."""
+        forecast = self.forecast_outputs(snapshot)
+        return self._settings(snapshot)(snapshot.positions, forecast).powers[1], forecast
 
     def network_at(self, positions: Positions) -> Network:
         """Return the equations with these taps and shunts moved, by whole steps or not."""
@@ -150,7 +177,9 @@ class ControlledTopology(Topology):
         targets: Positions,
     ) -> SettledPoint | None:
         setting = self._settings(snapshot)
-        settling = Settling(self._plant, snapshot.positions, self._outputs(snapshot), targets)
+        settling = Settling(
+            self._plant, snapshot.positions, self.forecast_outputs(snapshot), targets
+        )
         point = settling.run(lambda at, outputs, start: solve(setting(at, outputs), start), near)
         if point and point.hunting and not targets and self._is_base_case(snapshot):
             self._hunting_before[snapshot.period] = point.hunting
@@ -164,12 +193,12 @@ class ControlledTopology(Topology):
     def _settings(self, snapshot: Snapshot) -> Callable[[Positions, Complexes], _Setting]:
         """Return what gives a snapshot the controllers' positions and outputs."""
         generation, demand = super()._powers(replace(snapshot, factors={}))
-        terms, forecast = demand.terms.reshape(-1), self._outputs(snapshot)
+        terms, forecast = demand.terms.reshape(-1), self.forecast_outputs(snapshot)
         for table, factors in snapshot.factors.items():
             terms += self._uncontrolled_demand(table, snapshot.period) @ (factors - 1)
 
         def setting(positions: Positions, outputs: Complexes) -> _Setting:
-            powers = generation, self._units.with_change(demand, outputs - forecast)
+            powers = generation, self.units.with_change(demand, outputs - forecast)
             given = snapshot.period, snapshot.injection, positions, snapshot.factors
             return _Setting(*given, outputs=outputs, powers=powers)
 
@@ -178,30 +207,15 @@ class ControlledTopology(Topology):
     def _read_demand(self, table: str, period: int) -> Sparse:
         return super().element_demand(table, self.snapshot(period))
 
-    def _outputs(self, snapshot: Snapshot) -> Complexes:
-        """Return what the controlled units would give with no controller."""
-        if (period := snapshot.period) not in self._period_outputs:
-            given = self._given_outputs.copy()
-            for profile, rows in self._tables.profiles:
-                if profile.table in self._units.in_tables and profile.column in _COLUMNS:
-                    units, own = self._units.in_tables[profile.table]
-                    _, mine, theirs = np.intersect1d(own, rows, return_indices=True)
-                    column = _COLUMNS.index(profile.column)
-                    given[column, units[mine]] = profile.values[period, theirs]
-            self._period_outputs[period] = given[0] + 1j * given[1]
-        outputs = self._period_outputs[period].copy()
-        for table in snapshot.factors.keys() & self._units.in_tables.keys():
-            units, rows = self._units.in_tables[table]
-            outputs[units] *= snapshot.factors[table][rows]
-        return outputs
-
     def _powers(self, snapshot: Snapshot) -> tuple[Complexes, Demand]:
         return snapshot.powers if isinstance(snapshot, _Setting) else super()._powers(snapshot)
 
     def _write_powers(self, snapshot: Snapshot) -> None:
         super()._write_powers(snapshot)
-        outputs = snapshot.outputs if isinstance(snapshot, _Setting) else self._outputs(snapshot)
-        for table, (units, rows) in self._units.in_tables.items():
+        outputs = (
+            snapshot.outputs if isinstance(snapshot, _Setting) else self.forecast_outputs(snapshot)
+        )
+        for table, (units, rows) in self.units.in_tables.items():
             self._tables.write(table, "p_mw", rows, outputs.real[units])
             self._tables.write(table, "q_mvar", rows, outputs.imag[units])
 

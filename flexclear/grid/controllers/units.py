@@ -2,8 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
+from scipy import sparse
 
 from flexclear.grid.controllers.places import Places
 from flexclear.grid.controllers.records import (
@@ -43,6 +45,9 @@ class Units:
         self._sections, self._base_mva = network.sections, network.base_mva
         signs = [1 if each.startswith("sgen.") else -1 for each in self.elements]
         self._injects = np.array([places.number(e, "scaling") for e in self.elements]) * signs
+        where = self.phase_sections.ravel(), np.tile(np.arange(count), network.phases)
+        each_draws = self.drawn(np.ones(count, dtype=complex)).ravel()
+        self._to_demand = sparse.csr_array((each_draws, where), shape=(self._sections, count))
         self.in_tables: dict[str, tuple[Ints, Ints]] = {}
         """For each table, which units are in it, and their rows there."""
         named = [table_and_index(each) for each in self.elements]
@@ -78,21 +83,24 @@ class Units:
 
     def seen(self, by_node: Floats) -> Floats:
         """Return each unit's voltage, or its change: the mean over the phases."""
-        seen: Floats = by_node[self._phase_nodes].mean(axis=0)
+        seen: Floats = by_node[..., self._phase_nodes].mean(axis=-2)
         return seen
 
     def wanted(self, forecast: Complexes, magnitude: Floats) -> Complexes:
-        """Return the outputs that the curves ask for, at these node voltages."""
+        """Return the outputs that the curves ask for, at these node voltages.
+
+        Both may have a first axis that runs over draws.
+        """
         power = np.maximum(forecast.real, 0) / self._rating
         reactive, voltage = forecast.imag / self._rating, self.seen(magnitude)
         for law, ranges, own in self._rules:
-            by = {"power": power[own], "voltage": voltage[own]}
-            given = _by_law(law, by[law.by], by["power"]) if law else reactive[own]
+            by = {"power": power[..., own], "voltage": voltage[..., own]}
+            given = _by_law(law, by[law.by], by["power"]) if law else reactive[..., own]
             if ranges:
-                low = np.max([each.low.at(by[each.by]) for each in ranges], axis=0)
-                high = np.min([each.high.at(by[each.by]) for each in ranges], axis=0)
+                low = reduce(np.maximum, (each.low.at(by[each.by]) for each in ranges))
+                high = reduce(np.minimum, (each.high.at(by[each.by]) for each in ranges))
                 given = np.where(low > high, (low + high) / 2, np.clip(given, low, high))
-            reactive[own] = given
+            reactive[..., own] = given
         outputs = np.asarray(forecast.real + 1j * reactive * self._rating, dtype=complex)
         return self._saturated(outputs) if self._saturates else outputs
 
@@ -110,6 +118,11 @@ class Units:
     def drawn(self, outputs: Complexes) -> Complexes:
         """Return the demand of each unit at these outputs, in per unit, as phases by units."""
         return -self._by_phase(outputs) / self._base_mva
+
+    def demand_in_draws(self, outputs: Complexes) -> Complexes:
+        """Return the demand as sections by draws, given the outputs as draws by units."""
+        demand: Complexes = self._to_demand @ outputs.T
+        return demand
 
     def injection(self, outputs: Complexes) -> Complexes:
         """Return the MW and Mvar that these outputs inject at each section."""

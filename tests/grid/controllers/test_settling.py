@@ -9,9 +9,13 @@ from pandapower import control
 from pandapower.control.controller.DERController import DERController, PQVAreas, QModels
 
 from flexclear.formats.grids.grid_file import read_grid
+from flexclear.grid.controllers.point import SettledPoint
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.snapshot import Connection
+from flexclear.grid.uncertainty.controlled import ControlledDraws
+from flexclear.grid.uncertainty.errors import ErrorModel
 from flexclear.model.terms import GridSettings
+from flexclear.model.uncertainty import Uncertainty
 from tests.support.controlled import q_of_v, run_control, saved, substations
 from tests.support.grids import add_trafo
 
@@ -213,3 +217,23 @@ def test_curves_too_steep_for_pandapowers_iteration_are_met_all_the_same():
     assert not point.hunting
     assert ((wanted > -0.4) & (wanted < 0)).any()
     np.testing.assert_allclose(net.sgen.q_mvar, wanted * net.sgen.sn_mva, atol=1e-4)
+
+
+def test_draws_that_are_solved_together_end_as_they_do_one_by_one():
+    net, (first, second) = substations(2)
+    q_of_v(net, first, 0.99, 1.05)
+    inverter(QModels.QModelCosphiPCurve(COS_PHI_OF_P))(net, second)
+    taps = [discrete(net, at) for at in (first, second)]
+    topology = topology_of(net)
+    errors = {"common": 0.1, "own": 0.2}
+    terms = Uncertainty.model_validate({"confidence": 0.95, "load": errors, "sgen": errors})
+    sources, snapshot = ErrorModel(topology, terms, []).sources(0), topology.snapshot(0)
+    draws = np.random.default_rng(0).normal(size=(60, sources.count))
+
+    together = ControlledDraws(topology, snapshot, sources, draws).solve(topology.solve(snapshot))
+
+    alone = [topology.solve(sources.applied(snapshot, draw)) for draw in draws]
+    for row, expected in enumerate(alone):
+        np.testing.assert_allclose(together[row].voltage, expected.voltage, atol=1e-5, rtol=0)
+    assert len({tuple(each.positions.values()) for each in alone}) > len(taps)
+    assert sum(not isinstance(each, SettledPoint) for each in together.values()) > len(draws) / 4
