@@ -43,6 +43,7 @@ bench: $(VENV)/.with-bench
 	@$(BIN)/python -m tests.support.chromium
 	$(BIN)/python -m benchmarks
 	$(BIN)/python -m benchmarks.conditions
+	$(BIN)/python -m benchmarks.real_grid
 	$(BIN)/python -m benchmarks.result_page
 	$(BIN)/python -m benchmarks.settlement
 

@@ -1,4 +1,4 @@
-"""Benchmark cases, built from SimBench's grids and profiles with generated offers."""
+"""Benchmark cases, built from SimBench's and pandapower's grids, with generated offers."""
 
 import gzip
 import json
@@ -12,6 +12,8 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import simbench
+from pandapower import networks
+from pandapower.control import DiscreteTapControl
 
 FOLDER = Path(__file__).parent / "cases"
 _SUMMER_DAY, _WINTER_DAY = 206, 11  # of SimBench's year 2016, counted from 0
@@ -109,6 +111,76 @@ def _urban(growth: float) -> _Case:
     return _case("2027-01-12T00:00:00+01:00", offers, buses), net, forecast
 
 
+def _rural_taps(*, free: bool) -> _Case:
+    """The substation's two tap changers are free, or else have their own controllers."""
+    case, net, forecast = _curtailment("1-MV-rural--2-sw", reactive=False)
+    net.trafo["tap_changer_type"] = "Ratio"
+    if free:
+        case["grid"]["controls"] = [{"elements": [f"trafo.{i}" for i in net.trafo.index]}]
+    else:
+        DiscreteTapControl(net, list(net.trafo.index), 1.0, 1.02)
+        case["grid"]["run_controllers"] = True
+    return case, net, forecast
+
+
+def _uncertain(base: Callable[[], _Case]) -> _Case:
+    """A confidence of 95%, with assets of mixed reliability."""
+    (case, net, forecast), random = base(), np.random.default_rng(3)
+    errors = {"load": {"common": 0.02, "own": 0.05}, "sgen": {"common": 0.05, "own": 0.05}}
+    case["grid"]["uncertainty"] = {"confidence": 0.95} | errors
+    for asset in case["assets"]:
+        spread = round(random.uniform(0.02, 0.2), 2)
+        asset["delivery"] = {"mean": 1 - spread, "spread": spread}
+    return case, net, forecast
+
+
+def _evening(net: pp.pandapowerNet, peaks: np.ndarray, share: float, **terms: Any) -> _Case:
+    """Each load follows a profile, a little apart from the others, and offers a share of itself."""
+    random, columns, offers, buses = np.random.default_rng(1), {}, [], {}
+    table = "asymmetric_load" if len(net.asymmetric_load) else "load"
+    for index, load in net[table].iterrows():
+        factor, name = peaks * random.uniform(0.97, 1.03, len(peaks)), f"load-{index}"
+        powers = load.filter(regex=r"^(p|q)(_[abc])?_m(w|var)$") * load.scaling
+        columns |= {f"{table}.{index}.{c}": power * factor for c, power in powers.items() if power}
+        if (active := powers.filter(like="_mw").sum()) > 0:
+            quantity, price = (share * active * factor).round(6), round(random.uniform(60, 300), 2)
+            own = {"asset": name, "direction": "up", "quantity": quantity.tolist(), "price": price}
+            buses[name] = int(load.bus)
+            offers.append(own | terms)
+    case = _case("2027-01-12T00:00:00+01:00", offers, buses)
+    case["session"]["periods"] = len(peaks)
+    return case, net, pd.DataFrame(columns)
+
+
+def _day_with_peak(low: float, high: float) -> np.ndarray:
+    return low + (high - low) * np.exp(-(((np.arange(96) / 4 - 18.5) / 3) ** 2))
+
+
+def _oberrhein() -> _Case:
+    case, net, forecast = _evening(networks.mv_oberrhein(), _day_with_peak(0.7, 1.3), 0.5)
+    case["grid"] |= {"min_vm_pu": 0.95, "max_vm_pu": 1.05}
+    return case, net, forecast
+
+
+def _european_lv() -> _Case:
+    """Every house is on one phase."""
+    net = networks.ieee_european_lv_asymmetric("on_peak_566")
+    case, net, forecast = _evening(net, _day_with_peak(0.4, 1.4), 0.6)
+    powers = net.asymmetric_load[["p_a_mw", "p_b_mw", "p_c_mw"]]
+    for asset in case["assets"]:
+        asset["phase"] = "abc"[powers.loc[int(asset["id"].removeprefix("load-"))].argmax()]
+    case["grid"]["min_vm_pu"] = 0.98
+    return case, net, forecast
+
+
+def _lumpy() -> _Case:
+    """The offers are all or nothing, and too few to hold the band."""
+    peaks = np.array([0.98, 0.99, 1.0, 1.01])
+    case, net, forecast = _evening(networks.case300(), peaks, 0.25, indivisible=True)
+    case["grid"] |= {"min_vm_pu": 0.95, "max_vm_pu": 1.08}
+    return case, net, forecast
+
+
 def _tenfold(base: Callable[[], _Case], what: str) -> _Case:
     (case, net, forecast), random = base(), np.random.default_rng(2)
     if what == "periods":
@@ -137,6 +209,14 @@ _BUILDERS: dict[str, Callable[[], _Case]] = {
     "rural-mvlv-large-10x-offers": partial(_tenfold, _LARGE, "offers"),
     "rural-mvlv-large-10x-periods": partial(_tenfold, _LARGE, "periods"),
     "urban-mvlv-winter": partial(_urban, 3.0),
+    "oberrhein-uncertain": partial(_uncertain, _oberrhein),
+    "rural-mv-uncertain": partial(
+        _uncertain, partial(_curtailment, "1-MV-rural--2-sw", reactive=True)
+    ),
+    "rural-mv-taps": partial(_rural_taps, free=True),
+    "rural-mv-controllers": partial(_rural_taps, free=False),
+    "case300-lumpy": _lumpy,
+    "european-lv-day": _european_lv,
 }
 
 

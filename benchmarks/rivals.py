@@ -58,10 +58,14 @@ class Study:
             [o[name][period] if isinstance(o[name], list) else o[name] for o in self.offers]
         )
 
-    def flow(self, period: int, taken: np.ndarray | float = 0.0) -> None:
-        """Run `runpp` on a period."""
+    def set_forecast(self, period: int) -> None:
+        """Write a period's powers into the net."""
         for (table, column), (indices, values) in self._forecast.items():
             self.net[table].loc[indices, column] = values[period]
+
+    def flow(self, period: int, taken: np.ndarray | float = 0.0) -> None:
+        """Run `runpp` on a period."""
+        self.set_forecast(period)
         if self.sources:
             self.net.sgen.loc[self.sources, "p_mw"] = taken * self.sign * self.active
             self.net.sgen.loc[self.sources, "q_mvar"] = taken * self.sign * ~self.active
@@ -190,4 +194,17 @@ def _runopp(net: pp.pandapowerNet) -> bool:
     return True
 
 
-RIVALS = {"runpp loop": runpp_loop, "classical, PuLP": classical, "AC OPF": ac_opf}
+def runpp_3ph_loop(study: Study, cap_seconds: float) -> dict[str, Any]:
+    """Run one three-phase power flow a period, and nothing else."""
+    for period in study.periods:
+        study.set_forecast(period)
+        pp.runpp_3ph(study.net, numba=False)
+    return {}
+
+
+RIVALS = {
+    "runpp loop": runpp_loop,
+    "runpp_3ph loop": runpp_3ph_loop,
+    "classical, PuLP": classical,
+    "AC OPF": ac_opf,
+}
