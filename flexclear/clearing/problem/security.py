@@ -108,9 +108,9 @@ class SecurityConstraints:
         return np.bincount(self._columns.ravel(), power.ravel(), 2 * size).astype(float)
 
     def worst_of(self, chosen: Bools) -> Ints:
-        """Return, for each chosen element, its limit with the largest excess in the base case."""
+        """Return, for each chosen element and phase, the limit that is worst in the base case."""
         excess = self.excess(self.base)
-        is_worst = excess == self.monitored.by_element(excess)[self.monitored.element]
+        is_worst = excess == self.monitored.worst_on_phase(excess)
         return np.flatnonzero(chosen & is_worst)
 
     def harmed(self, excess: Floats) -> Bools:
@@ -169,7 +169,7 @@ class SecurityConstraints:
     def _element_excess(self, point: OperatingPoint) -> Floats:
         """Return each limit's excess, where both ends of a branch count as the worse of them."""
         monitored, excess = self.monitored, self.excess(point)
-        return np.where(monitored.thermal, monitored.by_element(excess)[monitored.element], excess)
+        return np.where(monitored.thermal, monitored.worst_on_phase(excess), excess)
 
 
 class LinearMargins:

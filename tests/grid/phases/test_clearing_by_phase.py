@@ -76,6 +76,19 @@ def test_a_request_on_a_flow_counts_all_phases(base):
     assert before - after == pytest.approx(0.003, abs=1e-5)
 
 
+def test_a_phase_that_held_is_not_overloaded_beside_one_that_did_not():
+    offers = [offer("on_a", 0.03, 10, "down", bus=3), offer("on_b", 0.001, 1, bus=3)]
+    request = {"id": "sink", "point": "zone", "direction": "down", "quantity": 0.03}
+    factors = {"zone": {"on_a": 1}}
+    result = clear(market([request], offers=offers, impact_factors=factors))
+
+    bought = accepted(result)
+    injected = [(3, "a", -bought["on_a"]), (3, "b", bought.get("on_b", 0))]
+    on_a, on_b, _ = by_runpp_3ph(street(), injected)[0][:, LINE_1]
+    assert on_a == pytest.approx(100, abs=0.02)
+    assert on_b > 110
+
+
 def test_a_free_tap_a_contingency_and_an_earlier_award_combine():
     net = street()
     net.switch["closed"] = True
