@@ -24,6 +24,8 @@ def test_the_result_and_its_page_carry_the_warnings_of_the_upload(market, visito
     assert warnings == [each for each in grid["warnings"] if each["code"] != "limits_exceeded"]
     page = visitor(market.dso).get(session).text
     assert "rests on a grid model with 2 warnings" in page
+    assert "The grid is secure for the forecast, with controllers left out" in page
+    assert 'class="verdict warn"' in page
     assert all(words in page for words in ("never congested", "Controllers are left out"))
     assert "never congested" not in market.fsp.send("GET", f"{session}/result").text
 

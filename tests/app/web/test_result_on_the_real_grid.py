@@ -4,17 +4,24 @@ import csv
 import html
 import io
 import re
+from pathlib import Path
 
 import pandapower as pp
 import pytest
 
+from app.market.results.grid_part import warnings_of
 from app.market.results.models import latest_clearing
+from app.web.pages.market.results.verdict import verdict_of
+from flexclear import Result, read_case
+from flexclear.analysis.indicators import indicators_of
+from flexclear.model.grid_summary import GridWarning
 from tests.support.cases import forecast_csv
 from tests.support.grids import feeder
 from tests.support.joint import Joint
 from tests.support.unbalanced import by_runpp_3ph, street
 
 FREE_TAP = {"elements": ["trafo.0"]}
+RELEASED = Path(__file__).parents[2] / "released/0.1.0"
 
 
 def words_of(reply):
@@ -132,6 +139,13 @@ def test_each_buyer_of_a_joint_session_gets_the_new_fields_of_its_own_area(marke
         0,
     ]
     assert east["validation"]["risk"]["limits"] == whole["validation"]["risk"]["limits"] != []
+    assert east["missing_flexibility"] == whole["missing_flexibility"]
+    assert {each["bus"] for each in east["missing_flexibility"]} == {3}
+    assert tso["missing_flexibility"] == west["missing_flexibility"] == []
+    rows = rows_of(
+        joint.east.send("GET", f"{joint.session}/result/table", table="missing_flexibility")
+    )
+    assert [(row["element"], row["needs"]) for row in rows] == [("bus.3", "line.1")] * 2
     for name in ("without_confidence", "without_measures"):
         assert [bool(part[name]) for part in (whole, tso, east, west)] == [
             True,
@@ -154,26 +168,25 @@ def test_each_buyer_of_a_joint_session_gets_the_new_fields_of_its_own_area(marke
     page = words_of(visitor(market.operator).get(joint.session))
     assert "The confidence of 90% is not met at 1 limit" in page
     assert all(words in page for words in ("Cost of the confidence", "cold leaves 2 violations"))
+    peak = max(each["quantity"] for each in whole["missing_flexibility"])
+    assert f"Up to {peak:.3f} MW more, at 1 bus, would meet the needs" in page
+    assert f"bus.3 ↑ Up 18:00 to 20:00 UTC+01:00 line.1 {peak:.3f} MW" in page
     for party, elements in ((joint.east, {"line.1"}), (joint.west, set())):
         rows = rows_of(party.send("GET", f"{joint.session}/result/table", table="risks"))
         assert {row["element"] for row in rows} == elements
 
 
-def test_a_verdict_warns_of_controllers_that_are_left_out_or_hunt(market, visitor):
-    net = feeder(1)
-    # One step moves the voltage by 0.015 pu, so the tap jumps over this band for ever.
-    pp.control.DiscreteTapControl(net, 0, 1.004, 1.006)
-    grid, dso = market.dso.post("/grids", pp.to_json(net).encode())["id"], visitor(market.dso)
+def test_hunting_controllers_are_named_in_the_verdict_and_only_to_their_own_buyer():
+    hunting = GridWarning.about("controller_hunts", "East's hunt.", ["trafo.0", "trafo.1"])
+    stored = Result.model_validate_json((RELEASED / "grid.json").read_text())
+    unproved = {"secure": False, "violations": (), "unvalidated_periods": (0,)}
+    validation = stored.validation.model_copy(update=unproved | {"controllers_run": 2})
+    result = stored.model_copy(update={"validation": validation, "grid_warnings": (hunting,)})
 
-    def page_of(run_controllers):
-        settings = {"id": grid, "run_controllers": run_controllers}
-        market.clear(session := market.session(grid=settings, periods=1))
-        return dso.get(session)
+    verdict = verdict_of(indicators_of(read_case(RELEASED / "grid.zip"), result, 0), "EUR")
 
-    left_out = page_of(run_controllers=False)
-    assert 'class="verdict warn"' in left_out.text
-    assert "secure for the forecast, with controllers left out" in words_of(left_out)
-    assert re.search(
-        "not proved secure .*Controllers hunt", words_of(page_of(run_controllers=True))
-    )
-    assert "with controllers left out" in words_of(dso.get("/sessions"))
+    assert (verdict.tone, verdict.headline) == ("bad", "The grid is not proved secure")
+    assert verdict.grounds == ("with controllers running", "controllers hunt")
+    _, own = warnings_of({"trafo.1"}, [hunting])
+    assert (own.code, own.elements, "East" in own.message) == (hunting.code, ("trafo.1",), False)
+    assert [each.code for each in warnings_of({"line.2"}, [hunting])] == ["shared_grid"]

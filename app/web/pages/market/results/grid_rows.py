@@ -9,7 +9,7 @@ from flexclear.model.names.grid_names import GridNames
 from flexclear.model.result import Result
 from flexclear.model.validation import RiskReport, Validation, Violation
 
-_NAMED = 3
+_NAMED = 1
 
 
 def violation_rows(violations: Iterable[Violation], names: GridNames) -> Iterator[Row]:

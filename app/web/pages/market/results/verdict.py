@@ -108,7 +108,8 @@ def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
         yield f"{count(len(result.pools), 'pool')} of leftovers can go on to the TSO."
     if result.shortfalls:
         yield f"Relief is missing during {session.during({s.period for s in result.shortfalls})}."
-    yield from filter(None, [digest.what_would_meet_the_needs(result)])
+    if remedy := digest.what_would_meet_the_needs(result):
+        yield remedy if session.sees_all else f"{remedy} It may take more in other areas too."
     if unmet := sum(each.reason == "pin_not_met" for each in result.rejections):
         yield f"{count(unmet, 'pin')} could not be kept in full within the limits."
     if (diagnostics := result.diagnostics) and diagnostics.unfinished_periods:
