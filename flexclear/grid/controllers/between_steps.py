@@ -4,12 +4,13 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from flexclear.grid.jacobian import OperatingPoint
-from flexclear.grid.network import Network
+from flexclear.grid.network import Network, Sparse
 from flexclear.grid.positions import Moves, StepEquivalents, SteppedNetwork
 from flexclear.grid.snapshot import Positions
 from flexclear.model.arrays import Complexes, Ints
@@ -19,12 +20,20 @@ _AROUND = np.arange(-2.0, 3.0)
 _TO_COEFFICIENTS = np.linalg.inv(np.vander(_AROUND, increasing=True))
 
 
+class _Polynomials(NamedTuple):
+    """The entries of a matrix that a tap changes, with a column of coefficients for each."""
+
+    rows: Ints
+    columns: Ints
+    coefficients: Complexes
+
+
 class BetweenSteps:
     """Interpolates admittances, where converting the net for each position would take too long."""
 
     def __init__(self, stepped: SteppedNetwork, continuous: Collection[str]) -> None:
         self._stepped, self._continuous = stepped, continuous
-        self._polynomial = cache(self._fit)
+        self._polynomials, self._nearest = cache(self._fit), lru_cache(64)(self._locate)
         self._moved = lru_cache(8)(self._interpolate)
 
     def at(self, positions: Positions) -> Network:
@@ -50,30 +59,51 @@ class BetweenSteps:
         )
 
     def _interpolate(self, moves: Moves) -> Network:
-        whole = {e: round(at) if e in self._continuous else at for e, at in moves}
-        network, parts = self._stepped.at(whole), []
+        whole = frozenset((e, round(at) if e in self._continuous else at) for e, at in moves)
+        network, places = self._nearest(whole)
+        matrices = _matrices(network)
+        entries = [each.data.copy() for each in matrices]
         for element, position in sorted(moves):
-            if offset := position - whole[element]:
-                rows, columns, coefficients = self._polynomial(element, whole[element])
-                parts.append((offset ** np.arange(len(_AROUND)) @ coefficients, rows, columns))
-        values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
-        size, terminals, is_nodal = network.size, network.terminals, rows < network.size
-        nodal = values[is_nodal], (rows[is_nodal], columns[is_nodal])
-        at_ends = values[~is_nodal], (rows[~is_nodal] - size, columns[~is_nodal])
-        admittance = terminals.admittance + sparse.csr_array(at_ends, terminals.admittance.shape)
+            if element in places:
+                powers = (position - round(position)) ** np.arange(len(_AROUND))
+                polynomials = self._polynomials(element, round(position))
+                for own, at, each in zip(entries, places[element], polynomials, strict=True):
+                    own[at] += powers @ each.coefficients
+        ybus, admittance = (
+            sparse.csr_array((own, each.indices, each.indptr), shape=each.shape)
+            for own, each in zip(entries, matrices, strict=True)
+        )
         return replace(
-            network,
-            ybus=network.ybus + sparse.csr_array(nodal, (size, size)),
-            terminals=replace(terminals, admittance=admittance),
+            network, ybus=ybus, terminals=replace(network.terminals, admittance=admittance)
         )
 
-    def _fit(self, element: str, whole: float) -> tuple[Ints, Ints, Complexes]:
-        """Return the admittances that a tap changes, and their polynomials around a position.
+    def _locate(self, whole: Moves) -> tuple[Network, dict[str, list[Ints]]]:
+        """Return the network at whole steps, and where each tap's entries are in its matrices."""
+        network, places = self._stepped.at(dict(whole)), {}
+        numbered = [
+            sparse.csr_array((np.arange(each.nnz), each.indices, each.indptr), shape=each.shape)
+            for each in _matrices(network)
+        ]
+        for element, position in whole:
+            if element in self._continuous:
+                pairs = zip(numbered, self._polynomials(element, position), strict=True)
+                places[element] = [
+                    own[each.rows, each.columns] if len(each.rows) else each.rows
+                    for own, each in pairs
+                ]
+        return network, places
 
-        The rows are those of the nodes, and then those of the terminals.
-        """
+    def _fit(self, element: str, whole: float) -> list[_Polynomials]:
+        """Return how a tap changes each of the two matrices, around a whole step."""
         networks = [self._stepped.at({element: whole + offset}) for offset in _AROUND.tolist()]
-        stacked = [sparse.vstack([n.ybus, n.terminals.admittance], "csr") for n in networks]
-        changes = [each - stacked[len(stacked) // 2] for each in stacked]
-        rows, columns = sum(map(abs, changes[1:]), start=abs(changes[0])).nonzero()
-        return rows, columns, _TO_COEFFICIENTS @ np.array([each[rows, columns] for each in changes])
+        fitted = []
+        for around in zip(*map(_matrices, networks), strict=True):
+            changes = [each - around[len(around) // 2] for each in around]
+            rows, columns = sum(map(abs, changes[1:]), start=abs(changes[0])).nonzero()
+            values = np.array([each[rows, columns] if len(rows) else [] for each in changes])
+            fitted.append(_Polynomials(rows, columns, _TO_COEFFICIENTS @ values))
+        return fitted
+
+
+def _matrices(network: Network) -> tuple[Sparse, Sparse]:
+    return network.ybus, network.terminals.admittance

@@ -9,7 +9,7 @@ import numpy as np
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.positions import StepEquivalents
 from flexclear.grid.sensitivity import AcSensitivities
-from flexclear.grid.snapshot import Positions
+from flexclear.grid.snapshot import Positions, Snapshot
 from flexclear.model.arrays import Complexes, Floats, Ints
 
 
@@ -47,6 +47,7 @@ class Room(NamedTuple):
 class SettledPoint(OperatingPoint):
     """Its demand has the slopes of the inverters' curves."""
 
+    snapshot: Snapshot
     positions: Positions
     """Of the elements that are held, and of those that controllers move."""
     outputs: Complexes

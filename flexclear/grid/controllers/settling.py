@@ -18,7 +18,7 @@ from flexclear.grid.controllers.regulators import Regulating, Regulator, Sliding
 from flexclear.grid.controllers.stations import Station
 from flexclear.grid.controllers.units import Units
 from flexclear.grid.jacobian import OperatingPoint
-from flexclear.grid.snapshot import Positions
+from flexclear.grid.snapshot import Positions, Snapshot
 from flexclear.model.arrays import Complexes, Floats
 
 _MAX_ROUNDS, _MAX_CREEPING_ROUNDS = 80, 20
@@ -52,17 +52,17 @@ class Settling:
     """One snapshot on its way to rest."""
 
     def __init__(
-        self, plant: Plant, held: Positions, forecast: Complexes, targets: Positions
+        self, plant: Plant, snapshot: Snapshot, forecast: Complexes, targets: Positions
     ) -> None:
         """`forecast` has the units' outputs. The elements in `targets` are made to end there."""
-        self._plant, self._held = plant, held
+        self._plant, self._snapshot = plant, snapshot
         self._outputs = Outputs(plant.units, forecast)
         self._regulating: list[Regulating] = [
             Sliding(each)
             if each.controller.kind == "continuous_tap"
             else Stepping(each, targets.get(each.element))
             for each in plant.regulators
-            if each.element not in held
+            if each.element not in snapshot.positions
         ]
         self._restless: list[str] = []
         """The elements that have acted in the last round."""
@@ -87,6 +87,7 @@ class Settling:
             point.network,
             point.voltage,
             self._plant.units.with_slopes(point.demand, self._outputs.slopes, point.magnitude),
+            self._snapshot,
             self._positions(),
             self._outputs.given,
             hunting,
@@ -96,7 +97,8 @@ class Settling:
         )
 
     def _positions(self) -> Positions:
-        return {**self._held, **{e.regulator.element: e.position for e in self._regulating}}
+        moved = {each.regulator.element: each.position for each in self._regulating}
+        return {**self._snapshot.positions, **moved}
 
     def _settle_level(
         self, level: float, flow: Flow, start: OperatingPoint

@@ -145,7 +145,13 @@ class ControlledTopology(Topology):
         pandapower gets the positions and outputs of the fast power flow. The controllers rest in
         its solution too if it finds the same voltages. If not, they settle by pandapower alone.
         """
-        point = self.solve(snapshot, guess) if guess else self.solve_with_pandapower(snapshot)
+        point = guess
+        if (
+            not isinstance(guess, SettledPoint)
+            or guess.is_forced
+            or not _is_same(guess.snapshot, snapshot)
+        ):
+            point = self.solve(snapshot, guess) if guess else self.solve_with_pandapower(snapshot)
         solved = self._confirm(snapshot, point)
         if guess and solved is None:
             solved = self._confirm(snapshot, point := self.solve_with_pandapower(snapshot))
@@ -177,18 +183,16 @@ class ControlledTopology(Topology):
         targets: Positions,
     ) -> SettledPoint | None:
         setting = self._settings(snapshot)
-        settling = Settling(
-            self._plant, snapshot.positions, self.forecast_outputs(snapshot), targets
-        )
+        settling = Settling(self._plant, snapshot, self.forecast_outputs(snapshot), targets)
         point = settling.run(lambda at, outputs, start: solve(setting(at, outputs), start), near)
-        if point and point.hunting and not targets and self._is_base_case(snapshot):
+        if (
+            point
+            and point.hunting
+            and not targets
+            and _is_same(snapshot, self.snapshot(snapshot.period))
+        ):
             self._hunting_before[snapshot.period] = point.hunting
         return point
-
-    def _is_base_case(self, snapshot: Snapshot) -> bool:
-        base = self.snapshot(snapshot.period)
-        is_idle = np.array_equal(snapshot.injection, base.injection)
-        return is_idle and snapshot.positions == base.positions and not snapshot.factors
 
     def _settings(self, snapshot: Snapshot) -> Callable[[Positions, Complexes], _Setting]:
         """Return what gives a snapshot the controllers' positions and outputs."""
@@ -232,3 +236,10 @@ def _plant(controllers: Sequence[Controller], places: Places, between: BetweenSt
         stations=[each for each in stations if each.can_act],
         between=between,
     )
+
+
+def _is_same(one: Snapshot, other: Snapshot) -> bool:
+    """Return whether two snapshots are equal, and have no drawn errors."""
+    is_alike = (one.period, one.positions) == (other.period, other.positions)
+    is_drawn = bool(one.factors or other.factors)
+    return is_alike and not is_drawn and np.array_equal(one.injection, other.injection)

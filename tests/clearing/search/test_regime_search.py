@@ -104,3 +104,16 @@ def test_a_result_says_which_controllers_did_not_act():
     assert [each.code for each in result.grid_warnings] == ["controllers_left_out"] * 2
     assert "Set run_controllers" in result.grid_warnings[0].message
     assert list(scan(net, [bought(result)])) == [(False, 1)]
+
+
+def test_a_confidence_covers_the_step_that_a_forecast_error_would_cause():
+    net = with_tap(upper=1.0195)
+    uncertainty = {"confidence": 0.95, "load": {"common": 0.02, "own": 0.0}}
+
+    result = cleared(net, offers()[1:], {"uncertainty": uncertainty})
+
+    assert result.validation.secure
+    for deviations in (-1.645, -0.5, 0, 1.6):
+        erring = copy.deepcopy(net)
+        erring.load["scaling"] = 1 + 0.02 * deviations
+        assert list(scan(erring, [bought(result)])) == [(True, 1)]
