@@ -78,6 +78,10 @@ class RegimeSearch:
         """How many periods may try a new regime at once."""
         self._trials: list[tuple[MarketModel, SearchOutcome]] = []
         self._combinations: set[tuple[Regime, ...]] = set()
+        self._periods: list[PinnedPeriod]
+        self._search: SuccessiveLp
+        self._cost: float
+        """The present trial's periods and search, and what its last round has cost."""
         self._begin_trial(self._next_regimes())
         self.model, self.outcome = self._search.model, self._search.outcome
         """Those of the winning trial, once the search has ended."""

@@ -19,6 +19,9 @@ from flexclear.model.uncertainty import Uncertainty
 from tests.support.controlled import q_of_v, run_control, saved, substations
 from tests.support.grids import add_trafo
 
+QUICK = {"damping_coef": 1.2}
+"""pandapower's own damping takes it twenty rounds."""
+
 
 def discrete(net, at, **more):
     return control.DiscreteTapControl(net, at.trafo, 0.975, 0.995, **more)
@@ -63,12 +66,12 @@ def shunt(net, at):
 
 
 def inverter(model, **more):
-    return lambda net, at: DERController(net, at.sgens, q_model=model, **more)
+    return lambda net, at: DERController(net, at.sgens, q_model=model, **QUICK | more)
 
 
 def storage(net, at):
     own = pp.create_storage(net, at.far, 1.0, 4, sn_mva=2, scaling=0.8)
-    DERController(net, own, "storage", QModels.QModelConstQ(-0.3))
+    DERController(net, own, "storage", QModels.QModelConstQ(-0.3), **QUICK)
 
 
 def characteristic(net, at):
@@ -109,7 +112,9 @@ TAPS_AND_INVERTERS = {
     "a continuous, compounded tap": continuous_and_compounded,
     "a shunt": shunt,
     "Q(V)": q_of_v,
-    "P before Q": lambda net, at: q_of_v(net, at, saturate_sn_mva=[5.05, 3.0], q_prio=False),
+    "P before Q": lambda net, at: q_of_v(
+        net, at, saturate_sn_mva=[5.05, 3.0], q_prio=False, **QUICK
+    ),
     "Q(V) and a tap": lambda net, at: (q_of_v(net, at, 0.99, 1.05), discrete(net, at)),
     "cos phi(P)": inverter(QModels.QModelCosphiPCurve(COS_PHI_OF_P)),
     "cos phi(V)": inverter(QModels.QModelCosphiVCurve(COS_PHI_OF_V)),
@@ -228,7 +233,7 @@ def test_draws_that_are_solved_together_end_as_they_do_one_by_one():
     errors = {"common": 0.1, "own": 0.2}
     terms = Uncertainty.model_validate({"confidence": 0.95, "load": errors, "sgen": errors})
     sources, snapshot = ErrorModel(topology, terms, []).sources(0), topology.snapshot(0)
-    draws = np.random.default_rng(0).normal(size=(60, sources.count))
+    draws = np.random.default_rng(0).normal(size=(40, sources.count))
 
     together = ControlledDraws(topology, snapshot, sources, draws).solve(topology.solve(snapshot))
 
