@@ -19,6 +19,7 @@ _TRANSFORMERS = ("trafo", "trafo3w")
 _TABLES = {
     "discrete_tap": _TRANSFORMERS,
     "continuous_tap": _TRANSFORMERS,
+    "impedance": _TRANSFORMERS,
     "shunt": ("shunt",),
     "inverter": ("sgen", "storage"),
     "station": ("sgen",),
@@ -35,7 +36,7 @@ def checked(net: pandapowerNet, records: Iterable[AnyRecord]) -> Iterator[AnyRec
         elif reason := next(_faults(net, each, taken), None):
             yield LeftOut(names=each.names, elements=each.elements, reason=reason)
         else:
-            taken.update(each.elements)
+            taken.update(_settings(each))
             yield each
 
 
@@ -43,8 +44,14 @@ def _faults(net: pandapowerNet, controller: Controller, taken: set[str]) -> Iter
     elements, tables = controller.elements, _TABLES[controller.kind]
     if not elements or not all(_exists(net, element, tables) for element in elements):
         yield f"what they act on is no {' or '.join(tables)} of this grid"
-    if not taken.isdisjoint(elements) or len(set(elements)) < len(elements):
+    if not taken.isdisjoint(_settings(controller)) or len(set(elements)) < len(elements):
         yield "an earlier controller acts on the same element; keep one"
+    if controller.kind == "impedance":
+        if any(controller.column not in net[each.split(".")[0]] for each in elements):
+            yield "their transformer has no such short-circuit voltage"
+        if controller.column.startswith("vk_") and min(controller.by_position.y) <= 0:
+            yield "their characteristic is not above 0 at every tap position; correct it"
+        return
     bus = None if controller.kind == "inverter" else controller.bus
     if bus is not None and bus not in net.bus.index:
         yield "the bus that they watch is not in the grid"
@@ -74,6 +81,12 @@ def _tap_faults(net: pandapowerNet, controller: TapController, element: str) -> 
     by_table = row.reindex(columns=["tap_dependency_table"]).isin([True]).any(axis=None)
     if controller.kind == "continuous_tap" and (by_table or not step):
         yield "a continuous tap needs a tap_step_percent and no table of steps; make it discrete"
+
+
+def _settings(controller: Controller) -> list[str]:
+    """Return what a controller sets, which no other may."""
+    column = controller.column if controller.kind == "impedance" else ""
+    return [f"{element} {column}" for element in controller.elements]
 
 
 def _exists(net: pandapowerNet, element: str, tables: Iterable[str]) -> bool:

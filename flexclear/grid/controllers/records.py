@@ -91,6 +91,14 @@ class TapController(Runnable):
     compounding: Compounding | None = None
 
 
+class TapDependentImpedance(Runnable):
+    """Gives transformers the short-circuit voltage of their tap position, whoever has set that."""
+
+    kind: Literal["impedance"] = "impedance"
+    column: Annotated[str, StringConstraints(pattern=r"^vkr?(_hv|_mv|_lv)?_percent$")]
+    by_position: Curve
+
+
 class ShuntController(Runnable):
     """Steps a shunt until a bus is within `tolerance` of the setpoint."""
 
@@ -176,5 +184,7 @@ class StationController(Runnable):
         return self
 
 
-Controller = TapController | ShuntController | InverterController | StationController
+Controller = (
+    TapController | TapDependentImpedance | ShuntController | InverterController | StationController
+)
 AnyRecord = Annotated[Controller | LeftOut, Field(discriminator="kind")]

@@ -34,7 +34,11 @@ class ControllerReport:
         records, self._asked = kept_controllers(net), settings.run_controllers
         always_held = set.intersection(*map(set, held))
         # The controller of a free element is off, which is neither run nor left out.
-        self._wanted = [each for each in runnable(records) if not always_held >= set(each.elements)]
+        self._wanted = [
+            each
+            for each in runnable(records)
+            if each.kind == "impedance" or not always_held >= set(each.elements)
+        ]
         self.run = count(self._wanted) if self._asked else 0
         # The readers of other formats keep no controller, and only report them.
         reported = (w for w in kept_warnings(net) or () if _NOT_RUN.search(w.message))
@@ -60,7 +64,8 @@ class ControllerReport:
         controlled = [each for each in topologies if isinstance(each, ControlledTopology)]
         if periods := sorted({period for each in controlled for period in each.hunting}):
             elements = {e for each in controlled for own in each.hunting.values() for e in own}
-            hunting = [each for each in self._wanted if not elements.isdisjoint(each.elements)]
+            acting = (each for each in self._wanted if each.kind != "impedance")
+            hunting = [each for each in acting if not elements.isdisjoint(each.elements)]
             shown = ", ".join(map(str, periods[:_MAX_PERIODS_LISTED]))
             yield GridWarning.about(
                 "controller_hunts",

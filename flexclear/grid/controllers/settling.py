@@ -6,17 +6,14 @@ move no tap, they go it by Newton's method, as stations always do.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from flexclear.grid.controllers.between_steps import BetweenSteps
 from flexclear.grid.controllers.outputs import Outputs
+from flexclear.grid.controllers.plant import Plant
 from flexclear.grid.controllers.point import Loop, SettledPoint
-from flexclear.grid.controllers.regulators import Regulating, Regulator, Sliding, Stepping
-from flexclear.grid.controllers.stations import Station
-from flexclear.grid.controllers.units import Units
+from flexclear.grid.controllers.regulators import Regulating, Sliding, Stepping
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.snapshot import Positions, Snapshot
 from flexclear.model.arrays import Complexes, Floats
@@ -25,27 +22,6 @@ _MAX_ROUNDS, _MAX_CREEPING_ROUNDS = 80, 20
 
 Flow = Callable[[Positions, Complexes, OperatingPoint | None], OperatingPoint | None]
 """The power flow with these positions and outputs, given a point to start from."""
-
-
-@dataclass(frozen=True, eq=False)
-class Plant:
-    """The controllers of one switching state."""
-
-    levels: Sequence[float]
-    regulators: Sequence[Regulator]
-    units: Units
-    stations: Sequence[Station]
-    between: BetweenSteps
-
-    @property
-    def has_only_steps_and_curves(self) -> bool:
-        """Whether each controller steps by a voltage alone, or follows a curve to the very end."""
-        controllers = (each.controller for each in self.regulators)
-        step = all(
-            each.kind == "shunt" or (each.kind == "discrete_tap" and not each.compounding)
-            for each in controllers
-        )
-        return step and bool(self.units.inverters_at(self.levels[-1]).all())
 
 
 class Settling:

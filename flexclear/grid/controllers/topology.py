@@ -9,20 +9,12 @@ from pandapower.auxiliary import pandapowerNet
 from scipy import sparse
 
 from flexclear.grid.controllers.between_steps import BetweenSteps
+from flexclear.grid.controllers.impedances import follow_taps
 from flexclear.grid.controllers.kept import kept_controllers, runnable
 from flexclear.grid.controllers.places import Places
+from flexclear.grid.controllers.plant import plant_of
 from flexclear.grid.controllers.point import ControlledSensitivities, SettledPoint
-from flexclear.grid.controllers.records import (
-    Controller,
-    InverterController,
-    ShuntController,
-    StationController,
-    TapController,
-)
-from flexclear.grid.controllers.regulators import regulators
-from flexclear.grid.controllers.settling import Plant, Settling
-from flexclear.grid.controllers.stations import Station
-from flexclear.grid.controllers.units import Units
+from flexclear.grid.controllers.settling import Settling
 from flexclear.grid.elements.demand import Demand
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
@@ -50,11 +42,12 @@ class ControlledTopology(Topology):
     def __init__(
         self, net: pandapowerNet, forecast: Forecast, schedule: Schedule, limits: Limits
     ) -> None:
-        super().__init__(net, forecast, schedule, limits)
         controllers = runnable(kept_controllers(net))
+        self._impedances = [each for each in controllers if each.kind == "impedance"]
+        super().__init__(net, forecast, schedule, limits)
         continuous = {e for c in controllers if c.kind == "continuous_tap" for e in c.elements}
         self._between = BetweenSteps(self.stepped, continuous)
-        self._plant = _plant(controllers, Places(net, self.network, limits), self._between)
+        self._plant = plant_of(controllers, Places(net, self.network, limits), self._between)
         self.units = self._plant.units
         self._given_outputs = np.zeros((2, len(self.units)))
         for table, (units, rows) in self.units.in_tables.items():
@@ -211,6 +204,14 @@ class ControlledTopology(Topology):
     def _read_demand(self, table: str, period: int) -> Sparse:
         return super().element_demand(table, self.snapshot(period))
 
+    def _read_network(self, net: pandapowerNet) -> Network:
+        follow_taps(net, self._impedances)
+        return super()._read_network(net)
+
+    def _write_positions(self, positions: Positions) -> None:
+        super()._write_positions(positions)
+        follow_taps(self._net, self._impedances)
+
     def _powers(self, snapshot: Snapshot) -> tuple[Complexes, Demand]:
         return snapshot.powers if isinstance(snapshot, _Setting) else super()._powers(snapshot)
 
@@ -222,20 +223,6 @@ class ControlledTopology(Topology):
         for table, (units, rows) in self.units.in_tables.items():
             self._tables.write(table, "p_mw", rows, outputs.real[units])
             self._tables.write(table, "q_mvar", rows, outputs.imag[units])
-
-
-def _plant(controllers: Sequence[Controller], places: Places, between: BetweenSteps) -> Plant:
-    setting = [c for c in controllers if isinstance(c, InverterController | StationController)]
-    stepping = [c for c in controllers if isinstance(c, TapController | ShuntController)]
-    units = Units(setting, places)
-    stations = [Station(c, units, places) for c in setting if isinstance(c, StationController)]
-    return Plant(
-        levels=sorted({level for each in controllers for level in each.levels}),
-        regulators=[each for c in stepping for each in regulators(c, places)],
-        units=units,
-        stations=[each for each in stations if each.can_act],
-        between=between,
-    )
 
 
 def _is_same(one: Snapshot, other: Snapshot) -> bool:

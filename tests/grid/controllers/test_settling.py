@@ -33,6 +33,12 @@ def tap_on_the_low_side(net, at):
     net.trafo.loc[at.trafo, "tap_pos"] = 1.0
 
 
+def impedance_by_tap(net, at):
+    curve = control.SplineCharacteristic(net, [-9, 0, 9], [7.0, 11.0, 19.0])
+    control.TapDependentImpedance(net, at.trafo, curve.index, tol=1e-6)
+    discrete(net, at)
+
+
 def tap_at_its_end(net, at):
     net.trafo.loc[at.trafo, "tap_max"] = 1.0
     discrete(net, at)
@@ -105,6 +111,7 @@ TAPS_AND_INVERTERS = {
     "a discrete tap": discrete,
     "a tap on the low side": tap_on_the_low_side,
     "a tap at its end": tap_at_its_end,
+    "an impedance by tap": impedance_by_tap,
     "parallel taps": parallel_taps,
     "three windings": three_windings,
     "a continuous tap": lambda net, at: control.ContinuousTapControl(net, at.trafo, 0.99, tol=1e-7),

@@ -1,12 +1,21 @@
 """pandapower's controllers of tap changers and switched shunts."""
 
+import math
 import re
 
+import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.grids.controllers.saved import Saved, UnsupportedError
-from flexclear.grid.controllers.records import AnyRecord, ShuntController, TapController
+from flexclear.grid.controllers.records import (
+    AnyRecord,
+    ShuntController,
+    TapController,
+    TapDependentImpedance,
+)
+from flexclear.grid.elements.tables import position_range
 
+_MOST_POSITIONS = 2001
 _FLOW = re.compile(r"([pqi])_(hv|mv|lv)_(mw|mvar|ka)")
 
 
@@ -42,6 +51,18 @@ def with_compounding(
     }
     changes = {"names": (*record.names, saved.name), "compounding": compounding}
     return TapController.model_validate(dict(record) | changes)
+
+
+def read_impedance(saved: Saved, net: pandapowerNet) -> TapDependentImpedance:
+    """Read a `TapDependentImpedance`, whose curve may be a spline, at each whole position."""
+    ends = [position_range(net, element) for element in saved.elements]
+    positions = range(math.floor(np.min(ends)), math.ceil(np.max(ends)) + 1)
+    if len(positions) > _MOST_POSITIONS:
+        raise UnsupportedError(f"their tap has over {_MOST_POSITIONS} positions; check its range")
+    curve = net["characteristic"].object.at[saved.first("characteristic_index")]
+    values = {"x": positions, "y": [float(curve(position)) for position in positions]}
+    fields = {"column": saved.first("output_variable"), "by_position": values}
+    return TapDependentImpedance.model_validate(saved.common() | fields)
 
 
 def read_shunt(saved: Saved, _: pandapowerNet) -> ShuntController:

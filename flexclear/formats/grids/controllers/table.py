@@ -11,7 +11,12 @@ from pydantic import ValidationError
 from flexclear.formats.grids.controllers.inverters import read_characteristic, read_inverter
 from flexclear.formats.grids.controllers.saved import Saved, UnsupportedError
 from flexclear.formats.grids.controllers.stations import read_station, with_droop
-from flexclear.formats.grids.controllers.steps import read_shunt, read_tap, with_compounding
+from flexclear.formats.grids.controllers.steps import (
+    read_impedance,
+    read_shunt,
+    read_tap,
+    with_compounding,
+)
 from flexclear.grid.controllers.kept import acted_on, keep_controllers, kept_controllers
 from flexclear.grid.controllers.records import AnyRecord, Controller, LeftOut
 from flexclear.model.errors import InputError
@@ -22,6 +27,7 @@ CONTROLLER_TABLE = "controller"
 _READERS: dict[str, Callable[[Saved, pandapowerNet], Controller]] = {
     "DiscreteTapControl": read_tap,
     "ContinuousTapControl": read_tap,
+    "TapDependentImpedance": read_impedance,
     "DiscreteShuntController": read_shunt,
     "DERController": read_inverter,
     "CharacteristicControl": read_characteristic,
