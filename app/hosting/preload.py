@@ -6,7 +6,7 @@ import flexclear.analysis.estimates
 import flexclear.formats.grids.grid_file
 import flexclear.formats.meters.meter_file
 import flexclear.formats.tables.forecast
-import flexclear.grid.drawing
+import flexclear.grid.maps.drawing
 import flexclear.grid.matching
 import flexclear.grid.phases.requirements
 import flexclear.grid.summary

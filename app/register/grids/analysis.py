@@ -35,7 +35,7 @@ class ImportedGrid:
 def import_grid(data: bytes) -> ImportedGrid:
     """Check an upload, and run a power flow on exactly the content that will be stored."""
     from flexclear.formats.grids.grid_file import read_grid, write_grid
-    from flexclear.grid.drawing import draw
+    from flexclear.grid.maps.drawing import draw
     from flexclear.grid.summary import summarise
 
     upload = read_grid(data)

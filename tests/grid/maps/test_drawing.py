@@ -5,8 +5,8 @@ import pandapower as pp
 import pandapower.networks as networks
 import pytest
 
-from flexclear.grid.drawing import draw
 from flexclear.grid.limits import Limits
+from flexclear.grid.maps.drawing import draw
 from flexclear.model.terms import GridSettings
 from tests.support.grids import add_line, feeder, random_grid
 

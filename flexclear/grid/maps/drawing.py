@@ -9,8 +9,8 @@ import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.elements.switches import SWITCHED_TABLES
-from flexclear.grid.graph_layout import fill_gaps, tree_layout
 from flexclear.grid.limits import BRANCH_TABLES, element_names, monitored_branches
+from flexclear.grid.maps.graph_layout import fill_gaps, tree_layout
 from flexclear.model.arrays import Bools, Floats, Ints
 from flexclear.model.grid_summary import GridDrawing
 
