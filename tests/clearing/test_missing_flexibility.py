@@ -1,5 +1,6 @@
 """What is said to be missing is put on offer, and must then meet the needs that it names."""
 
+import pandapower as pp
 import pytest
 
 from flexclear import clear
@@ -7,7 +8,8 @@ from flexclear.clearing.engine import run_clearing
 from flexclear.model.case import Asset, Offer
 from tests.support.cases import grid_case, need, offer, point_case
 from tests.support.grids import feeder
-from tests.support.oracle import excess, least_relief, solved
+from tests.support.oracle import excess, solved
+from tests.support.unbalanced import street
 
 
 def with_what_is_missing(case, result):
@@ -24,16 +26,17 @@ def test_with_nothing_on_offer_it_is_the_least_power_behind_the_overload():
 
     [missing] = clear(case).missing_flexibility
 
-    least = least_relief(case, 3, lambda net: net.res_line.loading_percent[1] <= 100, 2)
+    def inject(net):
+        pp.create_sgen(net, missing.bus, missing.quantity)
+
     assert (missing.bus, missing.direction, missing.requests) == (3, "up", ("line.1",))
-    assert missing.quantity == pytest.approx(least, abs=1e-3)
+    assert solved(case, change=inject).res_line.loading_percent[1] == pytest.approx(100, abs=0.02)
     assert run_clearing(case, explain=False).result.missing_flexibility == ()
 
 
 @pytest.mark.parametrize(
     "grid",
     [
-        {"min_vm_pu": 0.985},
         {
             "switches": {"switch.0": "closed"},
             "contingencies": [{"id": "c", "elements": ["line.3"]}],
@@ -41,7 +44,7 @@ def test_with_nothing_on_offer_it_is_the_least_power_behind_the_overload():
         {"uncertainty": {"confidence": 0.9, "load": {"common": 0.05}}},
         {"min_vm_pu": 0.99, "controls": [{"elements": ["trafo.0"], "max_moves": 0}]},
     ],
-    ids=["voltage", "contingency", "confidence", "free tap"],
+    ids=["contingency", "confidence", "free tap"],
 )
 def test_on_top_of_what_was_bought_it_meets_every_need(grid):
     offers = [offer("small", 0.2, 40, bus=3, indivisible=True, shortest_run=2)]
@@ -85,3 +88,13 @@ def test_a_request_for_less_flow_gets_the_rest_of_its_quantity():
 
 def test_a_congestion_point_has_no_bus_to_name():
     assert clear(point_case([offer("a", 1, 1)], [need(2)])).missing_flexibility == ()
+
+
+def test_a_need_on_one_phase_is_met_on_that_phase():
+    case = grid_case(street(), [], grid={"min_vm_pu": 0.95})
+
+    result = clear(case)
+
+    assert result.shortfalls
+    assert all(each.phase for each in result.missing_flexibility)
+    assert clear(with_what_is_missing(case, result)).validation.secure

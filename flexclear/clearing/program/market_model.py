@@ -15,11 +15,9 @@ from flexclear.clearing.program.lp import Program, ProgramBuilder, Solution
 from flexclear.clearing.program.milp import (
     GRID_NODES,
     MAX_EXACT_INTEGERS,
-    Deadline,
     HardBookError,
     MilpStrategy,
     NoSolutionError,
-    gap_between,
 )
 from flexclear.clearing.program.neighbourhoods import around_margin, around_relaxation, rounded
 from flexclear.clearing.program.objective import merit_costs, pin_costs, tier_costs
@@ -28,7 +26,7 @@ from flexclear.clearing.program.rounding import net_opposites, round_to_watts
 from flexclear.clearing.program.steps import define_steps, steps_cost
 from flexclear.clearing.program.ties import share_ties
 from flexclear.model.arrays import Floats, Ints
-from flexclear.model.tolerances import ROUNDING, WATT
+from flexclear.model.tolerances import WATT
 
 _FEW_LUMPS = 30
 """Up to so many lumps, the exact program is quick whatever the book."""
@@ -158,41 +156,17 @@ class MarketModel:
             values = share_ties(program, values, self.group, built.rows, built.slices)
             if self._circles.cut(values[: len(offers)]):
                 continue
-            allocation = self._allocation(built, values, solution)
+            allocation = self.allocation(built, values, solution)
             if not (extended := add_violated(allocation.quantities, allocation.steps)):
                 break
             rows = extended
-        if self._observer:
-            self._observer(self.group, built)
+        self.show(built)
         return rows, allocation
 
-    def explain(
-        self,
-        rows: Sequence[Constraints],
-        quantities: Floats,
-        steps: Floats,
-        cost: float,
-        add_violated: AddViolated,
-    ) -> tuple[Sequence[Constraints], Allocation]:
-        """Return the allocation of choices that were made elsewhere, and cost so much in AC.
-
-        Its shadow prices are those of the LP at their integers, and its gap is to the relaxation.
-        """
-        strategy = replace(self.strategy, deadline=Deadline(None))
-        while True:
-            built = self.build(rows, Region(self.group.bounds))
-            relaxed, _ = strategy.solve_lp(built.program.relaxed())
-            if not (extended := add_violated(relaxed[: len(quantities)], relaxed[built.steps])):
-                break
-            rows = extended
-        near = ROUNDING * (quantities > 0)
-        held = self.build(rows, Region((quantities - near, quantities + near), (steps, steps)))
-        integers = strategy.solve_exactly(held.program)[0][held.program.integer].round()
-        allocation = self._allocation(built, *strategy.solve_lp(built.program.fixed(integers)))
+    def show(self, built: MarketProgram) -> None:
+        """Show a program to the observer, if there is one."""
         if self._observer:
             self._observer(self.group, built)
-        gap = gap_between(cost, float(built.program.cost @ relaxed))
-        return rows, replace(allocation, quantities=quantities, objective=cost, gap=gap)
 
     def build(self, rows: Sequence[Constraints], region: Region) -> MarketProgram:
         """Return the program for these rows, within a region but for its integers."""
@@ -271,7 +245,8 @@ class MarketModel:
         self._last_integers = values[program.integer].round()
         return values, solution
 
-    def _allocation(self, built: MarketProgram, values: Floats, solution: Solution) -> Allocation:
+    def allocation(self, built: MarketProgram, values: Floats, solution: Solution) -> Allocation:
+        """Return what a solution of a program awards."""
         program, offers = built.program, self.group.offers
         duals = np.zeros_like(program.rhs) if solution.duals is None else solution.duals
         netted = net_opposites(offers, values[: len(offers)])

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexclear.clearing.problem.needs import HARD, Constraints
 from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.program.explanation import explain
 from flexclear.clearing.program.market_model import Allocation, MarketModel
 from flexclear.clearing.program.milp import NoSolutionError
 from flexclear.clearing.program.region import Region
@@ -87,7 +88,7 @@ class Rounds:
         rows = self.linearise(best.dispatches, is_harmless=True)
         choices = group.joined(best.dispatches), group.steps(best.dispatches)
         try:
-            explained = self.model.explain(rows, *choices, self.cost(best), self._add_violated)
+            explained = explain(self.model, rows, *choices, self.cost(best), self._add_violated)
         except NoSolutionError:
             self.harmless[1:] = [each for each in self.harmless if each.solution]
             best = self.best()

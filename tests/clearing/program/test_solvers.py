@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -36,8 +38,7 @@ def test_an_infeasible_program_comes_back_with_no_values(name, integer):
     assert (solution.status, solution.values) == ("infeasible", None)
 
 
-@BOTH
-def test_a_time_out_is_not_called_optimal(name):
+def market_split():
     """A market split problem, which no solver proves optimal within a fraction of a second."""
     weights = np.random.default_rng(0).integers(0, 100, (6, 50)).astype(float)
     builder = ProgramBuilder()
@@ -47,8 +48,22 @@ def test_a_time_out_is_not_called_optimal(name):
     for side in (1, -1):
         terms = (rows, taken[columns], side * weights[rows, columns]), (np.arange(6), miss, -1.0)
         builder.add_rows(side * (weights.sum(axis=1) // 2), *terms)
+    return builder.build()
 
-    solution = solver_named(name).solve(builder.build(), 0.3)
+
+@BOTH
+def test_a_node_limit_ends_with_the_same_solution_every_time(name):
+    program = replace(market_split(), max_nodes=5)
+
+    first, second = (solver_named(name).solve(program, None) for _ in range(2))
+
+    assert first.status == "node_limit"
+    assert first.values.tolist() == second.values.tolist()
+
+
+@BOTH
+def test_a_time_out_is_not_called_optimal(name):
+    solution = solver_named(name).solve(market_split(), 0.3)
 
     assert solution.status == "time_limit"
     assert solution.gap != 0

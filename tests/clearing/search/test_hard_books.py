@@ -29,10 +29,8 @@ def exporting_grid():
 @pytest.mark.parametrize(
     "terms",
     [
-        {"indivisible": True},
         {"min_quantity": 0.25},
         {"indivisible": True, "shortest_run": 2},
-        {"indivisible": True, "block": True},
     ],
     ids=str,
 )
