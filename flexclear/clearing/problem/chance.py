@@ -6,6 +6,7 @@ See Roald and Andersson, "Chance-constrained AC optimal power flow: reformulatio
 algorithms" (2018).
 """
 
+from collections.abc import Callable
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -100,18 +101,21 @@ class _TangentMargins(LinearMargins):
         by_asset = (self._swing * security.offers.by_leg(quantities)) @ self._to_assets
         deviation = np.sqrt(self._variance + np.square(by_asset).sum(axis=1))
         own = security.errors.quantile * deviation + security.correction[self._limits]
-        margins[self._limits] = own  # Of a limit's rows the last counts, whose phase is the newest.
+        margins[self._limits] = own
         return margins
 
     def shown(self, quantities: Floats) -> Floats:
         """Return the margin that each row's tangent shows."""
         return self._constant + self._slope @ quantities
 
-    def add(self, limits: Ints, gradients: Floats, awards: Floats) -> tuple[Floats, Floats, Floats]:
+    def add(
+        self, limits: Ints, gradients: Floats, in_phase: Callable[[], Floats], awards: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         """Return some rows' mean effect, and the slope and the constant of their tangents."""
         security, offers, legs = self._chance, self._chance.offers, self._chance.offers.legs
-        by_leg = security.by_leg(gradients)
-        variance, swing = np.square(gradients @ self._power).sum(axis=1), by_leg * legs.spread
+        present = in_phase()
+        variance = np.square(present @ self._power).sum(axis=1)
+        swing = security.by_leg(present) * legs.spread
         by_asset = (swing * awards[:, legs.offer] * legs.share) @ self._to_assets
         deviation = np.sqrt(variance + np.square(by_asset).sum(axis=1))
         scale = security.errors.quantile / np.where(deviation > 0, deviation, np.inf)
@@ -123,4 +127,4 @@ class _TangentMargins(LinearMargins):
         )
         self._swing, self._slope = np.vstack([self._swing, swing]), np.vstack([self._slope, slope])
         self._constant = np.append(self._constant, constant)
-        return offers.weighted(by_leg * legs.mean), slope, constant
+        return offers.weighted(security.by_leg(gradients) * legs.mean), slope, constant

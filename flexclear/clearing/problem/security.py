@@ -1,6 +1,7 @@
 """Security constraints: which grid limits ask for relief, and which only must not be broken."""
 
 import copy
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -186,10 +187,13 @@ class LinearMargins:
         """Return the margin that each row so far shows at these quantities."""
         return 0.0
 
-    def add(self, limits: Ints, gradients: Floats, awards: Floats) -> tuple[Floats, Floats, Floats]:
+    def add(
+        self, limits: Ints, gradients: Floats, in_phase: Callable[[], Floats], awards: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         """Return the offers' effect on some new rows, and the slope and constant of their margins.
 
-        `awards` has, for each row, the quantities at which its margin is exact.
+        `in_phase` gives the gradients at the currents' present phases, from which a margin comes
+        whatever the row's own phase. `awards` are the quantities at which each margin is exact.
         """
         effect = self._security.by_offer(gradients)
         return effect, np.zeros_like(effect), np.zeros(len(limits))

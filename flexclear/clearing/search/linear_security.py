@@ -1,6 +1,7 @@
 """One scenario's limits as linear rows, which are added as the program comes to violate them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -112,6 +113,13 @@ class LinearSecurity:
         angle = monitored.phases(tangents.indices, current) - tangents.phases
         return monitored.off_phase(tangents.indices, excess[tangents.indices], angle)
 
+    def _in_phase(self, tangents: Tangents, gradients: Floats) -> Floats:
+        """Turn the gradients of some tangents into those at their currents' present phases."""
+        monitored, present = self._security.monitored, gradients.copy()
+        turned = tangents.phases != monitored.phases(tangents.indices, self._current)
+        present[turned] = monitored.gradients(self.sensitivities, tangents.indices[turned])
+        return present
+
     def _row_excess(self, dispatch: Dispatch) -> Floats:
         past: Floats = np.concatenate(
             [[], *(rows.past(dispatch.quantities, dispatch.steps) for rows in self.blocks)]
@@ -142,7 +150,10 @@ class LinearSecurity:
             gradients = monitored.gradients(self.sensitivities, batch.indices, batch.phases)
             at_base = self._point is security.base
             size = security.mw_per_tolerance(batch.indices, gradients if at_base else None)
-            effect, slope, margin = self._margins.add(batch.indices, gradients, batch.awards)
+            in_phase = partial(self._in_phase, batch, gradients)
+            effect, slope, margin = self._margins.add(
+                batch.indices, gradients, in_phase, batch.awards
+            )
             effect, slope = effect * size[:, None], slope * size[:, None]
             excess = self._along(batch, self._excess, self._current)
             by_step = np.empty((len(batch), len(self._after_step)))

@@ -36,7 +36,9 @@ class _Entries(NamedTuple):
     value: Complexes
 
     def joined(self, row: Ints, source: Ints, value: Complexes) -> "_Entries":
-        return _Entries(*map(np.append, self, (row, source, value)))
+        return _Entries(
+            np.append(self.row, row), np.append(self.source, source), np.append(self.value, value)
+        )
 
     def times(self, draws: Floats, rows: int) -> Complexes:
         matrix = sparse.csr_array((self.value, (self.row, self.source)), shape=(rows, len(draws)))
@@ -44,7 +46,7 @@ class _Entries(NamedTuple):
         return product
 
 
-_NO_ENTRIES = _Entries(*np.empty((2, 0), dtype=np.int64), np.empty(0, dtype=complex))
+_NO_ENTRIES = _Entries(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, complex))
 
 
 class _TableError(NamedTuple):
