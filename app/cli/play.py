@@ -53,7 +53,7 @@ def _renamed(value: Any, names: Mapping[str, str], field: str = "") -> Any:
     if field in ("offer", "request"):
         return names.get(value, value)
     if field == "requests":
-        return [names.get(each, each) for each in value]
+        return sorted(names.get(each, each) for each in value)
     if field in ("paid_by", "buyer_costs"):
         sums: dict[str, float] = defaultdict(float)
         for buyer, amount in value.items():
