@@ -14,7 +14,8 @@ _SESSIONS = 20
 def main() -> None:
     """Print the time from the first gate to the last result, and the ratio."""
     case, details = winter_case(date(2027, 1, 15))
-    case = case.model_copy(update={"grid": case.grid.model_copy(update={"detect_needs": True})})
+    plain = {"detect_needs": True, "uncertainty": None, "controls": ()}
+    case = case.model_copy(update={"grid": case.grid.model_copy(update=plain)})
     with running_cluster() as cluster, Client(cluster.add_api().url, cluster.key) as operator:
         participants, seconds = CaseParticipants(operator, case, sandbox=True), []
         participants.assemble(case, "Oberrhein", details)
