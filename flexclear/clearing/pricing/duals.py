@@ -5,6 +5,7 @@ the last accepted offer sets the price. The minimum quantities of offers are rel
 than that, so that an offer which is taken at its minimum can set the price too.
 """
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,10 +53,30 @@ def search_duals(model: MarketModel, solution: RoundSolution) -> list[Duals] | N
     ]
 
 
+def prices_met_need_as_short(
+    model: MarketModel, solution: RoundSolution, unmet: Sequence[Collection[int]]
+) -> bool:
+    """Return whether the search's last LP gives a need that counts as met its shortfall price.
+
+    It does so where the need lacks less than its tolerance, or ends exactly where an offer does.
+    """
+    price = model.group.stage.needs.price + SHORTFALL_PREMIUM / 2
+    for rows, own, short in zip(
+        solution.rows, solution.allocation.shadow_prices, unmet, strict=True
+    ):
+        met = (rows.need != HARD) & ~np.isin(rows.need, [*short])
+        if (np.bincount(rows.need[met], own[met], len(price)) > price).any():
+            return True
+    return False
+
+
 def compute_duals(
-    model: MarketModel, solution: RoundSolution, *, shortfall_sets_price: bool
+    model: MarketModel, solution: RoundSolution, unmet: Sequence[Collection[int]]
 ) -> list[Duals]:
-    """Return each period's duals, from one more LP without the objective's tiny terms."""
+    """Return each period's duals, from one more LP without the objective's tiny terms.
+
+    Only the shortfalls of each period's `unmet` needs may set a price. The others cannot shrink.
+    """
     group, allocation = model.group, solution.allocation
     offers, built = group.offers, model.build(solution.rows, Region(group.bounds))
     program = built.program.fixed(allocation.integers)
@@ -70,8 +91,9 @@ def compute_duals(
         rhs[where] += _RELAXATION
     shortfalls = [column for own in built.shortfalls for column in own.values()]
     cost[shortfalls] -= SHORTFALL_PREMIUM
-    if not shortfall_sets_price:
-        lower[shortfalls] = np.maximum(allocation.values[shortfalls], 0)
+    for columns, short in zip(built.shortfalls, unmet, strict=True):
+        held = [column for need, column in columns.items() if need not in short]
+        lower[held] = np.maximum(allocation.values[held], 0)
     solved = model.strategy.solver.solve(replace(program, cost=cost, rhs=rhs, lower=lower), None)
 
     prices, saved = allocation.shadow_prices, np.zeros(len(offers))

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexclear.clearing.pricing.duals import Duals, compute_duals, search_duals
+from flexclear.clearing.pricing.duals import (
+    Duals,
+    compute_duals,
+    prices_met_need_as_short,
+    search_duals,
+)
 from flexclear.clearing.pricing.reasons import OfferReasons, explain_offers, lumps_in_the_money
 from flexclear.clearing.pricing.rules import PAYING_DUALS, RULES, Rates, own_prices
 from flexclear.clearing.problem.coupling import CoupledPeriods
@@ -53,10 +58,14 @@ def purchases_of(
     if solution is None:
         return [_nothing(period, outcome, group.stage.eligible) for period in group.periods]
     allocation, is_nodal = solution.allocation, session.pricing in PAYING_DUALS
-    unique = None if is_nodal or session.counter_trade_price else search_duals(model, solution)
-    all_duals = priced = unique or compute_duals(model, solution, shortfall_sets_price=True)
-    if is_nodal and not session.shortfall_sets_price:
-        priced = compute_duals(model, solution, shortfall_sets_price=False)
+    unmet = list(map(Period.shortfalls, group.periods, outcome.dispatches))
+    misleads = prices_met_need_as_short(model, solution, unmet)
+    needs_lp = is_nodal or session.counter_trade_price or misleads
+    unique = None if needs_lp else search_duals(model, solution)
+    all_duals = priced = unique or compute_duals(model, solution, unmet)
+    if is_nodal and not session.shortfall_sets_price and any(unmet):
+        priced = compute_duals(model, solution, [()] * len(unmet))
+    binding = [each.shadow_prices for each in all_duals] if misleads else allocation.shadow_prices
     bought = group.joined(outcome.dispatches) - group.joined(group.start)
     shares = _split_costs(group, all_duals, bought) if len(group.stage.needs.buyers) > 1 else None
     values = np.concatenate([each.marginal_value for each in all_duals])
@@ -73,7 +82,7 @@ def purchases_of(
             reasons=explain_offers(
                 period.offers, dispatch.quantities, all_duals[n], helps, lumps[part], nodal=is_nodal
             ),
-            binding=_binding(period, solution.rows[n], allocation.shadow_prices[n]),
+            binding=_binding(period, solution.rows[n], binding[n]),
             stats=stats,
         )
         purchases.append(purchase)

@@ -1,5 +1,7 @@
 """The pricing rules, and the reasons that providers are given."""
 
+from functools import cache
+
 import pytest
 
 from flexclear import clear
@@ -118,6 +120,34 @@ def test_a_nodal_price_on_a_grid_is_what_pandapower_finds_relief_to_be_worth():
 
     worth = 80 * (mw_needed(0.9) - mw_needed(1.1)) / 0.2
     assert paid(clear(case))["far"][0] == pytest.approx(worth, rel=1e-3)
+
+
+@cache
+def relief_for_line_1():
+    case = grid_case(feeder(), [])
+    return least_relief(case, 3, lambda net: net.res_line.loading_percent[1] <= 100, 1)
+
+
+@pytest.mark.parametrize("rule", ["nodal", "pay_as_bid"])
+def test_what_a_met_need_lacks_within_its_tolerance_sets_no_price(rule):
+    offers = [offer("a", round(relief_for_line_1() - 5e-4, 6), 80, bus=3)]
+    session = {"pricing": rule, "shortfall_sets_price": rule == "nodal"}
+
+    result = clear(grid_case(feeder(), offers, session=session))
+
+    assert (result.status, result.totals.shortfall_mwh) == ("complete", 0)
+    assert paid(result)["a"][0] == pytest.approx(80)
+    [binding] = result.diagnostics.binding_limits
+    assert binding.shadow_price == pytest.approx(80, rel=0.05)
+
+
+def test_a_weak_offer_at_the_margin_sets_the_nodal_price_of_a_strong_one():
+    offers, factors = [offer("strong", 2, 90), offer("weak", 3, 160)], {"strong": 1, "weak": 0.05}
+    results = [priced("nodal", offers, [need(mw, "n")], {"n": factors}) for mw in (2.01, 2.02)]
+
+    worth = (results[1].totals.bid_cost - results[0].totals.bid_cost) / 0.01
+    assert paid(results[0])["strong"][0] == pytest.approx(worth)
+    assert worth == pytest.approx(3200)
 
 
 def test_each_offer_is_told_why():
