@@ -10,6 +10,7 @@ from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.coupling import CoupledPeriods
 from flexclear.clearing.problem.needs import MET_MW, Constraints
 from flexclear.clearing.program import constraints
+from flexclear.clearing.program.integer_trials import IntegerTrials
 from flexclear.clearing.program.links import define_links
 from flexclear.clearing.program.lp import Program, ProgramBuilder, Solution
 from flexclear.clearing.program.milp import (
@@ -50,6 +51,10 @@ class MarketProgram:
     """The rows that keep the periods energy-neutral."""
     steps: Ints
     """The columns of the controls' steps, as periods by controls."""
+
+    def is_short(self, values: Floats) -> bool:
+        """Return whether a solution leaves any need unmet."""
+        return any((values[[*own.values()]] > MET_MW).any() for own in self.shortfalls)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +136,19 @@ class MarketModel:
         offers, strategy, reach = self.group.offers, self.strategy, region.reach
         open_lumps = (offers.lumpy & np.less(*region.quantities)).sum()
         may_be_hard = self.group.has_grid and open_lumps > _FEW_LUMPS and region.may_refuse
+        trials = IntegerTrials(strategy, region)
         while True:
             built = self.build(rows, region)
             program, integers = built.program, built.program.integer.sum()
             if region.integers is not None:
                 values, solution = strategy.solve_lp(program.fixed(region.integers))
+            elif held := trials.solve_held(program):
+                values, solution = held
             elif region.is_narrow or integers <= (0 if reach else MAX_EXACT_INTEGERS):
                 if may_be_hard:
                     self._refuse_if_hard(built, strategy.solve_lp(program.relaxed())[0])
                 values, solution = strategy.solve_exactly(program)
+                self._begin_trial(trials, built, values, solution)
             else:
                 # Rows are far cheaper to find with the relaxation than with the integers.
                 relaxed, priced = strategy.solve_lp(program.relaxed())
@@ -151,15 +160,17 @@ class MarketModel:
                 if reach:
                     guesses = around_margin(program, priced, offers, reach.centre, built.slices[0])
                     values, solution = strategy.solve_below(program, guesses, reach.to_beat)
+                    self._begin_trial(trials, built, values, solution, only_for_sigma=True)
                 else:
                     values, solution = self._solve_large(built, relaxed)
             values = share_ties(program, values, self.group, built.rows, built.slices)
             if self._circles.cut(values[: len(offers)]):
                 continue
             allocation = self.allocation(built, values, solution)
-            if not (extended := add_violated(allocation.quantities, allocation.steps)):
+            if extended := add_violated(allocation.quantities, allocation.steps):
+                rows = extended
+            elif trials.accepts():
                 break
-            rows = extended
         self.show(built)
         return rows, allocation
 
@@ -221,10 +232,25 @@ class MarketModel:
             if offers.linked.any() and not group.fixes_linked:
                 define_links(builder, self._book, offers, on)
 
+    def _begin_trial(
+        self,
+        trials: IntegerTrials,
+        built: MarketProgram,
+        values: Floats,
+        solution: Solution,
+        *,
+        only_for_sigma: bool = False,
+    ) -> None:
+        """Hold a MILP's integers. After its relaxation, few rows but σ's tangents are missing."""
+        if only_for_sigma and not any(each.errors for each in self.group.periods[0].scenarios):
+            return
+        if self.group.has_grid and built.program.integer.any():
+            trials.begin(built.program, values, solution, is_short=built.is_short(values))
+
     def _refuse_if_hard(self, built: MarketProgram, relaxed: Floats) -> None:
         """Raise if relief is short, and whole lumps lose much of what the relaxation finds."""
         program, count = built.program, len(self.group.offers)
-        if not any((relaxed[[*own.values()]] > MET_MW).any() for own in built.shortfalls):
+        if not built.is_short(relaxed):
             return
         bids = float(program.cost[:count] @ relaxed[:count])
         enough = float(program.cost @ relaxed) + _DEAR_ROUNDING * bids
