@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexclear.grid.controllers.point import SettledPoint
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
@@ -49,6 +50,7 @@ class Estimates:
     """For violated elements that no request holds."""
     violations: int
     unsolved_periods: list[int]
+    """Those in which a power flow does not converge, or controllers hunt."""
     further_violations: dict[str, int]
     """Those of the intact grid under each further forecast."""
 
@@ -118,8 +120,9 @@ class _BaseCases:
 
     def _record(self, period: int, scenario: int) -> None:
         topology, point = self._solve(period, scenario)
-        if point is None:
+        if point is None or (isinstance(point, SettledPoint) and point.hunting):
             self.unsolved = sorted({*self.unsolved, period})
+        if point is None:
             return
         monitored, own = topology.monitored, self._grid.scenarios(period)[scenario]
         excess = monitored.excess(point)

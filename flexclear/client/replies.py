@@ -695,7 +695,7 @@ class ForecastView(Reply):
     sha256: str
     violations: int
     unsolved_periods: list[int]
-    """Periods in which a power flow does not converge."""
+    """Periods in which a power flow does not converge, or controllers hunt and never settle."""
     options: TableOptions
     """With which it is read."""
     notes: list[str]
@@ -727,7 +727,7 @@ class FurtherForecastView(Reply):
     sha256: str
     violations: int
     unsolved_periods: list[int]
-    """Periods in which a power flow does not converge."""
+    """Periods in which a power flow does not converge, or controllers hunt and never settle."""
     options: TableOptions
     """With which it is read."""
     notes: list[str]

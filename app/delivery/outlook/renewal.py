@@ -20,7 +20,6 @@ from app.market.sessions.models import MarketSession
 from app.register.participants.models import Participant
 from flexclear.analysis.outlook import GridOutlook, check_again
 from flexclear.clearing.engine import Progress
-from flexclear.model.uncertainty import percent
 
 
 def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[Context], None]:
@@ -99,10 +98,6 @@ def _summaries(
 def _in_words(session: MarketSession, summary: OutlookSummary) -> str:
     if session.grid_version_id is None:
         return "every need is met now." if summary.secure else "relief is missing now."
-    level = f" at {percent(summary.basis.confidence)}" if summary.basis.confidence else ""
-    if not summary.secure:
-        is_only_at_risk = summary.highest_risk is not None and not summary.violation_count
-        return f"the grid is not secure{level * is_only_at_risk} now."
-    return (
-        f"the grid is secure{level} now{', but relief is missing' * (summary.status == 'partial')}."
-    )
+    claim = summary.basis.claim(secure=summary.secure, violated=bool(summary.violation_count))
+    is_short = summary.secure and summary.status == "partial"
+    return f"as things stand, the grid is {claim}{', but relief is missing' * is_short}."

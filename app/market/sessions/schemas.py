@@ -110,7 +110,7 @@ class ForecastView(View):
     sha256: str
     violations: int
     unsolved_periods: list[int]
-    """Periods in which a power flow does not converge."""
+    """Periods in which a power flow does not converge, or controllers hunt and never settle."""
     options: TableOptions = TableOptions()
     """With which it is read."""
     notes: list[str] = Field(default_factory=list)

@@ -82,6 +82,7 @@ def test_a_decline_turns_it_and_a_later_award_turns_it_back(market, clock, grid)
     market.clear(on_grid(market, grid, far_asset(market, grid)))
     seen = outlook(market, session)
     assert (seen["secure"], causes(seen)) == (True, ["declined", "later_award"])
+    assert "the grid is secure for the forecast." in told(market.dso, "outlook.changed")[1]
     turns = ["not secure" in each for each in told(market.dso, "outlook.changed")]
     assert turns == [True, False]
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandapower as pp
 import pytest
+from pandapower.control import DiscreteTapControl
 
 from app.market.results.grid_part import warnings_of
 from app.market.results.models import latest_clearing
@@ -16,6 +17,7 @@ from flexclear import Result, read_case
 from flexclear.analysis.indicators import indicators_of
 from flexclear.model.grid_summary import GridWarning
 from tests.support.cases import forecast_csv
+from tests.support.controlled import saved, substations
 from tests.support.grids import feeder
 from tests.support.joint import Joint
 from tests.support.unbalanced import by_runpp_3ph, street
@@ -190,3 +192,20 @@ def test_hunting_controllers_are_named_in_the_verdict_and_only_to_their_own_buye
     _, own = warnings_of({"trafo.1"}, [hunting])
     assert (own.code, own.elements, "East" in own.message) == (hunting.code, ("trafo.1",), False)
     assert [each.code for each in warnings_of({"line.2"}, [hunting])] == ["shared_grid"]
+
+
+def test_a_tap_that_hunts_is_told_before_the_gate_and_never_reads_as_checked(market, visitor):
+    net, _ = substations()
+    DiscreteTapControl(net, 0, 1.012, 1.014)
+    with pytest.raises(pp.ControllerNotConverged):
+        pp.runpp(net, run_control=True, numba=False, max_iter=6)
+    grid, dso = market.dso.post("/grids", saved(net))["id"], visitor(market.dso)
+    session = market.session(grid={"id": grid, "max_vm_pu": 1.1}, periods=1)
+
+    seen = market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.0.p_mw": [5]}))
+
+    assert seen["buyer"]["forecast"]["unsolved_periods"] == [0]
+    assert "If a tap hunts, free it" in words_of(dso.get(f"{session}/needs"))
+    market.clear(session)
+    page = words_of(dso.get(session))
+    assert ("1 period not checked" in page, "Every need is met" in page) == (True, False)

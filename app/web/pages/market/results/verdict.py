@@ -83,7 +83,7 @@ def outlook_remarks(outlook: OutlookView, result: Result, session: SessionHeadin
         ("Limits are broken", {each.period for each in outlook.violations}),
         ("Limits are at risk", {each.period for each in outlook.at_risk}),
         ("Relief is missing", {each.period for each in outlook.shortfalls}),
-        ("The power flow does not converge", outlook.unvalidated_periods),
+        (_unsolved(controlled=outlook.controllers_hunt), outlook.unvalidated_periods),
     ):
         if periods:
             yield f"{what} during {session.during(periods)}."
@@ -141,11 +141,14 @@ def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
         yield f"{amount(figures.shortfall_mwh, 'MWh')} of relief is missing."
 
 
+def _unsolved(*, controlled: bool) -> str:
+    return "The power flow does not converge" + ", or its controllers do not settle," * controlled
+
+
 def _grid_remarks(validation: Validation, session: SessionHeading) -> Iterator[str]:
     if validation.unvalidated_periods:
         when = session.during(validation.unvalidated_periods)
-        hunting = ", or its controllers do not settle," * bool(validation.controllers_run)
-        yield f"The power flow does not converge{hunting} during {when}."
+        yield f"{_unsolved(controlled=bool(validation.controllers_run))} during {when}."
     if validation.violations:
         when = session.during({each.period for each in validation.violations})
         yield f"Limits are broken during {when}."
