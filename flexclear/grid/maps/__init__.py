@@ -1,0 +1,1 @@
+"""What a map of the grid is drawn from: its own coordinates, or a schematic layout."""
