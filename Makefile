@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 PYTEST := $(BIN)/pytest --numprocesses 3 --no-loadscope-reorder
+# The seeded runs of faults and of fuzzing take minutes. `make test FULL=1` includes them, as CI does.
+LEFT_OUT := $(if $(FULL),,--ignore tests/stack/test_faults.py --ignore tests/test_fuzz.py)
 
 # The tests start hundreds of processes, which should neither compile anew nor fight for cores.
 unexport PYTHONDONTWRITEBYTECODE
@@ -20,7 +22,7 @@ check: lint $(VENV)/.with-test
 test: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers
 	@$(BIN)/python -m tests.support.chromium
-	$(PYTEST) --dist loadfile tests
+	$(PYTEST) --dist loadfile tests $(LEFT_OUT)
 
 # Reads the reference cases and files in ../shared.
 acceptance: $(VENV)/.with-test

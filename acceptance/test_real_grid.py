@@ -56,11 +56,10 @@ def test_small_grids(tmp_path):
 
 
 def test_a_curve_that_its_file_does_not_hold_is_named_and_not_guessed(tmp_path):
-    """Pandapower saved only the name of this curve's class, so no reader can get its figure."""
+    """The file has only the name of this curve's class, so no reader can get its figure."""
     case, out = PHYSICS / "q-of-v", tmp_path / "result.json"
-    assert "points" not in (case / "grid.json").read_text(), (
-        "it has them now: let the checker judge"
-    )
+    has_curve = "points_pu" in (case / "grid.json").read_text()
+    assert not has_curve, "the file has its curve now, so let the checker judge it"
 
     result = result_of(flexclear("clear", case, "--out", out), out)
 
