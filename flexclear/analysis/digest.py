@@ -118,6 +118,16 @@ def risks_by_limit(report: RiskReport) -> list[list[LimitRisk]]:
     return list(limits.values())
 
 
+def at_risk(validation: Validation) -> list[LimitRisk]:
+    """Return the limits that break more often than the confidence allows."""
+    return [each for each in validation.risk.limits if each.too_high] if validation.risk else []
+
+
+def controllers_hunt(result: Result) -> bool:
+    """Return whether some controller never settles."""
+    return any(each.code == HUNTING for each in result.grid_warnings)
+
+
 def highest_risk(validation: Validation) -> float | None:
     """Return the highest risk of any limit in any period, or None if that is not known."""
     if (report := validation.risk) is None:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from flexclear.analysis.digest import HUNTING, elements_set, highest_risk
+from flexclear.analysis.digest import controllers_hunt, elements_set, highest_risk
 from flexclear.model.case import Case
 from flexclear.model.fields import Model, Product, per_period
 from flexclear.model.result import Result
@@ -71,7 +71,7 @@ def indicators_of(case: Case, result: Result, requested_mwh: float) -> Indicator
             "offered_mvarh": _offered(case, "reactive_power"),
             "traded_mvarh": totals.reactive_volume_mvarh,
             "trades": len(result.activations),
-            "controllers_hunt": any(each.code == HUNTING for each in result.grid_warnings),
+            "controllers_hunt": controllers_hunt(result),
             "confidence_cost": plain.difference if plain else None,
             "elements_set": len(elements_set(result)),
             "measures_saving": 0.0 - fixed.difference if fixed else None,

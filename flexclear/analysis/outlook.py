@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from flexclear.analysis.digest import HUNTING
+from flexclear.analysis.digest import at_risk, controllers_hunt
 from flexclear.clearing.engine import Progress, run_clearing
 from flexclear.clearing.problem.needs import MET_MW
 from flexclear.formats.case_grid import open_grid
@@ -58,7 +58,7 @@ def check_again(
     grid = case.grid.model_copy(update={"phases": 3}) if published.phases == 3 else case.grid
     validations: list[Validation] = []
     shortfalls: list[Shortfall] = []
-    warnings = set[str]()
+    hunts = False
     for standing in standings:
         now = _as_it_stands(grid, standing)
         result = run_clearing(
@@ -66,7 +66,7 @@ def check_again(
         ).result
         assert result.validation
         validations.append(result.validation)
-        warnings.update(each.code for each in result.grid_warnings)
+        hunts |= controllers_hunt(result)
         shortfalls += [*result.shortfalls, *_flow_shortfalls(case, grid, now)]
     return GridOutlook(
         _worst(
@@ -77,18 +77,13 @@ def check_again(
         sorted({period for own in validations for period in own.unvalidated_periods}),
         _worst(shortfalls, lambda each: (each.period, each.request), lambda each: each.quantity),
         _worst(
-            (each for own in validations for each in _at_risk(own)),
+            (each for own in validations for each in at_risk(own)),
             lambda each: (each.period, each.contingency or "", each.element),
             lambda each: each.risk,
         ),
         basis_of(validations[0]),
-        controllers_hunt=HUNTING in warnings,
+        controllers_hunt=hunts,
     )
-
-
-def _at_risk(validation: Validation) -> list[LimitRisk]:
-    """Return the limits that break more often than the confidence allows."""
-    return [each for each in validation.risk.limits if each.too_high] if validation.risk else []
 
 
 def missing_relief(request: Request, periods: int, relief: Sequence[float]) -> Iterator[Shortfall]:

@@ -35,3 +35,9 @@ def extremes_of(values: Floats, branches: int) -> Extremes:
         min_vm_pu=rounded_values(np.fmin.reduce(voltage, axis=1, initial=np.nan), 6),
         max_vm_pu=rounded_values(np.fmax.reduce(voltage, axis=1, initial=np.nan), 6),
     )
+
+
+def extremes_of_band(edges: Floats, branches: int) -> Extremes:
+    """Like `extremes_of`, given the lower and then the upper edge of a band around the values."""
+    low, high = (extremes_of(edge, branches) for edge in edges)
+    return high.model_copy(update={"min_vm_pu": low.min_vm_pu})

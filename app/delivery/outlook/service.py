@@ -16,7 +16,7 @@ from app.market.results.parts import Part
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.grids.names import names_for
-from flexclear.analysis.digest import HUNTING
+from flexclear.analysis.digest import at_risk, controllers_hunt
 from flexclear.model.result import Result
 from flexclear.model.verdict import Basis, basis_of
 
@@ -56,10 +56,8 @@ def as_published(result: Result) -> OutlookDetails:
         unvalidated_periods=list(found.unvalidated_periods) if found else [],
         shortfalls=list(result.shortfalls),
         differences=[],
-        controllers_hunt=any(each.code == HUNTING for each in result.grid_warnings),
-        at_risk=[each for each in found.risk.limits if each.too_high]
-        if found and found.risk
-        else [],
+        controllers_hunt=controllers_hunt(result),
+        at_risk=at_risk(found) if found else [],
         basis=basis_of(found) if found else Basis(),
     )
 

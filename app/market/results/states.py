@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from app.market.results.schemas import Band, ElementState
-from flexclear.model.arrays import Floats, extremes_of, rounded_values
+from flexclear.model.arrays import Floats, extremes_of_band, rounded_values
 from flexclear.model.fields import Phase
 from flexclear.model.validation import Extremes, WorstPhases
 
@@ -125,8 +125,7 @@ class States:
             (self.after, self.reach_after) if after else (self.before, self.reach_before)
         )
         edges = np.full((2, *values.shape), np.nan) if reach is None else values + reach
-        low, high = (extremes_of(edge, self.branches) for edge in edges)
-        return high.model_copy(update={"min_vm_pu": low.min_vm_pu})
+        return extremes_of_band(edges, self.branches)
 
     def worst_phases(self, *, after: bool) -> WorstPhases | None:
         """Return the phase on which each of the elements' extremes lies."""

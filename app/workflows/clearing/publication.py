@@ -15,7 +15,7 @@ from app.market.results.models import Award, latest_clearing
 from app.market.sessions.events import announce, everyone_in
 from app.market.sessions.models import MarketSession
 from app.workflows.orders.issue import issue_orders
-from flexclear.analysis.digest import HUNTING
+from flexclear.analysis.digest import controllers_hunt
 from flexclear.formats.case_folder import unzip_case
 from flexclear.model.case import Case
 from flexclear.model.result import Result
@@ -26,8 +26,7 @@ def reason_to_hold(session: MarketSession, result: Result) -> str | None:
     validation = result.validation
     if validation and validation.unvalidated_periods:
         periods = ", ".join(map(str, validation.unvalidated_periods))
-        hunts = any(each.code == HUNTING for each in result.grid_warnings)
-        cause = ", or its controllers never settle," * hunts
+        cause = ", or its controllers never settle," * controllers_hunt(result)
         return f"The power flow does not converge{cause} in these periods: {periods}."
     if validation and validation.newly_broken:
         return f"The activations break limits that held, {validation.newly_broken} in all."

@@ -12,7 +12,7 @@ from flexclear.clearing.problem.security import BATCH_SIZE
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.uncertainty.draws import excess_in_draws
-from flexclear.model.arrays import Bools, Floats, Ints, extremes_of
+from flexclear.model.arrays import Bools, Floats, Ints, extremes_of_band
 from flexclear.model.uncertainty import Uncertainty
 from flexclear.model.validation import LimitRisk, RiskReport
 
@@ -199,20 +199,13 @@ class RiskBuilder:
 
     def report(self) -> RiskReport:
         """Return the risk of the whole session."""
-        branches = self._limits.branches
-        before, after = (
-            extremes_of(upper, branches).model_copy(
-                update={"min_vm_pu": extremes_of(lower, branches).min_vm_pu}
-            )
-            for lower, upper in (self.before, self.after)
-        )
         return RiskReport(
             confidence=self._terms.confidence,
             met=self._is_whole and not any(each.too_high for each in self._found),
             draws=number_of_draws(self._terms),
             limits=tuple(self._found),
-            before=before,
-            after=after,
+            before=extremes_of_band(self.before, self._limits.branches),
+            after=extremes_of_band(self.after, self._limits.branches),
         )
 
 

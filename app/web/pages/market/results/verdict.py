@@ -170,7 +170,7 @@ def _grid_remarks(validation: Validation, session: SessionHeading) -> Iterator[s
 def _basis_remarks(validation: Validation, session: SessionHeading) -> Iterator[str]:
     if (risk := validation.risk) and not risk.met:
         asked = f"The confidence of {percent(risk.confidence)} is not met"
-        if too_high := [each for each in risk.limits if each.too_high]:
+        if too_high := digest.at_risk(validation):
             limits = count(len({(each.element, each.contingency) for each in too_high}), "limit")
             asked += f" at {limits}, during {session.during({each.period for each in too_high})}"
         yield f"{asked}."
