@@ -57,10 +57,11 @@ class FlowNeeds:
         by_step = np.zeros((len(effect), len(steps)))
         if equivalents:
             terminals = self._terminals[self._live]
-            voltage = point.voltage[point.network.terminals.node[terminals]]
-            direct = (voltage * np.conj(equivalents.current[:, terminals])).real.T
+            network, own = point.network, point.network.each_phase(terminals)
+            voltage = point.voltage[network.terminals.node[own]]
+            direct = (voltage * np.conj(equivalents.current[:, own])).real.sum(axis=1).T
             by_step[self._live] = ptdfs(terminals) @ equivalents.injection.T
-            by_step[self._live] += direct * point.network.base_mva
+            by_step[self._live] += direct * network.base_mva
         at_zero = self._flows(point) - effect @ quantities - by_step @ steps
         backward = np.where(self._one_way, np.inf, self._ceiling + at_zero)
         return [

@@ -7,6 +7,10 @@ from pandapower.control.controller.DERController import DERController, QModels
 
 from flexclear import InputError, clear
 from flexclear.analysis.estimates import estimate_needs
+from flexclear.clearing.problem.needs import MET_MW
+from flexclear.clearing.procurement import Market
+from flexclear.clearing.program.solvers import solver_named
+from flexclear.clearing.search.linearisation import Linearisation
 from flexclear.formats.case_grid import open_grid
 from flexclear.grid.phases.requirements import choose_phases, obstacles
 from flexclear.grid.snapshot import Connection
@@ -221,3 +225,22 @@ def test_controllers_follow_the_mean_of_the_three_voltages():
     assert 1.04 < after[:, 1].mean() < 1.07
     assert after.min() == pytest.approx(0.98, abs=2e-5)
     assert result.validation.verdict.endswith("phase by phase, with controllers running")
+
+
+def test_a_tap_step_acts_on_a_requested_flow_over_all_phases():
+    def inflow(tap):
+        net = street()
+        net.trafo["tap_pos"] = tap
+        return by_runpp_3ph(net)[1].res_trafo_3ph.filter(regex="p_._hv_mw").to_numpy().sum()
+
+    request = {"id": "less", "element": "trafo.0", "direction": "up", "quantity": 0.001}
+    case = market([request], grid={"controls": [{"elements": ["trafo.0"]}]})
+    [period] = Market(case, solver_named("highs"), None, None).solve_base_cases()
+    linearisation = Linearisation(period)
+
+    linearisation.move_to(period.base)
+
+    # A step is taken from a secant of the admittances, whose own error is 2 h³ G, or 50 W here.
+    assert linearisation.rows().step_effect[0, 0] == pytest.approx(
+        (inflow(1) - inflow(-1)) / 2, abs=MET_MW
+    )
