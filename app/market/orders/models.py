@@ -58,6 +58,8 @@ class Order(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
     offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"))
+    clearing_id: Mapped[str | None] = mapped_column(ForeignKey("clearings.id"))
+    """The run that awarded it. None where no clearing did, as for a TSO's activation."""
     provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
     sandbox: Mapped[bool] = mapped_column(server_default=false())
     issued_at: Mapped[datetime | None]

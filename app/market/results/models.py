@@ -1,6 +1,7 @@
 """Tables of clearings and awards."""
 
 from datetime import datetime
+from typing import Literal
 
 from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Text, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
@@ -8,15 +9,19 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from app.core.database import Base, Json
 from flexclear.model.fields import Direction, Product
 
+ClearingKind = Literal["auction", "top_up", "match"]
+
 
 class Clearing(Base):
-    """A frozen case and, once cleared, its result. A session that is cleared again has several."""
+    """A frozen case and, once cleared, its result. It is a session's run, by its number."""
 
     __tablename__ = "clearings"
 
     id: Mapped[str] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
     number: Mapped[int]
+    kind: Mapped[ClearingKind] = mapped_column(Text, default="auction", server_default="auction")
+    """An auction supersedes the session's earlier ones. A top-up or a match adds to them."""
     case: Mapped[bytes] = mapped_column(deferred=True)
     """The zip that is served for download."""
     case_sha256: Mapped[str]
@@ -37,18 +42,21 @@ class Clearing(Base):
     ranks: Mapped[list[Json] | None] = mapped_column(JSON(none_as_null=True), deferred=True)
     """How the assets' expected delivery moved each offer; see `flexclear.analysis.ranks`."""
     cleared_at: Mapped[datetime | None]
+    published_at: Mapped[datetime | None]
+    """Since when its awards bind."""
 
     __table_args__ = (Index(None, "session_id", "number", unique=True),)
 
 
 class Award(Base):
-    """What was bought of one offer in one period. The key rules out a second publication."""
+    """What a run bought of one offer in one period. The key rules out a second publication."""
 
     __tablename__ = "awards"
     __table_args__ = (Index(None, "asset_id", "ends"),)
 
     offer_id: Mapped[str] = mapped_column(ForeignKey("offers.id"), primary_key=True)
     period: Mapped[int] = mapped_column(primary_key=True)
+    clearing_id: Mapped[str] = mapped_column(ForeignKey("clearings.id"), primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
     starts: Mapped[datetime]

@@ -1,6 +1,6 @@
 """Tables of market sessions, and of who buys in them."""
 
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from functools import cached_property
 from typing import Literal
 
@@ -20,10 +20,11 @@ from flexclear.model.terms import GridSettings, SessionTerms
 SessionState = Literal[
     "scheduled", "open", "closed", "clearing", "cleared", "published", "failed", "cancelled"
 ]
+Trading = Literal["auction", "continuous", "peer_to_peer"]
 
 
 class MarketSession(Base):
-    """One auction for consecutive delivery periods."""
+    """One market for consecutive delivery periods: an auction, or trading as offers come."""
 
     __tablename__ = "sessions"
     __table_args__ = (
@@ -38,6 +39,11 @@ class MarketSession(Base):
     name: Mapped[str]
     sandbox: Mapped[bool]
     review: Mapped[bool]
+    trading: Mapped[Trading] = mapped_column(Text, default="auction", server_default="auction")
+    closes_minutes_before: Mapped[int | None]
+    """Outside an auction, each period closes so long before it starts."""
+    follows_id: Mapped[str | None] = mapped_column(ForeignKey("sessions.id"), index=True)
+    """An earlier session whose grid, forecasts and limits it took over, and shares from then on."""
     timezone: Mapped[str | None]
     terms_json: Mapped[Json]
     delivery_starts: Mapped[datetime]
@@ -125,6 +131,14 @@ class MarketSession(Base):
         """Return whether its gate has yet to close, going by the time as well as the state."""
         gate_passed = self.gate_closes is not None and self.gate_closes <= now
         return self.state in ("scheduled", "open") and not gate_passed
+
+    def closed_periods(self, now: datetime) -> int:
+        """Return how many of its first periods can no longer be traded. A sandbox has no clock."""
+        terms, horizon = self.terms, now + timedelta(minutes=self.closes_minutes_before or 0)
+        if self.sandbox or horizon < self.delivery_starts:
+            return 0
+        passed = (horizon - self.delivery_starts) // timedelta(minutes=terms.period_minutes)
+        return min(passed + 1, terms.periods)
 
     @property
     def grid_settings(self) -> GridSettings:

@@ -11,7 +11,7 @@ from app.market.measures import service as measures
 from app.market.measures.standing import Schedule
 from app.market.offers.models import Offer
 from app.market.pools import service as pools
-from app.market.results.models import Award, latest_clearing
+from app.market.results.models import Award, Clearing, latest_clearing
 from app.market.sessions.events import announce, everyone_in
 from app.market.sessions.models import MarketSession
 from app.workflows.orders.issue import issue_orders
@@ -50,9 +50,10 @@ def publish(context: Context, session: MarketSession) -> None:
     if session.is_long_term:
         contracts.award(context, session, result)
     else:
-        _award(context, session, case, result)
+        _award(context, session, clearing, case, result)
         _schedule(context, session, case, result)
     session.state, session.reason, session.published_at = "published", remark, context.now()
+    clearing.published_at = session.published_at
 
 
 def _remark_if_late(context: Context, session: MarketSession, result: Result) -> str | None:
@@ -66,7 +67,9 @@ def _remark_if_late(context: Context, session: MarketSession, result: Result) ->
     return "It came late, and orders nothing for the periods that were over."
 
 
-def _award(context: Context, session: MarketSession, case: Case, result: Result) -> None:
+def _award(
+    context: Context, session: MarketSession, clearing: Clearing, case: Case, result: Result
+) -> None:
     offers = {offer.id: offer for offer in case.offers}
     only_buyer = next((each.buyer for each in case.requests), None) or session.buyer_ids[0]
     rows = []
@@ -76,6 +79,7 @@ def _award(context: Context, session: MarketSession, case: Case, result: Result)
             {
                 "offer_id": offer.id,
                 "period": activation.period,
+                "clearing_id": clearing.id,
                 "session_id": session.id,
                 "asset_id": offer.lead_asset,
                 "starts": case.session.start_of(activation.period),
@@ -89,7 +93,7 @@ def _award(context: Context, session: MarketSession, case: Case, result: Result)
             }
         )
     insert_many(context.db, Award, rows)
-    issue_orders(context, session, case, "award", result.activations, result.rebounds)
+    issue_orders(context, session, case, "award", result.activations, result.rebounds, clearing.id)
     if session.calendar_id:
         _mark_unsold(context, session, {each.offer for each in result.activations})
     pools.offer(context, session, result.pools)

@@ -31,6 +31,7 @@ def issue_orders(
     kind: DispatchKind,
     activations: Sequence[Activation],
     rebounds: Iterable[ScheduledRebound] = (),
+    clearing_id: str | None = None,
 ) -> None:
     """Store one order for each offer, and tell each provider of its own."""
     steps: dict[str, list[_Step]] = defaultdict(list)
@@ -58,6 +59,7 @@ def issue_orders(
             id=new_id("ord"),
             session_id=session.id,
             offer_id=offer.id,
+            clearing_id=clearing_id,
             provider_id=lead.provider_id,
             sandbox=session.sandbox,
             issued_at=context.now(),
