@@ -10,6 +10,7 @@ import app.delivery.settlement.models
 import app.market.calendars.models
 import app.market.contracts.models
 import app.market.jobs.models
+import app.market.matches.models
 import app.market.measures.models
 import app.market.offers.models
 import app.market.orders.models

@@ -1,0 +1,1 @@
+"""Purchases after an auction or in place of one: top-ups and matches, and what starts them."""
