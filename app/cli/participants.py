@@ -13,9 +13,11 @@ from flexclear.formats.unpack import faults_in
 from flexclear.model.case import Asset, Case, Grid, Offer, Request
 from flexclear.model.errors import InputError
 from flexclear.model.fields import MAX_MW, per_period
+from flexclear.model.grid_settings import Area, GridSettings
 from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
+from flexclear.model.request_terms import RequestTerms
 from flexclear.model.result import Result
-from flexclear.model.terms import Area, GridSettings, RequestTerms, Timeline
+from flexclear.model.terms import Timeline
 
 _BULK = 1000
 

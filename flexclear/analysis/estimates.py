@@ -15,7 +15,7 @@ from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats, Ints, by_period
 from flexclear.model.errors import refuse
 from flexclear.model.fields import Direction
-from flexclear.model.terms import RequestTerms
+from flexclear.model.request_terms import RequestTerms
 from flexclear.model.tolerances import MIN_EFFECT
 
 

@@ -7,9 +7,9 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.references import missing_element
 from flexclear.model.errors import Fault
+from flexclear.model.grid_settings import Area
 from flexclear.model.names.elements import auxiliary_buses
 from flexclear.model.names.grid_names import GridNames
-from flexclear.model.terms import Area
 
 _ENDS = {
     "line": ["from_bus", "to_bus"],

@@ -32,11 +32,11 @@ from flexclear.grid.uncertainty.errors import ErrorModel
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import InputError
+from flexclear.model.grid_settings import Area, GridSettings
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.measures import Measure
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.result import PowerFlowMethod
-from flexclear.model.terms import Area, GridSettings
 from flexclear.model.uncertainty import percent
 
 _TOPOLOGIES: dict[tuple[int, bool], type[Topology]] = {

@@ -9,8 +9,8 @@ from flexclear.grid.data_checks import UNRATED, ineffective_taps
 from flexclear.grid.elements.switches import UNRATED_KA
 from flexclear.grid.own_entry import keep, kept
 from flexclear.grid.topology import Topology
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.grid_summary import GridWarning
-from flexclear.model.terms import GridSettings
 
 _WARNINGS = TypeAdapter(list[GridWarning])
 

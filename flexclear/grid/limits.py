@@ -11,7 +11,7 @@ from pandapower.auxiliary import pandapowerNet
 from flexclear.grid.elements.switches import is_rated
 from flexclear.model.arrays import Bools, Floats
 from flexclear.model.errors import Fault
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")

@@ -9,11 +9,11 @@ from flexclear.grid.data_checks import ineffective_taps
 from flexclear.grid.elements.tables import position_of, position_range, table_and_index
 from flexclear.grid.phases.requirements import phase_faults
 from flexclear.model.errors import Fault
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.measures import position_column
 from flexclear.model.names.elements import as_index
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import STEPPED, TRANSFORMERS, WITH_LIMITS
-from flexclear.model.terms import GridSettings
 
 
 def missing_element(

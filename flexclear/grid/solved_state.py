@@ -16,9 +16,9 @@ from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
 from flexclear.model.arrays import Complexes, Floats
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.names.grid_names import GridNames
-from flexclear.model.terms import GridSettings
 
 _VOLTAGE_TOLERANCE_PU = 0.002
 _FLOW_TOLERANCE = 0.01

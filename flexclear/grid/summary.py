@@ -15,8 +15,8 @@ from flexclear.grid.powers.forecast import scale_loads
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats, rounded_values
 from flexclear.model.errors import InputError
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.grid_summary import GridSummary, GridWarning
-from flexclear.model.terms import GridSettings
 
 
 def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:

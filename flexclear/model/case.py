@@ -18,12 +18,15 @@ from flexclear.model.fields import (
     Quantity,
     QuantitySeries,
     length_faults,
+    repeated_ids,
 )
+from flexclear.model.grid_settings import Area, GridSettings
 from flexclear.model.measures import Measure
 from flexclear.model.names.references import BusIndex
 from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
+from flexclear.model.request_terms import RequestTerms
 from flexclear.model.table_options import TableOptions
-from flexclear.model.terms import Area, GridSettings, RequestTerms, SessionTerms, repeated_ids
+from flexclear.model.terms import SessionTerms
 from flexclear.model.uncertainty import DeliveryShare
 
 MAX_FURTHER_FORECASTS = 10

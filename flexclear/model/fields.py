@@ -131,3 +131,12 @@ def length_faults(periods: int, **named_series: Series | None) -> Iterator[Fault
                 f"has {len(series)} values, but the session has {periods} periods; "
                 "give one value a period, or a single number",
             )
+
+
+def repeated_ids(list_name: str, ids: list[str]) -> Iterator[Fault]:
+    """Yield a fault for each id that an earlier row already has."""
+    first_row: dict[str, int] = {}
+    for row, value in enumerate(ids):
+        if (first := first_row.setdefault(value, row)) != row:
+            message = f"{value!r} is also the id of {list_name}[{first}]; give each its own"
+            yield Fault(f"{list_name}[{row}].id", message)

@@ -8,7 +8,7 @@ from app.market.studies.report import charts
 from flexclear.analysis.studies.plan import Plan, SweepPoint
 from flexclear.analysis.studies.runs import Study
 from flexclear.model.errors import InputError
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from tests.support.cases import four_offers, grid_case, need, offer, point_case
 from tests.support.grids import feeder
 from tests.support.oracle import least_relief

@@ -1,7 +1,7 @@
 """Who runs which element of a shared grid."""
 
 from flexclear.grid.areas import area_faults, holders
-from flexclear.model.terms import Area
+from flexclear.model.grid_settings import Area
 from tests.support.grids import feeder
 
 

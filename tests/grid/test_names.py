@@ -12,11 +12,11 @@ from flexclear import InputError, clear, read_case
 from flexclear.formats.case_folder import read_case_with_notes
 from flexclear.formats.grids.grid_file import write_grid
 from flexclear.grid.areas import holders
+from flexclear.model.grid_settings import Area
 from flexclear.model.names.elements import NamedElement, elements_in, stored_tables
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import WITH_LIMITS
 from flexclear.model.names.versions import match_elements
-from flexclear.model.terms import Area
 from tests.support.cases import START
 from tests.support.grids import add_line, feeder
 from tests.support.named import MILL_ID, named_feeder, named_json, renumbered, with_auxiliary_mill

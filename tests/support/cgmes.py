@@ -9,7 +9,7 @@ import pandapower as pp
 from flexclear.formats.grids.grid_file import read_grid, write_grid
 from flexclear.formats.grids.pandapower_net import empty_net
 from flexclear.grid.grid_model import GridModel
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from tests.support.archives import zipped
 
 HIGH, LOW, TOWN = range(3)

@@ -9,7 +9,7 @@ from flexclear.grid.grid_model import GridModel
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.grid.snapshot import Connection
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from tests.support.twins import run_twin
 
 

@@ -32,7 +32,7 @@ from app.register.grids.analysis import (
     assess,
 )
 from flexclear.formats.unpack import gunzip, pack
-from flexclear.model.terms import RequestTerms
+from flexclear.model.request_terms import RequestTerms
 
 _CHANGED_MEANWHILE = "The session changed while this call was being worked out. Send it again."
 

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from app.core.database import Base, Json
 from app.market.sessions.models import MarketSession
 from app.register.grids.names import all_names
-from flexclear.model.terms import RequestTerms
+from flexclear.model.request_terms import RequestTerms
 
 RequestStatus = Literal["draft", "published", "withdrawn"]
 RequestOrigin = Literal["posted", "drafted", "detected"]

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field
 from app.core.schemas import Id, View, example
 from app.market.requests.models import FlexRequest, RequestOrigin, RequestStatus
 from flexclear.model.fields import Direction, Model, Name, QuantitySeries, Series, ShortfallPrice
-from flexclear.model.terms import RequestTerms
+from flexclear.model.request_terms import RequestTerms
 from flexclear.model.tiers import Tiers
 
 

@@ -25,7 +25,7 @@ from app.register.products.checks import request_faults
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import resolved
-from flexclear.model.terms import RequestTerms
+from flexclear.model.request_terms import RequestTerms
 
 
 def post(

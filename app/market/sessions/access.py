@@ -23,7 +23,7 @@ from app.market.sessions.models import MarketSession, SessionBuyer, SessionState
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.participants.service import require_in_good_standing
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 
 
 def is_visible(context: Context) -> ColumnElement[bool]:

@@ -14,8 +14,9 @@ from app.register.grids.models import GridVersion
 from app.register.participants.models import Participant
 from app.register.products.schemas import TemplateTerms, TemplateView
 from flexclear.delivery.windows import Windows
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.table_options import TableOptions
-from flexclear.model.terms import GridSettings, SessionTerms
+from flexclear.model.terms import SessionTerms
 
 SessionState = Literal[
     "scheduled", "open", "closed", "clearing", "cleared", "published", "failed", "cancelled"

@@ -10,8 +10,9 @@ from app.market.sessions.models import SessionState
 from app.register.products.schemas import TemplateView
 from flexclear.analysis.indicators import Indicators
 from flexclear.model.fields import FactorSeries, Level, Model, Moment, Name, Series, Zone
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.table_options import TableOptions
-from flexclear.model.terms import Forwarding, GridSettings, LongTerm, Method, SessionTerms
+from flexclear.model.terms import Forwarding, LongTerm, Method, SessionTerms
 
 
 class SessionGrid(GridSettings):

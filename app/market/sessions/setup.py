@@ -17,8 +17,9 @@ from app.register.products.checks import session_faults
 from app.register.products.models import Template
 from app.register.products.schemas import TemplateView
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.names.references import resolved
-from flexclear.model.terms import GridSettings, SessionTerms
+from flexclear.model.terms import SessionTerms
 
 
 def buyers_of(context: Context, new: NewSession) -> tuple[list[SessionBuyer], bool]:

@@ -12,11 +12,13 @@ from flexclear.formats.unpack import pack
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import Direction
+from flexclear.model.grid_settings import Area, GridSettings
 from flexclear.model.grid_summary import GridSummary, GridWarning
 from flexclear.model.measures import Measure
 from flexclear.model.names.elements import auxiliary_buses
+from flexclear.model.request_terms import RequestTerms
 from flexclear.model.table_options import TableOptions
-from flexclear.model.terms import Area, GridSettings, RequestTerms, Timeline
+from flexclear.model.terms import Timeline
 
 
 @dataclass(frozen=True)

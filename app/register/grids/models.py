@@ -8,8 +8,8 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship
 from app.core.database import Base, Json
 from app.register.grids.equipment import Equipment
 from flexclear.formats.unpack import gunzip
+from flexclear.model.grid_settings import Area
 from flexclear.model.grid_summary import GridDrawing, GridSummary
-from flexclear.model.terms import Area
 
 
 class Grid(Base):

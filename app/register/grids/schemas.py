@@ -9,10 +9,10 @@ from app.core.context import Actor
 from app.core.schemas import View, example
 from app.register.grids.models import GridVersion
 from flexclear.model.fields import Model
+from flexclear.model.grid_settings import Area
 from flexclear.model.grid_summary import GridSummary, GridWarning
 from flexclear.model.names.elements import NamedElement
 from flexclear.model.names.grid_names import GridNames
-from flexclear.model.terms import Area
 
 
 class Areas(Model):

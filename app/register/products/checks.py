@@ -7,7 +7,8 @@ from app.register.products.schemas import TemplateTerms
 from flexclear.model.errors import Fault
 from flexclear.model.fields import Series, per_period
 from flexclear.model.offer_terms import OfferTerms
-from flexclear.model.terms import RequestTerms, SessionTerms
+from flexclear.model.request_terms import RequestTerms
+from flexclear.model.terms import SessionTerms
 
 
 def session_faults(product: TemplateTerms, terms: SessionTerms) -> Iterator[Fault]:

@@ -18,9 +18,9 @@ from app.register.grids.service import get, store_version, upload_fields, view
 from app.register.participants.models import Participant
 from app.register.participants.service import default_level
 from flexclear.model.errors import InputError
+from flexclear.model.grid_settings import Area
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import Finder, resolved
-from flexclear.model.terms import Area
 
 _VERSIONS_TRACED = 3
 """How many earlier versions are searched for a bus, so that one wrong upload does not lose it."""

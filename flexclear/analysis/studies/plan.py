@@ -7,7 +7,8 @@ from pydantic import Field, StrictBool
 from flexclear.analysis.indicators import Indicators
 from flexclear.model.errors import InputError
 from flexclear.model.fields import Model
-from flexclear.model.terms import GridSettings, Pricing, Scheme
+from flexclear.model.grid_settings import GridSettings
+from flexclear.model.terms import Pricing, Scheme
 from flexclear.model.uncertainty import Confidence
 
 Sweep = Literal[

@@ -17,8 +17,8 @@ from flexclear.grid.controllers.topology import ControlledTopology
 from flexclear.grid.grid_warnings import kept_warnings
 from flexclear.grid.snapshot import Positions
 from flexclear.grid.topology import Topology
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.grid_summary import GridWarning
-from flexclear.model.terms import GridSettings
 
 _MAX_PERIODS_LISTED = 20
 _NOT_RUN = re.compile(r"(ontrollers|tap changers) are not run|shunts are not switched")

@@ -14,7 +14,7 @@ from flexclear.grid.grid_model import GridModel
 from flexclear.grid.snapshot import Connection
 from flexclear.grid.uncertainty.controlled import ControlledDraws
 from flexclear.grid.uncertainty.errors import ErrorModel
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.uncertainty import Uncertainty
 from tests.support.controlled import q_of_v, run_control, saved, substations
 from tests.support.grids import add_trafo

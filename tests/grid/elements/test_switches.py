@@ -8,7 +8,8 @@ from flexclear import InputError, clear
 from flexclear.analysis.estimates import estimate_needs
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.sensitivity import AcSensitivities, dc_ptdfs
-from flexclear.model.terms import GridSettings, RequestTerms
+from flexclear.model.grid_settings import GridSettings
+from flexclear.model.request_terms import RequestTerms
 from tests.support import oracle
 from tests.support.cases import accepted, grid_case, missing, offer, reasons
 from tests.support.differences import assert_sensitivities_match, readings_of, topology_of

@@ -7,7 +7,7 @@ import pytest
 
 from flexclear.grid.limits import Limits
 from flexclear.grid.maps.drawing import draw
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from tests.support.grids import add_line, feeder, random_grid
 
 

@@ -11,7 +11,7 @@ from flexclear.grid.grid_model import GridModel
 from flexclear.grid.powers.forecast import Profile
 from flexclear.grid.sensitivity import active_flow_mw
 from flexclear.grid.snapshot import Connection, Snapshot
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from tests.support.unbalanced import SOURCE, add_cable, by_runpp_3ph, street
 
 

@@ -26,9 +26,9 @@ from app.web.shared.wording import count, moment, typed
 from app.workflows.sessions import views
 from flexclear.model.errors import Fault, InputError
 from flexclear.model.fields import Model, Name
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.measures import Control
 from flexclear.model.names.elements import element_label
-from flexclear.model.terms import GridSettings
 from flexclear.model.uncertainty import percent
 
 router = APIRouter(prefix="/calendars")

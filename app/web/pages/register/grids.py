@@ -25,10 +25,10 @@ from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import sentence, typed
 from app.workflows.register import grid_versions
 from flexclear.model.fields import Model, Name
+from flexclear.model.grid_settings import Area
 from flexclear.model.names.elements import NamedElement, as_index, element_label, index_of
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import MAX_REFERENCE, STEPPED, TRANSFORMERS, WITH_LIMITS
-from flexclear.model.terms import Area
 
 router = APIRouter(prefix="/grids")
 

@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 
 from flexclear.grid.limits import Limits
-from flexclear.model.terms import GridSettings
+from flexclear.model.grid_settings import GridSettings
 from tests.support.cgmes import HIGH, LOW, VERSIONS, Model, readings, reported, reports, twin
 
 

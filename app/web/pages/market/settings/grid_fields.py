@@ -11,8 +11,8 @@ from app.web.shared.element_lists import join_elements, split_elements
 from app.web.shared.forms import Form, parse_number, parse_whole
 from app.web.shared.wording import typed
 from flexclear.model.fields import MAX_PERIODS
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.names.elements import element_label
-from flexclear.model.terms import GridSettings
 from flexclear.model.uncertainty import ForecastError, Uncertainty, percent
 
 PROPOSED = Uncertainty(

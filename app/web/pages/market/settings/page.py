@@ -20,8 +20,8 @@ from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.workflows.sessions import editing
 from flexclear.model.fields import zone_names
+from flexclear.model.grid_settings import GridSettings
 from flexclear.model.names.elements import element_label
-from flexclear.model.terms import GridSettings
 
 router = APIRouter(prefix="/sessions")
 
