@@ -10,14 +10,18 @@ from flexclear.model.contradictions import family_faults, offer_faults
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.fields import (
     FactorSeries,
+    Index,
     Level,
     Model,
+    Moment,
     Name,
+    NoticeMinutes,
     Phase,
     PowerSeries,
     Quantity,
     QuantitySeries,
     length_faults,
+    per_period,
     repeated_ids,
 )
 from flexclear.model.grid_settings import Area, GridSettings
@@ -111,21 +115,34 @@ class Request(RequestTerms):
     id: Name
     buyer: Name | None = None
     level: Level = 1
+    relieved: PowerSeries = 0.0
+    """MW of relief that earlier purchases give toward its quantity. Negative if they harm it."""
+
+    def period_faults(self, periods: int) -> Iterator[Fault]:
+        """Yield what does not fit a session of so many periods."""
+        yield from super().period_faults(periods)
+        yield from length_faults(periods, relieved=self.relieved)
+        if self.quantity is None and any(per_period(self.relieved, 1)):
+            yield Fault("relieved", "goes with a quantity; a limit sees `grid.earlier_awards`")
 
 
 class Offer(OfferTerms):
-    """A FlexOffer, and what its buyer decided of it in a review."""
+    """A FlexOffer, what is sold of it, and what its buyer decided of it in a review."""
 
     id: Name
     excluded: StrictBool = False
     """True keeps it in the case but rejects it."""
     pinned_quantity: QuantitySeries = 0.0
     """At least this much is taken whatever its price, as far as the grid allows."""
+    sold: QuantitySeries = 0.0
+    """The part of its quantity that earlier clearings took. Only the rest is on sale."""
+    arrival: Index | None = None
+    """Its place in the queue. Of equally good offers, the lowest is taken first."""
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
         yield from super().period_faults(periods)
-        yield from length_faults(periods, pinned_quantity=self.pinned_quantity)
+        yield from length_faults(periods, pinned_quantity=self.pinned_quantity, sold=self.sold)
 
 
 class Case(Model):
@@ -140,6 +157,12 @@ class Case(Model):
     offers: tuple[Offer, ...]
     tables: TableOptions = TableOptions()
     """How to read the forecast, and any lists that are given as tables."""
+    closed_periods: Index = 0
+    """So many of the first periods are closed. Nothing is bought, missed or checked in them."""
+    ordered_at: Moment | None = None
+    """When the orders go out, at the latest. Notice counts from then. Left out, it is ignored."""
+    notice_minutes: NoticeMinutes = 0
+    """The notice that every offer gets, if it does not ask for more."""
 
     _files: dict[str, bytes] = PrivateAttr(default_factory=dict)
 
@@ -177,6 +200,8 @@ class Case(Model):
                     else item.period_faults(periods)
                 )
                 yield from (fault.within(f"{name}[{row}]") for fault in faults)
+        if self.closed_periods >= periods:
+            yield Fault("closed_periods", f"leaves no period open; give {periods - 1} at most")
         for point, factors in self.impact_factors.items():
             named = {f"impact_factors.{point}.{asset}": each for asset, each in factors.items()}
             yield from length_faults(periods, **named)

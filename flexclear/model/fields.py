@@ -22,6 +22,7 @@ from pydantic import (
 from flexclear.model.errors import Fault
 
 MAX_PERIODS = 3000
+MAX_NOTICE_MINUTES = 31 * 1440
 MAX_MW = 100_000
 MAX_PRICE = 10_000_000
 MAX_SHORTFALL_PRICE = 1_000_000_000
@@ -80,6 +81,7 @@ Zone = Annotated[str, AfterValidator(_known_zone), Field(examples=["Europe/Berli
 Index = Annotated[int, Field(strict=True, ge=0, lt=10**18), WHOLE]
 Level = Annotated[int, Field(strict=True, ge=1, le=9), WHOLE]
 PeriodCount = Annotated[int, Field(strict=True, ge=1, le=MAX_PERIODS), WHOLE]
+NoticeMinutes = Annotated[int, Field(strict=True, ge=0, le=MAX_NOTICE_MINUTES), WHOLE]
 Weekdays = Annotated[
     tuple[Annotated[int, Field(strict=True, ge=1, le=7)], ...], Field(min_length=1, max_length=7)
 ]

@@ -13,6 +13,7 @@ from flexclear.model.fields import (
     Lot,
     Model,
     Name,
+    NoticeMinutes,
     PeriodCount,
     PowerSeries,
     PriceSeries,
@@ -138,6 +139,8 @@ class OfferTerms(Conditions):
     product: Product = "active_power"
     availability_price: AvailabilityPrice = 0.0
     """In a long-term auction: per MW and hour of the whole offer, whether or not it is called."""
+    notice_minutes: NoticeMinutes = 0
+    """An order must come at least so long before the first period that it is for."""
 
     @property
     def shares(self) -> dict[str, float]:

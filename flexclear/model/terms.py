@@ -93,6 +93,8 @@ class MarketRules(Model):
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
     time_limit_seconds: Annotated[float, Field(strict=True, gt=0, le=86_400)] | None = None
     """After this long, the search stops and its best result so far is validated."""
+    budget: Annotated[float, Field(strict=True, ge=0, le=1e12)] | None = None
+    """The most that one clearing pays to providers. It needs `pay_as_bid`."""
 
 
 class SessionTerms(MarketRules, Timeline):

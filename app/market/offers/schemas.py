@@ -12,6 +12,7 @@ from flexclear.model.fields import (
     Direction,
     Model,
     Name,
+    NoticeMinutes,
     PriceSeries,
     Product,
     QuantitySeries,
@@ -52,6 +53,7 @@ class OfferChange(Conditions):
     quantity: QuantitySeries | None = None
     price: PriceSeries | None = None
     availability_price: AvailabilityPrice = 0.0
+    notice_minutes: NoticeMinutes = 0
 
 
 class AssetAvailability(Availability):
@@ -78,6 +80,7 @@ class OfferView(Conditions):
     quantity: Series
     price: Series
     availability_price: float = 0.0
+    notice_minutes: int = 0
     contract: str | None
     """The contract that it bids for. Then only its price can change, and only downwards."""
     facts: Facts | None = None

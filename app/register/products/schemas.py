@@ -15,7 +15,7 @@ from flexclear.delivery.rules import (
     ReleaseTier,
 )
 from flexclear.model.errors import Fault, refuse
-from flexclear.model.fields import WHOLE, Lot, Model, Name, Price
+from flexclear.model.fields import WHOLE, Lot, Model, Name, NoticeMinutes, Price
 from flexclear.model.offer_terms import CONDITIONS
 from flexclear.model.terms import Pricing
 
@@ -55,6 +55,8 @@ class TemplateTerms(Model):
         Annotated[tuple[Annotated[str, AfterValidator(_known)], ...], Field(max_length=100)] | None
     ) = None
     """The fields of an offer that may be used, and `storage`."""
+    notice_minutes: NoticeMinutes = 0
+    """Every order comes at least so long before its first period. An offer may ask for more."""
     pricing: Pricing | None = None
     baseline: BaselineRule | Preset = DEFAULT_BASELINE
     payment_curve: PaymentCurve = PaymentCurve()
