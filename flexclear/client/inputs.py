@@ -517,6 +517,8 @@ class NewOffer(TypedDict, total=False):
     product: Literal["active_power", "reactive_power"]
     availability_price: float
     """In a long-term auction: per MW and hour of the whole offer, whether or not it is called."""
+    notice_minutes: int
+    """An order must come at least so long before the first period that it is for."""
     reference: str | None
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: bool
@@ -619,6 +621,8 @@ class NewSession(TypedDict, total=False):
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
     time_limit_seconds: float | None
     """After this long, the search stops and its best result so far is validated."""
+    budget: float | None
+    """The most that one clearing pays to providers. It needs `pay_as_bid`."""
     long_term: LongTerm | None
     grid: SessionGrid | None
     """Left out, the session works on impact factors alone."""
@@ -790,6 +794,7 @@ class OfferChange(TypedDict, total=False):
     quantity: float | Sequence[float] | None
     price: float | Sequence[float] | None
     availability_price: float
+    notice_minutes: int
 
 
 class Outage(TypedDict, total=False):
@@ -964,6 +969,8 @@ class SessionPattern(TypedDict, total=False):
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
     time_limit_seconds: float | None
     """After this long, the search stops and its best result so far is validated."""
+    budget: float | None
+    """The most that one clearing pays to providers. It needs `pay_as_bid`."""
     period_minutes: Required[int]
 
 
@@ -996,6 +1003,8 @@ class TemplateTerms(TypedDict, total=False):
     max_price: float | None
     conditions: Sequence[str] | None
     """The fields of an offer that may be used, and `storage`."""
+    notice_minutes: int
+    """Every order comes at least so long before its first period. An offer may ask for more."""
     pricing: Literal["pay_as_bid", "uniform", "uniform_impact", "nodal"] | None
     baseline: (
         BaselineRule

@@ -1275,6 +1275,7 @@ class OfferView(Reply):
     quantity: float | list[float]
     price: float | list[float]
     availability_price: float
+    notice_minutes: int
     contract: str | None
     """The contract that it bids for. Then only its price can change, and only downwards."""
     facts: Facts | None = None
@@ -1866,6 +1867,8 @@ class SessionPattern(Reply):
     """`ac` repeats until the AC power flow agrees. `classical` is one pass on DC PTDFs."""
     time_limit_seconds: float | None = None
     """After this long, the search stops and its best result so far is validated."""
+    budget: float | None = None
+    """The most that one clearing pays to providers. It needs `pay_as_bid`."""
     period_minutes: int
 
 
@@ -1984,6 +1987,8 @@ class StandingOfferView(Reply):
     product: str
     availability_price: float
     """In a long-term auction: per MW and hour of the whole offer, whether or not it is called."""
+    notice_minutes: int
+    """An order must come at least so long before the first period that it is for."""
     reference: str | None = None
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: bool
@@ -2113,6 +2118,8 @@ class TemplateView(Reply):
     max_price: float | None = None
     conditions: list[str] | None = None
     """The fields of an offer that may be used, and `storage`."""
+    notice_minutes: int
+    """Every order comes at least so long before its first period. An offer may ask for more."""
     pricing: str | None = None
     baseline: BaselineRule | str
     payment_curve: PaymentCurve
