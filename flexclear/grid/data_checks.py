@@ -10,6 +10,7 @@ from pandapower.auxiliary import pandapowerNet
 from flexclear.grid.elements.demand import SHARE_COLUMNS
 from flexclear.grid.elements.switches import SWITCHED_TABLES
 from flexclear.model.errors import Fault
+from flexclear.model.measures import has_tap_changer
 
 UNRATED = 99_999.0
 """The rating, in kA or MVA, that converters give a branch that has none."""
@@ -88,12 +89,8 @@ def has_slack(net: pandapowerNet) -> bool:
 
 def ineffective_taps(transformers: pd.DataFrame) -> "pd.Series[bool]":
     """Return which transformers' tap positions pandapower would ignore."""
-    steps = ["tap_step_percent", "tap_step_degree"]
-    needed = ["tap_changer_type", "tap_side", "tap_neutral"]
-    table = transformers.reindex(columns=[*steps, *needed, "tap_dependency_table"])
-    stepped = (table[steps].astype(float).abs() > 0).any(axis="columns")
-    declared = (table[needed].notna() & ~table[needed].isin(["", "nan", "None"])).all(axis=1)
-    return ~(declared & stepped) & ~table.tap_dependency_table.isin([True])
+    rows = transformers.to_dict("records")
+    return pd.Series([not has_tap_changer(row) for row in rows], transformers.index, dtype=bool)
 
 
 def _base_faults(net: pandapowerNet) -> Iterator[Fault]:

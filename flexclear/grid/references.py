@@ -6,11 +6,11 @@ from math import ceil, floor, isfinite
 from pandapower.auxiliary import pandapowerNet
 
 from flexclear.grid.data_checks import ineffective_taps
-from flexclear.grid.elements.tables import position_of, position_range, table_and_index
+from flexclear.grid.elements.tables import position_of, position_range, row_of, table_and_index
 from flexclear.grid.phases.requirements import phase_faults
 from flexclear.model.errors import Fault
 from flexclear.model.grid_settings import GridSettings
-from flexclear.model.measures import position_column
+from flexclear.model.measures import fixed_tap_problem, position_column, position_problem
 from flexclear.model.names.elements import as_index
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.names.references import STEPPED, TRANSFORMERS, WITH_LIMITS
@@ -66,7 +66,7 @@ def position_faults(
     """Yield a fault unless the grid has this transformer or shunt, and it has this position."""
     if missing := list(missing_element(net, location, element, kinds)):
         yield from missing
-    elif problem := _fixed_tap(net, element) or _out_of_range(net, element, position):
+    elif problem := position_problem(element, row_of(net, element), position):
         yield Fault(location, f"{GridNames.of(net, STEPPED).label(element)} {problem}")
 
 
@@ -75,25 +75,10 @@ def _control_faults(
 ) -> Iterator[Fault]:
     if missing := list(missing_element(net, location, element, STEPPED)):
         yield from missing
-    elif problem := _fixed_tap(net, element) or _not_free(net, element, stated):
+        return
+    fixed = fixed_tap_problem(element, row_of(net, element))
+    if problem := fixed or _not_free(net, element, stated):
         yield Fault(location, f"{GridNames.of(net, STEPPED).label(element)} {problem}")
-
-
-def _fixed_tap(net: pandapowerNet, element: str) -> str | None:
-    table, index = table_and_index(element)
-    if table != "shunt" and ineffective_taps(net[table]).loc[index]:
-        return (
-            "has no tap changer that can be set; change the tap in the grid file, or in a "
-            "pandapower file set tap_changer_type, tap_side, tap_neutral and a tap step"
-        )
-    return None
-
-
-def _out_of_range(net: pandapowerNet, element: str, position: int) -> str | None:
-    (low, high), kind = position_range(net, element), position_column(element).removesuffix("_pos")
-    if position < low or position > high:
-        return f"has no such {kind}; choose a position from {low:g} to {high:g}"
-    return None
 
 
 def _not_free(net: pandapowerNet, element: str, stated: int | None) -> str | None:

@@ -1,11 +1,11 @@
 """Take scheduled positions into another version of their grid, whose indices may differ."""
 
 from functools import cached_property
-from typing import Any
 
 from app.register.grids.models import GridVersion
 from app.register.grids.names import all_names, follower
 from flexclear.formats.unpack import gunzip
+from flexclear.model.measures import position_problem
 from flexclear.model.names.elements import Columns, index_of, stored_tables
 
 
@@ -45,14 +45,4 @@ class Follower:
         table = self._tables[element.partition(".")[0]]
         at = table["index"].index(index_of(element))
         row = {column: cells[at] for column, cells in table.items()}
-        if element.startswith("shunt."):
-            return bool(0 <= position <= (row.get("max_step") or 0))
-        bounds = [row[name] for name in ("tap_min", "tap_max") if row.get(name) is not None]
-        return _has_tap_changer(row) and len(bounds) == 2 and min(bounds) <= position <= max(bounds)
-
-
-def _has_tap_changer(row: dict[str, Any]) -> bool:
-    needed = (row.get(name) for name in ("tap_changer_type", "tap_side", "tap_neutral"))
-    is_declared = all(cell not in (None, "", "nan", "None") for cell in needed)
-    has_steps = row.get("tap_step_percent") or row.get("tap_step_degree")
-    return bool(row.get("tap_dependency_table") or (is_declared and has_steps))
+        return position_problem(element, row, position) is None

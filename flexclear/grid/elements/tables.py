@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.model.measures import position_column
+from flexclear.model.measures import Cells, number_in, position_column, range_in
 
 
 def table_and_index(element: str) -> tuple[str, int]:
@@ -22,18 +22,22 @@ def copy_tables(net: pandapowerNet) -> pandapowerNet:
     return twin
 
 
+def row_of(net: pandapowerNet, element: str) -> Cells:
+    """Return an element's cells, by column."""
+    table, index = table_and_index(element)
+    return net[table].loc[index].to_dict()
+
+
 def position_of(net: pandapowerNet, element: str) -> float:
     """Return a transformer's tap position or a shunt's step. A blank tap is at neutral."""
-    position, neutral = _numbers(net, element, position_column(element), "tap_neutral")
-    return neutral if pd.isna(position) else position
+    row = row_of(net, element)
+    position = number_in(row, position_column(element))
+    return number_in(row, "tap_neutral") if pd.isna(position) else position
 
 
 def position_range(net: pandapowerNet, element: str) -> tuple[float, float]:
     """Return the lowest and the highest position of a transformer or shunt, or NaN if unknown."""
-    if position_column(element) == "step":
-        return 0.0, _numbers(net, element, "max_step")[0]
-    low, high = sorted(_numbers(net, element, "tap_min", "tap_max"))
-    return low, high
+    return range_in(element, row_of(net, element))
 
 
 def set_positions(net: pandapowerNet, positions: Mapping[str, float]) -> None:
@@ -43,9 +47,3 @@ def set_positions(net: pandapowerNet, positions: Mapping[str, float]) -> None:
         values = net[table][column].to_numpy(float, copy=True)
         values[net[table].index.get_loc(index)] = position
         net[table][column] = values
-
-
-def _numbers(net: pandapowerNet, element: str, *columns: str) -> list[float]:
-    table, index = table_and_index(element)
-    cells = (net[table][name].loc[index] if name in net[table] else None for name in columns)
-    return [float("nan") if cell is None or pd.isna(cell) else float(cell) for cell in cells]
