@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
+from decimal import Decimal
 from typing import Any, TypeVar
 
 from pydantic import BaseModel
@@ -58,6 +59,16 @@ class Form:
     def number(self, name: str) -> float | None:
         """Return a number, which may have a decimal comma."""
         return self.parsed(name, parse_number)
+
+    def share(self, name: str, most_percent: int = 100) -> float | None:
+        """Return a percentage as a share of 1."""
+
+        def parse(text: str) -> float:
+            if not 0 <= (number := parse_number(text.removesuffix("%").strip())) <= most_percent:
+                raise ValueError(f"give a percentage from 0 to {most_percent}")
+            return float(Decimal(repr(number)).scaleb(-2))
+
+        return self.parsed(name, parse)
 
     def whole(self, name: str) -> int | None:
         """Return a whole number."""

@@ -18,7 +18,6 @@ from app.register.assets.delivery import delivery_of
 from app.register.assets.schemas import BaselineChoice, DeliveryChoice
 from app.register.participants.service import locale_of
 from app.web.shared.delivery_rules import read_baseline
-from app.web.shared.forms import Form, parse_number
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import clock
 from app.workflows.register import assets as workflow
@@ -75,20 +74,11 @@ def set_delivery(page: SignedIn, asset_id: PathId) -> Response:
     with page.writing(or_show=partial(show_delivery, asset_id=asset_id)) as context:
         form, share = page.form, None
         if not form.flag("take_back"):
-            share = {n: _share(form, f"delivery.{n}", most) for n, most in _MOST_PERCENT.items()}
+            share = {n: form.share(f"delivery.{n}", most) for n, most in _MOST_PERCENT.items()}
         fields = {"delivery": share, "reason": form.text("reason")}
         workflow.set_delivery(context, asset_id, form.build_exactly(DeliveryChoice, fields), None)
         done = "The override is set" if share else "The override is taken back"
         return page.done(f"/assets/{asset_id}/delivery", f"{done}, for the gates still to close.")
-
-
-def _share(form: Form, name: str, most: int) -> float | None:
-    def parse(text: str) -> float:
-        if not 0 <= (number := parse_number(text.removesuffix("%").strip())) <= most:
-            raise ValueError(f"give a percentage from 0 to {most}")
-        return round(number / 100, 8)
-
-    return form.parsed(name, parse)
 
 
 @router.post("/baseline")

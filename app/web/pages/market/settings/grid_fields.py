@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from app.web.shared.element_lists import join_elements, split_elements
-from app.web.shared.forms import Form, parse_number, parse_whole
+from app.web.shared.forms import Form, parse_whole
 from app.web.shared.wording import typed
 from flexclear.model.fields import MAX_PERIODS
 from flexclear.model.grid_settings import GridSettings
@@ -121,7 +121,7 @@ def _uncertainty(form: Form, name: str) -> dict[str, Any] | None:
         return None
     errors: dict[str, dict[str, float]] = {}
     for table, part in _ERRORS:
-        share = form.parsed(f"{name}.{table}.{part}", _parse_percent)
+        share = form.share(f"{name}.{table}.{part}")
         errors.setdefault(table, {})[part] = share or 0.0
     return {"confidence": confidence, **errors}
 
@@ -145,12 +145,6 @@ def _outage_periods(settings: GridSettings) -> dict[str, str]:
         element: "all" if element in throughout else " ".join(map(str, sorted(numbers)))
         for element, numbers in periods.items()
     }
-
-
-def _parse_percent(text: str) -> float:
-    if not 0 <= (number := parse_number(text.removesuffix("%").strip())) <= 100:
-        raise ValueError("give a percentage from 0 to 100")
-    return float(Decimal(repr(number)).scaleb(-2))
 
 
 def _parse_periods(text: str) -> list[int] | None:
