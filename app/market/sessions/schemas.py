@@ -41,7 +41,7 @@ class SessionSetup(Model):
     buyers: Annotated[tuple[NewBuyer, ...], Field(max_length=100)] = ()
     """Makes it a joint session, which the operator creates and hosts."""
     template: Id | None = None
-    """The product whose rules its orders must keep. It may set the pricing rule."""
+    """The product whose rules its offers and requests must keep. It may set the pricing rule."""
     forward_to: Id | None = None
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: StrictBool = False

@@ -1,4 +1,4 @@
-"""Hold sessions and orders against a product's rules."""
+"""Hold sessions, offers and requests against a product's rules."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -15,7 +15,7 @@ router = APIRouter(prefix="/templates", tags=["templates"])
 
 @router.post("", response_model=TemplateView, status_code=201)
 def create_template(call: OperatorCreation, terms: TemplateTerms) -> Response:
-    """The operator defines a product. A session that names it screens its orders against it."""
+    """The operator defines a product. Its sessions' offers and requests must keep its rules."""
     return call.create(lambda c: service.create(c, terms))
 
 

@@ -44,11 +44,11 @@ class TemplateTerms(Model):
     name: Name
     period_minutes: Annotated[int, Field(strict=True, ge=1, le=1440), WHOLE] | None = None
     min_quantity: Lot | None = None
-    """The smallest quantity of an order, in any period in which it has one."""
+    """The smallest quantity of an offer or a request, in any period in which it has one."""
     max_quantity: Lot | None = None
     """The largest quantity of an offer."""
     step: Lot | None = None
-    """An order's quantities are multiples of this."""
+    """The quantities of offers and requests are multiples of this."""
     min_price: Price | None = None
     max_price: Price | None = None
     conditions: (
