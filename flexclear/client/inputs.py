@@ -629,7 +629,7 @@ class NewSession(TypedDict, total=False):
     buyers: Sequence[NewBuyer]
     """Makes it a joint session, which the operator creates and hosts."""
     template: str | None
-    """The product whose rules its orders must keep. It may set the pricing rule."""
+    """The product whose rules its offers and requests must keep. It may set the pricing rule."""
     forward_to: str | None
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: bool
@@ -946,7 +946,7 @@ class SessionPattern(TypedDict, total=False):
     buyers: Sequence[NewBuyer]
     """Makes it a joint session, which the operator creates and hosts."""
     template: str | None
-    """The product whose rules its orders must keep. It may set the pricing rule."""
+    """The product whose rules its offers and requests must keep. It may set the pricing rule."""
     forward_to: str | None
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: bool
@@ -994,11 +994,11 @@ class TemplateTerms(TypedDict, total=False):
     name: Required[str]
     period_minutes: int | None
     min_quantity: float | None
-    """The smallest quantity of an order, in any period in which it has one."""
+    """The smallest quantity of an offer or a request, in any period in which it has one."""
     max_quantity: float | None
     """The largest quantity of an offer."""
     step: float | None
-    """An order's quantities are multiples of this."""
+    """The quantities of offers and requests are multiples of this."""
     min_price: float | None
     max_price: float | None
     conditions: Sequence[str] | None

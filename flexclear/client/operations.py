@@ -481,7 +481,7 @@ class Operations:
     def create_template(
         self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.TemplateTerms]
     ) -> replies.TemplateView:
-        """The operator defines a product. A session that names it screens its orders against it."""
+        """The operator defines a product. Its sessions' offers and requests must keep its rules."""
         return self._connection.one(
             replies.TemplateView,
             "POST",

@@ -1844,7 +1844,7 @@ class SessionPattern(Reply):
     buyers: list[NewBuyer]
     """Makes it a joint session, which the operator creates and hosts."""
     template: str | None = None
-    """The product whose rules its orders must keep. It may set the pricing rule."""
+    """The product whose rules its offers and requests must keep. It may set the pricing rule."""
     forward_to: str | None = None
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: bool
@@ -2109,11 +2109,11 @@ class TemplateView(Reply):
     name: str
     period_minutes: int | None = None
     min_quantity: float | None = None
-    """The smallest quantity of an order, in any period in which it has one."""
+    """The smallest quantity of an offer or a request, in any period in which it has one."""
     max_quantity: float | None = None
     """The largest quantity of an offer."""
     step: float | None = None
-    """An order's quantities are multiples of this."""
+    """The quantities of offers and requests are multiples of this."""
     min_price: float | None = None
     max_price: float | None = None
     conditions: list[str] | None = None
