@@ -14,7 +14,7 @@ from app.core.schemas import Page, Paging, only
 from app.market.contracts import entry
 from app.market.contracts.models import Contract, ContractOutage
 from app.market.contracts.schemas import ContractChange, ContractView, NewOutage
-from app.market.offers.models import Offer
+from app.market.offers.models import Offer, stated_terms
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from flexclear.model.errors import InputError
@@ -28,7 +28,7 @@ def award(context: Context, auction: MarketSession, result: Result) -> None:
     first_end, contracts = auction.windows.starts[0] + auction.windows.span, []
     for won in result.contracts:
         offer = context.db.get_one(Offer, won.offer)
-        terms = {name: value for name, value in offer.terms_json.items() if name != "carry"}
+        terms = stated_terms(offer.terms_json)
         contract = Contract(
             id=new_id("con"),
             session=auction,

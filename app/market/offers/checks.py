@@ -21,6 +21,9 @@ from flexclear.model.offer_terms import OfferTerms
 _OWN_ASSETS = select(Asset).where(Asset.provider_id == bindparam("provider")).options(lazyload("*"))
 _NAMED_ASSETS = _OWN_ASSETS.where(Asset.id.in_(bindparam("ids", expanding=True)))
 
+RESTING_CONDITIONS = ("min_quantity", "indivisible", "step", "block", "portfolio")
+"""The conditions that an offer in a book may have."""
+
 MOST_OFFERS, MOST_OFFER_PERIODS = 50_000, 10_000_000
 _MOST_BOOKS_KEPT = 10_000
 _COUNT_OWN = select(func.count()).where(
@@ -70,6 +73,8 @@ def offer_faults(
         if offer.carry and (offer.parent or not session.calendar_id):
             message = "needs a session of a calendar, and an offer with no parent"
             faults.append(Fault("carry", message))
+        if offer.stay_open or session.trading == "continuous":
+            faults += _resting_faults(offer, session)
         yield from (fault.within(location) for fault in faults)
 
 
@@ -91,6 +96,19 @@ def require_within_offer_limit(context: Context, session: MarketSession, more: i
     if len(_uncounted) >= _MOST_BOOKS_KEPT:
         _uncounted.clear()
     _uncounted[book] = allowed - more
+
+
+def _resting_faults(offer: NewOffer, session: MarketSession) -> Iterator[Fault]:
+    """Yield what keeps an offer from being sold part by part."""
+    if offer.stay_open and session.is_long_term:
+        yield Fault("stay_open", "a contract stays on call anyway; leave it out")
+    where = "with stay_open" if session.trading == "auction" else "in continuous trading"
+    allowed = f"which takes only {', '.join(RESTING_CONDITIONS)}"
+    for name in offer.conditions():
+        if name not in RESTING_CONDITIONS:
+            yield Fault(name, f"is not allowed {where}, {allowed}; leave it out")
+    if offer.carry and session.trading != "auction":
+        yield Fault("carry", "is for auctions; a standing offer enters every session")
 
 
 def _is_retiring(asset: Asset, session: MarketSession) -> bool:

@@ -30,6 +30,11 @@ class Offer(Base):
     parent_id: Mapped[str | None]
     reference: Mapped[str | None]
     terms_json: Mapped[Json]
+    """What it went into its auction with. In other trading, its present terms."""
+    remainder_json: Mapped[Json | None]
+    """Its terms since its auction, if its remainder was amended. Withdrawn, it is not open."""
+    queued_as: Mapped[str | None]
+    """Once it has lost its place in the queue: the id that a new offer would have had then."""
     facts_json: Mapped[Json | None]
     """The asset data that it is settled by; see `facts.py`. Only a withdrawn offer may lack it."""
     status: Mapped[OfferStatus] = mapped_column(Text)
@@ -40,7 +45,23 @@ class Offer(Base):
     @property
     def receipt(self) -> str:
         """The hash of its present terms."""
-        return receipt_of(self.id, self.terms_json)
+        return receipt_of(self.id, self.present)
+
+    @property
+    def present(self) -> Json:
+        """The terms on which it is sold from now on."""
+        return self.remainder_json or self.terms_json
+
+    @property
+    def is_withdrawn(self) -> bool:
+        """Whether it is withdrawn, or what its auction left of it."""
+        remainder = self.remainder_json
+        return self.status == "withdrawn" or bool(remainder and not remainder.get("stay_open"))
+
+
+def stated_terms(terms: Json) -> Json:
+    """Return stored terms as a case takes them: without what only the platform acts on."""
+    return {name: value for name, value in terms.items() if name not in ("carry", "stay_open")}
 
 
 class DeclaredAvailability(Base):

@@ -32,6 +32,8 @@ class NewOffer(OfferTerms):
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: StrictBool = False
     """If none of it is sold, submit it again to the next session of the calendar."""
+    stay_open: StrictBool = False
+    """What its auction leaves of it stays on sale, for top-ups and intraday trading."""
 
 
 class NewOffers(Model):
@@ -49,6 +51,7 @@ class OfferChange(Conditions):
 
     reference: Name | None = None
     carry: StrictBool = False
+    stay_open: StrictBool = False
     direction: Direction | None = None
     quantity: QuantitySeries | None = None
     price: PriceSeries | None = None
@@ -73,6 +76,7 @@ class OfferView(Conditions):
     reference: str | None
     status: OfferStatus
     carry: bool = False
+    stay_open: bool = False
     asset: str | None
     """Null for a portfolio."""
     product: Product

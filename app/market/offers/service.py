@@ -11,6 +11,7 @@ from app.core.errors import ConflictError, NotFoundError, SealedError, require_f
 from app.core.history import journal
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, only, validated
+from app.market.matches.changes import request_match
 from app.market.offers import families
 from app.market.offers.checks import offer_faults, own_assets, require_within_offer_limit
 from app.market.offers.facts import facts_of
@@ -60,6 +61,8 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
     for view in views:
         details = {"state": view.status, "hash": view.receipt}
         journal.note(context.db, "offer", "created", view.id, session.id, details)
+    if session.trading != "auction":
+        request_match(context, session, [offer.id for offer in offers])
     return OfferList(items=views)
 
 
@@ -168,4 +171,4 @@ def _locked(context: Context, offer_id: str, version: int | None) -> tuple[Marke
 
 
 def _stored(terms: NewOffer) -> Json:
-    return only(OfferTerms, terms) | {"carry": terms.carry}
+    return only(OfferTerms, terms) | {"carry": terms.carry, "stay_open": terms.stay_open}

@@ -22,6 +22,7 @@ SessionState = Literal[
     "scheduled", "open", "closed", "clearing", "cleared", "published", "failed", "cancelled"
 ]
 Trading = Literal["auction", "continuous", "peer_to_peer"]
+Mode = Literal["automatic", "manual"]
 
 
 class MarketSession(Base):
@@ -41,6 +42,8 @@ class MarketSession(Base):
     sandbox: Mapped[bool]
     review: Mapped[bool]
     trading: Mapped[Trading] = mapped_column(Text, default="auction", server_default="auction")
+    mode: Mapped[Mode | None] = mapped_column(Text)
+    """In continuous trading, whether a match waits for its host."""
     closes_minutes_before: Mapped[int | None]
     """Outside an auction, each period closes so long before it starts."""
     follows_id: Mapped[str | None] = mapped_column(ForeignKey("sessions.id"), index=True)
@@ -136,10 +139,20 @@ class MarketSession(Base):
     def closed_periods(self, now: datetime) -> int:
         """Return how many of its first periods can no longer be traded. A sandbox has no clock."""
         terms, horizon = self.terms, now + timedelta(minutes=self.closes_minutes_before or 0)
+        if self.trading != "auction" and not self.is_before_closure(now):
+            return terms.periods
         if self.sandbox or horizon < self.delivery_starts:
             return 0
         passed = (horizon - self.delivery_starts) // timedelta(minutes=terms.period_minutes)
         return min(passed + 1, terms.periods)
+
+    def closing_of(self, period: int) -> datetime | None:
+        """Return when a period closes, outside an auction. A sandbox's all close with its gate."""
+        ends = [self.closed_at or self.gate_closes]
+        if not self.sandbox:
+            lead = timedelta(minutes=self.closes_minutes_before or 0)
+            ends.append(self.terms.start_of(period) - lead)
+        return min(filter(None, ends), default=None)
 
     @property
     def grid_settings(self) -> GridSettings:

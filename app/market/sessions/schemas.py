@@ -6,10 +6,10 @@ from typing import Annotated
 from pydantic import Field, StrictBool
 
 from app.core.schemas import Id, View, example
-from app.market.sessions.models import SessionState
+from app.market.sessions.models import Mode, SessionState, Trading
 from app.register.products.schemas import TemplateView
 from flexclear.analysis.indicators import Indicators
-from flexclear.model.fields import FactorSeries, Level, Model, Moment, Name, Series, Zone
+from flexclear.model.fields import WHOLE, FactorSeries, Level, Model, Moment, Name, Series, Zone
 from flexclear.model.grid_settings import GridSettings
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Forwarding, LongTerm, Method, SessionTerms
@@ -48,6 +48,15 @@ class SessionSetup(Model):
     """Hold the result until its host publishes it."""
     sandbox: StrictBool = False
     """A trial, which may lie in the past and has no effect on any other session."""
+    trading: Trading = "auction"
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    mode: Mode | None = None
+    """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
+    closes_minutes_before: Annotated[int, Field(strict=True, ge=0, le=10_080), WHOLE] | None = None
+    """Outside an auction, each period closes so long before it starts. Left out, 120.
+
+    Between peers it is 15.
+    """
 
 
 class NewSession(SessionSetup, SessionTerms):
@@ -67,9 +76,12 @@ class NewSession(SessionSetup, SessionTerms):
     timezone: Zone | None = None
     """In which the pages show its times. Left out, the platform's, else the offset of `start`."""
     gate_opens: Moment | None = None
-    """Left out, now."""
+    """Left out, now. Continuous trading opens at 15:00 on the day before, except in a sandbox."""
     gate_closes: Moment | None = None
-    """Left out, when delivery starts. A sandbox then stays open until the operator closes it."""
+    """Left out, when delivery starts, or outside an auction when the last period closes.
+
+    A sandbox then stays open until the operator closes it.
+    """
 
 
 class SessionChange(Model):
@@ -81,6 +93,7 @@ class SessionChange(Model):
     gate_opens: Moment | None = None
     gate_closes: Moment | None = None
     review: StrictBool | None = None
+    mode: Mode | None = None
     grid: GridSettings | None = None
     """The settings that are given change. The grid and its version stay."""
 
@@ -171,6 +184,14 @@ class SessionView(View):
     reason: str | None
     """Why it failed or is held for review, for its host. Why it was cancelled, or came late."""
     sandbox: bool
+    trading: Trading = "auction"
+    mode: Mode | None = None
+    """In continuous trading, whether a match waits for its host."""
+    closes_minutes_before: int | None = None
+    closed_periods: int | None = None
+    """Outside an auction: so many of its first periods have closed by now."""
+    follows: str | None = None
+    """The session whose grid, forecasts and limits it shares."""
     start: datetime
     timezone: str | None
     period_minutes: int

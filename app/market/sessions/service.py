@@ -7,7 +7,7 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.ids import new_id
 from app.core.schemas import only, zone_of
-from app.market.sessions import access, setup
+from app.market.sessions import access, setup, trading
 from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import ImpactFactors, NewSession
 from app.register.assets.models import Asset
@@ -29,7 +29,6 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
     if new.forward_to and not new.forwarding:
         terms["forwarding"] = Forwarding().model_dump()
     now, sandbox = context.now(), new.sandbox or are_sandbox
-    gate_opens = new.gate_opens or now
     session = MarketSession(
         id=new_id("ses"),
         dso_id=context.actor.id,
@@ -43,12 +42,11 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
         terms_json=terms,
         delivery_starts=new.start_of(0),
         delivery_ends=new.start_of(new.periods),
-        gate_opens=gate_opens,
-        gate_closes=new.gate_closes or (None if sandbox else new.start),
-        state="open" if gate_opens <= now else "scheduled",
         version=1,
         created_at=now,
     )
+    trading.set_gates(session, new, now)
+    faults += trading.terms_faults(session, new)
     if new.long_term:
         zone = zone_of(session.timezone, new.start)
         session.delivery_ends = Windows(new, new.long_term, zone).end
@@ -68,14 +66,17 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
 def gate_faults(context: Context, session: MarketSession) -> Iterator[Fault]:
     """Yield what is wrong with the times of a session's gates."""
     now, closes = context.now(), session.gate_closes
-    if not session.sandbox and session.delivery_starts <= now:
-        yield Fault("start", "is in the past; choose a later one, or set sandbox to true")
+    latest, is_auction = trading.last_gate(session), session.trading == "auction"
+    if not session.sandbox and latest <= now:
+        problem = "is in the past" if is_auction else "leaves no period that is still open"
+        yield Fault("start", f"{problem}; choose a later one, or set sandbox to true")
     elif closes and closes <= now:
         yield Fault("gate_closes", "is in the past, so no one could bid; choose a later time")
     elif closes and closes <= session.gate_opens:
         yield Fault("gate_opens", "must be before the gate closes")
-    if closes and closes > session.delivery_starts and not session.sandbox:
-        yield Fault("gate_closes", "must not be after delivery starts")
+    if closes and closes > latest and not session.sandbox:
+        event = "delivery starts" if is_auction else "the last period closes"
+        yield Fault("gate_closes", f"must not be after {event}")
 
 
 def set_impact_factors(context: Context, session_id: str, factors: ImpactFactors) -> ImpactFactors:

@@ -11,7 +11,7 @@ from app.core.ids import new_id
 from app.core.schemas import validated
 from app.market.contracts import entry as contracts
 from app.market.measures.standing import Schedule
-from app.market.offers.models import DeclaredAvailability, Offer
+from app.market.offers.models import DeclaredAvailability, Offer, stated_terms
 from app.market.offers.receipts import receipts_in
 from app.market.orders.commitments import Commitments
 from app.market.requests.models import FlexRequest
@@ -145,9 +145,7 @@ def _build_case(context: Context, session: MarketSession) -> Case:
             for r in requests
         ],
         "offers": [
-            {n: v for n, v in offer.terms_json.items() if n != "carry"}
-            | {"id": offer.id}
-            | decided.get(offer.id, {})
+            stated_terms(offer.terms_json) | {"id": offer.id} | decided.get(offer.id, {})
             for offer in db.scalars(active.order_by(Offer.id))
         ],
     }

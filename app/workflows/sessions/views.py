@@ -19,6 +19,7 @@ from flexclear.model.names.references import elements_of
 _PLAIN_FIELDS = (
     *("id", "name", "state", "sandbox", "timezone", "version"),
     *("gate_opens", "gate_closes", "closed_at", "published_at"),
+    *("trading", "mode", "closes_minutes_before"),
 )
 
 
@@ -35,7 +36,7 @@ def list_visible(
 def view(context: Context, session: MarketSession) -> SessionView:
     """Describe a session as the actor may see it."""
     tells_reason = session.is_open_to(context.actor) or session.state in ("cancelled", "published")
-    uncertainty = session.grid_settings.uncertainty
+    uncertainty, is_auction = session.grid_settings.uncertainty, session.trading == "auction"
     return SessionView.model_validate(
         session.terms_json
         | {name: getattr(session, name) for name in _PLAIN_FIELDS}
@@ -46,6 +47,8 @@ def view(context: Context, session: MarketSession) -> SessionView:
                 for b in session.buyers
             ],
             "calendar": session.calendar_id,
+            "follows": session.follows_id,
+            "closed_periods": None if is_auction else session.closed_periods(context.now()),
             "confidence": uncertainty.confidence if uncertainty else None,
             "template": session.template_json,
             "forward_to": session.forward_to_id,

@@ -1,0 +1,64 @@
+"""How a session trades: its usual gates, and the terms that go only with an auction."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, time, timedelta
+
+from app.market.sessions.models import MarketSession
+from app.market.sessions.schemas import NewSession
+from flexclear.model.errors import Fault
+
+_CLOSES_MINUTES_BEFORE = {"auction": None, "continuous": 120, "peer_to_peer": 15}
+_CONTINUOUS_OPENS = time(15)
+_NAMES = {"continuous": "continuous trading", "peer_to_peer": "trading between peers"}
+
+
+def set_gates(session: MarketSession, new: NewSession, now: datetime) -> None:
+    """Give a new session its way of trading, its gates and its first state."""
+    is_continuous, lead = new.trading == "continuous", new.closes_minutes_before
+    session.trading = new.trading
+    session.mode = (new.mode or "automatic") if is_continuous else None
+    session.closes_minutes_before = _CLOSES_MINUTES_BEFORE[new.trading] if lead is None else lead
+    session.gate_closes = new.gate_closes or (None if session.sandbox else last_gate(session))
+    usual = _afternoon_before(session) if is_continuous and not session.sandbox else now
+    session.gate_opens = new.gate_opens or usual
+    session.state = "open" if session.gate_opens <= now else "scheduled"
+
+
+def last_gate(session: MarketSession) -> datetime:
+    """Return the latest time at which a session's gate can close."""
+    if session.trading == "auction":
+        return session.delivery_starts
+    terms = session.terms
+    return terms.start_of(terms.periods - 1) - timedelta(minutes=session.closes_minutes_before or 0)
+
+
+def terms_faults(session: MarketSession, new: NewSession) -> Iterator[Fault]:
+    """Yield the terms that do not go with a new session's way of trading."""
+    if new.mode and new.trading != "continuous":
+        yield Fault("mode", "is for continuous trading; set `trading`, or leave this out")
+    if new.trading == "auction":
+        if new.closes_minutes_before is not None:
+            advice = "an auction's periods all close at `gate_closes`; leave it out"
+            yield Fault("closes_minutes_before", advice)
+        return
+    kind = _NAMES[new.trading]
+    if session.terms.pricing != "pay_as_bid":
+        if new.pricing == "pay_as_bid":
+            yield Fault("template", f"{kind} pays as bid; choose a product that does")
+        else:
+            yield Fault("pricing", f"{kind} pays each offer its own price; give pay_as_bid")
+    for name in ("long_term", "forward_to", "forwarding"):
+        if getattr(new, name):
+            yield Fault(name, f"is for auctions, and does not go with {kind}; leave it out")
+    if new.review:
+        yield review_fault()
+
+
+def review_fault() -> Fault:
+    """Return why only an auction takes `review`."""
+    return Fault("review", "is for auctions; to approve each match, set `mode` to manual")
+
+
+def _afternoon_before(session: MarketSession) -> datetime:
+    day = session.delivery_starts.astimezone(session.zone).date() - timedelta(days=1)
+    return datetime.combine(day, _CONTINUOUS_OPENS, session.zone).astimezone(UTC)
