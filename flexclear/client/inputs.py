@@ -523,6 +523,8 @@ class NewOffer(TypedDict, total=False):
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: bool
     """If none of it is sold, submit it again to the next session of the calendar."""
+    stay_open: bool
+    """What its auction leaves of it stays on sale, for top-ups and intraday trading."""
 
 
 class NewOffers(TypedDict, total=False):
@@ -636,13 +638,25 @@ class NewSession(TypedDict, total=False):
     """Hold the result until its host publishes it."""
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
+    trading: Literal["auction", "continuous", "peer_to_peer"]
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    mode: Literal["automatic", "manual"] | None
+    """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
+    closes_minutes_before: int | None
+    """Outside an auction, each period closes so long before it starts. Left out, 120.
+
+    Between peers it is 15.
+    """
     name: Required[str]
     timezone: str | None
     """In which the pages show its times. Left out, the platform's, else the offset of `start`."""
     gate_opens: datetime | str | None
-    """Left out, now."""
+    """Left out, now. Continuous trading opens at 15:00 on the day before, except in a sandbox."""
     gate_closes: datetime | str | None
-    """Left out, when delivery starts. A sandbox then stays open until the operator closes it."""
+    """Left out, when delivery starts, or outside an auction when the last period closes.
+
+    A sandbox then stays open until the operator closes it.
+    """
 
 
 class NewStudy(TypedDict, total=False):
@@ -790,6 +804,7 @@ class OfferChange(TypedDict, total=False):
     """What the session leaves of it may go on to a TSO's own market."""
     reference: str | None
     carry: bool
+    stay_open: bool
     direction: Literal["up", "down"] | None
     quantity: float | Sequence[float] | None
     price: float | Sequence[float] | None
@@ -902,6 +917,7 @@ class SessionChange(TypedDict, total=False):
     gate_opens: datetime | str | None
     gate_closes: datetime | str | None
     review: bool | None
+    mode: Literal["automatic", "manual"] | None
     grid: GridSettings | None
     """The settings that are given change. The grid and its version stay."""
 
@@ -953,6 +969,15 @@ class SessionPattern(TypedDict, total=False):
     """Hold the result until its host publishes it."""
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
+    trading: Literal["auction", "continuous", "peer_to_peer"]
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    mode: Literal["automatic", "manual"] | None
+    """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
+    closes_minutes_before: int | None
+    """Outside an auction, each period closes so long before it starts. Left out, 120.
+
+    Between peers it is 15.
+    """
     shortfall_price: Required[float]
     """Cost of one MWh of relief not bought, unless a request has its own `max_price`."""
     currency: str

@@ -1268,6 +1268,7 @@ class OfferView(Reply):
     reference: str | None
     status: str
     carry: bool
+    stay_open: bool
     asset: str | None
     """Null for a portfolio."""
     product: str
@@ -1851,6 +1852,15 @@ class SessionPattern(Reply):
     """Hold the result until its host publishes it."""
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
+    trading: str
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    mode: str | None = None
+    """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
+    closes_minutes_before: int | None = None
+    """Outside an auction, each period closes so long before it starts. Left out, 120.
+
+    Between peers it is 15.
+    """
     shortfall_price: float
     """Cost of one MWh of relief not bought, unless a request has its own `max_price`."""
     currency: str
@@ -1885,6 +1895,14 @@ class SessionView(Reply):
     reason: str | None
     """Why it failed or is held for review, for its host. Why it was cancelled, or came late."""
     sandbox: bool
+    trading: str
+    mode: str | None = None
+    """In continuous trading, whether a match waits for its host."""
+    closes_minutes_before: int | None = None
+    closed_periods: int | None = None
+    """Outside an auction: so many of its first periods have closed by now."""
+    follows: str | None = None
+    """The session whose grid, forecasts and limits it shares."""
     start: datetime
     timezone: str | None
     period_minutes: int
@@ -1993,6 +2011,8 @@ class StandingOfferView(Reply):
     """Your own name for it. Another offer's `parent` may give this in place of the id."""
     carry: bool
     """If none of it is sold, submit it again to the next session of the calendar."""
+    stay_open: bool
+    """What its auction leaves of it stays on sale, for top-ups and intraday trading."""
     id: str
     calendar: str
     ended_at: datetime | None
