@@ -101,12 +101,26 @@ class SessionTerms(MarketRules, Timeline):
     """One market session: its periods, and its rules."""
 
     long_term: LongTerm | None = None
+    firm_periods: PeriodCount | None = None
+    """Makes it a rolling session: only so many first periods bind, and the rest is advice."""
+
+    @property
+    def firm(self) -> int:
+        """How many of its first periods bind. Outside a rolling session, all do."""
+        return self.firm_periods or self.periods
+
+    @model_validator(mode="after")
+    def _check_firm_periods(self) -> Self:
+        if self.firm > self.periods:
+            refuse([Fault("firm_periods", f"must not exceed periods, which is {self.periods}")])
+        return self
 
     @model_validator(mode="after")
     def _check_long_term(self) -> Self:
         if self.long_term:
-            others = ("pricing", "scheme", "counter_trade_price", "forwarding")
-            changed = [n for n in others if getattr(self, n) != MarketRules.model_fields[n].default]
+            others = ("pricing", "scheme", "counter_trade_price", "forwarding", "firm_periods")
+            usual = SessionTerms.model_fields
+            changed = [name for name in others if getattr(self, name) != usual[name].default]
             faults = [Fault(name, "does not go with long_term; leave it out") for name in changed]
             if self.periods * self.period_minutes > 1440:
                 faults.append(Fault("periods", "are a daily window, so give 24 hours at most"))

@@ -111,7 +111,7 @@ def _due_in(session: MarketSession, buyers: list[str]) -> Select[Contract]:
         select(Contract)
         .join(MarketSession)
         .where(MarketSession.dso_id.in_(buyers), MarketSession.sandbox == session.sandbox)
-        .where(access.delivers_during(session.delivery_starts, session.delivery_ends))
+        .where(access.delivers_during(session.delivery_starts, session.horizon_ends))
         .order_by(Contract.id)
     )
 

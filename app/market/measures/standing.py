@@ -108,7 +108,7 @@ class Schedule:
         self, element: str, rows: list[tuple[ScheduledPosition, GridVersion]]
     ) -> Iterator[tuple[Span, GridVersion]]:
         """Lay an element's rows over each other, and cut them to the session's delivery."""
-        first, last = self._session.delivery_starts, self._session.delivery_ends
+        first, last = self._session.delivery_starts, self._session.horizon_ends
         bounds = [(max(row.starts, first), min(row.ends, last)) for row, _ in rows]
         times = sorted({time for pair in bounds for time in pair})
         place, on_top = {time: n for n, time in enumerate(times)}, dict[int, int]()
@@ -132,7 +132,7 @@ def _read(context: Context, session: MarketSession) -> list[tuple[ScheduledPosit
         .join(MarketSession, MarketSession.id == ScheduledPosition.session_id)
         .join(MarketSession.grid_version)
         .where(MarketSession.id == session.id if session.sandbox else real)
-        .where(ScheduledPosition.starts < session.delivery_ends)
+        .where(ScheduledPosition.starts < session.horizon_ends)
         .where(ScheduledPosition.ends > session.delivery_starts)
     )
     rows = context.db.execute(query.order_by(ScheduledPosition.id)).all()

@@ -199,7 +199,7 @@ def _read(context: Context, session: MarketSession) -> list[Commitment]:
             access.bought_in_by(points.buyers_sharing_points(context, session.buyer_ids)),
             MarketSession.delivery_ends > session.delivery_starts,
             ~MarketSession.sandbox,
-            Dispatch.starts < session.delivery_ends,
+            Dispatch.starts < session.horizon_ends,
             Dispatch.ends > session.delivery_starts,
         )
     rows = context.db.execute(query.order_by(Dispatch.id)).all()

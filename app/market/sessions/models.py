@@ -52,7 +52,7 @@ class MarketSession(Base):
     terms_json: Mapped[Json]
     delivery_starts: Mapped[datetime]
     delivery_ends: Mapped[datetime]
-    """For a long-term auction, this is the end of its contracts."""
+    """The end of its firm periods. For a long-term auction, that of its contracts."""
     gate_opens: Mapped[datetime]
     gate_closes: Mapped[datetime | None]
 
@@ -118,6 +118,12 @@ class MarketSession(Base):
     def terms(self) -> SessionTerms:
         """The rules of the clearing."""
         return SessionTerms.model_validate(self.terms_json)
+
+    @property
+    def horizon_ends(self) -> datetime:
+        """The end of its last period. In a rolling session, that is an advisory one."""
+        terms = self.terms
+        return terms.start_of(terms.periods) if terms.firm_periods else self.delivery_ends
 
     @cached_property
     def windows(self) -> Windows:

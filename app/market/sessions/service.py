@@ -41,7 +41,7 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
         timezone=new.timezone or context.platform.settings.timezone,
         terms_json=terms,
         delivery_starts=new.start_of(0),
-        delivery_ends=new.start_of(new.periods),
+        delivery_ends=new.start_of(new.firm),
         version=1,
         created_at=now,
     )

@@ -52,7 +52,7 @@ def _newest(context: Context, session: MarketSession) -> dict[str | None, bytes 
     """Return each forecast that touches a session by its name, or None where it lacks a period."""
     touching = select(CalendarForecast).filter_by(calendar_id=session.calendar_id)
     touching = touching.where(
-        CalendarForecast.starts < session.delivery_ends,
+        CalendarForecast.starts < session.horizon_ends,
         CalendarForecast.ends > session.delivery_starts,
     )
     by_name = defaultdict[str | None, list[CalendarForecast]](list)
