@@ -626,6 +626,8 @@ class NewSession(TypedDict, total=False):
     budget: float | None
     """The most that one clearing pays to providers. It needs `pay_as_bid`."""
     long_term: LongTerm | None
+    firm_periods: int | None
+    """Makes it a rolling session: only so many first periods bind, and the rest is advice."""
     grid: SessionGrid | None
     """Left out, the session works on impact factors alone."""
     buyers: Sequence[NewBuyer]
