@@ -1,6 +1,7 @@
 """Offer pools to a TSO, let them lapse, and list them."""
 
 from collections.abc import Iterable
+from datetime import datetime
 from functools import partial
 
 from sqlalchemy import Select, or_, select, update
@@ -31,9 +32,8 @@ def offer(context: Context, session: MarketSession, pools: Iterable[Pool]) -> No
     )
 
 
-def lapse(context: Context, earlier: MarketSession, later: MarketSession) -> None:
-    """Void the pools of a session in the periods that a later one is about to clear."""
-    starts, ends = later.delivery_starts, later.delivery_ends
+def lapse(context: Context, earlier: MarketSession, starts: datetime, ends: datetime) -> None:
+    """Void the pools of a session during a time for which a later run buys."""
     own = update(ForwardedPool).filter_by(session_id=earlier.id, activated_at=None, lapsed_at=None)
     overlapping = own.where(ForwardedPool.starts < ends, ForwardedPool.ends > starts)
     context.db.execute(overlapping.values(lapsed_at=context.now()))

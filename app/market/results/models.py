@@ -70,6 +70,6 @@ class Award(Base):
 
 
 def latest_clearing(db: Session, session_id: str) -> Clearing | None:
-    """Return a session's latest clearing, which supersedes any earlier ones."""
-    query = select(Clearing).filter_by(session_id=session_id).order_by(Clearing.number.desc())
-    return db.scalar(query.limit(1))
+    """Return a session's latest auction, which is its result. Top-ups only add to that."""
+    query = select(Clearing).filter_by(session_id=session_id, kind="auction")
+    return db.scalar(query.order_by(Clearing.number.desc()).limit(1))

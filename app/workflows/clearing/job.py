@@ -1,8 +1,10 @@
 """The job that clears a frozen case, and stores its result."""
 
 import time
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from typing import TypeVar
 
 import structlog
 from sqlalchemy.exc import OperationalError
@@ -16,6 +18,7 @@ from app.market.results.relief import ReliefWriter
 from app.market.results.runs import Run
 from app.market.results.states import States
 from app.market.sessions.events import announce
+from app.market.sessions.models import MarketSession
 from app.workflows.clearing import publication
 from flexclear.analysis.concentration import Concentration, ConcentrationMonitor
 from flexclear.analysis.indicators import Indicators, indicators_of
@@ -29,6 +32,7 @@ from flexclear.formats.case_folder import unzip_case
 from flexclear.model.case import Case
 from flexclear.model.result import Result
 
+_Outcome = TypeVar("_Outcome")
 _log = structlog.get_logger()
 
 
@@ -55,7 +59,7 @@ def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
             queue.complete(context, lease, finding.model_dump(mode="json"))
     else:
         cleared = clear_for_storage(case, platform.settings.solver, progress)
-        _store_with_retries(platform, lease, cleared)
+        write_with_retries(platform, lambda context: store_result(context, lease, cleared))
 
 
 def clear_for_storage(
@@ -82,7 +86,19 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     if (session := queue.complete(context, lease)) is None:
         _log.warning("lease lost", job=lease.job_id, attempt=lease.attempt)
         return
-    clearing = context.db.get_one(Clearing, lease.clearing_id)
+    keep_result(context, session, context.db.get_one(Clearing, lease.clearing_id), cleared)
+    session.state, session.reason = "cleared", publication.reason_to_hold(session, cleared.result)
+    if session.reason is None:
+        publication.publish(context, session)
+    else:
+        what = f"its result awaits you. {session.reason}"
+        announce(context, session, [session.dso_id], "result.held", what)
+
+
+def keep_result(
+    context: Context, session: MarketSession, clearing: Clearing, cleared: Cleared
+) -> None:
+    """Give a run its result, and what explains it."""
     clearing.result, clearing.cleared_at = cleared.result.model_dump_json(), context.now()
     clearing.indicators = cleared.indicators.model_dump()
     clearing.relief, clearing.states = cleared.relief, cleared.states
@@ -95,21 +111,15 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
             ).indicators.model_dump()
             for buyer in session.buyer_ids
         }
-    session.state, session.reason = "cleared", publication.reason_to_hold(session, cleared.result)
-    if session.reason is None:
-        publication.publish(context, session)
-    else:
-        what = f"its result awaits you. {session.reason}"
-        announce(context, session, [session.dso_id], "result.held", what)
 
 
-def _store_with_retries(platform: Platform, lease: Lease, cleared: Cleared) -> None:
+def write_with_retries(platform: Platform, store: Callable[[Context], _Outcome]) -> _Outcome:
     """Retry for the length of a lease while the database is down, which then costs no attempt."""
     deadline = time.monotonic() + platform.settings.lease_seconds
     while True:
         try:
             with platform.writing() as context:
-                return store_result(context, lease, cleared)
+                return store(context)
         except OperationalError:
             if time.monotonic() > deadline:
                 raise

@@ -23,6 +23,12 @@ from flexclear.model.result import Result
 
 def reason_to_hold(session: MarketSession, result: Result) -> str | None:
     """Return why a person must look at a result before it is published, if anyone must."""
+    is_reviewed = session.review or session.revision
+    return flaw_in(result) or ("The session asks for a review." if is_reviewed else None)
+
+
+def flaw_in(result: Result) -> str | None:
+    """Return why a result is not proven to be harmless, if it is not."""
     validation = result.validation
     if validation and validation.unvalidated_periods:
         periods = ", ".join(map(str, validation.unvalidated_periods))
@@ -32,7 +38,7 @@ def reason_to_hold(session: MarketSession, result: Result) -> str | None:
         return f"The activations break limits that held, {validation.newly_broken} in all."
     if result.diagnostics and result.diagnostics.solver_status == "failed":
         return "The solver failed in some periods."
-    return "The session asks for a review." if session.review or session.revision else None
+    return None
 
 
 def publish(context: Context, session: MarketSession) -> None:
@@ -50,10 +56,20 @@ def publish(context: Context, session: MarketSession) -> None:
     if session.is_long_term:
         contracts.award(context, session, result)
     else:
-        _award(context, session, clearing, case, result)
-        _schedule(context, session, case, result)
+        bind(context, session, clearing, case, result)
+        if session.calendar_id:
+            _mark_unsold(context, session, {each.offer for each in result.activations})
     session.state, session.reason, session.published_at = "published", remark, context.now()
     clearing.published_at = session.published_at
+
+
+def bind(
+    context: Context, session: MarketSession, clearing: Clearing, case: Case, result: Result
+) -> None:
+    """Turn a run of a locked session into awards, orders, pools and a schedule."""
+    clearing.published_at = context.now()
+    _award(context, session, clearing, case, result)
+    _schedule(context, session, case, result)
 
 
 def _remark_if_late(context: Context, session: MarketSession, result: Result) -> str | None:
@@ -94,8 +110,6 @@ def _award(
         )
     insert_many(context.db, Award, rows)
     issue_orders(context, session, case, "award", result.activations, result.rebounds, clearing.id)
-    if session.calendar_id:
-        _mark_unsold(context, session, {each.offer for each in result.activations})
     pools.offer(context, session, result.pools)
 
 
