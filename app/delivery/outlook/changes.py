@@ -70,7 +70,8 @@ def is_pending(context: Context, session_id: str) -> bool:
 
 def note(context: Context, sessions: Collection[str]) -> None:
     """Record that these sessions' outlooks, or before the gate their needs, are out of date."""
-    insert_many(context.db, OutlookChange, [{"session_id": each} for each in sorted(sessions)])
+    rows = [{"session_id": each, "at": context.now()} for each in sorted(sessions)]
+    insert_many(context.db, OutlookChange, rows)
 
 
 def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:

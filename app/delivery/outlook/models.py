@@ -9,7 +9,7 @@ from app.core.database import Base, Json
 
 
 class Outlook(Base):
-    """A published session's present state. It has none until something differs from its result."""
+    """A session's present state. An auction has none until something differs from its result."""
 
     __tablename__ = "outlooks"
 
@@ -18,6 +18,7 @@ class Outlook(Base):
     verdicts: Mapped[Json]
     """Summaries by participant id: the host's is of the whole, and each buyer's of its part."""
     renewed_at: Mapped[datetime]
+    version: Mapped[int] = mapped_column(server_default="1")
 
 
 class OutlookChange(Base):
@@ -30,3 +31,5 @@ class OutlookChange(Base):
 
     id: Mapped[int] = mapped_column(primary_key=True)
     session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    at: Mapped[datetime | None]
+    """It has no bearing on the periods that were over by then."""

@@ -1,24 +1,30 @@
-"""The job that follows a change: it renews a session's outlook, or before the gate its needs."""
+"""The job that follows a change: it renews a session's outlook, and before the gate its needs."""
 
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from functools import partial
 
 from sqlalchemy import delete, select
 
 from app.core.context import Context, Platform
 from app.core.errors import GateClosedError
-from app.delivery.outlook import service
-from app.delivery.outlook.comparison import Comparison
+from app.delivery.outlook import findings
+from app.delivery.outlook.comparison import Comparison, orders_cut_off
+from app.delivery.outlook.findings import Stored
 from app.delivery.outlook.models import Outlook, OutlookChange
-from app.delivery.outlook.schemas import OutlookDetails, OutlookSummary
+from app.delivery.outlook.present import Present
+from app.delivery.outlook.schemas import OutlookSummary
 from app.market.requests.assessment import Reassessment
-from app.market.results import service as results
+from app.market.requests.case_parts import published_requests
+from app.market.requests.models import FlexRequest
+from app.market.results.states import States
 from app.market.sessions import access
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
+from app.register.assets.models import EARLIEST
 from app.register.participants.models import Participant
-from flexclear.analysis.outlook import GridOutlook, check_again
+from flexclear.analysis.outlook import check_again
 from flexclear.clearing.engine import Progress
 
 
@@ -26,71 +32,101 @@ def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[
     """Run the power flows, and return a function that stores them once the session is locked."""
     with platform.reading() as context:
         # Read first, so that a change which comes during the work leads to another renewal.
-        seen = list(context.db.scalars(select(OutlookChange.id).filter_by(session_id=session_id)))
+        pending = select(OutlookChange.id, OutlookChange.at).filter_by(session_id=session_id)
+        seen = {change: at or EARLIEST for change, at in context.db.execute(pending)}
         session = access.get(context, session_id)
-        is_published = session.state == "published"
+        has_estimates = session.grid_version_id and session.is_before_closure(context.now())
+        has_outlook = findings.has_outlook(session)
         host = context.db.get_one(Participant, session.dso_id).actor
-    findings = _find(platform, session_id, progress) if is_published else None
-    if not is_published:
+    if has_estimates:
         with suppress(GateClosedError), platform.writing(host) as context:
             estimates = Reassessment(context, session_id, lambda same: same)
             estimates.store(access.for_preparing(context, session_id))
-    return partial(_store, session_id, seen, findings)
+    found = _find(platform, session_id, progress) if has_outlook else None
+    return partial(_store, session_id, seen, found)
 
 
-def _find(platform: Platform, session_id: str, progress: Progress) -> OutlookDetails:
+def _find(platform: Platform, session_id: str, progress: Progress) -> Stored:
     with platform.reading() as context:
-        run = results.cleared(context, session_id, None)
-        case, comparison = run.case, Comparison(context, run)
-        dispatches, validation = comparison.moment_by_moment(), run.result.validation
-        shortfalls, differences = list(comparison.point_shortfalls()), comparison.differences()
-    grid = check_again(case, validation, dispatches, progress) if validation else GridOutlook()
-    return OutlookDetails(
-        violations=grid.violations,
-        unvalidated_periods=grid.unvalidated_periods,
-        shortfalls=sorted([*grid.shortfalls, *shortfalls], key=lambda s: (s.period, s.request)),
-        differences=differences,
-        at_risk=grid.at_risk,
-        basis=grid.basis,
-        controllers_hunt=grid.controllers_hunt,
+        present = Present(context, session := access.get(context, session_id))
+        differences, parts = Comparison(present).differences(), findings.grid_parts(session)
+    found = check_again(present.cases(), progress)
+    whole = Stored(
+        violations=found.violations,
+        unvalidated_periods=found.unvalidated_periods,
+        shortfalls=found.shortfalls,
+        differences=[*orders_cut_off(present), *differences],
+        at_risk=found.at_risk,
+        basis=found.basis,
+        controllers_hunt=found.controllers_hunt,
+        unsupplied_load_mw=found.unsupplied_load_mw,
+        peaks=findings.peaks_in(parts, [States.of(each) for each in found.states]),
     )
+    return whole.spliced(findings.firm_periods(session), None)
 
 
 def _store(
-    session_id: str, seen: list[int], findings: OutlookDetails | None, context: Context
+    session_id: str, seen: dict[int, datetime], found: Stored | None, context: Context
 ) -> None:
-    for first in range(0, len(seen), 10_000):
-        batch = seen[first : first + 10_000]
+    ids = list(seen)
+    for first in range(0, len(ids), 10_000):
+        batch = ids[first : first + 10_000]
         context.db.execute(delete(OutlookChange).where(OutlookChange.id.in_(batch)))
-    if findings is None:
+    if found is None:
         return
     session = access.get(context, session_id)
-    earlier, now = context.db.get(Outlook, session_id), _summaries(context, session, findings)
-    if earlier:
-        before = {party: OutlookSummary(**each) for party, each in earlier.verdicts.items()}
-    else:
-        result = results.cleared(context, session_id, None).result
-        before = _summaries(context, session, service.as_published(result))
-    summaries = {party: each.model_dump() for party, each in now.items()}
+    stored, earlier = context.db.get(Outlook, session_id), findings.latest(context, session)
+    changed_at = min(seen.values(), default=context.now())
+    # A result that came late has ordered nothing for the periods that were over.
+    if stored or (session.trading == "auction" and changed_at > (session.published_at or EARLIEST)):
+        found = _with_the_past(context, session, earlier, found, changed_at)
+    elif session.trading != "auction":  # Its first outlook is news only if something is amiss.
+        earlier = found.spliced(0, None)
+    before, now = (_summaries(context, session, each) for each in (earlier, found))
     context.db.merge(
         Outlook(
             session_id=session_id,
-            findings=findings.model_dump(mode="json"),
-            verdicts=summaries,
+            findings=found.model_dump(mode="json"),
+            verdicts={party: each.model_dump() for party, each in now.items()},
             renewed_at=context.now(),
+            version=stored.version + 1 if stored else 1,
         )
     )
+    if session.trading == "continuous":
+        _note_unmet(context, session, found)
     for party, summary in now.items():
         if (said := _in_words(session, summary)) != _in_words(session, before[party]):
-            why = " ".join(each.message for each in findings.differences)
+            why = " ".join(each.message for each in found.differences)
             announce(context, session, [party], "outlook.changed", f"{said} {why}".strip())
 
 
+def _with_the_past(
+    context: Context, session: MarketSession, earlier: Stored, found: Stored, changed_at: datetime
+) -> Stored:
+    """Keep the periods that were over before a change, and what a withdrawn need left unmet."""
+    found = earlier.spliced(over := findings.periods_over(session, changed_at), found)
+    closed = 0 if session.trading == "auction" else session.closed_periods(changed_at)
+    withdrawn = select(FlexRequest).filter_by(session_id=session.id, status="withdrawn")
+    gone = {each.id for each in context.db.scalars(withdrawn) if not each.terms.holds_limit}
+    left_unmet = [s for s in earlier.shortfalls if over <= s.period < closed and s.request in gone]
+    shortfalls = sorted([*found.shortfalls, *left_unmet], key=lambda s: (s.period, s.request))
+    return found.model_copy(update={"shortfalls": shortfalls})
+
+
+def _note_unmet(context: Context, session: MarketSession, found: Stored) -> None:
+    """Store on each request with a quantity what it still lacks, which providers see."""
+    lacking = {(each.request, each.period): each.quantity for each in found.shortfalls}
+    for request in published_requests(context, session):
+        if request.terms_json["quantity"] is not None:
+            periods = range(session.terms.periods)
+            request.unmet = [lacking.get((request.id, period), 0.0) for period in periods]
+
+
 def _summaries(
-    context: Context, session: MarketSession, whole: OutlookDetails
+    context: Context, session: MarketSession, whole: Stored
 ) -> dict[str, OutlookSummary]:
     return {
-        party: service.summarise(session, service.part_of(context, session, whole, party))
+        party: findings.summarise(session, findings.part_of(context, session, whole, party))
         for party in {session.dso_id, *session.buyer_ids}
     }
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from sqlalchemy import Select, delete, select
 
 from app.core.context import Context
-from app.delivery.outlook.models import OutlookChange
+from app.delivery.outlook.models import Outlook, OutlookChange
 from app.market.jobs import queue
 from app.market.jobs.models import Job
 from app.market.sessions import access
@@ -15,7 +15,7 @@ _REST_AFTER_FAILURE = timedelta(minutes=10)
 
 
 def awaiting_renewal(now: datetime) -> Select[str]:
-    """Select the sessions that have a pending change, and no job for it.
+    """Select the sessions that have a pending change or await their first outlook, and no job.
 
     A change that comes between gate closure and publication waits until the result is published.
     """
@@ -23,9 +23,12 @@ def awaiting_renewal(now: datetime) -> Select[str]:
     has_estimates = state.in_(["scheduled", "open"]) & MarketSession.grid_version_id.is_not(None)
     has_failed = (Job.state == "failed") & (Job.finished_at > now - _REST_AFTER_FAILURE)
     jobs = select(Job.id).filter_by(session_id=MarketSession.id, renews_outlook=True)
+    is_trading = (state == "open") & (MarketSession.trading != "auction")
+    has_changed = MarketSession.id.in_(select(OutlookChange.session_id))
+    has_outlook = select(Outlook.session_id).filter_by(session_id=MarketSession.id).exists()
     return select(MarketSession.id).where(
-        MarketSession.id.in_(select(OutlookChange.session_id)),
-        (state == "published") | has_estimates,
+        (has_changed & ((state == "published") | has_estimates | is_trading))
+        | (is_trading & ~has_outlook),
         ~jobs.where(Job.finished_at.is_(None) | has_failed).exists(),
     )
 

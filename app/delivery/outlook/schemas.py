@@ -11,8 +11,16 @@ from flexclear.model.validation import LimitRisk, Violation
 from flexclear.model.verdict import Basis
 
 DifferenceCause = Literal[
+    "forecast",
+    "outage",
+    "switching",
+    "taps",
+    "settings",
+    "requests",
+    "cut_off",
     "declined",
     "released",
+    "top_up",
     "ended_elsewhere",
     "later_award",
     "moved",
@@ -32,7 +40,39 @@ class Difference(View):
     orders: list[str]
     """Those of the orders behind it that you may see."""
     elements: list[str] = Field(default_factory=list)
-    """Those of the taps and shunts behind it that you may see."""
+    """Those of the grid's elements behind it that you may see."""
+
+
+class PeriodPeaks(View):
+    """The worst values of one period in the intact grid, as forecast. None with no power flow."""
+
+    period: int
+    max_loading_percent: float | None = None
+    most_loaded: str | None = None
+    """The branch that has that loading."""
+    min_vm_pu: float | None = None
+    max_vm_pu: float | None = None
+
+
+class PeriodOutlook(PeriodPeaks):
+    """How one period stands."""
+
+    starts: datetime
+    stage: Literal["over", "closed", "open", "advisory"]
+    """Relief can be bought only for one that is `open`. An `advisory` one lacks nothing."""
+    secure: bool
+    shortfall_mw: float
+
+
+class SurplusOrder(View):
+    """An order that is no longer needed, in some or all of its periods."""
+
+    order: str
+    periods: list[int]
+    energy: float
+    """The MWh (Mvarh) in those periods."""
+    saving: float
+    """What they would be paid in full, less what they are still paid if you release them now."""
 
 
 class OutlookDetails(View):
@@ -50,6 +90,8 @@ class OutlookDetails(View):
     """The limits that would break more often than the session's confidence allows."""
     basis: Basis = Basis()
     """The confidence, forecasts, controllers and phases with which the grid was checked."""
+    unsupplied_load_mw: float = 0.0
+    """The most load that is cut off in any period. No order can restore that."""
 
 
 class OutlookSummary(View):
@@ -82,3 +124,12 @@ class OutlookView(OutlookSummary, OutlookDetails):
     """False while a later change waits for a worker. All the rest is then from before it."""
     nothing_to_deliver: bool
     """None of the session's orders binds for a period that is not yet over."""
+    version: int = 0
+    """Rises with each renewal. Send it as `If-Match` when you release the surplus orders."""
+    periods: list[PeriodOutlook] = Field(default_factory=list)
+    open_shortfall_mwh: float = 0.0
+    """The part of `shortfall_mwh` that can still be bought."""
+    surplus: list[SurplusOrder] = Field(default_factory=list)
+    """Those that you may release. It is safe to release them all together."""
+    warnings: list[str] = Field(default_factory=list)
+    """What other sessions on the grid have been told, and this one has not."""

@@ -1,6 +1,6 @@
 """Put a published result's measures on the schedule, and show what stands."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from sqlalchemy import select
@@ -31,7 +31,7 @@ def schedule(context: Context, session: MarketSession, measures: Sequence[Measur
     insert_many(context.db, ScheduledPosition, [span._asdict() for span in spans])
     elements = {span.element for span in spans}
     for party in {session.dso_id, *session.buyer_ids} if spans else ():
-        if own := operated(session, party, elements):
+        if own := access.operated(session, party, elements):
             what = f"you have taps or shunts to set by its schedule, {len(own):,} in all."
             announce(context, session, [party], "measures.scheduled", what)
     return spans
@@ -43,7 +43,7 @@ def get(context: Context, session_id: str) -> ScheduleView:
     if session.grid_version is None:
         return ScheduleView(items=[], notes=[])
     standing, names = Schedule(context, session), all_names(session.grid_version)
-    own = operated(session, actor.id, {span.element for span in standing.spans})
+    own = access.operated(session, actor.id, {span.element for span in standing.spans})
     overridden = set() if session.published_at else set(standing.overridden)
     sources = among(MarketSession.id, {span.session_id for span in standing.spans})
     visible = select(MarketSession.id).where(sources, access.is_visible(context))
@@ -70,15 +70,6 @@ def get(context: Context, session_id: str) -> ScheduleView:
     elif standing.left_out:
         notes.append("Some positions do not fit this version of the grid. Ask the operator which.")
     return ScheduleView(items=items, notes=notes)
-
-
-def operated(session: MarketSession, party_id: str, elements: Collection[str]) -> set[str]:
-    """Keep a joint buyer's own elements, where a shunt goes with its bus. Any other gets all."""
-    version = session.grid_version
-    if not (elements and version and session.is_joint and party_id in session.buyer_ids):
-        return set(elements)
-    held, known = version.held_by(party_id), all_names(version).elements
-    return {e for e in elements if (known[e].ends[0] if e.startswith("shunt.") else e) in held}
 
 
 def _as_spans(session: MarketSession, measures: Sequence[Measure]) -> Iterator[Span]:

@@ -1,7 +1,8 @@
 """The orders already issued for a session's delivery periods, which it must allow for."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import accumulate
@@ -117,14 +118,15 @@ class Commitments:
         steps = (step for own in self._by_source.values() for step in own)
         return (time for step in steps for time in (step.starts, step.ends))
 
-    def at(self, moments: Sequence[datetime]) -> list[EarlierAward]:
-        """Like `on_grid`, but with the power at one moment of each period."""
+    def at(self, moments: Sequence[datetime], left: Mapping[int, float]) -> list[EarlierAward]:
+        """Like `on_grid`, but at one moment of each period, and with some steps' MW as `left`."""
 
         def power(steps: list[Dispatch]) -> tuple[float, ...]:
             sums = [0.0] * len(moments)
             for step in steps:
+                injection = math.copysign(left.get(step.id, step.quantity), _injection(step))
                 for period, begins, ends in self.overlaps(step):
-                    sums[period] += _injection(step) * (begins <= moments[period] < ends)
+                    sums[period] += injection * (begins <= moments[period] < ends)
             return tuple(round(each, 9) for each in sums)
 
         return self._as_awards(power)

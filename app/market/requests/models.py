@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import ForeignKey, Text
+from sqlalchemy import JSON, ForeignKey, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.database import Base, Json
@@ -30,6 +30,8 @@ class FlexRequest(Base):
     estimate: Mapped[Json | None]
     effects: Mapped[bytes | None] = mapped_column(deferred=True)
     """For a request on an element, each bus's sensitivity; see `app.register.grids.effects`."""
+    unmet: Mapped[list[float] | None] = mapped_column(JSON(none_as_null=True))
+    """In continuous trading, the MW of its quantity that the trades so far have left unmet."""
     version: Mapped[int]
     created_at: Mapped[datetime]
 

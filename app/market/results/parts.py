@@ -8,11 +8,11 @@ from itertools import pairwise
 from sqlalchemy import select
 
 from app.core.context import Context
-from app.market.measures.service import operated
 from app.market.offers.models import Offer
 from app.market.requests.models import FlexRequest
 from app.market.results.grid_part import validation_of, warnings_of
 from app.market.results.states import States
+from app.market.sessions.access import operated
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
 from flexclear.model.case import Case

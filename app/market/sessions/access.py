@@ -4,6 +4,7 @@ Whoever writes an offer holds the session's lock shared, and closing the gate ho
 So a gate closes either before an offer checks the state, or after that offer has committed.
 """
 
+from collections.abc import Collection
 from datetime import datetime
 from functools import cache
 
@@ -22,6 +23,7 @@ from app.core.errors import (
 from app.market.sessions.models import MarketSession, SessionBuyer, SessionState
 from app.register.assets import points
 from app.register.assets.models import Asset
+from app.register.grids.names import all_names
 from app.register.participants.service import require_in_good_standing
 from flexclear.model.grid_settings import GridSettings
 
@@ -69,7 +71,8 @@ def grid_settings_seen(context: Context, session: MarketSession) -> GridSettings
     settings, version = session.grid_settings, session.grid_version
     if version is None or session.is_open_to(context.actor):
         return settings
-    held = version.held_by(context.actor.id) if settings.controls else set()
+    free = [element for control in settings.controls for element in control.elements]
+    held = operated(session, context.actor.id, free)
     controls = tuple(
         control.model_copy(update={"elements": own})
         for control in settings.controls
@@ -77,6 +80,15 @@ def grid_settings_seen(context: Context, session: MarketSession) -> GridSettings
     )
     hidden = {"switches", "taps", "outages", "contingencies"}
     return GridSettings(**settings.model_dump(exclude=hidden) | {"controls": controls})
+
+
+def operated(session: MarketSession, party_id: str, elements: Collection[str]) -> set[str]:
+    """Keep a joint buyer's own elements, where a shunt goes with its bus. Any other gets all."""
+    version = session.grid_version
+    if not (elements and version and session.is_joint and party_id in session.buyer_ids):
+        return set(elements)
+    held, known = version.held_by(party_id), all_names(version).elements
+    return {e for e in elements if (known[e].ends[0] if e.startswith("shunt.") else e) in held}
 
 
 def lock_buyers(context: Context, session: MarketSession) -> None:

@@ -100,3 +100,5 @@ def test_in_a_shared_grid_each_operator_gets_its_own(market):
     own = [[element for element, _ in schedule(each, joint.session)] for each in parties]
     assert own == [["trafo.0"], ["shunt.0"], []]
     assert [len(told(each, "measures.scheduled")) for each in parties] == [1, 1, 0]
+    free = [each.get(joint.session)["buyer"]["grid"]["controls"] for each in parties]
+    assert [[e for control in seen for e in control["elements"]] for seen in free] == own
