@@ -528,7 +528,7 @@ class Difference(Reply):
     orders: list[str]
     """Those of the orders behind it that you may see."""
     elements: list[str]
-    """Those of the taps and shunts behind it that you may see."""
+    """Those of the grid's elements behind it that you may see."""
 
 
 class DisputeView(Reply):
@@ -1340,6 +1340,8 @@ class OutlookView(Reply):
     """The limits that would break more often than the session's confidence allows."""
     basis: Basis
     """What the verdict rests on."""
+    unsupplied_load_mw: float
+    """The most load that is cut off in any period. No order can restore that."""
     secure: bool
     """No violation, limit at risk or unvalidated period. Without a grid: every request is met."""
     verdict: str
@@ -1359,6 +1361,15 @@ class OutlookView(Reply):
     """False while a later change waits for a worker. All the rest is then from before it."""
     nothing_to_deliver: bool
     """None of the session's orders binds for a period that is not yet over."""
+    version: int
+    """Rises with each renewal. Send it as `If-Match` when you release the surplus orders."""
+    periods: list[PeriodOutlook]
+    open_shortfall_mwh: float
+    """The part of `shortfall_mwh` that can still be bought."""
+    surplus: list[SurplusOrder]
+    """Those that you may release. It is safe to release them all together."""
+    warnings: list[str]
+    """What other sessions on the grid have been told, and this one has not."""
 
 
 class OverrideView(Reply):
@@ -1398,6 +1409,22 @@ class PaymentCurve(Reply):
     """The two ends of `linear_band`."""
     penalty_price: float | None = None
     """For `penalty`, per MWh of the gap."""
+
+
+class PeriodOutlook(Reply):
+    """How one period stands."""
+
+    period: int
+    max_loading_percent: float | None = None
+    most_loaded: str | None = None
+    """The branch that has that loading."""
+    min_vm_pu: float | None = None
+    max_vm_pu: float | None = None
+    starts: datetime
+    stage: str
+    """Relief can be bought only for one that is `open`. An `advisory` one lacks nothing."""
+    secure: bool
+    shortfall_mw: float
 
 
 class PeriodWorkings(Reply):
@@ -2106,6 +2133,17 @@ class SubscriptionView(Reply):
     """In a row. While there are any, `due_at` is the next attempt."""
     due_at: datetime
     ended_at: datetime | None
+
+
+class SurplusOrder(Reply):
+    """An order that is no longer needed, in some or all of its periods."""
+
+    order: str
+    periods: list[int]
+    energy: float
+    """The MWh (Mvarh) in those periods."""
+    saving: float
+    """What they would be paid in full, less what they are still paid if you release them now."""
 
 
 class TableOptions(Reply):
