@@ -37,6 +37,7 @@ from app.market.requests.routes import router as requests
 from app.market.results.routes import router as results
 from app.market.sessions.routes import router as sessions
 from app.market.studies.routes import router as studies
+from app.market.trades.routes import router as trades
 from app.register.assets.routes import router as assets
 from app.register.grids.routes import router as grids
 from app.register.participants.routes import router as participants
@@ -56,7 +57,7 @@ _ROUTERS = (
     *(offers, participants, for_participants, users, grids, for_grids, assets, for_assets),
     *(products, session_steps, sessions, requests, results, outlook, orders, order_steps),
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
-    *(measures, pools, studies, jobs, public),
+    *(measures, trades, pools, studies, jobs, public),
 )
 
 _DESCRIPTION = """

@@ -26,7 +26,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal
-from typing import Any, Literal, Required, TypedDict, Unpack
+from typing import Any, Literal, Required, TypedDict, Unpack, overload
 from pydantic import BaseModel, ConfigDict
 from flexclear.client import inputs, replies
 from flexclear.client.connection import Connection, File
@@ -109,16 +109,23 @@ class _Writer:
         passed = [*first, repr(verb.upper()), repr(re.sub(r"{\w+}", "{}", path))]
         passed += [each["name"] for each in ids]
         keywords, options = self._keywords(given, is_paged=reader == "pages")
-        body, rest = operation.get("requestBody", {}).get("content", {}), []
+        body, kinds = operation.get("requestBody", {}).get("content", {}), []
         if "application/json" in body:
             kind = self.inputs.of(body["application/json"]["schema"]).removesuffix(" | None")
-            rest, options = [f"**fields: Unpack[{kind}]"], [*options, "fields=fields"]
+            kinds, options = kind.split(" | "), [*options, "fields=fields"]
         elif body:
             positional, options = [*positional, "file: File"], [*options, "file=file"]
         options += ["repeatable=True"] if operation.get("x-repeatable") else []
-        parameters = ["self", *positional, *(["*", *keywords] if keywords else []), *rest]
-        return (
-            f"    def {operation['operationId']}({', '.join(parameters)}) -> {returned}:\n"
+        named = ["self", *positional, *(["*", *keywords] if keywords else [])]
+        heads = [
+            f"    def {operation['operationId']}({', '.join([*named, *rest])}) -> {returned}:"
+            for rest in [[f"**fields: Unpack[{kind}]"] for kind in kinds] or [[]]
+        ]
+        if len(heads) > 1:  # The body is one of several.
+            any_of = heads[0].replace(f"Unpack[{kinds[0]}]", "Any")
+            heads = [*(f"    @overload\n{head} ..." for head in heads), any_of]
+        return "\n".join(heads) + (
+            "\n"
             f"{_docstring(operation['description'], 8)}\n"
             f"        return self._connection.{reader}({', '.join(passed + options)})\n"
         )

@@ -69,6 +69,8 @@ ADMITTED = {
     "amend_contract declare_outage forget_meter_mapping": {FSP},
     "order_test set_baseline set_delivery": {DSO},
     "set_day_ahead_prices": BUYERS,
+    "get_book": BUYERS,
+    "list_trades": EVERYONE,
     "resolve_dispute set_locale": {OPERATOR},
 }
 SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}

@@ -50,7 +50,7 @@ _WATCHED: dict[str, tuple[Kind, str]] = {
 }
 _BOOKKEEPING = {
     *("version", "updated_at", "due_at", "settle_due", "carry_due", "scheduled_until"),
-    *("position", "failures", "reminded_at", "standing_id", "parent_id", "unmet"),
+    *("position", "failures", "reminded_at", "standing_id", "parent_id", "queued_as", "unmet"),
 }
 _NOTED = "history"
 

@@ -118,6 +118,9 @@ def _enter_standing(
     context: Context, calendar: Calendar, stored: StandingOffer, session: MarketSession
 ) -> None:
     terms = remap_periods(stored.terms_json, periods_of_day(session.terms, calendar.terms.zone))
+    if isinstance(sizes := terms["quantity"], list) and not terms.get("block"):
+        closed = session.closed_periods(context.now())
+        terms["quantity"] = [0.0] * closed + sizes[closed:]
     if not np.any(terms["quantity"]):
         return
     if offer_id := _enter(context, stored.provider_id, session, terms):

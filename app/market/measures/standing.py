@@ -32,7 +32,7 @@ class Schedule:
     """What published sessions have set on a session's grid, by the indices of its version.
 
     For each element and time, the session that was published last counts.
-    A sandbox session has only its own, and those count for no other.
+    A sandbox session has only its own, and those of the session that it follows.
     """
 
     def __init__(self, context: Context, session: MarketSession) -> None:
@@ -131,7 +131,7 @@ def _read(context: Context, session: MarketSession) -> list[tuple[ScheduledPosit
         select(ScheduledPosition, GridVersion.id)
         .join(MarketSession, MarketSession.id == ScheduledPosition.session_id)
         .join(MarketSession.grid_version)
-        .where(MarketSession.id == session.id if session.sandbox else real)
+        .where(MarketSession.id.in_(session.trial_ids) if session.sandbox else real)
         .where(ScheduledPosition.starts < session.horizon_ends)
         .where(ScheduledPosition.ends > session.delivery_starts)
     )

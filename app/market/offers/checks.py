@@ -78,6 +78,14 @@ def offer_faults(
         yield from (fault.within(location) for fault in faults)
 
 
+def product_faults(context: Context, session: MarketSession, offer: OfferTerms) -> Iterator[Fault]:
+    """Yield what a session's product does not permit of an offer that was made elsewhere."""
+    product = session.rules
+    yield from products.offer_faults(product, offer, session.terms_json["periods"])
+    if product.prequalification:
+        yield from _qualification_faults(offer, _test_results(context, offer.shares))
+
+
 def require_within_offer_limit(context: Context, session: MarketSession, more: int) -> None:
     """Refuse offers beyond a provider's limit in a session.
 

@@ -53,6 +53,15 @@ class Offer(Base):
         return self.remainder_json or self.terms_json
 
     @property
+    def stays_open(self) -> bool:
+        """Whether it went into its session with `stay_open`."""
+        return bool(self.terms_json.get("stay_open"))
+
+    def close_remainder(self) -> None:
+        """Withdraw what its auction left of it. The auction's record stays as it is."""
+        self.remainder_json = self.present | {"stay_open": False}
+
+    @property
     def is_withdrawn(self) -> bool:
         """Whether it is withdrawn, or what its auction left of it."""
         remainder = self.remainder_json

@@ -7,13 +7,13 @@ from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.database import Json, among
+from app.market.offers.checks import product_faults
 from app.market.offers.models import Offer, stated_terms
 from app.market.offers.retiming import Retiming
 from app.market.offers.sales import Sale, sales_of
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
-from app.register.products import checks as products
 from flexclear.model.fields import Series, per_period
 from flexclear.model.offer_terms import OfferTerms
 
@@ -50,7 +50,7 @@ def resting_offers(
         sales = sales_of(context, records, retiming.target)
         fitted = ((record, retiming.offer(stated_terms(record.present))) for record in records)
         for record, terms in fitted:
-            if terms and (source is session or _fits_product(session, source, terms)):
+            if terms and (source is session or _fits_product(context, session, source, terms)):
                 sold, unsold = _split(record, terms, sales.get(record.id, []), retiming)
                 found += [(record, terms, sold, unsold)] if any(unsold) else []
     found.sort(key=lambda each: each[0].queued_as or each[0].id)
@@ -97,11 +97,13 @@ def _on_sale(
     return [record for record in records if not record.is_withdrawn]
 
 
-def _fits_product(session: MarketSession, source: MarketSession, terms: Json) -> bool:
-    if session.template_json in (None, source.template_json):
+def _fits_product(
+    context: Context, session: MarketSession, source: MarketSession, terms: Json
+) -> bool:
+    own, theirs = session.template_json, source.template_json or {}
+    if own is None or own == theirs | {"pricing": own["pricing"]}:
         return True
-    offer = OfferTerms.model_validate(terms)
-    return not any(products.offer_faults(session.rules, offer, session.terms_json["periods"]))
+    return not any(product_faults(context, session, OfferTerms.model_validate(terms)))
 
 
 def _split(
@@ -110,6 +112,8 @@ def _split(
     """Return what is sold of an offer in each period, and what is not."""
     sizes = list(per_period(terms["quantity"], retiming.target.periods))
     if not sales:
-        return 0.0, sizes
+        firm = retiming.target.firm
+        return 0.0, sizes[:firm] + [0.0] * len(sizes[firm:])
     unsold = list(map(min, sizes, retiming.unsold(record.present["quantity"], sales)))
-    return tuple(round(size - left, 9) for size, left in zip(sizes, unsold, strict=True)), unsold
+    sold = [round(size - left, 9) for size, left in zip(sizes, unsold, strict=True)]
+    return tuple(mw if own else 0.0 for mw, own in zip(sold, retiming.parts, strict=True)), unsold

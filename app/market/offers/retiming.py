@@ -11,7 +11,7 @@ from app.core.database import Json
 from app.market.offers.sales import Sale, peak
 from app.market.sessions.moments import overlaps
 from flexclear.model.fields import Series, per_period
-from flexclear.model.terms import Timeline
+from flexclear.model.terms import SessionTerms, Timeline
 
 _Part = tuple[int, datetime, datetime]
 
@@ -19,19 +19,21 @@ _Part = tuple[int, datetime, datetime]
 class Retiming:
     """How the periods of the session that takes an offer lie on those that it was made for."""
 
-    def __init__(self, source: Timeline, target: Timeline) -> None:
+    def __init__(self, source: SessionTerms, target: SessionTerms) -> None:
         self.source, self.target = source, target
         self.is_identity = all(
-            getattr(source, name) == getattr(target, name) for name in Timeline.model_fields
+            getattr(source, name) == getattr(target, name)
+            for name in (*Timeline.model_fields, "firm")
         )
 
     @cached_property
     def parts(self) -> list[list[_Part]]:
-        """For each period, the source's periods in it. Empty unless they cover all of it."""
+        """For each period, the source's firm periods in it. Empty unless they cover all of it."""
+        first, last = self.source.start_of(0), self.source.start_of(self.source.firm)
         spans = ((self.target.start_of(n), self.target.start_of(n + 1)) for n in self._periods)
         return [
-            list(overlaps(self.source, *span)) if all(map(self.source.includes, span)) else []
-            for span in spans
+            list(overlaps(self.source, starts, ends)) if first <= starts and ends <= last else []
+            for starts, ends in spans
         ]
 
     def each(

@@ -14,7 +14,8 @@ from app.core.http.parameters import IfMatch, OptionalIfMatch, PageQuery, PathId
 from app.core.http.problems import VERSIONED, documented
 from app.core.http.queue import QUEUED
 from app.core.schemas import Page
-from app.market.offers import service
+from app.market.offers import availability as declarations
+from app.market.offers import service, views
 from app.market.offers.schemas import (
     AssetAvailability,
     NewOffer,
@@ -57,14 +58,14 @@ def submit_offers(call: FspCreation, session_id: PathId, new: NewOffers) -> Resp
     _OF_SESSION, response_model=Page[OfferView], responses=documented(ForbiddenError, SealedError)
 )
 def list_offers(call: AnyCall, session_id: PathId, paging: PageQuery) -> Response:
-    """A provider's own offers. After the gate closes, a buyer sees those on its own grid."""
-    return call.read(lambda c: service.list_of(c, session_id, paging))
+    """A provider's own offers. A buyer sees those on its own grid, in an auction after the gate."""
+    return call.read(lambda c: views.list_of(c, session_id, paging))
 
 
 @router.get("/offers/{offer_id}", response_model=OfferView)
 def get_offer(call: AnyCall, offer_id: PathId) -> Response:
-    """For its provider, and once the gate has closed for the DSO and the operator."""
-    return call.read(lambda c: OfferView.of(service.get(c, offer_id)))
+    """For its provider. The DSO and the operator see an auction's once its gate has closed."""
+    return call.read(lambda c: views.view(c, views.get(c, offer_id)))
 
 
 @router.patch(
@@ -73,7 +74,7 @@ def get_offer(call: AnyCall, offer_id: PathId) -> Response:
     responses=documented(GateClosedError, ConflictError) | VERSIONED,
 )
 def amend_offer(call: FspCall, offer_id: PathId, change: OfferChange, version: IfMatch) -> Response:
-    """A provider changes an offer, until the gate closes."""
+    """A provider changes an offer before its gate, or the unsold part of one that rests."""
     return call.change(lambda c: service.amend(c, offer_id, change, version))
 
 
@@ -83,7 +84,7 @@ def amend_offer(call: FspCall, offer_id: PathId, change: OfferChange, version: I
     responses=documented(GateClosedError, ConflictError, StaleVersionError),
 )
 def withdraw_offer(call: FspCall, offer_id: PathId, version: OptionalIfMatch) -> Response:
-    """A provider takes an offer back, until the gate closes."""
+    """A provider takes an offer back before its gate, or the unsold part of one that rests."""
     return call.change(lambda c: service.withdraw(c, offer_id, version))
 
 
@@ -92,12 +93,10 @@ def declare_availability(
     call: FspCall, session_id: PathId, asset_id: PathId, availability: AssetAvailability
 ) -> Response:
     """A provider gives an asset's free capacity, baseline and storage for a session."""
-    return call.change(
-        lambda c: service.declare_availability(c, session_id, asset_id, availability)
-    )
+    return call.change(lambda c: declarations.declare(c, session_id, asset_id, availability))
 
 
 @router.get(_AVAILABILITY, response_model=AssetAvailability)
 def get_availability(call: FspCall, session_id: PathId, asset_id: PathId) -> Response:
     """What a provider has declared of its asset for a session."""
-    return call.read(lambda c: service.get_availability(c, session_id, asset_id))
+    return call.read(lambda c: declarations.get(c, session_id, asset_id))

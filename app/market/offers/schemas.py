@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, StrictBool
 from app.core.schemas import View, example
 from app.market.offers.facts import Facts
 from app.market.offers.models import Offer, OfferStatus
+from app.market.offers.receipts import receipt_of
 from flexclear.model.fields import (
     Direction,
     Model,
@@ -65,6 +66,16 @@ class AssetAvailability(Availability):
     model_config = example(max_up=[0.5, 0.2], baseline_p_mw=[-1.2, -0.9])
 
 
+class TermsAtGate(View):
+    """What an offer's auction had of it."""
+
+    quantity: Series
+    price: Series
+    min_quantity: Series
+    notice_minutes: int = 0
+    receipt: str
+
+
 class OfferView(Conditions):
     """A FlexOffer that the platform has acknowledged."""
 
@@ -82,7 +93,14 @@ class OfferView(Conditions):
     product: Product
     direction: Direction
     quantity: Series
+    """It includes what is sold."""
+    sold: Series = 0.0
+    """The most that is taken at one time in each period, by any session."""
+    unsold: Series = 0.0
+    """The rest of the quantity, or 0 once it is withdrawn."""
     price: Series
+    at_gate: TermsAtGate | None = None
+    """For its provider, once its remainder has been amended or withdrawn."""
     availability_price: float = 0.0
     notice_minutes: int = 0
     contract: str | None
@@ -96,12 +114,26 @@ class OfferView(Conditions):
     updated_at: datetime
 
     @classmethod
-    def of(cls, offer: Offer) -> "OfferView":
-        """Describe an offer."""
-        own = ("id", "reference", "status", "receipt", "version", "created_at", "updated_at")
+    def of(
+        cls, offer: Offer, sold: list[float] | None = None, *, is_present: bool = False
+    ) -> "OfferView":
+        """Describe an offer: as its auction had it, or with its remainder's present terms."""
+        own = ("id", "reference", "status", "version", "created_at", "updated_at")
         parties = {"session": offer.session_id, "provider": offer.provider_id}
         links = parties | {"contract": offer.contract_id, "facts": offer.facts_json}
-        return cls.model_validate(offer.terms_json | links | {n: getattr(offer, n) for n in own})
+        fields = offer.terms_json | links | {name: getattr(offer, name) for name in own}
+        fields["receipt"] = receipt_of(offer.id, offer.terms_json)
+        if is_present and offer.remainder_json:
+            status = "withdrawn" if offer.is_withdrawn else "active"
+            present = {"at_gate": fields, "receipt": offer.receipt, "status": status}
+            fields = fields | offer.remainder_json | present
+        left = fields["quantity"]
+        if sold:
+            sizes = left if isinstance(left, list) else [left] * len(sold)
+            fields["sold"] = list(map(min, sold, sizes))
+            left = [round(max(size - gone, 0), 9) for size, gone in zip(sizes, sold, strict=True)]
+        fields["unsold"] = 0.0 if fields["status"] == "withdrawn" else left
+        return cls.model_validate(fields)
 
 
 class OfferList(View):

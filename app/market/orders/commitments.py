@@ -62,7 +62,7 @@ class Commitments:
     """Awards and rebounds, mapped onto a session's periods, which may be of another length.
 
     What is declined or released does not count, so that its relief can be bought again.
-    A sandbox session has only its own, and those count for no other.
+    A sandbox session has only its own, and those of the session that it follows.
     """
 
     def __init__(
@@ -195,7 +195,7 @@ def _read(context: Context, session: MarketSession) -> list[Commitment]:
         .options(selectinload(Order.releases))
     )
     if session.sandbox:
-        query = query.where(MarketSession.id == session.id)
+        query = query.where(MarketSession.id.in_(session.trial_ids))
     else:
         query = query.where(
             access.bought_in_by(points.buyers_sharing_points(context, session.buyer_ids)),

@@ -37,7 +37,7 @@ def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page
         ordered = paging.after(query, FlexRequest.id).options(undefer(FlexRequest.effects))
         for request in context.db.scalars(ordered):
             own = [asset for buyer in request.session.buyer_ids for asset in assets_at(buyer)]
-            if effects := _effects(context, request, own):
+            if effects := effects_on(context, request, own):
                 yield request.id, _need(request, effects)
 
     return paging.cut(served())
@@ -67,7 +67,8 @@ def impact_factor(request: FlexRequest, asset: Asset) -> Series:
     return tuple(factor) if isinstance(factor, list) else float(factor)
 
 
-def _effects(context: Context, request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
+def effects_on(context: Context, request: FlexRequest, assets: list[Asset]) -> list[AssetEffect]:
+    """Return the effects on a request of those assets that have any."""
     if request.effects is None:
         factors = {asset.id: impact_factor(request, asset) for asset in assets}
         return [

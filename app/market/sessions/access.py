@@ -114,11 +114,18 @@ def require_before_closure(context: Context, session: MarketSession) -> None:
         raise GateClosedError(f"The gate closed at {closed_at.isoformat()}. Nothing was changed.")
 
 
-def for_bidding(context: Context, session_id: str) -> MarketSession:
-    """Return a session that takes the provider's offers, and keep its gate open until commit."""
+def for_bidding(context: Context, session_id: str, *, of_remainder: bool = False) -> MarketSession:
+    """Return a session that takes the provider's offers, and keep its gate open until commit.
+
+    A remainder can change again once its auction is published, until the last period begins.
+    """
     context.actor.require("fsp")
     session = locked(context, session_id, shared=True)
     require_in_good_standing(context)
+    if of_remainder and session.trading == "auction" and session.state == "published":
+        if session.closed_periods(context.now()) >= session.terms.firm:
+            raise GateClosedError("Its last period has begun, so nothing of it is on sale.")
+        return session
     require_before_closure(context, session)
     if context.now() < session.gate_opens:
         raise GateNotOpenError(f"The gate opens at {session.gate_opens.isoformat()}.")

@@ -79,6 +79,7 @@ class MarketSession(Base):
     created_at: Mapped[datetime]
 
     grid_version: Mapped[GridVersion | None] = relationship()
+    follows: Mapped["MarketSession | None"] = relationship(remote_side="MarketSession.id")
     buyers: Mapped[list["SessionBuyer"]] = relationship(
         lazy="selectin", order_by="SessionBuyer.level, SessionBuyer.participant_id"
     )
@@ -90,6 +91,11 @@ class MarketSession(Base):
     def buyer_ids(self) -> list[str]:
         """Its buyers' ids, the most local level first."""
         return [buyer.participant_id for buyer in self.buyers]
+
+    @property
+    def trial_ids(self) -> list[str]:
+        """Whose orders and schedules count in a sandbox: its own, and those that it follows."""
+        return [self.id, *(self.follows.trial_ids if self.follows else ())]
 
     @property
     def is_joint(self) -> bool:

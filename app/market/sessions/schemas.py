@@ -1,18 +1,21 @@
 """Market sessions in the API."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 
 from app.core.schemas import Id, View, example
 from app.market.sessions.models import Mode, SessionState, Trading
 from app.register.products.schemas import TemplateView
 from flexclear.analysis.indicators import Indicators
+from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import WHOLE, FactorSeries, Level, Model, Moment, Name, Series, Zone
 from flexclear.model.grid_settings import GridSettings
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Forwarding, LongTerm, Method, SessionTerms
+
+_LeadMinutes = Annotated[int, Field(strict=True, ge=0, le=10_080), WHOLE]
 
 
 class SessionGrid(GridSettings):
@@ -52,7 +55,7 @@ class SessionSetup(Model):
     """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
     mode: Mode | None = None
     """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
-    closes_minutes_before: Annotated[int, Field(strict=True, ge=0, le=10_080), WHOLE] | None = None
+    closes_minutes_before: _LeadMinutes | None = None
     """Outside an auction, each period closes so long before it starts. Left out, 120.
 
     Between peers it is 15.
@@ -82,6 +85,43 @@ class NewSession(SessionSetup, SessionTerms):
 
     A sandbox then stays open until the operator closes it.
     """
+
+
+class FollowingSession(Model):
+    """Continuous trading for a published session's periods.
+
+    It takes over that one's rules, grid, settings, forecasts, product, impact factors and limits.
+    """
+
+    model_config = example(follows="ses_065a1c2b3d4e5f0a1b2c3d4e", trading="continuous")
+
+    follows: Id
+    trading: Literal["continuous"] = "continuous"
+    name: Name | None = None
+    """Left out, the earlier one's, with "intraday"."""
+    mode: Mode | None = None
+    closes_minutes_before: _LeadMinutes | None = None
+    gate_opens: Moment | None = None
+    """Left out, 15:00 on the day before."""
+    gate_closes: Moment | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_what_is_taken_over(cls, given: dict[str, object]) -> dict[str, object]:
+        taken = (name for name in NewSession.model_fields if name not in cls.model_fields)
+        message = "comes from the session that it follows; leave it out"
+        refuse(Fault(name, message) for name in taken if name in given)
+        return given
+
+
+def _kind_of(body: object) -> str:
+    return "<following>" if isinstance(body, dict) and "follows" in body else "<new>"
+
+
+AnyNewSession = Annotated[
+    Annotated[NewSession, Tag("<new>")] | Annotated[FollowingSession, Tag("<following>")],
+    Discriminator(_kind_of),
+]
 
 
 class SessionChange(Model):

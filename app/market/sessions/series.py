@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-_SERIES = {
+SERIES = {
     "quantity",
     "price",
     "min_quantity",
@@ -11,14 +11,16 @@ _SERIES = {
     "above",
     "headroom",
     "subscribed_mw",
+    *("max_up", "max_down", "max_reactive", "baseline_p_mw", "baseline_q_mvar"),
 }
+"""The fields that take one number for all periods, or one for each."""
 
 
 def remap_periods(terms: Any, sources: Sequence[int], field: str = "") -> Any:
     """Return an offer's or a request's JSON, with period n taking the values of `sources[n]`."""
     if isinstance(terms, dict) and field != "portfolio":
         return {name: remap_periods(value, sources, name) for name, value in terms.items()}
-    if isinstance(terms, list) and field in _SERIES:
+    if isinstance(terms, list) and field in SERIES:
         return [terms[period] for period in sources]
     if isinstance(terms, list):
         return [remap_periods(each, sources) for each in terms]

@@ -16,7 +16,7 @@ def set_gates(session: MarketSession, new: NewSession, now: datetime) -> None:
     """Give a new session its way of trading, its gates and its first state."""
     is_continuous, lead = new.trading == "continuous", new.closes_minutes_before
     session.trading = new.trading
-    session.mode = (new.mode or "automatic") if is_continuous else None
+    session.mode = (new.mode or "automatic") if is_continuous else new.mode
     session.closes_minutes_before = _CLOSES_MINUTES_BEFORE[new.trading] if lead is None else lead
     session.gate_closes = new.gate_closes or (None if session.sandbox else last_gate(session))
     usual = _afternoon_before(session) if is_continuous and not session.sandbox else now
@@ -34,8 +34,7 @@ def last_gate(session: MarketSession) -> datetime:
 
 def terms_faults(session: MarketSession, new: NewSession) -> Iterator[Fault]:
     """Yield the terms that do not go with a new session's way of trading."""
-    if new.mode and new.trading != "continuous":
-        yield Fault("mode", "is for continuous trading; set `trading`, or leave this out")
+    yield from oversight_faults(session)
     if new.trading == "auction":
         if new.closes_minutes_before is not None:
             advice = "an auction's periods all close at `gate_closes`; leave it out"
@@ -47,16 +46,17 @@ def terms_faults(session: MarketSession, new: NewSession) -> Iterator[Fault]:
             yield Fault("template", f"{kind} pays as bid; choose a product that does")
         else:
             yield Fault("pricing", f"{kind} pays each offer its own price; give pay_as_bid")
-    for name in ("long_term", "forward_to", "forwarding"):
+    for name in ("long_term", "forward_to", "forwarding", "firm_periods"):
         if getattr(new, name):
             yield Fault(name, f"is for auctions, and does not go with {kind}; leave it out")
-    if new.review:
-        yield review_fault()
 
 
-def review_fault() -> Fault:
-    """Return why only an auction takes `review`."""
-    return Fault("review", "is for auctions; to approve each match, set `mode` to manual")
+def oversight_faults(session: MarketSession) -> Iterator[Fault]:
+    """Yield a way of approving results that belongs to another way of trading."""
+    if session.mode and session.trading != "continuous":
+        yield Fault("mode", "is for continuous trading; leave it out")
+    if session.review and session.trading != "auction":
+        yield Fault("review", "is for auctions; to approve each match, set `mode` to manual")
 
 
 def _afternoon_before(session: MarketSession) -> datetime:

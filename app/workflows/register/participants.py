@@ -71,7 +71,7 @@ def link_tso(context: Context, dso_id: str, tso_id: str | None) -> ParticipantVi
 
 
 def _withdraw_from_sessions(context: Context, party: Participant) -> None:
-    """Cancel the unpublished sessions that it hosts, and withdraw its open offers and requests.
+    """Cancel the unpublished sessions that it hosts, and withdraw all that it has open.
 
     A contract's offer stays, and is not activated for as long as its holder is suspended.
     """
@@ -82,7 +82,12 @@ def _withdraw_from_sessions(context: Context, party: Participant) -> None:
     takes_part = access.bought_in_by([party.id]) | MarketSession.id.in_(
         offers.with_only_columns(Offer.session_id)
     )
-    sessions = select(MarketSession.id).where(unpublished, takes_part).order_by(MarketSession.id)
+    stays = Offer.terms_json["stay_open"].as_boolean()
+    has_remainders = (MarketSession.delivery_ends > context.now()) & MarketSession.id.in_(
+        offers.with_only_columns(Offer.session_id).where(stays)
+    )
+    sessions = select(MarketSession.id).where(unpublished & takes_part | has_remainders)
+    sessions = sessions.order_by(MarketSession.id)
     for session_id in context.db.scalars(sessions).all():
         session = access.locked(context, session_id)
         if session.dso_id == party.id and session.state != "published":
@@ -93,3 +98,8 @@ def _withdraw_from_sessions(context: Context, party: Participant) -> None:
                 *context.db.scalars(requests.filter_by(session_id=session.id)),
             ):
                 each.status, each.version = "withdrawn", each.version + 1
+        elif session.trading == "auction":
+            for offer in context.db.scalars(offers.filter_by(session_id=session.id).where(stays)):
+                if not offer.is_withdrawn:
+                    offer.close_remainder()
+                    offer.version += 1

@@ -8,11 +8,13 @@ from app.core.context import Context, require_version
 from app.core.database import Json
 from app.core.schemas import validated
 from app.market.contracts.entry import enter_all
+from app.market.matches.changes import request_match
 from app.market.requests.assessment import Reassessment
 from app.market.sessions import access
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.market.sessions.service import build, gate_faults
 from app.market.sessions.setup import resolved_settings, settings_faults
+from app.market.sessions.trading import oversight_faults
 from app.register.grids.analysis import ForecastUpload, PowerFlowInput
 from app.workflows.sessions.further_forecasts import with_further
 from app.workflows.sessions.views import view
@@ -27,6 +29,7 @@ def create(context: Context, new: NewSession) -> SessionView:
     context.db.add(session)
     context.db.flush()
     enter_all(context, session)
+    request_match(context, session)
     return view(context, access.get(context, session.id))
 
 
@@ -49,7 +52,9 @@ def amend(
     for name, value in change:
         if value is not None and name != "grid":
             setattr(session, name, value)
-    refuse(gate_faults(context, session))
+    refuse([*gate_faults(context, session), *oversight_faults(session)])
+    if change.mode:
+        request_match(context, session)
     if reassessment:
         reassessment.store(session)
     session.version += 1

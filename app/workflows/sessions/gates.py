@@ -4,6 +4,7 @@ from datetime import datetime
 
 from app.core.context import Context
 from app.market.contracts import entry as contracts
+from app.market.matches.changes import request_match
 from app.market.sessions import access
 from app.market.sessions.access import require_state
 from app.market.sessions.events import announce, everyone_in
@@ -16,6 +17,7 @@ def follow_clock(context: Context, session_id: str) -> None:
     session, now = access.locked(context, session_id), context.now()
     if session.state == "scheduled" and session.gate_opens <= now:
         session.state = "open"
+        request_match(context, session)
     if session.state == "open" and session.gate_closes and session.gate_closes <= now:
         _close(context, session, session.gate_closes)
 
@@ -28,11 +30,25 @@ def close_early(context: Context, session_id: str) -> MarketSession:
     if session.closed_at is None:
         require_state(session, "scheduled", "open", to_be="closed")
         _close(context, session, context.now())
-        start_after_commit(context, session)
+        if session.trading == "auction":
+            start_after_commit(context, session)
     return session
 
 
+def end_trading(context: Context, session: MarketSession, at: datetime) -> None:
+    """End a locked session that is no auction. Its trades are its result."""
+    if session.trading == "continuous":
+        contracts.note_outages(context, session)
+    session.state, session.closed_at, session.published_at = "published", at, context.now()
+    told = everyone_in(context, session)
+    announce(context, session, told, "gate.closed", "trading has ended.")
+    announce(context, session, told, "result.published", "the result is published.")
+
+
 def _close(context: Context, session: MarketSession, at: datetime) -> None:
+    if session.trading != "auction":
+        end_trading(context, session, at)
+        return
     contracts.enter_all(context, session)  # One may have been awarded as the session was created.
     contracts.note_outages(context, session)
     session.state, session.closed_at = "closed", at

@@ -28,14 +28,28 @@ from app.core.schemas import Page
 from app.market.results.schemas import Revision
 from app.market.sessions import access
 from app.market.sessions.models import SessionState
-from app.market.sessions.schemas import Cancellation, NewSession, SessionChange, SessionView
+from app.market.sessions.schemas import (
+    AnyNewSession,
+    Cancellation,
+    FollowingSession,
+    SessionChange,
+    SessionView,
+)
 from app.register.participants.auth import (
     AnyCall,
     BuyerOrOperatorCall,
     BuyerOrOperatorCreation,
     OperatorCall,
 )
-from app.workflows.sessions import editing, further_forecasts, gates, lifecycle, review, views
+from app.workflows.sessions import (
+    editing,
+    further_forecasts,
+    gates,
+    intraday,
+    lifecycle,
+    review,
+    views,
+)
 from app.workflows.sessions.further_forecasts import FurtherForecastList
 from flexclear.model.fields import Name
 
@@ -50,8 +64,10 @@ _SeenRun = Annotated[
 
 
 @router.post("", response_model=SessionView, status_code=201)
-def create_session(call: BuyerOrOperatorCreation, new: NewSession) -> Response:
+def create_session(call: BuyerOrOperatorCreation, new: AnyNewSession) -> Response:
     """A DSO or TSO creates a session of its own. The operator creates a joint one."""
+    if isinstance(new, FollowingSession):
+        return call.create(lambda c: intraday.follow(c, new))
     return call.create(lambda c: editing.create(c, new))
 
 
@@ -151,7 +167,7 @@ def remove_further_forecast(
 
 @router.post("/{session_id}/close", response_model=SessionView, responses=_STEP)
 def close_gate(call: OperatorCall, session_id: PathId) -> Response:
-    """The operator closes the gate early. The clearing follows by itself."""
+    """The operator closes the gate early. An auction is then cleared, and other trading ends."""
     return call.change(lambda c: views.view(c, gates.close_early(c, session_id)))
 
 
@@ -177,5 +193,5 @@ def retry_clearing(call: BuyerOrOperatorCall, session_id: PathId) -> Response:
 
 @router.post("/{session_id}/cancel", response_model=SessionView, responses=_STEP)
 def cancel_session(call: BuyerOrOperatorCall, session_id: PathId, why: Cancellation) -> Response:
-    """End a session with no awards, at any time before publication."""
+    """End a session at any time before publication. Trades that it has made stand."""
     return call.change(lambda c: views.view(c, lifecycle.cancel(c, session_id, why.reason)))

@@ -42,6 +42,8 @@ def blank(
         ]
         if table == "forecast" and session.grid_version and session.is_open_to(context.actor):
             return write_table(kind, *forecast_template(session.grid_version, edges[:-1], kind))
+        if session.trading != "auction":  # A row for a closed period would be refused.
+            edges = edges[min(session.closed_periods(context.now()), terms.periods - 1) :]
         own = assets.visible(context).where(
             Asset.dso_id.in_(session.buyer_ids), Asset.status == "approved"
         )

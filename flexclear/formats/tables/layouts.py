@@ -62,7 +62,7 @@ OFFERS = Layout(
         **dict.fromkeys(("direction", "product"), _WORD),
         **dict.fromkeys(("quantity", "min_quantity"), _QUANTITIES),
         "price": replace(_PRICE, gaps="first"),
-        **dict.fromkeys(("indivisible", *scalars_of("flag"), "carry"), FLAG),
+        **dict.fromkeys(("indivisible", *scalars_of("flag"), "carry", "stay_open"), FLAG),
         **dict.fromkeys((*scalars_of("power"), "rebound.max_quantity"), _POWER),
         **dict.fromkeys(scalars_of("energy"), _ENERGY),
         "availability_price": _PRICE,

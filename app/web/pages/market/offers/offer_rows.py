@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from app.core.context import Context
 from app.core.schemas import EVERYTHING
-from app.market.offers import service
+from app.market.offers import views
 from app.market.offers.schemas import OfferView
 from app.market.results.schemas import AwardView
 from app.market.results.tables import Bidder, bidders
@@ -46,7 +46,7 @@ def offer_rows(
             "payment": paid[offer.id],
             "remark": remarks.get(offer.id),
         }
-        for offer in service.list_of(context, session.view.id, EVERYTHING).items
+        for offer in views.list_of(context, session.view.id, EVERYTHING).items
         if offer.id in who
     ]
 
@@ -59,7 +59,7 @@ def _row(offer: OfferView, bidder: Bidder, session: SessionHeading) -> Row:
     return {
         "id": offer.id,
         "asset_id": offer.asset,
-        "receipt": offer.receipt,
+        "receipt": (offer.at_gate or offer).receipt,
         "contract": offer.contract,
         "standing_by": offer.availability_price,
         "provider": bidder.provider,

@@ -9,8 +9,8 @@ from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.market.audit.service import list_receipts
-from app.market.offers import service
-from app.market.offers.schemas import NewOffer, OfferChange, OfferView
+from app.market.offers import availability, service, views
+from app.market.offers.schemas import NewOffer, OfferChange
 from app.market.orders import service as orders
 from app.market.orders.schemas import AssetOrder
 from app.market.requests.needs import list_needs
@@ -118,7 +118,7 @@ def show_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response
     """Show the form that amends an offer."""
     page.actor.require("fsp")
     with page.reading() as context:
-        offer = OfferView.of(service.get(context, offer_id))
+        offer = views.view(context, views.get(context, offer_id))
         session = SessionHeading.of(context, offer.session)
         shares = offer.portfolio or {offer.asset or "": 1}
         members = [assets.view(context, assets.get(context, asset)) for asset in shares]
@@ -156,7 +156,7 @@ def withdraw_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Resp
 def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
     """Show the form for an asset's free capacity and its energy storage."""
     with page.reading() as context:
-        fields = availability_as_fields(service.get_availability(context, session_id, asset_id))
+        fields = availability_as_fields(availability.get(context, session_id, asset_id))
         asset = assets.view(context, assets.get(context, asset_id))
         session = SessionHeading.of(context, session_id)
     return page.render(
@@ -173,7 +173,7 @@ def declare_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -
     """Store an asset's availability for the session."""
     again = partial(show_availability, session_id=session_id, asset_id=asset_id)
     with page.writing(or_show=again) as context:
-        service.declare_availability(context, session_id, asset_id, read_availability(page.form))
+        availability.declare(context, session_id, asset_id, read_availability(page.form))
         return page.done(f"/sessions/{session_id}", "The asset's availability is stored.")
 
 
