@@ -217,6 +217,24 @@ class DraftSelection(TypedDict, total=False):
     """Left out, all."""
 
 
+class FollowingSession(TypedDict, total=False):
+    """Continuous trading for a published session's periods.
+
+    It takes over that one's rules, grid, settings, forecasts, product, impact factors and
+    limits.
+    """
+
+    follows: Required[str]
+    trading: str
+    name: str | None
+    """Left out, the earlier one's, with "intraday"."""
+    mode: Literal["automatic", "manual"] | None
+    closes_minutes_before: int | None
+    gate_opens: datetime | str | None
+    """Left out, 15:00 on the day before."""
+    gate_closes: datetime | str | None
+
+
 class ForecastError(TypedDict, total=False):
     """Standard deviations, as shares of the forecast: 0.05 is 5%."""
 

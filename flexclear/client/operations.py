@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack, overload
 
 from flexclear.client import inputs, replies
 from flexclear.client.connection import Connection, File
@@ -33,7 +33,9 @@ class Operations:
         )
 
     def list_offers(self, session_id: str) -> Iterator[replies.OfferView]:
-        """A provider's own offers. After the gate closes, a buyer sees those on its own grid."""
+        """A provider's own offers. A buyer sees those on its own grid, in an auction after the
+        gate.
+        """
         return self._connection.pages(replies.OfferView, "GET", "/sessions/{}/offers", session_id)
 
     def submit_offers(
@@ -54,13 +56,13 @@ class Operations:
         )
 
     def get_offer(self, offer_id: str) -> replies.OfferView:
-        """For its provider, and once the gate has closed for the DSO and the operator."""
+        """For its provider. The DSO and the operator see an auction's once its gate has closed."""
         return self._connection.one(replies.OfferView, "GET", "/offers/{}", offer_id)
 
     def amend_offer(
         self, offer_id: str, *, version: int | None = None, **fields: Unpack[inputs.OfferChange]
     ) -> replies.OfferView:
-        """A provider changes an offer, until the gate closes."""
+        """A provider changes an offer before its gate, or the unsold part of one that rests."""
         return self._connection.one(
             replies.OfferView,
             "PATCH",
@@ -71,7 +73,7 @@ class Operations:
         )
 
     def withdraw_offer(self, offer_id: str, *, version: int | None = None) -> replies.OfferView:
-        """A provider takes an offer back, until the gate closes."""
+        """A provider takes an offer back before its gate, or the unsold part of one that rests."""
         return self._connection.one(
             replies.OfferView, "DELETE", "/offers/{}", offer_id, version=version or "*"
         )
@@ -525,8 +527,16 @@ class Operations:
             replies.TemplateView, "DELETE", "/templates/{}", template_id, version=version or "*"
         )
 
+    @overload
     def create_session(
         self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewSession]
+    ) -> replies.SessionView: ...
+    @overload
+    def create_session(
+        self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.FollowingSession]
+    ) -> replies.SessionView: ...
+    def create_session(
+        self, *, idempotency_key: str | None = None, **fields: Any
     ) -> replies.SessionView:
         """A DSO or TSO creates a session of its own. The operator creates a joint one."""
         return self._connection.one(
@@ -655,7 +665,9 @@ class Operations:
         )
 
     def close_gate(self, session_id: str) -> replies.SessionView:
-        """The operator closes the gate early. The clearing follows by itself."""
+        """The operator closes the gate early. An auction is then cleared, and other trading
+        ends.
+        """
         return self._connection.one(replies.SessionView, "POST", "/sessions/{}/close", session_id)
 
     def publish_result(self, session_id: str, *, run: int | None = None) -> replies.SessionView:
@@ -684,7 +696,7 @@ class Operations:
     def cancel_session(
         self, session_id: str, **fields: Unpack[inputs.Cancellation]
     ) -> replies.SessionView:
-        """End a session with no awards, at any time before publication."""
+        """End a session at any time before publication. Trades that it has made stand."""
         return self._connection.one(
             replies.SessionView, "POST", "/sessions/{}/cancel", session_id, fields=fields
         )
@@ -1597,6 +1609,28 @@ class Operations:
         return self._connection.one(
             replies.ScheduleView, "GET", "/sessions/{}/schedule", session_id
         )
+
+    def get_book(
+        self,
+        session_id: str,
+        *,
+        request: str | None = None,
+        period: int | None = None,
+        cursor: str | None = None,
+        limit: int = 100,
+    ) -> replies.Book:
+        """The resting offers by price ÷ effect. Left out, for the first need in an open period."""
+        return self._connection.one(
+            replies.Book,
+            "GET",
+            "/sessions/{}/book",
+            session_id,
+            query={"request": request, "period": period, "cursor": cursor, "limit": limit},
+        )
+
+    def list_trades(self, *, session: str | None = None) -> Iterator[replies.Trade]:
+        """A provider's own trades, or those that a buyer pays for or has on its grid."""
+        return self._connection.pages(replies.Trade, "GET", "/trades", query={"session": session})
 
     def list_pools(self, *, session: str | None = None) -> Iterator[replies.PoolView]:
         """Leftovers that are safe for the grid: those forwarded to a TSO, or by a DSO."""

@@ -241,6 +241,42 @@ class BindingLimit(Reply):
     """The further forecast in which it binds."""
 
 
+class Book(Reply):
+    """The offers that rest for one need and period, the best first."""
+
+    items: list[BookEntry]
+    next_cursor: str | None
+    """The next page's `cursor`. Null on the last."""
+    request: str | None
+    period: int | None
+    total: int
+
+
+class BookEntry(Reply):
+    """A resting offer in one period."""
+
+    rank: int
+    """Its place in the book, from 1."""
+    offer: str
+    session: str
+    """In which it was made. For a remainder that is its auction."""
+    provider: str
+    asset: str
+    """For a portfolio, the one with the largest share."""
+    contract: str | None
+    product: str
+    direction: str
+    sold: float
+    unsold: float
+    price: float
+    effect: float | None
+    """MW of relief per MW or Mvar. Null if there is no need to rank by."""
+    price_per_effect: float | None
+    """What one MWh of relief costs. Null if it gives none."""
+    conditions: list[str]
+    notice_minutes: int
+
+
 class BuyerDetails(Reply):
     """What only its buyers and the operator see of a session."""
 
@@ -1274,7 +1310,14 @@ class OfferView(Reply):
     product: str
     direction: str
     quantity: float | list[float]
+    """It includes what is sold."""
+    sold: float | list[float]
+    """The most that is taken at one time in each period, by any session."""
+    unsold: float | list[float]
+    """The rest of the quantity, or 0 once it is withdrawn."""
     price: float | list[float]
+    at_gate: TermsAtGate | None = None
+    """For its provider, once its remainder has been amended or withdrawn."""
     availability_price: float
     notice_minutes: int
     contract: str | None
@@ -2195,6 +2238,16 @@ class TemplateView(Reply):
     version: int
 
 
+class TermsAtGate(Reply):
+    """What an offer's auction had of it."""
+
+    quantity: float | list[float]
+    price: float | list[float]
+    min_quantity: float | list[float]
+    notice_minutes: int
+    receipt: str
+
+
 class TestView(Reply):
     """A test activation. It is `pending` while meter data is missing."""
 
@@ -2238,6 +2291,44 @@ class Totals(Reply):
     """What a long-term auction's contracts are expected to cost, over all of their days."""
     step_cost: float
     """What the steps of the DSO's own taps and shunts cost it. It is paid to no one."""
+
+
+class Trade(Reply):
+    """What one match took of one offer. It is firm, and it is an order at once."""
+
+    id: str
+    """That of its order."""
+    session: str
+    run: int
+    traded_at: datetime
+    offer: str
+    provider: str
+    asset: str
+    """For a portfolio, the one with the largest share."""
+    product: str
+    direction: str
+    volume: float
+    """MWh or Mvarh."""
+    payment: float
+    """As traded. The statement goes by what is delivered."""
+    currency: str
+    state: str
+    """Of its order."""
+    sandbox: bool
+    periods: list[TradedPeriod]
+
+
+class TradedPeriod(Reply):
+    """What a trade took in one period."""
+
+    period: int
+    starts: datetime
+    ends: datetime
+    quantity: float
+    price: float | None
+    """The offer's own. One of several buyers sees it only for assets on its grid."""
+    payment: float
+    """One of several buyers sees its own share."""
 
 
 class Uncertainty(Reply):
