@@ -43,9 +43,17 @@ def _unplayable(case: Case) -> Iterator[Fault]:
             yield Fault(f"grid.{name}", message)
     if case.grid and case.grid.load_scale != 1:
         yield Fault("grid.load_scale", "a session takes its forecast as it is; use flexclear clear")
+    message = "a sandbox has no clock and no earlier sale; use flexclear clear"
+    yield from (Fault(n, message) for n in ("closed_periods", "ordered_at") if getattr(case, n))
+    for row, request in enumerate(case.requests):
+        if any(per_period(request.relieved, 1)):
+            yield Fault(f"requests[{row}].relieved", message)
     for row, offer in enumerate(case.offers):
-        if offer.excluded or any(per_period(offer.pinned_quantity, 1)):
+        is_limited = offer.excluded or offer.allowed_quantity is not None
+        if is_limited or any(per_period(offer.pinned_quantity, 1)):
             yield Fault(f"offers[{row}]", "is excluded or pinned by a review; use flexclear clear")
+        if offer.arrival is not None or any(per_period(offer.sold, 1)):
+            yield Fault(f"offers[{row}]", f"has `sold` or `arrival`, but {message}")
 
 
 def _renamed(value: Any, names: Mapping[str, str], field: str = "") -> Any:

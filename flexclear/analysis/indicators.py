@@ -3,8 +3,9 @@
 from typing import Literal
 
 from flexclear.analysis.digest import controllers_hunt, elements_set, highest_risk
+from flexclear.model.arrays import by_period
 from flexclear.model.case import Case
-from flexclear.model.fields import Model, Product, per_period
+from flexclear.model.fields import Model, Product
 from flexclear.model.result import Result
 from flexclear.model.validation import ContingencyReport, ForecastReport, Validation
 from flexclear.model.verdict import Basis, basis_of
@@ -98,8 +99,7 @@ def _of_grid(validation: Validation, cost: float) -> dict[str, object]:
 
 
 def _offered(case: Case, product: Product) -> float:
-    session = case.session
-    sizes = (
-        sum(per_period(o.quantity, session.periods)) for o in case.offers if o.product == product
-    )
-    return round(sum(sizes) * session.hours, 6)
+    session, own = case.session, [each for each in case.offers if each.product == product]
+    whole = by_period([each.quantity for each in own], session.periods)
+    left = (whole - by_period([each.sold for each in own], session.periods)).clip(0)
+    return round(float(left[:, case.closed_periods :].sum()) * session.hours, 6)

@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from flexclear.clearing.problem.coupling import CoupledPeriods, find_coupled_per
 from flexclear.clearing.problem.needs import Needs
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.stages import plan_stages
+from flexclear.clearing.program.budget import spending_of
 from flexclear.clearing.program.export import export_program
 from flexclear.clearing.program.lp import Solver
 from flexclear.clearing.program.market_model import MarketModel
@@ -29,6 +31,7 @@ from flexclear.formats.case_grid import open_grid
 from flexclear.model.arrays import by_period
 from flexclear.model.case import Case
 from flexclear.model.errors import refuse
+from flexclear.model.money import exact, whole_cents
 
 MILP_SECONDS = 300
 """The time limit of a book with conditions, unless the session has one. A MILP has no other end."""
@@ -71,6 +74,7 @@ class Market:
                 f for row, element in rows for f in unwatched(f"requests[{row}].element", element)
             )
         self._case = case
+        self.budget = None if session.budget is None else whole_cents(exact(session.budget))
         self._plan()
         has_integers = book.has_integers or len(self.controls)
         seconds = session.time_limit_seconds or (MILP_SECONDS if has_integers else None)
@@ -91,20 +95,22 @@ class Market:
         self.stages = plan_stages(session.scheme, book, self.needs, self.controls, grid)
 
     def solve_base_cases(self) -> list[Period]:
-        """Solve the power flow of every period before any activation, and find its needs."""
+        """Solve the power flow of every open period before any activation, and find its needs."""
         periods = []
-        for number in range(self.session.periods):
+        for number in range(self.book.closed_periods, self.session.periods):
             periods.append(Period(number, self.book, self.needs, self.controls, self.grid))
             self.report("finding needs", number + 1, self.session.periods)
         return periods
 
-    def begin_search(self, group: CoupledPeriods, strategy: MilpStrategy) -> _Method:
+    def begin_search(
+        self, group: CoupledPeriods, strategy: MilpStrategy, budget: Decimal | None = None
+    ) -> _Method:
         """Set up the session's method for some coupled periods."""
         price = self.session.counter_trade_price
         prices = None if price is None else by_period([price], self.session.periods)[0]
 
         def model(own: CoupledPeriods) -> MarketModel:
-            return MarketModel(own, self.book, prices, strategy, self._observer)
+            return MarketModel(own, self.book, prices, strategy, self._observer, budget)
 
         if self.session.method == "classical":
             return ClassicalMethod(model(group))
@@ -120,8 +126,10 @@ class Procurement:
     the periods are also cleared one by one without the linked offers, and the cheaper way wins.
     """
 
-    def __init__(self, market: Market, periods: Sequence[Period]) -> None:
-        self._market, self.periods = market, periods
+    def __init__(
+        self, market: Market, periods: Sequence[Period], budget: Decimal | None = None
+    ) -> None:
+        self._market, self.periods, self.budget = market, periods, budget
         self.purchases: list[list[Purchase]] = [[] for _ in periods]
         """For each period, what each stage bought in it."""
         self._stages = iter(market.stages)
@@ -134,6 +142,12 @@ class Procurement:
     def is_done(self) -> bool:
         """Whether all stages have ended."""
         return not self._searches
+
+    @property
+    def spent(self) -> Decimal:
+        """What its purchases take of a budget."""
+        group = CoupledPeriods(self.periods, self._market.stages[-1])
+        return spending_of(group, group.joined([own[-1].dispatch for own in self.purchases])).paid
 
     def advance(self) -> None:
         """Run one round of the present stage's search."""
@@ -160,7 +174,9 @@ class Procurement:
             strategy = market.strategy
             if len(start) > 1:
                 strategy = replace(strategy, deadline=strategy.deadline.part(_JOINT_SHARE))
-            self._searches = [market.begin_search(CoupledPeriods(staged, stage), strategy)]
+            self._searches = [
+                market.begin_search(CoupledPeriods(staged, stage), strategy, self.budget)
+            ]
 
     def _move_on(self) -> None:
         market = self._market
@@ -170,7 +186,8 @@ class Procurement:
                 return
             (model, outcome), *singles = ended
             periods, stage = model.group.periods, model.group.stage
-            if outcome.status != "optimal" and len(periods) > 1 and not singles:
+            may_split = len(periods) > 1 and not singles and not model.budget
+            if outcome.status != "optimal" and may_split:
                 alone = (CoupledPeriods([period], stage, fixes_linked=True) for period in periods)
                 self._searches += [market.begin_search(each, market.strategy) for each in alone]
                 continue
@@ -186,12 +203,25 @@ class Procurement:
 
 def search_and_price(market: Market, periods: Sequence[Period]) -> list[Procurement]:
     """Find and price the cheapest dispatch of every period."""
-    groups = (
-        [periods[n] for n in numbers]
-        for numbers in find_coupled_periods(market.book, market.controls)
-    )
+    numbered = {period.number: period for period in periods}
+    groups = [
+        [numbered[n] for n in own] for own in find_coupled_periods(market.book, market.controls)
+    ]
+    return _procure(market, groups, market.budget, market.report)
+
+
+def _procure(
+    market: Market,
+    groups: Sequence[Sequence[Period]],
+    budget: Decimal | None,
+    report: Progress | None,
+) -> list[Procurement]:
+    """Search each group alone. Only if that costs too much does a budget couple them all."""
     procurements = [Procurement(market, group) for group in groups]
-    _run_rounds(procurements, market.strategy.deadline, market.report)
+    _run_rounds(procurements, market.strategy.deadline, report)
+    if budget is not None and sum(each.spent for each in procurements) > budget:
+        procurements = [Procurement(market, [p for group in groups for p in group], budget)]
+        _run_rounds(procurements, market.strategy.deadline, report)
     return procurements
 
 
@@ -199,13 +229,15 @@ def validate(
     market: Market, procurements: list[Procurement]
 ) -> Iterator[tuple[Period, list[Purchase], Checked]]:
     """Yield each period in rising order, with its purchases and what pandapower makes of them."""
-    for procurement in procurements:
+    for place in range(len(procurements)):
+        procurement = procurements[place]
         checked = procurement.validate()
         for _ in range(_MAX_CORRECTIONS):
             if (periods := _corrected(market, procurement.periods, checked)) is None:
                 break
-            procurement = Procurement(market, periods)
-            _run_rounds([procurement], market.strategy.deadline, None)
+            others = (each.spent for n, each in enumerate(procurements) if n != place)
+            left = None if market.budget is None else market.budget - sum(others)
+            procurement = procurements[place] = _procure(market, [periods], left, None)[0]
             checked = procurement.validate()
         yield from zip(procurement.periods, procurement.purchases, checked, strict=True)
 

@@ -62,7 +62,7 @@ class ResultBuilder:
         self._reasons = ReasonTable(book)
         self._schedule = np.zeros(book.quantity.shape)
         self._steps = np.zeros(market.controls.given.shape)
-        self._activations: list[Activation] = []
+        self._bought: list[tuple[Period, Sequence[Purchase]]] = []
         self._rebounds: list[ScheduledRebound] = []
         self._shortfalls: list[Shortfall] = []
         self._prices: list[ClearingPrice] = []
@@ -88,7 +88,7 @@ class ResultBuilder:
         check_period(offers, final.quantities)
         self._schedule[offers.row, number] = final.quantities
         self._steps[number] = final.steps
-        self._pay(period, purchases)
+        self._bought.append((period, purchases))
         if self._session.counter_trade_price is not None:
             self._trade_back(period, purchases)
         for need, megawatts in period.shortfalls(real).items():
@@ -111,11 +111,12 @@ class ResultBuilder:
         """Return the result of the session."""
         validation = self._validation.report() if self._validation else None
         check_session(self._book, self._schedule)
+        activations = self._pay()
         unvalidated = bool(validation and validation.unvalidated_periods)
         grid = self._market.grid
         result = Result(
             status="partial" if self._shortfalls or unvalidated else "complete",
-            activations=tuple(sorted(self._activations, key=lambda a: (a.period, a.offer))),
+            activations=tuple(sorted(activations, key=lambda a: (a.period, a.offer))),
             shortfalls=tuple(self._shortfalls),
             missing_flexibility=missing,
             measures=self._measures(),
@@ -130,6 +131,8 @@ class ResultBuilder:
             pools=tuple(self.pools),
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
+            closed_periods=self._book.closed_periods,
+            budget_reached=any(stats.budget_reached for _, stats in self._stats),
             validation=validation,
             grid_warnings=tuple(self._warnings()),
             diagnostics=self._diagnostics(),
@@ -191,18 +194,30 @@ class ResultBuilder:
             binding_limits=tuple(self._binding),
         )
 
-    def _pay(self, period: Period, purchases: Sequence[Purchase]) -> None:
-        book, offers, number = self._book, period.offers, period.number
-        quantities = purchases[-1].dispatch.quantities
-        for position in np.flatnonzero(quantities).tolist():
-            row = offers.row[position]
-            if book.rebound[row]:
-                offer, size = book.offers[book.source[row]].id, float(quantities[position])
-                self._rebounds.append(ScheduledRebound(offer=offer, period=number, quantity=size))
-            else:
-                starts = not (number and self._schedule[row, number - 1])
-                activation = self._payments.pay(offers, position, purchases, starts_run=starts)
-                self._activations.append(activation)
+    def _pay(self) -> list[Activation]:
+        """Pay at the end, since whether a run is new may show only in a later period."""
+        book, activations, fees = self._book, [], np.zeros(self._schedule.shape)
+        fees[self._schedule > 0] = book.start_up_fees(*np.nonzero(self._schedule > 0))
+        for period, purchases in self._bought:
+            offers, number, quantities = (
+                period.offers,
+                period.number,
+                purchases[-1].dispatch.quantities,
+            )
+            for position in np.flatnonzero(quantities).tolist():
+                row = offers.row[position]
+                if book.rebound[row]:
+                    offer, size = book.offers[book.source[row]].id, float(quantities[position])
+                    self._rebounds.append(
+                        ScheduledRebound(offer=offer, period=number, quantity=size)
+                    )
+                else:
+                    fee = float(fees[row, number])
+                    activations.append(self._payments.pay(offers, position, purchases, fee))
+        budget = self._market.budget if self._session.pricing == "pay_as_bid" else None
+        if budget is not None and self._payments.total > budget:
+            raise RuntimeError("the solver's awards cost more than the budget")
+        return activations
 
     def _trade_back(self, period: Period, purchases: Sequence[Purchase]) -> None:
         """Counter-trade a period's net power. Buyers pay by what each added to it."""

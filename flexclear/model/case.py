@@ -1,7 +1,8 @@
 """A case: everything that one clearing depends on."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, StrictBool, model_validator
@@ -29,6 +30,7 @@ from flexclear.model.measures import Measure
 from flexclear.model.names.references import BusIndex
 from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
 from flexclear.model.request_terms import RequestTerms
+from flexclear.model.result import Activation
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import SessionTerms
 from flexclear.model.uncertainty import DeliveryShare
@@ -134,6 +136,8 @@ class Offer(OfferTerms):
     """True keeps it in the case but rejects it."""
     pinned_quantity: QuantitySeries = 0.0
     """At least this much is taken whatever its price, as far as the grid allows."""
+    allowed_quantity: QuantitySeries | None = None
+    """At most this much is taken. Its conditions still hold, so too little means none."""
     sold: QuantitySeries = 0.0
     """The part of its quantity that earlier clearings took. Only the rest is on sale."""
     arrival: Index | None = None
@@ -142,7 +146,8 @@ class Offer(OfferTerms):
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
         yield from super().period_faults(periods)
-        yield from length_faults(periods, pinned_quantity=self.pinned_quantity, sold=self.sold)
+        names = "pinned_quantity", "allowed_quantity", "sold"
+        yield from length_faults(periods, **{name: getattr(self, name) for name in names})
 
 
 class Case(Model):
@@ -178,10 +183,25 @@ class Case(Model):
             raise InputError.at(name, "the case lacks this file; attach it with Case.with_files")
         return self._files[name]
 
+    def notice_of(self, offer: OfferTerms) -> int:
+        """Return the minutes of notice that an offer is due."""
+        return max(offer.notice_minutes, self.notice_minutes)
+
+    def first_in_time(self, offer: OfferTerms) -> int:
+        """Return the first period of an offer that can be ordered with its notice."""
+        at = self.ordered_at
+        return self.session.first_after(at, self.notice_of(offer)) if at else 0
+
+    def short_of_notice(self, activations: Iterable[Activation], now: datetime) -> list[Activation]:
+        """Return the activations that would get too little notice, if they were ordered now."""
+        due = {offer.id: self.notice_of(offer) for offer in self.offers}
+        first = {minutes: self.session.first_after(now, minutes) for minutes in set(due.values())}
+        return [each for each in activations if each.period < first[due[each.offer]]]
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         refuse([*self._row_faults(), *self._asset_faults(), *self._request_faults()])
-        refuse(self._family_faults())
+        refuse([*self._family_faults(), *self._long_term_faults()])
         return self
 
     def _row_faults(self) -> Iterator[Fault]:
@@ -208,6 +228,17 @@ class Case(Model):
         if self.grid:
             yield from (fault.within("grid") for fault in self.grid.period_faults(periods))
             yield from (f.within("grid") for f in self.grid.method_faults(self.session.method))
+
+    def _long_term_faults(self) -> Iterator[Fault]:
+        if self.session.long_term:
+            stated = {
+                "closed_periods": self.closed_periods > 0,
+                "ordered_at": bool(self.ordered_at),
+            }
+            for row, offer in enumerate(self.offers):
+                stated[f"offers[{row}].sold"] = any(per_period(offer.sold, 1))
+            message = "does not go with long_term; leave it out"
+            yield from (Fault(name, message) for name, is_stated in stated.items() if is_stated)
 
     def _asset_faults(self) -> Iterator[Fault]:
         known = {asset.id for asset in self.assets}

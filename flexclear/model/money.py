@@ -1,7 +1,7 @@
 """Amounts of money, exact to the cent."""
 
 from collections.abc import Mapping
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
 from fractions import Fraction
 
 _CENT = Decimal("0.01")
@@ -15,6 +15,11 @@ def exact(value: float) -> Decimal:
 def to_cents(amount: Decimal) -> Decimal:
     """Round to the cent, with halves away from zero."""
     return amount.quantize(_CENT, ROUND_HALF_UP) + 0  # Adding 0 turns -0.00 into 0.00.
+
+
+def whole_cents(amount: Decimal) -> Decimal:
+    """Drop what is less than a cent."""
+    return amount.quantize(_CENT, ROUND_DOWN)
 
 
 def apportion(amount: Decimal, weights: Mapping[str, float]) -> dict[str, Decimal]:

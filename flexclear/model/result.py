@@ -24,6 +24,8 @@ ReasonCode = Literal[
     "capped",
     "unavailable",
     "not_cleared",
+    "short_notice",
+    "over_budget",
 ]
 
 
@@ -239,6 +241,10 @@ class Result(Model):
     buyer_costs: dict[str, float] = Field(default_factory=dict)
     """Each buyer's part of the payments and counter-trades, where there are several."""
     totals: Totals
+    closed_periods: int = 0
+    """So many of the first periods were closed. The result says nothing of them."""
+    budget_reached: bool = False
+    """Whether more would have been paid without the session's budget."""
     without_confidence: Counterfactual | None = None
     """Cleared for the forecast alone. The difference is what the confidence cost."""
     without_measures: Counterfactual | None = None

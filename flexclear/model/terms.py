@@ -50,6 +50,16 @@ class Timeline(Model):
         """Return when a period begins, in UTC."""
         return self.start.astimezone(UTC) + timedelta(minutes=self.period_minutes * period)
 
+    def first_after(self, moment: datetime, notice_minutes: int) -> int:
+        """Return the first period that an order at a time can be for, or `periods` if none.
+
+        With no notice to keep, a period that has begun can still be ordered.
+        """
+        if not notice_minutes:
+            return 0
+        lead = moment.astimezone(UTC) + timedelta(minutes=notice_minutes) - self.start_of(0)
+        return min(max(-(-lead // timedelta(minutes=self.period_minutes)), 0), self.periods)
+
 
 class Forwarding(Model):
     """The terms of a TSO's own market, to which leftovers go on. The defaults are mFRR's."""
@@ -96,6 +106,13 @@ class MarketRules(Model):
     budget: Annotated[float, Field(strict=True, ge=0, le=1e12)] | None = None
     """The most that one clearing pays to providers. It needs `pay_as_bid`."""
 
+    @model_validator(mode="after")
+    def _check_budget(self) -> Self:
+        if self.budget is not None and self.pricing != "pay_as_bid":
+            message = f"does not go with the pricing {self.pricing}; choose pay_as_bid"
+            refuse([Fault("budget", f"{message}, or leave it out")])
+        return self
+
 
 class SessionTerms(MarketRules, Timeline):
     """One market session: its periods, and its rules."""
@@ -118,7 +135,14 @@ class SessionTerms(MarketRules, Timeline):
     @model_validator(mode="after")
     def _check_long_term(self) -> Self:
         if self.long_term:
-            others = ("pricing", "scheme", "counter_trade_price", "forwarding", "firm_periods")
+            others = (
+                "pricing",
+                "scheme",
+                "counter_trade_price",
+                "forwarding",
+                "firm_periods",
+                "budget",
+            )
             usual = SessionTerms.model_fields
             changed = [name for name in others if getattr(self, name) != usual[name].default]
             faults = [Fault(name, "does not go with long_term; leave it out") for name in changed]

@@ -2,10 +2,13 @@
 
 It reads the case as plain JSON and imports nothing of the project. Run rules and the ties between
 offers are checked on each pattern. SciPy then finds the quantities that are left open.
+
+A pattern includes what an offer has sold. Costs, relief and assets count only what is added.
 """
 
 from collections import Counter, defaultdict
 from itertools import groupby, pairwise, product
+from math import ceil
 
 import numpy as np
 from scipy.optimize import milp
@@ -18,21 +21,35 @@ def least_cost(case):
     """Return the least sum of bids, start-ups and shortfalls. Every series must be a list."""
     offers, best = case["offers"], np.inf
     parents = {each.get("parent") for each in offers}
-    options = [list(_patterns(each, is_parent=each["id"] in parents)) for each in offers]
+    options = [list(_patterns(each, _first(case, each), each["id"] in parents)) for each in offers]
     hours = case["session"]["period_minutes"] / 60
     for choice in product(*options):
         start_ups = sum(
-            o.get("start_up_price", 0) * len(_runs(c)) for o, c in zip(offers, choice, strict=True)
+            offer.get("start_up_price", 0)
+            for offer, pattern in zip(offers, choice, strict=True)
+            for run in _runs(pattern)
+            if not any(_sold(offer)[t] for t in run)
         )
         floor = sum(
-            span[0] * price * hours
+            (span[0] - sold) * price * hours
             for offer, pattern in zip(offers, choice, strict=True)
-            for span, price in zip(pattern, offer["price"], strict=True)
+            for span, price, sold in zip(pattern, offer["price"], _sold(offer), strict=True)
             if span
         )
         if start_ups + floor < best and _go_together(offers, choice):
-            best = min(best, start_ups + hours * _Quantities(case, choice).least_cost())
+            best = min(best, start_ups + _Quantities(case, choice, start_ups).least_cost())
     return best
+
+
+def _sold(offer):
+    return offer.get("sold") or [0] * len(offer["quantity"])
+
+
+def _first(case, offer):
+    """Return the first period that can be ordered. The orders go out as the session starts."""
+    notice = offer.get("notice_minutes", 0) / case["session"]["period_minutes"]
+    first = max(case.get("closed_periods", 0), ceil(notice))
+    return 99 if offer.get("block") and any(offer["quantity"][:first]) else first
 
 
 def _runs(pattern):
@@ -40,17 +57,18 @@ def _runs(pattern):
     return [list(periods) for on, periods in stretches if on]
 
 
-def _patterns(offer, is_parent):
+def _patterns(offer, first, is_parent):
     """Yield, for each period, None for off, or the least and most MW."""
     least = max(offer.get("min_quantity", 0), TOKEN * (is_parent or any(map(offer.get, RUN_RULES))))
     states = []
-    for size in offer["quantity"]:
-        low = max(least, size * offer.get("indivisible", False))
+    for period, (size, sold) in enumerate(zip(offer["quantity"], _sold(offer), strict=True)):
+        low = max(least, sold, size * offer.get("indivisible", False))
         if step := offer.get("step"):
             spans = [(k * step, k * step) for k in range(1, 20) if low <= k * step <= size]
         else:
             spans = [(low, size)] if size > 0 and low <= size else []
-        states.append([None, *spans])
+        as_it_is = (sold, sold) if sold else None
+        states.append([as_it_is] if period < first else spans if sold else [None, *spans])
     for pattern in product(*states):
         runs = _runs(pattern)
         pauses = [later[0] - run[-1] - 1 for run, later in pairwise(runs)]
@@ -96,7 +114,8 @@ def _go_together(offers, choice):
 class _Quantities:
     """The LP of one pattern. An expression is a dictionary from variable to coefficient."""
 
-    def __init__(self, case, choice):
+    def __init__(self, case, choice, start_ups):
+        self.closed, self.bids, self.paid_before = case.get("closed_periods", 0), {}, 0
         self.hours = case["session"]["period_minutes"] / 60
         self.periods = case["session"]["periods"]
         self.variables, self.limits = [], []
@@ -108,6 +127,8 @@ class _Quantities:
             self.add_asset(asset)
         for request in case["requests"]:
             self.add_request(case, request)
+        if (budget := case["session"].get("budget")) is not None:
+            self.between(None, self.bids, (budget - start_ups) / self.hours + self.paid_before)
 
     def new(self, cost=0, low=0, high=None):
         self.variables.append((cost, (low, high)))
@@ -121,7 +142,9 @@ class _Quantities:
 
     def add_offer(self, offer, pattern):
         p = [self.new(0, *(span or (0, 0))) for span in pattern]
-        for t, variable in enumerate(p):
+        added = [self.new() for _ in p]
+        for t, (variable, sold) in enumerate(zip(p, _sold(offer), strict=True)):
+            self.between(sold, {variable: 1, added[t]: -1}, sold)
             curve = [{"above": 0, "price": offer["price"][t]}, *offer.get("price_curve", ())]
             ends = [tier["above"] for tier in curve[1:]] + [99]
             segments = {
@@ -129,14 +152,18 @@ class _Quantities:
                 for tier, end in zip(curve, ends, strict=True)
             }
             self.between(0, {variable: 1} | segments, 0)
+            for segment, tier, end in zip(segments, curve, ends, strict=True):
+                self.bids[segment] = tier["price"]
+                self.paid_before += tier["price"] * max(min(sold, end) - tier["above"], 0)
             for asset, share in _shares(offer).items():
-                self.power[asset, t, _sign(offer)][variable] = share
-                self.sold[asset, t, _sign(offer)][variable] = share
+                self.power[asset, t, _sign(offer)][added[t]] = share
+                self.sold[asset, t, _sign(offer)][added[t]] = share
+        rounding = 2e-6 * any(_sold(offer))  # What is sold has been rounded to whole watts.
         if offer.get("block"):
             part = self.new(0, 0, 1)
             for variable, size in zip(p, offer["quantity"], strict=True):
-                self.between(0, {variable: 1, part: -size}, 0)
-        self.between(None, dict.fromkeys(p, self.hours), offer.get("energy_cap"))
+                self.between(-rounding, {variable: 1, part: -size}, rounding)
+        self.between(None, dict.fromkeys(p, self.hours), offer.get("energy_cap", 99) + rounding)
         padded = [self.new(0, 0, 0), *p, self.new(0, 0, 0)]
         for old, new in pairwise(padded) if "ramp" in offer else ():
             self.between(-offer["ramp"], {new: 1, old: -1}, offer["ramp"])
@@ -144,7 +171,7 @@ class _Quantities:
             for t in run[1:]:
                 self.between(0, {p[t]: 1, p[run[0]]: -1}, 0)
         if "rebound" in offer:
-            self.add_rebound(offer, p)
+            self.add_rebound(offer, added)
 
     def add_rebound(self, offer, p):
         """Give each pair of an activation and a later period a variable of its own."""
@@ -158,8 +185,10 @@ class _Quantities:
                     for asset, share in _shares(offer).items():
                         self.power[asset, later, -sign][flow] = share
             self.between(0, back | {variable: -terms["share"]}, 0)
-        for flows in arriving.values():
-            self.between(None, flows, terms["max_quantity"])
+        for later, flows in arriving.items():
+            lags = range(terms["earliest"], min(terms["latest"], later) + 1)
+            kept_free = terms["share"] * sum(_sold(offer)[later - lag] for lag in lags)
+            self.between(None, flows, max(terms["max_quantity"] - kept_free, 0))
 
     def add_asset(self, asset):
         name, store, level = asset["id"], asset.get("storage"), {}
@@ -176,17 +205,20 @@ class _Quantities:
                 self.between(least - start, level, store["max_mwh"] - start)
 
     def add_request(self, case, request):
-        for t, quantity in enumerate(request["quantity"]):
-            relief = Counter()
+        for t in range(self.closed, self.periods):
+            quantity, relief = request["quantity"][t], Counter()
+            had = request["relieved"][t] if "relieved" in request else 0
             for asset, factor in case["impact_factors"][request["point"]].items():
                 for sign in (1, -1):
                     for variable, share in self.power[asset, t, sign].items():
                         relief[variable] += sign * _sign(request) * factor * share
-            if quantity:
+            if 0 < quantity <= had + 1e-4:
+                self.between(min(quantity - had, 0), relief, None)
+            elif quantity:
                 shortfall = self.new(case["session"]["shortfall_price"])
-                self.between(quantity, {**relief, shortfall: 1}, None)
+                self.between(quantity - had, {**relief, shortfall: 1}, None)
             elif "headroom" in request:
-                self.between(-request["headroom"], relief, None)
+                self.between(min(-request["headroom"] - had, 0), relief, None)
 
     def least_cost(self):
         matrix = np.zeros((len(self.limits), len(self.variables)))
@@ -197,4 +229,4 @@ class _Quantities:
         rows = (matrix, -np.inf, [most for _, most in self.limits])
         box = (np.where(np.isnan(lows), -np.inf, lows), np.where(np.isnan(highs), np.inf, highs))
         found = milp(costs, constraints=rows, bounds=box)  # A plain LP, sooner than by linprog.
-        return found.fun if found.success else np.inf
+        return (found.fun - self.paid_before) * self.hours if found.success else np.inf

@@ -29,9 +29,9 @@ def resized(case: Case, factor: float) -> Case:
     """Scale the offers and the assets behind them. What the DSOs allow stays."""
 
     def offer(old: Offer) -> Offer:
-        sizes = "quantity", "min_quantity", "pinned_quantity", *scalars_of("power", "energy")
+        sizes = "quantity", "min_quantity", "pinned_quantity", "allowed_quantity"
         return _with(
-            _scaled(old, factor, *sizes),
+            _scaled(old, factor, *sizes, *scalars_of("power", "energy")),
             step=old.step and max(round(old.step * factor, 6), 1e-6),
             price_curve=tuple(_scaled(tier, factor, "above") for tier in old.price_curve),
             rebound=old.rebound and _scaled(old.rebound, factor, "max_quantity"),

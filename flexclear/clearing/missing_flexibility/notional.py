@@ -65,6 +65,7 @@ def notional_case(
         "requests": tuple(r.model_copy(update=plain) for r in case.requests if r.element),
         "assets": tuple(assets),
         "offers": tuple(offers),
+        "ordered_at": None,
     }
     return case.model_copy(update=changes)
 

@@ -22,9 +22,12 @@ class Payments:
         self.by_buyer = dict.fromkeys(buyers if len(buyers) > 1 else (), Decimal())
 
     def pay(
-        self, offers: Offers, position: int, purchases: Sequence[Purchase], *, starts_run: bool
+        self, offers: Offers, position: int, purchases: Sequence[Purchase], fee: float
     ) -> Activation:
-        """Pay one offer in one period: at each stage's rate, but never less than it asked."""
+        """Pay one offer in one period: at each stage's rate, but never less than it asked.
+
+        `fee` is the start-up price that is due in this period.
+        """
         offer = self._book.offers[offers.row[position]]
         taken = asked = by_rule = due = Decimal()
         weights: dict[str, float] = defaultdict(float)
@@ -32,7 +35,7 @@ class Payments:
             total = exact(float(purchase.dispatch.quantities[position]))
             if total == taken:
                 continue
-            own = _bid(offers, position, total) - asked
+            own = offers.asked(position, total) - asked
             rate = float(purchase.rates.by_offer[position])
             ruled = own if np.isnan(rate) else exact(rate) * (total - taken)
             if purchase.shares is not None:
@@ -43,7 +46,7 @@ class Payments:
 
         for_energy = to_cents(self.for_period(due))
         make_whole = for_energy - to_cents(self.for_period(by_rule))
-        start_up = to_cents(exact(offer.start_up_price * starts_run))
+        start_up = to_cents(exact(fee))
         self.bid_cost += self.for_period(asked)
         self.total += for_energy + start_up
         self.make_whole += make_whole
@@ -70,17 +73,3 @@ class Payments:
     def for_period(self, per_hour: Decimal) -> Decimal:
         """Scale an amount per hour to the length of a period."""
         return per_hour * self._minutes / 60
-
-
-def _bid(offers: Offers, position: int, quantity: Decimal) -> Decimal:
-    """Return what an offer asks per hour for a quantity, along its price curve."""
-    price = exact(float(offers.price[position]))
-    cost = price * quantity
-    tiers = zip(
-        offers.tier_above[position].tolist(), offers.tier_price[position].tolist(), strict=True
-    )
-    for above, dearer in tiers:
-        if exact(above) < quantity:
-            cost += (exact(dearer) - price) * (quantity - exact(above))
-            price = exact(dearer)
-    return cost

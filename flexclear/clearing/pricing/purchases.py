@@ -33,6 +33,7 @@ class SearchStats:
     rounds: int
     gap: float | None
     prediction_errors: Floats
+    budget_reached: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,9 @@ def purchases_of(
 ) -> list[Purchase]:
     """Price and explain the outcome of a search, for each of its periods."""
     group, solution = model.group, outcome.solution
+    is_budgeted = model.budget is not None
     if solution is None:
-        return [_nothing(period, outcome, group.stage.eligible) for period in group.periods]
+        return [_nothing(model, period, outcome) for period in group.periods]
     allocation, is_nodal = solution.allocation, session.pricing in PAYING_DUALS
     unmet = list(map(Period.shortfalls, group.periods, outcome.dispatches))
     misleads = prices_met_need_as_short(model, solution, unmet)
@@ -70,7 +72,8 @@ def purchases_of(
     shares = _split_costs(group, all_duals, bought) if len(group.stage.needs.buyers) > 1 else None
     values = np.concatenate([each.marginal_value for each in all_duals])
     lumps = lumps_in_the_money(group.periods[0].book, group.offers, values)
-    stats = SearchStats(outcome.status, outcome.rounds, allocation.gap, solution.prediction_errors)
+    errors = solution.prediction_errors
+    stats = SearchStats(outcome.status, outcome.rounds, allocation.gap, errors, is_budgeted)
     purchases = []
     for n, (period, part) in enumerate(zip(group.periods, group.parts, strict=True)):
         dispatch, helps = outcome.dispatches[n], solution.helps[n]
@@ -80,7 +83,13 @@ def purchases_of(
             rates=RULES[session.pricing](period, group.stage.level, dispatch, priced[n]),
             shares=None if shares is None else shares[:, part],
             reasons=explain_offers(
-                period.offers, dispatch.quantities, all_duals[n], helps, lumps[part], nodal=is_nodal
+                period.offers,
+                dispatch.quantities,
+                all_duals[n],
+                helps,
+                lumps[part],
+                nodal=is_nodal,
+                budgeted=is_budgeted,
             ),
             binding=_binding(period, solution.rows[n], binding[n]),
             stats=stats,
@@ -89,17 +98,20 @@ def purchases_of(
     return purchases
 
 
-def _nothing(period: Period, outcome: SearchOutcome, eligible: Bools) -> Purchase:
+def _nothing(model: MarketModel, period: Period, outcome: SearchOutcome) -> Purchase:
     finished = outcome.status == "optimal"
     reason: ReasonCode = "no_effect" if finished or not period.has_needs() else "not_cleared"
+    if model.budget and finished and period.has_needs():
+        reason = "over_budget"
+    gap = 0.0 if finished else None
     return Purchase(
         dispatch=period.start,
-        eligible=eligible[period.offers.row],
+        eligible=model.group.stage.eligible[period.offers.row],
         rates=own_prices(period),
         shares=None,
         reasons=OfferReasons.for_all(period.offers, reason),
         binding=[],
-        stats=SearchStats(outcome.status, outcome.rounds, 0.0 if finished else None, np.zeros(2)),
+        stats=SearchStats(outcome.status, outcome.rounds, gap, np.zeros(2), bool(model.budget)),
     )
 
 

@@ -25,8 +25,10 @@ RANKED: tuple[ReasonCode, ...] = (
     "own_condition",
     "capped",
     "paradoxically_rejected",
+    "over_budget",
     "marginal",
     "accepted",
+    "short_notice",
     "unavailable",
 )
 """Where stages give an offer different reasons, the one that is later in this list is reported."""
@@ -65,7 +67,14 @@ def lumps_in_the_money(book: Book, offers: Offers, value: Floats) -> Bools:
 
 
 def explain_offers(
-    offers: Offers, taken: Floats, duals: Duals, helps: Bools, lumps: Bools, *, nodal: bool
+    offers: Offers,
+    taken: Floats,
+    duals: Duals,
+    helps: Bools,
+    lumps: Bools,
+    *,
+    nodal: bool,
+    budgeted: bool,
 ) -> OfferReasons:
     """Give each offer of one period and stage its reason, by its price and its marginal value."""
     rows, value, legs = duals.rows, duals.marginal_value, offers.legs
@@ -90,6 +99,7 @@ def explain_offers(
     tests: list[tuple[ReasonCode, Bools]] = [
         ("accepted", taken >= offers.quantity - 1e-9),
         ("capped", wanted & offers.exceeds(taken, legs.cap, -2 * WATT)),
+        ("over_budget", wanted & ~used_up & ~too_large & budgeted),
         ("own_condition", wanted & (used_up | rated | ~lumps | (offers.lumpy & (taken > 0)))),
         ("would_harm", (wanted & too_large) | (in_the_way & (value <= price + near))),
         ("paradoxically_rejected", wanted & (taken == 0) & (~offers.continuous | by_going)),
@@ -131,12 +141,17 @@ class ReasonTable:
     def add(self, period: Period, reasons: OfferReasons) -> None:
         """Enter a period, with the offers that could not be taken in it at all."""
         book, number = self._book, period.number
-        absent = book.excluded | ~book.available | ~period.supplied
-        self._code[:, number] = np.select(
-            [absent, book.blocked(number), np.full(len(absent), not period.solvable)],
-            [_CODE["unavailable"], _CODE["capped"], _CODE["not_cleared"]],
-            _CODE["own_condition"],
-        )
+        causes: dict[ReasonCode, Bools] = {
+            "unavailable": book.excluded
+            | ~book.available
+            | ~period.supplied
+            | book.withheld(number),
+            "short_notice": book.left.too_soon[:, number],
+            "capped": book.blocked(number),
+            "not_cleared": np.full(len(book.source), not period.solvable),
+        }
+        codes = [_CODE[reason] for reason in causes]
+        self._code[:, number] = np.select([*causes.values()], codes, _CODE["own_condition"])
         self._code[period.offers.row, number] = reasons.code
         self._price[period.offers.row, number] = reasons.competing_price
 

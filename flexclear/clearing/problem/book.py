@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexclear.clearing.problem.offers import Legs, Offers, floor_to_watts
+from flexclear.clearing.problem.remainders import Remainders
 from flexclear.grid.snapshot import Connection
-from flexclear.model.arrays import Bools, Floats, by_period
+from flexclear.model.arrays import Bools, Floats, Ints, by_period
 from flexclear.model.case import Case, Offer
 from flexclear.model.fields import Series, per_period
 from flexclear.model.offer_terms import SESSION_CONDITIONS, Capacity
+from flexclear.model.tolerances import WATT
 
 MIN_ON_MW = 1e-4
 """The minimum of an offer that states none, where a condition asks whether it is on."""
@@ -20,6 +22,7 @@ class Book:
 
     def __init__(self, case: Case) -> None:
         self.periods, self.hours = case.session.periods, case.session.hours
+        self.period_minutes, self.closed_periods = case.session.period_minutes, case.closed_periods
         self.is_long_term = case.session.long_term is not None
         self.assets = sorted(case.assets, key=lambda asset: asset.id)
         self.offers = _in_merit_order(case)
@@ -35,8 +38,12 @@ class Book:
         self.reactive = np.array([o.product == "reactive_power" for o in rows], dtype=bool)
         self.excluded = np.array([offer.excluded for offer in rows], dtype=bool)
         self._read_assets(rows)
+        self.left = Remainders(case, self.offers, self.providers)
+        self.quantity = self.left.quantity
+        """What is on sale."""
         self._read_quantities()
         self._read_prices()
+        self._arrival = _places([offer.arrival for offer in rows])
 
     @property
     def has_integers(self) -> bool:
@@ -54,12 +61,32 @@ class Book:
         """Return the rows that cannot be taken, since a DSO's cap is below their minimum."""
         return ~self._fits(self._cap, period)
 
+    def withheld(self, period: int) -> Bools:
+        """Return the rows of which a review allows too little to take any."""
+        withheld: Bools = self._allowed[:, period] < np.maximum(self._minimum[:, period], WATT)
+        return withheld
+
+    def start_up_fees(self, rows: Ints, periods: Ints) -> Floats:
+        """Given all the cells that are taken, return the start-up price that each is paid.
+
+        A run that includes an earlier sale has been paid for.
+        """
+        cell = rows * (self.periods + 1) + periods
+        fees: Floats = self._start_up_price[rows] * ~np.isin(cell - 1, cell)
+        for n in np.flatnonzero(fees * self.left.is_part_sold[rows]):
+            taken, end = set(periods[rows == rows[n]].tolist()), periods[n]
+            while end in taken:
+                end += 1
+            fees[n] *= not self.left.sold[rows[n], max(periods[n] - 1, 0) : end + 1].any()
+        return fees
+
     def offers_in(self, period: int, supplied: Bools) -> Offers:
         """Return what can be taken in a period, given which rows' buses have supply."""
         most = self._most[:, period]
         usable = self.available & ~self.excluded & supplied & (most > 0)
         usable &= (most >= self._minimum[:, period]) & ~self.blocked(period)
         usable &= self._fits(self._capacity, period)
+        usable &= ~self.left.too_soon[:, period] & ~self.left.barred[:, period]
         row, leg = np.flatnonzero(usable), np.flatnonzero(usable[self.leg_row])
         asset = self.leg_asset[leg]
         legs = Legs(
@@ -86,6 +113,7 @@ class Book:
             minimum=self._minimum[row, period],
             step=self._step[row],
             pinned=self.pinned[row, period],
+            arrival=self._arrival[row],
             price=self.price[row, period],
             tier_above=self._tier_above[row, period],
             tier_price=self._tier_price[row, period],
@@ -140,9 +168,6 @@ class Book:
 
     def _read_quantities(self) -> None:
         offers = self.offers
-        self.quantity = floor_to_watts(self._table([offer.quantity for offer in offers]))
-        for row, own_row in self.rebound_row.items():
-            self.quantity[own_row] = _rebound_bound(offers[row], self.quantity[row])
         parents = {offer.parent for offer in offers}
         counted = [offer.counts_runs or offer.id in parents for offer in offers]
         bound = ~self.all_legs(~self.leg_stored) | self.rebound
@@ -157,7 +182,10 @@ class Book:
         least = -floor_to_watts(-self._table([offer.min_quantity for offer in offers]))
         whole = self._table([offer.indivisible for offer in offers]) * self.quantity
         token = np.minimum(self._table(counted) * MIN_ON_MW, self.quantity)
-        self._minimum, self._most = np.maximum.reduce([least, whole, token]), self.quantity.copy()
+        # Where some is sold, the offer is on and its minimum is behind it.
+        self._minimum = np.maximum(np.maximum(least, token) * (self.left.sold == 0), whole)
+        self._allowed = floor_to_watts(self._table([o.allowed_quantity for o in offers], np.inf))
+        self._most = np.minimum(self.quantity, self._allowed)
         self._step = self._table([offer.step for offer in offers])[:, 0]
         for row in np.flatnonzero(self._step).tolist():
             step = self._step[row]
@@ -176,6 +204,13 @@ class Book:
             for position, tier in enumerate(offer.price_curve):
                 self._tier_above[row, :, position] = tier.above
                 self._tier_price[row, :, position:] = by_period([tier.price], self.periods).T
+        if tiers and self.left.is_part_sold.any():  # A price curve goes on above what is sold.
+            above, is_sold = self._tier_above - self.left.sold[:, :, None], self.left.sold > 0
+            self._tier_above[is_sold] = above.round(9).clip(0)[is_sold]
+            passed = np.where(self._tier_above == 0, self._tier_price, -np.inf).max(axis=2)
+            self.price[is_sold] = np.maximum(self.price, passed)[is_sold]
+            self._tier_price = np.maximum(self._tier_price, self.price[:, :, None])
+        self._start_up_price = self._table([offer.start_up_price for offer in self.offers])[:, 0]
 
 
 def _in_merit_order(case: Case) -> list[Offer]:
@@ -195,18 +230,13 @@ def _in_merit_order(case: Case) -> list[Offer]:
     )
 
 
+def _places(arrivals: Sequence[int | None]) -> Floats:
+    """Number the arrivals from 0. Offers that state none come last, together."""
+    place = {each: n for n, each in enumerate(sorted({a for a in arrivals if a is not None}))}
+    return np.array([len(place) if each is None else place[each] for each in arrivals], float)
+
+
 def _is_linked(offer: Offer) -> bool:
     """Return whether a condition other than `block` ties an offer to other periods or offers."""
     stated = (getattr(offer, name) for name in SESSION_CONDITIONS if name != "block")
     return bool(offer.rebound) or any(stated)
-
-
-def _rebound_bound(offer: Offer, offered: Floats) -> Floats:
-    """Return the most MW of an offer's rebound in each period."""
-    most = np.zeros(len(offered))
-    if rebound := offer.rebound:
-        for period in np.flatnonzero(offered):
-            most[period + rebound.earliest : period + rebound.latest + 1] = 1
-        default = float(offered.max()) * max(rebound.share, 1)
-        most *= by_period([rebound.max_quantity], len(offered), default)[0]
-    return floor_to_watts(most)

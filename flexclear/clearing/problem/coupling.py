@@ -104,9 +104,9 @@ class CoupledPeriods:
 
 
 def find_coupled_periods(book: Book, controls: Controls) -> list[range]:
-    """Cut the session into the shortest ranges of periods that no condition reaches across."""
+    """Cut the open periods into the shortest ranges of periods that no condition reaches across."""
     if controls.couples_periods.any():
-        return [range(book.periods)]
+        return [range(book.closed_periods, book.periods)]
     couplings: dict[Hashable, set[int]] = defaultdict(set)
     for row in np.flatnonzero(book.linked & ~book.excluded & book.available).tolist():
         source = int(book.source[row])
@@ -124,4 +124,5 @@ def find_coupled_periods(book: Book, controls: Controls) -> list[range]:
         if len(periods := np.flatnonzero(book.quantity[list(rows)].any(axis=0))):
             coupled_to_next[periods[0] : periods[-1]] = True
     ends = (np.flatnonzero(~coupled_to_next) + 1).tolist()
-    return [range(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+    edges = [book.closed_periods, *(end for end in ends if end > book.closed_periods)]
+    return [range(start, end) for start, end in pairwise(edges)]

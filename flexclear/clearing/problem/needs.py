@@ -80,6 +80,7 @@ class Needs:
         self.first_limit = len(self.requests)
         self.quantity = by_period([r.quantity for r in self.requests], session.periods)
         self._headroom = by_period([r.headroom for r in self.requests], session.periods, np.inf)
+        self._count_relief(by_period([r.relieved for r in self.requests], session.periods))
         self.subscribed = by_period([r.subscribed_mw for r in self.requests], self._periods, np.nan)
 
         self.price = np.full(self.first_limit + (len(limits.names) if limits else 0), np.nan)
@@ -109,6 +110,13 @@ class Needs:
             along = 1 if request.direction == "up" else -1
             values = along * by_period(list(factors.values()), session.periods)
             self._factors.append(([position[asset] for asset in factors], values))
+
+    def _count_relief(self, relieved: Floats) -> None:
+        """Ask only for what is left. A need that is met may lose no more than its surplus."""
+        wanted, left = self.quantity > 0, (self.quantity - relieved).round(9)
+        is_met = wanted & (relieved > 0) & (left <= MET_MW)
+        self._headroom = np.where(is_met, -left, self._headroom + relieved).clip(0)
+        self.quantity = np.where(relieved == 0, self.quantity, left * (wanted & ~is_met))
 
     def at_level(self, level: int) -> Self:
         """Return the needs as the stage of one level sees them."""

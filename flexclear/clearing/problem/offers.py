@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from flexclear.model.arrays import Bools, Complexes, Floats, Ints
+from flexclear.model.money import exact
 
 WATTS_PER_MW = 1_000_000
 
@@ -59,6 +61,8 @@ class Offers:
     """What is taken is a multiple of this. 0 where any quantity will do."""
     pinned: Floats
     """The quantity that a review wants taken whatever its price."""
+    arrival: Floats
+    """Its place among equally good offers, from 0."""
     price: Floats
     tier_above: Floats
     """Offers by tiers. Infinite past the end of an offer's price curve."""
@@ -154,6 +158,17 @@ class Offers:
         reached = np.where(self.tier_above < quantities[:, None] - 1e-9, self.tier_price, -np.inf)
         last: Floats = np.maximum(self.price, reached.max(axis=1, initial=-np.inf))
         return last
+
+    def asked(self, position: int, quantity: Decimal, least_price: float = -np.inf) -> Decimal:
+        """Return what an offer asks per hour for a quantity, along its price curve."""
+        price = exact(max(float(self.price[position]), least_price))
+        cost = price * quantity
+        prices = self.tier_price[position].clip(least_price).tolist()
+        for above, dearer in zip(self.tier_above[position].tolist(), prices, strict=True):
+            if exact(above) < quantity:
+                cost += (exact(dearer) - price) * (quantity - exact(above))
+                price = exact(dearer)
+        return cost
 
 
 def _joined(parts: Sequence[Offers | Legs]) -> dict[str, Any]:

@@ -2,6 +2,8 @@
 
 `p` is the accepted quantity, `u` is 1 while the offer is on, and `s` is 1 where a run starts.
 Wherever an offer cannot be taken, and outside the session, all three are 0.
+
+Of an offer that is part sold, they stand for the earlier sale and the new one together.
 """
 
 from collections.abc import Callable
@@ -22,6 +24,7 @@ class OfferVariables:
     """The columns of one offer's variables, from its first period on offer to one past its last."""
 
     offered: Floats
+    sold: Floats
     hours: float
     p: Ints
     u: Ints
@@ -53,12 +56,28 @@ def define_conditions(builder: ProgramBuilder, own: OfferVariables, offer: Offer
     """Add the constraints of every condition in `FORMULATIONS` that an offer states."""
     values = {name: getattr(offer, name) or each.default for name, each in FORMULATIONS.items()}
     stated = [name for name, value in values.items() if value]
+    if own.sold.any():
+        own = define_totals(builder, own)
     for name in (name for name in stated if name not in RUN_CONDITIONS):
         FORMULATIONS[name].define(builder, own, values[name])
     if offer.counts_runs:
         own = replace(own, s=define_starts(builder, own, offer.start_up_price / own.hours))
         for name in (name for name in stated if name in RUN_CONDITIONS):
             FORMULATIONS[name].define(builder, own, values[name])
+
+
+def define_totals(builder: ProgramBuilder, own: OfferVariables) -> OfferVariables:
+    """Return variables that include what is sold. m is 1 if any more is taken.
+
+        total[t] = sold[t] · m + p[t],  p[t] ≤ quantity[t] · m,  u[t] = m where some is sold
+
+    So taking no more is always allowed, even if a release has left the sale breaking a condition.
+    """
+    more = builder.add_variables(np.zeros(1), 0, 1, integer=True).repeat(len(own.p))
+    total = builder.add_variables(np.zeros(len(own.p)), 0, np.inf)
+    builder.equal(0, (1, total), (-own.sold, more), (-1, own.p))
+    builder.at_most(0, (1, own.p), (-own.offered, more))
+    return replace(own, p=total, u=np.where(own.sold > 0, more, own.u))
 
 
 def define_block(builder: ProgramBuilder, own: OfferVariables, _: bool) -> None:
@@ -92,9 +111,24 @@ def define_starts(builder: ProgramBuilder, own: OfferVariables, cost: float) -> 
 
     s[t] ≥ u[t] - u[t-1]
     """
-    starts = builder.add_variables(np.full(len(own.p), cost), 0, 1)
+    starts = builder.add_payments(np.full(len(own.p), 0.0 if own.sold.any() else cost), 1)
     builder.at_most(0, (1, own.u), (-1, own.lagged(own.u, 1)), (-1, starts))
+    if cost and own.sold.any():
+        define_new_starts(builder, replace(own, s=starts), cost)
     return starts
+
+
+def define_new_starts(builder: ProgramBuilder, own: OfferVariables, cost: float) -> None:
+    """Charge only the runs that hold no earlier sale. c is 1 while a run leads on to one.
+
+    charged[t] ≥ s[t] - c[t],  c[t] ≤ u[t],  c[t] ≤ c[t+1] where nothing is sold
+    """
+    leads = builder.add_variables(np.zeros(len(own.p)), 0, 1)
+    charged = builder.add_payments(np.full(len(own.p), cost), 1)
+    builder.at_most(0, (1, own.s), (-1, leads), (-1, charged))
+    builder.at_most(0, (1, leads), (-1, own.u))
+    unsold = np.flatnonzero(own.sold[:-1] == 0)
+    builder.at_most(0, (1, leads[unsold]), (-1, leads[unsold + 1]))
 
 
 def define_shortest_run(builder: ProgramBuilder, own: OfferVariables, n: int) -> None:

@@ -39,7 +39,7 @@ def define_relief(
 
 
 def define_tiers(builder: ProgramBuilder, columns: Ints, above: Floats, rise: Floats) -> None:
-    """Charge more for what is past a bound: of an offer's price curve, or of a penalty.
+    """Charge more for what is past each bound of a penalty.
 
     x - past ≤ above,  past ≥ 0,  at a cost of the rise in price
     """
@@ -54,7 +54,9 @@ def define_price_curves(builder: ProgramBuilder, offers: Offers) -> None:
     reached = offers.tier_above < offers.quantity[:, None]
     if reached.any():
         above, rise = offers.tier_above[reached], tier_costs(offers)[reached]
-        define_tiers(builder, np.nonzero(reached)[0], above, rise)
+        builder.at_most(
+            above, (1, np.nonzero(reached)[0]), (-1, builder.add_payments(rise, np.inf))
+        )
 
 
 def define_shared_capacity(builder: ProgramBuilder, offers: Offers, bound: Floats) -> None:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from flexclear.clearing.problem.needs import Constraints
-from flexclear.clearing.program.market_model import AddViolated, Allocation, MarketModel
+from flexclear.clearing.program.allocation import Allocation
+from flexclear.clearing.program.market_model import AddViolated, MarketModel
 from flexclear.clearing.program.milp import (
     Deadline,
     gap_between,

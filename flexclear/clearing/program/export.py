@@ -4,7 +4,7 @@ from pathlib import Path
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.coupling import CoupledPeriods
-from flexclear.clearing.program.market_model import MarketProgram
+from flexclear.clearing.program.allocation import MarketProgram
 
 
 def export_program(folder: Path, book: Book, group: CoupledPeriods, built: MarketProgram) -> None:

@@ -27,13 +27,15 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
     columns_of = dict(zip(rows.tolist(), table, strict=False))
 
     def variables_of(row: int, like: int | None = None) -> OfferVariables:
-        offered = np.append(book.quantity[row], 0.0)
-        used = np.flatnonzero(offered + np.append(book.quantity[row if like is None else like], 0))
+        offered, sold = (np.append(each[row], 0.0) for each in (book.left.whole, book.left.sold))
+        used = np.flatnonzero(
+            (offered + sold)[:-1] + book.left.whole[row if like is None else like]
+        )
         periods = np.arange(used.min(initial=book.periods), used.max(initial=-1) + 2)
         p = columns_of.get(row, table[-1])[periods]
         u = np.where((p >= 0) & (on[p] >= 0), on[p], zero)
         p, s = np.where(p >= 0, p, zero), np.full(len(p), zero)
-        return OfferVariables(offered[periods], book.hours, p, u, s, zero)
+        return OfferVariables(offered[periods], sold[periods], book.hours, p, u, s, zero)
 
     groups, accepted = defaultdict(list), np.full(len(book.source), zero)
     for row in np.unique(book.source[rows]).tolist():
@@ -44,7 +46,7 @@ def define_links(builder: ProgramBuilder, book: Book, offers: Offers, on: Ints) 
         if offer.rebound:
             back = book.rebound_row[row]
             define_rebound(builder, variables_of(row, back), variables_of(back, row), offer.rebound)
-        if offer.parent:
+        if offer.parent and not book.left.is_part_sold[book.row_of[offer.parent]]:
             define_parent(builder, own, variables_of(book.row_of[offer.parent]))
         if offer.exclusive_group:
             groups[book.providers[row], offer.exclusive_group].append(own)

@@ -84,6 +84,8 @@ class ProgramBuilder:
         self._coefficients: list[Floats] = []
         self._rhs: list[Floats] = []
         self.variable_count = self.row_count = 0
+        self.payments: list[tuple[Ints, Floats]] = []
+        """The columns besides the offers whose costs go to the providers, with those costs."""
 
     def add_variables(
         self, cost: Floats, lower: ArrayLike, upper: ArrayLike, *, integer: bool = False
@@ -94,6 +96,11 @@ class ProgramBuilder:
         self._variables.append(block)
         self.variable_count += len(cost)
         return np.arange(self.variable_count - len(cost), self.variable_count)
+
+    def add_payments(self, cost: Floats, upper: float) -> Ints:
+        """Add variables from 0 up whose costs are paid to the providers, as a budget must know."""
+        self.payments.append((self.add_variables(cost, 0, upper), cost))
+        return self.payments[-1][0]
 
     def add_rows(self, rhs: Floats, *terms: tuple[Ints, Ints, Floats | float]) -> Ints:
         """Add rows `Σ terms ≤ rhs`, and return their numbers.

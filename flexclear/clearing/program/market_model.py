@@ -2,17 +2,21 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.coupling import CoupledPeriods
-from flexclear.clearing.problem.needs import MET_MW, Constraints
+from flexclear.clearing.problem.needs import Constraints
 from flexclear.clearing.program import constraints
+from flexclear.clearing.program.allocation import Allocation, MarketProgram
+from flexclear.clearing.program.arrival import serve_in_order
+from flexclear.clearing.program.budget import Budget
 from flexclear.clearing.program.integer_trials import IntegerTrials
 from flexclear.clearing.program.links import define_links
-from flexclear.clearing.program.lp import Program, ProgramBuilder, Solution
+from flexclear.clearing.program.lp import ProgramBuilder, Solution
 from flexclear.clearing.program.milp import (
     GRID_NODES,
     MAX_EXACT_INTEGERS,
@@ -26,7 +30,7 @@ from flexclear.clearing.program.region import Region, define_reach
 from flexclear.clearing.program.rounding import net_opposites, round_to_watts
 from flexclear.clearing.program.steps import define_steps, steps_cost
 from flexclear.clearing.program.ties import share_ties
-from flexclear.model.arrays import Floats, Ints
+from flexclear.model.arrays import Floats
 from flexclear.model.tolerances import WATT
 
 _FEW_LUMPS = 30
@@ -34,49 +38,6 @@ _FEW_LUMPS = 30
 _DEAR_ROUNDING = 0.1
 """A book is hard if rounding its relaxation costs more than this share of the bids."""
 _NONE = np.empty(0, dtype=np.int64)
-
-
-@dataclass(frozen=True, eq=False)
-class MarketProgram:
-    """A program, and the positions in it of each period's constraints and shortfalls."""
-
-    program: Program
-    rows: Sequence[Constraints]
-    slices: list[slice]
-    shortfalls: list[dict[int, int]]
-    """For each period, the column of each need's shortfall."""
-    minimum_rows: Ints
-    """The rows that bound lumpy offers from below."""
-    balance_rows: Ints
-    """The rows that keep the periods energy-neutral."""
-    steps: Ints
-    """The columns of the controls' steps, as periods by controls."""
-
-    def is_short(self, values: Floats) -> bool:
-        """Return whether a solution leaves any need unmet."""
-        return any((values[[*own.values()]] > MET_MW).any() for own in self.shortfalls)
-
-
-@dataclass(frozen=True, eq=False)
-class Allocation:
-    """A solved program: the accepted quantities in whole watts, and the solver's other output."""
-
-    quantities: Floats
-    steps: Floats
-    """Periods by controls."""
-    objective: float
-    values: Floats
-    """The values of all variables, before rounding."""
-    integers: Floats
-    """The values of the integer variables."""
-    shadow_prices: list[Floats]
-    """For each period, one for each of the rows that were given."""
-    gap: float | None
-    timed_out: bool
-    is_cut_short: bool
-    """Whether the solver gave up its proof, for lack of time or after too many nodes."""
-    is_degenerate: bool
-    """Whether other shadow prices may fit the same quantities."""
 
 
 ProgramObserver = Callable[[CoupledPeriods, MarketProgram], None]
@@ -94,7 +55,9 @@ class MarketModel:
         counter_trade_price: Floats | None,
         strategy: MilpStrategy,
         observer: ProgramObserver | None = None,
+        budget: Decimal | None = None,
     ) -> None:
+        self.budget = None if budget is None else Budget(group, budget)
         self.group, self.strategy, self._book, self._observer = group, strategy, book, observer
         self._counter_trade_price = counter_trade_price
         self._cost: Floats | None = None
@@ -118,9 +81,8 @@ class MarketModel:
             cost += self._counter_trade_price @ np.abs(net)
         on = offers.linked & ~offers.rebound & (quantities > 0)
         cost += book.availability_cost[np.unique(offers.row[on])].sum()
-        cell = offers.row[on] * (book.periods + 1) + offers.period[on]
-        starts = offers.row[on][~np.isin(cell - 1, cell)]
-        return float(cost + sum(book.offers[row].start_up_price for row in starts) / book.hours)
+        fees = book.start_up_fees(offers.row[on], offers.period[on])
+        return float(cost + sum(fees.tolist()) / book.hours)
 
     def solve(
         self,
@@ -145,9 +107,7 @@ class MarketModel:
             elif held := trials.solve_held(program):
                 values, solution = held
             elif region.is_narrow or integers <= (0 if reach else MAX_EXACT_INTEGERS):
-                if may_be_hard:
-                    self._refuse_if_hard(built, strategy.solve_lp(program.relaxed())[0])
-                values, solution = strategy.solve_exactly(program)
+                values, solution = self._solve_small(built, may_be_hard=may_be_hard)
                 self._begin_trial(trials, built, values, solution)
             else:
                 # Rows are far cheaper to find with the relaxation than with the integers.
@@ -163,12 +123,15 @@ class MarketModel:
                     self._begin_trial(trials, built, values, solution, only_for_sigma=True)
                 else:
                     values, solution = self._solve_large(built, relaxed)
+            values = serve_in_order(built, values, self.group, strategy)
             values = share_ties(program, values, self.group, built.rows, built.slices)
             if self._circles.cut(values[: len(offers)]):
                 continue
             allocation = self.allocation(built, values, solution)
             if extended := add_violated(allocation.quantities, allocation.steps):
                 rows = extended
+            elif self.budget and self.budget.cut(allocation.quantities):
+                trials = IntegerTrials(strategy, region)
             elif trials.accepts():
                 break
         self.show(built)
@@ -186,6 +149,8 @@ class MarketModel:
             self._define_static(rows)
         builder, slices, shortfalls = self._static.copy(), [], []
         self._circles.define(builder)
+        if self.budget:
+            self.budget.define(builder)
         for number, (part, own) in enumerate(zip(group.parts, rows, strict=True)):
             steps = self._steps[number]
             slices.append(slice(builder.row_count, builder.row_count + len(own.rhs)))
@@ -259,6 +224,11 @@ class MarketModel:
             if program.cost @ values <= enough:
                 return
         raise HardBookError
+
+    def _solve_small(self, built: MarketProgram, *, may_be_hard: bool) -> tuple[Floats, Solution]:
+        if may_be_hard:
+            self._refuse_if_hard(built, self.strategy.solve_lp(built.program.relaxed())[0])
+        return self.strategy.solve_exactly(built.program)
 
     def _solve_large(self, built: MarketProgram, relaxed: Floats) -> tuple[Floats, Solution]:
         """Try the last round's integers, then search the neighbourhoods of the LP relaxation."""

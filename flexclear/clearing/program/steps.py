@@ -21,9 +21,12 @@ def define_steps(builder: ProgramBuilder, group: CoupledPeriods, hours: float) -
     distance = builder.add_variables(np.full(least.size, DISTANCE_COST), 0, np.inf)
     for side in (1, -1):
         builder.at_most(0, (side, flat), (-1, distance))
-    steps, scheduled = flat.reshape(least.shape), np.diff(controls.given[group.numbers], axis=0)
-    for control in np.flatnonzero(controls.couples_periods & (len(steps) > 1)):
-        own, cost = steps[:, control], controls.step_cost[control] / hours
+    steps, numbers = flat.reshape(least.shape), _with_closed(group)
+    closed = (len(numbers) - len(steps), len(controls))
+    held = builder.add_variables(np.zeros(closed).ravel(), 0, 0).reshape(closed)
+    scheduled = np.diff(controls.given[numbers], axis=0)
+    for control in np.flatnonzero(controls.couples_periods & (len(numbers) > 1)):
+        own, cost = np.vstack([held, steps])[:, control], controls.step_cost[control] / hours
         moves = builder.add_variables(np.full(len(own) - 1, cost), 0, np.inf)
         for side in (1, -1):
             terms = (side, own[1:]), (-side, own[:-1]), (-1, moves)
@@ -36,5 +39,14 @@ def define_steps(builder: ProgramBuilder, group: CoupledPeriods, hours: float) -
 def steps_cost(group: CoupledPeriods, steps: Floats, hours: float) -> float:
     """Return what these steps cost in the objective."""
     controls = group.controls
-    moves = controls.moves(controls.given[group.numbers] + steps)
+    positions = controls.given[_with_closed(group)]
+    positions[-len(steps) :] += steps
+    moves = controls.moves(positions)
     return float(DISTANCE_COST * np.abs(steps).sum() + controls.step_cost @ moves / hours)
+
+
+def _with_closed(group: CoupledPeriods) -> list[int]:
+    """Return a group's periods, after any closed ones: the move out of those counts too."""
+    closed = group.periods[0].book.closed_periods
+    follows = group.numbers[0] == closed and not group.fixes_linked
+    return [*range(closed * follows), *group.numbers]

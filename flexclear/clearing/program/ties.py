@@ -1,4 +1,4 @@
-"""Divisible offers of equal price and equal effect share pro rata to their quantity."""
+"""Divisible offers of equal price, effect and arrival share pro rata to their quantity."""
 
 from collections.abc import Iterator, Sequence
 
@@ -74,9 +74,10 @@ def _ties(
     columns = effect[:, candidates][tight]
     # Any weights that differ from row to row sort equal columns next to each other.
     fingerprint = np.sqrt(np.arange(2, len(columns) + 2)) @ columns
-    order = np.lexsort((fingerprint, offers.reactive[candidates], prices[candidates]))
+    terms = np.array([offers.arrival, offers.reactive, prices])[:, candidates]
+    order = np.lexsort((fingerprint, *terms))
     candidates = candidates[order]
-    keys = np.vstack([prices[candidates], offers.reactive[candidates], columns[:, order]])
+    keys = np.vstack([terms, columns])[:, order]
     starts = np.flatnonzero((np.abs(np.diff(keys)) > _EQUAL).any(axis=0)) + 1
     for members in np.split(candidates, starts):
         if len(members) > 1 and taken[members].any() and left[members].any():

@@ -37,7 +37,7 @@ class GreedyPass:
         group, deadline = self._group, self._rounds.model.strategy.deadline
         self._move_to(start.dispatches, self._penalties(start.dispatches, None))
         (least, most), offers, tried = group.bounds, group.offers, set[int]()
-        for offer in np.lexsort((offers.row, offers.price)).tolist():
+        for offer in np.lexsort((offers.row, offers.arrival, offers.price)).tolist():
             if deadline.has_passed():
                 break
             taken = self._quantities[offer]
@@ -75,7 +75,9 @@ class GreedyPass:
         self._try(np.where(free, allocation.quantities, self._quantities))
 
     def _try(self, quantities: Floats) -> None:
-        group, before = self._group, self._dispatches
+        group, before, budget = self._group, self._dispatches, self._rounds.model.budget
+        if budget and not budget.allows(quantities):
+            return
         if (dispatches := group.run_power_flow(quantities, before)) is None:
             return
         changes = zip(group.periods, dispatches, before, strict=True)

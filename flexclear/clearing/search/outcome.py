@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from flexclear.clearing.problem.needs import Constraints
 from flexclear.clearing.problem.period import Dispatch
-from flexclear.clearing.program.market_model import Allocation
+from flexclear.clearing.program.allocation import Allocation
 from flexclear.model.arrays import Bools, Floats
 from flexclear.model.result import SolverStatus
 

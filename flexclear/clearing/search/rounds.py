@@ -7,8 +7,9 @@ import numpy as np
 
 from flexclear.clearing.problem.needs import HARD, Constraints
 from flexclear.clearing.problem.period import Dispatch, Period
+from flexclear.clearing.program.allocation import Allocation
 from flexclear.clearing.program.explanation import explain
-from flexclear.clearing.program.market_model import Allocation, MarketModel
+from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.program.milp import NoSolutionError
 from flexclear.clearing.program.region import Region
 from flexclear.clearing.search.linearisation import AcCheck, Linearisation

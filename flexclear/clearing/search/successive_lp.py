@@ -7,7 +7,8 @@ import numpy as np
 
 from flexclear.clearing.problem.needs import Constraints
 from flexclear.clearing.problem.period import Dispatch, Period
-from flexclear.clearing.program.market_model import Allocation, MarketModel
+from flexclear.clearing.program.allocation import Allocation
+from flexclear.clearing.program.market_model import MarketModel
 from flexclear.clearing.program.milp import (
     LARGE_GAP,
     MAX_EXACT_INTEGERS,

@@ -3,7 +3,7 @@
 It reads the terms as they were stated and the awards, and none of the program's constraints.
 """
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,26 +37,41 @@ def check_period(offers: Offers, quantities: Floats) -> None:
 
 
 def check_session(book: Book, schedule: Floats) -> None:
-    """Raise unless the awards, as rows by periods, keep to the conditions that link them."""
-    taken = schedule.sum(axis=1) > 0
-    groups: Counter[tuple[str, str]] = Counter()
+    """Raise unless the awards, as rows by periods, keep to the conditions that link them.
+
+    What an offer had sold before counts with them.
+    """
+    _refuse(_remainder_breaches(book, schedule))
+    total = schedule + book.left.sold
+    taken, ever_taken = schedule.sum(axis=1) > 0, total.sum(axis=1) > 0
+    groups: dict[tuple[str, str], list[int]] = defaultdict(list)
     for row in np.flatnonzero(book.linked & ~book.rebound).tolist():
         offer, own = book.offers[row], schedule[row]
         if offer.rebound:
             _refuse(_rebound_breaches(offer.rebound, own, schedule[book.rebound_row[row]]))
         if taken[row]:
-            _refuse(_breaches(offer, own, book.quantity[row], book.hours))
-            if offer.parent and not taken[book.row_of[offer.parent]]:
+            _refuse(_breaches(offer, total[row], book.left.whole[row], book.hours))
+            if offer.parent and not ever_taken[book.row_of[offer.parent]]:
                 _refuse(iter(["its parent"]))
-            if offer.exclusive_group:
-                groups[book.providers[row], offer.exclusive_group] += 1
-    _refuse("its exclusive group" for count in groups.values() if count > 1)
+        if offer.exclusive_group and ever_taken[row]:
+            groups[book.providers[row], offer.exclusive_group].append(row)
+    _refuse("its exclusive group" for own in groups.values() if len(own) > 1 and taken[own].any())
     _refuse(_storage_breaches(book, schedule))
 
 
 def _refuse(rules: Iterator[str]) -> None:
     if rule := next(rules, None):
         raise RuntimeError(f"the solver's award does not keep an offer to {rule}")
+
+
+def _remainder_breaches(book: Book, schedule: Floats) -> Iterator[str]:
+    on = schedule > 0
+    if on[:, : book.closed_periods].any():
+        yield "the open periods"
+    if (on & book.left.too_soon).any():
+        yield "its notice"
+    if (on & (schedule + book.left.sold > book.left.whole + WATT / 2)).any():
+        yield "what is unsold"
 
 
 def _breaches(offer: Offer, taken: Floats, offered: Floats, hours: float) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Small random books that mix all conditions, against a brute-force search."""
 
 import contextlib
+import math
 import random
 from collections import Counter
 
@@ -10,7 +11,7 @@ from pydantic import ValidationError
 from flexclear import Case, clear
 from flexclear.model.offer_terms import CONDITIONS
 from tests.support.brute_force import least_cost
-from tests.support.cases import document, need, random_market
+from tests.support.cases import START, document, need, random_market, schedule
 from tests.support.grids import random_grid
 from tests.support.oracle import excess, solved
 
@@ -150,6 +151,34 @@ def test_levels_in_turn_keep_every_condition_and_never_beat_the_common_market(se
     assert result.diagnostics.solver_status == "optimal"
     assert totals.bid_cost + totals.start_up_cost + totals.shortfall_cost > least_cost(book) - 0.07
     assert sum(result.buyer_costs.values()) == pytest.approx(totals.payments, abs=1e-9)
+
+
+def later_book(seed):
+    """Clear a book, and then ask it for more: later, with notice, and at times on a budget."""
+    book, case = random_book(seed)
+    dice, periods = random.Random(seed), case.session.periods
+    first = clear(case).activations
+    for each in book["offers"]:
+        each["sold"] = schedule(first, each["id"], periods)
+        each |= {"notice_minutes": dice.choice([0, 0, 0, 30, 31]), "arrival": dice.randint(0, 2)}
+    for each in book["requests"]:
+        each["relieved"] = [dice.choice([0, 0, -0.4, 1]) for _ in range(periods)]
+        each["quantity"] = [dice.choice([0, 0.7, 2, 3.2]) for _ in range(periods)]
+    book["session"] |= {"pricing": "pay_as_bid", "budget": dice.choice([None, 20, 60])}
+    return book | {"closed_periods": dice.choice([0, 0, 1]), "ordered_at": START}
+
+
+@pytest.mark.parametrize("seed", [*range(16), 25, 26, 45, 63, 115, 136])
+def test_a_later_purchase_is_the_cheapest_that_keeps_every_condition_with_the_earlier(seed):
+    book = later_book(seed)
+
+    totals = clear(Case.model_validate(book)).totals
+
+    cost, budget = totals.bid_cost + totals.start_up_cost, book["session"]["budget"]
+    assert totals.payments <= (budget or math.inf)
+    # A cent that rounding keeps back would have bought relief at 5, which saves 300.
+    allowed = 0.07 + (0.02 * 300 / 5 if budget else 0)
+    assert cost + totals.shortfall_cost == pytest.approx(least_cost(book), abs=allowed)
 
 
 def conditioned_grid_case(seed):

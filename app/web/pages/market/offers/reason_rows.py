@@ -25,6 +25,8 @@ _WORDS: dict[ReasonCode, tuple[str, str]] = {
     "capped": ("Capped", "Its DSO had limited the asset."),
     "unavailable": ("Unavailable", "It was excluded, or its asset had no approval or supply."),
     "not_cleared": ("Not cleared", "The clearing found no safe result for these periods."),
+    "short_notice": ("Too little notice", "An order would have come later than its notice allows."),
+    "over_budget": ("Over budget", "It was worth its price, but the buyer's budget was spent."),
 }
 
 
