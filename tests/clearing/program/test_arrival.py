@@ -7,7 +7,7 @@ import pytest
 
 from flexclear import clear
 from tests.support.cases import accepted, grid_case, missing, need, offer, point_case, schedule
-from tests.support.grids import random_grid
+from tests.support.grids import feeder
 
 
 def test_the_worked_example_of_continuous_trading():
@@ -93,18 +93,13 @@ def test_blocks_and_price_curves_queue_too(first):
 @pytest.mark.parametrize("lumpy", [{}, {"min_quantity": 0.001}])
 @pytest.mark.parametrize("order", ["abc", "cab"])
 def test_on_a_grid_offers_at_one_bus_go_by_arrival_at_no_cost(order, lumpy):
-    net = random_grid(1, meshed=False)
-    load = net.load.loc[net.load.p_mw.idxmax()]
-    feeder = net.line.index[net.line.to_bus == load.bus][0]
-    size = round(load.p_mw / 4, 3)
-    request = {"id": "r", "element": f"line.{feeder}", "direction": "up", "quantity": 1.6 * size}
-
     def cleared(arrival):
-        offers = [offer(n, size, 50, bus=load.bus, arrival=arrival(n), **lumpy) for n in "abc"]
-        return clear(grid_case(net, offers, [request]))
+        offers = [offer(n, 0.4, 50, bus=3, arrival=arrival(n), **lumpy) for n in "abc"]
+        return clear(grid_case(feeder(), offers))
 
     result, plain = cleared(order.index), cleared(lambda name: None)
 
     assert accepted(result).keys() == set(order[:2])
-    assert accepted(result)[order[0]] == size
+    assert accepted(result)[order[0]] == 0.4
     assert result.totals.bid_cost == plain.totals.bid_cost
+    assert result.validation.secure
