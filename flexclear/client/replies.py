@@ -1794,6 +1794,10 @@ class Result(Reply):
     buyer_costs: dict[str, float]
     """Each buyer's part of the payments and counter-trades, where there are several."""
     totals: Totals
+    closed_periods: int
+    """So many of the first periods were closed. The result says nothing of them."""
+    budget_reached: bool
+    """Whether more would have been paid without the session's budget."""
     without_confidence: Counterfactual | None = None
     """Cleared for the forecast alone. The difference is what the confidence cost."""
     without_measures: Counterfactual | None = None
