@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, StrictBool, model_validator
@@ -192,11 +192,12 @@ class Case(Model):
         at = self.ordered_at
         return self.session.first_after(at, self.notice_of(offer)) if at else 0
 
-    def short_of_notice(self, activations: Iterable[Activation], now: datetime) -> list[Activation]:
-        """Return the activations that would get too little notice, if they were ordered now."""
+    def last_moment_for(self, activations: Iterable[Activation]) -> datetime | None:
+        """Return until when activations can be ordered with their notice. None if none is due."""
         due = {offer.id: self.notice_of(offer) for offer in self.offers}
-        first = {minutes: self.session.first_after(now, minutes) for minutes in set(due.values())}
-        return [each for each in activations if each.period < first[due[each.offer]]]
+        pairs = {(each.period, due[each.offer]) for each in activations if due[each.offer]}
+        start_of = self.session.start_of
+        return min((start_of(n) - timedelta(minutes=notice) for n, notice in pairs), default=None)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -94,6 +94,7 @@ class PoolMember(Model):
     quantity: float
     min_quantity: float
     price: float
+    notice_minutes: int = 0
 
 
 class Pool(Model):

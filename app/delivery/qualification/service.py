@@ -7,6 +7,7 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.core.context import Context
+from app.core.database import Json
 from app.core.errors import ConflictError
 from app.core.events.feed import emit
 from app.core.ids import new_id
@@ -14,7 +15,10 @@ from app.core.schemas import Page, Paging
 from app.delivery.metering.histories import Histories, common_interval, days_around
 from app.delivery.qualification.models import Performance
 from app.delivery.qualification.schemas import DeliveryRecord, NewTest, TestView
+from app.market.contracts.models import Contract
+from app.market.offers.models import Offer
 from app.market.orders.models import STILL_ORDERED, Dispatch, Order
+from app.market.sessions.models import MarketSession
 from app.register.assets import service as assets
 from app.register.assets.models import ActivationTest, Asset
 from app.register.participants.service import locale_of
@@ -22,6 +26,7 @@ from flexclear.delivery.history import Event, NoBaselineError
 from flexclear.delivery.payment import mean_delivery
 from flexclear.delivery.rules import BaselineRule, rule_of
 from flexclear.delivery.verification import Site, verify
+from flexclear.model.errors import InputError
 
 
 def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
@@ -34,6 +39,7 @@ def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
     sold = sold.where(Dispatch.starts < new.ends, Dispatch.ends > new.starts)
     if context.db.scalar(sold.limit(1)):
         raise ConflictError("The asset has an order at that time. Choose another.")
+    _require_notice(context, asset, new)
     test = ActivationTest(
         id=new_id("tst"),
         asset_id=asset.id,
@@ -48,6 +54,29 @@ def order_test(context: Context, asset_id: str, new: NewTest) -> TestView:
     message = f"{asset.label}: a test of {new.quantity:g} {new.direction} is set for {when}."
     emit(context, [asset.provider_id], "test.ordered", message, asset=asset.id)
     return TestView.model_validate(test)
+
+
+def _require_notice(context: Context, asset: Asset, new: NewTest) -> None:
+    """Give a test the longest notice that the asset's offers and contracts ask for.
+
+    One that is over orders nothing: it is judged from what the meter has recorded.
+    """
+    now = context.now()
+    if new.ends <= now or asset.owner.sandbox:
+        return
+    stated: list[Json] = []
+    for table in (Offer, Contract):
+        own = select(table.terms_json).join(MarketSession, MarketSession.id == table.session_id)
+        own = own.where(table.provider_id == asset.provider_id, ~MarketSession.sandbox)
+        own = own.where(table.terms_json["notice_minutes"].as_integer() > 0)
+        own = own.where(MarketSession.delivery_ends > now, MarketSession.state != "cancelled")
+        stated += context.db.scalars(own.where(Offer.status == "active") if table is Offer else own)
+    ours = (each for each in stated if asset.id in (each.get("portfolio") or [each["asset"]]))
+    notice = max((each["notice_minutes"] for each in ours), default=0)
+    if notice and new.starts < now + timedelta(minutes=notice):
+        raise InputError.at(
+            "starts", "is sooner than the asset's offers allow; give it more notice"
+        )
 
 
 def judge(context: Context, test: ActivationTest) -> None:

@@ -25,6 +25,8 @@ def bid_of(contract: Contract, timeline: Timeline, covers: Sequence[list[int]]) 
         price.append(cap if contract.price is None else min(cap, contract.price))
     moved = remap_periods(contract.terms_json, [cover[0] if cover else 0 for cover in covers])
     rescaled = _in_periods_of(moved, auction.period_minutes / timeline.period_minutes)
+    if (notice := contract.notice_minutes) > terms.notice_minutes:
+        rescaled["notice_minutes"] = notice
     return rescaled | _WITHOUT_AUCTION_TERMS | {"quantity": quantity, "price": price}
 
 

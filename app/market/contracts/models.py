@@ -31,6 +31,11 @@ class Contract(Base):
     )
 
     @property
+    def notice_minutes(self) -> int:
+        """The notice that each call is due: its offer's, or that of its auction's product."""
+        return max(int(self.terms_json.get("notice_minutes", 0)), self.session.rules.notice_minutes)
+
+    @property
     def terms(self) -> OfferTerms:
         """The offer that won."""
         return OfferTerms.model_validate(self.terms_json)

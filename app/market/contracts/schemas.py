@@ -60,6 +60,8 @@ class ContractView(View):
     direction: Direction
     quantity: Series
     availability_price: float
+    notice_minutes: int = 0
+    """Every call comes at least so long before its first period."""
     contracted_price: Series
     price: float | None
     """To which its holder has lowered that. Only the holder sees this."""

@@ -99,7 +99,7 @@ def view(context: Context, contract: Contract) -> ContractView:
         | {name: getattr(contract, name) for name in ("id", "reference", "outages", "version")}
         | {"session": auction.id, "buyer": auction.dso_id, "provider": contract.provider_id}
         | {"starts": auction.delivery_starts, "ends": auction.delivery_ends}
-        | {"contracted_price": terms["price"]}
+        | {"contracted_price": terms["price"], "notice_minutes": contract.notice_minutes}
         | {"price": contract.price if context.actor.id == contract.provider_id else None}
     )
 

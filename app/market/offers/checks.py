@@ -1,6 +1,7 @@
 """What an offer must satisfy when it arrives."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
 
 from sqlalchemy import bindparam, func, select
 from sqlalchemy.orm import lazyload
@@ -17,6 +18,7 @@ from flexclear.model import contradictions
 from flexclear.model.errors import Fault, InputError
 from flexclear.model.fields import per_period
 from flexclear.model.offer_terms import OfferTerms
+from flexclear.model.terms import Timeline
 
 _OWN_ASSETS = select(Asset).where(Asset.provider_id == bindparam("provider")).options(lazyload("*"))
 _NAMED_ASSETS = _OWN_ASSETS.where(Asset.id.in_(bindparam("ids", expanding=True)))
@@ -56,9 +58,12 @@ def offer_faults(
     terms, product = session.terms, session.product
     places = buses_of(context, session.grid_version_id)
     tested = _test_results(context, assets) if product and product.prequalification else None
+    least_notice = product.notice_minutes if product else 0
+    now = None if session.sandbox or session.is_long_term else context.now()
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
             *_size_faults(offer, terms.periods),
+            *_notice_faults(offer, terms, least_notice, now),
             *(products.offer_faults(product, offer, terms.periods) if product else ()),
         ]
         for name, share in offer.shares.items():
@@ -131,6 +136,23 @@ def _size_faults(offer: OfferTerms, periods: int) -> Iterator[Fault]:
         minimums = per_period(offer.min_quantity, periods)
         if not any(0 < most >= least for most, least in zip(sizes, minimums, strict=True)):
             yield Fault("min_quantity", "is above the quantity in every period; lower it")
+
+
+def _notice_faults(
+    offer: OfferTerms, timeline: Timeline, least: int, now: datetime | None
+) -> Iterator[Fault]:
+    """Refuse an offer that even an order at this moment would reach too late."""
+    notice = max(offer.notice_minutes, least)
+    if now and (first := timeline.first_after(now, notice)):
+        sizes = per_period(offer.quantity, timeline.periods)
+        if any(sizes[:first]) and (offer.block or not any(sizes[first:])):
+            is_own = offer.notice_minutes > least
+            problem = f"with {notice} minutes of notice" + (
+                "" if is_own else ", as its product has"
+            )
+            advice = "shorten it, or offer later periods" if is_own else "offer later periods"
+            message = f"{problem}, it is too late to order this offer; {advice}"
+            yield Fault("notice_minutes" if is_own else "quantity", message)
 
 
 def _asset_faults(

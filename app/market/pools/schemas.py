@@ -35,5 +35,7 @@ class PoolView(View):
     """That of its dearest offer. Each is paid its own."""
     currency: str
     state: PoolState
+    notice_minutes: int = 0
+    """All of it can be activated until so long before it starts. Later, only a part or none."""
     activated_quantity: float
     cost: float

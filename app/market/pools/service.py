@@ -1,7 +1,7 @@
 """Offer pools to a TSO, let them lapse, and list them."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 
 from sqlalchemy import Select, or_, select, update
@@ -13,7 +13,7 @@ from app.market.pools.models import ForwardedPool
 from app.market.pools.schemas import PoolState, PoolView
 from app.market.sessions.models import MarketSession
 from app.register.participants.models import Participant
-from flexclear.model.result import Pool
+from flexclear.model.result import Pool, PoolMember
 
 
 def offer(context: Context, session: MarketSession, pools: Iterable[Pool]) -> None:
@@ -58,7 +58,16 @@ def state_of(context: Context, pool: ForwardedPool) -> PoolState:
     """Return whether a pool can still be activated, or why not."""
     if pool.activated_at or pool.lapsed_at:
         return "activated" if pool.activated_at else "lapsed"
-    return "offered" if pool.session.sandbox or context.now() < pool.starts else "expired"
+    return "offered" if in_time(context, pool) else "expired"
+
+
+def in_time(context: Context, pool: ForwardedPool) -> list[PoolMember]:
+    """Return the members of a pool that an activation would now reach with their notice."""
+    members, lead = map(PoolMember.model_validate, pool.members), pool.starts - context.now()
+    if pool.session.sandbox:
+        return list(members)
+    is_ahead = lead > timedelta(0)
+    return [each for each in members if is_ahead and lead >= timedelta(minutes=each.notice_minutes)]
 
 
 def view(context: Context, pool: ForwardedPool) -> PoolView:
@@ -72,6 +81,7 @@ def view(context: Context, pool: ForwardedPool) -> PoolView:
         sandbox=session.sandbox,
         currency=session.terms_json["currency"],
         state=state_of(context, pool),
+        notice_minutes=max(each.get("notice_minutes", 0) for each in pool.members),
         activated_quantity=round(sum(each.quantity for each in called), 6),
         cost=round(sum(each.payment for each in called), 2),
     )

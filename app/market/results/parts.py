@@ -89,6 +89,8 @@ class Part:
         summary = {
             "status": "partial" if lists["shortfalls"] or unvalidated else "complete",
             "totals": result.totals,
+            "closed_periods": result.closed_periods,
+            "budget_reached": result.budget_reached,
             "validation": validation,
             "given_positions": {
                 element: positions

@@ -83,6 +83,8 @@ class NewSession(SessionSetup, SessionTerms):
     gate_closes: Moment | None = None
     """Left out, when delivery starts, or outside an auction when the last period closes.
 
+    If its product has a notice, an auction closes half an hour before that begins.
+
     A sandbox then stays open until the operator closes it.
     """
 
@@ -188,6 +190,7 @@ class BuyerDetails(View):
     counter_trade_price: Series | None = None
     method: Method
     time_limit_seconds: float | None
+    budget: float | None = None
     review: bool
     grid: SessionGrid | None
     names: dict[str, str] = Field(default_factory=dict)

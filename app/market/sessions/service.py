@@ -26,6 +26,9 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
     terms = only(SessionTerms, new)
     if product and product.pricing:
         terms["pricing"] = product.pricing
+        if new.budget is not None and product.pricing != "pay_as_bid":
+            message = f"does not go with the product's pricing {product.pricing}; leave it out"
+            raise InputError.at("budget", message)
     if new.forward_to and not new.forwarding:
         terms["forwarding"] = Forwarding().model_dump()
     now, sandbox = context.now(), new.sandbox or are_sandbox

@@ -9,6 +9,7 @@ from flexclear.model.errors import Fault
 
 _CLOSES_MINUTES_BEFORE = {"auction": None, "continuous": 120, "peer_to_peer": 15}
 _CONTINUOUS_OPENS = time(15)
+_TO_PUBLISH = timedelta(minutes=30)
 _NAMES = {"continuous": "continuous trading", "peer_to_peer": "trading between peers"}
 
 
@@ -18,7 +19,9 @@ def set_gates(session: MarketSession, new: NewSession, now: datetime) -> None:
     session.trading = new.trading
     session.mode = (new.mode or "automatic") if is_continuous else new.mode
     session.closes_minutes_before = _CLOSES_MINUTES_BEFORE[new.trading] if lead is None else lead
-    session.gate_closes = new.gate_closes or (None if session.sandbox else last_gate(session))
+    session.gate_closes = new.gate_closes or (
+        None if session.sandbox else _usual_gate(session, now)
+    )
     usual = _afternoon_before(session) if is_continuous and not session.sandbox else now
     session.gate_opens = new.gate_opens or usual
     session.state = "open" if session.gate_opens <= now else "scheduled"
@@ -57,6 +60,13 @@ def oversight_faults(session: MarketSession) -> Iterator[Fault]:
         yield Fault("mode", "is for continuous trading; leave it out")
     if session.review and session.trading != "auction":
         yield Fault("review", "is for auctions; to approve each match, set `mode` to manual")
+
+
+def _usual_gate(session: MarketSession, now: datetime) -> datetime:
+    """Return the last gate, or for an auction the last that leaves its product's notice."""
+    last, notice = last_gate(session), session.rules.notice_minutes
+    in_time = last - timedelta(minutes=notice) - _TO_PUBLISH
+    return in_time if notice and session.trading == "auction" and in_time > now else last
 
 
 def _afternoon_before(session: MarketSession) -> datetime:

@@ -16,6 +16,7 @@ from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.workflows.clearing.draft import Draft
+from app.workflows.clearing.notice import notice_fields
 from flexclear.formats.case_folder import zip_case
 from flexclear.model.case import Case
 
@@ -25,10 +26,12 @@ def freeze(context: Context, session: MarketSession) -> Clearing:
     draft = Draft(context, session, bidding_assets(context, session))
     active = select(Offer).filter_by(session_id=session.id, status="active").order_by(Offer.id)
     decided = review_fields(session.revision)
-    case = draft.with_offers(
+    offers = [
         stated_terms(offer.terms_json) | {"id": offer.id} | decided[offer.id]
         for offer in context.db.scalars(active)
-    )
+    ]
+    draft.fields |= notice_fields(context, session, offers)
+    case = draft.with_offers(offers)
     clearing = new_run(case, "auction", frozen_at=context.now(), revision=session.revision)
     return add_run(context, session, clearing)
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TypeVar
 
 import structlog
@@ -20,6 +21,7 @@ from app.market.results.states import States
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.workflows.clearing import publication
+from app.workflows.clearing.start import start_after_commit
 from flexclear.analysis.concentration import Concentration, ConcentrationMonitor
 from flexclear.analysis.indicators import Indicators, indicators_of
 from flexclear.analysis.ranks import Rank, RankMonitor
@@ -46,6 +48,8 @@ class Cleared:
     ranks: list[Rank]
     relief: bytes
     states: bytes | None
+    publish_by: datetime | None = None
+    """The last moment at which every order would get its notice."""
 
 
 def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
@@ -78,7 +82,9 @@ def clear_for_storage(
         relief = writer.finish()
     packed = States.of(outcome.states).pack() if outcome.states else None
     indicators = indicators_of(case, outcome.result, monitor.requested_mwh)
-    return Cleared(outcome.result, indicators, monitor.report(), ranks.report(), relief, packed)
+    last = case.ordered_at and case.last_moment_for(outcome.result.activations)
+    reports = monitor.report(), ranks.report()
+    return Cleared(outcome.result, indicators, *reports, relief, packed, last)
 
 
 def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
@@ -86,11 +92,21 @@ def store_result(context: Context, lease: Lease, cleared: Cleared) -> None:
     if (session := queue.complete(context, lease)) is None:
         _log.warning("lease lost", job=lease.job_id, attempt=lease.attempt)
         return
-    keep_result(context, session, context.db.get_one(Clearing, lease.clearing_id), cleared)
+    clearing = context.db.get_one(Clearing, lease.clearing_id)
+    keep_result(context, session, clearing, cleared)
+    last = cleared.publish_by
+    if last and last < context.now():
+        # To drop the late orders alone would leave the others unproven.
+        session.state, session.reason = "closed", None
+        start_after_commit(context, session)
+        return
     session.state, session.reason = "cleared", publication.reason_to_hold(session, cleared.result)
     if session.reason is None:
         publication.publish(context, session)
     else:
+        if last:
+            when = last.astimezone(session.zone).isoformat(" ", "minutes")
+            session.reason += f" Publish it by {when}, or its orders cannot get their notice."
         what = f"its result awaits you. {session.reason}"
         announce(context, session, [session.dso_id], "result.held", what)
 

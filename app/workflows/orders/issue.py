@@ -8,6 +8,7 @@ from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.database import among, insert_many
+from app.core.errors import ConflictError
 from app.core.ids import new_id
 from app.core.locks import lock_orders
 from app.delivery.outlook import changes
@@ -46,6 +47,7 @@ def issue_orders(
     if not steps:
         return
     lock_orders(context)
+    _require_notice(context, session, case, activations)
     won = [offer for offer in case.offers if offer.id in steps]
     query = select(OfferRecord.id, OfferRecord.facts_json).where(among(OfferRecord.id, steps))
     facts = {offer: (own or {})["assets"] for offer, own in context.db.execute(query)}
@@ -82,6 +84,18 @@ def issue_orders(
     has_earlier_awards = bool(case.grid and case.grid.earlier_awards)
     changes.after_issue(context, orders, is_validated=kind == "award" and not has_earlier_awards)
     _tell_providers(context, session, [order for order in orders if order.binds])
+
+
+def _require_notice(
+    context: Context, session: MarketSession, case: Case, activations: Sequence[Activation]
+) -> None:
+    last = None if session.sandbox else case.last_moment_for(activations)
+    if last and last < context.now():
+        when = last.astimezone(session.zone).isoformat(" ", "minutes")
+        raise ConflictError(
+            f"Since {when} it is too late to give every order its notice. "
+            "Clear again, which leaves out what can no longer be ordered."
+        )
 
 
 def _already_over(context: Context, session: MarketSession, orders: list[Order]) -> Iterator[Cut]:

@@ -7,7 +7,7 @@ from app.core.errors import ConflictError, NotFoundError
 from app.core.locks import lock_orders
 from app.market.pools.models import ForwardedPool
 from app.market.pools.schemas import PoolView
-from app.market.pools.service import state_of, view, visible
+from app.market.pools.service import in_time, state_of, view, visible
 from app.market.results.models import latest_clearing
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
@@ -42,14 +42,15 @@ def activate(context: Context, pool_id: str, quantity: float | None) -> PoolView
         raise InputError.at("quantity", f"the pool has {pool.quantity:g} MW; activate no more")
     clearing = latest_clearing(context.db, session.id)
     case = unzip_case(clearing.case if clearing else b"")
-    members = _still_free(context, pool, case)
+    timely = in_time(context, pool)
+    members = _still_free(context, pool, timely, case)
     if (parts := split_back(members, wanted)) is None:
         free = sum(member.quantity for member in members)
-        cause = (
-            f"its DSO has since barred all but {free:g} MW"
-            if free < wanted
-            else "its offers cannot be divided so"
-        )
+        cause = "its offers cannot be divided so"
+        if free < wanted and len(members) < len(timely):
+            cause = f"its DSO has since barred all but {free:g} MW"
+        elif free < wanted:
+            cause = f"only {free:g} MW of it can still be ordered with their notice"
         raise InputError.at("quantity", f"{cause}; choose another quantity")
     prices = {member.offer: member.price for member in members}
     minutes = case.session.period_minutes
@@ -79,9 +80,10 @@ def _require_offered(context: Context, pool: ForwardedPool) -> None:
         raise ConflictError(f"{other} is activated the other way in this period.")
 
 
-def _still_free(context: Context, pool: ForwardedPool, case: Case) -> list[PoolMember]:
+def _still_free(
+    context: Context, pool: ForwardedPool, members: list[PoolMember], case: Case
+) -> list[PoolMember]:
     """Leave out the offers whose assets were suspended or capped further after the clearing."""
-    members = [PoolMember.model_validate(each) for each in pool.members]
     shares, bound = {each.id: each.shares for each in case.offers}, f"max_{pool.direction}"
     assets = points.load(context, {asset for member in members for asset in shares[member.offer]})
     frozen = {asset.id: getattr(asset.cap, bound, None) for asset in case.assets}

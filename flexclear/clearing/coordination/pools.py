@@ -32,6 +32,7 @@ def build_pools(book: Book, left: Offers, volumes: Floats, terms: Forwarding) ->
                     quantity=float(volumes[offer]),
                     min_quantity=float(left.minimum[offer]),
                     price=float(left.price[offer]),
+                    notice_minutes=book.left.notice_minutes[left.row[offer]],
                 )
             )
             total = sum(member.quantity for member in waiting)

@@ -27,6 +27,7 @@ class Remainders:
         closed = np.arange(periods) < case.closed_periods
         self.quantity: Floats = (self.whole - self.sold).round(6).clip(0) * ~closed
         """What is on sale in the open periods."""
+        self.notice_minutes = [case.notice_of(offer) for offer in offers]
         earliest = [*map(case.first_in_time, offers), *[0] * len(rebounding)]
         self.too_soon = self._with_blocks(np.arange(periods) < np.array(earliest, int)[:, None])
         """Where an order would come with too little notice."""

@@ -68,6 +68,7 @@ OFFERS = Layout(
         "availability_price": _PRICE,
         **dict.fromkeys(scalars_of("periods", "count", "money"), NUMBER),
         **dict.fromkeys(("rebound.share", "rebound.earliest", "rebound.latest"), NUMBER),
+        "notice_minutes": NUMBER,
         "price_curve": Column("tiers"),
         "portfolio": Column("shares"),
     },

@@ -178,3 +178,17 @@ def test_a_subscription_is_shown_as_an_estimate_and_bought_down_to(market):
     assert estimate["directions"] == ["up", None]
     assert awarded(result)[offer] == pytest.approx(estimate["quantity"][0], rel=0.01)
     assert estimate["quantity"][0] == pytest.approx(0.57, abs=0.01)
+
+
+def test_a_sessions_budget_bounds_its_payments_and_only_its_buyer_sees_it(market):
+    session = market.session(need=1, budget=75)
+    market.bid(session, market.asset(), price=[50, 100])
+
+    result = market.clear(session)
+
+    assert [each["quantity"] for each in result["activations"]] == [1, 0.25]
+    assert (result["budget_reached"], market.dso.get(session)["buyer"]["budget"]) == (True, 75)
+    assert "budget" not in market.fsp.get(session)
+    for terms in ({"pricing": "nodal"}, {"template": market.product(pricing="uniform")}):
+        new = market.new_session(budget=75, **terms)
+        assert "pricing" in market.dso.faults("POST", "/sessions", new)["budget"]

@@ -254,3 +254,19 @@ def test_a_save_changes_only_what_was_edited_of_all_that_the_api_has_set(market,
         "run_controllers": False,
         "phases": None,
     }
+
+
+def test_notice_and_a_budget_are_typed_in_and_shown(market, visitor, dso):
+    asset, provider, operator = market.asset(), visitor(market.fsp), visitor(market.operator)
+    product = {"name": "Slow", "notice_minutes": "45", "baseline": "mean_of_5"}
+    assert "45 min of notice" in text_of(operator.submit("/products", product))
+    session = dso.submit("/sessions/new", SESSION | {"budget": "250"}).url.path
+    terms = {"asset": asset, "direction": "up", "quantity": "1", "price": "50"}
+
+    listed = provider.submit(f"{session}/offers/new", terms | {"notice_minutes": "30"})
+
+    [offer] = market.fsp.items(f"{session}/offers")
+    assert (offer["notice_minutes"], market.dso.get(session)["buyer"]["budget"]) == (30, 250)
+    assert "30 min of notice" in text_of(listed)
+    assert 'value="30"' in provider.get(f"{session}/offers/{offer['id']}").text
+    assert "for each clearing" in text_of(dso.get(f"{session}/settings"))

@@ -200,16 +200,14 @@ def test_notice_shuts_the_periods_that_start_too_soon(own, least, minutes_before
     assert [reasons(result, n)["a"] == "short_notice" for n in range(3)] == [not x for x in taken]
 
 
-def test_a_result_tells_which_activations_would_now_come_too_late():
+def test_a_case_tells_until_when_its_activations_can_be_ordered():
     case = point_case(
         [offer("a", 1, 10, notice_minutes=60), offer("b", 1, 10)], [need(2)], periods=2
     )
     bought = clear(case).activations
 
-    late = case.short_of_notice(bought, BEGINS)
-
-    assert [(each.offer, each.period) for each in late] == [("a", 0)]
-    assert case.short_of_notice(bought, BEGINS - timedelta(hours=1)) == []
+    assert case.last_moment_for(bought) == BEGINS - timedelta(hours=1)
+    assert case.last_moment_for(each for each in bought if each.offer == "b") is None
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,7 @@ def _row(names: Names, contract: ContractView) -> Row:
         "term": f"{moment(contract.starts, auction.zone)} to {moment(contract.ends, auction.zone)}",
         "order": contract.ends.timestamp(),
         "quantity": spread([size for size in sizes if size] or [0.0], unit),
+        "notice": contract.notice_minutes,
         "availability": spread([contract.availability_price], f"{terms.currency}/{unit}/h", 2),
         "price": spread(contract.contracted_price, f"{terms.currency}/{unit}h", 2),
     }

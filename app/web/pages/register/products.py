@@ -73,6 +73,7 @@ def _terms(form: Form, before: TemplateTerms | None) -> TemplateTerms:
         baseline=read_baseline(form, before.baseline if before else None),
         payment_curve=read_curve(form),
         release_pay=read_release_pay(form) if "release_pay" in form.values else None,
+        notice_minutes=form.whole("notice_minutes"),
         readings_days=form.whole("readings_days"),
         brp_compensation=form.flag("brp_compensation"),
         prequalification=form.flag("prequalification"),

@@ -25,6 +25,7 @@ def read_offer(form: Form, periods: int) -> dict[str, Any]:
         "indivisible": form.flag("indivisible"),
         "carry": form.flag("carry"),
         "availability_price": form.number("availability_price") or 0.0,
+        "notice_minutes": form.whole("notice_minutes") or 0,
         **read_conditions(form),
     }
     for name in _SERIES:
@@ -48,7 +49,7 @@ def offer_as_fields(offer: OfferView, periods: int) -> dict[str, Any]:
     offered = [n for n, size in enumerate(per_period(offer.quantity, periods)) if size]
     first, last = (offered[0], offered[-1]) if offered else (0, periods - 1)
     fields = offer.model_dump(include={"reference", "direction", "indivisible", "carry"})
-    fields |= conditions_as_fields(offer)
+    fields |= conditions_as_fields(offer) | {"notice_minutes": offer.notice_minutes or ""}
     for name in _SERIES:
         inside = per_period(getattr(offer, name), periods)[first : last + 1]
         fields[name] = typed(inside[0] if len(set(inside)) == 1 else inside)

@@ -63,6 +63,7 @@ def read_rules(form: Form) -> dict[str, Any]:
         "forwarding": forward_to and {k: v for k, v in forwarding.items() if v is not None},
         "method": form.text("method"),
         "time_limit_seconds": form.number("time_limit_seconds"),
+        "budget": form.number("budget"),
         "review": form.flag("review"),
         "sandbox": form.flag("sandbox"),
         "grid": grid and {"id": grid} | read_settings(form),
