@@ -675,6 +675,8 @@ class NewSession(TypedDict, total=False):
     gate_closes: datetime | str | None
     """Left out, when delivery starts, or outside an auction when the last period closes.
 
+    If its product has a notice, an auction closes half an hour before that begins.
+
     A sandbox then stays open until the operator closes it.
     """
 

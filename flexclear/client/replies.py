@@ -286,6 +286,7 @@ class BuyerDetails(Reply):
     counter_trade_price: float | list[float] | None = None
     method: str
     time_limit_seconds: float | None
+    budget: float | None = None
     review: bool
     grid: SessionGrid | None
     names: dict[str, str]
@@ -435,6 +436,8 @@ class ContractView(Reply):
     direction: str
     quantity: float | list[float]
     availability_price: float
+    notice_minutes: int
+    """Every call comes at least so long before its first period."""
     contracted_price: float | list[float]
     price: float | None
     """To which its holder has lowered that. Only the holder sees this."""
@@ -1536,6 +1539,7 @@ class PoolMember(Reply):
     quantity: float
     min_quantity: float
     price: float
+    notice_minutes: int
 
 
 class PoolView(Reply):
@@ -1555,6 +1559,8 @@ class PoolView(Reply):
     """That of its dearest offer. Each is paid its own."""
     currency: str
     state: str
+    notice_minutes: int
+    """All of it can be activated until so long before it starts. Later, only a part or none."""
     activated_quantity: float
     cost: float
 
