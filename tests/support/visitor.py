@@ -1,6 +1,11 @@
+import html
 import re
 
 from fastapi.testclient import TestClient
+
+
+def text_of(reply):
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", reply.text)).split())
 
 
 class Visitor(TestClient):

@@ -13,8 +13,9 @@ from app.market.offers.retiming import Retiming
 from app.market.offers.sales import Sale, sales_of
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
+from app.market.sessions.series import listed
 from app.register.assets.models import Asset
-from flexclear.model.fields import Series, per_period
+from flexclear.model.fields import Series
 from flexclear.model.offer_terms import OfferTerms
 
 
@@ -110,7 +111,7 @@ def _split(
     record: Offer, terms: Json, sales: list[Sale], retiming: Retiming
 ) -> tuple[Series, list[float]]:
     """Return what is sold of an offer in each period, and what is not."""
-    sizes = list(per_period(terms["quantity"], retiming.target.periods))
+    sizes = listed(terms["quantity"], retiming.target.periods)
     if not sales:
         firm = retiming.target.firm
         return 0.0, sizes[:firm] + [0.0] * len(sizes[firm:])

@@ -10,7 +10,8 @@ from functools import cached_property
 from app.core.database import Json
 from app.market.offers.sales import Sale, peak
 from app.market.sessions.moments import overlaps
-from flexclear.model.fields import Series, per_period
+from app.market.sessions.series import listed
+from flexclear.model.fields import Series
 from flexclear.model.terms import SessionTerms, Timeline
 
 _Part = tuple[int, datetime, datetime]
@@ -40,7 +41,7 @@ class Retiming:
         self, series: Series, pick: Callable[[list[float]], float], outside: float = 0.0
     ) -> list[float]:
         """Return for each period the value that `pick` chooses of those in it."""
-        values = per_period(series, self.source.periods)
+        values = listed(series, self.source.periods)
         return [pick([values[n] for n, _, _ in own]) if own else outside for own in self.parts]
 
     def mean(self, series: Series) -> Series:
@@ -72,7 +73,7 @@ class Retiming:
 
     def unsold(self, quantity: Series, sales: Sequence[Sale]) -> list[float]:
         """Return the MW of an offer that are unsold throughout each period."""
-        sizes = per_period(quantity, self.source.periods)
+        sizes = listed(quantity, self.source.periods)
         left = ([sizes[n] - peak(sales, a, b) for n, a, b in own] for own in self.parts)
         return [max(round(min(own, default=0.0), 9), 0.0) for own in left]
 
@@ -81,5 +82,5 @@ class Retiming:
         return range(self.target.periods)
 
     def _holds_all(self, terms: Json, quantity: list[float]) -> bool:
-        offered = sum(per_period(terms["quantity"], self.source.periods)) * self.source.hours
+        offered = sum(listed(terms["quantity"], self.source.periods)) * self.source.hours
         return abs(sum(quantity) * self.target.hours - offered) < 1e-9

@@ -9,6 +9,7 @@ from app.core.schemas import View, example
 from app.market.offers.facts import Facts
 from app.market.offers.models import Offer, OfferStatus
 from app.market.offers.receipts import receipt_of
+from app.market.sessions.series import listed
 from flexclear.model.fields import (
     Direction,
     Model,
@@ -129,7 +130,7 @@ class OfferView(Conditions):
             fields = fields | offer.remainder_json | present
         left = fields["quantity"]
         if sold:
-            sizes = left if isinstance(left, list) else [left] * len(sold)
+            sizes = listed(left, len(sold))
             fields["sold"] = list(map(min, sold, sizes))
             left = [round(max(size - gone, 0), 9) for size, gone in zip(sizes, sold, strict=True)]
         fields["unsold"] = 0.0 if fields["status"] == "withdrawn" else left

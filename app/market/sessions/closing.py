@@ -6,8 +6,7 @@ from app.core.context import Context
 from app.core.database import Json
 from app.core.errors import GateClosedError
 from app.market.sessions.models import MarketSession
-from app.market.sessions.series import SERIES
-from flexclear.model.fields import per_period
+from app.market.sessions.series import SERIES, listed
 
 
 def in_open_periods(
@@ -29,7 +28,7 @@ def in_open_periods(
     for name, before in (dict.fromkeys(zeroed, 0.0) if old is None else old).items():
         if name not in SERIES or before is None or (given := new.get(name)) is None:
             continue
-        stays = _values(before, periods)[:closed]
+        stays = listed(before, periods)[:closed]
         if not isinstance(given, list | tuple):
             if any(each != given for each in stays):
                 kept[name] = stays + [given] * (periods - closed)
@@ -48,7 +47,3 @@ def closure_of(session: MarketSession, period: int) -> str:
     is_auction = session.trading == "auction"
     time = (None if is_auction else session.closing_of(period)) or session.terms.start_of(period)
     return f"period {period} closed at {time.astimezone(session.zone).isoformat()}."
-
-
-def _values(series: float | list[float], periods: int) -> list[float]:
-    return list(per_period(tuple(series) if isinstance(series, list) else series, periods))

@@ -16,6 +16,11 @@ SERIES = {
 """The fields that take one number for all periods, or one for each."""
 
 
+def listed(series: float | Sequence[float], periods: int) -> list[float]:
+    """Spell out a series as one number a period, also where it comes from JSON as a list."""
+    return list(series) if isinstance(series, Sequence) else [series] * periods
+
+
 def remap_periods(terms: Any, sources: Sequence[int], field: str = "") -> Any:
     """Return an offer's or a request's JSON, with period n taking the values of `sources[n]`."""
     if isinstance(terms, dict) and field != "portfolio":

@@ -8,7 +8,7 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.web.shared import wording
 from app.web.shared.listing import Row
-from app.workflows.sessions import views
+from app.workflows.sessions import intraday, views
 
 
 class SessionHeading:
@@ -28,6 +28,12 @@ class SessionHeading:
             self.delivery += f", on {wording.count(long_term.days, 'day')} in all"
         self.price_unit = f"{self.view.currency}/MWh"
         self.before_gate = session.is_before_closure(context.now())
+        self.closed = session.closed_periods(context.now())
+        """So many of its first periods can no longer be traded."""
+        self.next_closing = session.closing_of(self.closed)
+        self.can_be_followed = self.closed < self.view.periods and not intraday.obstacle(session)
+        follower = intraday.follower_of(context, session) if self.can_be_followed else None
+        self.follower_id = follower.id if follower else None
         details = self.view.buyer
         has_verdict = details is not None and details.indicators is not None
         self.verdict_may_change = has_verdict and session.delivery_ends > context.now()
@@ -36,6 +42,8 @@ class SessionHeading:
     @property
     def reload_token(self) -> str:
         """The run and its verdict as a token. An open page reloads when it changes."""
+        if self.view.trading != "auction" and self.before_gate:
+            return ""  # Its page renews itself part by part.
         if (details := self.view.buyer) is None or (figures := details.indicators) is None:
             return str(details and details.run)
         verdict = (figures.secure, figures.violations_after, figures.shortfall_mwh)

@@ -5,6 +5,7 @@ from typing import get_args
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from app.market.offers.checks import RESTING_CONDITIONS
 from app.web.shared import delivery_rules, wording
 from app.web.shared.menu import menu_of
 from flexclear.model.names.elements import element_label
@@ -47,6 +48,7 @@ _templates.filters.update(
 _templates.globals.update(
     pricing_rules=get_args(Pricing),
     schemes=get_args(Scheme),
+    resting_conditions=RESTING_CONDITIONS,
     menu_of=menu_of,
     element_label=element_label,
     offering=offering,

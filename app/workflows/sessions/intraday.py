@@ -47,6 +47,15 @@ def follow(context: Context, new: FollowingSession) -> SessionView:
     return view(context, access.get(context, session.id))
 
 
+def obstacle(session: MarketSession) -> str | None:
+    """Return why no continuous session can follow one, if none can."""
+    if session.trading != "auction" or session.is_long_term or session.terms.firm_periods:
+        return "must be an auction that is neither long-term nor rolling; leave this out"
+    if session.state != "published":
+        return f"is {session.state}; only a published session can be followed"
+    return None
+
+
 def follower_of(context: Context, session: MarketSession) -> MarketSession | None:
     """Return the continuous session that follows one, if it still trades."""
     following = select(MarketSession).filter_by(follows_id=session.id, trading="continuous")
@@ -63,23 +72,19 @@ def _followed(context: Context, session_id: str) -> MarketSession:
     if earlier.dso_id != context.actor.id and not (
         earlier.is_joint and context.actor.role == "operator"
     ):
-        problem = "only its host can open trading for it"
-    elif earlier.is_long_term or earlier.terms.firm_periods or earlier.trading == "peer_to_peer":
-        problem = "is long-term, rolling or between peers; give a session of your own instead"
-    elif earlier.state != "published":
-        problem = f"is {earlier.state}; only a published session can be followed"
-    elif other := follower_of(context, earlier):
-        problem = f"{other.id} already trades its periods; use that one"
-    else:
-        return earlier
-    raise InputError.at("follows", problem)
+        raise InputError.at("follows", "only its host can open trading for it")
+    if problem := obstacle(earlier):
+        raise InputError.at("follows", problem)
+    if other := follower_of(context, earlier):
+        raise InputError.at("follows", f"{other.id} already trades its periods; use that one")
+    return earlier
 
 
 def _terms(earlier: MarketSession, new: FollowingSession) -> NewSession:
     rules = {n: value for n, value in earlier.terms_json.items() if n not in _NOT_TAKEN_OVER}
     buyers = [{"participant": each.participant_id, "level": each.level} for each in earlier.buyers]
     setup = {
-        "name": earlier.name.removesuffix(_SUFFIX)[: 200 - len(_SUFFIX)] + _SUFFIX,
+        "name": earlier.name[: 200 - len(_SUFFIX)] + _SUFFIX,
         "timezone": earlier.timezone,
         "sandbox": earlier.sandbox,
         "buyers": buyers if earlier.is_joint else [],

@@ -1,6 +1,5 @@
 """Forms as people fill them in, and the times and tables that pages show."""
 
-import html
 import re
 from html import unescape
 
@@ -8,6 +7,7 @@ import pytest
 
 from tests.support.market import feeder_json
 from tests.support.named import named_json, with_auxiliary_mill
+from tests.support.visitor import text_of
 
 SESSION = {
     "name": "Sunday",
@@ -16,10 +16,6 @@ SESSION = {
     "shortfall_price": "5000",
     "start": "2031-03-30T00:00",
 }
-
-
-def text_of(reply):
-    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", reply.text)).split())
 
 
 @pytest.fixture

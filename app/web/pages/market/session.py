@@ -5,12 +5,14 @@ from functools import partial
 from fastapi import APIRouter, Response
 
 from app.core.http.parameters import PathId, RunQuery
+from app.market.results.models import latest_clearing
 from app.market.sessions import access
 from app.market.sessions.schemas import Cancellation
 from app.web.pages.market.offers.page import show_bidding
 from app.web.pages.market.requests import show_needs
 from app.web.pages.market.results.page import show_result
 from app.web.pages.market.settings.page import show_settings
+from app.web.pages.market.trading.page import show_trading
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 from app.workflows.sessions import gates, lifecycle
@@ -24,7 +26,12 @@ def show_session(page: SignedIn, session_id: PathId, run: RunQuery = None) -> Re
     if page.actor.role == "fsp":
         return show_bidding(page, session_id)
     with page.reading() as context:
-        has_result = access.get(context, session_id).has_result
+        session = access.get(context, session_id)
+        has_result, is_trading = session.has_result, session.trading == "continuous"
+        if is_trading and has_result:
+            has_result = latest_clearing(context.db, session_id) is not None
+    if is_trading and not (has_result or run):
+        return show_trading(page, session_id)
     return show_result(page, session_id, run) if has_result or run else show_needs(page, session_id)
 
 

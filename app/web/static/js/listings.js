@@ -34,15 +34,14 @@ document.addEventListener("click", (event) => {
   show(merged(listing, address, address.searchParams), listing, link.dataset.swap);
 });
 
-for (const form of document.querySelectorAll("[data-listing] form[role=search]")) {
-  let pause;
-  form.addEventListener("input", () => {
-    clearTimeout(pause);
-    pause = setTimeout(filter, 250, form);
-  });
-  form.addEventListener("submit", (event) => {
+let pause;
+for (const [kind, delay] of [["input", 250], ["submit", 0]]) {
+  // On the document, since a live region brings new forms.
+  document.addEventListener(kind, (event) => {
+    const form = event.target.closest("[data-listing] form[role=search]");
+    if (!form) return;
     event.preventDefault();
     clearTimeout(pause);
-    filter(form);
+    pause = setTimeout(filter, delay, form);
   });
 }

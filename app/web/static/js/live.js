@@ -27,11 +27,15 @@ function replace(region, fresh) {
 }
 
 async function keepFresh(region) {
-  let shown = region.innerHTML;
+  let [shown, took] = [region.innerHTML, 0];
   for (;;) {
-    await new Promise((resolve) => setTimeout(resolve, 1000 * region.dataset.seconds));
-    const fresh = document.hidden ? null : (await getPage(region.dataset.live))?.getElementById(region.id);
-    if (!fresh) continue;
+    // A page that is slow to make is asked for less often.
+    await new Promise((resolve) => setTimeout(resolve, Math.max(1000 * region.dataset.seconds, 5 * took)));
+    const [query, began] = [location.search, performance.now()];
+    const address = region.dataset.live + (region.querySelector("[data-listing]") ? query : "");
+    const fresh = document.hidden ? null : (await getPage(address))?.getElementById(region.id);
+    took = Math.min(performance.now() - began, 6000);
+    if (!fresh || query !== location.search || region.querySelector("input:focus, select:focus")) continue;
     // A session in a new state needs its whole page again, unless that would lose what was typed.
     if (fresh.dataset.state !== region.dataset.state && !hasInput) {
       if (document.querySelector(".problem")) location.assign(region.dataset.live.replace(/\/state$/, ""));

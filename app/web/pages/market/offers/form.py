@@ -12,8 +12,13 @@ from flexclear.model.fields import per_period
 _SERIES = ("quantity", "price", "min_quantity")
 
 
-def read_offer(form: Form, periods: int) -> dict[str, Any]:
-    """Return an offer's terms, with its series spread over the whole session."""
+def read_offer(
+    form: Form, periods: int, closed: int = 0, old: OfferView | None = None
+) -> dict[str, Any]:
+    """Return an offer's terms, with its series spread over the whole session.
+
+    The `closed` periods stay as they were, unless a number is typed for just such a one.
+    """
     first, last = form.whole("first") or 0, form.whole("last")
     last = periods - 1 if last is None else last
     if not 0 <= first <= last < periods:
@@ -24,6 +29,7 @@ def read_offer(form: Form, periods: int) -> dict[str, Any]:
         "direction": form.text("direction"),
         "indivisible": form.flag("indivisible"),
         "carry": form.flag("carry"),
+        "stay_open": form.flag("stay_open"),
         "availability_price": form.number("availability_price") or 0.0,
         "notice_minutes": form.whole("notice_minutes") or 0,
         **read_conditions(form),
@@ -38,17 +44,21 @@ def read_offer(form: Form, periods: int) -> dict[str, Any]:
         elif length < periods and (isinstance(series, list) or name == "quantity"):
             inside = series if isinstance(series, list) else [series] * length
             outside = inside[0] if name == "price" else 0.0
+            kept = min(first, closed) if isinstance(series, list) else closed
             series = [outside] * first + inside + [outside] * (periods - 1 - last)
+            series[:kept] = per_period(getattr(old, name) if old else outside, periods)[:kept]
         terms[name] = 0.0 if series is None else series
     form.check(faults)
     return terms
 
 
-def offer_as_fields(offer: OfferView, periods: int) -> dict[str, Any]:
-    """Return what the form shows of an offer that exists."""
+def offer_as_fields(offer: OfferView, periods: int, closed: int = 0) -> dict[str, Any]:
+    """Return what the form shows of an offer that exists, in the periods that are open."""
     offered = [n for n, size in enumerate(per_period(offer.quantity, periods)) if size]
-    first, last = (offered[0], offered[-1]) if offered else (0, periods - 1)
-    fields = offer.model_dump(include={"reference", "direction", "indivisible", "carry"})
+    offered = [period for period in offered if period >= closed]
+    first, last = (offered[0], offered[-1]) if offered else (min(closed, periods - 1), periods - 1)
+    ticks = ("indivisible", "carry", "stay_open")
+    fields = offer.model_dump(include={"reference", "direction", *ticks})
     fields |= conditions_as_fields(offer) | {"notice_minutes": offer.notice_minutes or ""}
     for name in _SERIES:
         inside = per_period(getattr(offer, name), periods)[first : last + 1]

@@ -41,7 +41,7 @@ def offer_rows(
     remarks = {each.offer: _REASONS[each.reason] for each in rejections}
     return [
         {
-            **_row(offer, who[offer.id], session),
+            **offer_row(_at_gate(offer), who[offer.id], session),
             "bought": energy[offer.id],
             "payment": paid[offer.id],
             "remark": remarks.get(offer.id),
@@ -51,7 +51,12 @@ def offer_rows(
     ]
 
 
-def _row(offer: OfferView, bidder: Bidder, session: SessionHeading) -> Row:
+def _at_gate(offer: OfferView) -> OfferView:
+    return offer.model_copy(update=dict(offer.at_gate)) if offer.at_gate else offer
+
+
+def offer_row(offer: OfferView, bidder: Bidder, session: SessionHeading) -> Row:
+    """Describe an offer's terms."""
     periods, unit = session.view.periods, "MW" if offer.product == "active_power" else "Mvar"
     sizes, prices = per_period(offer.quantity, periods), per_period(offer.price, periods)
     offered = [size for size in sizes if size] or [0.0]
@@ -59,7 +64,7 @@ def _row(offer: OfferView, bidder: Bidder, session: SessionHeading) -> Row:
     return {
         "id": offer.id,
         "asset_id": offer.asset,
-        "receipt": (offer.at_gate or offer).receipt,
+        "receipt": offer.receipt,
         "contract": offer.contract,
         "standing_by": offer.availability_price,
         "provider": bidder.provider,

@@ -14,9 +14,11 @@ from app.market.offers.schemas import NewOffer, OfferChange
 from app.market.orders import service as orders
 from app.market.orders.schemas import AssetOrder
 from app.market.requests.needs import list_needs
+from app.market.requests.schemas import Need
 from app.market.results.provider_view import for_provider
 from app.market.results.tables import award_rows, bidders
 from app.market.sessions import access
+from app.market.sessions.models import MarketSession
 from app.register.assets import service as assets
 from app.register.assets.schemas import AssetView
 from app.web.pages.market.offers.condition_form import (
@@ -29,6 +31,7 @@ from app.web.pages.market.offers.need_rows import asset_rows, largest_by_period,
 from app.web.pages.market.offers.offer_rows import offer_rows
 from app.web.pages.market.offers.rank_rows import rank_rows
 from app.web.pages.market.offers.reason_rows import reason_rows
+from app.web.pages.market.offers.resting_rows import resting_rows, trade_rows
 from app.web.shared.forms import Form
 from app.web.shared.headings import SessionHeading
 from app.web.shared.names import label_of
@@ -44,6 +47,8 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
     """Show the needs that the provider's assets act on, its offers, and in the end its awards."""
     with page.reading() as context:
         stored = access.get(context, session_id)
+        if stored.trading == "continuous":
+            return _show_selling(page, context, stored)
         session, result, awards, reasons, ranks = SessionHeading(context, stored), None, [], [], []
         own = {each.id: each for each in assets.list_visible(context, None, EVERYTHING).items}
         needs = list_needs(context, session_id, EVERYTHING).items
@@ -54,6 +59,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
             reasons, ranks = reason_rows(result.reasons, who, session), rank_rows(result.ranks, who)
         won = (result.activations, result.rejections) if result else ((), ())
         offers = offer_rows(context, session, *won)
+        resting = resting_rows(context, stored) if result else []
         frozen = set(list_receipts(context, session_id, None).receipts) if result else None
         declined = orders.list_visible(context, session_id, "declined", None, EVERYTHING).items
     url, gone = session.url, {step for order in declined for step in order.schedule}
@@ -63,7 +69,6 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
     schedule = [dict(each) | {"asset": label_of(own[each.asset])} for each in binding]
     # With one plain award for each row, the schedule would only repeat the awards.
     schedule *= has_changed or len(steps) != len(awards)
-    helpers, confidence = asset_rows(needs, own, session), session.view.confidence
     return page.render(
         "market/bidding.html",
         session=session,
@@ -74,13 +79,37 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
         awards=page.listing("awards", session.timed(awards), url),
         reasons=page.listing("reasons", reasons, url),
         ranks=page.listing("ranks", session.timed(ranks), url, "asked_place"),
-        confidence=confidence and percent(confidence),
         schedule=page.listing("schedule", session.timed(schedule), url),
         offers=page.listing("offers", offers, url),
-        needs=page.listing("needs", need_rows(needs, own, session), url, "-peak"),
-        helpers=page.listing("helpers", helpers, url, "-strongest"),
+        resting=page.listing("resting", resting, url),
         chart={"labels": session.labels, "needs": largest_by_period(needs)},
+        **_needs_served(page, session, needs, own),
     )
+
+
+def _show_selling(page: PageRequest, context: Context, stored: MarketSession) -> Response:
+    session = SessionHeading(context, stored)
+    own = {each.id: each for each in assets.list_visible(context, None, EVERYTHING).items}
+    needs, trades = list_needs(context, stored.id, EVERYTHING).items, trade_rows(context, session)
+    return page.render(
+        "market/selling.html",
+        session=session,
+        resting=page.listing("resting", resting_rows(context, stored), session.url),
+        trades=page.listing("trades", trades, session.url),
+        traded=trades,
+        **_needs_served(page, session, [need for need in needs if any(need.quantity)], own),
+    )
+
+
+def _needs_served(
+    page: PageRequest, session: SessionHeading, needs: list[Need], own: dict[str, AssetView]
+) -> dict[str, object]:
+    url, confidence = session.url, session.view.confidence
+    return {
+        "confidence": confidence and percent(confidence),
+        "needs": page.listing("needs", need_rows(needs, own, session), url, "-peak"),
+        "helpers": page.listing("helpers", asset_rows(needs, own, session), url, "-strongest"),
+    }
 
 
 @router.get("/new")
@@ -103,12 +132,11 @@ def show_new_offer(page: SignedIn, session_id: PathId) -> Response:
 def submit_offer(page: SignedIn, session_id: PathId) -> Response:
     """Submit an offer."""
     with page.writing(or_show=partial(show_new_offer, session_id=session_id)) as context:
-        form, periods = page.form, access.for_bidding(context, session_id).terms.periods
+        form, session = page.form, access.for_bidding(context, session_id)
+        terms = read_offer(form, session.terms.periods, session.closed_periods(context.now()))
         portfolio = _portfolio(context, session_id, form)
         subject = {"asset": None if portfolio else form.text("asset"), "portfolio": portfolio}
-        new = form.build(
-            NewOffer, product=form.text("product"), **subject, **read_offer(form, periods)
-        )
+        new = form.build(NewOffer, product=form.text("product"), **subject, **terms)
         service.submit(context, session_id, {"": new})
         return page.done(f"/sessions/{session_id}", "Your offer is in the book.")
 
@@ -128,7 +156,8 @@ def show_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response
         session=session,
         offer=offer,
         assets=[(members[0], "your portfolio" if offer.portfolio else label_of(members[0]))],
-        fields=offer_as_fields(offer, session.view.periods) | {"portfolio": "\n".join(lines)},
+        fields=offer_as_fields(offer, session.view.periods, session.closed)
+        | {"portfolio": "\n".join(lines)},
     )
 
 
@@ -137,9 +166,11 @@ def amend_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Respons
     """Amend an offer."""
     again = partial(show_offer, session_id=session_id, offer_id=offer_id)
     with page.writing(or_show=again) as context:
-        form, periods = page.form, access.get(context, session_id).terms.periods
+        form, old = page.form, views.view(context, views.get(context, offer_id))
+        session = access.get(context, old.session)
+        terms = read_offer(form, session.terms.periods, session.closed_periods(context.now()), old)
         portfolio = {"portfolio": _portfolio(context, session_id, form)}
-        change = form.build_exactly(OfferChange, read_offer(form, periods) | portfolio)
+        change = form.build_exactly(OfferChange, terms | portfolio)
         service.amend(context, offer_id, change, form.whole("version"))
         return page.done(f"/sessions/{session_id}", "Your offer is amended.")
 
@@ -148,8 +179,9 @@ def amend_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Respons
 def withdraw_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Response:
     """Take an offer back."""
     with page.writing(or_show=partial(show_bidding, session_id=session_id)) as context:
-        service.withdraw(context, offer_id, None)
-        return page.done(f"/sessions/{session_id}", "Your offer is withdrawn.")
+        is_part_sold = service.withdraw(context, offer_id, None).sold
+        notice = "The rest is withdrawn. What is sold stands." if is_part_sold else None
+        return page.done(f"/sessions/{session_id}", notice or "Your offer is withdrawn.")
 
 
 @router.get("/availability/{asset_id}")

@@ -60,6 +60,8 @@ def conditions_in_words(offer: OfferView, unit: str, currency: str) -> list[str]
 def _on_size(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
     if offer.notice_minutes:
         yield f"{figure(offer.notice_minutes, 'min')} of notice"
+    if offer.stay_open:
+        yield "Stays open"
     if offer.indivisible:
         yield "All or nothing"
     elif any(least := per_period(offer.min_quantity, 1)):

@@ -32,8 +32,19 @@ def read_new_session(form: Form) -> NewSession:
         gate_opens=form.local_time("gate_opens", zone),
         gate_closes=form.local_time("gate_closes", zone),
         long_term=_long_term(form),
+        **read_trading(form),
         **read_rules(form),
     )
+
+
+def read_trading(form: Form) -> dict[str, Any]:
+    """Read how a session trades. The usual mode is no choice, so it goes with any trading."""
+    mode = form.text("mode")
+    return {
+        "trading": form.text("trading"),
+        "mode": None if mode == "automatic" else mode,
+        "closes_minutes_before": form.whole("closes_minutes_before"),
+    }
 
 
 def _long_term(form: Form) -> dict[str, Any] | None:
@@ -84,6 +95,7 @@ def read_session_change(form: Form, session: SessionView, zone: tzinfo) -> Sessi
         SessionChange,
         name=form.text("name"),
         review=form.flag("review"),
+        mode=form.text("mode"),
         grid=changed or None,
         **gates,
     )

@@ -1,0 +1,1 @@
+"""Continuous trading: its buyer's page, and the proposals of manual mode."""
