@@ -48,6 +48,8 @@ from app.web.site import add_pages, error_page
 from app.workflows.orders.routes import router as order_steps
 from app.workflows.register.routes import for_assets, for_grids, for_participants
 from app.workflows.sessions.routes import router as session_steps
+from app.workflows.trading.routes import for_results
+from app.workflows.trading.routes import router as matches
 from app.workflows.uploads.routes import router as uploads
 
 API_PREFIX = "/api/v1"
@@ -55,9 +57,19 @@ API_PREFIX = "/api/v1"
 # Routes are matched in this sequence. Offers come first, since they get the most calls.
 _ROUTERS = (
     *(offers, participants, for_participants, users, grids, for_grids, assets, for_assets),
-    *(products, session_steps, sessions, requests, results, outlook, orders, order_steps),
+    *(
+        products,
+        session_steps,
+        sessions,
+        requests,
+        for_results,
+        results,
+        outlook,
+        orders,
+        order_steps,
+    ),
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
-    *(measures, trades, pools, studies, jobs, public),
+    *(measures, trades, pools, studies, jobs, public, matches),
 )
 
 _DESCRIPTION = """

@@ -167,12 +167,15 @@ def verify(
         str | None, typer.Option(envvar="FLEXCLEAR_API_KEY", help="Its DSO's or the operator's.")
     ] = None,
     solver: Annotated[SolverName, typer.Option(envvar="FLEXCLEAR_SOLVER")] = "highs",
+    run: Annotated[
+        int | None, typer.Option(min=1, help="One run. Left out, all that are published.")
+    ] = None,
 ) -> None:
     """Replay a stored session. Exits 0 if its result still follows from its case, and else 1."""
     from app.cli.verify import verify_session
 
     with reporting():
-        verify_session(session, url, api_key, solver)
+        verify_session(session, url, api_key, solver, run)
 
 
 @cli.command()

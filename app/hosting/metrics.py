@@ -49,7 +49,8 @@ def _states(context: Context) -> Iterator[Metric]:
 
 def _delays(context: Context) -> Iterator[Metric]:
     now, state = context.now(), MarketSession.state
-    times = select(MarketSession.closed_at, MarketSession.published_at).filter_by(review=False)
+    times = select(MarketSession.closed_at, MarketSession.published_at)
+    times = times.filter_by(review=False, trading="auction")
     latest = context.db.execute(times.where(MarketSession.published_at > now - timedelta(days=1)))
     delays = sorted((ended - gate).total_seconds() for gate, ended in latest if gate and ended)
     shares = (0.5, 0.95, 1) if delays else ()
@@ -59,7 +60,9 @@ def _delays(context: Context) -> Iterator[Metric]:
 
     gate = func.coalesce(MarketSession.closed_at, MarketSession.gate_closes)
     unfinished = state.in_(["scheduled", "open", "closed", "clearing"])
-    first = context.db.scalar(select(func.min(gate)).where(unfinished))
+    first = context.db.scalar(
+        select(func.min(gate)).where(unfinished, MarketSession.trading == "auction")
+    )
     wait = max((now - (first or now)).total_seconds(), 0)
     yield GaugeMetricFamily("flexclear_result_wait_seconds", "the longest since a gate", wait)
 

@@ -1,4 +1,4 @@
-"""Run one job under its lease: a clearing, a point of a study, a preparation or an outlook."""
+"""Run one job of any kind under its lease."""
 
 import threading
 from typing import Self
@@ -14,6 +14,7 @@ from app.market.jobs import queue
 from app.market.jobs.queue import Lease
 from app.workflows.clearing.job import clear
 from app.workflows.sessions import preparation
+from app.workflows.trading.job import run_match
 from flexclear.clearing import engine
 from flexclear.model.errors import InputError
 
@@ -45,8 +46,8 @@ def run_job(platform: Platform, job_id: str) -> None:
     log.info("job started")
     try:
         with _Heartbeat(platform, lease) as heartbeat:
-            work = {"preparation": _prepare, "outlook": _renew}.get(lease.kind, clear)
-            work(platform, lease, heartbeat.report)
+            kinds = {"preparation": _prepare, "outlook": _renew, "match": run_match}
+            kinds.get(lease.kind, clear)(platform, lease, heartbeat.report)
         log.info("job ended")
     except _LeaseLostError:
         log.warning("lease lost")

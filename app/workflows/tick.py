@@ -15,6 +15,7 @@ from app.market.calendars.models import Calendar
 from app.market.jobs import queue
 from app.market.jobs.models import Job
 from app.market.jobs.watch import forget_old_heartbeats
+from app.market.matches.turns import start_matches
 from app.market.orders import service as orders
 from app.market.orders.models import Order
 from app.market.sessions.models import MarketSession
@@ -23,6 +24,7 @@ from app.register.users.sign_in import forget_expired
 from app.workflows.clearing.start import start_clearing
 from app.workflows.register import assets
 from app.workflows.sessions import gates
+from app.workflows.trading import proposals
 
 _log = structlog.get_logger()
 
@@ -42,6 +44,8 @@ def tick(platform: Platform) -> None:
     _for_each(platform, sessions.where(due), partial(_writing, gates.follow_clock))
     _for_each(platform, closed, start_clearing)
     _for_each(platform, overdue, partial(_writing, queue.revive))
+    _for_each(platform, proposals.expired(now), partial(_writing, proposals.expire))
+    start_matches(platform)
     _for_each(platform, standing.awaiting_carry_over(), partial(_writing, standing.carry_over))
     _for_each(platform, near, partial(_writing, orders.remind))
     _for_each(platform, outlook.awaiting_renewal(now), partial(_writing, outlook.queue_renewal))

@@ -320,6 +320,14 @@ class KeyRotation(TypedDict, total=False):
     """How long the old key still works."""
 
 
+class Limit(TypedDict, total=False):
+    """An offer of which to take no more than so much."""
+
+    offer: Required[str]
+    quantity: Required[float | Sequence[float]]
+    """Its conditions still hold, so less than its minimum means none."""
+
+
 class Locale(TypedDict, total=False):
     """Where a DSO's or TSO's grid is. Baselines and meter files go by it."""
 
@@ -656,6 +664,8 @@ class NewSession(TypedDict, total=False):
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: bool
     """Hold the result until its host publishes it."""
+    top_up_budget: float | None
+    """Top up by itself whenever its outlook lacks relief, for at most this much in all."""
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: Literal["auction", "continuous", "peer_to_peer"]
@@ -717,6 +727,11 @@ class NewSubscription(TypedDict, total=False):
                 "activation.released",
                 "measures.scheduled",
                 "outlook.changed",
+                "trade.made",
+                "match.proposed",
+                "match.failed",
+                "top_up.ended",
+                "top_up.over_budget",
                 "delivery.reminder",
                 "offer.refused",
                 "session.failed",
@@ -777,6 +792,13 @@ class NewTest(TypedDict, total=False):
             "regression",
         ]
     )
+
+
+class NewTopUp(TypedDict, total=False):
+    """A request to buy what the outlook lacks."""
+
+    budget: float | None
+    """The most that it may pay. Left out, only the needs' own prices bound it."""
 
 
 class NewUser(TypedDict, total=False):
@@ -925,11 +947,12 @@ class Resolution(TypedDict, total=False):
 
 
 class Revision(TypedDict, total=False):
-    """What a review changes. It replaces the exclusions and pins of any earlier one."""
+    """What a review changes. It replaces the exclusions, pins and limits of any earlier one."""
 
     reason: Required[str]
     exclude: Sequence[str]
     pin: Sequence[Pin]
+    limit: Sequence[Limit]
 
 
 class SessionChange(TypedDict, total=False):
@@ -989,6 +1012,8 @@ class SessionPattern(TypedDict, total=False):
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: bool
     """Hold the result until its host publishes it."""
+    top_up_budget: float | None
+    """Top up by itself whenever its outlook lacks relief, for at most this much in all."""
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: Literal["auction", "continuous", "peer_to_peer"]
@@ -1087,6 +1112,13 @@ class Tier(TypedDict, total=False):
 
     above: Required[float | Sequence[float]]
     price: Required[float | Sequence[float]]
+
+
+class TopUpBudget(TypedDict, total=False):
+    """What a session may spend on topping up by itself."""
+
+    budget: Required[float | None]
+    """For all of its automatic top-ups together. Null turns them off."""
 
 
 class TsoLink(TypedDict, total=False):

@@ -387,12 +387,6 @@ class Operations:
             fields=fields,
         )
 
-    def lift_cap(self, asset_id: str, cap_id: str) -> replies.CapView:
-        """The DSO ends a cap."""
-        return self._connection.one(
-            replies.CapView, "DELETE", "/assets/{}/caps/{}", asset_id, cap_id
-        )
-
     def set_baseline(
         self, asset_id: str, **fields: Unpack[inputs.BaselineChoice]
     ) -> replies.AssetView:
@@ -478,6 +472,12 @@ class Operations:
             asset_id,
             version=version or "*",
             fields=fields,
+        )
+
+    def lift_cap(self, asset_id: str, cap_id: str) -> replies.CapView:
+        """The DSO ends a cap."""
+        return self._connection.one(
+            replies.CapView, "DELETE", "/assets/{}/caps/{}", asset_id, cap_id
         )
 
     def create_template(
@@ -825,6 +825,9 @@ class Operations:
     ) -> replies.Result | replies.ProviderResult:
         """All of it for its host and the operator. Other buyers and providers get their own
         parts.
+
+        A buyer gets the auction's, or in continuous trading the sum of the matches. A
+        provider gets its awards in all runs. With `run`, each gets that run alone.
         """
         return self._connection.either(
             (replies.Result, replies.ProviderResult),
@@ -1697,3 +1700,75 @@ class Operations:
     def set_public_access(self, **fields: Unpack[inputs.PublicAccess]) -> replies.PublicAccess:
         """The operator turns the public figures on or off."""
         return self._connection.one(replies.PublicAccess, "PUT", "/public/access", fields=fields)
+
+    def top_up(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewTopUp],
+    ) -> replies.MatchView:
+        """Buy what the outlook lacks, from remainders and contracts. Read the match for its
+        outcome.
+        """
+        return self._connection.one(
+            replies.MatchView,
+            "POST",
+            "/sessions/{}/top-up",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def get_top_up_budget(self, session_id: str) -> replies.TopUpBudgetView:
+        """What the session may spend on topping up by itself, and has spent."""
+        return self._connection.one(
+            replies.TopUpBudgetView, "GET", "/sessions/{}/top-up-budget", session_id
+        )
+
+    def set_top_up_budget(
+        self, session_id: str, **fields: Unpack[inputs.TopUpBudget]
+    ) -> replies.TopUpBudgetView:
+        """Let the session top up by itself whenever its outlook lacks relief, or stop that."""
+        return self._connection.one(
+            replies.TopUpBudgetView, "PUT", "/sessions/{}/top-up-budget", session_id, fields=fields
+        )
+
+    def list_matches(self, session_id: str) -> Iterator[replies.MatchView]:
+        """The session's top-ups, or in continuous trading its matches and proposals."""
+        return self._connection.pages(replies.MatchView, "GET", "/sessions/{}/matches", session_id)
+
+    def get_match(self, match_id: str) -> replies.MatchView:
+        """How far a top-up or a match is, what it bought, and why that is not more."""
+        return self._connection.one(replies.MatchView, "GET", "/matches/{}", match_id)
+
+    def confirm_match(self, match_id: str) -> replies.MatchView:
+        """Turn a proposal into orders, if all that it rests on still holds."""
+        return self._connection.one(
+            replies.MatchView, "POST", "/matches/{}/confirm", match_id, repeatable=True
+        )
+
+    def edit_match(
+        self,
+        match_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.Revision],
+    ) -> replies.MatchView:
+        """Clear a proposal again with offers excluded, pinned or limited. That gives a new
+        match.
+        """
+        return self._connection.one(
+            replies.MatchView,
+            "POST",
+            "/matches/{}/edit",
+            match_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def reject_match(self, match_id: str) -> replies.MatchView:
+        """Drop a proposal. The next offer or change brings a new one."""
+        return self._connection.one(
+            replies.MatchView, "POST", "/matches/{}/reject", match_id, repeatable=True
+        )

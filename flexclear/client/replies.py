@@ -153,6 +153,9 @@ class AwardView(Reply):
     """Per MWh, by the session's pricing rule."""
     make_whole: float
     start_up: float
+    run: int | None = None
+    """The session's run that awarded it. Null for a TSO's activation."""
+    kind: str
 
 
 class BackTest(Reply):
@@ -288,6 +291,8 @@ class BuyerDetails(Reply):
     time_limit_seconds: float | None
     budget: float | None = None
     review: bool
+    top_up_budget: float | None = None
+    """For its host: what it may spend on topping up by itself."""
     grid: SessionGrid | None
     names: dict[str, str]
     """What the grid calls the elements in `grid`."""
@@ -651,6 +656,7 @@ class EventData(Reply):
     asset: str | None = None
     statement: str | None = None
     line: str | None = None
+    match: str | None = None
     orders: list[str]
     sandbox: bool
     """It is about a trial, so nothing is to be delivered or paid."""
@@ -949,7 +955,7 @@ class JobProgress(Reply):
 
 
 class JobView(Reply):
-    """A clearing, a point of a study, a session's preparation, or its outlook's renewal."""
+    """A clearing, a point of a study, a preparation, an outlook's renewal, or a match."""
 
     id: str
     session: str
@@ -975,6 +981,14 @@ class KeyView(Reply):
     created_at: datetime
     revoked_at: datetime | None
     """When it stopped working, or will."""
+
+
+class Limit(Reply):
+    """An offer of which to take no more than so much."""
+
+    offer: str
+    quantity: float | list[float]
+    """Its conditions still hold, so less than its minimum means none."""
 
 
 class LimitRisk(Reply):
@@ -1111,6 +1125,32 @@ class MappingView(Reply):
     """Pass over metering points that are not among your assets."""
     name: str
     id: str
+
+
+class MatchView(Reply):
+    """A top-up of an auction, or a match in continuous trading."""
+
+    id: str
+    session: str
+    kind: str
+    automatic: bool
+    """Whether a change started it, and no one asked for it."""
+    budget: float | None
+    state: str
+    """`proposed`, `superseded` and `rejected` occur in manual mode only."""
+    reason: str | None
+    """Why it waits or failed, or why it bought nothing or too little."""
+    run: int | None
+    """The session's run that holds its case and result. Null if it buys nothing."""
+    cost: float
+    volume_mwh: float
+    shortfall_mwh: float | None
+    """What it left missing in the open periods. Null if nothing was cleared."""
+    revision: RevisionView | None
+    expires_at: datetime | None
+    """Until when a proposal can be confirmed, if nothing changes."""
+    created_at: datetime
+    finished_at: datetime | None
 
 
 class Measure(Reply):
@@ -1824,6 +1864,7 @@ class RevisionView(Reply):
     reason: str
     exclude: list[str]
     pin: list[Pin]
+    limit: list[Limit]
     by: str
     """The participant that asked for it."""
     at: datetime
@@ -1845,12 +1886,15 @@ class RiskReport(Reply):
 
 
 class RunView(Reply):
-    """One clearing of a session. The last one counts."""
+    """One clearing of a session. Its last auction counts, and top-ups and matches add to it."""
 
     number: int
+    kind: str
     case_sha256: str
     frozen_at: datetime
     cleared_at: datetime | None
+    published_at: datetime | None = None
+    """Since when its awards bind."""
     revision: RevisionView | None
     indicators: Indicators | None
     """Null until it has a result."""
@@ -1930,6 +1974,8 @@ class SessionPattern(Reply):
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: bool
     """Hold the result until its host publishes it."""
+    top_up_budget: float | None = None
+    """Top up by itself whenever its outlook lacks relief, for at most this much in all."""
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: str
@@ -2280,6 +2326,13 @@ class Tier(Reply):
 
     above: float | list[float]
     price: float | list[float]
+
+
+class TopUpBudgetView(Reply):
+    """A session's budget for automatic top-ups."""
+
+    budget: float | None
+    spent: float
 
 
 class Totals(Reply):

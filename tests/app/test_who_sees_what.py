@@ -70,6 +70,8 @@ ADMITTED = {
     "order_test set_baseline set_delivery": {DSO},
     "set_day_ahead_prices": BUYERS,
     "get_book": BUYERS,
+    "top_up get_top_up_budget set_top_up_budget list_matches get_match": BUYERS,
+    "confirm_match edit_match reject_match": BUYERS,
     "list_trades": EVERYONE,
     "resolve_dispute set_locale": {OPERATOR},
 }

@@ -14,7 +14,10 @@ def earlier_session(market, tso):
     market.clear(session)
     study = market.dso.post(f"{session}/studies")["id"]
     firsts = {"pool_id": tso.items("/pools"), "order_id": market.fsp.items("/orders")}
-    return {"study_id": study} | {name: items[0]["id"] for name, items in firsts.items()}
+    top_up = market.dso.post(f"{session}/top-up")["id"]
+    return {"study_id": study, "match_id": top_up} | {
+        name: items[0]["id"] for name, items in firsts.items()
+    }
 
 
 def settled(market):

@@ -22,6 +22,7 @@ class EventData(View):
     asset: str | None = None
     statement: str | None = None
     line: str | None = None
+    match: str | None = None
     orders: list[str] = Field(default_factory=list)
     sandbox: bool = False
     """It is about a trial, so nothing is to be delivered or paid."""

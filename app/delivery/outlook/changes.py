@@ -8,6 +8,7 @@ from sqlalchemy import ColumnElement, Select, delete, func, select, update
 from app.core.context import Context
 from app.core.database import among, insert_many
 from app.delivery.outlook.models import OutlookChange
+from app.market.matches.changes import after_grid_change
 from app.market.orders.models import Dispatch, Order
 from app.market.pools.models import ForwardedPool
 from app.market.sessions import access
@@ -20,7 +21,9 @@ from app.register.grids.models import GridVersion
 def after_issue(context: Context, orders: Collection[Order], *, is_validated: bool) -> None:
     """Record new orders. Their own session is left out if its result `is_validated` with them."""
     affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
-    note(context, affected - {order.session_id for order in orders if is_validated})
+    own = {order.session_id for order in orders}
+    note(context, affected - own)
+    _record(context, set() if is_validated else own)  # A match has counted its own orders.
 
 
 def after_ending(context: Context, orders: Collection[Order]) -> None:
@@ -70,6 +73,11 @@ def is_pending(context: Context, session_id: str) -> bool:
 
 def note(context: Context, sessions: Collection[str]) -> None:
     """Record that these sessions' outlooks, or before the gate their needs, are out of date."""
+    _record(context, sessions)
+    after_grid_change(context, sessions)
+
+
+def _record(context: Context, sessions: Collection[str]) -> None:
     rows = [{"session_id": each, "at": context.now()} for each in sorted(sessions)]
     insert_many(context.db, OutlookChange, rows)
 

@@ -15,6 +15,7 @@ from app.delivery.outlook.findings import Stored
 from app.delivery.outlook.models import Outlook, OutlookChange
 from app.delivery.outlook.present import Present
 from app.delivery.outlook.schemas import OutlookSummary
+from app.market.matches.changes import after_outlook
 from app.market.requests.assessment import Reassessment
 from app.market.requests.case_parts import published_requests
 from app.market.requests.models import FlexRequest
@@ -92,6 +93,7 @@ def _store(
             version=stored.version + 1 if stored else 1,
         )
     )
+    after_outlook(context, session)
     if session.trading == "continuous":
         _note_unmet(context, session, found)
     for party, summary in now.items():

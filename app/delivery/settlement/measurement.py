@@ -75,7 +75,7 @@ class Measurement:
         days = days_around(first, last, look_back, minutes, terms.zone, terms.country)
         each = terms.timeline.period_minutes // minutes
         firsts = np.array([days.index(terms.timeline.start_of(n)) for n in self._periods])
-        gate = days.index(terms.session.closed_at or self._day.order.starts)
+        gate = days.index(self._day.gate)
         event = Event((firsts[:, None] + np.arange(each)).ravel(), self._day.lead.direction, gate)
         bound = [a for a, steps in self._day.steps.items() if any(s.quantity for s in steps)]
         sites = [self._site(asset, days, event) for asset in bound]
@@ -108,7 +108,9 @@ class Measurement:
         which = (asset, product, days, session.sandbox, is_battery)
         history = histories.of(*which)
         if rule.method == "declared":
-            history = replace(history, plan=histories.plan(asset, product, days, session.id))
+            sessions = dict.fromkeys((day.order.offered_in, session.id))
+            plans = (histories.plan(asset, product, days, each) for each in sessions)
+            history = replace(history, plan=next((p for p in plans if p is not None), None))
         quantities = [step.quantity for step in day.steps[asset] if step.period in day.binding]
         own = np.repeat(quantities, len(event.intervals) // len(self._periods))
         ordered = histories.ordered(asset, product, days, session.id if session.sandbox else None)

@@ -14,7 +14,7 @@ from app.core.database import Json, among
 from app.market.offers.models import Offer
 from app.market.orders.models import Dispatch, DispatchKind, Order, OrderState
 from app.market.pools.models import ForwardedPool
-from app.market.results.models import Award
+from app.market.results.models import Award, Clearing
 from app.market.sessions.models import MarketSession
 from app.register.products.schemas import TemplateTerms
 from flexclear.delivery.payment import OrderedPeriod
@@ -44,12 +44,15 @@ class OrderRow(NamedTuple):
     id: str
     session_id: str
     offer_id: str
+    clearing_id: str | None
     provider_id: str
     state: OrderState
     issued_at: datetime | None
     starts: datetime
     ends: datetime
     facts: Json
+    offered_in: str
+    """The session of its offer. For a remainder, that may be another than its own."""
     schedule: list[Step]
 
 
@@ -60,7 +63,11 @@ def read_orders(context: Context, ids: list[str]) -> list[OrderRow]:
     steps = steps.where(among(Dispatch.order_id, ids)).order_by(Dispatch.period, Dispatch.id)
     for order_id, *step in context.db.execute(steps):
         schedules[order_id].append(Step._make(step))
-    orders = select(*(getattr(Order, name) for name in OrderRow._fields[:-2]), Offer.facts_json)
+    orders = select(
+        *(getattr(Order, name) for name in OrderRow._fields[:-3]),
+        Offer.facts_json,
+        Offer.session_id,
+    )
     orders = orders.join(Offer, Offer.id == Order.offer_id)
     rows = context.db.execute(orders.where(among(Order.id, ids)))
     return [OrderRow._make((*row, schedules[row.id])) for row in rows]
@@ -96,6 +103,8 @@ class OrderDay:
     terms: SettlementTerms
     day: date
     bought: list[OrderPeriod]
+    gate: datetime
+    """From when on its provider could expect the order, and so move its baseline."""
 
     @cached_property
     def steps(self) -> dict[str, list[Step]]:
@@ -154,25 +163,22 @@ class Purchases:
 
     def __init__(self, context: Context, session: MarketSession, orders: list[OrderRow]) -> None:
         db, self._session, self._minutes = context.db, session, session.terms.period_minutes
-        self._awards: dict[str, list[Row[*tuple[Any, ...]]]] = defaultdict(list)
+        self._awards: dict[tuple[str, str | None], list[Row[*tuple[Any, ...]]]] = defaultdict(list)
         what = (Award.offer_id, Award.period, Award.product, Award.direction, Award.quantity)
-        own = select(*what, Award.payment_cents, Award.paid_by).order_by(Award.period)
+        own = select(*what, Award.payment_cents, Award.paid_by, Award.clearing_id)
+        own = own.filter_by(session_id=session.id).order_by(Award.period)
         for award in db.execute(own.where(among(Award.offer_id, (o.offer_id for o in orders)))):
-            self._awards[award.offer_id].append(award)
-        self._highest: dict[tuple[int, str, str], float] = {}
+            self._awards[award.offer_id, award.clearing_id].append(award)
+        self._highest: dict[tuple[str, int, str, str], float] = {}
         if (product := session.product) and product.payment_curve.kind == "tolerance":
-            market = (Award.period, Award.product, Award.direction)
-            dearest = select(*market, func.max(Award.price)).filter_by(session_id=session.id)
-            self._highest = {
-                (r[0], r[1], r[2]): r[3] or 0 for r in db.execute(dearest.group_by(*market))
-            }
+            self._highest = _highest_prices(context, session)
         pools = select(ForwardedPool).filter_by(session_id=session.id)
         self._pools = db.scalars(pools).all() if session.forward_to_id else []
 
     def of(self, order: OrderRow) -> list[OrderPeriod]:
         """Return an order's periods. A TSO pays for what it activated of a pool."""
         if (step := order.schedule[0]).kind != "tso_activation":
-            return list(map(self._awarded, self._awards[order.offer_id]))
+            return list(map(self._awarded, self._awards[order.offer_id, order.clearing_id]))
         called = [a for pool in self._pools if pool.period == step.period for a in pool.activations]
         highest = exact(max(each.price or 0 for each in called))
         tso = self._session.forward_to_id or ""
@@ -188,7 +194,8 @@ class Purchases:
         ]
 
     def _awarded(self, award: Row[*tuple[Any, ...]]) -> OrderPeriod:
-        highest = exact(self._highest.get((award.period, award.product, award.direction), 0))
+        market = (award.clearing_id, award.period, award.product, award.direction)
+        highest = exact(self._highest.get(market, 0))
         call = OrderedPeriod(
             self._energy(award.quantity), Decimal(award.payment_cents) / 100, highest
         )
@@ -199,3 +206,22 @@ class Purchases:
 
     def _energy(self, quantity: float) -> Decimal:
         return exact(quantity) * self._minutes / 60
+
+
+def _highest_prices(
+    context: Context, session: MarketSession
+) -> dict[tuple[str, int, str, str], float]:
+    """Return for each run, period, product and direction the highest price up to that run.
+
+    A later purchase so changes nothing of what an earlier order risks.
+    """
+    market = (Award.period, Award.product, Award.direction)
+    dearest = select(Clearing.id, *market, func.max(Award.price)).join(Award)
+    dearest = dearest.where(Award.session_id == session.id)
+    dearest = dearest.group_by(Clearing.id, Clearing.number, *market).order_by(Clearing.number)
+    so_far: dict[tuple[int, str, str], float] = {}
+    found: dict[tuple[str, int, str, str], float] = {}
+    for run, period, product, direction, price in context.db.execute(dearest):
+        own = (period, product, direction)
+        so_far[own] = found[run, *own] = max(price or 0, so_far.get(own, price or 0))
+    return found

@@ -19,6 +19,7 @@ from app.delivery.qualification import track_records
 from app.delivery.qualification.models import Performance
 from app.delivery.settlement import availability_payments, ledger
 from app.delivery.settlement.delivery_payments import DeliveryPayment
+from app.delivery.settlement.gates import Gates
 from app.delivery.settlement.models import Dispute, Line, StatementRun
 from app.delivery.settlement.order_days import (
     OrderDay,
@@ -131,6 +132,7 @@ def _by_day(context: Context, orders: list[OrderRow]) -> Iterator[OrderDay]:
     sessions = select(MarketSession).where(MarketSession.id.in_(by_session))
     for session in context.db.scalars(sessions).all():
         purchases = Purchases(context, session, by_session[session.id])
+        gates = Gates(context, session, by_session[session.id])
         terms_at = cache(partial(_terms, session))
         for order in by_session[session.id]:
             terms = terms_at(order.facts["timezone"], order.facts["country"])
@@ -138,7 +140,9 @@ def _by_day(context: Context, orders: list[OrderRow]) -> Iterator[OrderDay]:
             for each in purchases.of(order):
                 starts = terms.timeline.start_of(each.period)
                 days[starts.astimezone(terms.zone).date()].append(each)
-            yield from (OrderDay(order, terms, day, bought) for day, bought in days.items())
+            for day, bought in days.items():
+                gate = gates.of(order, {each.period for each in bought})
+                yield OrderDay(order, terms, day, bought, gate)
 
 
 def _terms(session: MarketSession, timezone: str | None, country: str | None) -> SettlementTerms:

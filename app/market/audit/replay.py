@@ -9,7 +9,7 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.market.audit.service import list_receipts
 from app.market.offers.models import Offer
-from app.market.offers.receipts import receipts_in
+from app.market.offers.receipts import receipt_of, receipts_in
 from app.market.results import service as results
 from app.market.results.models import Award
 from flexclear.clearing.engine import run_clearing
@@ -38,17 +38,31 @@ class Evidence:
     awards: _Awarded | None = None
 
 
-def stored_evidence(context: Context, session_id: str) -> Evidence:
-    """Read a session's evidence from the database."""
-    run = results.cleared(context, session_id, None)
-    listed = list_receipts(context, session_id, None)
-    offers = context.db.scalars(select(Offer).filter_by(session_id=session_id, status="active"))
-    awards = context.db.scalars(select(Award).filter_by(session_id=session_id))
+def stored_evidence(context: Context, session_id: str, number: int | None = None) -> Evidence:
+    """Read the evidence of a session's result, or of one of its runs, from the database."""
+    run = results.cleared(context, session_id, number)
+    session, clearing = run.session, run.clearing
+    listed = list_receipts(context, session_id, clearing.number)
+    awards = context.db.scalars(
+        select(Award).filter_by(session_id=session_id, clearing_id=clearing.id)
+    )
     awarded = {(each.offer_id, each.period, each.quantity, each.payment_cents) for each in awards}
-    binds = run.session.state == "published" and not run.session.is_long_term
-    book = sorted(offer.receipt for offer in offers)
-    case, digest = run.clearing.case, listed.case_sha256
+    binds = clearing.published_at is not None and not session.is_long_term
+    # The book of a later run has changed since, and only its receipts tell what it was.
+    book = _book(context, session_id, listed.receipts) if clearing.kind == "auction" else None
+    case, digest = clearing.case, listed.case_sha256
     return Evidence(case, digest, listed.receipts, run.result, book, awarded if binds else None)
+
+
+def _book(context: Context, session_id: str, frozen: list[str]) -> list[str]:
+    """Return the receipts at an auction's gate. A contract that came later had nothing in it."""
+    offers = context.db.scalars(select(Offer).filter_by(session_id=session_id, status="active"))
+    receipts, listed = {each: receipt_of(each.id, each.terms_json) for each in offers}, set(frozen)
+    return sorted(
+        receipt
+        for offer, receipt in receipts.items()
+        if receipt in listed or not offer.contract_id or offer.terms_json["quantity"]
+    )
 
 
 def check(evidence: Evidence, solver: SolverName) -> Iterator[tuple[bool, str]]:

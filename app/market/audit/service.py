@@ -9,7 +9,7 @@ from app.core.context import Context
 from app.core.history.models import Action, HistoryRow, Kind
 from app.core.schemas import Page, Paging, View, filtered
 from app.market.offers.receipts import receipts_in
-from app.market.results.service import frozen_run
+from app.market.results.service import frozen_run, require_shown
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from flexclear.formats.case_folder import unzip_case
@@ -57,10 +57,20 @@ def list_history(
 
 
 def list_receipts(context: Context, session_id: str, run: int | None) -> Receipts:
-    """Return the receipts of a frozen case's offers, to anyone who can see the session."""
-    clearing = frozen_run(context, access.get(context, session_id), run)
+    """Return the receipts of a frozen case's offers, to anyone who can see the session.
+
+    While trading goes on, a provider gets only its own, or it could count its rivals'.
+    """
+    session, actor = access.get(context, session_id), context.actor
+    clearing = frozen_run(context, session, run)
+    require_shown(context, session, clearing)
     receipts = clearing.receipts
-    if receipts is None:
+    if actor.role == "fsp" and session.closed_at is None:
+        case = unzip_case(clearing.case)
+        own = {asset.id for asset in case.assets if asset.provider == actor.id}
+        offers = [offer for offer in case.offers if offer.lead_asset in own]
+        receipts = receipts_in(case.model_copy(update={"offers": offers}))
+    elif receipts is None:
         receipts = receipts_in(unzip_case(clearing.case))
     return Receipts(run=clearing.number, case_sha256=clearing.case_sha256, receipts=receipts)
 

@@ -11,6 +11,7 @@ from app.core.ids import new_id
 from app.core.schemas import validated
 from app.market.contracts.bids import bid_of
 from app.market.contracts.models import Contract, ContractOutage
+from app.market.matches.changes import request_match
 from app.market.offers.facts import facts_of
 from app.market.offers.models import DeclaredAvailability, Offer
 from app.market.sessions import access
@@ -23,6 +24,9 @@ from flexclear.model.errors import InputError, refuse
 from flexclear.model.fields import per_period
 from flexclear.model.offer_terms import Availability, OfferTerms
 
+_NOTHING = {"quantity": 0.0, "min_quantity": 0.0}
+"""What an auction had of a contract that came after its gate."""
+
 
 def enter_all(context: Context, session: MarketSession) -> None:
     """Give a locked or new session an offer for each contract that has none in it yet."""
@@ -34,18 +38,26 @@ def enter_all(context: Context, session: MarketSession) -> None:
 
 
 def renew(context: Context, contracts: list[Contract], *, keeps_prices: bool = False) -> None:
-    """Bring the offers of one auction's contracts up to date wherever the gate has not closed."""
-    auction = contracts[0].session
+    """Bring the offers of one auction's contracts up to date wherever they can still be taken.
+
+    After an auction's gate, that changes only what its top-ups see.
+    """
+    auction, now = contracts[0].session, context.now()
     matching = select(MarketSession.id).where(
         access.bought_in_by([auction.dso_id]),
-        MarketSession.state.in_(["scheduled", "open"]),
+        MarketSession.state != "cancelled",
         MarketSession.sandbox == auction.sandbox,
+        MarketSession.sandbox | (MarketSession.delivery_ends > now),
+        MarketSession.id != auction.id,
         access.delivers_during(auction.delivery_starts, auction.delivery_ends),
     )
     for session_id in context.db.scalars(matching.order_by(MarketSession.id)).all():
         session = access.locked(context.acting_as(PLATFORM), session_id, shared=True)
-        if session.is_before_closure(context.now()) and not session.is_long_term:
-            _enter(context, session, contracts, keeps_prices=keeps_prices)
+        is_late = not session.is_before_closure(now)
+        if not (session.is_long_term or (is_late and session.trading != "auction")):
+            offers = _enter(context, session, contracts, keeps_prices=keeps_prices, is_late=is_late)
+            if offers:
+                request_match(context, session, offers)
 
 
 def note_outages(context: Context, session: MarketSession) -> None:
@@ -122,8 +134,10 @@ def _enter(
     contracts: Iterable[Contract],
     *,
     keeps_prices: bool = False,
-) -> None:
-    timeline, now = session.terms, context.now()
+    is_late: bool = False,
+) -> list[str]:
+    """Store the contracts' offers, and return their ids."""
+    timeline, now, stored = session.terms, context.now(), []
 
     @cache
     def covers(auction: MarketSession) -> list[list[int]]:
@@ -135,7 +149,7 @@ def _enter(
         entered = select(Offer).filter_by(session_id=session.id, contract_id=contract.id)
         offer = context.db.scalar(entered)
         if offer and keeps_prices:
-            terms["price"] = offer.terms_json["price"]
+            terms["price"] = offer.present["price"]
         try:
             refuse(offer_faults(bid := validated(OfferTerms, terms), timeline))
         except InputError as error:
@@ -143,8 +157,14 @@ def _enter(
             what = f"a contract does not fit it, so it does not bid. {error}"
             told = [contract.provider_id, contract.session.dso_id]
             announce(context, session, told, "offer.refused", what, contract=contract.id)
+        remainder = terms | {"stay_open": True} if is_late else None
         if offer:
-            offer.terms_json, offer.version, offer.updated_at = terms, offer.version + 1, now
+            offer.terms_json = offer.terms_json if is_late else terms
+            offer.remainder_json, offer.version, offer.updated_at = (
+                remainder,
+                offer.version + 1,
+                now,
+            )
         elif any(per_period(bid.quantity, 1)) and terms["quantity"]:
             offer = Offer(
                 id=new_id("off"),
@@ -153,7 +173,8 @@ def _enter(
                 contract_id=contract.id,
                 asset_id=bid.lead_asset,
                 reference=contract.reference,
-                terms_json=terms,
+                terms_json=terms | _NOTHING if is_late else terms,
+                remainder_json=remainder,
                 facts_json=facts_of(context.db.get_one(Asset, a) for a in bid.shares),
                 status="active",
                 version=1,
@@ -161,6 +182,8 @@ def _enter(
                 updated_at=now,
             )
             context.db.add(offer)
+        stored += [offer.id] if offer else []
+    return stored
 
 
 def _consecutive_ranges(periods: set[int]) -> Iterable[tuple[int, int]]:

@@ -8,12 +8,12 @@ from sqlalchemy.orm import Mapped, mapped_column
 
 from app.core.database import Base, Json
 
-JobKind = Literal["clearing", "study", "preparation", "outlook"]
+JobKind = Literal["clearing", "study", "preparation", "outlook", "match"]
 JobState = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 
 class Job(Base):
-    """Background work: a clearing, a point of a study, a session's preparation or an outlook."""
+    """Background work: a clearing, a point of a study, a preparation, an outlook or a match."""
 
     __tablename__ = "jobs"
 
@@ -23,6 +23,7 @@ class Job(Base):
     """None for a preparation, in which a session takes its calendar's forecast and requests."""
     study_id: Mapped[str | None] = mapped_column(ForeignKey("studies.id"), index=True)
     renews_outlook: Mapped[bool] = mapped_column(default=False, server_default=false())
+    matches: Mapped[bool] = mapped_column(default=False, server_default=false())
     point: Mapped[Json | None]
     finding: Mapped[Json | None]
     state: Mapped[JobState] = mapped_column(Text, index=True)
@@ -38,8 +39,8 @@ class Job(Base):
     @property
     def kind(self) -> JobKind:
         """What it does."""
-        if self.renews_outlook:
-            return "outlook"
+        if self.renews_outlook or self.matches:
+            return "match" if self.matches else "outlook"
         return "study" if self.study_id else "clearing" if self.clearing_id else "preparation"
 
 

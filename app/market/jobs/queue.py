@@ -8,7 +8,7 @@ from sqlalchemy import Select, select, update
 
 from app.core.broker import LIVE_QUEUE, STUDY_QUEUE
 from app.core.context import Context, Platform
-from app.core.database import Json
+from app.core.database import Json, lock
 from app.core.ids import new_id
 from app.core.schemas import filtered
 from app.market.jobs.models import Job, JobKind
@@ -36,11 +36,12 @@ class Lease:
     """The parameter value to clear with, if the job is part of a study."""
 
 
-def enqueue(context: Context, session_id: str, **what: object) -> None:
+def enqueue(context: Context, session_id: str, **what: object) -> Job:
     """Queue a job. `what` sets the columns that decide its kind; with none, it is a preparation."""
     job = Job(id=new_id("job"), session_id=session_id, attempts=0, created_at=context.now(), **what)
     _send(context, job)
     context.db.add(job)
+    return job
 
 
 def fail_session(context: Context, session: MarketSession, cause: str) -> None:
@@ -72,10 +73,8 @@ def interrupted_jobs(context: Context, before: str) -> list[str]:
 
 def claim(context: Context, job_id: str) -> Lease | None:
     """Take a queued job and return its lease. If several workers try, only one succeeds."""
-    if context.db.get(Job, job_id) is None:
-        return None
-    job, _ = _locked(context, job_id)
-    if job.state != "queued":
+    job = _locked_if_kept(context, job_id)
+    if job is None or job.state != "queued":
         return None
     job.state, job.attempts, job.progress = "running", job.attempts + 1, None
     job.due_at = context.now() + _lease_length(context)
@@ -87,6 +86,12 @@ def renew(context: Context, lease: Lease, progress: Json | None) -> bool:
     held = update(Job).filter_by(id=lease.job_id, state="running", attempts=lease.attempt)
     extended = held.values(due_at=context.now() + _lease_length(context), progress=progress)
     return context.db.scalar(extended.returning(Job.id)) is not None
+
+
+def holds(context: Context, lease: Lease) -> bool:
+    """Lock a job's session, and return whether the lease still holds."""
+    job = _locked_if_kept(context, lease.job_id)
+    return job is not None and _holds(lease, job)
 
 
 def complete(context: Context, lease: Lease, finding: Json | None = None) -> MarketSession | None:
@@ -108,14 +113,14 @@ def fail(context: Context, lease: Lease, cause: str, *, is_final: bool) -> None:
 
 def revive(context: Context, job_id: str) -> None:
     """Send an overdue job again: its message was lost, or its worker fell silent."""
-    job, session = _locked(context, job_id)
-    if job.due_at > context.now():
+    job = _locked_if_kept(context, job_id)
+    if job is None or job.due_at > context.now():
         return
     if job.state == "queued":
         _send(context, job)
     elif job.state == "running":
         cause = "The worker stopped answering. It may have been killed, or run out of memory."
-        _after_failure(context, job, session, cause, is_final=False)
+        _after_failure(context, job, access.get(context, job.session_id), cause, is_final=False)
 
 
 def cancel_jobs(context: Context, session_id: str, study_id: str | None = None) -> None:
@@ -137,6 +142,11 @@ def _after_failure(
             told = host_and_operators(context, session.dso_id)
             what = f"its forecast or its needs could not be set. {cause}"
             announce(context, session, told, "calendar.failed", what, calendar=session.calendar_id)
+        elif job.kind == "match":
+            what = f"a match or a top-up failed, and ordered nothing. {cause}"
+            announce(
+                context, session, host_and_operators(context, session.dso_id), "match.failed", what
+            )
     else:
         _send(context, job)
 
@@ -153,6 +163,13 @@ def _locked(context: Context, job_id: str) -> tuple[Job, MarketSession]:
     session = access.locked(context, job.session_id)
     context.db.refresh(job)
     return job, session
+
+
+def _locked_if_kept(context: Context, job_id: str) -> Job | None:
+    """A match that had nothing to clear deletes its job, perhaps while this waits for the lock."""
+    if session_id := context.db.scalar(select(Job.session_id).filter_by(id=job_id)):
+        lock(context.db, session_id)
+    return context.db.get(Job, job_id, populate_existing=True)
 
 
 def _holds(lease: Lease, job: Job) -> bool:

@@ -12,7 +12,7 @@ from app.market.sessions.schemas import JobProgress
 
 
 class JobView(View):
-    """A clearing, a point of a study, a session's preparation, or its outlook's renewal."""
+    """A clearing, a point of a study, a preparation, an outlook's renewal, or a match."""
 
     id: str
     session: str = Field(validation_alias="session_id")

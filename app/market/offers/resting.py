@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, select
 
 from app.core.context import Context
 from app.core.database import Json, among
@@ -80,6 +80,13 @@ def auctions_feeding(context: Context, session: MarketSession) -> list[MarketSes
         and auction.terms.currency == session.terms.currency
         and not auction.is_long_term
     ]
+
+
+def on_sale_in(context: Context, session: MarketSession) -> ColumnElement[bool]:
+    """Match the offers that a session's runs can name: its own, and the remainders that enter."""
+    own, feeding = Offer.session_id == session.id, auctions_feeding(context, session)
+    entering = Offer.session_id.in_([each.id for each in feeding])
+    return own | (entering & Offer.terms_json["stay_open"].as_boolean()) if feeding else own
 
 
 def _on_sale(

@@ -14,7 +14,7 @@ from app.market.public.models import Option
 from app.market.public.schemas import PublicAccess, PublicNeed, PublicSession, PublicTrade
 from app.market.requests.models import FlexRequest
 from app.market.requests.needs import outline
-from app.market.results.models import Award
+from app.market.results.models import Award, Clearing
 from app.market.sessions.models import MarketSession
 
 FEWEST_SELLERS = 3
@@ -73,15 +73,31 @@ def _needs(context: Context, session: MarketSession) -> list[PublicNeed]:
 
 
 def _trades(context: Context, session: MarketSession) -> list[PublicTrade]:
-    group = (Award.product, Award.direction)
+    """Sum the awards. A price that followed each trade would give that trade's away.
+
+    So what is bought outside an auction counts in the price only once delivery is over.
+    """
+    is_later = (Clearing.kind != "auction").label("is_later")
     sums = (func.sum(Award.quantity), func.sum(Award.payment_cents))
     sellers = func.count(Offer.provider_id.distinct())
-    query = select(*group, *sums, sellers).join(Offer).where(Award.session_id == session.id)
-    rows = context.db.execute(query.group_by(*group).order_by(*group))
-    trades = []
-    for product, direction, power, cents, count in rows:
-        volume = power * session.terms.hours
-        price = round(float(cents) / 100 / volume, 2) if count >= FEWEST_SELLERS else None
-        figures = {"volume": round(volume, 6), "average_price": price}
-        trades.append(PublicTrade(product=product, direction=direction, **figures))
+    query = select(Award.product, Award.direction, is_later, *sums, sellers).select_from(Award)
+    query = query.join(Offer).join(Clearing).where(Award.session_id == session.id)
+    markets = defaultdict(list)
+    for product, direction, *figures in context.db.execute(
+        query.group_by(Award.product, Award.direction, "is_later")
+    ):
+        markets[product, direction].append(figures)
+    is_over, hours, trades = session.delivery_ends <= context.now(), session.terms.hours, []
+    for (product, direction), parts in sorted(markets.items()):
+        priced = [
+            (power, float(cents))
+            for later, power, cents, count in parts
+            if count >= FEWEST_SELLERS and (is_over or not later)
+        ]
+        energy, cost = hours * sum(p for p, _ in priced), sum(cents for _, cents in priced) / 100
+        volume = round(hours * sum(power for _, power, _, _ in parts), 6)
+        price = round(cost / energy, 2) if priced else None
+        trades.append(
+            PublicTrade(product=product, direction=direction, volume=volume, average_price=price)
+        )
     return trades

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Text, select
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Select, Text, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
 from app.core.database import Base, Json
@@ -73,3 +73,9 @@ def latest_clearing(db: Session, session_id: str) -> Clearing | None:
     """Return a session's latest auction, which is its result. Top-ups only add to that."""
     query = select(Clearing).filter_by(session_id=session_id, kind="auction")
     return db.scalar(query.order_by(Clearing.number.desc()).limit(1))
+
+
+def binding_runs(session_id: str) -> Select[Clearing]:
+    """Select a session's published runs, the oldest first."""
+    own = select(Clearing).filter_by(session_id=session_id)
+    return own.where(Clearing.published_at.is_not(None)).order_by(Clearing.number)

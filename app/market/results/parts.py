@@ -9,6 +9,7 @@ from sqlalchemy import select
 
 from app.core.context import Context
 from app.market.offers.models import Offer
+from app.market.offers.resting import on_sale_in
 from app.market.requests.models import FlexRequest
 from app.market.results.grid_part import validation_of, warnings_of
 from app.market.results.states import States
@@ -38,7 +39,7 @@ class Part:
     def offers(self) -> set[str]:
         """The offers of the assets that are registered with it."""
         own = select(Offer.id).join(Asset).where(Asset.dso_id == self.buyer)
-        return set(self.context.db.scalars(own.where(Offer.session_id == self.session.id)))
+        return set(self.context.db.scalars(own.where(on_sale_in(self.context, self.session))))
 
     @cached_property
     def elements(self) -> set[str]:

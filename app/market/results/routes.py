@@ -10,20 +10,13 @@ from app.core.http.problems import documented
 from app.core.schemas import Page
 from app.core.spreadsheets import MEDIA_TYPES, Format
 from app.market.results import service, tables
-from app.market.results.schemas import ElementState, MeritOrder, NeedRelief, ProviderResult, RunView
+from app.market.results.schemas import ElementState, MeritOrder, NeedRelief, RunView
 from app.register.participants.auth import AnyCall, BuyerOrOperatorCall, OperatorCall
 from flexclear.analysis.concentration import Concentration
-from flexclear.model.result import Result
 
 router = APIRouter(prefix="/sessions/{session_id}", tags=["results"])
 
 _NOT_YET = documented(NoResultError)
-
-
-@router.get("/result", response_model=Result | ProviderResult, responses=_NOT_YET)
-def get_result(call: AnyCall, session_id: PathId, run: RunQuery = None) -> Response:
-    """All of it for its host and the operator. Other buyers and providers get their own parts."""
-    return call.read(lambda c: service.get(c, session_id, run))
 
 
 @router.get(

@@ -1,15 +1,17 @@
 """Results in the API."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from app.core.schemas import Id, View, example
+from app.core.schemas import View
 from app.market.orders.schemas import AssetOrder
+from app.market.results.models import ClearingKind
+from app.market.sessions.revisions import RevisionView
 from flexclear.analysis.indicators import Indicators
 from flexclear.analysis.ranks import Rank
-from flexclear.model.fields import Direction, Model, Name, Phase, Product, QuantitySeries
+from flexclear.model.fields import Direction, Phase, Product
 from flexclear.model.result import Contract, Reason, Rejection, ScheduledRebound
 from flexclear.model.validation import PeriodValues
 
@@ -57,6 +59,9 @@ class AwardView(View):
     """Per MWh, by the session's pricing rule."""
     make_whole: float
     start_up: float
+    run: int | None = None
+    """The session's run that awarded it. Null for a TSO's activation."""
+    kind: ClearingKind = "auction"
 
 
 class Forwarded(View):
@@ -134,45 +139,16 @@ class MeritOrder(View):
     steps: list[MeritStep]
 
 
-class Pin(Model):
-    """An offer to take whatever its price, as far as the grid allows."""
-
-    offer: Id
-    quantity: QuantitySeries | None = None
-    """The least to take. Left out, all of it in every period that has a need."""
-
-
-class Revision(Model):
-    """What a review changes. It replaces the exclusions and pins of any earlier one."""
-
-    model_config = example(
-        reason="The site is cut off for works that evening.",
-        exclude=["off_065a1c2b3d4e5f0a1b2c3d4e"],
-    )
-
-    reason: Name
-    exclude: Annotated[tuple[Id, ...], Field(max_length=10_000)] = ()
-    pin: Annotated[tuple[Pin, ...], Field(max_length=10_000)] = ()
-
-
-class RevisionView(View):
-    """What a review changed, with each pin's quantity spelled out."""
-
-    reason: str
-    exclude: list[str]
-    pin: list[Pin]
-    by: str
-    """The participant that asked for it."""
-    at: datetime
-
-
 class RunView(View):
-    """One clearing of a session. The last one counts."""
+    """One clearing of a session. Its last auction counts, and top-ups and matches add to it."""
 
     number: int
+    kind: ClearingKind = "auction"
     case_sha256: str
     frozen_at: datetime
     cleared_at: datetime | None
+    published_at: datetime | None = None
+    """Since when its awards bind."""
     revision: RevisionView | None
     indicators: Indicators | None
     """Null until it has a result."""

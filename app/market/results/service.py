@@ -5,7 +5,7 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.errors import NoResultError
 from app.core.schemas import Page, Paging
-from app.market.results.models import Clearing, latest_clearing
+from app.market.results.models import Clearing, binding_runs, latest_clearing
 from app.market.results.parts import Part
 from app.market.results.provider_view import for_provider
 from app.market.results.runs import Run
@@ -21,7 +21,7 @@ from flexclear.model.result_names import with_names
 def get(context: Context, session_id: str, run: int | None = None) -> Result | ProviderResult:
     """Return a result to a buyer or the operator, even if held, or a provider's own awards."""
     if context.actor.role == "fsp":
-        return for_provider(context, session_id)
+        return for_provider(context, session_id, run)
     found = cleared(context, session_id, run)
     return with_names(found.result, found.names)
 
@@ -75,18 +75,36 @@ def frozen_case(context: Context, session_id: str, run: int | None) -> bytes:
 
 
 def cleared(context: Context, session_id: str, run: int | None) -> Run:
-    """Return a finished run to a buyer or the operator, by default the latest."""
+    """Return a finished run to a buyer or the operator, by default as `frozen_run` chooses."""
     session = access.get_as_buyer(context, session_id)
-    if run is None and not session.has_result:
+    if run is None and session.trading == "auction" and not session.has_result:
         raise NoResultError(f"The session is {session.state}, and has no result.")
     if (clearing := frozen_run(context, session, run)).cleared_at is None:
         raise NoResultError(f"Run {run} has no result.")
+    return as_seen(context, session, clearing)
+
+
+def require_shown(context: Context, session: MarketSession, clearing: Clearing) -> None:
+    """Refuse a proposed match to all but the session's host and the operator."""
+    is_proposal = clearing.kind != "auction" and clearing.published_at is None
+    if is_proposal and not session.is_open_to(context.actor):
+        raise NoResultError(f"Run {clearing.number} is not published.")
+
+
+def as_seen(context: Context, session: MarketSession, clearing: Clearing) -> Run:
+    """Return a finished run as far as the actor may see it."""
+    require_shown(context, session, clearing)
     part = None if session.is_open_to(context.actor) else Part(context, session, context.actor.id)
     return Run(session, clearing, part, context.actor)
 
 
 def frozen_run(context: Context, session: MarketSession, number: int | None) -> Clearing:
-    """Return a run of a session, by default the latest."""
+    """Return a run of a session, by default its latest auction, or with none its latest trade."""
+    if number is None and session.trading != "auction":
+        newest = binding_runs(session.id).order_by(None).order_by(Clearing.number.desc())
+        if (traded := context.db.scalar(newest.limit(1))) is None:
+            raise NoResultError("Nothing has been traded in the session, so it has no run.")
+        return traded
     if number is None:
         if (latest := latest_clearing(context.db, session.id)) is None:
             raise NoResultError(f"The session is {session.state}, and its case is not frozen.")

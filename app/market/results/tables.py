@@ -9,10 +9,14 @@ from typing import Literal
 from sqlalchemy import select
 
 from app.core.context import Context
+from app.core.database import among
 from app.core.spreadsheets import Cell, Format, write_table
 from app.market.offers.models import Offer
+from app.market.offers.resting import on_sale_in
 from app.market.requests.models import FlexRequest
 from app.market.results import service
+from app.market.results.models import ClearingKind, binding_runs
+from app.market.results.provider_view import for_provider
 from app.market.results.runs import Run
 from app.market.results.schemas import AwardView
 from app.market.sessions import access
@@ -64,8 +68,10 @@ def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
         select(Offer.id, Offer.terms_json["portfolio"], *names)
         .join(Asset, Asset.id == Offer.asset_id)
         .join(Participant, Participant.id == Offer.provider_id)
-        .where(Offer.session_id == session.id, Offer.status == "active")
+        .where(on_sale_in(context, session))
     )
+    if session.trading == "auction":  # Elsewhere an offer may be withdrawn after it has traded.
+        query = query.where(Offer.status == "active")
     if context.actor.role == "fsp":
         query = query.where(Offer.provider_id == context.actor.id)
     found = {}
@@ -90,18 +96,23 @@ def need_names(context: Context, session: MarketSession) -> Callable[[str], str]
 
 
 def award_rows(
-    context: Context, session: MarketSession, awards: Iterable[Activation | AwardView]
+    context: Context,
+    session: MarketSession,
+    awards: Iterable[Activation | AwardView],
+    kind: ClearingKind = "auction",
 ) -> list[Row]:
-    """Return one row for each award, sorted by period."""
+    """Return one row for each award, sorted by period. `kind` is that of the activations' run."""
     by_offer: dict[str, list[Activation | AwardView]] = defaultdict(list)
     for award in awards:
         by_offer[award.offer].append(award)
     who, starts, currency = bidders(context, session), _starts(session), session.terms.currency
-    query = select(Offer.id, Offer.terms_json).filter_by(session_id=session.id)
+    query = select(Offer.id, Offer.terms_json).where(among(Offer.id, by_offer))
     rows: list[Row] = []
     for offer, terms in context.db.execute(query.order_by(Offer.id)):
         for award in by_offer.get(offer, ()):
-            price, bidder = terms["price"], who[offer]
+            # A later run pays as bid, and the offer may have been amended since.
+            is_later = getattr(award, "kind", kind) != "auction"
+            price, bidder = award.price if is_later else terms["price"], who[offer]
             row: Row = {
                 "period": award.period,
                 "starts": starts[award.period],
@@ -149,7 +160,7 @@ def export(
     """Return a table as a file. A provider gets its own awards, and no other table."""
     session = access.get(context, session_id)
     if table == "awards":
-        rows = award_rows(context, session, service.get(context, session_id, run).activations)
+        rows = _exported_awards(context, session, run)
     elif table == "shortfalls":
         result = service.cleared(context, session_id, run).result
         rows = shortfall_rows(context, session, result.shortfalls)
@@ -157,6 +168,17 @@ def export(
         rows = list(_element_rows(context, service.cleared(context, session_id, run), table))
     columns = _COLUMNS[table]
     return write_table(kind, columns, ([row[name] for name in columns] for row in rows))
+
+
+def _exported_awards(context: Context, session: MarketSession, run: int | None) -> list[Row]:
+    if context.actor.role == "fsp":
+        return award_rows(context, session, for_provider(context, session.id, run).activations)
+    if run is None and session.trading == "continuous":
+        clearings = context.db.scalars(binding_runs(session.id))
+        seen = (service.as_seen(context, session, each).result for each in clearings)
+        return award_rows(context, session, (a for r in seen for a in r.activations), "match")
+    found = service.cleared(context, session.id, run)
+    return award_rows(context, session, found.result.activations, found.clearing.kind)
 
 
 def _measures(_: Context, run: Run) -> _ElementRows:

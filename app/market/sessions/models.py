@@ -48,6 +48,8 @@ class MarketSession(Base):
     """Outside an auction, each period closes so long before it starts."""
     follows_id: Mapped[str | None] = mapped_column(ForeignKey("sessions.id"), index=True)
     """An earlier session whose grid, forecasts and limits it took over, and shares from then on."""
+    top_up_budget: Mapped[float | None]
+    """What an auction may spend on topping up by itself. With None, it does not."""
     timezone: Mapped[str | None]
     terms_json: Mapped[Json]
     delivery_starts: Mapped[datetime]

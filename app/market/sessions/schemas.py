@@ -17,6 +17,8 @@ from flexclear.model.terms import Forwarding, LongTerm, Method, SessionTerms
 
 _LeadMinutes = Annotated[int, Field(strict=True, ge=0, le=10_080), WHOLE]
 
+Budget = Annotated[float, Field(strict=True, ge=0, le=1e12)]
+
 
 class SessionGrid(GridSettings):
     """The grid of a session, and how it is operated."""
@@ -49,6 +51,8 @@ class SessionSetup(Model):
     """The TSO to which leftovers go on, by the terms in `forwarding`."""
     review: StrictBool = False
     """Hold the result until its host publishes it."""
+    top_up_budget: Budget | None = None
+    """Top up by itself whenever its outlook lacks relief, for at most this much in all."""
     sandbox: StrictBool = False
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: Trading = "auction"
@@ -192,6 +196,8 @@ class BuyerDetails(View):
     time_limit_seconds: float | None
     budget: float | None = None
     review: bool
+    top_up_budget: float | None = None
+    """For its host: what it may spend on topping up by itself."""
     grid: SessionGrid | None
     names: dict[str, str] = Field(default_factory=dict)
     """What the grid calls the elements in `grid`."""

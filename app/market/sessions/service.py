@@ -41,6 +41,7 @@ def build(context: Context, new: NewSession, *, checks_grid: bool = True) -> Mar
         name=new.name,
         sandbox=sandbox,
         review=new.review,
+        top_up_budget=new.top_up_budget,
         timezone=new.timezone or context.platform.settings.timezone,
         terms_json=terms,
         delivery_starts=new.start_of(0),

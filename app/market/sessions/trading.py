@@ -38,6 +38,8 @@ def last_gate(session: MarketSession) -> datetime:
 def terms_faults(session: MarketSession, new: NewSession) -> Iterator[Fault]:
     """Yield the terms that do not go with a new session's way of trading."""
     yield from oversight_faults(session)
+    if new.top_up_budget is not None:
+        yield from top_up_faults(session, "top_up_budget")
     if new.trading == "auction":
         if new.closes_minutes_before is not None:
             advice = "an auction's periods all close at `gate_closes`; leave it out"
@@ -67,6 +69,14 @@ def _usual_gate(session: MarketSession, now: datetime) -> datetime:
     last, notice = last_gate(session), session.rules.notice_minutes
     in_time = last - timedelta(minutes=notice) - _TO_PUBLISH
     return in_time if notice and session.trading == "auction" and in_time > now else last
+
+
+def top_up_faults(session: MarketSession, field: str) -> Iterator[Fault]:
+    """Yield why a session cannot top up by itself."""
+    if session.trading != "auction":
+        yield Fault(field, f"is for auctions, and does not go with {_NAMES[session.trading]}")
+    elif session.is_long_term:
+        yield Fault(field, "does not go with long_term; give it to the sessions that call")
 
 
 def _afternoon_before(session: MarketSession) -> datetime:

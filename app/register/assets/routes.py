@@ -44,12 +44,6 @@ def list_caps(call: AnyCall, asset_id: PathId, paging: PageQuery) -> Response:
     return call.read(lambda c: caps.list_of(c, asset_id, paging))
 
 
-@router.delete("/{asset_id}/caps/{cap_id}", response_model=CapView)
-def lift_cap(call: BuyerCall, asset_id: PathId, cap_id: PathId) -> Response:
-    """The DSO ends a cap."""
-    return call.change(lambda c: caps.lift(c, asset_id, cap_id))
-
-
 @router.put("/{asset_id}/baseline", response_model=AssetView)
 def set_baseline(call: BuyerCall, asset_id: PathId, choice: BaselineChoice) -> Response:
     """Its DSO chooses how an asset's baseline is found."""

@@ -1,6 +1,6 @@
 """A session as a case states it: its grid, its needs and some assets, with all that is ordered."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 
 from sqlalchemy import select
@@ -12,7 +12,7 @@ from app.market.contracts import entry as contracts
 from app.market.measures.standing import Schedule
 from app.market.offers.models import DeclaredAvailability
 from app.market.orders.commitments import Commitments
-from app.market.requests.models import FlexRequest
+from app.market.requests.case_parts import grid_fields, point_of, published_requests, request_fields
 from app.market.requests.needs import impact_factor
 from app.market.sessions.models import MarketSession
 from app.register.assets.delivery import delivery_of
@@ -29,68 +29,52 @@ from flexclear.model.case import Case
 from flexclear.model.errors import InputError
 from flexclear.model.offer_terms import Availability, Capacity
 
-_GRID_FILE, _FORECAST_FILE = "grid.json.gz", "forecast.csv.gz"
-
 
 class Draft:
     """A case that lacks only its offers. Its `fields` may be changed before it is finished."""
 
-    def __init__(self, context: Context, session: MarketSession, assets: Sequence[Asset]) -> None:
+    def __init__(
+        self,
+        context: Context,
+        session: MarketSession,
+        assets: Sequence[Asset],
+        declared: Mapping[str, Availability] | None = None,
+    ) -> None:
+        """Left out, what is `declared` of the assets is what was declared in the session."""
         if session.calendar_id and session.grid_version_id and session.forecast_json is None:
             advice = "none covered it before the gate closed; upload one earlier"
             raise InputError.at("forecast", advice)
         self._context, self._session, self._assets = context, session, assets
         self._levels = {buyer.participant_id: buyer.level for buyer in session.buyers}
-        self._files: dict[str, bytes] = {}
         self.commitments = Commitments(context, session)
-        published = select(FlexRequest).filter_by(session_id=session.id, status="published")
-        self.requests = context.db.scalars(published.order_by(FlexRequest.id)).all()
-        # Two buyers may give their points the same name.
-        point_of = {
-            request: request.id if session.is_joint else request.terms_json["point"]
-            for request in self.requests
-            if request.terms_json["point"]
-        }
+        self.requests = published_requests(context, session)
+        self.schedule = Schedule(context, session)
+        self._declared = {**(declared_in(context, session) if declared is None else declared)}
+        grid, self._files = grid_fields(session)
+        if grid:
+            grid["earlier_awards"] = self.commitments.on_grid()
+            grid["earlier_measures"] = self.schedule.for_base_case()
         self.fields: Json = {
             "format": 1,
             "tables": session.forecast_options,
             "session": session.terms,
-            "grid": self._grid(),
+            "grid": grid,
             "impact_factors": {
                 point: {a.id: factor for a in assets if (factor := impact_factor(request, a))}
-                for request, point in point_of.items()
+                for request in self.requests
+                if (point := point_of(request))
             },
             "assets": list(self._asset_fields()),
-            "requests": [
-                r.terms_json
-                | {"id": r.id, "point": point_of.get(r)}
-                | {"buyer": r.buyer_id, "level": self._levels[r.buyer_id]}
-                for r in self.requests
-            ],
+            "requests": [request_fields(request) for request in self.requests],
         }
 
     def with_offers(self, offers: Iterable[Json]) -> Case:
         """Return the checked case."""
         return validated(Case, self.fields | {"offers": list(offers)}).with_files(self._files)
 
-    def _grid(self) -> Json | None:
-        session = self._session
-        if (version := session.grid_version) is None:
-            return None
-        forecasts, files = _forecasts(session)
-        self._files = files | {_GRID_FILE: version.content}
-        return {
-            **dict(session.grid_settings),
-            **forecasts,
-            "file": _GRID_FILE,
-            "earlier_awards": self.commitments.on_grid(),
-            "earlier_measures": Schedule(self._context, session).for_base_case(),
-            "areas": [dict(a) | {"level": self._levels[a.buyer]} for a in version.areas],
-        }
-
     def _asset_fields(self) -> Iterator[Json]:
         context, session, assets = self._context, self._session, self._assets
-        terms, levels, declared = session.terms, self._levels, self._declared()
+        terms, levels, declared = session.terms, self._levels, self._less_reserved()
         places = buses_of(context, session.grid_version_id)
         limits = restrictions_on(context, assets, session.delivery_starts, sandbox=session.sandbox)
         capped = {asset.id: by_period(limits[asset.id], terms) for asset in assets}
@@ -111,9 +95,8 @@ class Draft:
                 **free_capacity_of(asset, own, self.commitments, terms),
             }
 
-    def _declared(self) -> dict[str, Availability]:
-        context, session = self._context, self._session
-        declared = declared_in(context, session)
+    def _less_reserved(self) -> dict[str, Availability]:
+        context, session, declared = self._context, self._session, self._declared
         reserved = contracts.reserved(context, session) if session.is_long_term else {}
         for asset, name in product(self._assets, Capacity.model_fields):
             if reserved_mw := reserved.get((asset.point_id, name)):
@@ -126,21 +109,3 @@ def declared_in(context: Context, session: MarketSession) -> dict[str, Availabil
     """Return what providers have declared of their assets for a session."""
     rows = context.db.scalars(select(DeclaredAvailability).filter_by(session_id=session.id))
     return {row.asset_id: Availability.model_validate(row.terms_json) for row in rows}
-
-
-def _forecasts(session: MarketSession) -> tuple[Json, dict[str, bytes]]:
-    """Return the fields by which a case's grid names its forecasts, and their files."""
-    files = {_FORECAST_FILE: session.forecast} if session.forecast else {}
-    named, options = {}, {}
-    for number, (name, further) in enumerate(sorted(session.further_forecasts.items()), 1):
-        # The name is the user's own text, which may not be fit for a file.
-        named[name] = f"further-forecast-{number}.csv.gz"
-        files[named[name]] = further.content
-        if further.options != session.forecast_options:
-            options[name] = further.options
-    fields = {
-        "forecast": _FORECAST_FILE if session.forecast else None,
-        "further_forecasts": named,
-        "further_forecast_tables": options,
-    }
-    return fields, files

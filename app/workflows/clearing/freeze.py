@@ -11,8 +11,8 @@ from app.core.ids import new_id
 from app.market.offers.models import Offer, stated_terms
 from app.market.offers.receipts import receipts_in
 from app.market.results.models import Clearing, ClearingKind
-from app.market.results.schemas import RevisionView
 from app.market.sessions.models import MarketSession
+from app.market.sessions.revisions import RevisionView
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.workflows.clearing.draft import Draft
@@ -69,4 +69,6 @@ def review_fields(stored: Json | None) -> defaultdict[str, Json]:
             fields[offer]["excluded"] = True
         for pin in revision.pin:
             fields[pin.offer]["pinned_quantity"] = pin.quantity
+        for limit in revision.limit:
+            fields[limit.offer]["allowed_quantity"] = limit.quantity
     return fields

@@ -67,7 +67,10 @@ def clear(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
 
 
 def clear_for_storage(
-    case: Case, solver: SolverName = "highs", progress: engine.Progress | None = None
+    case: Case,
+    solver: SolverName = "highs",
+    progress: engine.Progress | None = None,
+    on_relief: Callable[[PeriodRelief], None] | None = None,
 ) -> Cleared:
     """Clear a case, and compute what is stored beside its result. It needs no database."""
     with closing(ReliefWriter(case)) as writer:
@@ -77,6 +80,8 @@ def clear_for_storage(
             writer.add(served)
             monitor.add(served)
             ranks.add(served)
+            if on_relief:
+                on_relief(served)
 
         outcome = engine.run_clearing(case, solver, progress, on_relief=watch)
         relief = writer.finish()

@@ -7,6 +7,7 @@ from app.core.database import insert_many
 from app.core.errors import NoResultError
 from app.delivery.outlook import changes
 from app.market.contracts import service as contracts
+from app.market.matches.changes import request_match
 from app.market.measures import service as measures
 from app.market.measures.standing import Schedule
 from app.market.offers.models import Offer
@@ -61,6 +62,7 @@ def publish(context: Context, session: MarketSession) -> None:
             _mark_unsold(context, session, {each.offer for each in result.activations})
     session.state, session.reason, session.published_at = "published", remark, context.now()
     clearing.published_at = session.published_at
+    request_match(context, session)
 
 
 def bind(
@@ -116,7 +118,8 @@ def _award(
 def _schedule(context: Context, session: MarketSession, case: Case, result: Result) -> None:
     if case.grid is None:
         return
-    if spans := measures.schedule(context, session, result.measures):
+    chosen = [each for each in result.measures if each.period >= case.closed_periods]
+    if spans := measures.schedule(context, session, chosen):
         starts, ends = min(span.starts for span in spans), max(span.ends for span in spans)
         changes.after_schedule(context, session, starts, ends)
     # The case has one position a period, but a schedule may change within one.

@@ -61,7 +61,8 @@ def may_release(context: Context, order: Order) -> bool:
         return actor.id == session.forward_to_id
     if not session.is_joint or actor.role == "operator":
         return session.is_joint or actor.id == session.dso_id
-    parts = context.db.scalars(select(Award.paid_by).filter_by(offer_id=order.offer_id))
+    own = select(Award.paid_by).filter_by(offer_id=order.offer_id, clearing_id=order.clearing_id)
+    parts = context.db.scalars(own)
     return {buyer for paid_by in parts for buyer in paid_by or ()} == {actor.id}
 
 

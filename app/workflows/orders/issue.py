@@ -82,7 +82,8 @@ def issue_orders(
     release.apply(context, _already_over(context, session, orders), are_new=True)
     release.enforce(context, assets, are_new=True)
     has_earlier_awards = bool(case.grid and case.grid.earlier_awards)
-    changes.after_issue(context, orders, is_validated=kind == "award" and not has_earlier_awards)
+    is_result = kind == "award" and session.trading == "auction" and not session.published_at
+    changes.after_issue(context, orders, is_validated=is_result and not has_earlier_awards)
     _tell_providers(context, session, [order for order in orders if order.binds])
 
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from datetime import datetime
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, or_, select
 
 from app.core.context import Context
 from app.core.errors import ConflictError
@@ -13,7 +13,9 @@ from app.core.locks import lock_orders_and_settlement
 from app.core.schemas import validated
 from app.delivery.outlook import changes
 from app.market.contracts import service as contracts
-from app.register.assets import delivery, placements, points, service
+from app.market.matches.changes import after_supply_change
+from app.market.offers.models import Offer
+from app.register.assets import caps, delivery, placements, points, service
 from app.register.assets.models import Asset, Cap, MeteringPoint
 from app.register.assets.schemas import (
     Approval,
@@ -136,6 +138,7 @@ def set_delivery(
     delivery.override(context, asset, choice.delivery, choice.reason)
     if before != _effect(asset):
         changes.after_move(context, asset)
+    _match_again(context, asset)
     return service.view(context, asset)
 
 
@@ -150,6 +153,13 @@ def impose_cap(context: Context, asset_id: str, new: NewCap) -> CapView:
     message = f"{asset.label} is capped from {new.starts.isoformat(' ', 'minutes')}. {new.reason}"
     emit(context, [asset.provider_id], "asset.restricted", message, asset=asset.id)
     return CapView.model_validate(cap)
+
+
+def lift_cap(context: Context, asset_id: str, cap_id: str) -> CapView:
+    """End a cap, so that resting offers can be taken again."""
+    lifted = caps.lift(context, asset_id, cap_id)
+    _match_again(context, service.get(context, asset_id))
+    return lifted
 
 
 def suspend(context: Context, asset_id: str, reason: str, version: int | None) -> AssetView:
@@ -220,6 +230,16 @@ def _admit(context: Context, asset: Asset, approval: Approval) -> None:
         contracts.mark_for_settling(context, {each.provider_id for each in asset.registrations})
     if before != _effect(asset):
         changes.after_move(context, asset)
+    _match_again(context, asset)
+
+
+def _match_again(context: Context, asset: Asset) -> None:
+    """Have the offers at an asset's metering point looked at again, if it has ever made any."""
+    named = [each.id for each in asset.registrations]
+    in_portfolio = (Offer.terms_json[("portfolio", each)].as_float().is_not(None) for each in named)
+    own = select(Offer.id).where(or_(Offer.asset_id.in_(named), *in_portfolio))
+    if context.db.scalar(own.filter_by(provider_id=asset.provider_id).limit(1)):
+        after_supply_change(context, {each.dso_id for each in asset.registrations})
 
 
 def _effect(asset: Asset) -> tuple[object, ...]:

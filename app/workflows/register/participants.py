@@ -5,6 +5,7 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.events.feed import emit
 from app.core.locks import lock_orders_and_settlement, lock_settlement
+from app.market.matches.changes import after_supply_change
 from app.market.offers.models import Offer
 from app.market.requests.models import FlexRequest
 from app.market.sessions import access
@@ -48,6 +49,8 @@ def reinstate(context: Context, participant_id: str) -> ParticipantView:
         party.suspension = None
         end_suspension(context, party.id)
         emit(context, [party.id], "participant.reinstated", "You are no longer suspended.")
+        buyers = select(Asset.dso_id).filter_by(provider_id=party.id).distinct()
+        after_supply_change(context, {party.id, *context.db.scalars(buyers)})
     return ParticipantView.model_validate(party)
 
 

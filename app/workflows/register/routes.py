@@ -93,6 +93,12 @@ def set_delivery(
     return call.change(lambda c: assets.set_delivery(c, asset_id, choice, version))
 
 
+@for_assets.delete("/{asset_id}/caps/{cap_id}", response_model=CapView)
+def lift_cap(call: BuyerCall, asset_id: PathId, cap_id: PathId) -> Response:
+    """The DSO ends a cap."""
+    return call.change(lambda c: assets.lift_cap(c, asset_id, cap_id))
+
+
 @for_assets.post("/{asset_id}/caps", response_model=CapView, status_code=201)
 def cap_asset(call: BuyerCreation, asset_id: PathId, new: NewCap) -> Response:
     """The DSO caps or blocks an asset for a window, for every buyer. Orders are cut to it."""

@@ -25,9 +25,9 @@ from app.core.http.parameters import (
 )
 from app.core.http.problems import documented
 from app.core.schemas import Page
-from app.market.results.schemas import Revision
 from app.market.sessions import access
 from app.market.sessions.models import SessionState
+from app.market.sessions.revisions import Revision
 from app.market.sessions.schemas import (
     AnyNewSession,
     Cancellation,

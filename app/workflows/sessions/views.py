@@ -81,6 +81,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
         | {
             "sees_all": sees_all,
             "review": session.review,
+            "top_up_budget": session.top_up_budget if sees_all else None,
             "grid": grid,
             "names": names,
             "forecast": session.forecast_json if sees_all else None,

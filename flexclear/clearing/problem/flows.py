@@ -1,6 +1,6 @@
 """Requests to lower a branch's active flow: by a stated amount, or to a subscribed level."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -76,6 +76,12 @@ class FlowNeeds:
         base = self._intact.base
         side = np.where(self._one_way, 1.0, np.sign(self._flows(base)))
         return -side[:, None] * self._effect(self._intact.topology.sensitivities(base).active_flow)
+
+    def relief_by_section(self, point: OperatingPoint) -> Iterator[tuple[int, Floats]]:
+        """Yield each request, with the MW by which each section's power lowers its flow there."""
+        side, live = np.where(self._one_way, 1.0, np.sign(self._flows(point))), self._live
+        ptdfs = self._intact.topology.sensitivities(point).active_flow(self._terminals[live])
+        return zip(self.numbers[live].tolist(), -side[live, None] * ptdfs, strict=True)
 
     def excess(self, point: OperatingPoint) -> Floats:
         """Return the MW by which each flow is above what its request allows."""

@@ -32,6 +32,8 @@ class PeriodRelief:
     offer_ids: list[str]
     offers: Offers
     accepted: Floats
+    problem: Period
+    dispatch: Dispatch
 
 
 def trace_relief(period: Period, dispatch: Dispatch) -> PeriodRelief:
@@ -55,6 +57,8 @@ def trace_relief(period: Period, dispatch: Dispatch) -> PeriodRelief:
         offer_ids=[book.offers[row].id for row in book.source[offers.row]],
         offers=offers,
         accepted=dispatch.quantities,
+        problem=period,
+        dispatch=dispatch,
     )
 
 

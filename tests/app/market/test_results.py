@@ -27,6 +27,8 @@ def test_each_role_reads_its_own_view(market):
         ("reactive_volume_mvarh", "make_whole", "start_up_cost", "pool_payments"), 0
     )
     assert mine["activations"][1] == {
+        "run": 1,
+        "kind": "auction",
         "offer": own,
         "asset": asset,
         "period": 1,

@@ -86,9 +86,10 @@ def _outcomes(context: Context, sessions: list[SessionHeading]) -> dict[str, obj
 
 def _earnings(context: Context, session_ids: list[str]) -> dict[str, float]:
     """Sum a provider's awards, and what a TSO has activated of its offers."""
-    own = select(Offer.id).where(Offer.session_id.in_(session_ids))
-    own = own.where(Offer.provider_id == context.actor.id)
-    awarded = select(Award.session_id, func.sum(Award.payment_cents)).where(Award.offer_id.in_(own))
+    is_own = Offer.provider_id == context.actor.id
+    own = select(Offer.id).where(Offer.session_id.in_(session_ids), is_own)
+    awarded = select(Award.session_id, func.sum(Award.payment_cents)).join(Offer)
+    awarded = awarded.where(Award.session_id.in_(session_ids), is_own)
     earnings = defaultdict[str, float](float)
     for session_id, cents in context.db.execute(awarded.group_by(Award.session_id)):
         earnings[session_id] += int(cents) / 100

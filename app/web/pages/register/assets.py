@@ -164,7 +164,7 @@ def cap_asset(page: SignedIn, asset_id: PathId) -> Response:
 def lift_cap(page: SignedIn, asset_id: PathId, cap_id: PathId) -> Response:
     """End a cap."""
     with page.writing(or_show=partial(show_asset, asset_id=asset_id)) as context:
-        caps.lift(context, asset_id, cap_id)
+        workflow.lift_cap(context, asset_id, cap_id)
         return page.done(f"/assets/{asset_id}", "The cap is lifted.")
 
 

@@ -45,7 +45,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         clearing, result, relief = found.clearing, found.result, found.relief
         figures = found.indicators
         need_name, grid_names = tables.need_names(context, stored), found.names
-        awards = tables.award_rows(context, stored, result.activations)
+        awards = tables.award_rows(context, stored, result.activations, clearing.kind)
         shortfalls = tables.shortfall_rows(context, stored, result.shortfalls)
         moves = []
         if result.rebounds or result.counter_trades:

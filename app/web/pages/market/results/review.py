@@ -8,9 +8,10 @@ from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.market.results import service
-from app.market.results.schemas import Revision, RunView
+from app.market.results.schemas import RunView
 from app.market.results.tables import bidders
 from app.market.sessions import access
+from app.market.sessions.revisions import Revision
 from app.web.pages.market.offers.offer_rows import offer_rows
 from app.web.pages.market.offers.reason_rows import reason_rows
 from app.web.pages.market.results.verdict import verdict_of

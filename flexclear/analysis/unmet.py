@@ -1,0 +1,139 @@
+"""What a clearing left unmet, from which to tell at once that a further offer would not be taken.
+
+An offer is taken only if it is worth its price to the unmet needs, or lets in another that is.
+Every doubt counts in the offer's favour.
+"""
+
+import io
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexclear.clearing.problem.needs import MET_MW, SHORTFALL_PREMIUM
+from flexclear.clearing.problem.relief import PeriodRelief
+from flexclear.clearing.problem.worth import highest_price, worth_at_buses
+from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.case import Case
+from flexclear.model.fields import Series, per_period
+from flexclear.model.offer_terms import OfferTerms
+
+_CURVATURE = 1.05
+"""A sensitivity is exact only for the first MW, so the worth that rests on one is raised."""
+
+
+class Leg(NamedTuple):
+    """How an asset acts."""
+
+    bus: int | None
+    factors: Mapping[str, Series]
+    """Its impact factors, by request."""
+    delivery: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Unmet:
+    """The periods that lack relief, and what one more MWh is worth in them at most."""
+
+    periods: Ints
+    is_unclear: Bools
+    """By period: more than the worth decides, as an offer that is worth its price is held back."""
+    requests: NDArray[np.str_]
+    at_points: Floats
+    """Periods by requests at points: the worth of an upward MWh with the factor 1."""
+    buses: Ints
+    at_buses: Floats
+    """Periods by buses by product by direction. Active power and `up` come first."""
+
+    def pack(self) -> bytes:
+        """Return it as a NumPy archive."""
+        buffer = io.BytesIO()
+        np.savez_compressed(
+            buffer, **{each.name: getattr(self, each.name) for each in fields(self)}
+        )
+        return buffer.getvalue()
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        """Read what `pack` wrote."""
+        with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+            return cls(**archive)
+
+    def has_needs_from(self, first: int) -> bool:
+        """Return whether anything is missing from a period on."""
+        return bool((self.periods >= first).any())
+
+    def could_use(
+        self, offer: OfferTerms, unsold: Sequence[float], legs: Mapping[str, Leg], first: int
+    ) -> bool:
+        """Return whether what is unsold of an offer from a period on could be taken."""
+        is_open = self.periods >= first
+        # It may make room for what is held back, in any period if that is a block or a store.
+        if (self.is_unclear & is_open).any():
+            return True
+        worth = np.zeros(len(unsold))
+        for asset, share in offer.shares.items():
+            worth[self.periods] += share * self._worth(offer, legs[asset], len(unsold))
+        # A block's cheap period can pay for its dear ones, so one good period is enough.
+        is_good = np.array(per_period(offer.price, len(unsold))) <= worth
+        is_on_sale = np.array(unsold) > 0
+        may_count = is_on_sale & (worth > 0) if not offer.block else is_on_sale
+        return bool((is_good & may_count)[first:].any())
+
+    def _worth(self, offer: OfferTerms, leg: Leg, periods: int) -> Floats:
+        is_reactive, is_down = offer.product == "reactive_power", offer.direction == "down"
+        worth = np.zeros(len(self.periods))
+        for request, prices in zip(self.requests.tolist(), self.at_points.T, strict=True):
+            factors = np.array(per_period(leg.factors.get(request, 0.0), periods))[self.periods]
+            worth += (prices * factors * (-1 if is_down else 1)).clip(0) * (not is_reactive)
+        for row in np.flatnonzero(self.buses == leg.bus):
+            worth += _CURVATURE * self.at_buses[:, row, int(is_reactive), int(is_down)]
+        return worth * max(leg.delivery, 1.0)
+
+
+class UnmetMonitor:
+    """Watches a clearing's periods."""
+
+    def __init__(self, case: Case) -> None:
+        self._points = {each.id: each.direction for each in case.requests if each.point}
+        self._periods: list[int] = []
+        self._is_unclear: list[bool] = []
+        self._at_points: list[list[float]] = []
+        self._at_buses: list[Floats] = []
+        self._buses: Ints = np.zeros(0, dtype=np.int64)
+        self.had_needs = False
+        """Whether anything was missing before the clearing."""
+
+    def add(self, served: PeriodRelief) -> None:
+        """Note what one period lacks."""
+        self.had_needs |= bool((served.need > 0).any())
+        if not (is_short := served.shortfall > 0).any():
+            return
+        problem, offers = served.problem, served.offers
+        highest = np.array([highest_price(problem, number) for number in served.numbers])
+        prices = (highest + SHORTFALL_PREMIUM) * is_short
+        is_worth_it = offers.price <= prices @ served.effect.clip(0)
+        is_left = (offers.quantity - served.accepted > MET_MW) & ~offers.rebound
+        helps = (served.effect[is_short] > 0).any(axis=0)
+        self._buses, at_buses, is_smooth = worth_at_buses(problem, served.dispatch)
+        by_request = dict(zip(served.requests, prices.tolist(), strict=True))
+        self._periods.append(served.period)
+        self._is_unclear.append(bool((is_worth_it & is_left & helps).any()) or not is_smooth)
+        self._at_buses.append(at_buses.astype(np.float32))
+        self._at_points.append(
+            [by_request.get(r, 0.0) * (1 if way == "up" else -1) for r, way in self._points.items()]
+        )
+
+    def report(self) -> Unmet:
+        """Return what all periods lack."""
+        count = len(self._periods)
+        return Unmet(
+            np.array(self._periods, dtype=np.int64),
+            np.array(self._is_unclear, dtype=bool),
+            np.array(list(self._points), dtype=str),
+            np.array(self._at_points).reshape(count, len(self._points)),
+            self._buses,
+            np.array(self._at_buses).reshape(count, len(self._buses), 2, 2),
+        )
