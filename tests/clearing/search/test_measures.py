@@ -172,3 +172,16 @@ def test_what_cannot_be_combined_is_refused_by_name():
         tap_case(session={"method": "classical"})
     with pytest.raises(ValidationError, match=r"trafo.0 is already in controls\[0\]"):
         tap_case(elements=["trafo.0", "trafo.0"])
+
+
+def test_the_move_out_of_a_closed_period_counts_like_any_other():
+    def after_one_closed(**control):
+        case = tap_case(loads=(1.0, 14.0, 14.0), **control)
+        return clear(case.model_copy(update={"closed_periods": 1}))
+
+    paid, barred = after_one_closed(step_cost=3), after_one_closed(max_moves=0)
+
+    first, *later = (each.position for each in paid.measures)
+    assert first == 0 != later[0] == later[1]
+    assert paid.totals.step_cost == 3 * abs(later[0])
+    assert [each.position for each in barred.measures] == [0, 0, 0]
