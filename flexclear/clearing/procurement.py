@@ -217,8 +217,12 @@ def _procure(
     report: Progress | None,
 ) -> list[Procurement]:
     """Search each group alone. Only if that costs too much does a budget couple them all."""
-    procurements = [Procurement(market, group) for group in groups]
-    _run_rounds(procurements, market.strategy.deadline, report)
+    first = market
+    if budget is not None:  # The second search must not find the time used up.
+        first = copy.copy(market)
+        first.strategy = replace(market.strategy, deadline=market.strategy.deadline.part(0.5))
+    procurements = [Procurement(first, group) for group in groups]
+    _run_rounds(procurements, first.strategy.deadline, report)
     if budget is not None and sum(each.spent for each in procurements) > budget:
         procurements = [Procurement(market, [p for group in groups for p in group], budget)]
         _run_rounds(procurements, market.strategy.deadline, report)
