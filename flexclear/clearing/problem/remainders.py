@@ -59,7 +59,7 @@ class Remainders:
         rows = [(o, o.direction == "up") for o in self._offers]
         rows += [(o, o.direction != "up") for o in self._rebounding]
         moved: dict[tuple[str, str, bool], Bools] = {}
-        for row in np.flatnonzero(self.is_part_sold):
+        for row in np.flatnonzero(self.is_part_sold).tolist():
             offer, is_up = rows[row]
             for key in ((asset, offer.product, is_up) for asset in offer.shares):
                 moved[key] = (self.sold[row] > 0) | moved.get(key, False)
