@@ -19,6 +19,7 @@ import app.market.public.models
 import app.market.requests.models
 import app.market.results.models
 import app.market.sessions.models
+import app.market.sessions.outdated
 import app.market.studies.models
 import app.register.assets.models
 import app.register.grids.models

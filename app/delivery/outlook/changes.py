@@ -6,13 +6,13 @@ from datetime import datetime
 from sqlalchemy import ColumnElement, Select, delete, func, select, update
 
 from app.core.context import Context
-from app.core.database import among, insert_many
-from app.delivery.outlook.models import OutlookChange
+from app.core.database import among
 from app.market.matches.changes import after_grid_change
 from app.market.orders.models import Dispatch, Order
 from app.market.pools.models import ForwardedPool
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
+from app.market.sessions.outdated import OutlookChange, mark_outdated
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.grids.models import GridVersion
@@ -23,7 +23,7 @@ def after_issue(context: Context, orders: Collection[Order], *, is_validated: bo
     affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
     own = {order.session_id for order in orders}
     note(context, affected - own)
-    _record(context, set() if is_validated else own)  # A match has counted its own orders.
+    mark_outdated(context, set() if is_validated else own)  # A match has counted its own orders.
 
 
 def after_ending(context: Context, orders: Collection[Order]) -> None:
@@ -73,13 +73,8 @@ def is_pending(context: Context, session_id: str) -> bool:
 
 def note(context: Context, sessions: Collection[str]) -> None:
     """Record that these sessions' outlooks, or before the gate their needs, are out of date."""
-    _record(context, sessions)
+    mark_outdated(context, sessions)
     after_grid_change(context, sessions)
-
-
-def _record(context: Context, sessions: Collection[str]) -> None:
-    rows = [{"session_id": each, "at": context.now()} for each in sorted(sessions)]
-    insert_many(context.db, OutlookChange, rows)
 
 
 def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:
@@ -89,6 +84,9 @@ def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:
     query = query.join(Order, Order.id == Dispatch.order_id).where(steps).group_by(*group)
     rows = context.db.execute(query).all()
     affected = {row[0] for row in rows}
+    if trials := {row[0] for row in rows if row[1]}:  # A sandbox counts for one that follows it.
+        followers = select(MarketSession.id).where(among(MarketSession.follows_id, trials))
+        affected.update(context.db.scalars(followers))
     if real := [row for row in rows if not row[1]]:
         assets = points.load(context, {row[2] for row in real}).values()
         registrations = [registration for asset in assets for registration in asset.registrations]

@@ -1,7 +1,7 @@
 """What a check of a session found, as it is stored, and each party's part of that."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,9 +12,11 @@ from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.schemas import OutlookDetails, OutlookSummary, PeriodPeaks
 from app.market.results import service as results
 from app.market.results.parts import Part
+from app.market.results.runs import Run
 from app.market.results.states import States
 from app.market.sessions.access import operated
 from app.market.sessions.models import MarketSession
+from app.register.grids.names import remembered
 from flexclear.analysis.digest import at_risk, controllers_hunt
 from flexclear.model.verdict import Basis, basis_of
 
@@ -46,22 +48,8 @@ class Stored(OutlookDetails):
         return (later or self).model_copy(update=changes)
 
 
-def has_outlook(session: MarketSession) -> bool:
-    """Return whether a session has come far enough: to its result, or to its opening."""
-    is_trading = session.trading != "auction" and session.state == "open"
-    return is_trading or session.published_at is not None
-
-
-def periods_over(session: MarketSession, now: datetime) -> int:
-    """Return how many of a session's periods have ended. A sandbox has no clock."""
-    terms = session.terms
-    passed = (now - session.delivery_starts) // timedelta(minutes=terms.period_minutes)
-    return 0 if session.sandbox else min(max(passed, 0), terms.periods)
-
-
-def firm_periods(session: MarketSession) -> int:
-    """Return how many of a session's first periods give orders."""
-    return int(session.terms_json.get("firm_periods") or session.terms.periods)
+_PUBLISHED: dict[tuple[str, str], Stored] = {}
+"""By run and party. A result never changes, and pages ask for it every few seconds."""
 
 
 def latest(context: Context, session: MarketSession) -> Stored:
@@ -72,6 +60,11 @@ def latest(context: Context, session: MarketSession) -> Stored:
         unchecked = list(range(session.terms.periods))
         return Stored(violations=[], unvalidated_periods=unchecked, shortfalls=[], differences=[])
     run = results.cleared(context, session.id, None)
+    key = run.clearing.id, context.actor.id if run.part else session.dso_id
+    return remembered(_PUBLISHED, key, partial(_as_published, run))
+
+
+def _as_published(run: Run) -> Stored:
     result, found = run.result, run.result.validation
     states = [States.unpack(run.clearing.states)] if run.clearing.states else []
     whole = Stored(
@@ -83,9 +76,9 @@ def latest(context: Context, session: MarketSession) -> Stored:
         at_risk=at_risk(found) if found else [],
         basis=basis_of(found) if found else Basis(),
         unsupplied_load_mw=found.unsupplied_load_mw if found else 0.0,
-        peaks=peaks_in(grid_parts(session), states),
+        peaks=peaks_in(grid_parts(run.session), states),
     )
-    return whole.spliced(firm_periods(session), None)
+    return whole.spliced(run.session.terms.firm, None)
 
 
 def grid_parts(session: MarketSession) -> dict[str, set[str] | None]:

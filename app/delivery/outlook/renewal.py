@@ -8,11 +8,11 @@ from functools import partial
 from sqlalchemy import delete, select
 
 from app.core.context import Context, Platform
-from app.core.errors import GateClosedError
+from app.core.errors import ConflictError, GateClosedError
 from app.delivery.outlook import findings
 from app.delivery.outlook.comparison import Comparison, orders_cut_off
 from app.delivery.outlook.findings import Stored
-from app.delivery.outlook.models import Outlook, OutlookChange
+from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.present import Present
 from app.delivery.outlook.schemas import OutlookSummary
 from app.market.matches.changes import after_outlook
@@ -23,6 +23,7 @@ from app.market.results.states import States
 from app.market.sessions import access
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
+from app.market.sessions.outdated import OutlookChange
 from app.register.assets.models import EARLIEST
 from app.register.participants.models import Participant
 from flexclear.analysis.outlook import check_again
@@ -37,12 +38,14 @@ def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[
         seen = {change: at or EARLIEST for change, at in context.db.execute(pending)}
         session = access.get(context, session_id)
         has_estimates = session.grid_version_id and session.is_before_closure(context.now())
-        has_outlook = findings.has_outlook(session)
+        has_outlook = session.has_outlook
         host = context.db.get_one(Participant, session.dso_id).actor
     if has_estimates:
-        with suppress(GateClosedError), platform.writing(host) as context:
+        # What changes a trading session meanwhile calls for another renewal anyway.
+        overtaken = ConflictError if has_outlook else GateClosedError
+        with suppress(overtaken), platform.writing(host) as context:
             estimates = Reassessment(context, session_id, lambda same: same)
-            estimates.store(access.for_preparing(context, session_id))
+            estimates.store(access.for_updating(context, session_id))
     found = _find(platform, session_id, progress) if has_outlook else None
     return partial(_store, session_id, seen, found)
 
@@ -63,7 +66,7 @@ def _find(platform: Platform, session_id: str, progress: Progress) -> Stored:
         unsupplied_load_mw=found.unsupplied_load_mw,
         peaks=findings.peaks_in(parts, [States.of(each) for each in found.states]),
     )
-    return whole.spliced(findings.firm_periods(session), None)
+    return whole.spliced(session.terms.firm, None)
 
 
 def _store(
@@ -106,7 +109,7 @@ def _with_the_past(
     context: Context, session: MarketSession, earlier: Stored, found: Stored, changed_at: datetime
 ) -> Stored:
     """Keep the periods that were over before a change, and what a withdrawn need left unmet."""
-    found = earlier.spliced(over := findings.periods_over(session, changed_at), found)
+    found = earlier.spliced(over := session.periods_over(changed_at), found)
     closed = 0 if session.trading == "auction" else session.closed_periods(changed_at)
     withdrawn = select(FlexRequest).filter_by(session_id=session.id, status="withdrawn")
     gone = {each.id for each in context.db.scalars(withdrawn) if not each.terms.holds_limit}

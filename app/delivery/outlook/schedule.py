@@ -5,11 +5,12 @@ from datetime import datetime, timedelta
 from sqlalchemy import Select, delete, select
 
 from app.core.context import Context
-from app.delivery.outlook.models import Outlook, OutlookChange
+from app.delivery.outlook.models import Outlook
 from app.market.jobs import queue
 from app.market.jobs.models import Job
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
+from app.market.sessions.outdated import OutlookChange
 
 _REST_AFTER_FAILURE = timedelta(minutes=10)
 

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.database import Json, among
 from app.core.errors import ConflictError, NoResultError
-from app.delivery.outlook import changes, findings
+from app.delivery.outlook import changes, findings, neighbours
 from app.delivery.outlook.findings import Stored
 from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.schemas import (
@@ -29,7 +29,7 @@ from app.register.grids.names import names_for
 def get(context: Context, session_id: str) -> OutlookView:
     """Return how a session stands now: an auction once published, any other from its opening."""
     session = access.get_as_buyer(context, session_id)
-    if not findings.has_outlook(session):
+    if not session.has_outlook:
         raise NoResultError(f"The session is {session.state}, and has no published result.")
     if session.is_long_term:
         raise ConflictError("An auction orders nothing. Each session that calls has an outlook.")
@@ -55,6 +55,7 @@ def get(context: Context, session_id: str) -> OutlookView:
         nothing_to_deliver=not has_more_to_deliver(context, session.id),
         version=stored.version if stored else 0,
         periods=periods,
+        warnings=neighbours.warnings(context, session),
         open_shortfall_mwh=round(open_mw * session.terms.hours, 6),
     )
 
@@ -86,8 +87,8 @@ def has_more_to_deliver(context: Context, session_id: str) -> bool:
 
 
 def _periods(context: Context, session: MarketSession, own: Stored) -> Iterator[PeriodOutlook]:
-    terms, now, firm = session.terms, context.now(), findings.firm_periods(session)
-    over, closed = findings.periods_over(session, now), session.closed_periods(now)
+    terms, now, firm = session.terms, context.now(), session.terms.firm
+    over, closed = session.periods_over(now), session.closed_periods(now)
     ends = {"over": min(over, firm), "closed": min(closed, firm), "open": firm}
     lacking: dict[int, float] = defaultdict(float)
     for each in own.shortfalls:

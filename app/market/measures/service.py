@@ -1,6 +1,6 @@
 """Put a published result's measures on the schedule, and show what stands."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 
 from sqlalchemy import select
@@ -35,6 +35,14 @@ def schedule(context: Context, session: MarketSession, measures: Sequence[Measur
             what = f"you have taps or shunts to set by its schedule, {len(own):,} in all."
             announce(context, session, [party], "measures.scheduled", what)
     return spans
+
+
+def state_taps(context: Context, session: MarketSession, taps: Mapping[str, int]) -> None:
+    """Replace the schedule of taps that are stuck, for what is left of a session's delivery."""
+    during = session.delivery_starts, session.delivery_ends
+    spans = [Span(tap, *during, at, session.id, is_stated=True) for tap, at in sorted(taps.items())]
+    ahead = _still_ahead(context, session, spans)
+    insert_many(context.db, ScheduledPosition, [span._asdict() for span in ahead])
 
 
 def get(context: Context, session_id: str) -> ScheduleView:
@@ -83,7 +91,5 @@ def _as_spans(session: MarketSession, measures: Sequence[Measure]) -> Iterator[S
 
 def _still_ahead(context: Context, session: MarketSession, spans: list[Span]) -> Iterator[Span]:
     """Cut off the periods that are over, for which a late result orders nothing either."""
-    terms, now = session.terms, context.now()
-    over = 0 if session.sandbox else sum(terms.start_of(n + 1) <= now for n in range(terms.periods))
-    first = terms.start_of(over)
+    first = session.terms.start_of(session.periods_over(context.now()))
     return (span._replace(starts=max(span.starts, first)) for span in spans if span.ends > first)

@@ -84,10 +84,11 @@ class Schedule:
 
     def at(self, moments: Sequence[datetime]) -> list[Measure]:
         """Return the positions at one moment of each period, beyond the session's own `taps`."""
+        taps = self._session.grid_settings.taps
         return [
             Measure.of(span.element, period, span.position)
             for span in self.spans
-            if not (span.is_stated and span.session_id == self._session.id)
+            if not (span.is_stated and taps.get(span.element) == span.position)
             for period, starts, ends in overlaps(self._terms, span.starts, span.ends)
             if starts <= moments[period] < ends
         ]

@@ -66,7 +66,12 @@ class Commitments:
     """
 
     def __init__(
-        self, context: Context, session: MarketSession, *, by_delivery: bool = False
+        self,
+        context: Context,
+        session: MarketSession,
+        *,
+        by_delivery: bool = False,
+        only_others: bool = False,
     ) -> None:
         """Read the orders. Assets' `delivery` counts under a confidence, or with `by_delivery`."""
         self._by_delivery = by_delivery or session.grid_settings.uncertainty is not None
@@ -76,6 +81,8 @@ class Commitments:
         self._deliveries: dict[str, DeliveryShare] = {}
         self._places = buses_of(context, session.grid_version_id)
         self.all = [] if session.is_long_term else _read(context, session)
+        if only_others:
+            self.all = [each for each in self.all if each.step.session_id != session.id]
         self.binding = [each for each in self.all if each.binds]
         self._by_point: dict[tuple[str | None, Product], list[Dispatch]] = defaultdict(list)
         for each in self.binding:

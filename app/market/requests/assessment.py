@@ -34,7 +34,7 @@ from app.register.grids.analysis import (
 from flexclear.formats.unpack import gunzip, pack
 from flexclear.model.request_terms import RequestTerms
 
-_CHANGED_MEANWHILE = "The session changed while this call was being worked out. Send it again."
+CHANGED_MEANWHILE = "The session changed while this call was being worked out. Send it again."
 
 
 class Snapshot:
@@ -44,9 +44,12 @@ class Snapshot:
         self._context = context
         with context.reading_ahead() as ahead:
             session = access.get_as_buyer(ahead, session_id)
-            access.require_before_closure(ahead, session)
+            access.require_takes_updates(ahead, session)
             if session.grid_version is None:
                 raise ConflictError("This session has no grid. Use requests at points instead.")
+            self.has_result = session.published_at is not None
+            # Needs are stated before an auction's own orders.
+            only_others = session.trading != "continuous"
             self.basis = PowerFlowInput(
                 session.grid_version.content,
                 session.grid_settings,
@@ -54,7 +57,7 @@ class Snapshot:
                 session.forecast,
                 session.forecast_options,
                 # The change that is being assessed may ask for a confidence.
-                Commitments(ahead, session, by_delivery=True).on_grid(),
+                Commitments(ahead, session, by_delivery=True, only_others=only_others).on_grid(),
                 Schedule(ahead, session).for_base_case(),
                 {
                     name: ForecastUpload(each.content, each.options)
@@ -74,14 +77,14 @@ class Snapshot:
     def require_same_basis(self, session: MarketSession) -> None:
         """Refuse if the locked session's forecast or settings may have changed."""
         if session.version != self._version:
-            raise ConflictError(_CHANGED_MEANWHILE)
+            raise ConflictError(CHANGED_MEANWHILE)
 
     def unchanged_requests(self, session: MarketSession) -> list[FlexRequest]:
         """Return the locked session's requests on elements, or refuse if anything has changed."""
         self.require_same_basis(session)
         current = requests_on_elements(self._context, session.id)
         if [(r.id, r.version) for r in current] != [(r.id, r.version) for r in self.requests]:
-            raise ConflictError(_CHANGED_MEANWHILE)
+            raise ConflictError(CHANGED_MEANWHILE)
         return current
 
 
@@ -93,16 +96,16 @@ class Reassessment:
     ) -> None:
         self._context = context
         with context.reading_ahead() as ahead:
-            access.for_preparing(ahead, session_id, lock_it=False)
+            access.for_updating(ahead, session_id, lock_it=False)
         self._snapshot = snapshot = Snapshot(context, session_id)
         snapshot.basis = basis = change(snapshot.basis)
-        self._outcome = snapshot.assess(
-            [("", request.terms) for request in snapshot.requests],
-            detect=basis.settings.detect_needs and basis.has_forecast,
-        )
+        # A result's requests keep the estimates that its bidders saw. Its outlook has the news.
+        estimated = [] if snapshot.has_result else snapshot.requests
+        detects = basis.settings.detect_needs and basis.has_forecast and not snapshot.has_result
+        self._outcome = snapshot.assess([("", each.terms) for each in estimated], detect=detects)
         self._forecast = None
         if basis.forecast is not None:
-            upload = ForecastUpload(basis.forecast, basis.options)
+            upload = ForecastUpload(basis.forecast, basis.options, basis.notes)
             self._forecast = _to_store(upload, self._outcome.forecast)
         self._further = {
             name: _to_store(upload, self._outcome.further_forecasts[name])
@@ -111,18 +114,15 @@ class Reassessment:
 
     def store(self, session: MarketSession) -> None:
         """Write the new forecasts, settings and estimates to the locked session."""
-        outcome, settings = self._outcome, self._snapshot.basis.settings
         requests = self._snapshot.unchanged_requests(session)
-        for request, estimate in zip(requests, outcome.stated, strict=True):
-            set_estimate(request, estimate)
-            is_still_detected = settings.detect_needs and any(estimate.quantity)
-            if request.origin == "detected" and not is_still_detected:
-                request.status = "withdrawn"
-        for estimate in outcome.detected:
-            add_for_violation(self._context, session, estimate, "published", "detected")
-        session.grid_settings_json = settings.model_dump(mode="json")
+        if not self._snapshot.has_result:
+            self._store_estimates(session, requests)
+        session.grid_settings_json = self._snapshot.basis.settings.model_dump(mode="json")
         if self._forecast:
-            session.forecast, session.forecast_json = self._forecast
+            content, findings = self._forecast
+            if (session.forecast_json or {}).get("sha256") != findings["sha256"]:
+                session.forecast = content
+            session.forecast_json = self._dated(findings, session.forecast_json or {})
         further = session.further_forecasts
         for name in further.keys() - self._further.keys():
             self._context.db.delete(further.pop(name))
@@ -130,17 +130,35 @@ class Reassessment:
             stored = further.setdefault(name, FurtherForecast(name=name, findings={}))
             if stored.findings.get("sha256") != findings["sha256"]:
                 stored.content = content
-            stored.findings = findings
+            stored.findings = self._dated(findings, stored.findings)
+
+    def _store_estimates(self, session: MarketSession, requests: list[FlexRequest]) -> None:
+        outcome, detects = self._outcome, self._snapshot.basis.settings.detect_needs
+        for request, estimate in zip(requests, outcome.stated, strict=True):
+            set_estimate(request, estimate)
+            # In continuous trading, it may be the trades that have met it.
+            is_needed = any(estimate.quantity) or session.trading == "continuous"
+            if request.origin == "detected" and not (detects and is_needed):
+                request.status = "withdrawn"
+        for estimate in outcome.detected:
+            add_for_violation(self._context, session, estimate, "published", "detected")
         if outcome.detected or any(request.status == "published" for request in requests):
             announce_needs(self._context, session)
+
+    def _dated(self, findings: Json, stored: Json) -> Json:
+        """Add when a forecast came. One that is only assessed again keeps that, and its notes."""
+        if all(stored.get(name) == findings[name] for name in ("sha256", "options")):
+            return findings | {n: stored[n] for n in ("received_at", "notes") if n in stored}
+        return findings | {"received_at": self._context.now().isoformat()}
 
 
 def _to_store(upload: ForecastUpload, findings: ForecastFindings) -> tuple[bytes, Json]:
     """Return a forecast gzipped, and its `ForecastView`."""
     plain = gunzip(upload.content)
     digest = hashlib.sha256(plain).hexdigest()
-    view = ForecastView(sha256=digest, options=upload.options, **asdict(findings))
-    return pack(plain), view.model_dump()
+    found = asdict(findings) | {"notes": [*upload.notes, *findings.notes]}
+    view = ForecastView(sha256=digest, options=upload.options, **found)
+    return pack(plain), view.model_dump(mode="json")
 
 
 def announce_needs(context: Context, session: MarketSession) -> None:

@@ -88,8 +88,13 @@ def effects_on(context: Context, request: FlexRequest, assets: list[Asset]) -> l
 
 
 def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
+    need = outline(request, request.session.terms.periods)
+    if (unmet := request.unmet) is not None:
+        pairs = zip(need.directions, unmet, strict=True)
+        directions = [(each or need.direction) if size else None for each, size in pairs]
+        need = Estimate(direction=need.direction, quantity=unmet, directions=directions)
     return Need(
-        **dict(outline(request, request.session.terms.periods)),
+        **dict(need),
         id=request.id,
         session=request.session_id,
         buyer=request.buyer_id,

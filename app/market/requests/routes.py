@@ -74,7 +74,7 @@ def get_request(call: BuyerOrOperatorCall, request_id: PathId) -> Response:
 def amend_request(
     call: BuyerCall, request_id: PathId, change: RequestChange, version: IfMatch
 ) -> Response:
-    """A buyer changes a request or a draft, until the gate closes."""
+    """A buyer changes a request or a draft: before the gate, or for a top-up after the result."""
     return call.change(lambda c: service.amend(c, request_id, change, version))
 
 
@@ -84,7 +84,7 @@ def amend_request(
     responses=_GATED | documented(StaleVersionError),
 )
 def withdraw_request(call: BuyerCall, request_id: PathId, version: OptionalIfMatch) -> Response:
-    """A buyer takes a request or a draft back, until the gate closes."""
+    """A buyer takes a request or a draft back: before the gate, or after an auction's result."""
     return call.change(lambda c: service.withdraw(c, request_id, version))
 
 

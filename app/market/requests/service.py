@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 from sqlalchemy import Select, select
 
 from app.core.context import Context, require_version
+from app.core.database import Json
 from app.core.errors import ConflictError, require_found
 from app.core.schemas import Page, Paging, filtered, validated
+from app.market.matches.changes import request_match
 from app.market.requests.assessment import (
     Snapshot,
     add_for_violation,
@@ -19,7 +21,9 @@ from app.market.requests.assessment import (
 from app.market.requests.models import FlexRequest, RequestStatus
 from app.market.requests.schemas import NewRequest, RequestChange, RequestList, RequestView
 from app.market.sessions import access
+from app.market.sessions.closing import in_open_periods
 from app.market.sessions.models import MarketSession
+from app.market.sessions.outdated import mark_outdated
 from app.register.grids.names import names_for
 from app.register.products.checks import request_faults
 from flexclear.model.errors import Fault, InputError, refuse
@@ -58,19 +62,21 @@ def post(
 
     session = access.for_requesting(context, session_id)
     posted = select(FlexRequest.id).filter_by(session_id=session.id, origin="posted")
-    if only_if_first and context.db.scalar(posted.limit(1)):
+    if only_if_first and (session.closed_at or context.db.scalar(posted.limit(1))):
         return RequestList(items=[])
     if snapshot:
         snapshot.require_same_basis(session)
     refuse(_duplicate_faults(context, session, new))
     views = []
     for location, terms in new.items():
-        request = add_request(context, session, context.actor.id, terms, "published", "posted")
+        own = _in_open_periods(context, session, terms, None, location)
+        request = add_request(context, session, context.actor.id, own, "published", "posted")
         request.reference = terms.reference
         if location in estimates:
             set_estimate(request, estimates[location])
         views.append(RequestView.of(request))
     announce_needs(context, session)
+    _after_change(context, session)
     return RequestList(items=views)
 
 
@@ -104,13 +110,14 @@ def publish_drafts(context: Context, session_id: str, ids: list[str] | None) -> 
         request.version += 1
     if chosen:
         announce_needs(context, session)
+        _after_change(context, session)
     return RequestList(items=[RequestView.of(request) for request in chosen])
 
 
 def amend(
     context: Context, request_id: str, change: RequestChange, version: int | None
 ) -> RequestView:
-    """Change a request until the gate closes."""
+    """Change a request: until the gate closes, and again from an auction's result on."""
     context.actor.require("dso", "tso")
     fields = change.model_dump(exclude_unset=True, exclude={"reference"})
     with context.reading_ahead() as ahead:
@@ -130,13 +137,15 @@ def amend(
         snapshot.require_same_basis(request.session)
         refuse(_duplicate_faults(context, request.session, {"": terms}, except_for=request.id))
         set_estimate(request, estimate)
-    request.terms_json = terms.model_dump(mode="json")
+    terms = _in_open_periods(context, request.session, terms, request.terms_json)
+    request.terms_json, request.unmet = terms.model_dump(mode="json"), None
     if "reference" in change.model_fields_set:
         request.reference = change.reference
     if request.origin == "detected":
         request.origin = "posted"  # So that the next forecast does not withdraw it.
     if request.status == "published":
         announce_needs(context, request.session)
+        _after_change(context, request.session)
     request.version += 1
     return RequestView.of(request)
 
@@ -147,9 +156,12 @@ def withdraw(context: Context, request_id: str, version: int | None) -> RequestV
     if request.status != "withdrawn":
         if request.origin == "detected":
             message = "detect_needs would bring it back. Turn that off, and draft instead."
+            if request.session.published_at:
+                message = "The outlook watches every limit, so withdrawing it would change nothing."
             raise ConflictError(message)
         request.status = "withdrawn"
         request.version += 1
+        _after_change(context, request.session)
     return RequestView.of(request)
 
 
@@ -183,6 +195,23 @@ def request_faults_in(session: MarketSession, new: Mapping[str, RequestTerms]) -
         if terms.element and session.grid_version_id is None:
             faults.append(Fault("element", "this session has no grid; use `point`"))
         yield from (fault.within(location) for fault in faults)
+
+
+def _in_open_periods(
+    context: Context, session: MarketSession, new: RequestTerms, old: Json | None, at: str = ""
+) -> RequestTerms:
+    """Keep a change out of closed periods. An auction's outlook keeps its past by itself."""
+    if session.trading == "auction":
+        return new
+    fields = new.model_dump(mode="json", include=set(RequestTerms.model_fields))
+    return validated(RequestTerms, in_open_periods(context, session, fields, old, location=at))
+
+
+def _after_change(context: Context, session: MarketSession) -> None:
+    """Have the outlook renewed, and what is missing bought where a session does that by itself."""
+    if session.has_outlook:
+        mark_outdated(context, [session.id])
+    request_match(context, session)
 
 
 def _with_indices(

@@ -103,7 +103,7 @@ def locked(context: Context, session_id: str, *, shared: bool = False) -> Market
     return get(context, session_id)
 
 
-def require_before_closure(context: Context, session: MarketSession) -> None:
+def require_before_closure(context: Context, session: MarketSession, advice: str = "") -> None:
     """Refuse once the gate's closing time has passed, even if the tick has not yet closed it."""
     if session.state == "cancelled":
         raise GateClosedError("The session was cancelled.")
@@ -111,7 +111,19 @@ def require_before_closure(context: Context, session: MarketSession) -> None:
     if closed_at is None and session.gate_closes and session.gate_closes <= context.now():
         closed_at = session.gate_closes
     if closed_at:
-        raise GateClosedError(f"The gate closed at {closed_at.isoformat()}. Nothing was changed.")
+        closed = f"The gate closed at {closed_at.isoformat()}."
+        raise GateClosedError(f"{closed} Nothing was changed.{advice}")
+
+
+def require_takes_updates(context: Context, session: MarketSession) -> None:
+    """Refuse news of the grid while a case is being cleared, and once its delivery has ended."""
+    if session.takes_updates(context.now()):
+        return
+    if session.state == "published" and not session.is_long_term:
+        ended = session.delivery_ends.isoformat()
+        raise GateClosedError(f"Its delivery ended at {ended}. Nothing was changed.")
+    advice = "" if session.is_long_term else " Send this again once the result is published."
+    require_before_closure(context, session, advice)
 
 
 def for_bidding(context: Context, session_id: str, *, of_remainder: bool = False) -> MarketSession:
@@ -133,20 +145,22 @@ def for_bidding(context: Context, session_id: str, *, of_remainder: bool = False
 
 
 def for_requesting(context: Context, session_id: str) -> MarketSession:
-    """Lock and return a session in which the actor is a buyer and the gate has not closed."""
+    """Lock and return a session whose needs the actor, as a buyer, may still change."""
     context.actor.require("dso", "tso")
     session = locked(context, session_id)
     require_in_good_standing(context)
-    require_before_closure(context, session)
+    # A top-up can serve an auction's needs after its gate. Other trading has ended by then.
+    is_auction = session.trading == "auction"
+    (require_takes_updates if is_auction else require_before_closure)(context, session)
     return session
 
 
-def for_preparing(context: Context, session_id: str, *, lock_it: bool = True) -> MarketSession:
-    """Return a session whose terms the actor may still change, as its host."""
+def for_updating(context: Context, session_id: str, *, lock_it: bool = True) -> MarketSession:
+    """Return a session whose forecasts and grid the actor may still change, as its host."""
     session = as_host(context, session_id, lock_it=lock_it)
     if context.actor.role == "operator" and not session.is_joint:
         raise ForbiddenError("Only its DSO or TSO can change this session.")
-    require_before_closure(context, session)
+    require_takes_updates(context, session)
     return session
 
 

@@ -150,6 +150,17 @@ class MarketSession(Base):
         gate_passed = self.gate_closes is not None and self.gate_closes <= now
         return self.state in ("scheduled", "open") and not gate_passed
 
+    def takes_updates(self, now: datetime) -> bool:
+        """Return whether news of its grid counts: before its gate, and from its result on."""
+        is_delivering = self.state == "published" and (self.sandbox or now < self.delivery_ends)
+        return self.is_before_closure(now) or (is_delivering and not self.is_long_term)
+
+    def periods_over(self, now: datetime) -> int:
+        """Return how many of its periods have ended. A sandbox has no clock."""
+        terms = self.terms
+        passed = (now - self.delivery_starts) // timedelta(minutes=terms.period_minutes)
+        return 0 if self.sandbox else min(max(passed, 0), terms.periods)
+
     def closed_periods(self, now: datetime) -> int:
         """Return how many of its first periods can no longer be traded. A sandbox has no clock."""
         terms, horizon = self.terms, now + timedelta(minutes=self.closes_minutes_before or 0)
@@ -186,6 +197,11 @@ class MarketSession(Base):
     def grid_id(self) -> str | None:
         """The id of its grid, if it has one."""
         return self.grid_version.grid_id if self.grid_version else None
+
+    @property
+    def has_outlook(self) -> bool:
+        """Whether it has come far enough for one: to its result, or else to its opening."""
+        return self.published_at is not None or (self.trading != "auction" and self.state == "open")
 
     @property
     def has_result(self) -> bool:

@@ -12,6 +12,7 @@ from flexclear.analysis.indicators import Indicators
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import WHOLE, FactorSeries, Level, Model, Moment, Name, Series, Zone
 from flexclear.model.grid_settings import GridSettings
+from flexclear.model.names.references import Element
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Forwarding, LongTerm, Method, SessionTerms
 
@@ -130,6 +131,17 @@ AnyNewSession = Annotated[
 ]
 
 
+class TimedOutage(Model):
+    """An element, and a time for which it is out of service or back in it."""
+
+    element: Element
+    """Its name, its id, or its index like `line.12`."""
+    starts: Moment | None = None
+    """Left out, now."""
+    ends: Moment | None = None
+    """Left out, the end of the session."""
+
+
 class SessionChange(Model):
     """The fields to change."""
 
@@ -142,6 +154,10 @@ class SessionChange(Model):
     mode: Mode | None = None
     grid: GridSettings | None = None
     """The settings that are given change. The grid and its version stay."""
+    add_outages: Annotated[tuple[TimedOutage, ...], Field(max_length=1000)] = ()
+    """Beside those that it has. Each counts for every period that it touches."""
+    end_outages: Annotated[tuple[TimedOutage, ...], Field(max_length=1000)] = ()
+    """Puts each element back in service, for the periods that lie wholly in that time."""
 
 
 class ImpactFactors(Model):
@@ -175,6 +191,7 @@ class ForecastView(View):
     """With which it is read."""
     notes: list[str] = Field(default_factory=list)
     """What was skipped or assumed in reading it."""
+    received_at: datetime | None = None
 
 
 class JobProgress(View):

@@ -86,6 +86,7 @@ def gate_faults(context: Context, session: MarketSession) -> Iterator[Fault]:
 def set_impact_factors(context: Context, session_id: str, factors: ImpactFactors) -> ImpactFactors:
     """Replace the factors of the actor's own points in a session."""
     session = access.for_requesting(context, session_id)
+    access.require_before_closure(context, session)
     connected = select(Asset.id).where(Asset.dso_id.in_(session.buyer_ids))
     known = {*context.db.scalars(connected), *session.buyer_ids}
     faults: list[Fault] = []

@@ -93,6 +93,8 @@ class ForecastUpload:
 
     content: bytes
     options: TableOptions
+    notes: tuple[str, ...] = ()
+    """On how it was put together, if it is not as uploaded."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,8 @@ class PowerFlowInput:
     earlier_awards: list[EarlierAward] = field(default_factory=list)
     earlier_measures: list[Measure] = field(default_factory=list)
     further_forecasts: dict[str, ForecastUpload] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    """On how `forecast` was put together, if it is not as uploaded."""
 
     @property
     def has_forecast(self) -> bool:

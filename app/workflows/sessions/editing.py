@@ -1,26 +1,26 @@
 """Create and change a session, which also enters contracts' offers and estimates needs anew."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 from app.core.context import Context, require_version
-from app.core.database import Json
-from app.core.schemas import validated
+from app.delivery.outlook import changes
 from app.market.contracts.entry import enter_all
 from app.market.matches.changes import request_match
-from app.market.requests.assessment import Reassessment
+from app.market.measures.service import state_taps
 from app.market.sessions import access
+from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.market.sessions.service import build, gate_faults
-from app.market.sessions.setup import resolved_settings, settings_faults
 from app.market.sessions.trading import oversight_faults
-from app.register.grids.analysis import ForecastUpload, PowerFlowInput
-from app.workflows.sessions.further_forecasts import with_further
+from app.register.grids.analysis import ForecastUpload
+from app.workflows.sessions.grid_changes import GridChange
+from app.workflows.sessions.updates import Update, with_forecasts
 from app.workflows.sessions.views import view
 from flexclear.model.errors import InputError, refuse
 from flexclear.model.table_options import TableOptions
-from flexclear.model.terms import SessionTerms
+
+_OF_THE_GRID = ("grid", "add_outages", "end_outages")
 
 
 def create(context: Context, new: NewSession) -> SessionView:
@@ -36,28 +36,15 @@ def create(context: Context, new: NewSession) -> SessionView:
 def amend(
     context: Context, session_id: str, change: SessionChange, version: int | None
 ) -> SessionView:
-    """Change a session before its gate closes. New grid settings renew the estimates."""
-    reassessment = None
-    if change.grid:
-        with context.reading_ahead() as ahead:
-            seen = access.for_preparing(ahead, session_id, lock_it=False)
-            grid, terms = seen.grid_version, seen.terms
-            given = resolved_settings(ahead, grid, change.grid) if grid else change.grid
-        changed = given.model_dump(exclude_unset=True)
-        reassessment = Reassessment(context, session_id, partial(_with_settings, terms, changed))
-    session = access.for_preparing(context, session_id)
-    require_version(session.version, version)
-    if change.gate_opens and session.gate_opens <= context.now():
-        raise InputError.at("gate_opens", "the gate has already opened; leave this out")
-    for name, value in change:
-        if value is not None and name != "grid":
-            setattr(session, name, value)
-    refuse([*gate_faults(context, session), *oversight_faults(session)])
-    if change.mode:
-        request_match(context, session)
-    if reassessment:
-        reassessment.store(session)
-    session.version += 1
+    """Change a session's terms until its gate closes, and its grid until its delivery ends."""
+    if change.grid or change.add_outages or change.end_outages:
+        session = _change_grid(context, session_id, change, version)
+    else:
+        session = access.for_updating(context, session_id)
+        require_version(session.version, version)
+        session.version += 1
+    if any(value is not None for name, value in change if name not in _OF_THE_GRID):
+        _change_terms(context, session, change)
     return view(context, session)
 
 
@@ -69,33 +56,34 @@ def set_forecast(
     version: int | None = None,
     further: Mapping[str, bytes] | None = None,
 ) -> SessionView:
-    """Store or replace the forecast, with any further ones, and estimate the needs again."""
+    """Store a forecast, with any further ones. That renews the needs, or else the outlook."""
     with context.reading_ahead() as ahead:
         options = access.get_as_buyer(ahead, session_id).reading(options)
-    uploads = {name: ForecastUpload(each, options) for name, each in (further or {}).items()}
-
-    def with_them(basis: PowerFlowInput) -> PowerFlowInput:
-        return with_further(uploads, replace(basis, forecast=data, options=options))
-
-    reassessment = Reassessment(context, session_id, with_them)
-    session = access.for_preparing(context, session_id)
-    require_version(session.version, version)
-    reassessment.store(session)
-    session.version += 1
-    return view(context, session)
+    files = [(None, data), *(further or {}).items()]
+    uploads = {name: ForecastUpload(each, options) for name, each in files}
+    update = Update(context, session_id, partial(with_forecasts, context, uploads))
+    return view(context, update.store(version)[0])
 
 
-def _with_settings(terms: SessionTerms, changed: Json, basis: PowerFlowInput) -> PowerFlowInput:
-    stored = basis.settings.model_dump()
-    if changed.get("uncertainty"):  # Another confidence must not wipe the errors that it rests on.
-        changed = changed | {"uncertainty": _merged(stored["uncertainty"], changed["uncertainty"])}
-    settings = validated(SessionChange, {"grid": stored | changed}).grid
-    assert settings
-    refuse(settings_faults(terms, settings))
-    return replace(basis, settings=settings)
+def _change_grid(
+    context: Context, session_id: str, change: SessionChange, version: int | None
+) -> MarketSession:
+    with context.reading_ahead() as ahead:
+        news = GridChange(ahead, access.for_updating(ahead, session_id, lock_it=False), change)
+    reached = Update(context, session_id, news.applied).store(version)
+    for session in (each for each in reached if each.has_outlook) if news.stuck_taps else ():
+        state_taps(context, session, news.stuck_taps)
+        changes.after_schedule(context, session, session.delivery_starts, session.delivery_ends)
+    return reached[0]
 
 
-def _merged(stored: object, given: object) -> object:
-    if isinstance(stored, dict) and isinstance(given, dict):
-        return stored | {name: _merged(stored.get(name), each) for name, each in given.items()}
-    return given
+def _change_terms(context: Context, session: MarketSession, change: SessionChange) -> None:
+    access.require_before_closure(context, session)
+    if change.gate_opens and session.gate_opens <= context.now():
+        raise InputError.at("gate_opens", "the gate has already opened; leave this out")
+    for name, value in change:
+        if value is not None and name not in _OF_THE_GRID:
+            setattr(session, name, value)
+    refuse([*gate_faults(context, session), *oversight_faults(session)])
+    if change.mode:
+        request_match(context, session)

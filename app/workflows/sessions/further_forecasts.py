@@ -6,13 +6,11 @@ from functools import partial
 from app.core.context import Context
 from app.core.errors import require_found
 from app.core.schemas import View
-from app.market.requests.assessment import Reassessment
 from app.market.sessions import access
 from app.market.sessions.models import FurtherForecast, MarketSession
 from app.market.sessions.schemas import ForecastView
 from app.register.grids.analysis import ForecastUpload, PowerFlowInput
-from flexclear.model.case import MAX_FURTHER_FORECASTS
-from flexclear.model.errors import InputError
+from app.workflows.sessions.updates import Recipient, Update, with_forecasts
 from flexclear.model.table_options import TableOptions
 
 
@@ -34,28 +32,21 @@ def store(
     """Add a further forecast or replace the one of that name, and estimate the needs again."""
     with context.reading_ahead() as ahead:
         upload = ForecastUpload(data, access.get_as_buyer(ahead, session_id).reading(options))
-    with_it = partial(with_further, {name: upload})
-    return _apply(context, session_id, Reassessment(context, session_id, with_it))
-
-
-def with_further(uploads: dict[str, ForecastUpload], basis: PowerFlowInput) -> PowerFlowInput:
-    """Add further forecasts to a session's, in place of those with the same names."""
-    further = basis.further_forecasts | uploads
-    if len(further) > MAX_FURTHER_FORECASTS:
-        most = f"a session takes {MAX_FURTHER_FORECASTS} further forecasts at most"
-        raise InputError.at("name", f"{most}; remove one, or replace one by giving its name")
-    return replace(basis, further_forecasts=further)
+    update = Update(context, session_id, partial(with_forecasts, context, {name: upload}))
+    return _listed(update.store()[0])
 
 
 def remove(context: Context, session_id: str, name: str) -> FurtherForecastList:
     """Take a further forecast out, and with it the needs that were detected for it alone."""
 
-    def without_it(basis: PowerFlowInput) -> PowerFlowInput:
+    def without_it(recipient: Recipient, basis: PowerFlowInput) -> PowerFlowInput:
         further = dict(basis.further_forecasts)
-        require_found(further.pop(name, None), "further forecast")
+        removed = further.pop(name, None)
+        if recipient.is_addressed:
+            require_found(removed, "further forecast")
         return replace(basis, further_forecasts=further)
 
-    return _apply(context, session_id, Reassessment(context, session_id, without_it))
+    return _listed(Update(context, session_id, without_it).store()[0])
 
 
 def list_of(context: Context, session_id: str) -> FurtherForecastList:
@@ -67,13 +58,6 @@ def content_of(context: Context, session_id: str, name: str) -> bytes:
     """Return a further forecast as it was uploaded, gzipped."""
     found = context.db.get(FurtherForecast, (access.as_host(context, session_id).id, name))
     return require_found(found, "further forecast").content
-
-
-def _apply(context: Context, session_id: str, reassessment: Reassessment) -> FurtherForecastList:
-    session = access.for_preparing(context, session_id)
-    reassessment.store(session)
-    session.version += 1
-    return _listed(session)
 
 
 def _listed(session: MarketSession) -> FurtherForecastList:

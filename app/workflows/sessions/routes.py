@@ -93,7 +93,10 @@ def get_session(call: AnyCall, session_id: PathId) -> Response:
 def amend_session(
     call: BuyerOrOperatorCall, session_id: PathId, change: SessionChange, version: IfMatch
 ) -> Response:
-    """Its host moves a gate or changes how the grid is operated, until the gate closes."""
+    """Its host moves a gate, or changes how the grid is operated.
+
+    Outages, switches, taps and limits can change again from publication until delivery ends.
+    """
     return call.change(lambda c: editing.amend(c, session_id, change, version))
 
 
@@ -110,7 +113,10 @@ def upload_forecast(
     options: Reading,
     dry_run: DryRun = False,
 ) -> Response:
-    """Its host uploads a table as the body: `time`, and powers by element or by group."""
+    """Its host uploads a table as the body: `time`, and powers by element or by group.
+
+    After publication and in continuous trading, it may cover only some of the periods ahead.
+    """
     return call.with_dry_run(dry_run).change(
         lambda c: editing.set_forecast(c, session_id, data, options)
     )
@@ -161,7 +167,7 @@ def download_further_forecast(
 def remove_further_forecast(
     call: BuyerOrOperatorCall, session_id: PathId, name: _ForecastName
 ) -> Response:
-    """Its host takes a further forecast out, until the gate closes."""
+    """Its host takes a further forecast out."""
     return call.change(lambda c: further_forecasts.remove(c, session_id, name))
 
 

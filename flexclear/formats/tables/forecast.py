@@ -8,6 +8,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from flexclear.formats.tables.forecast_parts.file import ForecastFile, Periods
 from flexclear.grid.powers.forecast import Forecast
+from flexclear.model.arrays import Floats
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Timeline
 
@@ -49,9 +50,14 @@ def clean_forecast(
     forecast, starts = file.read(periods), periods.start
     titles = [f"{p.table}.{index}.{p.column}" for p in forecast for index in p.indices]
     values = np.hstack([np.empty((periods.number, 0)), *(each.values for each in forecast)])
+    ends = starts + periods.number * periods.length
+    return CleanForecast(starts, ends, csv_lines(titles, values, periods), file.notes)
+
+
+def csv_lines(titles: list[str], values: Floats, periods: Periods) -> list[str]:
+    """Write values by period as a forecast, with all their digits."""
     lines = [
-        ",".join([(starts + period * periods.length).isoformat(), *map(repr, own)])
+        ",".join([(periods.start + period * periods.length).isoformat(), *map(repr, own)])
         for period, own in enumerate(values.tolist())
     ]
-    ends = starts + periods.number * periods.length
-    return CleanForecast(starts, ends, [",".join(["time", *titles]), *lines], file.notes)
+    return [",".join(["time", *titles]), *lines]

@@ -89,6 +89,18 @@ class ForecastFile:
         refuse(table.faults)
         return Periods(min(row_at), length, len(row_at))
 
+    def span_within(
+        self, origin: datetime, length: timedelta, starts: datetime, ends: datetime
+    ) -> Periods | None:
+        """Return the periods, counted from an origin, from its first to its last in an interval."""
+        if not self._has_all_times:
+            refuse(self._table.faults)
+        inside = [time for time in self._times.values() if starts - length < time < ends]
+        numbers = [(time - origin) // length for time in inside]
+        if not numbers:
+            return None
+        return Periods(origin + min(numbers) * length, length, max(numbers) - min(numbers) + 1)
+
     def read(self, periods: Periods) -> Forecast:
         """Return the forecast for some periods, or raise with all of the table's faults."""
         table = self._table
