@@ -48,7 +48,7 @@ ADMITTED = {
     "list_brps list_orders list_activated_energy list_calendars download_blank_table": EVERYONE,
     "list_events stream_events subscribe list_subscriptions": EVERYONE,
     "link_tso suspend_participant reinstate_participant": {OPERATOR},
-    "get_outlook list_moves list_elements": BUYERS,
+    "get_outlook release_surplus list_moves list_elements": BUYERS,
     "hand_over_point release_order": {DSO},
     "retire_asset": {FSP},
     "get_order": {*BUYERS, FSP},

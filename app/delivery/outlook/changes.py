@@ -9,6 +9,7 @@ from app.core.context import Context
 from app.core.database import among
 from app.market.matches.changes import after_grid_change
 from app.market.orders.models import Dispatch, Order
+from app.market.orders.reliance import after_needs_change
 from app.market.pools.models import ForwardedPool
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
@@ -20,7 +21,7 @@ from app.register.grids.models import GridVersion
 
 def after_issue(context: Context, orders: Collection[Order], *, is_validated: bool) -> None:
     """Record new orders. Their own session is left out if its result `is_validated` with them."""
-    affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
+    affected = affected_by(context, [order.id for order in orders])
     own = {order.session_id for order in orders}
     note(context, affected - own)
     mark_outdated(context, set() if is_validated else own)  # A match has counted its own orders.
@@ -28,7 +29,7 @@ def after_issue(context: Context, orders: Collection[Order], *, is_validated: bo
 
 def after_ending(context: Context, orders: Collection[Order]) -> None:
     """Record that orders are declined or released. Pools that were validated with them lapse."""
-    affected = _affected(context, among(Dispatch.order_id, (order.id for order in orders)))
+    affected = affected_by(context, [order.id for order in orders])
     note(context, affected)
     on_a_grid = select(MarketSession.id).where(
         among(MarketSession.id, affected), MarketSession.grid_version_id.is_not(None)
@@ -63,6 +64,7 @@ def after_schedule(
 def forget(context: Context, session_id: str) -> None:
     """Drop a session's changes, as its case is about to be frozen with all of them."""
     context.db.execute(delete(OutlookChange).filter_by(session_id=session_id))
+    after_needs_change(context, context.db.get_one(MarketSession, session_id))
 
 
 def is_pending(context: Context, session_id: str) -> bool:
@@ -75,6 +77,11 @@ def note(context: Context, sessions: Collection[str]) -> None:
     """Record that these sessions' outlooks, or before the gate their needs, are out of date."""
     mark_outdated(context, sessions)
     after_grid_change(context, sessions)
+
+
+def affected_by(context: Context, orders: Collection[str]) -> set[str]:
+    """Return the sessions on which these orders act, their own among them."""
+    return _affected(context, among(Dispatch.order_id, orders))
 
 
 def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:

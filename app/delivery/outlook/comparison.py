@@ -116,7 +116,7 @@ def orders_cut_off(present: Present) -> Iterator[Difference]:
         each.order.id
         for each in (present.commitments.binding if present.cut_off else ())
         for period, _, _ in present.commitments.overlaps(each.step)
-        if (present.buses.get(each.step.id), period) in present.cut_off
+        if (present.bus_of(each.step), period) in present.cut_off
     }
     if orders:
         message = _counted("On assets that are cut off, and cannot deliver", orders, "order")

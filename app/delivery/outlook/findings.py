@@ -20,6 +20,8 @@ from app.register.grids.names import remembered
 from flexclear.analysis.digest import at_risk, controllers_hunt
 from flexclear.model.verdict import Basis, basis_of
 
+SurplusPart = dict[str, list[int]]
+"""By order, the ids of dispatch steps that are no longer needed, and must go together."""
 _BY_PERIOD = ("violations", "shortfalls", "at_risk")
 
 
@@ -28,8 +30,7 @@ class Stored(OutlookDetails):
 
     peaks: dict[str, list[PeriodPeaks]] = Field(default_factory=dict)
     """By participant id, like `Outlook.verdicts`."""
-    surplus: dict[str, list[int]] = Field(default_factory=dict)
-    """The periods in which each order is no longer needed."""
+    surplus: list[SurplusPart] = Field(default_factory=list)
 
     def spliced(self, first: int, later: Self | None) -> Self:
         """Return these findings before a period, and other ones or none from it on."""
@@ -55,13 +56,13 @@ _PUBLISHED: dict[tuple[str, str], Stored] = {}
 def latest(context: Context, session: MarketSession) -> Stored:
     """Return the last findings. Before any renewal, those are what the actor sees of the result."""
     if stored := context.db.get(Outlook, session.id):
-        return Stored(**stored.findings)
+        return Stored.model_validate(stored.findings)
     if session.trading != "auction":
         unchecked = list(range(session.terms.periods))
         return Stored(violations=[], unvalidated_periods=unchecked, shortfalls=[], differences=[])
     run = results.cleared(context, session.id, None)
-    key = run.clearing.id, context.actor.id if run.part else session.dso_id
-    return remembered(_PUBLISHED, key, partial(_as_published, run))
+    party = context.actor.id if run.part else session.dso_id
+    return remembered(_PUBLISHED, (run.clearing.id, party), partial(_as_published, run))
 
 
 def _as_published(run: Run) -> Stored:

@@ -6,11 +6,12 @@ from datetime import datetime
 from sqlalchemy import select
 
 from app.core.context import Context
-from app.core.database import among
+from app.core.database import Json, among
 from app.market.sessions import access
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.market.sessions.moments import overlaps
+from app.register.assets.models import EARLIEST
 from app.register.grids.models import GridVersion
 from app.register.grids.names import all_names
 
@@ -76,10 +77,8 @@ def _warning(other: MarketSession, news: list[str], *, sees_all: bool) -> str:
 
 def _news(other: MarketSession, session: MarketSession, now: datetime) -> Iterator[str]:
     theirs, own = other.forecast_json or {}, session.forecast_json or {}
-    if theirs.get("received_at") and theirs["sha256"] != own.get("sha256"):
-        times = [each.get("received_at") for each in (theirs, own)]
-        if not times[1] or datetime.fromisoformat(times[0]) > datetime.fromisoformat(times[1]):
-            yield "a newer forecast"
+    if _received(theirs) > _received(own) and theirs["sha256"] != own.get("sha256"):
+        yield "a newer forecast"
     terms, known = session.terms, _outages(session)
     lacking = {
         name
@@ -93,6 +92,10 @@ def _news(other: MarketSession, session: MarketSession, now: datetime) -> Iterat
         yield f"an outage of {', '.join(sorted(lacking))}"
     if switched := _switches(other) - _switches(session):
         yield f"another state of {', '.join(sorted(name for name, _ in switched))}"
+
+
+def _received(forecast: Json) -> datetime:
+    return datetime.fromisoformat(at) if (at := forecast.get("received_at")) else EARLIEST
 
 
 def _outages(session: MarketSession) -> dict[str, list[tuple[datetime, datetime]]]:

@@ -65,8 +65,8 @@ class Present:
         self.purchases = Purchases(context, session)
         self.commitments, self.schedule = Commitments(context, session), Schedule(context, session)
         self.requests = published_requests(context, session)
-        self.buses = {
-            each.step.id: place.bus
+        self.places = {
+            each.step.id: place
             for each in self.commitments.binding
             if (place := self.commitments.place_of(each))
         }
@@ -97,12 +97,17 @@ class Present:
         """Return the session at each of its `moments`. `borrows` counts other sessions' help."""
         return [self._at(each, left, borrows=borrows) for each in self.moments]
 
+    def bus_of(self, step: Dispatch) -> int | None:
+        """Return where a binding step acts in the session's grid, if that is known."""
+        return place.bus if (place := self.places.get(step.id)) else None
+
     @cached_property
     def cut_off(self) -> set[tuple[int, int]]:
         """Each bus that has an order, with each period in which it has no supply."""
         grid = self.bare.grid
         is_switched = grid and (grid.outages or grid.switches)
-        return cut_off(self.bare, sorted(set(self.buses.values()))) if is_switched else set()
+        buses = sorted({place.bus for place in self.places.values()})
+        return cut_off(self.bare, buses) if is_switched else set()
 
     def _at(self, moments: Sequence[datetime], left: Left, *, borrows: bool) -> Case:
         case = self._with(self.commitments.at(moments, left), self.schedule.at(moments))
@@ -180,7 +185,7 @@ class Present:
             for request in at_points:
                 for period, relief in self._relief_per_mw(request, each):
                     if relief < 0 or (relief and helps):
-                        bus, is_borrowed = self.buses.get(step.id), relief > 0 and not is_own
+                        bus, is_borrowed = self.bus_of(step), relief > 0 and not is_own
                         yield PointEffect(step, bus, request.id, period, relief, is_borrowed)
 
     def _relief_per_mw(self, request: FlexRequest, each: Commitment) -> Iterator[tuple[int, float]]:

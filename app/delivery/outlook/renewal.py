@@ -9,13 +9,15 @@ from sqlalchemy import delete, select
 
 from app.core.context import Context, Platform
 from app.core.errors import ConflictError, GateClosedError
-from app.delivery.outlook import findings
+from app.delivery.outlook import findings, surplus
 from app.delivery.outlook.comparison import Comparison, orders_cut_off
-from app.delivery.outlook.findings import Stored
+from app.delivery.outlook.findings import Stored, SurplusPart
 from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.present import Present
+from app.delivery.outlook.releasable import Part, parts_of
 from app.delivery.outlook.schemas import OutlookSummary
 from app.market.matches.changes import after_outlook
+from app.market.orders.reliance import after_needs_change
 from app.market.requests.assessment import Reassessment
 from app.market.requests.case_parts import published_requests
 from app.market.requests.models import FlexRequest
@@ -54,7 +56,10 @@ def _find(platform: Platform, session_id: str, progress: Progress) -> Stored:
     with platform.reading() as context:
         present = Present(context, session := access.get(context, session_id))
         differences, parts = Comparison(present).differences(), findings.grid_parts(session)
+        own = [each for each in present.commitments.binding if present.purchases.is_own(each)]
+        releasable = parts_of(context, session, own)
     found = check_again(present.cases(), progress)
+    spare = surplus.find(platform, present, found, releasable, progress)
     whole = Stored(
         violations=found.violations,
         unvalidated_periods=found.unvalidated_periods,
@@ -64,9 +69,17 @@ def _find(platform: Platform, session_id: str, progress: Progress) -> Stored:
         basis=found.basis,
         controllers_hunt=found.controllers_hunt,
         unsupplied_load_mw=found.unsupplied_load_mw,
+        surplus=[_by_order(part) for part in spare],
         peaks=findings.peaks_in(parts, [States.of(each) for each in found.states]),
     )
     return whole.spliced(session.terms.firm, None)
+
+
+def _by_order(part: Part) -> SurplusPart:
+    steps: SurplusPart = {}
+    for each in part:
+        steps.setdefault(each.order.id, []).append(each.step.id)
+    return steps
 
 
 def _store(
@@ -86,6 +99,7 @@ def _store(
         found = _with_the_past(context, session, earlier, found, changed_at)
     elif session.trading != "auction":  # Its first outlook is news only if something is amiss.
         earlier = found.spliced(0, None)
+        after_needs_change(context, session)
     before, now = (_summaries(context, session, each) for each in (earlier, found))
     context.db.merge(
         Outlook(
@@ -100,9 +114,19 @@ def _store(
     if session.trading == "continuous":
         _note_unmet(context, session, found)
     for party, summary in now.items():
-        if (said := _in_words(session, summary)) != _in_words(session, before[party]):
-            why = " ".join(each.message for each in found.differences)
-            announce(context, session, [party], "outlook.changed", f"{said} {why}".strip())
+        # Another buyer's orders are no news for one of several.
+        news = _of_orders(found) - _of_orders(earlier) if party == session.dso_id else set()
+        if (said := _in_words(session, summary)) != _in_words(session, before[party]) or news:
+            why = [each.message for each in found.differences]
+            why += ["Some orders are no longer needed."] * ("surplus" in news)
+            announce(context, session, [party], "outlook.changed", " ".join([said, *why]))
+
+
+def _of_orders(found: Stored) -> set[str]:
+    """Return what a host should hear of its orders, even if the verdict stays."""
+    cut_off = (each for each in found.differences if each.cause == "cut_off")
+    orders = {order for each in cut_off for order in each.orders}
+    return orders | {"surplus"} if found.surplus else orders
 
 
 def _with_the_past(

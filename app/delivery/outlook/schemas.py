@@ -1,11 +1,12 @@
 """Outlooks in the API."""
 
 from datetime import datetime
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from app.core.schemas import View
+from app.core.schemas import Id, View, example
+from flexclear.model.fields import Model, Name
 from flexclear.model.result import Shortfall
 from flexclear.model.validation import LimitRisk, Violation
 from flexclear.model.verdict import Basis
@@ -73,6 +74,25 @@ class SurplusOrder(View):
     """The MWh (Mvarh) in those periods."""
     saving: float
     """What they would be paid in full, less what they are still paid if you release them now."""
+    together_with: list[str] = Field(default_factory=list)
+    """Orders that must be released with it, like those that refill the same store."""
+
+
+class SurplusRelease(Model):
+    """Which of the surplus orders to release, and why. Their providers read the reason."""
+
+    model_config = example(reason="The evening will be milder than forecast.")
+
+    orders: Annotated[list[Id], Field(min_length=1, max_length=100_000)] | None = None
+    """Left out, all. Each is released only in the periods that the outlook lists."""
+    reason: Name = "It is no longer needed."
+
+
+class ReleasedSurplus(View):
+    """What a call has released, and what that saves in all."""
+
+    items: list[SurplusOrder]
+    saving: float
 
 
 class OutlookDetails(View):

@@ -8,7 +8,7 @@ from sqlalchemy import select
 from app.core.context import Context
 from app.core.database import Json, among
 from app.core.errors import ConflictError, NoResultError
-from app.delivery.outlook import changes, findings, neighbours
+from app.delivery.outlook import changes, findings, neighbours, spare_orders
 from app.delivery.outlook.findings import Stored
 from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.schemas import (
@@ -28,11 +28,7 @@ from app.register.grids.names import names_for
 
 def get(context: Context, session_id: str) -> OutlookView:
     """Return how a session stands now: an auction once published, any other from its opening."""
-    session = access.get_as_buyer(context, session_id)
-    if not session.has_outlook:
-        raise NoResultError(f"The session is {session.state}, and has no published result.")
-    if session.is_long_term:
-        raise ConflictError("An auction orders nothing. Each session that calls has an outlook.")
+    session = with_outlook(context, session_id)
     stored = context.db.get(Outlook, session.id)
     own = findings.part_of(context, session, findings.latest(context, session), context.actor.id)
     periods = list(_periods(context, session, own))
@@ -44,6 +40,7 @@ def get(context: Context, session_id: str) -> OutlookView:
     open_mw = sum(each.shortfall_mw for each in periods if each.stage == "open")
     details = {name: getattr(own, name) for name in OutlookDetails.model_fields}
     details["differences"] = _with_own_orders(context, own.differences)
+    spare = spare_orders.standing(context, session, own.surplus)
     is_checked = stored is not None or session.trading == "auction"
     return OutlookView(
         **details | dict(findings.summarise(session, own)),
@@ -55,9 +52,20 @@ def get(context: Context, session_id: str) -> OutlookView:
         nothing_to_deliver=not has_more_to_deliver(context, session.id),
         version=stored.version if stored else 0,
         periods=periods,
+        surplus=spare_orders.describe(context, session, spare),
         warnings=neighbours.warnings(context, session),
         open_shortfall_mwh=round(open_mw * session.terms.hours, 6),
     )
+
+
+def with_outlook(context: Context, session_id: str) -> MarketSession:
+    """Return a session to one of its buyers or the operator, or refuse if it has no outlook."""
+    session = access.get_as_buyer(context, session_id)
+    if not session.has_outlook:
+        raise NoResultError(f"The session is {session.state}, and has no published result.")
+    if session.is_long_term:
+        raise ConflictError("An auction orders nothing. Each session that calls has an outlook.")
+    return session
 
 
 def updated_indicators(context: Context, session: MarketSession, indicators: Json) -> Json:

@@ -9,6 +9,7 @@ from app.core.database import Json
 from app.core.errors import ConflictError, require_found
 from app.core.schemas import Page, Paging, filtered, validated
 from app.market.matches.changes import request_match
+from app.market.orders.reliance import after_needs_change
 from app.market.requests.assessment import (
     Snapshot,
     add_for_violation,
@@ -211,6 +212,7 @@ def _after_change(context: Context, session: MarketSession) -> None:
     """Have the outlook renewed, and what is missing bought where a session does that by itself."""
     if session.has_outlook:
         mark_outdated(context, [session.id])
+    after_needs_change(context, session)
     request_match(context, session)
 
 

@@ -25,7 +25,6 @@ def with_newer_forecasts(
 
     net, timeline = read_grid(basis.grid).net, basis.timeline
     own = ForecastUpload(basis.forecast, basis.options) if basis.forecast else None
-    stored = {None: own, **basis.further_forecasts}
     changed: dict[str | None, ForecastUpload] = {}
 
     def read(upload: ForecastUpload | None) -> Forecast:
@@ -34,7 +33,8 @@ def with_newer_forecasts(
     for name, upload in sorted(uploads.items(), key=lambda pair: pair[0] is not None):
         file = ForecastFile(upload.content, net, written_for, upload.options)
         beneath = read(changed.get(None, own)) if name else ()
-        found = renewed(file, written_for, timeline, over, net, read(stored.get(name)), beneath)
+        earlier = read(basis.further_forecasts.get(name) if name else own)
+        found = renewed(file, written_for, timeline, over, net, earlier, beneath)
         if found is None:
             if must_apply:
                 first = timeline.start_of(over).astimezone(timeline.start.tzinfo).isoformat()

@@ -1,7 +1,5 @@
 """An order's provider acknowledges or declines it, and its payer may release it."""
 
-from sqlalchemy import select
-
 from app.core.context import Context
 from app.core.errors import ConflictError, ForbiddenError
 from app.core.locks import lock_orders, lock_orders_and_settlement
@@ -9,7 +7,7 @@ from app.delivery.outlook import changes
 from app.market.orders.models import Order, OrderState
 from app.market.orders.schemas import NewRelease, OrderView
 from app.market.orders.service import get
-from app.market.results.models import Award
+from app.market.results.payers import may_release
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.workflows.orders import release
@@ -52,18 +50,6 @@ def release_order(context: Context, order_id: str, how: NewRelease) -> OrderView
         raise ConflictError("Its delivery has ended, so there is nothing left to release.")
     release.apply(context, [Cut(step, 0.0, "buyer", how.reason) for step in ahead if step.quantity])
     return OrderView.model_validate(order)
-
-
-def may_release(context: Context, order: Order) -> bool:
-    """Return whether the actor alone pays for an order, or hosts the session of those who do."""
-    session, actor = context.db.get_one(MarketSession, order.session_id), context.actor
-    if order.schedule[0].kind == "tso_activation":
-        return actor.id == session.forward_to_id
-    if not session.is_joint or actor.role == "operator":
-        return session.is_joint or actor.id == session.dso_id
-    own = select(Award.paid_by).filter_by(offer_id=order.offer_id, clearing_id=order.clearing_id)
-    parts = context.db.scalars(own)
-    return {buyer for paid_by in parts for buyer in paid_by or ()} == {actor.id}
 
 
 def _record_answer(context: Context, order_id: str, answer: OrderState) -> tuple[Order, bool]:

@@ -4,13 +4,14 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from app.core.errors import ConflictError
-from app.core.http.parameters import PathId
+from app.core.errors import ConflictError, NoResultError, StaleVersionError
+from app.core.http.parameters import OptionalIfMatch, PathId
 from app.core.http.problems import documented
+from app.delivery.outlook.schemas import ReleasedSurplus, SurplusRelease
 from app.market.orders.schemas import Declination, NewRelease, OrderView
 from app.market.pools.schemas import PoolActivation, PoolView
 from app.register.participants.auth import BuyerOrOperatorCall, FspCall, TsoCreation
-from app.workflows.orders import answers, pool_activation
+from app.workflows.orders import answers, pool_activation, surplus
 
 router = APIRouter()
 
@@ -38,6 +39,23 @@ def decline_order(call: FspCall, order_id: PathId, why: Declination) -> Response
 def release_order(call: BuyerOrOperatorCall, order_id: PathId, how: NewRelease) -> Response:
     """Its buyer no longer wants it. The product says what is still paid. That is final."""
     return call.change(lambda c: answers.release_order(c, order_id, how))
+
+
+@router.post(
+    "/sessions/{session_id}/release-surplus",
+    tags=["orders"],
+    response_model=ReleasedSurplus,
+    responses=documented(NoResultError, ConflictError, StaleVersionError),
+)
+def release_surplus(
+    call: BuyerOrOperatorCall,
+    session_id: PathId,
+    version: OptionalIfMatch,
+    how: SurplusRelease | None = None,
+) -> Response:
+    """Release what the outlook lists as `surplus`. `If-Match` takes the outlook's `version`."""
+    wanted = how or SurplusRelease()
+    return call.change(lambda c: surplus.release_surplus(c, session_id, wanted, version))
 
 
 @router.post(

@@ -9,6 +9,7 @@ from app.core.context import Context, require_version
 from app.core.errors import ConflictError
 from app.delivery.outlook import changes, neighbours
 from app.market.matches.changes import request_match
+from app.market.orders.reliance import after_needs_change
 from app.market.requests.assessment import CHANGED_MEANWHILE, Reassessment
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
@@ -66,6 +67,7 @@ class Update:
         for session in locked.values():
             self._reassessments[session.id].store(session)
             session.version += 1
+            after_needs_change(context, session)
             request_match(context, session)
         changes.note(context, [each.id for each in locked.values() if each.has_outlook])
         neighbours.warn_others(context, addressed)

@@ -188,5 +188,7 @@ def test_a_request_is_amended_or_withdrawn_until_the_gate_closes(market):
     market.dso.amend(path, quantity=0.5)
     market.dso.call("DELETE", f"/requests/{other['id']}")
 
-    assert awarded(market.clear(session)) == {offer: 0.5}
+    market.operator.post(f"{session}/close")
     assert code(market.dso.refused(409, "DELETE", path)) == "gate-closed"
+    market.work()
+    assert awarded(market.dso.get(f"{session}/result")) == {offer: 0.5}

@@ -10,6 +10,7 @@ from tests.support.cases import forecast_csv
 from tests.support.grids import feeder
 from tests.support.joint import Joint
 from tests.support.market import code
+from tests.support.outlook import hour
 
 pytestmark = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 
@@ -54,8 +55,10 @@ def test_one_that_alone_breaks_a_limit_is_bought_for_and_watched(market, clock):
     assert loading(4 - bought["quantity"]) == pytest.approx(100, abs=0.1)
     case = unzip_case(dso.send("GET", f"{session}/case").content)
     assert gzip.decompress(case.file(case.grid.further_forecasts[name])) == ambiguous
+    published_at, clock.time = clock.time, hour(2)
     assert code(dso.refused(409, "DELETE", path, name=name)) == "gate-closed"
     assert code(dso.refused(409, "PUT", path, CALM, name=name)) == "gate-closed"
+    clock.time = published_at
     history = [
         each["action"] for each in dso.items("/history") if each["kind"] == "further_forecast"
     ]
@@ -78,7 +81,7 @@ def test_a_bad_one_is_refused_and_a_shared_grids_are_the_operators(market, monke
     assert "have no row" in str(operator.faults("PUT", path, short, name="high"))
     assert operator.faults("PUT", path, HIGH, name=" ").keys() == {"name"}
     operator.refused(404, "DELETE", path, name="low")
-    monkeypatch.setattr("app.workflows.sessions.further_forecasts.MAX_FURTHER_FORECASTS", 1)
+    monkeypatch.setattr("app.workflows.sessions.updates.MAX_FURTHER_FORECASTS", 1)
     assert "remove one" in operator.faults("PUT", path, CALM, name="low")["name"]
     assert [(each["name"], each["violations"]) for each in operator.items(path)] == [("high", 1)]
     for method, address in (("GET", path), ("GET", f"{path}/file"), ("DELETE", path)):

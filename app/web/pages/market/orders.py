@@ -13,6 +13,7 @@ from app.core.http.parameters import PathId
 from app.market.orders import energy, service
 from app.market.orders.models import Order
 from app.market.orders.schemas import Declination, NewRelease, OrderView
+from app.market.results.payers import may_release
 from app.web.shared.listing import Row
 from app.web.shared.names import Names
 from app.web.shared.page_request import SignedIn
@@ -76,7 +77,7 @@ def show_order(page: SignedIn, order_id: PathId) -> Response:
             zone=zone,
             releases=order.releases,
             may_decline=order.binds and now < order.last_decline,
-            releasable=list(ahead.items()) if answers.may_release(context, order) else [],
+            releasable=list(ahead.items()) if may_release(context, order) else [],
             rules=names.session(order.session_id).rules,
             schedule=page.listing("schedule", steps, f"/orders/{order_id}"),
         )
