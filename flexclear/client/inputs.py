@@ -965,6 +965,10 @@ class SessionChange(TypedDict, total=False):
     mode: Literal["automatic", "manual"] | None
     grid: GridSettings | None
     """The settings that are given change. The grid and its version stay."""
+    add_outages: Sequence[TimedOutage]
+    """Beside those that it has. Each counts for every period that it touches."""
+    end_outages: Sequence[TimedOutage]
+    """Puts each element back in service, for the periods that lie wholly in that time."""
 
 
 class SessionGrid(TypedDict, total=False):
@@ -1060,6 +1064,14 @@ class Storage(TypedDict, total=False):
     max_end_mwh: float | None
 
 
+class SurplusRelease(TypedDict, total=False):
+    """Which of the surplus orders to release, and why. Their providers read the reason."""
+
+    orders: Sequence[str] | None
+    """Left out, all. Each is released only in the periods that the outlook lists."""
+    reason: str
+
+
 class TemplateTerms(TypedDict, total=False):
     """The rules of a product. What is left out is free."""
 
@@ -1112,6 +1124,17 @@ class Tier(TypedDict, total=False):
 
     above: Required[float | Sequence[float]]
     price: Required[float | Sequence[float]]
+
+
+class TimedOutage(TypedDict, total=False):
+    """An element, and a time for which it is out of service or back in it."""
+
+    element: Required[str]
+    """Its name, its id, or its index like `line.12`."""
+    starts: datetime | str | None
+    """Left out, now."""
+    ends: datetime | str | None
+    """Left out, the end of the session."""
 
 
 class TopUpBudget(TypedDict, total=False):

@@ -566,7 +566,11 @@ class Operations:
     def amend_session(
         self, session_id: str, *, version: int | None = None, **fields: Unpack[inputs.SessionChange]
     ) -> replies.SessionView:
-        """Its host moves a gate or changes how the grid is operated, until the gate closes."""
+        """Its host moves a gate, or changes how the grid is operated.
+
+        Outages, switches, taps and limits can change again from publication until delivery
+        ends.
+        """
         return self._connection.one(
             replies.SessionView,
             "PATCH",
@@ -588,7 +592,11 @@ class Operations:
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> replies.SessionView:
-        """Its host uploads a table as the body: `time`, and powers by element or by group."""
+        """Its host uploads a table as the body: `time`, and powers by element or by group.
+
+        After publication and in continuous trading, it may cover only some of the periods
+        ahead.
+        """
         return self._connection.one(
             replies.SessionView,
             "PUT",
@@ -649,7 +657,7 @@ class Operations:
     def remove_further_forecast(
         self, session_id: str, *, name: str
     ) -> list[replies.FurtherForecastView]:
-        """Its host takes a further forecast out, until the gate closes."""
+        """Its host takes a further forecast out."""
         return self._connection.items(
             replies.FurtherForecastView,
             "DELETE",
@@ -798,7 +806,9 @@ class Operations:
     def amend_request(
         self, request_id: str, *, version: int | None = None, **fields: Unpack[inputs.RequestChange]
     ) -> replies.RequestView:
-        """A buyer changes a request or a draft, until the gate closes."""
+        """A buyer changes a request or a draft: before the gate, or for a top-up after the
+        result.
+        """
         return self._connection.one(
             replies.RequestView,
             "PATCH",
@@ -811,7 +821,9 @@ class Operations:
     def withdraw_request(
         self, request_id: str, *, version: int | None = None
     ) -> replies.RequestView:
-        """A buyer takes a request or a draft back, until the gate closes."""
+        """A buyer takes a request or a draft back: before the gate, or after an auction's
+        result.
+        """
         return self._connection.one(
             replies.RequestView, "DELETE", "/requests/{}", request_id, version=version or "*"
         )
@@ -976,6 +988,23 @@ class Operations:
             order_id,
             fields=fields,
             repeatable=True,
+        )
+
+    def release_surplus(
+        self,
+        session_id: str,
+        *,
+        version: int | None = None,
+        **fields: Unpack[inputs.SurplusRelease],
+    ) -> replies.ReleasedSurplus:
+        """Release what the outlook lists as `surplus`. `If-Match` takes the outlook's `version`."""
+        return self._connection.one(
+            replies.ReleasedSurplus,
+            "POST",
+            "/sessions/{}/release-surplus",
+            session_id,
+            version=version or "*",
+            fields=fields,
         )
 
     def activate_pool(

@@ -745,6 +745,7 @@ class ForecastView(Reply):
     """With which it is read."""
     notes: list[str]
     """What was skipped or assumed in reading it."""
+    received_at: datetime | None = None
 
 
 class Forwarded(Reply):
@@ -777,6 +778,7 @@ class FurtherForecastView(Reply):
     """With which it is read."""
     notes: list[str]
     """What was skipped or assumed in reading it."""
+    received_at: datetime | None = None
     name: str
 
 
@@ -1793,6 +1795,13 @@ class ReleaseView(Reply):
     """MWh or Mvarh."""
 
 
+class ReleasedSurplus(Reply):
+    """What a call has released, and what that saves in all."""
+
+    items: list[SurplusOrder]
+    saving: float
+
+
 class RequestView(Reply):
     """A FlexRequest, as its buyer sees it."""
 
@@ -2243,6 +2252,8 @@ class SurplusOrder(Reply):
     """The MWh (Mvarh) in those periods."""
     saving: float
     """What they would be paid in full, less what they are still paid if you release them now."""
+    together_with: list[str]
+    """Orders that must be released with it, like those that refill the same store."""
 
 
 class TableOptions(Reply):
