@@ -102,4 +102,4 @@ def _offered(case: Case, product: Product) -> float:
     session, own = case.session, [each for each in case.offers if each.product == product]
     whole = by_period([each.quantity for each in own], session.periods)
     left = (whole - by_period([each.sold for each in own], session.periods)).clip(0)
-    return round(float(left[:, case.closed_periods :].sum()) * session.hours, 6)
+    return round(float(left[:, case.closed_periods : session.firm].sum()) * session.hours, 6)

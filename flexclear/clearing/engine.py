@@ -71,6 +71,8 @@ def run_clearing(
     builder, cleared = ResultBuilder(market), []
     for period, purchases, checked in validate(market, procurements):
         dispatch = builder.add(period, purchases, checked, effect_error)
+        if period.number >= session.firm:  # It is only advice.
+            continue
         cleared.append(Cleared(period, dispatch))
         if session.forwarding:
             builder.pools += forward(period, dispatch, session.forwarding, solver)

@@ -92,7 +92,7 @@ class Market:
     def _plan(self) -> None:
         session, book, grid = self.session, self.book, self.grid
         self.needs, self.controls = Needs(self._case, book, grid), Controls(grid, session.periods)
-        self.stages = plan_stages(session.scheme, book, self.needs, self.controls, grid)
+        self.stages = plan_stages(self._case, book, self.needs, self.controls, grid)
 
     def solve_base_cases(self) -> list[Period]:
         """Solve the power flow of every open period before any activation, and find its needs."""

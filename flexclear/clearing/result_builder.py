@@ -24,6 +24,8 @@ from flexclear.model.measures import Measure
 from flexclear.model.money import exact, to_cents
 from flexclear.model.result import (
     Activation,
+    Advice,
+    Advised,
     BindingLimit,
     ClearingPrice,
     CounterTrade,
@@ -65,6 +67,7 @@ class ResultBuilder:
         self._bought: list[tuple[Period, Sequence[Purchase]]] = []
         self._rebounds: list[ScheduledRebound] = []
         self._shortfalls: list[Shortfall] = []
+        self._shortfalls_ahead: list[Shortfall] = []
         self._prices: list[ClearingPrice] = []
         self._counter_trades: list[CounterTrade] = []
         self._binding: list[BindingLimit] = []
@@ -83,18 +86,21 @@ class ResultBuilder:
         real = period.run_power_flow(actual, final) or Dispatch(
             actual, final.steps, period.base.points
         )
-        if self._validation and checked:
-            self._validation.add(period, real, *(check(period, real) if error else checked))
         check_period(offers, final.quantities)
         self._schedule[offers.row, number] = final.quantities
         self._steps[number] = final.steps
+        if number >= self._session.firm:
+            self._shortfalls_ahead += (each for _, each in self._lacking(period, real))
+            return real
+        if self._validation and checked:
+            self._validation.add(period, real, *(check(period, real) if error else checked))
         self._bought.append((period, purchases))
         if self._session.counter_trade_price is not None:
             self._trade_back(period, purchases)
-        for need, megawatts in period.shortfalls(real).items():
-            request, quantity = self._needs.request_id(need) or "", round(megawatts, 6)
-            self._shortfalls.append(Shortfall(request=request, period=number, quantity=quantity))
-            self._shortfall_cost += self._needs.penalty(need, number, quantity) * self._book.hours
+        for need, each in self._lacking(period, real):
+            self._shortfalls.append(each)
+            hourly = self._needs.penalty(need, number, each.quantity)
+            self._shortfall_cost += hourly * self._book.hours
         self._reject(period)
 
         reasons, earlier = OfferReasons.for_all(offers, "no_effect"), period.base.quantities
@@ -111,7 +117,8 @@ class ResultBuilder:
         """Return the result of the session."""
         validation = self._validation.report() if self._validation else None
         check_session(self._book, self._schedule)
-        activations = self._pay()
+        activations, firm = self._pay(), self._session.firm
+        self._note_unfinished()
         unvalidated = bool(validation and validation.unvalidated_periods)
         grid = self._market.grid
         result = Result(
@@ -119,7 +126,7 @@ class ResultBuilder:
             activations=tuple(sorted(activations, key=lambda a: (a.period, a.offer))),
             shortfalls=tuple(self._shortfalls),
             missing_flexibility=missing,
-            measures=self._measures(),
+            measures=tuple(each for each in self._measures() if each.period < firm),
             given_positions=self._market.controls.given_positions(),
             rejections=tuple(
                 Rejection(offer=offer, reason=reason, periods=tuple(periods))
@@ -131,6 +138,7 @@ class ResultBuilder:
             pools=tuple(self.pools),
             buyer_costs={buyer: float(cost) for buyer, cost in self._payments.by_buyer.items()},
             totals=self._totals(),
+            advice=self._advice() if self._session.firm_periods else None,
             closed_periods=self._book.closed_periods,
             budget_reached=any(stats.budget_reached for _, stats in self._stats),
             validation=validation,
@@ -139,6 +147,32 @@ class ResultBuilder:
             reasons=tuple(self._reasons.reasons()),
         )
         return with_names(result, grid.names) if grid else result
+
+    def _lacking(self, period: Period, dispatch: Dispatch) -> Iterator[tuple[int, Shortfall]]:
+        for need, megawatts in period.shortfalls(dispatch).items():
+            request, quantity = self._needs.request_id(need) or "", round(megawatts, 6)
+            yield need, Shortfall(request=request, period=period.number, quantity=quantity)
+
+    def _advice(self) -> Advice:
+        book, firm = self._book, self._session.firm
+        cells = sorted(
+            (period, book.offers[book.source[row]].id, float(self._schedule[row, period]), row)
+            for row, period in np.argwhere(self._schedule).tolist()
+            if period >= firm
+        )
+        rows = [({"period": p, "offer": o, "quantity": q}, book.rebound[r]) for p, o, q, r in cells]
+        return Advice(
+            activations=tuple(Advised(**row) for row, is_back in rows if not is_back),
+            rebounds=tuple(ScheduledRebound(**row) for row, is_back in rows if is_back),
+            shortfalls=tuple(self._shortfalls_ahead),
+            measures=tuple(each for each in self._measures() if each.period >= firm),
+        )
+
+    def _note_unfinished(self) -> None:
+        book = self._book
+        for row, lacking in self._market.stages[0].obligations.missed(self._schedule):
+            periods = self._rejected[book.offers[book.source[row]].id, "not_finished"]
+            periods[:] = sorted({*periods, *np.flatnonzero(lacking).tolist()})
 
     def _warnings(self) -> Iterator[GridWarning]:
         if grid := self._market.grid:
@@ -159,7 +193,9 @@ class ResultBuilder:
 
     def _totals(self) -> Totals:
         book, payments, controls = self._book, self._payments, self._market.controls
-        volumes = self._schedule.sum(axis=1) * ~book.rebound * book.hours
+        firm = slice(self._session.firm)
+        moves = controls.moves((controls.given + self._steps)[firm])
+        volumes = self._schedule[:, firm].sum(axis=1) * ~book.rebound * book.hours
         return Totals(
             bid_cost=float(to_cents(payments.bid_cost)),
             payments=float(payments.total),
@@ -170,7 +206,7 @@ class ResultBuilder:
             make_whole=float(payments.make_whole),
             start_up_cost=float(payments.start_ups),
             counter_trade_cost=float(self._counter_trade_cost),
-            step_cost=round(controls.step_cost @ controls.moves(controls.given + self._steps), 2),
+            step_cost=round(controls.step_cost @ moves, 2),
         )
 
     def _diagnostics(self) -> Diagnostics:

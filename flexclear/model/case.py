@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, StrictBool, model_validator
 from flexclear.model.contradictions import family_faults, offer_faults
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.fields import (
+    MAX_PERIODS,
     FactorSeries,
     Index,
     Level,
@@ -21,11 +22,13 @@ from flexclear.model.fields import (
     PowerSeries,
     Quantity,
     QuantitySeries,
+    Zone,
     length_faults,
     per_period,
     repeated_ids,
 )
 from flexclear.model.grid_settings import Area, GridSettings
+from flexclear.model.inherited import NOTHING, Inherited
 from flexclear.model.measures import Measure
 from flexclear.model.names.references import BusIndex
 from flexclear.model.offer_terms import Availability, Capacity, OfferTerms
@@ -103,12 +106,22 @@ class Asset(Availability):
     """False keeps its offers in the case but rejects them, as for a suspended asset."""
     cap: Capacity | None = None
     """What its DSO allows. Unlike its own bounds, these hold for rebounds too."""
+    stored_mwh: Quantity | None = None
+    """In a rolling session, what its storage holds at the start. The bounds stay as stated."""
+
+    @property
+    def energy_at_start(self) -> float:
+        """The MWh that its storage holds when the session starts."""
+        stated = self.storage.start_mwh if self.storage else 0.0
+        return stated if self.stored_mwh is None else self.stored_mwh
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
         yield from super().period_faults(periods)
         if self.cap:
             yield from (fault.within("cap") for fault in self.cap.period_faults(periods))
+        if self.stored_mwh is not None and not self.storage:
+            yield Fault("stored_mwh", "goes with `storage`; give that, or leave this out")
 
 
 class Request(RequestTerms):
@@ -142,12 +155,18 @@ class Offer(OfferTerms):
     """The part of its quantity that earlier clearings took. Only the rest is on sale."""
     arrival: Index | None = None
     """Its place in the queue. Of equally good offers, the lowest is taken first."""
+    inherited: Inherited = NOTHING
+    """In a rolling session, the state in which earlier firm periods have left it."""
+    later_quantity: Annotated[tuple[Quantity, ...], Field(max_length=MAX_PERIODS)] | None = None
+    """What it offers after a rolling session. Left out, a block ends and others go on as before."""
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
         yield from super().period_faults(periods)
         names = "pinned_quantity", "allowed_quantity", "sold"
         yield from length_faults(periods, **{name: getattr(self, name) for name in names})
+        if self.inherited.rebound_owed and not self.rebound:
+            yield Fault("inherited.rebound_owed", "goes with `rebound`; give its terms")
 
 
 class Case(Model):
@@ -168,6 +187,8 @@ class Case(Model):
     """When the orders go out, at the latest. Notice counts from then. Left out, it is ignored."""
     notice_minutes: NoticeMinutes = 0
     """The notice that every offer gets, if it does not ask for more."""
+    timezone: Zone | None = None
+    """In which a rolling session's days are counted. Left out, the offset of its start."""
 
     _files: dict[str, bytes] = PrivateAttr(default_factory=dict)
 
@@ -202,7 +223,7 @@ class Case(Model):
     @model_validator(mode="after")
     def _check(self) -> Self:
         refuse([*self._row_faults(), *self._asset_faults(), *self._request_faults()])
-        refuse([*self._family_faults(), *self._long_term_faults()])
+        refuse([*self._family_faults(), *self._long_term_faults(), *self._rolling_faults()])
         return self
 
     def _row_faults(self) -> Iterator[Fault]:
@@ -270,6 +291,18 @@ class Case(Model):
                 if request.element in held:
                     yield Fault(f"{where}.element", "an earlier request holds it; keep only one")
                 held.add(request.element)
+
+    def _rolling_faults(self) -> Iterator[Fault]:
+        if self.session.firm_periods:
+            return
+        message = "is for a rolling session; give `session.firm_periods`, or leave this out"
+        for row, asset in enumerate(self.assets):
+            if asset.stored_mwh is not None:
+                yield Fault(f"assets[{row}].stored_mwh", message)
+        for row, offer in enumerate(self.offers):
+            for name in ("inherited", "later_quantity"):
+                if getattr(offer, name) not in (NOTHING, None):
+                    yield Fault(f"offers[{row}].{name}", message)
 
     def _family_faults(self) -> Iterator[Fault]:
         assets = {asset.id: asset for asset in self.assets}

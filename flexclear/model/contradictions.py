@@ -21,6 +21,8 @@ def offer_faults(offer: OfferTerms, timeline: SessionTerms) -> list[Fault]:
         return [Fault("availability_price", "is for a long-term auction; leave it out")]
     if _PERIOD_BY_PERIOD.issuperset(offer.conditions()) or not any(per_period(offer.quantity, 1)):
         return []
+    if timeline.firm_periods:  # It sees only a part of a run or a block.
+        return []
     sizes = _Sizes(offer, timeline)
     found = next(sizes.block_faults() if offer.block else sizes.run_faults(), None)
     return [found] if found else []

@@ -1,12 +1,14 @@
 """What an offer inherits in a rolling session, from the firm periods before it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import Index, Model, Quantity
+from flexclear.model.offer_terms import OfferTerms, Rebound
+from flexclear.model.tolerances import ROUNDING
 
 
 class OwedRebound(Model):
@@ -57,6 +59,47 @@ class Inherited(Model):
         if bool(self.last_quantity) != bool(self.periods_on):
             yield Fault("periods_on", "goes with last_quantity; give both above 0, or neither")
         if self.periods_off is not None and (self.periods_on or not self.periods_off):
-            yield Fault(
-                "periods_off", "is for an offer that is off; give 1 or more, or leave it out"
-            )
+            yield Fault("periods_off", "is 1 or more, and for an offer that is off; leave it out")
+
+
+NOTHING = Inherited()
+
+
+def state_after(
+    offer: OfferTerms,
+    taken: Mapping[int, float],
+    returned: Mapping[int, float],
+    today: range,
+    hours: float,
+) -> Inherited:
+    """Return the state that an offer's activations and rebounds leave, but for a block's share.
+
+    Both are MW by period, counted from the session's start. `today` is its local day.
+    """
+    on = {period for period, size in taken.items() if size > 0}
+    periods_on = next(n for n in range(len(on) + 1) if -n - 1 not in on)
+    last = max((period for period in on if period < 0), default=None)
+    return Inherited(
+        last_quantity=round(taken[-1], 6) if periods_on else 0.0,
+        periods_on=periods_on,
+        periods_off=None if periods_on or last is None else -last - 1,
+        energy_used=round(hours * sum(taken[period] for period in on if period in today), 9),
+        runs_used=sum(period in today and period - 1 not in on for period in on),
+        rebound_owed=tuple(_owed(offer.rebound, taken, returned)) if offer.rebound else (),
+    )
+
+
+def _owed(
+    terms: Rebound, taken: Mapping[int, float], returned: Mapping[int, float]
+) -> Iterator[OwedRebound]:
+    """Set each rebound against the oldest activations that it can be from, and yield the rest."""
+    left = {period: terms.share * size for period, size in sorted(taken.items()) if period < 0}
+    for period, size in sorted(returned.items()):
+        unexplained = size
+        for cause in (c for c in left if terms.earliest <= period - c <= terms.latest):
+            part = min(left[cause], unexplained)
+            left[cause], unexplained = left[cause] - part, unexplained - part
+    for cause, size in left.items():
+        if size > ROUNDING and cause + terms.latest >= 0:
+            earliest, latest = max(cause + terms.earliest, 0), cause + terms.latest
+            yield OwedRebound(quantity=round(size, 6), earliest=earliest, latest=latest)

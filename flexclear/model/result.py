@@ -1,5 +1,6 @@
 """A result: what a clearing bought, what it could not, and its validation."""
 
+from collections.abc import Container
 from typing import Annotated, Literal
 
 from pydantic import Field, WithJsonSchema
@@ -12,7 +13,9 @@ from flexclear.model.validation import Validation
 
 SolverStatus = Literal["optimal", "round_limit", "time_limit", "failed"]
 PowerFlowMethod = Literal["fixed_point", "newton", "pandapower"]
-RejectionReason = Literal["asset_unavailable", "bus_unsupplied", "excluded", "pin_not_met"]
+RejectionReason = Literal[
+    "asset_unavailable", "bus_unsupplied", "excluded", "pin_not_met", "not_finished"
+]
 ReasonCode = Literal[
     "accepted",
     "marginal",
@@ -126,11 +129,37 @@ class Shortfall(Model):
 
 
 class Rejection(Model):
-    """An offer that could not be taken at any price, or not as far as it was pinned."""
+    """An offer that could not be taken at any price, or not as far as it was pinned or is owed."""
 
     offer: str
     reason: RejectionReason
     periods: tuple[int, ...]
+
+
+class Advised(Model):
+    """What a rolling session would buy of one offer in an advisory period, as things stand."""
+
+    offer: str
+    period: int
+    quantity: float
+
+
+class Advice(Model):
+    """What a rolling session expects after its firm periods. It binds no one, and is not paid."""
+
+    activations: tuple[Advised, ...] = ()
+    rebounds: tuple[ScheduledRebound, ...] = ()
+    shortfalls: tuple[Shortfall, ...] = ()
+    measures: tuple[Measure, ...] = ()
+
+    def only(self, offers: Container[str], needs: Container[str] = ()) -> "Advice":
+        """Return the part on some offers, and on some requests and elements."""
+        return Advice(
+            activations=tuple(each for each in self.activations if each.offer in offers),
+            rebounds=tuple(each for each in self.rebounds if each.offer in offers),
+            shortfalls=tuple(each for each in self.shortfalls if each.request in needs),
+            measures=tuple(each for each in self.measures if each.element in needs),
+        )
 
 
 class Totals(Model):
@@ -246,6 +275,8 @@ class Result(Model):
     """So many of the first periods were closed. The result says nothing of them."""
     budget_reached: bool = False
     """Whether more would have been paid without the session's budget."""
+    advice: Advice | None = None
+    """Of a rolling session. All else in the result is of its firm periods alone."""
     without_confidence: Counterfactual | None = None
     """Cleared for the forecast alone. The difference is what the confidence cost."""
     without_measures: Counterfactual | None = None

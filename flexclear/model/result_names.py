@@ -18,6 +18,9 @@ def _elements(result: Result) -> Iterator[str | None]:
     yield from (element for each in result.grid_warnings for element in each.elements)
     yield from (each.element for each in result.measures)
     yield from (f"bus.{each.bus}" for each in result.missing_flexibility)
+    if advice := result.advice:
+        yield from (each.request for each in advice.shortfalls)
+        yield from (each.element for each in advice.measures)
     if validation := result.validation:
         yield from (each.element for each in validation.violations)
         yield from (each.element for each in (validation.risk.limits if validation.risk else ()))

@@ -41,6 +41,26 @@ def least_cost(case):
     return best
 
 
+def keeps_every_condition(case, schedules):
+    """Return whether the MW of each offer, by its id, are allowed. Rebounds may be anywhere."""
+    offers, choice = case["offers"], []
+    parents = {each.get("parent") for each in offers}
+    for each in offers:
+        taken = schedules[each["id"]]
+        fitting = (
+            pattern
+            for pattern in _patterns(each, 0, each["id"] in parents)
+            if all(
+                span[0] <= size <= span[1] and size if span else not size
+                for span, size in zip(pattern, taken, strict=True)
+            )
+        )
+        if next(fitting, None) is None:
+            return False
+        choice.append([(size - 2e-5, size + 2e-5) if size else None for size in taken])
+    return _go_together(offers, choice) and _Quantities(case, choice, 0).least_cost() < np.inf
+
+
 def _sold(offer):
     return offer.get("sold") or [0] * len(offer["quantity"])
 

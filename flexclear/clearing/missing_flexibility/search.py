@@ -49,7 +49,8 @@ def missing_flexibility(
         period = Period(own.number, *parts, fast=own.fast, corrections=own.corrections)
         quantities = np.where(is_notional[period.offers.row], 0.0, period.offers.quantity)
         if start := period.run_power_flow(quantities, period.base, bought.steps):
-            found += _mend(side, period, start, Stage(None, side.needs, is_notional, held))
+            stage = replace(side.stages[0], eligible=is_notional, movable=held)
+            found += _mend(side, period, start, stage)
         market.report("finding what is missing", done, len(short))
     return tuple(sorted(found, key=lambda each: (each.period, each.bus, each.phase or "")))
 

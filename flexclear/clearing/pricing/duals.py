@@ -94,7 +94,12 @@ def compute_duals(
     for columns, short in zip(built.shortfalls, unmet, strict=True):
         held = [column for need, column in columns.items() if need not in short]
         lower[held] = np.maximum(allocation.values[held], 0)
-    solved = model.strategy.solver.solve(replace(program, cost=cost, rhs=rhs, lower=lower), None)
+    # The penalty of an obligation is no one's price.
+    lower[built.misses], cost[built.misses] = 0, 0
+    upper = program.upper.copy()
+    upper[built.misses] = np.maximum(allocation.values[built.misses], 0)
+    priced = replace(program, cost=cost, rhs=rhs, lower=lower, upper=upper)
+    solved = model.strategy.solver.solve(priced, None)
 
     prices, saved = allocation.shadow_prices, np.zeros(len(offers))
     if solved.duals is not None:

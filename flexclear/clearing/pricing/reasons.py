@@ -160,7 +160,7 @@ class ReasonTable:
         book, found = self._book, []
         prices = self._price.round(2) + 0.0
         for name, row in sorted(book.row_of.items()):
-            offered = np.flatnonzero(book.quantity[row])
+            offered = np.flatnonzero(book.quantity[row, : book.horizon.firm])
             codes = self._code[row, offered]
             for code in sorted(set(codes.tolist()), reverse=True):
                 reason, periods = RANKED[code], offered[codes == code].tolist()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flexclear.clearing.pricing.duals import Duals
-from flexclear.clearing.problem.book import MIN_ON_MW
+from flexclear.clearing.problem.horizon import MIN_ON_MW
 from flexclear.clearing.problem.needs import HARD
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.relief import trace_relief

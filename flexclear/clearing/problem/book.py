@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flexclear.clearing.problem.horizon import MIN_ON_MW, Horizon
 from flexclear.clearing.problem.offers import Legs, Offers, floor_to_watts
 from flexclear.clearing.problem.remainders import Remainders
 from flexclear.grid.snapshot import Connection
@@ -12,9 +13,6 @@ from flexclear.model.case import Case, Offer
 from flexclear.model.fields import Series, per_period
 from flexclear.model.offer_terms import SESSION_CONDITIONS, Capacity
 from flexclear.model.tolerances import WATT
-
-MIN_ON_MW = 1e-4
-"""The minimum of an offer that states none, where a condition asks whether it is on."""
 
 
 class Book:
@@ -26,6 +24,7 @@ class Book:
         self.is_long_term = case.session.long_term is not None
         self.assets = sorted(case.assets, key=lambda asset: asset.id)
         self.offers = _in_merit_order(case)
+        self.horizon = Horizon(case, self.offers)
         self.row_of = {offer.id: row for row, offer in enumerate(self.offers)}
         rebounding = [row for row, offer in enumerate(self.offers) if offer.rebound]
         self.rebound_row = {row: len(self.offers) + n for n, row in enumerate(rebounding)}
@@ -37,6 +36,7 @@ class Book:
         self.sign = np.where(upward ^ self.rebound, 1.0, -1.0)
         self.reactive = np.array([o.product == "reactive_power" for o in rows], dtype=bool)
         self.excluded = np.array([offer.excluded for offer in rows], dtype=bool)
+        self._was_on = np.array([offer.inherited.periods_on > 0 for offer in rows], dtype=bool)
         self._read_assets(rows)
         self.left = Remainders(case, self.offers, self.providers)
         self.quantity = self.left.quantity
@@ -69,16 +69,39 @@ class Book:
     def start_up_fees(self, rows: Ints, periods: Ints) -> Floats:
         """Given all the cells that are taken, return the start-up price that each is paid.
 
-        A run that includes an earlier sale has been paid for.
+        A run that is inherited, or includes an earlier sale, has been paid for.
         """
         cell = rows * (self.periods + 1) + periods
         fees: Floats = self._start_up_price[rows] * ~np.isin(cell - 1, cell)
+        fees[(periods == 0) & self._was_on[rows]] = 0
         for n in np.flatnonzero(fees * self.left.is_part_sold[rows]):
             taken, end = set(periods[rows == rows[n]].tolist()), periods[n]
             while end in taken:
                 end += 1
             fees[n] *= not self.left.sold[rows[n], max(periods[n] - 1, 0) : end + 1].any()
         return fees
+
+    def has_parent_already(self, row: int) -> bool:
+        """Return whether a child is in mid-run, or its parent is sold or was taken that day."""
+        child = self.offers[row]
+        parent = self.row_of[child.parent or child.id]
+        was_taken = self.offers[parent].inherited.energy_used or self.left.is_part_sold[parent]
+        return bool(child.inherited.periods_on or was_taken)
+
+    def storage_rows(self, asset: int) -> Ints:
+        """Return the rows that drain or fill an asset's storage."""
+        rows: Ints = self.leg_row[self.leg_stored & (self.leg_asset == asset)]
+        return rows
+
+    def stored_energy(self, number: int, schedule: Floats) -> Floats:
+        """Return the MWh that an asset holds at the end of each period, given rows by periods."""
+        asset, rows = self.assets[number], self.storage_rows(number)
+        assert asset.storage
+        shares = [self.offers[self.source[row]].shares[asset.id] for row in rows]
+        power, efficiency = (shares * self.sign[rows]) @ schedule[rows], asset.storage.efficiency
+        drawn = np.where(power > 0, power / efficiency, power * efficiency)
+        energy: Floats = asset.energy_at_start - np.cumsum(drawn) * self.hours
+        return energy
 
     def offers_in(self, period: int, supplied: Bools) -> Offers:
         """Return what can be taken in a period, given which rows' buses have supply."""

@@ -79,9 +79,10 @@ class CoupledPeriods:
         return np.where(held, earlier, least), np.where(held, earlier, most)
 
     def has_work(self) -> bool:
-        """Return whether anything is needed, and anything is on offer or free to move."""
+        """Return whether anything is needed or owed, and anything is on offer or free to move."""
         can_act = len(self.offers) or np.less(*self.step_bounds).any()
-        return bool(can_act) and any(period.has_needs() for period in self.periods)
+        is_owed = self.stage.obligations.owing[self.offers.row].any() and not self.fixes_linked
+        return bool(can_act and (is_owed or any(period.has_needs() for period in self.periods)))
 
     def steps(self, dispatches: Sequence[Dispatch]) -> Floats:
         """Stack the steps of each period's dispatch, as periods by controls."""

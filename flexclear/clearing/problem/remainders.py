@@ -80,5 +80,8 @@ def _rebound_bound(offer: Offer, offered: Floats, sold: Floats) -> Floats:
             most[window] = 1
             owed[window] += rebound.share * sold[period]
         default = float(offered.max()) * max(rebound.share, 1)
+        for each in offer.inherited.rebound_owed:
+            most[each.earliest : each.latest + 1] = 1
+            default = max(default, each.quantity, each.max_quantity or 0.0)
         most *= by_period([rebound.max_quantity], len(offered), default)[0]
     return floor_to_watts((most - owed).clip(0))

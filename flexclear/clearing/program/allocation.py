@@ -25,12 +25,14 @@ class MarketProgram:
     """The rows that keep the periods energy-neutral."""
     steps: Ints
     """The columns of the controls' steps, as periods by controls."""
+    misses: Ints
+    """The columns by which a rolling session falls short of its obligations."""
 
     @property
     def settled(self) -> Ints:
         """The columns that no tie rule may change: the shortfalls and the steps."""
         shortfalls = [column for own in self.shortfalls for column in own.values()]
-        return np.array([*shortfalls, *self.steps.ravel()], dtype=np.int64)
+        return np.array([*shortfalls, *self.steps.ravel(), *self.misses], dtype=np.int64)
 
     def is_short(self, values: Floats) -> bool:
         """Return whether a solution leaves any need unmet."""

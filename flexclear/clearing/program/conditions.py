@@ -1,7 +1,8 @@
 """The conditions on one offer over time: for each, its constraints and a check of the award.
 
 `p` is the accepted quantity, `u` is 1 while the offer is on, and `s` is 1 where a run starts.
-Wherever an offer cannot be taken, and outside the session, all three are 0.
+Wherever an offer cannot be taken, and outside the session, all three are 0. A rolling session
+differs: what an offer inherits stands for the periods before it, and caps hold for each local day.
 
 Of an offer that is part sold, they stand for the earlier sale and the new one together.
 """
@@ -13,8 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexclear.clearing.program.lp import ProgramBuilder
-from flexclear.model.arrays import Floats, Ints
+from flexclear.clearing.problem.obligations import LEEWAY
+from flexclear.clearing.program.lp import ProgramBuilder, Term
+from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.inherited import NOTHING, Inherited
 from flexclear.model.offer_terms import RUN_CONDITIONS, OfferTerms
 from flexclear.model.tolerances import ROUNDING
 
@@ -31,6 +34,13 @@ class OfferVariables:
     s: Ints
     zero: int
     """The column of a variable that is always 0."""
+    first: int
+    """The number of its first period. That is 0 if it inherits anything."""
+    day: Ints
+    """Each period's local day, counted from 0. Outside a rolling session all are 0."""
+    before: Inherited
+    leeway: int
+    """The column of the few watts by which it may exceed a bound that rests on rounded awards."""
 
     def lagged(self, columns: Ints, first: int, last: int | None = None) -> Ints:
         """Return for each period the columns of `first` to `last` periods before it."""
@@ -38,18 +48,67 @@ class OfferVariables:
         earlier = np.arange(len(columns))[:, None] - lags
         return np.where(earlier >= 0, columns[earlier.clip(0)], self.zero)
 
+    def at_first(self, value: float, periods: int = 1) -> Floats:
+        """Return for each period a value that only so many first ones have. The others have 0."""
+        return np.where(np.arange(len(self.p)) < periods, float(value), 0.0)
+
+    def yielding(self, rows: Bools) -> list[Term]:
+        """Return the term by which these rows get the leeway, if the offer has any."""
+        return [] if self.leeway == self.zero else [(-1, np.where(rows, self.leeway, self.zero))]
+
+    def by_day(self, columns: Ints) -> tuple[Bools, Ints]:
+        """Return for each local day whether it is the session's first, and its columns."""
+        days = np.unique(self.day)
+        return days == 0, np.where(self.day == days[:, None], columns, self.zero)
+
 
 class Award:
-    """What is bought of one offer in each period, and the figures that conditions bound."""
+    """What is bought of one offer in each period, and the figures that conditions bound.
 
-    def __init__(self, taken: Floats, offered: Floats, hours: float) -> None:
-        stretches = [list(each) for _, each in groupby(np.trim_zeros(taken).tolist(), key=bool)]
+    What it inherits counts toward them. What it leaves unfinished of that is told apart.
+    """
+
+    def __init__(
+        self, taken: Floats, offered: Floats, hours: float, day: Ints, before: Inherited
+    ) -> None:
+        past = [before.last_quantity] * before.periods_on
+        if before.periods_off:
+            past = [1.0] + [0.0] * before.periods_off
+        whole = np.trim_zeros(np.array([*past, *taken])).tolist()
+        stretches = [list(each) for _, each in groupby(whole, key=bool)]
         self.taken, self.runs, self.rests = taken, stretches[::2], stretches[1::2]
+        self.new_runs = self.runs[bool(past) :]
+        self.runs = self.runs[bool(past and not (before.periods_on and taken[0])) :]
+        self.may_go_on = False
+        """Whether its last run may continue past the session's end."""
+        noise = ROUNDING + LEEWAY * (before != NOTHING)
+
         share = taken[offered.argmax()] / offered.max()
         self.is_block = np.abs(taken - share * offered).max() <= 2 * ROUNDING
-        self.is_flat = all(max(run) - min(run) <= 2 * ROUNDING for run in self.runs)
-        self.energy = (taken - ROUNDING).sum() * hours
-        self.ramp = np.abs(np.diff(taken, prepend=0, append=0)).max() - 2 * ROUNDING
+        if before.block_share is not None:
+            self.is_block &= (share - before.block_share) * offered.max() <= 2 * noise
+        self.is_flat = all(max(run) - min(run) <= 2 * noise for run in self.runs)
+        steps = np.diff(taken, prepend=before.last_quantity)
+        self._steps = np.append(np.abs(steps[1:]), steps[0]) - 2 * noise
+
+        starts = (taken > 0) & (np.append(before.last_quantity, taken[:-1]) == 0)
+        energy, runs = np.bincount(day, (taken - noise) * hours), np.bincount(day, starts)
+        # A cap that was lowered below what is used is broken only by taking more.
+        energy[0] += before.energy_used * taken[day == 0].any()
+        runs[0] += before.runs_used * bool(runs[0])
+        self.energy, self.starts = energy.max(), runs.max()
+
+    @property
+    def ramp(self) -> float:
+        """Its largest change of power."""
+        last = 0.0 if self.may_go_on else self.taken[-1] - 2 * ROUNDING
+        return float(max(self._steps.max(), last))
+
+    @property
+    def shortest_run(self) -> float:
+        """The length of the shortest run that starts and ends within the session."""
+        is_open = bool(self.may_go_on and self.taken[-1])
+        return min(map(len, self.new_runs[: -1 if is_open else None]), default=np.inf)
 
 
 def define_conditions(builder: ProgramBuilder, own: OfferVariables, offer: OfferTerms) -> None:
@@ -83,18 +142,24 @@ def define_totals(builder: ProgramBuilder, own: OfferVariables) -> OfferVariable
 def define_block(builder: ProgramBuilder, own: OfferVariables, _: bool) -> None:
     """Take the same share x of the quantity in all periods.
 
-    p[t] = quantity[t] · x
+    p[t] = quantity[t] · x,  x ≤ the share at which it began
     """
     share = builder.add_variables(np.zeros(1), 0, 1)
     builder.equal(0, (1, own.p), (-own.offered, share.repeat(len(own.p))))
+    if (begun := own.before.block_share) is not None:
+        most = own.offered.max()
+        builder.at_most(begun * most, (most, share), *own.yielding(np.array([begun > 0])))
 
 
 def define_energy_cap(builder: ProgramBuilder, own: OfferVariables, cap: float) -> None:
-    """Bound the energy that is taken over the session.
+    """Bound the energy that is taken over the session, or in each local day of a rolling one.
 
-    Σ p[t] ≤ energy cap / hours
+    Σ p[t] ≤ (energy cap - energy used) / hours
     """
-    builder.at_most(cap / own.hours, (1, own.p[None, :]))
+    is_first, p = own.by_day(own.p)
+    left = (cap - is_first * own.before.energy_used) / own.hours
+    left[is_first & (left <= ROUNDING) & bool(own.before.energy_used)] = 0
+    builder.at_most(left, (1, p), *own.yielding(left > 0))
 
 
 def define_ramp(builder: ProgramBuilder, own: OfferVariables, ramp: float) -> None:
@@ -102,8 +167,8 @@ def define_ramp(builder: ProgramBuilder, own: OfferVariables, ramp: float) -> No
 
     |p[t] - p[t-1]| ≤ ramp
     """
-    for side in (1, -1):
-        builder.at_most(ramp, (side, own.p), (-side, own.lagged(own.p, 1)))
+    for side, most in ((1, ramp + own.at_first(own.before.last_quantity)), (-1, ramp)):
+        builder.at_most(most, (side, own.p), (-side, own.lagged(own.p, 1)))
 
 
 def define_starts(builder: ProgramBuilder, own: OfferVariables, cost: float) -> Ints:
@@ -112,7 +177,8 @@ def define_starts(builder: ProgramBuilder, own: OfferVariables, cost: float) -> 
     s[t] ≥ u[t] - u[t-1]
     """
     starts = builder.add_payments(np.full(len(own.p), 0.0 if own.sold.any() else cost), 1)
-    builder.at_most(0, (1, own.u), (-1, own.lagged(own.u, 1)), (-1, starts))
+    was_on = own.at_first(own.before.periods_on > 0)
+    builder.at_most(was_on, (1, own.u), (-1, own.lagged(own.u, 1)), (-1, starts))
     if cost and own.sold.any():
         define_new_starts(builder, replace(own, s=starts), cost)
     return starts
@@ -144,7 +210,9 @@ def define_longest_run(builder: ProgramBuilder, own: OfferVariables, n: int) -> 
 
     u[t] ≤ s[t-n+1] + … + s[t]
     """
-    builder.at_most(0, (1, own.u), (-1, own.lagged(own.s, 0, n - 1)))
+    on_for = own.before.periods_on
+    started = own.at_first(on_for > 0, n - on_for)
+    builder.at_most(started, (1, own.u), (-1, own.lagged(own.s, 0, n - 1)))
 
 
 def define_rest(builder: ProgramBuilder, own: OfferVariables, n: int) -> None:
@@ -152,15 +220,18 @@ def define_rest(builder: ProgramBuilder, own: OfferVariables, n: int) -> None:
 
     u[t-n] + s[t-n+1] + … + s[t] ≤ 1
     """
-    builder.at_most(1, (1, own.lagged(own.u, n)), (1, own.lagged(own.s, 0, n - 1)))
+    off_for = 0 if own.before.periods_on else own.before.periods_off or n
+    was_on = own.at_first(1, n - off_for)
+    builder.at_most(1 - was_on, (1, own.lagged(own.u, n)), (1, own.lagged(own.s, 0, n - 1)))
 
 
 def define_max_runs(builder: ProgramBuilder, own: OfferVariables, n: int) -> None:
-    """Start at most n times.
+    """Start at most n times in the session, or in each local day of a rolling one.
 
-    Σ s[t] ≤ n
+    Σ s[t] ≤ n - runs used
     """
-    builder.at_most(n, (1, own.s[None, :]))
+    is_first, s = own.by_day(own.s)
+    builder.at_most(np.maximum(n - is_first * own.before.runs_used, 0.0), (1, s))
 
 
 def define_flat(builder: ProgramBuilder, own: OfferVariables, _: bool) -> None:
@@ -169,9 +240,10 @@ def define_flat(builder: ProgramBuilder, own: OfferVariables, _: bool) -> None:
     p[t] - p[t-1] ≤ most · s[t],  p[t-1] - p[t] ≤ most · (s[t] + u[t-1] - u[t])
     """
     most, before = own.offered.max(), own.lagged(own.p, 1)
-    builder.at_most(0, (1, own.p), (-1, before), (-most, own.s))
-    ends = (-most, own.s), (-most, own.lagged(own.u, 1)), (most, own.u)
-    builder.at_most(0, (1, before), (-1, own.p), *ends)
+    last = own.at_first(own.before.last_quantity)
+    builder.at_most(last, (1, own.p), (-1, before), (-most, own.s))
+    ends = (-most, own.s), (-most, own.lagged(own.u, 1)), (np.where(last, last, most), own.u)
+    builder.at_most(0, (1, before), (-1, own.p), *ends, *own.yielding(last > 0))
 
 
 class Formulation(NamedTuple):
@@ -191,7 +263,7 @@ FORMULATIONS = {
     ),
     "ramp": Formulation(define_ramp, "its ramp", lambda award, ramp: award.ramp <= ramp),
     "shortest_run": Formulation(
-        define_shortest_run, "its shortest run", lambda award, n: min(map(len, award.runs)) >= n, 1
+        define_shortest_run, "its shortest run", lambda award, n: award.shortest_run >= n, 1
     ),
     "rest": Formulation(
         define_rest, "its rest", lambda award, n: all(len(r) >= n for r in award.rests), 1
@@ -199,9 +271,7 @@ FORMULATIONS = {
     "longest_run": Formulation(
         define_longest_run, "its longest run", lambda award, n: max(map(len, award.runs)) <= n
     ),
-    "max_runs": Formulation(
-        define_max_runs, "its most runs", lambda award, n: len(award.runs) <= n
-    ),
+    "max_runs": Formulation(define_max_runs, "its most runs", lambda award, n: award.starts <= n),
     "flat": Formulation(define_flat, "a flat run", lambda award, _: award.is_flat),
 }
 """By the name of the offer's field."""

@@ -63,7 +63,7 @@ class MarketModel:
         self._cost: Floats | None = None
         """The offers' costs in the objective. The first round fixes them for all rounds."""
         self._static = ProgramBuilder()
-        self._minimums = self._balance = self._steps = _NONE
+        self._minimums = self._balance = self._steps = self._misses = _NONE
         self._circles = constraints.CapabilityCircles(group.offers)
         self._last_integers: Floats | None = None
 
@@ -81,6 +81,8 @@ class MarketModel:
             cost += self._counter_trade_price @ np.abs(net)
         on = offers.linked & ~offers.rebound & (quantities > 0)
         cost += book.availability_cost[np.unique(offers.row[on])].sum()
+        if not self.group.fixes_linked:
+            cost += self.group.stage.obligations.penalty(offers.row, offers.period, quantities)
         fees = book.start_up_fees(offers.row[on], offers.period[on])
         return float(cost + sum(fees.tolist()) / book.hours)
 
@@ -173,7 +175,7 @@ class MarketModel:
         )
         if region.steps:
             program.lower[self._steps], program.upper[self._steps] = region.steps
-        rest = self._minimums, self._balance, self._steps
+        rest = self._minimums, self._balance, self._steps, self._misses
         return MarketProgram(program, rows, slices, shortfalls, *rest)
 
     def _define_static(self, rows: Sequence[Constraints]) -> None:
@@ -195,7 +197,9 @@ class MarketModel:
             self._minimums = np.concatenate([minimums, constraints.define_step(builder, offers)])
             constraints.define_one_direction(builder, offers)
             if offers.linked.any() and not group.fixes_linked:
-                define_links(builder, self._book, offers, on)
+                self._misses = define_links(
+                    builder, self._book, offers, on, group.stage.obligations
+                )
 
     def _begin_trial(
         self,

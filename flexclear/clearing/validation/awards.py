@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from flexclear.clearing.problem.book import Book
+from flexclear.clearing.problem.obligations import LEEWAY, energy_bounds, rebound_bounds
 from flexclear.clearing.problem.offers import Offers
 from flexclear.clearing.program.conditions import FORMULATIONS, Award
-from flexclear.model.arrays import Bools, Floats, by_period
+from flexclear.model.arrays import Bools, Floats
 from flexclear.model.case import Offer
-from flexclear.model.offer_terms import Rebound
 from flexclear.model.tolerances import ROUNDING, WATT
 
 
@@ -39,23 +39,26 @@ def check_period(offers: Offers, quantities: Floats) -> None:
 def check_session(book: Book, schedule: Floats) -> None:
     """Raise unless the awards, as rows by periods, keep to the conditions that link them.
 
-    What an offer had sold before counts with them.
+    What an offer had sold before, or inherits, counts with them. What is left unfinished of an
+    inheritance is no fault of the solver's, and the result reports it.
     """
     _refuse(_remainder_breaches(book, schedule))
-    total = schedule + book.left.sold
-    taken, ever_taken = schedule.sum(axis=1) > 0, total.sum(axis=1) > 0
+    total, taken = schedule + book.left.sold, schedule.sum(axis=1) > 0
     groups: dict[tuple[str, str], list[int]] = defaultdict(list)
     for row in np.flatnonzero(book.linked & ~book.rebound).tolist():
-        offer, own = book.offers[row], schedule[row]
+        offer = book.offers[row]
         if offer.rebound:
-            _refuse(_rebound_breaches(offer.rebound, own, schedule[book.rebound_row[row]]))
+            _refuse(_rebound_breaches(offer, schedule[row], schedule[book.rebound_row[row]]))
         if taken[row]:
-            _refuse(_breaches(offer, total[row], book.left.whole[row], book.hours))
-            if offer.parent and not ever_taken[book.row_of[offer.parent]]:
-                _refuse(iter(["its parent"]))
-        if offer.exclusive_group and ever_taken[row]:
+            _refuse(_breaches(book, row, total[row]))
+        if taken[row] and offer.parent and not book.has_parent_already(row):
+            child, parent = schedule[row], schedule[book.row_of[offer.parent]]
+            ends = book.horizon.firm, book.periods
+            _refuse("its parent" for end in ends if child[:end].any() and not parent[:end].any())
+        if offer.exclusive_group:
             groups[book.providers[row], offer.exclusive_group].append(row)
-    _refuse("its exclusive group" for own in groups.values() if len(own) > 1 and taken[own].any())
+    for rows in groups.values():
+        _refuse(_group_breaches(book, rows, schedule))
     _refuse(_storage_breaches(book, schedule))
 
 
@@ -74,36 +77,43 @@ def _remainder_breaches(book: Book, schedule: Floats) -> Iterator[str]:
         yield "what is unsold"
 
 
-def _breaches(offer: Offer, taken: Floats, offered: Floats, hours: float) -> Iterator[str]:
-    award = Award(taken, offered, hours)
+def _breaches(book: Book, row: int, taken: Floats) -> Iterator[str]:
+    offer, day = book.offers[row], book.horizon.day[: book.periods]
+    award = Award(taken, book.left.whole[row], book.hours, day, offer.inherited)
+    award.may_go_on = row in book.horizon.tails
     for name, each in FORMULATIONS.items():
         if (value := getattr(offer, name)) and not each.is_kept(award, value):
             yield each.title
 
 
-def _rebound_breaches(terms: Rebound, taken: Floats, back: Floats) -> Iterator[str]:
-    periods = np.arange(len(taken))
-    owed, returned = terms.share * np.cumsum([0, *taken]), np.cumsum(back)
-    may_return = owed[(periods + 1 - terms.earliest).clip(0)]
-    must_return = np.append(owed[(periods + 1 - terms.latest).clip(0)][:-1], owed[-1])
-    noise = ROUNDING * (1 + terms.share) * len(taken)
+def _group_breaches(book: Book, rows: list[int], schedule: Floats) -> Iterator[str]:
+    days = book.horizon.day[: book.periods]
+    is_beaten = np.array([book.offers[row].inherited.group_taken for row in rows])
+    for day in np.unique(days):
+        taken, sold = (
+            each[rows][:, days == day].any(axis=1) for each in (schedule, book.left.sold)
+        )
+        if taken.any() and ((taken | sold).sum() > 1 or (day == 0 and is_beaten[taken].any())):
+            yield "its exclusive group"
+
+
+def _rebound_breaches(offer: Offer, taken: Floats, back: Floats) -> Iterator[str]:
+    assert offer.rebound
+    may_return, must_return, _ = rebound_bounds(offer, taken)
+    returned, noise = np.cumsum(back), ROUNDING * (1 + offer.rebound.share) * len(taken)
     if (returned > may_return + noise).any() or (returned < must_return - noise).any():
         yield "its rebound"
 
 
 def _storage_breaches(book: Book, schedule: Floats) -> Iterator[str]:
-    for number in np.unique(book.leg_asset[book.leg_stored]):
+    for number in np.unique(book.leg_asset[book.leg_stored]).tolist():
         asset = book.assets[number]
         if (store := asset.storage) is None:
             continue
-        rows = book.leg_row[book.leg_stored & (book.leg_asset == number)]
-        shares = [book.offers[book.source[row]].shares[asset.id] for row in rows]
-        power = (shares * book.sign[rows]) @ schedule[rows]
-        drawn = np.where(power > 0, power / store.efficiency, power * store.efficiency)
-        energy = store.start_mwh - np.cumsum(drawn) * book.hours
-        noise = ROUNDING * len(rows) * book.periods * book.hours / store.efficiency
-        least, most = by_period([store.min_mwh, store.max_mwh], book.periods)
-        most_at_end = np.inf if store.max_end_mwh is None else store.max_end_mwh
-        past = [*(least - energy), *(energy - most), store.least_at_end - energy[-1]]
-        if max(*past, energy[-1] - most_at_end) > noise:
+        energy, start = book.stored_energy(number, schedule), asset.energy_at_start
+        noise = ROUNDING * len(book.storage_rows(number)) * book.periods / store.efficiency
+        noise += 2 * LEEWAY * (asset.stored_mwh is not None)
+        least, most = energy_bounds(store, book.periods)
+        past = np.maximum(np.minimum(least, start) - energy, energy - np.maximum(most, start))
+        if past.max() > noise * book.hours:
             yield "its storage"

@@ -22,6 +22,7 @@ _REASONS: dict[RejectionReason, str] = {
     "bus_unsupplied": "Its connection had no supply",
     "excluded": "Excluded in the review",
     "pin_not_met": "The pin could not be kept in full",
+    "not_finished": "What it began in an earlier session could not be finished",
 }
 
 
