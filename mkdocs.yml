@@ -55,6 +55,7 @@ nav:
       - dso/baselines.md
       - dso/sessions.md
       - dso/calendars.md
+      - dso/rolling.md
       - dso/needs.md
       - dso/confidence.md
       - dso/measures.md

@@ -10,6 +10,7 @@ from flexclear import ApiError, Client
 from flexclear.model.case import Case
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import per_period
+from flexclear.model.inherited import NOTHING
 from flexclear.model.result import Result
 
 
@@ -54,6 +55,11 @@ def _unplayable(case: Case) -> Iterator[Fault]:
             yield Fault(f"offers[{row}]", "is excluded or pinned by a review; use flexclear clear")
         if offer.arrival is not None or any(per_period(offer.sold, 1)):
             yield Fault(f"offers[{row}]", f"has `sold` or `arrival`, but {message}")
+        if offer.inherited != NOTHING or offer.later_quantity is not None:
+            yield Fault(f"offers[{row}]", f"has `inherited` or `later_quantity`, but {message}")
+    for row, asset in enumerate(case.assets):
+        if asset.stored_mwh is not None:
+            yield Fault(f"assets[{row}].stored_mwh", message)
 
 
 def _renamed(value: Any, names: Mapping[str, str], field: str = "") -> Any:

@@ -151,7 +151,7 @@ class Histories:
             if (series := declared.get(name)) is not None:
                 terms = session.terms
                 values = series if isinstance(series, list) else per_period(series, terms.periods)
-                power = np.array(values, float)
+                power = np.array(values[: terms.firm], float)
                 plans.append(Readings(terms.start_of(0), terms.period_minutes, power))
         return overlay(plans, days.start, days.minutes, len(days), holds=True) if plans else None
 

@@ -22,6 +22,7 @@ from flexclear.model.errors import InputError
 from flexclear.model.table_options import TableOptions
 
 _KEPT = timedelta(days=7)
+_LONGEST_HORIZON = timedelta(days=1)
 
 
 def upload(
@@ -60,9 +61,11 @@ def upload(
         created_at=context.now(),
     )
     context.db.add(forecast)
-    touched = select(MarketSession.id).filter_by(calendar_id=calendar_id, state="open")
-    for session_id in context.db.scalars(touched.where(delivers_during(starts, ends))).all():
-        queue.enqueue(context, session_id)
+    own = select(MarketSession).filter_by(calendar_id=calendar_id, state="open")
+    near = own.where(delivers_during(starts - _LONGEST_HORIZON, ends))
+    for session in context.db.scalars(near).all():
+        if session.horizon_ends > starts:
+            queue.enqueue(context, session.id)
     return CalendarForecastView.model_validate(forecast).model_copy(update={"notes": notes})
 
 

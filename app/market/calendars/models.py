@@ -23,7 +23,7 @@ class Calendar(Base):
     grid_version_id: Mapped[str | None] = mapped_column(ForeignKey("grid_versions.id"))
     """The version to which the indices in its terms refer."""
     scheduled_until: Mapped[datetime]
-    """The end of its last session's delivery. Its sessions never overlap."""
+    """The end of its last session's delivery. Only advisory periods overlap the next."""
     due_at: Mapped[datetime | None] = mapped_column(index=True)
     """When its next session's gate opens. None while it is paused."""
     version: Mapped[int]

@@ -61,16 +61,17 @@ def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
     pattern = terms.session.model_dump(exclude_unset=True)
     local = slot.starts.astimezone(terms.zone)
     when = f"{local:%a} {local.day} {local:%b %Y}"
-    if terms.session_minutes < DAY_MINUTES:
+    if terms.step_minutes < DAY_MINUTES:
         when += f", {local:%H:%M %Z}"
     period = timedelta(minutes=terms.session.period_minutes)
     own = {
         "name": f"{terms.name[:160]}, {when}",
         "timezone": terms.timezone,
         "start": local.astimezone(timezone(local.utcoffset() or timedelta())),
-        "periods": max((slot.ends - slot.starts) // period, 1),
+        "periods": max(((slot.horizon_ends or slot.ends) - slot.starts) // period, 1),
+        "firm_periods": max((slot.ends - slot.starts) // period, 1) if slot.horizon_ends else None,
         "gate_opens": slot.gate_opens,
-        "gate_closes": slot.gate_closes,
+        "gate_closes": slot.gate_closes if terms.is_auction else None,
         "grid": pattern.get("grid") and {"detect_needs": True} | pattern["grid"],
     }
     return validated(NewSession, pattern | own)

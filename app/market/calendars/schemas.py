@@ -9,6 +9,7 @@ from app.core.schemas import View, example
 from app.market.calendars.schedule import DAY_MINUTES, Schedule
 from app.market.offers.schemas import NewOffer
 from app.market.requests.schemas import NewRequest
+from app.market.sessions.models import Trading
 from app.market.sessions.schemas import SessionSetup
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import WHOLE, Name
@@ -43,6 +44,15 @@ class NewCalendar(Schedule):
         """The number of periods in a 24-hour day, which is the length of its series."""
         return DAY_MINUTES // self.session.period_minutes
 
+    @property
+    def _period_minutes(self) -> int:
+        return self.session.period_minutes
+
+    @property
+    def is_auction(self) -> bool:
+        """Whether its sessions are auctions."""
+        return self.session.trading == "auction"
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         session, faults = self.session, []
@@ -73,6 +83,7 @@ class CalendarView(Schedule):
     name: str
     period_minutes: int
     currency: str
+    trading: Trading = "auction"
     paused: bool
     next_gate_opens: datetime | None
     """When it will create its next session."""
@@ -82,6 +93,15 @@ class CalendarView(Schedule):
     names: dict[str, str] = Field(default_factory=dict)
     """What the grid calls their elements, whose indices are those of the next session's grid."""
     version: int
+
+    @property
+    def _period_minutes(self) -> int:
+        return self.period_minutes
+
+    @property
+    def is_auction(self) -> bool:
+        """Whether its sessions are auctions."""
+        return self.trading == "auction"
 
 
 class CalendarForecastView(View):

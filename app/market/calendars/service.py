@@ -23,6 +23,8 @@ from app.register.grids.names import finder, names_for
 from flexclear.model.errors import InputError, refuse
 from flexclear.model.names.references import elements_of, resolved
 
+_OF_SESSIONS = ("period_minutes", "currency", "trading")
+
 
 def create(context: Context, new: NewCalendar) -> CalendarView:
     """Start a recurring market, with the first session whose gate has yet to close."""
@@ -108,7 +110,7 @@ def view(context: Context, calendar: Calendar) -> CalendarView:
     terms, actor = calendar.terms, context.actor
     fields = dict(terms) | {"id": calendar.id, "host": calendar.host_id}
     fields |= {"version": calendar.version, "next_gate_opens": calendar.due_at}
-    fields |= {name: getattr(terms.session, name) for name in ("period_minutes", "currency")}
+    fields |= {name: getattr(terms.session, name) for name in _OF_SESSIONS}
     if actor.role != "operator" and actor.id != calendar.host_id:
         return CalendarView.model_validate(fields | {"session": None, "requests": []})
     version = following.grid_now(context, calendar)

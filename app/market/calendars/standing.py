@@ -1,5 +1,6 @@
 """Offers that enter a calendar's sessions automatically: standing and carried-over offers."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from app.market.calendars.models import Calendar, StandingOffer
 from app.market.calendars.schedule import DAY_MINUTES, periods_of_day
 from app.market.calendars.schemas import StandingOfferView
 from app.market.offers import service as offers
-from app.market.offers.checks import offer_faults, own_assets
+from app.market.offers.checks import offer_faults, own_assets, rolling_faults
 from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
 from app.market.sessions.events import announce
@@ -23,6 +24,7 @@ from app.market.sessions.series import remap_periods
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
 from flexclear.model.errors import Fault, InputError, refuse
+from flexclear.model.fields import Series
 
 
 def keep(
@@ -33,6 +35,9 @@ def keep(
     message = "is for single offers; leave it out"
     refuse(Fault(name, message) for name in ("parent", "carry") if getattr(new, name))
     refuse(offer_faults(context, sample, {"": new}, own_assets(context, sample, [new])))
+    if calendar.terms.firm_periods:
+        horizon = calendar.terms.session_minutes // calendar.terms.session.period_minutes
+        refuse(rolling_faults(new, horizon))
     lock(context.db, calendar.id)
     stored = StandingOffer(
         id=new_id("sto"),
@@ -97,8 +102,12 @@ def carry_over(context: Context, session_id: str) -> None:
 
 
 def _source_periods(calendar: Calendar, source: MarketSession, target: MarketSession) -> list[int]:
-    """Return each target period's source: by clock time in daily sessions, else by index."""
+    """Return each period's source: by time in rolling or daily sessions, else by index."""
     terms, last = calendar.terms, source.terms.periods - 1
+    if terms.firm_periods:
+        length = timedelta(minutes=terms.session.period_minutes)
+        passed = (target.delivery_starts - source.delivery_starts) // length
+        return [min(passed + period, last) for period in range(target.terms.periods)]
     if terms.session_minutes < DAY_MINUTES:
         return [min(period, last) for period in range(target.terms.periods)]
     old = periods_of_day(source.terms, terms.zone)
@@ -123,8 +132,19 @@ def _enter_standing(
         terms["quantity"] = [0.0] * closed + sizes[closed:]
     if not np.any(terms["quantity"]):
         return
+    if terms.get("block") and session.terms.firm_periods:
+        terms["quantity"] = _first_days_block(session, terms["quantity"])
     if offer_id := _enter(context, stored.provider_id, session, terms):
         context.db.get_one(Offer, offer_id).standing_id = stored.id
+
+
+def _first_days_block(session: MarketSession, quantity: Series) -> list[float]:
+    """Each local day has a block of its own, so a horizon shows only the first that it meets."""
+    timeline = session.terms
+    sizes = np.broadcast_to(quantity, timeline.periods).tolist()
+    days = [timeline.start_of(n).astimezone(session.zone).date() for n in range(timeline.periods)]
+    first = next(day for day, size in zip(days, sizes, strict=True) if size)
+    return [size * (day == first) for day, size in zip(days, sizes, strict=True)]
 
 
 def _enter(

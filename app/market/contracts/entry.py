@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from datetime import timedelta
 from functools import cache
 
 from sqlalchemy import Select, select
@@ -23,6 +24,7 @@ from flexclear.model.contradictions import offer_faults
 from flexclear.model.errors import InputError, refuse
 from flexclear.model.fields import per_period
 from flexclear.model.offer_terms import Availability, OfferTerms
+from flexclear.model.terms import Timeline
 
 _NOTHING = {"quantity": 0.0, "min_quantity": 0.0}
 """What an auction had of a contract that came after its gate."""
@@ -49,7 +51,8 @@ def renew(context: Context, contracts: list[Contract], *, keeps_prices: bool = F
         MarketSession.sandbox == auction.sandbox,
         MarketSession.sandbox | (MarketSession.delivery_ends > now),
         MarketSession.id != auction.id,
-        access.delivers_during(auction.delivery_starts, auction.delivery_ends),
+        # A rolling session looks up to a day past its delivery.
+        access.delivers_during(auction.delivery_starts - timedelta(days=1), auction.delivery_ends),
     )
     for session_id in context.db.scalars(matching.order_by(MarketSession.id)).all():
         session = access.locked(context.acting_as(PLATFORM), session_id, shared=True)
@@ -74,7 +77,7 @@ def note_outages(context: Context, session: MarketSession) -> None:
             # A suspension is no outage: it is unpaid anyway, and may end before delivery.
             most = asset.capacity(name) * (asset.status not in ("pending", "rejected"))
             free = per_period(most if stated is None else stated, terms.periods)
-            sizes = enumerate(per_period(bid.quantity, terms.periods))
+            sizes = enumerate(per_period(bid.quantity, terms.periods)[: terms.firm])
             short |= {n for n, size in sizes if share * size > min(free[n], most) + 1e-6}
         db.add_all(
             ContractOutage(
@@ -118,6 +121,16 @@ def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None,
     return dict(held)
 
 
+def quantity_in(contract: Contract, timeline: Timeline) -> tuple[float, ...]:
+    """Return what a contract bids in any periods."""
+    return tuple(bid_of(contract, timeline, _covers(contract.session, timeline))["quantity"])
+
+
+def _covers(auction: MarketSession, timeline: Timeline) -> list[list[int]]:
+    windows, edges = auction.windows, list(map(timeline.start_of, range(timeline.periods + 1)))
+    return list(map(windows.covering, edges, edges[1:]))
+
+
 def _due_in(session: MarketSession, buyers: list[str]) -> Select[Contract]:
     return (
         select(Contract)
@@ -139,11 +152,7 @@ def _enter(
     """Store the contracts' offers, and return their ids."""
     timeline, now, stored = session.terms, context.now(), []
 
-    @cache
-    def covers(auction: MarketSession) -> list[list[int]]:
-        windows, edges = auction.windows, list(map(timeline.start_of, range(timeline.periods + 1)))
-        return list(map(windows.covering, edges, edges[1:]))
-
+    covers = cache(lambda auction: _covers(auction, timeline))
     for contract in contracts:
         terms = bid_of(contract, timeline, covers(contract.session))
         entered = select(Offer).filter_by(session_id=session.id, contract_id=contract.id)

@@ -78,6 +78,8 @@ def offer_faults(
         if offer.carry and (offer.parent or not session.calendar_id):
             message = "needs a session of a calendar, and an offer with no parent"
             faults.append(Fault("carry", message))
+        if terms.firm_periods:
+            faults += rolling_faults(offer, terms.periods)
         if offer.stay_open or session.trading == "continuous":
             faults += _resting_faults(offer, session)
         yield from (fault.within(location) for fault in faults)
@@ -89,6 +91,15 @@ def product_faults(context: Context, session: MarketSession, offer: OfferTerms) 
     yield from products.offer_faults(product, offer, session.terms_json["periods"])
     if product.prequalification:
         yield from _qualification_faults(offer, _test_results(context, offer.shares))
+
+
+def rolling_faults(offer: NewOffer, horizon: int) -> Iterator[Fault]:
+    """Yield what cannot be carried from one rolling session of so many periods to the next."""
+    if offer.rebound and offer.rebound.earliest >= horizon:
+        message = f"puts every rebound past the session's {horizon} periods; lower it"
+        yield Fault("rebound.earliest", message)
+    if offer.block and offer.stay_open:
+        yield Fault("stay_open", "a block keeps its share in a rolling market; leave one out")
 
 
 def require_within_offer_limit(context: Context, session: MarketSession, more: int) -> None:

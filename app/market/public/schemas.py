@@ -45,6 +45,8 @@ class PublicSession(View):
     timezone: str | None
     period_minutes: int
     periods: int
+    firm_periods: int | None = None
+    """Of a rolling session: only so many first periods are traded."""
     currency: str
     gate_closes: datetime | None
     state: Literal["scheduled", "open", "closed", "published"]

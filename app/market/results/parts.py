@@ -92,6 +92,7 @@ class Part:
             "totals": result.totals,
             "closed_periods": result.closed_periods,
             "budget_reached": result.budget_reached,
+            "advice": result.advice and result.advice.only(self.offers, self.requests),
             "validation": validation,
             "given_positions": {
                 element: positions

@@ -72,6 +72,7 @@ def for_provider(context: Context, session_id: str, run: int | None = None) -> P
         reasons=[each for each in result.reasons if each.offer in offers],
         ranks=[Rank(**each) for each in ranks if each["offer"] in offers],
         rebounds=[r for each in results.values() for r in each.rebounds if r.offer in offers],
+        advice=result.advice and result.advice.only(offers),
         forwarded=[
             Forwarded(offer=member.offer, period=pool.period, quantity=member.quantity)
             for pool in result.pools

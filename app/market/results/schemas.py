@@ -12,7 +12,7 @@ from app.market.sessions.revisions import RevisionView
 from flexclear.analysis.indicators import Indicators
 from flexclear.analysis.ranks import Rank
 from flexclear.model.fields import Direction, Phase, Product
-from flexclear.model.result import Contract, Reason, Rejection, ScheduledRebound
+from flexclear.model.result import Advice, Contract, Reason, Rejection, ScheduledRebound
 from flexclear.model.validation import PeriodValues
 
 
@@ -97,6 +97,8 @@ class ProviderResult(View):
     ranks: list[Rank] = Field(default_factory=list)
     """In a session with a confidence: how its assets' expected delivery moved each offer."""
     rebounds: list[ScheduledRebound]
+    advice: Advice | None = None
+    """Of a rolling session: what its offers can expect in the advisory periods. It is no order."""
     forwarded: list[Forwarded]
     tso_activations: list[AwardView]
     """Of forwarded offers. The TSO pays for them."""

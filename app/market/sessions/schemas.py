@@ -262,6 +262,8 @@ class SessionView(View):
     timezone: str | None
     period_minutes: int
     periods: int
+    firm_periods: int | None = None
+    """Of a rolling session: only so many first periods bind, and the rest is advisory."""
     currency: str
     pricing: str
     shortfall_sets_price: bool = False

@@ -40,6 +40,8 @@ def terms_faults(session: MarketSession, new: NewSession) -> Iterator[Fault]:
     yield from oversight_faults(session)
     if new.top_up_budget is not None:
         yield from top_up_faults(session, "top_up_budget")
+    if new.firm_periods and new.budget is not None:
+        yield Fault("budget", "a rolling session would spend it on advice too; leave it out")
     if new.trading == "auction":
         if new.closes_minutes_before is not None:
             advice = "an auction's periods all close at `gate_closes`; leave it out"

@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 
+import numpy as np
 from sqlalchemy import select
 
 from app.core.context import Context
 from app.core.database import Json
 from app.core.schemas import validated
+from app.market.calendars.rolling.inheritance import Inheritance, is_rolling
+from app.market.calendars.rolling.storage import stored_in
 from app.market.contracts import entry as contracts
 from app.market.measures.standing import Schedule
 from app.market.offers.models import DeclaredAvailability
@@ -20,6 +23,7 @@ from app.register.assets.models import Asset
 from app.register.assets.placements import buses_of
 from app.register.assets.restrictions import by_period, restrictions_on
 from app.workflows.clearing.free_capacity import (
+    carried_storage,
     free_capacity_of,
     less_reserved,
     one_for_each_point,
@@ -27,7 +31,9 @@ from app.workflows.clearing.free_capacity import (
 )
 from flexclear.model.case import Case
 from flexclear.model.errors import InputError
+from flexclear.model.fields import MAX_MW
 from flexclear.model.offer_terms import Availability, Capacity
+from flexclear.model.terms import SessionTerms
 
 
 class Draft:
@@ -58,6 +64,7 @@ class Draft:
             "format": 1,
             "tables": session.forecast_options,
             "session": session.terms,
+            "timezone": session.timezone if session.terms.firm_periods else None,
             "grid": grid,
             "impact_factors": {
                 point: {a.id: factor for a in assets if (factor := impact_factor(request, a))}
@@ -70,6 +77,11 @@ class Draft:
 
     def with_offers(self, offers: Iterable[Json]) -> Case:
         """Return the checked case."""
+        if is_rolling(self._session):
+            inherited = Inheritance(self._context, self._session).fields()
+            offers = (offer | inherited[offer["id"]] for offer in offers)
+        if self._session.terms.firm_periods and self._session.state == "published":
+            offers = (_in_firm_periods(offer, self._session.terms) for offer in offers)
         return validated(Case, self.fields | {"offers": list(offers)}).with_files(self._files)
 
     def _asset_fields(self) -> Iterator[Json]:
@@ -81,6 +93,7 @@ class Draft:
         available = sorted((a for a in assets if a.may_bid), key=lambda a: levels[a.dso_id])
         capped |= one_for_each_point(available, capped, terms.periods)
         is_uncertain = session.grid_settings.uncertainty is not None
+        stored = stored_in(context, session, (a.id for a in assets)) if is_rolling(session) else {}
         for asset in assets:
             own = declared.get(asset.id, Availability())
             yield {
@@ -93,6 +106,7 @@ class Draft:
                 "cap": under_caps(asset, capped[asset.id], self.commitments),
                 "available": asset.may_bid and places.has_bus_for(asset),
                 **free_capacity_of(asset, own, self.commitments, terms),
+                **carried_storage(asset, stored.get(asset.id), self.commitments, terms),
             }
 
     def _less_reserved(self) -> dict[str, Availability]:
@@ -109,3 +123,11 @@ def declared_in(context: Context, session: MarketSession) -> dict[str, Availabil
     """Return what providers have declared of their assets for a session."""
     rows = context.db.scalars(select(DeclaredAvailability).filter_by(session_id=session.id))
     return {row.asset_id: Availability.model_validate(row.terms_json) for row in rows}
+
+
+def _in_firm_periods(offer: Json, terms: SessionTerms) -> Json:
+    """Let a top-up begin nothing past the firm periods, since the next session may be frozen."""
+    allowed = offer.get("allowed_quantity")
+    sizes = np.broadcast_to(MAX_MW if allowed is None else allowed, terms.periods)
+    firm = sizes * (np.arange(terms.periods) < terms.firm)
+    return offer | {"allowed_quantity": firm.astype(float).tolist(), "later_quantity": ()}

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate
+from operator import add
 from typing import Any
 
+from app.market.calendars.rolling.storage import Stored
 from app.market.orders.commitments import Commitments
 from app.register.assets.models import Asset
 from flexclear.model.fields import MAX_MW, Direction, Product, Series, per_period
@@ -56,6 +58,25 @@ def free_capacity_of(
     }
 
 
+def carried_storage(
+    asset: Asset, stored: Stored | None, commitments: Commitments, timeline: Timeline
+) -> dict[str, Any]:
+    """Return an asset's storage in a rolling session, after earlier sessions and earlier awards."""
+    if stored is None:
+        return {}
+    store, earlier = stored.terms, commitments.mean_power(asset, "active_power")
+    # Bounds cannot pass `start_mwh`. So it lies as near to the declared energy as they allow.
+    start, drawn = stored.mwh, _drawn(store, earlier, timeline.hours)
+    if stored.must_restore and start < store.start_mwh:
+        room = min(map(add, per_period(store.max_mwh, len(drawn)), drawn))
+        start = max(start, min(room, store.start_mwh))
+    elif stored.must_restore:
+        floor = max(map(add, per_period(store.min_mwh, len(drawn)), drawn))
+        start = min(start, max(floor, store.least_at_end + drawn[-1], store.start_mwh))
+    store = store.model_copy(update={"start_mwh": start, "min_end_mwh": store.least_at_end})
+    return {"storage": _storage_after(store, earlier, timeline.hours), "stored_mwh": stored.mwh}
+
+
 def under_caps(asset: Asset, caps: _Caps, commitments: Commitments) -> _Caps | None:
     """Return what is left under an asset's caps, which hold for all sessions together."""
     left = {}
@@ -95,10 +116,15 @@ def _compact(values: Sequence[float]) -> Series:
     return values[0] if len(set(values)) == 1 else tuple(values)
 
 
+def _drawn(store: Storage, earlier_mw: Sequence[float], hours: float) -> list[float]:
+    """Return the MWh that earlier awards have drawn by the end of each period."""
+    eta = store.efficiency
+    return list(accumulate(hours * (mw / eta if mw > 0 else mw * eta) for mw in earlier_mw))
+
+
 def _storage_after(store: Storage, earlier_mw: Sequence[float], hours: float) -> Storage:
     """Shift a storage's energy bounds by the energy that earlier awards draw from it."""
-    eta, start = store.efficiency, store.start_mwh
-    drawn = list(accumulate(hours * (mw / eta if mw > 0 else mw * eta) for mw in earlier_mw))
+    eta, start, drawn = store.efficiency, store.start_mwh, _drawn(store, earlier_mw, hours)
 
     def lower(bound: float, gone: float) -> float:
         return round(min(max(bound + gone, 0.0), start), 9)

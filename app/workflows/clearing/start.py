@@ -8,6 +8,8 @@ from sqlalchemy.exc import OperationalError
 
 from app.core.context import Context, Platform
 from app.delivery.outlook import changes
+from app.market.calendars.rolling.inheritance import Inheritance, is_rolling
+from app.market.calendars.rolling.turns import take_turn
 from app.market.jobs import queue
 from app.market.pools import service as pools
 from app.market.sessions import access
@@ -56,6 +58,10 @@ def _start_clearing(context: Context, session_id: str) -> None:
     if earlier := _session_ahead(context, session):
         session.reason = why_it_waits(session, earlier)
         return
+    if is_rolling(session):
+        if not take_turn(context, session):
+            return
+        Inheritance(context, session).enter_unfinished()
     changes.forget(context, session.id)
     session.state, session.reason = "clearing", None
     queue.enqueue(context, session.id, clearing_id=freeze(context, session).id)

@@ -70,3 +70,21 @@ def test_a_webhook_shows_its_secret_once(market, visitor):
     assert stored["types"] == ["gate.closed"]
     fsp.submit(f"/events/subscriptions/{stored['id']}/end")
     assert market.fsp.items("/subscriptions") == []
+
+
+def test_a_rolling_calendar_shows_each_side_its_advice(market, visitor):
+    dso, fsp, asset = visitor(market.dso), visitor(market.fsp), market.asset(name="<Depot>")
+    hourly = {"session_minutes": "60", "gate_minutes_ahead": "30", "weekdays": ["7"]}
+    assert dso.submit("/calendars/new", CALENDAR | hourly | {"horizon_hours": "1.5"}).is_error
+    calendar = dso.submit("/calendars/new", CALENDAR | hourly | {"horizon_hours": "2"}).url.path
+    offer = {"asset": asset, "direction": "up", "quantity": "0.5", "energy_cap": "0.75"}
+    fsp.submit(f"{calendar}/offers", offer | {"price": " ".join(map(str, range(24)))})
+    market.work()
+    [session] = market.dso.items("/sessions")
+    market.clear(path := f"/sessions/{session['id']}")
+
+    buyers, own = (each.get(path).text.partition("Advice for the")[2] for each in (dso, fsp))
+
+    assert (session["periods"], session["firm_periods"]) == (2, 1)
+    assert all("&lt;Depot&gt;" in each and "0.250" in each for each in (buyers, own))
+    assert ("Shortfall" in buyers, "Shortfall" in own) == (True, False)

@@ -159,7 +159,7 @@ def read_calendar(form: Form) -> NewCalendar:
         NewCalendar,
         name=form.text("name"),
         timezone=form.text("timezone"),
-        session_minutes=form.whole("session_minutes"),
+        **_lengths(form),
         weekdays=form.weekdays(),
         gate_time=form.text("gate_time") if ahead is None else None,
         gate_days_ahead=form.whole("gate_days_ahead"),
@@ -168,6 +168,19 @@ def read_calendar(form: Form) -> NewCalendar:
         session=session,
         requests=[subject | read_need(form)] if subject else [],
     )
+
+
+def _lengths(form: Form) -> dict[str, int | None]:
+    """Read how often a session starts. If it looks further ahead than that, it rolls."""
+    step, ahead = form.whole("session_minutes"), form.number("horizon_hours")
+    if ahead is None or not step or not (period := form.whole("period_minutes")):
+        return {"session_minutes": step}
+    if not step <= 60 * ahead <= DAY_MINUTES or 60 * ahead % period:
+        message = "give whole periods, from the length of one session up to 24 hours"
+        raise InputError.at("horizon_hours", message)
+    if step % period:
+        raise InputError.at("period_minutes", "must not be longer than a session; shorten it")
+    return {"session_minutes": round(60 * ahead), "firm_periods": step // period}
 
 
 def _elements_as_text(calendar: CalendarView) -> dict[str, str]:
@@ -204,14 +217,18 @@ def _control_in_words(control: Control, names: Mapping[str, str]) -> str:
 
 def schedule_in_words(schedule: Schedule) -> str:
     """Say how often a market runs, and when its gates close."""
-    minutes, days = schedule.session_minutes, sorted(set(schedule.weekdays))
+    minutes, days = schedule.step_minutes, sorted(set(schedule.weekdays))
     often = "Every day" if minutes == DAY_MINUTES else f"Every {count(minutes, 'minute')}"
     often += f" ({', '.join(day_abbr[day - 1] for day in days)})" * (len(days) < 7)
     if schedule.gate_time:
         gate = f"at {schedule.gate_time:%H:%M}, {count(schedule.gate_days_ahead, 'day')}"
     else:
         gate = count(schedule.gate_minutes_ahead or 0, "minute")
-    return f"{often}. The gate closes {gate} ahead. Local time: {schedule.timezone}."
+    if firm := schedule.firm_periods:
+        horizon = count(schedule.session_minutes, "minute")
+        often += f", for the next {horizon}, of which {count(firm, 'period')} will be firm"
+    event = "The gate closes" if schedule.is_auction else "Trading opens"
+    return f"{often}. {event} {gate} ahead. Local time: {schedule.timezone}."
 
 
 def clock_labels(period_minutes: int) -> list[str]:

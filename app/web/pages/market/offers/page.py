@@ -21,6 +21,7 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets import service as assets
 from app.register.assets.schemas import AssetView
+from app.web.pages.market.offers.advice_rows import advice_rows
 from app.web.pages.market.offers.condition_form import (
     availability_as_fields,
     read_availability,
@@ -57,6 +58,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
             awards = award_rows(context, stored, result.activations)
             who = bidders(context, stored)
             reasons, ranks = reason_rows(result.reasons, who, session), rank_rows(result.ranks, who)
+        advice = advice_rows(context, stored, result.advice if result else None)
         won = (result.activations, result.rejections) if result else ((), ())
         offers = offer_rows(context, session, *won)
         resting = resting_rows(context, stored) if result else []
@@ -77,6 +79,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
         has_changed=has_changed,
         to_deliver=_energy(binding, session.view.period_minutes),
         awards=page.listing("awards", session.timed(awards), url),
+        advice=page.listing("advice", session.timed(advice), url),
         reasons=page.listing("reasons", reasons, url),
         ranks=page.listing("ranks", session.timed(ranks), url, "asked_place"),
         schedule=page.listing("schedule", session.timed(schedule), url),

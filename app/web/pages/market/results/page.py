@@ -15,6 +15,7 @@ from app.market.results.states import States
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.participants import service as participants
+from app.web.pages.market.offers.advice_rows import advice_rows
 from app.web.pages.market.results import grid_rows
 from app.web.pages.market.results.market_rows import (
     concentration_rows,
@@ -47,7 +48,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         need_name, grid_names = tables.need_names(context, stored), found.names
         awards = tables.award_rows(context, stored, result.activations, clearing.kind)
         shortfalls = tables.shortfall_rows(context, stored, result.shortfalls)
-        moves = []
+        moves, advice = [], advice_rows(context, stored, result.advice)
         if result.rebounds or result.counter_trades:
             moves = list(side_effect_rows(result, found.case, tables.bidders(context, stored)))
         worst = _worst(found.states) if result.validation else {}
@@ -70,6 +71,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         "shortfalls": shortfalls,
         "prices": price_rows(result, need_name),
         "moves": moves,
+        "advice": advice,
         "violations": grid_rows.violation_rows(
             validation.violations if validation else (), grid_names
         ),

@@ -110,6 +110,10 @@ def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
         yield f"Relief is missing during {session.during({s.period for s in result.shortfalls})}."
     if remedy := digest.what_would_meet_the_needs(result):
         yield remedy if session.sees_all else f"{remedy} It may take more in other areas too."
+    if ahead := result.advice and {each.period for each in result.advice.shortfalls}:
+        yield f"After the firm periods, relief is set to be missing during {session.during(ahead)}."
+    if cut := sum(each.reason == "not_finished" for each in result.rejections):
+        yield f"{count(cut, 'offer')} cannot finish what an earlier session began."
     if unmet := sum(each.reason == "pin_not_met" for each in result.rejections):
         yield f"{count(unmet, 'pin')} could not be kept in full within the limits."
     if (diagnostics := result.diagnostics) and diagnostics.unfinished_periods:

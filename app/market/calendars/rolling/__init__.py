@@ -1,0 +1,1 @@
+"""Rolling calendars: what each session takes over from the firm periods before it."""
