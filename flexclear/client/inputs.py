@@ -412,10 +412,15 @@ class NewCalendar(TypedDict, total=False):
     timezone: Required[str]
     session_minutes: int
     """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
+    firm_periods: int | None
+    """Makes it roll: a session starts every so many periods, and the rest of each is advisory."""
     weekdays: Sequence[int]
     """Of delivery, with 1 for Monday."""
     gate_time: str | None
-    """The local time at which the gate closes, `gate_days_ahead` of delivery."""
+    """The local time at which the gate closes, `gate_days_ahead` of delivery.
+
+    Outside an auction, trading opens then.
+    """
     gate_days_ahead: int
     gate_minutes_ahead: int | None
     """In place of `gate_time`: so long before each session's delivery."""

@@ -45,6 +45,23 @@ class Activation(Reply):
     """Each buyer's part of the payment, where there are several."""
 
 
+class Advice(Reply):
+    """What a rolling session expects after its firm periods. It binds no one, and is not paid."""
+
+    activations: list[Advised]
+    rebounds: list[ScheduledRebound]
+    shortfalls: list[Shortfall]
+    measures: list[Measure]
+
+
+class Advised(Reply):
+    """What a rolling session would buy of one offer in an advisory period, as things stand."""
+
+    offer: str
+    period: int
+    quantity: float
+
+
 class AreaView(Reply):
     """What one operator holds of a shared grid."""
 
@@ -334,10 +351,15 @@ class CalendarView(Reply):
     timezone: str
     session_minutes: int
     """By the clock, from local midnight. 1440 is one local day, also of 23 or 25 hours."""
+    firm_periods: int | None = None
+    """Makes it roll: a session starts every so many periods, and the rest of each is advisory."""
     weekdays: list[int]
     """Of delivery, with 1 for Monday."""
     gate_time: str | None = None
-    """The local time at which the gate closes, `gate_days_ahead` of delivery."""
+    """The local time at which the gate closes, `gate_days_ahead` of delivery.
+
+    Outside an auction, trading opens then.
+    """
     gate_days_ahead: int
     gate_minutes_ahead: int | None = None
     """In place of `gate_time`: so long before each session's delivery."""
@@ -348,6 +370,7 @@ class CalendarView(Reply):
     name: str
     period_minutes: int
     currency: str
+    trading: str
     paused: bool
     next_gate_opens: datetime | None
     """When it will create its next session."""
@@ -1627,6 +1650,8 @@ class ProviderResult(Reply):
     ranks: list[Rank]
     """In a session with a confidence: how its assets' expected delivery moved each offer."""
     rebounds: list[ScheduledRebound]
+    advice: Advice | None = None
+    """Of a rolling session: what its offers can expect in the advisory periods. It is no order."""
     forwarded: list[Forwarded]
     tso_activations: list[AwardView]
     """Of forwarded offers. The TSO pays for them."""
@@ -1680,6 +1705,8 @@ class PublicSession(Reply):
     timezone: str | None
     period_minutes: int
     periods: int
+    firm_periods: int | None = None
+    """Of a rolling session: only so many first periods are traded."""
     currency: str
     gate_closes: datetime | None
     state: str
@@ -1768,7 +1795,7 @@ class Receipts(Reply):
 
 
 class Rejection(Reply):
-    """An offer that could not be taken at any price, or not as far as it was pinned."""
+    """An offer that could not be taken at any price, or not as far as it was pinned or is owed."""
 
     offer: str
     reason: str
@@ -1853,6 +1880,8 @@ class Result(Reply):
     """So many of the first periods were closed. The result says nothing of them."""
     budget_reached: bool
     """Whether more would have been paid without the session's budget."""
+    advice: Advice | None = None
+    """Of a rolling session. All else in the result is of its firm periods alone."""
     without_confidence: Counterfactual | None = None
     """Cleared for the forecast alone. The difference is what the confidence cost."""
     without_measures: Counterfactual | None = None
@@ -2042,6 +2071,8 @@ class SessionView(Reply):
     timezone: str | None
     period_minutes: int
     periods: int
+    firm_periods: int | None = None
+    """Of a rolling session: only so many first periods bind, and the rest is advisory."""
     currency: str
     pricing: str
     shortfall_sets_price: bool
