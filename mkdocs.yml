@@ -62,6 +62,7 @@ nav:
       - dso/results.md
       - dso/review.md
       - dso/outlook.md
+      - dso/intraday.md
       - dso/contracts.md
       - dso/tso.md
       - dso/studies.md
@@ -70,6 +71,7 @@ nav:
       - aggregator/assets.md
       - aggregator/bidding.md
       - aggregator/standing-offers.md
+      - aggregator/intraday.md
       - aggregator/orders.md
       - aggregator/readings.md
       - aggregator/statements.md
@@ -89,6 +91,7 @@ nav:
   - Reference:
       - reference/market-rules.md
       - reference/rule-book.md
+      - reference/continuous-trading.md
       - reference/coordination.md
       - reference/orders.md
       - reference/baselines.md

@@ -28,6 +28,7 @@ from app.web.pages.market.results import chart_data, review
 from app.web.pages.market.results import page as result
 from app.web.pages.market.settings import page as settings
 from app.web.pages.market.trading import page as trading
+from app.web.pages.market.trading import proposals
 from app.web.pages.overview import page as overview
 from app.web.pages.register import account, assets, events, grids, participants, products
 from app.web.shared.page_request import FormRefusedError
@@ -38,7 +39,7 @@ PAGE_MODULES = (
     *(account, overview, settings, session, requests, offers, result, chart_data, review),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
-    trading,
+    *(trading, proposals),
 )
 
 

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -60,6 +61,16 @@ class Reader:
                 self._run(example)
         return self.names
 
+    @contextmanager
+    def pause(self, page, before):
+        """Run a page's examples, and let another role act before one of them."""
+        examples = self.unread.pop(page)
+        for example in examples[:before]:
+            self._run(example)
+        yield
+        for example in examples[before:]:
+            self._run(example)
+
     def _run(self, example):
         self.monkeypatch.setenv("FLEXCLEAR_API_KEY", self.key)
         exec(example, self.names)
@@ -92,6 +103,8 @@ def test_the_three_tutorials_and_their_tasks_make_one_market(site, tmp_path, mon
         aggregator.read("bidding")
         host.close_gate(session)
         assert dso.read("results")["result"].validation.secure
+        with dso.pause("intraday", before=-1):
+            aggregator.read("intraday")
         aggregator.read("orders", "standing-offers", "readings", "statements")
         dso.read("outlook", "grids")
         [order] = fsp.list_orders(session=session)

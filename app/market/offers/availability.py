@@ -73,7 +73,9 @@ def _baseline_faults(
         own = select(Dispatch.period).filter_by(session_id=session.id, asset_id=asset_id)
         if not (traded := sorted(context.db.scalars(own.filter_by(product=product)))):
             continue
-        old, given = _baseline_so_far(context, session, asset_id, name), getattr(new, name)
+        carried = _carried_baseline(context, session, asset_id, name)
+        stated = (getattr(each, name) for each in (_declared(context, session.id, asset_id), new))
+        old, given = (carried if series is None else series for series in stated)
         if old is None and given is not None:
             yield Fault(name, f"the asset has traded period {traded[0]} without one; leave it out")
         elif old is not None:
@@ -84,13 +86,11 @@ def _baseline_faults(
                 yield Fault(name, f"{fixed}; give a list that keeps that")
 
 
-def _baseline_so_far(
+def _carried_baseline(
     context: Context, session: MarketSession, asset_id: str, name: str
 ) -> Series | None:
-    """Return the baseline that is declared for the session, else for an auction that feeds it."""
-    for source in (session, *reversed(auctions_feeding(context, session))):
+    """Return the baseline from an auction that feeds the session. It holds by default."""
+    for source in reversed(auctions_feeding(context, session)):
         if (series := getattr(_declared(context, source.id, asset_id), name)) is not None:
-            return (
-                series if source is session else Retiming(source.terms, session.terms).mean(series)
-            )
+            return Retiming(source.terms, session.terms).mean(series)
     return None

@@ -112,6 +112,14 @@ class Commitments:
         """Return whether a step with no known bus is nevertheless placed in the session's grid."""
         return any(self._places.grid_id in asset.placements for asset in each.asset.registrations)
 
+    def declined(self) -> dict[str | None, set[int]]:
+        """Return the periods for which each metering point has declined an order."""
+        periods = defaultdict[str | None, set[int]](set)
+        for step, order, asset, _ in self.all:
+            if order.state == "declined" and step.kind != "rebound" and step.quantity:
+                periods[asset.point_id] |= {period for period, _, _ in self.overlaps(step)}
+        return dict(periods)
+
     def splits_a_period(self, each: Commitment) -> bool:
         """Return whether a step starts or ends inside one of the session's periods."""
         return any(ends - starts < self._length for _, starts, ends in self.overlaps(each.step))

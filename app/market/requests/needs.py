@@ -87,14 +87,19 @@ def effects_on(context: Context, request: FlexRequest, assets: list[Asset]) -> l
     ]
 
 
-def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
+def still_needed(request: FlexRequest) -> Estimate:
+    """Return what is left of a need once its session's trades are counted."""
     need = outline(request, request.session.terms.periods)
-    if (unmet := request.unmet) is not None:
-        pairs = zip(need.directions, unmet, strict=True)
-        directions = [(each or need.direction) if size else None for each, size in pairs]
-        need = Estimate(direction=need.direction, quantity=unmet, directions=directions)
+    if (unmet := request.unmet) is None:
+        return need
+    pairs = zip(need.directions, unmet, strict=True)
+    directions = [(each or need.direction) if size else None for each, size in pairs]
+    return Estimate(direction=need.direction, quantity=unmet, directions=directions)
+
+
+def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
     return Need(
-        **dict(need),
+        **dict(still_needed(request)),
         id=request.id,
         session=request.session_id,
         buyer=request.buyer_id,

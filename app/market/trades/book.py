@@ -8,9 +8,10 @@ from app.core.context import Context
 from app.core.errors import ConflictError
 from app.core.schemas import Paging
 from app.market.offers.resting import RestingOffer, resting_offers
+from app.market.orders.commitments import Commitments
 from app.market.requests import service as requests
 from app.market.requests.models import FlexRequest
-from app.market.requests.needs import effects_on, outline
+from app.market.requests.needs import effects_on, outline, still_needed
 from app.market.sessions import access
 from app.market.sessions.closing import closure_of
 from app.market.sessions.models import MarketSession
@@ -62,7 +63,7 @@ def _chosen(
     if period is not None and period < first:
         raise InputError.at("period", f"{closure_of(session, period)} Choose a later one")
     periods = range(first, terms.firm) if period is None else [period]
-    sizes = {each: outline(each, terms.periods).quantity for each in found}
+    sizes = {each: still_needed(each).quantity for each in found}
     needed = ((each, n) for n in periods for each in found if sizes[each][n])
     return next(needed, (next(iter(found), None), next(iter(periods), None)))
 
@@ -77,10 +78,12 @@ def _ranked(
         if offer.unsold[period] and not (offer.terms["block"] and _begins_before(offer, closed))
     ]
     named = {asset for offer in offers for asset in _shares(offer)}
+    declined = Commitments(context, session).declined()
     assets = {
         name: asset
         for name, asset in points.load(context, named).items()
-        if asset.may_bid and (session.is_open_to(context.actor) or asset.dso_id == context.actor.id)
+        if asset.may_bid and period not in declined.get(asset.point_id, ())
+        if session.is_open_to(context.actor) or asset.dso_id == context.actor.id
     }
     effects = dict(_effects(context, request, period, assets)) if request else {}
     ranked = []

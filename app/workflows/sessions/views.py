@@ -14,6 +14,7 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession, SessionState
 from app.market.sessions.schemas import BuyerDetails, SessionGrid, SessionView
 from app.register.grids.names import names_for
+from app.workflows.trading import results as trading_results
 from flexclear.model.names.references import elements_of
 
 _PLAIN_FIELDS = (
@@ -76,6 +77,8 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
     if clearing and session.has_result:
         indicators = clearing.indicators if sees_all else (clearing.parts or {})[context.actor.id]
         indicators = outlook.updated_indicators(context, session, indicators or {})
+    elif session.trading == "continuous" and session.state != "cancelled":
+        indicators = trading_results.indicators(context, session)
     return BuyerDetails.model_validate(
         session.terms_json
         | {

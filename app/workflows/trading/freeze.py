@@ -1,7 +1,6 @@
 """The case of a top-up or a match: a session's unmet needs, and what is unsold for them."""
 
 import hashlib
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 
 from pydantic_core import to_json
@@ -117,10 +116,7 @@ def _shut_out_decliners(
     fields: list[Json], assets: list[Asset], commitments: Commitments, session: MarketSession
 ) -> None:
     """Cap an asset at 0 while it has declined an order, so that no offer can ask it again."""
-    declined: dict[str | None, set[int]] = defaultdict(set)
-    for each in commitments.all:
-        if each.order.state == "declined" and each.step.kind != "rebound" and each.step.quantity:
-            declined[each.asset.point_id] |= {n for n, _, _ in commitments.overlaps(each.step)}
+    declined = commitments.declined()
     for own, asset in zip(fields, assets, strict=True):
         if periods := declined.get(asset.point_id):
             own["cap"] = dict(_shut(own["cap"] or {}, periods, session.terms.periods))

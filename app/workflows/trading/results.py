@@ -4,8 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from app.core.context import Context
+from app.core.database import Json
 from app.delivery.outlook import findings
+from app.delivery.outlook.models import Outlook
+from app.delivery.outlook.service import updated_indicators
 from app.market.requests.case_parts import published_requests
+from app.market.requests.needs import outline
 from app.market.results import service as results
 from app.market.results.models import binding_runs
 from app.market.results.schemas import ProviderResult
@@ -17,6 +21,7 @@ _OF_PURCHASES = (
     *("bid_cost", "payments", "volume_mwh", "reactive_volume_mvarh"),
     *("make_whole", "start_up_cost", "counter_trade_cost", "step_cost"),
 )
+_OF_EVERY_RUN = ("activation_cost", "traded_mwh", "traded_mvarh", "trades")
 
 
 def get(context: Context, session_id: str, run: int | None) -> Result | ProviderResult:
@@ -40,6 +45,34 @@ def get(context: Context, session_id: str, run: int | None) -> Result | Provider
         totals=Totals(**sums, **_missing(context, session, found.shortfalls)),
         validation=None,
     )
+
+
+def indicators(context: Context, session: MarketSession) -> Json | None:
+    """Sum up the matches so far, with the outlook's verdict. Before its first check, None."""
+    if context.db.get(Outlook, session.id) is None:
+        return None
+    actor, terms = context.actor, session.terms
+    runs = [
+        (run.indicators if session.is_open_to(actor) else (run.parts or {}).get(actor.id)) or {}
+        for run in context.db.scalars(binding_runs(session.id))
+    ]
+    sums = {name: round(sum(run.get(name, 0) for run in runs), 6) for name in _OF_EVERY_RUN}
+    last = runs[-1] if runs else {}
+    for unit in ("mwh", "mvarh"):
+        unsold = last.get(f"offered_{unit}", 0) - last.get(f"traded_{unit}", 0)
+        sums[f"offered_{unit}"] = round(sums[f"traded_{unit}"] + unsold, 6)
+    needs = published_requests(context, session)
+    own = (each for each in needs if session.is_open_to(actor) or each.buyer_id == actor.id)
+    requested = sum(sum(outline(each, terms.periods).quantity) for each in own) * terms.hours
+    found = findings.part_of(context, session, findings.latest(context, session), actor.id)
+    missing = _missing(context, session, found.shortfalls)["shortfall_cost"]
+    figures = sums | {
+        "requested_mwh": round(requested, 6),
+        "total_cost": round(sums["activation_cost"] + missing, 2),
+        "elements_set": max((run.get("elements_set", 0) for run in runs), default=0),
+        **dict.fromkeys(("secure", "share_of_violations_removed")),
+    }
+    return updated_indicators(context, session, figures)
 
 
 def _summed(trades: Sequence[Activation]) -> Activation:

@@ -91,7 +91,10 @@ def test_what_is_unmet_when_its_period_closes_is_a_shortfall_of_the_result(marke
     assert [(s["request"], s["period"], s["quantity"]) for s in result["shortfalls"]] == [
         (need, 0, pytest.approx(0.6))
     ]
-    assert result["totals"]["payments"] == view["buyer"]["indicators"]["activation_cost"] == 50
+    figures = {"activation_cost": 50, "total_cost": 6050, "requested_mwh": 2, "traded_mwh": 1.4}
+    figures |= {"shortfall_mwh": 0.6, "trades": 2, "status": "partial"}
+    assert view["buyer"]["indicators"].items() >= figures.items()
+    assert result["totals"]["payments"] == 50
     assert market.fsp.get(f"{session}/result")["totals"]["payments"] == 50
     assert told(market.fsp, "gate.closed") == ["Evening: trading has ended."]
 
@@ -152,9 +155,9 @@ def test_a_follower_takes_over_what_the_dso_stated_and_buys_only_what_is_missing
     grid = {"id": market.grid(), "max_loading_percent": 80}
     auction, asset = (
         market.session(grid=grid, template=product, need=0.1),
-        market.asset(place={"bus": 2}),
+        market.asset(place={"grid": grid["id"], "bus": 2}),
     )
-    forecast = b"time,load.0.p_mw\n2031-01-14T18:00+01:00,9\n2031-01-14T19:00+01:00,0\n"
+    forecast = b"time,load.0.p_mw\n2031-01-14T18:00+01:00,5\n2031-01-14T19:00+01:00,0\n"
     market.dso.call("PUT", f"{auction}/forecast", forecast)
     market.dso.call("PUT", f"{auction}/impact-factors", {"points": {"zone": {asset: 0.5}}})
     market.dso.post(f"{auction}/requests", {"element": "line.0", "max_price": 900})

@@ -70,3 +70,30 @@ def test_a_remainder_goes_from_its_auction_into_intraday_trading(market, visitor
     assert id_of(page.url.path) == id_of(session)
     assert "What is sold stands" in page.text
     assert "1. Rival's" in text_of(dso.get(session))
+
+
+def test_a_proposal_is_edited_and_confirmed_and_a_stale_one_buys_nothing(market, visitor):
+    session, dso = continuous(market, mode="manual", periods=1), visitor(market.dso)
+    cheap, dear = (market.bid(session, market.asset(), 1, price) for price in (10, 30))
+
+    def proposal():
+        market.work()
+        return f"{session}/proposals/{market.dso.items(f'{session}/matches')[-1]['id']}"
+
+    ask(market, session, 1)
+    first = proposal()
+    assert "waits for you: 1.000 MWh for 10.00 EUR" in text_of(dso.get(session))
+    assert "Not taken" in dso.get(first).text
+    edit = {f"offer.{cheap}": "limit", f"offer.{dear}": "", "reason": "Spread the risk"}
+    assert "Give the most to take" in dso.submit(first, edit).text
+    dso.submit(first, edit | {f"quantity.{cheap}": "0,4"})
+
+    second = proposal()
+    assert "for 22.00 EUR" in text_of(dso.get(session))
+    assert "Nothing was bought" in dso.submit(f"{first}/confirm").text
+    assert "no longer waits" in dso.get(first).text
+    assert "In 2 trades, for 22.00 EUR" in text_of(dso.submit(f"{second}/confirm"))
+
+    ask(market, session, 0.1)
+    assert "waits for you" not in dso.submit(f"{proposal()}/reject").text
+    assert sorted(trades(market.dso, session)) == [(cheap, {0: 0.4}, 4), (dear, {0: 0.6}, 18)]

@@ -5,7 +5,6 @@ from functools import partial
 from fastapi import APIRouter, Response
 
 from app.core.http.parameters import PathId, RunQuery
-from app.market.results.models import latest_clearing
 from app.market.sessions import access
 from app.market.sessions.schemas import Cancellation
 from app.web.pages.market.offers.page import show_bidding
@@ -28,9 +27,7 @@ def show_session(page: SignedIn, session_id: PathId, run: RunQuery = None) -> Re
     with page.reading() as context:
         session = access.get(context, session_id)
         has_result, is_trading = session.has_result, session.trading == "continuous"
-        if is_trading and has_result:
-            has_result = latest_clearing(context.db, session_id) is not None
-    if is_trading and not (has_result or run):
+    if is_trading and not run:
         return show_trading(page, session_id)
     return show_result(page, session_id, run) if has_result or run else show_needs(page, session_id)
 

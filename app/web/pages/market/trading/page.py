@@ -9,15 +9,17 @@ from app.core.context import Context
 from app.core.errors import NotFoundError
 from app.core.http.parameters import PathId, QueryId
 from app.core.schemas import Paging
+from app.market.matches import service as matches
 from app.market.requests import service as requests
 from app.market.requests.models import FlexRequest
-from app.market.requests.needs import outline
+from app.market.requests.needs import still_needed
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import FollowingSession
 from app.market.trades import book
 from app.market.trades.routes import PeriodQuery
 from app.web.pages.market.offers.resting_rows import trade_rows
+from app.web.pages.market.trading.proposal_rows import proposal_rows
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import PAGE_LENGTH, Row
 from app.web.shared.names import Names
@@ -51,7 +53,9 @@ def show_trading(
             dict(each) | {"asset": names.asset(each.asset), "provider": names.party(each.provider)}
             for each in resting.items
         ]
-        trades = trade_rows(context, session)
+        trades, proposal = trade_rows(context, session), matches.proposal_of(context, stored)
+        proposed = proposal_rows(context, session, proposal) if proposal else []
+        latest = matches.latest_of(context, stored)
         periods = _period_rows(context, stored, list(needs.values()), trades)
         labels = {name: _label(each) for name, each in needs.items()}
     url, hours = f"{session.url}/trading", session.view.period_minutes / 60
@@ -67,6 +71,9 @@ def show_trading(
         periods=page.listing("periods", session.timed(listed), url),
         trades=page.listing("trades", trades, url),
         traded=trades,
+        latest=latest,
+        proposal=proposal,
+        proposed=page.listing("proposed", (row for row in proposed if row["quantities"]), url),
     )
 
 
@@ -101,7 +108,7 @@ def _period_rows(
 ) -> list[Row]:
     """Describe each period, the open ones first."""
     count, closed = session.terms.periods, session.closed_periods(context.now())
-    unmet = {need: outline(need, count).quantity for need in needs}
+    unmet = {need: still_needed(need).quantity for need in needs}
     bought, paid = defaultdict[int, float](float), defaultdict[int, float](float)
     for trade in trades:
         for each in trade["periods"]:
