@@ -319,7 +319,7 @@ class BuyerDetails(Reply):
     run: int | None
     """The number of the latest clearing."""
     indicators: Indicators | None
-    """Of the result that is proposed or published, with the verdict of its outlook."""
+    """Of the proposed or published result, or the trades so far, with the outlook's verdict."""
     indicators_current: bool
     """False while orders have changed in a way that the verdict does not show yet."""
 
