@@ -28,7 +28,7 @@ _LONGEST_HORIZON = timedelta(days=1)
 def upload(
     context: Context, calendar_id: str, data: bytes, options: TableOptions, name: str | None = None
 ) -> CalendarForecastView:
-    """Store a forecast for any time interval, and queue an update of the open sessions in it.
+    """Store a forecast for any time interval, and queue an update of the sessions in it.
 
     With a name, it is a further forecast.
     """
@@ -61,12 +61,21 @@ def upload(
         created_at=context.now(),
     )
     context.db.add(forecast)
-    own = select(MarketSession).filter_by(calendar_id=calendar_id, state="open")
+    own = select(MarketSession).filter_by(calendar_id=calendar_id)
     near = own.where(delivers_during(starts - _LONGEST_HORIZON, ends))
     for session in context.db.scalars(near).all():
-        if session.horizon_ends > starts:
+        reach = session.delivery_ends if session.state == "published" else session.horizon_ends
+        if session.takes_updates(context.now()) and reach > starts:
             queue.enqueue(context, session.id)
     return CalendarForecastView.model_validate(forecast).model_copy(update={"notes": notes})
+
+
+def pass_on_missed(context: Context, session: MarketSession) -> None:
+    """Queue an update of a session just published, if a forecast has come since its gate."""
+    newer = select(CalendarForecast.id).filter_by(calendar_id=session.calendar_id)
+    newer = newer.where(CalendarForecast.created_at > session.closed_at)
+    if context.db.scalar(newer.limit(1)):
+        queue.enqueue(context, session.id)
 
 
 def list_of(context: Context, calendar_id: str, paging: Paging) -> Page[CalendarForecastView]:

@@ -6,6 +6,7 @@ from app.core.context import Context
 from app.core.database import insert_many
 from app.core.errors import NoResultError
 from app.delivery.outlook import changes
+from app.market.calendars.forecasts import pass_on_missed
 from app.market.contracts import service as contracts
 from app.market.matches.changes import request_match
 from app.market.measures import service as measures
@@ -59,6 +60,7 @@ def publish(context: Context, session: MarketSession) -> None:
     else:
         bind(context, session, clearing, case, result)
         if session.calendar_id:
+            pass_on_missed(context, session)
             _mark_unsold(context, session, {each.offer for each in result.activations})
     session.state, session.reason, session.published_at = "published", remark, context.now()
     clearing.published_at = session.published_at

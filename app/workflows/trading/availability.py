@@ -5,6 +5,8 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from app.core.context import Context
+from app.market.calendars.rolling.inheritance import is_rolling
+from app.market.calendars.rolling.storage import stored_in
 from app.market.offers.resting import auctions_feeding
 from app.market.orders.commitments import Commitments
 from app.market.sessions.models import MarketSession
@@ -25,7 +27,7 @@ def declared_for(
     """Return what holds of some assets. An auction's fills in what the session's own leaves out."""
     own, carried = declared_in(context, session), dict[str, Availability]()
     for auction in auctions_feeding(context, session):
-        declared = declared_in(context, auction)
+        declared = _as_cleared(context, auction, assets)
         has_stores = any(each.storage for each in declared.values())
         ordered = Commitments(context, auction) if has_stores else None
         for asset in (asset for asset in assets if asset.id in declared):
@@ -42,6 +44,18 @@ def declared_for(
         )
         for asset, stated in own.items()
     }
+
+
+def _as_cleared(
+    context: Context, auction: MarketSession, assets: Collection[Asset]
+) -> dict[str, Availability]:
+    """Return what is declared for an auction. A rolling one inherits its stores."""
+    declared, ids = declared_in(context, auction), [asset.id for asset in assets]
+    for asset, stored in (stored_in(context, auction, ids) if is_rolling(auction) else {}).items():
+        energy = {"start_mwh": stored.mwh, "min_end_mwh": stored.terms.least_at_end}
+        store = {"storage": stored.terms.model_copy(update=energy)}
+        declared[asset] = declared.get(asset, Availability()).model_copy(update=store)
+    return declared
 
 
 def _within(series: Series, source: Timeline, target: Timeline) -> list[list[float]]:

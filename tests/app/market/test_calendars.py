@@ -202,3 +202,39 @@ def test_a_calendar_that_could_make_no_session_is_refused_at_once(market):
     ):
         assert location in market.dso.faults("POST", "/calendars", new)
     assert market.dso.items("/calendars") == []
+
+
+@pytest.mark.parametrize("is_held", [False, True], ids=["published", "in review"])
+def test_a_newer_forecast_reaches_a_session_after_its_gate(market, clock, is_held):
+    midnight = datetime.fromisoformat("2031-01-14T00:00+01:00")
+    rules = {"grid": {"id": market.grid()}, "review": is_held}
+    calendar = calendar_of(market, rules=rules, session_minutes=120, open_minutes=60)
+    clock.time = datetime(2031, 1, 13, 8, tzinfo=UTC)
+    market.dso.post(f"{calendar}/forecasts", forecast(midnight, [1, 1]))
+    market.work()
+    session = f"/sessions/{sessions(market)[0]['id']}"
+    assert market.clear(session)["validation"]["secure"]
+
+    clock.advance(minutes=1)
+    market.dso.post(f"{calendar}/forecasts", forecast(midnight + timedelta(hours=1), [4, 1]))
+    if is_held:
+        market.dso.post(f"{session}/publish")
+    market.work()
+
+    outlook = market.dso.get(f"{session}/outlook")
+    assert {each["period"] for each in outlook["violations"]} == {1}
+    assert not told(market.dso, "calendar.failed")
+
+
+def test_a_calendar_opens_continuous_trading_at_its_gate_time(market, clock):
+    rules = {"trading": "continuous", "closes_minutes_before": 30}
+    calendar = calendar_of(market, rules=rules, gate_time="15:00", requests=[NEED])
+    clock.time = datetime(2031, 1, 12, 14, tzinfo=UTC)
+    market.work()
+    [session] = sessions(market)
+
+    market.fsp.post(f"{calendar}/offers", bid(market.asset(), [0] * 23 + [1]))
+    market.work()
+
+    assert (session["trading"], session["gate_closes"]) == ("continuous", "2031-01-13T21:30:00Z")
+    assert [order["starts"] for order in market.fsp.items("/orders")] == ["2031-01-13T22:00:00Z"]

@@ -226,6 +226,37 @@ def test_a_storage_gets_its_energy_back_at_the_price_it_asked(market, clock, pri
     assert day.ordered() == expected
 
 
+def test_a_top_up_buys_firm_periods_only_and_the_next_session_inherits_it(market, clock):
+    day = Rolling(market, clock, 2, {14: 1, 15: 3}, rival=None, rules={"top_up_budget": 500})
+    market.bid(day.session(14), market.asset(), [1, 0], 5)
+    store = {"storage": {"start_mwh": 1.5, "max_mwh": 2, "min_end_mwh": 0}}
+    market.fsp.call("PUT", f"{day.session(14)}/availability/{day.asset}", store)
+    day.stand(2, 10, stay_open=True)
+    market.clear(day.session(14))
+    [order] = market.fsp.items("/orders")
+
+    market.fsp.post(f"/orders/{order['id']}/decline", {"reason": "A fault"})
+    market.work()
+    day.go(2)
+
+    assert day.ordered() == {14: 1, 15: 0.5}
+
+
+def test_intraday_trading_takes_no_more_of_a_storage_than_is_left(market, clock):
+    day = Rolling(market, clock, 1, {14: 1}, rival=None, gate_minutes_ahead=45)
+    store = {"storage": {"start_mwh": 1.5, "max_mwh": 2, "min_end_mwh": 0}}
+    market.fsp.call("PUT", f"{day.session(14)}/availability/{day.asset}", store)
+    day.stand(2, 10, stay_open=True)
+    day.go()
+    market.clear(day.session(15))
+
+    at = {"start": "2031-01-12T15:00+01:00", "gate_closes": None, "closes_minutes_before": 5}
+    market.session(need=2, periods=1, trading="continuous", **at)
+    market.work()
+
+    assert day.ordered() == {14: 1, 15: 0.5}
+
+
 def test_a_cancelled_sessions_advice_does_not_become_firm(market, clock):
     day = Rolling(market, clock, 2, {15: 1, 16: 1}, rival=by_hour({15: 200}, 100))
     day.stand(1, 10, energy_cap=1)

@@ -15,7 +15,7 @@ from app.market.offers.schemas import NewOffer
 from app.register.assets import service as assets
 from app.web.pages.market.offers.form import read_offer
 from app.web.pages.market.requests import read_need
-from app.web.pages.market.settings.form import read_rules
+from app.web.pages.market.settings.form import read_rules, read_trading
 from app.web.pages.market.settings.grid_fields import operation_as_text
 from app.web.pages.market.settings.page import session_choices
 from app.web.shared.forms import Form, read_options
@@ -153,7 +153,8 @@ def end_offer(page: SignedIn, calendar_id: PathId, standing_id: PathId) -> Respo
 def read_calendar(form: Form) -> NewCalendar:
     """Read a calendar, with the one standing need that its form has room for."""
     subject = {name: text for name in ("point", "element") if (text := form.text(name))}
-    session = {name: value for name, value in read_rules(form).items() if value is not None}
+    stated = read_rules(form) | read_trading(form)
+    session = {name: value for name, value in stated.items() if value is not None}
     ahead = form.whole("gate_minutes_ahead")
     return form.build(
         NewCalendar,

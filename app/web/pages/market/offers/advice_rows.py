@@ -16,7 +16,7 @@ def advice_rows(context: Context, session: MarketSession, advice: Advice | None)
         return []
     who, rows = bidders(context, session), list[Row]()
     stated = select(Offer.id, Offer.terms_json).filter_by(session_id=session.id)
-    terms = {offer: own for offer, own in context.db.execute(stated)}
+    terms = dict(context.db.execute(stated).all())
     for kind, entries in (("Activation", advice.activations), ("Rebound", advice.rebounds)):
         for each in entries:
             own = terms[each.offer]
