@@ -24,7 +24,7 @@ from app.web.pages.market import (
     uploads,
 )
 from app.web.pages.market.offers import page as offers
-from app.web.pages.market.results import chart_data, review
+from app.web.pages.market.results import chart_data, outlook_page, review
 from app.web.pages.market.results import page as result
 from app.web.pages.market.settings import page as settings
 from app.web.pages.market.trading import page as trading
@@ -37,6 +37,7 @@ from app.web.shared.rendering import render
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
 PAGE_MODULES = (
     *(account, overview, settings, session, requests, offers, result, chart_data, review),
+    outlook_page,
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
     *(trading, proposals),

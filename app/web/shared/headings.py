@@ -28,6 +28,9 @@ class SessionHeading:
             self.delivery += f", on {wording.count(long_term.days, 'day')} in all"
         self.price_unit = f"{self.view.currency}/MWh"
         self.before_gate = session.is_before_closure(context.now())
+        self.takes_updates = session.takes_updates(context.now())
+        self.takes_needs = self.takes_updates if session.trading == "auction" else self.before_gate
+        self.has_outlook = session.has_outlook and not session.is_long_term
         self.closed = session.closed_periods(context.now())
         """So many of its first periods can no longer be traded."""
         self.next_closing = session.closing_of(self.closed)

@@ -60,7 +60,7 @@ def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
         seen = editing.set_forecast(context, session_id, form.file("forecast"), read_options(form))
         notice = "The forecast is stored."
         if context.is_dry_run and seen.buyer and seen.buyer.forecast:
-            notice = _checked(seen.buyer.forecast)
+            notice = checked_forecast(seen.buyer.forecast)
         return page.done(f"/sessions/{session_id}/needs", notice)
 
 
@@ -74,7 +74,7 @@ def upload_further_forecast(page: SignedIn, session_id: PathId) -> Response:
         listed = further_forecasts.store(context, session_id, name, form.file("file"), options)
         notice = "The further forecast is stored."
         if context.is_dry_run:
-            notice = _checked(next(each for each in listed.items if each.name == name))
+            notice = checked_forecast(next(each for each in listed.items if each.name == name))
         return page.done(f"/sessions/{session_id}/needs", notice)
 
 
@@ -161,7 +161,8 @@ def read_need(form: Form) -> dict[str, object]:
     }
 
 
-def _checked(forecast: ForecastView) -> str:
+def checked_forecast(forecast: ForecastView) -> str:
+    """Say what a dry run has found in a forecast."""
     found = count(forecast.violations, "violation")
     return " ".join([f"The file is sound, and shows {found}. Nothing is stored.", *forecast.notes])
 

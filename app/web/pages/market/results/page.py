@@ -58,9 +58,8 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         outlook, standing = None, None
         if is_latest and stored.published_at and not stored.is_long_term:
             outlook = outlooks.get(context, session_id)
-            standing = outlook_tables(page, context, session, outlook)
+            standing = outlook_tables(page, context, session, outlook, session.url)
         warnings = _warnings(result, stored)
-        missing_now = tables.shortfall_rows(context, stored, outlook.shortfalls if outlook else ())
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
     validation = result.validation
     unmet = {each.request for each in result.shortfalls}
@@ -78,10 +77,6 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         "risks": grid_rows.risk_rows(validation.risk if validation else None, grid_names, session),
         "measures": grid_rows.schedule_rows(result, grid_names, session),
         "missing_flexibility": grid_rows.missing_rows(result, grid_names, need_name, session),
-        "missing_now": missing_now,
-        "violations_now": grid_rows.violation_rows(
-            outlook.violations if outlook else (), grid_names
-        ),
         "binding": grid_rows.binding_rows(result, need_name),
     }
     return page.render(

@@ -63,8 +63,8 @@ def verdict_now(session: SessionHeading) -> Verdict | None:
     if session.view.state == "published":
         summary = f"The verdict is being renewed. Before the change: {verdict.headline.lower()}."
     else:
-        summary = "They changed after the case was frozen. Clear it again, to allow for that."
-    return Verdict("warn", "Orders around this session have changed", summary)
+        summary = "It changed after the case was frozen. Clear it again, to allow for that."
+    return Verdict("warn", "Something around this session has changed", summary)
 
 
 def outlook_remarks(outlook: OutlookView, result: Result, session: SessionHeading) -> Iterator[str]:
@@ -79,6 +79,41 @@ def outlook_remarks(outlook: OutlookView, result: Result, session: SessionHeadin
         yield "New draws find limits at risk that the result does not list."
     else:
         return
+    yield from findings_in_words(outlook, session)
+    if outlook.nothing_to_deliver and result.activations:
+        yield "None of its own orders is left to deliver."
+
+
+def outlook_verdict(outlook: OutlookView, *, whole: bool) -> Verdict:
+    """Say how a session stands now, and whether anything can still be done about it."""
+    if not outlook.current:
+        return Verdict("warn", "The outlook is being renewed", "This page updates by itself.")
+    summary = "No relief is missing."
+    if outlook.shortfall_mwh:
+        missing, still = (
+            amount(n, "MWh") for n in (outlook.shortfall_mwh, outlook.open_shortfall_mwh)
+        )
+        summary = f"{missing} of relief is missing, of which {still} can still be bought."
+    if outlook.checked_by == "requests":
+        met = "Every need is met" if outlook.secure else "Not every need is met"
+        return Verdict("good" if outlook.secure else "warn", met, summary)
+    basis, is_violated = outlook.basis, bool(outlook.violation_count)
+    claim = basis.claim(secure=outlook.secure, violated=is_violated)
+    doubts = (outlook.shortfall_mwh, outlook.warnings, outlook.unsupplied_load_mw, *basis.caveats())
+    return Verdict(
+        "bad" if not outlook.secure else "warn" if any(doubts) else "good",
+        f"{'The' if whole else 'Your'} grid is {claim}",
+        summary,
+        tuple(basis.beside_claim(secure=outlook.secure)),
+    )
+
+
+def findings_in_words(outlook: OutlookView, session: SessionHeading) -> Iterator[str]:
+    """Yield when an outlook has problems."""
+    if not outlook.version and session.view.trading != "auction":
+        return  # Nothing has been checked yet.
+    if outlook.unsupplied_load_mw:
+        yield f"Up to {amount(outlook.unsupplied_load_mw, 'MW')} of load has no supply."
     for what, periods in (
         ("Limits are broken", {each.period for each in outlook.violations}),
         ("Limits are at risk", {each.period for each in outlook.at_risk}),
@@ -87,8 +122,6 @@ def outlook_remarks(outlook: OutlookView, result: Result, session: SessionHeadin
     ):
         if periods:
             yield f"{what} during {session.during(periods)}."
-    if outlook.nothing_to_deliver and result.activations:
-        yield "None of its own orders is left to deliver."
 
 
 def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
