@@ -1,16 +1,20 @@
 """Resting offers: their rank, what may change of them, and who sees them."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
+from app.market.offers import service
 from tests.support.intraday import ask, book, continuous, id_of, trades
 from tests.support.market import bid, code, told
 
 ANY = {"If-Match": "*"}
 
 
-@pytest.fixture
-def database_url(sqlite_url):
-    return sqlite_url
+@pytest.fixture(params=["sqlite"])
+def database_url(request):
+    return request.getfixturevalue("sqlite_url" if request.param == "sqlite" else "postgres_url")
 
 
 def with_effect(market, effect, fsp=None):
@@ -176,6 +180,35 @@ def test_a_remainder_is_sold_once_across_sessions_with_other_periods(market):
     assert trades(market.dso, whole) == [(offer, {0: 0.5}, 0.5 * 40 + 0.5 * 60)]
     assert market.fsp.get(f"/offers/{offer}")["sold"] == [2, 0.75]
     assert book(market, shifted) == []
+
+
+@pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
+def test_a_match_waits_for_an_amendment_that_has_passed_its_check(market, monkeypatch):
+    auction = market.session()
+    offer = market.bid(auction, market.asset(), 2, stay_open=True)
+    market.clear(auction)
+    session = continuous(market, mode="manual", periods=1)
+    ask(market, session, 2)
+    proposal = market.dso.items(f"{session}/matches")[-1]["id"]
+    checked, go_on, check = threading.Event(), threading.Event(), service.sale_faults
+
+    def slow_check(*arguments):
+        faults = list(check(*arguments))
+        checked.set()
+        go_on.wait(30)
+        return faults
+
+    monkeypatch.setattr(service, "sale_faults", slow_check)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(market.fsp.amend, f"/offers/{offer}", quantity=0.5)
+        checked.wait(30)
+        confirming = pool.submit(market.dso.send, "POST", f"/matches/{proposal}/confirm")
+        with pytest.raises(TimeoutError):
+            confirming.result(timeout=0.5)
+        go_on.set()
+
+    assert confirming.result().status_code == 409
+    assert book(market, session) == [(offer, 0.5)]
 
 
 def test_a_remainder_enters_only_where_it_fits_the_product_and_brings_its_availability(market):

@@ -174,8 +174,9 @@ def test_a_follower_takes_over_what_the_dso_stated_and_buys_only_what_is_missing
     was, now = market.dso.get(auction), market.dso.get(session)
     assert (now["name"], now["follows"]) == ("Evening, intraday", was["id"])
     assert (now["pricing"], now["template"]["max_price"]) == ("pay_as_bid", 500)
-    for name in ("grid", "forecast", "shortfall_price"):
+    for name in ("grid", "shortfall_price"):
         assert now["buyer"][name] == was["buyer"][name]
+    assert now["buyer"]["forecast"]["sha256"] == was["buyer"]["forecast"]["sha256"]
     assert market.dso.get(f"{session}/impact-factors") == {"points": {"zone": {asset: 0.5}}}
     (limit,) = market.dso.items(f"{session}/requests")
     assert (limit["element"], limit["max_price"]) == ("line.0", 900)
