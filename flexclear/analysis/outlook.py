@@ -133,7 +133,7 @@ def cut_off(case: Case, buses: Sequence[int]) -> set[tuple[int, int]]:
 
 def limits_alone(case: Case) -> Case:
     """Return a case whose shortfalls are the relief that each limit and subscription lacks."""
-    kept = {*Timeline.model_fields, "shortfall_price"}
+    kept = {*Timeline.model_fields, "shortfall_price", "firm_periods"}
     changes = {
         "session": SessionTerms(**case.session.model_dump(include=kept)),
         "requests": tuple(each for each in case.requests if each.quantity is None),

@@ -106,7 +106,7 @@ def _periods(context: Context, session: MarketSession, own: Stored) -> Iterator[
     peaks = own.peaks.get(context.actor.id) or own.peaks.get(session.dso_id)
     for period in range(terms.periods):
         yield PeriodOutlook.model_validate(
-            dict(peaks[period] if peaks else PeriodPeaks(period=period))
+            dict(peaks[period] if peaks and period < firm else PeriodPeaks(period=period))
             | {
                 "starts": terms.start_of(period),
                 "stage": next((name for name, end in ends.items() if period < end), "advisory"),

@@ -9,6 +9,7 @@ from app.core.ids import new_id
 from app.core.schemas import only, zone_of
 from app.market.sessions import access, setup, trading
 from app.market.sessions.models import MarketSession
+from app.market.sessions.outdated import mark_outdated
 from app.market.sessions.schemas import ImpactFactors, NewSession
 from app.register.assets.models import Asset
 from flexclear.delivery.windows import Windows
@@ -98,6 +99,8 @@ def set_impact_factors(context: Context, session_id: str, factors: ImpactFactors
                 faults.append(Fault(f"points.{point}", f"the session has no asset or buyer {name}"))
     refuse(faults)
     session.buyer(context.actor.id).impact_factors = factors.model_dump(mode="json")["points"]
+    if session.has_outlook:
+        mark_outdated(context, [session.id])
     return factors
 
 

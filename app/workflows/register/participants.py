@@ -10,6 +10,7 @@ from app.market.offers.models import Offer
 from app.market.requests.models import FlexRequest
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
+from app.market.sessions.outdated import mark_outdated
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.participants import service
@@ -101,6 +102,8 @@ def _withdraw_from_sessions(context: Context, party: Participant) -> None:
                 *context.db.scalars(requests.filter_by(session_id=session.id)),
             ):
                 each.status, each.version = "withdrawn", each.version + 1
+            if session.has_outlook and party.id in session.buyer_ids:
+                mark_outdated(context, [session.id])
         elif session.trading == "auction":
             for offer in context.db.scalars(offers.filter_by(session_id=session.id).where(stays)):
                 if not offer.is_withdrawn:

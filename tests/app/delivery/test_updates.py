@@ -1,11 +1,13 @@
 """News of the grid reaches a published or trading session, and never its result."""
 
+import pandapower as pp
 import pytest
 
 from app.delivery.outlook.present import Present
 from app.market.sessions.models import MarketSession
 from flexclear import clear
 from tests.support.cases import forecast_csv
+from tests.support.grids import feeder
 from tests.support.intraday import ask, continuous, follow, id_of
 from tests.support.market import code, told
 from tests.support.outlook import (
@@ -174,6 +176,52 @@ def test_the_requests_of_a_published_session_can_change(market):
     assert market.dso.get(f"{session}/result") == result
 
 
+def test_a_top_up_buys_what_the_outlook_lacks(market, grid):
+    """A flow's request has lost its order, and line.2 is overloaded with no request to hold it."""
+    session = on_feeder(market, grid, [3], {"detect_needs": False})
+    lower = {"element": "line.0", "direction": "up", "quantity": 0.5}
+    request = market.dso.post(f"{session}/requests", lower)["id"]
+    first, second, spur = (market.asset(place={"grid": grid, "bus": bus}) for bus in (2, 2, 4))
+    market.bid(session, first, 0.2, 10)
+    for asset in (second, spur):
+        market.bid(session, asset, 2, stay_open=True)
+    market.clear(session)
+    declined = min(market.fsp.items("/orders"), key=lambda each: each["schedule"][0]["quantity"])
+    market.fsp.post(f"/orders/{declined['id']}/decline", {"reason": "A fault"})
+    market.dso.call(
+        "PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [3], "load.2.p_mw": [4]})
+    )
+    lacking = {each["request"]: each["quantity"] for each in outlook(market, session)["shortfalls"]}
+    assert lacking.keys() == {request, "line.2"}
+
+    market.dso.post(f"{session}/top-up")
+
+    seen = outlook(market, session)
+    assert (seen["secure"], seen["shortfalls"], seen["surplus"]) == (True, [], [])
+    assert causes(seen) == ["forecast", "declined", "top_up"]
+    net = feeder(3)
+    net.load.loc[2, "p_mw"] = 4
+    pp.runpp(net, numba=False)
+    before = net.res_line.p_from_mw[0]
+    for order in (each for each in market.fsp.items("/orders") if each["state"] != "declined"):
+        (step,) = order["schedule"]
+        pp.create_sgen(net, 4 if step["asset"] == spur else 2, step["quantity"])
+    pp.runpp(net, numba=False)
+    assert before - net.res_line.p_from_mw[0] == pytest.approx(0.5, abs=1e-3)
+    assert peaks(seen)[0][0] == pytest.approx(net.res_line.loading_percent[2], abs=2e-3)
+
+
+def test_advisory_periods_lack_nothing(market, grid):
+    market.clear(session := on_feeder(market, grid, [3, 3], firm_periods=1))
+    forecast(market, session, [2, 9])
+    seen = outlook(market, session)
+    assert (seen["secure"], [each["stage"] for each in seen["periods"]]) == (
+        True,
+        ["open", "advisory"],
+    )
+    assert peaks(seen) == [by_runpp(2), (None, None, None)]
+
+
 def test_an_asset_that_is_cut_off_relieves_no_point(market, grid):
     session = on_feeder(market, grid, [3, 3], need=1)
     market.bid(session, market.asset(place={"grid": grid, "bus": 4, "impact_factors": {"zone": 1}}))
@@ -187,12 +235,15 @@ def test_a_continuous_session_keeps_what_its_closed_periods_lacked(market, clock
     assert market.dso.get(f"{session}/outlook")["current"] is False
     assert (outlook(market, session)["secure"], told(market.dso, "outlook.changed")) == (True, [])
     request = f"/requests/{ask(market, session, [1, 2])}"
+    market.bid(session, market.asset(), [0, 0.5])
+    market.work()
+    assert [each["quantity"] for each in market.fsp.items("/needs")] == [[1, 1.5]]
     clock.time = hour(-2)
 
     assert market.dso.amend(request, quantity=3)["quantity"] == [1, 3]
     assert code(change(market, request, 409, quantity=[0, 3])) == "gate-closed"
     seen = outlook(market, session)
-    assert (missing(seen), seen["open_shortfall_mwh"]) == ([(0, 1), (1, 3)], 3)
+    assert (missing(seen), seen["open_shortfall_mwh"]) == ([(0, 1), (1, 2.5)], 2.5)
 
     market.dso.call("DELETE", request)
     assert missing(outlook(market, session)) == [(0, 1)]
