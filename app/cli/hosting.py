@@ -86,7 +86,7 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
         print(f"Serving on {address_of(listener)}", flush=True)
     # uvicorn raises the signal again once it has stopped, which must unwind the stack as well.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    jobs = nullcontext() if platform.broker else embedded_worker(platform.settings, quiet=quiet)
+    jobs = nullcontext() if platform.broker else embedded_worker(platform, quiet=quiet)
     with listener, jobs, running_dispatcher(platform):
         try:
             uvicorn.Server(config).run([listener])

@@ -1,7 +1,9 @@
 """The sending side of Celery. Messages carry a job's id and nothing else."""
 
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import structlog
 from celery import Celery
@@ -69,3 +71,27 @@ class Broker:
         """Send what is left, and close all connections."""
         self._sender.shutdown()
         self._celery.close()
+
+
+class Bell:
+    """Stands in for the broker within one host: it wakes a child process when a job is queued."""
+
+    def __init__(self) -> None:
+        self._inside, self._outside = socket.socketpair()
+
+    def ring(self) -> None:
+        """Wake the listener. It never blocks, even if no one has listened for long."""
+        self._outside.setblocking(False)
+        with suppress(OSError):
+            self._outside.send(b"!")
+
+    def wait(self, seconds: float) -> None:
+        """Return once it has rung since the last call, or after so many seconds."""
+        self._inside.settimeout(seconds)
+        with suppress(TimeoutError):
+            self._inside.recv(65_536)
+
+    def close(self) -> None:
+        """Close both ends in this process."""
+        self._inside.close()
+        self._outside.close()

@@ -8,7 +8,7 @@ from typing import Literal, TypeVar
 
 from sqlalchemy.orm import Session
 
-from app.core.broker import Broker
+from app.core.broker import Bell, Broker
 from app.core.database import Database
 from app.core.errors import ForbiddenError, StaleVersionError
 from app.core.history import journal
@@ -59,6 +59,8 @@ class Platform:
         self.settings = settings
         self.database = Database(settings.database_url)
         self.broker = Broker(settings.broker_url) if settings.broker_url else None
+        self.bell: Bell | None = None
+        """Set while an embedded worker runs."""
         self.throttle = Throttle(settings.requests_per_minute)
         self.now = clock or (lambda: datetime.now(UTC))
 

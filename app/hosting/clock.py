@@ -37,7 +37,12 @@ def keep_time(settings: Settings, *, ticks: bool) -> None:
     threading.Event().wait()
 
 
-def repeat(step: Callable[[Platform], None], platform: Platform, seconds: float) -> NoReturn:
+def repeat(
+    step: Callable[[Platform], None],
+    platform: Platform,
+    seconds: float,
+    pause: Callable[[float], None] = time.sleep,
+) -> NoReturn:
     """Run a step at an interval for ever, and log whatever it raises."""
     while True:
         try:
@@ -46,4 +51,4 @@ def repeat(step: Callable[[Platform], None], platform: Platform, seconds: float)
             _log.error("database unavailable", cause=type(error.orig).__name__)
         except Exception:
             _log.exception("a step of the worker failed")
-        time.sleep(seconds)
+        pause(seconds)

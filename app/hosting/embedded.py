@@ -1,10 +1,11 @@
 """With no broker, child processes of `serve` tick the clock and run the jobs."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from importlib import import_module
 
+from app.core.broker import Bell
 from app.core.context import Platform
 from app.core.settings import Settings
 from app.hosting.children import kept_running
@@ -16,20 +17,24 @@ _POLL_SECONDS = 0.2
 
 
 @contextmanager
-def embedded_worker(settings: Settings, *, quiet: bool) -> Iterator[None]:
+def embedded_worker(platform: Platform, *, quiet: bool) -> Iterator[None]:
     """Keep one process running for the live market, and one for studies."""
+    settings, bell = platform.settings, Bell()
+    platform.bell = bell
     with (
-        kept_running(partial(_run_live_market, settings), quiet=quiet),
+        closing(bell),
+        kept_running(partial(_run_live_market, settings, bell), quiet=quiet),
         kept_running(partial(_run_studies, settings), low_priority=True, quiet=quiet),
     ):
         yield
 
 
-def _run_live_market(settings: Settings) -> None:
+def _run_live_market(settings: Settings, bell: Bell) -> None:
     platform = open_platform(settings, isolates=False)
+    platform.bell = bell
     start_clock(platform, _POLL_SECONDS)
     import_module("app.workflows.runner")  # The first gate should not have to wait for pandapower.
-    repeat(_run_queued_jobs, platform, _POLL_SECONDS)
+    repeat(_run_queued_jobs, platform, _POLL_SECONDS, bell.wait)
 
 
 def _run_studies(settings: Settings) -> None:

@@ -40,6 +40,8 @@ class Unmet:
     periods: Ints
     is_unclear: Bools
     """By period: more than the worth decides, as an offer that is worth its price is held back."""
+    is_linked: Bools
+    """By period: what is held back may be so by another period, as a block or a store may."""
     requests: NDArray[np.str_]
     at_points: Floats
     """Periods by requests at points: the worth of an upward MWh with the factor 1."""
@@ -69,17 +71,16 @@ class Unmet:
         self, offer: OfferTerms, unsold: Sequence[float], legs: Mapping[str, Leg], first: int
     ) -> bool:
         """Return whether what is unsold of an offer from a period on could be taken."""
-        is_open = self.periods >= first
-        # It may make room for what is held back, in any period if that is a block or a store.
-        if (self.is_unclear & is_open).any():
+        is_on_sale = np.array(unsold) > 0
+        may_make_room = self.is_unclear & (self.is_linked | is_on_sale[self.periods])
+        if (may_make_room & (self.periods >= first)).any():
             return True
         worth = np.zeros(len(unsold))
         for asset, share in offer.shares.items():
             worth[self.periods] += share * self._worth(offer, legs[asset], len(unsold))
         # A block's cheap period can pay for its dear ones, so one good period is enough.
         is_good = np.array(per_period(offer.price, len(unsold))) <= worth
-        is_on_sale = np.array(unsold) > 0
-        may_count = is_on_sale & (worth > 0) if not offer.block else is_on_sale
+        may_count = is_on_sale if offer.block else is_on_sale & (worth > 0)
         return bool((is_good & may_count)[first:].any())
 
     def _worth(self, offer: OfferTerms, leg: Leg, periods: int) -> Floats:
@@ -100,6 +101,7 @@ class UnmetMonitor:
         self._points = {each.id: each.direction for each in case.requests if each.point}
         self._periods: list[int] = []
         self._is_unclear: list[bool] = []
+        self._is_linked: list[bool] = []
         self._at_points: list[list[float]] = []
         self._at_buses: list[Floats] = []
         self._buses: Ints = np.zeros(0, dtype=np.int64)
@@ -120,7 +122,10 @@ class UnmetMonitor:
         self._buses, at_buses, is_smooth = worth_at_buses(problem, served.dispatch)
         by_request = dict(zip(served.requests, prices.tolist(), strict=True))
         self._periods.append(served.period)
-        self._is_unclear.append(bool((is_worth_it & is_left & helps).any()) or not is_smooth)
+        held_back = is_worth_it & is_left & helps
+        self._is_unclear.append(bool(held_back.any()) or not is_smooth)
+        has_few_moves = np.isfinite(problem.controls.max_moves).any()
+        self._is_linked.append(bool(offers.linked[held_back].any() or has_few_moves))
         self._at_buses.append(at_buses.astype(np.float32))
         self._at_points.append(
             [by_request.get(r, 0.0) * (1 if way == "up" else -1) for r, way in self._points.items()]
@@ -132,6 +137,7 @@ class UnmetMonitor:
         return Unmet(
             np.array(self._periods, dtype=np.int64),
             np.array(self._is_unclear, dtype=bool),
+            np.array(self._is_linked, dtype=bool),
             np.array(list(self._points), dtype=str),
             np.array(self._at_points).reshape(count, len(self._points)),
             self._buses,

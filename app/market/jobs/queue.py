@@ -156,6 +156,8 @@ def _send(context: Context, job: Job) -> None:
     job.state, job.due_at = "queued", context.now() + wait
     if broker := context.platform.broker:
         context.after_commit.append(partial(broker.send, job.id, queue))
+    elif bell := context.platform.bell:
+        context.after_commit.append(bell.ring)
 
 
 def _locked(context: Context, job_id: str) -> tuple[Job, MarketSession]:

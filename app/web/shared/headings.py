@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from app.core.context import Context
+from app.market.matches import service as matches
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.web.shared import wording
@@ -41,6 +42,10 @@ class SessionHeading:
         has_verdict = details is not None and details.indicators is not None
         self.verdict_may_change = has_verdict and session.delivery_ends > context.now()
         """Whether its verdict can still change, as it can until delivery ends."""
+        may_top_up = has_verdict and (self.verdict_may_change or session.sandbox)
+        self._top_up = matches.latest_of(context, session) if may_top_up else None
+        if self._top_up and self._top_up.finished_at is None:
+            self.verdict_may_change = True
 
     @property
     def reload_token(self) -> str:
@@ -50,7 +55,9 @@ class SessionHeading:
         if (details := self.view.buyer) is None or (figures := details.indicators) is None:
             return str(details and details.run)
         verdict = (figures.secure, figures.violations_after, figures.shortfall_mwh)
-        return str((details.run, details.indicators_current, *verdict))
+        shown = self._top_up if self._top_up and not self._top_up.automatic else None
+        top_up = shown and (shown.id, shown.finished_at is None, shown.reason)
+        return str((details.run, details.indicators_current, *verdict, top_up))
 
     @classmethod
     def of(cls, context: Context, session_id: str) -> "SessionHeading":

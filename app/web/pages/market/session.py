@@ -5,6 +5,7 @@ from functools import partial
 from fastapi import APIRouter, Response
 
 from app.core.http.parameters import PathId, RunQuery
+from app.market.matches.schemas import NewTopUp, TopUpBudget
 from app.market.sessions import access
 from app.market.sessions.schemas import Cancellation
 from app.web.pages.market.offers.page import show_bidding
@@ -15,6 +16,7 @@ from app.web.pages.market.trading.page import show_trading
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 from app.workflows.sessions import gates, lifecycle
+from app.workflows.trading import top_ups
 
 router = APIRouter(prefix="/sessions/{session_id}")
 
@@ -62,3 +64,23 @@ def cancel_session(page: SignedIn, session_id: PathId) -> Response:
         why = page.form.build(Cancellation, reason=page.form.text("reason"))
         lifecycle.cancel(context, session_id, why.reason)
         return page.done(f"/sessions/{session_id}", "The session is cancelled.")
+
+
+@router.post("/top-up")
+def top_up(page: SignedIn, session_id: PathId) -> Response:
+    """Buy what the outlook lacks."""
+    with page.writing(or_show=partial(show_session, session_id=session_id)) as context:
+        top_ups.request(
+            context, session_id, page.form.build(NewTopUp, budget=page.form.number("budget"))
+        )
+        return page.done(f"/sessions/{session_id}", "The top-up has started.")
+
+
+@router.post("/top-up-budget")
+def set_top_up_budget(page: SignedIn, session_id: PathId) -> Response:
+    """Let the session top up by itself, or stop that."""
+    with page.writing(or_show=partial(show_session, session_id=session_id)) as context:
+        new = page.form.build_exactly(TopUpBudget, {"budget": page.form.number("budget")})
+        top_ups.set_budget(context, session_id, new)
+        said = "Automatic top-ups are off." if new.budget is None else "The budget is set."
+        return page.done(f"/sessions/{session_id}", said)

@@ -23,6 +23,7 @@ from app.web.pages.market.results.market_rows import (
     side_effect_rows,
 )
 from app.web.pages.market.results.outlook import outlook_tables
+from app.web.pages.market.results.top_ups import top_up_card
 from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_now, verdict_of
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
@@ -59,6 +60,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         if is_latest and stored.published_at and not stored.is_long_term:
             outlook = outlooks.get(context, session_id)
             standing = outlook_tables(page, context, session, outlook, session.url)
+        top_ups = top_up_card(page, context, stored) if outlook else None
         warnings = _warnings(result, stored)
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
     validation = result.validation
@@ -83,6 +85,9 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         "market/result.html",
         session=session,
         run=clearing.number,
+        run_kind=clearing.kind,
+        binds=clearing.published_at is not None,
+        top_ups=top_ups,
         case_sha256=clearing.case_sha256,
         result=result,
         figures=figures,

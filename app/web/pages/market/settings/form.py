@@ -75,6 +75,7 @@ def read_rules(form: Form) -> dict[str, Any]:
         "method": form.text("method"),
         "time_limit_seconds": form.number("time_limit_seconds"),
         "budget": form.number("budget"),
+        "top_up_budget": form.number("top_up_budget"),
         "review": form.flag("review"),
         "sandbox": form.flag("sandbox"),
         "grid": grid and {"id": grid} | read_settings(form),
