@@ -1,7 +1,7 @@
 """The two locks that span the whole platform.
 
 Where several locks are needed, they are taken in this order: the settlement's, the buyers', the
-session's, the orders', the asset's.
+sessions' by their ids, the orders', the asset's.
 """
 
 from app.core.context import Context

@@ -14,6 +14,7 @@ from app.market.sessions.schemas import SessionChange, TimedOutage
 from app.register.grids.names import finder, names_for
 from app.web.pages.market.requests import checked_forecast
 from app.web.pages.market.results.outlook import outlook_tables
+from app.web.pages.market.results.top_ups import top_up_card
 from app.web.pages.market.results.verdict import findings_in_words, outlook_verdict
 from app.web.shared.forms import read_options
 from app.web.shared.headings import SessionHeading
@@ -44,6 +45,7 @@ def show_outlook(page: SignedIn, session_id: PathId) -> Response:
         session = SessionHeading(context, stored)
         path, label = f"{session.url}/outlook", names_for(context.actor, stored.grid_version).label
         standing = outlook_tables(page, context, session, outlook, path)
+        top_ups = top_up_card(page, context, stored, path) if stored.trading == "auction" else None
         settings = access.grid_settings_seen(context, stored)
         now = stored.delivery_starts if stored.sandbox else context.now()
         periods = [
@@ -66,6 +68,7 @@ def show_outlook(page: SignedIn, session_id: PathId) -> Response:
         "market/outlook.html",
         session=session,
         standing=standing,
+        top_ups=top_ups,
         verdict=outlook_verdict(outlook, whole=session.sees_all),
         remarks=[*(d.message for d in outlook.differences), *findings_in_words(outlook, session)],
         periods=page.listing("periods", session.timed(periods), path),

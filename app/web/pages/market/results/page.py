@@ -60,7 +60,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         if is_latest and stored.published_at and not stored.is_long_term:
             outlook = outlooks.get(context, session_id)
             standing = outlook_tables(page, context, session, outlook, session.url)
-        top_ups = top_up_card(page, context, stored) if outlook else None
+        top_ups = top_up_card(page, context, stored, session.url) if outlook else None
         warnings = _warnings(result, stored)
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
     validation = result.validation

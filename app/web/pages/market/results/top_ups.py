@@ -11,7 +11,7 @@ from app.workflows.trading import top_ups
 
 
 def top_up_card(
-    page: PageRequest, context: Context, session: MarketSession
+    page: PageRequest, context: Context, session: MarketSession, path: str
 ) -> dict[str, Any] | None:
     """Return what a published auction's host sees of its top-ups, if there is or can be any."""
     if not session.is_open_to(context.actor):
@@ -22,7 +22,7 @@ def top_up_card(
         return None
     rows = [each.model_dump() for each in reversed(found)]
     return {
-        "listing": page.listing("top_ups", rows, f"/sessions/{session.id}"),
+        "listing": page.listing("top_ups", rows, path),
         "account": matches.budget_of(context, session),
         "is_possible": is_possible,
     }
