@@ -24,7 +24,9 @@ def test_a_calendar_a_standing_offer_and_its_orders(market, visitor, clock):
     assert (refused.status_code, refused.text.count('aria-invalid="true"')) == (422, 1)
     calendar = dso.submit("/calendars/new", CALENDAR).url.path
     offer = {"asset": asset, "direction": "up", "first": "18", "last": "18", "quantity": "1"}
-    assert "&lt;Depot&gt;" in fsp.submit(f"{calendar}/offers", offer | {"price": "40"}).text
+    kept = fsp.submit(f"{calendar}/offers", offer | {"price": "40", "notice_minutes": "20"})
+    assert "&lt;Depot&gt;" in kept.text
+    assert "of notice" in kept.text
     market.work()
     clock.advance(days=1)
     market.work()

@@ -13,8 +13,8 @@ BEGINS = datetime.fromisoformat(START)
 
 
 @pytest.fixture
-def database_url(sqlite_url):
-    return sqlite_url
+def database_url(request):
+    return request.getfixturevalue(f"{getattr(request, 'param', 'sqlite')}_url")
 
 
 def before_delivery(clock, minutes):
@@ -147,6 +147,7 @@ def test_a_contract_keeps_the_notice_of_its_auctions_product(market, clock):
     assert [each["period"] for each in result["activations"]] == [1]
 
 
+@pytest.mark.parametrize("database_url", ["sqlite", "postgres"], indirect=True)
 def test_a_test_activation_gets_the_notice_that_the_assets_offers_ask(market, clock):
     asset, other = market.asset(), market.asset()
     market.bid(market.session(), asset, notice_minutes=60)
