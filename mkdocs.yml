@@ -65,6 +65,7 @@ nav:
       - dso/top-up.md
       - dso/intraday.md
       - dso/contracts.md
+      - dso/peer-trading.md
       - dso/tso.md
       - dso/studies.md
   - Aggregators:
@@ -73,6 +74,7 @@ nav:
       - aggregator/bidding.md
       - aggregator/standing-offers.md
       - aggregator/intraday.md
+      - aggregator/peer-trading.md
       - aggregator/orders.md
       - aggregator/readings.md
       - aggregator/statements.md
@@ -94,6 +96,7 @@ nav:
       - reference/rule-book.md
       - reference/continuous-trading.md
       - reference/coordination.md
+      - reference/peer-trading.md
       - reference/orders.md
       - reference/baselines.md
       - reference/settlement.md

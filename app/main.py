@@ -46,6 +46,7 @@ from app.register.subscriptions.routes import router as events
 from app.register.users.routes import router as users
 from app.web.site import add_pages, error_page
 from app.workflows.orders.routes import router as order_steps
+from app.workflows.peers.routes import router as peers
 from app.workflows.register.routes import for_assets, for_grids, for_participants
 from app.workflows.sessions.routes import router as session_steps
 from app.workflows.trading.routes import for_results
@@ -69,7 +70,7 @@ _ROUTERS = (
         order_steps,
     ),
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
-    *(measures, trades, pools, studies, jobs, public, matches),
+    *(measures, trades, pools, studies, jobs, public, matches, peers),
 )
 
 _DESCRIPTION = """

@@ -1,8 +1,10 @@
 """The slow imports that the fork server loads once, so that its child processes start quickly."""
 
 import app.register.grids.analysis
+import app.workflows.clearing.outcome
 import app.workflows.uploads.service
 import flexclear.analysis.estimates
+import flexclear.clearing.engine
 import flexclear.formats.grids.grid_file
 import flexclear.formats.meters.meter_file
 import flexclear.formats.tables.forecast

@@ -24,6 +24,8 @@ from app.web.pages.market import (
     uploads,
 )
 from app.web.pages.market.offers import page as offers
+from app.web.pages.market.peers import trading as peer_trading
+from app.web.pages.market.peers import window
 from app.web.pages.market.results import chart_data, outlook_page, review
 from app.web.pages.market.results import page as result
 from app.web.pages.market.settings import page as settings
@@ -36,11 +38,11 @@ from app.web.shared.rendering import render
 
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
 PAGE_MODULES = (
-    *(account, overview, settings, session, requests, offers, result, chart_data, review),
+    *(account, overview, window, settings, session, requests, offers, result, chart_data, review),
     outlook_page,
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
-    *(trading, proposals),
+    *(trading, proposals, peer_trading),
 )
 
 

@@ -22,6 +22,7 @@ from app.market.sessions.models import MarketSession
 from app.register.subscriptions.dispatcher import forget_old_deliveries
 from app.register.users.sign_in import forget_expired
 from app.workflows.clearing.start import start_clearing
+from app.workflows.peers import windows
 from app.workflows.register import assets
 from app.workflows.sessions import gates
 from app.workflows.trading import proposals
@@ -41,6 +42,7 @@ def tick(platform: Platform) -> None:
     calendars = select(Calendar.id).where(Calendar.due_at <= now)
     near = select(Order.session_id).where(orders.awaits_reminder(platform)).distinct()
     _for_each(platform, calendars, partial(_writing, scheduler.advance))
+    _for_each(platform, windows.with_open_periods(), windows.follow)
     _for_each(platform, sessions.where(due), partial(_writing, gates.follow_clock))
     _for_each(platform, closed, start_clearing)
     _for_each(platform, overdue, partial(_writing, queue.revive))

@@ -73,6 +73,9 @@ ADMITTED = {
     "top_up get_top_up_budget set_top_up_budget list_matches get_match": BUYERS,
     "confirm_match edit_match reject_match": BUYERS,
     "list_trades": EVERYONE,
+    "set_producers": {DSO},
+    "list_allowances list_peer_trades": IN_MARKET,
+    "list_peer_offers buy_from_peer": {FSP, RIVAL},
     "resolve_dispute set_locale": {OPERATOR},
 }
 SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}

@@ -16,6 +16,8 @@ EventType = Literal[
     "activation.ordered",
     "activation.declined",
     "activation.released",
+    "allowance.changed",
+    "allowance.exceeded",
     "measures.scheduled",
     "outlook.changed",
     "trade.made",

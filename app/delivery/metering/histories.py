@@ -15,12 +15,13 @@ from app.core.database import among
 from app.delivery.metering import store
 from app.delivery.metering.series import series_of
 from app.market.offers.models import DeclaredAvailability
+from app.market.orders.allowances import Allowances, limits_during
 from app.market.orders.models import Dispatch, Order
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import ActivationTest
 from flexclear.delivery.days import Days
-from flexclear.delivery.history import History
+from flexclear.delivery.history import History, Source
 from flexclear.delivery.readings import Readings, overlay
 from flexclear.delivery.rules import LONGEST_LOOK_BACK
 from flexclear.model.arrays import Floats
@@ -54,7 +55,7 @@ def common_interval(period_minutes: int, start: datetime, zone: tzinfo) -> int:
 
 @dataclass(frozen=True)
 class _Activation:
-    """A time in which an order or a test moved an asset away from its baseline."""
+    """A time in which an order, a test or an export limit moved an asset away from its baseline."""
 
     starts: float
     ends: float
@@ -100,10 +101,26 @@ class Histories:
             edges = test.starts.timestamp(), test.ends.timestamp()
             activation = _Activation(*edges, test.product, True, 0.0, None)
             self._activations[test.asset_id].append(activation)
+        limits = db.scalars(limits_during(sorted(dsos), starts, ends)).all()
+        for limit, producer, size in Allowances(context, limits).curtailments():
+            # As less than nothing upward, it is taken off what a `down` order seems to deliver.
+            edges = limit.starts.timestamp(), limit.ends.timestamp()
+            sandbox_id = limit.session_id if limit.sandbox else None
+            activation = _Activation(*edges, "active_power", True, -size, sandbox_id)
+            self._activations[producer.id].append(activation)
         self.of = lru_cache(maxsize=256)(self._history)
         self.year_of = lru_cache(maxsize=16)(self._year_of)
         self.ordered = lru_cache(maxsize=256)(self._ordered)
         self._temperature = cache(self._temperature_at)
+
+    def mean_power(
+        self, asset_id: str, starts: datetime, ends: datetime
+    ) -> tuple[float | None, Source]:
+        """Return the MW injected in an interval, or None with a gap, and whose readings say so."""
+        providers, dsos = series_of(self.assets[asset_id], "active_power", self._layers)
+        minutes = (ends - starts) // timedelta(minutes=1)
+        power, by_dso = (overlay(own, starts, minutes, 1)[0] for own in (providers + dsos, dsos))
+        return None if np.isnan(power) else float(power), "provider" if np.isnan(by_dso) else "dso"
 
     def _history(
         self, asset_id: str, product: Product, days: Days, sandbox: bool, is_battery: bool

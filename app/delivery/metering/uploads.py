@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import select, update
+from sqlalchemy import Select, select, update
 
 from app.core.context import Context
 from app.core.ids import new_id
@@ -16,7 +16,8 @@ from app.delivery.metering import store
 from app.delivery.metering.models import MeterUpload
 from app.delivery.metering.schemas import MeterSeries, MeterSummary, MeterUploadView, NewReadings
 from app.delivery.metering.subjects import AssetFinder
-from app.market.orders.models import Dispatch, Order
+from app.market.orders.allowances import limits_during
+from app.market.orders.models import Dispatch, LimitedPeriod, Order
 from app.register.assets.models import ActivationTest, Asset
 from flexclear.delivery.history import Source
 from flexclear.delivery.readings import (
@@ -174,6 +175,18 @@ def _mark_for_settling(
         touched = select(Dispatch.order_id).where(Dispatch.asset_id.in_(assets))
         touched = touched.where(Dispatch.starts > first, Dispatch.starts < last)
         context.db.execute(update(Order).where(Order.id.in_(touched)).values(settle_due=Order.ends))
+        if not is_weather:
+            _mark_limits(context, assets, min(s[1] for s in own), max(s[2] for s in own))
         tests = update(ActivationTest).where(ActivationTest.asset_id.in_(assets))
         tests = tests.where(ActivationTest.ends > first, ActivationTest.starts < last)
         context.db.execute(tests.values(settle_due=ActivationTest.ends))
+
+
+def _mark_limits(
+    context: Context, assets: list[str] | Select[str], starts: datetime, ends: datetime
+) -> None:
+    """Have the output under export limits checked again."""
+    dsos = select(Asset.dso_id).where(Asset.id.in_(assets))
+    touched = limits_during(dsos, starts, ends).with_only_columns(LimitedPeriod.id)
+    limits = update(LimitedPeriod).where(LimitedPeriod.id.in_(context.db.scalars(touched).all()))
+    context.db.execute(limits.values(settle_due=LimitedPeriod.ends))

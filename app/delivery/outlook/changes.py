@@ -31,22 +31,22 @@ def after_ending(context: Context, orders: Collection[Order]) -> None:
     """Record that orders are declined or released. Pools that were validated with them lapse."""
     affected = affected_by(context, [order.id for order in orders])
     note(context, affected)
-    on_a_grid = select(MarketSession.id).where(
-        among(MarketSession.id, affected), MarketSession.grid_version_id.is_not(None)
-    )
-    standing = update(ForwardedPool).filter_by(activated_at=None, lapsed_at=None)
-    standing = standing.where(
-        ForwardedPool.session_id.in_(on_a_grid),
-        ForwardedPool.starts < max(order.ends for order in orders),
-        ForwardedPool.ends > min(order.starts for order in orders),
-    )
-    context.db.execute(standing.values(lapsed_at=context.now()))
+    starts, ends = min(order.starts for order in orders), max(order.ends for order in orders)
+    _lapse_pools(context, affected, starts, ends)
 
 
 def after_move(context: Context, asset: Asset) -> None:
     """Record that an asset has a new place, phase or delivery, so its orders act otherwise."""
     own = among(Dispatch.asset_id, (registration.id for registration in asset.registrations))
     note(context, _affected(context, own & (Dispatch.ends > context.now())))
+
+
+def after_curtailment(context: Context, session: MarketSession, asset_ids: Collection[str]) -> None:
+    """Record that some producers' allowances in a session have changed."""
+    times = session.delivery_starts, session.delivery_ends
+    others = set() if session.sandbox else _sharing(context, asset_ids, *times)
+    note(context, {session.id, *others})
+    _lapse_pools(context, others, *times)
 
 
 def after_schedule(
@@ -84,6 +84,19 @@ def affected_by(context: Context, orders: Collection[str]) -> set[str]:
     return _affected(context, among(Dispatch.order_id, orders))
 
 
+def _lapse_pools(context: Context, affected: set[str], starts: datetime, ends: datetime) -> None:
+    on_a_grid = select(MarketSession.id).where(
+        among(MarketSession.id, affected), MarketSession.grid_version_id.is_not(None)
+    )
+    standing = update(ForwardedPool).filter_by(activated_at=None, lapsed_at=None)
+    standing = standing.where(
+        ForwardedPool.session_id.in_(on_a_grid),
+        ForwardedPool.starts < ends,
+        ForwardedPool.ends > starts,
+    )
+    context.db.execute(standing.values(lapsed_at=context.now()))
+
+
 def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:
     """Return the sessions of some dispatch steps, and the real ones that share grid and time."""
     group = (Dispatch.session_id, Order.sandbox, Dispatch.asset_id)
@@ -95,14 +108,21 @@ def _affected(context: Context, steps: ColumnElement[bool]) -> set[str]:
         followers = select(MarketSession.id).where(among(MarketSession.follows_id, trials))
         affected.update(context.db.scalars(followers))
     if real := [row for row in rows if not row[1]]:
-        assets = points.load(context, {row[2] for row in real}).values()
-        registrations = [registration for asset in assets for registration in asset.registrations]
-        grids = {None, *(grid_id for each in registrations for grid_id in each.placements)}
         starts, ends = min(row[3] for row in real), max(row[4] for row in real)
-        bought_in = access.bought_in_by(list({each.dso_id for each in registrations}))
-        sessions = context.db.scalars(_real_during(context, starts, ends).where(bought_in))
-        affected |= {s.id for s in sessions if s.grid_id in grids and not s.is_long_term}
+        affected |= _sharing(context, {row[2] for row in real}, starts, ends)
     return affected
+
+
+def _sharing(
+    context: Context, asset_ids: Collection[str], starts: datetime, ends: datetime
+) -> set[str]:
+    """Return the real sessions on which some assets act during a time interval."""
+    assets = points.load(context, asset_ids).values()
+    registrations = [registration for asset in assets for registration in asset.registrations]
+    grids = {None, *(grid_id for each in registrations for grid_id in each.placements)}
+    bought_in = access.bought_in_by(list({each.dso_id for each in registrations}))
+    sessions = context.db.scalars(_real_during(context, starts, ends).where(bought_in))
+    return {s.id for s in sessions if s.grid_id in grids and not s.is_long_term}
 
 
 def _real_during(context: Context, starts: datetime, ends: datetime) -> Select[MarketSession]:

@@ -51,6 +51,10 @@ class Comparison:
             found = [*_updates(frozen, self._present), *found]
             if frozen.grid:
                 found += self._other_positions(frozen.grid, Result.model_validate_json(result))
+        session_id = self._present.session.id
+        if any(cut.limit.session_id != session_id for cut in self._commitments.curtailments):
+            message = "Producers' allowances under an export limit count as they stand now."
+            found.append(Difference(cause="allowances", message=message, orders=[]))
         if self._present.schedule.left_out:
             message = (
                 "Some scheduled positions do not fit this version of the grid, and are left out."

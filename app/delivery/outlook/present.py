@@ -27,7 +27,7 @@ from app.market.requests.case_parts import (
 from app.market.requests.models import FlexRequest
 from app.market.requests.needs import impact_factor
 from app.market.sessions.models import MarketSession
-from app.market.sessions.moments import moments_of
+from app.market.sessions.moments import moments_of, overlaps
 from app.register.assets.models import EARLIEST
 from flexclear.analysis.outlook import (
     cut_off,
@@ -71,6 +71,7 @@ class Present:
             if (place := self.commitments.place_of(each))
         }
         self.point_effects = list(self._point_effects())
+        self._curtailed = self._relief_by_curtailment(context)
         changes = (*self.commitments.changes(), *self.schedule.changes())
         self.moments = moments_of(self._terms, changes)
         """One moment of each period: as it starts, and then after each change in it."""
@@ -78,7 +79,7 @@ class Present:
         """The case with no order, position or relief in it."""
         self._is_steadied = bool(session.grid_settings.uncertainty and self.purchases.deliveries)
         has_flows = any(r.element and r.quantity is not None for r in self.bare.requests)
-        self._reference = self._reference_case() if has_flows else self.bare
+        self._reference = self._reference_case(context) if has_flows else self.bare
 
     def unmet(self) -> Case:
         """Return the case of what is missing, to which a top-up or a match adds its offers.
@@ -112,6 +113,7 @@ class Present:
     def _at(self, moments: Sequence[datetime], left: Left, *, borrows: bool) -> Case:
         case = self._with(self.commitments.at(moments, left), self.schedule.at(moments))
         relief: dict[str, Floats] = defaultdict(lambda: np.zeros(self._terms.periods))
+        relief.update({request: own.copy() for request, own in self._curtailed.items()})
         for each in self.point_effects:
             if (borrows or not each.is_borrowed) and (each.bus, each.period) not in self.cut_off:
                 size = left.get(each.step.id, each.step.quantity)
@@ -155,14 +157,13 @@ class Present:
         frozen = self.purchases.as_frozen(Place(award.bus, award.phase), award.delivery)
         return award.model_copy(update={"delivery": frozen or award.delivery})
 
-    def _reference_case(self) -> Case:
+    def _reference_case(self, context: Context) -> Case:
         """Return the state from which a flow is to be lowered: that before the session bought."""
         auction = self.purchases.auction
         if auction and (frozen := self.purchases.case_of(auction).grid):
             return self._with(frozen.earlier_awards, frozen.earlier_measures)
-        own = {each.step.id: 0.0 for each in self.commitments.all if self.purchases.is_own(each)}
-        starts = self.moments[0]
-        return self._with(self.commitments.at(starts, own), self.schedule.at(starts))
+        others, starts = Commitments(context, self.session, only_others=True), self.moments[0]
+        return self._with(others.at(starts, _AS_ORDERED), self.schedule.at(starts))
 
     @cached_property
     def _reference_flows(self) -> dict[str, Floats]:
@@ -187,6 +188,21 @@ class Present:
                     if relief < 0 or (relief and helps):
                         bus, is_borrowed = self.bus_of(step), relief > 0 and not is_own
                         yield PointEffect(step, bus, request.id, period, relief, is_borrowed)
+
+    def _relief_by_curtailment(self, context: Context) -> dict[str, Floats]:
+        """Return what allowances give the requests at points. Another window's can only harm."""
+        found: dict[str, Floats] = defaultdict(lambda: np.zeros(self._terms.periods))
+        for limit, asset, size in self.commitments.curtailments:
+            window = context.db.get_one(MarketSession, limit.session_id)
+            is_own, is_later = window is self.session, window.created_at > self.purchases.since
+            for request in (each for each in self.requests if point_of(each)):
+                is_along = request.terms_json["direction"] == "down"
+                if is_own or (is_later and not is_along):
+                    factors = per_period(impact_factor(request, asset), self._terms.periods)
+                    for period, starts, ends in overlaps(self._terms, limit.starts, limit.ends):
+                        mean = size * ((ends - starts) / timedelta(hours=self._terms.hours))
+                        found[request.id][period] += factors[period] * (mean if is_along else -mean)
+        return found
 
     def _relief_per_mw(self, request: FlexRequest, each: Commitment) -> Iterator[tuple[int, float]]:
         own = (a for a in each.asset.registrations if a.dso_id in self.session.buyer_ids)

@@ -24,6 +24,7 @@ DifferenceCause = Literal[
     "top_up",
     "ended_elsewhere",
     "later_award",
+    "allowances",
     "moved",
     "unplaced",
     "part_period",

@@ -65,6 +65,7 @@ class DeliveryPayment:
         curve, shares = self._terms.product.payment_curve, measured.shares
         workings = self._workings(periods, curve=curve, baselines=measured.baselines, note=remark)
         energy = sum(each.awarded for each in periods) * self._terms.timeline.hours
+        owed.pop(self._order.provider_id, None)  # A trade between a provider's own assets.
         for payer, amount in owed.items():
             charge = self._charge("delivery", payer, self._order.provider_id, energy, workings)
             if shares is None:

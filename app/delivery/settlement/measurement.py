@@ -11,6 +11,7 @@ import numpy as np
 from app.delivery.metering.histories import Histories, common_interval, days_around
 from app.delivery.settlement.models import LineSource
 from app.delivery.settlement.order_days import OrderDay
+from app.delivery.settlement.output import verify_sale
 from app.delivery.settlement.schemas import BaselineWorkings
 from flexclear.delivery.days import Days
 from flexclear.delivery.history import Event, Fallback, NoBaselineError
@@ -40,7 +41,11 @@ class Measurement:
             self.shares, self.unmeasured = dict.fromkeys(self._periods, Decimal()), {*self._periods}
             return
         try:
-            self._measure(is_overdue=now >= day.readings_due)
+            is_overdue = now >= day.readings_due
+            if day.allowances:
+                self._keep(verify_sale(day, histories, self._periods, is_overdue=is_overdue))
+            else:
+                self._measure(is_overdue=is_overdue)
         except NoBaselineError as error:
             due = day.readings_due.astimezone(day.terms.zone).isoformat(" ", "minutes")
             self.missing = f"{error} What is still missing at {due} counts as not delivered."
@@ -52,11 +57,13 @@ class Measurement:
         return "both" if sources[1:] else next(iter(sources), None)
 
     def of(self, period: int) -> dict[str, float | None]:
-        """Return a period's baseline and metered power, if it was measured."""
+        """Return a period's baseline or allowance and metered power, if it was measured."""
         if self._found is None or period not in self._day.binding:
             return {}
         n = self._periods.index(period)
-        return {"baseline": self._found.baseline[n], "metered": self._found.metered[n]}
+        own = self._day.allowances.get(period)
+        against = {"allowance": own.most} if own else {"baseline": self._found.baseline[n]}
+        return against | {"metered": self._found.metered[n]}
 
     def remarks(self) -> Iterator[str]:
         """Yield what a reader of the line should know. It names no asset."""
@@ -66,6 +73,10 @@ class Measurement:
         yield from (text for fallback, text in _FALLBACKS.items() if fallback in used)
         if any(each.flagged for each in self.baselines):
             yield "The meter contradicts the provider's own figures, on which the baseline rests."
+
+    def _keep(self, found: Verification) -> None:
+        self._found, self.shares = found, dict(zip(self._periods, found.delivery, strict=True))
+        self.unmeasured = {n for n, no in zip(self._periods, found.unmeasured, strict=True) if no}
 
     def _measure(self, *, is_overdue: bool) -> None:
         terms, first = self._day.terms, self._day.day.replace(day=1)
@@ -82,9 +93,7 @@ class Measurement:
         assets: list[str | None] = list(bound)
         if (usual := rule_of(terms.product.baseline)).scope == "portfolio" and sites[1:]:
             sites, assets = [Site.of_portfolio(sites, usual)], [None]
-        self._found = found = verify(sites, event, len(self._periods), is_overdue=is_overdue)
-        self.shares = dict(zip(self._periods, found.delivery, strict=True))
-        self.unmeasured = {n for n, no in zip(self._periods, found.unmeasured, strict=True) if no}
+        self._keep(found := verify(sites, event, len(self._periods), is_overdue=is_overdue))
         self.baselines = [
             BaselineWorkings(
                 asset=asset,

@@ -12,11 +12,13 @@ from sqlalchemy import Row, func, select
 from app.core.context import Context
 from app.core.database import Json, among
 from app.market.offers.models import Offer
+from app.market.orders.allowances import Allowances, limits_of
 from app.market.orders.models import Dispatch, DispatchKind, Order, OrderState
 from app.market.pools.models import ForwardedPool
 from app.market.results.models import Award, Clearing
 from app.market.sessions.models import MarketSession
 from app.register.products.schemas import TemplateTerms
+from flexclear.delivery.allowances import Allowance
 from flexclear.delivery.payment import OrderedPeriod
 from flexclear.delivery.rules import BaselineRule, rule_of
 from flexclear.model.fields import Direction, Product
@@ -105,6 +107,8 @@ class OrderDay:
     bought: list[OrderPeriod]
     gate: datetime
     """From when on its provider could expect the order, and so move its baseline."""
+    allowances: dict[int, Allowance]
+    """By period, where a producer sold to a peer. They stand in for its baseline."""
 
     @cached_property
     def steps(self) -> dict[str, list[Step]]:
@@ -174,6 +178,17 @@ class Purchases:
             self._highest = _highest_prices(context, session)
         pools = select(ForwardedPool).filter_by(session_id=session.id)
         self._pools = db.scalars(pools).all() if session.forward_to_id else []
+        limits = limits_of(context, session.id) if session.trading == "peer_to_peer" else ()
+        self._allowances = Allowances(context, limits, for_metering=True)
+
+    def allowances(self, order: OrderRow) -> dict[int, Allowance]:
+        """Return the allowances of a producer that sold to a peer, in its order's periods."""
+        standing, steps = self._allowances, {step.period: step for step in order.schedule}
+        limits = (limit for limit in standing.limits if limit.period in steps)
+        found = {
+            e.period: standing.of(e, standing.assets[steps[e.period].asset_id]) for e in limits
+        }
+        return {period: own for period, own in found.items() if own}
 
     def of(self, order: OrderRow) -> list[OrderPeriod]:
         """Return an order's periods. A TSO pays for what it activated of a pool."""

@@ -17,7 +17,7 @@ from app.delivery.metering.histories import MARGIN_DAYS, Histories
 from app.delivery.qualification import service as qualification
 from app.delivery.qualification import track_records
 from app.delivery.qualification.models import Performance
-from app.delivery.settlement import availability_payments, ledger
+from app.delivery.settlement import availability_payments, ledger, output
 from app.delivery.settlement.delivery_payments import DeliveryPayment
 from app.delivery.settlement.gates import Gates
 from app.delivery.settlement.models import Dispute, Line, StatementRun
@@ -32,7 +32,7 @@ from app.delivery.settlement.order_days import (
 from app.delivery.settlement.schemas import DayAheadPrices
 from app.market.contracts.models import Contract
 from app.market.offers.models import Offer
-from app.market.orders.models import Order
+from app.market.orders.models import LimitedPeriod, Order
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import ActivationTest
@@ -46,7 +46,7 @@ _log = structlog.get_logger()
 
 
 def settle_due(platform: Platform) -> None:
-    """Settle orders, then contracts and tests, and end the dispute windows that have run out."""
+    """Settle orders, contracts, tests and limits, and end the dispute windows that have run out."""
     now = platform.now()
     # By asset, so that a batch reads each meter's history once.
     orders = select(Order.id).join(Offer, Offer.id == Order.offer_id)
@@ -56,6 +56,8 @@ def settle_due(platform: Platform) -> None:
     _in_batches(platform, Order, orders, settle_orders)
     _in_batches(platform, Contract, contracts, settle_contracts)
     _in_batches(platform, ActivationTest, tests, _judge)
+    limits = select(LimitedPeriod.id).where(LimitedPeriod.settle_due <= now)
+    _in_batches(platform, LimitedPeriod, limits, output.report_excess)
     expired = select(StatementRun.id).where(~StatementRun.is_final, StatementRun.final_at <= now)
     for run_id in _ids(platform, expired):
         with platform.writing() as context:
@@ -142,7 +144,7 @@ def _by_day(context: Context, orders: list[OrderRow]) -> Iterator[OrderDay]:
                 days[starts.astimezone(terms.zone).date()].append(each)
             for day, bought in days.items():
                 gate = gates.of(order, {each.period for each in bought})
-                yield OrderDay(order, terms, day, bought, gate)
+                yield OrderDay(order, terms, day, bought, gate, purchases.allowances(order))
 
 
 def _terms(session: MarketSession, timezone: str | None, country: str | None) -> SettlementTerms:
@@ -157,7 +159,7 @@ def _ids(platform: Platform, query: Select[str]) -> list[str]:
 
 def _in_batches(
     platform: Platform,
-    table: type[Order | Contract | ActivationTest],
+    table: type[Order | Contract | ActivationTest | LimitedPeriod],
     due: Select[str],
     settle: Callable[[Context, list[str]], None],
 ) -> None:

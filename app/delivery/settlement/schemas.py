@@ -53,6 +53,8 @@ class PeriodWorkings(View):
     release_pay: Money | None = None
     """What is paid for that all the same. It is part of the amount."""
     baseline: float | None = None
+    allowance: float | None = None
+    """In place of a baseline, where a producer sold to a peer."""
     metered: float | None = None
     delivery: float | None = None
     """The delivered share, after any that belongs to other orders on the same assets."""

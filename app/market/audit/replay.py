@@ -10,6 +10,7 @@ from app.core.context import Context
 from app.market.audit.service import list_receipts
 from app.market.offers.models import Offer
 from app.market.offers.receipts import receipt_of, receipts_in
+from app.market.orders.allowances import GAIN, legs_in
 from app.market.results import service as results
 from app.market.results.models import Award
 from flexclear.clearing.engine import run_clearing
@@ -47,6 +48,9 @@ def stored_evidence(context: Context, session_id: str, number: int | None = None
         select(Award).filter_by(session_id=session_id, clearing_id=clearing.id)
     )
     awarded = {(each.offer_id, each.period, each.quantity, each.payment_cents) for each in awards}
+    legs = legs_in(context, [session_id]) if clearing.kind == "peer_trade" else ()
+    own = (leg for leg in legs if leg.purchase.order.clearing_id == clearing.id)
+    awarded |= {(GAIN, leg.step.period, leg.whole_gain, 0) for leg in own}
     binds = clearing.published_at is not None and not session.is_long_term
     # The book of a later run has changed since, and only its receipts tell what it was.
     book = _book(context, session_id, listed.receipts) if clearing.kind == "auction" else None

@@ -32,7 +32,7 @@ _NOTHING = {"quantity": 0.0, "min_quantity": 0.0}
 
 def enter_all(context: Context, session: MarketSession) -> None:
     """Give a locked or new session an offer for each contract that has none in it yet."""
-    if not session.is_long_term:
+    if _calls_contracts(session):
         entered = select(Offer.contract_id).filter_by(session_id=session.id)
         missing = Contract.id.not_in(entered.where(Offer.contract_id.is_not(None)))
         due = _due_in(session, session.buyer_ids).where(missing)
@@ -57,7 +57,7 @@ def renew(context: Context, contracts: list[Contract], *, keeps_prices: bool = F
     for session_id in context.db.scalars(matching.order_by(MarketSession.id)).all():
         session = access.locked(context.acting_as(PLATFORM), session_id, shared=True)
         is_late = not session.is_before_closure(now)
-        if not (session.is_long_term or (is_late and session.trading != "auction")):
+        if _calls_contracts(session) and not (is_late and session.trading != "auction"):
             offers = _enter(context, session, contracts, keeps_prices=keeps_prices, is_late=is_late)
             if offers:
                 request_match(context, session, offers)
@@ -124,6 +124,11 @@ def reserved(context: Context, auction: MarketSession) -> dict[tuple[str | None,
 def quantity_in(contract: Contract, timeline: Timeline) -> tuple[float, ...]:
     """Return what a contract bids in any periods."""
     return tuple(bid_of(contract, timeline, _covers(contract.session, timeline))["quantity"])
+
+
+def _calls_contracts(session: MarketSession) -> bool:
+    """A contract is its buyer's right to call, which no peer has."""
+    return not session.is_long_term and session.trading != "peer_to_peer"
 
 
 def _covers(auction: MarketSession, timeline: Timeline) -> list[list[int]]:

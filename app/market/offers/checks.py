@@ -26,6 +26,8 @@ _NAMED_ASSETS = _OWN_ASSETS.where(Asset.id.in_(bindparam("ids", expanding=True))
 RESTING_CONDITIONS = ("min_quantity", "indivisible", "step", "block", "portfolio")
 """The conditions that an offer in a book may have."""
 
+_LEAST_TO_PEERS = 1
+"""MW, unless the session's product has a smallest size of its own."""
 MOST_OFFERS, MOST_OFFER_PERIODS = 50_000, 10_000_000
 _MOST_BOOKS_KEPT = 10_000
 _COUNT_OWN = select(func.count()).where(
@@ -80,7 +82,9 @@ def offer_faults(
             faults.append(Fault("carry", message))
         if terms.firm_periods:
             faults += rolling_faults(offer, terms.periods)
-        if offer.stay_open or session.trading == "continuous":
+        if session.trading == "peer_to_peer":
+            faults += _peer_faults(offer, session)
+        elif offer.stay_open or session.trading == "continuous":
             faults += _resting_faults(offer, session)
         yield from (fault.within(location) for fault in faults)
 
@@ -133,6 +137,19 @@ def _resting_faults(offer: NewOffer, session: MarketSession) -> Iterator[Fault]:
             yield Fault(name, f"is not allowed {where}, {allowed}; leave it out")
     if offer.carry and session.trading != "auction":
         yield Fault("carry", "is for auctions; a standing offer enters every session")
+
+
+def _peer_faults(offer: NewOffer, session: MarketSession) -> Iterator[Fault]:
+    """Yield what keeps an offer from being bought by a peer, in any part that it likes."""
+    if offer.direction != "down":
+        yield Fault("direction", "a peer buys less injection or more consumption; give `down`")
+    if offer.product != "active_power":
+        yield Fault("product", "peers trade active power only; leave it out")
+    for name in (*offer.conditions(), *(n for n in ("carry", "stay_open") if getattr(offer, n))):
+        yield Fault(name, "an offer to peers is divisible, and of one asset; leave it out")
+    sizes = filter(None, per_period(offer.quantity, 1))
+    if not session.rules.min_quantity and min(sizes, default=_LEAST_TO_PEERS) < _LEAST_TO_PEERS:
+        yield Fault("quantity", f"an offer to peers is at least {_LEAST_TO_PEERS} MW; or give 0")
 
 
 def _is_retiring(asset: Asset, session: MarketSession) -> bool:

@@ -12,7 +12,8 @@ from sqlalchemy import select
 from sqlalchemy.orm import selectinload
 
 from app.core.context import Context
-from app.market.orders.models import Dispatch, Order
+from app.market.orders.allowances import Allowances, Curtailment, limits_during, limits_of
+from app.market.orders.models import Dispatch, LimitedPeriod, Order
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.market.sessions.moments import overlaps
@@ -62,6 +63,7 @@ class Commitments:
     """Awards and rebounds, mapped onto a session's periods, which may be of another length.
 
     What is declined or released does not count, so that its relief can be bought again.
+    Curtailment under an export limit counts like an order, but is none and so is not in `all`.
     A sandbox session has only its own, and those of the session that it follows.
     """
 
@@ -73,7 +75,10 @@ class Commitments:
         by_delivery: bool = False,
         only_others: bool = False,
     ) -> None:
-        """Read the orders. Assets' `delivery` counts under a confidence, or with `by_delivery`."""
+        """Read the orders. Assets' `delivery` counts under a confidence, or with `by_delivery`.
+
+        With `only_others`, what the session itself has ordered or curtailed is left out.
+        """
         self._by_delivery = by_delivery or session.grid_settings.uncertainty is not None
         self._terms, self._version_id = session.terms, session.grid_version_id
         self._length = timedelta(minutes=self._terms.period_minutes)
@@ -81,18 +86,22 @@ class Commitments:
         self._deliveries: dict[str, DeliveryShare] = {}
         self._places = buses_of(context, session.grid_version_id)
         self.all = [] if session.is_long_term else _read(context, session)
+        self.curtailments = [] if session.is_long_term else _curtailments(context, session)
         if only_others:
+            self.curtailments = [c for c in self.curtailments if c.limit.session_id != session.id]
             self.all = [each for each in self.all if each.step.session_id != session.id]
         self.binding = [each for each in self.all if each.binds]
         self._by_point: dict[tuple[str | None, Product], list[Dispatch]] = defaultdict(list)
         for each in self.binding:
             self._by_point[each.asset.point_id, each.step.product].append(each.step)
+        for cut in self.curtailments:
+            if cut.limit.session_id != session.id:  # There the allowance itself is the bound.
+                self._by_point[cut.asset.point_id, "active_power"].append(_as_step(cut))
 
     def place_of(self, each: Commitment) -> Place | None:
         """Return where a step's metering point is in the session's grid, if that is known."""
-        for asset in (each.asset, *each.asset.registrations):
-            if (bus := self._places.bus_of(asset)) is not None:
-                return Place(bus, self._places.phase_of(asset))
+        if place := self._place(each.asset):
+            return place
         is_as_ordered = each.grid_version_id == self._version_id
         return (
             Place(each.step.bus, each.step.phase)
@@ -162,9 +171,22 @@ class Commitments:
             for changes in steps
         ]
 
+    def limited(self, asset: Asset) -> set[int]:
+        """Return the periods in which an allowance bounds the injection at an asset's point."""
+        own = (cut for cut in self.curtailments if cut.asset.point_id == asset.point_id)
+        return {
+            n for cut in own for n, *_ in overlaps(self._terms, cut.limit.starts, cut.limit.ends)
+        }
+
     def overlaps(self, step: Dispatch) -> Iterator[tuple[int, datetime, datetime]]:
         """Yield each session period that a step overlaps, with the overlap's start and end."""
         return overlaps(self._terms, step.starts, step.ends)
+
+    def _place(self, named: Asset) -> Place | None:
+        for asset in (named, *named.registrations):
+            if (bus := self._places.bus_of(asset)) is not None:
+                return Place(bus, self._places.phase_of(asset))
+        return None
 
     @cached_property
     def _by_source(self) -> dict[_Source, list[Dispatch]]:
@@ -174,6 +196,9 @@ class Commitments:
                 delivery, is_own = self.delivery_of(each), each.step.session_id == self._session_id
                 error = (each.asset.id, is_own) if delivery.spread else None
                 found[_Source(place, delivery, error)].append(each.step)
+        for cut in self.curtailments:
+            if place := self._place(cut.asset):
+                found[_Source(place, _IN_FULL, None)].append(_as_step(cut))
         return dict(sorted(found.items(), key=lambda pair: pair[0].place.bus))
 
     def _as_awards(
@@ -200,6 +225,21 @@ class Commitments:
 
 def _injection(step: Dispatch) -> float:
     return step.quantity if step.direction == "up" else -step.quantity
+
+
+def _as_step(cut: Curtailment) -> Dispatch:
+    """Return a curtailment as a step that is never stored."""
+    times = {"starts": cut.limit.starts, "ends": cut.limit.ends}
+    return Dispatch(product="active_power", direction="down", quantity=cut.quantity, **times)
+
+
+def _curtailments(context: Context, session: MarketSession) -> list[Curtailment]:
+    if session.sandbox:
+        return list(Allowances(context, limits_of(context, session.id)).curtailments())
+    buyers = points.buyers_sharing_points(context, session.buyer_ids)
+    limits = limits_during(buyers, session.delivery_starts, session.horizon_ends)
+    real = context.db.scalars(limits.where(~LimitedPeriod.sandbox)).all()
+    return list(Allowances(context, real).curtailments())
 
 
 def _read(context: Context, session: MarketSession) -> list[Commitment]:

@@ -1,12 +1,12 @@
-"""Tables of activation orders."""
+"""Tables of activation orders, and of the export limits under which peers trade."""
 
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import BigInteger, ForeignKey, Index, Text, false
+from sqlalchemy import JSON, BigInteger, ForeignKey, Index, Text, false
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.core.database import Base
+from app.core.database import Base, Json
 from app.register.assets.restrictions import ReleaseCause
 from flexclear.model.fields import Direction, Phase, Product
 
@@ -112,6 +112,46 @@ class OrderBuyer(Base):
     participant_id: Mapped[str] = mapped_column(
         ForeignKey("participants.id"), primary_key=True, index=True
     )
+
+
+class LimitedPeriod(Base):
+    """What the allowances in one period of a peer-to-peer session follow from."""
+
+    __tablename__ = "limited_periods"
+    __table_args__ = (Index(None, "session_id", "period", unique=True),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
+    sandbox: Mapped[bool]
+    period: Mapped[int]
+    starts: Mapped[datetime]
+    ends: Mapped[datetime] = mapped_column(index=True)
+    relief: Mapped[float]
+    forecasts: Mapped[Json]
+    effects: Mapped[Json]
+    """Like `forecasts`, by the id of each producer's asset."""
+    fixed: Mapped[bool]
+    """Whether it has had a trade or has closed. Its figures then stay as they are."""
+    other_effects: Mapped[Json] = mapped_column(deferred=True)
+    """Those of all other assets that had one at its first trade."""
+    metered: Mapped[Json]
+    """The mean MW of each producer that has readings."""
+    settle_due: Mapped[datetime | None] = mapped_column(index=True)
+
+
+class PeerPurchase(Base):
+    """The buyer's side of an order that one provider bought from another."""
+
+    __tablename__ = "peer_purchases"
+
+    order_id: Mapped[str] = mapped_column(ForeignKey("orders.id"), primary_key=True)
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
+    provider_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
+    asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
+    gains: Mapped[list[float]] = mapped_column(JSON)
+    """By period: the MW by which the whole order raises the buyer's allowance."""
+
+    order: Mapped[Order] = relationship()
 
 
 STILL_ORDERED = (Dispatch.quantity > 0) & (Order.state != "declined")

@@ -48,7 +48,7 @@ class Snapshot:
             if session.grid_version is None:
                 raise ConflictError("This session has no grid. Use requests at points instead.")
             self.has_result = session.published_at is not None
-            # Needs are stated before an auction's own orders.
+            # Needs are stated before an auction's own orders, and a window's own curtailment.
             only_others = session.trading != "continuous"
             self.basis = PowerFlowInput(
                 session.grid_version.content,

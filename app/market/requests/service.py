@@ -10,6 +10,7 @@ from app.core.errors import ConflictError, require_found
 from app.core.schemas import Page, Paging, filtered, validated
 from app.market.matches.changes import request_match
 from app.market.orders.reliance import after_needs_change
+from app.market.requests import export_limit
 from app.market.requests.assessment import (
     Snapshot,
     add_for_violation,
@@ -68,6 +69,7 @@ def post(
     if snapshot:
         snapshot.require_same_basis(session)
     refuse(_duplicate_faults(context, session, new))
+    export_limit.require_the_only_one(context, session, new)
     views = []
     for location, terms in new.items():
         own = _in_open_periods(context, session, terms, None, location)
@@ -87,6 +89,8 @@ def draft(context: Context, session_id: str) -> RequestList:
     snapshot = Snapshot(context, session_id)
     outcome = snapshot.assess([("", request.terms) for request in snapshot.requests], detect=True)
     session = access.for_requesting(context, session_id)
+    if session.trading == "peer_to_peer":
+        raise ConflictError("An export limit states its relief, so it cannot be drafted. Post it.")
     snapshot.unchanged_requests(session)
     buyer = context.actor.id
     own = (each for each in outcome.detected if operator_of(session, each.element) == buyer)
@@ -134,6 +138,7 @@ def amend(
     request = _locked(context, request_id, seen.version)
     if request.status == "withdrawn":
         raise ConflictError("This request is withdrawn. Post a new one.")
+    export_limit.require_same_where_traded(context, request.session, terms.quantity or 0.0)
     if snapshot and estimate:
         snapshot.require_same_basis(request.session)
         refuse(_duplicate_faults(context, request.session, {"": terms}, except_for=request.id))
@@ -160,6 +165,7 @@ def withdraw(context: Context, request_id: str, version: int | None) -> RequestV
             if request.session.published_at:
                 message = "The outlook watches every limit, so withdrawing it would change nothing."
             raise ConflictError(message)
+        export_limit.require_same_where_traded(context, request.session, 0.0)
         request.status = "withdrawn"
         request.version += 1
         _after_change(context, request.session)
@@ -193,6 +199,8 @@ def request_faults_in(session: MarketSession, new: Mapping[str, RequestTerms]) -
         faults = list(terms.period_faults(periods))
         if product:
             faults += request_faults(product, terms)
+        if session.trading == "peer_to_peer":
+            faults += export_limit.form_faults(terms)
         if terms.element and session.grid_version_id is None:
             faults.append(Fault("element", "this session has no grid; use `point`"))
         yield from (fault.within(location) for fault in faults)

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Mapped, Session, mapped_column
 from app.core.database import Base, Json
 from flexclear.model.fields import Direction, Product
 
-ClearingKind = Literal["auction", "top_up", "match"]
+ClearingKind = Literal["auction", "top_up", "match", "peer_trade"]
 
 
 class Clearing(Base):

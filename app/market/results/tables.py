@@ -13,6 +13,7 @@ from app.core.database import among
 from app.core.spreadsheets import Cell, Format, write_table
 from app.market.offers.models import Offer
 from app.market.offers.resting import on_sale_in
+from app.market.orders.allowances import GAIN
 from app.market.requests.models import FlexRequest
 from app.market.results import service
 from app.market.results.models import ClearingKind, binding_runs
@@ -75,6 +76,8 @@ def bidders(context: Context, session: MarketSession) -> dict[str, Bidder]:
     if context.actor.role == "fsp":
         query = query.where(Offer.provider_id == context.actor.id)
     found = {}
+    if session.trading == "peer_to_peer":
+        found[GAIN] = Bidder("The buyer", "Gain of allowance", None, None)
     for offer, portfolio, dso_id, provider, name, meter, reference in context.db.execute(query):
         others = f" and {len(portfolio) - 1} more" if portfolio and len(portfolio) > 1 else ""
         sees = context.actor.role in ("fsp", "operator") or context.actor.id == dso_id

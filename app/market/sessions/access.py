@@ -138,6 +138,11 @@ def for_bidding(context: Context, session_id: str, *, of_remainder: bool = False
         if session.closed_periods(context.now()) >= session.terms.firm:
             raise GateClosedError("Its last period has begun, so nothing of it is on sale.")
         return session
+    return require_open(context, session)
+
+
+def require_open(context: Context, session: MarketSession) -> MarketSession:
+    """Return a session, or refuse unless its gate has opened and not yet closed."""
     require_before_closure(context, session)
     if context.now() < session.gate_opens:
         raise GateNotOpenError(f"The gate opens at {session.gate_opens.isoformat()}.")

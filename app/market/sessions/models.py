@@ -13,6 +13,7 @@ from app.core.schemas import zone_of
 from app.register.grids.models import GridVersion
 from app.register.participants.models import Participant
 from app.register.products.schemas import TemplateTerms, TemplateView
+from flexclear.delivery.rules import PaymentCurve
 from flexclear.delivery.windows import Windows
 from flexclear.model.grid_settings import GridSettings
 from flexclear.model.table_options import TableOptions
@@ -120,7 +121,12 @@ class MarketSession(Base):
     @property
     def rules(self) -> TemplateTerms:
         """The rules that its orders are settled by: its product's, or else the defaults."""
-        return self.product or TemplateTerms(name="None")
+        rules = self.product or TemplateTerms(name="None")
+        if self.trading != "peer_to_peer":
+            return rules
+        # A peer pays for what it gets, and causes no release.
+        pro_rata = {"payment_curve": PaymentCurve(), "release_pay": ()}
+        return rules.model_copy(update=pro_rata | {"brp_compensation": rules.compensates_brp})
 
     @property
     def terms(self) -> SessionTerms:

@@ -57,7 +57,11 @@ class SessionSetup(Model):
     sandbox: StrictBool = False
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: Trading = "auction"
-    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come.
+
+    In `peer_to_peer`, curtailed producers buy from other providers. There `period_minutes` is 60 if
+    left out, and `shortfall_price` is not needed.
+    """
     mode: Mode | None = None
     """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
     closes_minutes_before: _LeadMinutes | None = None
@@ -92,6 +96,14 @@ class NewSession(SessionSetup, SessionTerms):
 
     A sandbox then stays open until the operator closes it.
     """
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_for_peers(cls, given: object) -> object:
+        """Peers trade by the hour, and their DSO buys nothing that could fall short."""
+        if isinstance(given, dict) and given.get("trading") == "peer_to_peer":
+            return {"period_minutes": 60, "shortfall_price": 0.0} | given
+        return given
 
 
 class FollowingSession(Model):

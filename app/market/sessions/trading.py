@@ -6,6 +6,7 @@ from datetime import UTC, datetime, time, timedelta
 from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import NewSession
 from flexclear.model.errors import Fault
+from flexclear.model.grid_settings import GridSettings
 
 _CLOSES_MINUTES_BEFORE = {"auction": None, "continuous": 120, "peer_to_peer": 15}
 _CONTINUOUS_OPENS = time(15)
@@ -56,6 +57,18 @@ def terms_faults(session: MarketSession, new: NewSession) -> Iterator[Fault]:
     for name in ("long_term", "forward_to", "forwarding", "firm_periods"):
         if getattr(new, name):
             yield Fault(name, f"is for auctions, and does not go with {kind}; leave it out")
+    if new.trading == "peer_to_peer":
+        for name in ("buyers", "counter_trade_price", "budget"):
+            if getattr(new, name) not in (None, ()):
+                yield Fault(name, f"{kind} has one DSO, which buys nothing; leave it out")
+        yield from window_faults(session, new.grid or GridSettings())
+
+
+def window_faults(session: MarketSession, settings: GridSettings) -> Iterator[Fault]:
+    """Yield the grid settings by which a DSO would act in a market that is its peers' alone."""
+    for name in ("detect_needs", "controls") if session.trading == "peer_to_peer" else ():
+        if getattr(settings, name):
+            yield Fault(f"grid.{name}", "the DSO buys and sets nothing between peers; leave it out")
 
 
 def oversight_faults(session: MarketSession) -> Iterator[Fault]:

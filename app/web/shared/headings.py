@@ -34,6 +34,7 @@ class SessionHeading:
         self.has_outlook = session.has_outlook and not session.is_long_term
         self.closed = session.closed_periods(context.now())
         """So many of its first periods can no longer be traded."""
+        self.last_starts = self._timeline.start_of(self._timeline.periods - 1)
         self.next_closing = session.closing_of(self.closed)
         self.can_be_followed = self.closed < self.view.periods and not intraday.obstacle(session)
         follower = intraday.follower_of(context, session) if self.can_be_followed else None

@@ -33,6 +33,8 @@ def free_capacity_of(
         # An asset that is sold one way is not bought the other way in the same period.
         either_way = commitments.peak(asset, product, None)
         bounds = per_period(registered if own is None else own, periods)
+        if direction == "up" and (limited := commitments.limited(asset)):
+            bounds = tuple(bound * (period not in limited) for period, bound in enumerate(bounds))
         return _compact(
             [
                 0.0 if total > taken + 1e-9 else max(round(min(bound, registered) - taken, 9), 0.0)

@@ -10,7 +10,7 @@ from app.market.orders.service import get
 from app.market.results.payers import may_release
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
-from app.workflows.orders import release
+from app.workflows.orders import lost_gains, release
 from app.workflows.orders.cuts import Cut
 from flexclear.model.errors import InputError
 
@@ -23,6 +23,7 @@ def acknowledge(context: Context, order_id: str) -> OrderView:
 
 def decline(context: Context, order_id: str, reason: str) -> OrderView:
     """Say that an order will not be delivered, so that its buyers can still act."""
+    lock_orders_and_settlement(context)
     order, has_changed = _record_answer(context, order_id, "declined")
     if has_changed:
         order.settle_due = order.ends  # In a sandbox it may have been settled already.
@@ -31,6 +32,7 @@ def decline(context: Context, order_id: str, reason: str) -> OrderView:
         what = f"an order was declined. {reason}"
         announce(context, session, buyers, "activation.declined", what, orders=[order.id])
         changes.after_ending(context, [order])
+        release.apply(context, lost_gains.follow(context, [order]))
     return OrderView.model_validate(order)
 
 

@@ -20,6 +20,7 @@ from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.assets.restrictions import restrictions_on
+from app.workflows.orders import lost_gains
 from app.workflows.orders.cuts import Cut, beyond_limits, with_consequences
 from flexclear.delivery.payment import share_after_release
 
@@ -72,6 +73,7 @@ def apply(context: Context, cuts: Iterable[Cut], *, are_new: bool = False) -> No
         what = f"orders are released in whole or in part, {len(own):,} in all. {reason}"
         announce(context, session, [party], "activation.released", what, orders=own)
     changes.after_ending(context, orders)
+    apply(context, lost_gains.follow(context, orders))
 
 
 def _cuts_needed(

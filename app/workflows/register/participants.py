@@ -92,8 +92,8 @@ def _withdraw_from_sessions(context: Context, party: Participant) -> None:
     )
     sessions = select(MarketSession.id).where(unpublished & takes_part | has_remainders)
     sessions = sessions.order_by(MarketSession.id)
-    for session_id in context.db.scalars(sessions).all():
-        session = access.locked(context, session_id)
+    # All are locked first, since cancelling a window takes the orders' lock.
+    for session in [access.locked(context, each) for each in context.db.scalars(sessions).all()]:
         if session.dso_id == party.id and session.state != "published":
             lifecycle.cancel(context, session.id, "Its buyer is suspended.")
         elif session.closed_at is None:

@@ -12,7 +12,7 @@ from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.market.sessions.service import build, gate_faults
-from app.market.sessions.trading import oversight_faults
+from app.market.sessions.trading import oversight_faults, window_faults
 from app.register.grids.analysis import ForecastUpload
 from app.workflows.sessions.grid_changes import GridChange
 from app.workflows.sessions.updates import Update, with_forecasts
@@ -69,7 +69,9 @@ def _change_grid(
     context: Context, session_id: str, change: SessionChange, version: int | None
 ) -> MarketSession:
     with context.reading_ahead() as ahead:
-        news = GridChange(ahead, access.for_updating(ahead, session_id, lock_it=False), change)
+        seen = access.for_updating(ahead, session_id, lock_it=False)
+        refuse(window_faults(seen, change.grid) if change.grid else ())
+        news = GridChange(ahead, seen, change)
     reached = Update(context, session_id, news.applied).store(version)
     for session in (each for each in reached if each.has_outlook) if news.stuck_taps else ():
         state_taps(context, session, news.stuck_taps)

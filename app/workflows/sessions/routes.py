@@ -199,5 +199,5 @@ def retry_clearing(call: BuyerOrOperatorCall, session_id: PathId) -> Response:
 
 @router.post("/{session_id}/cancel", response_model=SessionView, responses=_STEP)
 def cancel_session(call: BuyerOrOperatorCall, session_id: PathId, why: Cancellation) -> Response:
-    """End a session at any time before publication. Trades that it has made stand."""
+    """End a session before publication. Trades stand, but not those between peers yet to begin."""
     return call.change(lambda c: views.view(c, lifecycle.cancel(c, session_id, why.reason)))

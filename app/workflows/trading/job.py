@@ -21,7 +21,8 @@ from app.market.results.models import Clearing, ClearingKind
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.workflows.clearing.freeze import add_run, new_run
-from app.workflows.clearing.job import Cleared, clear_for_storage, keep_result, write_with_retries
+from app.workflows.clearing.job import write_with_retries
+from app.workflows.clearing.outcome import Cleared, clear_for_storage, keep_result
 from app.workflows.clearing.publication import flaw_in
 from app.workflows.clearing.start import auction_under_way, why_it_waits
 from app.workflows.trading import outcomes, proposals, screen

@@ -12,7 +12,8 @@ from app.market.jobs import queue
 from app.market.jobs.queue import queued_jobs
 from app.market.offers import service as offers
 from app.workflows.clearing import start
-from app.workflows.clearing.job import clear_for_storage, store_result
+from app.workflows.clearing.job import store_result
+from app.workflows.clearing.outcome import clear_for_storage
 from app.workflows.runner import run_from_message, run_job
 from app.workflows.tick import tick
 from flexclear import InputError

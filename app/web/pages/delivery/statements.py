@@ -120,6 +120,8 @@ def chart_of(context: Context, line: LineDetails, zone: tzinfo) -> dict[str, Any
         return None
     length = timedelta(minutes=workings.period_minutes)
     asset = workings.baselines[0].asset if len(workings.baselines) == 1 else None
+    if context.actor.role == "fsp" and line.payer == context.actor.id:
+        asset = None  # A peer sees no more of its seller's meter than the line has.
     margin = _AROUND * length if asset else timedelta()
     starts = workings.periods[0].starts - margin
     ends = workings.periods[-1].starts + length + margin

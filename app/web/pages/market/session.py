@@ -9,6 +9,8 @@ from app.market.matches.schemas import NewTopUp, TopUpBudget
 from app.market.sessions import access
 from app.market.sessions.schemas import Cancellation
 from app.web.pages.market.offers.page import show_bidding
+from app.web.pages.market.peers.trading import show_peer_trading
+from app.web.pages.market.peers.window import show_window
 from app.web.pages.market.requests import show_needs
 from app.web.pages.market.results.page import show_result
 from app.web.pages.market.settings.page import show_settings
@@ -24,11 +26,14 @@ router = APIRouter(prefix="/sessions/{session_id}")
 @router.get("")
 def show_session(page: SignedIn, session_id: PathId, run: RunQuery = None) -> Response:
     """Show a provider its bids and awards, and a buyer the result once there is one."""
-    if page.actor.role == "fsp":
-        return show_bidding(page, session_id)
     with page.reading() as context:
         session = access.get(context, session_id)
+        is_window = session.trading == "peer_to_peer"
         has_result, is_trading = session.has_result, session.trading == "continuous"
+    if page.actor.role == "fsp":
+        return (show_peer_trading if is_window else show_bidding)(page, session_id)
+    if is_window and not run:
+        return show_window(page, session_id)
     if is_trading and not run:
         return show_trading(page, session_id)
     return show_result(page, session_id, run) if has_result or run else show_needs(page, session_id)

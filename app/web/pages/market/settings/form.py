@@ -14,7 +14,17 @@ from flexclear.model.terms import Forwarding
 
 
 def read_new_session(form: Form) -> NewSession:
-    """Read a new session. With no number of periods it lasts one local day."""
+    """Read a new session."""
+    timing = read_timing(form)
+    gates = {
+        n: form.local_time(n, ZoneInfo(timing["timezone"])) for n in ("gate_opens", "gate_closes")
+    }
+    rules = read_trading(form) | read_rules(form)
+    return form.build(NewSession, **timing, **gates, long_term=_long_term(form), **rules)
+
+
+def read_timing(form: Form) -> dict[str, Any]:
+    """Read a session's name and time. With no number of periods it lasts one local day."""
     zone_name = form.text("timezone") or ""
     if zone_name not in zone_names():
         raise InputError.at("timezone", "choose a zone from the list, such as Europe/Berlin")
@@ -23,18 +33,8 @@ def read_new_session(form: Form) -> NewSession:
     periods = form.whole("periods")
     if periods is None:
         periods = _periods_in_day(start, minutes) if start and minutes else 1
-    return form.build(
-        NewSession,
-        name=form.text("name"),
-        timezone=zone_name,
-        start=start and start.isoformat(),
-        periods=periods,
-        gate_opens=form.local_time("gate_opens", zone),
-        gate_closes=form.local_time("gate_closes", zone),
-        long_term=_long_term(form),
-        **read_trading(form),
-        **read_rules(form),
-    )
+    name, begins = form.text("name"), start and start.isoformat()
+    return {"name": name, "timezone": zone_name, "start": begins, "periods": periods}
 
 
 def read_trading(form: Form) -> dict[str, Any]:
