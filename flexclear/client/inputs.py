@@ -584,6 +584,18 @@ class NewParticipant(TypedDict, total=False):
     """Keeps it apart from the real market: it meets only other sandbox participants."""
 
 
+class NewPeerTrade(TypedDict, total=False):
+    """A purchase from a peer. It is made whole, or not at all."""
+
+    offer: Required[str]
+    asset: Required[str]
+    """Your producer, whose allowance is to rise."""
+    quantity: Required[float | Sequence[float]]
+    """MW of the offer."""
+    max_price: float | Sequence[float] | None
+    """The price that you saw. The purchase is refused if the seller has since raised it."""
+
+
 class NewReadings(TypedDict, total=False):
     """Readings that are stored all together, or not at all."""
 
@@ -674,7 +686,11 @@ class NewSession(TypedDict, total=False):
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: Literal["auction", "continuous", "peer_to_peer"]
-    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come.
+
+    In `peer_to_peer`, curtailed producers buy from other providers. There `period_minutes` is
+    60 if left out, and `shortfall_price` is not needed.
+    """
     mode: Literal["automatic", "manual"] | None
     """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
     closes_minutes_before: int | None
@@ -730,6 +746,8 @@ class NewSubscription(TypedDict, total=False):
                 "activation.ordered",
                 "activation.declined",
                 "activation.released",
+                "allowance.changed",
+                "allowance.exceeded",
                 "measures.scheduled",
                 "outlook.changed",
                 "trade.made",
@@ -899,6 +917,13 @@ class PoolActivation(TypedDict, total=False):
     """Left out, all of it."""
 
 
+class Producers(TypedDict, total=False):
+    """The producers that an export limit curtails."""
+
+    forecasts: Required[Mapping[str, Any]]
+    """By the id of an asset: the MW that it would inject with no limit."""
+
+
 class PublicAccess(TypedDict, total=False):
     """Whether needs, volumes and average prices are shown without a key or a sign-in."""
 
@@ -1026,7 +1051,11 @@ class SessionPattern(TypedDict, total=False):
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: Literal["auction", "continuous", "peer_to_peer"]
-    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come.
+
+    In `peer_to_peer`, curtailed producers buy from other providers. There `period_minutes` is
+    60 if left out, and `shortfall_price` is not needed.
+    """
     mode: Literal["automatic", "manual"] | None
     """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
     closes_minutes_before: int | None

@@ -704,7 +704,9 @@ class Operations:
     def cancel_session(
         self, session_id: str, **fields: Unpack[inputs.Cancellation]
     ) -> replies.SessionView:
-        """End a session at any time before publication. Trades that it has made stand."""
+        """End a session before publication. Trades stand, but not those between peers yet to
+        begin.
+        """
         return self._connection.one(
             replies.SessionView, "POST", "/sessions/{}/cancel", session_id, fields=fields
         )
@@ -1800,4 +1802,49 @@ class Operations:
         """Drop a proposal. The next offer or change brings a new one."""
         return self._connection.one(
             replies.MatchView, "POST", "/matches/{}/reject", match_id, repeatable=True
+        )
+
+    def set_producers(
+        self, session_id: str, **fields: Unpack[inputs.Producers]
+    ) -> replies.AllowanceList:
+        """The DSO names the producers that its export limit curtails. Each gets an allowance."""
+        return self._connection.one(
+            replies.AllowanceList, "PUT", "/sessions/{}/producers", session_id, fields=fields
+        )
+
+    def list_allowances(self, session_id: str) -> replies.AllowanceList:
+        """The most that each producer may inject, and once it is metered any output above that."""
+        return self._connection.one(
+            replies.AllowanceList, "GET", "/sessions/{}/allowances", session_id
+        )
+
+    def list_peer_offers(
+        self, session_id: str, *, asset: str | None = None
+    ) -> Iterator[replies.PeerOffer]:
+        """What one of your producers can buy, with the price and its gain, but no name."""
+        return self._connection.pages(
+            replies.PeerOffer, "GET", "/sessions/{}/peer-offers", session_id, query={"asset": asset}
+        )
+
+    def buy_from_peer(
+        self,
+        session_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewPeerTrade],
+    ) -> replies.PeerTradeView:
+        """Buy of an offer at its price. The reply comes once the trade is proved and binds."""
+        return self._connection.one(
+            replies.PeerTradeView,
+            "POST",
+            "/sessions/{}/peer-trades",
+            session_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_peer_trades(self, session_id: str) -> Iterator[replies.PeerTradeView]:
+        """All for the DSO. A provider gets those that it bought or sold, with the other's name."""
+        return self._connection.pages(
+            replies.PeerTradeView, "GET", "/sessions/{}/peer-trades", session_id
         )

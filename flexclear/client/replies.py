@@ -62,6 +62,33 @@ class Advised(Reply):
     quantity: float
 
 
+class AllowanceList(Reply):
+    """A session's allowances: all for its DSO, and a provider's own."""
+
+    relief: list[float]
+    """What the export limit takes in each period."""
+    fixed: list[bool]
+    """Whether a period has had a trade or has closed, so that only trades change its allowances."""
+    items: list[AllowanceView]
+
+
+class AllowanceView(Reply):
+    """The most that one producer may inject. Lists have one value a period, in MW."""
+
+    asset: str
+    name: str
+    provider: str
+    forecast: list[float | None]
+    effect: list[float | None]
+    initial: list[float | None]
+    """Before any trade."""
+    allowance: list[float | None]
+    """Null where nothing limits it, or for a provider where the metering point is another's."""
+    metered: list[float | None]
+    excess: list[float | None]
+    """The metered output above the allowance. Null until the period has ended and has readings."""
+
+
 class AreaView(Reply):
     """What one operator holds of a shared grid."""
 
@@ -1522,6 +1549,54 @@ class PaymentCurve(Reply):
     """For `penalty`, per MWh of the gap."""
 
 
+class PeerOffer(Reply):
+    """An offer as one buying asset sees it, with no name. Lists have one value a period."""
+
+    id: str
+    own: bool
+    """It is of another asset of yours, so no money would change hands."""
+    price: list[float]
+    gain: list[float]
+    """MW of allowance for each MW that you buy."""
+    available: list[float]
+    """The most that you can buy, as far as the offer and both allowances go."""
+
+
+class PeerTradePeriod(Reply):
+    """One period of a trade."""
+
+    period: int
+    starts: datetime
+    ends: datetime
+    quantity: float
+    """The MW that the seller must still deliver."""
+    ended: float
+    """The MW that were declined, released or voided since."""
+    gain: float
+    """By how much that still raises the buyer's allowance."""
+    price: float
+    payment: float
+    """For delivering `quantity` in full."""
+
+
+class PeerTradeView(Reply):
+    """A trade between two providers."""
+
+    id: str
+    """It is also the id of the seller's order, and the `source` of the statement's line."""
+    session: str
+    run: int
+    """The session's run that proved it."""
+    offer: str
+    buyer: TradeParty
+    seller: TradeParty
+    state: str
+    reason: str | None
+    traded_at: datetime | None
+    periods: list[PeerTradePeriod]
+    payment: float
+
+
 class PeriodOutlook(Reply):
     """How one period stands."""
 
@@ -1548,6 +1623,8 @@ class PeriodWorkings(Reply):
     release_pay: Decimal | None = None
     """What is paid for that all the same. It is part of the amount."""
     baseline: float | None = None
+    allowance: float | None = None
+    """In place of a baseline, where a producer sold to a peer."""
     metered: float | None = None
     delivery: float | None = None
     """The delivered share, after any that belongs to other orders on the same assets."""
@@ -2017,7 +2094,11 @@ class SessionPattern(Reply):
     sandbox: bool
     """A trial, which may lie in the past and has no effect on any other session."""
     trading: str
-    """An auction clears once, at its gate. `continuous` trades as offers and needs come."""
+    """An auction clears once, at its gate. `continuous` trades as offers and needs come.
+
+    In `peer_to_peer`, curtailed producers buy from other providers. There `period_minutes` is
+    60 if left out, and `shortfall_price` is not needed.
+    """
     mode: str | None = None
     """For continuous trading. In `manual`, a match waits for its host. Left out, `automatic`."""
     closes_minutes_before: int | None = None
@@ -2421,6 +2502,15 @@ class Trade(Reply):
     """Of its order."""
     sandbox: bool
     periods: list[TradedPeriod]
+
+
+class TradeParty(Reply):
+    """One side of a trade."""
+
+    provider: str
+    provider_name: str
+    asset: str
+    asset_name: str
 
 
 class TradedPeriod(Reply):
