@@ -35,13 +35,14 @@ class Person:
             elif message.type in ("error", "warning"):
                 complaints.append(message.text)
 
+        def on_request(request):
+            if not request.url.startswith((url, f"blob:{url}")):
+                complaints.append(request.url)
+
         page.on("console", on_console)
         page.on("pageerror", lambda error: complaints.append(str(error)))
         page.on("dialog", lambda dialog: dialog.accept())
-        context.route(
-            lambda address: not address.startswith(url),
-            lambda route: (complaints.append(route.request.url), route.abort()),
-        )
+        context.on("request", on_request)  # `route` would turn the browser's cache off.
 
     def sign_in(self, username, password):
         self.page.goto("/")

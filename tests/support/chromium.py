@@ -10,8 +10,13 @@ from playwright.sync_api import sync_playwright
 
 from tests.support import debian
 
-_NAMES = ("chromium", "chromium-browser", "google-chrome")
-_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+# The headless shell is the same engine, but builds no browser window around each page.
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+_OPTIONS = [
+    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--disable-gpu",  # With no graphics card, Chromium would emulate one.
+]
 
 
 def find(playwright):
@@ -22,7 +27,7 @@ def find(playwright):
 
 
 def launch(playwright):
-    return playwright.chromium.launch(executable_path=find(playwright), args=_QUIET)
+    return playwright.chromium.launch(executable_path=find(playwright), args=_OPTIONS)
 
 
 def sign_in(page, username, password):
@@ -36,7 +41,7 @@ def sign_in(page, username, password):
 def _install():
     download = [sys.executable, "-m", "playwright", "install", "--no-shell", "chromium"]
     # Debian's package also brings the libraries that it needs.
-    if debian.install("chromium"):
+    if debian.install("chromium-headless-shell"):
         return
     if subprocess.run(download, check=False).returncode:
         sys.exit("Install Chromium, or set CHROMIUM to the path of one.")
