@@ -16,19 +16,20 @@ from flexclear.model.errors import InputError
 _Outcome = TypeVar("_Outcome")
 _slots = threading.BoundedSemaphore(max(2, (os.cpu_count() or 2) // 2))
 
-_processes: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+PRELOADED: Any = multiprocessing.get_context("spawn" if sys.platform == "win32" else "forkserver")
+"""Starts processes that need not import again what `preload_in_children` has named."""
 
 
 def preload_in_children(module: str) -> None:
     """Have the fork server import a slow module once, so that each child starts in milliseconds."""
     if sys.platform != "win32":
-        _processes.set_forkserver_preload([module])
+        PRELOADED.set_forkserver_preload([module])
 
 
 def run_isolated(settings: Settings, work: Callable[[], _Outcome]) -> _Outcome:
     """Run `work` in a child process and return its outcome. Both must be picklable."""
-    receiver, sender = _processes.Pipe(duplex=False)
-    child = _processes.Process(
+    receiver, sender = PRELOADED.Pipe(duplex=False)
+    child = PRELOADED.Process(
         target=_serve, args=(work, sender, settings.analysis_memory_mb), daemon=True
     )
     with _slots, receiver:

@@ -9,25 +9,38 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+import structlog
+
+from app.core.isolation import PRELOADED
 from app.core.logs import configure_logging
+
+_log = structlog.get_logger()
 
 
 @contextmanager
 def kept_running(
-    work: Callable[[], None], *, low_priority: bool = False, quiet: bool = False
+    work: Callable[[], None],
+    *,
+    preloaded: bool = False,
+    low_priority: bool = False,
+    quiet: bool = False,
 ) -> Iterator[None]:
     """Run picklable work in a process, and start another if it dies.
 
-    With `low_priority`, the process runs at a lower priority.
+    A `preloaded` process comes from the fork server, and shares its imports.
     """
+    processes = PRELOADED if preloaded else multiprocessing.get_context("spawn")
     stopped = threading.Event()
 
     def supervise() -> None:
         while not stopped.is_set():
-            child = multiprocessing.get_context("spawn").Process(
-                target=_run, args=(work, low_priority, quiet)
-            )
-            child.start()
+            child = processes.Process(target=_run, args=(work, low_priority, quiet))
+            try:
+                child.start()
+            except (EOFError, OSError) as error:  # Such as when the fork server has just died
+                _log.error("a process did not start", cause=repr(error))
+                stopped.wait(1)
+                continue
             while not stopped.wait(1) and child.is_alive():
                 continue
             child.kill()

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
-from importlib import import_module
 
 from app.core.broker import Bell
 from app.core.context import Platform
@@ -21,10 +20,11 @@ def embedded_worker(platform: Platform, *, quiet: bool) -> Iterator[None]:
     """Keep one process running for the live market, and one for studies."""
     settings, bell = platform.settings, Bell()
     platform.bell = bell
+    running = partial(kept_running, preloaded=True, quiet=quiet)
     with (
         closing(bell),
-        kept_running(partial(_run_live_market, settings, bell), quiet=quiet),
-        kept_running(partial(_run_studies, settings), low_priority=True, quiet=quiet),
+        running(partial(_run_live_market, settings, bell)),
+        running(partial(_run_studies, settings), low_priority=True),
     ):
         yield
 
@@ -33,7 +33,6 @@ def _run_live_market(settings: Settings, bell: Bell) -> None:
     platform = open_platform(settings, isolates=False)
     platform.bell = bell
     start_clock(platform, _POLL_SECONDS)
-    import_module("app.workflows.runner")  # The first gate should not have to wait for pandapower.
     repeat(_run_queued_jobs, platform, _POLL_SECONDS, bell.wait)
 
 
