@@ -127,7 +127,7 @@ def _connection_faults(net: pandapowerNet) -> Iterator[Fault]:
         links.append(("switch", net.switch.element[net.switch.et == code], target))
     if "regulated_bus" in net.gen:
         links.append(("gen", net.gen.regulated_bus.dropna(), "bus"))
-    for name, column, target in links:
+    for name, column, target in (link for link in links if len(link[1])):
         for index, value in column[~column.isin(net[target].index)].items():
             shown = f"{value:.12g}" if isinstance(value, float) else value
             cause = f"{shown}; there is no such" if pd.notna(value) else "blank; connect it to a"
@@ -143,9 +143,11 @@ def _value_faults(net: pandapowerNet) -> Iterator[Fault]:
             for column in columns if len(net[name]) else ():
                 values = pd.to_numeric(net[name][column], errors="coerce").astype(float)
                 most = _LARGEST.get(column.rpartition("_")[2], 1e12)
-                bad = ~((values.abs() <= most) & (values > floor))
+                bad = ~((np.abs(values.to_numpy()) <= most) & (values.to_numpy() > floor))
+                if not bad.any():
+                    continue
                 if name in _DROPPED_WHEN_OUT:
-                    bad &= net[name].in_service.astype(bool)
+                    bad &= net[name].in_service.astype(bool).to_numpy()
                 for index, value in net[name][column][bad].items():
                     shown = "blank" if pd.isna(value) else value
                     is_absurd = most < abs(values[index]) < np.inf
@@ -157,7 +159,7 @@ def _value_faults(net: pandapowerNet) -> Iterator[Fault]:
 
 def _limit_faults(net: pandapowerNet) -> Iterator[Fault]:
     for name, columns in _NUMBER_OR_BLANK.items():
-        for column in net[name].columns.intersection(columns):
+        for column in net[name].columns.intersection(columns) if len(net[name]) else ():
             cells = net[name][column].dropna()
             for index, cell in cells[pd.to_numeric(cells, errors="coerce").isna()].items():
                 yield Fault(f"{name}.{index}", f"{column} is {cell!r}; give a number, or no value")

@@ -161,8 +161,8 @@ def as_solved(net: pandapowerNet, network: Network) -> Network:
     regulated = network.slack.copy()
     regulated[solved.pv_nodes] = True
     for table in ("svc", "ssc"):
-        holding = net[table].query("in_service and controllable")
-        nodes = network.bus_node[net.bus.index.get_indexer(holding.bus)]
+        holds = net[table].in_service.to_numpy(bool) & net[table].controllable.to_numpy(bool)
+        nodes = network.bus_node[net.bus.index.get_indexer(net[table].bus[holds])]
         regulated[nodes[nodes != DEAD]] = True
     if network.remote:
         regulated[network.remote.node] = False

@@ -18,7 +18,7 @@ from pandapower.auxiliary import LoadflowNotConverged, pandapowerNet
 from pandapower.run import runpp
 
 from flexclear.grid.elements.demand import Demand, solved_draw
-from flexclear.grid.elements.internals import solved_voltage, suggest_start
+from flexclear.grid.elements.internals import mean_setpoint, solved_voltage, suggest_start
 from flexclear.grid.elements.voltage_control import align_setpoints, has_remote_targets
 from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.limits import BRANCH_TABLES
@@ -189,7 +189,7 @@ class Runpp:
                 raise unmodelled(error) from error
             voltage = solved_voltage(net, network.size)
             # pandapower can converge to NaN, or to the equations' lower solution.
-            floor = _COLLAPSED_PU if "init_vm_pu" in start else _DOUBTFUL_PU
+            floor = _COLLAPSED_PU if isinstance(start.get("init_vm_pu"), list) else _DOUBTFUL_PU
             if (np.abs(voltage) > floor).all():
                 self._is_warm = self._recycles and not network.slack.all()
                 self._taps_moved = False
@@ -203,7 +203,7 @@ class Runpp:
             suggest_start(self._net, guess.voltage)
             renewed = {"bus_pq": True, "gen": not self._net.gen.empty, "trafo": self._taps_moved}
             yield {"recycle": renewed}
-        yield {}
+        yield {"init_vm_pu": mean_setpoint(self._net)}
         # A flat start fails where a stiff branch has a ratio far from its buses' rated voltages.
         network = self._network
         held = network.regulated | network.slack

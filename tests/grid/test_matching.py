@@ -8,7 +8,7 @@ import pytest
 from pandapower.toolbox import reindex_buses
 
 from flexclear.grid.matching import match_buses
-from tests.support.grids import add_line, feeder, random_grid
+from tests.support.grids import add_line, empty_net, feeder, random_grid
 
 
 def renumbered(net, lookup):
@@ -18,7 +18,7 @@ def renumbered(net, lookup):
 
 def twin_feeders():
     """Buses 1 and 2 hang on bus 0 in just the same way."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, 20)
     pp.create_ext_grid(net, 0)
     for bus in (1, 2):

@@ -4,6 +4,7 @@ import pandapower.networks as networks
 import pytest
 
 from flexclear import clear
+from flexclear.grid.elements.internals import mean_setpoint
 from flexclear.grid.network import DEAD
 from flexclear.grid.powers.forecast import Profile
 from flexclear.grid.sensitivity import dc_ptdfs
@@ -146,3 +147,10 @@ def test_an_auxiliary_bus_has_no_limits():
     net.bus["auxiliary"] = net.bus.vn_kv == 25
     validation = clear(grid_case(net, [], grid={"min_vm_pu": 0.95})).validation
     assert (validation.secure, validation.before.min_vm_pu[0] > 0.95) == (True, True)
+
+
+def test_the_start_that_is_handed_to_runpp_is_the_one_it_would_choose():
+    net = feeder()
+    pp.create_gens(net, [2, 3, 4], 0.1, [1.01, 1.2, 1.003], in_service=[True, False, True])
+    pp.runpp(net, numba=False)
+    assert mean_setpoint(net) == net._options["init_vm_pu"] == pytest.approx(3.013 / 3)

@@ -9,9 +9,13 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from tests.support.grids import empty_net
 from tests.support.twins import run_twin
 
-_read_net = lru_cache(8)(pp.from_json_string)
+
+@lru_cache(32)
+def _read_net(text):
+    return pp.from_json_string(text, empty_dict_like_object=empty_net())
 
 
 def net_of(case, period=0):

@@ -16,9 +16,10 @@ SHARES = ["const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_
 
 def run_twin(net, **options):
     """Run `runpp` with each voltage-dependent load on its own bus, and rated couplers as links."""
-    options = {"numba": False, "max_iteration": 50} | options
-    varying = net.load.index[net.load[SHARES].fillna(0).any(axis=1)]
-    couplers = net.switch.query("et == 'b' and closed and z_ohm == 0 and in_ka > 0")
+    options = {"numba": False, "max_iteration": 50} | _usual_start(net, options) | options
+    varying = net.load.index[np.nan_to_num(net.load[SHARES].to_numpy(float)).any(axis=1)]
+    rated = net.switch[net.switch.in_ka > 0]
+    couplers = rated.query("et == 'b' and closed and z_ohm == 0") if len(rated) else rated
     if varying.empty and couplers.empty:
         return pp.runpp(net, **options)
     twin = copy.copy(net)
@@ -46,6 +47,14 @@ def run_with_setpoints(net, gens, misses, **options):
 
     assert root(missed, np.ones(len(gens)), options={"xtol": 1e-7, "eps": 1e-10}).success
     assert np.abs(misses(net)).max() < 1e-6
+
+
+def _usual_start(net, options):
+    """Return where `runpp` would start anyway, after a third of its time."""
+    if len(net.vsc) or any(name.startswith("init") for name in (*options, *net.user_pf_options)):
+        return {}
+    held = [t.vm_pu.to_numpy()[t.in_service.to_numpy(bool)] for t in (net.ext_grid, net.gen)]
+    return {"init_vm_pu": float(np.concatenate(held).mean())}
 
 
 def _beside(net, buses):

@@ -92,7 +92,7 @@ def _read_part(name: str, part: Any) -> Any:
     if kind == MAP:
         features = parse_json(part["_object"])["features"]
         return pd.DataFrame({"geometry": {int(f["id"]): f["geometry"] for f in features}})
-    if kind in FRAMES and (table := _plain_table(part)) is not None:
+    if kind in FRAMES and (table := _plain_table(name, part)) is not None:
         return table
     value = deserialise(part)
     if isinstance(value, dict) and (column_types(name) or name.endswith("_geodata")):
@@ -112,7 +112,7 @@ def _as_data(part: Any) -> pd.DataFrame:
     return pd.DataFrame()
 
 
-def _plain_table(saved: dict[str, Any]) -> pd.DataFrame | None:
+def _plain_table(name: str, saved: dict[str, Any]) -> pd.DataFrame | None:
     """Read a table of numbers and text as pandapower does, without looking for objects in it."""
     dtypes = saved.get("dtype")
     if saved.get("orient") != "split" or "_module" in saved["_object"] or not dtypes:
@@ -120,10 +120,10 @@ def _plain_table(saved: dict[str, Any]) -> pd.DataFrame | None:
     body = parse_json(saved["_object"])
     if not isinstance(dtypes, dict) or sorted(dtypes) != sorted(map(str, body["columns"])):
         return None
-    if not body["data"]:
-        return empty_table({column: dtypes[column] for column in body["columns"]})
+    if not body["data"]:  # `assemble` has its own for each standard table.
+        return empty_table({} if column_types(name) else {c: dtypes[c] for c in body["columns"]})
     table = pd.DataFrame(body["data"], index=body["index"], columns=body["columns"])
-    columns = {name: _typed(table[name], dtypes[name]) for name in table.columns}
+    columns = {title: _typed(table[title], dtypes[title]) for title in table.columns}
     return pd.DataFrame(columns).rename_axis(saved.get("index_name"))
 
 

@@ -15,6 +15,7 @@ from pandapower.results import reset_results
 
 from flexclear.formats.grids.geodata import take_coordinates
 from flexclear.formats.grids.pandapower_columns import tap_changer_types, up_to_date
+from flexclear.grid.elements.tables import copy_tables
 from flexclear.model.errors import InputError
 from flexclear.model.grid_summary import GridWarning
 
@@ -50,12 +51,8 @@ def empty_table(dtypes: Mapping[str, Any]) -> pd.DataFrame:
 
 def empty_net() -> pandapowerNet:
     """Return what `create_empty_network(add_stdtypes=False)` does, several times faster."""
-    parts = get_structure_dict()
-    net = pandapowerNet({k: empty_table(v) if isinstance(v, dict) else v for k, v in parts.items()})
-    for table in ("load", "sgen", "storage"):
-        net[f"_empty_res_{table}_3ph"] = net[f"_empty_res_{table}"]
-    for mode in ("pf", "se", "sc", "pf_3ph"):
-        reset_results(net, mode)
+    net = copy_tables(_empty_tables())
+    net.update({name: dict(part) for name, part in net.items() if isinstance(part, dict)})
     net.update(std_types={kind: {} for kind in _STD_TYPE_KINDS}, user_pf_options={})
     return net
 
@@ -106,6 +103,17 @@ def format_of(parts: Mapping[str, Any]) -> Version:
 @cache
 def _structure() -> dict[str, Any]:
     return dict(get_structure_dict())
+
+
+@cache
+def _empty_tables() -> pandapowerNet:
+    parts = get_structure_dict()
+    net = pandapowerNet({k: empty_table(v) if isinstance(v, dict) else v for k, v in parts.items()})
+    for table in ("load", "sgen", "storage"):
+        net[f"_empty_res_{table}_3ph"] = net[f"_empty_res_{table}"]
+    for mode in ("pf", "se", "sc", "pf_3ph"):
+        reset_results(net, mode)
+    return net
 
 
 @cache

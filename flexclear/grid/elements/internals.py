@@ -163,12 +163,22 @@ def _nodes(matrix: Any, columns: list[int]) -> Ints:
     return nodes
 
 
+def mean_setpoint(net: pandapowerNet) -> float:
+    """Return the voltage at which `runpp` starts. It would spend a third of its time to find it."""
+    vsc = net.vsc
+    holds = vsc.in_service.to_numpy(bool) & (vsc.control_mode_ac.to_numpy() == "slack")
+    parts = [t.vm_pu.to_numpy()[t.in_service.to_numpy(bool)] for t in (net.ext_grid, net.gen)]
+    parts.append(vsc.control_value_ac.to_numpy()[holds])
+    return float(sum(part.sum() for part in parts) / sum(map(len, parts)))
+
+
 def _converted(net: pandapowerNet) -> dict[str, Any]:
     _init_runpp_options(
         net,
         algorithm="nr",
         calculate_voltage_angles=True,
         init="auto",
+        init_vm_pu=mean_setpoint(net),
         max_iteration="auto",
         tolerance_mva=1e-8,
         trafo_model="t",
