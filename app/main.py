@@ -3,7 +3,7 @@
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
@@ -17,6 +17,7 @@ from app.core.errors import (
 )
 from app.core.http import problems
 from app.core.http.middleware import RequestTracing
+from app.core.http.routing import Shortcut
 from app.core.isolation import preload_in_children
 from app.delivery.metering.routes import router as metering
 from app.delivery.outlook.routes import router as outlook
@@ -85,6 +86,9 @@ is one number for all periods, or a list with one number a period.
 class _Api(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
         return RequestTracing(super().build_middleware_stack())
+
+    def include_router(self, router: APIRouter, **options: Any) -> None:
+        super().include_router(Shortcut(router, options.get("prefix", "")), **options)
 
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
