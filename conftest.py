@@ -1,10 +1,15 @@
 """Makes the shared fixtures known to `tests` and `acceptance`."""
 
+import gc
+
 import structlog
 
 pytest_plugins = ["tests.support.fixtures", "tests.support.no_skips"]
 
-_SLOW = ("tests/browser", "tests/stack", "tests/test_fuzz")
+_SLOW = (
+    *("acceptance/test_scenarios", "acceptance/test_real_grid", "acceptance/test_cases"),
+    *("tests/browser", "tests/stack", "tests/test_fuzz"),
+)
 
 
 def pytest_configure() -> None:
@@ -14,4 +19,9 @@ def pytest_configure() -> None:
 
 def pytest_collection_modifyitems(items: list) -> None:
     """Start with the slowest files, so that no process is left alone with one at the end."""
-    items.sort(key=lambda item: not item.nodeid.startswith(_SLOW))
+    items.sort(key=lambda item: [not item.nodeid.startswith(each) for each in _SLOW])
+
+
+def pytest_collection_finish() -> None:
+    """Spare the garbage collector all that has been imported."""
+    gc.freeze()

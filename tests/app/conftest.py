@@ -2,6 +2,7 @@ from functools import cache
 
 import pytest
 from fastapi.testclient import TestClient
+from sqlalchemy import event
 
 from app.core.context import Platform
 from app.core.database import Database
@@ -9,8 +10,14 @@ from app.core.settings import Settings
 from app.main import create_app
 from tests.support.in_process import Clock, InProcessMarket
 
-_database_at = cache(Database)
-"""An engine keeps the SQL that it has compiled, which is a fifth of a test's time."""
+
+@cache
+def _database_at(url):
+    """An engine keeps the SQL that it has compiled, which is a fifth of a test's time."""
+    database = Database(url)
+    if url.startswith("sqlite"):  # Like the tests' PostgreSQL, it need not wait for the disk.
+        event.listen(database.engine, "connect", lambda db, _: db.execute("PRAGMA synchronous = 0"))
+    return database
 
 
 @pytest.fixture

@@ -61,7 +61,7 @@ def sqlite_url(sqlite_template):
 
 @pytest.fixture
 def postgres_url(postgres, postgres_template):
-    execute(postgres, f"CREATE DATABASE current TEMPLATE {postgres_template}")
+    execute(postgres, f"CREATE DATABASE current TEMPLATE {postgres_template} STRATEGY FILE_COPY")
     yield f"{postgres}/current"
     execute(postgres, "DROP DATABASE current WITH (FORCE)")
 

@@ -31,15 +31,21 @@ def account(market):
     return create
 
 
+def _visitor(app, market):
+    browser = Visitor(app)
+    browser.portal = market.http.portal  # Else each request starts an event loop and its threads.
+    return browser
+
+
 @pytest.fixture
 def stranger(app, market):
-    return Visitor(app)
+    return _visitor(app, market)
 
 
 @pytest.fixture
-def visitor(app, account):
+def visitor(app, market, account):
     def signed_in(party):
-        user, browser = account(party), Visitor(app)
+        user, browser = account(party), _visitor(app, market)
         assert browser.sign_in(user["username"], user["password"]).url.path == "/"
         return browser
 
