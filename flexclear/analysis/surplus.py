@@ -18,8 +18,6 @@ from flexclear.grid.snapshot import Connection
 from flexclear.model.arrays import Floats, by_period
 from flexclear.model.case import Case
 
-_SPARE_TOLERANCES = 0.5
-"""How far a limit that holds may be used. The other half is for the error of the estimate."""
 _WORSE_MW = 10 * MET_MW
 
 
@@ -174,5 +172,5 @@ def _limits(security: SecurityConstraints) -> _Bounds:
     def excess(lost: Floats) -> Floats:
         return security.monitored.excess_of(*sensitivities.predict(-lost)) + margin
 
-    highest = np.maximum(now + AC_MISMATCH, _SPARE_TOLERANCES)
+    highest = np.maximum(now + AC_MISMATCH, 0.0)  # The tolerance is for the estimate's error.
     return _Bounds(excess, np.zeros(2 * base.network.sections), highest)

@@ -60,7 +60,7 @@ def test_the_dearest_go_and_the_grid_stays_secure(market, clock):
 
 @on_sqlite
 def test_the_power_flow_overrules_a_hopeful_estimate(market, monkeypatch):
-    monkeypatch.setattr(surplus, "_SPARE_TOLERANCES", 100)  # It now allows 110%.
+    monkeypatch.setattr(surplus, "AC_MISMATCH", 300)  # It now allows 30 points more loading.
     session, (*_, dear) = three_orders(market, market.grid(), 1)
     forecast(market, session, [3.9])
     assert listed(market, session) == [(dear, [0])]
