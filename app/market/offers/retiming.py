@@ -8,7 +8,7 @@ from datetime import datetime
 from functools import cached_property
 
 from app.core.database import Json
-from app.market.offers.sales import Sale, peak
+from app.market.offers.sales import Sale, peak, touching
 from app.market.sessions.moments import overlaps
 from app.market.sessions.series import listed
 from flexclear.model.fields import Series
@@ -38,7 +38,10 @@ class Retiming:
         ]
 
     def each(
-        self, series: Series, pick: Callable[[list[float]], float], outside: float = 0.0
+        self,
+        series: float | Sequence[float],
+        pick: Callable[[list[float]], float],
+        outside: float = 0.0,
     ) -> list[float]:
         """Return for each period the value that `pick` chooses of those in it."""
         values = listed(series, self.source.periods)
@@ -74,7 +77,8 @@ class Retiming:
     def unsold(self, quantity: Series, sales: Sequence[Sale]) -> list[float]:
         """Return the MW of an offer that are unsold throughout each period."""
         sizes = listed(quantity, self.source.periods)
-        left = ([sizes[n] - peak(sales, a, b) for n, a, b in own] for own in self.parts)
+        periods = zip(self.parts, touching(sales, self.target), strict=True)
+        left = ([sizes[n] - peak(sold, a, b) for n, a, b in own] for own, sold in periods)
         return [max(round(min(own, default=0.0), 9), 0.0) for own in left]
 
     @property

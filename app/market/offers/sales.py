@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import datetime
-from itertools import pairwise
+from datetime import datetime, timedelta
 from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, case, func, select
@@ -52,8 +51,22 @@ def peak(sales: Sequence[Sale], starts: datetime, ends: datetime) -> float:
 
 def by_period(sales: Sequence[Sale], timeline: Timeline) -> list[float]:
     """Return the most MW that are sold within each period."""
-    edges = [timeline.start_of(period) for period in range(timeline.periods + 1)]
-    return [peak(sales, starts, ends) for starts, ends in pairwise(edges)]
+    first, length = timeline.start_of(0), timedelta(minutes=timeline.period_minutes)
+    return [
+        peak(own, first + n * length, first + (n + 1) * length) if own else 0.0
+        for n, own in enumerate(touching(sales, timeline))
+    ]
+
+
+def touching(sales: Iterable[Sale], timeline: Timeline) -> list[list[Sale]]:
+    """Return the sales that overlap each period."""
+    first, length = timeline.start_of(0), timedelta(minutes=timeline.period_minutes)
+    found: list[list[Sale]] = [[] for _ in range(timeline.periods)]
+    for sale in sales:
+        begins, ends = (sale.starts - first) // length, -((first - sale.ends) // length)
+        for own in found[max(begins, 0) : max(ends, 0)]:
+            own.append(sale)
+    return found
 
 
 def _sales(

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import ConfigDict, Field, StrictBool
 
+from app.core.database import Json
 from app.core.schemas import View, example
 from app.market.offers.facts import Facts
 from app.market.offers.models import Offer, OfferStatus
@@ -122,7 +123,7 @@ class OfferView(Conditions):
         own = ("id", "reference", "status", "version", "created_at", "updated_at")
         parties = {"session": offer.session_id, "provider": offer.provider_id}
         links = parties | {"contract": offer.contract_id, "facts": offer.facts_json}
-        fields = offer.terms_json | links | {name: getattr(offer, name) for name in own}
+        fields: Json = offer.terms_json | links | {name: getattr(offer, name) for name in own}
         fields["receipt"] = receipt_of(offer.id, offer.terms_json)
         if is_present and offer.remainder_json:
             status = "withdrawn" if offer.is_withdrawn else "active"

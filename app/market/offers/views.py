@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from operator import attrgetter
 
-from sqlalchemy import Select, select
+from sqlalchemy import Select, exists, select
 
 from app.core.context import Context
 from app.core.errors import SealedError, require_found
@@ -12,7 +12,7 @@ from app.core.schemas import Page, Paging
 from app.market.offers.models import Offer
 from app.market.offers.sales import by_period, sales_of
 from app.market.offers.schemas import OfferView
-from app.market.orders.models import Order
+from app.market.orders.models import Dispatch
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
@@ -45,7 +45,7 @@ def views_of(context: Context, offers: Sequence[Offer]) -> list[OfferView]:
 
     Their provider gets their present terms. Others get an auction's offers as it had them.
     """
-    sold, session_of = {}, attrgetter("session_id")
+    sold, session_of = dict[str, list[float]](), attrgetter("session_id")
     for session_id, own in groupby(sorted(offers, key=session_of), session_of):
         timeline = context.db.get_one(MarketSession, session_id).terms
         sales = sales_of(context, own, timeline)
@@ -59,7 +59,7 @@ def visible(context: Context) -> Select[Offer]:
     if context.actor.role == "fsp":
         return select(Offer).filter_by(provider_id=context.actor.id)
     unsealed = MarketSession.closed_at.is_not(None) | (MarketSession.trading == "continuous")
-    counts = (Offer.status == "active") | Offer.id.in_(select(Order.offer_id))
+    counts = (Offer.status == "active") | exists().where(Dispatch.offer_id == Offer.id)
     book = select(Offer).join(MarketSession).where(access.is_visible(context), unsealed, counts)
     on_own_grid = Offer.asset_id.in_(select(Asset.id).filter_by(dso_id=context.actor.id))
     return book if context.actor.role == "operator" else book.where(on_own_grid)

@@ -38,7 +38,7 @@ def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page
         for request in context.db.scalars(ordered):
             own = [asset for buyer in request.session.buyer_ids for asset in assets_at(buyer)]
             if effects := effects_on(context, request, own):
-                yield request.id, _need(request, effects)
+                yield request.id, _need(context, request, effects)
 
     return paging.cut(served())
 
@@ -87,19 +87,20 @@ def effects_on(context: Context, request: FlexRequest, assets: list[Asset]) -> l
     ]
 
 
-def still_needed(request: FlexRequest) -> Estimate:
-    """Return what is left of a need once its session's trades are counted."""
+def still_needed(request: FlexRequest, closed: int) -> Estimate:
+    """Return what its session's trades leave of a need, after so many closed periods."""
     need = outline(request, request.session.terms.periods)
-    if (unmet := request.unmet) is None:
-        return need
+    unmet = [0.0] * closed + (request.unmet or need.quantity)[closed:]
     pairs = zip(need.directions, unmet, strict=True)
     directions = [(each or need.direction) if size else None for each, size in pairs]
     return Estimate(direction=need.direction, quantity=unmet, directions=directions)
 
 
-def _need(request: FlexRequest, effects: list[AssetEffect]) -> Need:
+def _need(context: Context, request: FlexRequest, effects: list[AssetEffect]) -> Need:
+    session = request.session
+    closed = session.closed_periods(context.now()) if session.trading == "continuous" else 0
     return Need(
-        **dict(still_needed(request)),
+        **dict(still_needed(request, closed)),
         id=request.id,
         session=request.session_id,
         buyer=request.buyer_id,

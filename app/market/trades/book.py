@@ -63,7 +63,7 @@ def _chosen(
     if period is not None and period < first:
         raise InputError.at("period", f"{closure_of(session, period)} Choose a later one")
     periods = range(first, terms.firm) if period is None else [period]
-    sizes = {each: still_needed(each).quantity for each in found}
+    sizes = {each: still_needed(each, first).quantity for each in found}
     needed = ((each, n) for n in periods for each in found if sizes[each][n])
     return next(needed, (next(iter(found), None), next(iter(periods), None)))
 

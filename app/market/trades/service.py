@@ -45,7 +45,7 @@ def _described(context: Context, found: Sequence[Order]) -> Iterator[Trade]:
         yield Trade(
             id=order.id,
             session=session.id,
-            run=numbers[order.clearing_id],
+            run=numbers[own[0].clearing_id],
             traded_at=order.issued_at or order.starts,
             offer=order.offer_id,
             provider=order.provider_id,

@@ -7,6 +7,7 @@ import pytest
 
 from app.market.offers import service
 from tests.support.intraday import ask, book, continuous, id_of, trades
+from tests.support.joint import Joint
 from tests.support.market import bid, code, told
 
 ANY = {"If-Match": "*"}
@@ -117,6 +118,22 @@ def test_a_provider_sees_only_what_is_still_needed_and_its_own(market):
     seen = " ".join(market.fsp.send("GET", path).text for path in paths)
     secrets = (theirs, dear, rival.id, "61.23", "987.65", rival.get(f"/offers/{dear}")["receipt"])
     assert [secret for secret in secrets if secret in seen] == []
+
+
+def test_each_of_several_buyers_sees_the_book_of_its_own_grid_and_its_own_share(market):
+    joint = Joint(market, trading="continuous", gate_closes=None, sandbox=True)
+    joint.trade()
+    market.work()
+
+    resting = {
+        party.id: {each["offer"] for each in party.items(f"{joint.session}/book", period=1)}
+        for party in (joint.east, joint.west, joint.tso, market.operator)
+    }
+    assert list(resting.values()) == [{joint.dear}, {joint.cheap}, set(), {joint.dear, joint.cheap}]
+    seen = [party.items("/trades") for party in (joint.east, joint.west, joint.tso)]
+    paid = sum(each["payment"] for each in market.fsp.items("/trades"))
+    assert sum(each["payment"] for own in seen for each in own) == pytest.approx(paid)
+    assert {period["price"] for each in seen[2] for period in each["periods"]} == {None}
 
 
 def test_an_assets_first_trade_in_a_period_fixes_its_baseline(market):

@@ -77,6 +77,7 @@ def test_what_is_unmet_when_its_period_closes_is_a_shortfall_of_the_result(marke
     first = market.bid(session, asset, [0.4, 0])
     need = ask(market, session, 1)
     clock.time = FIRST_CLOSES
+    assert market.fsp.items("/needs")[0]["quantity"] == [0, 1]
     second = market.bid(session, asset, 2, 30)
     market.work()
     assert market.state(session) == "open"

@@ -20,6 +20,17 @@ def test_a_dso_creates_a_continuous_session_and_changes_its_mode(market, visitor
     assert "Continuous, automatic" in dso.submit(f"{page.url.path}/settings", change).text
 
 
+def test_a_buyer_tells_what_it_has_missed_from_what_it_can_still_buy(market, visitor, clock):
+    session = continuous(market)
+    ask(market, session, [0.6, 1.5])
+    clock.time = FIRST_CLOSES
+
+    page = text_of(visitor(market.dso).get(f"{session}/trading?period=0"))
+    assert "Open periods 1 of 2" in page
+    assert "Still needed 1.500 MWh" in page
+    assert "Shortfall 0.600 MWh" in page
+
+
 def test_the_offer_form_leaves_closed_periods_as_they_were(market, visitor, clock):
     session, asset = continuous(market, periods=3), market.asset()
     early = market.bid(session, asset, [2, 1, 1], [70, 60, 60])

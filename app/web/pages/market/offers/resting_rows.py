@@ -22,7 +22,7 @@ _NEWEST_FIRST = Paging(limit=10**9, newest_first=True)
 
 def resting_rows(context: Context, session: MarketSession) -> list[Row]:
     """Describe a provider's offers in a session's book, with the remainders that enter it."""
-    rows, names = [], Names(context)
+    rows, names = list[Row](), Names(context)
     for source in (session, *auctions_feeding(context, session)):
         own = select(Offer).filter_by(session_id=source.id, provider_id=context.actor.id)
         if source.trading == "auction":

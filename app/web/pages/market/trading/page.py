@@ -9,6 +9,7 @@ from app.core.context import Context
 from app.core.errors import NotFoundError
 from app.core.http.parameters import PathId, QueryId
 from app.core.schemas import Paging
+from app.delivery.outlook import findings
 from app.market.matches import service as matches
 from app.market.requests import service as requests
 from app.market.requests.models import FlexRequest
@@ -108,7 +109,11 @@ def _period_rows(
 ) -> list[Row]:
     """Describe each period, the open ones first."""
     count, closed = session.terms.periods, session.closed_periods(context.now())
-    unmet = {need: still_needed(need).quantity for need in needs}
+    unmet = {need: still_needed(need, closed).quantity for need in needs}
+    missed = defaultdict[int, float](float)
+    found = findings.part_of(context, session, findings.latest(context, session), context.actor.id)
+    for shortfall in found.shortfalls:
+        missed[shortfall.period] += shortfall.quantity * (shortfall.period < closed)
     bought, paid = defaultdict[int, float](float), defaultdict[int, float](float)
     for trade in trades:
         for each in trade["periods"]:
@@ -122,7 +127,7 @@ def _period_rows(
                 "period": period,
                 "is_open": period >= closed,
                 "closes": session.closing_of(period),
-                "unmet": sum(unmet[need][period] for need in short),
+                "unmet": sum(unmet[need][period] for need in short) + missed[period],
                 "request": short[0].id if short else None,
                 "need": _label(short[0]) if short else None,
                 "others": len(short) - 1,
