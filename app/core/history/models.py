@@ -33,6 +33,7 @@ Kind = Literal[
     "offer",
     "availability",
     "clearing",
+    "match",
     "study",
     "pool",
     "order",

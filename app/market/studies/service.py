@@ -26,6 +26,8 @@ def start(context: Context, session_id: str, run: int | None, plan: Plan) -> Stu
     """Queue one job for each point of a plan."""
     session = access.as_host(context, session_id, lock_it=True)
     clearing = results.cleared(context, session_id, run).clearing
+    if clearing.kind != "auction" and clearing.published_at is None:
+        raise ConflictError("A proposed match may be replaced at any moment. Confirm it first.")
     busy = select(Job.study_id).filter_by(session_id=session.id, finished_at=None)
     if running := context.db.scalar(busy.where(Job.study_id.is_not(None)).limit(1)):
         raise ConflictError(f"{running} is still running. Wait for it, or cancel it.")

@@ -40,7 +40,9 @@ def new_run(case: Case, kind: ClearingKind, **more: object) -> Clearing:
     """Pack a case as a run. That takes time and needs no lock, so `add_run` is a step apart."""
     content = zip_case(case)
     packed = {"case": content, "case_sha256": hashlib.sha256(content).hexdigest()}
-    return Clearing(id=new_id("clr"), kind=kind, receipts=receipts_in(case), **packed, **more)
+    # A later run would repeat the whole book's, so its own are taken from its case when asked for.
+    receipts = receipts_in(case) if kind == "auction" else None
+    return Clearing(id=new_id("clr"), kind=kind, receipts=receipts, **packed, **more)
 
 
 def add_run(context: Context, session: MarketSession, clearing: Clearing) -> Clearing:

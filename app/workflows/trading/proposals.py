@@ -103,9 +103,11 @@ def _supersede(context: Context, match: Match, reason: str) -> None:
 
 def _lock_premises(context: Context, match: Match) -> Premises | None:
     """Lock what a proposal rests on. A renewed one has the same winners, so the same locks do."""
-    if match.state == "proposed" and match.premises:
-        Premises.model_validate(match.premises).take_locks(context, match.session)
-    return Premises.model_validate(match.premises) if match.state == "proposed" else None
+    if not match.premises:
+        context.db.expire(match)
+        return None
+    Premises.model_validate(match.premises).take_locks(context, match.session)
+    return Premises.model_validate(match.premises) if match.premises else None
 
 
 def _locked(context: Context, match_id: str) -> Match:

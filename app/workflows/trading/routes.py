@@ -60,8 +60,10 @@ def confirm_match(call: BuyerOrOperatorCall, match_id: PathId) -> Response:
     """Turn a proposal into orders, if all that it rests on still holds."""
     with call.platform.writing(call.actor) as context:  # A stale one is stored as superseded.
         view = proposals.confirm(context, match_id)
-    if view.run is None:
-        raise ConflictError(f"The match is {view.state}, and nothing was ordered. {view.reason}")
+    if view.state != "done" or view.run is None:
+        raise ConflictError(
+            f"The match is {view.state}, and nothing was ordered. {view.reason or ''}".strip()
+        )
     return call.read(lambda _: view)
 
 

@@ -4,6 +4,7 @@ from functools import partial
 
 from app.core.context import Context
 from app.core.errors import ConflictError
+from app.core.history import journal
 from app.market.matches import service as matches
 from app.market.matches.changes import after_outlook
 from app.market.matches.models import Match
@@ -28,7 +29,9 @@ def request(context: Context, session_id: str, new: NewTopUp) -> MatchView:
 def ask_for_match(context: Context, session: MarketSession, **asked: object) -> Match:
     """Store the actor's request for a match, which starts once this commits."""
     context.after_commit.append(partial(start_matches, context.platform, [session.id]))
-    return add_match(context, session.id, requested_by=context.actor.id, **asked)
+    match = add_match(context, session.id, requested_by=context.actor.id, **asked)
+    journal.note(context.db, "match", "created", match.id, session.id, {})
+    return match
 
 
 def obstacle(context: Context, session: MarketSession) -> str | None:

@@ -38,6 +38,7 @@ def test_it_orders_nothing_until_it_is_confirmed_and_then_once(market, session, 
         == []
     )
     market.fsp.refused(409, "GET", f"{session}/receipts", run=1)
+    market.dso.refused(409, "POST", f"{session}/studies", run=1)
     market.bid(session, market.asset(), price=25)
     assert proposal(market, session) == (path, proposed), "an offer that changes nothing keeps it"
     assert told(market.dso, "match.proposed") == [

@@ -169,6 +169,7 @@ def test_a_budget_bounds_it_and_a_repeated_call_buys_once(market):
         {cheap: 0.5, dear: 0.1}, abs=2e-4
     )
     assert ended["cost"] <= 14
+    assert len(market.dso.items("/history", subject=ended["id"])) == 1
     assert ended["reason"].endswith("The budget does not cover more.")
 
 
