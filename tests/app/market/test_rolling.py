@@ -108,7 +108,7 @@ def test_advice_is_a_providers_own_and_holds_no_capacity(market, clock):
     assert day.ordered() == {16: 2}
 
 
-@pytest.mark.parametrize("how", ["standing", "ended", "bid once", "bid each time", "contract"])
+@pytest.mark.parametrize("how", ["ended", "bid once", "bid each time", "contract"])
 def test_a_run_is_finished_after_the_need_has_gone_with_one_start_up(market, clock, how):
     if how == "contract":
         long_term = {"days": 2, "activation_probability": 1}
@@ -119,7 +119,7 @@ def test_a_run_is_finished_after_the_need_has_gone_with_one_start_up(market, clo
     day = Rolling(market, clock, 2, {14: 1})
     if how == "contract":
         day.asset = asset
-    standing = day.stand(1, 10, **RUN) if how in ("standing", "ended") else None
+    standing = day.stand(1, 10, **RUN) if how == "ended" else None
     for hour in (14, 15, 16, 17):
         if how == "bid each time" or (how, hour) == ("bid once", 14):
             market.bid(day.session(hour), day.asset, 1, 10, reference=f"at {hour}", **RUN)

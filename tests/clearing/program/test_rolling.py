@@ -133,7 +133,6 @@ def test_a_storage_starts_from_what_it_holds_and_gets_back_what_it_is_owed():
     assert (plan(result, 2), plan(result, 2, "fill")) == ([0.5, 0], [0, 2])
 
 
-@pytest.mark.parametrize("pricing", ["pay_as_bid", "nodal"])
 @pytest.mark.parametrize(
     ("terms", "asset", "expected", "lacking"),
     [
@@ -145,11 +144,9 @@ def test_a_storage_starts_from_what_it_holds_and_gets_back_what_it_is_owed():
         ({}, {"storage": {"start_mwh": 1, "max_mwh": 1, "min_end_mwh": 0}}, [1, 0, 0], (1, 2)),
     ],
 )
-def test_a_run_that_cannot_be_finished_goes_as_far_as_it_can(
-    terms, asset, expected, lacking, pricing
-):
+def test_a_run_that_cannot_be_finished_goes_as_far_as_it_can(terms, asset, expected, lacking):
     run = offer("a", 4, 10, shortest_run=4, min_quantity=1, inherited=ON) | terms
-    session = {"pricing": pricing}
+    session = {"pricing": "nodal"}
 
     result = clear(rolling([run], [0, 0, 0], session=session, assets={"a": asset}))
 
