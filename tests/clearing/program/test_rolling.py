@@ -193,6 +193,22 @@ def test_on_a_grid_the_verdict_is_of_the_firm_periods_with_their_rebounds():
     assert result.missing_flexibility == ()
 
 
+def test_taps_pools_and_risks_are_of_the_firm_periods():
+    grid = {
+        "controls": [{"elements": ["trafo.0"], "mode": "free"}],
+        "uncertainty": {"confidence": 0.9, "load": {"common": 0.02}},
+    }
+    session = {"firm_periods": 1, "forwarding": {"min_quantity": 0.1, "step": 0.1}}
+    offers, forecast = [offer("a", 2, 50, bus=3, forward=True)], {"load.1.p_mw": [4, 4]}
+
+    result = clear(grid_case(feeder(), offers, forecast=forecast, grid=grid, session=session))
+
+    for entries in (result.measures, result.pools, result.validation.risk.limits):
+        assert {each.period for each in entries} == {0}
+    assert [each.period for each in result.advice.measures] == [1]
+    assert 0 < result.without_confidence.cost < result.totals.payments < 50
+
+
 @pytest.mark.parametrize(
     ("terms", "inherited", "taken", "rule"),
     [

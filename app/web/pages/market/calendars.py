@@ -14,6 +14,7 @@ from app.market.calendars.schemas import CalendarView, NewCalendar
 from app.market.offers.schemas import NewOffer
 from app.register.assets import service as assets
 from app.web.pages.market.offers.form import read_offer
+from app.web.pages.market.offers.reason_rows import conditions_in_words
 from app.web.pages.market.requests import read_need
 from app.web.pages.market.settings.form import read_rules, read_trading
 from app.web.pages.market.settings.grid_fields import operation_as_text
@@ -29,6 +30,7 @@ from flexclear.model.fields import Model, Name
 from flexclear.model.grid_settings import GridSettings
 from flexclear.model.measures import Control
 from flexclear.model.names.elements import element_label
+from flexclear.model.offer_terms import CONDITIONS
 from flexclear.model.uncertainty import percent
 
 router = APIRouter(prefix="/calendars")
@@ -90,6 +92,8 @@ def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
             standing=standing.list_own(context, calendar_id, EVERYTHING).items,
             labels={asset.id: label_of(asset) for asset in own},
             usable=[a.id for a in own if a.status == "approved" and a.dso in stored.buyer_ids],
+            standing_conditions=set(CONDITIONS) - {"portfolio", "parent"},
+            conditions_in_words=conditions_in_words,
             clock=clock_labels(view.period_minutes),
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 
-from app.market.offers.schemas import OfferView
+from app.market.offers.schemas import NewOffer, OfferView
 from app.market.results.tables import Bidder
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
@@ -52,7 +52,7 @@ def reason_rows(
     ]
 
 
-def conditions_in_words(offer: OfferView, unit: str, currency: str) -> list[str]:
+def conditions_in_words(offer: NewOffer, unit: str, currency: str) -> list[str]:
     """Name each of an offer's conditions in a few words."""
     return [*_on_size(offer, unit, currency), *_across_periods(offer, unit, currency)]
 

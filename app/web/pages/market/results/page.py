@@ -45,6 +45,8 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         stored = access.get_as_buyer(context, session_id)
         session, found = SessionHeading(context, stored), service.cleared(context, session_id, run)
         clearing, result, relief = found.clearing, found.result, found.relief
+        if clearing.kind != "auction":  # A top-up may buy nothing in the advisory periods.
+            result = result.model_copy(update={"advice": None})
         figures = found.indicators
         need_name, grid_names = tables.need_names(context, stored), found.names
         awards = tables.award_rows(context, stored, result.activations, clearing.kind)
