@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from flexclear.clearing.problem.award import Award
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.obligations import LEEWAY, energy_bounds, rebound_bounds
 from flexclear.clearing.problem.offers import Offers
-from flexclear.clearing.program.conditions import FORMULATIONS, Award
+from flexclear.clearing.program.conditions import FORMULATIONS
 from flexclear.model.arrays import Bools, Floats
 from flexclear.model.case import Offer
 from flexclear.model.tolerances import ROUNDING, WATT

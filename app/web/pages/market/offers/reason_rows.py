@@ -52,12 +52,12 @@ def reason_rows(
     ]
 
 
-def conditions_in_words(offer: NewOffer, unit: str, currency: str) -> list[str]:
+def conditions_in_words(offer: NewOffer | OfferView, unit: str, currency: str) -> list[str]:
     """Name each of an offer's conditions in a few words."""
     return [*_on_size(offer, unit, currency), *_across_periods(offer, unit, currency)]
 
 
-def _on_size(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
+def _on_size(offer: NewOffer | OfferView, unit: str, currency: str) -> Iterator[str]:
     if offer.notice_minutes:
         yield f"{figure(offer.notice_minutes, 'min')} of notice"
     if offer.stay_open:
@@ -72,7 +72,7 @@ def _on_size(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
         yield f"{spread(tier.price, currency, 2)} above {spread(tier.above, unit)}"
 
 
-def _across_periods(offer: OfferView, unit: str, currency: str) -> Iterator[str]:
+def _across_periods(offer: NewOffer | OfferView, unit: str, currency: str) -> Iterator[str]:
     back = offer.rebound
     phrases = {
         "block": "One share throughout",
