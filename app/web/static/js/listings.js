@@ -1,7 +1,7 @@
 // Sort, filter and page a table in place.
 import { getPage, latestOnly } from "./server.js";
 
-const show = latestOnly(getPage, (page, url, listing, control) => {
+const show = latestOnly((url) => getPage(url), (page, url, listing, control) => {
   listing.querySelector("[data-rows]").replaceWith(page.querySelector(`#${listing.id} [data-rows]`));
   history.replaceState(null, "", url);
   if (control) {

@@ -1,9 +1,10 @@
 // Countdowns, and regions that ask the platform for themselves again.
+import { patch } from "./patch.js";
 import { getPage } from "./server.js";
 
+const PATIENCE_SECONDS = 20;
 // Gates follow the platform's clock, whatever this computer's says.
 const skew = new Date(document.body.dataset.now ?? Date.now()) - Date.now();
-let hasInput = false;
 
 function remaining(seconds) {
   if (seconds <= 0) return "now";
@@ -18,40 +19,45 @@ function countDown() {
   }
 }
 
-function replace(region, fresh) {
-  const focusable = () => [...region.querySelectorAll("a, button")];
-  const focused = focusable().find((each) => each === document.activeElement)?.outerHTML;
-  region.replaceChildren(...fresh.childNodes);
-  focusable().find((each) => each.outerHTML === focused)?.focus({ preventScroll: true });
-  countDown();
+/** A region's address, with the page's own query, which says how its tables are sorted and paged. */
+function addressOf(region) {
+  const url = new URL(region.dataset.live, location);
+  for (const [name, value] of new URLSearchParams(location.search)) url.searchParams.set(name, value);
+  return url.href;
+}
+
+/** Wait, but no longer than until the page comes into view again. */
+function pause(seconds) {
+  return new Promise((resolve) => {
+    const signal = AbortSignal.timeout(Math.round(1000 * seconds));
+    signal.onabort = resolve;
+    document.addEventListener("visibilitychange", resolve, { signal });
+  });
 }
 
 async function keepFresh(region) {
-  let [shown, took] = [region.innerHTML, 0];
+  let took = 0;
   for (;;) {
     // A page that is slow to make is asked for less often.
-    await new Promise((resolve) => setTimeout(resolve, Math.max(1000 * region.dataset.seconds, 5 * took)));
-    const [query, began] = [location.search, performance.now()];
-    const address = region.dataset.live + (region.querySelector("[data-listing]") ? query : "");
-    const fresh = document.hidden ? null : (await getPage(address))?.getElementById(region.id);
-    took = Math.min(performance.now() - began, 6000);
-    if (!fresh || query !== location.search || region.querySelector("input:focus, select:focus")) continue;
+    await pause(Math.max(region.dataset.seconds, 5 * took));
+    if (document.hidden) continue;
+    const [address, began] = [addressOf(region), performance.now()];
+    const page = await getPage(address, AbortSignal.timeout(1000 * PATIENCE_SECONDS));
+    took = page ? Math.min((performance.now() - began) / 1000, 6) : 0;
+    region.classList.toggle("stale", !page);
+    const fresh = page?.getElementById(region.id);
+    if (!fresh || address !== addressOf(region)) continue;
     // A session in a new state needs its whole page again, unless that would lose what was typed.
-    if (fresh.dataset.state !== region.dataset.state && !hasInput) {
+    if (fresh.dataset.state !== region.dataset.state && !document.querySelector("form[data-typed]")) {
       if (document.querySelector(".problem")) location.assign(region.dataset.live.replace(/\/state$/, ""));
       else location.reload();
       return;
     }
-    if (fresh.innerHTML !== shown) {
-      shown = fresh.innerHTML;
-      replace(region, fresh);
-    }
+    patch(region, fresh);
+    countDown();
   }
 }
 
-document.addEventListener("input", (event) => {
-  hasInput ||= event.target.form?.getAttribute("method") === "post";
-});
 document.querySelectorAll("[data-live]").forEach(keepFresh);
 countDown();
 setInterval(countDown, 1000);

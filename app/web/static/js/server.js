@@ -1,9 +1,9 @@
 // Calls to the platform. A failure shows a banner, since stale figures must not look fresh.
 
-async function call(url, accept, read) {
+async function call(url, accept, read, signal) {
   const banner = document.getElementById("offline");
   try {
-    const response = await fetch(url, { headers: { Accept: accept } });
+    const response = await fetch(url, { headers: { Accept: accept }, signal });
     if (response.status === 401) {
       location.assign(`/sign-in?${new URLSearchParams({ next: location.pathname })}`);
     } else if (response.ok) {
@@ -23,10 +23,9 @@ export const getJson = (url) => call(url, "application/json", (response) => resp
 export const getBytes = (url) =>
   call(url, "*/*", async (response) => new Uint8Array(await response.arrayBuffer()));
 
-export const getPage = (url) =>
-  call(url, "*/*", async (response) =>
-    new DOMParser().parseFromString(await response.text(), "text/html"),
-  );
+const asPage = async (response) => new DOMParser().parseFromString(await response.text(), "text/html");
+
+export const getPage = (url, signal) => call(url, "*/*", asPage, signal);
 
 /** Wrap an asynchronous read so that only its latest call reaches `show`. */
 export function latestOnly(read, show) {
