@@ -62,6 +62,7 @@ nav:
       - dso/results.md
       - dso/review.md
       - dso/outlook.md
+      - dso/today.md
       - dso/top-up.md
       - dso/intraday.md
       - dso/contracts.md

@@ -50,6 +50,7 @@ from app.workflows.orders.routes import router as order_steps
 from app.workflows.peers.routes import router as peers
 from app.workflows.register.routes import for_assets, for_grids, for_participants
 from app.workflows.sessions.routes import router as session_steps
+from app.workflows.today.routes import router as today
 from app.workflows.trading.routes import for_results
 from app.workflows.trading.routes import router as matches
 from app.workflows.uploads.routes import router as uploads
@@ -71,7 +72,7 @@ _ROUTERS = (
         order_steps,
     ),
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
-    *(measures, trades, pools, studies, jobs, public, matches, peers),
+    *(measures, trades, pools, studies, jobs, public, today, matches, peers),
 )
 
 _DESCRIPTION = """

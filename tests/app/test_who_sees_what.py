@@ -27,6 +27,7 @@ ADMITTED = {
     "upload_grid create_session list_grids list_pools": {OPERATOR, *DSOS, "tso"},
     "cap_asset lift_cap": {DSO},
     "get_equipment": BUYERS,
+    "get_today": EVERYONE - {"brp"},
     "remove_calendar_forecast": {DSO},
     "list_areas start_study list_studies get_study download_study cancel_study": BUYERS,
     "activate_pool": {"tso"},

@@ -167,7 +167,7 @@ def test_every_page_fits_both_widths_and_labels_its_fields(market, signed_in, se
     coming = market.session(grid={"id": grid, "detect_needs": True}, name="N" * 200)
     market.dso.call("PUT", f"{coming}/forecast", forecast_csv({"load.1.p_mw": [4, 4]}))
     need, offer = market.dso.items(f"{coming}/requests")[0]["id"], market.bid(coming, asset)
-    everyone = ["/", "/sessions", "/assets", f"/assets/{asset}", session, coming]
+    everyone = ["/", "/today", "/sessions", "/assets", f"/assets/{asset}", session, coming]
     tours = {
         "dso": [*everyone, "/grids", f"/grids/{grid}", "/sessions/new", f"{session}/review"],
         "fsp": [*everyone, "/assets/new", f"{coming}/offers/new", f"{coming}/offers/{offer}"],

@@ -106,7 +106,7 @@ def test_the_three_tutorials_and_their_tasks_make_one_market(site, tmp_path, mon
         with dso.pause("intraday", before=-1):
             aggregator.read("intraday")
         aggregator.read("orders", "standing-offers", "readings", "statements")
-        dso.read("outlook", "grids")
+        dso.read("outlook", "today", "grids")
         [order] = fsp.list_orders(session=session)
         assert (order.state, len(order.releases)) == ("acknowledged", 1)
         operator.read("participants", "products")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from datetime import timedelta
 
-from sqlalchemy import ColumnElement, Select, select, update
+from sqlalchemy import ColumnElement, Select, select, true, update
 from sqlalchemy.orm import selectinload
 
 from app.core.context import Context, Platform
@@ -36,9 +36,14 @@ def list_visible(
 
 def visible(context: Context) -> Select[Order]:
     """Select the orders that the actor may see."""
+    return select(Order).where(is_visible(context))
+
+
+def is_visible(context: Context) -> ColumnElement[bool]:
+    """Match a provider's own orders, and those that concern a buyer."""
     actor = context.actor
     own = (Order.provider_id == actor.id) | Order.buyers.any(participant_id=actor.id)
-    return select(Order) if actor.role == "operator" else select(Order).where(own)
+    return true() if actor.role == "operator" else own
 
 
 def awaits_reminder(platform: Platform) -> ColumnElement[bool]:

@@ -38,7 +38,11 @@ class Form:
 
     def sent_to(self, action: str) -> "Form":
         """Return this form if it was sent there, and else an empty one, for a template to fill."""
-        return self if self.is_back and action == self.action else Form(action, {}, {})
+        return (
+            self
+            if self.is_back and action.partition("?")[0] == self.action
+            else Form(action, {}, {})
+        )
 
     def shown(self, name: str, default: object) -> object:
         """Return what a field shows: the refused input, or else its default."""

@@ -10,6 +10,7 @@ _ALL = (*_TRADERS, "brp")
 # A URL, its label, the roles that see it, and those that have it in the bar, not under "More".
 _PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("/", "Overview", _ALL, _ALL),
+    ("/today", "Today", _TRADERS, _ALL),
     ("/sessions", "Sessions", _TRADERS, _ALL),
     ("/calendars", "Calendars", _TRADERS, ("dso", "fsp")),
     ("/orders", "Orders", _TRADERS, _ALL),

@@ -1,7 +1,7 @@
 """Figures and times as the pages write them."""
 
 from collections.abc import Callable, Iterable
-from datetime import datetime, time, timedelta, tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
 
 from flexclear.formats.grids.detection import FORMATS
@@ -116,12 +116,19 @@ def period_runs(periods: Iterable[int], timeline: Timeline, zone: tzinfo) -> str
             runs[-1][1] += 1
         else:
             runs.append([period, period + 1])
-    first_day, spans = timeline.start.astimezone(zone).date(), []
-    for run in runs:
-        begins, ends = (timeline.start_of(period).astimezone(zone) for period in run)
-        day = "" if begins.date() == first_day else f"{begins.day} {begins:%b} "
-        spans.append(day + _span(begins, ends))
+    first_day = timeline.start.astimezone(zone).date()
+    spans = (
+        interval(timeline.start_of(a), timeline.start_of(b), zone=zone, on=first_day)
+        for a, b in runs
+    )
     return ", ".join(spans) or NO_VALUE
+
+
+def interval(starts: datetime, ends: datetime, *, zone: tzinfo, on: date) -> str:
+    """Write a span of local time, with its date unless it starts `on` the day that is meant."""
+    begins = starts.astimezone(zone)
+    day = "" if begins.date() == on else f"{begins.day} {begins:%b} "
+    return day + _span(begins, ends.astimezone(zone))
 
 
 def words(code: str) -> str:

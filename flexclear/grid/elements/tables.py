@@ -25,7 +25,7 @@ def copy_tables(net: pandapowerNet) -> pandapowerNet:
 def row_of(net: pandapowerNet, element: str) -> Cells:
     """Return an element's cells, by column."""
     table, index = table_and_index(element)
-    return net[table].loc[index].to_dict()
+    return dict(net[table].loc[index].items())
 
 
 def position_of(net: pandapowerNet, element: str) -> float:

@@ -11,7 +11,7 @@ function keyOf(node) {
 
 /** A form that is being filled in, or was refused, keeps the version that it was filled in for. */
 const isInUse = (node) =>
-  node.nodeName === "FORM" && (node.ariaBusy || "typed" in node.dataset || node.querySelector("[aria-invalid]"));
+  node.matches?.("form:is([aria-busy], [data-typed], [data-refused]:has(input:not([type=hidden])))");
 
 function copyAttributes(node, fresh) {
   for (const name of new Set([...node.getAttributeNames(), ...fresh.getAttributeNames()])) {

@@ -18,7 +18,7 @@ from flexclear.model.validation import Validation
 class Verdict:
     """The headline at the top of a result's page, with its colour and a short summary."""
 
-    tone: Literal["good", "warn", "bad"]
+    tone: Literal["good", "warn", "bad", "info"]
     headline: str
     summary: str
     grounds: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The page for today: a control room's, and a trader's."""
