@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal, Unpack, overload
 
 from flexclear.client import inputs, replies
@@ -1731,6 +1731,14 @@ class Operations:
     def set_public_access(self, **fields: Unpack[inputs.PublicAccess]) -> replies.PublicAccess:
         """The operator turns the public figures on or off."""
         return self._connection.one(replies.PublicAccess, "PUT", "/public/access", fields=fields)
+
+    def get_today(
+        self, *, grid: str | None = None, day: date | str | None = None
+    ) -> replies.TodayView:
+        """The next 24 hours on one grid, across sessions. A provider gets all that it has ahead."""
+        return self._connection.one(
+            replies.TodayView, "GET", "/today", query={"grid": grid, "day": day}
+        )
 
     def top_up(
         self,

@@ -514,6 +514,19 @@ class Control(Reply):
     """The most steps between periods, over the session. 0 asks for one position throughout."""
 
 
+class ControlRoom(Reply):
+    """One grid across all of its sessions. A buyer in a joint session gets only its own part."""
+
+    grid: str
+    grids: list[TodayGrid]
+    sessions: list[TodaySession]
+    timeline: list[TodayInterval]
+    """It has gaps where no session delivers."""
+    problems: list[TodayProblem]
+    """Those that are not over, the earliest first."""
+    positions: list[StandingPosition]
+
+
 class ControllerGroup(Reply):
     """The grid file's active controllers of one kind."""
 
@@ -1424,6 +1437,18 @@ class OfferView(Reply):
     version: int
     created_at: datetime
     updated_at: datetime
+
+
+class OpenPeriod(Reply):
+    """A time for which you can still offer. An auction's periods close together, so are one."""
+
+    session: str
+    trading: str
+    starts: datetime
+    ends: datetime
+    closes: datetime | None
+    needed_mw: dict[str, float]
+    """The largest need that your assets can relieve. Outside an auction, what is left of it."""
 
 
 class OrderView(Reply):
@@ -2451,6 +2476,154 @@ class Tier(Reply):
     price: float | list[float]
 
 
+class TodayAllowance(Reply):
+    """The most that a producer of yours may inject for a time, in trading between peers."""
+
+    session: str
+    asset: str
+    name: str
+    starts: datetime
+    ends: datetime
+    forecast: float
+    initial: float
+    """Before any trade."""
+    allowance: float
+
+
+class TodayGrid(Reply):
+    """A grid on which something is still to be delivered."""
+
+    id: str
+    """`none` for the sessions that have no grid."""
+    name: str
+
+
+class TodayInterval(Reply):
+    """A time in which no session's period changes."""
+
+    starts: datetime
+    ends: datetime
+    standing: str
+    """The worst of all the sessions' outlooks. `unchecked` if none of them has one."""
+    missing_mw: float
+    """Summed over the needs. A limit that several sessions hold counts once."""
+    max_loading_percent: float | None
+    most_loaded: str | None
+    ordered_mw: dict[str, float]
+    """Active power, up and down alike and without rebounds, by the orders' states."""
+
+
+class TodayOffer(Reply):
+    """An offer of yours of which something can still be bought."""
+
+    id: str
+    session: str
+    name: str
+    """Its reference, or else its asset's name."""
+    product: str
+    direction: str
+    starts: datetime
+    ends: datetime
+    """Of what is still on sale."""
+    quantity: float | list[float]
+    """It includes what is sold."""
+    price: float | list[float]
+    unsold: list[float]
+    """In each period from `starts` to `ends`."""
+    version: int
+
+
+class TodayOrder(Reply):
+    """An order in a few figures, which are of its whole delivery."""
+
+    id: str
+    session: str
+    provider: str | None
+    """Null, like `asset`, for an asset on another buyer's grid."""
+    asset: str | None
+    """For a portfolio, the one with the largest share."""
+    name: str
+    starts: datetime
+    ends: datetime
+    product: str
+    direction: str
+    energy: float
+    """The MWh (Mvarh) that are ordered and not released."""
+    released: float
+    state: str
+    reason: str | None
+    bought_by: str | None
+    """Null for a TSO's activation."""
+    payment: float | None
+    """What it was awarded, before any release or shortfall. For its provider only."""
+    surplus: bool
+    """Some of it is no longer needed, and you may release that."""
+
+
+class TodayProblem(Reply):
+    """One thing that is amiss, for as long as it lasts."""
+
+    kind: str
+    session: str
+    subject: str
+    """An element with its name, or a congestion point. Empty if it is the whole power flow."""
+    starts: datetime
+    ends: datetime
+    worst: float | None
+    unit: str
+    """A loading or a risk is in percent."""
+    limit: float | None = None
+
+
+class TodaySession(Reply):
+    """A session that delivers in these hours."""
+
+    id: str
+    name: str
+    trading: str
+    mode: str | None
+    state: str
+    currency: str
+    starts: datetime
+    ends: datetime
+    """Of its firm periods."""
+    outlook_version: int | None
+    """Null while it has no outlook."""
+    outlook_current: bool
+    """False while a change waits for a worker."""
+    basis: Basis | None
+    unsupplied_load_mw: float
+    warnings: list[str]
+    """These three are its outlook's."""
+    open_shortfall_mwh: float
+    """What a top-up would try to buy, in all of its periods."""
+    top_up_obstacle: str | None
+    """Why you cannot top it up now."""
+    latest_match: MatchView | None
+    """Its latest top-up or match, if you are its host or the operator."""
+    surplus_orders: int
+    """How many you may release, in all of its periods."""
+    surplus_saving: float
+
+
+class TodayView(Reply):
+    """The coming hours, across sessions."""
+
+    now: datetime
+    starts: datetime
+    """In local time, which is that of the next session."""
+    ends: datetime
+    timezone: str | None
+    """Null where that session has no named zone, and so keeps the offset of its start."""
+    next_day: date | None
+    """If no session delivers in these hours, the next day on which one does."""
+    orders: list[TodayOrder]
+    control_room: ControlRoom | None = None
+    """For a DSO, a TSO and the operator."""
+    trader: Trader | None = None
+    """For a provider."""
+
+
 class TopUpBudgetView(Reply):
     """A session's budget for automatic top-ups."""
 
@@ -2524,6 +2697,14 @@ class TradedPeriod(Reply):
     """The offer's own. One of several buyers sees it only for assets on its grid."""
     payment: float
     """One of several buyers sees its own share."""
+
+
+class Trader(Reply):
+    """What a provider can still trade."""
+
+    open_periods: list[OpenPeriod]
+    offers: list[TodayOffer]
+    allowances: list[TodayAllowance]
 
 
 class Uncertainty(Reply):
