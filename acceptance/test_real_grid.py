@@ -32,19 +32,18 @@ def result_of(run, out):
 
 
 @pytest.mark.parametrize("name", CHECKERS)
-def test_clear(name, tmp_path):
+def test_clear(checked, name, tmp_path):
     case, out = SHARED / "cases" / name, tmp_path / "result.json"
     result_of(flexclear("clear", case, "--out", out), out)
-    check(CHECKERS[name], case, out)
+    checked(CHECKERS[name], case, out)
 
 
 @pytest.mark.xdist_group("one platform of each kind")
 @pytest.mark.parametrize("name", CHECKERS)
-def test_play(production, name, tmp_path):
+def test_play(production, checked, name, tmp_path):
     case, out = SHARED / "cases" / name, tmp_path / "result.json"
     result_of(production.play(case, out), out)
-    draws = [200] if CHECKERS[name] == "check_risk.py" else []
-    check(CHECKERS[name], case, out, *draws)
+    checked(CHECKERS[name], case, out)
 
 
 def test_small_grids(tmp_path):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from flexclear import clear, read_case
+from flexclear.formats.case_grid import open_grid
 from flexclear.formats.meters.mapping import MeterMapping
 from flexclear.formats.meters.meter_file import read_meters
 from flexclear.formats.meters.tabular.reader import read_table
@@ -18,8 +19,18 @@ from tests.support.tables import WAYS
 CASE = Path(__file__).parents[2] / "shared" / "cases" / "oberrhein-winter"
 
 
+_outcomes = {}
+
+
 def outcome(folder):
-    return clear(read_case(folder)).model_dump(include={"activations", "totals", "validation"})
+    """Clear a case, unless its forecast is read as the very bits of one that has been cleared."""
+    case = read_case(folder)
+    forecast = open_grid(case, []).forecasts[None]
+    read = tuple((p.table, p.column, p.indices.tobytes(), p.values.tobytes()) for p in forecast)
+    assert read
+    if (key := (case.model_dump_json(), read)) not in _outcomes:
+        _outcomes[key] = clear(case).model_dump(include={"activations", "totals", "validation"})
+    return _outcomes[key]
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +38,7 @@ def clean():
     return outcome(CASE)
 
 
+@pytest.mark.xdist_group("one clearing for equal forecasts")
 @pytest.mark.parametrize("way", WAYS)
 def test_the_forecast_clears_to_the_same_result(clean, way, tmp_path):
     for name in ("case.json", "grid.json"):
