@@ -69,6 +69,7 @@ $(VENV)/.with-core: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .
 	@touch $@
 
+# The name may list several extras, with commas between.
 $(VENV)/.with-%: $(VENV)/.with-core
 	$(INSTALL) --editable '.[$*]'
-	@touch $@
+	@for extra in $$(echo $* | tr , ' '); do touch $(VENV)/.with-$$extra; done
