@@ -52,7 +52,10 @@ def buy(context: Context, session_id: str, new: NewPeerTrade) -> PeerTradeView:
     """
     context.actor.require("fsp")
     with context.reading_ahead() as ahead:
-        case = _checked_case(ahead, access.require_open(ahead, access.get(ahead, session_id)), new)
+        access.require_open(ahead, access.get(ahead, session_id))
+    windows.follow(context.platform, session_id)  # The clock may not have come to it yet.
+    with context.reading_ahead() as ahead:
+        case = _checked_case(ahead, access.get(ahead, session_id), new)
     proven = _prove(context, case, None)
     lock_settlement(context, shared=True)
     access.lock_buyers(context, access.get(context, session_id))
@@ -60,8 +63,8 @@ def buy(context: Context, session_id: str, new: NewPeerTrade) -> PeerTradeView:
     proven = _prove(context, _checked_case(context, session, new), proven)
     # This lock spans the platform, so it comes last. Only an order that just ended is news here.
     lock_orders(context)
-    proven = _prove(context, _checked_case(context, session, new), proven)
     windows.renew(context, session)
+    proven = _prove(context, _checked_case(context, session, new), proven)
     order = _bind(context, session, proven, new.asset)
     return trade_views(context, session.id, [order.id])[0]
 

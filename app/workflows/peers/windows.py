@@ -19,6 +19,7 @@ from app.market.sessions import access
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.market.sessions.moments import overlaps
+from app.market.sessions.outdated import OutlookChange
 from app.register.assets import points
 from app.register.assets.models import Asset
 from app.register.assets.placements import buses_of
@@ -55,8 +56,13 @@ def set_producers(context: Context, session_id: str, new: Producers) -> Allowanc
 
 
 def with_open_periods() -> Select[str]:
-    """Select the sessions whose allowances may still change without a trade."""
-    return select(LimitedPeriod.session_id).where(~LimitedPeriod.fixed).distinct()
+    """Select the sessions whose allowances may still change without a trade.
+
+    A sandbox may stay open for ever, so it is followed only when its own outlook is due.
+    """
+    is_due = LimitedPeriod.session_id.in_(select(OutlookChange.session_id))
+    free = select(LimitedPeriod.session_id).where(~LimitedPeriod.fixed)
+    return free.where(~LimitedPeriod.sandbox | is_due).distinct()
 
 
 def follow(platform: Platform, session_id: str) -> None:

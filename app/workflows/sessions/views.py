@@ -77,7 +77,7 @@ def _buyer_details(context: Context, session: MarketSession) -> BuyerDetails:
     if clearing and session.has_result:
         indicators = clearing.indicators if sees_all else (clearing.parts or {})[context.actor.id]
         indicators = outlook.updated_indicators(context, session, indicators or {})
-    elif session.trading == "continuous" and session.state != "cancelled":
+    elif session.trading != "auction" and session.state != "cancelled":
         indicators = trading_results.indicators(context, session)
     return BuyerDetails.model_validate(
         session.terms_json

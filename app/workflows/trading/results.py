@@ -55,6 +55,7 @@ def indicators(context: Context, session: MarketSession) -> Json | None:
     runs = [
         (run.indicators if session.is_open_to(actor) else (run.parts or {}).get(actor.id)) or {}
         for run in context.db.scalars(binding_runs(session.id))
+        if run.kind != "peer_trade"  # Its DSO neither buys nor pays.
     ]
     sums = {name: round(sum(run.get(name, 0) for run in runs), 6) for name in _OF_EVERY_RUN}
     last = runs[-1] if runs else {}

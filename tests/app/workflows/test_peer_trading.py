@@ -1,5 +1,6 @@
 """Peer-to-peer trading at a congestion point, from the window to the statements."""
 
+import random
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from threading import Barrier
@@ -7,7 +8,7 @@ from threading import Barrier
 import pytest
 
 from app.workflows.peers import purchase
-from tests.support.market import code, told
+from tests.support.market import binding, code, told
 from tests.support.metering import EVENT, amounts, lines, meter, meter_history, statements
 from tests.support.peers import EXAMPLE, Window
 
@@ -52,6 +53,8 @@ def test_the_worked_example_reaches_both_statements(market, clock):
     assert boiler.get(f"/offers/{heat}")["unsold"] in (0.5, [0.5])
     market.work()
     assert market.dso.get(f"{window.path}/outlook")["shortfalls"] == []
+    figures = market.dso.get(window.path)["buyer"]["indicators"]
+    assert (figures["status"], figures["activation_cost"]) == ("complete", 0)
 
     clock.time = EVENT + timedelta(days=1)
     meter_history(market.dso, window.asset["boiler"], 2, [2.5])
@@ -387,3 +390,63 @@ def test_a_curtailed_day_is_left_out_of_later_baselines(market, clock):
     days = line["workings"]["baselines"][0]["days"]
     assert "2031-01-13" in days
     assert "2031-01-14" not in days
+
+
+def test_a_sandbox_trades_quarter_hours_of_the_past_and_binds_nothing_real(market, clock):
+    clock.time = EVENT + timedelta(days=1)
+    window = Window(market, relief=[5, 0], periods=2, period_minutes=15, sandbox=True)
+    assert set(window.allowances(1).values()) == {None}
+    paying, free = window.offer("H", 2, -8), window.offer("H", 2, 0)
+    assert window.buy("W", paying, [2, 0])["payment"] == -4
+    assert "above your forecast" in window.refusal("W", free, [0, 1])
+    meter(market.dso, window.asset["H"], [-4, -9], minutes=15)
+    market.settle()
+    assert [line["delivery"] for line in lines(window.party["W"])] == [1]
+
+    assert window.buy("V", free, [2, 0])["payment"] == 0
+    market.settle()
+    assert [line["delivery"] for line in lines(window.party["H"])] == [0.5, 0.5]
+    assert {each["sandbox"] for each in window.party["H"].items("/statements")} == {True}
+    market.dso.amend(window.request, quantity=[5, 5])
+    market.work()
+    assert market.dso.get(f"{window.path}/outlook")["shortfalls"] == []
+
+
+def test_an_offer_gets_its_notice_and_no_contract_is_sold_to_peers(market, clock):
+    contract = market.session(need=1, long_term={"days": 1, "activation_probability": 1})
+    market.bid(contract, market.asset(), availability_price=5)
+    market.clear(contract)
+    window = Window(market, periods=2)
+    assert market.fsp.items(f"{window.path}/offers") == []
+    offer = window.offer("H", 1, notice_minutes=90)
+    clock.time = EVENT - timedelta(minutes=60)
+    assert window.party["W"].items(f"{window.path}/peer-offers")[0]["available"] == [0, 1]
+    assert "90 minutes of notice" in window.refusal("W", offer, 1)
+    window.buy("W", offer, [0, 1])
+
+
+def test_the_limit_holds_after_any_trades_and_declines(market):
+    assets = {"A": (3, 0.7), "B": (4, 0.3), "C": (2, 1.1), "load": (None, 0.9)}
+    window, draw, made = Window(market, relief=3.1, assets=assets), random.Random(1), []
+    offers = {name: window.offer(name, 10) for name in assets}
+    for _ in range(30):
+        buyer = draw.choice("ABC")
+        on_sale = window.party[buyer].items(f"{window.path}/peer-offers")
+        if made and (not on_sale or draw.random() < 0.3):
+            seller, order = made.pop(draw.randrange(len(made)))
+            window.party[seller].post(f"/orders/{order}/decline", {"reason": "No"})
+        elif on_sale:
+            offer = draw.choice(on_sale)
+            size = offer["available"][0] * draw.choice([1, 1, 0.5])
+            if size > 1e-4:
+                trade = window.buy(buyer, offer["id"], size)
+                made.append((trade["seller"]["asset_name"], trade["id"]))
+        allowed = window.allowances()
+        orders = [
+            each for each in window.party["load"].items("/orders") if each["state"] == "pending"
+        ]
+        relief = sum(assets[name][1] * (assets[name][0] - most) for name, most in allowed.items())
+        assert relief + 0.9 * sum(binding(each)[0] for each in orders) >= 3.1 - 1e-9
+    trades = market.dso.items(f"{window.path}/peer-trades")
+    assert {each["offer"] for each in trades} == set(offers.values())
+    assert {each["state"] for each in trades} == {"pending", "declined", "released"}

@@ -38,7 +38,8 @@ def grid(market):
 
 
 def test_a_trade_keeps_the_limited_flow_and_does_no_harm(market, grid):
-    window = Window(market, 2.3, ASSETS, element="line.0", grid=grid)
+    window = Window(market, 4, ASSETS, element="line.0", grid=grid)
+    market.dso.amend(window.request, quantity=2.3)  # No tick comes between this and the trades.
     free, start = at(window.forecasts), at(window.allowances())
     assert start.p_from_mw[0] - free.p_from_mw[0] == pytest.approx(2.3, rel=0.01)
     assert start.loading_percent[0] > 99.99
