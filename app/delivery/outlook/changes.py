@@ -41,6 +41,12 @@ def after_move(context: Context, asset: Asset) -> None:
     note(context, _affected(context, own & (Dispatch.ends > context.now())))
 
 
+def after_news(context: Context, session: MarketSession) -> None:
+    """Record a change of a session's forecast or grid. Pools that were validated before lapse."""
+    note(context, [session.id])
+    _lapse_pools(context, {session.id}, context.now(), session.delivery_ends)
+
+
 def after_curtailment(context: Context, session: MarketSession, asset_ids: Collection[str]) -> None:
     """Record that some producers' allowances in a session have changed."""
     times = session.delivery_starts, session.delivery_ends

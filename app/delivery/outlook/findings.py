@@ -61,8 +61,8 @@ def latest(context: Context, session: MarketSession) -> Stored:
         unchecked = list(range(session.terms.periods))
         return Stored(violations=[], unvalidated_periods=unchecked, shortfalls=[], differences=[])
     run = results.cleared(context, session.id, None)
-    party = context.actor.id if run.part else session.dso_id
-    return remembered(_PUBLISHED, (run.clearing.id, party), partial(_as_published, run))
+    key: tuple[str, str] = run.clearing.id, context.actor.id if run.part else session.dso_id
+    return remembered(_PUBLISHED, key, partial(_as_published, run))
 
 
 def _as_published(run: Run) -> Stored:

@@ -14,7 +14,7 @@ from app.market.calendars.models import Calendar
 from app.market.calendars.schedule import Slot
 from app.market.calendars.schemas import CalendarView, NewCalendar, StandingOfferView
 from app.market.offers.schemas import NewOffer
-from app.market.requests.service import request_faults_in
+from app.market.requests.checks import request_faults_in
 from app.market.sessions import service as sessions
 from app.register.assets.models import Asset
 from app.register.grids import service as grids

@@ -1,6 +1,6 @@
 """Post, draft, publish, amend and withdraw FlexRequests."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from sqlalchemy import Select, select
 
@@ -20,6 +20,7 @@ from app.market.requests.assessment import (
     requests_on_elements,
     set_estimate,
 )
+from app.market.requests.checks import duplicate_faults, request_faults_in, with_indices
 from app.market.requests.models import FlexRequest, RequestStatus
 from app.market.requests.schemas import NewRequest, RequestChange, RequestList, RequestView
 from app.market.sessions import access
@@ -27,10 +28,7 @@ from app.market.sessions.closing import in_open_periods
 from app.market.sessions.models import MarketSession
 from app.market.sessions.outdated import mark_outdated
 from app.register.grids.names import names_for
-from app.register.products.checks import request_faults
 from flexclear.model.errors import Fault, InputError, refuse
-from flexclear.model.names.grid_names import GridNames
-from flexclear.model.names.references import resolved
 from flexclear.model.request_terms import RequestTerms
 
 
@@ -46,8 +44,8 @@ def post(
         session = access.get_as_buyer(ahead, session_id)
         has_elements = any(terms.element for terms in new.values())
         names = names_for(context.actor, session.grid_version if has_elements else None)
-        new, faults = _with_indices(new, names) if session.grid_version_id else (new, [])
-        faults += [*request_faults_in(session, new), *_duplicate_faults(ahead, session, new)]
+        new, faults = with_indices(new, names) if session.grid_version_id else (new, [])
+        faults += [*request_faults_in(session, new), *duplicate_faults(ahead, session, new)]
     faulty = {fault.location.partition(".")[0] if "" not in new else "" for fault in faults}
     on_elements: list[tuple[str, RequestTerms]] = [
         (at, terms) for at, terms in new.items() if terms.element and at not in faulty
@@ -68,7 +66,7 @@ def post(
         return RequestList(items=[])
     if snapshot:
         snapshot.require_same_basis(session)
-    refuse(_duplicate_faults(context, session, new))
+    refuse(duplicate_faults(context, session, new))
     export_limit.require_the_only_one(context, session, new)
     views = []
     for location, terms in new.items():
@@ -141,7 +139,7 @@ def amend(
     export_limit.require_same_where_traded(context, request.session, terms.quantity or 0.0)
     if snapshot and estimate:
         snapshot.require_same_basis(request.session)
-        refuse(_duplicate_faults(context, request.session, {"": terms}, except_for=request.id))
+        refuse(duplicate_faults(context, request.session, {"": terms}, except_for=request.id))
         set_estimate(request, estimate)
     terms = _in_open_periods(context, request.session, terms, request.terms_json)
     request.terms_json, request.unmet = terms.model_dump(mode="json"), None
@@ -192,20 +190,6 @@ def standing(context: Context, session_id: str) -> Select[FlexRequest]:
     return query.where(FlexRequest.status != "withdrawn").order_by(FlexRequest.id)
 
 
-def request_faults_in(session: MarketSession, new: Mapping[str, RequestTerms]) -> Iterator[Fault]:
-    """Yield the faults of requests in a session that can be found without its grid."""
-    periods, product = session.terms.periods, session.product
-    for location, terms in new.items():
-        faults = list(terms.period_faults(periods))
-        if product:
-            faults += request_faults(product, terms)
-        if session.trading == "peer_to_peer":
-            faults += export_limit.form_faults(terms)
-        if terms.element and session.grid_version_id is None:
-            faults.append(Fault("element", "this session has no grid; use `point`"))
-        yield from (fault.within(location) for fault in faults)
-
-
 def _in_open_periods(
     context: Context, session: MarketSession, new: RequestTerms, old: Json | None, at: str = ""
 ) -> RequestTerms:
@@ -224,19 +208,6 @@ def _after_change(context: Context, session: MarketSession) -> None:
     request_match(context, session)
 
 
-def _with_indices(
-    new: Mapping[str, NewRequest], names: GridNames
-) -> tuple[Mapping[str, NewRequest], list[Fault]]:
-    """Return the requests whose elements are found, by index, and the others' faults."""
-    found, faults = {}, list[Fault]()
-    for location, terms in new.items():
-        try:
-            found[location] = resolved(terms, names.find) if terms.element else terms
-        except InputError as error:
-            faults += (fault.within(location) for fault in error.faults)
-    return found, faults
-
-
 def _visible(context: Context) -> Select[FlexRequest]:
     actor, query = context.actor, select(FlexRequest)
     actor.require("dso", "tso", "operator")
@@ -248,29 +219,3 @@ def _locked(context: Context, request_id: str, version: int | None) -> FlexReque
     request = get(context, request_id)
     require_version(request.version, version)
     return request
-
-
-def _duplicate_faults(
-    context: Context,
-    session: MarketSession,
-    new: Mapping[str, RequestTerms],
-    except_for: str | None = None,
-) -> Iterator[Fault]:
-    """Yield a fault for each request to hold an element's limit that another already holds."""
-    holders = {
-        request.terms.element: request.id
-        for request in requests_on_elements(context, session.id)
-        if request.terms.holds_limit and request.id != except_for
-        if request.buyer_id == context.actor.id or _is_shared_with(context, session, request)
-    }
-    for location, terms in new.items():
-        if not terms.holds_limit:
-            continue
-        if (holder := holders.setdefault(terms.element, location)) != location:
-            yield Fault("element", f"{holder} already holds it; amend that one").within(location)
-
-
-def _is_shared_with(context: Context, session: MarketSession, request: FlexRequest) -> bool:
-    """Return whether the element of another buyer's request is also in the actor's area."""
-    holders = session.grid_version.holders if session.grid_version else None
-    return context.actor.id in (holders or {}).get(request.terms_json["element"], ())

@@ -67,9 +67,10 @@ class Update:
         for session in locked.values():
             self._reassessments[session.id].store(session)
             session.version += 1
+            if session.has_outlook:
+                changes.after_news(context, session)
             after_needs_change(context, session)
             request_match(context, session)
-        changes.note(context, [each.id for each in locked.values() if each.has_outlook])
         neighbours.warn_others(context, addressed)
         return [locked[each] for each in self._reassessments]
 

@@ -211,6 +211,16 @@ def test_a_top_up_buys_what_the_outlook_lacks(market, grid):
     assert peaks(seen)[0][0] == pytest.approx(net.res_line.loading_percent[2], abs=2e-3)
 
 
+def test_pools_lapse_as_the_grid_is_no_longer_the_one_they_were_validated_on(market, grid):
+    tso = market.admit("tso")
+    session = on_feeder(market, grid, [3], forward_to=tso.id)
+    market.bid(session, market.asset(place={"grid": grid, "bus": 2}), 2, forward=True)
+    market.clear(session)
+    assert [each["state"] for each in tso.items("/pools")] == ["offered"]
+    market.dso.amend(session, add_outages=[{"element": "line.0"}])
+    assert [each["state"] for each in tso.items("/pools")] == ["lapsed"]
+
+
 def test_advisory_periods_lack_nothing(market, grid):
     market.clear(session := on_feeder(market, grid, [3, 3], firm_periods=1))
     forecast(market, session, [2, 9])

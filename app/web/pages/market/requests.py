@@ -1,5 +1,6 @@
 """The buyer's side of a session before its result: the forecasts and the needs."""
 
+from collections.abc import Callable
 from functools import partial
 
 from fastapi import APIRouter, Response
@@ -15,7 +16,7 @@ from app.web.pages.market.offers.condition_form import read_tiers, tiers_as_text
 from app.web.shared.forms import Form, read_options
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
-from app.web.shared.page_request import SignedIn
+from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.schedule import schedule_table
 from app.web.shared.wording import count
 from app.workflows.sessions import editing, further_forecasts
@@ -54,14 +55,20 @@ def show_needs(page: SignedIn, session_id: PathId) -> Response:
 @router.post("/forecast")
 def upload_forecast(page: SignedIn, session_id: PathId) -> Response:
     """Store a forecast, and check it with power flows."""
-    again = partial(show_needs, session_id=session_id)
-    with page.writing(or_show=again, allow_dry_run=True) as context:
+    return store_forecast(page, session_id, show_needs, "needs")
+
+
+def store_forecast(
+    page: PageRequest, session_id: str, show: Callable[..., Response], tab: str
+) -> Response:
+    """Store the forecast that a form has sent, and return to that form's tab."""
+    with page.writing(or_show=partial(show, session_id=session_id), allow_dry_run=True) as context:
         form = page.form
         seen = editing.set_forecast(context, session_id, form.file("forecast"), read_options(form))
         notice = "The forecast is stored."
-        if context.is_dry_run and seen.buyer and seen.buyer.forecast:
-            notice = checked_forecast(seen.buyer.forecast)
-        return page.done(f"/sessions/{session_id}/needs", notice)
+        if seen.buyer and (found := seen.buyer.forecast):
+            notice = _checked(found) if context.is_dry_run else " ".join([notice, *found.notes])
+        return page.done(f"/sessions/{session_id}/{tab}", notice)
 
 
 @router.post("/further-forecasts")
@@ -74,7 +81,7 @@ def upload_further_forecast(page: SignedIn, session_id: PathId) -> Response:
         listed = further_forecasts.store(context, session_id, name, form.file("file"), options)
         notice = "The further forecast is stored."
         if context.is_dry_run:
-            notice = checked_forecast(next(each for each in listed.items if each.name == name))
+            notice = _checked(next(each for each in listed.items if each.name == name))
         return page.done(f"/sessions/{session_id}/needs", notice)
 
 
@@ -161,8 +168,7 @@ def read_need(form: Form) -> dict[str, object]:
     }
 
 
-def checked_forecast(forecast: ForecastView) -> str:
-    """Say what a dry run has found in a forecast."""
+def _checked(forecast: ForecastView) -> str:
     found = count(forecast.violations, "violation")
     return " ".join([f"The file is sound, and shows {found}. Nothing is stored.", *forecast.notes])
 

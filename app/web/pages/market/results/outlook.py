@@ -36,9 +36,10 @@ def outlook_tables(
     """List what is amiss, what is no longer needed, and the positions that stand."""
     stored = context.db.get_one(MarketSession, outlook.session)
     names = names_for(context.actor, stored.grid_version)
+    rows = tables.shortfall_rows(context, stored, outlook.shortfalls)
     missing = [
-        {**row, "stage": outlook.periods[row["period"]].stage}
-        for row in tables.shortfall_rows(context, stored, outlook.shortfalls)
+        {**row, "stage": outlook.periods[each.period].stage}
+        for row, each in zip(rows, outlook.shortfalls, strict=True)
     ]
     missing.sort(key=lambda row: row["stage"] != "open")
     risks = [{**dict(each), "label": names.label(each.element)} for each in outlook.at_risk]

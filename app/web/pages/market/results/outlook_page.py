@@ -12,11 +12,10 @@ from app.delivery.outlook.schemas import SurplusRelease
 from app.market.sessions import access
 from app.market.sessions.schemas import SessionChange, TimedOutage
 from app.register.grids.names import finder, names_for
-from app.web.pages.market.requests import checked_forecast
+from app.web.pages.market.requests import store_forecast
 from app.web.pages.market.results.outlook import outlook_tables
 from app.web.pages.market.results.top_ups import top_up_card
 from app.web.pages.market.results.verdict import findings_in_words, outlook_verdict
-from app.web.shared.forms import read_options
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count, money
@@ -80,15 +79,7 @@ def show_outlook(page: SignedIn, session_id: PathId) -> Response:
 @router.post("/forecast")
 def send_newer_forecast(page: SignedIn, session_id: PathId) -> Response:
     """Store a forecast for some or all of the periods ahead."""
-    again = partial(show_outlook, session_id=session_id)
-    with page.writing(or_show=again, allow_dry_run=True) as context:
-        form = page.form
-        seen = editing.set_forecast(context, session_id, form.file("forecast"), read_options(form))
-        notice = f"The forecast is stored. {_RENEWING}"
-        if seen.buyer and (found := seen.buyer.forecast):
-            stored = " ".join([notice, *found.notes])
-            notice = checked_forecast(found) if context.is_dry_run else stored
-        return page.done(f"/sessions/{session_id}/outlook", notice)
+    return store_forecast(page, session_id, show_outlook, "outlook")
 
 
 @router.post("/outage")
