@@ -49,7 +49,7 @@ class Stored(OutlookDetails):
         return (later or self).model_copy(update=changes)
 
 
-_PUBLISHED: dict[tuple[str, str], Stored] = {}
+_PUBLISHED: dict[tuple[str, str | None], Stored] = {}
 """By run and party. A result never changes, and pages ask for it every few seconds."""
 
 
@@ -61,7 +61,7 @@ def latest(context: Context, session: MarketSession) -> Stored:
         unchecked = list(range(session.terms.periods))
         return Stored(violations=[], unvalidated_periods=unchecked, shortfalls=[], differences=[])
     run = results.cleared(context, session.id, None)
-    key: tuple[str, str] = run.clearing.id, context.actor.id if run.part else session.dso_id
+    key = run.clearing.id, context.actor.id if run.part else None
     return remembered(_PUBLISHED, key, partial(_as_published, run))
 
 
