@@ -19,7 +19,7 @@ def upgrade() -> None:
         *required(sa.Integer(), "period"),
         *required(TIME, "starts"),
         sa.Column("ends", TIME, nullable=False, index=True),
-        *required(sa.Float(), "relief"),
+        *required(sa.Double(), "relief"),
         *required(JSON, "forecasts", "effects", "other_effects", "metered"),
         sa.Column("settle_due", TIME, index=True),
         sa.Index("ix_limited_periods_session_id_period", "session_id", "period", unique=True),

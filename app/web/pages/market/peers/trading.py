@@ -10,11 +10,11 @@ from app.core.schemas import EVERYTHING
 from app.market.peers.schemas import AllowanceView, NewPeerTrade
 from app.market.peers.service import list_allowances
 from app.market.sessions import access
+from app.register.assets import service as assets
 from app.web.pages.market.offers.resting_rows import resting_rows
 from app.web.pages.market.peers.rows import allowance_rows, trade_rows
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
-from app.web.shared.names import Names
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.wording import money, spread
 from app.workflows.peers import book, purchase
@@ -50,9 +50,9 @@ def show_purchase(
     page.actor.require("fsp")
     with page.reading() as context:
         session = SessionHeading.of(context, session_id)
+        name = assets.get(context, asset_id).label
         offers = book.list_offers(context, session_id, asset_id, EVERYTHING).items
         offer = next((each for each in offers if each.id == offer_id), None)
-        name = Names(context).asset(asset_id)
     action = f"{session.url}/buy/{asset_id}/{offer_id}"
     return page.render(
         "market/purchase.html", session=session, offer=offer, name=name, action=action
