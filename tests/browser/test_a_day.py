@@ -156,7 +156,10 @@ def test_a_day_from_the_day_ahead_result_to_the_statement(market, signed_in):
     budget = dso.page.get_by_label("Spend at most")
     budget.fill("50")
     grid.forecast = [3.95, 3.95, 4.45]
-    market.dso.call("PUT", f"{auction}/forecast", grid.csv())
+    forecaster = on_today(signed_in(market.dso))
+    forecaster.follow("Report a change")
+    forecaster.send("Send the forecast", Forecast_file=grid.csv())
+    forecaster.page.close()
     grid.agrees(dso, [0, 1, 2])
     expect(budget).to_be_focused()
     dso.page.keyboard.type("0")

@@ -90,6 +90,7 @@ def _play(url: str, credentials: Credentials) -> None:
     console.print(_before_and_after(result, day))
     console.print(*summary(result, case.session.currency), sep="\n")
     console.print(f"\nResult:      {url}/sessions/{session}")
+    console.print(f"Today:       {url}/today")
     console.print(f"Open to bid: {url}/sessions/{still_open}")
     console.print(f"Statement:   {url}/statements/{statement}")
     console.print(f"API:         {url}/docs")

@@ -44,6 +44,22 @@ def test_with_nothing_ahead_the_next_day_is_shown_with_its_clock_change(market, 
     )
 
 
+def test_a_risk_and_a_tap_are_shown_and_advisory_periods_are_not(market, visitor, clock):
+    settings = {"id": market.grid(), "detect_needs": True, "min_vm_pu": 1.0}
+    settings |= {"uncertainty": {"confidence": 0.95, "load": {"own": 0.2}}}
+    settings |= {"controls": [{"elements": ["trafo.0"]}]}
+    session = market.session(grid=settings, periods=3, firm_periods=2, timezone="Europe/Berlin")
+    market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [1, 3.3, 6]}))
+    result = market.clear(session)
+    clock.time = MORNING
+    text = text_of(visitor(market.dso).get("/today"))
+    assert "A limit is at risk, 19:00 to 20:00 CET line.1: a risk of" in text
+    assert "21:00" not in text
+    positions = market.dso.get("/today")["control_room"]["positions"]
+    assert positions[0]["position"] == result["measures"][0]["tap_pos"] < 0
+    assert "Position trafo.0 18:00 to" in text
+
+
 def test_a_release_is_refused_if_the_outlook_has_changed_since_it_was_shown(market, visitor, clock):
     def forecast(*loads):
         market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": loads}))
@@ -96,7 +112,9 @@ def test_a_trader_amends_and_withdraws_in_place(market, visitor, clock):
     offer = market.bid(session, market.asset(name="Battery"), 2, 40)
     market.work()
     fsp, path = visitor(market.fsp), f"/today/offers/{offer}"
-    version = hidden(fsp.get("/today"), "version")
+    shown = fsp.get("/today")
+    assert "18:00 to 20:00 UTC+01:00 Nothing 16:00 UTC+01:00" in text_of(shown)
+    version = hidden(shown, "version")
 
     refused = fsp.submit(path, {"version": version, "quantity": "0.5", "price": "45"})
     assert "sold" in text_of(refused, 422).partition("Resting offers")[2].partition("Amend")[2]

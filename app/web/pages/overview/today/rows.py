@@ -6,7 +6,7 @@ from app.web.pages.overview.today.words import STANDINGS, Span, extent
 from app.web.shared.listing import Listing, Row
 from app.web.shared.names import Names
 from app.web.shared.page_request import PageRequest
-from app.workflows.today.schemas import ControlRoom, TodayOrder, TodayView, Trader
+from app.workflows.today.schemas import ControlRoom, OpenPeriod, TodayOrder, TodayView, Trader
 from flexclear.model.names.elements import element_label
 
 _URGENT_FIRST = ("declined", "pending", "surplus", "acknowledged", "released")
@@ -62,7 +62,9 @@ class Tables:
 
     def of_trader(self, trader: Trader) -> dict[str, Listing]:
         """List the open periods, those with a need first, and the offers and allowances."""
-        periods = sorted(trader.open_periods, key=lambda each: (not each.needed_mw, each.starts))
+        periods = sorted(
+            _joined(trader.open_periods), key=lambda each: (not each.needed_mw, each.starts)
+        )
         return {
             "periods": self._listing("periods", [dict(each) for each in periods]),
             "offers": self._listing("offers", [dict(each) for each in trader.offers]),
@@ -81,6 +83,18 @@ class Tables:
             "session_name": session and session.name,
             "currency": session and session.terms_json["currency"],
         }
+
+
+def _joined(periods: list[OpenPeriod]) -> list[OpenPeriod]:
+    """Make one of a session's consecutive periods that need nothing. It closes with the first."""
+    joined: list[OpenPeriod] = []
+    for each in periods:
+        last = joined[-1] if joined else None
+        if last and last.session == each.session and not (last.needed_mw or each.needed_mw):
+            joined[-1] = last.model_copy(update={"ends": each.ends})
+        else:
+            joined.append(each)
+    return joined
 
 
 def _marks(order: TodayOrder) -> list[str]:
