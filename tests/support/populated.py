@@ -133,6 +133,7 @@ def live_on(market, clock, parties, ids):
     market.settle()
     meter(market.dso, asset, [0.7, 0.7])
     market.settle()
+    market.dso.call("PUT", f"{session}/top-up-budget", {"budget": 10})  # It is left unmatched.
 
 
 def replies(app, parties, ids):
