@@ -1,6 +1,7 @@
 """Run the platform's processes."""
 
 import logging
+import os
 import signal
 import socket
 from collections.abc import Iterator
@@ -77,6 +78,8 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
     from app.main import create_app
     from app.register.subscriptions.dispatcher import running_dispatcher
 
+    # Else the fork server would take an `app.py` in the current folder for this package.
+    os.environ["PYTHONSAFEPATH"] = "1"
     config = uvicorn.Config(
         create_app(platform), log_config=None, access_log=False, timeout_graceful_shutdown=5
     )

@@ -74,8 +74,10 @@ def database_url(request):
 
 @pytest.fixture(scope="module")
 def embedded(tmp_path_factory):
-    """`flexclear serve` on SQLite."""
-    with embedded_stack(tmp_path_factory.mktemp("embedded")) as stack:
+    """`flexclear serve` on SQLite, in a folder that has someone else's `app`."""
+    folder = tmp_path_factory.mktemp("embedded")
+    (folder / "app.py").write_text("raise SystemExit")
+    with embedded_stack(folder) as stack:
         yield stack
 
 
