@@ -20,6 +20,16 @@ def test_a_dso_creates_a_continuous_session_and_changes_its_mode(market, visitor
     assert "Continuous, automatic" in dso.submit(f"{page.url.path}/settings", change).text
 
 
+def test_the_lists_show_a_continuous_session_whose_grid_is_overloaded(market, visitor):
+    session = continuous(market, grid={"id": market.grid()})
+    market.work()
+    dso = visitor(market.dso)
+
+    assert "not secure" in text_of(dso.get("/sessions"))
+    market.clear(session)
+    assert "Violations: 2 left." in text_of(dso.get("/"))
+
+
 def test_a_buyer_tells_what_it_has_missed_from_what_it_can_still_buy(market, visitor, clock):
     session = continuous(market)
     ask(market, session, [0.6, 1.5])

@@ -167,7 +167,9 @@ def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
     if figures.elements_set:
         yield f"The schedule sets {taps_or_shunts(figures)}."
     before, after = figures.violations_before, figures.violations_after
-    if after:
+    if after and before is None:  # Only an auction has one forecast to compare with.
+        yield f"Violations: {after:,} left."
+    elif after:
         yield f"Violations: {before:,} forecast, {after:,} left."
     elif before and (figures.secure or figures.share_of_violations_removed == 1):
         whose = "forecasts'" if figures.further_forecasts else "forecast's"
