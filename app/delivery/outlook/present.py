@@ -5,8 +5,9 @@ The outlook checks this, and a top-up or a match buys what it lacks. So the two 
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
+from itertools import chain
 from types import MappingProxyType
 from typing import NamedTuple
 
@@ -56,6 +57,20 @@ class PointEffect(NamedTuple):
     is_borrowed: bool
     """Whether it is the help of another session's order."""
 
+    def acts_at(self, moments: Sequence[datetime]) -> bool:
+        """Return whether it lasts through the moment that is looked at in its period."""
+        return self.step.starts <= moments[self.period] < self.step.ends
+
+
+class _Curtailed(NamedTuple):
+    """The relief that an allowance gives a request at a point, for all or part of a period."""
+
+    request: str
+    period: int
+    starts: datetime
+    ends: datetime
+    relief: float
+
 
 class Present:
     """Reads all that it needs at once. Its power flows may then run after the transaction."""
@@ -71,8 +86,10 @@ class Present:
             if (place := self.commitments.place_of(each))
         }
         self.point_effects = list(self._point_effects())
-        self._curtailed = self._relief_by_curtailment(context)
-        changes = (*self.commitments.changes(), *self.schedule.changes())
+        self._curtailed = list(self._relief_by_curtailment(context))
+        spans = [(each.step.starts, each.step.ends) for each in self.point_effects]
+        spans += [(each.starts, each.ends) for each in self._curtailed]
+        changes = chain(self.commitments.changes(), self.schedule.changes(), *spans)
         self.moments = moments_of(self._terms, changes)
         """One moment of each period: as it starts, and then after each change in it."""
         self.bare = self._bare_case()
@@ -113,8 +130,9 @@ class Present:
     def _at(self, moments: Sequence[datetime], left: Left, *, borrows: bool) -> Case:
         case = self._with(self.commitments.at(moments, left), self.schedule.at(moments))
         relief: dict[str, Floats] = defaultdict(lambda: np.zeros(self._terms.periods))
-        relief.update({request: own.copy() for request, own in self._curtailed.items()})
-        for each in self.point_effects:
+        for request, period, starts, ends, megawatts in self._curtailed:
+            relief[request][period] += megawatts * (starts <= moments[period] < ends)
+        for each in (each for each in self.point_effects if each.acts_at(moments)):
             if (borrows or not each.is_borrowed) and (each.bus, each.period) not in self.cut_off:
                 size = left.get(each.step.id, each.step.quantity)
                 relief[each.request][each.period] += each.relief * size
@@ -189,9 +207,8 @@ class Present:
                         bus, is_borrowed = self.bus_of(step), relief > 0 and not is_own
                         yield PointEffect(step, bus, request.id, period, relief, is_borrowed)
 
-    def _relief_by_curtailment(self, context: Context) -> dict[str, Floats]:
-        """Return what allowances give the requests at points. Another window's can only harm."""
-        found: dict[str, Floats] = defaultdict(lambda: np.zeros(self._terms.periods))
+    def _relief_by_curtailment(self, context: Context) -> Iterator[_Curtailed]:
+        """Yield what allowances give the requests at points. Another window's can only harm."""
         for limit, asset, size in self.commitments.curtailments:
             window = context.db.get_one(MarketSession, limit.session_id)
             is_own, is_later = window is self.session, window.created_at > self.purchases.since
@@ -200,15 +217,13 @@ class Present:
                 if is_own or (is_later and not is_along):
                     factors = per_period(impact_factor(request, asset), self._terms.periods)
                     for period, starts, ends in overlaps(self._terms, limit.starts, limit.ends):
-                        mean = size * ((ends - starts) / timedelta(hours=self._terms.hours))
-                        found[request.id][period] += factors[period] * (mean if is_along else -mean)
-        return found
+                        relief = factors[period] * (size if is_along else -size)
+                        yield _Curtailed(request.id, period, starts, ends, relief)
 
     def _relief_per_mw(self, request: FlexRequest, each: Commitment) -> Iterator[tuple[int, float]]:
         own = (a for a in each.asset.registrations if a.dso_id in self.session.buyer_ids)
         asset = each.asset if self.purchases.is_own(each) else next(own, each.asset)
         factors = per_period(impact_factor(request, asset), self._terms.periods)
         along = 1 if each.step.direction == request.terms_json["direction"] else -1
-        for period, starts, ends in self.commitments.overlaps(each.step):
-            share = (ends - starts) / timedelta(hours=self._terms.hours)
-            yield period, along * factors[period] * share
+        for period, _, _ in self.commitments.overlaps(each.step):
+            yield period, along * factors[period]

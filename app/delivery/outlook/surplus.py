@@ -55,7 +55,7 @@ class _Dependant:
                 for period, starts, ends in present.commitments.overlaps(step):
                     if step.id in present.places and starts <= moments[period] < ends:
                         power[period][Connection(*present.places[step.id])] += size * unit
-                for each in self._effects[step.id]:
+                for each in (each for each in self._effects[step.id] if each.acts_at(moments)):
                     relief[each.period][each.request] += each.relief * step.quantity
             for period in sorted({*power, *relief}):
                 yield room, Loss(period, power[period], relief[period])

@@ -155,6 +155,23 @@ def test_it_calls_a_contract_as_that_stands_now(market, is_awarded_late):
 
 
 @on_sqlite
+@pytest.mark.parametrize(("direction", "missing"), [("up", 1), ("down", 1.5)])
+def test_an_order_for_half_a_period_counts_as_at_its_worst_moment(
+    market, clock, direction, missing
+):
+    session, _ = after_a_decline(market, 20, 30, 40)
+    clock.advance(minutes=1)
+    other = market.session(period_minutes=30, periods=1)
+    market.dso.post(f"{other}/requests", {"point": "zone", "direction": direction, "quantity": 0.5})
+    market.bid(other, market.asset(), direction=direction)
+    market.clear(other)
+
+    assert market.dso.get(f"{session}/outlook")["periods"][0]["shortfall_mw"] == missing
+    assert sum(top_up(market, session)[1].values()) == missing
+    assert market.dso.get(f"{session}/outlook")["secure"]
+
+
+@on_sqlite
 def test_a_budget_bounds_it_and_a_repeated_call_buys_once(market):
     session, (cheap, dear) = after_a_decline(market, 20, 40)
     once = {"Idempotency-Key": "once"}
