@@ -14,6 +14,7 @@ from app.hosting.backup import back_up, restore
 from app.hosting.tables import Base
 from flexclear import InputError
 from tests.support.market import awarded
+from tests.support.peers import Window
 from tests.support.populated import live_through, replies
 from tests.support.servers import execute
 
@@ -51,6 +52,9 @@ def test_all_comes_back_and_the_market_goes_on(app, market, clock, empty, tmp_pa
     market.clear(market.session(grid=grid, periods=1, start="2031-01-29T18:00Z"))
     parties, ids = live_through(market, clock)
     market.dso.call("PUT", f"/assets/{ids['asset_id']}/delivery", {"delivery": {"mean": 0.8}})
+    window = Window(market, start="2031-01-31T18:00Z")
+    window.buy("W", window.offer("H", 4), 4)
+    allowances = window.allowances()
     waiting = market.session(need=1, start="2031-01-30T18:00Z", gate_closes="2031-01-29T09:00Z")
     earlier = market.bid(waiting, market.asset(), 0.5)
     told = replies(app, parties, ids)
@@ -65,6 +69,7 @@ def test_all_comes_back_and_the_market_goes_on(app, market, clock, empty, tmp_pa
     app.state.platform = market.platform = empty
     assert rows(empty) == stored
     assert replies(app, parties, ids) == told
+    assert window.allowances() == allowances
     cursor = market.fsp.get("/events", limit=1000)["cursor"]
     later = market.bid(waiting, market.asset(), 0.5)
     assert awarded(market.clear(waiting)) == {earlier: 0.5, later: 0.5}
