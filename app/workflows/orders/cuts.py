@@ -97,6 +97,8 @@ def _causes_of(
 
 def _feasible(size: float, period: int, terms: OfferTerms) -> float:
     """Return the most, up to a size, that an offer can deliver in a period."""
+    if not size:
+        return 0.0
     if terms.step:
         size = math.floor(size / terms.step + 1e-9) * terms.step
     least = per_period(terms.min_quantity, period + 1)[period]

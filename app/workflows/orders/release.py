@@ -15,6 +15,7 @@ from app.delivery.outlook import changes
 from app.market.offers.models import Offer
 from app.market.offers.schemas import NewOffer
 from app.market.orders.models import STILL_ORDERED, Dispatch, Order, Release
+from app.market.results.models import Clearing
 from app.market.sessions.events import announce
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
@@ -23,6 +24,9 @@ from app.register.assets.restrictions import restrictions_on
 from app.workflows.orders import lost_gains
 from app.workflows.orders.cuts import Cut, beyond_limits, with_consequences
 from flexclear.delivery.payment import share_after_release
+from flexclear.formats.case_folder import unzip_case
+from flexclear.model.arrays import by_period
+from flexclear.model.offer_terms import OfferTerms
 
 _PAID_CAUSES = ("buyer", "suspension", "cap")
 """Releases that a buyer caused, for which the product may still pay. The others are unpaid."""
@@ -99,10 +103,24 @@ def _cuts_needed(
         yield from beyond_limits(steps, assets, limits[sandbox_id is not None])
 
 
+def _terms_of(context: Context, order: Order, *, is_partial: bool) -> OfferTerms:
+    """Return the conditions that what is left of an order must keep.
+
+    Only a later run's case has the minimum of that moment, on the periods of the order's session.
+    """
+    run = context.db.get(Clearing, order.clearing_id) if is_partial and order.clearing_id else None
+    if run is None or run.kind == "auction":
+        return NewOffer.model_validate(context.db.get_one(Offer, order.offer_id).terms_json)
+    case = unzip_case(run.case)
+    offer = next(each for each in case.offers if each.id == order.offer_id)
+    least, sold = by_period([offer.min_quantity, offer.sold], case.session.periods)
+    return offer.model_copy(update={"min_quantity": tuple((least * (sold == 0)).tolist())})
+
+
 def _release(context: Context, order: Order, cuts: list[Cut], *, is_new: bool) -> str:
     """Cut one order down, and return the reason."""
     now, session = context.now(), context.db.get_one(MarketSession, order.session_id)
-    terms = NewOffer.model_validate(context.db.get_one(Offer, order.offer_id).terms_json)
+    terms = _terms_of(context, order, is_partial=any(cut.left for cut in cuts))
     tiers, releases = session.rules.release_pay, dict[tuple[str, str], Release]()
     for step, left, cause, reason in with_consequences(cuts, order.schedule, terms, now):
         less = step.quantity - left
