@@ -15,6 +15,7 @@ from app.delivery.settlement.schemas import Workings
 from app.market.contracts.models import Contract
 from app.market.offers.models import Offer
 from app.market.orders.models import Order
+from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import EARLIEST, Asset
 from app.register.assets.restrictions import restrictions_on
@@ -42,10 +43,10 @@ def charges_of(context: Context, contract: Contract) -> Iterator[Charge]:
             for starts, size in edges
             if not any(out < starts + windows.length and starts < back for out, back in outages)
         ]
-        called = sum(each.periods for each in calls[month])
+        called = sum(each.periods * length for each, length in calls[month])
         note = (
             f"It stood by in {len(available):,} of {len(edges):,} periods on {len(days):,} days, "
-            f"and was called in {called:,}."
+            f"and was called in {round(called / minutes, 2):,g}."
         )
         charge = Charge(
             source_id=contract.id,
@@ -65,10 +66,10 @@ def charges_of(context: Context, contract: Contract) -> Iterator[Charge]:
                 note=note,
             ),
         )
-        if waiting := sorted(each.day for each in calls[month] if each.credited is None):
+        if waiting := sorted(each.day for each, _ in calls[month] if each.credited is None):
             yield replace(charge, missing=f"Its call on {waiting[0]} awaits meter data.")
             continue
-        credited = sum(exact(each.credited or 0) for each in calls[month])
+        credited = sum(exact(each.credited or 0) * length for each, length in calls[month])
         mean = credited / Decimal(called) if called else Decimal(1)
         due = availability_pay(terms.availability_price, available, minutes, mean)
         yield replace(charge, due=due, delivery=float(round(mean, 6)))
@@ -86,11 +87,14 @@ def _outages(
     return found if auction.sandbox else [*found, (EARLIEST, auction.published_at or EARLIEST)]
 
 
-def _calls(context: Context, contract: Contract) -> dict[str, list[Performance]]:
-    """Return what was measured of a contract's orders, by month."""
-    query = select(Performance).join(Order).join(Offer, Offer.id == Order.offer_id)
+def _calls(context: Context, contract: Contract) -> dict[str, list[tuple[Performance, int]]]:
+    """Return by month what was measured of a contract's orders, with their periods' minutes."""
+    query = select(Performance, MarketSession.terms_json["period_minutes"].as_integer())
+    query = query.join(Order, Order.id == Performance.order_id)
+    query = query.join(Offer, Offer.id == Order.offer_id)
+    query = query.join(MarketSession, MarketSession.id == Order.session_id)
     query = query.where(Offer.contract_id == contract.id, Offer.asset_id == Performance.asset_id)
     calls = defaultdict(list)
-    for each in context.db.scalars(query):
-        calls[f"{each.day:%Y-%m}"].append(each)
+    for each, minutes in context.db.execute(query):
+        calls[f"{each.day:%Y-%m}"].append((each, minutes))
     return calls
