@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from app.core.schemas import Id, View, example
 from app.market.orders.models import OrderState
@@ -73,6 +73,8 @@ class NewPeerTrade(Model):
     """MW of the offer."""
     max_price: PriceSeries | None = None
     """The price that you saw. The purchase is refused if the seller has since raised it."""
+    accept_less_gain: StrictBool = False
+    """Buy at the same payment even if a limit of the grid trims the gain, by up to 5%."""
 
 
 class TradeParty(View):

@@ -4,6 +4,7 @@ The case has the curtailed base case with all earlier trades, and no need. Two o
 the seller's, and the buyer's gain as a free `up` offer. Do no harm then bounds both.
 """
 
+import math
 from collections.abc import Sequence
 
 from app.core.database import Json
@@ -15,10 +16,14 @@ from flexclear.model.case import Case
 from flexclear.model.result import Result
 from flexclear.model.tolerances import ROUNDING
 
-_LOSS_MARGIN = 0.01
-"""The share of the traded relief by which changed losses may raise the limited flow."""
+_LOSS_MARGIN = 0.05
+"""The share of the traded relief by which changed losses may raise the limited flow.
+
+Losses grow faster than flows, so allowances give more relief than their effects say. A trade
+takes back only some of that surplus. Every rating and voltage limit holds with no such margin.
+"""
 _LEAST_GAIN = 0.95
-"""The AC power flow may trim a gain to this share. Less is harm, and refuses the trade."""
+"""If its buyer accepts that, the AC power flow may trim a gain to this share."""
 
 
 def case_of(book: BuyerBook, entry: BookEntry, quantities: Sequence[float]) -> Case:
@@ -49,7 +54,7 @@ def case_of(book: BuyerBook, entry: BookEntry, quantities: Sequence[float]) -> C
     )
 
 
-def proven_gains(case: Case, result: Result) -> list[float]:
+def proven_gains(case: Case, result: Result, *, accepts_less: bool) -> list[float]:
     """Return the buyer's gain in each period, or refuse. The refusal tells nothing of the grid."""
     sale, gain = (offer.pinned_quantity for offer in case.offers)
     assert isinstance(sale, tuple)
@@ -67,6 +72,12 @@ def proven_gains(case: Case, result: Result) -> list[float]:
         where = f" in period {', '.join(unsafe)}" if unsafe else ""
         raise ConflictError(
             f"This trade cannot be proved to do no harm{where}. Buy less, or from another offer."
+        )
+    shares = [got / due for got, due in zip(gained, gain, strict=True) if due - got > ROUNDING]
+    if shares and not accepts_less:
+        raise ConflictError(
+            f"The grid can carry only {math.floor(1000 * min(shares)) / 10:g}% of the gain. "
+            "To buy at the same payment, accept less gain (`accept_less_gain`)."
         )
     return gained
 

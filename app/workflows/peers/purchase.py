@@ -56,15 +56,15 @@ def buy(context: Context, session_id: str, new: NewPeerTrade) -> PeerTradeView:
     windows.follow(context.platform, session_id)  # The clock may not have come to it yet.
     with context.reading_ahead() as ahead:
         case = _checked_case(ahead, access.get(ahead, session_id), new)
-    proven = _prove(context, case, None)
+    proven = _prove(context, case, new, None)
     lock_settlement(context, shared=True)
     access.lock_buyers(context, access.get(context, session_id))
     session = access.require_open(context, access.locked(context, session_id))
-    proven = _prove(context, _checked_case(context, session, new), proven)
+    proven = _prove(context, _checked_case(context, session, new), new, proven)
     # This lock spans the platform, so it comes last. Only an order that just ended is news here.
     lock_orders(context)
     windows.renew(context, session)
-    proven = _prove(context, _checked_case(context, session, new), proven)
+    proven = _prove(context, _checked_case(context, session, new), new, proven)
     order = _bind(context, session, proven, new.asset)
     return trade_views(context, session.id, [order.id])[0]
 
@@ -104,7 +104,7 @@ def _size_faults(entry: BookEntry, quantities: list[float], new: NewPeerTrade) -
             yield f"In period {period} the price is now {entry.prices[period]:g}."
 
 
-def _prove(context: Context, case: Case, earlier: _Proven | None) -> _Proven:
+def _prove(context: Context, case: Case, new: NewPeerTrade, earlier: _Proven | None) -> _Proven:
     run = new_run(case, "peer_trade", frozen_at=context.now())
     if earlier and earlier.run.case_sha256 == run.case_sha256:
         return earlier
@@ -113,7 +113,8 @@ def _prove(context: Context, case: Case, earlier: _Proven | None) -> _Proven:
         cleared = platform.analyse(partial(clear_packed, run.case, platform.settings.solver))
     except InputError as error:  # Its text is about the grid, which no provider may see.
         raise ConflictError("The grid could not be checked just now. Ask the DSO.") from error
-    return _Proven(case, run, cleared, proof.proven_gains(case, cleared.result))
+    gains = proof.proven_gains(case, cleared.result, accepts_less=new.accept_less_gain)
+    return _Proven(case, run, cleared, gains)
 
 
 def _bind(context: Context, session: MarketSession, proven: _Proven, asset_id: str) -> Order:

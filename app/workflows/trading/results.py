@@ -1,4 +1,4 @@
-"""The result of continuous trading as a whole: all of its trades, and what its outlook lacks."""
+"""The result of a trading session as a whole: all of its trades, and what its outlook lacks."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ from app.core.database import Json
 from app.delivery.outlook import findings
 from app.delivery.outlook.models import Outlook
 from app.delivery.outlook.service import updated_indicators
+from app.market.orders.allowances import GAIN
 from app.market.requests.case_parts import published_requests
 from app.market.requests.needs import outline
 from app.market.results import service as results
@@ -27,15 +28,19 @@ _OF_EVERY_RUN = ("activation_cost", "traded_mwh", "traded_mvarh", "trades")
 def get(context: Context, session_id: str, run: int | None) -> Result | ProviderResult:
     """Return a session's result or one run's. Each match has its own validation, the sum none."""
     session = access.get(context, session_id)
-    if run is not None or session.trading != "continuous" or context.actor.role == "fsp":
+    if run is not None or session.trading == "auction" or context.actor.role == "fsp":
         return results.get(context, session_id, run)
     runs = context.db.scalars(binding_runs(session.id))
     each_match = [results.as_seen(context, session, each).result for each in runs]
     found = findings.part_of(context, session, findings.latest(context, session), context.actor.id)
     bought: dict[tuple[int, str], list[Activation]] = defaultdict(list)
     for activation in (activation for each in each_match for activation in each.activations):
-        bought[activation.period, activation.offer].append(activation)
+        if activation.offer != GAIN:
+            bought[activation.period, activation.offer].append(activation)
     sums = {n: round(sum(getattr(e.totals, n) for e in each_match), 6) for n in _OF_PURCHASES}
+    if session.trading == "peer_to_peer":  # A gain is no sale.
+        sold = sum(each.quantity for own in bought.values() for each in own)
+        sums["volume_mwh"] = round(sold * session.terms.hours, 6)
     return Result(
         status=findings.summarise(session, found).status,
         activations=tuple(_summed(bought[key]) for key in sorted(bought)),

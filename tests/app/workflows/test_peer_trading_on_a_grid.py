@@ -58,7 +58,7 @@ def test_a_trade_keeps_the_limited_flow_and_does_no_harm(market, grid):
     # Less flow on line.1 saves losses, which then go through line.0 as well.
     [period] = window.buy("near", far, 0.6)["periods"]
     assert period["gain"] == pytest.approx(0.6 * effects["far"] / effects["near"], rel=0.01)
-    window.buy("far", hydro, 0.7)
+    window.buy("far", hydro, 0.7, accept_less_gain=True)
 
     end = at(window.allowances())
     assert end.p_from_mw[0] == pytest.approx(start.p_from_mw[0], rel=1e-3)
@@ -71,6 +71,45 @@ def test_a_trade_keeps_the_limited_flow_and_does_no_harm(market, grid):
         for run in (1, 2, 3):
             evidence = stored_evidence(context, window.id, run)
             assert [claim for holds, claim in check(evidence, "highs") if not holds] == []
+
+
+def on_a_lossy_feeder(market, max_i_ka):
+    """Return a window, and what gives line.0's state for some injections."""
+    net, market.platform._isolates = exporting_feeder(), False
+    net.line["length_km"], net.line["max_i_ka"] = 8.0, [max_i_ka, 0.4, 0.4, 0.4]
+    grid = {"id": market.dso.post("/grids", pp.to_json(net).encode(), name="G")["id"]}
+
+    def line(injections):
+        net.sgen["p_mw"] = [injections.get(name, 0.0) for name in ASSETS]
+        pp.runpp(net, numba=False)
+        return net.res_line.loc[0].copy()
+
+    return Window(market, 4, ASSETS, element="line.0", grid=grid), line
+
+
+def test_a_full_line_trims_a_gain_only_if_its_buyer_accepts_that(market):
+    window, line = on_a_lossy_feeder(market, 0.2)
+    before, offer = line(window.allowances()).loading_percent, window.offer("hydro", 1)
+    effects = window.allowances(column="effect")
+
+    assert "accept less gain" in window.refusal("far", offer, 1)
+    [period] = window.buy("far", offer, 1, accept_less_gain=True)["periods"]
+
+    assert 0.95 < period["gain"] / (effects["hydro"] / effects["far"]) < 0.999
+    assert before > 100
+    assert line(window.allowances()).loading_percent == pytest.approx(before, abs=0.1)
+
+
+def test_on_a_lossy_feeder_a_buyer_gets_the_whole_gain_and_the_relief_holds(market):
+    window, line = on_a_lossy_feeder(market, 0.4)
+    effects = window.allowances(column="effect")
+
+    for buyer, seller in (("far", "hydro"), ("near", "far")):
+        [period] = window.buy(buyer, window.offer(seller, 1), 1)["periods"]
+        assert period["gain"] == pytest.approx(effects[seller] / effects[buyer], abs=4e-6)
+        assert line(window.allowances()).p_from_mw - line(window.forecasts).p_from_mw >= 4
+    totals = market.dso.get(f"{window.path}/result")["totals"]
+    assert (totals["volume_mwh"], totals["payments"]) == (2, 20)
 
 
 def test_allowances_and_trades_count_in_other_sessions_on_the_grid(market, grid):

@@ -68,7 +68,8 @@ def buy(page: SignedIn, session_id: PathId, asset_id: PathId, offer_id: PathId) 
             form, terms = page.form, access.get(ahead, session_id).terms
         sizes = [form.number(f"quantity[{period}]") or 0.0 for period in range(terms.periods)]
         named = {"offer": offer_id, "asset": asset_id, "max_price": form.series("max_price")}
-        new = form.build(NewPeerTrade, quantity=sizes, **named)
+        accepts = form.flag("accept_less_gain")
+        new = form.build(NewPeerTrade, quantity=sizes, accept_less_gain=accepts, **named)
         if not any(sizes):
             raise InputError.at("", "give the MW to buy in at least one period")
         trade = purchase.buy(context, session_id, new)
