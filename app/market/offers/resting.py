@@ -82,6 +82,18 @@ def auctions_feeding(context: Context, session: MarketSession) -> list[MarketSes
     ]
 
 
+def sessions_fed_by(context: Context, auction: MarketSession) -> list[MarketSession]:
+    """Return the continuous sessions that an auction's remainders enter, or have entered."""
+    query = select(MarketSession).filter_by(trading="continuous", sandbox=auction.sandbox)
+    query = query.where(
+        MarketSession.state != "cancelled",
+        access.bought_in_by(auction.buyer_ids),
+        access.delivers_during(auction.delivery_starts, auction.delivery_ends),
+    )
+    found = context.db.scalars(query.order_by(MarketSession.id)).all()
+    return [each for each in found if auction in auctions_feeding(context, each)]
+
+
 def on_sale_in(context: Context, session: MarketSession) -> ColumnElement[bool]:
     """Match the offers that a session's runs can name: its own, and the remainders that enter."""
     own, feeding = Offer.session_id == session.id, auctions_feeding(context, session)

@@ -1,4 +1,4 @@
-"""Carry what providers declared for an auction over to the session that takes its remainders."""
+"""Carry providers' declarations between an auction and the sessions that take its remainders."""
 
 from collections.abc import Callable, Collection
 from datetime import datetime, timedelta
@@ -7,7 +7,7 @@ from functools import partial
 from app.core.context import Context
 from app.market.calendars.rolling.inheritance import is_rolling
 from app.market.calendars.rolling.storage import stored_in
-from app.market.offers.resting import auctions_feeding
+from app.market.offers.resting import auctions_feeding, sessions_fed_by
 from app.market.orders.commitments import Commitments
 from app.market.sessions.models import MarketSession
 from app.market.sessions.moments import overlaps
@@ -24,26 +24,47 @@ _Drawn = Callable[[datetime, datetime], float]
 def declared_for(
     context: Context, session: MarketSession, assets: Collection[Asset]
 ) -> dict[str, Availability]:
-    """Return what holds of some assets. An auction's fills in what the session's own leaves out."""
+    """Return what holds of some assets.
+
+    In continuous trading, an auction's fills in what the session's own leaves out. An auction's own
+    is fixed at its gate, so a top-up also keeps what providers have declared for trading since.
+    """
     own, carried = declared_in(context, session), dict[str, Availability]()
-    for auction in auctions_feeding(context, session):
-        declared = _as_cleared(context, auction, assets)
-        has_stores = any(each.storage for each in declared.values())
-        ordered = Commitments(context, auction) if has_stores else None
-        for asset in (asset for asset in assets if asset.id in declared):
-            stated, earlier = declared[asset.id], carried.get(asset.id, Availability())
-            fields: dict[str, object] = {**_bounds(stated, earlier, auction.terms, session.terms)}
-            if (store := stated.storage) and ordered:
-                drawn = partial(_drawn, ordered, asset, store.efficiency)
-                moved = _store(store, drawn, auction.terms, session.terms)
-                fields["storage"] = _tighter(earlier.storage, moved) if earlier.storage else moved
-            carried[asset.id] = earlier.model_copy(update=fields)
+    sources = auctions_feeding(context, session)
+    if session.trading == "auction" and (takers := sessions_fed_by(context, session)):
+        since = {asset for each in takers for asset in declared_in(context, each)}
+        assets, sources = [asset for asset in assets if asset.id in since], [session, *takers]
+    for source in sources:
+        _carry(context, source, session, assets, carried)
+    if session.trading == "auction":
+        return own | carried
     return carried | {
         asset: carried.get(asset, stated).model_copy(
             update={name: value for name, value in stated if value is not None}
         )
         for asset, stated in own.items()
     }
+
+
+def _carry(
+    context: Context,
+    source: MarketSession,
+    target: MarketSession,
+    assets: Collection[Asset],
+    carried: dict[str, Availability],
+) -> None:
+    """Tighten what is carried to one session by what is declared for another."""
+    declared = _as_cleared(context, source, assets)
+    has_stores = any(each.storage for each in declared.values())
+    ordered = Commitments(context, source) if has_stores else None
+    for asset in (asset for asset in assets if asset.id in declared):
+        stated, earlier = declared[asset.id], carried.get(asset.id, Availability())
+        fields: dict[str, object] = {**_bounds(stated, earlier, source.terms, target.terms)}
+        if (store := stated.storage) and ordered:
+            drawn = partial(_drawn, ordered, asset, store.efficiency)
+            moved = _store(store, drawn, source.terms, target.terms)
+            fields["storage"] = _tighter(earlier.storage, moved) if earlier.storage else moved
+        carried[asset.id] = earlier.model_copy(update=fields)
 
 
 def _as_cleared(
