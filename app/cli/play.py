@@ -45,7 +45,8 @@ def _unplayable(case: Case) -> Iterator[Fault]:
     if case.grid and case.grid.load_scale != 1:
         yield Fault("grid.load_scale", "a session takes its forecast as it is; use flexclear clear")
     message = "a sandbox has no clock and no earlier sale; use flexclear clear"
-    yield from (Fault(n, message) for n in ("closed_periods", "ordered_at") if getattr(case, n))
+    later = ("closed_periods", "ordered_at", "unbalanced_mw")
+    yield from (Fault(name, message) for name in later if getattr(case, name))
     for row, request in enumerate(case.requests):
         if any(per_period(request.relieved, 1)):
             yield Fault(f"requests[{row}].relieved", message)

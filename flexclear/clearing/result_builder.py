@@ -258,7 +258,8 @@ class ResultBuilder:
     def _trade_back(self, period: Period, purchases: Sequence[Purchase]) -> None:
         """Counter-trade a period's net power. Buyers pay by what each added to it."""
         power, number = period.offers.unit_power.real, period.number
-        if not (net := round(float(power @ purchases[-1].dispatch.quantities), 6)):
+        bought = power @ purchases[-1].dispatch.quantities
+        if not (net := round(float(self._book.unbalanced[number] + bought), 6)):
             return
         price = per_period(self._session.counter_trade_price or 0.0, self._book.periods)[number]
         cost = to_cents(self._payments.for_period(exact(abs(net)) * exact(price)))
@@ -272,6 +273,8 @@ class ResultBuilder:
             added, earlier = purchase.dispatch.quantities - earlier, purchase.dispatch.quantities
             if purchase.shares is not None:
                 weights += purchase.shares @ (np.maximum(added, 0) * (power * net > 0))
+        if self._book.unbalanced[number] and not weights.any():  # Earlier orders left all of it.
+            weights += 1
         self._payments.charge(cost, dict(zip(self._needs.buyers, weights.tolist(), strict=True)))
 
     def _reject(self, period: Period) -> None:

@@ -47,6 +47,7 @@ def open_grid(case: Case, connections: Sequence[Connection]) -> GridModel | None
         grid.areas,
         further_forecasts=further,
         earlier_measures=grid.earlier_measures,
+        assets=sorted(asset.id for asset in case.assets),
     )
 
 

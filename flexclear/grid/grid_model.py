@@ -28,7 +28,7 @@ from flexclear.grid.powers.forecast import Forecast, fold_scaling, overlaid
 from flexclear.grid.runpp import unmodelled
 from flexclear.grid.snapshot import Connection, Positions, Schedule, Snapshot
 from flexclear.grid.topology import Topology
-from flexclear.grid.uncertainty.errors import ErrorModel
+from flexclear.grid.uncertainty.errors import Deliverer, ErrorModel
 from flexclear.model.arrays import by_period
 from flexclear.model.case import EarlierAward
 from flexclear.model.errors import InputError
@@ -88,10 +88,12 @@ class GridModel:
         *,
         further_forecasts: Mapping[str, Forecast] | None = None,
         earlier_measures: Sequence[Measure] = (),
+        assets: Sequence[str] = (),
     ) -> None:
         """Prepare the net, given settings that `settings_faults` has passed.
 
-        `connections` are those of the assets. A further forecast keeps what it leaves out.
+        `connections` are those of the `assets`, whose ids come in the order of the book. A further
+        forecast keeps what it leaves out.
         """
         self.settings, self.periods = settings, periods
         self.buses: pd.Index[int] = net.bus.index
@@ -106,7 +108,11 @@ class GridModel:
             + 1j * by_period([award.q_mvar for award in earlier_awards], periods).T,
             _held_positions(net, settings, earlier_measures, periods),
         )
-        self._earlier_delivery = [award.delivery for award in earlier_awards]
+        numbers: dict[str | int, int] = {asset: number for number, asset in enumerate(assets)}
+        self._deliverers = [
+            Deliverer(numbers.setdefault(award.asset or row, len(numbers)), award.delivery)
+            for row, award in enumerate(earlier_awards)
+        ]
         self.phase_choice = choose_phases(net, settings.phases, self.schedule.connections)
         self.controllers = ControllerReport(net, settings, self.schedule.positions)
         self.forecasts: dict[str | None, Forecast] = {None: forecast}
@@ -155,7 +161,7 @@ class GridModel:
         ]
         if terms := self.settings.uncertainty:
             scenarios += [
-                replace(own, errors=ErrorModel(own.topology, terms, self._earlier_delivery))
+                replace(own, errors=ErrorModel(own.topology, terms, self._deliverers))
                 for own in scenarios[: len(states)]
             ]
         return scenarios

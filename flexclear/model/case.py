@@ -49,7 +49,9 @@ class EarlierAward(Model):
     q_mvar: PowerSeries = 0.0
     phase: Phase | None = None
     delivery: DeliveryShare = DeliveryShare()
-    """Of one asset. Each entry is off independently of the others."""
+    """Of one asset."""
+    asset: Name | None = None
+    """Who delivers it. It is off together with that asset's other awards, or else by itself."""
 
     def period_faults(self, periods: int) -> Iterator[Fault]:
         """Yield what does not fit a session of so many periods."""
@@ -187,6 +189,8 @@ class Case(Model):
     """When the orders go out, at the latest. Notice counts from then. Left out, it is ignored."""
     notice_minutes: NoticeMinutes = 0
     """The notice that every offer gets, if it does not ask for more."""
+    unbalanced_mw: PowerSeries = 0.0
+    """In an energy-neutral session: the net upward MW of earlier orders that nothing offsets."""
     timezone: Zone | None = None
     """In which a rolling session's days are counted. Left out, the offset of its start."""
 
@@ -244,6 +248,9 @@ class Case(Model):
                 yield from (fault.within(f"{name}[{row}]") for fault in faults)
         if self.closed_periods >= periods:
             yield Fault("closed_periods", f"leaves no period open; give {periods - 1} at most")
+        yield from length_faults(periods, unbalanced_mw=self.unbalanced_mw)
+        if self.session.counter_trade_price is None and any(per_period(self.unbalanced_mw, 1)):
+            yield Fault("unbalanced_mw", "goes with a `counter_trade_price`; leave it out")
         for point, factors in self.impact_factors.items():
             named = {f"impact_factors.{point}.{asset}": each for asset, each in factors.items()}
             yield from length_faults(periods, **named)

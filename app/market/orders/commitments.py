@@ -55,8 +55,8 @@ class _Source(NamedTuple):
 
     place: Place
     delivery: DeliveryShare
-    error: tuple[str, bool] | None
-    """The asset, and whether the order is the session's own, which its clearing drew apart."""
+    asset: Asset | None
+    """The one that may be off, which it then is by the same share in all of its orders."""
 
 
 class Commitments:
@@ -82,7 +82,7 @@ class Commitments:
         self._by_delivery = by_delivery or session.grid_settings.uncertainty is not None
         self._terms, self._version_id = session.terms, session.grid_version_id
         self._length = timedelta(minutes=self._terms.period_minutes)
-        self._session_id, self._now = session.id, context.now()
+        self._buyer_ids, self._now = session.buyer_ids, context.now()
         self._deliveries: dict[str, DeliveryShare] = {}
         self._places = buses_of(context, session.grid_version_id)
         self.all = [] if session.is_long_term else _read(context, session)
@@ -193,9 +193,9 @@ class Commitments:
         found = defaultdict(list)
         for each in self.binding:
             if place := self.place_of(each):
-                delivery, is_own = self.delivery_of(each), each.step.session_id == self._session_id
-                error = (each.asset.id, is_own) if delivery.spread else None
-                found[_Source(place, delivery, error)].append(each.step)
+                delivery = self.delivery_of(each)
+                erring = each.asset if delivery.spread else None
+                found[_Source(place, delivery, erring)].append(each.step)
         for cut in self.curtailments:
             if place := self._place(cut.asset):
                 found[_Source(place, _IN_FULL, None)].append(_as_step(cut))
@@ -209,11 +209,17 @@ class Commitments:
                 bus=source.place.bus,
                 phase=source.place.phase,
                 delivery=source.delivery,
+                asset=source.asset and self._as_registered(source.asset),
                 p_mw=power([step for step in steps if step.product == "active_power"]),
                 q_mvar=power([step for step in steps if step.product == "reactive_power"]),
             )
             for source, steps in self._by_source.items()
         ]
+
+    def _as_registered(self, asset: Asset) -> str | None:
+        """Return the id under which an asset bids to the session's buyers, if it does."""
+        own = (each for each in (asset, *asset.registrations) if each.dso_id in self._buyer_ids)
+        return next((each.id for each in own if each.provider_id == asset.provider_id), None)
 
     def _mean(self, steps: list[Dispatch]) -> tuple[float, ...]:
         means = [0.0] * self._terms.periods

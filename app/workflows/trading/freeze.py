@@ -11,7 +11,9 @@ from app.market.matches.models import Match
 from app.market.matches.service import budget_of, proposals_in
 from app.market.offers.resting import RestingOffer, resting_offers
 from app.market.orders.commitments import Commitments
+from app.market.orders.models import Dispatch
 from app.market.requests.needs import impact_factor
+from app.market.results.models import binding_runs
 from app.market.sessions.models import MarketSession
 from app.register.assets import points
 from app.register.assets.models import Asset
@@ -19,8 +21,10 @@ from app.workflows.clearing.draft import Draft
 from app.workflows.clearing.freeze import review_fields
 from app.workflows.trading.availability import declared_for
 from flexclear.model.case import Case
-from flexclear.model.fields import MAX_MW
+from flexclear.model.fields import MAX_MW, Series
 from flexclear.model.offer_terms import Capacity
+from flexclear.model.result import CounterTrade, Result
+from flexclear.model.tolerances import ROUNDING
 
 
 class Frozen:
@@ -50,6 +54,7 @@ class Frozen:
             "closed_periods": session.closed_periods(self.at),
             "ordered_at": None if session.sandbox else self.at,
             "notice_minutes": session.rules.notice_minutes,
+            "unbalanced_mw": _unbalanced(context, session, draft.commitments),
         }
         if grid := draft.fields["grid"]:
             grid["detect_needs"] |= self.tops_up
@@ -110,6 +115,25 @@ def _budget_for(context: Context, match: Match) -> float | None:
         account = budget_of(context, session)
         own = max(round((account.budget or 0.0) - account.spent, 2), 0.0)
     return min((each for each in (own, session.terms.budget) if each is not None), default=None)
+
+
+def _unbalanced(context: Context, session: MarketSession, commitments: Commitments) -> Series:
+    """Return the net MW that declines and releases have left in an energy-neutral session."""
+    if session.terms.counter_trade_price is None:
+        return 0.0
+    results = (
+        Result.model_validate_json(r.result or "")
+        for r in context.db.scalars(binding_runs(session.id))
+    )
+    own = (each.step for each in commitments.binding if each.step.session_id == session.id)
+    moves: list[Dispatch | CounterTrade] = [
+        *(step for step in own if step.product == "active_power" and step.kind != "tso_activation"),
+        *(each for result in results for each in result.counter_trades),
+    ]
+    net = [0.0] * session.terms.periods
+    for each in moves:
+        net[each.period] += each.quantity * (1 if each.direction == "up" else -1)
+    return tuple(round(each, 6) * (abs(each) > ROUNDING) + 0.0 for each in net)
 
 
 def _shut_out_decliners(

@@ -21,6 +21,7 @@ class Book:
     def __init__(self, case: Case) -> None:
         self.periods, self.hours = case.session.periods, case.session.hours
         self.period_minutes, self.closed_periods = case.session.period_minutes, case.closed_periods
+        self.unbalanced: Floats = by_period([case.unbalanced_mw], case.session.periods)[0]
         self.is_long_term = case.session.long_term is not None
         self.assets = sorted(case.assets, key=lambda asset: asset.id)
         self.offers = _in_merit_order(case)

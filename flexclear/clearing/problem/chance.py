@@ -44,7 +44,7 @@ class ChanceConstraints(SecurityConstraints):
         self.deviations = WeakKeyDictionary[OperatingPoint, Floats]()
         """Each limit's σ at the points that have been solved, in tolerances."""
         self.deviations[base] = errors.deviations(base, self.forecast_sources)
-        self.leg_asset: Ints = np.unique(offers.legs.asset, return_inverse=True)[1]
+        self.assets, self.leg_asset = np.unique(offers.legs.asset, return_inverse=True)
         super().__init__(number, errors.topology, period, base, needs, offers)
 
     def delivered(self, quantities: Floats) -> Floats:
@@ -80,13 +80,18 @@ class _TangentMargins(LinearMargins):
     """σ is convex in the quantities p, so each row takes its tangent at some quantities p̄.
 
     σ(p) ≥ (σ_forecast² + Σ assets d(p̄) · d(p)) / σ(p̄),  d(p) = spread · effect of its awards
+
+    An asset's earlier awards are among those, so d(0) need not be 0.
     """
 
     def __init__(self, security: ChanceConstraints, point: OperatingPoint) -> None:
         super().__init__(security)
         self._chance, self._at_point = security, security.margin(point)
         self._power = security.forecast_sources.power_at(point)
-        asset = security.leg_asset
+        asset, known = security.leg_asset, security.forecast_sources.of_asset
+        sources = np.array([known.get(each, -1) for each in security.assets.tolist()], np.int64)
+        self._has_earlier, self._earlier_sources = sources >= 0, sources[sources >= 0]
+        self._earlier = np.empty((0, len(sources)))
         self._to_assets = sparse.csr_array(
             (np.ones(len(asset)), (np.arange(len(asset)), asset)),
             shape=(len(asset), asset.max(initial=-1) + 1),
@@ -98,7 +103,8 @@ class _TangentMargins(LinearMargins):
     def at(self, quantities: Floats) -> Floats:
         """Return each limit's margin. One with no row yet keeps that of the operating point."""
         security, margins = self._chance, self._at_point.copy()
-        by_asset = (self._swing * security.offers.by_leg(quantities)) @ self._to_assets
+        swing = self._swing * security.offers.by_leg(quantities)
+        by_asset = self._earlier + swing @ self._to_assets
         deviation = np.sqrt(self._variance + np.square(by_asset).sum(axis=1))
         own = security.errors.quantile * deviation + security.correction[self._limits]
         margins[self._limits] = own
@@ -114,17 +120,22 @@ class _TangentMargins(LinearMargins):
         """Return some rows' mean effect, and the slope and the constant of their tangents."""
         security, offers, legs = self._chance, self._chance.offers, self._chance.offers.legs
         present = in_phase()
-        variance = np.square(present @ self._power).sum(axis=1)
+        by_source, earlier = present @ self._power, np.zeros((len(limits), len(security.assets)))
+        earlier[:, self._has_earlier] = by_source[:, self._earlier_sources]
+        by_source[:, self._earlier_sources] = 0
+        variance = np.square(by_source).sum(axis=1)
         swing = security.by_leg(present) * legs.spread
-        by_asset = (swing * awards[:, legs.offer] * legs.share) @ self._to_assets
+        by_asset = earlier + (swing * awards[:, legs.offer] * legs.share) @ self._to_assets
         deviation = np.sqrt(variance + np.square(by_asset).sum(axis=1))
         scale = security.errors.quantile / np.where(deviation > 0, deviation, np.inf)
         slope = offers.weighted(swing * by_asset[:, security.leg_asset]) * scale[:, None]
-        constant = variance * scale + security.correction[limits]
+        at_zero = variance + (by_asset * earlier).sum(axis=1)
+        constant = at_zero * scale + security.correction[limits]
         self._limits, self._variance = (
             np.append(self._limits, limits),
             np.append(self._variance, variance),
         )
         self._swing, self._slope = np.vstack([self._swing, swing]), np.vstack([self._slope, slope])
         self._constant = np.append(self._constant, constant)
+        self._earlier = np.vstack([self._earlier, earlier])
         return offers.weighted(security.by_leg(gradients) * legs.mean), slope, constant

@@ -124,16 +124,16 @@ def define_one_direction(builder: ProgramBuilder, offers: Offers) -> None:
     builder.at_most(quantity * (sign < 0), (1, owner[leg]), (-sign * quantity, direction))
 
 
-def define_balance(builder: ProgramBuilder, offers: Offers, price: Floats) -> Ints:
+def define_balance(builder: ProgramBuilder, offers: Offers, price: Floats, earlier: Floats) -> Ints:
     """Trade each period's net active power back outside the grid. Returns the rows.
 
-    |Σ up - Σ down| ≤ counter-trade, at that period's price
+    |earlier + Σ up - Σ down| ≤ counter-trade, at that period's price
     """
     periods, row = np.unique(offers.period, return_inverse=True)
     traded = builder.add_variables(price[periods], 0, np.inf)
     each, offer, power = np.arange(len(periods)), np.arange(len(offers)), offers.unit_power.real
     sides = [
-        builder.add_rows(np.zeros(len(periods)), (row, offer, side * power), (each, traded, -1.0))
+        builder.add_rows(-side * earlier[periods], (row, offer, side * power), (each, traded, -1.0))
         for side in (1, -1)
     ]
     return np.concatenate(sides)

@@ -78,7 +78,8 @@ class MarketModel:
         cost += (tier_costs(offers) * past_tiers).sum() + steps_cost(self.group, steps, book.hours)
         if self._counter_trade_price is not None:
             net = np.bincount(offers.period, offers.unit_power.real * quantities, book.periods)
-            cost += self._counter_trade_price @ np.abs(net)
+            own = np.unique(offers.period)
+            cost += self._counter_trade_price[own] @ np.abs(net + book.unbalanced)[own]
         on = offers.linked & ~offers.rebound & (quantities > 0)
         cost += book.availability_cost[np.unique(offers.row[on])].sum()
         if not self.group.fixes_linked:
@@ -191,7 +192,9 @@ class MarketModel:
         if offers.pinned.any():
             constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
         if self._counter_trade_price is not None:
-            self._balance = constraints.define_balance(builder, offers, self._counter_trade_price)
+            self._balance = constraints.define_balance(
+                builder, offers, self._counter_trade_price, self._book.unbalanced
+            )
         if not offers.continuous.all():
             on, minimums = constraints.define_minimum(builder, offers)
             self._minimums = np.concatenate([minimums, constraints.define_step(builder, offers)])

@@ -4,7 +4,8 @@ A source is one independent standard normal draw: the common error of a table, a
 error, or an asset's delivery. A limit's variance is Σ (sensitivity · source)².
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,6 +27,14 @@ _PROBE_FACTOR = 2.5
 """So many probes fall short of a standard deviation by more than this once in 2,000 times."""
 _BATCH_SIZE = 128
 _WORST_OF_KIND = 4
+
+
+class Deliverer(NamedTuple):
+    """The asset behind an earlier award."""
+
+    asset: int
+    """Its number in the book, or one beyond those."""
+    delivery: DeliveryShare
 
 
 class _Entries(NamedTuple):
@@ -67,19 +76,23 @@ class Sources:
     """The P + jQ at each connection."""
     demand: _Entries
     """The tables and the connections together, as terms of a `Demand` in per unit."""
+    of_asset: dict[int, int] = field(default_factory=dict)
+    """The source of each asset that has one, by the asset's number."""
 
     def with_assets(
         self, topology: Topology, connection: Ints, asset: Ints, swing: Complexes
     ) -> "Sources":
-        """Add a source for each of some assets, which changes P + jQ at these connections."""
-        assets, source = np.unique(asset, return_inverse=True)
-        source, shares = source + self.count, topology.connection_shares[:, connection]
+        """Let some assets change P + jQ at these connections. Each has one source in all."""
+        new = sorted({*asset.tolist()} - self.of_asset.keys())
+        of_asset = self.of_asset | {each: n for n, each in enumerate(new, self.count)}
+        source = np.array([of_asset[each] for each in asset.tolist()], dtype=np.int64)
+        shares = topology.connection_shares[:, connection]
         part, own = np.nonzero(shares)
         drawn = -(shares * swing)[part, own] / topology.network.base_mva
         sections = topology.connection_sections[part, connection[own]]
         injection = self.injection.joined(connection, source, swing)
         demand = self.demand.joined(sections, source[own], drawn)
-        return Sources(self.count + len(assets), self.tables, injection, demand)
+        return Sources(self.count + len(new), self.tables, injection, demand, of_asset)
 
     def power_at(self, point: OperatingPoint) -> Sparse:
         """Return the MW and Mvar that they inject at each section, as rows [P0, Q0, P1, ...]."""
@@ -112,14 +125,15 @@ class ErrorModel:
     """The errors of the forecast and of the earlier awards, on one topology."""
 
     def __init__(
-        self, topology: Topology, terms: Uncertainty, earlier: list[DeliveryShare]
+        self, topology: Topology, terms: Uncertainty, earlier: Sequence[Deliverer]
     ) -> None:
         self.topology, self.terms = topology, terms
         self.quantile = float(ndtri(terms.confidence))
         """z: a limit holds at the confidence if its mean is z standard deviations inside."""
-        assets = [DeliveryShare()] * topology.assets
-        self._mean = np.array([each.mean for each in assets + earlier])
-        self._spread = np.array([each.spread for each in assets + earlier])
+        connections = [*[Deliverer(-1, DeliveryShare())] * topology.assets, *earlier]
+        self._asset = np.array([each.asset for each in connections], dtype=np.int64)
+        self._mean = np.array([each.delivery.mean for each in connections])
+        self._spread = np.array([each.delivery.spread for each in connections])
 
     def expected(self, snapshot: Snapshot) -> Snapshot:
         """Return a snapshot with the earlier awards as they are delivered on average."""
@@ -141,7 +155,7 @@ class ErrorModel:
                     count += rows
         swing = snapshot.injection * self._spread
         awards, sources = np.flatnonzero(swing), Sources(count, tables, _NO_ENTRIES, demand)
-        return sources.with_assets(topology, awards, awards, swing[awards])
+        return sources.with_assets(topology, awards, self._asset[awards], swing[awards])
 
     def deviations(self, point: OperatingPoint, sources: Sources) -> Floats:
         """Return each limit's standard deviation, in tolerances.
