@@ -594,6 +594,8 @@ class NewPeerTrade(TypedDict, total=False):
     """MW of the offer."""
     max_price: float | Sequence[float] | None
     """The price that you saw. The purchase is refused if the seller has since raised it."""
+    accept_less_gain: bool
+    """Buy at the same payment even if a limit of the grid trims the gain, by up to 5%."""
 
 
 class NewReadings(TypedDict, total=False):
