@@ -1,0 +1,8 @@
+"""Add zones."""
+
+revision = "0018"
+down_revision = "0017"
+
+
+def upgrade() -> None:
+    """Add the tables."""
