@@ -133,8 +133,12 @@ class Form:
         try:
             return None if text is None else parse(text)
         except ValueError as error:
-            self._faults.append(Fault(name, str(error)))
+            self.note_fault(name, str(error))
             return None
+
+    def note_fault(self, name: str, message: str) -> None:
+        """Note that a field is unreadable. `build` and `check` then raise."""
+        self._faults.append(Fault(name, message))
 
     def build(self, model: type[_Model], **fields: object) -> _Model:
         """Build a model from the fields that are not empty, or raise with every fault."""

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from app.market.offers.checks import RESTING_CONDITIONS
 from app.web.shared import delivery_rules, wording
 from app.web.shared.menu import menu_of
+from app.web.shared.spans import spans_shown
 from flexclear.model.names.elements import element_label
 from flexclear.model.terms import Pricing, Scheme
 
@@ -52,6 +53,7 @@ _templates.globals.update(
     menu_of=menu_of,
     element_label=element_label,
     offering=offering,
+    spans_shown=spans_shown,
 )
 
 

@@ -18,6 +18,7 @@ from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
 from app.web.shared.schedule import schedule_table
+from app.web.shared.spans import read_spans
 from app.web.shared.wording import count
 from app.workflows.sessions import editing, further_forecasts
 from flexclear.model.fields import Model, Name
@@ -98,9 +99,9 @@ def remove_further_forecast(page: SignedIn, session_id: PathId) -> Response:
 def post_need(page: SignedIn, session_id: PathId) -> Response:
     """Publish a need that the DSO states itself."""
     with page.writing(or_show=partial(show_needs, session_id=session_id)) as context:
-        form = page.form
+        form, periods = page.form, access.get(context, session_id).terms.periods
         subject = {name: form.text(name) for name in ("point", "element")}
-        new = form.build(NewRequest, **subject, **read_need(form))
+        new = form.build(NewRequest, **subject, **read_need(form, periods))
         [need] = service.post(context, session_id, {"": new}).items
         where = (
             f" It is at {element_label(need.element, need.element_name)}." if need.element else ""
@@ -141,7 +142,8 @@ def amend_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Respon
     """Change a need."""
     again = partial(show_need, session_id=session_id, request_id=request_id)
     with page.writing(or_show=again) as context:
-        change = page.form.build_exactly(RequestChange, read_need(page.form))
+        periods = access.get(context, service.get(context, request_id).session_id).terms.periods
+        change = page.form.build_exactly(RequestChange, read_need(page.form, periods))
         service.amend(context, request_id, change, page.form.whole("version"))
         return page.done(f"/sessions/{session_id}/needs", "The need is changed.")
 
@@ -154,9 +156,9 @@ def withdraw_need(page: SignedIn, session_id: PathId, request_id: PathId) -> Res
         return page.done(f"/sessions/{session_id}/needs", "The need is withdrawn.")
 
 
-def read_need(form: Form) -> dict[str, object]:
-    """Read the fields of a need that can be changed."""
-    quantity = form.series("quantity")
+def read_need(form: Form, periods: int | None = None) -> dict[str, object]:
+    """Read the fields of a need that can be changed. A calendar's need has no periods yet."""
+    quantity = read_spans(form, "quantity", periods) if periods else form.series("quantity")
     return {
         "reference": form.text("reference"),
         "direction": None if quantity is None else form.text("direction"),

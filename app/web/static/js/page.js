@@ -2,6 +2,7 @@
 import "./listings.js";
 import "./live.js";
 import "./names.js";
+import "./spans.js";
 
 for (const field of document.querySelectorAll("[data-own-zone]")) {
   field.value ||= Intl.DateTimeFormat().resolvedOptions().timeZone;
