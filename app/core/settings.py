@@ -6,7 +6,7 @@ from contextlib import suppress
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from urllib.parse import quote, urlsplit
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from flexclear.clearing.program.solvers import SolverName
@@ -42,6 +42,12 @@ class Settings(BaseSettings):
     webhook_networks: str = ""
     smtp_url: str | None = Field(default=None, repr=False)
     smtp_from: str = "flexclear@localhost"
+    keep_first_passwords: bool = False
+    oidc_issuer: str | None = None
+    oidc_client_id: str = Field(default="", validate_default=True)
+    oidc_client_secret: str = Field(default="", repr=False)
+    oidc_name: str = "single sign-on"
+    oidc_second_factor: str = ""
 
     @property
     def allowed_networks(self) -> list[IPv4Network | IPv6Network]:
@@ -67,6 +73,20 @@ class Settings(BaseSettings):
             )
         return url
 
+    @field_validator("oidc_issuer")
+    @classmethod
+    def _issuer(cls, url: str | None) -> str | None:
+        if url and (not is_protected(url) or re.search(r"[?#@\s]|/\.well-known/", url)):
+            raise ValueError("use the provider's issuer, like https://HOST or https://HOST/PATH")
+        return url
+
+    @field_validator("oidc_client_id")
+    @classmethod
+    def _client(cls, client: str, info: ValidationInfo) -> str:
+        if "oidc_issuer" in info.data and bool(client) != bool(info.data["oidc_issuer"]):
+            raise ValueError("set both this and FLEXCLEAR_OIDC_ISSUER, or neither")
+        return client
+
     @field_validator("broker_url")
     @classmethod
     def _broker(cls, url: str | None) -> str | None:
@@ -86,6 +106,14 @@ class Settings(BaseSettings):
         elif scheme == "sqlite" and rest not in ("", "/", "/:memory:"):
             return url
         raise ValueError("use postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE")
+
+
+def is_protected(url: str) -> bool:
+    """Return whether a call to a URL is encrypted, or stays on this machine."""
+    if not (host := _host_of(url)):
+        return False
+    is_local = host in ("localhost", "127.0.0.1", "::1")
+    return url.startswith(("https://", "http://") if is_local else "https://")
 
 
 def _escaped(url: str) -> str:

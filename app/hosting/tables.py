@@ -25,6 +25,7 @@ import app.register.assets.models
 import app.register.grids.models
 import app.register.participants.models
 import app.register.products.models
+import app.register.users.factors.models
 import app.register.users.models
 from app.core.context import Platform
 from app.core.database import Base
