@@ -21,6 +21,7 @@ import app.market.results.models
 import app.market.sessions.models
 import app.market.sessions.outdated
 import app.market.studies.models
+import app.register.applications.models
 import app.register.assets.models
 import app.register.grids.models
 import app.register.participants.models

@@ -33,6 +33,7 @@ EventType = Literal[
     "asset.restricted",
     "asset.unplaced",
     "asset.rated",
+    "application.received",
     "participant.suspended",
     "participant.reinstated",
     "contract.awarded",
@@ -69,6 +70,8 @@ class Subscription(Base):
 
     id: Mapped[str] = mapped_column(primary_key=True)
     participant_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
+    user_id: Mapped[str | None] = mapped_column(ForeignKey("users.id"))
+    """The person whose notifications it mails. With none, it is the participant's."""
     url: Mapped[str | None]
     email: Mapped[str | None]
     secret: Mapped[str | None]
