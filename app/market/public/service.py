@@ -6,16 +6,15 @@ import numpy as np
 from sqlalchemy import func, select
 
 from app.core.context import Context
-from app.core.database import lock
 from app.core.errors import ForbiddenError
 from app.core.schemas import Page, Paging
 from app.market.offers.models import Offer
-from app.market.public.models import Option
 from app.market.public.schemas import PublicAccess, PublicNeed, PublicSession, PublicTrade
 from app.market.requests.models import FlexRequest
 from app.market.requests.needs import outline
 from app.market.results.models import Award, Clearing
 from app.market.sessions.models import MarketSession
+from app.register.participants import options
 
 FEWEST_SELLERS = 3
 MOST_AT_ONCE = 20
@@ -24,15 +23,12 @@ _PUBLIC = "public figures"
 
 def access(context: Context) -> PublicAccess:
     """Return whether the figures are public."""
-    option = context.db.get(Option, _PUBLIC)
-    return PublicAccess(enabled=bool(option and option.enabled))
+    return PublicAccess(enabled=options.is_on(context, _PUBLIC))
 
 
 def set_access(context: Context, wanted: PublicAccess) -> PublicAccess:
     """Turn the public figures on or off."""
-    context.actor.require("operator")
-    lock(context.db, _PUBLIC)
-    context.db.merge(Option(name=_PUBLIC, enabled=wanted.enabled))
+    options.turn(context, _PUBLIC, on=wanted.enabled)
     return wanted
 
 
