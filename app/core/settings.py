@@ -42,16 +42,13 @@ class Settings(BaseSettings):
     webhook_networks: str = ""
     smtp_url: str | None = Field(default=None, repr=False)
     smtp_from: str = "flexclear@localhost"
-<<<<<<< Updated upstream
     keep_first_passwords: bool = False
     oidc_issuer: str | None = None
     oidc_client_id: str = Field(default="", validate_default=True)
     oidc_client_secret: str = Field(default="", repr=False)
     oidc_name: str = "single sign-on"
     oidc_second_factor: str = ""
-=======
     public_url: str | None = None
->>>>>>> Stashed changes
 
     @property
     def allowed_networks(self) -> list[IPv4Network | IPv6Network]:
@@ -77,7 +74,6 @@ class Settings(BaseSettings):
             )
         return url
 
-<<<<<<< Updated upstream
     @field_validator("oidc_issuer")
     @classmethod
     def _issuer(cls, url: str | None) -> str | None:
@@ -91,7 +87,7 @@ class Settings(BaseSettings):
         if "oidc_issuer" in info.data and bool(client) != bool(info.data["oidc_issuer"]):
             raise ValueError("set both this and FLEXCLEAR_OIDC_ISSUER, or neither")
         return client
-=======
+
     @field_validator("public_url")
     @classmethod
     def _own_address(cls, url: str | None) -> str | None:
@@ -99,7 +95,6 @@ class Settings(BaseSettings):
         if url and not (re.fullmatch(r"https?://[A-Za-z0-9.:\[\]-]+", url) and _host_of(url)):
             raise ValueError("use https://HOST or https://HOST:PORT, with no path")
         return url or None
->>>>>>> Stashed changes
 
     @field_validator("broker_url")
     @classmethod
