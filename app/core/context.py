@@ -18,6 +18,7 @@ from app.core.settings import Settings
 from app.core.throttle import Throttle
 
 Role = Literal["operator", "dso", "tso", "fsp", "brp"]
+Rights = Literal["admin", "trader", "read_only"]
 _Outcome = TypeVar("_Outcome")
 
 
@@ -32,12 +33,25 @@ class Actor:
     """The id of the API key or the user account that authenticated it."""
     suspension: str | None = None
     """Why the operator has shut it out of the market, if it has."""
+    rights: Rights = "admin"
+    """What that key or account may do for the participant."""
 
     def require(self, *roles: Role) -> None:
         """Refuse unless the actor has one of these roles."""
         if self.role not in roles:
             allowed = " or ".join(roles)
             raise ForbiddenError(f"This is for the role {allowed}; yours is {self.role}.")
+
+    def require_admin(self) -> None:
+        """Refuse unless the key or account is an admin's."""
+        if self.rights != "admin":
+            raise self.lacks("admin")
+
+    def lacks(self, needed: Rights) -> ForbiddenError:
+        """Return the refusal of what takes more rights than the actor has."""
+        own = self.rights.replace("_", "-")
+        advice = "Ask an admin of your organisation, or the operator."
+        return ForbiddenError(f"This takes {needed} rights; you have {own} rights. {advice}")
 
 
 PLATFORM = Actor(id="", role="operator")

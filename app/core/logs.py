@@ -10,7 +10,7 @@ from contextvars import ContextVar
 import structlog
 from structlog.typing import EventDict, Processor
 
-_SECRET = re.compile(r"\b(?:fx[csf]_|whsec_)[\w+/=]{16,}|(?<=://)[^/\s:]*:\S*(?=@)")
+_SECRET = re.compile(r"\b(?:fx[csfl]_|whsec_)[\w+/=]{16,}|(?<=://)[^/\s:]*:\S*(?=@)")
 
 _request_id = ContextVar[str | None]("request_id", default=None)
 current_request_id = _request_id.get

@@ -12,13 +12,14 @@ from app.core.context import Actor, Role
 from app.core.errors import UnauthenticatedError
 from app.core.http.call import Call, address_of, content_of, platform_of
 from app.core.http.idempotency import IdempotencyKey
+from app.register.participants import rights
 from app.register.participants.keys import authenticate
 
 _bearer = HTTPBearer(auto_error=False, scheme_name="ApiKey", description="A participant's API key.")
 
 
 def caller_of(request: Request, key: str | None) -> Actor:
-    """Return the actor that owns an API key, and count the request against its rate limit."""
+    """Return the actor that owns an API key, if its rate limit and its rights allow the request."""
     platform = platform_of(request)
     try:
         if not key:
@@ -30,6 +31,7 @@ def caller_of(request: Request, key: str | None) -> Actor:
         raise
     request.state.actor = actor  # for the log
     platform.throttle.admit(actor.id)
+    rights.admit(request, actor)
     return actor
 
 

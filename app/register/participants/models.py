@@ -5,7 +5,7 @@ from datetime import datetime
 from sqlalchemy import ForeignKey, Text
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
-from app.core.context import Actor, Role
+from app.core.context import Actor, Rights, Role
 from app.core.database import Base
 
 
@@ -52,6 +52,7 @@ class ApiKey(Base):
     id: Mapped[str] = mapped_column(primary_key=True)
     participant_id: Mapped[str] = mapped_column(ForeignKey("participants.id"), index=True)
     label: Mapped[str | None]
+    rights: Mapped[Rights] = mapped_column(Text, server_default="trader")
     prefix: Mapped[str]
     digest: Mapped[str] = mapped_column(unique=True)
     created_at: Mapped[datetime]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, StrictBool
 
-from app.core.context import Role
+from app.core.context import Rights, Role
 from app.core.schemas import Id, View, ViewWithSecret, example
 from flexclear.delivery.days import checked_country
 from flexclear.model.fields import Model, Name, Zone
@@ -71,6 +71,16 @@ class NewKey(Model):
     model_config = example(label="bidding server")
 
     label: Name | None = None
+    rights: Rights | None = None
+    """Left out, `trader`, or `admin` for an operator."""
+
+
+class KeyChange(Model):
+    """What a key may do from now on."""
+
+    model_config = example(rights="read_only")
+
+    rights: Rights
 
 
 class KeyRotation(Model):
@@ -88,6 +98,7 @@ class KeyView(View):
     id: str
     participant: str = Field(validation_alias="participant_id")
     label: str | None
+    rights: Rights
     prefix: str
     """Its first characters, to tell it from others."""
     created_at: datetime

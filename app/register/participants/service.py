@@ -4,7 +4,7 @@ from datetime import tzinfo
 
 from sqlalchemy import select
 
-from app.core.context import Context, Role
+from app.core.context import Actor, Context, Role
 from app.core.errors import NotFoundError, SuspendedError
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging, filtered, zone_of
@@ -16,6 +16,7 @@ from flexclear.model.errors import InputError
 def admit(context: Context, new: NewParticipant) -> ParticipantView:
     """Admit an organisation."""
     context.actor.require("operator")
+    context.actor.require_admin()
     if new.sandbox and new.role == "operator":
         raise InputError.at("sandbox", "an operator sees the whole platform; leave this out")
     participant = Participant(id=new_id("par"), created_at=context.now(), **new.model_dump())
@@ -30,6 +31,17 @@ def get(context: Context, participant_id: str) -> ParticipantView:
     if not participant or not (actor.role == "operator" or actor.id == participant.id):
         raise NotFoundError("participant")
     return ParticipantView.model_validate(participant)
+
+
+def managed(context: Context, participant_id: str) -> ParticipantView:
+    """Return a participant whose accounts and keys the actor may manage."""
+    context.actor.require_admin()
+    return get(context, participant_id)
+
+
+def manages(actor: Actor, participant_id: str) -> bool:
+    """Return whether the actor is an admin of this participant, or of an operator."""
+    return actor.rights == "admin" and (actor.role == "operator" or actor.id == participant_id)
 
 
 def list_all(context: Context, role: Role | None, paging: Paging) -> Page[ParticipantView]:

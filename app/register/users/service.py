@@ -7,10 +7,11 @@ from sqlalchemy import delete, select
 
 from app.core.context import Context
 from app.core.database import lock
-from app.core.errors import require_found
+from app.core.errors import NotFoundError
 from app.core.ids import new_id
 from app.core.schemas import Page, Paging
 from app.register.participants import service as participants
+from app.register.participants.rights import default_for
 from app.register.users.models import SignIn, User
 from app.register.users.schemas import NewUser, UserView, UserWithPassword
 from flexclear.model.errors import InputError
@@ -22,15 +23,16 @@ hasher = PasswordHasher()
 
 def create(context: Context, participant_id: str, new: NewUser) -> UserWithPassword:
     """Create an account with a random password."""
-    context.actor.require("operator")
-    participant = participants.get(context, participant_id)
-    lock(context.db, "users")
+    participant = participants.managed(context, participant_id)
+    lock(context.db, "people")
     if context.db.scalar(select(User.id).filter_by(username=new.username)):
         raise InputError.at("username", "is taken; choose another")
     user = User(
         id=new_id("usr"),
         participant_id=participant.id,
         username=new.username,
+        email=new.email,
+        rights=new.rights or default_for(participant.role),
         created_at=context.now(),
     )
     view = _with_new_password(context, user)
@@ -40,12 +42,12 @@ def create(context: Context, participant_id: str, new: NewUser) -> UserWithPassw
 
 def reset_password(context: Context, user_id: str) -> UserWithPassword:
     """Give an account a new random password, enable it, and sign it out everywhere."""
-    return _with_new_password(context, _get(context, user_id))
+    return _with_new_password(context, managed(context, user_id))
 
 
 def disable(context: Context, user_id: str) -> UserView:
     """Shut an account out, at once."""
-    user = _get(context, user_id)
+    user = managed(context, user_id)
     user.disabled = True
     return UserView.model_validate(user)
 
@@ -58,7 +60,7 @@ def list_of(context: Context, participant_id: str, paging: Paging) -> Page[UserV
 
 def set_password(context: Context, user: User, password: str) -> None:
     """Store a password's hash, and end the account's sign-ins."""
-    user.password_hash = hasher.hash(password)
+    user.password_hash, user.invited = hasher.hash(password), False
     context.db.execute(delete(SignIn).filter_by(user_id=user.id))
 
 
@@ -70,6 +72,11 @@ def _with_new_password(context: Context, user: User) -> UserWithPassword:
     return UserWithPassword.model_validate(user).model_copy(update={"password": password})
 
 
-def _get(context: Context, user_id: str) -> User:
-    context.actor.require("operator")
-    return require_found(context.db.get(User, user_id), "user")
+def managed(context: Context, user_id: str) -> User:
+    """Return an account that the actor may manage, and keep others from changing any."""
+    context.actor.require_admin()
+    lock(context.db, "people")
+    user = context.db.get(User, user_id)
+    if user is None or not participants.manages(context.actor, user.participant_id):
+        raise NotFoundError("user")
+    return user

@@ -23,6 +23,7 @@ from app.core.http.call import address_of, platform_of
 from app.core.http.problems import problem_of
 from app.core.ids import digest
 from app.core.schemas import zone_of
+from app.register.participants import rights
 from app.register.users.sign_in import SIGN_IN_COOKIE, user_of
 from app.web.shared.forms import Form
 from app.web.shared.listing import Listing, Row
@@ -53,6 +54,8 @@ class PageRequest:
     csrf_token: str
     form: Form
     """Empty unless something was submitted."""
+    unread: int = 0
+    """How many of this person's notifications are unread."""
 
     @property
     def zone(self) -> tzinfo:
@@ -62,7 +65,16 @@ class PageRequest:
     @property
     def may_host(self) -> bool:
         """Whether this person can create sessions and calendars."""
-        return self.actor.role in ("dso", "tso", "operator")
+        return self.may_change and self.actor.role in ("dso", "tso", "operator")
+
+    @property
+    def may_change(self) -> bool:
+        """Whether this person can do more than read."""
+        return self.actor.rights != "read_only"
+
+    def may_send(self, action: str) -> bool:
+        """Return whether this person's rights allow a form that is sent to `action`."""
+        return rights.may_change(self.actor, action)
 
     def reading(self) -> AbstractContextManager[Context]:
         """Read on this person's behalf."""
@@ -150,6 +162,7 @@ def _signed_in(request: Request) -> PageRequest:
     token, nothing = csrf_token_for(secret), Form("", {}, {})
     page = PageRequest(request, platform, actor, user.username, organisation, token, nothing)
     request.state.page, request.state.actor = page, actor  # for the error page, and the log
+    rights.admit(request, actor)
     return page
 
 

@@ -1,0 +1,1 @@
+"""Organisations that ask to be admitted, and the operator's answers."""
