@@ -16,6 +16,8 @@ from app.core.ids import new_id
 # Each table's kind, and the column that names its subject.
 _WATCHED: dict[str, tuple[Kind, str]] = {
     "participants": ("participant", "id"),
+    "applications": ("application", "id"),
+    "links": ("link", "user_id"),
     "api_keys": ("key", "id"),
     "users": ("user", "id"),
     "sign_ins": ("sign_in", "user_id"),

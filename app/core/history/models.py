@@ -11,6 +11,8 @@ from app.core.database import Base, Json
 Action = Literal["created", "changed", "deleted"]
 Kind = Literal[
     "participant",
+    "application",
+    "link",
     "key",
     "user",
     "sign_in",
