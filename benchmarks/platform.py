@@ -27,7 +27,8 @@ def new_database(server: str) -> str:
 def market_on(url: str) -> Iterator[tuple[InProcessMarket, Clock]]:
     """Yield a market in this process, with the clock that it goes by."""
     clock = Clock()
-    with closing(Platform(Settings(database_url=url), clock)) as platform:
+    settings = Settings(database_url=url, keep_first_passwords=True)
+    with closing(Platform(settings, clock)) as platform:
         migrate.upgrade(platform.database)
         with TestClient(create_app(platform)) as http:
             yield InProcessMarket(http, platform), clock

@@ -27,7 +27,7 @@ def clock():
 
 @pytest.fixture
 def platform(database_url, clock):
-    platform = Platform(Settings(database_url=database_url), clock)
+    platform = Platform(Settings(database_url=database_url, keep_first_passwords=True), clock)
     platform.database = _database_at(platform.settings.database_url)
     yield platform
     platform.close()

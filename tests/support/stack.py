@@ -54,6 +54,7 @@ def is_ready(client):
 
 @contextmanager
 def _serving(folder, **settings):
+    settings = {"FLEXCLEAR_KEEP_FIRST_PASSWORDS": "true"} | settings
     initialised = flexclear("init", cwd=folder, **settings)
     assert initialised.returncode == 0, initialised.stderr
     lines, port = initialised.stdout.splitlines(), free_port()

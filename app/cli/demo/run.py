@@ -30,7 +30,9 @@ def run_demo(host: str, port: int | None) -> None:
     listener, failures = _listener(host, port), []
     with tempfile.TemporaryDirectory(prefix="flexclear-demo-") as folder:
         url = f"sqlite:///{Path(folder) / 'demo.db'}"
-        settings = Settings(database_url=url, broker_url=None, timezone=ZONE)
+        settings = Settings(
+            database_url=url, broker_url=None, timezone=ZONE, keep_first_passwords=True
+        )
         with hosting.opened_platform(settings) as platform:
             credentials = initialise(platform)
             assert credentials, "a new database has no operator yet"
