@@ -1,5 +1,6 @@
 """Figures and times as the pages write them."""
 
+import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta, tzinfo
 from decimal import Decimal
@@ -136,6 +137,11 @@ def words(code: str) -> str:
     return _OWN_SPELLINGS.get(code, code.replace("_", " ").capitalize())
 
 
+def anchor(term: str) -> str:
+    """Return where the glossary's page has a term, given its first name."""
+    return re.split(r",| \(", term)[0].lower().replace(" ", "-")
+
+
 def conditions_of_kind(kinds: str) -> list[tuple[str, str, str | None]]:
     """List the name, kind and description of an offer's one-value conditions of some kinds."""
     fields = Conditions.model_fields
@@ -171,6 +177,7 @@ FILTERS: dict[str, Callable[..., object]] = {
         wall_clock,
         typed,
         words,
+        anchor,
         conditions_of_kind,
     )
 }

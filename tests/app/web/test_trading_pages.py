@@ -82,7 +82,7 @@ def test_a_remainder_goes_from_its_auction_into_intraday_trading(market, visitor
     bought, sold = text_of(dso.get(session)), text_of(fsp.get(session))
     assert "In 1 trade, for 12.00 EUR" in bought
     assert bought.index("1. Cold store") < bought.index("2. Rival's")
-    assert "Your payments 12.00 EUR" in sold
+    assert "Awarded 12.00 EUR" in sold
     assert "1.200 MWh 0.800 MWh" in sold
     assert "77.77" not in sold
     assert fsp.get(f"{session}/trading").status_code == 403

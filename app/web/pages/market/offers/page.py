@@ -8,6 +8,7 @@ from fastapi import APIRouter, Response
 from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
+from app.delivery.settlement.session_sums import settled_in
 from app.market.audit.service import list_receipts
 from app.market.offers import availability, service, views
 from app.market.offers.schemas import NewOffer, OfferChange
@@ -62,6 +63,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
         won = (result.activations, result.rejections) if result else ((), ())
         offers = offer_rows(context, session, *won)
         resting = resting_rows(context, stored) if result else []
+        settled = settled_in(context, session_id) if result else None
         frozen = set(list_receipts(context, session_id, None).receipts) if result else None
         declined = orders.list_visible(context, session_id, "declined", None, EVERYTHING).items
     url, gone = session.url, {step for order in declined for step in order.schedule}
@@ -76,6 +78,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
         session=session,
         result=result,
         frozen=frozen,
+        settled=settled,
         has_changed=has_changed,
         to_deliver=_energy(binding, session.view.period_minutes),
         awards=page.listing("awards", session.timed(awards), url),
@@ -100,6 +103,7 @@ def _show_selling(page: PageRequest, context: Context, stored: MarketSession) ->
         resting=page.listing("resting", resting_rows(context, stored), session.url),
         trades=page.listing("trades", trades, session.url),
         traded=trades,
+        settled=settled_in(context, stored.id),
         **_needs_served(page, session, [need for need in needs if any(need.quantity)], own),
     )
 

@@ -10,6 +10,7 @@ from app.core.http.parameters import PathId, RunQuery, download
 from app.core.schemas import EVERYTHING
 from app.core.spreadsheets import MEDIA_TYPES, Format
 from app.delivery.outlook import service as outlooks
+from app.delivery.settlement.session_sums import settled_in
 from app.market.results import service, tables
 from app.market.results.states import States
 from app.market.sessions import access
@@ -64,6 +65,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
             standing = outlook_tables(page, context, session, outlook, session.url)
         top_ups = top_up_card(page, context, stored, session.url) if outlook else None
         warnings = _warnings(result, stored)
+        settled = settled_in(context, session_id) if outlook else None
     published = verdict_of(figures, session.view.currency, whole=session.sees_all)
     validation = result.validation
     unmet = {each.request for each in result.shortfalls}
@@ -90,6 +92,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         run_kind=clearing.kind,
         binds=clearing.published_at is not None,
         top_ups=top_ups,
+        settled=settled,
         case_sha256=clearing.case_sha256,
         result=result,
         figures=figures,
@@ -102,6 +105,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         remarks=list(remarks(result, session)),
         has_switches=has_switches,
         worst=worst if any(worst.values()) else {},
+        left_broken={each.element for each in validation.violations} if validation else set(),
         worst_phases=grid_rows.worst_phase_rows(validation),
         further_forecasts=[
             (each, worst_values(each.after))

@@ -63,7 +63,7 @@ def verdict_now(session: SessionHeading) -> Verdict | None:
     if session.view.state == "published":
         summary = f"The verdict is being renewed. Before the change: {verdict.headline.lower()}."
     else:
-        summary = "It changed after the case was frozen. Clear it again, to allow for that."
+        summary = "It changed after the gate closed. Clear it again, to allow for that."
     return Verdict("warn", "Something around this session has changed", summary)
 
 
