@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from app.market.results.schemas import Band, ElementState
 from flexclear.model.arrays import Floats, extremes_of_band, rounded_values
 from flexclear.model.fields import Phase
+from flexclear.model.tolerances import LOADING_TOLERANCE, VOLTAGE_TOLERANCE
 from flexclear.model.validation import Extremes, WorstPhases
 
 if TYPE_CHECKING:  # It loads pandapower, which only workers need.
@@ -81,14 +82,22 @@ class States:
         return States(**{name: values[..., kept] for name, values in self._arrays().items()})
 
     def worst_first(self, *, buses: bool) -> list[int]:
-        """Return the energised buses or branches, the worst violation of a limit first."""
-        readings = np.vstack([self.before, self.after])
-        if self.reach_before is not None and self.reach_after is not None:
-            edges = (*(self.before + self.reach_before), *(self.after + self.reach_after))
-            readings = np.vstack([readings, *edges])
-        past = np.fmax.reduce(np.fmax(readings - self.upper, self.lower - readings))
+        """Return the energised buses or branches, the worst first.
+
+        Violations that are left come before any that the clearing removed, however large.
+        """
+        before = self._past_limit(self.before, self.reach_before)
+        past = np.fmax(before, self._past_limit(self.after, self.reach_after))
+        left = self._past_limit(self.after)
+        tolerance = VOLTAGE_TOLERANCE if buses else LOADING_TOLERANCE
+        left = np.where(left > tolerance, left, 0)
         chosen = np.flatnonzero((np.isfinite(self.lower) == buses) & ~np.isnan(past))
-        return [int(each) for each in chosen[np.argsort(-past[chosen], kind="stable")]]
+        return [int(each) for each in chosen[np.lexsort((-past[chosen], -left[chosen]))]]
+
+    def _past_limit(self, values: Floats, reach: _Reach | None = None) -> Floats:
+        readings = values if reach is None else np.vstack([values, *(values + reach)])
+        past: Floats = np.fmax.reduce(np.fmax(readings - self.upper, self.lower - readings))
+        return past
 
     def view(self, position: int) -> ElementState:
         """Describe one element."""
