@@ -39,6 +39,13 @@ def visible(context: Context) -> Select[Order]:
     return select(Order).where(is_visible(context))
 
 
+def coming(context: Context) -> Select[Order]:
+    """Select the real orders that the actor may see, and whose delivery has not ended."""
+    now = context.now()
+    real = select(MarketSession.id).where(~MarketSession.sandbox, MarketSession.delivery_ends > now)
+    return visible(context).where(Order.session_id.in_(real), Order.ends > now)
+
+
 def is_visible(context: Context) -> ColumnElement[bool]:
     """Match a provider's own orders, and those that concern a buyer."""
     actor = context.actor

@@ -11,7 +11,7 @@ from sqlalchemy.orm import selectinload
 from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.market.orders import energy, service
-from app.market.orders.models import Order
+from app.market.orders.models import Order, OrderState
 from app.market.orders.schemas import Declination, NewRelease, OrderView
 from app.market.results.payers import may_release
 from app.web.shared.listing import Row
@@ -27,20 +27,27 @@ _OF_A_STEP = ("period", "kind", "direction", "quantity", "released")
 
 
 @router.get("/orders")
-def show_orders(page: SignedIn, sandbox: bool | None = None) -> Response:
-    """List the latest real orders, or those of sandboxes, with the unanswered ones first."""
-    sandbox = page.actor.sandbox if sandbox is None else sandbox
+def show_orders(
+    page: SignedIn, sandbox: bool | None = None, coming: OrderState | None = None
+) -> Response:
+    """List the latest real orders or those of sandboxes, or else the coming ones in one state.
+
+    Those that await an answer are first, then the others to come, each by their start.
+    """
+    sandbox = False if coming else page.actor.sandbox if sandbox is None else sandbox
     with page.reading() as context:
         own = service.visible(context)
         has_others = context.db.scalar(select(own.filter_by(sandbox=not sandbox).exists()))
-        query = own.filter_by(sandbox=sandbox).options(selectinload(Order.schedule))
-        orders = context.db.scalars(query.order_by(Order.id.desc()).limit(_LATEST)).all()
+        query = own.filter_by(sandbox=sandbox).order_by(Order.id.desc()).limit(_LATEST)
+        query = service.coming(context).where(Order.state == coming) if coming else query
+        orders = context.db.scalars(query.options(selectinload(Order.schedule))).all()
         rows = list(map(partial(_row, context, Names(context)), orders))
-    rows.sort(key=lambda row: not row["awaits"])
+    rows.sort(key=_urgency)
     return page.render(
         "market/orders.html",
         orders=page.listing("orders", rows, "/orders"),
         sandbox=sandbox,
+        coming=coming,
         has_others=has_others,
         awaiting=[row["id"] for row in rows if row["awaits"]],
     )
@@ -144,8 +151,13 @@ def _row(context: Context, names: Names, order: Order) -> Row:
         "unit": "MWh" if steps[0].product == "active_power" else "Mvarh",
         "state": order.state,
         "reason": order.reason,
+        "is_over": order.ends <= context.now(),
         "awaits": order.state == "pending" and (session.sandbox or context.now() < order.ends),
     }
+
+
+def _urgency(row: Row) -> tuple[bool, bool, float]:
+    return not row["awaits"], row["is_over"], -row["order"] if row["is_over"] else row["order"]
 
 
 def _list_of(orders: list[OrderView]) -> str:

@@ -190,15 +190,14 @@ def _grids(context: Context) -> Iterator[Item]:
 
 def _orders(context: Context) -> Iterator[Item]:
     now, is_provider = context.now(), context.actor.role == "fsp"
-    real = select(MarketSession.id).where(~MarketSession.sandbox, MarketSession.delivery_ends > now)
-    coming = orders.visible(context).where(Order.session_id.in_(real), Order.ends > now)
+    coming = orders.coming(context)
     query = coming.with_only_columns(Order.state, func.count(), func.min(Order.starts))
     near = now + timedelta(minutes=context.platform.settings.reminder_minutes)
     for state, number, first in context.db.execute(query.group_by(Order.state)):
-        url, title = f"/orders?orders.search={state}", count(number, "order")
+        url, title = f"/orders?coming={state}", count(number, "order")
         if state == "pending":
             tone: Tone = "bad" if first <= near else "warn" if is_provider else "info"
-            detail = "Delivery is near." if first <= near else "An order binds all the same."
+            detail = "Delivery is near." if first <= near else "They must still be delivered."
             yield Item(tone, f"{title} not acknowledged", detail, url, "See the orders")
         elif state == "declined" and not is_provider:
             detail = "Each session's outlook says whether relief is missing for it."
