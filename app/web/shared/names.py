@@ -26,13 +26,14 @@ class Names:
     def asset(self, asset_id: str) -> str:
         """Return an asset's name, or else its metering point."""
         asset = self._asset(asset_id)
-        return asset.label if self._sees(asset) else UNSEEN_ASSET
+        return asset.label if self.sees(asset) else UNSEEN_ASSET
 
     def provider(self, participant_id: str, asset_id: str) -> str | None:
         """Return the name of an asset's provider."""
-        return self.party(participant_id) if self._sees(self._asset(asset_id)) else None
+        return self.party(participant_id) if self.sees(self._asset(asset_id)) else None
 
-    def _sees(self, asset: Asset) -> bool:
+    def sees(self, asset: Asset) -> bool:
+        """Return whether the actor may know an asset."""
         return self._actor.role == "operator" or self._actor.id in (asset.dso_id, asset.provider_id)
 
 

@@ -69,7 +69,7 @@ def test_pages_allow_no_inline_or_foreign_script(stranger):
 
 def test_the_history_names_who_signed_in_and_out(market, visitor):
     fsp = visitor(market.fsp)
-    assert "Sign in created" in fsp.get("/history").text
+    assert "</b> signed in" in fsp.get("/history").text
     fsp.submit("/sign-out")
     user = market.operator.items(f"/participants/{market.fsp.id}/users")[0]["id"]
     assert [(e["kind"], e["action"], e["credential"]) for e in market.fsp.items("/history")] == [

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from app.core.http.parameters import QueryId
 from app.core.schemas import Paging
 from app.market.audit import service
-from app.web.shared.names import Names
+from app.web.pages.market.history_rows import HistoryRows
 from app.web.shared.page_request import SignedIn
 
 router = APIRouter()
@@ -19,4 +19,5 @@ def show_history(page: SignedIn, about: str = "", cursor: QueryId = None) -> Res
     latest = Paging(cursor, 50, newest_first=True)
     with page.reading() as context:
         listed = service.list_history(context, session, subject, latest)
-        return page.render("market/history.html", listed=listed, about=about, names=Names(context))
+        rows = list(map(HistoryRows(context).of, listed.items))
+    return page.render("market/history.html", rows=rows, cursor=listed.next_cursor, about=about)
