@@ -4,7 +4,7 @@ import hmac
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import UTC, tzinfo
 from typing import Annotated
 from urllib.parse import quote, unquote
 
@@ -22,11 +22,11 @@ from app.core.errors import (
 from app.core.http.call import address_of, platform_of
 from app.core.http.problems import problem_of
 from app.core.ids import digest
-from app.core.schemas import zone_of
 from app.register.participants import rights
 from app.register.users.sign_in import SIGN_IN_COOKIE, user_of
 from app.web.shared.forms import Form
 from app.web.shared.listing import Listing, Row
+from app.web.shared.local_time import local_zone
 from app.web.shared.rendering import render
 from flexclear.model.errors import InputError
 
@@ -54,13 +54,10 @@ class PageRequest:
     csrf_token: str
     form: Form
     """Empty unless something was submitted."""
+    zone: tzinfo = UTC
+    """The zone of times that belong to no session."""
     unread: int = 0
     """How many of this person's notifications are unread."""
-
-    @property
-    def zone(self) -> tzinfo:
-        """The zone of times that belong to no session."""
-        return zone_of(self.platform.settings.timezone)
 
     @property
     def may_host(self) -> bool:
@@ -155,12 +152,13 @@ def _signed_in(request: Request) -> PageRequest:
     platform, secret = platform_of(request), request.cookies.get(SIGN_IN_COOKIE, "")
     with platform.reading() as context:
         user = user_of(context, secret)
+        zone = local_zone(context, user.participant) if user else UTC
     platform.throttle.admit(user.participant_id if user else address_of(request))
     if user is None:
         raise UnauthenticatedError("Sign in first.")
     actor, organisation = user.actor, user.participant.name
     token, nothing = csrf_token_for(secret), Form("", {}, {})
-    page = PageRequest(request, platform, actor, user.username, organisation, token, nothing)
+    page = PageRequest(request, platform, actor, user.username, organisation, token, nothing, zone)
     request.state.page, request.state.actor = page, actor  # for the error page, and the log
     rights.admit(request, actor)
     return page
