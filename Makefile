@@ -22,6 +22,7 @@ check: lint $(VENV)/.with-test
 test: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers
 	@$(BIN)/python -m tests.support.chromium
+	@$(BIN)/python -m tests.support.axe
 	$(PYTEST) --dist loadfile tests $(LEFT_OUT)
 
 # Reads the reference cases and files in ../shared.

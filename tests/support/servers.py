@@ -25,6 +25,7 @@ _FROM_CONDA = Path(sys.prefix, "servers")
 _PACKAGES = {
     "postgres": ("postgresql", "postgresql"),
     "redis-server": ("redis-server", "redis-server"),
+    "npm": ("npm", "nodejs"),
     "nginx": ("nginx", "nginx"),
     "pgbouncer": ("pgbouncer", None),
     "docker-compose": (None, "docker-compose"),
