@@ -31,6 +31,7 @@ from app.web.pages.market.results import page as result
 from app.web.pages.market.settings import page as settings
 from app.web.pages.market.trading import page as trading
 from app.web.pages.market.trading import proposals
+from app.web.pages.overview import glossary
 from app.web.pages.overview import page as overview
 from app.web.pages.overview.today import page as today
 from app.web.pages.register import account, assets, events, grids, participants, products
@@ -40,7 +41,7 @@ from app.web.shared.rendering import render
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
 PAGE_MODULES = (
     *(account, overview, window, settings, session, requests, offers, result, chart_data, review),
-    *(outlook_page, today),
+    *(outlook_page, glossary, today),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
     *(trading, proposals, peer_trading),

@@ -27,6 +27,7 @@ _PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("/events", "Events", _ALL, ()),
     ("/history", "History", _ALL, ()),
     ("/transparency", "Public", ("operator",), ()),
+    ("/glossary", "Glossary", _ALL, ()),
     ("/docs", "API", _ALL, ()),
 )
 
