@@ -1,7 +1,8 @@
 """The grid of one session: its forecast, its limits, and its topology in each period."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +22,7 @@ from flexclear.grid.elements.tables import (
 )
 from flexclear.grid.grid_warnings import data_warnings, kept_warnings, topology_warnings
 from flexclear.grid.limits import Limits
+from flexclear.grid.load_areas.switching_state import SwitchingState
 from flexclear.grid.phases.controlled import ControlledPhaseTopology
 from flexclear.grid.phases.requirements import choose_phases
 from flexclear.grid.phases.topology import PhaseTopology
@@ -34,6 +36,7 @@ from flexclear.model.case import EarlierAward
 from flexclear.model.errors import InputError
 from flexclear.model.grid_settings import Area, GridSettings
 from flexclear.model.grid_summary import GridWarning
+from flexclear.model.load_areas import LoadAreaTerms
 from flexclear.model.measures import Measure
 from flexclear.model.names.grid_names import GridNames
 from flexclear.model.result import PowerFlowMethod
@@ -119,6 +122,7 @@ class GridModel:
         for name, further in sorted((further_forecasts or {}).items()):
             self.forecasts[name] = overlaid(forecast, further)
         self._topologies: dict[tuple[frozenset[str], str | None], Topology] = {}
+        self._states: dict[frozenset[str], SwitchingState] = {}
 
     @cached_property
     def names(self) -> GridNames:
@@ -149,8 +153,7 @@ class GridModel:
 
         Under a confidence, that forecast's scenarios come once more at the end, with their errors.
         """
-        outages = self.settings.outages
-        planned = frozenset(o.element for o in outages if o.periods is None or period in o.periods)
+        planned = self.settings.out_in(period)
         states: list[tuple[str | None, frozenset[str], str]] = [(None, planned, "grid.outages")]
         for row, each in enumerate(self.settings.contingencies):
             states.append((each.id, planned.union(each.elements), f"grid.contingencies[{row}]"))
@@ -166,6 +169,15 @@ class GridModel:
             ]
         return scenarios
 
+    def switching_state(self, period: int) -> SwitchingState:
+        """Return the grid as it is switched in a period, for its load areas and eligible areas."""
+        if (out := self.settings.out_in(period)) not in self._states:
+            terms = self.settings.load_areas or LoadAreaTerms()
+            net = self._net_without(out, "grid.outages")
+            with _as_input_error():
+                self._states[out] = SwitchingState(net, self.limits, terms)
+        return self._states[out]
+
     def without(self, setting: str) -> "GridModel":
         """Return this grid with `uncertainty` or `controls` left out. Its topologies are shared."""
         twin, default = copy.copy(self), GridSettings.model_fields[setting].default
@@ -180,20 +192,31 @@ class GridModel:
         self, out_of_service: frozenset[str], name: str | None, location: str
     ) -> Topology:
         if (key := (out_of_service, name)) not in self._topologies:
-            net, forecast = copy_tables(self._net), self.forecasts[name]
+            net, forecast = self._net_without(out_of_service, location), self.forecasts[name]
             fold_scaling(net, forecast)
-            for element in out_of_service:
-                table, index = table_and_index(element)
-                net[table].loc[index, "closed" if table == "switch" else "in_service"] = False
-            if not has_slack(net):
-                raise InputError.at(location, "this leaves no slack bus; take out its branches")
-            try:
+            with _as_input_error():
                 kind = _TOPOLOGIES[self.phase_choice.phases, self.controllers.run > 0]
-                topology = kind(net, forecast, self.schedule, self.limits)
-            except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
-                raise unmodelled(error) from error
-            self._topologies[key] = topology
+                self._topologies[key] = kind(net, forecast, self.schedule, self.limits)
         return self._topologies[key]
+
+    def _net_without(self, out_of_service: frozenset[str], location: str) -> pandapowerNet:
+        net = copy_tables(self._net)
+        for element in out_of_service:
+            table, index = table_and_index(element)
+            net[table].loc[index, "closed" if table == "switch" else "in_service"] = False
+        if not has_slack(net):
+            raise InputError.at(location, "this leaves no slack bus; take out its branches")
+        return net
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (UserWarning, ValueError, LookupError, TypeError, ArithmeticError) as error:
+        raise unmodelled(error) from error
 
 
 def _operate(net: pandapowerNet, settings: GridSettings) -> None:

@@ -13,7 +13,7 @@ from flexclear.model.grid_settings import GridSettings
 from flexclear.model.measures import fixed_tap_problem, position_column, position_problem
 from flexclear.model.names.elements import as_index
 from flexclear.model.names.grid_names import GridNames
-from flexclear.model.names.references import STEPPED, TRANSFORMERS, WITH_LIMITS
+from flexclear.model.names.references import BRANCHES, STEPPED, TRANSFORMERS, WITH_LIMITS
 
 
 def missing_element(
@@ -46,6 +46,8 @@ def settings_faults(net: pandapowerNet, settings: GridSettings) -> Iterator[Faul
     for row, contingency in enumerate(settings.contingencies):
         for element in contingency.elements:
             yield from missing_element(net, f"contingencies[{row}].elements", element)
+    for element in settings.load_areas.watched if settings.load_areas else ():
+        yield from missing_element(net, "load_areas.watched", element, BRANCHES)
 
 
 def free_elements(net: pandapowerNet) -> dict[str, tuple[int, int, int]]:

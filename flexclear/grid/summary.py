@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.grid.elements.demand import GENERATOR_TABLES, generation_mw, load_mw
-from flexclear.grid.elements.tables import copy_tables
+from flexclear.grid.elements.demand import generation_mw, load_mw
 from flexclear.grid.grid_model import GridModel
 from flexclear.grid.grid_warnings import data_warnings, topology_warnings
 from flexclear.grid.limits import Limits
 from flexclear.grid.network import DEAD
-from flexclear.grid.powers.forecast import scale_loads
+from flexclear.grid.powers.forecast import without_powers
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Floats, rounded_values
 from flexclear.model.errors import InputError
@@ -31,7 +30,7 @@ def summarise(net: pandapowerNet) -> tuple[GridSummary, list[GridWarning]]:
     model, topology, values = _power_flow(net, GridSettings())
     limits, warnings = model.limits, [*model.phase_choice.warnings]
     if values is None:
-        if _power_flow(_idle(net), GridSettings(phases=1))[2] is None:
+        if _power_flow(without_powers(net), GridSettings(phases=1))[2] is None:
             raise InputError.at("", f"its power flow does not converge: {_likely_cause(net)}")
         warnings.append(_no_solution(net))
         values = np.full((1, len(limits.names)), np.nan)
@@ -62,14 +61,6 @@ def _power_flow(
     model = GridModel(net, settings, periods=1)
     topology = model.scenarios(0)[0].topology
     return model, topology, topology.run_pandapower_by_phase(topology.snapshot(0), None)
-
-
-def _idle(net: pandapowerNet) -> pandapowerNet:
-    idle = copy_tables(net)
-    scale_loads(idle, (), 0.0)
-    for table in (*GENERATOR_TABLES, "storage"):
-        idle[table]["scaling"] = 0.0
-    return idle
 
 
 def _no_solution(net: pandapowerNet) -> GridWarning:

@@ -15,6 +15,7 @@ from flexclear.model.fields import (
     Name,
     repeated_ids,
 )
+from flexclear.model.load_areas import LoadAreaTerms, Reach
 from flexclear.model.measures import Control, Position, shared_elements
 from flexclear.model.names.references import (
     EACH_AN_ELEMENT,
@@ -97,6 +98,10 @@ class GridSettings(Model):
     """Taps and shunts that the clearing may set."""
     phases: Annotated[Literal[1, 3], WHOLE] | None = None
     """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
+    load_areas: LoadAreaTerms | None = None
+    """Keeps each portfolio within one load area, and each voltage area within the volume cap."""
+    reach: Reach | None = None
+    """For each voltage need that has no `reach` of its own. Left out, any asset may serve those."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -111,7 +116,12 @@ class GridSettings(Model):
     @property
     def names_elements(self) -> bool:
         """Whether it says anything of single elements."""
-        return any((self.switches, self.taps, self.outages, self.contingencies, self.controls))
+        stated = self.switches, self.taps, self.outages, self.contingencies, self.controls
+        return any(stated) or bool(self.load_areas and self.load_areas.watched)
+
+    def out_in(self, period: int) -> frozenset[str]:
+        """Return the elements that are planned to be out of service in a period."""
+        return frozenset(o.element for o in self.outages if period in (o.periods or (period,)))
 
     def method_faults(self, method: Method) -> Iterator[Fault]:
         """Yield the settings that a method cannot serve."""

@@ -74,6 +74,12 @@ class InternalModel:
         ybus, *at_ends = makeYbus(self.base_mva, self._bus, self._branch)
         return sparse.csr_array(ybus), sparse.csr_array(sparse.vstack(at_ends))
 
+    def series_impedances(self) -> Complexes:
+        """Return each branch's R + jX."""
+        resistance, reactance = self._branch[:, [idx_brch.BR_R, idx_brch.BR_X]].real.T
+        impedances: Complexes = resistance + 1j * reactance
+        return impedances
+
     def dc_matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Return the maps from node angles to the active powers of the nodes, and of the ends."""
         nodal, flows, *_ = makeBdc(self._bus, self._branch)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pandapower.auxiliary import pandapowerNet
 
-from flexclear.grid.elements.demand import LOAD_TABLES, WARD_TABLES, active_power
+from flexclear.grid.elements.demand import GENERATOR_TABLES, LOAD_TABLES, WARD_TABLES, active_power
+from flexclear.grid.elements.tables import copy_tables
 from flexclear.model.arrays import Floats, Ints
 
 
@@ -41,6 +42,15 @@ def scale_loads(net: pandapowerNet, forecast: Forecast, scale: float) -> Forecas
         for column in ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar"):
             net[table][column] = net[table][column].astype(float) * factor
     return scale_forecast(forecast, scale)
+
+
+def without_powers(net: pandapowerNet) -> pandapowerNet:
+    """Return a copy of a net with no load and no generation."""
+    idle = copy_tables(net)
+    scale_loads(idle, (), 0.0)
+    for table in (*GENERATOR_TABLES, "storage"):
+        idle[table]["scaling"] = 0.0
+    return idle
 
 
 def scale_forecast(forecast: Forecast, scale: float) -> Forecast:

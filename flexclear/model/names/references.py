@@ -28,8 +28,9 @@ Finder = Callable[[str | int, Sequence[str]], str]
 """Like `GridNames.find`."""
 _Terms = TypeVar("_Terms", bound=BaseModel)
 
-WITH_LIMITS = ("line", "trafo", "trafo3w", "switch", "bus")
 TRANSFORMERS = ("trafo", "trafo3w")
+BRANCHES = ("line", *TRANSFORMERS)
+WITH_LIMITS = (*BRANCHES, "switch", "bus")
 STEPPED = (*TRANSFORMERS, "shunt")
 MAX_REFERENCE = MAX_NAME + 50
 _UNWRITABLE = re.compile("[\\x00-\\x1f\\x7f\\ud800-\\udfff]")

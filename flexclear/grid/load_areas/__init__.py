@@ -1,0 +1,1 @@
+"""Load areas, their volume cap, and the eligible areas of voltage needs."""
