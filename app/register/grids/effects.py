@@ -20,6 +20,13 @@ def pack_effects(buses: Ints, effects: Floats, by_phase: Floats | None = None) -
     return zlib.compress(records.tobytes())
 
 
+def active_effects(packed: bytes) -> tuple[Ints, Floats]:
+    """Return all buses that have an effect, and the relief per MW on all three phases of each."""
+    records = np.frombuffer(zlib.decompress(packed), _RECORD)
+    buses, first = np.unique(records["bus"], return_index=True)
+    return buses, records["active"][first].astype(float)
+
+
 def effects_at(
     packed: bytes, buses: Collection[int], phase: Phase | None = None
 ) -> dict[int, tuple[float, float]]:

@@ -1,0 +1,1 @@
+"""Named zones in which a DSO wants flexibility, with outlines that anyone may see."""
