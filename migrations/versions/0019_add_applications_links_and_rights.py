@@ -24,9 +24,9 @@ def upgrade() -> None:
         *optional(TIME, "decided_at"),
     )
     op.create_table(
-        "anonymous_requests", own_id(), *required(sa.Text(), "source"), *required(TIME, "at")
+        "counted_requests", own_id(), *required(sa.Text(), "source"), *required(TIME, "at")
     )
-    op.create_index("ix_anonymous_requests_source", "anonymous_requests", ["source"])
+    op.create_index("ix_counted_requests_source", "counted_requests", ["source"])
 
 
 def _add_rights() -> None:
@@ -66,7 +66,6 @@ def _add_links() -> None:
         *optional(sa.Text(), "issued_by"),
         *required(TIME, "expires_at"),
     )
-    op.create_index("ix_links_issued_by", "links", ["issued_by"])
     op.create_table(
         "letters",
         own_id(),

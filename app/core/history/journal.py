@@ -21,6 +21,9 @@ _WATCHED: dict[str, tuple[Kind, str]] = {
     "api_keys": ("key", "id"),
     "users": ("user", "id"),
     "sign_ins": ("sign_in", "user_id"),
+    "second_factors": ("second_factor", "user_id"),
+    "identities": ("single_sign_on", "user_id"),
+    "two_factor_roles": ("two_factor_rule", "role"),
     "options": ("option", "name"),
     "templates": ("product", "id"),
     "grids": ("grid", "id"),
@@ -53,6 +56,7 @@ _WATCHED: dict[str, tuple[Kind, str]] = {
 _BOOKKEEPING = {
     *("version", "updated_at", "due_at", "settle_due", "carry_due", "scheduled_until"),
     *("position", "failures", "reminded_at", "standing_id", "parent_id", "queued_as", "unmet"),
+    *("last_counter", "has_first_password"),
 }
 _NOTED = "history"
 

@@ -10,6 +10,7 @@ from app.core.schemas import Page
 from app.register.participants import keys, service
 from app.register.participants.auth import (
     AnyCall,
+    AnyCreation,
     BuyerOrOperatorCall,
     OperatorCall,
     OperatorCreation,
@@ -70,11 +71,10 @@ def get_participant(call: AnyCall, participant_id: PathId) -> Response:
 
 
 @router.post("/participants/{participant_id}/keys", response_model=IssuedKey, status_code=201)
-def issue_key(
-    call: OperatorCreation, participant_id: PathId, new: NewKey | None = None
-) -> Response:
-    """The operator issues an API key. The reply is the only place where its secret appears."""
-    return call.create(lambda c: keys.issue(c, participant_id, new.label if new else None))
+def issue_key(call: AnyCreation, participant_id: PathId, new: NewKey | None = None) -> Response:
+    """An admin issues an API key. The reply is the only place where its secret appears."""
+    wanted = new or NewKey()
+    return call.create(lambda c: keys.issue(c, participant_id, wanted.label, wanted.rights))
 
 
 @router.get("/participants/{participant_id}/keys", response_model=Page[KeyView])
@@ -89,15 +89,9 @@ def list_keys(call: AnyCall, participant_id: PathId, paging: PageQuery) -> Respo
     status_code=201,
     responses=documented(ConflictError),
 )
-def rotate_key(call: OperatorCreation, key_id: PathId, how: KeyRotation | None = None) -> Response:
-    """The operator replaces a key. The old one stops at once, or after a grace time."""
+def rotate_key(call: AnyCreation, key_id: PathId, how: KeyRotation | None = None) -> Response:
+    """An admin replaces a key. The old one stops at once, or after a grace time."""
     return call.create(lambda c: keys.rotate(c, key_id, how.grace_seconds if how else 0))
-
-
-@router.delete("/keys/{key_id}", response_model=KeyView, responses=documented(ConflictError))
-def revoke_key(call: OperatorCall, key_id: PathId) -> Response:
-    """The operator stops a key from working."""
-    return call.change(lambda c: keys.revoke(c, key_id))
 
 
 @router.put("/participants/{participant_id}/locale", response_model=ParticipantView)

@@ -17,7 +17,12 @@ from app.core.events import feed
 from app.core.events.models import DeliveryAttempt, Event, Subscription
 from app.core.events.schemas import EventView
 from app.core.ids import new_id
-from app.register.subscriptions.senders import GoneError, NotDeliveredError, post_webhook, send_mail
+from app.register.subscriptions.senders import (
+    GoneError,
+    NotDeliveredError,
+    mail_event,
+    post_webhook,
+)
 
 _POLL_SECONDS = 0.5
 _LEASE = timedelta(minutes=1)
@@ -107,7 +112,8 @@ def _push(
         if subscription.url:
             post_webhook(platform.settings, subscription.url, subscription.secret or "", event)
         else:
-            send_mail(platform.settings, subscription.email or "", event)
+            to_person = subscription.user_id is not None
+            mail_event(platform.settings, subscription.email or "", event, to_person=to_person)
     except NotDeliveredError as failure:
         log.warning("an event was not delivered", cause=str(failure))
         return failure

@@ -1,4 +1,4 @@
-"""Push one event: as a Standard Webhook, or as an e-mail."""
+"""Push one event as a Standard Webhook, and send one e-mail."""
 
 import asyncio
 import base64
@@ -20,6 +20,7 @@ import httpx
 from app.core.events.schemas import EventView
 from app.core.settings import MAIL_PORTS, Settings
 from app.register.subscriptions import addresses
+from app.register.subscriptions.topics import page_of
 from flexclear.client.retries import retry_after_seconds
 
 SECRET_PREFIX = "whsec_"
@@ -89,15 +90,27 @@ async def _post(
     raise NotDeliveredError(cause)
 
 
-def send_mail(settings: Settings, to: str, event: EventView) -> None:
-    """Hand an event to the operator's mail server."""
+def mail_event(settings: Settings, to: str, event: EventView, *, to_person: bool) -> None:
+    """Mail an event: with links for a person, and else with its JSON."""
+    details, site = event.model_dump_json(indent=1), settings.public_url
+    if to_person and site:
+        details = f"{site}{page_of(event.type, event.data)}\n\nChoose what is mailed to you:"
+        details += f" {site}/notifications/choices"
+    elif to_person:
+        details = "You choose what is mailed to you on the platform's page Notifications."
+    send_mail(settings, to, event.message, f"{event.message}\n\n{details}", event.id)
+
+
+def send_mail(settings: Settings, to: str, subject: str, text: str, message_id: str) -> None:
+    """Hand a mail to the operator's mail server."""
     if settings.smtp_url is None:
         raise NotDeliveredError("The operator has not set up e-mail.")
     mail = EmailMessage()
     mail["From"], mail["To"], mail["Date"] = settings.smtp_from, to, formatdate()
-    mail["Subject"] = f"Flexclear: {' '.join(event.message.split())[:120]}"
-    mail["Message-ID"] = f"<{event.id}@flexclear.invalid>"
-    mail.set_content(f"{event.message}\n\n{event.model_dump_json(indent=1)}\n")
+    mail["Subject"] = f"Flexclear: {' '.join(subject.split())[:120]}"
+    mail["Message-ID"] = f"<{message_id}@flexclear.invalid>"
+    mail["Auto-Submitted"] = "auto-generated"
+    mail.set_content(f"{text}\n")
     try:
         _within(_MAIL_SECONDS, aiosmtplib.send(mail, **mail_server_at(settings.smtp_url)))
     except (aiosmtplib.SMTPException, OSError) as error:

@@ -34,19 +34,30 @@ def subscribe(context: Context, new: NewSubscription) -> IssuedSubscription:
     lock(context.db, f"feed/{party}")
     if len(context.db.scalars(_own(context).filter_by(ended_at=None)).all()) >= MOST_SUBSCRIPTIONS:
         raise ConflictError(f"You have {MOST_SUBSCRIPTIONS} subscriptions. End one first.")
+    secret = new.url and SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode()
+    subscription = start(context, party, secret=secret, **new.model_dump())
+    return IssuedSubscription.model_validate(subscription)
+
+
+def start(context: Context, participant_id: str, **receiver: object) -> Subscription:
+    """Add a subscription at the end of a participant's feed."""
     subscription = Subscription(
         id=new_id("sub"),
-        participant_id=party,
-        secret=new.url and SECRET_PREFIX + base64.b64encode(secrets.token_bytes(32)).decode(),
-        # Positions have no gaps, so the count also skips events that are not yet numbered.
-        position=context.db.scalar(select(func.count(Event.id)).filter_by(participant_id=party)),
+        participant_id=participant_id,
+        position=end_of_feed(context, participant_id),
         failures=0,
         due_at=context.now(),
         created_at=context.now(),
-        **new.model_dump(),
+        **receiver,
     )
     context.db.add(subscription)
-    return IssuedSubscription.model_validate(subscription)
+    return subscription
+
+
+def end_of_feed(context: Context, participant_id: str) -> int:
+    """Return the last position, even of events that are not yet numbered. There are no gaps."""
+    events = select(func.count(Event.id)).filter_by(participant_id=participant_id)
+    return context.db.scalar(events) or 0
 
 
 def end(context: Context, subscription_id: str) -> SubscriptionView:
@@ -77,7 +88,8 @@ def list_deliveries(context: Context, subscription_id: str, paging: Paging) -> P
 
 
 def _own(context: Context) -> Select[Subscription]:
-    return select(Subscription).filter_by(participant_id=context.actor.id)
+    """Select the participant's subscriptions. Those of its people are theirs alone."""
+    return select(Subscription).filter_by(participant_id=context.actor.id, user_id=None)
 
 
 def _get(context: Context, subscription_id: str) -> Subscription:

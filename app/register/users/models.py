@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
-from sqlalchemy import JSON, BigInteger, ForeignKey, Text, false
+from sqlalchemy import JSON, BigInteger, ForeignKey, Text, false, true
 from sqlalchemy.orm import Mapped, mapped_column, relationship
 
 from app.core.context import Actor, Rights
@@ -28,6 +28,8 @@ class User(Base):
     """In lower case. An admin has typed it, so it proves nothing, and accounts may share one."""
     invited: Mapped[bool] = mapped_column(server_default=false())
     """It has no password yet that anyone knows."""
+    has_first_password: Mapped[bool] = mapped_column(server_default=false())
+    """Its password was given to it, so someone else has seen it."""
     read_position: Mapped[int] = mapped_column(BigInteger, server_default="0")
     """Up to here, the person has read the participant's feed."""
     read_beyond: Mapped[list[int] | None] = mapped_column(JSON(none_as_null=True))
@@ -51,6 +53,11 @@ class SignIn(Base):
     digest: Mapped[str] = mapped_column(primary_key=True)
     user_id: Mapped[str] = mapped_column(ForeignKey("users.id"), index=True)
     expires_at: Mapped[datetime]
+    finished: Mapped[bool] = mapped_column(server_default=true())
+    """It had no step left to take when it was made."""
+    has_second_factor: Mapped[bool] = mapped_column(server_default=false())
+    offered_secret: Mapped[str | None]
+    """The secret of an authenticator app that is being set up."""
 
     user: Mapped[User] = relationship(lazy="joined", innerjoin=True)
 
@@ -65,7 +72,7 @@ class Link(Base):
     purpose: Mapped[Literal["invitation", "recovery"]] = mapped_column(Text)
     digest: Mapped[str | None] = mapped_column(unique=True)
     """A hash of its secret. A mailed link gets its secret only as the mail leaves."""
-    issued_by: Mapped[str | None] = mapped_column(index=True)
+    issued_by: Mapped[str | None]
     """The admin's account or key. None if the person asked for it."""
     expires_at: Mapped[datetime]
 
@@ -90,10 +97,10 @@ class Letter(Base):
     error: Mapped[str | None]
 
 
-class AnonymousRequest(Base):
-    """An application or a call for a link, kept for an hour to throttle them."""
+class CountedRequest(Base):
+    """An application or a call for a mailed link, kept for an hour to throttle them."""
 
-    __tablename__ = "anonymous_requests"
+    __tablename__ = "counted_requests"
 
     id: Mapped[str] = mapped_column(primary_key=True)
     source: Mapped[str] = mapped_column(index=True)

@@ -2,12 +2,13 @@
 
 import re
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, StrictBool, model_validator
 
 from app.core.context import Rights
 from app.core.schemas import View, ViewWithSecret, example
+from flexclear.model.errors import InputError
 from flexclear.model.fields import Model, Name
 
 
@@ -48,6 +49,57 @@ class NewUser(Model):
     """Left out, `trader`, or `admin` for an operator."""
 
 
+class NewLink(Model):
+    """How a one-time link gets to its person."""
+
+    model_config = example(by_mail=False)
+
+    by_mail: StrictBool | None = None
+    """Left out, it is mailed if it can be. Else the reply has it, for you to hand over."""
+
+
+class NewInvitation(NewLink):
+    """A person to invite."""
+
+    model_config = example(email="trading@example.org", rights="trader")
+
+    email: Email | None = None
+    username: Username | None = None
+    """Left out, the e-mail address."""
+    rights: Rights = "trader"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not (self.email or self.username):
+            raise InputError.at("email", "give an e-mail address, or a username")
+        return self
+
+
+class UserChange(Model):
+    """What to change of an account. What is left out stays."""
+
+    model_config = example(rights="read_only")
+
+    rights: Rights | None = None
+    email: Email | None = None
+    """Null removes it. Any change makes the account's link void."""
+    username: Username | None = None
+    """Only while it is invited."""
+
+
+class LinkView(View):
+    """A one-time link that has not been used, without its secret."""
+
+    purpose: Literal["invitation", "recovery"]
+    expires_at: datetime
+    works: bool
+    """False once it has expired, or whoever issued it is no longer an admin."""
+    is_in_outbox: bool
+    """Its mail has not reached the mail server yet."""
+    mail_error: str | None
+    """Why not, if that has been tried."""
+
+
 class UserView(View):
     """A personal account for the pages."""
 
@@ -59,7 +111,20 @@ class UserView(View):
     invited: bool
     """It has not taken up its invitation yet."""
     disabled: bool
+    link: LinkView | None = None
     created_at: datetime
+
+
+class UserWithLink(UserView, ViewWithSecret):
+    """An account with a newly made link."""
+
+    url: str | None = None
+    """The link, unless it is mailed. It is shown once, so a replayed reply has none.
+
+    If the platform has not been told its own address, this is only the part that follows it.
+    """
+
+    secret_field = "url"
 
 
 class UserWithPassword(UserView, ViewWithSecret):

@@ -23,6 +23,7 @@ from app.core.http.call import address_of, platform_of
 from app.core.http.problems import problem_of
 from app.core.ids import digest
 from app.register.participants import rights
+from app.register.users.notifications import count_unread
 from app.register.users.sign_in import SIGN_IN_COOKIE, user_of
 from app.web.shared.forms import Form
 from app.web.shared.listing import Listing, Row
@@ -153,12 +154,15 @@ def _signed_in(request: Request) -> PageRequest:
     with platform.reading() as context:
         user = user_of(context, secret)
         zone = local_zone(context, user.participant) if user else UTC
+        unread = count_unread(context, user) if user else 0
     platform.throttle.admit(user.participant_id if user else address_of(request))
     if user is None:
         raise UnauthenticatedError("Sign in first.")
     actor, organisation = user.actor, user.participant.name
     token, nothing = csrf_token_for(secret), Form("", {}, {})
-    page = PageRequest(request, platform, actor, user.username, organisation, token, nothing, zone)
+    page = PageRequest(
+        request, platform, actor, user.username, organisation, token, nothing, zone, unread
+    )
     request.state.page, request.state.actor = page, actor  # for the error page, and the log
     rights.admit(request, actor)
     return page
