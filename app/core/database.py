@@ -11,6 +11,7 @@ from functools import cache, partial
 from typing import Any, ClassVar, cast
 
 import psycopg
+from pydantic_core import from_json
 from sqlalchemy import (
     JSON,
     ColumnElement,
@@ -90,7 +91,7 @@ class Database:
 
     def __init__(self, url: str) -> None:
         # Parameters stay out of errors, and so out of the log.
-        connect = partial(create_engine, url, hide_parameters=True)
+        connect = partial(create_engine, url, hide_parameters=True, json_deserializer=_from_json)
         if url.startswith("sqlite"):
             self.engine = connect(connect_args={"timeout": 60}, max_overflow=-1)
             self._reader = self._autocommit = self.engine
@@ -189,6 +190,14 @@ def copy_rows(connection: Connection, table: Table, rows: Sequence[Json]) -> Non
                 copy.write_row([_as_json(row[n]) if n in as_json else row[n] for n in names])
     except psycopg.Error as error:
         raise DBAPIError.instance(statement, None, error, psycopg.Error) from error
+
+
+def _from_json(stored: str | bytes) -> Any:
+    """Parse in half of `json`'s time. Only that reads all it writes, such as a lone surrogate."""
+    try:
+        return from_json(stored)
+    except ValueError:
+        return json.loads(stored)
 
 
 def _as_json(value: object) -> str | None:

@@ -70,7 +70,10 @@ class Offer(Base):
 
 def stated_terms(terms: Json) -> Json:
     """Return stored terms as a case takes them: without what only the platform acts on."""
-    return {name: value for name, value in terms.items() if name not in ("carry", "stay_open")}
+    stated = dict(terms)
+    for name in ("carry", "stay_open"):
+        stated.pop(name, None)
+    return stated
 
 
 class DeclaredAvailability(Base):

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, select
+from sqlalchemy.orm import defer
 
 from app.core.context import Context
 from app.core.database import Json, among
@@ -113,6 +114,7 @@ def _on_sale(
         query = query.where(stays_open, Offer.asset_id.in_(on_own_grid))
     elif session.trading == "auction":
         query = query.where(stays_open | Offer.contract_id.is_not(None))
+    query = query.options(defer(Offer.facts_json))
     records = context.db.scalars(query.execution_options(populate_existing=True))
     return [record for record in records if not record.is_withdrawn]
 

@@ -161,15 +161,15 @@ class Commitments:
 
     def peak(self, asset: Asset, product: Product, direction: Direction | None) -> list[float]:
         """Return the highest power ordered at an asset's metering point within each period."""
-        steps: list[list[tuple[datetime, float]]] = [[] for _ in range(self._terms.periods)]
+        steps = defaultdict[int, list[tuple[datetime, float]]](list)
         for award in self._by_point[asset.point_id, product]:
             if direction in (None, award.direction):
                 for period, begins, ends in self.overlaps(award):
                     steps[period] += [(begins, award.quantity), (ends, -award.quantity)]
-        return [
-            max(accumulate(change for _, change in sorted(changes)), default=0.0)
-            for changes in steps
-        ]
+        peaks = [0.0] * self._terms.periods
+        for period, changes in steps.items():
+            peaks[period] = max(accumulate(change for _, change in sorted(changes)))
+        return peaks
 
     def limited(self, asset: Asset) -> set[int]:
         """Return the periods in which an allowance bounds the injection at an asset's point."""

@@ -33,6 +33,7 @@ class Book:
         """The offer behind each row."""
         self.rebound = np.arange(len(self.source)) >= len(self.offers)
         rows = [self.offers[row] for row in self.source]
+        self.ids = np.array([offer.id for offer in rows], dtype=object)
         upward = np.array([offer.direction == "up" for offer in rows], dtype=bool)
         self.sign = np.where(upward ^ self.rebound, 1.0, -1.0)
         self.reactive = np.array([o.product == "reactive_power" for o in rows], dtype=bool)

@@ -54,7 +54,7 @@ def trace_relief(period: Period, dispatch: Dispatch) -> PeriodRelief:
         relief=np.array([before[need] - after[need] for need in before]),
         shortfall=np.array([unmet.get(need, 0.0) for need in before]),
         effect=np.array([effects[need] for need in before]).reshape(len(before), len(offers)),
-        offer_ids=[book.offers[row].id for row in book.source[offers.row]],
+        offer_ids=book.ids[offers.row].tolist(),
         offers=offers,
         accepted=dispatch.quantities,
         problem=period,
