@@ -35,6 +35,8 @@ from sqlalchemy.pool import ConnectionPoolEntry
 Json = dict[str, Any]
 
 APPLICATION = "flexclear"
+INSERTED = "inserted"
+"""The key in a session's `info` that lists its bulk inserts by table, since no flush shows them."""
 
 _FEWEST_TO_COPY = 4
 _POSTGRESQL = {
@@ -172,6 +174,7 @@ def insert_many(db: Session, model: type[Base], rows: Sequence[Json]) -> None:
     if rows:
         db.flush()
         copy_rows(db.connection(), Base.metadata.tables[model.__tablename__], rows)
+        db.info.setdefault(INSERTED, []).append((model.__tablename__, rows))
 
 
 def copy_rows(connection: Connection, table: Table, rows: Sequence[Json]) -> None:
