@@ -9,6 +9,7 @@ from app.core.context import Context
 from app.core.errors import ForbiddenError
 from app.core.schemas import Page, Paging
 from app.market.offers.models import Offer
+from app.market.public.disclosure import FEWEST_SELLERS
 from app.market.public.schemas import PublicAccess, PublicNeed, PublicSession, PublicTrade
 from app.market.requests.models import FlexRequest
 from app.market.requests.needs import outline
@@ -16,8 +17,8 @@ from app.market.results.models import Award, Clearing
 from app.market.sessions.models import MarketSession
 from app.register.participants import options
 
-FEWEST_SELLERS = 3
 MOST_AT_ONCE = 20
+IS_REAL = ~MarketSession.sandbox & (MarketSession.state != "cancelled")
 _PUBLIC = "public figures"
 
 
@@ -32,11 +33,16 @@ def set_access(context: Context, wanted: PublicAccess) -> PublicAccess:
     return wanted
 
 
-def list_sessions(context: Context, cursor: str | None) -> Page[PublicSession]:
-    """List the sessions that are neither sandbox nor cancelled, newest first."""
+def require_public(context: Context) -> None:
+    """Refuse unless the operator has made the figures public."""
     if not access(context).enabled:
         raise ForbiddenError("The operator has not made the market's figures public.")
-    query = select(MarketSession).where(~MarketSession.sandbox, MarketSession.state != "cancelled")
+
+
+def list_sessions(context: Context, cursor: str | None) -> Page[PublicSession]:
+    """List the sessions that are neither sandbox nor cancelled, newest first."""
+    require_public(context)
+    query = select(MarketSession).where(IS_REAL)
     paging = Paging(cursor, MOST_AT_ONCE, newest_first=True)
     return paging.fetch(context.db, query, MarketSession.id, lambda each: _view(context, each))
 

@@ -8,8 +8,9 @@ from sqlalchemy.orm import undefer
 
 from app.core.context import Context
 from app.core.schemas import Page, Paging
+from app.market.requests.locations import SessionZones, locations_of
 from app.market.requests.models import FlexRequest
-from app.market.requests.schemas import AssetEffect, Estimate, Need
+from app.market.requests.schemas import AssetEffect, Estimate, Need, NeedZone
 from app.market.sessions import access
 from app.market.sessions.models import MarketSession
 from app.register.assets.models import Asset
@@ -33,14 +34,24 @@ def list_needs(context: Context, session_id: str | None, paging: Paging) -> Page
         own = select(Asset).filter_by(provider_id=context.actor.id, dso_id=dso_id)
         return list(context.db.scalars(own.filter_by(status="approved").order_by(Asset.id)))
 
+    @cache
+    def needs_in(session: MarketSession) -> dict[str, Need]:
+        own = [asset for buyer in session.buyer_ids for asset in assets_at(buyer)]
+        return {need.id: need for need in _needs_served(context, session, own)}
+
     def served() -> Iterator[tuple[str, Need]]:
-        ordered = paging.after(query, FlexRequest.id).options(undefer(FlexRequest.effects))
-        for request in context.db.scalars(ordered):
-            own = [asset for buyer in request.session.buyer_ids for asset in assets_at(buyer)]
-            if effects := effects_on(context, request, own):
-                yield request.id, _need(context, request, effects)
+        for request in context.db.scalars(paging.after(query, FlexRequest.id)):
+            if need := needs_in(request.session).get(request.id):
+                yield request.id, need
 
     return paging.cut(served())
+
+
+def published_in(context: Context, session_id: str) -> list[FlexRequest]:
+    """Return a session's published requests with their effects, the oldest first."""
+    query = select(FlexRequest).filter_by(session_id=session_id, status="published")
+    query = query.options(undefer(FlexRequest.effects)).order_by(FlexRequest.id)
+    return list(context.db.scalars(query))
 
 
 def outline(request: FlexRequest, periods: int) -> Estimate:
@@ -96,16 +107,32 @@ def still_needed(request: FlexRequest, closed: int) -> Estimate:
     return Estimate(direction=need.direction, quantity=unmet, directions=directions)
 
 
-def _need(context: Context, request: FlexRequest, effects: list[AssetEffect]) -> Need:
-    session = request.session
+def _needs_served(context: Context, session: MarketSession, own: list[Asset]) -> Iterator[Need]:
+    """Yield a session's needs on which some assets act. The others leave no trace in the labels."""
+    acting = ((each, effects_on(context, each, own)) for each in published_in(context, session.id))
+    served = {request: effects for request, effects in acting if effects}
+    zones, locations = SessionZones(context, session), locations_of(served)
+    buses = {asset.id: zones.places.bus_of(asset) for asset in own}
     closed = session.closed_periods(context.now()) if session.trading == "continuous" else 0
-    return Need(
-        **dict(still_needed(request, closed)),
-        id=request.id,
-        session=request.session_id,
-        buyer=request.buyer_id,
-        kind=request.kind,
-        point=request.terms_json["point"],
-        estimated=request.terms_json["quantity"] is None,
-        assets=effects,
-    )
+    for request, effects in served.items():
+        point, assets = request.terms_json["point"], [each.asset for each in effects]
+        yield Need(
+            **dict(still_needed(request, closed)),
+            id=request.id,
+            session=session.id,
+            buyer=request.buyer_id,
+            kind=request.kind,
+            point=point,
+            estimated=request.terms_json["quantity"] is None,
+            assets=effects,
+            zones=[
+                NeedZone(
+                    id=zone.id,
+                    name=zone.name,
+                    reversed=is_reversed,
+                    assets=[a for a in assets if point or buses[a] in zones.buses[zone.id]],
+                )
+                for zone, is_reversed in zones.of(request)
+            ],
+            location=locations[request.id],
+        )

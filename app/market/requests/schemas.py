@@ -132,6 +132,17 @@ class AssetEffect(View):
     """MW of relief per Mvar activated in the need's direction."""
 
 
+class NeedZone(View):
+    """A published zone in which a need can be relieved."""
+
+    id: str
+    name: str
+    reversed: bool
+    """The opposite of the need's direction helps there, as on the far side of a meshed line."""
+    assets: list[str]
+    """Those of the need's `assets` that are in the zone."""
+
+
 class Need(Estimate):
     """A published FlexRequest, as a provider sees it."""
 
@@ -143,3 +154,10 @@ class Need(Estimate):
     estimated: bool
     """The clearing buys just what it takes to hold a limit, so the quantity is an estimate."""
     assets: list[AssetEffect]
+    zones: list[NeedZone] = Field(default_factory=list)
+    """The closest fit first."""
+    location: str = ""
+    """Its point, or a label that it shares with the session's needs that the same buses relieve.
+
+    A label, such as `Location A`, holds only for you and in that session.
+    """

@@ -1,7 +1,7 @@
 """Draw an outline around a zone's customers that gives none of them away.
 
-The cells are the tiles of web maps, so they lie where they do whatever the grid. The outline is
-made from the set of occupied cells alone, and therefore tells nothing of where in a cell a bus is.
+The cells are the tiles of web maps, so they lie where they do whatever the grid. Once their
+width is chosen, the outline follows from the occupied cells alone, wherever in them the buses are.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Make a grid's next version, from a newer file or from new areas. Assets follow their buses."""
+"""Make a grid's next version, from a newer file or from new areas. Assets and zones follow."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -17,6 +17,7 @@ from app.register.grids.schemas import Areas, GridView
 from app.register.grids.service import get, store_version, upload_fields, view
 from app.register.participants.models import Participant
 from app.register.participants.service import default_level
+from app.register.zones.following import check_zones
 from flexclear.model.errors import InputError
 from flexclear.model.grid_settings import Area
 from flexclear.model.names.grid_names import GridNames
@@ -75,6 +76,7 @@ def _store(context: Context, seen: GridVersion, fields: Json) -> GridView:
     if grid.latest_version != seen.number:
         raise ConflictError("The grid or its areas changed during this call. Send it again.")
     move_reports.report(context, version := store_version(context, grid, fields))
+    check_zones(context, grid.id)
     return view(context, version)
 
 
