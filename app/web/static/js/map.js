@@ -41,6 +41,7 @@ export class GridMap {
     this.levelOf = null;
     this.activated = [];
     this.chosen = [];
+    this.marks = []; // Further marks on buses, each as [elements, shape, tone, radius].
     this.view = new MapView(root, {
       redraw: () => this.#project(),
       hover: (point) => this.#hover(point, describe),
@@ -56,7 +57,7 @@ export class GridMap {
     this.view.fit([0, 1].map((i) => drawing.places.reduce((most, place) => Math.max(most, place[i]), 1)));
   }
 
-  /** Change `levelOf`, `activated` or `chosen`, and draw in the next frame. */
+  /** Change `levelOf`, `activated`, `chosen` or `marks`, and draw in the next frame. */
   update(state) {
     Object.assign(this, state);
     this.frame ??= requestAnimationFrame(() => {
@@ -94,6 +95,7 @@ export class GridMap {
       if (level === 1) this.#mark(pen, this.activated.map((element) => element - this.firstBus), "diamond", "activated", 7, true);
       this.#mark(pen, buses[level], shape, tone, radius, shape !== "dot");
     }
+    for (const [elements, ...look] of this.marks) this.#mark(pen, elements.map((element) => element - this.firstBus), ...look, true);
     this.view.canvas.dataset.drawn = "";
   }
 
