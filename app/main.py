@@ -45,6 +45,7 @@ from app.register.participants.routes import router as participants
 from app.register.products.routes import router as products
 from app.register.subscriptions.routes import router as events
 from app.register.users.routes import router as users
+from app.register.zones.routes import router as zones
 from app.web.site import add_pages, error_page
 from app.workflows.orders.routes import router as order_steps
 from app.workflows.peers.routes import router as peers
@@ -72,7 +73,7 @@ _ROUTERS = (
         order_steps,
     ),
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
-    *(measures, trades, pools, studies, jobs, public, today, matches, peers),
+    *(measures, trades, pools, studies, jobs, public, today, matches, peers, zones),
 )
 
 _DESCRIPTION = """

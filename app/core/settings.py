@@ -19,6 +19,7 @@ _CREDENTIALS = re.compile(
     r"(?P<scheme>[\w+]+://)(?![^/@]*:\d+/[^@]*\?\w+=)(?P<user>[^:/]*):(?P<password>.*?)"
     r"(?P<rest>@[^@/?#;]*(/[^@?#;]*)?(\?\w+=.*|;\w+://.*)?)"
 )
+_TILES = re.compile(r"(?P<origin>https?://[A-Za-z0-9.-]+(:[0-9]{1,5})?)/([^\s{}]|\{[zxy]\})+")
 
 
 class Settings(BaseSettings):
@@ -49,11 +50,26 @@ class Settings(BaseSettings):
     oidc_name: str = "single sign-on"
     oidc_second_factor: str = ""
     public_url: str | None = None
+    tile_url: str | None = Field(default=None, repr=False)
+    tile_attribution: str = ""
 
     @property
     def allowed_networks(self) -> list[IPv4Network | IPv6Network]:
         """The private networks to which webhooks may go."""
         return [ip_network(each) for each in self.webhook_networks.replace(",", " ").split()]
+
+    @property
+    def tile_origin(self) -> str | None:
+        """The one other server from which a page may load images."""
+        found = _TILES.fullmatch(self.tile_url or "")
+        return found and found["origin"]
+
+    @field_validator("tile_url")
+    @classmethod
+    def _tile_server(cls, url: str | None) -> str | None:
+        if url and not (_TILES.fullmatch(url) and all(f"{{{axis}}}" in url for axis in "zxy")):
+            raise ValueError("use https://HOST/{z}/{x}/{y}.png, with one host and no password")
+        return url
 
     @field_validator("webhook_networks")
     @classmethod

@@ -15,7 +15,6 @@ import app.market.measures.models
 import app.market.offers.models
 import app.market.orders.models
 import app.market.pools.models
-import app.market.public.models
 import app.market.requests.models
 import app.market.results.models
 import app.market.sessions.models
@@ -28,6 +27,7 @@ import app.register.participants.models
 import app.register.products.models
 import app.register.users.factors.models
 import app.register.users.models
+import app.register.zones.models
 from app.core.context import Platform
 from app.core.database import Base
 from app.core.settings import Settings

@@ -74,6 +74,11 @@ ADMITTED = {
     "top_up get_top_up_budget set_top_up_budget list_matches get_match": BUYERS,
     "confirm_match edit_match reject_match": BUYERS,
     "list_trades": EVERYONE,
+    "list_zones get_zone list_public_zones find_public_zones download_public_zones": EVERYONE,
+    "list_zone_assets": {*BUYERS, *FSPS},
+    "publish_zone": {*DSOS, "tso"},
+    "redraw_zone rename_zone": {DSO},
+    "withdraw_zone": BUYERS,
     "set_producers": {DSO},
     "list_allowances list_peer_trades": IN_MARKET,
     "list_peer_offers buy_from_peer": {FSP, RIVAL},
@@ -118,7 +123,7 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
     admitted |= SEALED if stage == "open" else UNSEALED
     may_know = {
         (ids["grid_id"], "grid-secret", "line.1", "98765.43", "87654.32", "request-secret"): BUYERS,
-        ("further-secret",): BUYERS,
+        ("further-secret", "point-secret"): BUYERS,
         (ids["asset_id"], "meter-secret", "cap-secret", market.fsp.id): {*BUYERS, FSP},
         (ids["offer_id"], "76.5432", "offer-secret"): admitted["get_offer"],
         (ids["session_id"], ids["request_id"]): IN_MARKET,
@@ -148,7 +153,7 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
 
     # Reads and forbidden writes come first, as they change nothing.
     for name, method, *call in calls:
-        if name != "list_public_sessions":
+        if not call[0].startswith(("/public/sessions", "/public/zones")):
             Party(market.http, "fxc_wrong").refused(401, method, *call)
         for role in parties:
             if method == "get" or role not in admitted[name]:

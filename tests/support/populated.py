@@ -5,6 +5,7 @@ from datetime import timedelta
 from tests.support.cases import START, forecast_csv
 from tests.support.market import QUERY, bid, feeder_json
 from tests.support.metering import EVENT, meter, meter_history
+from tests.support.zones import square
 
 
 def earlier_session(market, tso):
@@ -68,6 +69,8 @@ def arrange(market, rival, tso=None):
     offer = market.bid(session, asset, quantity=0.3, price=76.5432, reference="offer-secret")
     market.bid(session, market.asset(rival, place=place), price=90, fsp=rival)
     market.operator.call("PUT", "/public/access", {"enabled": True})
+    zone = {"name": "Mill", "grid": grid, "buses": [2, 3, 4], "points": ["point-secret"]}
+    zone["outline"] = square()
     users = f"/participants/{market.fsp.id}/users"
     cap = {"starts": START, "ends": "2031-01-15T00:00:00Z", "max_down": 1, "reason": "cap-secret"}
     return {
@@ -80,6 +83,7 @@ def arrange(market, rival, tso=None):
         "key_id": market.operator.post(f"/participants/{market.fsp.id}/keys")["id"],
         "user_id": market.operator.post(users, {"username": "user-secret"})["id"],
         "grid_id": grid,
+        "zone_id": market.dso.post("/zones", zone)["id"],
         "asset_id": asset,
         "session_id": session.rpartition("/")[2],
         "request_id": request,

@@ -33,6 +33,7 @@ EventType = Literal[
     "asset.restricted",
     "asset.unplaced",
     "asset.rated",
+    "zone.outdated",
     "application.received",
     "participant.suspended",
     "participant.reinstated",

@@ -2,7 +2,7 @@
 
 from typing import get_args
 
-from fastapi.responses import HTMLResponse
+from fastapi.responses import HTMLResponse, Response
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from app.market.offers.checks import RESTING_CONDITIONS
@@ -63,3 +63,11 @@ def render(template: str, status: int = 200, **values: object) -> HTMLResponse:
         {"page": None, "form": None, "notice": ""} | values
     )
     return HTMLResponse(html, status, _HEADERS)
+
+
+def allow_images(response: Response, origin: str | None) -> Response:
+    """Let one page load images from one other server, if there is any."""
+    if origin:
+        policy = _POLICY.replace("img-src 'self'", f"img-src 'self' {origin}")
+        response.headers["Content-Security-Policy"] = policy
+    return response
