@@ -11,7 +11,7 @@ from flexclear.model.fields import per_period
 from flexclear.model.offer_terms import SCALARS
 from flexclear.model.result import Reason, ReasonCode
 
-_WORDS: dict[ReasonCode, tuple[str, str]] = {
+REASON_WORDS: dict[ReasonCode, tuple[str, str]] = {
     "accepted": ("Accepted", ""),
     "marginal": ("Marginal", "Its price was at the edge, so no more of it was needed."),
     "too_dear": ("Too dear", "Relief was cheaper elsewhere."),
@@ -40,8 +40,8 @@ def reason_rows(
             "asset": who[each.offer].asset,
             "provider": who[each.offer].provider,
             "reference": who[each.offer].reference,
-            "reason": _WORDS[each.reason][0],
-            "meaning": _WORDS[each.reason][1],
+            "reason": REASON_WORDS[each.reason][0],
+            "meaning": REASON_WORDS[each.reason][1],
             "first": each.periods[0],
             "when": session.during(each.periods),
             "highest": max(each.competing_prices, default=None),
