@@ -115,7 +115,7 @@ def _from_admin(context: Context, user: User, by_mail: bool | None) -> UserWithL
         _mail(context, user.email, link, lifetime)
     else:
         url = letters.new_address(context, link.id)
-    return UserWithLink(**dict(service.view(context, user)), url=url)
+    return UserWithLink.model_construct(**dict(service.view(context, user)), url=url)
 
 
 def _replace(context: Context, user: User, lifetime: str) -> Link:

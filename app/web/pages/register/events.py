@@ -1,20 +1,17 @@
 """A participant's events, and the webhooks and mailboxes to which they are sent."""
 
-from typing import get_args
-
 from fastapi import APIRouter, Response
 from sqlalchemy import func, select
 
-from app.core.events.models import Event, EventType
+from app.core.events.models import Event
 from app.core.events.schemas import NewSubscription
 from app.core.http.parameters import PathId, QueryId
 from app.core.schemas import EVERYTHING, Paging
 from app.register.subscriptions import service
+from app.register.subscriptions.topics import NAMES, topics_for
 from app.web.shared.page_request import PageRequest, SignedIn
 
 router = APIRouter(prefix="/events")
-
-_TYPES = get_args(EventType)
 
 
 @router.get("")
@@ -78,6 +75,7 @@ def _page(
             subscriptions=service.list_own(context, EVERYTHING).items,
             sandbox=bool(sandbox),
             has_others=has_others and not page.actor.sandbox,
-            types=_TYPES,
+            names=NAMES,
+            topics=topics_for(page.actor.role),
             secret=secret,
         )
