@@ -28,6 +28,8 @@ _WATCHED: dict[str, tuple[Kind, str]] = {
     "templates": ("product", "id"),
     "grids": ("grid", "id"),
     "grid_versions": ("grid_version", "grid_id"),
+    "zones": ("zone", "id"),
+    "zone_extents": ("outline", "zone_id"),
     "assets": ("asset", "id"),
     "holdings": ("holding", "point_id"),
     "caps": ("cap", "asset_id"),

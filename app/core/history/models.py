@@ -23,6 +23,8 @@ Kind = Literal[
     "product",
     "grid",
     "grid_version",
+    "zone",
+    "outline",
     "asset",
     "holding",
     "cap",

@@ -85,6 +85,7 @@ TOPICS = (
             "test.judged": "Test judged",
         },
     ),
+    Topic("zones", "Zones", ("dso", "tso"), {"zone.outdated": "Zone to check"}),
     Topic(
         "contracts",
         "Contracts",
