@@ -2,9 +2,11 @@
 
 import gc
 
+import pytest
 import structlog
 
 pytest_plugins = ["tests.support.fixtures", "tests.support.no_skips"]
+pytest.register_assert_rewrite("tests.support.trading_audit", "tests.support.trading_day")
 
 _SLOW = (
     *("acceptance/test_scenarios", "acceptance/test_real_grid", "acceptance/test_cases"),
