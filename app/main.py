@@ -39,6 +39,7 @@ from app.market.results.routes import router as results
 from app.market.sessions.routes import router as sessions
 from app.market.studies.routes import router as studies
 from app.market.trades.routes import router as trades
+from app.register.applications.routes import router as applications
 from app.register.assets.routes import router as assets
 from app.register.grids.routes import router as grids
 from app.register.participants.routes import router as participants
@@ -72,6 +73,7 @@ _ROUTERS = (
         orders,
         order_steps,
     ),
+    applications,
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
     *(measures, trades, pools, studies, jobs, public, today, matches, peers, zones),
 )

@@ -34,7 +34,18 @@ from app.web.pages.market.trading import proposals
 from app.web.pages.overview import glossary
 from app.web.pages.overview import page as overview
 from app.web.pages.overview.today import page as today
-from app.web.pages.register import account, assets, events, grids, participants, products
+from app.web.pages.register import (
+    account,
+    applications,
+    assets,
+    events,
+    grids,
+    joining,
+    notifications,
+    participants,
+    products,
+    users,
+)
 from app.web.shared.page_request import FormRefusedError
 from app.web.shared.rendering import render
 
@@ -45,6 +56,7 @@ PAGE_MODULES = (
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
     *(trading, proposals, peer_trading),
+    *(applications, joining, notifications, users),
 )
 
 

@@ -19,8 +19,11 @@ from app.market.matches.turns import start_matches
 from app.market.orders import service as orders
 from app.market.orders.models import Order
 from app.market.sessions.models import MarketSession
+from app.register.applications.service import forget_declined
 from app.register.subscriptions.dispatcher import forget_old_deliveries
+from app.register.users.letters import forget_expired_letters
 from app.register.users.sign_in import forget_expired
+from app.register.users.throttling import forget_old_counts
 from app.workflows.clearing.start import start_clearing
 from app.workflows.peers import windows
 from app.workflows.register import assets
@@ -60,6 +63,9 @@ def tidy(platform: Platform) -> None:
     with platform.writing() as context:
         forget_old_replies(context)
         forget_expired(context)
+        forget_expired_letters(context)
+        forget_old_counts(context)
+        forget_declined(context)
         forget_old_deliveries(context)
         forget_old_forecasts(context)
         forget_old_heartbeats(context)

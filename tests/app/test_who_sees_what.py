@@ -21,6 +21,10 @@ ADMITTED = {
     "admit_participant list_participants issue_key rotate_key revoke_key": {OPERATOR},
     "create_user reset_password disable_user close_gate list_jobs": {OPERATOR},
     "get_public_access set_public_access": {OPERATOR},
+    "invite_user amend_user issue_link enable_user amend_key": {OPERATOR},
+    "list_applications admit_application decline_application": {OPERATOR},
+    "get_application_intake set_application_intake": {OPERATOR},
+    "submit_application": EVERYONE,
     "get_participant list_keys list_users": {OPERATOR, FSP},
     "list_tsos list_templates get_template": EVERYONE,
     "create_template replace_template retire_template list_concentration": {OPERATOR},
@@ -124,6 +128,7 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
     may_know = {
         (ids["grid_id"], "grid-secret", "line.1", "98765.43", "87654.32", "request-secret"): BUYERS,
         ("further-secret", "point-secret"): BUYERS,
+        (ids["application_id"], "applicant-secret"): {OPERATOR},
         (ids["asset_id"], "meter-secret", "cap-secret", market.fsp.id): {*BUYERS, FSP},
         (ids["offer_id"], "76.5432", "offer-secret"): admitted["get_offer"],
         (ids["session_id"], ids["request_id"]): IN_MARKET,
@@ -153,7 +158,7 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
 
     # Reads and forbidden writes come first, as they change nothing.
     for name, method, *call in calls:
-        if not call[0].startswith(("/public/sessions", "/public/zones")):
+        if not call[0].startswith(("/public/sessions", "/public/zones", "/public/applications")):
             Party(market.http, "fxc_wrong").refused(401, method, *call)
         for role in parties:
             if method == "get" or role not in admitted[name]:

@@ -55,6 +55,14 @@ def recurring(market, asset, grid):
     }
 
 
+def joining(market):
+    """Return the id of an application that waits. An invitation waits too."""
+    market.operator.post(f"/participants/{market.fsp.id}/invitations", {"username": "invited"})
+    market.operator.call("PUT", "/applications/intake", {"enabled": True})
+    new = {"name": "applicant-secret", "role": "fsp", "contact": "Desk", "email": "a@example.org"}
+    return {"application_id": market.fsp.post("/public/applications", new)["id"]}
+
+
 def arrange(market, rival, tso=None):
     """Return the ids that routes take, around a session whose gate is open."""
     grid = market.dso.post("/grids", feeder_json(), name="grid-secret")["id"]
@@ -77,6 +85,7 @@ def arrange(market, rival, tso=None):
         **earlier_session(market, tso or market.admit("tso")),
         **recurring(market, asset, grid),
         **settled(market),
+        **joining(market),
         "cap_id": market.dso.post(f"/assets/{asset}/caps", cap)["id"],
         "template_id": market.operator.post("/templates", {"name": "Any"})["id"],
         "participant_id": market.fsp.id,

@@ -24,6 +24,7 @@ _PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("/jobs", "Jobs", ("operator",), _ALL),
     ("/energy", "Activated energy", _ALL, ("brp",)),
     ("/products", "Products", _TRADERS, ()),
+    ("/participants/own", "People and keys", _ALL, ()),
     ("/events", "Events", _ALL, ()),
     ("/history", "History", _ALL, ()),
     ("/transparency", "Public", ("operator",), ()),

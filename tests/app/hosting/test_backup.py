@@ -20,7 +20,7 @@ from tests.support.servers import execute
 
 # What only a running server, a browser or a shared grid fills.
 UNFILLED = {"deliveries", "grid_shares", "heartbeats", "password_attempts", "sign_ins"}
-UNFILLED |= {"anonymous_requests", "applications", "letters", "links"}
+UNFILLED |= {"letters"}
 
 
 def rows(platform):
