@@ -11,8 +11,10 @@ from app.core.http.call import address_of, platform_of
 from app.core.http.parameters import QueryId, download, file_reply
 from app.core.schemas import Page
 from app.market.public import service, zones
-from app.market.public.schemas import PublicAccess, PublicSession, PublicZones, Site
+from app.market.public.schemas import PublicAccess, PublicSession, PublicZones
 from app.register.participants.auth import OperatorCall
+from app.register.zones.geojson import around
+from app.register.zones.schemas import Site
 
 router = APIRouter(prefix="/public", tags=["public"])
 
@@ -44,7 +46,7 @@ def list_public_zones(request: Request) -> PublicZones:
 def find_public_zones(request: Request, site: Annotated[Site, Query()]) -> PublicZones:
     """The zones whose outlines include a site. Only its DSO can confirm that. It needs no key."""
     with as_outsider(request) as context:
-        return PublicZones(items=zones.around(site, zones.list_zones(context)))
+        return PublicZones(items=around(site, zones.list_zones(context)))
 
 
 @router.get("/zones/geojson", response_class=Response, responses=file_reply(zones.GEOJSON))

@@ -1,9 +1,9 @@
 """Public figures in the API. They name no party, asset or part of a grid."""
 
 from datetime import date, datetime
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field, StrictBool
+from pydantic import StrictBool
 
 from app.core.schemas import View, example
 from app.register.zones.schemas import Outline
@@ -105,10 +105,3 @@ class PublicZones(View):
     """Published zones, by name."""
 
     items: list[PublicZone]
-
-
-class Site(Model):
-    """A place, in degrees of WGS 84."""
-
-    latitude: Annotated[float, Field(ge=-90, le=90)]
-    longitude: Annotated[float, Field(ge=-180, le=180)]

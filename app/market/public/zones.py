@@ -7,9 +7,8 @@ from datetime import timedelta
 from typing import get_args
 
 from app.core.context import Context
-from app.market.public.schemas import PublicZone, Site, ZoneFigures, ZoneNeed, ZonePrice
+from app.market.public.schemas import PublicZone, ZoneFigures, ZoneNeed, ZonePrice
 from app.market.public.zone_records import Record, records_by_zone
-from app.register.zones.geojson import covers
 from app.register.zones.service import published_by
 from flexclear.model.fields import Direction
 
@@ -32,12 +31,6 @@ def list_zones(context: Context) -> list[PublicZone]:
         )
         for zone in sorted(zones, key=lambda each: (each.name.casefold(), each.id))
     ]
-
-
-def around(site: Site, zones: list[PublicZone]) -> list[PublicZone]:
-    """Keep the zones whose outlines include a site."""
-    place = (site.longitude, site.latitude)
-    return [zone for zone in zones if covers(dict(zone.outline), [place])[0]]
 
 
 def as_geojson(zones: list[PublicZone]) -> bytes:

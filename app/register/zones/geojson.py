@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 import shapely
@@ -12,6 +12,7 @@ from shapely.geometry import mapping, shape
 
 from app.core.database import Json
 from app.register.zones.cells import EQUATOR_METRES, MOST_LATITUDE, SMALLEST_CELL_METRES, Place
+from app.register.zones.schemas import Outline, Site
 from flexclear.model.errors import InputError
 
 MOST_CORNERS = 5000
@@ -20,6 +21,14 @@ _STEP = 1e-5
 """Of a degree, which is about a metre."""
 _WGS_84 = re.compile(r".*(CRS:?84|EPSG:+4326)", re.IGNORECASE)
 _IN_DEGREES = "export it in WGS 84 (EPSG:4326), with the longitude first"
+
+
+class _HasOutline(Protocol):
+    @property
+    def outline(self) -> Outline: ...
+
+
+_Zone = TypeVar("_Zone", bound=_HasOutline)
 
 
 def write_outline(outline: MultiPolygon) -> Json:
@@ -33,6 +42,12 @@ def covers(outline: Json, places: Collection[Place]) -> list[bool]:
     """Return for each place whether it is inside a stored outline, or on its edge."""
     points = np.array(list(places)).reshape(-1, 2)
     return list(shapely.intersects_xy(shape(outline), points[:, 0], points[:, 1]).tolist())
+
+
+def around(site: Site, zones: Iterable[_Zone]) -> list[_Zone]:
+    """Keep the zones whose outlines include a site."""
+    place = (site.longitude, site.latitude)
+    return [zone for zone in zones if covers(dict(zone.outline), [place])[0]]
 
 
 def read_outline(given: Json, buses: Collection[Place]) -> MultiPolygon:

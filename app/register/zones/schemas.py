@@ -139,3 +139,10 @@ class ZoneAssets(View):
     """The assets in a zone that you may see."""
 
     assets: list[str]
+
+
+class Site(Model):
+    """A place, in degrees of WGS 84."""
+
+    latitude: Annotated[float, Field(ge=-90, le=90)]
+    longitude: Annotated[float, Field(ge=-180, le=180)]

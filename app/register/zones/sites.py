@@ -40,15 +40,10 @@ class Sites:
         if not (is_on_the_map and fits_the_lines(places, self._tables)):
             raise InputError.at(
                 "crs",
-                f"the grid's coordinates ({self.span()}) do not fit {crs} and the lines' lengths; "
+                f"the grid's coordinates do not fit {crs} and the lines' lengths; "
                 "give the system that they are in, or for a schematic drawing give an outline",
             )
         return dict(places)
-
-    def span(self) -> str:
-        """Say from where to where the coordinates run."""
-        x, y = zip(*self.coordinates.values(), strict=True)
-        return f"x from {min(x):.7g} to {max(x):.7g}, y from {min(y):.7g} to {max(y):.7g}"
 
     def beside(self, buses: Collection[int]) -> set[int]:
         """Return the other buses to which a closed connection leads from some buses."""

@@ -21,6 +21,7 @@ from app.register.grids.models import Grid
 from app.register.participants.models import ApiKey, Participant
 from app.register.products.models import Template
 from app.register.users.models import User
+from app.register.zones.models import Zone
 from app.web.shared.listing import Row
 from app.web.shared.names import Names
 from app.web.shared.wording import words
@@ -35,6 +36,8 @@ _THINGS: dict[str, tuple[str, str, type[Base] | None]] = {
     "product": ("a product", "the product", Template),
     "grid": ("a grid", "the grid", Grid),
     "grid_version": ("a grid version", "a version of the grid", Grid),
+    "zone": ("a zone", "the zone", Zone),
+    "outline": ("an outline", "an outline of the zone", Zone),
     "asset": ("an asset", "the asset", Asset),
     "holding": ("who holds a metering point", "who holds the metering point", MeteringPoint),
     "cap": ("a cap", "a cap on", Asset),
@@ -111,7 +114,7 @@ class HistoryRows:
 
     def _name(self, record: object) -> str | None:
         match record:
-            case Participant() | Template() | Grid() | Calendar():
+            case Participant() | Template() | Grid() | Calendar() | Zone():
                 return record.name
             case ApiKey():
                 return record.label or f"{record.prefix}…"
