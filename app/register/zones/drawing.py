@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from flexclear.model.load_areas import LoadAreaTerms
 from shapely import MultiPolygon
 
 from app.core.context import Context
@@ -18,6 +17,7 @@ from app.register.zones.schemas import NewZone, ZoneTerms
 from app.register.zones.sites import Sites
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.grid_settings import GridSettings
+from flexclear.model.load_areas import LoadAreaTerms
 from flexclear.model.names.references import resolved
 
 

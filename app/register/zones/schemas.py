@@ -3,7 +3,6 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from flexclear.model.load_areas import LoadAreaTerms
 from pydantic import ConfigDict, Field, model_validator
 
 from app.core.schemas import Id, View, example
@@ -11,6 +10,7 @@ from app.register.zones.cells import SMALLEST_CELL_METRES
 from app.register.zones.models import ZoneStatus
 from flexclear.model.errors import Fault, refuse
 from flexclear.model.fields import WHOLE, Model, Name
+from flexclear.model.load_areas import LoadAreaTerms
 from flexclear.model.names.references import Bus, Reference, one_of
 
 _SQUARE = [[[7.8, 48.4], [7.85, 48.4], [7.85, 48.43], [7.8, 48.43], [7.8, 48.4]]]

@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from flexclear.model.geography import Position, file_places, fits_the_lines
 
 from app.register.grids.models import GridVersion
 from app.register.zones.cells import MOST_LATITUDE, Place
 from flexclear.formats.unpack import gunzip
 from flexclear.model.errors import InputError
+from flexclear.model.geography import Position, file_places, fits_the_lines
 from flexclear.model.names.elements import elements_in, index_of, stored_tables
 
 _CUSTOMERS = ("load", "sgen", "gen", "storage", "motor", "asymmetric_load", "asymmetric_sgen")
