@@ -1,6 +1,7 @@
 """Run one job of any kind under its lease."""
 
 import threading
+import time
 from typing import Self
 
 import structlog
@@ -17,6 +18,10 @@ from app.workflows.sessions import preparation
 from app.workflows.trading.job import run_match
 from flexclear.clearing import engine
 from flexclear.model.errors import InputError
+
+_LOOK_SECONDS = 0.05
+_PATIENCE_SECONDS = 10
+"""How long a renewal gives way to matches. A stream of offers must not keep the outlook stale."""
 
 _log = structlog.get_logger()
 
@@ -70,10 +75,32 @@ def _prepare(platform: Platform, lease: Lease, progress: engine.Progress) -> Non
 
 
 def _renew(platform: Platform, lease: Lease, progress: engine.Progress) -> None:
-    store = renewal.renew(platform, lease.session_id, progress)
+    store = renewal.renew(platform, lease.session_id, _GivingWay(platform, progress).report)
     with platform.writing() as context:
         if queue.complete(context, lease):
             store(context)
+
+
+class _GivingWay:
+    """Runs the matches that wait, between the steps of a renewal.
+
+    Each trade is followed by renewals that take longer than it did, and they may fill every slot.
+    """
+
+    def __init__(self, platform: Platform, progress: engine.Progress) -> None:
+        self._platform, self._progress = platform, progress
+        self._looked_at, self._waited = float("-inf"), 0.0
+
+    def report(self, stage: str, done: int, total: int) -> None:
+        """Pass the progress on. Call it outside any transaction."""
+        self._progress(stage, done, total)
+        if time.monotonic() - self._looked_at < _LOOK_SECONDS:
+            return
+        while self._waited < _PATIENCE_SECONDS and (job_id := queue.next_match(self._platform)):
+            began = time.monotonic()
+            run_job(self._platform, job_id)
+            self._waited += time.monotonic() - began
+        self._looked_at = time.monotonic()
 
 
 class _Heartbeat:

@@ -34,6 +34,7 @@ from flexclear.clearing.engine import Progress
 
 def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[Context], None]:
     """Run the power flows, and return a function that stores them once the session is locked."""
+    progress("reading the orders", 0, 1)
     with platform.reading() as context:
         # Read first, so that a change which comes during the work leads to another renewal.
         pending = select(OutlookChange.id, OutlookChange.at).filter_by(session_id=session_id)
@@ -53,6 +54,7 @@ def renew(platform: Platform, session_id: str, progress: Progress) -> Callable[[
 
 
 def _find(platform: Platform, session_id: str, progress: Progress) -> Stored:
+    progress("reading the orders", 0, 1)
     with platform.reading() as context:
         present = Present(context, session := access.get(context, session_id))
         differences, parts = Comparison(present).differences(), findings.grid_parts(session)

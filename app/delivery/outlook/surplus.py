@@ -80,14 +80,14 @@ def find(
     if present.bare.grid:  # What has no known place may be doing anything.
         parts = [part for part in parts if all(each.step.id in present.places for each in part)]
     own = _Dependant(present, found)
-    if not (chosen := _fitting([own], parts)):
+    if not (chosen := _fitting([own], parts, progress)):
         return []
     with platform.reading() as context:
         presents = list(_others(context, present.session.id, parts))
     dependants = [own, *(_Dependant(each, None) for each in presents)]
     if presents:
         own.start_again()
-        chosen = _fitting(dependants, parts)
+        chosen = _fitting(dependants, parts, progress)
     for share in _SHARES_KEPT:
         if not (
             failed := [time for each in dependants for time in each.failures(chosen, progress)]
@@ -102,9 +102,14 @@ def find(
     return []
 
 
-def _fitting(dependants: Sequence[_Dependant], parts: Sequence[Part]) -> list[Part]:
-    losses = ((loss for each in dependants for loss in each.losses(part)) for part in parts)
-    return [parts[number] for number in fitting(losses)]
+def _fitting(
+    dependants: Sequence[_Dependant], parts: Sequence[Part], progress: Progress
+) -> list[Part]:
+    def losses(number: int) -> Iterator[tuple[Room, Loss]]:
+        progress("finding the surplus", number, len(parts))
+        return (loss for each in dependants for loss in each.losses(parts[number]))
+
+    return [parts[number] for number in fitting(map(losses, range(len(parts))))]
 
 
 def _others(context: Context, session_id: str, parts: Sequence[Part]) -> Iterator[Present]:

@@ -63,6 +63,12 @@ def queued_jobs(platform: Platform, *, of_studies: bool = False) -> list[str]:
         return list(context.db.scalars(waiting(of_studies=of_studies).with_only_columns(Job.id)))
 
 
+def next_match(platform: Platform) -> str | None:
+    """Return the id of the match that has waited longest for a worker."""
+    with platform.reading_once() as context:
+        return context.db.scalar(waiting().where(Job.matches).with_only_columns(Job.id).limit(1))
+
+
 def interrupted_jobs(context: Context, before: str) -> list[str]:
     """Return the interrupted live jobs older than `before`, if that is a queued live job."""
     live = waiting().with_only_columns(Job.id)

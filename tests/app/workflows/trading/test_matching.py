@@ -7,6 +7,7 @@ import pytest
 
 from app.market.audit.replay import check, stored_evidence
 from app.market.jobs.queue import queued_jobs
+from app.workflows import runner
 from app.workflows.runner import run_job
 from app.workflows.tick import tick
 from tests.support.cases import forecast_csv
@@ -324,3 +325,23 @@ def test_an_offer_is_matched_once_its_assets_cap_is_lifted(market):
     market.work()
 
     assert trades(market.dso, session) == [(offer, {0: 1}, 50)]
+
+
+@on_sqlite
+@pytest.mark.parametrize(("patience", "traded"), [(10, 2), (0, 1)])
+def test_a_renewal_of_the_outlook_gives_way_to_a_match_but_not_for_ever(
+    market, monkeypatch, patience, traded
+):
+    session, asset = continuous(market, periods=1), market.asset()
+    ask(market, session, 2)
+    market.bid(session, asset, 0.5)
+    run_job(market.platform, *queued_jobs(market.platform))
+    tick(market.platform)
+    (renewal,) = queued_jobs(market.platform)
+    market.bid(session, asset, 0.5)
+    monkeypatch.setattr(runner, "_PATIENCE_SECONDS", patience)
+
+    run_job(market.platform, renewal)
+
+    assert len(trades(market.dso, session)) == traded
+    assert market.dso.get(f"{session}/outlook")["shortfall_mwh"] == 2 - 0.5 * traded
