@@ -240,7 +240,7 @@ def test_a_match_that_keeps_failing_leaves_its_session_open_and_is_tried_later(
 def test_a_result_that_cannot_be_validated_orders_nothing(market):
     grid = market.grid()
     session = continuous(market, grid={"id": grid, "detect_needs": True})
-    market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [4, 900]}))
+    market.dso.call("PUT", f"{session}/forecast", forecast_csv({"load.1.p_mw": [3, 900]}))
     market.bid(session, market.asset(place={"grid": grid, "bus": 3}))
 
     market.work()
