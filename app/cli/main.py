@@ -115,7 +115,10 @@ def play(
 @cli.command()
 def init(
     recover: Annotated[
-        bool, typer.Option("--recover", help="Give the first operator a new key and password.")
+        bool,
+        typer.Option(
+            "--recover", help="Reset the first operator's password and two-factor, with a new key."
+        ),
     ] = False,
 ) -> None:
     """Migrate the database. On an empty one, make the first operator and print its API key."""

@@ -14,6 +14,7 @@ from app.register.participants import service as participants
 from app.register.participants.models import Participant
 from app.register.participants.schemas import NewParticipant
 from app.register.users import service as users
+from app.register.users.factors import service as factors
 from app.register.users.models import User
 from app.register.users.schemas import NewUser
 from app.workflows.orders.release import enforce_everywhere
@@ -45,7 +46,8 @@ def bring_up_to_date(platform: Platform) -> None:
 def initialise(platform: Platform, *, recover: bool = False) -> Credentials | None:
     """Migrate, and make the first operator if there is none.
 
-    With `recover`, an operator that exists gets a further key and a new password.
+    With `recover`, an operator that exists gets a further key and a new password, and loses its
+    second factor and its single sign-on.
     """
     bring_up_to_date(platform)
     with platform.writing() as context:
@@ -56,6 +58,8 @@ def initialise(platform: Platform, *, recover: bool = False) -> Credentials | No
             user = users.create(context, operator.id, NewUser(username=FIRST_USERNAME))
         elif recover and first:
             user = users.reset_password(context, first.id)
+            factors.reset_two_factor(context, first.id)
+            factors.unlink(context, first.id)
         else:
             return None
         return Credentials(keys.issue(context, user.participant).key or "", user.password or "")

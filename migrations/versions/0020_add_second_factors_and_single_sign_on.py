@@ -26,7 +26,6 @@ def upgrade() -> None:
         *required(sa.JSON(), "recovery_codes"),
         *required(TIME, "created_at"),
     )
-    op.create_table("two_factor_roles", sa.Column("role", sa.Text(), primary_key=True))
     op.create_table(
         "identities",
         key("user_id", "users", primary_key=True),

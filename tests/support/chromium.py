@@ -36,6 +36,11 @@ def sign_in(page, username, password):
     page.get_by_label("Password").fill(password)
     with page.expect_navigation():
         page.get_by_role("button", name="Sign in").click()
+    if page.get_by_label("The same again").count():  # It is a first password.
+        for label in ("New password", "The same again"):
+            page.get_by_label(label).fill(f"{password} of my own")
+        with page.expect_navigation():
+            page.get_by_role("button", name="Save the password").click()
 
 
 def _install():

@@ -1,109 +1,179 @@
-"""Sign in and out, with guessing throttled."""
+"""A browser's sign-in, and the steps that stand between a password and the pages.
+
+What a sign-in has proved is stored, but the step that it needs next is worked out at every request.
+So a new rule reaches those who are in already, and no way in can leave a step out.
+"""
 
 import threading
-from datetime import timedelta
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cache
+from typing import Literal
 
 from argon2.exceptions import VerificationError
-from sqlalchemy import delete, or_, select
+from sqlalchemy import delete, insert, select
 
 from app.core.context import Context, Platform
-from app.core.database import lock
-from app.core.errors import ThrottledError
-from app.core.ids import digest, new_id, new_secret
-from app.register.users.models import PasswordAttempt, SignIn, User
+from app.core.errors import ConflictError, UnauthenticatedError
+from app.core.ids import digest, new_secret
+from app.register.users import attempts
+from app.register.users.factors import service as factors
+from app.register.users.factors.models import SecondFactor
+from app.register.users.models import SignIn, User
 from app.register.users.schemas import normal_username
-from app.register.users.service import hasher, set_password
+from app.register.users.service import hasher
 from flexclear.model.errors import InputError
 
-LIFETIME = timedelta(hours=12)
-SHORTEST_PASSWORD = 12
+Step = Literal["code", "password", "app"]
 
-_WINDOW = timedelta(minutes=15)
-_MOST_FROM_ONE_ADDRESS = 5
-_MOST_FROM_ANYWHERE = 50
-"""Higher, so that one stranger cannot lock a control room out of its account."""
+LIFETIME = timedelta(hours=12)
+FRESH = timedelta(minutes=15)
+"""For so long a sign-in can take its steps, and change how its account signs in."""
+SHORTEST_PASSWORD = 12
+SIGN_IN_COOKIE = "flexclear_sign_in"
 
 _hashing = threading.BoundedSemaphore(4)  # Each check takes 64 MB.
 
-SIGN_IN_COOKIE = "flexclear_sign_in"
+
+@dataclass(frozen=True)
+class Standing:
+    """How far a browser has come."""
+
+    sign_in: SignIn
+    step: Step | None
+    """What it must do before it sees any page."""
+    is_fresh: bool
+
+    @property
+    def is_in(self) -> bool:
+        """Whether it may see the pages."""
+        return self.step is None and self.sign_in.finished
+
+    def may_take(self, step: Step) -> bool:
+        """Return whether a step is next, and still in time."""
+        return self.step == step and self.is_fresh
 
 
 def sign_in(platform: Platform, username: str, password: str, address: str) -> str:
     """Check a password, and return the secret for a cookie."""
-    user = _verified(platform, username, password, address)
-    if user is None:
-        raise InputError.at("", "The username or the password is wrong.")
-    with platform.writing(user.actor) as context:
-        return _start(context, user)
+    if checked := verified(platform, username, password, address):
+        with platform.writing(checked.actor) as context:
+            user = factors.hold(context, checked.id)
+            if user.password_hash == checked.password_hash:  # It may have been reset meanwhile.
+                return start(context, user)
+    raise InputError.at("", "The username or the password is wrong.")
 
 
-def change_password(platform: Platform, username: str, old: str, new: str, address: str) -> str:
-    """Replace a password, end all sign-ins, and return the secret of a new one."""
-    if len(new) < SHORTEST_PASSWORD:
-        raise InputError.at("new_password", f"use at least {SHORTEST_PASSWORD} characters")
-    if (user := _verified(platform, username, old, address)) is None:
-        raise InputError.at("password", "this is not your present password")
-    with platform.writing(user.actor) as context:
-        set_password(context, context.db.get_one(User, user.id), new)
-        return _start(context, user)
+def start(
+    context: Context, user: User, *, has_second_factor: bool = False, ends: datetime | None = None
+) -> str:
+    """Store a sign-in, and return the secret for its cookie."""
+    secret, finished = new_secret("fxs"), _next_step(context, user, has_second_factor) is None
+    row = {"digest": digest(secret), "user_id": user.id, "finished": finished}
+    row |= {"has_second_factor": has_second_factor, "expires_at": ends or context.now() + LIFETIME}
+    if finished:
+        context.db.add(SignIn(**row))
+    else:  # This passes the history by, which must not say that the person has got in.
+        context.db.execute(insert(SignIn).values(row))
+    return secret
+
+
+def standing_of(context: Context, secret: str) -> Standing | None:
+    """Return how far a cookie has come, unless it has expired or its user is disabled."""
+    found = context.db.get(SignIn, digest(secret))
+    if found is None or found.expires_at <= context.now() or found.user.disabled:
+        return None
+    step = _next_step(context, found.user, found.has_second_factor)
+    return Standing(found, step, is_fresh(context, found))
+
+
+def is_fresh(context: Context, own: SignIn) -> bool:
+    """Return whether a sign-in has only just begun."""
+    return context.now() < own.expires_at - LIFETIME + FRESH
 
 
 def user_of(context: Context, secret: str) -> User | None:
-    """Return the user that a cookie belongs to, unless it has expired or the user is disabled."""
-    found = context.db.get(SignIn, digest(secret))
-    is_valid = found and found.expires_at > context.now() and not found.user.disabled
-    return found.user if found and is_valid else None
+    """Return the user that a cookie belongs to, if it has taken every step."""
+    standing = standing_of(context, secret)
+    return standing.sign_in.user if standing and standing.is_in else None
 
 
-def sign_out(context: Context, secret: str) -> None:
-    """End one sign-in."""
-    if found := context.db.get(SignIn, digest(secret)):
-        context.db.delete(found)
+def require_at(context: Context, secret: str, step: Step | None, *, fresh: bool = True) -> SignIn:
+    """Return a sign-in that is at a step, or with `None` one that is in."""
+    standing = standing_of(context, secret)
+    if standing is None or not (standing.may_take(step) if step else standing.is_in):
+        raise UnauthenticatedError("Sign in first.")
+    if fresh and not standing.is_fresh:
+        raise ConflictError("To change this, sign in again first.")
+    return standing.sign_in
+
+
+@contextmanager
+def acting(
+    platform: Platform, secret: str, step: Step | None, *, fresh: bool = True
+) -> Iterator[tuple[Context, SignIn]]:
+    """Like `require_at`, and write on its behalf with its account held."""
+    with platform.reading() as context:
+        user = require_at(context, secret, step, fresh=fresh).user
+    with platform.writing(user.actor) as context:
+        factors.hold(context, user.id)
+        yield context, require_at(context, secret, step, fresh=fresh)
+
+
+def sign_out(platform: Platform, secret: str) -> None:
+    """End one sign-in, finished or not."""
+    with platform.reading() as context:
+        standing = standing_of(context, secret)
+    if standing is None:
+        return
+    with platform.writing(standing.sign_in.user.actor) as context:
+        found = context.db.get(SignIn, digest(secret))
+        if found and found.finished:
+            context.db.delete(found)
+        else:
+            context.db.execute(delete(SignIn).filter_by(digest=digest(secret)))
 
 
 def forget_expired(context: Context) -> None:
     """Delete sign-ins and attempts that no longer count."""
     context.db.execute(delete(SignIn).where(SignIn.expires_at < context.now()))
-    context.db.execute(delete(PasswordAttempt).where(PasswordAttempt.at < context.now() - _WINDOW))
+    attempts.forget_old(context)
 
 
-def _start(context: Context, user: User) -> str:
-    secret = new_secret("fxs")
-    expires_at = context.now() + LIFETIME
-    context.db.add(SignIn(digest=digest(secret), user_id=user.id, expires_at=expires_at))
-    return secret
-
-
-def _verified(platform: Platform, username: str, password: str, address: str) -> User | None:
+def verified(platform: Platform, username: str, password: str, address: str) -> User | None:
+    """Return the user whose name and password these are. Guessing is throttled."""
     name = normal_username(username)
-    account = digest(name)
-    # The attempt is counted before the slow check, so that guesses in parallel count too.
-    with platform.writing() as context:
-        _count_attempt(context, account, address)
+    attempt = attempts.of_password(platform, name, address)
+    with platform.reading() as context:
         query = select(User).filter_by(username=name, disabled=False)
         user = context.db.scalar(query) if name.isprintable() else None
-    try:
-        with _hashing:
-            hasher.verify(user.password_hash if user else _decoy_hash(), password)
-    except VerificationError:
+    if not matches(user.password_hash if user else _decoy_hash(), password):
         return None
     with platform.writing() as context:
-        context.db.execute(delete(PasswordAttempt).filter_by(account=account, address=address))
+        attempt.succeeded(context)
     return user
 
 
-def _count_attempt(context: Context, account: str, address: str) -> None:
-    lock(context.db, "password attempts")
-    related = or_(PasswordAttempt.account == account, PasswordAttempt.address == address)
-    query = select(PasswordAttempt).where(related, PasswordAttempt.at > context.now() - _WINDOW)
-    recent = context.db.scalars(query).all()
-    here = sum(each.account == account and each.address == address for each in recent)
-    if here >= _MOST_FROM_ONE_ADDRESS or len(recent) >= _MOST_FROM_ANYWHERE:
-        message = "Too many sign-ins have failed. Try again in 15 minutes."
-        raise ThrottledError(message, _WINDOW.seconds)
-    attempt = PasswordAttempt(id=new_id("try"), account=account, address=address, at=context.now())
-    context.db.add(attempt)
+def matches(password_hash: str, password: str) -> bool:
+    """Return whether a hash is that of a password."""
+    try:
+        with _hashing:
+            return hasher.verify(password_hash, password)
+    except VerificationError:
+        return False
+
+
+def _next_step(context: Context, user: User, has_second_factor: bool) -> Step | None:
+    """The code comes first, so that a password alone changes nothing of an account that has one."""
+    if not has_second_factor and context.db.get(SecondFactor, user.id):
+        return "code"
+    if user.has_first_password and not context.platform.settings.keep_first_passwords:
+        return "password"
+    if not has_second_factor and factors.is_required(context, user):
+        return "app"
+    return None
 
 
 @cache

@@ -2,10 +2,9 @@
 
 from datetime import datetime
 
-from sqlalchemy import JSON, ForeignKey, Text, UniqueConstraint
+from sqlalchemy import JSON, ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column
 
-from app.core.context import Role
 from app.core.database import Base
 
 
@@ -21,14 +20,6 @@ class SecondFactor(Base):
     recovery_codes: Mapped[list[str]] = mapped_column(JSON)
     """The hashes of those that are unused."""
     created_at: Mapped[datetime]
-
-
-class TwoFactorRole(Base):
-    """A role whose people must sign in with a second factor."""
-
-    __tablename__ = "two_factor_roles"
-
-    role: Mapped[Role] = mapped_column(Text, primary_key=True)
 
 
 class Identity(Base):

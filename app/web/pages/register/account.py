@@ -1,98 +1,104 @@
-"""Signing in and out, and changing a password."""
+"""A person's own account: its password, its second factor and its single sign-on."""
 
-import re
-from typing import Annotated
+from collections.abc import Callable
 
-from fastapi import APIRouter, Depends, Request, Response
-from fastapi.responses import RedirectResponse
+from fastapi import APIRouter, Response
 
-from app.core.http.call import address_of, platform_of
-from app.core.http.problems import problem_of
-from app.core.ids import new_secret
-from app.market.public import service as public
-from app.register.users import sign_in
+from app.core.http.call import address_of
+from app.register.users import sign_in, single_sign_on, steps
+from app.register.users.factors import service as factors
 from app.register.users.sign_in import SIGN_IN_COOKIE
-from app.web.shared.forms import Form
-from app.web.shared.page_request import (
-    FORM_ERRORS,
-    SignedIn,
-    csrf_token_for,
-    read_form,
-    require_own_form,
-    set_cookie,
-)
-from app.web.shared.rendering import render
+from app.register.users.steps import Progress
+from app.web.pages.register.sign_in import app_offer, keep, onward
+from app.web.pages.register.sign_in import router as entrance
+from app.web.shared.page_request import FORM_ERRORS, PageRequest, SignedIn
 
 router = APIRouter()
-
-_FORM_COOKIE = "flexclear_form"
-_OWN_PATH = re.compile(r"(/[\w.-]+)+")
-_SECONDS = int(sign_in.LIFETIME.total_seconds())
-_Submitted = Annotated[Form, Depends(read_form)]
-
-
-@router.get("/sign-in")
-def show_sign_in(request: Request, form: _Submitted) -> Response:
-    """Ask for a username and a password."""
-    platform_of(request).throttle.admit(address_of(request))
-    secret = request.cookies.get(_FORM_COOKIE) or new_secret("fxf")
-    with platform_of(request).reading() as context:
-        is_public = public.access(context).enabled
-    response = render(
-        "register/sign_in.html",
-        form.problem.status if form.problem else 200,
-        form=form,
-        is_public=is_public,
-        csrf_token=csrf_token_for(secret),
-        next=form.raw("next") or request.query_params.get("next", ""),
-    )
-    set_cookie(request, response, _FORM_COOKIE, secret, _SECONDS)
-    return response
-
-
-@router.post("/sign-in")
-def submit_sign_in(request: Request, form: _Submitted) -> Response:
-    """Sign in, and go on to the page that was asked for if it is one of this site's."""
-    require_own_form(request, form, request.cookies.get(_FORM_COOKIE))
-    try:
-        secret = sign_in.sign_in(
-            platform_of(request), form.raw("username"), form.raw("password"), address_of(request)
-        )
-    except FORM_ERRORS as error:
-        form.problem = problem_of(error)
-        return show_sign_in(request, form)
-    wanted = form.raw("next")
-    response = RedirectResponse(wanted if _OWN_PATH.fullmatch(wanted) else "/", 303)
-    set_cookie(request, response, SIGN_IN_COOKIE, secret, _SECONDS)
-    return response
-
-
-@router.post("/sign-out")
-def submit_sign_out(page: SignedIn) -> Response:
-    """End this browser's sign-in."""
-    with page.platform.writing(page.actor) as context:
-        sign_in.sign_out(context, page.request.cookies[SIGN_IN_COOKIE])
-    response = RedirectResponse("/sign-in", 303)
-    response.delete_cookie(SIGN_IN_COOKIE)
-    return response
+router.routes.extend(entrance.routes)
 
 
 @router.get("/account")
 def show_account(page: SignedIn) -> Response:
-    """Show the form that changes the password."""
-    return page.render("register/account.html", shortest=sign_in.SHORTEST_PASSWORD)
+    """Show how this person signs in, and offer to change it."""
+    settings = page.platform.settings
+    with page.reading() as context:
+        own = sign_in.require_at(context, _secret_of(page), None, fresh=False)
+        return page.render(
+            "register/account.html",
+            email=own.user.email,
+            methods=factors.methods_of(context, own.user_id),
+            is_fresh=sign_in.is_fresh(context, own),
+            shortest=sign_in.SHORTEST_PASSWORD,
+            provider=settings.oidc_issuer and settings.oidc_name,
+        )
 
 
 @router.post("/account")
 def submit_password(page: SignedIn) -> Response:
-    """Change the password, which signs every other browser out."""
-    old, new = page.form.raw("password"), page.form.raw("new_password")
+    """Change the password."""
+    given = (page.form.raw("password"), page.form.raw("new_password"), address_of(page.request))
+    return _change(
+        page,
+        lambda secret: steps.change_password(page.platform, secret, *given),
+        "Your password is changed, and other browsers are signed out.",
+    )
+
+
+@router.get("/account/app")
+def show_app(page: SignedIn) -> Response:
+    """Offer a secret for an authenticator app."""
     try:
-        secret = sign_in.change_password(
-            page.platform, page.username, old, new, address_of(page.request)
-        )
+        secret = steps.offer_app(page.platform, _secret_of(page), None)
     except FORM_ERRORS as error:
         return show_account(page.refused(error))
-    response = page.done("/account", "Your password is changed, and other browsers are signed out.")
-    set_cookie(page.request, response, SIGN_IN_COOKIE, secret, _SECONDS)
+    return page.render("register/app.html", offer=app_offer(secret, page.username))
+
+
+@router.post("/account/app")
+def submit_app(page: SignedIn) -> Response:
+    """Confirm the app by one of its codes."""
+    code = page.form.raw("code")
+    return _change(
+        page, lambda secret: steps.confirm_app(page.platform, secret, None, code), or_show=show_app
+    )
+
+
+@router.post("/account/app/remove")
+def remove_app(page: SignedIn) -> Response:
+    """Turn two-factor sign-in off."""
+    notice = "Two-factor sign-in is off."
+    return _change(page, lambda secret: steps.remove_app(page.platform, secret), notice)
+
+
+@router.post("/account/recovery-codes")
+def renew_recovery_codes(page: SignedIn) -> Response:
+    """Replace the recovery codes."""
+    return _change(page, lambda secret: steps.renew_recovery_codes(page.platform, secret))
+
+
+@router.post("/account/unlink")
+def unlink(page: SignedIn) -> Response:
+    """End this account's single sign-on."""
+    notice = "Single sign-on is unlinked. From now on, use your password."
+    return _change(page, lambda secret: single_sign_on.unlink(page.platform, secret), notice)
+
+
+def _change(
+    page: PageRequest,
+    change: Callable[[str], Progress],
+    notice: str = "",
+    or_show: Callable[[PageRequest], Response] = show_account,
+) -> Response:
+    try:
+        progress = change(_secret_of(page))
+    except FORM_ERRORS as error:
+        return or_show(page.refused(error))
+    if progress.recovery_codes:
+        return onward(page.request, progress, "/account")
+    response = page.done("/account", notice)
+    keep(page.request, response, progress)
     return response
+
+
+def _secret_of(page: PageRequest) -> str:
+    return page.request.cookies[SIGN_IN_COOKIE]
