@@ -12,11 +12,11 @@ from flexclear.grid.jacobian import OperatingPoint
 from flexclear.grid.network import DEAD
 from flexclear.grid.sensitivity import active_flow_mw
 from flexclear.grid.topology import Topology
-from flexclear.model.arrays import Floats, Ints, by_period
+from flexclear.model.arrays import Bools, Floats, Ints, by_period
 from flexclear.model.errors import refuse
 from flexclear.model.fields import Direction
 from flexclear.model.request_terms import RequestTerms
-from flexclear.model.tolerances import MIN_EFFECT
+from flexclear.model.tolerances import MIN_EFFECT, VOLTAGE_TOLERANCE, WATT
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,15 @@ class Estimates:
     """Those of the intact grid under each further forecast."""
 
 
-def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool) -> Estimates:
-    """Estimate requests on elements, and with `detect` find the violations that none covers."""
+def estimate_needs(
+    grid: GridModel, requests: Sequence[RequestTerms], *, detect: bool, step: float | None = None
+) -> Estimates:
+    """Estimate requests on elements, and with `detect` find the violations that none covers.
+
+    A voltage need with a `reach` is rounded up to the product's `step`.
+    """
     refuse(fault for each in requests for fault in grid.limits.unwatched("element", each.element))
-    base, names = _BaseCases(grid, requests), grid.limits.names
+    base, names = _BaseCases(grid, requests, step or WATT), grid.limits.names
     held = {request.element for request in requests if request.holds_limit}
     violated = np.flatnonzero((base.excess > 1).any(axis=0) & detect)
     found = [RequestTerms(element=names[e]) for e in violated if names[e] not in held]
@@ -72,8 +77,8 @@ def estimate_needs(grid: GridModel, requests: Sequence[RequestTerms], *, detect:
 class _BaseCases:
     """The base case of every period, reduced to each element's worst scenario."""
 
-    def __init__(self, grid: GridModel, requests: Sequence[RequestTerms]) -> None:
-        self._grid = grid
+    def __init__(self, grid: GridModel, requests: Sequence[RequestTerms], step: float) -> None:
+        self._grid, self._step = grid, step
         subscribed = (r.element or "" for r in requests if r.subscribed_mw is not None)
         self._imports = {grid.limits.position[name]: np.zeros(grid.periods) for name in subscribed}
         shape = (grid.periods, len(grid.limits.names))
@@ -144,6 +149,21 @@ class _BaseCases:
         self._scenario[period, worse] = scenario
         self._rising[period, worse] = rising[worse]
 
+    def _within_reach(
+        self, element: int, worst: int, reach: float, usual: Floats
+    ) -> tuple[Floats, Bools]:
+        """Return ΔV ÷ r in whole steps, and the buses that are eligible in any period of need."""
+        grid, row = self._grid, element - self._grid.limits.branches
+        quantity, eligible = usual.copy(), np.zeros(len(grid.buses), dtype=bool)
+        for periods in grid.settings.by_switching(np.flatnonzero(usual).tolist() or [worst]):
+            found = grid.switching_state(periods[0]).influence(row)
+            eligible |= found.within(reach)
+            if found.pu_per_mw and usual.any():
+                quantity[periods] = self.excess[periods, element] * VOLTAGE_TOLERANCE
+                quantity[periods] /= found.pu_per_mw
+        steps = np.ceil((quantity.round(6) / self._step).round(6))
+        return (steps * self._step).round(6), eligible
+
     def _estimate(
         self, request: RequestTerms, element: int, period: int, linear: "_BusSensitivities | None"
     ) -> Estimate:
@@ -165,6 +185,10 @@ class _BaseCases:
             quantity = self._stated(request, element).clip(0).round(6)
             reverses = np.zeros(grid.periods, dtype=bool)
         felt = np.abs(relief).max(axis=(0, 2)) >= MIN_EFFECT
+        reach = grid.settings.reach if request.reach is None else request.reach
+        if reach is not None and element >= grid.limits.branches:
+            quantity, eligible = self._within_reach(element, period, reach, quantity)
+            felt &= eligible
         effects = relief[:, felt] * (1 if direction == "up" else -1)
         return Estimate(
             element=grid.limits.names[element],

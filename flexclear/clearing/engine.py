@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from flexclear.clearing.area_outcome import with_load_areas
 from flexclear.clearing.coordination.forwarding import forward
 from flexclear.clearing.counterfactuals import with_counterfactuals
 from flexclear.clearing.long_term import expected_day, with_contracts
@@ -81,5 +82,5 @@ def run_clearing(
     missing = missing_flexibility(day, market, cleared) if explain else ()
     result = with_contracts(case, builder.result(missing))
     if explain:
-        result = with_counterfactuals(case, market, result)
+        result = with_load_areas(day, market.grid, with_counterfactuals(case, market, result))
     return Clearing(result, builder.states)

@@ -283,6 +283,7 @@ class ResultBuilder:
             "excluded": book.excluded,
             "asset_unavailable": ~book.available,
             "bus_unsupplied": ~period.supplied,
+            "spans_load_areas": ~period.pooled,
             "pin_not_met": self._schedule[:, number] < book.pinned[:, number] - 1e-9,
         }
         unexplained = (book.quantity[:, number] > 0) & ~book.rebound

@@ -64,6 +64,8 @@ def _forecast(case: Case, file: str, options: TableOptions, net: pandapowerNet) 
 def _reference_faults(case: Case, grid: Grid, net: pandapowerNet) -> Iterator[Fault]:
     buses = {f"assets[{row}].bus": a.bus for row, a in enumerate(case.assets) if a.available}
     buses |= {f"grid.earlier_awards[{row}].bus": a.bus for row, a in enumerate(grid.earlier_awards)}
+    for row, volume in enumerate(grid.earlier_volumes or ()):
+        buses[f"grid.earlier_volumes[{row}].bus"] = volume.bus
     auxiliary = auxiliary_buses(net)
     for location, bus in buses.items():
         yield from missing_element(net, location, f"bus.{bus}")

@@ -11,6 +11,7 @@ from flexclear.model.contradictions import family_faults, offer_faults
 from flexclear.model.errors import Fault, InputError, refuse
 from flexclear.model.fields import (
     MAX_PERIODS,
+    Direction,
     FactorSeries,
     Index,
     Level,
@@ -58,6 +59,14 @@ class EarlierAward(Model):
         return length_faults(periods, p_mw=self.p_mw, q_mvar=self.q_mvar)
 
 
+class EarlierVolume(Model):
+    """Active power that earlier runs accepted at a bus. It counts toward the volume cap."""
+
+    bus: BusIndex
+    direction: Direction
+    quantity: QuantitySeries
+
+
 class Grid(GridSettings):
     """The grid model, named by its files, and how it is operated."""
 
@@ -72,6 +81,8 @@ class Grid(GridSettings):
     earlier_awards: tuple[EarlierAward, ...] = ()
     earlier_measures: tuple[Measure, ...] = ()
     """Positions that an earlier session set. They are part of the base case."""
+    earlier_volumes: tuple[EarlierVolume, ...] | None = None
+    """With `load_areas`. Left out, they are what the offers have `sold`."""
     areas: tuple[Area, ...] = ()
     load_scale: Annotated[float, Field(strict=True, ge=0, le=100)] = 1.0
     """Multiplies every load, in the grid file and in the forecast."""
@@ -81,6 +92,11 @@ class Grid(GridSettings):
         yield from super().period_faults(periods)
         for row, award in enumerate(self.earlier_awards):
             yield from (f.within(f"earlier_awards[{row}]") for f in award.period_faults(periods))
+        for row, volume in enumerate(self.earlier_volumes or ()):
+            faults = length_faults(periods, quantity=volume.quantity)
+            yield from (fault.within(f"earlier_volumes[{row}]") for fault in faults)
+        if self.earlier_volumes and not self.load_areas:
+            yield Fault("earlier_volumes", "goes with `load_areas`; give that, or leave this out")
         for name in sorted(self.further_forecast_tables.keys() - self.further_forecasts.keys()):
             yield Fault(f"further_forecast_tables.{name}", "add it to `further_forecasts`")
         seen = set[tuple[str, int]]()

@@ -1,6 +1,6 @@
 """What a buyer states of its grid: how it is operated, and the limits that it must keep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -122,6 +122,13 @@ class GridSettings(Model):
     def out_in(self, period: int) -> frozenset[str]:
         """Return the elements that are planned to be out of service in a period."""
         return frozenset(o.element for o in self.outages if period in (o.periods or (period,)))
+
+    def by_switching(self, periods: Iterable[int]) -> list[list[int]]:
+        """Group periods by the elements that are out of service in them."""
+        groups: dict[frozenset[str], list[int]] = {}
+        for period in periods:
+            groups.setdefault(self.out_in(period), []).append(period)
+        return list(groups.values())
 
     def method_faults(self, method: Method) -> Iterator[Fault]:
         """Yield the settings that a method cannot serve."""

@@ -87,17 +87,24 @@ class LoadAreaMap(Model):
         """Return whether assets at these buses may form a portfolio."""
         return len({area.label if (area := self.area_of(bus)) else bus for bus in buses}) <= 1
 
-    def restricted(self, buses: Collection[int]) -> Self:
-        """Keep these buses, and the areas that have any of them."""
+    def restricted(self, elements: Collection[str]) -> Self:
+        """Keep these buses and watched branches, and the areas that have any of them."""
+        buses = {bus for bus in self.scores if f"bus.{bus}" in elements}
 
         def kept(areas: Iterable[_Group]) -> tuple[_Group, ...]:
             own = ((area, tuple(b for b in area.buses if b in buses)) for area in areas)
             return tuple(area.model_copy(update={"buses": left}) for area, left in own if left)
 
+        overload = kept(each for each in self.overload_areas if each.element in elements)
+        known = {each.label for each in overload}
         return type(self)(
-            load_areas=kept(self.load_areas),
+            load_areas=tuple(
+                area.model_copy(update={"overload_areas": own})
+                for area in kept(self.load_areas)
+                for own in [tuple(label for label in area.overload_areas if label in known)]
+            ),
             voltage_areas=kept(self.voltage_areas),
-            overload_areas=kept(self.overload_areas),
+            overload_areas=overload,
             scores={bus: score for bus, score in self.scores.items() if bus in buses},
             cap_mw=self.cap_mw,
             estimated_cap_mw=self.estimated_cap_mw,

@@ -14,6 +14,7 @@ from flexclear.model.fields import (
     ShortfallPrice,
     length_faults,
 )
+from flexclear.model.load_areas import Reach
 from flexclear.model.names.elements import as_index
 from flexclear.model.names.references import (
     Element,
@@ -44,6 +45,8 @@ class RequestTerms(Model):
     """The MW that may enter the branch at its `from` or high-voltage end with no penalty."""
     penalty_tiers: Tiers = ()
     """Higher prices for the MW of shortfall `above` each bound. `max_price` is the first MW's."""
+    reach: Reach | None = None
+    """At a bus: only assets that act at most so many percent less than that bus may serve it."""
 
     @property
     def holds_limit(self) -> bool:
@@ -53,6 +56,11 @@ class RequestTerms(Model):
     @property
     def _is_at_bus(self) -> bool:
         return (as_index(self.element or "") or "").startswith("bus.")
+
+    @property
+    def _may_be_at_bus(self) -> bool:
+        """Whether it is, or its element is a name that has yet to be looked up."""
+        return self._is_at_bus or bool(self.element and as_index(self.element) is None)
 
     def penalty(self, megawatts: float, period: int, shortfall_price: float) -> float:
         """Return what a shortfall costs per hour, given the session's price."""
@@ -65,6 +73,8 @@ class RequestTerms(Model):
         return self
 
     def _form_faults(self) -> Iterator[Fault]:
+        if self.reach is not None and not self._may_be_at_bus:
+            yield Fault("reach", "is for the voltage of a bus; name one, or leave this out")
         if (self.point is None) == (self.element is None):
             yield Fault("point", "give either point or element, and not both")
         elif self.quantity is not None:

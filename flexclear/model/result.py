@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, WithJsonSchema
 
+from flexclear.model.area_report import AreaReport
 from flexclear.model.fields import Direction, Model, Phase, Product
 from flexclear.model.grid_summary import GridWarning
 from flexclear.model.measures import Measure
@@ -14,7 +15,12 @@ from flexclear.model.validation import Validation
 SolverStatus = Literal["optimal", "round_limit", "time_limit", "failed"]
 PowerFlowMethod = Literal["fixed_point", "newton", "pandapower"]
 RejectionReason = Literal[
-    "asset_unavailable", "bus_unsupplied", "excluded", "pin_not_met", "not_finished"
+    "asset_unavailable",
+    "bus_unsupplied",
+    "excluded",
+    "pin_not_met",
+    "not_finished",
+    "spans_load_areas",
 ]
 ReasonCode = Literal[
     "accepted",
@@ -29,6 +35,7 @@ ReasonCode = Literal[
     "not_cleared",
     "short_notice",
     "over_budget",
+    "not_eligible",
 ]
 
 
@@ -281,6 +288,8 @@ class Result(Model):
     """Cleared for the forecast alone. The difference is what the confidence cost."""
     without_measures: Counterfactual | None = None
     """Cleared with taps and shunts as given. The difference is minus what the measures saved."""
+    load_areas: AreaReport | None = None
+    """Of a case that uses them: the areas, the volume cap, and what was traded in each area."""
     validation: Validation | None
     """None without a grid."""
     grid_warnings: tuple[GridWarning, ...] = ()

@@ -24,5 +24,7 @@ def _elements(result: Result) -> Iterator[str | None]:
     if validation := result.validation:
         yield from (each.element for each in validation.violations)
         yield from (each.element for each in (validation.risk.limits if validation.risk else ()))
+    for state in result.load_areas.states if result.load_areas else ():
+        yield from (each.element for each in state.areas.overload_areas)
     if result.diagnostics:
         yield from (each.element for each in result.diagnostics.binding_limits)

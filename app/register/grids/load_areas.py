@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from app.core.context import Actor, Context
 from app.register.grids.models import GridVersion
-from app.register.grids.names import finder
-from flexclear.model.errors import refuse
+from app.register.grids.names import finder, names_for
+from flexclear.model.errors import InputError, refuse
 from flexclear.model.grid_settings import GridSettings, Outage
 from flexclear.model.load_areas import EligibleArea, LoadAreaMap, LoadAreaTerms
 from flexclear.model.names.elements import index_of
@@ -42,15 +42,22 @@ def eligible_of(
     reach: float,
     settings: GridSettings = _AS_IN_THE_FILE,
 ) -> EligibleArea:
-    """Return what the actor may see of the eligible area of a voltage need at a bus."""
-    state = switching_in(resolved(settings, finder(context.actor, version)), 0)
-    state = state.model_copy(update={"load_areas": None})
+    """Return what the actor may see of the eligible area at a bus. All goes by its index."""
+    state = switching_in(settings, 0).model_copy(update={"load_areas": None})
     area = _worked_out(context, version, state, _eligible_area, bus, reach)
-    if (held := _held_buses(context.actor, version)) is None:
+    if (held := _held(context.actor, version)) is None:
         return area
-    ratios = {each: ratio for each, ratio in area.ratios.items() if each in held}
-    buses = tuple(each for each in area.buses if each in held)
+    ratios = {each: ratio for each, ratio in area.ratios.items() if f"bus.{each}" in held}
+    buses = tuple(each for each in area.buses if each in ratios)
     return area.model_copy(update={"buses": buses, "ratios": ratios})
+
+
+def bus_named(actor: Actor, version: GridVersion, reference: str) -> int:
+    """Return the index of one of the actor's buses, given its name, its id or its index."""
+    try:
+        return index_of(names_for(actor, version).find_connection(reference))
+    except ValueError as error:
+        raise InputError.at("bus", str(error)) from None
 
 
 def switching_in(settings: GridSettings, period: int) -> GridSettings:
@@ -70,14 +77,12 @@ def whole_map(context: Context, version: GridVersion, state: GridSettings) -> Lo
 
 def seen_by(actor: Actor, version: GridVersion, areas: LoadAreaMap) -> LoadAreaMap:
     """Return a map with only the actor's own buses of a shared grid."""
-    held = _held_buses(actor, version)
+    held = _held(actor, version)
     return areas if held is None else areas.restricted(held)
 
 
-def _held_buses(actor: Actor, version: GridVersion) -> set[int] | None:
-    if not version.shares or actor.role == "operator":
-        return None
-    return {index_of(each) for each in version.held_by(actor.id) if each.startswith("bus.")}
+def _held(actor: Actor, version: GridVersion) -> set[str] | None:
+    return version.held_by(actor.id) if version.shares and actor.role != "operator" else None
 
 
 def _worked_out(

@@ -54,9 +54,8 @@ def _leftovers(book: Book, offers: Offers, taken: Floats, terms: Forwarding) -> 
     free = [bound - offers.asset_total(taken, bound) for bound in (legs.capacity, legs.cap)]
     capacity = floor_to_watts(np.minimum.reduce([*free, within_rating]).clip(0))
     minimum = np.where((taken > 0) | ~opted, 0.0, offers.minimum)
-    return replace(
-        offers, quantity=quantity, minimum=minimum, legs=replace(legs, capacity=capacity)
-    )
+    legs, caps = replace(legs, capacity=capacity), offers.caps and offers.caps.less(taken)
+    return replace(offers, quantity=quantity, minimum=minimum, legs=legs, caps=caps)
 
 
 class _ForwardingProblem:
@@ -104,6 +103,7 @@ class _ForwardingProblem:
         row, column = np.nonzero(push > 1e-9)
         builder.add_rows(margin.clip(0), (row, offer[column], push[row, column]))
         constraints.define_shared_capacity(builder, left, left.legs.capacity)
+        constraints.define_volume_caps(builder, left)
         constraints.define_minimum(builder, left)
         program = builder.build()
         values = self._solver.solve(replace(program, tolerance=1e-3 * ceiling.sum()), 10).values

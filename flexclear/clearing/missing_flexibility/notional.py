@@ -61,7 +61,7 @@ def notional_case(
     }
     changes = {
         "session": case.session.model_copy(update=terms),
-        "grid": case.grid.model_copy(update={"phases": phases}),
+        "grid": case.grid.model_copy(update={"phases": phases, "load_areas": None}),
         "requests": tuple(r.model_copy(update=plain) for r in case.requests if r.element),
         "assets": tuple(assets),
         "offers": tuple(offers),

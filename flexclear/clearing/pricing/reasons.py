@@ -19,6 +19,7 @@ from flexclear.model.tolerances import MIN_EFFECT, WATT
 
 RANKED: tuple[ReasonCode, ...] = (
     "no_effect",
+    "not_eligible",
     "not_cleared",
     "too_dear",
     "would_harm",
@@ -95,10 +96,12 @@ def explain_offers(
     serves = (rows.effect[~hard] <= -INCIDENTAL_RELIEF).any(axis=0)
     used_up = offers.exceeds(taken, legs.capacity, -2 * WATT) | offers.opposing(taken > 0)
     rated = offers.with_leg(np.isfinite(legs.rated_mva)) & ~offers.lumpy & ~by_going
+    least_more = np.maximum(np.where(taken == 0, offers.minimum, offers.step) - 1e-9, 2 * WATT)
+    fills_area = offers.area_room(taken) < least_more
 
     tests: list[tuple[ReasonCode, Bools]] = [
         ("accepted", taken >= offers.quantity - 1e-9),
-        ("capped", wanted & offers.exceeds(taken, legs.cap, -2 * WATT)),
+        ("capped", wanted & (offers.exceeds(taken, legs.cap, -2 * WATT) | fills_area)),
         ("over_budget", wanted & ~used_up & ~too_large & budgeted),
         ("own_condition", wanted & (used_up | rated | ~lumps | (offers.lumpy & (taken > 0)))),
         ("would_harm", (wanted & too_large) | (in_the_way & (value <= price + near))),
@@ -145,6 +148,7 @@ class ReasonTable:
             "unavailable": book.excluded
             | ~book.available
             | ~period.supplied
+            | ~period.pooled
             | book.withheld(number),
             "short_notice": book.left.too_soon[:, number],
             "capped": book.blocked(number),
@@ -152,7 +156,10 @@ class ReasonTable:
         }
         codes = [_CODE[reason] for reason in causes]
         self._code[:, number] = np.select([*causes.values()], codes, _CODE["own_condition"])
-        self._code[period.offers.row, number] = reasons.code
+        shut_out = np.any([each.shut_out for each in period.security], axis=0)
+        self._code[period.offers.row, number] = np.maximum(
+            reasons.code, shut_out * _CODE["not_eligible"]
+        )
         self._price[period.offers.row, number] = reasons.competing_price
 
     def reasons(self) -> Sequence[Reason]:

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from flexclear.clearing.problem.area_rules import AreaRules
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.offers import Offers
 from flexclear.grid.grid_model import GridModel
@@ -73,6 +74,7 @@ class Needs:
         session, limits = case.session, grid.limits if grid else None
         self._periods, self._counts_earlier = session.periods, session.count_earlier_purchases
         self._limits, self._controls = limits, len(grid.settings.controls) if grid else 0
+        self.areas = AreaRules(case, book, grid) if grid else None
         self.requests = sorted(
             (request for request in case.requests if not request.holds_limit),
             key=lambda request: (request.point or "", request.element or "", request.id),

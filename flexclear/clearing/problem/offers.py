@@ -42,6 +42,30 @@ class Legs:
 
 
 @dataclass(frozen=True, eq=False)
+class VolumeCaps:
+    """The bounds on what the offers of one voltage area, period and direction sell together."""
+
+    group: Ints
+    """For each offer."""
+    room: Floats
+    """For each group, the MW that earlier runs have left of its cap. Infinite if it has none."""
+
+    @classmethod
+    def join(cls, parts: Sequence["Offers"]) -> Self | None:
+        """Join the caps of several periods' offers, if any has some."""
+        if not any(part.caps for part in parts):
+            return None
+        caps = [p.caps or cls(np.zeros(len(p), np.int64), np.array([np.inf])) for p in parts]
+        firsts = np.cumsum([0, *(len(each.room) for each in caps)])
+        groups = [each.group + first for each, first in zip(caps, firsts, strict=False)]
+        return cls(np.concatenate(groups), np.concatenate([each.room for each in caps]))
+
+    def less(self, quantities: Floats) -> Self:
+        """Return the caps with these quantities taken off."""
+        return replace(self, room=self.room - np.bincount(self.group, quantities, len(self.room)))
+
+
+@dataclass(frozen=True, eq=False)
 class Offers:
     """Each array has one entry for an offer in a period. A rebound is an unpaid offer here."""
 
@@ -68,6 +92,7 @@ class Offers:
     """Offers by tiers. Infinite past the end of an offer's price curve."""
     tier_price: Floats
     legs: Legs
+    caps: VolumeCaps | None = None
 
     def __len__(self) -> int:
         return len(self.row)
@@ -82,7 +107,7 @@ class Offers:
             replace(part.legs, offer=part.legs.offer + first)
             for part, first in zip(parts, firsts, strict=False)
         ]
-        return cls(**_joined(parts), legs=Legs(**_joined(legs)))
+        return cls(**_joined(parts), legs=Legs(**_joined(legs)), caps=VolumeCaps.join(parts))
 
     @cached_property
     def lumpy(self) -> Bools:
@@ -147,6 +172,12 @@ class Offers:
         """Return which offers have an asset that is more than so many MW past a bound."""
         return self.with_leg(self.asset_total(quantities, bound) > bound + by)
 
+    def area_room(self, quantities: Floats) -> Floats:
+        """Return the MW that these quantities leave of the volume cap that each offer is under."""
+        if self.caps is None:
+            return np.full(len(self), np.inf)
+        return self.caps.less(quantities).room[self.caps.group]
+
     def injection(self, by_leg: Floats, connections: int) -> Complexes:
         """Return the P + jQ that these quantities of the legs inject at each connection."""
         total, legs = np.zeros(connections, dtype=complex), self.legs
@@ -172,5 +203,5 @@ class Offers:
 
 
 def _joined(parts: Sequence[Offers | Legs]) -> dict[str, Any]:
-    names = [field.name for field in fields(parts[0]) if field.name != "legs"]
+    names = [field.name for field in fields(parts[0]) if field.name not in ("legs", "caps")]
     return {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}

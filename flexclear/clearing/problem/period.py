@@ -65,7 +65,11 @@ class Period:
             self.supplied = book.all_legs(sections[book.leg_connection] != DEAD)
         self.solvable = not bases or bases[0] is not None
         """Whether the base case converges. If not, nothing can be validated or is bought."""
-        self.offers = book.offers_in(number, self.supplied & self.solvable)
+        areas = needs.areas if self.solvable else None
+        self.pooled = areas.pooled(number) if areas else np.ones_like(self.supplied)
+        """Which rows keep to one load area."""
+        offers = book.offers_in(number, self.supplied & self.pooled & self.solvable)
+        self.offers = areas.with_caps(number, offers) if areas else offers
         self.security = [
             self._constraints(n, base) for n, base in enumerate(bases) if base and self.solvable
         ]
@@ -172,10 +176,25 @@ class Period:
 
     def penalty(self, dispatch: Dispatch) -> float:
         """Return what a dispatch's shortfalls cost in the objective."""
+        return sum(self._penalties(dispatch).values())
+
+    def saved_from_outside(self, new: Dispatch, old: Dispatch) -> float:
+        """Return the penalties that a change saves of needs that its offers may not serve."""
+        areas, first = self.needs.areas, self.needs.first_limit
+        if not (areas and areas.has_reach and (added := new.quantities > old.quantities).any()):
+            return 0.0
+        after = self._penalties(new)
         return sum(
-            self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
-            for need, megawatts in self.shortfalls(dispatch, AC_MISMATCH).items()
+            max(before - after.get(need, 0.0), 0.0)
+            for need, before in self._penalties(old).items()
+            if need >= first and areas.outside(self.number, need - first, self.offers)[added].all()
         )
+
+    def _penalties(self, dispatch: Dispatch) -> dict[int, float]:
+        return {
+            need: self.needs.penalty(need, self.number, megawatts) + SHORTFALL_PREMIUM * megawatts
+            for need, megawatts in self.shortfalls(dispatch, AC_MISMATCH).items()
+        }
 
     def _constraints(self, number: int, base: OperatingPoint) -> SecurityConstraints:
         scenario, rest = self.scenarios[number], (self.number, base, self.needs, self.offers)

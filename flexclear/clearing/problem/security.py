@@ -13,6 +13,7 @@ from flexclear.grid.network import DEAD
 from flexclear.grid.snapshot import Positions, Snapshot
 from flexclear.grid.topology import Topology
 from flexclear.model.arrays import Bools, Floats, Ints
+from flexclear.model.tolerances import MIN_EFFECT
 
 AC_MISMATCH = 0.1
 """By how many tolerances the AC power flow may miss its target. This covers the rounding."""
@@ -58,6 +59,9 @@ class SecurityConstraints:
         self._columns = np.where(sections == DEAD, 0, 2 * sections + offers.reactive[legs.offer])
         self._weights = topology.connection_shares[:, legs.connection] * offers.sign[legs.offer]
         self._mw_per_tolerance: dict[int, float] = {}
+        self._areas = needs.areas
+        self.shut_out: Bools = np.zeros(len(offers), dtype=bool)
+        """The offers that would have relieved a need so far, but lie outside its eligible area."""
 
     def at_stage(self, needs: Needs, start: OperatingPoint) -> Self:
         """Return these constraints for a stage: earlier needs keep their relief, later are free."""
@@ -102,6 +106,20 @@ class SecurityConstraints:
         """Turn sensitivities to each section's power into sensitivities to one MW at each leg."""
         by_leg: Floats = (sensitivities[:, self._columns] * self._weights).sum(axis=1)
         return by_leg
+
+    def serving(self, indices: Ints, effect: Floats) -> Floats:
+        """Return the offers' effects on some limits, with no relief from outside an eligible area.
+
+        So no such offer is bought or paid for that need. Any harm that it does still counts.
+        """
+        if not (self._areas and self._areas.has_reach):
+            return effect
+        outside = np.zeros(effect.shape, dtype=bool)
+        for row in np.flatnonzero(self.is_need[indices]):
+            element = int(self.monitored.element[indices[row]])
+            outside[row] = self._areas.outside(self._period, element, self.offers)
+        self.shut_out |= (outside & (effect <= -MIN_EFFECT)).any(axis=0)
+        return np.where(outside, effect.clip(0), effect)
 
     def nodal(self, quantities: Floats) -> Floats:
         """Return the power that these quantities inject at each section, as [P0, Q0, P1, ...]."""

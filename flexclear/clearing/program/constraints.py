@@ -70,6 +70,16 @@ def define_shared_capacity(builder: ProgramBuilder, offers: Offers, bound: Float
         builder.add_rows(bound[leg[first]], (row, offers.legs.offer[leg], offers.legs.share[leg]))
 
 
+def define_volume_caps(builder: ProgramBuilder, offers: Offers) -> None:
+    """Keep the offers of one voltage area, period and direction within what is left of its cap.
+
+    Σ p ≤ room
+    """
+    if offers.caps and len(offer := np.flatnonzero(offers.area_room(offers.quantity) < 0)):
+        groups, row = np.unique(offers.caps.group[offer], return_inverse=True)
+        builder.add_rows(offers.caps.room[groups], (row, offer, 1.0))
+
+
 def define_pins(builder: ProgramBuilder, offers: Offers, miss_cost: Floats) -> None:
     """Take what a review has pinned, or pay for the miss, so that no pin breaks a hard limit.
 

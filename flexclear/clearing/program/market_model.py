@@ -189,6 +189,7 @@ class MarketModel:
         constraints.define_price_curves(builder, offers)
         for bound in (offers.legs.capacity, offers.legs.cap):
             constraints.define_shared_capacity(builder, offers, bound)
+        constraints.define_volume_caps(builder, offers)
         if offers.pinned.any():
             constraints.define_pins(builder, offers, pin_costs(offers, self._cost))
         if self._counter_trade_price is not None:

@@ -30,6 +30,7 @@ def round_to_watts(offers: Offers, quantities: Floats, earlier: Floats) -> Float
     for bound in (offers.legs.capacity, offers.legs.cap):
         is_over = offers.exceeds(rounded, bound, 1e-9)
         rounded = np.where(is_over, floor_to_watts(quantities), rounded)
+    rounded = np.where(offers.area_room(rounded) < -1e-9, floor_to_watts(quantities), rounded)
     on = rounded > offers.minimum / 2
     rounded = np.where(on, rounded.clip(offers.minimum, offers.quantity), 0.0)
     return np.where((earlier > 0) & (rounded < earlier + 1.5 * WATT), earlier, rounded)

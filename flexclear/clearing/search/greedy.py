@@ -58,7 +58,8 @@ class GreedyPass:
         quantities, n = self._quantities.copy(), self._period_of[offer]
         quantities[offer] = quantity
         offers, own = self._group.periods[n].offers, quantities[self._group.parts[n]]
-        oversold = (offers.exceeds(own, b, 1e-9) for b in (offers.legs.capacity, offers.legs.cap))
+        oversold = [offers.exceeds(own, b, 1e-9) for b in (offers.legs.capacity, offers.legs.cap)]
+        oversold.append(offers.area_room(own) < -1e-9)
         if not any(each.any() for each in (*oversold, (own > 0) & offers.opposing(own > 0))):
             self._try(quantities)
 
@@ -84,10 +85,9 @@ class GreedyPass:
         if any(new is not old and _harms(period, new, old) for period, new, old in changes):
             return
         penalties = self._penalties(dispatches, before)
-        if (
-            self._rounds.model.cost_of(quantities, group.steps(before)) + sum(penalties)
-            < self._cost
-        ):
+        cost = self._rounds.model.cost_of(quantities, group.steps(before)) + sum(penalties)
+        cost += sum(map(Period.saved_from_outside, group.periods, dispatches, before))
+        if cost < self._cost:
             self._move_to(dispatches, penalties)
 
     def _move_to(self, dispatches: Sequence[Dispatch], penalties: list[float]) -> None:

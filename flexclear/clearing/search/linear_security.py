@@ -164,6 +164,9 @@ class LinearSecurity:
                 each[np.abs(each) < 1e-9] = 0
             rhs = (security.target(batch.indices) - excess - margin) * size
             rhs += effect @ self._dispatch.quantities + by_step @ self._dispatch.steps
-            self.blocks.append(security.rows(batch.indices, effect + slope, by_step, rhs))
+            # What is bought outside an eligible area, for other needs, counts as it stands.
+            counted = security.serving(batch.indices, effect + slope)
+            rhs -= (effect + slope - counted) @ self._dispatch.quantities
+            self.blocks.append(security.rows(batch.indices, counted, by_step, rhs))
             self._tangents += batch
             self._mw_per_tolerance = np.concatenate([self._mw_per_tolerance, size])

@@ -31,6 +31,7 @@ def check_period(offers: Offers, quantities: Floats) -> None:
         "its step": np.abs(steps - steps.round()) * offers.step > 1.5 * WATT,
         "its asset's capacity": offers.exceeds(quantities, legs.capacity, WATT),
         "its DSO's cap": offers.exceeds(quantities, legs.cap, WATT),
+        "its area's volume cap": offers.area_room(quantities) < -1.5 * WATT,
         "its asset's rating": np.abs(legs.baseline + change[asset]) > radius,
         "one direction": on & offers.opposing(on),
     }

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, eigs, splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, eigs, splu
 
 from flexclear.grid.network import Network
 from flexclear.model.arrays import Complexes, Floats, Ints
@@ -20,6 +20,7 @@ class Parts:
     def __init__(self, network: Network) -> None:
         self._network, free = network, np.flatnonzero(~network.slack)
         self.of_node: Ints = np.full(network.size, SLACK)
+        self._series: dict[int, SuperLU[np.complex128] | None] = {}
         if len(free):
             links = abs(network.ybus[free][:, free])
             self.of_node[free] = connected_components(links, directed=False)[1]
@@ -37,26 +38,31 @@ class Parts:
         right, left = _weakest_mode(sparse.csc_array(self._network.ybus[nodes][:, nodes]))
         return np.abs(right * left)
 
-    def is_radial(self, part: int) -> bool:
+    def shared_resistance(self, node: int) -> Floats | None:
+        """Return the per-unit resistance that each node's path to the slack shares with one's.
+
+        It is the real part of the inverse of the series admittances' matrix. None in a mesh.
+        """
+        if (part := int(self.of_node[node])) not in self._series:
+            self._series[part] = self._factorise_series(part) if self._is_radial(part) else None
+        if (factors := self._series[part]) is None:
+            return None
+        nodes, shared = self.nodes(part), np.zeros(len(self.of_node))
+        shared[nodes] = factors.solve((nodes == node) + 0j).real
+        return shared
+
+    def _is_radial(self, part: int) -> bool:
         """Return whether a part has one path to one slack. Parallel branches count as one."""
         ends = self._network.model.end_node.reshape(2, -1)
         own = ends[:, (self.of_node[ends] == part).any(axis=0) & (ends[0] != ends[1])]
-        return np.unique(np.sort(own, axis=0), axis=1).shape[1] == len(self.nodes(part))
+        return bool(np.unique(np.sort(own, axis=0), axis=1).shape[1] == len(self.nodes(part)))
 
-    def shared_resistance(self, node: int) -> Floats:
-        """Return the per-unit resistance that each node's path shares with that of one node.
-
-        In a radial part, that is the real part of the inverse of the series admittances' matrix.
-        """
-        model, nodes = self._network.model, self.nodes(self.of_node[node])
-        ends, series = model.end_node, model.series_impedances()
-        branch = np.arange(len(series))
-        entries = np.repeat([1.0, -1.0], len(series)), (np.tile(branch, 2), ends)
-        incidence = sparse.csc_array(entries, shape=(len(series), model.size))[:, nodes]
-        matrix = incidence.T @ sparse.diags_array(1 / series) @ incidence
-        shared = np.zeros(model.size)
-        shared[nodes] = splu(sparse.csc_array(matrix)).solve((nodes == node) + 0j).real
-        return shared
+    def _factorise_series(self, part: int) -> "SuperLU[np.complex128]":
+        model = self._network.model
+        count = len(series := model.series_impedances())
+        entries = np.repeat([1.0, -1.0], count), (np.tile(np.arange(count), 2), model.end_node)
+        incidence = sparse.csc_array(entries, shape=(count, model.size))[:, self.nodes(part)]
+        return splu(sparse.csc_array(incidence.T @ sparse.diags_array(1 / series) @ incidence))
 
 
 def _weakest_mode(matrix: sparse.csc_array) -> tuple[Complexes, Complexes]:

@@ -5,7 +5,7 @@ No forecast or order enters, so the areas stay as they are while providers bid.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,7 @@ LEAST_PTDF = 0.1
 _DIGITS = 9
 """Scores and ratios are compared at so many decimals, which drops the solvers' noise."""
 _RIGID_PU_PER_MW = 1e-12
+_INFLUENCES_KEPT = 512
 
 
 class Influence(NamedTuple):
@@ -71,7 +72,8 @@ class SwitchingState:
         self._network = self._base.topology.network
         self._parts = Parts(self._network)
         self._live: Bools = (self._network.bus_node != DEAD) & limits.real_buses
-        self._influences: dict[int, Influence] = {}
+        self.influence = lru_cache(_INFLUENCES_KEPT)(self._influence)
+        """Returns how the buses act on the one in a row of the bus table."""
 
     @cached_property
     def map(self) -> LoadAreaMap:
@@ -111,22 +113,6 @@ class SwitchingState:
             unloaded=self._base.unloaded,
         )
 
-    def influence(self, row: int) -> Influence:
-        """Return how the buses act on the one in this row of the bus table."""
-        if row not in self._influences:
-            network, node = self._network, int(self._network.bus_node[row])
-            effects, meshed = np.zeros(len(self._buses)), False
-            if node != DEAD and (part := int(self._parts.of_node[node])) != SLACK:
-                if meshed := not self._parts.is_radial(part):
-                    [effects] = self._by_active_power(np.array([node]), np.arange(len(effects)))
-                else:
-                    shared = self._parts.shared_resistance(node)
-                    effects = shared[network.bus_node] / network.base_mva
-            own = float(effects[row]) if effects[row] > _RIGID_PU_PER_MW else 0.0
-            ratios = (effects * self._live / (own or np.inf)).round(_DIGITS)
-            self._influences[row] = Influence(own, ratios, meshed)
-        return self._influences[row]
-
     def eligible_area(self, bus: int, reach: float) -> EligibleArea:
         """Return the buses that may serve a voltage need at a bus."""
         found = self.influence(int(np.flatnonzero(self._buses == bus)[0]))
@@ -140,6 +126,19 @@ class SwitchingState:
             pu_per_mw=float(f"{found.pu_per_mw:.9g}"),
             meshed=found.meshed,
         )
+
+    def _influence(self, row: int) -> Influence:
+        network, node = self._network, int(self._network.bus_node[row])
+        effects, meshed = np.zeros(len(self._buses)), False
+        if node != DEAD and self._parts.of_node[node] != SLACK:
+            shared = self._parts.shared_resistance(node)
+            if shared is None:
+                every = np.arange(len(effects))
+                effects, meshed = self._by_active_power(np.array([node]), every)[0], True
+            else:
+                effects = shared[network.bus_node] / network.base_mva
+        own = float(effects[row]) if effects[row] > _RIGID_PU_PER_MW else 0.0
+        return Influence(own, (effects * self._live / (own or np.inf)).round(_DIGITS), meshed)
 
     def _solve_base_case(self) -> _BaseCase:
         connections = [Connection(bus) for bus in self._buses.tolist()]

@@ -23,6 +23,7 @@ _REASONS: dict[RejectionReason, str] = {
     "excluded": "Excluded in the review",
     "pin_not_met": "The pin could not be kept in full",
     "not_finished": "What it began in an earlier session could not be finished",
+    "spans_load_areas": "Its assets did not share a load area",
 }
 
 
