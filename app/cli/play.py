@@ -38,7 +38,7 @@ def play_in_sandbox(operator: Client, case: Case, name: str, timeout: float) -> 
 
 
 def _unplayable(case: Case) -> Iterator[Fault]:
-    for name in ("earlier_awards", "earlier_measures") if case.grid else ():
+    for name in ("earlier_awards", "earlier_measures", "earlier_volumes") if case.grid else ():
         if getattr(case.grid, name):
             message = "a sandbox has no earlier sessions; use flexclear clear, or remove them"
             yield Fault(f"grid.{name}", message)

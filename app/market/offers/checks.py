@@ -9,8 +9,10 @@ from sqlalchemy.orm import lazyload
 from app.core.context import Context
 from app.core.database import among
 from app.market.offers.models import Offer
+from app.market.offers.pooling import pooling_faults
 from app.market.offers.schemas import NewOffer
 from app.market.sessions.models import MarketSession
+from app.market.sessions.switching import spans_of
 from app.register.assets.models import ActivationTest, Asset
 from app.register.assets.placements import BusIndex, buses_of
 from app.register.products import checks as products
@@ -62,6 +64,7 @@ def offer_faults(
     tested = _test_results(context, assets) if product and product.prequalification else None
     least_notice = product.notice_minutes if product else 0
     now = None if session.sandbox or session.is_long_term else context.now()
+    spans = spans_of(context, session) if any(each.portfolio for each in offers.values()) else []
     for location, offer in offers.items():
         faults = contradictions.offer_faults(offer, terms) or [
             *_size_faults(offer, terms.periods),
@@ -77,6 +80,9 @@ def offer_faults(
         if len({assets[name].dso_id for name in offer.shares if name in assets}) > 1:
             message = "its assets have different DSOs; make an offer for each"
             faults.append(Fault("portfolio", message))
+        if len(offer.shares) > 1 and not faults:
+            buses = {name: places.bus_of(assets[name]) for name in offer.shares}
+            faults += pooling_faults(offer, buses, spans)
         if offer.carry and (offer.parent or not session.calendar_id):
             message = "needs a session of a calendar, and an offer with no parent"
             faults.append(Fault("carry", message))

@@ -23,6 +23,7 @@ from app.market.sessions import access
 from app.market.sessions.events import announce, providers_in
 from app.market.sessions.models import FurtherForecast, MarketSession
 from app.market.sessions.schemas import ForecastView
+from app.market.sessions.switching import spans_under
 from app.register.grids.analysis import (
     Assessment,
     ForecastFindings,
@@ -31,6 +32,7 @@ from app.register.grids.analysis import (
     PowerFlowInput,
     assess,
 )
+from app.register.grids.models import GridVersion
 from flexclear.formats.unpack import gunzip, pack
 from flexclear.model.request_terms import RequestTerms
 
@@ -63,7 +65,9 @@ class Snapshot:
                     name: ForecastUpload(each.content, each.options)
                     for name, each in sorted(session.further_forecasts.items())
                 },
+                step=session.rules.step,
             )
+            self.grid_version_id = session.grid_version.id
             self.requests = requests_on_elements(ahead, session_id)
             self._version = session.version
 
@@ -103,6 +107,9 @@ class Reassessment:
         estimated = [] if snapshot.has_result else snapshot.requests
         detects = basis.settings.detect_needs and basis.has_forecast and not snapshot.has_result
         self._outcome = snapshot.assess([("", each.terms) for each in estimated], detect=detects)
+        with context.reading_ahead() as ahead:
+            version = ahead.db.get_one(GridVersion, snapshot.grid_version_id)
+            spans_under(ahead, version, basis.settings, basis.timeline.periods)
         self._forecast = None
         if basis.forecast is not None:
             upload = ForecastUpload(basis.forecast, basis.options, basis.notes)

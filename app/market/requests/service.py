@@ -129,7 +129,7 @@ def amend(
         terms = validated(RequestTerms, seen.terms_json | fields)
         refuse(request_faults_in(seen.session, {"": terms}))
     snapshot = estimate = None
-    if terms.element and fields.keys() & {"quantity", "direction", "subscribed_mw"}:
+    if terms.element and fields.keys() & {"quantity", "direction", "subscribed_mw", "reach"}:
         snapshot = Snapshot(context, seen.session_id)
         [estimate] = snapshot.assess([("", terms)]).stated
 

@@ -79,7 +79,11 @@ def grid_settings_seen(context: Context, session: MarketSession) -> GridSettings
         if (own := tuple(each for each in control.elements if each in held))
     )
     hidden = {"switches", "taps", "outages", "contingencies"}
-    return GridSettings(**settings.model_dump(exclude=hidden) | {"controls": controls})
+    seen = settings.model_dump(exclude=hidden) | {"controls": controls}
+    if terms := settings.load_areas:
+        own_branches = version.held_by(context.actor.id)
+        seen["load_areas"]["watched"] = [each for each in terms.watched if each in own_branches]
+    return GridSettings(**seen)
 
 
 def operated(session: MarketSession, party_id: str, elements: Collection[str]) -> set[str]:

@@ -7,6 +7,7 @@ from app.core.context import Context
 from app.core.schemas import only, validated
 from app.market.sessions.models import SessionBuyer
 from app.market.sessions.schemas import NewSession, SessionGrid
+from app.market.sessions.switching import spans_under
 from app.register.grids import service as grids
 from app.register.grids.analysis import PowerFlowInput, assess
 from app.register.grids.models import GridVersion
@@ -87,6 +88,9 @@ def checked_grid(
     if opens_it and (settings.names_elements or settings.phases == 3):
         basis = PowerFlowInput(content, settings, new, None)
         context.platform.analyse(partial(assess, basis, [], detect=False))
+    if opens_it and settings.load_areas:
+        with context.reading_ahead() as ahead:
+            spans_under(ahead, ahead.db.get_one(GridVersion, version.id), settings, new.periods)
     return version.id, settings
 
 

@@ -66,8 +66,9 @@ def terms_faults(session: MarketSession, new: NewSession) -> Iterator[Fault]:
 
 def window_faults(session: MarketSession, settings: GridSettings) -> Iterator[Fault]:
     """Yield the grid settings by which a DSO would act in a market that is its peers' alone."""
-    for name in ("detect_needs", "controls") if session.trading == "peer_to_peer" else ():
-        if getattr(settings, name):
+    names = "detect_needs", "controls", "load_areas", "reach"
+    for name in names if session.trading == "peer_to_peer" else ():
+        if getattr(settings, name) != GridSettings.model_fields[name].default:
             yield Fault(f"grid.{name}", "the DSO buys and sets nothing between peers; leave it out")
 
 

@@ -111,6 +111,8 @@ class PowerFlowInput:
     further_forecasts: dict[str, ForecastUpload] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     """On how `forecast` was put together, if it is not as uploaded."""
+    step: float | None = None
+    """That of the session's product."""
 
     @property
     def has_forecast(self) -> bool:
@@ -189,7 +191,7 @@ def assess(
         further_forecasts=further,
         earlier_measures=basis.earlier_measures,
     )
-    found = estimate_needs(grid, [request for _, request in requests], detect=detect)
+    found = estimate_needs(grid, [terms for _, terms in requests], detect=detect, step=basis.step)
 
     def plain(estimate: Estimate) -> NeedEstimate:
         return NeedEstimate(

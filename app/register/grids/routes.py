@@ -2,24 +2,31 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Depends, Query, Response
 
 from app.core.context import Context
 from app.core.errors import TooLargeError
 from app.core.http.parameters import FILE_BODY, FileBody, PageQuery, PathId, download, file_reply
 from app.core.http.problems import documented
-from app.core.schemas import Page
-from app.register.grids import names, service
+from app.core.schemas import Page, validated
+from app.register.grids import load_areas, names, service
 from app.register.grids.equipment import Equipment
 from app.register.grids.schemas import AreaList, ElementView, GridView
 from app.register.participants.auth import BuyerOrOperatorCall, BuyerOrOperatorCreation
+from flexclear.model.errors import InputError
 from flexclear.model.fields import Name
+from flexclear.model.grid_settings import GridSettings
+from flexclear.model.load_areas import MAX_WATCHED, EligibleArea, LoadAreaMap, LoadAreaTerms
 from flexclear.model.names.elements import KINDS
-from flexclear.model.names.references import MAX_REFERENCE
+from flexclear.model.names.references import MAX_REFERENCE, resolved
 
 router = APIRouter(tags=["grids"])
 
 VersionQuery = Annotated[int | None, Query(ge=1, le=10**9, description="Left out, the latest.")]
+_Switches = Annotated[
+    list[str], Query(max_length=1000, description="Switches that are so, whatever the file says.")
+]
+_USUAL = LoadAreaTerms()
 
 
 @router.post(
@@ -101,3 +108,51 @@ def list_areas(
 ) -> Response:
     """The elements that you hold of a shared grid. The operator sees everyone's."""
     return call.read(lambda c: service.list_areas(c, grid_id, version))
+
+
+def _switching(opened: _Switches = [], closed: _Switches = []) -> GridSettings:  # noqa: B006
+    if both := sorted({*opened} & {*closed}):
+        raise InputError.at("closed", f"{both[0]!r} is among `opened` too; keep one")
+    states = dict.fromkeys(opened, "open") | dict.fromkeys(closed, "closed")
+    return validated(GridSettings, {"switches": states})
+
+
+_Switching = Annotated[GridSettings, Depends(_switching)]
+
+
+@router.get("/grids/{grid_id}/load-areas", response_model=LoadAreaMap)
+def get_load_areas(
+    call: BuyerOrOperatorCall,
+    grid_id: PathId,
+    switching: _Switching,
+    gap: float = _USUAL.gap,
+    voltage_error_pu: float = _USUAL.voltage_error_pu,
+    min_cap_mw: float | None = None,
+    watched: Annotated[list[str], Query(max_length=MAX_WATCHED)] = [],  # noqa: B006
+    version: VersionQuery = None,
+) -> Response:
+    """The load areas, scores and volume cap that a session with these `load_areas` would have."""
+    given = {"gap": gap, "voltage_error_pu": voltage_error_pu, "min_cap_mw": min_cap_mw}
+    terms = validated(LoadAreaTerms, given | {"watched": watched})
+    settings = switching.model_copy(update={"load_areas": terms})
+    return call.read(lambda c: load_areas.map_of(c, service.get(c, grid_id, version), settings))
+
+
+@router.get("/grids/{grid_id}/eligible-area", response_model=EligibleArea)
+def get_eligible_area(
+    call: BuyerOrOperatorCall,
+    grid_id: PathId,
+    switching: _Switching,
+    bus: Annotated[str, Query(max_length=MAX_REFERENCE, description="Its name, id or index.")],
+    reach: Annotated[float, Query(ge=0, le=100)],
+    version: VersionQuery = None,
+) -> Response:
+    """The buses whose assets could serve a voltage need at a bus, with this `reach`."""
+
+    def read(context: Context) -> EligibleArea:
+        stored, actor = service.get(context, grid_id, version), context.actor
+        index = load_areas.bus_named(actor, stored, bus)
+        settings = resolved(switching, names.finder(actor, stored))
+        return load_areas.eligible_of(context, stored, index, reach, settings)
+
+    return call.read(read)

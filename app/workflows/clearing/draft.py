@@ -15,6 +15,7 @@ from app.market.contracts import entry as contracts
 from app.market.measures.standing import Schedule
 from app.market.offers.models import DeclaredAvailability
 from app.market.orders.commitments import Commitments
+from app.market.orders.volumes import earlier_volumes
 from app.market.requests.case_parts import grid_fields, point_of, published_requests, request_fields
 from app.market.requests.needs import impact_factor
 from app.market.sessions.models import MarketSession
@@ -60,6 +61,8 @@ class Draft:
         if grid:
             grid["earlier_awards"] = self.commitments.on_grid()
             grid["earlier_measures"] = self.schedule.for_base_case()
+            if grid["load_areas"]:
+                grid["earlier_volumes"] = earlier_volumes(context, session, self.commitments)
         self.fields: Json = {
             "format": 1,
             "tables": session.forecast_options,

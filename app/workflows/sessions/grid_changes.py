@@ -20,7 +20,10 @@ from flexclear.model.grid_settings import GridSettings, Outage
 from flexclear.model.names.references import resolved
 from flexclear.model.terms import Timeline
 
-_OWN = ("detect_needs", "uncertainty", "run_controllers", "controls", "phases")
+_OWN = (
+    *("detect_needs", "uncertainty", "run_controllers", "controls", "phases"),
+    *("load_areas", "reach"),
+)
 """How a session clears. Unlike the grid's state and limits, that is not shared, nor can it follow
 a result."""
 
