@@ -27,6 +27,8 @@ class SessionHeading:
         self.delivery = wording.delivery(self._timeline, self.zone)
         if long_term := self.view.long_term:
             self.delivery += f", on {wording.count(long_term.days, 'day')} in all"
+        settings = session.grid_settings_json or {}
+        self.uses_areas = any(settings.get(name) is not None for name in ("load_areas", "reach"))
         self.price_unit = f"{self.view.currency}/MWh"
         self.before_gate = session.is_before_closure(context.now())
         self.takes_updates = session.takes_updates(context.now())

@@ -116,10 +116,10 @@ def upload_version(page: SignedIn, grid_id: PathId) -> Response:
 
 
 @router.get("/{grid_id}/drawing")
-def read_drawing(page: SignedIn, grid_id: PathId) -> Response:
+def read_drawing(page: SignedIn, grid_id: PathId, version: VersionQuery = None) -> Response:
     """Send what the map is drawn from."""
     with page.reading() as context:
-        drawing = service.drawing_of(context, service.get(context, grid_id))
+        drawing = service.drawing_of(context, service.get(context, grid_id, version))
     return JSONResponse(drawing.model_dump(mode="json"))
 
 
