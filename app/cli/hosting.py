@@ -77,6 +77,7 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
     from app.hosting.embedded import embedded_worker
     from app.main import create_app
     from app.register.subscriptions.dispatcher import running_dispatcher
+    from app.register.users.letters import sending_letters
 
     # Else the fork server would take an `app.py` in the current folder for this package.
     os.environ["PYTHONSAFEPATH"] = "1"
@@ -90,7 +91,7 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
     # uvicorn raises the signal again once it has stopped, which must unwind the stack as well.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     jobs = nullcontext() if platform.broker else embedded_worker(platform, quiet=quiet)
-    with listener, jobs, running_dispatcher(platform):
+    with listener, jobs, running_dispatcher(platform), sending_letters(platform):
         try:
             uvicorn.Server(config).run([listener])
         except KeyboardInterrupt:

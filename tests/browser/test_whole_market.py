@@ -17,7 +17,9 @@ FORMULA = "=1+1"
 def admit(operator, newcomer, name, role, username):
     operator.follow("Participants")
     operator.send("Admit", Name=name, Role=role)
-    operator.send("Create an account", Username=username)
+    operator.send("Invite", Username=username)
+    operator.follow(f"Manage {username}")
+    operator.send("Reset password")
     return newcomer.sign_in(username, operator.page.locator(".secret").inner_text())
 
 
