@@ -45,6 +45,7 @@ from app.register.grids.routes import router as grids
 from app.register.participants.routes import router as participants
 from app.register.products.routes import router as products
 from app.register.subscriptions.routes import router as events
+from app.register.users.factors.routes import router as factors
 from app.register.users.routes import router as users
 from app.register.zones.routes import router as zones
 from app.web.site import add_pages, error_page
@@ -61,7 +62,7 @@ API_PREFIX = "/api/v1"
 
 # Routes are matched in this sequence. Offers come first, since they get the most calls.
 _ROUTERS = (
-    *(offers, participants, for_participants, users, grids, for_grids, assets, for_assets),
+    *(offers, participants, for_participants, factors, users, grids, for_grids, assets, for_assets),
     *(
         products,
         session_steps,

@@ -39,11 +39,14 @@ from app.web.pages.register import (
     applications,
     assets,
     events,
+    factors,
     grids,
     joining,
     notifications,
     participants,
     products,
+    sign_in,
+    single_sign_on,
     users,
 )
 from app.web.shared.page_request import FormRefusedError
@@ -51,6 +54,7 @@ from app.web.shared.rendering import render
 
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
 PAGE_MODULES = (
+    *(sign_in, single_sign_on, factors),
     *(account, overview, window, settings, session, requests, offers, result, chart_data, review),
     *(outlook_page, glossary, today),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),

@@ -20,6 +20,8 @@ ADMITTED = {
     "get_me list_dsos list_assets list_sessions list_public_sessions": EVERYONE,
     "admit_participant list_participants issue_key rotate_key revoke_key": {OPERATOR},
     "create_user reset_password disable_user close_gate list_jobs": {OPERATOR},
+    "get_two_factor_rule set_two_factor_rule": {OPERATOR},
+    "get_sign_in_methods reset_two_factor unlink_single_sign_on": {OPERATOR},
     "get_public_access set_public_access": {OPERATOR},
     "invite_user amend_user issue_link enable_user amend_key": {OPERATOR},
     "list_applications admit_application decline_application": {OPERATOR},

@@ -12,6 +12,7 @@ from app.core.settings import Settings
 from app.hosting import backup
 from app.hosting.backup import back_up, restore
 from app.hosting.tables import Base
+from app.register.users.factors.models import Identity, SecondFactor
 from flexclear import InputError
 from tests.support.market import awarded
 from tests.support.peers import Window
@@ -53,6 +54,10 @@ def test_all_comes_back_and_the_market_goes_on(app, market, clock, empty, tmp_pa
     market.clear(market.session(grid=grid, periods=1, start="2031-01-29T18:00Z"))
     parties, ids = live_through(market, clock)
     market.dso.call("PUT", f"/assets/{ids['asset_id']}/delivery", {"delivery": {"mean": 0.8}})
+    with market.platform.writing() as context:
+        own = {"user_id": ids["user_id"], "created_at": clock()}
+        context.db.add(SecondFactor(secret="A", last_counter=1, recovery_codes=["b"], **own))
+        context.db.add(Identity(issuer="https://login.invalid", subject="c", **own))
     window = Window(market, start="2031-01-31T18:00Z")
     window.buy("W", window.offer("H", 4), 4)
     allowances = window.allowances()
