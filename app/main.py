@@ -29,6 +29,7 @@ from app.market.audit.routes import router as audit
 from app.market.calendars.routes import router as calendars
 from app.market.contracts.routes import router as contracts
 from app.market.jobs.routes import router as jobs
+from app.market.load_areas.routes import router as load_areas
 from app.market.measures.routes import router as measures
 from app.market.offers.routes import router as offers
 from app.market.orders.routes import router as orders
@@ -74,7 +75,7 @@ _ROUTERS = (
         orders,
         order_steps,
     ),
-    applications,
+    *(applications, load_areas),
     *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
     *(measures, trades, pools, studies, jobs, public, today, matches, peers, zones),
 )

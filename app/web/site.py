@@ -15,6 +15,7 @@ from app.web.pages.market import (
     contracts,
     history,
     jobs,
+    load_areas,
     orders,
     pools,
     public,
@@ -49,6 +50,7 @@ from app.web.pages.register import (
     single_sign_on,
     users,
 )
+from app.web.pages.register import load_areas as grid_load_areas
 from app.web.shared.page_request import FormRefusedError
 from app.web.shared.rendering import render
 
@@ -57,6 +59,7 @@ PAGE_MODULES = (
     *(sign_in, single_sign_on, factors),
     *(account, overview, window, settings, session, requests, offers, result, chart_data, review),
     *(outlook_page, glossary, today),
+    *(load_areas, grid_load_areas),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
     *(trading, proposals, peer_trading),

@@ -85,6 +85,8 @@ ADMITTED = {
     "publish_zone": {*DSOS, "tso"},
     "redraw_zone rename_zone": {DSO},
     "withdraw_zone": BUYERS,
+    "get_load_areas get_eligible_area get_session_load_areas get_request_eligible_area": BUYERS,
+    "get_asset_areas": {FSP, RIVAL},
     "set_producers": {DSO},
     "list_allowances list_peer_trades": IN_MARKET,
     "list_peer_offers buy_from_peer": {FSP, RIVAL},
