@@ -3,8 +3,10 @@
 pandapower is imported inside the functions, so that the API process never loads it.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from app.register.grids.effects import pack_effects
 from app.register.grids.equipment import Equipment, find_equipment
@@ -19,6 +21,9 @@ from flexclear.model.names.elements import auxiliary_buses
 from flexclear.model.request_terms import RequestTerms
 from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import Timeline
+
+if TYPE_CHECKING:
+    from flexclear.grid.grid_model import GridModel
 
 
 @dataclass(frozen=True)
@@ -152,14 +157,10 @@ class Assessment:
     further_forecasts: dict[str, ForecastFindings]
 
 
-def assess(
-    basis: PowerFlowInput, requests: list[tuple[str, RequestTerms]], *, detect: bool
-) -> Assessment:
-    """Check the settings, the forecast and the requests against the grid, and estimate the needs.
-
-    Each request comes with its location in the caller's input.
-    """
-    from flexclear.analysis.estimates import Estimate, estimate_needs
+def open_grid(
+    basis: PowerFlowInput, requests: Sequence[tuple[str, RequestTerms]] = ()
+) -> tuple["GridModel", dict[str | None, list[str]]]:
+    """Return the checked grid, and the notes on each forecast. None names the session's own."""
     from flexclear.formats.grids.grid_file import read_grid
     from flexclear.formats.tables.forecast import read_forecast
     from flexclear.grid.grid_model import GridModel
@@ -191,6 +192,19 @@ def assess(
         further_forecasts=further,
         earlier_measures=basis.earlier_measures,
     )
+    return grid, dict([(None, notes), *further_notes.items()])
+
+
+def assess(
+    basis: PowerFlowInput, requests: list[tuple[str, RequestTerms]], *, detect: bool
+) -> Assessment:
+    """Check the settings, the forecast and the requests against the grid, and estimate the needs.
+
+    Each request comes with its location in the caller's input.
+    """
+    from flexclear.analysis.estimates import Estimate, estimate_needs
+
+    grid, notes = open_grid(basis, requests)
     found = estimate_needs(grid, [terms for _, terms in requests], detect=detect, step=basis.step)
 
     def plain(estimate: Estimate) -> NeedEstimate:
@@ -205,9 +219,10 @@ def assess(
     return Assessment(
         [plain(each) for each in found.stated],
         [plain(each) for each in found.detected],
-        ForecastFindings(found.violations, found.unsolved_periods, notes),
+        ForecastFindings(found.violations, found.unsolved_periods, notes[None]),
         {
             name: ForecastFindings(found.further_violations[name], found.unsolved_periods, own)
-            for name, own in further_notes.items()
+            for name, own in notes.items()
+            if name is not None
         },
     )
