@@ -23,7 +23,6 @@ _WATCHED: dict[str, tuple[Kind, str]] = {
     "sign_ins": ("sign_in", "user_id"),
     "second_factors": ("second_factor", "user_id"),
     "identities": ("single_sign_on", "user_id"),
-    "two_factor_roles": ("two_factor_rule", "role"),
     "options": ("option", "name"),
     "templates": ("product", "id"),
     "grids": ("grid", "id"),

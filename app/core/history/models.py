@@ -18,7 +18,6 @@ Kind = Literal[
     "sign_in",
     "second_factor",
     "single_sign_on",
-    "two_factor_rule",
     "option",
     "product",
     "grid",

@@ -7,7 +7,7 @@ import pytest
 from app.web.site import PAGE_MODULES
 from tests.support.populated import arrange
 
-OPEN_TO_ALL = {"/sign-in", "/public"}
+OPEN_TO_ALL = {"/sign-in", "/sign-in/provider", "/sign-in/return", "/public"}
 OPEN_TO_ALL |= {"/apply", "/recover", "/welcome"}
 QUERY = {"first": 0, "name": "line.1", "table": "awards", "format": "csv"}
 FORM = {
