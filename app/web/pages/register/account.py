@@ -10,11 +10,9 @@ from app.register.users.factors import service as factors
 from app.register.users.sign_in import SIGN_IN_COOKIE
 from app.register.users.steps import Progress
 from app.web.pages.register.sign_in import app_offer, keep, onward
-from app.web.pages.register.sign_in import router as entrance
 from app.web.shared.page_request import FORM_ERRORS, PageRequest, SignedIn
 
 router = APIRouter()
-router.routes.extend(entrance.routes)
 
 
 @router.get("/account")
