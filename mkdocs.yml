@@ -48,6 +48,7 @@ nav:
   - Start:
       - index.md
       - glossary.md
+      - signing-in.md
   - DSOs:
       - Tutorial: dso/tutorial.md
       - dso/grids.md
@@ -82,6 +83,7 @@ nav:
   - Operators:
       - Tutorial: operator/tutorial.md
       - operator/participants.md
+      - operator/sign-in.md
       - operator/products.md
       - operator/joint-sessions.md
       - operator/disputes.md
