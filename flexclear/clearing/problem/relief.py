@@ -91,7 +91,7 @@ def _limits_served(
         batch = worst[start : start + BATCH_SIZE]
         gradients = monitored.gradients(sensitivities, batch)
         size = security.mw_per_tolerance(batch, gradients)
-        relief = -security.by_offer(gradients) * size[:, None]
+        relief = -security.serving(batch, security.by_offer(gradients) * size[:, None])
         effects |= dict(zip((first_limit + monitored.element[batch]).tolist(), relief, strict=True))
     before, after = (security.shortfalls(each, beyond=-np.inf) for each in (security.base, point))
     for need, effect in effects.items():
