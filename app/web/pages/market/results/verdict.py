@@ -93,7 +93,7 @@ def outlook_verdict(outlook: OutlookView, *, whole: bool) -> Verdict:
         missing, still = (
             amount(n, "MWh") for n in (outlook.shortfall_mwh, outlook.open_shortfall_mwh)
         )
-        summary = f"{missing} of relief is missing, of which {still} can still be bought."
+        summary = f"{missing} of relief is missing, {still} of it in periods that are still open."
     if outlook.checked_by == "requests":
         met = "Every need is met" if outlook.secure else "Not every need is met"
         return Verdict("good" if outlook.secure else "warn", met, summary)
