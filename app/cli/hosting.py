@@ -5,7 +5,7 @@ import os
 import signal
 import socket
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from importlib import import_module
 
@@ -70,8 +70,14 @@ def address_of(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -> None:
-    """Serve until interrupted."""
+def serve(
+    platform: Platform,
+    listener: socket.socket,
+    *,
+    quiet: bool = False,
+    worker: AbstractContextManager[object] | None = None,
+) -> None:
+    """Serve until interrupted. A `worker` takes the place of the embedded one."""
     import uvicorn
 
     from app.hosting.embedded import embedded_worker
@@ -90,7 +96,7 @@ def serve(platform: Platform, listener: socket.socket, *, quiet: bool = False) -
         print(f"Serving on {address_of(listener)}", flush=True)
     # uvicorn raises the signal again once it has stopped, which must unwind the stack as well.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    jobs = nullcontext() if platform.broker else embedded_worker(platform, quiet=quiet)
+    jobs = worker or (nullcontext() if platform.broker else embedded_worker(platform, quiet=quiet))
     with listener, jobs, running_dispatcher(platform), sending_letters(platform):
         try:
             uvicorn.Server(config).run([listener])

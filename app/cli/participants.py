@@ -75,7 +75,7 @@ class CaseParticipants:
         self.assets: dict[str, str] = {}
         """The platform's id of each asset, by its id in the case."""
         self._parties: list[Party] = []
-        self._grid = ""
+        self.grid = ""
         self._holders: dict[str, list[Buyer]] = defaultdict(list)
 
     @property
@@ -99,7 +99,7 @@ class CaseParticipants:
             self.buyers[buyer] = self._admit(name, "tso" if is_tso else "dso")
         if grid := case.grid:
             with faults_in(grid.file):
-                self._grid = self.host.upload_grid(case.file(grid.file), name=title).id
+                self.grid = self.host.upload_grid(case.file(grid.file), name=title).id
         if self._plan.areas:
             with faults_in("grid"):
                 self._share_grid()
@@ -116,7 +116,7 @@ class CaseParticipants:
         Returns its id, and the case's id for each request's id on the platform.
         """
         grid = case.grid
-        settings = grid and only(GridSettings, grid) | {"id": self._grid}
+        settings = grid and only(GridSettings, grid) | {"id": self.grid}
         new: dict[str, Any] = case.session.model_dump(mode="json") | {"grid": settings, **options}
         if self._plan.are_several:
             new["buyers"] = [
@@ -183,8 +183,8 @@ class CaseParticipants:
             area.model_dump(mode="json") | {"buyer": self.buyers[Buyer(area.level, area.buyer)].id}
             for area in self._plan.areas
         ]
-        self.operator.share_grid(self._grid, areas=areas)
-        held = {each.buyer: each.elements for each in self.operator.list_areas(self._grid)}
+        self.operator.share_grid(self.grid, areas=areas)
+        held = {each.buyer: each.elements for each in self.operator.list_areas(self.grid)}
         for buyer, party in self.buyers.items():
             for element in held.get(party.id, ()):
                 self._holders[element].append(buyer)
@@ -236,10 +236,10 @@ class CaseParticipants:
         }
         provider, dso = self.providers[asset.provider].api, self.buyers[buyer].api
         self.assets[asset.id] = registered = provider.register_asset(**new | details).id
-        if asset.available and self._grid:
+        if asset.available and self.grid:
             # Without the case's own figure, the platform would assume its prior.
             own: dict[str, Any] = asset.model_dump(include={"bus", "phase", "delivery"})
-            dso.approve_asset(registered, grid=self._grid, **own)
+            dso.approve_asset(registered, grid=self.grid, **own)
         elif asset.available:
             dso.approve_asset(registered, impact_factors={})
         for cap in _windows(asset.cap or Capacity(), timeline):

@@ -55,6 +55,17 @@ def kept_running(
         supervisor.join()
 
 
+def run_once(work: Callable[[], None], until: threading.Event) -> bool:
+    """Run picklable work in a quiet, preloaded process, and return whether it succeeded."""
+    child = PRELOADED.Process(target=_run, args=(work, True, True))
+    child.start()
+    while child.is_alive() and not until.wait(0.2):
+        continue
+    child.kill()
+    child.join()
+    return bool(child.exitcode == 0)
+
+
 def _run(work: Callable[[], None], low_priority: bool, quiet: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
     if low_priority and sys.platform != "win32":

@@ -7,14 +7,16 @@ import sys
 import tempfile
 import threading
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
 
 from app.cli import hosting
-from app.cli.demo.past_day import last_wednesday, meter_and_settle
+from app.cli.demo.season import Cast, play_season
 from app.cli.demo.winter_day import ZONE, next_winter_day, winter_case
+from app.cli.demo.workers import DemoWorker
 from app.cli.output import summary
 from app.cli.participants import CaseParticipants
 from app.cli.reporting import CommandError
@@ -36,16 +38,19 @@ def run_demo(host: str, port: int | None) -> None:
         with hosting.opened_platform(settings) as platform:
             credentials = initialise(platform)
             assert credentials, "a new database has no operator yet"
+            worker = DemoWorker(platform)
 
             def play() -> None:
                 try:
-                    _play(hosting.address_of(listener), credentials)
+                    cast = _play(hosting.address_of(listener), credentials)
+                    if worker.stand_aside(partial(play_season, settings, cast)):
+                        print("The history is complete.", flush=True)
                 except Exception as error:
                     failures.append(error)
                     os.kill(os.getpid(), signal.SIGTERM)
 
             threading.Thread(target=play, daemon=True).start()
-            hosting.serve(platform, listener, quiet=True)
+            hosting.serve(platform, listener, quiet=True, worker=worker)
     if failures:
         raise failures[0]
 
@@ -59,7 +64,7 @@ def _listener(host: str, port: int | None) -> socket.socket:
         return hosting.listen(host, 0)
 
 
-def _play(url: str, credentials: Credentials) -> None:
+def _play(url: str, credentials: Credentials) -> Cast:
     console = Console(highlight=False, markup=False, soft_wrap=True)
     day = next_winter_day(datetime.now(UTC).date())
     case, details = winter_case(day)
@@ -80,9 +85,8 @@ def _play(url: str, credentials: Credentials) -> None:
         still_open = _open(participants, tomorrow, day + timedelta(days=1))
         participants.bid(tomorrow.model_copy(update={"offers": rivals}), still_open)
 
-        console.print("Metering and settling a past day in a sandbox ...")
-        statement = _settle_past_day(participants, weak=visitor)
-
+        participants.dso.api.set_locale(participants.dso.id, timezone=ZONE, country="DE-BW")
+        operator.set_public_access(enabled=True)
         accounts = [(FIRST_USERNAME, credentials.password, credentials.key)]
         for username, party in (("dso", participants.dso), ("aggregator", aggregator)):
             user = operator.create_user(party.id, username=username)
@@ -94,32 +98,23 @@ def _play(url: str, credentials: Credentials) -> None:
     console.print(f"\nResult:      {url}/sessions/{session}")
     console.print(f"Today:       {url}/today")
     console.print(f"Open to bid: {url}/sessions/{still_open}")
-    console.print(f"Statement:   {url}/statements/{statement}")
+    console.print(f"Trends:      {url}/trends")
+    console.print(f"Public page: {url}/public")
     console.print(f"API:         {url}/docs")
     for username, password, key in accounts:
         console.print(f"\nSign in as {username} with the password {password}\n  API key: {key}")
     console.print("\nServing. Press Ctrl-C to stop; the demo's data is then deleted.")
+    console.print("Three weeks of history are filling in, which takes a minute or two ...")
     sys.stdout.flush()
+    keys = {name: party.key for name, party in participants.providers.items()}
+    own = (participants.grid, participants.assets)
+    return Cast(credentials.key, participants.dso.key, keys, visitor, *own)
 
 
-def _settle_past_day(participants: CaseParticipants, weak: str) -> str:
-    day = last_wednesday(datetime.now(UTC).date())
-    case, _ = winter_case(day, seed=2)
-    assert case.grid
-    # This day only shows settlement, and clears sooner for the forecast alone.
-    plain = case.grid.model_copy(update={"uncertainty": None, "controls": ()})
-    case = case.model_copy(update={"grid": plain})
-    participants.dso.api.set_locale(participants.dso.id, timezone=ZONE, country="DE-BW")
-    session = _open(participants, case, day, sandbox=True)
-    offers = participants.bid(case, session)
-    result = participants.close(session, timeout=600)
-    return meter_and_settle(participants, case, result, offers, weak)
-
-
-def _open(participants: CaseParticipants, case: Case, day: date, *, sandbox: bool = False) -> str:
-    gate = None if sandbox else case.session.start - timedelta(hours=14, minutes=30)
+def _open(participants: CaseParticipants, case: Case, day: date) -> str:
+    gate = case.session.start - timedelta(hours=14, minutes=30)
     name = f"Day-ahead, {day.day} {day:%B}"
-    session, _ = participants.open_session(case, name=name, gate_closes=gate, sandbox=sandbox)
+    session, _ = participants.open_session(case, name=name, gate_closes=gate)
     participants.dso.api.draft_requests(session)
     participants.dso.api.publish_drafts(session)
     return session

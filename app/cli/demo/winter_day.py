@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from functools import cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -16,6 +17,7 @@ from flexclear.model.terms import Timeline
 from flexclear.model.uncertainty import DeliveryShare
 
 ZONE = "Europe/Berlin"
+STORAGE = "Rhine Storage"
 _PEAK_GROWTH = 1.36
 """Heat pumps and cars lift the evening peak this far above the grid's design load."""
 
@@ -49,7 +51,7 @@ _FLEETS = (
         DeliveryShare(mean=0.85, spread=0.15),
     ),
     _Fleet(
-        "Rhine Storage",
+        STORAGE,
         "battery",
         "Battery",
         0.5,
@@ -75,14 +77,36 @@ def next_winter_day(today: date) -> date:
 
 def winter_case(day: date, seed: int = 0) -> tuple[Case, dict[str, dict[str, Any]]]:
     """Return a day's case, and what to register of each asset. The assets never vary."""
+    return _case(_timeline(day, 0, period_minutes=30, periods=48), 1, seed)
+
+
+def evening_case(day: date, load: float = 1, seed: int = 0) -> Case:
+    """Return the case of three evening hours, with a share of the winter day's load."""
+    return _case(_timeline(day, 17, period_minutes=60, periods=3), load, seed)[0]
+
+
+def forecast_of_days(first: date, days: int) -> bytes:
+    """Return an hourly forecast of mild days, on which only the evening is tight."""
+    case, _ = _case(_timeline(first, 0, period_minutes=60, periods=24 * days), 0.88, seed=0)
+    return case.file("forecast.csv")
+
+
+def _timeline(day: date, hour: int, **periods: int) -> Timeline:
+    return Timeline(start=datetime.combine(day, time(hour), ZoneInfo(ZONE)), **periods)
+
+
+@cache
+def _oberrhein() -> tuple[Any, bytes]:
     with quiet_pandapower():
         net = mv_oberrhein()
+    return net, write_grid(net)
+
+
+def _case(timeline: Timeline, load: float, seed: int) -> tuple[Case, dict[str, dict[str, Any]]]:
+    net, grid_file = _oberrhein()
     loads = net.load[["p_mw", "q_mvar"]].mul(net.load.scaling, axis="index")
-    timeline = Timeline(
-        start=datetime.combine(day, time(), ZoneInfo(ZONE)), period_minutes=30, periods=48
-    )
     random = np.random.default_rng(seed)
-    shapes = _load_shapes(timeline, len(loads), random)
+    shapes = load * _load_shapes(timeline, len(loads), random)
 
     assets, offers, details = [], [], {}
     for row in range(len(loads)):
@@ -133,14 +157,14 @@ def winter_case(day: date, seed: int = 0) -> tuple[Case, dict[str, dict[str, Any
     for period, row_values in enumerate(values):
         starts = timeline.start_of(period).isoformat()
         lines.append(",".join([starts, *(f"{value:.5f}" for value in row_values)]))
-    files = {"grid.json.gz": write_grid(net), "forecast.csv": "\n".join(lines).encode()}
+    files = {"grid.json.gz": grid_file, "forecast.csv": "\n".join(lines).encode()}
     return case.with_files(files), details
 
 
 def _load_shapes(timeline: Timeline, loads: int, random: np.random.Generator) -> Floats:
     """Return periods by loads: a night floor, a morning rise, a working day and an evening peak."""
-    hour = (np.arange(timeline.periods)[:, None] + 0.5) * timeline.hours
-    hour = hour + random.normal(0, 0.4, loads)
+    hour = timeline.start.hour + (np.arange(timeline.periods)[:, None] + 0.5) * timeline.hours
+    hour = hour % 24 + random.normal(0, 0.4, loads)
 
     def hump(centre: float, width: float) -> Floats:
         height: Floats = np.exp(-(((hour - centre) / width) ** 2))
