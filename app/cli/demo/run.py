@@ -67,8 +67,9 @@ def _listener(host: str, port: int | None) -> socket.socket:
 def _play(url: str, credentials: Credentials) -> Cast:
     console = Console(highlight=False, markup=False, soft_wrap=True)
     day = next_winter_day(datetime.now(UTC).date())
-    case, details = winter_case(day)
     with Client(url, credentials.key) as operator:
+        operator.get_me()  # The server's imports would undo the silencing of pandapower's warnings.
+        case, details = winter_case(day)
         participants = CaseParticipants(operator, case, sandbox=False)
         console.print(f"Uploading the Oberrhein grid and registering {len(case.assets)} assets ...")
         participants.assemble(case, "Oberrhein Networks", details)

@@ -15,9 +15,6 @@ from flexclear import Client
 from flexclear.model.case import Case, Offer
 
 _DAYS = 21
-_COLD = 1.0
-_CONTRACTED = 12
-"""So many of the batteries bid for a contract."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +43,7 @@ class _Season:
         self._providers = {name: operator.with_key(key) for name, key in cast.providers.items()}
         self._product = operator.create_template(name="Evening peak", max_price=1000).id
         self._tso = operator.admit_participant(name="Upper Rhine Transmission", role="tso").id
+        self._contracted: set[str | None] = set()
         self._today = datetime.now(ZoneInfo(ZONE)).date()
 
     def play(self) -> None:
@@ -55,20 +53,21 @@ class _Season:
             day = first + timedelta(days=number)
             if day < self._today and day.weekday() > 4:
                 continue  # Works are closed, so the grid copes.
-            load = random.uniform(0.88, _COLD) if day < self._today else 0.96
+            load = random.uniform(0.88, 1) if day < self._today else 0.96
             self._hold_evening(day, evening_case(day, load, seed=number))
         self._start_calendar()
         weak = self._providers[self._cast.visitor].get_me().id
         send_readings(self._dso, first, self._today, weak)
 
     def _auction_contracts(self, first: date) -> None:
-        case = evening_case(first, 0.9, seed=0)
+        case = evening_case(first, 0.88, seed=0)
         term = {"days": _DAYS + 7, "activation_probability": 0.6}
         gate = _gate_of(first - timedelta(days=2))
         session = self._open(case, gate, name="Batteries for four weeks", long_term=term)
-        offers = [self._bid(each) | {"availability_price": 4} for each in _batteries(case)]
+        offers = [self._bid(each) | {"availability_price": 2} for each in _batteries(case)]
         self._providers[STORAGE].submit_offers(session, offers=offers)
         self._past.go_to(gate)
+        self._contracted = {each.asset for each in self._dso.list_contracts()}
 
     def _hold_evening(self, day: date, case: Case) -> None:
         gate, is_coming = _gate_of(day), day >= self._today
@@ -115,9 +114,8 @@ class _Season:
     def _books(self, case: Case) -> dict[str, list[Any]]:
         providers = {asset.id: asset.provider for asset in case.assets}
         books: dict[str, list[Any]] = {name: [] for name in self._providers}
-        reserved = {each.id for each in _batteries(case)}
         for offer in case.offers:
-            if offer.id not in reserved:
+            if self._cast.assets[offer.lead_asset] not in self._contracted:
                 books[providers[offer.lead_asset]].append(self._bid(offer))
         return books
 
@@ -128,7 +126,7 @@ class _Season:
 
 def _batteries(case: Case) -> list[Offer]:
     own = {asset.id for asset in case.assets if asset.provider == STORAGE}
-    return [offer for offer in case.offers if offer.asset in own][::3][:_CONTRACTED]
+    return [offer for offer in case.offers if offer.asset in own]
 
 
 def _gate_of(day: date) -> datetime:

@@ -2,12 +2,14 @@
 
 import re
 from datetime import timedelta
+from html import unescape
 from pathlib import Path
 
 import app.web
 from app.web.shared.wording import anchor
 from tests.support.cases import forecast_csv
 from tests.support.metering import EVENT, meter, meter_history
+from tests.support.populated import live_through
 from tests.support.visitor import text_of
 
 
@@ -108,6 +110,19 @@ def test_the_history_says_who_did_what_to_which_thing(market, visitor):
     ):
         assert sentence in text_of(page)
     assert not re.search(r"\b[a-z]{3}_[0-9a-z]{12}", text_of(page))
+
+
+def test_every_kind_of_entry_has_its_sentence(market, visitor, clock):
+    parties, _ = live_through(market, clock)
+    for role, secrets in (("operator", ()), ("rival", ("grid-secret", "meter-secret"))):
+        browser, path, said = visitor(parties[role]), "/history", ""
+        while path:
+            page = browser.get(path)
+            assert page.is_success
+            said += text_of(page)
+            path = (older := re.search(r'href="([^"]+)">Older', page.text)) and unescape(older[1])
+        assert ("created the calendar Daily" in said) == (role == "operator")
+        assert not any(secret in said for secret in secrets)
 
 
 def test_with_no_zone_set_every_page_keeps_the_sessions_clock(market, visitor):

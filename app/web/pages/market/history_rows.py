@@ -87,7 +87,7 @@ class HistoryRows:
             "who": self._names.party(entry.actor) if entry.actor else "The platform",
             "by": self._credential(entry.credential),
             "what": self._deed(entry, verb or entry.action),
-            "changes": ", ".join(words(each.removesuffix("_at")) for each in fields).lower(),
+            "changes": ", ".join(dict.fromkeys(_field_in_words(each) for each in fields)),
             "session_name": entry.session and self._session_name(entry.session),
         }
 
@@ -114,8 +114,10 @@ class HistoryRows:
 
     def _name(self, record: object) -> str | None:
         match record:
-            case Participant() | Template() | Grid() | Calendar() | Zone():
+            case Participant() | Template() | Grid() | Zone():
                 return record.name
+            case Calendar():
+                return record.terms.name
             case ApiKey():
                 return record.label or f"{record.prefix}…"
             case User():
@@ -143,6 +145,10 @@ class HistoryRows:
                 terms = record.terms
                 return terms.point or element_label(terms.element or "", record.element_name)
         return None
+
+
+def _field_in_words(name: str) -> str:
+    return words(name.removesuffix("_at")).lower()
 
 
 def _session_name(context: Context, session_id: str) -> str | None:

@@ -48,6 +48,7 @@ def show_orders(
         orders=page.listing("orders", rows, "/orders"),
         sandbox=sandbox,
         coming=coming,
+        is_cut=not coming and len(rows) == _LATEST,
         has_others=has_others,
         awaiting=[row["id"] for row in rows if row["awaits"]],
     )

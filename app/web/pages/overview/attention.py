@@ -90,7 +90,7 @@ def _for_buyer(context: Context, session: SessionHeading) -> Iterator[Item]:
         if figures.controllers_hunt:
             parts.append("Controllers hunt.")
         detail = " ".join(parts) or "A power flow does not converge."
-        yield Item("bad", title, detail, url, "See the outlook")
+        yield Item("bad", title, detail, url, "See the outlook" if session.has_outlook else "Open")
     elif view.state == "clearing":
         waiting = select(Job.id).filter_by(session_id=view.id, state="queued")
         if context.db.scalar(waiting.where(Job.created_at < context.now() - _LONG_WAIT)):

@@ -31,7 +31,9 @@ export function timeAxis(element, labels) {
   const step = steps.find((each) => labels.length / each <= room) ?? 96 * Math.ceil(labels.length / room / 96);
   const tickvals = [...labels.keys()].filter((period) => period % step === 0);
   const zones = new Set(labels.map((label) => label.split(" ").at(-1)));
-  const ticktext = tickvals.map((period) => labels[period].replace(/ (\S+)$/, zones.size > 1 ? "<br>$1" : ""));
+  // A date, a time and a zone each get a line, or they would run into the next label.
+  const lines = (label) => label.replace(/ (\S+)$/, zones.size > 1 ? "<br>$1" : "").replace(/,? (\d\d:\d\d)/, "<br>$1");
+  const ticktext = tickvals.map((period) => lines(labels[period]));
   const title = zones.size > 1 ? "Start of the period" : `Start of the period, ${[...zones][0]}`;
   return axis(title, { tickvals, ticktext, tickangle: 0, showgrid: false, zeroline: false, range: [-0.5, labels.length - 0.5] });
 }

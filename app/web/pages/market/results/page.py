@@ -66,7 +66,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         top_ups = top_up_card(page, context, stored, session.url) if outlook else None
         warnings = _warnings(result, stored)
         settled = settled_in(context, session_id) if outlook else None
-    published = verdict_of(figures, session.view.currency, whole=session.sees_all)
+    published = verdict_of(figures, session)
     validation = result.validation
     unmet = {each.request for each in result.shortfalls}
     peaks = dict(zip(relief.requests, relief.need.max(axis=1).tolist(), strict=True))

@@ -38,11 +38,10 @@ def show_review(page: SignedIn, session_id: PathId) -> Response:
         rows = offer_rows(context, session, *won) if stored.closed_at else []
         reasons = reason_rows(result.reasons, bidders(context, stored), session) if result else []
     standing = _standing_choices(runs)
-    currency = session.view.currency
     return page.render(
         "market/review.html",
         session=session,
-        runs=[(run, run.indicators and verdict_of(run.indicators, currency)) for run in runs],
+        runs=[(run, run.indicators and verdict_of(run.indicators, session)) for run in runs],
         offers=page.listing("offers", rows, f"{session.url}/review", "-payment"),
         reasons=page.listing("reasons", reasons, f"{session.url}/review"),
         labels={row["id"]: row["asset"] for row in rows},

@@ -25,14 +25,14 @@ class Verdict:
     """What else it rests on, such as `phase by phase`."""
 
 
-def verdict_of(figures: Indicators, currency: str, *, whole: bool = True) -> Verdict:
+def verdict_of(figures: Indicators, session: SessionHeading) -> Verdict:
     """Say whether the grid is secure and what that cost, for the whole or for one buyer's part."""
-    summary = " ".join(_summary(figures, currency, whole))
+    summary = " ".join(_summary(figures, session))
     if figures.secure is None:
         if figures.shortfall_mwh:
             return Verdict("warn", "Not every need is met", summary)
         return Verdict("good", "Every need is met", summary)
-    headline = f"{'The' if whole else 'Your'} grid is {claim_of(figures)}"
+    headline = f"{'The' if session.sees_all else 'Your'} grid is {claim_of(figures)}"
     grounds = tuple(figures.beside_claim(secure=figures.secure))
     if not figures.secure or figures.confidence_met is False:
         hunting = ("controllers hunt",) * figures.controllers_hunt
@@ -57,7 +57,7 @@ def verdict_now(session: SessionHeading) -> Verdict | None:
     details = session.view.buyer
     if details is None or details.indicators is None:
         return None
-    verdict = verdict_of(details.indicators, session.view.currency, whole=session.sees_all)
+    verdict = verdict_of(details.indicators, session)
     if details.indicators_current:
         return verdict
     if session.view.state == "published":
@@ -155,12 +155,15 @@ def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
         yield f"The search stopped early ({cause}) for {when}, so a cheaper result may exist."
 
 
-def _summary(figures: Indicators, currency: str, whole: bool) -> Iterator[str]:
+def _summary(figures: Indicators, session: SessionHeading) -> Iterator[str]:
     volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
     if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
-        cost = money(figures.activation_cost, currency)
+        cost = money(figures.activation_cost, session.view.currency)
         own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
-        yield f"Bought {bought} for {cost}." if whole else own
+        if session.view.long_term:
+            yield f"Contracted {bought} a day, for an expected {cost} over the whole term."
+        else:
+            yield f"Bought {bought} for {cost}." if session.sees_all else own
     else:
         is_needed = figures.requested_mwh or figures.elements_set
         yield "Nothing was bought." if is_needed else "Nothing was requested."
