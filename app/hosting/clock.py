@@ -1,4 +1,4 @@
-"""The periodic work: heartbeats, the tick, settlement and tidying. Many processes may run it."""
+"""The periodic work: heartbeats, the tick, settlement, trends and tidying, in any process."""
 
 import threading
 import time
@@ -12,6 +12,7 @@ from sqlalchemy.exc import OperationalError
 from app.core.context import Platform
 from app.core.settings import Settings
 from app.delivery.settlement.run import settle_due
+from app.delivery.trends.summing.run import sum_up
 from app.hosting.tables import open_platform
 from app.market.jobs.watch import end_stalled_transactions, report_alive
 from app.workflows.tick import tick, tidy
@@ -26,7 +27,7 @@ def start_clock(platform: Platform, tick_seconds: float | None) -> None:
         (end_stalled_transactions, 2),
     ]
     if tick_seconds is not None:
-        steps += [(tick, tick_seconds), (settle_due, 2), (tidy, 3600)]
+        steps += [(tick, tick_seconds), (settle_due, 2), (sum_up, 10), (tidy, 3600)]
     for step, seconds in steps:
         threading.Thread(target=repeat, args=(step, platform, seconds), daemon=True).start()
 

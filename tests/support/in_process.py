@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from app.delivery.settlement.run import settle_due
+from app.delivery.trends.summing.run import sum_up
 from app.market.jobs.queue import queued_jobs
 from app.register.participants import keys, service
 from app.register.participants.schemas import NewParticipant
@@ -40,6 +41,9 @@ class InProcessMarket(Market):
 
     def settle(self):
         settle_due(self.platform)
+
+    def sum_up(self):
+        sum_up(self.platform)
 
     def study(self):
         for job in queued_jobs(self.platform, of_studies=True):

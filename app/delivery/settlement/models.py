@@ -72,7 +72,7 @@ class Line(Base):
     payer_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     payee_id: Mapped[str] = mapped_column(ForeignKey("participants.id"))
     currency: Mapped[str]
-    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"))
+    session_id: Mapped[str] = mapped_column(ForeignKey("sessions.id"), index=True)
     asset_id: Mapped[str] = mapped_column(ForeignKey("assets.id"))
     subject: Mapped[str]
     """The name that its assets had when it was written."""

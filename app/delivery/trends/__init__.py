@@ -1,0 +1,1 @@
+"""Trends: the market over any range of days, from sums that follow every later change."""

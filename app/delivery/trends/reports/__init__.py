@@ -1,0 +1,1 @@
+"""Read the sums, as far as each role may see them."""

@@ -1,0 +1,1 @@
+"""Turn each session into sums by day and by month."""
