@@ -23,6 +23,7 @@ from app.delivery.metering.routes import router as metering
 from app.delivery.outlook.routes import router as outlook
 from app.delivery.qualification.routes import router as qualification
 from app.delivery.settlement.routes import router as settlement
+from app.delivery.trends.routes import router as trends
 from app.hosting import health
 from app.hosting.body_limits import BodyLimits
 from app.market.audit.routes import router as audit
@@ -76,7 +77,7 @@ _ROUTERS = (
         order_steps,
     ),
     *(applications, load_areas),
-    *(calendars, uploads, events, metering, settlement, contracts, qualification, audit),
+    *(calendars, uploads, events, metering, settlement, trends, contracts, qualification, audit),
     *(measures, trades, pools, studies, jobs, public, today, matches, peers, zones),
 )
 

@@ -7,6 +7,8 @@ import app.delivery.metering.models
 import app.delivery.outlook.models
 import app.delivery.qualification.models
 import app.delivery.settlement.models
+import app.delivery.trends.changes
+import app.delivery.trends.models
 import app.market.calendars.models
 import app.market.contracts.models
 import app.market.jobs.models

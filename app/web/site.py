@@ -35,6 +35,7 @@ from app.web.pages.market.trading import proposals
 from app.web.pages.overview import glossary
 from app.web.pages.overview import page as overview
 from app.web.pages.overview.today import page as today
+from app.web.pages.overview.trends import page as trends
 from app.web.pages.register import (
     account,
     applications,
@@ -58,7 +59,7 @@ from app.web.shared.rendering import render
 PAGE_MODULES = (
     *(sign_in, single_sign_on, factors),
     *(account, overview, window, settings, session, requests, offers, result, chart_data, review),
-    *(outlook_page, glossary, today),
+    *(outlook_page, glossary, trends, today),
     *(load_areas, grid_load_areas),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),

@@ -146,6 +146,7 @@ def live_on(market, clock, parties, ids):
     market.settle()
     meter(market.dso, asset, [0.7, 0.7])
     market.settle()
+    market.sum_up()
     market.dso.call("PUT", f"{session}/top-up-budget", {"budget": 10})  # It is left unmatched.
 
 

@@ -16,6 +16,7 @@ _PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("/orders", "Orders", _TRADERS, _ALL),
     ("/assets", "Assets", _TRADERS, _ALL),
     ("/statements", "Statements", _ALL, _ALL),
+    ("/trends", "Trends", _TRADERS, _ALL),
     ("/metering", "Meter data", ("dso", "tso", "fsp"), ("fsp",)),
     ("/contracts", "Contracts", _TRADERS, ()),
     ("/grids", "Grids", _BUYERS, ("dso", "tso")),
