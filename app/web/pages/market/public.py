@@ -1,15 +1,23 @@
 """The public figures, and the operator's switch for them."""
 
+from datetime import date
+from itertools import count
+
 from fastapi import APIRouter, Request, Response
 
-from app.core.http.call import address_of, platform_of
+from app.core.http.call import platform_of
 from app.core.http.parameters import QueryId
 from app.core.schemas import zone_of
 from app.market.public import service
-from app.market.public.schemas import PublicAccess, PublicSession
+from app.market.public.routes import as_outsider
+from app.market.public.schemas import PublicAccess, PublicSession, ZoneNeed
+from app.market.public.zones import list_zones
+from app.register.participants.options import is_on
+from app.register.zones.geojson import around
 from app.web.shared import wording
 from app.web.shared.page_request import SignedIn
-from app.web.shared.rendering import render
+from app.web.shared.rendering import allow_images, render
+from app.web.shared.zone_map import map_data, read_site
 from flexclear.model.terms import Timeline
 
 router = APIRouter()
@@ -17,12 +25,39 @@ router = APIRouter()
 
 @router.get("/public")
 def show_public(request: Request, cursor: QueryId = None) -> Response:
-    """Show needs, volumes and average prices to anyone."""
-    platform_of(request).throttle.admit(address_of(request))
-    with platform_of(request).reading() as context:
-        listed = service.list_sessions(context, cursor)
-    cards = [_card(session) for session in listed.items]
-    return render("market/public.html", cards=cards, next_cursor=listed.next_cursor)
+    """Show zones, needs, volumes and average prices to anyone."""
+    with as_outsider(request) as context:
+        listed, zones = service.list_sessions(context, cursor), list_zones(context)
+        takes_applications = is_on(context, "applications")
+    settings, (form, site) = platform_of(request).settings, read_site(request)
+    response = render(
+        "market/public.html",
+        cards=[_card(session) for session in listed.items],
+        next_cursor=listed.next_cursor,
+        takes_applications=takes_applications,
+        zones=[] if cursor else zones,
+        map=map_data(settings, zones, site),
+        site_form=form,
+        found=site and around(site, zones),
+        hours_in_words=hours_in_words,
+        days_in_words=_days_in_words,
+        month_in_words=lambda month: f"{date.fromisoformat(f'{month}-01'):%B %Y}",
+    )
+    return allow_images(response, settings.tile_origin)
+
+
+def hours_in_words(hours: list[int]) -> str:
+    """Write hours of the day as spans, such as 07:00 to 09:00 and 22:00 to 02:00."""
+    spans = []
+    for first in (hour for hour in hours if (hour - 1) % 24 not in hours):
+        end = next(hour for hour in count(first) if hour % 24 not in hours)
+        spans.append(f"{first:02d}:00 to {end - 24 if end > 24 else end:02d}:00")
+    return " and ".join(spans) or "at all hours"
+
+
+def _days_in_words(need: ZoneNeed) -> str:
+    first, last = (f"{day.day} {day:%b %Y}" for day in (need.first_day, need.last_day))
+    return f"On {first}" if need.days == 1 else f"On {need.days} days, from {first} to {last}"
 
 
 def _card(session: PublicSession) -> dict[str, object]:

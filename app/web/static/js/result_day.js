@@ -68,6 +68,7 @@ function traces(result, kind, element) {
     hoverinfo: "skip",
     showlegend: !i,
   }));
+  if (result.isBaseCase) return [...curves("Base case", "before", { color: colour("accent"), width: 2.5 }), ...limits];
   return [
     ...curves("Before", "before", { color: colour("muted"), width: 2, dash: "dot" }),
     ...curves("After", "after", { color: colour("accent"), width: 2.5 }),
@@ -90,6 +91,7 @@ export function showDay(result, map) {
   for (const [kind, { title }] of Object.entries(KINDS)) {
     const [select, chart] = ["element", "chart"].map((part) => document.getElementById(`${kind}-${part}`));
     show[kind] = latestOnly((name) => (name ? result.element(name) : null), (element) => {
+      if (element?.problem) return null;
       chosen[kind] = element ? [element.position] : [];
       map?.update({ chosen: Object.values(chosen).flat() });
       const layout = { xaxis: timeAxis(chart, result.labels), yaxis: axis(title) };

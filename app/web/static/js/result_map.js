@@ -1,6 +1,6 @@
 // The result's map, with its period slider and its switch between before and after.
 import { GridMap } from "./map.js";
-import { getBytes, getJson, latestOnly } from "./server.js";
+import { getBytes, latestOnly } from "./server.js";
 import { figure } from "./style.js";
 
 const plural = (count, one, many) => `${count.toLocaleString("en")} ${count === 1 ? one : many}`;
@@ -21,18 +21,15 @@ function summary(map, levelOf) {
 }
 
 /** Draw the map. It sends `chosen` with the name of an element that is clicked. */
-export async function showMap(result) {
+export async function showMap(result, { drawing, activations, periodsAtOnce }) {
   const card = document.getElementById("map");
   const slider = document.getElementById("period");
-  const isAfter = () => card.querySelector("[name=side]:checked").value === "after";
-  const data = await getJson(result.address("map"));
-  if (!data) return null;
-  const { drawing, activations, periodsAtOnce } = data;
+  const isAfter = () => card.querySelector("[name=side]:checked")?.value === "after";
 
   async function describe(element) {
     await new Promise((resolve) => setTimeout(resolve, 120)); // Only where the pointer rests.
     const found = map.hovered === element && (await result.element(drawing.elements[element]));
-    if (!found) return null;
+    if (!found?.element) return null;
     const [period, unit] = [slider.valueAsNumber, found.unit === "pu" ? "pu" : "%"];
     const [, active, reactive] = activations[period].find(([at]) => at === element) ?? [];
     const reading = (side, phase = found[`phase_${side}`]?.[period]) => figure(found[side][period], unit) + (phase ? ` on phase ${phase}` : "");
@@ -40,8 +37,7 @@ export async function showMap(result) {
     const setting = result.settingsIn(period).find(({ elements }) => elements.includes(found.element));
     return [
       found.label ?? found.element,
-      `Before: ${reading("before")}`,
-      `After: ${reading("after")}`,
+      ...(result.isBaseCase ? [reading("before")] : [`Before: ${reading("before")}`, `After: ${reading("after")}`]),
       band && !band.includes(null) && `At ${result.confidence}: ${band.map((edge) => figure(edge, unit)).join(" to ")}`,
       setting && `Tap: ${setting.position}, in place of ${setting.given}`,
       active && `Activated: ${figure(Math.abs(active), "MW")} ${active > 0 ? "up" : "down"}`,

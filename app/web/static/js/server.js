@@ -36,3 +36,14 @@ export function latestOnly(read, show) {
     if (mine === calls && content !== undefined) await show(content, ...args);
   };
 }
+
+/** Return what reads an element's curve once, and again only after a failure. */
+export function elementReader(address) {
+  const elements = new Map();
+  return async (name) => {
+    if (!elements.has(name)) elements.set(name, getJson(address("element", { name })));
+    const element = await elements.get(name);
+    if (element === undefined) elements.delete(name);
+    return element;
+  };
+}

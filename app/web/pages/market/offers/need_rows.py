@@ -1,11 +1,12 @@
-"""What a provider's pages show of the needs: by need, by own asset, and by period."""
+"""What a provider's pages show of the needs: by place, by own asset, and by period."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from operator import itemgetter
 
 import numpy as np
 
-from app.market.requests.schemas import Need
+from app.market.requests.schemas import Need, NeedZone
 from app.register.assets.schemas import AssetView
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
@@ -22,23 +23,53 @@ _OPPOSITE = {"up": "down", "down": "up"}
 def need_rows(
     needs: list[Need], assets: Mapping[str, AssetView], session: SessionHeading
 ) -> list[Row]:
-    """Describe each need, with the assets that act most strongly on it."""
-    rows: list[Row] = []
-    for number, need in enumerate(needs, start=1):
-        effects = sorted(_effects(need).items(), key=lambda each: -abs(each[1]))
-        rows.append(
-            {
-                "need": need.point or f"{need.kind.capitalize()} {number}",
-                "buyer": next(b.name for b in session.view.buyers if b.participant == need.buyer),
-                "direction": " and ".join(need.by_direction()) or None,
-                "when": session.wherever(need.quantity),
-                "peak": max(need.quantity),
-                "estimated": need.estimated,
-                "strongest": abs(effects[0][1]),
-                "effects": [(label_of(assets[asset]), effect) for asset, effect in effects],
-            }
-        )
-    return rows
+    """Sum the needs up by zone, and those that are in no zone by their location."""
+    places: dict[tuple[str, str, bool], list[tuple[Need, NeedZone | None]]] = defaultdict(list)
+    for need in needs:
+        for zone in need.zones or [None]:
+            places[need.buyer, zone.name if zone else need.location, bool(zone)].append(
+                (need, zone)
+            )
+    buyers = {each.participant: each.name for each in session.view.buyers}
+    return [
+        {"need": name, "buyer": buyers[buyer], "is_zone": is_zone} | _summary(own, assets, session)
+        for (buyer, name, is_zone), own in places.items()
+    ]
+
+
+def _summary(
+    members: list[tuple[Need, NeedZone | None]],
+    assets: Mapping[str, AssetView],
+    session: SessionHeading,
+) -> Row:
+    """Needs in one place overlap, since one MW serves them all. So the largest stands for them."""
+    needs, each_need, directions = [need for need, _ in members], [], set()
+    strongest: dict[str, float] = {}
+    for need, zone in members:
+        turns = bool(zone and zone.reversed)
+        own = {_OPPOSITE[each] if turns else each for each in need.by_direction()}
+        directions |= own
+        for asset, effect in _effects(need).items():
+            strongest[asset] = max(strongest.get(asset, 0), -effect if turns else effect, key=abs)
+        when, peak = session.wherever(need.quantity), max(need.quantity)
+        each_need.append({"kind": need.kind, "direction": _either(own), "when": when, "peak": peak})
+    largest = np.max([need.quantity for need in needs], axis=0)
+    effects = sorted(strongest.items(), key=lambda each: -abs(each[1]))
+    return {
+        "kinds": " and ".join(sorted({need.kind for need in needs})),
+        "needs": sorted(each_need, key=itemgetter("peak"), reverse=True),
+        "direction": _either(directions),
+        "when": session.wherever(largest),
+        "peak": float(largest.max()),
+        "estimated": any(need.estimated for need in needs),
+        "inside": len({asset for _, zone in members if zone for asset in zone.assets}),
+        "strongest": abs(effects[0][1]),
+        "effects": [(label_of(assets[asset]), effect) for asset, effect in effects],
+    }
+
+
+def _either(directions: Iterable[str]) -> str | None:
+    return " and ".join(sorted(directions)) or None
 
 
 def asset_rows(
