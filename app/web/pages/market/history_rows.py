@@ -32,6 +32,8 @@ _THINGS: dict[str, tuple[str, str, type[Base] | None]] = {
     "participant": ("a participant", "the participant", Participant),
     "key": ("an API key", "the API key", ApiKey),
     "user": ("an account", "the account", User),
+    "second_factor": ("a second factor", "the second factor of", User),
+    "single_sign_on": ("a single sign-on", "the single sign-on of", User),
     "option": ("an option of the platform", "", None),
     "product": ("a product", "the product", Template),
     "grid": ("a grid", "the grid", Grid),
