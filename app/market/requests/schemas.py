@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field
 from app.core.schemas import Id, View, example
 from app.market.requests.models import FlexRequest, RequestOrigin, RequestStatus
 from flexclear.model.fields import Direction, Model, Name, QuantitySeries, Series, ShortfallPrice
+from flexclear.model.load_areas import Reach
 from flexclear.model.request_terms import RequestTerms
 from flexclear.model.tiers import Tiers
 
@@ -55,6 +56,7 @@ class RequestChange(Model):
     headroom: QuantitySeries | None = None
     subscribed_mw: QuantitySeries | None = None
     penalty_tiers: Tiers = ()
+    reach: Reach | None = None
 
 
 class DraftSelection(Model):
@@ -103,6 +105,7 @@ class RequestView(View):
     headroom: Series | None
     subscribed_mw: Series | None = None
     penalty_tiers: Tiers = ()
+    reach: float | None = None
     estimate: Estimate | None
     version: int
     created_at: datetime
