@@ -129,9 +129,9 @@ def view(context: Context, user: User) -> UserView:
 
 def set_password(context: Context, user: User, password: str) -> None:
     """Store a password's hash, and end the account's sign-ins and its link."""
-    _end_access(context, user)
     user.password_hash = hasher.hash(password)
     user.invited = user.has_first_password = False
+    _end_access(context, user)
 
 
 def void_link(context: Context, user: User) -> None:
@@ -152,6 +152,7 @@ def link_works(context: Context, link: Link) -> bool:
 
 
 def _end_access(context: Context, user: User) -> None:
+    context.db.flush()  # This waits for a sign-in that holds the account, so that one ends too.
     context.db.execute(delete(SignIn).filter_by(user_id=user.id))
     void_link(context, user)
 
