@@ -18,7 +18,7 @@ _TO_CHANGE: tuple[tuple[str, Rights], ...] = (
     (r"/participants/[^/]+/locale", "trader"),
     (r"/(participants|applications|users|keys|transparency|public/access)", "admin"),
 )
-_FORM_PAGE = re.compile(r".*/(new(-\w+)?|upload(/[\w-]+)?)")
+_FORM_PAGE = re.compile(r".*/(new(-\w+)?|copy|edit|upload(/[\w-]+)?)")
 """Pages that are nothing but a form take what the form takes."""
 
 
