@@ -119,6 +119,7 @@ nav:
       - reference/curl.md
       - reference/client.md
       - reference/events.md
+      - reference/people.md
       - reference/control-room.md
       - reference/settings.md
       - reference/limits.md

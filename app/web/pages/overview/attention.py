@@ -18,6 +18,7 @@ from app.market.orders import service as orders
 from app.market.orders.models import Order
 from app.market.requests.models import FlexRequest
 from app.market.sessions.models import MarketSession
+from app.register.applications import service as applications
 from app.register.assets import service as assets
 from app.register.assets.models import Asset
 from app.register.assets.move_reports import list_moves
@@ -62,6 +63,8 @@ def needing_attention(context: Context, sessions: list[SessionHeading]) -> list[
     if reason := context.actor.suspension:
         url = f"/participants/{context.actor.id}"
         items.append(Item("bad", "The operator has suspended you", reason, url, "Open"))
+    if context.actor.role == "operator":
+        items += _applications(context)
     if context.actor.role == "operator" and (trouble := worker_trouble(context)):
         items.append(Item("bad", "Gates get no result", trouble, "/jobs", "See the jobs"))
     return sorted(items, key=lambda item: ("bad", "warn", "info").index(item.tone))
@@ -204,6 +207,12 @@ def _orders(context: Context) -> Iterator[Item]:
             yield Item("warn", f"{title} declined", detail, url, "See the orders")
         elif state == "released" and is_provider:
             yield Item("info", f"{title} released", "Do not deliver them.", url, "See the orders")
+
+
+def _applications(context: Context) -> Iterator[Item]:
+    if waiting := applications.list_all(context, "pending", EVERYTHING).items:
+        title, detail = f"{count(len(waiting), 'application')} to decide", "Admit or decline each."
+        yield Item("info", title, detail, "/applications", "See the applications")
 
 
 def _settlement(context: Context) -> Iterator[Item]:
