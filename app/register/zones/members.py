@@ -1,6 +1,7 @@
 """Which buses and assets are in a zone."""
 
 from collections.abc import Collection
+from functools import cache
 
 from sqlalchemy import select
 
@@ -23,9 +24,9 @@ def buses_in(extent: Extent, places: BusIndex) -> set[int]:
     return {places.buses[key] for key in extent.bus_keys if key in places.buses}
 
 
-def latest_buses(context: Context, extent: Extent) -> BusIndex:
-    """Return the buses of the latest version of a zone's grid."""
-    return buses_of(context, extent.grid_id and latest_version(context, extent.grid_id).id)
+def latest_buses(context: Context, grid_id: str | None) -> BusIndex:
+    """Return the buses of the latest version of a grid. Without a grid there are none."""
+    return buses_of(context, grid_id and latest_version(context, grid_id).id)
 
 
 def assets_in(context: Context, zone: Zone) -> list[Asset]:
@@ -33,11 +34,26 @@ def assets_in(context: Context, zone: Zone) -> list[Asset]:
 
     Those are at one of its buses, or were approved with an impact factor at one of its points.
     """
-    places, points = latest_buses(context, zone.extent), zone.extent.points
-    buses = buses_in(zone.extent, places)
-    approved = select(Asset).filter_by(dso_id=zone.dso_id, status="approved").order_by(Asset.id)
-    return [
-        asset
-        for asset in context.db.scalars(approved)
-        if places.bus_of(asset) in buses or any(map(asset.impact_factors.get, points))
-    ]
+    return assets_by_zone(context, [zone])[zone.id]
+
+
+def assets_by_zone(context: Context, zones: Collection[Zone]) -> dict[str, list[Asset]]:
+    """Like `assets_in`, for many zones at the cost of one query of assets."""
+    owners = {zone.dso_id for zone in zones}
+    query = select(Asset).where(Asset.dso_id.in_(owners), Asset.status == "approved")
+    approved, found = context.db.scalars(query.order_by(Asset.id)).all(), {}
+
+    @cache
+    def placed(dso_id: str, grid_id: str | None) -> list[tuple[Asset, int | None]]:
+        places = latest_buses(context, grid_id)
+        return [(asset, places.bus_of(asset)) for asset in approved if asset.dso_id == dso_id]
+
+    for zone in zones:
+        extent, points = zone.extent, zone.extent.points
+        buses = buses_in(extent, latest_buses(context, extent.grid_id))
+        found[zone.id] = [
+            asset
+            for asset, bus in placed(zone.dso_id, extent.grid_id)
+            if bus in buses or any(map(asset.impact_factors.get, points))
+        ]
+    return found

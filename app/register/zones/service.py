@@ -3,6 +3,7 @@
 Every participant sees a published zone's name and outline. Its DSO and the operator see the rest.
 """
 
+from collections.abc import Iterable
 from functools import partial
 
 from sqlalchemy import Select, select
@@ -16,7 +17,7 @@ from app.register.assets.placements import latest_version
 from app.register.participants.models import Participant
 from app.register.participants.service import require_in_good_standing
 from app.register.zones.drawing import Drawing, draw
-from app.register.zones.members import assets_in, buses_in, latest_buses, published_zones
+from app.register.zones.members import assets_by_zone, buses_in, latest_buses, published_zones
 from app.register.zones.models import Zone, ZoneStatus
 from app.register.zones.schemas import NewZone, ZoneAssets, ZoneDetails, ZoneTerms, ZoneView
 from flexclear.model.errors import InputError
@@ -58,7 +59,7 @@ def withdraw(context: Context, zone_id: str, version: int | None) -> ZoneView:
 
 def get(context: Context, zone_id: str) -> Zone:
     """Return a zone that the actor may see."""
-    return require_found(context.db.scalar(_visible(context).where(Zone.id == zone_id)), "zone")
+    return require_found(context.db.scalar(visible(context).where(Zone.id == zone_id)), "zone")
 
 
 def get_own(context: Context, zone_id: str, *, or_operator: bool = False) -> Zone:
@@ -72,18 +73,25 @@ def list_visible(
     context: Context, dso_id: str | None, status: ZoneStatus | None, paging: Paging
 ) -> Page[ZoneView]:
     """List the published zones, and the actor's own withdrawn ones."""
-    query = filtered(_visible(context), dso_id=dso_id, status=status)
+    query = filtered(visible(context), dso_id=dso_id, status=status)
     return paging.fetch(context.db, query, Zone.id, partial(view, context))
 
 
 def list_assets(context: Context, zone_id: str) -> ZoneAssets:
     """Return all of a zone's assets to its DSO, and to a provider its own."""
+    zone = get(context, zone_id)
+    return ZoneAssets(assets=require_found(assets_seen(context, [zone]).get(zone.id), "zone"))
+
+
+def assets_seen(context: Context, zones: Iterable[Zone]) -> dict[str, list[str]]:
+    """Return the assets that the actor may see, in those zones of which it may see any."""
     actor = context.actor
-    if actor.role == "fsp":
-        inside = assets_in(context, get(context, zone_id))
-        return ZoneAssets(assets=[each.id for each in inside if each.provider_id == actor.id])
-    zone = get_own(context, zone_id, or_operator=True)
-    return ZoneAssets(assets=[each.id for each in assets_in(context, zone)])
+    is_provider = actor.role == "fsp"
+    seen = [zone for zone in zones if is_provider or _sees_details(context, zone)]
+    return {
+        zone_id: [each.id for each in assets if not is_provider or each.provider_id == actor.id]
+        for zone_id, assets in assets_by_zone(context, seen).items()
+    }
 
 
 def view(context: Context, zone: Zone) -> ZoneView:
@@ -93,7 +101,7 @@ def view(context: Context, zone: Zone) -> ZoneView:
         details = ZoneDetails(
             terms=ZoneTerms.model_validate(extent.terms_json),
             drawn_in=extent.grid_version.number if extent.grid_version else None,
-            buses=sorted(buses_in(extent, latest_buses(context, extent))),
+            buses=sorted(buses_in(extent, latest_buses(context, extent.grid_id))),
             cell_metres=extent.cell_metres,
             warnings=zone.warnings,
         )
@@ -109,7 +117,8 @@ def published_by(*, sandbox: bool) -> Select[Zone]:
     return select(Zone).where(Zone.status == "published", Zone.dso_id.in_(owners))
 
 
-def _visible(context: Context) -> Select[Zone]:
+def visible(context: Context) -> Select[Zone]:
+    """Select the zones that the actor may see."""
     actor = context.actor
     if actor.role == "operator":
         return select(Zone)

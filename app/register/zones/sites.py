@@ -1,6 +1,7 @@
 """What zones need of a grid version: where its customers are, and what joins its buses."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,9 @@ class Sites:
             int(bus) for kind in _CUSTOMERS for bus in tables.get(kind, {}).get("bus", ())
         }
         """The buses with a load, a generator or a store."""
+        self.places = cache(self._places)
 
-    def places(self, crs: str) -> dict[int, Place]:
+    def _places(self, crs: str) -> dict[int, Place]:
         """Return the buses' longitudes and latitudes, or refuse if they cannot be in `crs`."""
         if not self.coordinates:
             raise InputError.at("crs", "the grid has no coordinates; give an outline in its place")
@@ -45,10 +47,14 @@ class Sites:
             )
         return dict(places)
 
-    def beside(self, buses: Collection[int]) -> set[int]:
+    def beside(self, buses: set[int]) -> set[int]:
         """Return the other buses to which a closed connection leads from some buses."""
-        reached = (ends for ends in self._connections() if not ends.isdisjoint(buses))
-        return set[int]().union(*reached).difference(buses)
+        reached = (ends for ends in self._joined if not ends.isdisjoint(buses))
+        return set[int]().union(*reached) - buses
+
+    @cached_property
+    def _joined(self) -> list[set[int]]:
+        return list(self._connections())
 
     def _connections(self) -> Iterator[set[int]]:
         opened = set()

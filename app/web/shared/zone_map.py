@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import count
 
 from fastapi import Request
 
@@ -11,6 +12,7 @@ from app.market.public.schemas import PublicZone
 from app.register.zones.cells import Place
 from app.register.zones.schemas import Site, ZoneView
 from app.web.shared.forms import Form
+from app.web.shared.wording import amount, money, words
 from flexclear.model.errors import InputError
 
 
@@ -23,7 +25,7 @@ def map_data(
     """Return what zone_map.js draws. Only a zone's own DSO may be given its `customers`."""
     return {
         "zones": [
-            {"id": zone.id, "name": zone.name, "polygons": zone.outline.coordinates}
+            {"name": zone.name, "polygons": zone.outline.coordinates, "notes": _notes(zone)}
             for zone in zones
         ],
         "site": site and [site.longitude, site.latitude],
@@ -31,6 +33,15 @@ def map_data(
         "tiles": settings.tile_url,
         "attribution": settings.tile_attribution if settings.tile_url else "",
     }
+
+
+def hours_in_words(hours: list[int]) -> str:
+    """Write hours of the day as spans, such as 07:00 to 09:00 and 22:00 to 02:00."""
+    spans = []
+    for first in (hour for hour in hours if (hour - 1) % 24 not in hours):
+        end = next(hour for hour in count(first) if hour % 24 not in hours)
+        spans.append(f"{first:02d}:00 to {end - 24 if end > 24 else end:02d}:00")
+    return " and ".join(spans) or "At all hours"
 
 
 def read_site(request: Request) -> tuple[Form, Site | None]:
@@ -43,3 +54,17 @@ def read_site(request: Request) -> tuple[Form, Site | None]:
         return form, form.build(Site, **{name: form.number(name) for name in given})
     except InputError as error:
         return replace(form, problem=problem_of(error)), None
+
+
+def _notes(zone: PublicZone | ZoneView) -> list[str]:
+    """Sum a zone's public figures up for its tooltip."""
+    if isinstance(zone, ZoneView):
+        return []
+    needs = [
+        f"{words(each.direction)}: {amount(each.largest_mw, 'MW')}, {hours_in_words(each.hours)}"
+        for each in zone.needs
+    ]
+    return needs + [
+        f"Latest price for {each.direction}: {money(each.average_price, f'{each.currency}/MWh')}"
+        for each in zone.prices[:1]
+    ]

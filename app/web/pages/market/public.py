@@ -1,7 +1,6 @@
 """The public figures, and the operator's switch for them."""
 
 from datetime import date
-from itertools import count
 
 from fastapi import APIRouter, Request, Response
 
@@ -17,7 +16,7 @@ from app.register.zones.geojson import around
 from app.web.shared import wording
 from app.web.shared.page_request import SignedIn
 from app.web.shared.rendering import allow_images, render
-from app.web.shared.zone_map import map_data, read_site
+from app.web.shared.zone_map import hours_in_words, map_data, read_site
 from flexclear.model.terms import Timeline
 
 router = APIRouter()
@@ -44,15 +43,6 @@ def show_public(request: Request, cursor: QueryId = None) -> Response:
         month_in_words=lambda month: f"{date.fromisoformat(f'{month}-01'):%B %Y}",
     )
     return allow_images(response, settings.tile_origin)
-
-
-def hours_in_words(hours: list[int]) -> str:
-    """Write hours of the day as spans, such as 07:00 to 09:00 and 22:00 to 02:00."""
-    spans = []
-    for first in (hour for hour in hours if (hour - 1) % 24 not in hours):
-        end = next(hour for hour in count(first) if hour % 24 not in hours)
-        spans.append(f"{first:02d}:00 to {end - 24 if end > 24 else end:02d}:00")
-    return " and ".join(spans) or "at all hours"
 
 
 def _days_in_words(need: ZoneNeed) -> str:

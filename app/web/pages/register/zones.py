@@ -32,19 +32,13 @@ def show_zones(page: SignedIn) -> Response:
     """Show the published zones on a map, and list them with one's own withdrawn ones."""
     form, site = read_site(page.request)
     with page.reading() as context:
-        zones = service.list_visible(context, None, None, EVERYTHING).items
-        rows = [
-            dict(zone)
-            | {
-                "owner": context.db.get_one(Participant, zone.dso).name,
-                "assets": len(service.list_assets(context, zone.id).assets)
-                if zone.details or page.actor.role == "fsp"
-                else None,
-            }
-            for zone in zones
-        ]
+        stored = context.db.scalars(service.visible(context)).all()
+        zones = [service.view(context, zone) for zone in stored]
+        counts = {key: len(own) for key, own in service.assets_seen(context, stored).items()}
+        owners = {zone.dso: context.db.get_one(Participant, zone.dso).name for zone in zones}
         is_public = access(context).enabled
-    published = [zone for zone in zones if zone.status == "published"]
+    rows = [dict(z) | {"owner": owners[z.dso], "assets": counts.get(z.id)} for z in zones]
+    published = sorted((z for z in zones if z.status == "published"), key=lambda z: z.name)
     return _render(
         page,
         "register/zones.html",

@@ -29,9 +29,9 @@ class ZoneMap {
     this.tileUrl = data.tiles;
     this.site = data.site && toWorld([data.site[0], Math.min(Math.max(data.site[1], -85), 85)]);
     this.customers = data.customers.map(toWorld);
-    this.zones = data.zones.map(({ id, name, polygons }, n) => {
+    this.zones = data.zones.map(({ name, notes, polygons }, n) => {
       const rings = polygons.flat().map((ring) => ring.map(toWorld));
-      return { id, name, rings, tone: colour(TONES[n % TONES.length]) };
+      return { name, notes, rings, tone: colour(TONES[n % TONES.length]) };
     });
     const [low, high] = boundsOf([...this.zones.flatMap(({ rings }) => rings.flat()), ...this.customers, ...(this.site ? [this.site] : [])]);
     const margin = 0.08 * Math.max(high[0] - low[0], high[1] - low[1]);
@@ -131,7 +131,7 @@ class ZoneMap {
     this.pen.stroke(zone.path);
   }
 
-  /** Each name goes inside its zone, as near the middle as the others leave room. */
+  /** Each name goes inside its zone, if possible where no other zone overlaps it. */
   #drawNames() {
     const { pen } = this;
     const taken = [];
@@ -142,7 +142,9 @@ class ZoneMap {
       const [half, shares] = [pen.measureText(name).width / 2 + 4, [0.5, 0.35, 0.65, 0.2, 0.8]];
       const spots = shares.flatMap((x) => shares.map((y) => [low[0] + x * (high[0] - low[0]), low[1] + y * (high[1] - low[1])]));
       const isFree = ([x, y]) => taken.every(([otherX, otherY, reach]) => Math.abs(x - otherX) > half + reach || Math.abs(y - otherY) > 16);
-      const spot = spots.find((point) => isFree(point) && this.#holds(zone, point));
+      const free = spots.filter((point) => isFree(point) && this.#holds(zone, point));
+      const isOnlyIts = ([x, y]) => [x - half, x, x + half].every((along) => this.zones.every((each) => this.#holds(each, [along, y]) === (each === zone)));
+      const spot = free.find(isOnlyIts) ?? free[0];
       if (!spot) continue;
       taken.push([...spot, half]);
       pen.fillStyle = colour("ink");
@@ -177,9 +179,9 @@ class ZoneMap {
 
   #hover(point) {
     const tooltip = this.root.querySelector(".tooltip");
-    const names = point ? this.zones.filter((zone) => this.#holds(zone, point)).map(({ name }) => name) : [];
-    Object.assign(tooltip, { textContent: names.join("\n"), hidden: !names.length });
-    if (!names.length) return;
+    const lines = point ? this.zones.filter((zone) => this.#holds(zone, point)).flatMap(({ name, notes }) => [name, ...notes]) : [];
+    Object.assign(tooltip, { textContent: lines.join("\n"), hidden: !lines.length });
+    if (!lines.length) return;
     tooltip.style.left = `${Math.max(Math.min(point[0] + 14, this.view.size[0] - tooltip.offsetWidth - 4), 0)}px`;
     tooltip.style.top = `${Math.min(point[1] + 14, this.view.size[1] - tooltip.offsetHeight - 4)}px`;
   }

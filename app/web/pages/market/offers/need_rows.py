@@ -42,7 +42,7 @@ def _summary(
     assets: Mapping[str, AssetView],
     session: SessionHeading,
 ) -> Row:
-    """Needs in one place overlap, since one MW serves them all. So the largest stands for them."""
+    """One MW can serve several needs of one place, so they are not added up."""
     needs, each_need, directions = [need for need, _ in members], [], set()
     strongest: dict[str, float] = {}
     for need, zone in members:
