@@ -58,6 +58,7 @@ nav:
       - dso/calendars.md
       - dso/rolling.md
       - dso/needs.md
+      - dso/zones.md
       - dso/confidence.md
       - dso/measures.md
       - dso/results.md
@@ -72,6 +73,7 @@ nav:
       - dso/studies.md
   - Aggregators:
       - Tutorial: aggregator/tutorial.md
+      - aggregator/zones.md
       - aggregator/assets.md
       - aggregator/bidding.md
       - aggregator/standing-offers.md
@@ -84,6 +86,7 @@ nav:
       - Tutorial: operator/tutorial.md
       - operator/participants.md
       - operator/sign-in.md
+      - operator/public-page.md
       - operator/products.md
       - operator/joint-sessions.md
       - operator/disputes.md

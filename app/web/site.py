@@ -27,7 +27,7 @@ from app.web.pages.market import (
 from app.web.pages.market.offers import page as offers
 from app.web.pages.market.peers import trading as peer_trading
 from app.web.pages.market.peers import window
-from app.web.pages.market.results import chart_data, outlook_page, review
+from app.web.pages.market.results import base_case, chart_data, outlook_page, review
 from app.web.pages.market.results import page as result
 from app.web.pages.market.settings import page as settings
 from app.web.pages.market.trading import page as trading
@@ -50,6 +50,7 @@ from app.web.pages.register import (
     sign_in,
     single_sign_on,
     users,
+    zones,
 )
 from app.web.pages.register import load_areas as grid_load_areas
 from app.web.shared.page_request import FormRefusedError
@@ -63,7 +64,7 @@ PAGE_MODULES = (
     *(load_areas, grid_load_areas),
     *(uploads, calendars, orders, events, metering, statements, contracts, asset_delivery),
     *(studies, pools, products, grids, assets, participants, jobs, history, public),
-    *(trading, proposals, peer_trading),
+    *(trading, proposals, peer_trading, zones, base_case),
     *(applications, joining, notifications, users),
 )
 

@@ -171,6 +171,10 @@ def test_every_route_with_every_role_leaks_nothing(app, market, parties, stage):
         for role in parties:
             if method == "get" or role not in admitted[name]:
                 seen[role] += attempt(role, name, method, *call)
+    public = ("/public", "/api/v1/public/zones", "/api/v1/public/zones/geojson")
+    outside = [market.http.get(path).text for path in public]
+    assert all(ids["zone_id"] in text and market.dso.id not in text for text in outside)
+    seen["anyone"] = "".join(outside)
     for secrets, roles in may_know.items():
         for secret in secrets:
             knowing = {role for role, text in seen.items() if secret in text}

@@ -20,6 +20,7 @@ _PAGES: tuple[tuple[str, str, tuple[str, ...], tuple[str, ...]], ...] = (
     ("/metering", "Meter data", ("dso", "tso", "fsp"), ("fsp",)),
     ("/contracts", "Contracts", _TRADERS, ()),
     ("/grids", "Grids", _BUYERS, ("dso", "tso")),
+    ("/zones", "Zones", _TRADERS, ()),
     ("/pools", "Pools", _BUYERS, ("tso",)),
     ("/participants", "Participants", ("operator",), _ALL),
     ("/jobs", "Jobs", ("operator",), _ALL),
