@@ -1,5 +1,7 @@
 """Publish a result: from here on its awards are binding."""
 
+from collections.abc import Collection
+
 from sqlalchemy import select
 
 from app.core.context import Context
@@ -29,13 +31,27 @@ def reason_to_hold(session: MarketSession, result: Result) -> str | None:
     return flaw_in(result) or ("The session asks for a review." if is_reviewed else None)
 
 
-def flaw_in(result: Result) -> str | None:
-    """Return why a result is not proven to be harmless, if it is not."""
+def unproven_periods(result: Result) -> set[int]:
+    """Return the periods in which some power flow has no solution."""
+    return set(result.validation.unvalidated_periods if result.validation else ())
+
+
+def why_unproven(result: Result) -> str | None:
+    """Name the periods in which some power flow has no solution, if there are any."""
+    if not (periods := ", ".join(map(str, sorted(unproven_periods(result))))):
+        return None
+    cause = ", or its controllers never settle," * controllers_hunt(result)
+    return f"The power flow does not converge{cause} in these periods: {periods}."
+
+
+def flaw_in(result: Result, changed: Collection[int] = ()) -> str | None:
+    """Return why a result is not proven to be harmless, if it is not.
+
+    A later run names the periods that it has `changed`, and needs no proof of the others.
+    """
     validation = result.validation
-    if validation and validation.unvalidated_periods:
-        periods = ", ".join(map(str, validation.unvalidated_periods))
-        cause = ", or its controllers never settle," * controllers_hunt(result)
-        return f"The power flow does not converge{cause} in these periods: {periods}."
+    if (unproven := unproven_periods(result)) and (not changed or unproven.intersection(changed)):
+        return why_unproven(result)
     if validation and validation.newly_broken:
         return f"The activations break limits that held, {validation.newly_broken} in all."
     if result.diagnostics and result.diagnostics.solver_status == "failed":

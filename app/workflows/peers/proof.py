@@ -68,7 +68,7 @@ def proven_gains(case: Case, result: Result, *, accepts_less: bool) -> list[floa
         if abs(sold[period] - size) > ROUNDING * bool(size)
         or gained[period] < _LEAST_GAIN * gain[period]
     ]
-    if unsafe or flaw_in(_in_periods(result, sale)):
+    if unsafe or flaw_in(result, [period for period, size in enumerate(sale) if size]):
         where = f" in period {', '.join(unsafe)}" if unsafe else ""
         raise ConflictError(
             f"This trade cannot be proved to do no harm{where}. Buy less, or from another offer."
@@ -80,12 +80,3 @@ def proven_gains(case: Case, result: Result, *, accepts_less: bool) -> list[floa
             "To buy at the same payment, accept less gain (`accept_less_gain`)."
         )
     return gained
-
-
-def _in_periods(result: Result, quantities: Sequence[float]) -> Result:
-    """Return a result less the power flows that failed in periods which the trade leaves alone."""
-    if (validation := result.validation) is None:
-        return result
-    failed = tuple(period for period in validation.unvalidated_periods if quantities[period])
-    own = validation.model_copy(update={"unvalidated_periods": failed})
-    return result.model_copy(update={"validation": own})

@@ -74,6 +74,16 @@ class Frozen:
         return read.model_copy(update={"grid": grid, "requests": unmet.requests})
 
 
+def without_periods(case: Case, shut: set[int]) -> Case:
+    """Return a case in which no asset can sell in some periods."""
+    caps = (each.cap.model_dump(exclude_none=True) if each.cap else {} for each in case.assets)
+    assets = tuple(
+        asset.model_copy(update={"cap": Capacity(**dict(_shut(cap, shut, case.session.periods)))})
+        for asset, cap in zip(case.assets, caps, strict=True)
+    )
+    return case.model_copy(update={"assets": assets})
+
+
 def on_sale(
     context: Context, session: MarketSession, only: Collection[str] | None = None
 ) -> list[RestingOffer]:
@@ -146,7 +156,7 @@ def _shut_out_decliners(
             own["cap"] = dict(_shut(own["cap"] or {}, periods, session.terms.periods))
 
 
-def _shut(cap: Json, shut: set[int], periods: int) -> Iterator[tuple[str, list[float]]]:
+def _shut(cap: Json, shut: set[int], periods: int) -> Iterator[tuple[str, Series]]:
     for name in Capacity.model_fields:
-        bounds = cap.get(name, [float(MAX_MW)] * periods)
-        yield name, [0.0 if period in shut else most for period, most in enumerate(bounds)]
+        bounds = enumerate(cap.get(name, [float(MAX_MW)] * periods))
+        yield name, tuple(0.0 if period in shut else most for period, most in bounds)

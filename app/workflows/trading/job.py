@@ -23,10 +23,10 @@ from app.market.sessions.models import MarketSession
 from app.workflows.clearing.freeze import add_run, new_run
 from app.workflows.clearing.job import write_with_retries
 from app.workflows.clearing.outcome import Cleared, clear_for_storage, keep_result
-from app.workflows.clearing.publication import flaw_in
+from app.workflows.clearing.publication import flaw_in, unproven_periods
 from app.workflows.clearing.start import auction_under_way, why_it_waits
 from app.workflows.trading import outcomes, proposals, screen
-from app.workflows.trading.freeze import Frozen, on_sale
+from app.workflows.trading.freeze import Frozen, on_sale, without_periods
 from app.workflows.trading.premises import Premises, periods_changed
 from app.workflows.trading.top_ups import obstacle
 from flexclear.analysis.unmet import Unmet, UnmetMonitor
@@ -123,10 +123,14 @@ def _clear(
     platform: Platform, work: _Pass, frozen: Frozen, present: Present, progress: Progress
 ) -> None:
     case = frozen.case(present.unmet())
-    monitor = UnmetMonitor(case)
-    work.cleared = clear_for_storage(case, platform.settings.solver, progress, monitor.add)
+    solver, monitor = platform.settings.solver, UnmetMonitor(case)
+    work.cleared = clear_for_storage(case, solver, progress, monitor.add)
+    unproven = unproven_periods(work.cleared.result)
+    if unproven & periods_changed(work.cleared.result):  # They must not cost the others theirs.
+        monitor = UnmetMonitor(case := without_periods(case, unproven))
+        work.cleared = clear_for_storage(case, solver, progress, monitor.add)
     result, budget = work.cleared.result, case.session.budget
-    work.fault = flaw_in(result)
+    work.fault = flaw_in(result, periods_changed(result))
     if budget is not None and result.totals.payments > budget:
         work.fault = f"It would pay {result.totals.payments:,.2f}, which is more than its budget."
     if work.fault is None:

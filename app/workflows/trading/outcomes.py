@@ -35,13 +35,21 @@ _HINDRANCES: dict[ReasonCode, str] = {
 
 
 def why_short(result: Result) -> str | None:
-    """Return why a result leaves something missing, if it does."""
+    """Return why a result leaves something missing or unknown, if it does."""
+    unproven = publication.why_unproven(result)
+    reasons = (_why_missing(result), unproven and f"{unproven} Nothing is ordered in them.")
+    return " ".join(filter(None, reasons)) or None
+
+
+def _why_missing(result: Result) -> str | None:
     if not result.shortfalls:
         return None
     missing = f"{result.totals.shortfall_mwh:,.6g} MWh of relief are still missing."
     if result.budget_reached:
         return f"{missing} {BUDGET_USED}"
-    short = {each.period for each in result.shortfalls}
+    short = {each.period for each in result.shortfalls} - publication.unproven_periods(result)
+    if not short:
+        return missing
     codes = {each.reason for each in result.reasons if short.intersection(each.periods)}
     causes = dict.fromkeys(text for code, text in _HINDRANCES.items() if code in codes)
     if not causes:

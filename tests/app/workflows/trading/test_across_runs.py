@@ -104,3 +104,28 @@ def test_a_contracts_calls_count_by_their_length_in_its_availability_pay(market,
     market.settle()
 
     assert amounts(market.fsp, "availability") == [f"{10 * 2 * 0.5:.2f}"]
+
+
+@pytest.mark.parametrize("only_if_a_line_trips", [False, True])
+def test_a_period_with_no_power_flow_holds_up_no_other(market, only_if_a_line_trips):
+    market.platform._isolates = False
+    grid, ring = market.grid(), {"switches": {"switch.0": "closed"}}
+    ring["contingencies"] = [{"id": "ring", "elements": ["line.3"]}]
+    session = on_feeder(market, grid, [3, 3], ring if only_if_a_line_trips else {})
+    offer = market.bid(session, market.asset(place={"grid": grid, "bus": 3}), 2, stay_open=True)
+    market.clear(session)
+    forecast(market, session, [4, 60 if only_if_a_line_trips else 900])
+
+    ended, won = top_up(market, session)
+
+    assert won.keys() == {(offer, 0)}
+    net = feeder(4 - won[offer, 0])
+    net.switch["closed"], net.line.loc[3, "in_service"] = (
+        only_if_a_line_trips,
+        not only_if_a_line_trips,
+    )
+    pp.runpp(net, numba=False)
+    assert net.res_line.loading_percent[1] == pytest.approx(100, abs=0.1)
+    assert ended["reason"].endswith("in these periods: 1. Nothing is ordered in them.")
+    assert outlook(market, session)["unvalidated_periods"] == [1]
+    assert all_runs_replay(market, session)
