@@ -29,6 +29,7 @@ _HINDRANCES: dict[ReasonCode, str] = {
     "own_condition": "does not fit its own conditions",
     "paradoxically_rejected": "does not fit its own conditions",
     "capped": "is on assets that have declined or are capped",
+    "not_eligible": "lies outside the eligible area",
     "unavailable": "is on assets that are not available",
     "no_effect": "does not help",
 }
