@@ -19,8 +19,10 @@ from flexclear.model.terms import SessionTerms
 
 _Model = TypeVar("_Model", bound=BaseModel)
 _WHEN = ("time", "until", "period")
-_FLAGS = dict.fromkeys(("true", "yes", "y", "x", "1"), True)
-_FLAGS |= dict.fromkeys(("false", "no", "n", "0"), False)
+_TRUE = "true yes y x 1 wahr ja vrai oui waar vero verdadero verdadeiro sant sand sann prawda"
+_FALSE = "false no n 0 falsch nein faux non onwaar nee falso falskt falsk usann fałsz"
+"""A spreadsheet writes its ticks into a CSV file in its own language."""
+_FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
 _EXAMPLES = {"flag": "yes or no", "tiers": "0.5=70 | 1=90", "shares": "north=0.4 | south=0.6"}
 
 
@@ -94,7 +96,8 @@ class Records:
         known = [*self._layout.columns, *(_WHEN if self._session else ())]
         for column, title in table.titles.items():
             if title.name not in known:
-                like = get_close_matches(title.name, known, 1)
+                like = [name for name in known if name.startswith(f"{title.name}_")]
+                like = like or get_close_matches(title.name, known, 1)
                 advice = f"did you mean {like[0]!r}?" if like else f"use {', '.join(known)}"
                 table.fault(None, column, f"is not a column of this table; {advice}")
             elif "price" in title.name and title.currency not in (None, currency):

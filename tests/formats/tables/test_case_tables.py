@@ -66,6 +66,15 @@ def test_assets_take_a_phase_and_a_delivery(tmp_path):
     assert set(wrong) == {f"assets.csv: row 2, column {n!r}" for n in ("phase", "delivery.mean")}
 
 
+def test_ticks_are_read_in_a_spreadsheets_language_and_a_short_title_is_completed(tmp_path):
+    offers = "id;asset;direction;quantity;price;block;notice_minutes\n"
+    offers += "a;x;up;1;9;WAHR;30\nb;x;up;1;9;FAUX;"
+    read_offers = read(tmp_path, offers=offers).offers
+    assert [(each.block, each.notice_minutes) for each in read_offers] == [(True, 30), (False, 0)]
+    (advice,) = faults(tmp_path, offers=offers.replace("_minutes", "")).values()
+    assert advice.endswith("did you mean 'notice_minutes'?")
+
+
 def test_every_unreadable_cell_is_named_at_once(tmp_path):
     offers = (
         "id,asset,direction,period,quantity,price [USD/MWh],indivisble\n"
