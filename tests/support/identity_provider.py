@@ -17,6 +17,7 @@ from wsgiref.simple_server import WSGIServer, make_server
 import httpx
 
 CLIENT_ID, CLIENT_SECRET, PASSWORD = "flexclear", "a secret: 100% +safe", "at the provider"
+PUBLIC_CLIENT_ID = "with-no-secret"
 PEOPLE = {"anna": {"amr": ["pwd"]}, "ben": {"amr": ["pwd", "mfa"]}, "nobody": {}}
 SPOILT = {
     "other-issuer": {"iss": "http://127.0.0.1/other"},
@@ -135,15 +136,16 @@ def _fill(return_url):
     call_command("migrate", run_syncdb=True, verbosity=0)
     for name in PEOPLE | SPOILT:
         User.objects.create_user(name, password=PASSWORD)
-    Application.objects.create(
-        client_id=CLIENT_ID,
-        client_secret=CLIENT_SECRET,
-        client_type="confidential",
-        authorization_grant_type="authorization-code",
-        algorithm="RS256",
-        redirect_uris=return_url,
-        skip_authorization=True,
-    )
+    for client, kind in ((CLIENT_ID, "confidential"), (PUBLIC_CLIENT_ID, "public")):
+        Application.objects.create(
+            client_id=client,
+            client_secret=CLIENT_SECRET,
+            client_type=kind,
+            authorization_grant_type="authorization-code",
+            algorithm="RS256",
+            redirect_uris=return_url,
+            skip_authorization=True,
+        )
 
 
 def _serve(port):

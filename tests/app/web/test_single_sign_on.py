@@ -9,7 +9,13 @@ from structlog.testing import capture_logs
 
 from app.core.settings import Settings
 from tests.support.authenticator import code_at, key_in
-from tests.support.identity_provider import SPOILT, identity_provider, log_in, settings_for
+from tests.support.identity_provider import (
+    PUBLIC_CLIENT_ID,
+    SPOILT,
+    identity_provider,
+    log_in,
+    settings_for,
+)
 from tests.support.servers import free_port
 from tests.support.visitor import text_of
 
@@ -69,7 +75,7 @@ def test_only_a_linked_identity_signs_in_and_only_while_its_account_may(
     # The same subject at another issuer is another person.
     configure(oidc_issuer=provider.url.replace("127.0.0.1", "localhost"))
     assert "No account here is linked" in text_of(sign_in_as(stranger, "anna"))
-    configure(oidc_issuer=provider.url)
+    configure(oidc_issuer=provider.url, oidc_client_id=PUBLIC_CLIENT_ID, oidc_client_secret="")
 
     market.operator.post(f"/users/{user['id']}/disable")
     assert "disabled" in text_of(sign_in_as(stranger, "anna"))

@@ -3,6 +3,7 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
+from time import sleep
 from urllib.parse import parse_qs, unquote, urlsplit
 
 import pytest
@@ -172,8 +173,14 @@ def test_an_app_counts_once_confirmed_and_each_code_counts_once(market, person, 
 
 
 @pytest.mark.parametrize("database_url", ["sqlite", "postgresql"], indirect=True)
-def test_of_several_who_send_one_code_at_once_one_gets_in(platform, person):
-    anna = person().set_up()
+def test_of_several_who_send_one_code_at_once_one_gets_in(platform, person, monkeypatch):
+    anna, spend = person().set_up(), codes.spend
+
+    def slowly(*read):
+        sleep(0.2)  # The other request would read the same, unless it has to wait.
+        return spend(*read)
+
+    monkeypatch.setattr(codes, "spend", slowly)
 
     def gets_in(secret, code, address):
         try:
