@@ -37,6 +37,8 @@ _DIGITS = 9
 """Scores and ratios are compared at so many decimals, which drops the solvers' noise."""
 _RIGID_PU_PER_MW = 1e-12
 _INFLUENCES_KEPT = 512
+_SOLVED_TOGETHER = 16
+"""More would outgrow the processor's cache on a large grid, and take twice as long."""
 
 
 class Influence(NamedTuple):
@@ -165,7 +167,9 @@ class SwitchingState:
 
     def _by_active_power(self, nodes: Ints, rows: Ints) -> Floats:
         """Return dV/dP of some nodes, for power at some rows of the bus table."""
-        return self._base.sensitivities.voltage(nodes).take(2 * self._network.bus_section[rows], 1)
+        columns, voltage = 2 * self._network.bus_section[rows], self._base.sensitivities.voltage
+        few = np.split(nodes, range(_SOLVED_TOGETHER, len(nodes), _SOLVED_TOGETHER))
+        return np.vstack([voltage(each).take(columns, axis=1) for each in few])
 
     def _voltages(self, row: int, megawatts: float, nodes: Ints) -> Floats | None:
         topology, injection = self._base.topology, np.zeros(len(self._buses), dtype=complex)
