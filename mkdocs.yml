@@ -58,7 +58,11 @@ nav:
       - dso/calendars.md
       - dso/rolling.md
       - dso/needs.md
+<<<<<<< Updated upstream
       - dso/zones.md
+=======
+      - dso/load-areas.md
+>>>>>>> Stashed changes
       - dso/confidence.md
       - dso/measures.md
       - dso/results.md
@@ -116,6 +120,7 @@ nav:
       - reference/tables.md
       - reference/forecasts.md
       - reference/phases.md
+      - reference/load-areas.md
       - reference/meter-data.md
       - reference/meter-standards.md
       - reference/api.md

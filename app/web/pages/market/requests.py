@@ -166,6 +166,7 @@ def read_need(form: Form, periods: int | None = None) -> dict[str, object]:
         "headroom": form.series("headroom"),
         "max_price": form.number("max_price"),
         "subscribed_mw": form.series("subscribed_mw"),
+        "reach": form.number("reach"),
         "penalty_tiers": read_tiers(form, "penalty_tiers"),
     }
 
