@@ -1,12 +1,12 @@
 """What a clearing left unmet, from which to tell at once that a further offer would not be taken.
 
-An offer is taken only if it is worth its price to the unmet needs, or lets in another that is.
-Every doubt counts in the offer's favour.
+An offer is taken only if it is worth its price to the unmet needs, or lets in another that is,
+or a step of a tap. Every doubt counts in the offer's favour.
 """
 
 import io
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from flexclear.clearing.problem.needs import MET_MW, SHORTFALL_PREMIUM
 from flexclear.clearing.problem.relief import PeriodRelief
-from flexclear.clearing.problem.worth import highest_price, worth_at_buses
+from flexclear.clearing.problem.worth import highest_price, room_at_buses, worth_at_buses
 from flexclear.model.arrays import Bools, Floats, Ints
 from flexclear.model.case import Case
 from flexclear.model.fields import Series, per_period
@@ -48,6 +48,10 @@ class Unmet:
     buses: Ints
     at_buses: Floats
     """Periods by buses by product by direction. Active power and `up` come first."""
+    step_periods: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    """The period of each useful step of a tap or shunt that a voltage limit forbids."""
+    room: Floats = field(default_factory=lambda: np.zeros((0, 0, 2, 2)))
+    """Those steps by buses by product by direction: the share of the room for it from one MW."""
 
     def pack(self) -> bytes:
         """Return it as a NumPy archive."""
@@ -70,7 +74,7 @@ class Unmet:
     def could_use(
         self, offer: OfferTerms, unsold: Sequence[float], legs: Mapping[str, Leg], first: int
     ) -> bool:
-        """Return whether what is unsold of an offer from a period on could be taken."""
+        """Return whether what is unsold of an offer from a period on might be worth taking."""
         is_on_sale = np.array(unsold) > 0
         may_make_room = self.is_unclear & (self.is_linked | is_on_sale[self.periods])
         if (may_make_room & (self.periods >= first)).any():
@@ -82,6 +86,17 @@ class Unmet:
         is_good = np.array(per_period(offer.price, len(unsold))) <= worth
         may_count = is_on_sale if offer.block else is_on_sale & (worth > 0)
         return bool((is_good & may_count)[first:].any())
+
+    def room_from(
+        self, offer: OfferTerms, unsold: Sequence[float], legs: Mapping[str, Leg], first: int
+    ) -> Floats:
+        """Return the share of the room for each step that an offer makes. Offers' shares add up."""
+        is_reactive, is_down = offer.product == "reactive_power", offer.direction == "down"
+        room = np.zeros(len(self.step_periods))
+        for asset, share in offer.shares.items() if len(room) else ():
+            own = self.room[:, self.buses == legs[asset].bus, int(is_reactive), int(is_down)]
+            room += share * max(legs[asset].delivery, 1.0) * own.sum(axis=1)
+        return room * np.array(unsold)[self.step_periods] * (self.step_periods >= first)
 
     def _worth(self, offer: OfferTerms, leg: Leg, periods: int) -> Floats:
         is_reactive, is_down = offer.product == "reactive_power", offer.direction == "down"
@@ -104,6 +119,8 @@ class UnmetMonitor:
         self._is_linked: list[bool] = []
         self._at_points: list[list[float]] = []
         self._at_buses: list[Floats] = []
+        self._step_periods: list[int] = []
+        self._room: list[Floats] = []
         self._buses: Ints = np.zeros(0, dtype=np.int64)
         self.had_needs = False
         """Whether anything was missing before the clearing."""
@@ -119,13 +136,16 @@ class UnmetMonitor:
         is_worth_it = offers.price <= prices @ served.effect.clip(0)
         is_left = (offers.quantity - served.accepted > MET_MW) & ~offers.rebound
         helps = (served.effect[is_short] > 0).any(axis=0)
-        self._buses, at_buses, is_smooth = worth_at_buses(problem, served.dispatch)
+        self._buses, at_buses = worth_at_buses(problem, served.dispatch)
+        if rooms := room_at_buses(problem, served.dispatch):
+            self._step_periods += [served.period] * len(rooms)
+            self._room += [each.astype(np.float32) for each in rooms]
         by_request = dict(zip(served.requests, prices.tolist(), strict=True))
         self._periods.append(served.period)
         held_back = is_worth_it & is_left & helps
-        self._is_unclear.append(bool(held_back.any()) or not is_smooth)
-        has_few_moves = np.isfinite(problem.controls.max_moves).any()
-        self._is_linked.append(bool(offers.linked[held_back].any() or has_few_moves))
+        self._is_unclear.append(bool(held_back.any()) or rooms is None)
+        moves_count = problem.controls.couples_periods.any()
+        self._is_linked.append(bool(offers.linked[held_back].any() or moves_count))
         self._at_buses.append(at_buses.astype(np.float32))
         self._at_points.append(
             [by_request.get(r, 0.0) * (1 if way == "up" else -1) for r, way in self._points.items()]
@@ -142,4 +162,6 @@ class UnmetMonitor:
             np.array(self._at_points).reshape(count, len(self._points)),
             self._buses,
             np.array(self._at_buses).reshape(count, len(self._buses), 2, 2),
+            np.array(self._step_periods, dtype=np.int64),
+            np.array(self._room).reshape(len(self._room), len(self._buses), 2, 2),
         )

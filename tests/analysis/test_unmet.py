@@ -1,6 +1,7 @@
 """The screen never turns away an offer that the clearing itself would take."""
 
 import numpy as np
+import pandapower as pp
 import pytest
 
 from flexclear import clear
@@ -18,13 +19,14 @@ def left_unmet(case):
     return result, Unmet.unpack(monitor.report().pack())
 
 
-def passes(unmet, case):
-    """Return whether the screen lets in the offer `new` of a case."""
-    new = next(each for each in case.offers if each.id == "new")
-    bus = next(each.bus for each in case.assets if each.id == "new")
-    factors = {point: own["new"] for point, own in case.impact_factors.items()}
+def passes(unmet, case, name="new"):
+    """Return whether the screen lets in one offer of a case."""
+    new = next(each for each in case.offers if each.id == name)
+    bus = next(each.bus for each in case.assets if each.id == name)
+    factors = {point: own[name] for point, own in case.impact_factors.items()}
     unsold = per_period(new.quantity, case.session.periods)
-    return unmet.could_use(new, unsold, {"new": Leg(bus, factors)}, 0)
+    asked = (new, unsold, {name: Leg(bus, factors)}, 0)
+    return unmet.could_use(*asked) or bool((unmet.room_from(*asked) >= 1).any())
 
 
 def test_at_points_whatever_would_be_taken_passes():
@@ -87,3 +89,60 @@ def test_phase_by_phase_it_counts_the_phase_on_which_an_asset_would_help_most():
         case = with_(offer("new", 0.001, price, bus=3), assets={"new": {"phase": "b"}})
         outcomes.append((bool(clear(case).activations), passes(unmet, case)))
     assert outcomes == [(True, True), (False, False)]
+
+
+def test_with_a_free_tap_it_lets_in_what_makes_room_for_a_step_and_nothing_else_that_is_idle():
+    def with_(*offers):
+        grid = {"max_vm_pu": 1.02, "controls": [{"elements": ["trafo.0"]}]}
+        request = {"id": "r", "element": "line.1", "max_price": 100}
+        return grid_case(feeder(), offers, [request], grid=grid)
+
+    # A higher voltage would lower the line's current. Absorbing Mvar at the busbar only makes room.
+    absorbing = offer("new", 3, 0.01, "down", bus=1, product="reactive_power")
+    _, unmet = left_unmet(with_())
+    outcomes = []
+    idle = (absorbing | {"quantity": 0.1}, offer("new", 0.1, 120, bus=3), offer("new", 1, 1, bus=0))
+    for new in (absorbing, *idle):
+        case = with_(new)
+        outcomes.append((bool(clear(case).activations), passes(unmet, case)))
+    assert outcomes == [(True, True)] + [(False, False)] * 3
+
+
+def outcomes_with_free_controls(seed, periods=8):
+    """Return for some random offers, one in each period, whether each is taken and passes."""
+    random = np.random.default_rng(seed)
+    net, highest = feeder(), round(random.uniform(1, 1.03), 4)
+    grid = {"max_vm_pu": highest, "controls": [{"elements": ["trafo.0"]}]}
+    request = {"id": "r", "element": "bus.3" if seed % 2 else "line.1", "max_price": 100}
+    if seed % 2:
+        grid["min_vm_pu"] = highest - 0.01
+    if seed % 3 == 1:
+        pp.create_shunt(net, random.integers(1, 5), -random.choice([0.2, 2]), step=0, max_step=2)
+        grid["controls"].append({"elements": ["shunt.0"]})
+    if seed % 3 == 2:
+        grid["uncertainty"] = {"confidence": 0.95, "load": {"common": 0.02, "own": 0.05}}
+    loads = {
+        "load.1.p_mw": random.uniform(3.6, 5, periods),
+        "load.2.p_mw": [1, -3] * (periods // 2),
+    }
+    offers = [
+        offer(
+            f"in {period}",
+            [random.choice([0.5, 2.0, 6.0]) * (each == period) for each in range(periods)],
+            random.choice([0.01, 0.01, 90, 130]),
+            str(random.choice(["up", "down"])),
+            bus=random.integers(5),
+            product=str(random.choice(["active_power", "reactive_power"])),
+        )
+        for period in range(periods)
+    ]
+    empty, case = (
+        grid_case(net, own, [request], grid=grid, forecast=loads) for own in ([], offers)
+    )
+    (_, unmet), taken = left_unmet(empty), {each.offer for each in clear(case).activations}
+    return [(each.id in taken, passes(unmet, case, each.id)) for each in case.offers]
+
+
+def test_with_free_taps_and_shunts_whatever_would_be_taken_passes():
+    outcomes = {each for seed in range(3) for each in outcomes_with_free_controls(seed)}
+    assert outcomes == {(True, True), (False, True), (False, False)}

@@ -1,10 +1,13 @@
 """Tell without a clearing that a match would buy nothing."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+
+import numpy as np
 
 from app.core.context import Context
 from app.delivery.outlook import changes, findings
 from app.market.matches.models import Screen
+from app.market.offers.resting import RestingOffer
 from app.market.requests.case_parts import published_requests
 from app.market.requests.needs import impact_factor
 from app.market.sessions.models import MarketSession
@@ -23,10 +26,20 @@ def could_trade(context: Context, session: MarketSession, offer_ids: Collection[
     unmet, now = Unmet.unpack(screen.unmet), context.now()
     if not unmet.has_needs_from(first := session.closed_periods(now)):
         return False
-    offers, places = (
-        on_sale(context, session, offer_ids),
-        buses_of(context, session.grid_version_id),
-    )
+    new = _with_legs(context, session, on_sale(context, session, offer_ids))
+    if any(unmet.could_use(*each, first) for each in new):
+        return True
+    if not (is_eased := np.any([unmet.room_from(*each, first) for each in new], axis=0)).any():
+        return False
+    # Offers that were each too small to let a tap step may do so together.
+    book = _with_legs(context, session, on_sale(context, session))
+    return bool((is_eased & (sum(unmet.room_from(*each, first) for each in book) >= 1)).any())
+
+
+def _with_legs(
+    context: Context, session: MarketSession, offers: Collection[RestingOffer]
+) -> list[tuple[OfferTerms, Sequence[float], dict[str, Leg]]]:
+    places, now = buses_of(context, session.grid_version_id), context.now()
     at_points = [each for each in published_requests(context, session) if each.terms.point]
     is_uncertain = session.grid_settings.uncertainty is not None
     legs = {
@@ -37,10 +50,7 @@ def could_trade(context: Context, session: MarketSession, offer_ids: Collection[
         )
         for asset in points.load(context, {a for each in offers for a in assets_of(each)}).values()
     }
-    return any(
-        unmet.could_use(OfferTerms.model_validate(each.terms), each.unsold, legs, first)
-        for each in offers
-    )
+    return [(OfferTerms.model_validate(each.terms), each.unsold, legs) for each in offers]
 
 
 def outlook_lacks(context: Context, session: MarketSession) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from flexclear.clearing.problem.obstacles import obstacles
 from flexclear.clearing.problem.period import Dispatch, Period
 from flexclear.clearing.problem.security import BATCH_SIZE
 from flexclear.grid.controllers.point import SettledPoint
@@ -16,22 +17,33 @@ def highest_price(period: Period, need: int) -> float:
     return float(period.needs.price[need] + period.needs.tiers(need, period.number)[1].sum())
 
 
-def worth_at_buses(period: Period, dispatch: Dispatch) -> tuple[Ints, Floats, bool]:
-    """Return the buses, their worth by product and direction, and whether that is all there is.
-
-    It is not where a tap may step, as power that does nothing itself may then let it.
-    """
+def worth_at_buses(period: Period, dispatch: Dispatch) -> tuple[Ints, Floats]:
+    """Return the buses, and their worth by product and direction."""
     if not period.scenarios:
-        return np.zeros(0, dtype=np.int64), np.zeros((0, 2, 2)), True
+        return np.zeros(0, dtype=np.int64), np.zeros((0, 2, 2))
     limits = period.scenarios[0].topology.monitored.limits
     buses = np.array([int(name.partition(".")[2]) for name in limits.names[limits.branches :]])
     by_need: dict[int, Floats] = {}
     for need, relief in _relief(period, dispatch):
         by_need[need] = np.maximum(relief, by_need.get(need, 0.0))
     worths = (highest_price(period, need) * relief for need, relief in by_need.items())
-    may_step = any(isinstance(point, SettledPoint) and point.rooms for point in dispatch.points)
-    is_smooth = not (may_step or len(period.controls))
-    return buses, sum(worths, np.zeros((len(buses), 2, 2))), is_smooth
+    return buses, sum(worths, np.zeros((len(buses), 2, 2)))
+
+
+def room_at_buses(period: Period, dispatch: Dispatch) -> list[Floats] | None:
+    """Return, for each useful step of a tap or shunt, the share of the room for it that a MW makes.
+
+    Power that is worth nothing itself may be bought for that. None means that there is no telling
+    which power it is: no one limit forbids the step, or a controller may step.
+    """
+    if any(isinstance(point, SettledPoint) and point.rooms for point in dispatch.points):
+        return None
+    rooms = []
+    for obstacle in obstacles(period, dispatch):
+        if obstacle is None:
+            return None
+        rooms.append(_by_bus(*obstacle))
+    return rooms
 
 
 def _relief(period: Period, dispatch: Dispatch) -> Iterator[tuple[int, Floats]]:

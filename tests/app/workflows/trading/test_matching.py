@@ -101,6 +101,27 @@ def test_on_a_grid_the_screen_goes_by_the_bus(market, clearings):
 
 
 @on_sqlite
+def test_the_screen_adds_up_the_offers_that_make_room_for_a_tap(market, clearings):
+    grid = market.grid()
+    busbar = market.asset(place={"grid": grid, "bus": 1}, max_reactive=3)
+    free = {"id": grid, "max_vm_pu": 1.02, "controls": [{"elements": ["trafo.0"]}]}
+    session = continuous(market, periods=1, grid=free)
+    market.dso.post(f"{session}/requests", {"element": "line.1", "max_price": 100})
+    market.work()
+    before = len(clearings.cases)
+
+    def absorb(times):
+        for _ in range(times):
+            market.bid(session, busbar, 0.1, 0.01, direction="down", product="reactive_power")
+        market.work()
+
+    absorb(1)
+    assert len(clearings.cases) == before
+    absorb(29)
+    assert len(trades(market.dso, session)) > 1
+
+
+@on_sqlite
 def test_the_screen_lets_in_an_offer_that_only_makes_room_for_another(market):
     session = continuous(market, periods=1)
     full = {"point": "spur", "direction": "down", "quantity": 0, "headroom": 0}
