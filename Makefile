@@ -49,6 +49,7 @@ bench: $(VENV)/.with-bench
 	$(BIN)/python -m benchmarks.real_grid
 	$(BIN)/python -m benchmarks.result_page
 	$(BIN)/python -m benchmarks.settlement
+	$(BIN)/python -m benchmarks.intraday
 
 trials: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers
