@@ -46,8 +46,14 @@ def setting_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[st
 
 
 def read_setting(form: Form, name: str) -> dict[str, Any] | None:
-    """Read a session's terms, which count only if their box is ticked."""
-    return read_terms(form, f"{name}.") if form.flag(name) else None
+    """Read a session's terms. Those that are typed under a box left unticked are refused."""
+    terms = read_terms(form, f"{name}.")
+    if form.flag(name):
+        return terms
+    usual = LoadAreaTerms()
+    if not form.flag("used_load_areas") and any(getattr(usual, n) != v for n, v in terms.items()):
+        form.note_fault(name, "Tick this box to use the terms below, or empty them")
+    return None
 
 
 class AreaFigure:
@@ -57,6 +63,7 @@ class AreaFigure:
         self, areas: LoadAreaMap | None, eligible: EligibleArea | None, names: GridNames
     ) -> None:
         self.areas, self.eligible, self._names = areas, eligible, names
+        self.bus_order = "-ratio" if eligible else "-score"
 
     def bus(self, index: int) -> str:
         """Return what a bus is called."""

@@ -65,7 +65,7 @@ def show_session_areas(
             need=need,
             figure=figure,
             area_rows=page.listing("areas", figure.load_area_rows(), path),
-            bus_rows=page.listing("buses", figure.bus_rows(), path),
+            bus_rows=page.listing("buses", figure.bus_rows(), path, figure.bus_order),
             traded=page.listing("traded", traded, path),
             cap_use=page.listing("caps", _cap_rows(state, heading) if state else (), path, "-peak"),
         )

@@ -55,7 +55,7 @@ def show_load_areas(page: SignedIn, grid_id: PathId) -> Response:
             texts=usual | {name: form.raw(name) for name in form.values},
             figure=figure,
             area_rows=figure and page.listing("areas", figure.load_area_rows(), path),
-            bus_rows=figure and page.listing("buses", figure.bus_rows(), path),
+            bus_rows=figure and page.listing("buses", figure.bus_rows(), path, figure.bus_order),
             new_zone=zone and f"/zones/new?{urlencode(zone, doseq=True)}",
         )
 
