@@ -34,6 +34,7 @@ _THINGS: dict[str, tuple[str, str, type[Base] | None]] = {
     "user": ("an account", "the account", User),
     "second_factor": ("a second factor", "the second factor of", User),
     "single_sign_on": ("a single sign-on", "the single sign-on of", User),
+    "link": ("a one-time link", "a one-time link for", User),
     "option": ("an option of the platform", "", None),
     "product": ("a product", "the product", Template),
     "grid": ("a grid", "the grid", Grid),
