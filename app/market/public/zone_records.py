@@ -8,7 +8,7 @@ from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, tzinfo
 
-from sqlalchemy import func, select
+from sqlalchemy import Text, cast, func, select
 
 from app.core.context import Context
 from app.market.public.disclosure import disclosable
@@ -74,10 +74,12 @@ def _states(context: Context, dso_ids: Collection[str]) -> dict[str, Hashable]:
     recent = select(*columns, MarketSession.delivery_ends <= now)
     recent = recent.where(IS_REAL, MarketSession.delivery_ends > now - LOOKS_BACK)
     recent = recent.order_by(MarketSession.delivery_starts.desc()).limit(MOST_SESSIONS)
+    # Other sessions' orders renew an estimate, and raise no version.
+    needs = select(FlexRequest.id, FlexRequest.version, cast(FlexRequest.estimate, Text))
+    needs = needs.filter_by(status="published")
     states: dict[str, Hashable] = {}
     for dso_id in dso_ids:
         for session_id, version, state, is_over in db.execute(recent.where(bought_in_by([dso_id]))):
-            needs = select(FlexRequest.id, FlexRequest.version, FlexRequest.status)
             own = () if is_over else db.execute(needs.filter_by(session_id=session_id))
             states[session_id] = (zones, version, state, is_over, hash(frozenset(own)))
     return states

@@ -44,7 +44,8 @@ def turn_on(market):
 def test_a_weak_feeder_is_one_place_to_providers_and_an_outline_to_the_public(market):
     dso, fsp = market.dso, market.fsp
     grid = dso.post("/grids", two_feeders_json(), name="Secret grid")["id"]
-    west, _ = (market.asset(place={"grid": grid, "bus": bus}) for bus in (6, 12))
+    place = {"grid": grid, "impact_factors": {"zone": 1}}
+    west, _ = (market.asset(place=place | {"bus": bus}) for bus in (6, 12))
     settings = {"id": grid, "min_vm_pu": 0.98, "detect_needs": True}
     session = market.session(grid=settings, timezone="Europe/Berlin", name="Secret session")
     loads = {"load.5.p_mw": [0.2, 5], "load.11.p_mw": [4, 0.2]}
@@ -92,6 +93,8 @@ def test_a_weak_feeder_is_one_place_to_providers_and_an_outline_to_the_public(ma
             each in text for each in ("Secret", "bus.", "line.0", "grd_", "par_", "ses_")
         )
 
+    market.order(west, [0, 0.5], grid={"id": grid})
+    assert 0 < by_name(market, "needs")["West"][0]["largest_mw"] < largest - 0.3
     dso.call("PUT", f"{session}/forecast", forecast_csv(loads | {"load.5.p_mw": [0.2, 0.2]}))
     assert by_name(market, "needs") == {"West": []}
 
