@@ -45,7 +45,7 @@ def why_short(result: Result) -> str | None:
 def _why_missing(result: Result) -> str | None:
     if not result.shortfalls:
         return None
-    missing = f"{result.totals.shortfall_mwh:,.6g} MWh of relief are still missing."
+    missing = f"{_energy(result.totals.shortfall_mwh)} of relief are still missing."
     if result.budget_reached:
         return f"{missing} {BUDGET_USED}"
     short = {each.period for each in result.shortfalls} - publication.unproven_periods(result)
@@ -99,7 +99,7 @@ def tell_host(context: Context, match: Match) -> None:
     """Tell a session's host how a match has ended, unless its trades say all there is."""
     session = match.session
     bought = (
-        f"{match.volume_mwh:,.6g} MWh for {match.cost_cents / 100:,.2f} {session.terms.currency}"
+        f"{_energy(match.volume_mwh)} for {match.cost_cents / 100:,.2f} {session.terms.currency}"
     )
     messages: dict[EventType, str] = {}
     if match.state == "failed":
@@ -114,6 +114,11 @@ def tell_host(context: Context, match: Match) -> None:
     for kind, what in messages.items():
         text = f"{what} {match.reason or ''}".strip()
         announce(context, session, [session.dso_id], kind, text, match=match.id)
+
+
+def _energy(mwh: float) -> str:
+    """Write it to the kWh as the pages do, or to the Wh if it is smaller than that."""
+    return f"{mwh:,.{3 if mwh >= 0.001 else 6}f}".rstrip("0").rstrip(".") + " MWh"
 
 
 def _lapse_pools(context: Context, session: MarketSession, case: Case, result: Result) -> None:
