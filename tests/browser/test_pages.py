@@ -13,6 +13,7 @@ from tests.support.grids import feeder
 from tests.support.market import Market
 from tests.support.named import named_json
 from tests.support.servers import wait_for
+from tests.support.surveyed import north_of, surveyed_json
 
 LOADS = [2.0, 4.0, 5.5, *[4.0] * 17]
 MARKUP = "<b>Depot</b>"
@@ -277,3 +278,27 @@ def test_a_point_is_handed_over_and_its_new_holder_is_suspended_and_retires(mark
     fsp.page.goto(asset)
     fsp.send("Retire")
     assert heir.get(asset)["status"] == "retired"
+
+
+def test_a_dso_approves_many_assets_at_the_buses_that_are_proposed(market, signed_in):
+    dso = market.admit("dso")
+    dso.post("/grids", surveyed_json())
+    sites = {"Dairy": north_of("Bakery", 2), "Sawmill": north_of("Mill", 1), "Barn": {}, "Pump": {}}
+    for name, site in sites.items():
+        market.fsp.post("/assets", market.registration(dso, name=name, **site))
+    person = signed_in(dso)
+    person.follow("Assets", "Approve in bulk: 4 pending")
+    person.sees("222\N{NO-BREAK SPACE}m away, at 20 kV")
+    person.page.get_by_role("button", name="Tick those with a bus").click()
+    person.sees("2 of 4 ticked")
+    person.page.get_by_role("checkbox", name="Barn").check()
+    person.send("Approve the ticked assets", refused=True)
+    person.sees("Place the asset", within="tr:has-text('Barn')")
+    assert dso.items("/assets", status="approved") == []
+
+    person.page.get_by_label("Bus of Barn").fill("far")
+    person.page.get_by_role("button", name="Farm (bus.4)").click()
+    person.send("Approve the ticked assets")
+    person.sees("Approved 3 assets.")
+    placed = {each["name"]: each["placement"]["bus_name"] for each in dso.items("/assets")}
+    assert placed == {"Dairy": "Bakery", "Sawmill": "Mill", "Barn": "Farm", "Pump": None}

@@ -78,6 +78,9 @@ class Asset(Base):
     max_down: Mapped[float]
     max_reactive: Mapped[float]
     rated_mva: Mapped[float | None]
+    latitude: Mapped[float | None]
+    longitude: Mapped[float | None]
+    voltage_kv: Mapped[float | None]
 
     status: Mapped[AssetStatus] = mapped_column(Text)
     reason: Mapped[str | None]

@@ -13,8 +13,32 @@ from flexclear.model.fields import Factor, Model, Moment, Name, Phase, Quantity
 from flexclear.model.names.references import Bus
 from flexclear.model.uncertainty import DeliveryShare
 
+MOST_APPROVALS = 1000
+"""In one call. No order can be issued while it runs."""
 
-class AssetTerms(Model):
+_Latitude = Annotated[float, Field(strict=True, ge=-90, le=90)]
+_Longitude = Annotated[float, Field(strict=True, ge=-180, le=180)]
+_Voltage = Annotated[float, Field(strict=True, gt=0, le=1200)]
+
+
+class Site(Model):
+    """Where an asset is. From this its DSO is proposed a bus."""
+
+    latitude: _Latitude | None = None
+    """In degrees of WGS 84, like `longitude`."""
+    longitude: _Longitude | None = None
+    voltage_kv: _Voltage | None = None
+    """At which it is connected. Left out, the level is judged by its capacity."""
+
+    @model_validator(mode="after")
+    def _check_site(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            missing = "latitude" if self.latitude is None else "longitude"
+            raise InputError.at(missing, "give latitude and longitude together")
+        return self
+
+
+class AssetTerms(Site):
     """What a provider declares of an asset."""
 
     name: Name | None = None
@@ -66,6 +90,9 @@ class AssetChange(Model):
     max_down: Quantity | None = None
     max_reactive: Quantity | None = None
     rated_mva: Quantity | None = None
+    latitude: _Latitude | None = None
+    longitude: _Longitude | None = None
+    voltage_kv: _Voltage | None = None
 
 
 class Approval(Model):
@@ -94,6 +121,32 @@ class Approval(Model):
             message = "goes with grid and bus; give those, or leave it out"
             raise InputError.at("grid_version", message)
         return self
+
+
+class AssetApproval(Approval):
+    """One of several approvals."""
+
+    model_config = example(asset="ast_065a1c2b3d4e5f0a1b2c3d4e", impact_factors={"north": 1})
+
+    asset: Id
+    version: Annotated[int, Field(strict=True, ge=1, le=10**9)] | None = None
+    """Refuse unless the asset is still at this version."""
+
+
+class Approvals(Model):
+    """Approvals that are stored all together, or not at all."""
+
+    model_config = example(
+        approvals=[
+            {
+                "asset": "ast_065a1c2b3d4e5f0a1b2c3d4e",
+                "grid": "grd_065a1c2b3d4e5f0a1b2c3d4e",
+                "bus": 103,
+            }
+        ]
+    )
+
+    approvals: Annotated[list[AssetApproval], Field(min_length=1, max_length=MOST_APPROVALS)]
 
 
 class HandOver(Approval):
@@ -199,6 +252,9 @@ class AssetView(View):
     max_down: float
     max_reactive: float
     rated_mva: float | None
+    latitude: float | None = None
+    longitude: float | None = None
+    voltage_kv: float | None = None
     status: AssetStatus
     reason: str | None
     baseline: BaselineRule | None
@@ -210,6 +266,12 @@ class AssetView(View):
     retires_at: datetime | None = None
     version: int
     created_at: datetime
+
+
+class AssetList(View):
+    """The assets of one call, in the order in which they were sent."""
+
+    items: list[AssetView]
 
 
 class NewCap(Model):

@@ -221,7 +221,7 @@ def _admit(context: Context, asset: Asset, approval: Approval) -> None:
     if approval.impact_factors is not None:
         asset.impact_factors = dict(approval.impact_factors)
     elif approval.grid is None and asset.approved_at is None:
-        raise InputError.at("bus", "place the asset: give grid and bus, or impact_factors")
+        raise InputError.at("bus", "place the asset: give it a bus in a grid, or impact factors")
     asset.status, asset.reason = "approved", None
     asset.approved_at = asset.approved_at or context.now()
     end_suspension(context, asset.id)

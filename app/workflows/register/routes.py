@@ -3,12 +3,27 @@
 from fastapi import APIRouter, Response
 
 from app.core.errors import ConflictError, StaleVersionError, TooLargeError, VersionRequiredError
-from app.core.http.parameters import FILE_BODY, FileBody, IfMatch, OptionalIfMatch, PathId
+from app.core.http.parameters import (
+    FILE_BODY,
+    DryRun,
+    FileBody,
+    IfMatch,
+    OptionalIfMatch,
+    PageQuery,
+    PathId,
+    QueryId,
+    Reading,
+)
 from app.core.http.problems import documented
-from app.register.assets import move_reports
+from app.core.schemas import Page
+from app.register.assets import move_reports, proposals
+from app.register.assets.models import AssetStatus
+from app.register.assets.proposals import BusProposal, BusProposals
 from app.register.assets.schemas import (
     Approval,
+    Approvals,
     AssetChange,
+    AssetList,
     AssetView,
     CapView,
     DeliveryChoice,
@@ -27,7 +42,8 @@ from app.register.participants.auth import (
     OperatorCall,
 )
 from app.register.participants.schemas import NewSuspension, ParticipantView, TsoLink
-from app.workflows.register import assets, grid_versions, participants
+from app.workflows.register import approvals, assets, grid_versions, participants
+from app.workflows.uploads.service import Upload
 
 for_assets = APIRouter(prefix="/assets", tags=["assets"])
 _DECISION = documented(ConflictError, StaleVersionError)
@@ -53,6 +69,28 @@ def approve_asset(
 ) -> Response:
     """The DSO lets an asset bid, and gives it a bus or impact factors."""
     return call.change(lambda c: assets.approve(c, asset_id, approval, version))
+
+
+@for_assets.post("/approvals", response_model=AssetList)
+def approve_assets(call: BuyerCall, given: Approvals, dry_run: DryRun = False) -> Response:
+    """The DSO approves and places up to 1,000 assets, all or none."""
+    located = {f"approvals[{row}]": each for row, each in enumerate(given.approvals)}
+    return call.with_dry_run(dry_run).change(lambda c: approvals.approve_all(c, located))
+
+
+@for_assets.post(
+    "/approvals/file",
+    response_model=Upload,
+    responses=documented(TooLargeError),
+    openapi_extra=FILE_BODY,
+)
+def upload_approvals(
+    call: BuyerCall, data: FileBody, options: Reading, grid: QueryId = None, dry_run: DryRun = False
+) -> Response:
+    """The DSO approves and places assets from a table, whose buses are those of `grid`."""
+    return call.with_dry_run(dry_run).change(
+        lambda c: approvals.ApprovalTable(c, data, options, grid).approve()
+    )
 
 
 @for_assets.post("/{asset_id}/hand-over", response_model=AssetView, responses=_DECISION)
@@ -131,6 +169,25 @@ def list_moves(
 ) -> Response:
     """Your assets that have another bus than in the version before, or one that is in doubt."""
     return call.read(lambda c: move_reports.list_moves(c, grid_id, version))
+
+
+@for_grids.get("/grids/{grid_id}/bus-proposals", response_model=Page[BusProposal])
+def list_bus_proposals(
+    call: BuyerCall, grid_id: PathId, paging: PageQuery, status: AssetStatus = "pending"
+) -> Response:
+    """The nearest energised bus of a fitting voltage for each of your assets, with its distance."""
+    return call.read(lambda c: proposals.list_proposals(c, grid_id, status, paging))
+
+
+@for_grids.post(
+    "/grids/{grid_id}/bus-proposals",
+    response_model=BusProposals,
+    responses=documented(TooLargeError),
+    openapi_extra=FILE_BODY,
+)
+def propose_buses(call: BuyerCall, grid_id: PathId, data: FileBody, options: Reading) -> Response:
+    """Propose buses for a table of assets with your own coordinates. Nothing is stored."""
+    return call.read(lambda c: approvals.propose_for_table(c, grid_id, data, options))
 
 
 @for_participants.put("/participants/{participant_id}/tso", response_model=ParticipantView)

@@ -1,5 +1,6 @@
 """Tables to download and fill in. For a session they have its times, and the caller's assets."""
 
+from collections import Counter
 from datetime import timedelta
 from typing import Literal
 
@@ -10,10 +11,11 @@ from app.market.calendars import service as calendars
 from app.market.sessions import access
 from app.register.assets import service as assets
 from app.register.assets.models import Asset
+from app.register.assets.schemas import MOST_APPROVALS
 from app.workflows.uploads.forecast_template import forecast_template
 from flexclear.model.errors import InputError
 
-TableKind = Literal["forecast", "offers", "requests", "impact-factors", "assets"]
+TableKind = Literal["forecast", "offers", "requests", "impact-factors", "assets", "approvals"]
 
 _MOST_ASSETS = 1000
 _EXAMPLE_TIMES = [
@@ -33,6 +35,8 @@ def blank(
     """Return a table with example rows. The host of a market gets its grid's own forecast."""
     if calendar_id and table == "forecast":
         return _calendar_forecast(context, calendar_id, kind)
+    if table == "approvals":
+        return _approvals(context, kind)
     edges, points, currency = _EXAMPLE_TIMES, ["DE0001"], "EUR"
     if session_id:
         session = access.get(context, session_id)
@@ -89,11 +93,25 @@ def blank(
             [["north-feeder", point, 1] for point in points],
         ),
         "assets": (
-            ["metering_point", "name", "dso", "technology", "max_up [kW]", "max_down [kW]", "brp"],
-            [["DE0001", "Cold store", "The name or id of its DSO", "load", 500, 0, None]],
+            [
+                *("metering_point", "name", "dso", "technology", "max_up [kW]", "max_down [kW]"),
+                *("brp", "latitude", "longitude", "voltage [kV]"),
+            ],
+            [["DE0001", "Cold store", "The name or id of its DSO", "load", 500, 0, *[None] * 4]],
         ),
     }
     return write_table(kind, *tables[table])
+
+
+def _approvals(context: Context, kind: Format) -> bytes:
+    """List the assets that await a decision. Where two claim one point, they go by their ids."""
+    live = assets.visible(context).where(Asset.status != "retired").order_by(Asset.id)
+    found = context.db.scalars(live).all()
+    claims = Counter(each.number for each in found)
+    pending = [each for each in found if each.status == "pending"][:MOST_APPROVALS]
+    names = [each.metering_point if claims[each.number] == 1 else each.id for each in pending]
+    titles = ["asset", "bus", "phase", "impact_factors", "latitude", "longitude"]
+    return write_table(kind, titles, [[name, *[None] * 5] for name in names or ["DE0001"]])
 
 
 def _calendar_forecast(context: Context, calendar_id: str, kind: Format) -> bytes:

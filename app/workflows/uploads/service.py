@@ -32,6 +32,7 @@ from flexclear.model.table_options import TableOptions
 from flexclear.model.terms import SessionTerms
 
 MOST_RECORDS = 10_000
+_IN_SESSION = "assets of yours in this session"
 
 
 class Upload(View):
@@ -44,7 +45,7 @@ class Upload(View):
     """As the API would take them in JSON, plus `element_name`, and `id` where one was stored."""
 
 
-class _Names:
+class Names:
     """Finds a record's id by its id, its name or its metering point."""
 
     def __init__(self, what: str, named: Iterable[tuple[str, *tuple[str | None, ...]]]) -> None:
@@ -56,6 +57,7 @@ class _Names:
                 self._loosely[plain_number(name)].add(own)
 
     def find(self, name: str, table: Records, location: str) -> str:
+        """Return the id that is meant, or note a fault in the table."""
         found = self._ids.get(name.casefold()) or self._loosely.get(plain_number(name), set())
         if len(found) != 1:
             message = f"{len(found) or 'no'} {self._what} go by {name!r}; give an id"
@@ -67,7 +69,7 @@ def submit_offers(context: Context, session_id: str, data: bytes, options: Table
     """Submit a table of offers, whose assets go by id, metering point or name."""
     context.actor.require("fsp")
     session, table = _read(context, session_id, data, layouts.OFFERS, options)
-    names = _asset_names(context, session)
+    names = asset_names(context, session.buyer_ids, _IN_SESSION)
     for record in table.records:
         fields, where = record.fields, record.where
         if "asset" in fields:
@@ -77,9 +79,9 @@ def submit_offers(context: Context, session_id: str, data: bytes, options: Table
                 names.find(n, table, f"{where}.portfolio"): s for n, s in shares.items()
             }
     new = table.validated(NewOffer)
-    with _all_faults(table):
+    with all_faults(table):
         stored = offers.submit(context, session_id, new).items if new else []
-    return _upload(context, table, new.values(), [each.id for each in stored])
+    return reply(context, table, new.values(), [each.id for each in stored])
 
 
 def post_requests(context: Context, session_id: str, data: bytes, options: TableOptions) -> Upload:
@@ -87,9 +89,9 @@ def post_requests(context: Context, session_id: str, data: bytes, options: Table
     context.actor.require("dso", "tso")
     _, table = _read(context, session_id, data, layouts.REQUESTS, options)
     new = table.validated(NewRequest)
-    with _all_faults(table):
+    with all_faults(table):
         stored = requests.post(context, session_id, new).items if new else []
-    upload = _upload(context, table, new.values(), [each.id for each in stored])
+    upload = reply(context, table, new.values(), [each.id for each in stored])
     for record, request in zip(upload.records, stored, strict=True):
         if request.element:
             record["element"] = request.element
@@ -105,19 +107,20 @@ def set_impact_factors(
     context.actor.require("dso", "tso")
     session, table = _read(context, session_id, data, layouts.IMPACT_FACTORS, options)
     buyers = [(buyer.participant_id, buyer.participant.name) for buyer in session.buyers]
-    names, points = _asset_names(context, session, buyers), defaultdict[str, dict[str, Any]](dict)
+    names = asset_names(context, session.buyer_ids, _IN_SESSION, buyers)
+    points = defaultdict[str, dict[str, Any]](dict)
     rows = table.validated(layouts.ImpactFactor)
     for where, row in rows.items():
         points[row.point][names.find(row.asset, table, f"{where}.asset")] = row.factor
     refuse(table.faults)
     sessions.set_impact_factors(context, session_id, ImpactFactors(points=points))
-    return _upload(context, table, rows.values(), [])
+    return reply(context, table, rows.values(), [])
 
 
 def register_assets(context: Context, data: bytes, options: TableOptions) -> Upload:
     """Register a table of assets, whose DSOs and BRPs go by id or name."""
     context.actor.require("fsp")
-    table, stored = _records(context, data, layouts.REGISTRATIONS, None, options), []
+    table, stored = read_records(context, data, layouts.REGISTRATIONS, None, options), []
     names = {
         "dso": _party_names(context, "DSOs", "dso", "tso"),
         "brp": _party_names(context, "BRPs", "brp"),
@@ -137,7 +140,7 @@ def register_assets(context: Context, data: bytes, options: TableOptions) -> Upl
         except InputError as error:
             table.add_faults(fault.within(where) for fault in error.faults)
     refuse(table.faults)
-    return _upload(context, table, new.values(), stored)
+    return reply(context, table, new.values(), stored)
 
 
 def _read(
@@ -146,21 +149,21 @@ def _read(
     """Read a table before the transaction starts, so that a slow file cannot delay gate closure."""
     with context.reading_ahead() as ahead:
         session = access.get(ahead, session_id)
-    return session, _records(context, data, layout, session.terms, session.reading(options))
+    return session, read_records(context, data, layout, session.terms, session.reading(options))
 
 
-def _records(
+def read_records(
     context: Context,
     data: bytes,
     layout: layouts.Layout,
     terms: SessionTerms | None,
     options: TableOptions,
 ) -> Records:
-    """A small file may unpack to a huge table, so it is read where time and memory are capped."""
-    return context.platform.analyse(partial(_read_records, data, layout, terms, options))
+    """Read a table where time and memory are capped, as a small file may unpack to a huge one."""
+    return context.platform.analyse(partial(_parse, data, layout, terms, options))
 
 
-def _read_records(
+def _parse(
     data: bytes, layout: layouts.Layout, terms: SessionTerms | None, options: TableOptions
 ) -> Records:
     table = Records(data, layout, terms, options)
@@ -170,7 +173,7 @@ def _read_records(
 
 
 @contextmanager
-def _all_faults(table: Records) -> Iterator[None]:
+def all_faults(table: Records) -> Iterator[None]:
     """Add a service's faults to the table's own, and refuse the whole if there is any."""
     try:
         yield
@@ -179,22 +182,24 @@ def _all_faults(table: Records) -> Iterator[None]:
     refuse(table.faults)
 
 
-def _asset_names(
-    context: Context, session: MarketSession, more: Iterable[tuple[str, str]] = ()
-) -> _Names:
+def asset_names(
+    context: Context, buyer_ids: list[str], what: str, more: Iterable[tuple[str, str]] = ()
+) -> Names:
+    """Return what finds the actor's assets at some buyers. A refusal calls them `what`."""
     named = assets.visible(context).with_only_columns(Asset.id, Asset.metering_point, Asset.name)
-    named = named.where(Asset.dso_id.in_(session.buyer_ids), Asset.status != "retired")
+    named = named.where(Asset.dso_id.in_(buyer_ids), Asset.status != "retired")
     with context.reading_ahead() as ahead:
         rows = ahead.db.execute(named).all()
-    return _Names("assets of yours in this session", [*rows, *more])
+    return Names(what, [*rows, *more])
 
 
-def _party_names(context: Context, what: str, *roles: Role) -> _Names:
+def _party_names(context: Context, what: str, *roles: Role) -> Names:
     parties = (p for role in roles for p in list_by_role(context, role, EVERYTHING).items)
-    return _Names(what, [(party.id, party.name) for party in parties])
+    return Names(what, [(party.id, party.name) for party in parties])
 
 
-def _upload(context: Context, table: Records, read: Iterable[BaseModel], ids: list[str]) -> Upload:
+def reply(context: Context, table: Records, read: Iterable[BaseModel], ids: list[str]) -> Upload:
+    """Describe what was read of a table, with the ids of what was stored."""
     records = [each.model_dump(mode="json", exclude_unset=True) for each in read]
     for record, stored in zip(records, () if context.is_dry_run else ids, strict=False):
         record["id"] = stored

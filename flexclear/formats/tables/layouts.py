@@ -52,6 +52,8 @@ TEXT, _WORD, FLAG, NUMBER = Column("text"), Column("word"), Column("flag"), Colu
 _POWER, _ENERGY, _PRICE = (Column("number", unit) for unit in ("power", "energy", "price"))
 _QUANTITIES, _BOUNDS = replace(_POWER, gaps="zero"), replace(_POWER, gaps="refused")
 _CAPACITIES = ("max_up", "max_down", "max_reactive")
+_SITE = dict.fromkeys(("latitude", "longitude"), NUMBER) | {"voltage_kv": Column("number", "level")}
+_SITE_ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "voltage": "voltage_kv"}
 _STORED = ("start", "min", "max", "min_end", "max_end")
 
 OFFERS = Layout(
@@ -89,6 +91,7 @@ REQUESTS = Layout(
         **dict.fromkeys(("headroom", "subscribed_mw"), _BOUNDS),
         "max_price": _PRICE,
         "penalty_tiers": Column("tiers"),
+        "reach": NUMBER,
     },
     aliases={"request": "reference", "id": "reference", "subscribed": "subscribed_mw"},
 )
@@ -105,8 +108,20 @@ REGISTRATIONS = Layout(
         **dict.fromkeys(("metering_point", "name", "dso", "brp"), TEXT),
         "technology": _WORD,
         **dict.fromkeys((*_CAPACITIES, "rated_mva"), _POWER),
+        **_SITE,
     },
-    aliases={"rated": "rated_mva", "rated_power": "rated_mva"},
+    aliases={"rated": "rated_mva", "rated_power": "rated_mva", **_SITE_ALIASES},
+)
+APPROVALS = Layout(
+    keys=("asset",),
+    identity=(),
+    columns={
+        **dict.fromkeys(("asset", "bus"), TEXT),
+        "phase": _WORD,
+        "impact_factors": Column("shares"),
+        **_SITE,
+    },
+    aliases={"metering_point": "asset", "id": "asset", **_SITE_ALIASES},
 )
 CASE_ASSETS = Layout(
     keys=("provider",),

@@ -3,7 +3,7 @@
 import re
 from typing import Literal, NamedTuple
 
-Dimension = Literal["power", "energy", "price", "voltage"]
+Dimension = Literal["power", "energy", "price", "voltage", "level"]
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}
 _POWERS = {prefix + unit: size for prefix, size in _PREFIXES.items() for unit in ("w", "var", "va")}
@@ -34,15 +34,15 @@ class Title(NamedTuple):
         return cls(text, re.sub(r"[ -]+", "_", re.sub(r" ?\. ?", ".", name)), unit)
 
     def scale(self, dimension: Dimension | None) -> float | None:
-        """Return what turns the column into MW, MWh, money per MWh or pu. None if nothing can."""
+        """Return what turns the column into MW, MWh, money per MWh, pu or kV, if anything."""
         if self.unit is None or dimension is None:
             return 0.01 if self.unit == "%" else 1.0
         if dimension == "price":
             money, _, energy = re.sub(r"w[/·]h$", "wh", self.unit).rpartition("/")
             per = _ENERGIES.get(energy)
             return per and (0.01 if money in _CENTS else 1.0) / per
-        units = {"power": _POWERS, "energy": _ENERGIES, "voltage": {"pu": 1.0, "p.u.": 1.0}}
-        return units[dimension].get(self.unit)
+        voltages = {"voltage": {"pu": 1.0, "p.u.": 1.0}, "level": {"kv": 1.0, "v": 1e-3}}
+        return ({"power": _POWERS, "energy": _ENERGIES} | voltages)[dimension].get(self.unit)
 
     @property
     def currency(self) -> str | None:

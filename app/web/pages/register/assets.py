@@ -5,10 +5,12 @@ from typing import Literal, get_args
 
 from fastapi import APIRouter, Response
 
+from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.register.assets import caps, service
-from app.register.assets.models import Technology
+from app.register.assets.models import Asset, Technology
+from app.register.assets.proposals import BusProposal, propose
 from app.register.assets.schemas import (
     Approval,
     AssetChange,
@@ -42,7 +44,11 @@ def show_assets(page: SignedIn) -> Response:
         assets = service.list_visible(context, None, EVERYTHING).items
     assets.sort(key=lambda asset: _STATUSES.index(asset.status))
     rows = map(_row, assets)
-    return page.render("register/assets.html", assets=page.listing("assets", rows, "/assets"))
+    return page.render(
+        "register/assets.html",
+        assets=page.listing("assets", rows, "/assets"),
+        pending=sum(asset.status == "pending" for asset in assets),
+    )
 
 
 @router.get("/new")
@@ -79,6 +85,7 @@ def show_asset(page: SignedIn, asset_id: PathId) -> Response:
             buses=_buses(asset),
             places=_places(asset),
             phases=_phases(asset),
+            proposals=_proposals(context, stored),
             hands_over=page.actor.id == stored.dso_id and workflow.needs_hand_over(context, stored),
             brps=participants.list_by_role(context, "brp", EVERYTHING).items,
             grids=grids.list_latest(context, EVERYTHING).items,
@@ -168,6 +175,15 @@ def lift_cap(page: SignedIn, asset_id: PathId, cap_id: PathId) -> Response:
         return page.done(f"/assets/{asset_id}", "The cap is lifted.")
 
 
+def _proposals(context: Context, asset: Asset) -> list[tuple[str, BusProposal]]:
+    """Return the nearest bus in each grid that has one, with that grid's name."""
+    if context.actor.id != asset.dso_id or asset.latitude is None:
+        return []
+    usable = grids.list_latest(context, EVERYTHING).items
+    found = ((grid.name, propose(context, grids.get(context, grid.id), asset)) for grid in usable)
+    return [(name, each) for name, each in found if each.bus is not None]
+
+
 def _buses(asset: AssetView) -> dict[str, str]:
     """Return an asset's bus in each grid in which it has one, as it is shown."""
     if (place := asset.placement) is None:
@@ -211,4 +227,10 @@ def _row(asset: AssetView) -> Row:
 def _terms(form: Form) -> dict[str, object]:
     sizes = {name: form.number(name) or 0.0 for name in ("max_up", "max_down", "max_reactive")}
     texts = {name: form.text(name) for name in ("name", "technology", "brp")}
-    return {**sizes, **texts, "rated_mva": form.number("rated_mva")}
+    site = {name: form.parsed(name, _degrees) for name in ("latitude", "longitude")}
+    return sizes | texts | site | {name: form.number(name) for name in ("rated_mva", "voltage_kv")}
+
+
+def _degrees(text: str) -> float:
+    """No angle is in the thousands, so a comma is the decimal mark."""
+    return parse_number(text.replace(",", "."))

@@ -77,7 +77,8 @@ function assist(field) {
   });
   // A map sends the index of what was clicked.
   field.addEventListener("choose", async ({ detail }) => put((await ask(detail))?.found?.label ?? detail));
-  if (!part || browses) {
+  // A long table's fields would each ask at once.
+  if ((!part || browses) && !field.closest("td")) {
     grid?.addEventListener("change", look);
     look();
   }
