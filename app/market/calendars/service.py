@@ -13,6 +13,7 @@ from app.market.calendars import following, scheduler, standing
 from app.market.calendars.models import Calendar
 from app.market.calendars.schedule import Slot
 from app.market.calendars.schemas import CalendarView, NewCalendar, StandingOfferView
+from app.market.offers.price_warnings import PriceCheck
 from app.market.offers.schemas import NewOffer
 from app.market.requests.checks import request_faults_in
 from app.market.sessions import service as sessions
@@ -80,7 +81,8 @@ def keep_offer(context: Context, calendar_id: str, new: NewOffer) -> StandingOff
         )
     except (InputError, SuspendedError) as error:  # Only the host may see the details.
         raise ConflictError("This calendar cannot create sessions now. Ask its host.") from error
-    return standing.keep(context, calendar, new, sample)
+    kept = standing.keep(context, calendar, new, sample)
+    return kept.model_copy(update={"warnings": PriceCheck(context, sample).warnings(new)})
 
 
 def get(context: Context, calendar_id: str) -> Calendar:

@@ -111,6 +111,8 @@ class OfferView(Conditions):
     """What its payment will go by, whatever is changed later."""
     receipt: str
     """A hash of these terms, which the session's list of receipts has once its gate closes."""
+    warnings: list[str] = Field(default_factory=list)
+    """Of a price that looks like a slip. Only the reply to a submission or amendment has them."""
     version: int
     created_at: datetime
     updated_at: datetime

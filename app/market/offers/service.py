@@ -15,6 +15,7 @@ from app.market.offers.amendments import loses_its_place, require_open_block, sa
 from app.market.offers.checks import offer_faults, own_assets, require_within_offer_limit
 from app.market.offers.facts import facts_of
 from app.market.offers.models import Offer
+from app.market.offers.price_warnings import PriceCheck
 from app.market.offers.schemas import NewOffer, OfferChange, OfferList, OfferView
 from app.market.sessions import access
 from app.market.sessions.closing import in_open_periods
@@ -62,7 +63,8 @@ def submit(context: Context, session_id: str, new: Mapping[str, NewOffer]) -> Of
         journal.note(context.db, "offer", "created", view.id, session.id, details)
     if session.trading != "auction":
         request_match(context, session, [offer.id for offer in offers])
-    return OfferList(items=stored)
+    check = PriceCheck(context, session)
+    return OfferList(items=[_warned(check, view) for view in stored])
 
 
 def amend(context: Context, offer_id: str, change: OfferChange, version: int | None) -> OfferView:
@@ -93,7 +95,7 @@ def amend(context: Context, offer_id: str, change: OfferChange, version: int | N
     else:
         offer.terms_json, offer.asset_id = _stored(terms), terms.lead_asset
         families.link_parents(context, {"": offer})
-    return _changed(context, session, offer)
+    return _warned(PriceCheck(context, session), _changed(context, session, offer))
 
 
 def withdraw(context: Context, offer_id: str, version: int | None) -> OfferView:
@@ -115,6 +117,10 @@ def _changed(context: Context, session: MarketSession, offer: Offer) -> OfferVie
     offer.version, offer.updated_at = offer.version + 1, context.now()
     request_match(context, session, [offer.id])
     return views.view(context, offer)
+
+
+def _warned(check: PriceCheck, view: OfferView) -> OfferView:
+    return view.model_copy(update={"warnings": found}) if (found := check.warnings(view)) else view
 
 
 def _for_open_periods(

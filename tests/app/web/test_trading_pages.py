@@ -71,7 +71,7 @@ def test_a_remainder_goes_from_its_auction_into_intraday_trading(market, visitor
     )
     assert "60.00 EUR/MWh 1.000 MWh 1.000 MWh" in text_of(page)
     assert "50.00 EUR/MWh" in text_of(page)
-    assert "NOT in the frozen case" not in page.text
+    assert "did NOT take part" not in page.text
 
     assert "Open intraday trading" in dso.get(auction).text
     session = dso.submit(f"{auction}/intraday", {"mode": "automatic"}).url.path

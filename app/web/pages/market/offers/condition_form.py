@@ -3,7 +3,9 @@
 from typing import Any
 
 from app.market.offers.schemas import AssetAvailability, OfferView
+from app.register.assets.models import Asset
 from app.web.shared.forms import Form, parse_number, parse_series
+from app.web.shared.spans import read_spans
 from app.web.shared.wording import typed
 from flexclear.model.errors import InputError
 from flexclear.model.offer_terms import Conditions, Storage, scalars_of
@@ -66,19 +68,20 @@ def tiers_as_text(tiers: Tiers) -> str:
     return "\n".join(f"{typed(tier.above)} = {typed(tier.price)}" for tier in tiers)
 
 
-def read_availability(form: Form) -> AssetAvailability:
-    """Read what an asset has free, and its store of energy."""
+def read_availability(form: Form, asset: Asset, periods: int) -> AssetAvailability:
+    """Read what an asset has free, and its storage. At other times, all of its capacity is free."""
     storage = _filled({name: form.series(f"storage.{name}") for name in Storage.model_fields})
     series = {
-        name: form.series(name) for name in AssetAvailability.model_fields if name != "storage"
+        name: read_spans(form, name, periods, getattr(asset, name, 0))
+        for name in AssetAvailability.model_fields
+        if name != "storage"
     }
     return form.build(AssetAvailability, storage=storage or None, **series)
 
 
-def availability_as_fields(declared: AssetAvailability) -> dict[str, str]:
-    """Return what the form shows of a declaration."""
-    fields = {name: typed(value) for name, value in declared if name != "storage"}
-    return fields | {f"storage.{name}": typed(value) for name, value in declared.storage or ()}
+def storage_as_fields(declared: AssetAvailability) -> dict[str, str]:
+    """Return what the form shows of a declaration's storage."""
+    return {f"storage.{name}": typed(value) for name, value in declared.storage or ()}
 
 
 def _filled(fields: dict[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from app.core.schemas import EVERYTHING
 from app.delivery.settlement.session_sums import settled_in
 from app.market.audit.service import list_receipts
 from app.market.offers import availability, service, views
+from app.market.offers.price_warnings import PriceCheck
 from app.market.offers.schemas import NewOffer, OfferChange
 from app.market.orders import service as orders
 from app.market.orders.schemas import AssetOrder
@@ -24,9 +25,9 @@ from app.register.assets import service as assets
 from app.register.assets.schemas import AssetView
 from app.web.pages.market.offers.advice_rows import advice_rows
 from app.web.pages.market.offers.condition_form import (
-    availability_as_fields,
     read_availability,
     read_portfolio,
+    storage_as_fields,
 )
 from app.web.pages.market.offers.form import offer_as_fields, read_offer
 from app.web.pages.market.offers.need_rows import asset_rows, largest_by_period, need_rows
@@ -64,6 +65,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
         offers = offer_rows(context, session, *won)
         resting = resting_rows(context, stored) if result else []
         settled = settled_in(context, session_id) if result else None
+        warnings = _price_warnings(context, stored)
         frozen = set(list_receipts(context, session_id, None).receipts) if result else None
         declined = orders.list_visible(context, session_id, "declined", None, EVERYTHING).items
     url, gone = session.url, {step for order in declined for step in order.schedule}
@@ -78,6 +80,7 @@ def show_bidding(page: PageRequest, session_id: str) -> Response:
         session=session,
         result=result,
         frozen=frozen,
+        warnings=warnings,
         settled=settled,
         has_changed=has_changed,
         to_deliver=_energy(binding, session.view.period_minutes),
@@ -103,6 +106,7 @@ def _show_selling(page: PageRequest, context: Context, stored: MarketSession) ->
         resting=page.listing("resting", resting_rows(context, stored), session.url),
         trades=page.listing("trades", trades, session.url),
         traded=trades,
+        warnings=_price_warnings(context, stored),
         settled=settled_in(context, stored.id),
         **_needs_served(page, session, [need for need in needs if any(need.quantity)], own),
     )
@@ -125,7 +129,7 @@ def show_new_offer(page: SignedIn, session_id: PathId) -> Response:
     page.actor.require("fsp")
     with page.reading() as context:
         session = SessionHeading.of(context, session_id)
-        approved = _bidding_assets(context, session_id)
+        approved = bidding_assets(context, session_id)
     return page.render(
         "market/offer.html",
         session=session,
@@ -144,8 +148,9 @@ def submit_offer(page: SignedIn, session_id: PathId) -> Response:
         portfolio = _portfolio(context, session_id, form)
         subject = {"asset": None if portfolio else form.text("asset"), "portfolio": portfolio}
         new = form.build(NewOffer, product=form.text("product"), **subject, **terms)
-        service.submit(context, session_id, {"": new})
-        return page.done(f"/sessions/{session_id}", "Your offer is in the book.")
+        [offer] = service.submit(context, session_id, {"": new}).items
+        notice = with_warnings("Your offer is in the book.", offer.warnings)
+        return page.done(f"/sessions/{session_id}", notice)
 
 
 @router.get("/{offer_id}")
@@ -178,8 +183,9 @@ def amend_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Respons
         terms = read_offer(form, session.terms.periods, session.closed_periods(context.now()), old)
         portfolio = {"portfolio": _portfolio(context, session_id, form)}
         change = form.build_exactly(OfferChange, terms | portfolio)
-        service.amend(context, offer_id, change, form.whole("version"))
-        return page.done(f"/sessions/{session_id}", "Your offer is amended.")
+        offer = service.amend(context, offer_id, change, form.whole("version"))
+        notice = with_warnings("Your offer is amended.", offer.warnings)
+        return page.done(f"/sessions/{session_id}", notice)
 
 
 @router.post("/{offer_id}/withdraw")
@@ -195,7 +201,7 @@ def withdraw_offer(page: SignedIn, session_id: PathId, offer_id: PathId) -> Resp
 def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> Response:
     """Show the form for an asset's free capacity and its energy storage."""
     with page.reading() as context:
-        fields = availability_as_fields(availability.get(context, session_id, asset_id))
+        declared = availability.get(context, session_id, asset_id)
         asset = assets.view(context, assets.get(context, asset_id))
         session = SessionHeading.of(context, session_id)
     return page.render(
@@ -203,7 +209,8 @@ def show_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -> R
         session=session,
         asset=asset,
         label=label_of(asset),
-        fields=fields,
+        declared=declared,
+        fields=storage_as_fields(declared),
     )
 
 
@@ -212,8 +219,27 @@ def declare_availability(page: SignedIn, session_id: PathId, asset_id: PathId) -
     """Store an asset's availability for the session."""
     again = partial(show_availability, session_id=session_id, asset_id=asset_id)
     with page.writing(or_show=again) as context:
-        availability.declare(context, session_id, asset_id, read_availability(page.form))
+        page.actor.require("fsp")
+        periods = access.get(context, session_id).terms.periods
+        declared = read_availability(page.form, assets.get(context, asset_id), periods)
+        availability.declare(context, session_id, asset_id, declared)
         return page.done(f"/sessions/{session_id}", "The asset's availability is stored.")
+
+
+def with_warnings(notice: str, warnings: list[str]) -> str:
+    """Add to a notice that a price needs a second look. The session's page says why."""
+    return f"{notice} Please check the price." if warnings else notice
+
+
+def _price_warnings(context: Context, session: MarketSession) -> dict[str, list[str]]:
+    """Return each warning of an offer that can still change, with the offers that it is for."""
+    if not session.is_before_closure(context.now()):
+        return {}
+    check, found = PriceCheck(context, session), defaultdict(list)
+    for offer in views.list_of(context, session.id, EVERYTHING).items:
+        for warning in check.warnings(offer) if offer.status == "active" else ():
+            found[warning].append(offer.id)
+    return found
 
 
 def _energy(steps: list[AssetOrder], period_minutes: int) -> dict[Product, float]:
@@ -223,12 +249,13 @@ def _energy(steps: list[AssetOrder], period_minutes: int) -> dict[Product, float
     return energy
 
 
-def _bidding_assets(context: Context, session_id: str) -> list[AssetView]:
+def bidding_assets(context: Context, session_id: str) -> list[AssetView]:
+    """Return the provider's assets that can bid in a session."""
     buyers = access.get(context, session_id).buyer_ids
     approved = assets.list_visible(context, "approved", EVERYTHING).items
     return [asset for asset in approved if asset.dso in buyers]
 
 
 def _portfolio(context: Context, session_id: str, form: Form) -> dict[str, float] | None:
-    own = _bidding_assets(context, session_id) if form.text("portfolio") else []
+    own = bidding_assets(context, session_id) if form.text("portfolio") else []
     return read_portfolio(form, {asset.metering_point: asset.id for asset in own})

@@ -13,16 +13,17 @@ from flexclear.model.result import Reason, ReasonCode
 
 REASON_WORDS: dict[ReasonCode, tuple[str, str]] = {
     "accepted": ("Accepted", ""),
-    "marginal": ("Marginal", "Its price was at the edge, so no more of it was needed."),
-    "too_dear": ("Too dear", "Relief was cheaper elsewhere."),
+    "marginal": ("Last in the merit order", "It met the rest of the need, so no more was bought."),
+    "too_dear": ("Price too high", "Relief was cheaper elsewhere."),
     "no_effect": ("No effect", "No need that it acts on was left to meet."),
     "would_harm": ("Would harm the grid", "More of it would have worsened a need or a limit."),
     "own_condition": ("Held back by its own condition", "Or by what its asset has free."),
     "paradoxically_rejected": (
-        "Paradoxically rejected",
-        "Its price would have won, but its size did not fit.",
+        "Size did not fit",
+        "Its price would have won, but its conditions ask for more than was needed.",
     ),
-    "capped": ("Capped", "Its DSO had limited the asset."),
+    "capped": ("Capped", "Its DSO had limited the asset, or its area's volume cap was reached."),
+    "not_eligible": ("Not eligible", "It lies outside the area that may serve the voltage need."),
     "unavailable": ("Unavailable", "It was excluded, or its asset had no approval or supply."),
     "not_cleared": ("Not cleared", "The clearing found no safe result for these periods."),
     "short_notice": ("Too little notice", "An order would have come later than its notice allows."),
