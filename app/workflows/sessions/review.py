@@ -12,9 +12,9 @@ from app.market.sessions import access
 from app.market.sessions.access import require_state
 from app.market.sessions.models import MarketSession
 from app.market.sessions.revisions import Revision
+from app.market.sessions.series import listed
 from app.workflows.clearing import publication, revisions
 from app.workflows.clearing.start import start_after_commit
-from flexclear.model.fields import per_period
 
 
 def publish_held(context: Context, session_id: str, run: int | None) -> MarketSession:
@@ -55,4 +55,4 @@ def _offered(
 ) -> dict[str, Sequence[float]]:
     active = select(Offer).filter_by(session_id=session.id, status="active")
     named, periods = active.where(Offer.id.in_(revision.offers)), session.terms.periods
-    return {o.id: per_period(o.terms_json["quantity"], periods) for o in context.db.scalars(named)}
+    return {o.id: listed(o.terms_json["quantity"], periods) for o in context.db.scalars(named)}

@@ -7,23 +7,26 @@ from fastapi import APIRouter, Response
 from app.core.context import Context
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
+from app.market.offers import views
 from app.market.results import service
 from app.market.results.schemas import RunView
 from app.market.results.tables import bidders
 from app.market.sessions import access
 from app.market.sessions.revisions import Revision
+from app.market.sessions.series import listed
 from app.web.pages.market.offers.offer_rows import offer_rows
 from app.web.pages.market.offers.reason_rows import reason_rows
 from app.web.pages.market.results.verdict import verdict_of
 from app.web.shared.forms import Form
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
+from app.web.shared.wording import typed
 from app.workflows.sessions import review
 from flexclear.model.errors import InputError
 
 router = APIRouter(prefix="/sessions/{session_id}")
 
-_CHOICE = "offer."
+_CHOICE, _QUANTITY = "offer.", "quantity."
 
 
 @router.get("/review")
@@ -62,6 +65,7 @@ def approve_result(page: SignedIn, session_id: PathId) -> Response:
 def clear_again(page: SignedIn, session_id: PathId) -> Response:
     """Clear again with the offers that were chosen excluded or pinned."""
     with page.writing(or_show=partial(show_review, session_id=session_id)) as context:
+        access.as_host(context, session_id)
         revision = _revision(context, session_id, page.form)
         review.clear_again(context, session_id, revision, page.form.whole("run"))
         return page.done(f"/sessions/{session_id}/review", "The session is being cleared again.")
@@ -70,7 +74,8 @@ def clear_again(page: SignedIn, session_id: PathId) -> Response:
 def _standing_choices(runs: list[RunView]) -> dict[str, str]:
     if not runs or (revision := runs[-1].revision) is None:
         return {}
-    return dict.fromkeys(revision.exclude, "exclude") | {pin.offer: "keep" for pin in revision.pin}
+    bounded = (each.offer for each in (*revision.pin, *revision.limit))
+    return dict.fromkeys(revision.exclude, "exclude") | dict.fromkeys(bounded, "keep")
 
 
 def _choices(form: Form) -> dict[str, str]:
@@ -80,18 +85,42 @@ def _choices(form: Form) -> dict[str, str]:
 
 def _revision(context: Context, session_id: str, form: Form) -> Revision:
     periods, choices = access.get(context, session_id).terms.periods, _choices(form)
-    latest = service.list_runs(context, session_id, EVERYTHING).items[-1:]
-    kept = {pin.offer: pin.quantity for run in latest if run.revision for pin in run.revision.pin}
+    cleared = service.cleared(context, session_id, None)
+    earlier = service.list_runs(context, session_id, EVERYTHING).items[-1].revision
     awarded = {offer: [0.0] * periods for offer in choices}
-    for each in service.cleared(context, session_id, None).result.activations:
+    for each in cleared.result.activations:
         if each.offer in awarded:
             awarded[each.offer][each.period] = each.quantity
-    pins = []
+    pins, limits = list[object](), list[object]()
+    if earlier:
+        pins += (each for each in earlier.pin if choices.get(each.offer) == "keep")
+        limits += (each for each in earlier.limit if choices.get(each.offer) == "keep")
     for offer, choice in choices.items():
-        quantities = {"keep": kept.get(offer), "award": awarded[offer], "whole": None}
-        if choice in quantities:
-            pins.append({"offer": offer, "quantity": quantities[choice]})
-        elif choice != "exclude":
+        if choice in ("award", "whole"):
+            pins.append({"offer": offer, "quantity": awarded[offer] if choice == "award" else None})
+        elif choice == "pin":
+            has_need = (cleared.relief.need.sum(axis=0) > 0).tolist()
+            pins.append({"offer": offer, "quantity": _pinned(context, form, offer, has_need)})
+        elif choice == "limit":
+            limits.append({"offer": offer, "quantity": _typed(form, offer)})
+        elif choice not in ("exclude", "keep"):
             raise InputError.at(_CHOICE + offer, "choose from the list")
     excluded = [offer for offer, choice in choices.items() if choice == "exclude"]
-    return form.build(Revision, reason=form.text("reason"), exclude=excluded, pin=pins)
+    return form.build(
+        Revision, reason=form.text("reason"), exclude=excluded, pin=pins, limit=limits
+    )
+
+
+def _typed(form: Form, offer: str) -> float:
+    if (size := form.number(_QUANTITY + offer)) is None or size < 0:
+        form.note_fault(_QUANTITY + offer, "give a quantity of 0 or more")
+    return max(size or 0.0, 0.0)
+
+
+def _pinned(context: Context, form: Form, offer: str, has_need: list[bool]) -> list[float]:
+    """Spread a typed quantity over the periods with a need, as far as the offer has it there."""
+    size, offered = _typed(form, offer), views.get(context, offer).terms_json["quantity"]
+    sizes = listed(offered, len(has_need))
+    if size > max(sizes):
+        form.note_fault(_QUANTITY + offer, f"at most {typed(max(sizes))} is offered; pin less")
+    return [min(size, own) * needed for own, needed in zip(sizes, has_need, strict=True)]
