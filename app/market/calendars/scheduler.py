@@ -72,7 +72,6 @@ def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
         "firm_periods": max((slot.ends - slot.starts) // period, 1) if slot.horizon_ends else None,
         "gate_opens": slot.gate_opens,
         "gate_closes": slot.gate_closes if terms.is_auction else None,
-        "grid": pattern.get("grid") and {"detect_needs": True} | pattern["grid"],
     }
     return validated(NewSession, pattern | own)
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field, StrictBool, model_validator
+from pydantic import ConfigDict, Field, StrictBool, field_validator, model_validator
 
 from app.core.schemas import View, example
 from app.market.calendars.schedule import DAY_MINUTES, Schedule
@@ -20,6 +20,12 @@ class SessionPattern(MarketRules, SessionSetup):
     """What every session of a calendar is like. With a grid, `detect_needs` is on unless given."""
 
     period_minutes: Annotated[int, Field(strict=True, ge=1, le=60), WHOLE]
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _detect_needs(cls, grid: object) -> object:
+        """Spell that default out, so that a calendar that is read and sent back keeps it."""
+        return {"detect_needs": True} | grid if isinstance(grid, dict) else grid
 
 
 class NewCalendar(Schedule):
@@ -125,3 +131,5 @@ class StandingOfferView(NewOffer):
     id: str
     calendar: str
     ended_at: datetime | None
+    warnings: list[str] = Field(default_factory=list)
+    """Of a price that looks like a slip. Only the reply to its submission has them."""

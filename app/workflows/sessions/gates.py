@@ -1,8 +1,9 @@
-"""Open and close a session's gate: when its time comes, or early at the operator's request."""
+"""Open and close a session's gate: when its time comes, or early on request."""
 
 from datetime import datetime
 
 from app.core.context import Context
+from app.core.errors import ForbiddenError
 from app.market.contracts import entry as contracts
 from app.market.matches.changes import request_match
 from app.market.sessions import access
@@ -23,8 +24,12 @@ def follow_clock(context: Context, session_id: str) -> None:
 
 
 def close_early(context: Context, session_id: str) -> MarketSession:
-    """Close the gate now, for the operator. A gate that has closed stays as it is."""
-    context.actor.require("operator")
+    """Close the gate now. A gate that has closed stays as it is.
+
+    A real buyer may not, since it could shut out bidders who count on the time that it announced.
+    """
+    if not access.as_host(context, session_id).sandbox and context.actor.role != "operator":
+        raise ForbiddenError("Only the operator closes a gate early, unless it is a sandbox's.")
     follow_clock(context, session_id)
     session = access.get(context, session_id)
     if session.closed_at is None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Depends, Query, Response
 
 from app.core.errors import (
     ConflictError,
@@ -18,15 +18,14 @@ from app.core.http.parameters import (
     IfMatch,
     PageQuery,
     PathId,
-    QueryId,
     Reading,
     download,
     file_reply,
+    query_of,
 )
 from app.core.http.problems import documented
 from app.core.schemas import Page
 from app.market.sessions import access
-from app.market.sessions.models import SessionState
 from app.market.sessions.revisions import Revision
 from app.market.sessions.schemas import (
     AnyNewSession,
@@ -35,13 +34,14 @@ from app.market.sessions.schemas import (
     SessionChange,
     SessionView,
 )
+from app.market.sessions.search import SessionSearch
 from app.register.participants.auth import (
     AnyCall,
     BuyerOrOperatorCall,
     BuyerOrOperatorCreation,
-    OperatorCall,
 )
 from app.workflows.sessions import (
+    copying,
     editing,
     further_forecasts,
     gates,
@@ -58,6 +58,7 @@ router = APIRouter(prefix="/sessions", tags=["sessions"])
 _STEP = documented(ConflictError)
 _FURTHER = "/{session_id}/further-forecasts"
 _ForecastName = Annotated[Name, Query(description="Of the further forecast, such as `high`.")]
+_Search = Annotated[SessionSearch, Depends(query_of(SessionSearch))]
 _SeenRun = Annotated[
     int | None, Query(ge=1, le=10**9, description="Refuse unless this run is still the latest.")
 ]
@@ -72,11 +73,9 @@ def create_session(call: BuyerOrOperatorCreation, new: AnyNewSession) -> Respons
 
 
 @router.get("", response_model=Page[SessionView])
-def list_sessions(
-    call: AnyCall, paging: PageQuery, state: SessionState | None = None, calendar: QueryId = None
-) -> Response:
+def list_sessions(call: AnyCall, paging: PageQuery, wanted: _Search) -> Response:
     """Those in which you buy. A provider sees those of each buyer that approved an asset of its."""
-    return call.read(lambda c: views.list_visible(c, state, paging, calendar))
+    return call.read(lambda c: views.list_visible(c, wanted, paging))
 
 
 @router.get("/{session_id}", response_model=SessionView)
@@ -171,9 +170,25 @@ def remove_further_forecast(
     return call.change(lambda c: further_forecasts.remove(c, session_id, name))
 
 
+@router.post(
+    "/{session_id}/copy", response_model=copying.CopiedSession, status_code=201, responses=_STEP
+)
+def copy_session(
+    call: BuyerOrOperatorCreation,
+    session_id: PathId,
+    wanted: copying.NewCopy,
+    dry_run: DryRun = False,
+) -> Response:
+    """Its host creates a session like it on another day. The `notes` say how that differs."""
+    return call.with_dry_run(dry_run).create(lambda c: copying.copy(c, session_id, wanted))
+
+
 @router.post("/{session_id}/close", response_model=SessionView, responses=_STEP)
-def close_gate(call: OperatorCall, session_id: PathId) -> Response:
-    """The operator closes the gate early. An auction is then cleared, and other trading ends."""
+def close_gate(call: BuyerOrOperatorCall, session_id: PathId) -> Response:
+    """The operator closes the gate early, and so may the host of a sandbox.
+
+    An auction is then cleared, and other trading ends.
+    """
     return call.change(lambda c: views.view(c, gates.close_early(c, session_id)))
 
 

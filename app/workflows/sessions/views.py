@@ -11,8 +11,9 @@ from app.delivery.outlook import service as outlook
 from app.market.jobs.models import Job
 from app.market.results.models import latest_clearing
 from app.market.sessions import access
-from app.market.sessions.models import MarketSession, SessionState
+from app.market.sessions.models import MarketSession
 from app.market.sessions.schemas import BuyerDetails, SessionGrid, SessionView
+from app.market.sessions.search import SessionSearch, find
 from app.register.grids.names import names_for
 from app.workflows.trading import results as trading_results
 from flexclear.model.names.references import elements_of
@@ -24,14 +25,9 @@ _PLAIN_FIELDS = (
 )
 
 
-def list_visible(
-    context: Context, state: SessionState | None, paging: Paging, calendar_id: str | None = None
-) -> Page[SessionView]:
+def list_visible(context: Context, wanted: SessionSearch, paging: Paging) -> Page[SessionView]:
     """List the sessions that the actor may see."""
-    query = select(MarketSession).where(access.is_visible(context))
-    filters = {"state": state, "calendar_id": calendar_id}
-    query = query.filter_by(**{name: value for name, value in filters.items() if value})
-    return paging.fetch(context.db, query, MarketSession.id, partial(view, context))
+    return find(context, wanted, paging, partial(view, context))
 
 
 def view(context: Context, session: MarketSession) -> SessionView:

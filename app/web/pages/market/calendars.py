@@ -10,22 +10,20 @@ from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING, Paging
 from app.market.calendars import following, forecasts, service, standing
 from app.market.calendars.schedule import DAY_MINUTES, Schedule
-from app.market.calendars.schemas import CalendarView, NewCalendar
+from app.market.calendars.schemas import CalendarView
 from app.market.offers.schemas import NewOffer
+from app.market.sessions.search import SessionSearch
 from app.register.assets import service as assets
 from app.web.pages.market.offers.form import read_offer
 from app.web.pages.market.offers.reason_rows import conditions_in_words
-from app.web.pages.market.requests import read_need
-from app.web.pages.market.settings.form import read_rules, read_trading
+from app.web.pages.market.settings.calendar import clock_labels
 from app.web.pages.market.settings.grid_fields import operation_as_text
-from app.web.pages.market.settings.page import session_choices
-from app.web.shared.forms import Form, read_options
+from app.web.shared.forms import read_options
 from app.web.shared.headings import SessionHeading
 from app.web.shared.names import label_of
 from app.web.shared.page_request import SignedIn
 from app.web.shared.wording import count, moment, typed
 from app.workflows.sessions import views
-from flexclear.model.errors import Fault, InputError
 from flexclear.model.fields import Model, Name
 from flexclear.model.grid_settings import GridSettings
 from flexclear.model.measures import Control
@@ -50,27 +48,6 @@ def show_calendars(page: SignedIn) -> Response:
     return page.render("market/calendars.html", calendars=calendars, schedule=schedule_in_words)
 
 
-@router.get("/new")
-def show_new_calendar(page: SignedIn) -> Response:
-    """Show the form for a new calendar."""
-    choices = session_choices(page, detect_needs=True)
-    return page.render("market/new_calendar.html", **choices)
-
-
-@router.post("/new")
-def create_calendar(page: SignedIn) -> Response:
-    """Start a recurring market."""
-    with page.writing(or_show=show_new_calendar) as context:
-        try:
-            calendar = service.create(context, read_calendar(page.form))
-        except InputError as error:  # The form does not nest a session's or a need's fields.
-            raise InputError(
-                Fault(f.location.removeprefix("session.").removeprefix("requests[0]."), f.message)
-                for f in error.faults
-            ) from error
-        return page.done(f"/calendars/{calendar.id}", "The calendar is running.")
-
-
 @router.get("/{calendar_id}")
 def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
     """Show a calendar's latest sessions, and what the user can add to it."""
@@ -78,7 +55,8 @@ def show_calendar(page: SignedIn, calendar_id: PathId) -> Response:
         stored, actor = service.get(context, calendar_id), page.actor
         is_host = actor.id == stored.host_id or actor.role == stored.host.role == "operator"
         own = assets.list_visible(context, None, EVERYTHING).items if actor.role == "fsp" else []
-        latest = views.list_visible(context, None, _LATEST, calendar_id).items
+        newest = SessionSearch(calendar=calendar_id, order="-created")
+        latest = views.list_visible(context, newest, _LATEST).items
         return page.render(
             "market/calendar.html",
             calendar=(view := service.view(context, stored)),
@@ -142,8 +120,9 @@ def keep_offer(page: SignedIn, calendar_id: PathId) -> Response:
     with page.writing(or_show=partial(show_calendar, calendar_id=calendar_id)) as context:
         form, periods = page.form, service.get(context, calendar_id).terms.periods_a_day
         new = form.build(NewOffer, asset=form.text("asset"), **read_offer(form, periods))
-        service.keep_offer(context, calendar_id, new)
-        return page.done(f"/calendars/{calendar_id}", "Your offer now enters every session.")
+        warnings = service.keep_offer(context, calendar_id, new).warnings
+        notice = " ".join(["Your offer now enters every session.", *warnings])
+        return page.done(f"/calendars/{calendar_id}", notice)
 
 
 @router.post("/{calendar_id}/offers/{standing_id}/end")
@@ -154,46 +133,11 @@ def end_offer(page: SignedIn, calendar_id: PathId, standing_id: PathId) -> Respo
         return page.done(f"/calendars/{calendar_id}", "The standing offer has ended.")
 
 
-def read_calendar(form: Form) -> NewCalendar:
-    """Read a calendar, with the one standing need that its form has room for."""
-    subject = {name: text for name in ("point", "element") if (text := form.text(name))}
-    stated = read_rules(form) | read_trading(form)
-    session = {name: value for name, value in stated.items() if value is not None}
-    ahead = form.whole("gate_minutes_ahead")
-    return form.build(
-        NewCalendar,
-        name=form.text("name"),
-        timezone=form.text("timezone"),
-        **_lengths(form),
-        weekdays=form.weekdays(),
-        gate_time=form.text("gate_time") if ahead is None else None,
-        gate_days_ahead=form.whole("gate_days_ahead"),
-        gate_minutes_ahead=ahead,
-        open_minutes=form.whole("open_minutes"),
-        session=session,
-        requests=[subject | read_need(form)] if subject else [],
-    )
-
-
-def _lengths(form: Form) -> dict[str, int | None]:
-    """Read how often a session starts. If it looks further ahead than that, it rolls."""
-    step, ahead = form.whole("session_minutes"), form.number("horizon_hours")
-    if ahead is None or not step or not (period := form.whole("period_minutes")):
-        return {"session_minutes": step}
-    if not step <= 60 * ahead <= DAY_MINUTES or 60 * ahead % period:
-        message = "give whole periods, from the length of one session up to 24 hours"
-        raise InputError.at("horizon_hours", message)
-    if step % period:
-        raise InputError.at("period_minutes", "must not be longer than a session; shorten it")
-    return {"session_minutes": round(60 * ahead), "firm_periods": step // period}
-
-
 def _elements_as_text(calendar: CalendarView) -> dict[str, str]:
     settings = (calendar.session and calendar.session.grid) or GridSettings()
-    needs = (each.element for each in calendar.requests if each.element)
-    labels = "\n".join(element_label(each, calendar.names.get(each)) for each in needs)
+    out = (element_label(e.element, calendar.names.get(e.element)) for e in settings.outages)
     free = (_control_in_words(each, calendar.names) for each in settings.controls)
-    listed = {"needs": labels, "free_to_set": "\n".join(free)}
+    listed = {"outages": "\n".join(out), "free_to_set": "\n".join(free)}
     return _assumptions(settings) | listed | operation_as_text(settings, calendar.names)
 
 
@@ -234,8 +178,3 @@ def schedule_in_words(schedule: Schedule) -> str:
         often += f", for the next {horizon}, of which {count(firm, 'period')} will be firm"
     event = "The gate closes" if schedule.is_auction else "Trading opens"
     return f"{often}. {event} {gate} ahead. Local time: {schedule.timezone}."
-
-
-def clock_labels(period_minutes: int) -> list[str]:
-    """Return the edges of a day's periods, from 00:00 to 24:00."""
-    return [f"{n // 60:02}:{n % 60:02}" for n in range(0, DAY_MINUTES + 1, period_minutes)]

@@ -1,23 +1,32 @@
 """The first page, and the list of all sessions."""
 
 from collections import defaultdict
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from functools import partial
+from typing import Any, get_args
 
 from fastapi import APIRouter, Response
 from sqlalchemy import func, or_, select
 
 from app.core.context import Context
 from app.core.http.parameters import QueryId
-from app.core.schemas import Paging
+from app.core.http.problems import problem_of
+from app.core.schemas import EVERYTHING, Page, Paging
+from app.market.calendars import service as calendars
 from app.market.offers.models import Offer
 from app.market.orders.models import BINDING, Order
 from app.market.pools.models import ForwardedPool
 from app.market.results.models import Award
 from app.market.sessions import access
-from app.market.sessions.models import MarketSession
+from app.market.sessions.models import MarketSession, SessionState
+from app.market.sessions.search import SessionSearch, find
 from app.web.pages.market.results.verdict import verdict_now
 from app.web.pages.overview.attention import needing_attention
+from app.web.shared.forms import Form
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
+from app.web.shared.prefilled import Prefilled
+from flexclear.model.errors import InputError
 
 router = APIRouter()
 
@@ -61,15 +70,41 @@ def show_overview(page: SignedIn) -> Response:
 
 @router.get("/sessions")
 def show_sessions(page: SignedIn, cursor: QueryId = None) -> Response:
-    """List all sessions, newest first."""
+    """List the sessions that the address asks for, by default all and the newest first."""
+    asked = {n: [text] for n, text in page.request.query_params.items() if text and n != "cursor"}
+    form, listed = Prefilled("/sessions", asked, {}), Page[Any](items=[], next_cursor=None)
     with page.reading() as context:
-        query = select(MarketSession).where(access.is_visible(context))
-        listed = Paging(cursor, 25, newest_first=True).fetch(
-            context.db, query, MarketSession.id, lambda each: SessionHeading(context, each)
-        )
+        try:
+            wanted, heading = _read_search(form, page.zone), partial(SessionHeading, context)
+            listed = find(context, wanted, Paging(cursor, 25), heading)
+        except InputError as error:
+            form.problem = problem_of(error)
         return page.render(
-            "overview/sessions.html", listed=listed, **_outcomes(context, listed.items)
+            "overview/sessions.html",
+            listed=listed,
+            f=form,
+            asked={name: text for name, [text] in asked.items()},
+            states=get_args(SessionState),
+            calendars=calendars.list_visible(context, EVERYTHING).items,
+            **_outcomes(context, listed.items),
         )
+
+
+def _read_search(form: Form, zone: tzinfo) -> SessionSearch:
+    def midnight(text: str, days_later: int = 0) -> datetime:
+        try:
+            day = date.fromisoformat(text) + timedelta(days=days_later)
+            return datetime.combine(day, time(), zone).astimezone(UTC)
+        except (ValueError, OverflowError):
+            raise ValueError("give a date") from None
+
+    return form.build(
+        SessionSearch,
+        delivers_from=form.parsed("delivers_from", midnight),
+        delivers_until=form.parsed("delivers_until", partial(midnight, days_later=1)),
+        order=form.text("order") or "-created",
+        **{name: form.text(name) for name in ("state", "calendar", "trading", "sandbox", "search")},
+    )
 
 
 def _outcomes(context: Context, sessions: list[SessionHeading]) -> dict[str, object]:

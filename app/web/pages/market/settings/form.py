@@ -1,16 +1,19 @@
 """Read the forms that create and change a session."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from app.core.schemas import validated
 from app.market.sessions.schemas import NewSession, SessionChange, SessionView
 from app.web.pages.market.settings.grid_fields import read_settings, settings_as_text
+from app.web.pages.market.settings.outage_fields import Clock
 from app.web.shared.forms import Form
 from app.web.shared.wording import wall_clock
 from flexclear.model.errors import InputError
 from flexclear.model.fields import zone_names
-from flexclear.model.terms import Forwarding
+from flexclear.model.terms import Forwarding, Timeline
 
 
 def read_new_session(form: Form) -> NewSession:
@@ -19,7 +22,7 @@ def read_new_session(form: Form) -> NewSession:
     gates = {
         n: form.local_time(n, ZoneInfo(timing["timezone"])) for n in ("gate_opens", "gate_closes")
     }
-    rules = read_trading(form) | read_rules(form)
+    rules = read_trading(form) | read_rules(form, clock=_clock(form, timing))
     return form.build(NewSession, **timing, **gates, long_term=_long_term(form), **rules)
 
 
@@ -47,6 +50,16 @@ def read_trading(form: Form) -> dict[str, Any]:
     }
 
 
+def _clock(form: Form, timing: dict[str, Any]) -> Clock | None:
+    """Return a new session's periods, unless their fields have faults of their own."""
+    given = {name: timing.get(name) or form.whole(name) for name in ("periods", "period_minutes")}
+    try:
+        timeline = validated(Timeline, given | {"start": timing["start"]})
+    except InputError:
+        return None
+    return Clock(timeline, ZoneInfo(timing["timezone"]))
+
+
 def _long_term(form: Form) -> dict[str, Any] | None:
     shares = ("activation_probability", "over_procurement")
     fields: dict[str, Any] = {name: form.number(f"long_term.{name}") for name in shares}
@@ -55,8 +68,13 @@ def _long_term(form: Form) -> dict[str, Any] | None:
     return given | {"weekdays": form.weekdays()} if given else None
 
 
-def read_rules(form: Form) -> dict[str, Any]:
-    """Read the market rules, which the forms of a session and of a calendar share."""
+def read_rules(
+    form: Form, shown: Mapping[str, str] | None = None, clock: Clock | None = None
+) -> dict[str, Any]:
+    """Read the market rules, which the forms of a session and of a calendar share.
+
+    With `shown`, read only those of the grid's settings that were edited.
+    """
     grid, forward_to = form.text("grid.id"), form.text("forward_to")
     forwarding = {name: form.number(f"forwarding.{name}") for name in Forwarding.model_fields}
     return {
@@ -78,7 +96,7 @@ def read_rules(form: Form) -> dict[str, Any]:
         "top_up_budget": form.number("top_up_budget"),
         "review": form.flag("review"),
         "sandbox": form.flag("sandbox"),
-        "grid": grid and {"id": grid} | read_settings(form),
+        "grid": grid and {"id": grid} | read_settings(form, shown, clock),
     }
 
 
@@ -91,7 +109,9 @@ def read_session_change(form: Form, session: SessionView, zone: tzinfo) -> Sessi
     }
     buyer, changed = session.buyer, None
     if buyer and buyer.grid:
-        changed = read_settings(form, settings_as_text(buyer.grid, buyer.names))
+        timeline = Timeline.model_validate(session, from_attributes=True)
+        shown = settings_as_text(buyer.grid, buyer.names)
+        changed = read_settings(form, shown, Clock(timeline, zone))
     return form.build(
         SessionChange,
         name=form.text("name"),

@@ -7,10 +7,11 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+from app.web.pages.market.settings.outage_fields import Clock, outages_as_text, read_outages
 from app.web.shared.element_lists import join_elements, split_elements
 from app.web.shared.forms import Form, parse_whole
+from app.web.shared.load_areas import read_setting, setting_as_text
 from app.web.shared.wording import typed
-from flexclear.model.fields import MAX_PERIODS
 from flexclear.model.grid_settings import GridSettings
 from flexclear.model.names.elements import element_label
 from flexclear.model.uncertainty import ForecastError, Uncertainty, percent
@@ -23,7 +24,7 @@ PROPOSED = Uncertainty(
 _CONFIDENCES = (0.8, 0.9, 0.95, 0.99, 0.999)
 _ERRORS = tuple(product(("load", "sgen"), ForecastError.model_fields))
 _LIMITS = ("max_loading_percent", "loading_margin_percent", "min_vm_pu", "max_vm_pu")
-_CONTROL_FIELD = re.compile(r"grid\.controls\[([0-9]{1,4})\]\.(\w+)")
+_CHOSEN = {"first", "last"}
 
 
 def settings_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[str, str]:
@@ -44,7 +45,8 @@ def settings_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[s
         texts[f"controls[{row}].elements"] = join_elements(labels)
         texts[f"controls[{row}].step_cost"] = typed(control.step_cost or None)
         texts[f"controls[{row}].max_moves"] = typed(control.max_moves)
-    texts |= operation_as_text(settings, names)
+    texts |= operation_as_text(settings, names) | outages_as_text(settings, names)
+    texts |= setting_as_text(settings, names)
     return {f"grid.{name}": text for name, text in texts.items()}
 
 
@@ -55,7 +57,7 @@ def confidence_choices(settings: GridSettings) -> list[tuple[str, str]]:
 
 
 def operation_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[str, str]:
-    """Write switch states, taps, outages and contingencies as their fields take them."""
+    """Write switch states, taps and contingencies as their fields take them."""
 
     def label(element: str) -> str:
         return element_label(element, names.get(element))
@@ -63,7 +65,6 @@ def operation_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[
     pairs: dict[str, list[tuple[str, object]]] = {
         "switches": [(label(each), state) for each, state in settings.switches.items()],
         "taps": [(label(each), position) for each, position in settings.taps.items()],
-        "outages": [(label(each), when) for each, when in _outage_periods(settings).items()],
         "contingencies": [
             (each.id, join_elements(map(label, each.elements))) for each in settings.contingencies
         ],
@@ -71,16 +72,22 @@ def operation_as_text(settings: GridSettings, names: Mapping[str, str]) -> dict[
     return {name: "\n".join(f"{k} = {v}" for k, v in lines) for name, lines in pairs.items()}
 
 
-def read_settings(form: Form, shown: Mapping[str, str] | None = None) -> dict[str, Any]:
+def read_settings(
+    form: Form, shown: Mapping[str, str] | None = None, clock: Clock | None = None
+) -> dict[str, Any]:
     """Read the settings. With `shown`, read only those whose fields no longer show that.
 
     So what the API stored stays exactly as it is, even where a field cannot express it.
     """
-    _close_gaps(form)
+    readers = dict(_READERS)
+    if any(name.startswith("grid.outages") for name in form.values):
+        readers["outages"] = partial(read_outages, clock=clock)
+    for setting in ("controls", "outages"):
+        _close_gaps(form, setting)
     sent = {name: form.raw(name) for name in form.values}
     settings = {
         name: read(form, f"grid.{name}")
-        for name, read in _READERS.items()
+        for name, read in readers.items()
         if shown is None or _fields_of(name, sent) != _fields_of(name, shown)
     }
     if settings.get("run_controllers") is None:
@@ -93,15 +100,19 @@ def _fields_of(setting: str, texts: Mapping[str, str]) -> dict[str, list[str]]:
     return {k: text.strip().splitlines() for k, text in texts.items() if text and own.match(k)}
 
 
-def _close_gaps(form: Form) -> None:
-    """Drop the empty rows of free elements, so that a fault's location is its field's name."""
-    rows: dict[int, dict[str, str]] = {}
-    for match in filter(None, map(_CONTROL_FIELD.fullmatch, form.values)):
+def _close_gaps(form: Form, setting: str) -> None:
+    """Drop the empty rows of a list, so that a fault's location is its field's name."""
+    field, rows = (
+        re.compile(rf"grid\.{setting}\[([0-9]{{1,5}})\]\.(\w+)"),
+        dict[int, dict[str, str]](),
+    )
+    for match in filter(None, map(field.fullmatch, form.values)):
         rows.setdefault(int(match[1]), {})[match[2]] = form.raw(match[0]).strip()
-    filled = [rows[number] for number in sorted(rows) if any(rows[number].values())]
-    form.values = {k: v for k, v in form.values.items() if not _CONTROL_FIELD.fullmatch(k)}
+    # Emptying an outage's element removes it, whatever times are still chosen.
+    filled = [row for _, row in sorted(rows.items()) if any(row[n] for n in row.keys() - _CHOSEN)]
+    form.values = {k: v for k, v in form.values.items() if not field.fullmatch(k)}
     for number, row in enumerate(filled):
-        form.values |= {f"grid.controls[{number}].{name}": [text] for name, text in row.items()}
+        form.values |= {f"grid.{setting}[{number}].{name}": [text] for name, text in row.items()}
 
 
 def _controls(form: Form, name: str) -> list[dict[str, Any]]:
@@ -126,36 +137,9 @@ def _uncertainty(form: Form, name: str) -> dict[str, Any] | None:
     return {"confidence": confidence, **errors}
 
 
-def _outages(form: Form, name: str) -> list[dict[str, Any]]:
-    lines = form.pairs(name, "Mill Lane = all", _parse_periods)
-    return [{"element": element, "periods": when} for element, when in lines.items()]
-
-
 def _contingencies(form: Form, name: str) -> list[dict[str, Any]]:
     lines = form.pairs(name, "North = Mill Lane; Quarry Road", split_elements, of_names=True)
     return [{"id": title, "elements": out} for title, out in lines.items()]
-
-
-def _outage_periods(settings: GridSettings) -> dict[str, str]:
-    periods: dict[str, set[int]] = {}
-    for outage in settings.outages:
-        periods.setdefault(outage.element, set()).update(outage.periods or ())
-    throughout = {outage.element for outage in settings.outages if outage.periods is None}
-    return {
-        element: "all" if element in throughout else " ".join(map(str, sorted(numbers)))
-        for element, numbers in periods.items()
-    }
-
-
-def _parse_periods(text: str) -> list[int] | None:
-    if text.lower() == "all":
-        return None
-    periods: set[int] = set()
-    for word in re.findall(r"[^\s,;]+", text):
-        if not (match := re.fullmatch(r"([0-9]{1,4})(?:-([0-9]{1,4}))?", word)):
-            raise ValueError("give `all`, or periods counted from 0 like 8-11 14")
-        periods.update(range(int(match[1]), min(int(match[2] or match[1]), MAX_PERIODS) + 1))
-    return sorted(periods)
 
 
 _READERS: dict[str, Callable[[Form, str], Any]] = {
@@ -164,10 +148,11 @@ _READERS: dict[str, Callable[[Form, str], Any]] = {
     "detect_needs": Form.flag,
     "switches": partial(Form.pairs, example="Coupler 2 = closed", parse=str.lower),
     "taps": partial(Form.pairs, example="Transformer 1 = -2", parse=parse_whole),
-    "outages": _outages,
     "contingencies": _contingencies,
     "uncertainty": _uncertainty,
     "run_controllers": lambda form, name: {"yes": True, "no": False}.get(form.raw(name)),
     "controls": _controls,
     "phases": Form.whole,
+    "load_areas": read_setting,
+    "reach": Form.number,
 }

@@ -48,12 +48,14 @@ def session_choices(page: PageRequest, *, detect_needs: bool = False) -> dict[st
             "products": [p for p in products.list_all(context, EVERYTHING).items if not p.retired],
             "zones": sorted(zone_names()),
             "timezone": page.platform.settings.timezone,
-        } | _grid_fields(settings, {})
+        } | grid_fields(settings, {})
 
 
-def _grid_fields(settings: GridSettings, names: Mapping[str, str]) -> dict[str, object]:
+def grid_fields(settings: GridSettings, names: Mapping[str, str]) -> dict[str, object]:
+    """Return what the fields of a grid's settings show."""
     texts, confidences = settings_as_text(settings, names), confidence_choices(settings)
-    return {"settings": settings, "texts": texts, "confidences": confidences}
+    rows = sum(name.startswith("grid.outages[") and name.endswith(".element") for name in texts)
+    return {"settings": settings, "texts": texts, "confidences": confidences, "outage_rows": rows}
 
 
 @router.post("/new")
@@ -79,7 +81,7 @@ def show_settings(page: SignedIn, session_id: PathId) -> Response:
             session=heading,
             day_ahead=(session.day_ahead_json or {}).get("prices"),
             grid_name=session.grid_version.grid.name if session.grid_version else None,
-            **_grid_fields(settings, buyer.names if buyer else {}),
+            **grid_fields(settings, buyer.names if buyer else {}),
         )
 
 
