@@ -24,11 +24,13 @@ from app.web.pages.market import (
     studies,
     uploads,
 )
+from app.web.pages.market.offers import many
 from app.web.pages.market.offers import page as offers
 from app.web.pages.market.peers import trading as peer_trading
 from app.web.pages.market.peers import window
 from app.web.pages.market.results import base_case, chart_data, outlook_page, review
 from app.web.pages.market.results import page as result
+from app.web.pages.market.settings import calendar, copy, impact_factors
 from app.web.pages.market.settings import page as settings
 from app.web.pages.market.trading import page as trading
 from app.web.pages.market.trading import proposals
@@ -39,6 +41,7 @@ from app.web.pages.overview.trends import page as trends
 from app.web.pages.register import (
     account,
     applications,
+    approvals,
     assets,
     events,
     factors,
@@ -59,6 +62,7 @@ from app.web.shared.rendering import render
 # A fixed address such as `/sessions/new` must be matched before `/sessions/{session_id}`.
 PAGE_MODULES = (
     *(sign_in, single_sign_on, factors),
+    *(approvals, many, calendar, copy, impact_factors),
     *(account, overview, window, settings, session, requests, offers, result, chart_data, review),
     *(outlook_page, glossary, trends, today),
     *(load_areas, grid_load_areas),

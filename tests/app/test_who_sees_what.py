@@ -94,6 +94,8 @@ ADMITTED = {
     "set_producers": {DSO},
     "list_allowances list_peer_trades": IN_MARKET,
     "list_peer_offers buy_from_peer": {FSP, RIVAL},
+    "approve_assets upload_approvals": {*DSOS, "tso"},
+    "list_bus_proposals propose_buses copy_session": {DSO},
     "resolve_dispute set_locale": {OPERATOR},
 }
 SEALED = {"list_offers": {FSP, RIVAL}, "get_offer": {FSP}}
