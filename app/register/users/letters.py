@@ -103,16 +103,25 @@ def _send(platform: Platform, letter_id: str) -> None:
         if (letter := context.db.scalar(leased.returning(Letter))) is None:
             return
         address = f"\n\n{new_address(context, letter.link_id)}" if letter.link_id else ""
+    error = _hand_over(platform.settings, letter, letter.text + address)
+    with platform.writing() as context:
+        if error is None:
+            context.db.execute(delete(Letter).filter_by(id=letter_id))
+        else:
+            due_at = context.now() + min(_FIRST_WAIT * 2 ** min(letter.failures, 20), _LONGEST_WAIT)
+            context.db.execute(own.values(due_at=due_at, failures=letter.failures + 1, error=error))
+
+
+def _hand_over(settings: Settings, letter: Letter, text: str) -> str | None:
+    """Give a letter to the mail server, and return why that failed, if it did."""
+    # Each attempt has a link of its own, so it must not pass for a repeat of the last.
+    message_id = f"{letter.id}.{letter.failures}"
     try:
-        # Each attempt has a link of its own, so it must not pass for a repeat of the last.
-        name = f"{letter.id}.{letter.failures}"
-        send_mail(platform.settings, letter.recipient, letter.subject, letter.text + address, name)
+        send_mail(settings, letter.recipient, letter.subject, text, message_id)
     except NotDeliveredError as failure:
         _log.warning("a letter was not delivered", letter=letter.id, cause=str(failure))
-        wait = min(_FIRST_WAIT * 2 ** min(letter.failures, 20), _LONGEST_WAIT)
-        with platform.writing() as context:
-            outcome = {"failures": letter.failures + 1, "error": str(failure)}
-            context.db.execute(own.values(due_at=context.now() + wait, **outcome))
-    else:
-        with platform.writing() as context:
-            context.db.execute(delete(Letter).filter_by(id=letter_id))
+        return str(failure)
+    except Exception as error:
+        _log.exception("a letter could not be sent", letter=letter.id)
+        return f"{type(error).__name__}; the operator's log has the cause."
+    return None

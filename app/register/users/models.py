@@ -98,7 +98,7 @@ class Letter(Base):
 
 
 class CountedRequest(Base):
-    """An application or a call for a mailed link, kept for an hour to throttle them."""
+    """A request of a kind that is throttled by the hour, such as an application."""
 
     __tablename__ = "counted_requests"
 

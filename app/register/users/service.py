@@ -14,13 +14,14 @@ from app.register.participants import service as participants
 from app.register.participants.models import ApiKey
 from app.register.participants.rights import default_for
 from app.register.subscriptions.service import end_of_feed
-from app.register.users import notifications
+from app.register.users import notifications, throttling
 from app.register.users.admins import keeping_an_admin
 from app.register.users.models import Letter, Link, SignIn, User
 from app.register.users.schemas import LinkView, NewUser, UserChange, UserView, UserWithPassword
 from flexclear.model.errors import InputError
 
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
+_MOST_PASSWORDS_AN_HOUR = 200
 
 hasher = PasswordHasher()
 
@@ -35,6 +36,7 @@ def prepare(context: Context, participant_id: str, new: NewUser) -> User:
     participant = participants.managed(context, participant_id)
     lock(context.db, "people")
     _require_free(context, new.username)
+    _count_password(context)
     return User(
         id=new_id("usr"),
         participant_id=participant.id,
@@ -66,7 +68,9 @@ def amend(context: Context, user_id: str, change: UserChange) -> UserView:
 
 def reset_password(context: Context, user_id: str) -> UserWithPassword:
     """Give an account a new random password, enable it, and sign it out everywhere."""
-    return _with_new_password(context, managed(context, user_id))
+    user = managed(context, user_id)
+    _count_password(context)
+    return _with_new_password(context, user)
 
 
 def disable(context: Context, user_id: str) -> UserView:
@@ -155,6 +159,13 @@ def _end_access(context: Context, user: User) -> None:
     context.db.flush()  # This waits for a sign-in that holds the account, so that one ends too.
     context.db.execute(delete(SignIn).filter_by(user_id=user.id))
     void_link(context, user)
+
+
+def _count_password(context: Context) -> None:
+    """Hashing is slow on purpose, so a participant must not keep the platform busy with it."""
+    if context.actor.role != "operator":
+        source, refusal = f"passwords of {context.actor.id}", "You have made too many passwords."
+        throttling.count(context, source, _MOST_PASSWORDS_AN_HOUR, refusal)
 
 
 def _require_free(context: Context, username: str) -> None:

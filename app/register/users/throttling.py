@@ -1,4 +1,4 @@
-"""Limit what could flood a mailbox or the operator's desk. All processes share the count."""
+"""Limit requests by the hour, so that none floods a mailbox. All processes share the count."""
 
 from contextlib import suppress
 from datetime import timedelta

@@ -15,6 +15,7 @@ from app.core.events.models import EventType
 from app.core.settings import Settings
 from app.register.subscriptions.topics import NAMES
 from app.register.users import letters
+from app.register.users.factors.models import SecondFactor
 from app.register.users.throttling import network_of
 from app.workflows.tick import tidy
 from tests.app.register.test_mail import mail_server
@@ -189,6 +190,23 @@ def test_recovery_tells_of_no_account_and_ends_the_old_password(clock, admin, br
         replies = [send(stranger, "/recover", username=name).status_code for _ in range(4)]
         assert replies == [200, 200, 200, 429]
     assert mail() == []  # The link had expired by then.
+
+
+def test_recovery_leaves_the_second_factor_in_the_way(market, clock, admin, stranger):
+    user = add(admin, "desk")
+    with market.platform.writing() as context:
+        factor = {
+            "secret": "A" * 32,
+            "last_counter": 0,
+            "recovery_codes": [],
+            "created_at": clock(),
+        }
+        context.db.add(SecondFactor(user_id=user["id"], **factor))
+
+    assert "Your password is set" in use(stranger, admin.post(f"/users/{user['id']}/link")["url"])
+
+    assert 'name="code"' in stranger.sign_in("desk", PASSWORD).text
+    assert stranger.get("/").url.path == "/sign-in"
 
 
 def test_a_letter_is_tried_again_and_its_fault_is_shown(market, clock, admin, stranger, mail):

@@ -7,7 +7,9 @@ for (const link of document.querySelectorAll("[data-link]")) {
 
 function open() {
   const field = document.querySelector("#open-link [name=link]");
-  if (!field || !location.hash.startsWith("#fxl_")) return;
+  if (!location.hash.startsWith("#fxl_")) return;
+  // This tab shows an earlier link's account. The query makes the browser load the page anew.
+  if (!field) return location.replace(`${location.pathname}?${Date.now()}${location.hash}`);
   field.value = location.hash.slice(1);
   history.replaceState(null, "", location.pathname);
   field.form.submit();
