@@ -65,6 +65,7 @@ def test_no_page_shows_a_role_what_is_not_its_own(market, visitor, rival, ids, s
     parties |= {f"other {role}": market.admit(role) for role in ("dso", "fsp", "tso", "brp")}
     may_know = {
         ("grid-secret", "line.1", "98,765.43", "87,654.32", "request-secret"): buyers,
+        ("point-secret",): buyers,
         ("meter-secret", "cap-secret"): {*buyers, "fsp"},
         ("76.54", "offer-secret"): {"fsp"} if stage == "open" else {*buyers, "fsp"},
         ("user-secret",): {"operator", "fsp"},
