@@ -96,7 +96,8 @@ class Unmet:
         for asset, share in offer.shares.items() if len(room) else ():
             own = self.room[:, self.buses == legs[asset].bus, int(is_reactive), int(is_down)]
             room += share * max(legs[asset].delivery, 1.0) * own.sum(axis=1)
-        return room * np.array(unsold)[self.step_periods] * (self.step_periods >= first)
+        room *= np.array(unsold)[self.step_periods] * (self.step_periods >= first)
+        return room
 
     def _worth(self, offer: OfferTerms, leg: Leg, periods: int) -> Floats:
         is_reactive, is_down = offer.product == "reactive_power", offer.direction == "down"
