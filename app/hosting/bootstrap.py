@@ -57,6 +57,7 @@ def initialise(platform: Platform, *, recover: bool = False) -> Credentials | No
             operator = participants.admit(context, NewParticipant(name="Operator", role="operator"))
             user = users.create(context, operator.id, NewUser(username=FIRST_USERNAME))
         elif recover and first:
+            first.rights = "admin"
             user = users.reset_password(context, first.id)
             factors.reset_two_factor(context, first.id)
             factors.unlink(context, first.id)
