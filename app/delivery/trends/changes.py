@@ -7,12 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
 
-from sqlalchemy import ForeignKey, event, inspect, select
+from sqlalchemy import ForeignKey, event, insert, inspect, select
 from sqlalchemy.orm import Mapped, Session, mapped_column
 
-from app.core.database import INSERTED, Base, among, insert_many
+from app.core.database import INSERTED, Base, among
 from app.market.orders.models import Order
-from app.market.sessions.models import SessionBuyer
+from app.market.sessions.models import MarketSession, SessionBuyer
 
 # For each table, the column that leads to its sessions, and the columns that the sums rest on.
 # Awards and orders' steps come with their order. Offers count once their session is published.
@@ -59,13 +59,17 @@ def _watch(db: Session, _: object) -> None:
 
 @event.listens_for(Session, "before_commit")
 def _mark(db: Session) -> None:
+    if db.in_nested_transaction():
+        return
     db.flush()
     for table, rows in db.info.get(INSERTED, ()):
         if table in _WATCHED:
             _touched(db)[table].update(row[_WATCHED[table][0]] for row in rows)
     touched = db.info.pop(_TOUCHED, {})
     sessions = {each for table, ids in touched.items() for each in _sessions_of(db, table, ids)}
-    insert_many(db, TrendChange, [{"session_id": each} for each in sorted(sessions)])
+    if sessions:  # One may have been created under a savepoint that was rolled back.
+        stored = select(MarketSession.id).where(among(MarketSession.id, sessions))
+        db.execute(insert(TrendChange).from_select(["session_id"], stored))
 
 
 def _touched(db: Session) -> dict[str, set[str]]:

@@ -1,7 +1,8 @@
 """Give each congested element one id, which it keeps however its grid is renumbered."""
 
+from collections import defaultdict
 from collections.abc import Collection
-from functools import cache, partial
+from contextlib import suppress
 
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
@@ -24,8 +25,7 @@ def element_ids(db: Session, version: GridVersion, elements: Collection[str]) ->
     """Return the ids of some elements of a version."""
     if not elements:
         return {}
-    lineage = _Lineage(db, version.grid_id)
-    return {element: lineage.find(version.number, element).id for element in sorted(elements)}
+    return _Lineage(db, version.grid_id).ids(version.number, elements)
 
 
 def with_new_versions() -> Select[str]:
@@ -36,7 +36,7 @@ def with_new_versions() -> Select[str]:
 
 def follow_grid(db: Session, grid_id: str) -> None:
     """Follow a grid's congested elements into its latest version."""
-    _Lineage(db, grid_id)
+    _Lineage(db, grid_id).catch_up()
 
 
 class _Lineage:
@@ -44,43 +44,45 @@ class _Lineage:
 
     def __init__(self, db: Session, grid_id: str) -> None:
         self._db, self._grid = db, db.get_one(Grid, grid_id)
-        self._version = cache(partial(_version, db, grid_id))
-        known = db.scalars(select(CongestedElement).filter_by(owner_id=grid_id)).all()
-        self._at = {(int(n), index): each for each in known for n, index in each.indices.items()}
-        for each in known:
-            if each.followed_to is not None and each.followed_to < self._grid.latest_version:
-                self._follow(each, each.followed_to, each.indices[str(each.followed_to)])
+        self._known = db.scalars(select(CongestedElement).filter_by(owner_id=grid_id)).all()
+        self._at = {(int(n), i): each for each in self._known for n, i in each.indices.items()}
 
-    def find(self, number: int, element: str) -> CongestedElement:
-        """Return an element of a version. It may be known from a later version alone."""
-        if known := self._at.get((number, element)):
-            return known
-        path = self._path(number, element)
-        if (found := next((self._at[e] for e in path.items() if e in self._at), None)) is None:
-            found = CongestedElement(id=new_id("elm"), owner_id=self._grid.id, indices={})
-        self._follow(found, number, element)
-        self._db.add(found)
-        return found
+    def catch_up(self) -> None:
+        """Follow the known elements into the versions that have come since."""
+        behind = defaultdict[int, list[str]](list)
+        for each in self._known:
+            if (number := each.followed_to) and number < self._grid.latest_version:
+                behind[number].append(each.indices[str(number)])
+        for number, elements in behind.items():
+            self._follow(number, elements)
 
-    def _follow(self, element: CongestedElement, number: int, index: str) -> None:
-        path = self._path(number, index)
-        last = max(path)
-        element.indices = element.indices | {str(n): own for n, own in path.items()}
-        element.label = all_names(self._version(last)).label(path[last])
-        element.followed_to = last if last == self._grid.latest_version else None
-        self._at |= dict.fromkeys(path.items(), element)
+    def ids(self, number: int, elements: Collection[str]) -> dict[str, str]:
+        """Return the ids of some elements of a version, and register those that are new."""
+        self.catch_up()
+        if new := sorted(each for each in elements if (number, each) not in self._at):
+            self._follow(number, new)
+        return {each: self._at[number, each].id for each in elements}
 
-    def _path(self, number: int, element: str) -> dict[int, str]:
-        """Return an element's index in a version and in each later one, until it is gone."""
-        path = {number: element}
-        for later in range(number + 1, self._grid.latest_version + 1):
-            follow = follower(self._version(later - 1), self._version(later))
-            try:
-                path[later] = follow(path[later - 1], ())
-            except ValueError:
-                break
-        return path
+    def _follow(self, number: int, elements: Collection[str]) -> None:
+        """Note each one's index up to the last version that has it. It may be known from there."""
+        version, latest = self._version(number), self._grid.latest_version
+        paths = {element: {number: element} for element in elements}
+        labels = {element: all_names(version).label(element) for element in elements}
+        for later in range(number + 1, latest + 1):
+            earlier, version = version, self._version(later)
+            follow = follower(earlier, version)
+            for element, path in paths.items():
+                with suppress(KeyError, ValueError):  # It was gone already, or is gone now.
+                    path[later] = follow(path[later - 1], ())
+                    labels[element] = all_names(version).label(path[later])
+        for element, path in paths.items():
+            known = next((self._at[each] for each in path.items() if each in self._at), None)
+            own = known or CongestedElement(id=new_id("elm"), owner_id=self._grid.id, indices={})
+            own.indices = own.indices | {str(n): index for n, index in path.items()}
+            own.label, own.followed_to = labels[element], latest if latest in path else None
+            self._at |= dict.fromkeys(path.items(), own)
+            self._db.add(own)
 
-
-def _version(db: Session, grid_id: str, number: int) -> GridVersion:
-    return db.scalars(select(GridVersion).filter_by(grid_id=grid_id, number=number)).one()
+    def _version(self, number: int) -> GridVersion:
+        own = select(GridVersion).filter_by(grid_id=self._grid.id, number=number)
+        return self._db.scalars(own).one()

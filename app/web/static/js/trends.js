@@ -15,15 +15,19 @@ function drawCharts(card) {
     const steps = Math.ceil((Date.parse(range[1]) - Date.parse(range[0])) / (byMonth ? 30 * DAY : DAY));
     const every = Math.ceil(steps / Math.max(Math.floor(element.clientWidth / 90), 2));
     const ticks = byMonth ? { tickformat: "%b %Y", dtick: `M${every}` } : { tickformat: "%-d %b", dtick: every * DAY };
-    const drawn = traces.map(({ name, values, tone, shape }) => ({
+    // Left to Plotly, bars would widen where steps are missing.
+    const room = (byMonth ? 24 : 0.8) * DAY;
+    const width = room / traces.length;
+    const digits = ["MWh", "Mvarh"].includes(unit) ? 3 : 2;
+    const drawn = traces.map(({ name, values, tone, shape }, place) => ({
       name,
       x: days,
       y: values,
-      hovertemplate: `${name}: %{y:,.${unit.endsWith("h") && !unit.includes("/") ? 3 : 2}f} ${unit}<br>%{x|${byMonth ? "%B %Y" : "%a %-d %b %Y"}}<extra></extra>`,
+      hovertemplate: `${name}: %{y:,.${digits}f} ${unit}<br>%{x|${byMonth ? "%B %Y" : "%a %-d %b %Y"}}<extra></extra>`,
       marker: { color: colour(tone), size: 5 },
-      ...(shape === "bar" ? { type: "bar" } : { mode: "lines+markers", line: { color: colour(tone), width: 1.5 } }),
+      ...(shape === "bar" ? { type: "bar", width, offset: place * width - room / 2 } : { mode: "lines+markers", line: { color: colour(tone), width: 1.5 } }),
     }));
-    const xaxis = axis("", { type: "date", range, tick0: days[0], tickangle: 0, showgrid: false, ...ticks });
+    const xaxis = axis("", { type: "date", range, tick0: days[0], tickangle: 0, ticklabelstandoff: 6, showgrid: false, ...ticks });
     plot(element, drawn, { xaxis, yaxis: axis(unit, { rangemode: "tozero" }), showlegend: drawn.length > 1 });
   });
 }

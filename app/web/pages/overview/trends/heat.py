@@ -2,8 +2,10 @@
 
 import calendar
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from app.core.context import Context
@@ -16,31 +18,41 @@ _MOST_EMPTY_MONTHS = 13
 _SHADES, _MAP_LEVELS = 4, 3
 
 
+class Cell(NamedTuple):
+    """A congested day in the calendar."""
+
+    date: str
+    classes: str
+    text: str
+
+
 class Month(NamedTuple):
     """One month of the calendar."""
 
     title: str
     weeks: list[list[int]]
     """The days' numbers from Monday on, with 0 outside the month or the range."""
-    congested: dict[int, CongestionDay]
+    congested: dict[int, Cell]
 
 
 class Scale:
-    """Equal bands of hours, from none up to the most that occur."""
+    """Bands of about equal width, in whole hours or quarters, up to the most hours that occur."""
 
     def __init__(self, most: float, bands: int) -> None:
-        self._width, self._bands = math.ceil(most * 4 / bands) / 4 or 0.25, bands
+        parts = 1 if most >= bands else 4
+        self._ends = [math.ceil(parts * most * n / bands) / parts for n in range(1, bands + 1)]
 
     def band(self, hours: float) -> int:
-        """Return the band of some hours, from 1."""
-        return min(max(math.ceil(hours / self._width), 1), self._bands)
+        """Return the band of some hours, from 1. Of bands that end alike, it is the darkest."""
+        return bisect_right(self._ends, self._ends[bisect_left(self._ends, hours)])
 
     @property
-    def legend(self) -> list[str]:
-        """Each band in words."""
-        return [f"to {hours_in_words(self._width * n)}" for n in range(1, self._bands + 1)]
+    def legend(self) -> dict[int, str]:
+        """Each band that can occur, in words."""
+        return {self.band(end): f"to {hours_in_words(end)}" for end in self._ends}
 
 
+@lru_cache(maxsize=1024)
 def hours_in_words(hours: float) -> str:
     """Write hours with no more decimals than they need."""
     return figure(hours, "h", 0 if hours == round(hours) else 1 if hours == round(hours, 1) else 2)
@@ -48,9 +60,10 @@ def hours_in_words(hours: float) -> str:
 
 def calendar_of(trend: CongestionTrend) -> Json:
     """Return the months and their scale. A long range shows only those that have congestion."""
-    by_month: dict[tuple[int, int], dict[int, CongestionDay]] = {}
+    scale = Scale(max((each.hours for each in trend.days), default=0), _SHADES)
+    by_month: dict[tuple[int, int], dict[int, Cell]] = {}
     for each in trend.days:
-        by_month.setdefault((each.day.year, each.day.month), {})[each.day.day] = each
+        by_month.setdefault((each.day.year, each.day.month), {})[each.day.day] = _cell(each, scale)
     first, last = (12 * each.year + each.month - 1 for each in (trend.first_day, trend.last_day))
     shown = list(by_month)
     if last - first < _MOST_EMPTY_MONTHS:
@@ -59,8 +72,7 @@ def calendar_of(trend: CongestionTrend) -> Json:
         Month(f"{date(*each, 1):%B %Y}", list(_weeks(trend, *each)), by_month.get(each, {}))
         for each in shown
     ]
-    most = max((each.hours for each in trend.days), default=0)
-    return {"months": months, "scale": Scale(most, _SHADES)}
+    return {"months": months, "scale": scale}
 
 
 def map_of(context: Context, trend: CongestionTrend, chosen: str | None) -> Json | None:
@@ -81,6 +93,14 @@ def map_of(context: Context, trend: CongestionTrend, chosen: str | None) -> Json
     }
     data = {"grid": version.grid_id, "elements": elements, "chosen": chosen}
     return {"name": version.grid.name, "version": version.number, "scale": scale, "data": data}
+
+
+def _cell(day: CongestionDay, scale: Scale) -> Cell:
+    classes, text = f"heat-{scale.band(day.hours)}", hours_in_words(day.hours)
+    if day.unrelieved_hours:
+        classes += " unrelieved"
+        text += f", {hours_in_words(day.unrelieved_hours)} not relieved"
+    return Cell(day.day.isoformat(), classes, text)
 
 
 def _weeks(trend: CongestionTrend, year: int, month: int) -> Iterator[list[int]]:
