@@ -53,7 +53,7 @@ bench: $(VENV)/.with-bench
 
 trials: $(VENV)/.with-test
 	@$(BIN)/python -m tests.support.servers
-	for trial in faults rush ageing workers limits fuzz; do $(BIN)/python -m benchmarks.$$trial || exit; done
+	for trial in faults rush ageing trends workers limits fuzz; do $(BIN)/python -m benchmarks.$$trial || exit; done
 
 client: $(VENV)/.with-lint
 	$(BIN)/python -m tools.generate_client

@@ -72,6 +72,7 @@ nav:
       - dso/peer-trading.md
       - dso/tso.md
       - dso/studies.md
+      - dso/trends.md
   - Aggregators:
       - Tutorial: aggregator/tutorial.md
       - aggregator/zones.md
@@ -83,6 +84,7 @@ nav:
       - aggregator/orders.md
       - aggregator/readings.md
       - aggregator/statements.md
+      - aggregator/trends.md
   - Operators:
       - Tutorial: operator/tutorial.md
       - operator/participants.md
@@ -92,6 +94,7 @@ nav:
       - operator/joint-sessions.md
       - operator/disputes.md
       - operator/audit.md
+      - operator/trends.md
       - operator/production.md
       - operator/docker.md
       - operator/scaling.md
@@ -108,6 +111,7 @@ nav:
       - reference/baselines.md
       - reference/settlement.md
       - reference/expected-delivery.md
+      - reference/trends.md
       - reference/cases.md
       - reference/grid-files.md
       - reference/cgmes.md
