@@ -3,9 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, Literal, Required, TypedDict
+
+
+class Admission(TypedDict, total=False):
+    """How to admit an applicant, and how its first admin gets the invitation."""
+
+    by_mail: bool | None
+    """Left out, it is mailed if it can be. Else the reply has it, for you to hand over."""
+    name: str | None
+    """Left out, as it applied."""
+    username: str | None
+    """Of its first admin. Left out, the e-mail address."""
+    sandbox: bool
 
 
 class Approval(TypedDict, total=False):
@@ -23,6 +35,12 @@ class Approval(TypedDict, total=False):
     """By congestion point: MW of relief per MW activated in a request's direction."""
     delivery: DeliveryShare | None
     """Overrides the estimate from its record. Null takes that back. Left out, nothing changes."""
+
+
+class Approvals(TypedDict, total=False):
+    """Approvals that are stored all together, or not at all."""
+
+    approvals: Required[Sequence[AssetApproval]]
 
 
 class Area(TypedDict, total=False):
@@ -45,6 +63,26 @@ class Areas(TypedDict, total=False):
     """Who runs which part of a shared grid. Each `buyer` is a participant's id."""
 
     areas: Required[Sequence[Area]]
+
+
+class AssetApproval(TypedDict, total=False):
+    """One of several approvals."""
+
+    grid: str | None
+    """Your own grid, or a shared one. An asset keeps one bus in your own and one in each shared."""
+    bus: int | str | None
+    """Its name or its id as text, or its index as a number."""
+    grid_version: int | None
+    """Of the grid, to which `bus` refers. Left out, the latest. Earlier ones stay as they are."""
+    phase: Literal["a", "b", "c"] | None
+    """Of a single-phase asset. Null puts it on all three. Left out, it keeps the one it has."""
+    impact_factors: Mapping[str, float] | None
+    """By congestion point: MW of relief per MW activated in a request's direction."""
+    delivery: DeliveryShare | None
+    """Overrides the estimate from its record. Null takes that back. Left out, nothing changes."""
+    asset: Required[str]
+    version: int | None
+    """Refuse unless the asset is still at this version."""
 
 
 class AssetAvailability(TypedDict, total=False):
@@ -87,6 +125,9 @@ class AssetChange(TypedDict, total=False):
     max_down: float | None
     max_reactive: float | None
     rated_mva: float | None
+    latitude: float | None
+    longitude: float | None
+    voltage_kv: float | None
 
 
 class BaselineChoice(TypedDict, total=False):
@@ -282,6 +323,10 @@ class GridSettings(TypedDict, total=False):
     """Taps and shunts that the clearing may set."""
     phases: Literal[1, 3] | None
     """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
+    load_areas: LoadAreaTerms | None
+    """Keeps each portfolio within one load area, and each voltage area within the volume cap."""
+    reach: float | None
+    """For each voltage need that has no `reach` of its own. Left out, any asset may serve those."""
 
 
 class HandOver(TypedDict, total=False):
@@ -313,6 +358,18 @@ class ImpactFactors(TypedDict, total=False):
     """
 
 
+class Intake(TypedDict, total=False):
+    """Whether anyone may apply to take part."""
+
+    enabled: Required[bool]
+
+
+class KeyChange(TypedDict, total=False):
+    """What a key may do from now on."""
+
+    rights: Required[Literal["admin", "trader", "read_only"]]
+
+
 class KeyRotation(TypedDict, total=False):
     """How to replace a key."""
 
@@ -326,6 +383,19 @@ class Limit(TypedDict, total=False):
     offer: Required[str]
     quantity: Required[float | Sequence[float]]
     """Its conditions still hold, so less than its minimum means none."""
+
+
+class LoadAreaTerms(TypedDict, total=False):
+    """How a grid is divided into load areas."""
+
+    gap: float
+    """A jump in the buses' sorted scores above this starts a new voltage area."""
+    voltage_error_pu: float
+    """By how much any voltage may depend on where in its area the capped power acts."""
+    watched: Sequence[str]
+    """The branches that get an overload area, each by its name, its id, or like `line.12`."""
+    min_cap_mw: float | None
+    """Voltage areas are split further until the volume cap is at least this."""
 
 
 class Locale(TypedDict, total=False):
@@ -364,9 +434,26 @@ class MeterSeries(TypedDict, total=False):
     """Null is a gap."""
 
 
+class NewApplication(TypedDict, total=False):
+    """An organisation that asks to be admitted."""
+
+    name: Required[str]
+    role: Required[Literal["fsp", "dso", "tso", "brp"]]
+    contact: Required[str]
+    """Who applies."""
+    email: Required[str]
+    """Where the answer goes. It becomes the first admin's address."""
+    message: str | None
+
+
 class NewAsset(TypedDict, total=False):
     """An asset to register."""
 
+    latitude: float | None
+    """In degrees of WGS 84, like `longitude`."""
+    longitude: float | None
+    voltage_kv: float | None
+    """At which it is connected. Left out, the level is judged by its capacity."""
     name: str | None
     technology: Required[
         Literal[
@@ -446,16 +533,56 @@ class NewCap(TypedDict, total=False):
     """Its provider reads this."""
 
 
+class NewCopy(TypedDict, total=False):
+    """The day to which a session is copied, and what is to differ there."""
+
+    day: Required[date | str]
+    """The local day on which delivery starts. All times stay the same by the clock."""
+    name: str | None
+    """Left out, the original's."""
+    gate_opens: datetime | str | None
+    """Left out, as long before as the original's, or now if that opened when it was created."""
+    gate_closes: datetime | str | None
+    sandbox: bool | None
+    """Left out, as the original."""
+    grid_version: int | None
+    """Left out, the latest. Elements are followed into it."""
+    with_requests: bool
+    """Publish the requests that you posted. Those from a forecast are never copied."""
+    with_outages: bool
+    """Copy the outages too, which usually belong to their own day."""
+
+
 class NewDispute(TypedDict, total=False):
     """Why a line is wrong."""
 
     reason: Required[str]
 
 
+class NewInvitation(TypedDict, total=False):
+    """A person to invite."""
+
+    by_mail: bool | None
+    """Left out, it is mailed if it can be. Else the reply has it, for you to hand over."""
+    email: str | None
+    username: str | None
+    """Left out, the e-mail address."""
+    rights: Literal["admin", "trader", "read_only"]
+
+
 class NewKey(TypedDict, total=False):
     """A key to issue."""
 
     label: str | None
+    rights: Literal["admin", "trader", "read_only"] | None
+    """Left out, `trader`, or `admin` for an operator."""
+
+
+class NewLink(TypedDict, total=False):
+    """How a one-time link gets to its person."""
+
+    by_mail: bool | None
+    """Left out, it is mailed if it can be. Else the reply has it, for you to hand over."""
 
 
 class NewMapping(TypedDict, total=False):
@@ -635,6 +762,8 @@ class NewRequest(TypedDict, total=False):
     """The MW that may enter the branch at its `from` or high-voltage end with no penalty."""
     penalty_tiers: Sequence[Tier]
     """Higher prices for the MW of shortfall `above` each bound. `max_price` is the first MW's."""
+    reach: float | None
+    """At a bus: only assets that act at most so many percent less than that bus may serve it."""
     reference: str | None
     """Your own name for it. Providers do not see it."""
 
@@ -765,6 +894,8 @@ class NewSubscription(TypedDict, total=False):
                 "asset.restricted",
                 "asset.unplaced",
                 "asset.rated",
+                "zone.outdated",
+                "application.received",
                 "participant.suspended",
                 "participant.reinstated",
                 "contract.awarded",
@@ -831,6 +962,37 @@ class NewUser(TypedDict, total=False):
 
     username: Required[str]
     """Such as an e-mail address. Letter case does not matter."""
+    email: str | None
+    """Where its links and notifications go."""
+    rights: Literal["admin", "trader", "read_only"] | None
+    """Left out, `trader`, or `admin` for an operator."""
+
+
+class NewZone(TypedDict, total=False):
+    """A zone. Give `crs` to have its outline drawn from the grid, or else an `outline`."""
+
+    grid: str | None
+    """The grid whose latest version has the buses."""
+    load_areas: Sequence[str]
+    """The labels of some of the grid's load areas."""
+    load_area_terms: LoadAreaTerms | None
+    """How the grid was divided to give those labels. Left out, by the defaults."""
+    element: str | None
+    """A line or a transformer, for its overload area."""
+    side: Literal["positive", "negative"] | None
+    """In a mesh that area has two sides, by the sign of the buses' PTDFs."""
+    buses: Sequence[int | str]
+    """By their names, ids or indices."""
+    points: Sequence[str]
+    """Congestion points, as your requests and impact factors name them."""
+    crs: str | None
+    """What the grid's coordinates are: `EPSG:4326` for longitude and latitude, or a projection."""
+    cell_metres: int
+    """The least width of the cells from which the outline is drawn."""
+    name: Required[str]
+    """Providers and the public see it, so name no customer or element."""
+    outline: Mapping[str, Any] | None
+    """GeoJSON with polygons, in longitude and latitude. It is published as it is drawn."""
 
 
 class OfferChange(TypedDict, total=False):
@@ -944,12 +1106,6 @@ class Rebound(TypedDict, total=False):
     """The most MW that return at once. Left out, the largest quantity, times a share above 1."""
 
 
-class Refusal(TypedDict, total=False):
-    """Why an asset may not bid. Its provider reads this."""
-
-    reason: Required[str]
-
-
 class ReleaseTier(TypedDict, total=False):
     """What is still paid of a period that its buyer releases at short notice."""
 
@@ -968,6 +1124,7 @@ class RequestChange(TypedDict, total=False):
     headroom: float | Sequence[float] | None
     subscribed_mw: float | Sequence[float] | None
     penalty_tiers: Sequence[Tier]
+    reach: float | None
 
 
 class Resolution(TypedDict, total=False):
@@ -1030,6 +1187,10 @@ class SessionGrid(TypedDict, total=False):
     """Taps and shunts that the clearing may set."""
     phases: Literal[1, 3] | None
     """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
+    load_areas: LoadAreaTerms | None
+    """Keeps each portfolio within one load area, and each voltage area within the volume cap."""
+    reach: float | None
+    """For each voltage need that has no `reach` of its own. Left out, any asset may serve those."""
     id: Required[str]
     version: int | None
     """Left out, the latest."""
@@ -1186,6 +1347,13 @@ class TsoLink(TypedDict, total=False):
     tso: Required[str | None]
 
 
+class TwoFactorRule(TypedDict, total=False):
+    """Who must sign in with a second factor."""
+
+    roles: Required[Sequence[Literal["operator", "dso", "tso", "fsp", "brp"]]]
+    """The people of participants with these roles. API keys are not affected."""
+
+
 class Uncertainty(TypedDict, total=False):
     """The errors of the forecast, and the confidence at which the limits must hold."""
 
@@ -1194,3 +1362,33 @@ class Uncertainty(TypedDict, total=False):
     load: ForecastError
     sgen: ForecastError
     """Of the static generators, such as solar and wind."""
+
+
+class UserChange(TypedDict, total=False):
+    """What to change of an account. What is left out stays."""
+
+    rights: Literal["admin", "trader", "read_only"] | None
+    email: str | None
+    """Null removes it. Any change makes the account's link void."""
+    username: str | None
+    """Only while it is invited."""
+
+
+class ZoneChange(TypedDict, total=False):
+    """A new name."""
+
+    name: Required[str]
+
+
+class app__register__applications__schemas__Refusal(TypedDict, total=False):
+    """Why an application is declined. The applicant reads this."""
+
+    reason: Required[str]
+    by_mail: bool
+    """Mail it, where the platform can. Turn this off for an application that is not meant."""
+
+
+class app__register__assets__schemas__Refusal(TypedDict, total=False):
+    """Why an asset may not bid. Its provider reads this."""
+
+    reason: Required[str]

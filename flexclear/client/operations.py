@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from typing import Any, Literal, Unpack, overload
 
@@ -146,7 +146,7 @@ class Operations:
         idempotency_key: str | None = None,
         **fields: Unpack[inputs.NewKey],
     ) -> replies.IssuedKey:
-        """The operator issues an API key. The reply is the only place where its secret appears."""
+        """An admin issues an API key. The reply is the only place where its secret appears."""
         return self._connection.one(
             replies.IssuedKey,
             "POST",
@@ -169,7 +169,7 @@ class Operations:
         idempotency_key: str | None = None,
         **fields: Unpack[inputs.KeyRotation],
     ) -> replies.IssuedKey:
-        """The operator replaces a key. The old one stops at once, or after a grace time."""
+        """An admin replaces a key. The old one stops at once, or after a grace time."""
         return self._connection.one(
             replies.IssuedKey,
             "POST",
@@ -178,10 +178,6 @@ class Operations:
             creation=idempotency_key or "",
             fields=fields,
         )
-
-    def revoke_key(self, key_id: str) -> replies.KeyView:
-        """The operator stops a key from working."""
-        return self._connection.one(replies.KeyView, "DELETE", "/keys/{}", key_id)
 
     def set_locale(
         self, participant_id: str, **fields: Unpack[inputs.Locale]
@@ -217,6 +213,49 @@ class Operations:
             replies.ParticipantView, "POST", "/participants/{}/reinstate", participant_id
         )
 
+    def get_two_factor_rule(self) -> replies.TwoFactorRule:
+        """For the operator."""
+        return self._connection.one(replies.TwoFactorRule, "GET", "/users/two-factor-rule")
+
+    def set_two_factor_rule(self, **fields: Unpack[inputs.TwoFactorRule]) -> replies.TwoFactorRule:
+        """The operator says who must use a second factor. It holds at once, for all who are in."""
+        return self._connection.one(
+            replies.TwoFactorRule, "PUT", "/users/two-factor-rule", fields=fields
+        )
+
+    def get_sign_in_methods(self, user_id: str) -> replies.SignInMethods:
+        """For an admin of the account's participant, and for the operator."""
+        return self._connection.one(replies.SignInMethods, "GET", "/users/{}/sign-in", user_id)
+
+    def reset_two_factor(self, user_id: str) -> replies.SignInMethods:
+        """An admin removes an account's authenticator app and recovery codes, and signs it out."""
+        return self._connection.one(
+            replies.SignInMethods, "POST", "/users/{}/reset-two-factor", user_id
+        )
+
+    def unlink_single_sign_on(self, user_id: str) -> replies.SignInMethods:
+        """An admin removes an account's link to the identity provider, and signs it out."""
+        return self._connection.one(
+            replies.SignInMethods, "POST", "/users/{}/unlink-single-sign-on", user_id
+        )
+
+    def invite_user(
+        self,
+        participant_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewInvitation],
+    ) -> replies.UserWithLink:
+        """An admin invites a person, who chooses a password at a one-time link."""
+        return self._connection.one(
+            replies.UserWithLink,
+            "POST",
+            "/participants/{}/invitations",
+            participant_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
     def create_user(
         self,
         participant_id: str,
@@ -224,7 +263,7 @@ class Operations:
         idempotency_key: str | None = None,
         **fields: Unpack[inputs.NewUser],
     ) -> replies.UserWithPassword:
-        """The operator creates an account for the pages. The reply shows its password, once."""
+        """An admin creates an account for the pages. The reply shows its first password, once."""
         return self._connection.one(
             replies.UserWithPassword,
             "POST",
@@ -240,15 +279,37 @@ class Operations:
             replies.UserView, "GET", "/participants/{}/users", participant_id
         )
 
+    def amend_user(self, user_id: str, **fields: Unpack[inputs.UserChange]) -> replies.UserView:
+        """An admin changes an account's rights or its e-mail address."""
+        return self._connection.one(replies.UserView, "PATCH", "/users/{}", user_id, fields=fields)
+
+    def issue_link(self, user_id: str, **fields: Unpack[inputs.NewLink]) -> replies.UserWithLink:
+        """An admin renews an invitation, or lets a person choose a new password."""
+        return self._connection.one(
+            replies.UserWithLink, "POST", "/users/{}/link", user_id, fields=fields
+        )
+
     def reset_password(self, user_id: str) -> replies.UserWithPassword:
-        """The operator gives an account a new password, which also enables it."""
+        """An admin gives an account a new password, which also enables it."""
         return self._connection.one(
             replies.UserWithPassword, "POST", "/users/{}/reset-password", user_id
         )
 
     def disable_user(self, user_id: str) -> replies.UserView:
-        """The operator shuts an account out."""
+        """An admin shuts an account out."""
         return self._connection.one(replies.UserView, "POST", "/users/{}/disable", user_id)
+
+    def enable_user(self, user_id: str) -> replies.UserView:
+        """An admin lets an account in again."""
+        return self._connection.one(replies.UserView, "POST", "/users/{}/enable", user_id)
+
+    def amend_key(self, key_id: str, **fields: Unpack[inputs.KeyChange]) -> replies.KeyView:
+        """An admin changes a key's rights."""
+        return self._connection.one(replies.KeyView, "PATCH", "/keys/{}", key_id, fields=fields)
+
+    def revoke_key(self, key_id: str) -> replies.KeyView:
+        """An admin stops a key from working."""
+        return self._connection.one(replies.KeyView, "DELETE", "/keys/{}", key_id)
 
     def upload_grid(
         self, file: File, *, name: str = "Grid", idempotency_key: str | None = None
@@ -331,10 +392,106 @@ class Operations:
             replies.GridView, "PUT", "/grids/{}/areas", grid_id, fields=fields
         )
 
+    def get_load_areas(
+        self,
+        grid_id: str,
+        *,
+        gap: float = 0.2,
+        voltage_error_pu: float = 0.00625,
+        min_cap_mw: float | None = None,
+        watched: Sequence[str] = [],
+        version: int | None = None,
+        opened: Sequence[str] = [],
+        closed: Sequence[str] = [],
+    ) -> replies.LoadAreaMap:
+        """The load areas, scores and volume cap that a session with these `load_areas` would
+        have.
+        """
+        return self._connection.one(
+            replies.LoadAreaMap,
+            "GET",
+            "/grids/{}/load-areas",
+            grid_id,
+            query={
+                "gap": gap,
+                "voltage_error_pu": voltage_error_pu,
+                "min_cap_mw": min_cap_mw,
+                "watched": watched,
+                "version": version,
+                "opened": opened,
+                "closed": closed,
+            },
+        )
+
+    def get_eligible_area(
+        self,
+        grid_id: str,
+        *,
+        bus: str,
+        reach: float,
+        version: int | None = None,
+        opened: Sequence[str] = [],
+        closed: Sequence[str] = [],
+    ) -> replies.EligibleArea:
+        """The buses whose assets could serve a voltage need at a bus, with this `reach`."""
+        return self._connection.one(
+            replies.EligibleArea,
+            "GET",
+            "/grids/{}/eligible-area",
+            grid_id,
+            query={
+                "bus": bus,
+                "reach": reach,
+                "version": version,
+                "opened": opened,
+                "closed": closed,
+            },
+        )
+
     def list_moves(self, grid_id: str, *, version: int | None = None) -> list[replies.Move]:
         """Your assets that have another bus than in the version before, or one that is in doubt."""
         return self._connection.items(
             replies.Move, "GET", "/grids/{}/moves", grid_id, query={"version": version}
+        )
+
+    def list_bus_proposals(
+        self,
+        grid_id: str,
+        *,
+        status: Literal["pending", "approved", "rejected", "suspended", "retired"] = "pending",
+    ) -> Iterator[replies.BusProposal]:
+        """The nearest energised bus of a fitting voltage for each of your assets, with its
+        distance.
+        """
+        return self._connection.pages(
+            replies.BusProposal, "GET", "/grids/{}/bus-proposals", grid_id, query={"status": status}
+        )
+
+    def propose_buses(
+        self,
+        grid_id: str,
+        file: File,
+        *,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> list[replies.BusProposal]:
+        """Propose buses for a table of assets with your own coordinates. Nothing is stored."""
+        return self._connection.items(
+            replies.BusProposal,
+            "POST",
+            "/grids/{}/bus-proposals",
+            grid_id,
+            query={
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            file=file,
         )
 
     def register_asset(
@@ -414,6 +571,47 @@ class Operations:
             fields=fields,
         )
 
+    def approve_assets(
+        self, *, dry_run: bool = False, **fields: Unpack[inputs.Approvals]
+    ) -> list[replies.AssetView]:
+        """The DSO approves and places up to 1,000 assets, all or none."""
+        return self._connection.items(
+            replies.AssetView,
+            "POST",
+            "/assets/approvals",
+            query={"dry_run": dry_run},
+            fields=fields,
+        )
+
+    def upload_approvals(
+        self,
+        file: File,
+        *,
+        grid: str | None = None,
+        dry_run: bool = False,
+        decimal: Literal["point", "comma"] | None = None,
+        date_order: Literal["dmy", "mdy"] | None = None,
+        timezone: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> replies.Upload:
+        """The DSO approves and places assets from a table, whose buses are those of `grid`."""
+        return self._connection.one(
+            replies.Upload,
+            "POST",
+            "/assets/approvals/file",
+            query={
+                "grid": grid,
+                "dry_run": dry_run,
+                "decimal": decimal,
+                "date_order": date_order,
+                "timezone": timezone,
+                "encoding": encoding,
+                "sheet": sheet,
+            },
+            file=file,
+        )
+
     def hand_over_point(
         self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.HandOver]
     ) -> replies.AssetView:
@@ -436,7 +634,11 @@ class Operations:
         )
 
     def reject_asset(
-        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
+        self,
+        asset_id: str,
+        *,
+        version: int | None = None,
+        **fields: Unpack[inputs.app__register__assets__schemas__Refusal],
     ) -> replies.AssetView:
         """The DSO turns a pending asset down."""
         return self._connection.one(
@@ -449,7 +651,11 @@ class Operations:
         )
 
     def suspend_asset(
-        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
+        self,
+        asset_id: str,
+        *,
+        version: int | None = None,
+        **fields: Unpack[inputs.app__register__assets__schemas__Refusal],
     ) -> replies.AssetView:
         """The DSO takes an asset out of the market, and its orders are released."""
         return self._connection.one(
@@ -551,12 +757,33 @@ class Operations:
         ]
         | None = None,
         calendar: str | None = None,
+        trading: Literal["auction", "continuous", "peer_to_peer"] | None = None,
+        sandbox: bool | None = None,
+        search: str | None = None,
+        delivers_from: datetime | str | None = None,
+        delivers_until: datetime | str | None = None,
+        order: Literal[
+            "created", "-created", "delivery", "-delivery", "gate", "-gate", "name", "-name"
+        ]
+        | None = None,
     ) -> Iterator[replies.SessionView]:
         """Those in which you buy. A provider sees those of each buyer that approved an asset of
         its.
         """
         return self._connection.pages(
-            replies.SessionView, "GET", "/sessions", query={"state": state, "calendar": calendar}
+            replies.SessionView,
+            "GET",
+            "/sessions",
+            query={
+                "state": state,
+                "calendar": calendar,
+                "trading": trading,
+                "sandbox": sandbox,
+                "search": search,
+                "delivers_from": delivers_from,
+                "delivers_until": delivers_until,
+                "order": order,
+            },
         )
 
     def get_session(self, session_id: str) -> replies.SessionView:
@@ -672,9 +899,29 @@ class Operations:
             "GET", "/sessions/{}/further-forecasts/file", session_id, query={"name": name}
         )
 
+    def copy_session(
+        self,
+        session_id: str,
+        *,
+        dry_run: bool = False,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewCopy],
+    ) -> replies.CopiedSession:
+        """Its host creates a session like it on another day. The `notes` say how that differs."""
+        return self._connection.one(
+            replies.CopiedSession,
+            "POST",
+            "/sessions/{}/copy",
+            session_id,
+            query={"dry_run": dry_run},
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
     def close_gate(self, session_id: str) -> replies.SessionView:
-        """The operator closes the gate early. An auction is then cleared, and other trading
-        ends.
+        """The operator closes the gate early, and so may the host of a sandbox.
+
+        An auction is then cleared, and other trading ends.
         """
         return self._connection.one(replies.SessionView, "POST", "/sessions/{}/close", session_id)
 
@@ -1028,6 +1275,85 @@ class Operations:
             fields=fields,
         )
 
+    def submit_application(self, **fields: Unpack[inputs.NewApplication]) -> replies.Received:
+        """Ask to be admitted. It needs no key, once it is turned on. A repeat is stored only
+        once.
+        """
+        return self._connection.one(replies.Received, "POST", "/public/applications", fields=fields)
+
+    def get_application_intake(self) -> replies.Intake:
+        """For the operator."""
+        return self._connection.one(replies.Intake, "GET", "/applications/intake")
+
+    def set_application_intake(self, **fields: Unpack[inputs.Intake]) -> replies.Intake:
+        """The operator starts or stops taking applications."""
+        return self._connection.one(replies.Intake, "PUT", "/applications/intake", fields=fields)
+
+    def list_applications(
+        self, *, state: Literal["pending", "admitted", "declined"] | None = None
+    ) -> Iterator[replies.ApplicationView]:
+        """For the operator."""
+        return self._connection.pages(
+            replies.ApplicationView, "GET", "/applications", query={"state": state}
+        )
+
+    def admit_application(
+        self,
+        application_id: str,
+        *,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.Admission],
+    ) -> replies.AdmittedApplication:
+        """The operator admits the applicant, and its contact is invited as its first admin."""
+        return self._connection.one(
+            replies.AdmittedApplication,
+            "POST",
+            "/applications/{}/admit",
+            application_id,
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def decline_application(
+        self,
+        application_id: str,
+        **fields: Unpack[inputs.app__register__applications__schemas__Refusal],
+    ) -> replies.ApplicationView:
+        """The operator turns an application down."""
+        return self._connection.one(
+            replies.ApplicationView,
+            "POST",
+            "/applications/{}/decline",
+            application_id,
+            fields=fields,
+        )
+
+    def get_session_load_areas(self, session_id: str) -> replies.SessionAreas:
+        """The areas and the cap in each switching state, with what is offered and bought in
+        them.
+        """
+        return self._connection.one(
+            replies.SessionAreas, "GET", "/sessions/{}/load-areas", session_id
+        )
+
+    def get_asset_areas(self, session_id: str) -> replies.OwnAreas:
+        """Your own assets' load areas, their volume caps, and the needs that they are eligible
+        for.
+        """
+        return self._connection.one(replies.OwnAreas, "GET", "/sessions/{}/asset-areas", session_id)
+
+    def get_request_eligible_area(
+        self, request_id: str, *, period: int | None = None
+    ) -> replies.EligibleArea:
+        """The buses whose assets may serve a voltage need."""
+        return self._connection.one(
+            replies.EligibleArea,
+            "GET",
+            "/requests/{}/eligible-area",
+            request_id,
+            query={"period": period},
+        )
+
     def create_calendar(
         self, *, idempotency_key: str | None = None, **fields: Unpack[inputs.NewCalendar]
     ) -> replies.CalendarView:
@@ -1263,7 +1589,7 @@ class Operations:
 
     def download_blank_table(
         self,
-        table: Literal["forecast", "offers", "requests", "impact-factors", "assets"],
+        table: Literal["forecast", "offers", "requests", "impact-factors", "assets", "approvals"],
         *,
         session: str | None = None,
         format: Literal["csv", "xlsx"] = "csv",
@@ -1555,6 +1881,245 @@ class Operations:
             fields=fields,
         )
 
+    def get_purchase_trend(
+        self,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        step: Literal["day", "month"] | None = None,
+        currency: str | None = None,
+        sandbox: bool | None = None,
+        grid: str | None = None,
+        buyer: str | None = None,
+        provider: str | None = None,
+        asset: str | None = None,
+        element: str | None = None,
+        product: Literal["active_power", "reactive_power"] | None = None,
+        direction: Literal["up", "down"] | None = None,
+    ) -> replies.PurchaseTrend:
+        """A buyer's spend, volume, prices and shortfall, and each provider's delivery."""
+        return self._connection.one(
+            replies.PurchaseTrend,
+            "GET",
+            "/trends/purchases",
+            query={
+                "first_day": first_day,
+                "last_day": last_day,
+                "step": step,
+                "currency": currency,
+                "sandbox": sandbox,
+                "grid": grid,
+                "buyer": buyer,
+                "provider": provider,
+                "asset": asset,
+                "element": element,
+                "product": product,
+                "direction": direction,
+            },
+        )
+
+    def get_congestion_trend(
+        self,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        step: Literal["day", "month"] | None = None,
+        currency: str | None = None,
+        sandbox: bool | None = None,
+        grid: str | None = None,
+        buyer: str | None = None,
+        provider: str | None = None,
+        asset: str | None = None,
+        element: str | None = None,
+        product: Literal["active_power", "reactive_power"] | None = None,
+        direction: Literal["up", "down"] | None = None,
+    ) -> replies.CongestionTrend:
+        """The days on which a buyer's grids congest, and the elements that do so most."""
+        return self._connection.one(
+            replies.CongestionTrend,
+            "GET",
+            "/trends/congestion",
+            query={
+                "first_day": first_day,
+                "last_day": last_day,
+                "step": step,
+                "currency": currency,
+                "sandbox": sandbox,
+                "grid": grid,
+                "buyer": buyer,
+                "provider": provider,
+                "asset": asset,
+                "element": element,
+                "product": product,
+                "direction": direction,
+            },
+        )
+
+    def get_sale_trend(
+        self,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        step: Literal["day", "month"] | None = None,
+        currency: str | None = None,
+        sandbox: bool | None = None,
+        grid: str | None = None,
+        buyer: str | None = None,
+        provider: str | None = None,
+        asset: str | None = None,
+        element: str | None = None,
+        product: Literal["active_power", "reactive_power"] | None = None,
+        direction: Literal["up", "down"] | None = None,
+    ) -> replies.SaleTrend:
+        """An aggregator's revenue, win rate, reasons for losing and delivery. The operator sees
+        all.
+        """
+        return self._connection.one(
+            replies.SaleTrend,
+            "GET",
+            "/trends/sales",
+            query={
+                "first_day": first_day,
+                "last_day": last_day,
+                "step": step,
+                "currency": currency,
+                "sandbox": sandbox,
+                "grid": grid,
+                "buyer": buyer,
+                "provider": provider,
+                "asset": asset,
+                "element": element,
+                "product": product,
+                "direction": direction,
+            },
+        )
+
+    def get_market_trend(
+        self,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        step: Literal["day", "month"] | None = None,
+        currency: str | None = None,
+        sandbox: bool | None = None,
+        grid: str | None = None,
+        buyer: str | None = None,
+        provider: str | None = None,
+        asset: str | None = None,
+        element: str | None = None,
+        product: Literal["active_power", "reactive_power"] | None = None,
+        direction: Literal["up", "down"] | None = None,
+    ) -> replies.MarketTrend:
+        """Liquidity and concentration, for the operator."""
+        return self._connection.one(
+            replies.MarketTrend,
+            "GET",
+            "/trends/market",
+            query={
+                "first_day": first_day,
+                "last_day": last_day,
+                "step": step,
+                "currency": currency,
+                "sandbox": sandbox,
+                "grid": grid,
+                "buyer": buyer,
+                "provider": provider,
+                "asset": asset,
+                "element": element,
+                "product": product,
+                "direction": direction,
+            },
+        )
+
+    def get_signs_of_gaming(
+        self,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        step: Literal["day", "month"] | None = None,
+        currency: str | None = None,
+        sandbox: bool | None = None,
+        grid: str | None = None,
+        buyer: str | None = None,
+        provider: str | None = None,
+        asset: str | None = None,
+        element: str | None = None,
+        product: Literal["active_power", "reactive_power"] | None = None,
+        direction: Literal["up", "down"] | None = None,
+    ) -> replies.SignTrend:
+        """Assets whose prices or baselines are worth a closer look, for the operator."""
+        return self._connection.one(
+            replies.SignTrend,
+            "GET",
+            "/trends/signs",
+            query={
+                "first_day": first_day,
+                "last_day": last_day,
+                "step": step,
+                "currency": currency,
+                "sandbox": sandbox,
+                "grid": grid,
+                "buyer": buyer,
+                "provider": provider,
+                "asset": asset,
+                "element": element,
+                "product": product,
+                "direction": direction,
+            },
+        )
+
+    def download_trend(
+        self,
+        *,
+        table: Literal[
+            "purchases",
+            "providers",
+            "elements",
+            "congested_days",
+            "sales",
+            "assets",
+            "losses",
+            "market",
+            "shares",
+            "signs",
+        ]
+        | None = None,
+        format: Literal["csv", "xlsx"] = "csv",
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        step: Literal["day", "month"] | None = None,
+        currency: str | None = None,
+        sandbox: bool | None = None,
+        grid: str | None = None,
+        buyer: str | None = None,
+        provider: str | None = None,
+        asset: str | None = None,
+        element: str | None = None,
+        product: Literal["active_power", "reactive_power"] | None = None,
+        direction: Literal["up", "down"] | None = None,
+    ) -> bytes:
+        """One list of a trend as a file."""
+        return self._connection.download(
+            "GET",
+            "/trends/table",
+            query={
+                "table": table,
+                "format": format,
+                "first_day": first_day,
+                "last_day": last_day,
+                "step": step,
+                "currency": currency,
+                "sandbox": sandbox,
+                "grid": grid,
+                "buyer": buyer,
+                "provider": provider,
+                "asset": asset,
+                "element": element,
+                "product": product,
+                "direction": direction,
+            },
+        )
+
     def list_contracts(self, *, session: str | None = None) -> Iterator[replies.ContractView]:
         """Those that you hold, or have bought."""
         return self._connection.pages(
@@ -1724,6 +2289,25 @@ class Operations:
         """
         return self._connection.pages(replies.PublicSession, "GET", "/public/sessions")
 
+    def list_public_zones(self) -> list[replies.PublicZone]:
+        """Where flexibility is wanted: each zone's outline, needs and prices. It needs no key."""
+        return self._connection.items(replies.PublicZone, "GET", "/public/zones")
+
+    def find_public_zones(self, *, latitude: float, longitude: float) -> list[replies.PublicZone]:
+        """The zones whose outlines include a site. Only its DSO can confirm that. It needs no
+        key.
+        """
+        return self._connection.items(
+            replies.PublicZone,
+            "GET",
+            "/public/zones/at",
+            query={"latitude": latitude, "longitude": longitude},
+        )
+
+    def download_public_zones(self) -> bytes:
+        """The same zones as a GeoJSON FeatureCollection, by RFC 7946. It needs no key."""
+        return self._connection.download("GET", "/public/zones/geojson")
+
     def get_public_access(self) -> replies.PublicAccess:
         """For the operator."""
         return self._connection.one(replies.PublicAccess, "GET", "/public/access")
@@ -1856,3 +2440,71 @@ class Operations:
         return self._connection.pages(
             replies.PeerTradeView, "GET", "/sessions/{}/peer-trades", session_id
         )
+
+    def publish_zone(
+        self,
+        *,
+        dry_run: bool = False,
+        idempotency_key: str | None = None,
+        **fields: Unpack[inputs.NewZone],
+    ) -> replies.ZoneView:
+        """A DSO or TSO publishes a zone. A dry run previews its outline."""
+        return self._connection.one(
+            replies.ZoneView,
+            "POST",
+            "/zones",
+            query={"dry_run": dry_run},
+            creation=idempotency_key or "",
+            fields=fields,
+        )
+
+    def list_zones(
+        self, *, dso: str | None = None, status: Literal["published", "withdrawn"] | None = None
+    ) -> Iterator[replies.ZoneView]:
+        """Everyone's published zones, and your own withdrawn ones."""
+        return self._connection.pages(
+            replies.ZoneView, "GET", "/zones", query={"dso": dso, "status": status}
+        )
+
+    def get_zone(self, zone_id: str) -> replies.ZoneView:
+        """Its name and outline for everyone, and its details for its DSO and the operator."""
+        return self._connection.one(replies.ZoneView, "GET", "/zones/{}", zone_id)
+
+    def redraw_zone(
+        self,
+        zone_id: str,
+        *,
+        dry_run: bool = False,
+        version: int | None = None,
+        **fields: Unpack[inputs.NewZone],
+    ) -> replies.ZoneView:
+        """Its DSO draws a zone again, as after a new grid version, or brings a withdrawn one
+        back.
+        """
+        return self._connection.one(
+            replies.ZoneView,
+            "PUT",
+            "/zones/{}",
+            zone_id,
+            query={"dry_run": dry_run},
+            version=version or "*",
+            fields=fields,
+        )
+
+    def rename_zone(
+        self, zone_id: str, *, version: int | None = None, **fields: Unpack[inputs.ZoneChange]
+    ) -> replies.ZoneView:
+        """For its DSO."""
+        return self._connection.one(
+            replies.ZoneView, "PATCH", "/zones/{}", zone_id, version=version or "*", fields=fields
+        )
+
+    def withdraw_zone(self, zone_id: str, *, version: int | None = None) -> replies.ZoneView:
+        """Its DSO or the operator takes a zone off the map. Needs and offers stay as they are."""
+        return self._connection.one(
+            replies.ZoneView, "DELETE", "/zones/{}", zone_id, version=version or "*"
+        )
+
+    def list_zone_assets(self, zone_id: str) -> replies.ZoneAssets:
+        """Its approved assets: all for its DSO and the operator, and for a provider its own."""
+        return self._connection.one(replies.ZoneAssets, "GET", "/zones/{}/assets", zone_id)

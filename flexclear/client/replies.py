@@ -45,6 +45,26 @@ class Activation(Reply):
     """Each buyer's part of the payment, where there are several."""
 
 
+class AdmittedApplication(Reply):
+    """An application that has just been admitted."""
+
+    id: str
+    name: str
+    role: str
+    contact: str
+    email: str
+    message: str | None
+    state: str
+    reason: str | None
+    """Why it was declined."""
+    participant: str | None
+    """What it became, once admitted."""
+    created_at: datetime
+    decided_at: datetime | None
+    url: str | None = None
+    """The first admin's invitation, unless it is mailed. A replayed reply has none."""
+
+
 class Advice(Reply):
     """What a rolling session expects after its firm periods. It binds no one, and is not paid."""
 
@@ -89,6 +109,53 @@ class AllowanceView(Reply):
     """The metered output above the allowance. Null until the period has ended and has readings."""
 
 
+class ApplicationView(Reply):
+    """An organisation's request to be admitted. No one has checked what it says."""
+
+    id: str
+    name: str
+    role: str
+    contact: str
+    email: str
+    message: str | None
+    state: str
+    reason: str | None
+    """Why it was declined."""
+    participant: str | None
+    """What it became, once admitted."""
+    created_at: datetime
+    decided_at: datetime | None
+
+
+class AreaReport(Reply):
+    """A session's load areas."""
+
+    states: list[AreaState]
+    mean_herfindahl_index: float | None = None
+    """Of all load areas, each weighted by what was bought in it. None if nothing was."""
+    mean_herfindahl_index_bought: float | None = None
+
+
+class AreaSpan(Reply):
+    """Where an asset lies in some periods. The labels are null if it lies in no area."""
+
+    periods: list[int]
+    load_area: str | None
+    """Assets with the same label in a period may form a portfolio for it."""
+    voltage_area: str | None
+    cap_mw: float | None
+    """The most that all providers together can sell in its voltage area, each way and period."""
+
+
+class AreaState(Reply):
+    """The periods with one switching state, their areas, and those that saw any trade."""
+
+    periods: list[int]
+    areas: LoadAreaMap
+    competition: list[Competition]
+    cap_use: list[CapUse]
+
+
 class AreaView(Reply):
     """What one operator holds of a shared grid."""
 
@@ -97,6 +164,16 @@ class AreaView(Reply):
     elements: list[str]
     names: dict[str, str]
     """What the grid calls those of them that have a name."""
+
+
+class AssetAreas(Reply):
+    """One of your assets."""
+
+    asset: str
+    spans: list[AreaSpan]
+    """Empty if the session uses no load areas."""
+    eligible_for: list[str]
+    """Of the needs that only an eligible area may serve, those whose area it lies in."""
 
 
 class AssetAvailability(Reply):
@@ -151,6 +228,48 @@ class AssetOrder(Reply):
     """What was ordered beyond that."""
 
 
+class AssetSales(Reply):
+    """One asset's sales. It has its share of a portfolio's money and volume."""
+
+    asset: str
+    name: str
+    awarded: Decimal
+    """The payment for full delivery, as it was awarded."""
+    unsettled: Decimal
+    """The part of that which still binds, and awaits its delivery or its meter data."""
+    settled: Decimal
+    """What the statements hold for delivery, with their corrections."""
+    availability: Decimal
+    """What they hold for contracts' availability."""
+    volume: float
+    """As it was awarded."""
+    released_volume: float
+    declined_volume: float
+    measured_volume: float
+    """What was still ordered in the periods that are settled. It includes what was declined."""
+    delivered_volume: float
+    delivery: float | None
+    """The delivered share of the measured volume."""
+    price: float | None
+    """The mean of the awards, weighted by volume."""
+    brp_compensation: Decimal
+    """Paid to balance responsible parties."""
+    peer_purchases: Decimal
+    """Paid to peers."""
+    revenue: Decimal
+    """The statements' total: delivery and availability, less those two."""
+    offers: int
+    """Of published sessions, without those that were withdrawn unsold."""
+    winning_offers: int
+    """Those that sold anything in their own session."""
+    win_rate: float | None
+    offered_volume: float
+    won_volume: float
+    """Of that, in the offers' own sessions."""
+    main_loss: str | None
+    """The reason for which it lost most."""
+
+
 class AssetView(Reply):
     """A registered asset."""
 
@@ -166,6 +285,9 @@ class AssetView(Reply):
     max_down: float
     max_reactive: float
     rated_mva: float | None
+    latitude: float | None = None
+    longitude: float | None = None
+    voltage_kv: float | None = None
     status: str
     reason: str | None
     baseline: BaselineRule | None
@@ -324,6 +446,23 @@ class BookEntry(Reply):
     notice_minutes: int
 
 
+class BusProposal(Reply):
+    """The nearest bus that fits an asset. To confirm it, approve the asset at that bus."""
+
+    asset: str
+    metering_point: str
+    grid: str
+    grid_version: int
+    bus: int | None = None
+    """Null where none can be proposed."""
+    bus_name: str | None = None
+    voltage_kv: float | None = None
+    """The bus's."""
+    distance_m: float | None = None
+    reason: str | None = None
+    """Why no bus is proposed."""
+
+
 class BuyerDetails(Reply):
     """What only its buyers and the operator see of a session."""
 
@@ -409,6 +548,15 @@ class CalendarView(Reply):
     version: int
 
 
+class CapUse(Reply):
+    """What was accepted in one voltage area and direction."""
+
+    voltage_area: str
+    direction: str
+    accepted_mw: list[float]
+    """For each of its state's `periods`."""
+
+
 class CapView(Reply):
     """A DSO's cap on an asset."""
 
@@ -435,6 +583,19 @@ class ClearingPrice(Reply):
     price: float
 
 
+class Competition(Reply):
+    """The providers of one load area. An index sums their squared shares, so 1 is a monopoly."""
+
+    load_area: str
+    providers: int
+    offered_mwh: float
+    bought_mwh: float
+    herfindahl_index: float | None
+    """By the shares of what was offered. None if nothing was."""
+    herfindahl_index_bought: float | None
+    """By the shares of what was bought."""
+
+
 class Concentration(Reply):
     """The competition for one need, over the periods in which it has one."""
 
@@ -446,6 +607,30 @@ class Concentration(Reply):
     """The sum of the squared shares. 1 is a monopoly. None if nothing is on offer."""
     providers: list[ProviderShare]
     """The largest first."""
+
+
+class CongestionDay(Reply):
+    """A day on which anything was congested. The hours of several grids add up."""
+
+    day: date
+    hours: float
+    """Past a limit before the activations, or in need of relief."""
+    unrelieved_hours: float
+    """Still past a limit or short of relief, as things stand."""
+
+
+class CongestionTrend(Reply):
+    """When and where a buyer's grids congest."""
+
+    first_day: date
+    last_day: date
+    sandbox: bool
+    catching_up: bool
+    """Some older sessions are still to be summed up, as after an upgrade."""
+    days: list[CongestionDay]
+    """Those of the chosen `element`, or else of any."""
+    elements: list[ElementCongestion]
+    """The longest congested first."""
 
 
 class Contingency(Reply):
@@ -534,6 +719,13 @@ class ControllerGroup(Reply):
     """Those that are `left_out` cannot be run. The grid's warnings say why."""
     count: int
     elements: list[str]
+
+
+class CopiedSession(Reply):
+    """A new session, and how it differs from its original."""
+
+    session: SessionView
+    notes: list[str]
 
 
 class CounterTrade(Reply):
@@ -653,6 +845,24 @@ class DisputeView(Reply):
     resolved_at: datetime | None
 
 
+class ElementCongestion(Reply):
+    """How often one element or congestion point was congested."""
+
+    id: str
+    """It stays the same in all versions of the grid."""
+    name: str
+    grid: str | None
+    element: str | None
+    """Its index, like `line.12`. Null for a congestion point."""
+    grid_version: int | None
+    """The last version that has it, in which that index holds."""
+    days: int
+    hours: float
+    """Past a limit before the activations, or in need of relief."""
+    unrelieved_hours: float
+    """Still past a limit or short of relief, as things stand."""
+
+
 class ElementState(Reply):
     """One element's loading or voltage in each period, in the intact grid."""
 
@@ -683,6 +893,21 @@ class ElementView(Reply):
     """Its stable ids, such as an mRID."""
     place: str
     """Its voltage or its ends, in words."""
+
+
+class EligibleArea(Reply):
+    """The buses whose assets may serve a voltage need."""
+
+    bus: int
+    """That of the need."""
+    reach: float
+    buses: list[int]
+    ratios: dict[str, float]
+    """For each bus that acts on the need at all: how strongly, where the need's own bus has 1."""
+    pu_per_mw: float
+    """By how much one MW at the need's own bus raises its voltage."""
+    meshed: bool
+    """Whether that and the ratios come from dV/dP, as the bus has no single path to a slack."""
 
 
 class Equipment(Reply):
@@ -979,12 +1204,19 @@ class Indicators(Reply):
     """How much less it cost than with those as given. It can be negative, if more needs are met."""
 
 
+class Intake(Reply):
+    """Whether anyone may apply to take part."""
+
+    enabled: bool
+
+
 class IssuedKey(Reply):
     """A new API key."""
 
     id: str
     participant: str
     label: str | None
+    rights: str
     prefix: str
     """Its first characters, to tell it from others."""
     created_at: datetime
@@ -1041,6 +1273,7 @@ class KeyView(Reply):
     id: str
     participant: str
     label: str | None
+    rights: str
     prefix: str
     """Its first characters, to tell it from others."""
     created_at: datetime
@@ -1141,6 +1374,59 @@ class LineView(Reply):
     """The line of a final statement, from which this one is the difference."""
 
 
+class LinkView(Reply):
+    """A one-time link that has not been used, without its secret."""
+
+    purpose: str
+    expires_at: datetime
+    works: bool
+    """False once it has expired, or whoever issued it is no longer an admin."""
+    is_in_outbox: bool
+    """Its mail has not reached the mail server yet."""
+    mail_error: str | None
+    """Why not, if that has been tried."""
+
+
+class LoadArea(Reply):
+    """Buses that share their voltage area and all overload areas."""
+
+    label: str
+    buses: list[int]
+    voltage_area: str
+    overload_areas: list[str]
+
+
+class LoadAreaMap(Reply):
+    """The areas of a grid in one switching state. A slack, and a bus with no supply, has none."""
+
+    load_areas: list[LoadArea]
+    voltage_areas: list[VoltageArea]
+    overload_areas: list[OverloadArea]
+    scores: dict[str, float]
+    """By bus. The highest of each part of the grid is 1."""
+    cap_mw: float | None
+    """The volume cap of every voltage area, by AC power flows. None if no area needs one."""
+    estimated_cap_mw: float | None
+    """The same by the sensitivities alone."""
+    cap_buses: list[int]
+    """The two buses of one voltage area that set the cap."""
+    unloaded: bool
+    """The grid file's own powers have no solution, so the cap is that of the grid without them."""
+
+
+class LoadAreaTerms(Reply):
+    """How a grid is divided into load areas."""
+
+    gap: float
+    """A jump in the buses' sorted scores above this starts a new voltage area."""
+    voltage_error_pu: float
+    """By how much any voltage may depend on where in its area the capped power acts."""
+    watched: list[str]
+    """The branches that get an overload area, each by its name, its id, or like `line.12`."""
+    min_cap_mw: float | None = None
+    """Voltage areas are split further until the volume cap is at least this."""
+
+
 class LongTerm(Reply):
     """Makes a session an auction for the right to call. Its periods are the daily window."""
 
@@ -1151,6 +1437,16 @@ class LongTerm(Reply):
     """Each offer counts for its quantity divided by this."""
     weekdays: list[int]
     """Which days count, with 1 for Monday."""
+
+
+class Loss(Reply):
+    """What was offered and not sold, for one reason."""
+
+    reason: str
+    """`unmatched` is for continuous trading, which gives no reasons."""
+    volume: float
+    share: float
+    """Of all that was not sold."""
 
 
 class MappingView(Reply):
@@ -1190,6 +1486,95 @@ class MappingView(Reply):
     """Pass over metering points that are not among your assets."""
     name: str
     id: str
+
+
+class MarketFigures(Reply):
+    """Liquidity and concentration. Figures of needs are null with a filter that needs lack."""
+
+    sessions: int | None
+    providers: int
+    """Those that offered or sold anything."""
+    offers: int
+    offered_volume: float
+    volume: float
+    """As it was awarded."""
+    price: float | None
+    needed_mwh: float | None
+    shortfall_mwh: float | None
+    cover: float | None
+    """The relief on offer in auctions, over their needs. Below 1 it cannot be enough."""
+    pivotal_share: float | None
+    """The share of those needs that fell in periods in which some provider was pivotal."""
+    offer_concentration: float | None
+    """The Herfindahl index of the relief on offer for each need, weighted by the need."""
+    award_concentration: float | None
+    """The Herfindahl index of the providers' awarded volumes. 1 is a monopoly."""
+    largest_share: float | None
+    """Of the awarded volume."""
+
+
+class MarketShare(Reply):
+    """One provider's place in the market."""
+
+    provider: str
+    name: str
+    offers: int
+    win_rate: float | None
+    offered_volume: float
+    volume: float
+    share: float | None
+    """Of the awarded volume."""
+    price: float | None
+    delivery: float | None
+
+
+class MarketStep(Reply):
+    """A day or a month of the market."""
+
+    first_day: date
+    """Within the range, so a month at its edge may be cut short. Empty steps are left out."""
+    last_day: date
+    sessions: int | None
+    providers: int
+    """Those that offered or sold anything."""
+    offers: int
+    offered_volume: float
+    volume: float
+    """As it was awarded."""
+    price: float | None
+    needed_mwh: float | None
+    shortfall_mwh: float | None
+    cover: float | None
+    """The relief on offer in auctions, over their needs. Below 1 it cannot be enough."""
+    pivotal_share: float | None
+    """The share of those needs that fell in periods in which some provider was pivotal."""
+    offer_concentration: float | None
+    """The Herfindahl index of the relief on offer for each need, weighted by the need."""
+    award_concentration: float | None
+    """The Herfindahl index of the providers' awarded volumes. 1 is a monopoly."""
+    largest_share: float | None
+    """Of the awarded volume."""
+
+
+class MarketTrend(Reply):
+    """How liquid and how concentrated the market is."""
+
+    first_day: date
+    last_day: date
+    sandbox: bool
+    catching_up: bool
+    """Some older sessions are still to be summed up, as after an upgrade."""
+    step: str
+    currency: str | None
+    """Null if nothing happened in the range."""
+    currencies: list[str]
+    """All that occur in the range. A reply counts only the sessions in one of them."""
+    unit: str
+    """Of volumes, and of what prices are per."""
+    total: MarketFigures
+    series: list[MarketStep]
+    shares: list[MarketShare]
+    """The largest first."""
 
 
 class MatchView(Reply):
@@ -1320,6 +1705,13 @@ class Need(Reply):
     estimated: bool
     """The clearing buys just what it takes to hold a limit, so the quantity is an estimate."""
     assets: list[AssetEffect]
+    zones: list[NeedZone]
+    """The closest fit first."""
+    location: str
+    """Its point, or a label that it shares with the session's needs that the same buses relieve.
+
+    A label, such as `Location A`, holds only for you and in that session.
+    """
 
 
 class NeedRelief(Reply):
@@ -1331,6 +1723,17 @@ class NeedRelief(Reply):
     """It can exceed the need, where what was bought for another need helps this one too."""
     shortfall: list[float]
     """0 where the need counts as met."""
+
+
+class NeedZone(Reply):
+    """A published zone in which a need can be relieved."""
+
+    id: str
+    name: str
+    reversed: bool
+    """The opposite of the need's direction helps there, as on the far side of a meshed line."""
+    assets: list[str]
+    """Those of the need's `assets` that are in the zone."""
 
 
 class NewBuyer(Reply):
@@ -1364,6 +1767,8 @@ class NewRequest(Reply):
     """The MW that may enter the branch at its `from` or high-voltage end with no penalty."""
     penalty_tiers: list[Tier]
     """Higher prices for the MW of shortfall `above` each bound. `max_price` is the first MW's."""
+    reach: float | None = None
+    """At a bus: only assets that act at most so many percent less than that bus may serve it."""
     reference: str | None = None
     """Your own name for it. Providers do not see it."""
 
@@ -1434,6 +1839,8 @@ class OfferView(Reply):
     """What its payment will go by, whatever is changed later."""
     receipt: str
     """A hash of these terms, which the session's list of receipts has once its gate closes."""
+    warnings: list[str]
+    """Of a price that looks like a slip. Only the reply to a submission or amendment has them."""
     version: int
     created_at: datetime
     updated_at: datetime
@@ -1489,6 +1896,13 @@ class OutageView(Reply):
     reason: str
 
 
+class Outline(Reply):
+    """A GeoJSON geometry, in longitude and latitude."""
+
+    type: str
+    coordinates: list[list[list[list[float]]]]
+
+
 class OutlookView(Reply):
     """How a session's grid stands now, with the orders and positions of all sessions on it."""
 
@@ -1535,6 +1949,16 @@ class OutlookView(Reply):
     """What other sessions on the grid have been told, and this one has not."""
 
 
+class OverloadArea(Reply):
+    """The buses downstream of a watched branch, or in a mesh those on one side of it."""
+
+    label: str
+    buses: list[int]
+    element: str
+    sign: str
+    """Of their PTDFs on the flow that enters the branch at its `from` or high-voltage end."""
+
+
 class OverrideView(Reply):
     """One change that a DSO made to an asset's delivery."""
 
@@ -1543,6 +1967,14 @@ class OverrideView(Reply):
     """Null where it took the override back."""
     reason: str | None
     created_at: datetime
+
+
+class OwnAreas(Reply):
+    """What a provider sees of a session's areas."""
+
+    assets: list[AssetAreas]
+    split_portfolios: list[str]
+    """Your offers whose assets no longer share a load area. Unless amended, they are left out."""
 
 
 class ParticipantView(Reply):
@@ -1739,6 +2171,32 @@ class PredictionError(Reply):
     vm_pu: float
 
 
+class ProviderPurchases(Reply):
+    """What was bought of one provider."""
+
+    provider: str
+    name: str
+    awarded: Decimal
+    """The payment for full delivery, as it was awarded."""
+    unsettled: Decimal
+    """The part of that which still binds, and awaits its delivery or its meter data."""
+    settled: Decimal
+    """What the statements hold for delivery, with their corrections."""
+    availability: Decimal
+    """What they hold for contracts' availability."""
+    volume: float
+    """As it was awarded."""
+    released_volume: float
+    declined_volume: float
+    measured_volume: float
+    """What was still ordered in the periods that are settled. It includes what was declined."""
+    delivered_volume: float
+    delivery: float | None
+    """The delivered share of the measured volume."""
+    price: float | None
+    """The mean of the awards, weighted by volume."""
+
+
 class ProviderResult(Reply):
     """A published result as a provider sees it: its own part, and nothing else."""
 
@@ -1827,6 +2285,97 @@ class PublicTrade(Reply):
     """Null if fewer than three providers sold, since one could then work out another's bid."""
 
 
+class PublicZone(Reply):
+    """A zone, as anyone may see it."""
+
+    id: str
+    name: str
+    needs: list[ZoneNeed]
+    prices: list[ZonePrice]
+    """The latest month first."""
+    outline: Outline
+
+
+class PurchaseFigures(Reply):
+    """A buyer's orders, and its needs."""
+
+    awarded: Decimal
+    """The payment for full delivery, as it was awarded."""
+    unsettled: Decimal
+    """The part of that which still binds, and awaits its delivery or its meter data."""
+    settled: Decimal
+    """What the statements hold for delivery, with their corrections."""
+    availability: Decimal
+    """What they hold for contracts' availability."""
+    volume: float
+    """As it was awarded."""
+    released_volume: float
+    declined_volume: float
+    measured_volume: float
+    """What was still ordered in the periods that are settled. It includes what was declined."""
+    delivered_volume: float
+    delivery: float | None
+    """The delivered share of the measured volume."""
+    price: float | None
+    """The mean of the awards, weighted by volume."""
+    needed_mwh: float | None
+    """Of relief, over all needs. One order can serve several, so less may be bought."""
+    shortfall_mwh: float | None
+    """As things stand. Both are null with a filter by provider, product or direction."""
+
+
+class PurchaseStep(Reply):
+    """A day or a month of purchases."""
+
+    first_day: date
+    """Within the range, so a month at its edge may be cut short. Empty steps are left out."""
+    last_day: date
+    awarded: Decimal
+    """The payment for full delivery, as it was awarded."""
+    unsettled: Decimal
+    """The part of that which still binds, and awaits its delivery or its meter data."""
+    settled: Decimal
+    """What the statements hold for delivery, with their corrections."""
+    availability: Decimal
+    """What they hold for contracts' availability."""
+    volume: float
+    """As it was awarded."""
+    released_volume: float
+    declined_volume: float
+    measured_volume: float
+    """What was still ordered in the periods that are settled. It includes what was declined."""
+    delivered_volume: float
+    delivery: float | None
+    """The delivered share of the measured volume."""
+    price: float | None
+    """The mean of the awards, weighted by volume."""
+    needed_mwh: float | None
+    """Of relief, over all needs. One order can serve several, so less may be bought."""
+    shortfall_mwh: float | None
+    """As things stand. Both are null with a filter by provider, product or direction."""
+
+
+class PurchaseTrend(Reply):
+    """What a buyer spent and got. Of a joint session it has its share, by what it pays."""
+
+    first_day: date
+    last_day: date
+    sandbox: bool
+    catching_up: bool
+    """Some older sessions are still to be summed up, as after an upgrade."""
+    step: str
+    currency: str | None
+    """Null if nothing happened in the range."""
+    currencies: list[str]
+    """All that occur in the range. A reply counts only the sessions in one of them."""
+    unit: str
+    """Of volumes, and of what prices are per."""
+    total: PurchaseFigures
+    series: list[PurchaseStep]
+    providers: list[ProviderPurchases]
+    """The largest award first."""
+
+
 class Rank(Reply):
     """An offer's place for the need and period in which it matters most. It names no other."""
 
@@ -1896,6 +2445,12 @@ class Receipts(Reply):
     """Sorted, so that their order tells nothing."""
 
 
+class Received(Reply):
+    """An application is stored, and waits for the operator."""
+
+    id: str
+
+
 class Rejection(Reply):
     """An offer that could not be taken at any price, or not as far as it was pinned or is owed."""
 
@@ -1949,6 +2504,7 @@ class RequestView(Reply):
     headroom: float | list[float] | None
     subscribed_mw: float | list[float] | None = None
     penalty_tiers: list[Tier]
+    reach: float | None = None
     estimate: Estimate | None
     version: int
     created_at: datetime
@@ -1988,6 +2544,8 @@ class Result(Reply):
     """Cleared for the forecast alone. The difference is what the confidence cost."""
     without_measures: Counterfactual | None = None
     """Cleared with taps and shunts as given. The difference is minus what the measures saved."""
+    load_areas: AreaReport | None = None
+    """Of a case that uses them: the areas, the volume cap, and what was traded in each area."""
     validation: Validation | None
     """None without a grid."""
     grid_warnings: list[GridWarning]
@@ -2040,6 +2598,108 @@ class RunView(Reply):
     """Null until it has a result."""
 
 
+class SaleFigures(Reply):
+    """What was offered, won and earned."""
+
+    awarded: Decimal
+    """The payment for full delivery, as it was awarded."""
+    unsettled: Decimal
+    """The part of that which still binds, and awaits its delivery or its meter data."""
+    settled: Decimal
+    """What the statements hold for delivery, with their corrections."""
+    availability: Decimal
+    """What they hold for contracts' availability."""
+    volume: float
+    """As it was awarded."""
+    released_volume: float
+    declined_volume: float
+    measured_volume: float
+    """What was still ordered in the periods that are settled. It includes what was declined."""
+    delivered_volume: float
+    delivery: float | None
+    """The delivered share of the measured volume."""
+    price: float | None
+    """The mean of the awards, weighted by volume."""
+    brp_compensation: Decimal
+    """Paid to balance responsible parties."""
+    peer_purchases: Decimal
+    """Paid to peers."""
+    revenue: Decimal
+    """The statements' total: delivery and availability, less those two."""
+    offers: int
+    """Of published sessions, without those that were withdrawn unsold."""
+    winning_offers: int
+    """Those that sold anything in their own session."""
+    win_rate: float | None
+    offered_volume: float
+    won_volume: float
+    """Of that, in the offers' own sessions."""
+
+
+class SaleStep(Reply):
+    """A day or a month of sales."""
+
+    first_day: date
+    """Within the range, so a month at its edge may be cut short. Empty steps are left out."""
+    last_day: date
+    awarded: Decimal
+    """The payment for full delivery, as it was awarded."""
+    unsettled: Decimal
+    """The part of that which still binds, and awaits its delivery or its meter data."""
+    settled: Decimal
+    """What the statements hold for delivery, with their corrections."""
+    availability: Decimal
+    """What they hold for contracts' availability."""
+    volume: float
+    """As it was awarded."""
+    released_volume: float
+    declined_volume: float
+    measured_volume: float
+    """What was still ordered in the periods that are settled. It includes what was declined."""
+    delivered_volume: float
+    delivery: float | None
+    """The delivered share of the measured volume."""
+    price: float | None
+    """The mean of the awards, weighted by volume."""
+    brp_compensation: Decimal
+    """Paid to balance responsible parties."""
+    peer_purchases: Decimal
+    """Paid to peers."""
+    revenue: Decimal
+    """The statements' total: delivery and availability, less those two."""
+    offers: int
+    """Of published sessions, without those that were withdrawn unsold."""
+    winning_offers: int
+    """Those that sold anything in their own session."""
+    win_rate: float | None
+    offered_volume: float
+    won_volume: float
+    """Of that, in the offers' own sessions."""
+
+
+class SaleTrend(Reply):
+    """What an aggregator offered, won and earned."""
+
+    first_day: date
+    last_day: date
+    sandbox: bool
+    catching_up: bool
+    """Some older sessions are still to be summed up, as after an upgrade."""
+    step: str
+    currency: str | None
+    """Null if nothing happened in the range."""
+    currencies: list[str]
+    """All that occur in the range. A reply counts only the sessions in one of them."""
+    unit: str
+    """Of volumes, and of what prices are per."""
+    total: SaleFigures
+    series: list[SaleStep]
+    assets: list[AssetSales]
+    """The largest revenue first."""
+    losses: list[Loss]
+    """The largest first."""
+
+
 class ScheduleView(Reply):
     """The positions that stand during a session, whichever session on its grid has set them."""
 
@@ -2069,6 +2729,17 @@ class Score(Reply):
     """The absolute differences, as a share of the same."""
 
 
+class SessionAreas(Reply):
+    """A session's load areas as they stand, with its trade so far. Empty if it uses none."""
+
+    states: list[AreaState]
+    mean_herfindahl_index: float | None = None
+    """Of all load areas, each weighted by what was bought in it. None if nothing was."""
+    mean_herfindahl_index_bought: float | None = None
+    names: dict[str, str]
+    """What the grid calls the watched branches."""
+
+
 class SessionGrid(Reply):
     """The grid of a session, and how it is operated."""
 
@@ -2096,6 +2767,10 @@ class SessionGrid(Reply):
     """Taps and shunts that the clearing may set."""
     phases: int | None = None
     """1 for the balanced model, 3 for phase by phase. Left out, 3 if the grid is unbalanced."""
+    load_areas: LoadAreaTerms | None = None
+    """Keeps each portfolio within one load area, and each voltage area within the volume cap."""
+    reach: float | None = None
+    """For each voltage need that has no `reach` of its own. Left out, any asset may serve those."""
     id: str
     version: int | None = None
     """Left out, the latest."""
@@ -2208,6 +2883,57 @@ class Shortfall(Reply):
     """MW."""
 
 
+class Sign(Reply):
+    """A pattern that gaming would leave. It has innocent causes too, so it is no verdict."""
+
+    kind: str
+    provider: str
+    provider_name: str
+    asset: str
+    asset_name: str
+    product: str
+    direction: str
+    observations: int
+    """At most one for each session and day."""
+    value: float
+    """The mean price when pivotal, the mean shift, or the share of contradicted baselines."""
+    usual: float | None = None
+    """The mean price when its provider was not pivotal."""
+    usual_observations: int | None = None
+
+
+class SignInMethods(Reply):
+    """How an account signs in, beside its password."""
+
+    user: str
+    two_factor_required: bool
+    two_factor_since: datetime | None
+    """When its authenticator app was set up. None if it has none."""
+    recovery_codes_left: int
+    single_sign_on_since: datetime | None
+    """When it was linked at the platform's identity provider. None if it is not."""
+
+
+class SignTrend(Reply):
+    """Assets whose offers or baselines are worth a closer look."""
+
+    first_day: date
+    last_day: date
+    sandbox: bool
+    catching_up: bool
+    """Some older sessions are still to be summed up, as after an upgrade."""
+    step: str
+    currency: str | None
+    """Null if nothing happened in the range."""
+    currencies: list[str]
+    """All that occur in the range. A reply counts only the sessions in one of them."""
+    unit: str
+    """Of volumes, and of what prices are per."""
+    signs: list[Sign]
+    examined: dict[str, int]
+    """How many assets had enough observations to be examined for each kind."""
+
+
 class Source(Reply):
     """A column or a register that readings were taken from."""
 
@@ -2288,6 +3014,8 @@ class StandingOfferView(Reply):
     id: str
     calendar: str
     ended_at: datetime | None
+    warnings: list[str]
+    """Of a price that looks like a slip. Only the reply to its submission has them."""
 
 
 class StandingPosition(Reply):
@@ -2707,6 +3435,13 @@ class Trader(Reply):
     allowances: list[TodayAllowance]
 
 
+class TwoFactorRule(Reply):
+    """Who must sign in with a second factor."""
+
+    roles: list[str]
+    """The people of participants with these roles. API keys are not affected."""
+
+
 class Uncertainty(Reply):
     """The errors of the forecast, and the confidence at which the limits must hold."""
 
@@ -2749,8 +3484,33 @@ class UserView(Reply):
     id: str
     participant: str
     username: str
+    email: str | None
+    rights: str
+    invited: bool
+    """It has not taken up its invitation yet."""
     disabled: bool
+    link: LinkView | None = None
     created_at: datetime
+
+
+class UserWithLink(Reply):
+    """An account with a newly made link."""
+
+    id: str
+    participant: str
+    username: str
+    email: str | None
+    rights: str
+    invited: bool
+    """It has not taken up its invitation yet."""
+    disabled: bool
+    link: LinkView | None = None
+    created_at: datetime
+    url: str | None = None
+    """The link, unless it is mailed. It is shown once, so a replayed reply has none.
+
+    If the platform has not been told its own address, this is only the part that follows it.
+    """
 
 
 class UserWithPassword(Reply):
@@ -2759,7 +3519,12 @@ class UserWithPassword(Reply):
     id: str
     participant: str
     username: str
+    email: str | None
+    rights: str
+    invited: bool
+    """It has not taken up its invitation yet."""
     disabled: bool
+    link: LinkView | None = None
     created_at: datetime
     password: str | None = None
     """It is shown once and never stored, so a replayed reply has none."""
@@ -2816,6 +3581,13 @@ class Violation(Reply):
     """The worst of the three, where the grid is validated phase by phase."""
 
 
+class VoltageArea(Reply):
+    """Buses with scores that lie close together."""
+
+    label: str
+    buses: list[int]
+
+
 class Workings(Reply):
     """The sum behind a line."""
 
@@ -2835,3 +3607,90 @@ class WorstPhases(Reply):
     max_loading_percent: list[str | None]
     min_vm_pu: list[str | None]
     max_vm_pu: list[str | None]
+
+
+class ZoneAssets(Reply):
+    """The assets in a zone that you may see."""
+
+    assets: list[str]
+
+
+class ZoneDetails(Reply):
+    """What only a zone's DSO and the operator see of it."""
+
+    terms: ZoneTerms
+    """As it was drawn, with the indices of `drawn_in`."""
+    drawn_in: int | None
+    """The number of that grid version."""
+    buses: list[int]
+    """In the grid's latest version."""
+    cell_metres: int | None
+    """The width of its outline's cells. Null for an outline of your own."""
+    warnings: list[str]
+    """Why its buses or its outline may no longer be right. Draw it again to mend that."""
+
+
+class ZoneNeed(Reply):
+    """The published needs of one direction that a zone can relieve."""
+
+    direction: str
+    """What helps in the zone."""
+    hours: list[int]
+    """The hours of the day in which there was or is a need. 17 runs from 17:00 to 18:00."""
+    timezone: str
+    """Of those hours, and of the days."""
+    largest_mw: float
+    """The largest single need in any period."""
+    days: int
+    """On how many days there was or is a need."""
+    first_day: date
+    last_day: date
+
+
+class ZonePrice(Reply):
+    """What assets in a zone were awarded for active power in one month."""
+
+    month: str
+    """Like 2031-01."""
+    direction: str
+    currency: str
+    average_price: float
+    """Per MWh, weighted by energy."""
+    sessions: int
+    """How many it is from. One whose price could give a bid away is left out."""
+
+
+class ZoneTerms(Reply):
+    """What a zone is drawn from. It has all the buses and points that these fields name."""
+
+    grid: str | None = None
+    """The grid whose latest version has the buses."""
+    load_areas: list[str]
+    """The labels of some of the grid's load areas."""
+    load_area_terms: LoadAreaTerms | None = None
+    """How the grid was divided to give those labels. Left out, by the defaults."""
+    element: str | None = None
+    """A line or a transformer, for its overload area."""
+    side: str | None = None
+    """In a mesh that area has two sides, by the sign of the buses' PTDFs."""
+    buses: list[int | str]
+    """By their names, ids or indices."""
+    points: list[str]
+    """Congestion points, as your requests and impact factors name them."""
+    crs: str | None = None
+    """What the grid's coordinates are: `EPSG:4326` for longitude and latitude, or a projection."""
+    cell_metres: int
+    """The least width of the cells from which the outline is drawn."""
+
+
+class ZoneView(Reply):
+    """A zone."""
+
+    id: str
+    dso: str
+    name: str
+    status: str
+    outline: Outline
+    details: ZoneDetails | None
+    version: int
+    created_at: datetime
