@@ -61,10 +61,10 @@ def test_the_worked_example_costs_210_and_each_run_replays(market, clearings):
 @on_sqlite
 def test_an_offer_that_can_change_nothing_starts_no_clearing_and_leaves_no_trace(market, clearings):
     session, near = continuous(market), with_effect(market, 0.5)
-    ask(market, session, [1, 0], max_price=100)
+    ask(market, session, [1.23456, 0], max_price=100)
     before = market.operator.items("/jobs"), market.dso.items(f"{session}/matches")
     assert [each["reason"] for each in before[1]] == [
-        "1 MWh of relief are still missing. Nothing more is on offer for those periods."
+        "1.235 MWh of relief are still missing. Nothing more is on offer for those periods."
     ]
 
     market.bid(session, near, price=50.01)
