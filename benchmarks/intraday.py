@@ -63,7 +63,7 @@ def _embedded() -> Iterator[_Platform]:
 
 @contextmanager
 def _production() -> Iterator[_Platform]:
-    with running_cluster() as cluster:
+    with running_cluster(FLEXCLEAR_KEEP_FIRST_PASSWORDS="true") as cluster:
         url = cluster.add_api().url
         cluster.add_worker()
         with httpx.Client(base_url=url, timeout=120, trust_env=False) as http:
