@@ -15,6 +15,8 @@ QUERY = {
     "starts": "2031-01-01T00:00:00Z",
     "ends": "2031-02-01T00:00:00Z",
     "name": "further-secret",
+    "bus": 3,
+    "reach": 15,
 }
 """What some routes need, and the others ignore."""
 _numbers = itertools.count(1)
