@@ -90,7 +90,7 @@ def _play(url: str, credentials: Credentials) -> Cast:
         operator.set_public_access(enabled=True)
         accounts = [(FIRST_USERNAME, credentials.password, credentials.key)]
         for username, party in (("dso", participants.dso), ("aggregator", aggregator)):
-            user = operator.create_user(party.id, username=username)
+            user = operator.create_user(party.id, username=username, rights="admin")
             accounts.append((username, user.password or "", party.key))
 
     console.print()

@@ -1,4 +1,4 @@
-"""Three weeks of evening peaks up to tomorrow's, with a product, contracts and a calendar."""
+"""Three weeks of evening peaks up to tomorrow's, with zones, contracts and a calendar."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
@@ -15,6 +15,7 @@ from flexclear import Client
 from flexclear.model.case import Case, Offer
 
 _DAYS = 21
+_ZONES = {"Oberrhein east": "trafo.114", "Oberrhein west": "trafo.142"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class _Season:
 
     def play(self) -> None:
         first, random = self._today - timedelta(days=_DAYS), np.random.default_rng(0)
+        self._open_to_the_public()
         self._auction_contracts(first)
         for number in range(_DAYS + 2):
             day = first + timedelta(days=number)
@@ -58,6 +60,16 @@ class _Season:
         self._start_calendar()
         weak = self._providers[self._cast.visitor].get_me().id
         send_readings(self._dso, first, self._today, weak)
+
+    def _open_to_the_public(self) -> None:
+        for name, transformer in _ZONES.items():
+            self._dso.publish_zone(
+                name=name, grid=self._cast.grid, element=transformer, crs="EPSG:4326"
+            )
+        self._operator.set_application_intake(enabled=True)
+        self._operator.submit_application(
+            name="Valley Cold Stores", role="fsp", contact="Trading desk", email="desk@example.org"
+        )
 
     def _auction_contracts(self, first: date) -> None:
         case = evening_case(first, 0.88, seed=0)
