@@ -110,7 +110,7 @@ class SecurityConstraints:
     def serving(self, indices: Ints, effect: Floats) -> Floats:
         """Return the offers' effects on some limits, with no relief from outside an eligible area.
 
-        So no such offer is bought or paid for that need. Any harm that it does still counts.
+        So no such offer is taken for that need. Any harm that it does still counts.
         """
         if not (self._areas and self._areas.has_reach):
             return effect

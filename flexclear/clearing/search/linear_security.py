@@ -68,6 +68,8 @@ class LinearSecurity:
         self._excess = security.monitored.excess_of(self._current, point.magnitude)
         self._quota = _FEW
         self._tangents = Tangents.none(len(period.offers))
+        self._original: Ints = np.empty(0, dtype=np.int64)
+        """For each row, itself or the row whose twin it is."""
         self._mw_per_tolerance: Floats = np.empty(0)
         self.blocks: list[Constraints] = []
         # A lone tangent moves to the present point. Several stay, as they enclose an optimum.
@@ -95,7 +97,8 @@ class LinearSecurity:
         indices, excess = self._tangents.indices, self._row_excess(dispatch)
         expected = self.expects(dispatch)[indices]
         near = expected >= self._security.bound[indices] - 1
-        return self._tangents[near & (excess >= expected - self._security.noticeable / 10)]
+        binds = near & (excess >= expected - self._security.noticeable / 10)
+        return self._tangents[np.unique(self._original[binds])]
 
     def in_mw_by_row(self, tolerances: Floats) -> Floats:
         """Turn an amount in tolerances for each limit into MW for each row."""
@@ -164,9 +167,26 @@ class LinearSecurity:
                 each[np.abs(each) < 1e-9] = 0
             rhs = (security.target(batch.indices) - excess - margin) * size
             rhs += effect @ self._dispatch.quantities + by_step @ self._dispatch.steps
-            # What is bought outside an eligible area, for other needs, counts as it stands.
-            counted = security.serving(batch.indices, effect + slope)
-            rhs -= (effect + slope - counted) @ self._dispatch.quantities
-            self.blocks.append(security.rows(batch.indices, counted, by_step, rhs))
-            self._tangents += batch
-            self._mw_per_tolerance = np.concatenate([self._mw_per_tolerance, size])
+            self._append(batch, effect + slope, by_step, rhs, size)
+
+    def _append(
+        self, batch: Tangents, effect: Floats, by_step: Floats, rhs: Floats, size: Floats
+    ) -> None:
+        """Add rows in which the relief from outside an eligible area counts, but cannot grow.
+
+        One row holds that relief as it stands. Its twin sees it shrink: without that, the rounds
+        would give up offers that the need relies on, and chase their own tail.
+        """
+        security, bought = self._security, self._dispatch.quantities
+        counted = security.serving(batch.indices, effect)
+        outside, first = (effect - counted) * (bought > 0), len(self._tangents)
+        self.blocks.append(security.rows(batch.indices, counted, by_step, rhs - outside @ bought))
+        if len(twins := np.flatnonzero(outside.any(axis=1))):
+            # A twin is a hair looser, so that it sets no price while nothing shrinks.
+            looser, indices = (rhs + security.noticeable * size)[twins], batch.indices[twins]
+            both = (counted + outside)[twins]
+            self.blocks.append(security.rows(indices, both, by_step[twins], looser))
+        rows = np.concatenate([np.arange(len(batch)), twins])
+        self._tangents += batch[rows]
+        self._original = np.concatenate([self._original, first + rows])
+        self._mw_per_tolerance = np.concatenate([self._mw_per_tolerance, size[rows]])

@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandapower as pp
 import pytest
 from scipy.optimize import linprog
 
@@ -187,6 +188,19 @@ def test_what_is_bought_outside_for_another_need_still_counts(relief):
     if "outside" in accepted(result):
         assert lowered == pytest.approx(relief, abs=1e-4)
     assert [*accepted(result)] == ["inside"] * (relief < 0.1) + ["outside"] * (relief > 0.05)
+
+
+def test_two_weak_ends_buy_no_more_at_either_than_its_own_need_would_take():
+    net = chain(0.6)
+    pp.create_line_from_parameters(net, 2, pp.create_bus(net, 10.0), 1, 1, 1, 0, 1)
+    pp.create_load(net, 5, 0.4)
+    requests = [{"id": str(bus), "element": f"bus.{bus}", "reach": 5} for bus in (4, 5)]
+    offers = [offer("at4", 0.3, 50, bus=4), offer("at5", 0.3, 1, bus=5)]
+    result = clear(case := weak_end(offers, requests, net, min_vm_pu=0.955))
+    alone = least_relief(case, 5, lambda each: each.res_bus.vm_pu[5] >= 0.955, 1)
+    assert 0 < accepted(result)["at5"] <= alone + 1e-3
+    assert solved(case, result).res_bus.vm_pu[4] == pytest.approx(0.955, abs=2e-5)
+    assert (result.status, result.diagnostics.solver_status) == ("complete", "optimal")
 
 
 def test_what_cannot_be_meant_is_refused():
