@@ -45,6 +45,8 @@ async function keepFresh(region) {
     const page = await getPage(address, AbortSignal.timeout(1000 * PATIENCE_SECONDS));
     took = page ? Math.min((performance.now() - began) / 1000, 6) : 0;
     region.classList.toggle("stale", !page);
+    const [bell, freshBell] = [document, page].map((each) => each?.querySelector(".bell"));
+    if (bell && freshBell && !bell.isEqualNode(freshBell)) bell.replaceWith(freshBell);
     const fresh = page?.getElementById(region.id);
     if (!fresh || address !== addressOf(region)) continue;
     // A session in a new state needs its whole page again, unless that would lose what was typed.
