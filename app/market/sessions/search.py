@@ -16,7 +16,7 @@ SessionOrder = Literal[
     "created", "-created", "delivery", "-delivery", "gate", "-gate", "name", "-name"
 ]
 
-_KEYS = {
+_KEYS: dict[str, ColumnElement[Any]] = {
     "created": MarketSession.id.expression,
     "delivery": MarketSession.delivery_starts.expression,
     "gate": func.coalesce(

@@ -177,7 +177,7 @@ class _Draft:
             firm = self._shift.periods_until(terms.firm_periods)
             fields["firm_periods"] = min(firm, fields["periods"])
         if old.product and old.product.pricing:
-            del fields["pricing"]
+            fields.pop("pricing", None)
         if old.timezone is None:
             self.notes.append(f"The original has no time zone, so its times stay in {old.zone}.")
         buyers = [{"participant": each.participant_id, "level": each.level} for each in old.buyers]

@@ -13,7 +13,7 @@ from flexclear.model.result import Reason, ReasonCode
 
 REASON_WORDS: dict[ReasonCode, tuple[str, str]] = {
     "accepted": ("Accepted", ""),
-    "marginal": ("Last in the merit order", "It met the rest of the need, so no more was bought."),
+    "marginal": ("Last in the merit order", "Only a part of it was worth its price."),
     "too_dear": ("Price too high", "Relief was cheaper elsewhere."),
     "no_effect": ("No effect", "No need that it acts on was left to meet."),
     "would_harm": ("Would harm the grid", "More of it would have worsened a need or a limit."),

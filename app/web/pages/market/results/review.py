@@ -74,7 +74,7 @@ def clear_again(page: SignedIn, session_id: PathId) -> Response:
 def _standing_choices(runs: list[RunView]) -> dict[str, str]:
     if not runs or (revision := runs[-1].revision) is None:
         return {}
-    bounded = (each.offer for each in (*revision.pin, *revision.limit))
+    bounded = [each.offer for each in revision.pin] + [each.offer for each in revision.limit]
     return dict.fromkeys(revision.exclude, "exclude") | dict.fromkeys(bounded, "keep")
 
 
