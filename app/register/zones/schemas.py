@@ -13,7 +13,7 @@ from flexclear.model.fields import WHOLE, Model, Name
 from flexclear.model.load_areas import LoadAreaTerms
 from flexclear.model.names.references import Bus, Reference, one_of
 
-_SQUARE = [[[7.8, 48.4], [7.85, 48.4], [7.85, 48.43], [7.8, 48.43], [7.8, 48.4]]]
+_SQUARE: Any = [[[7.8, 48.4], [7.85, 48.4], [7.85, 48.43], [7.8, 48.43], [7.8, 48.4]]]
 _Branch = Annotated[Reference, one_of("line", "trafo", "trafo3w")]
 _Metres = Annotated[int, Field(strict=True, ge=SMALLEST_CELL_METRES, le=100_000), WHOLE]
 

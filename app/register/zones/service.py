@@ -64,7 +64,8 @@ def get(context: Context, zone_id: str) -> Zone:
 
 def get_own(context: Context, zone_id: str, *, or_operator: bool = False) -> Zone:
     """Return a zone to its DSO."""
-    context.actor.require("dso", "tso", *(["operator"] if or_operator else []))
+    if not (or_operator and context.actor.role == "operator"):
+        context.actor.require("dso", "tso")
     zone = get(context, zone_id)
     return require_found(zone if _sees_details(context, zone) else None, "zone")
 

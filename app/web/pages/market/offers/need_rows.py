@@ -26,7 +26,7 @@ def need_rows(
     """Sum the needs up by zone, and those that are in no zone by their location."""
     places: dict[tuple[str, str, bool], list[tuple[Need, NeedZone | None]]] = defaultdict(list)
     for need in needs:
-        for zone in need.zones or [None]:
+        for zone in need.zones or (None,):
             places[need.buyer, zone.name if zone else need.location, bool(zone)].append(
                 (need, zone)
             )
@@ -41,7 +41,7 @@ def _summary(
     members: list[tuple[Need, NeedZone | None]],
     assets: Mapping[str, AssetView],
     session: SessionHeading,
-) -> Row:
+) -> dict[str, object]:
     """One MW can serve several needs of one place, so they are not added up."""
     needs, each_need, directions = [need for need, _ in members], [], set()
     strongest: dict[str, float] = {}
