@@ -117,8 +117,10 @@ class HistoryRows:
 
     def _name(self, record: object) -> str | None:
         match record:
-            case Participant() | Template() | Grid() | Zone():
+            case Participant() | Grid() | Zone():
                 return record.name
+            case Template():
+                return str(record.terms_json["name"])
             case Calendar():
                 return record.terms.name
             case ApiKey():
