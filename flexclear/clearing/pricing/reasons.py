@@ -156,10 +156,8 @@ class ReasonTable:
         }
         codes = [_CODE[reason] for reason in causes]
         self._code[:, number] = np.select([*causes.values()], codes, _CODE["own_condition"])
-        shut_out = np.any([each.shut_out for each in period.security], axis=0)
-        self._code[period.offers.row, number] = np.maximum(
-            reasons.code, shut_out * _CODE["not_eligible"]
-        )
+        at_least = period.shut_out * _CODE["not_eligible"]
+        self._code[period.offers.row, number] = np.maximum(reasons.code, at_least)
         self._price[period.offers.row, number] = reasons.competing_price
 
     def reasons(self) -> Sequence[Reason]:

@@ -22,7 +22,7 @@ from flexclear.grid.positions import StepEquivalents
 from flexclear.grid.sensitivity import AcSensitivities
 from flexclear.grid.snapshot import Snapshot
 from flexclear.grid.topology import Topology
-from flexclear.model.arrays import Floats
+from flexclear.model.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +177,13 @@ class Period:
     def penalty(self, dispatch: Dispatch) -> float:
         """Return what a dispatch's shortfalls cost in the objective."""
         return sum(self._penalties(dispatch).values())
+
+    @property
+    def shut_out(self) -> Bools:
+        """The offers that were found to relieve a need whose eligible area they lie outside."""
+        found = [np.zeros(len(self.offers), dtype=bool), *(each.shut_out for each in self.security)]
+        anywhere: Bools = np.logical_or.reduce(found)
+        return anywhere
 
     def saved_from_outside(self, new: Dispatch, old: Dispatch) -> float:
         """Return the penalties that a change saves of needs that its offers may not serve."""

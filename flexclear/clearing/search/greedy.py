@@ -31,6 +31,9 @@ class GreedyPass:
         self._period_of = np.repeat(np.arange(len(sizes)), sizes)
         self._is_bound = offers.linked | offers.with_leg(np.isfinite(offers.legs.rated_mva))
         self._stakes = [_stakes(period) for period in self._group.periods]
+        # Taken whole, these would go past their own needs and serve one that they may not.
+        shut_out = np.concatenate([period.shut_out for period in self._group.periods])
+        self._left_to_descent = offers.continuous & shut_out
 
     def run(self, start: SearchOutcome) -> None:
         """Make one pass from a harmless outcome, and add its end to the harmless ones."""
@@ -43,6 +46,7 @@ class GreedyPass:
             taken = self._quantities[offer]
             may_return = taken > least[offer] and not offers.continuous[offer]
             may_add = taken < most[offer] and self._is_worth_a_try(offer)
+            may_add = may_add and not self._left_to_descent[offer]
             if offers.rebound[offer] or offer in tried or not (may_return or may_add):
                 continue
             if self._is_bound[offer]:

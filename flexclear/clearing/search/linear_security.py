@@ -182,10 +182,8 @@ class LinearSecurity:
         outside, first = (effect - counted) * (bought > 0), len(self._tangents)
         self.blocks.append(security.rows(batch.indices, counted, by_step, rhs - outside @ bought))
         if len(twins := np.flatnonzero(outside.any(axis=1))):
-            # A twin is a hair looser, so that it sets no price while nothing shrinks.
-            looser, indices = (rhs + security.noticeable * size)[twins], batch.indices[twins]
-            both = (counted + outside)[twins]
-            self.blocks.append(security.rows(indices, both, by_step[twins], looser))
+            indices, both = batch.indices[twins], (counted + outside)[twins]
+            self.blocks.append(security.rows(indices, both, by_step[twins], rhs[twins]))
         rows = np.concatenate([np.arange(len(batch)), twins])
         self._tangents += batch[rows]
         self._original = np.concatenate([self._original, first + rows])

@@ -198,7 +198,7 @@ def test_two_weak_ends_buy_no_more_at_either_than_its_own_need_would_take():
     offers = [offer("at4", 0.3, 50, bus=4), offer("at5", 0.3, 1, bus=5)]
     result = clear(case := weak_end(offers, requests, net, min_vm_pu=0.955))
     alone = least_relief(case, 5, lambda each: each.res_bus.vm_pu[5] >= 0.955, 1)
-    assert 0 < accepted(result)["at5"] <= alone + 1e-3
+    assert accepted(result)["at5"] == pytest.approx(alone, abs=1e-3)
     assert solved(case, result).res_bus.vm_pu[4] == pytest.approx(0.955, abs=2e-5)
     assert (result.status, result.diagnostics.solver_status) == ("complete", "optimal")
 
