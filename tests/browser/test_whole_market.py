@@ -7,11 +7,13 @@ from pathlib import Path
 import openpyxl
 from playwright.sync_api import expect
 
+from tests.support.axe import serious_findings
 from tests.support.cases import forecast_csv
 from tests.support.market import feeder_json
 
 MARKUP = "<img src=x onerror=alert(1)><b>Stores"
 FORMULA = "=1+1"
+PASSWORD = "a long enough password"
 
 
 def admit(operator, newcomer, name, role, username):
@@ -20,7 +22,9 @@ def admit(operator, newcomer, name, role, username):
     operator.send("Invite", Username=username)
     operator.follow(f"Manage {username}")
     operator.send("Reset password")
-    return newcomer.sign_in(username, operator.page.locator(".secret").inner_text())
+    password = operator.page.locator(".secret").inner_text()
+    operator.follow(name)
+    return newcomer.sign_in(username, password)
 
 
 def set_up_assets(dso, aggregator):
@@ -129,3 +133,45 @@ def test_each_role_does_its_job_from_the_browser_alone(embedded, person):
     anyone.page.goto("/")
     anyone.follow("See the market's public figures")
     anyone.sees("Active power bought")
+
+
+def test_a_company_applies_is_admitted_and_invites_a_colleague(embedded, person):
+    operator, applicant, colleague = person(), person(), person()
+    operator.sign_in("operator", embedded.password).follow("Participants", "Applications")
+    operator.send("Turn them on")
+
+    def checked(someone):
+        assert serious_findings(someone.page) == []
+
+    def take_up(link, newcomer, username):
+        newcomer.page.goto(link)
+        expect(newcomer.page.get_by_label("Username")).to_have_value(username)
+        newcomer.sees("Choose a password for your account at Valley Storage")
+        assert "fxl_" not in newcomer.page.url
+        checked(newcomer)
+        newcomer.send("Set the password", New_password=PASSWORD, The_same_again=PASSWORD)
+        newcomer.sign_in(username, PASSWORD).follow("More", "People and keys")
+
+    applicant.page.goto("/")
+    applicant.follow("Apply to take part")
+    checked(applicant)
+    who = {"Organisation": "Valley Storage", "Your_name": MARKUP, "mail_address": "a@example.org"}
+    applicant.send("Apply", **who)
+    applicant.sees("Your application is in")
+
+    operator.page.reload()
+    operator.follow("Notifications, 1 unread", "New application")
+    operator.sees(MARKUP)
+    checked(operator)
+    operator.send("Admit and invite")
+    take_up(operator.page.locator(".secret").inner_text(), applicant, "a@example.org")
+
+    applicant.send("Invite", Username="analyst", Rights="Read-only")
+    checked(applicant)
+    link = applicant.page.locator(".secret").inner_text()
+    applicant.send("Invite", Username="another")
+    colleague.page.goto(applicant.page.locator(".secret").inner_text())
+    expect(colleague.page.get_by_label("Username")).to_have_value("another")
+    take_up(link, colleague, "analyst")  # In the same tab, only the part after the # changes.
+    colleague.sees("Only an admin can change people and keys")
+    assert colleague.page.locator("main").get_by_role("button").count() == 0

@@ -17,7 +17,9 @@ from app.hosting.bootstrap import initialise
 from app.market.calendars.models import Calendar
 from app.register.grids.models import GridVersion
 from app.register.grids.names import all_names
-from app.register.participants.models import Participant
+from app.register.participants.models import ApiKey, Participant
+from app.register.users.models import User
+from app.register.users.notifications import count_unread
 from app.web.pages.overview.attention import needing_attention
 from flexclear.formats.grids.grid_file import OLD_CGMES_CONVERSION, write_grid
 from tests.app.conftest import InProcessMarket
@@ -171,3 +173,18 @@ def test_the_first_releases_grids_get_names_warnings_and_holders_of_switches(pla
         owner = context.acting_as(context.db.get_one(Participant, version.grid.dso_id).actor)
         titles = [each.title for each in needing_attention(owner, [])]
         assert f"Upload {version.grid.name} again" in titles
+
+
+def test_earlier_accounts_and_keys_can_do_what_they_could(platform, tmp_path):
+    restore(platform, "0005", rows := rows_of(FAULTY.with_name("flexclear.db.gz"), tmp_path))
+
+    migrate.upgrade(platform.database)
+
+    with platform.reading() as context:
+        users, keys = (context.db.scalars(sa.select(table)).all() for table in (User, ApiKey))
+        held = {(each.participant.role == "operator", each.rights) for each in (*users, *keys)}
+        assert held == {(True, "admin"), (False, "trader")}
+        assert {user.participant_id for user in users} & {
+            e["participant_id"] for e in rows["events"]
+        }
+        assert {count_unread(context, user) for user in users} == {0}
