@@ -28,6 +28,6 @@ def choices(context: Context) -> dict[str, list[tuple[str, str]]]:
             "provider": parties.where(party.in_(sellers)),
         }
     return {
-        name: sorted(map(tuple, context.db.execute(query)), key=lambda each: each[1].casefold())
+        name: sorted(dict(context.db.execute(query).all()).items(), key=lambda e: e[1].casefold())
         for name, query in found.items()
     }

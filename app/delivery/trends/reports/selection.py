@@ -104,7 +104,7 @@ class Selection:
         if self.step == "day":
             return self.sums(model, "day", *by, span="day", **keys)
         months = defaultdict[tuple[Any, ...], Amounts](Counter)
-        for (day, *rest), amounts in self.sums(model, "day", *by, **keys).items():
+        for (day, *rest), amounts in self.sums(model, "day", *by, span=None, **keys).items():
             months[max(day.replace(day=1), self.first_day), *rest].update(amounts)
         return months
 
