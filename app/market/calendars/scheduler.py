@@ -64,6 +64,7 @@ def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
     if terms.step_minutes < DAY_MINUTES:
         when += f", {local:%H:%M %Z}"
     period = timedelta(minutes=terms.session.period_minutes)
+    detects = terms.session.detects_needs
     own = {
         "name": f"{terms.name[:160]}, {when}",
         "timezone": terms.timezone,
@@ -72,6 +73,7 @@ def session_for(terms: NewCalendar, slot: Slot) -> NewSession:
         "firm_periods": max((slot.ends - slot.starts) // period, 1) if slot.horizon_ends else None,
         "gate_opens": slot.gate_opens,
         "gate_closes": slot.gate_closes if terms.is_auction else None,
+        "grid": pattern.get("grid") and pattern["grid"] | {"detect_needs": detects},
     }
     return validated(NewSession, pattern | own)
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Annotated, Self
 
-from pydantic import ConfigDict, Field, StrictBool, field_validator, model_validator
+from pydantic import ConfigDict, Field, StrictBool, model_validator
 
 from app.core.schemas import View, example
 from app.market.calendars.schedule import DAY_MINUTES, Schedule
@@ -21,11 +21,11 @@ class SessionPattern(MarketRules, SessionSetup):
 
     period_minutes: Annotated[int, Field(strict=True, ge=1, le=60), WHOLE]
 
-    @field_validator("grid", mode="before")
-    @classmethod
-    def _detect_needs(cls, grid: object) -> object:
-        """Spell that default out, so that a calendar that is read and sent back keeps it."""
-        return {"detect_needs": True} | grid if isinstance(grid, dict) else grid
+    @property
+    def detects_needs(self) -> bool:
+        """Whether its sessions publish a need for every violation."""
+        grid = self.grid
+        return bool(grid and (grid.detect_needs or "detect_needs" not in grid.model_fields_set))
 
 
 class NewCalendar(Schedule):

@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from sqlalchemy import select
+
 from app.core.context import Context
 from app.core.errors import ForbiddenError
 from app.market.contracts import entry as contracts
@@ -28,8 +30,9 @@ def close_early(context: Context, session_id: str) -> MarketSession:
 
     A real buyer may not, since it could shut out bidders who count on the time that it announced.
     """
-    if not access.as_host(context, session_id).sandbox and context.actor.role != "operator":
-        raise ForbiddenError("Only the operator closes a gate early, unless it is a sandbox's.")
+    own = select(MarketSession.id).filter_by(id=session_id, dso_id=context.actor.id, sandbox=True)
+    if context.actor.role != "operator" and not context.db.scalar(own):
+        raise ForbiddenError("Only the operator closes a gate early, except in your own sandbox.")
     follow_clock(context, session_id)
     session = access.get(context, session_id)
     if session.closed_at is None:

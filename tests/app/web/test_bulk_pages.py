@@ -79,7 +79,6 @@ def test_editing_a_calendar_keeps_all_that_was_not_edited(market, dso):
     stored = market.dso.post("/calendars", new | {"session": session, "requests": needs})
     path = f"/calendars/{stored['id']}"
     market.operator.call("DELETE", f"/templates/{product}")
-    assert stored["session"]["grid"]["detect_needs"]
 
     def saved(form, change):
         reply = edit(dso, path + form, change)
@@ -87,6 +86,7 @@ def test_editing_a_calendar_keeps_all_that_was_not_edited(market, dso):
         return market.dso.get(path) | {"version": 1}
 
     stale = dso.get(f"{path}/settings")
+    assert "grid.detect_needs" in fields_of(stale, f"{path}/settings")
     stored["name"] = "Even"
     assert saved("/settings", {"name": "Even"}) == stored
     assert edit(dso, f"{path}/settings", {}, stale).status_code == 412
@@ -94,6 +94,7 @@ def test_editing_a_calendar_keeps_all_that_was_not_edited(market, dso):
     stored["session"] |= {"review": False, "counter_trade_price": None}
     change = {"grid.min_vm_pu": "0.95", "grid.detect_needs": None, "counter_trade_price": ""}
     assert saved("/settings", change | {"review": None}) == stored
+    assert "grid.detect_needs" not in fields_of(dso.get(f"{path}/settings"), f"{path}/settings")
 
     stored["requests"][1]["quantity"] = [0] * 6 + [2] * 6 + [0] * 132
     hour = {"quantity": "2", "quantity_first": "6", "quantity_last": "11"}

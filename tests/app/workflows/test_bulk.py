@@ -174,7 +174,7 @@ def test_sessions_are_filtered_and_sorted_across_pages(market):
 def test_a_dso_closes_the_gate_of_its_own_sandbox_and_no_other(market):
     trial, real = market.session(need=1, sandbox=True), market.session()
     market.dso.refused(403, "POST", f"{real}/close")
-    market.admit("dso").refused(404, "POST", f"{trial}/close")
+    market.admit("dso").refused(403, "POST", f"{trial}/close")
     market.dso.post(f"{trial}/close")
     market.work()
     assert (market.state(trial), market.state(real)) == ("published", "open")

@@ -74,7 +74,8 @@ def _session_fields(session: SessionPattern, names: Mapping[str, str]) -> dict[s
         **{name: typed(getattr(session, name)) for name in (*_NUMBERS, "counter_trade_price")},
         **{name: "on" * getattr(session, name) for name in _TICKS},
         **{f"forwarding.{name}": typed(value) for name, value in session.forwarding or ()},
-        **settings_as_text(grid or GridSettings(detect_needs=True), names),
+        **settings_as_text(grid or GridSettings(), names),
+        "grid.detect_needs": "on" * (session.detects_needs or grid is None),
         "pricing": session.pricing if "pricing" in session.model_fields_set else None,
         "grid.id": grid and grid.id,
     }
