@@ -8,7 +8,9 @@ import pytest
 from pandapower.toolbox import reindex_buses
 from playwright.sync_api import expect
 
+from tests.support.axe import serious_findings
 from tests.support.cases import forecast_csv
+from tests.support.chain import chain
 from tests.support.grids import feeder
 from tests.support.market import Market
 from tests.support.named import named_json
@@ -302,3 +304,23 @@ def test_a_dso_approves_many_assets_at_the_buses_that_are_proposed(market, signe
     person.sees("Approved 3 assets.")
     placed = {each["name"]: each["placement"]["bus_name"] for each in dso.items("/assets")}
     assert placed == {"Dairy": "Bakery", "Sawmill": "Mill", "Barn": "Farm", "Pump": None}
+
+
+def test_a_dso_finds_load_areas_and_an_eligible_area_on_its_map(market, signed_in):
+    grid = market.dso.post("/grids", pp.to_json(chain()).encode(), name="Chain")["id"]
+    person = signed_in(market.dso)
+    person.page.goto(f"/grids/{grid}")
+    person.follow("Load areas")
+    legend = person.page.get_by_role("list", name="Legend")
+    expect(legend).to_have_text("●L1▲L2")
+    person.page.get_by_text("The eligible area of a voltage need").click()
+    person.page.locator("[name=bus]").fill("Station 4")
+    person.send("Show the areas", Watched="Cable 4")
+    expect(legend).to_contain_text("Eligible")
+    person.page.get_by_label("What the map shows").select_option(label="Load areas")
+    expect(legend).to_have_text("●L1▲L2◆L3")
+    person.page.get_by_role("button", name="Show L3 on the map").click()
+    expect(legend).to_have_text("◆L3")
+    assert serious_findings(person.page) == []
+    person.follow("Publish L3 as a zone")
+    expect(person.page.get_by_label("Watched branches")).to_have_value("line.3")
