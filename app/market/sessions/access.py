@@ -79,10 +79,12 @@ def grid_settings_seen(context: Context, session: MarketSession) -> GridSettings
         if (own := tuple(each for each in control.elements if each in held))
     )
     hidden = {"switches", "taps", "outages", "contingencies"}
-    seen = settings.model_dump(exclude=hidden) | {"controls": controls}
+    seen = settings.model_dump(exclude=hidden)
+    seen["controls"] = controls
     if terms := settings.load_areas:
-        own_branches = version.held_by(context.actor.id)
-        seen["load_areas"]["watched"] = [each for each in terms.watched if each in own_branches]
+        branches = version.held_by(context.actor.id)
+        watched = tuple(each for each in terms.watched if each in branches)
+        seen["load_areas"] = terms.model_copy(update={"watched": watched})
     return GridSettings(**seen)
 
 

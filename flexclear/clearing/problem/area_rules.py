@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from flexclear.clearing.problem.book import Book
 from flexclear.clearing.problem.offers import Offers, VolumeCaps, floor_to_watts
@@ -73,7 +74,7 @@ class AreaRules:
     def _bus_rows(self) -> Ints:
         """Each asset's row of the bus table. One with no bus is not available."""
         buses = [-1 if asset.bus is None else asset.bus for asset in self._book.assets]
-        return self._grid.buses.get_indexer(np.array(buses)).astype(np.int64)
+        return self._grid.buses.get_indexer(pd.Index(buses)).astype(np.int64)
 
     @cached_property
     def _portfolios(self) -> dict[int, list[int | None]]:
