@@ -15,6 +15,7 @@ from flexclear.model.table_options import TableOptions
 _ETAG = re.compile(r'(?:W/)?"?([0-9]{1,9})"?')
 _IF_MATCH = Header(alias="If-Match", description='The ETag that you last read, such as `"1"`.')
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
+_OBJECT = {"schema": {"type": "object"}}
 
 FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": _BINARY}}}
 
@@ -77,7 +78,8 @@ FileBody = Annotated[bytes, Depends(content_of)]
 def file_reply(*media_types: str) -> dict[int | str, dict[str, Any]]:
     """Describe a download for the OpenAPI document."""
     # Generators of clients take the first type, and know no other one for bytes.
-    content = dict.fromkeys(("application/octet-stream", *media_types), _BINARY)
+    kinds = ("application/octet-stream", *media_types)
+    content = {kind: _OBJECT if kind.endswith("json") else _BINARY for kind in kinds}
     return {200: {"description": "The file", "content": content}}
 
 
