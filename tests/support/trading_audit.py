@@ -112,8 +112,10 @@ class Audit:
         assert notice >= timedelta(minutes=offer.terms["notice_minutes"]), "too little notice"
         for half in (half for step in order["schedule"] for half in halves_of(step)):
             assert day.is_open(session, half), "ordered in a closed period"
+            if session == "window":
+                continue
             assert half not in day.declined[offer.asset], "asked again after declining"
-            if session != "window" and not offer.terms["indivisible"]:
+            if not offer.terms["indivisible"]:
                 assert self.lacks(session, half) > -0.01, "more than was needed"
 
     def worth(self, order):

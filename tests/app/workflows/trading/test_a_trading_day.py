@@ -7,12 +7,14 @@ import os
 import random
 from collections import Counter
 from itertools import cycle
+from unittest.mock import patch
 
 import pytest
 
 from app.market.jobs import queue
-from app.workflows.runner import run_job
+from app.workflows import runner
 from app.workflows.tick import tick
+from app.workflows.trading.job import run_match
 from tests.support.outlook import hour
 from tests.support.trading_audit import Audit
 from tests.support.trading_day import HOURS, Day
@@ -28,8 +30,13 @@ class Killed(BaseException):
     """Like a kill, it leaves no handler a chance to store anything."""
 
 
+class StrictLog:
+    def __getattr__(self, level):
+        return lambda event=None, **_: pytest.fail(event) if level == "exception" else self
+
+
 class Walk:
-    def __init__(self, day, clearings, diligence=0.4):
+    def __init__(self, day, clearings, diligence=0.25):
         """`diligence` is the chance that the worker catches up after a step."""
         self.platform, self.clock, self.dice = day.market.platform, day.clock, day.dice
         self.day, self.audit, self.done = day, Audit(day), Counter()
@@ -47,15 +54,20 @@ class Walk:
     def work(self):
         """Run the jobs in any order, and each a second time."""
         while tick(self.platform) or (jobs := queue.queued_jobs(self.platform)):
-            job, cleared = self.dice.choice(jobs), len(self.clearings.cases)
+            job = self.dice.choice(jobs)
             try:
-                run_job(self.platform, job)
+                with patch.object(runner, "run_match", self.match):
+                    runner.run_job(self.platform, job)
+                    runner.run_job(self.platform, job)
             except Killed:
                 self.clock.advance(minutes=1)
-            else:
-                run_job(self.platform, job)
-                if len(self.clearings.cases) > cleared:
-                    self.audit.look()
+
+    def match(self, *arguments):
+        """Look after each match, since one job may run several."""
+        cleared = len(self.clearings.cases)
+        run_match(*arguments)
+        if len(self.clearings.cases) > cleared:
+            self.audit.look()
 
     def change_meanwhile(self):
         self.done["changes during a match"] += self.step(self.dice.choice(CHANGES))
@@ -106,9 +118,18 @@ class Walk:
 
 @pytest.fixture(autouse=True)
 def _only_the_walk_moves_time(platform, monkeypatch):
-    """A heartbeat would come by the real clock. Child processes would only cost time."""
+    """Heartbeats and giving way go by the real clock. Child processes would only cost time."""
     monkeypatch.setattr(queue, "renew", lambda *_: True)
+    monkeypatch.setattr(runner, "_LOOK_SECONDS", 0)
+    monkeypatch.setattr(runner, "_PATIENCE_SECONDS", float("inf"))
     platform._isolates = False
+
+
+@pytest.fixture(autouse=True)
+def _no_error_is_only_logged(monkeypatch):
+    """Jobs and ticks survive any `Exception`, and so would hide a check that fails in a mishap."""
+    for module in ("app.workflows.runner", "app.workflows.tick", "app.market.matches.turns"):
+        monkeypatch.setattr(f"{module}._log", StrictLog())
 
 
 def seeded(*usual):
