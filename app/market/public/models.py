@@ -1,1 +1,0 @@
-"""The public figures have no table of their own."""
