@@ -5,8 +5,8 @@ from alembic import op
 
 from migrations.columns import JSON, TIME, add_key, key, optional, own_id, required
 
-revision = "0019"
-down_revision = "0018"
+revision = "0018"
+down_revision = "0017"
 
 
 def upgrade() -> None:

@@ -1,8 +1,0 @@
-"""Add load areas."""
-
-revision = "0017"
-down_revision = "0016"
-
-
-def upgrade() -> None:
-    """Add the tables."""
