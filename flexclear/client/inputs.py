@@ -20,6 +20,14 @@ class Admission(TypedDict, total=False):
     sandbox: bool
 
 
+class ApplicationRefusal(TypedDict, total=False):
+    """Why an application is declined. The applicant reads this."""
+
+    reason: Required[str]
+    by_mail: bool
+    """Mail it, where the platform can. Turn this off for an application that is not meant."""
+
+
 class Approval(TypedDict, total=False):
     """Where an asset acts: a bus, impact factors or both. Left out, it stays where it was."""
 
@@ -1106,6 +1114,12 @@ class Rebound(TypedDict, total=False):
     """The most MW that return at once. Left out, the largest quantity, times a share above 1."""
 
 
+class Refusal(TypedDict, total=False):
+    """Why an asset may not bid. Its provider reads this."""
+
+    reason: Required[str]
+
+
 class ReleaseTier(TypedDict, total=False):
     """What is still paid of a period that its buyer releases at short notice."""
 
@@ -1378,17 +1392,3 @@ class ZoneChange(TypedDict, total=False):
     """A new name."""
 
     name: Required[str]
-
-
-class app__register__applications__schemas__Refusal(TypedDict, total=False):
-    """Why an application is declined. The applicant reads this."""
-
-    reason: Required[str]
-    by_mail: bool
-    """Mail it, where the platform can. Turn this off for an application that is not meant."""
-
-
-class app__register__assets__schemas__Refusal(TypedDict, total=False):
-    """Why an asset may not bid. Its provider reads this."""
-
-    reason: Required[str]

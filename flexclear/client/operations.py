@@ -634,11 +634,7 @@ class Operations:
         )
 
     def reject_asset(
-        self,
-        asset_id: str,
-        *,
-        version: int | None = None,
-        **fields: Unpack[inputs.app__register__assets__schemas__Refusal],
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
     ) -> replies.AssetView:
         """The DSO turns a pending asset down."""
         return self._connection.one(
@@ -651,11 +647,7 @@ class Operations:
         )
 
     def suspend_asset(
-        self,
-        asset_id: str,
-        *,
-        version: int | None = None,
-        **fields: Unpack[inputs.app__register__assets__schemas__Refusal],
+        self, asset_id: str, *, version: int | None = None, **fields: Unpack[inputs.Refusal]
     ) -> replies.AssetView:
         """The DSO takes an asset out of the market, and its orders are released."""
         return self._connection.one(
@@ -1315,9 +1307,7 @@ class Operations:
         )
 
     def decline_application(
-        self,
-        application_id: str,
-        **fields: Unpack[inputs.app__register__applications__schemas__Refusal],
+        self, application_id: str, **fields: Unpack[inputs.ApplicationRefusal]
     ) -> replies.ApplicationView:
         """The operator turns an application down."""
         return self._connection.one(

@@ -114,7 +114,8 @@ class _Season:
         self._past.go_to(gate - timedelta(hours=1))
         timeline = case.session.model_dump(include={"start", "period_minutes", "periods"})
         rules = {"shortfall_price": 5000, "template": self._product, "grid": self._grid(case)}
-        session = self._dso.create_session(**timeline | rules | more, gate_closes=gate).id
+        new: dict[str, Any] = timeline | rules | more | {"gate_closes": gate}
+        session: str = self._dso.create_session(**new).id
         self._dso.upload_forecast(session, case.file("forecast.csv"))
         return session
 

@@ -1,6 +1,7 @@
 """What the statements hold so far for one session's orders."""
 
 from dataclasses import dataclass
+from decimal import Decimal
 
 from sqlalchemy import select
 
@@ -15,7 +16,7 @@ from app.market.orders.models import Order
 class Settled:
     """The pay for delivery, with all its corrections."""
 
-    amount: float
+    amount: Decimal
     pending: int
     """Lines that have no amount yet."""
     is_final: bool

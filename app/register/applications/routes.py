@@ -12,11 +12,11 @@ from app.register.applications.models import ApplicationState
 from app.register.applications.schemas import (
     Admission,
     AdmittedApplication,
+    ApplicationRefusal,
     ApplicationView,
     Intake,
     NewApplication,
     Received,
-    Refusal,
 )
 from app.register.participants.auth import OperatorCall, OperatorCreation
 
@@ -69,6 +69,8 @@ def admit_application(
 @router.post(
     "/applications/{application_id}/decline", response_model=ApplicationView, responses=_CONFLICT
 )
-def decline_application(call: OperatorCall, application_id: PathId, why: Refusal) -> Response:
+def decline_application(
+    call: OperatorCall, application_id: PathId, why: ApplicationRefusal
+) -> Response:
     """The operator turns an application down."""
     return call.change(lambda c: service.decline(c, application_id, why))

@@ -64,7 +64,7 @@ class Admission(NewLink):
     sandbox: StrictBool = False
 
 
-class Refusal(Model):
+class ApplicationRefusal(Model):
     """Why an application is declined. The applicant reads this."""
 
     model_config = example(reason="Your sites lie outside the grids of this market.")

@@ -14,11 +14,11 @@ from app.register.applications.models import Application, ApplicationState
 from app.register.applications.schemas import (
     Admission,
     AdmittedApplication,
+    ApplicationRefusal,
     ApplicationView,
     Intake,
     NewApplication,
     Received,
-    Refusal,
 )
 from app.register.participants import options
 from app.register.participants import service as participants
@@ -99,7 +99,7 @@ def admit(context: Context, application_id: str, how: Admission) -> AdmittedAppl
     return AdmittedApplication.model_validate(application).model_copy(update={"url": url})
 
 
-def decline(context: Context, application_id: str, why: Refusal) -> ApplicationView:
+def decline(context: Context, application_id: str, why: ApplicationRefusal) -> ApplicationView:
     """Turn an application down, and mail the reason where that is possible."""
     application = _pending(context, application_id)
     application.state, application.reason = "declined", why.reason

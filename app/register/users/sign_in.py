@@ -167,7 +167,7 @@ def matches(password_hash: str, password: str) -> bool:
 
 def _next_step(context: Context, user: User, has_second_factor: bool) -> Step | None:
     """The code comes first, so that a password alone changes nothing of an account that has one."""
-    if not has_second_factor and context.db.get(SecondFactor, user.id):
+    if not has_second_factor and context.db.get(SecondFactor, user.id) is not None:
         return "code"
     if user.has_first_password and not context.platform.settings.keep_first_passwords:
         return "password"

@@ -5,7 +5,7 @@ from fastapi import APIRouter, Response
 from app.core.http.parameters import PathId
 from app.core.schemas import EVERYTHING
 from app.register.applications import service
-from app.register.applications.schemas import Admission, Intake, Refusal
+from app.register.applications.schemas import Admission, ApplicationRefusal, Intake
 from app.register.participants import service as participants
 from app.register.users.letters import can_be_sent
 from app.web.pages.register.participants import participant_page, wants_mail
@@ -61,7 +61,9 @@ def decline(page: SignedIn, application_id: PathId) -> Response:
     """Turn an application down."""
     with page.writing(or_show=show_applications) as context:
         form = page.form
-        why = form.build(Refusal, reason=form.text("reason"), by_mail=form.flag("by_mail"))
+        why = form.build(
+            ApplicationRefusal, reason=form.text("reason"), by_mail=form.flag("by_mail")
+        )
         email = service.decline(context, application_id, why).email
         told = f"The reason is on its way to {email}." if why.by_mail else "No mail was sent."
         return page.done("/applications", f"Declined. {told}")
