@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from fastapi.testclient import TestClient
@@ -10,6 +10,7 @@ from structlog.processors import format_exc_info
 from structlog.testing import capture_logs
 
 from app.core.throttle import Throttle
+from benchmarks.fuzz.trading import trading_ids
 from benchmarks.platform import market_on, new_database
 from tests.support.in_process import Clock, InProcessMarket
 from tests.support.market import Party
@@ -27,6 +28,10 @@ class Scene:
     clock: Clock
     parties: dict[str, Party]
     ids: dict[str, str]
+    trading: dict[str, dict[str, str]]
+    """The ids that differ for each kind of session that trades after a gate."""
+    reached: set[str] = field(default_factory=set)
+    """The routes that have taken a call, and the forms that were sent."""
     time: datetime | None = None
     clears: bool = True
     """Whether what was let in is also cleared, which takes as long as all else."""
@@ -81,6 +86,7 @@ def scene_on(server: str) -> Iterator[Scene]:
         market.platform.throttle = Throttle(10**9)
         parties = one_of_each(market)
         ids = arrange(market, parties["rival"], parties["tso"])
-        scene = Scene(server, url.rpartition("/")[2], market, clock, parties, ids)
+        trading = trading_ids(market)
+        scene = Scene(server, url.rpartition("/")[2], market, clock, parties, ids, trading)
         scene.keep()
         yield scene
