@@ -9,7 +9,7 @@ from benchmarks.faults.trial import run_trial
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--seed", type=int, default=1)
-parser.add_argument("--rounds", type=int, default=4, help="each has all five faults")
+parser.add_argument("--rounds", type=int, default=3, help="each has all seven faults")
 parser.add_argument("--markets", type=int, default=6)
 parser.add_argument("--logs", help="a new folder in which to keep the processes' logs")
 asked = parser.parse_args()
@@ -20,12 +20,13 @@ with running_cluster() as cluster:
     finally:
         if asked.logs:
             shutil.copytree(cluster.folder, asked.logs)
+            shutil.copy(cluster.postgres.log, f"{asked.logs}/postgres.log")
 
 print("| fault | times | longest pause |\n|---|--:|--:|")
 for name, pauses in sorted(outcome.pauses.items()):
     print(f"| {name.replace('_', ' ')} | {len(pauses)} | {max(pauses):.0f} s |")
 unsure = sum(len(book.unsure) for book in outcome.logbooks)
-counts = {"sessions": len(outcome.logbooks), **outcome.tally, "changes never answered": unsure}
+counts = {"auctions": len(outcome.logbooks), **outcome.tally, "changes never answered": unsure}
 print("", *(f"{name}: {n:,}" for name, n in (counts | outcome.breaches).items()), sep="\n")
 print(
     *outcome.surprises,

@@ -14,25 +14,27 @@ from tests.support.servers import Process, wait_for
 _WRITERS = (
     "SELECT FROM pg_stat_activity WHERE application_name = 'flexclear' AND backend_xid IS NOT NULL"
 )
+_CLEARS, _MATCHES = "clearing_id IS NOT NULL", "matches"
 
 
 def kill_worker(cluster: Cluster, dice: Random) -> None:
     """A worker dies in mid-clearing."""
-    worker, _ = _frozen_in_a_job(cluster)
-    _restart(worker, dice)
+    _restart(_frozen_in_a_job(cluster, _CLEARS)[0], dice)
+
+
+def kill_matcher(cluster: Cluster, dice: Random) -> None:
+    """A worker dies in the middle of a match or a top-up."""
+    _restart(_frozen_in_a_job(cluster, _MATCHES)[0], dice)
 
 
 def freeze_worker(cluster: Cluster, dice: Random) -> None:
     """A worker hangs in mid-clearing until another has published its job, and then goes on."""
-    worker, job = _frozen_in_a_job(cluster)
+    _outlast_the_lease(cluster, _CLEARS)
 
-    def is_done() -> bool:
-        with psycopg.connect(cluster.database_url) as db:
-            done = db.execute("SELECT 1 FROM jobs WHERE id = %s AND state = 'succeeded'", [job])
-            return done.fetchone() is not None
 
-    wait_for(is_done, "another worker to take over")
-    worker.signal_all(signal.SIGCONT)
+def freeze_matcher(cluster: Cluster, dice: Random) -> None:
+    """The same in a match or a top-up, whose offers may be sold by the time that it goes on."""
+    _outlast_the_lease(cluster, _MATCHES)
 
 
 def kill_api(cluster: Cluster, dice: Random) -> None:
@@ -61,9 +63,12 @@ def kill_postgres(cluster: Cluster, dice: Random) -> None:
     _restart(cluster.postgres, dice)
 
 
-FAULTS: list[Callable[[Cluster, Random], None]] = [
+Fault = Callable[[Cluster, Random], None]
+FAULTS: list[Fault] = [
     kill_worker,
+    kill_matcher,
     freeze_worker,
+    freeze_matcher,
     kill_api,
     kill_redis,
     kill_postgres,
@@ -76,17 +81,31 @@ def _restart(process: Process, dice: Random) -> None:
     process.start()
 
 
-def _frozen_in_a_job(cluster: Cluster) -> tuple[Process, str]:
-    """Stop the next worker that starts a job, before that job has ended."""
+def _outlast_the_lease(cluster: Cluster, kind: str) -> None:
+    worker, job = _frozen_in_a_job(cluster, kind)
+    wait_for(lambda: not _is_under_way(cluster, job, kind), "another worker to take over")
+    worker.signal_all(signal.SIGCONT)
+
+
+def _is_under_way(cluster: Cluster, job: str, kind: str) -> bool:
+    with psycopg.connect(cluster.database_url) as db:
+        query = f"SELECT 1 FROM jobs WHERE id = %s AND finished_at IS NULL AND {kind}"
+        return db.execute(query, [job]).fetchone() is not None
+
+
+def _frozen_in_a_job(cluster: Cluster, kind: str) -> tuple[Process, str]:
+    """Stop the next worker that starts a job of one kind, before that job has ended."""
+    other_kinds = set[str]()
     read = {worker: worker.log.stat().st_size for worker in cluster.workers}
     deadline = time.monotonic() + 120
     while time.monotonic() < deadline:
         for worker in cluster.workers:
-            if _unfinished(worker, read[worker]):
+            for job in set(_unfinished(worker, read[worker])) - other_kinds:
                 worker.signal_all(signal.SIGSTOP)
-                if jobs := _unfinished(worker, read[worker]):
-                    return worker, jobs[0]
+                if _is_under_way(cluster, job, kind):
+                    return worker, job
                 worker.signal_all(signal.SIGCONT)
+                other_kinds.add(job)
         time.sleep(0.02)
     raise TimeoutError("no worker has started a job")
 

@@ -13,15 +13,16 @@ from tests.support.market import Party
 BREACHES = ("offers lost", "offers made up", "double results", "no result", "wrong awards", "leaks")
 
 _STORED = """
-    SELECT (SELECT count(result) FROM clearings WHERE session_id = %(id)s),
-           (SELECT count(*) FROM jobs WHERE session_id = %(id)s AND state = 'succeeded'),
-           (SELECT count(*) FROM awards WHERE session_id = %(id)s),
-           (SELECT count(*) FROM orders WHERE session_id = %(id)s)
+    WITH runs AS (SELECT id, result FROM clearings WHERE session_id = %(id)s AND kind = 'auction')
+    SELECT (SELECT count(result) FROM runs),
+           (SELECT count(*) FROM jobs JOIN runs ON runs.id = clearing_id WHERE state = 'succeeded'),
+           (SELECT count(*) FROM awards JOIN runs ON runs.id = clearing_id),
+           (SELECT count(*) FROM orders JOIN runs ON runs.id = clearing_id)
 """
 
 
 def breaches_in(books: list[Logbook], database_url: str) -> Counter[str]:
-    """Count each kind of breach over all sessions."""
+    """Count each kind of breach over all auctions."""
     parties = {party.id: party for book in books for party in (book.dso, *book.providers)}
     told = {name: _publications(party) for name, party in parties.items()}
     found = Counter(dict.fromkeys(BREACHES, 0))

@@ -9,31 +9,46 @@ import psycopg
 import pytest
 
 from benchmarks.cluster import running_cluster
-from benchmarks.faults.injection import FAULTS
+from benchmarks.faults.injection import FAULTS, freeze_matcher, kill_worker
 from benchmarks.faults.promise import breaches_in
+from benchmarks.faults.trades import trading_breaches
 from benchmarks.faults.trial import run_trial
 from tests.support.market import Market, awarded
 from tests.support.servers import Process, execute, wait_for
 from tests.support.stack import embedded_stack, is_ready, production_stack
 
+SOME_FAULTS = [each for each in FAULTS if each not in (kill_worker, freeze_matcher)]
+
 
 @pytest.fixture(scope="module")
 def trial():
     with running_cluster(FLEXCLEAR_LEASE_SECONDS="3") as cluster:
-        yield cluster, run_trial(cluster, seed=1, rounds=1, markets=2)
+        yield cluster, run_trial(cluster, seed=1, rounds=1, markets=2, faults=SOME_FAULTS)
 
 
-def test_no_offer_is_lost_no_result_doubled_and_nothing_leaks(trial):
+def test_nothing_is_lost_doubled_sold_twice_stuck_or_leaked(trial):
     _, outcome = trial
-    assert (+outcome.breaches, outcome.surprises) == ({}, [])
-    assert len(outcome.pauses) == len(FAULTS)
+    assert not outcome.surprises, outcome.surprises
+    assert +outcome.breaches == {}
+    assert len(outcome.pauses) == len(SOME_FAULTS)
     assert outcome.tally["acknowledged"] > 50
-    assert outcome.tally["jobs taken over"] >= 1
+    for count in ("top-ups that bought", "continuous trades", "trades between peers"):
+        assert outcome.tally[count] >= 1, count
+    assert outcome.tally["jobs taken over"] > outcome.tally["matches taken over"] >= 1
+
+
+def test_the_check_notices_a_lost_trade_and_a_megawatt_sold_twice(trial):
+    log = next(each for each in trial[1].trading_logs if each.purchases)
+    log.orders["ord_never_stored"] = []
+    log.offers = {offer: (party, 0) for offer, (party, _) in log.offers.items()}
+    log.purchases.popitem()
+    found = {name for name, count in trading_breaches(log).items() if count}
+    assert found == {"trades lost", "trades made up", "sold twice"}
 
 
 def test_the_check_notices_a_lost_offer_and_a_wrong_award(trial):
     cluster, outcome = trial
-    book = outcome.logbooks[0]
+    book = max(outcome.logbooks, key=lambda each: len(each.receipts))
     book.receipts["off_never_stored"] = "0"
     with psycopg.connect(cluster.database_url) as db:
         db.execute("DELETE FROM awards WHERE session_id = %s", [book.id])
