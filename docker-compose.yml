@@ -26,6 +26,8 @@ x-flexclear: &flexclear
     FLEXCLEAR_OIDC_CLIENT_SECRET: ${FLEXCLEAR_OIDC_CLIENT_SECRET:-}
     FLEXCLEAR_OIDC_NAME: ${FLEXCLEAR_OIDC_NAME:-}
     FLEXCLEAR_OIDC_SECOND_FACTOR: ${FLEXCLEAR_OIDC_SECOND_FACTOR:-}
+    FLEXCLEAR_TILE_URL: ${FLEXCLEAR_TILE_URL:-}
+    FLEXCLEAR_TILE_ATTRIBUTION: ${FLEXCLEAR_TILE_ATTRIBUTION:-}
     # A proxy on the host arrives from the gateway of a private network that Docker chooses. Only
     # the host can reach the port, so name the proxy alone if you publish it any further.
     FORWARDED_ALLOW_IPS: ${FORWARDED_ALLOW_IPS:-127.0.0.0/8,10.0.0.0/8,172.16.0.0/12,192.168.0.0/16}

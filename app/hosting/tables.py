@@ -26,6 +26,7 @@ import app.register.applications.models
 import app.register.assets.models
 import app.register.grids.models
 import app.register.participants.models
+import app.register.participants.options
 import app.register.products.models
 import app.register.users.factors.models
 import app.register.users.models

@@ -2,7 +2,6 @@
 
 import random
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -11,7 +10,7 @@ from functools import partial
 import psycopg
 
 from benchmarks.cluster import Cluster
-from benchmarks.faults.injection import FAULTS, Fault, kill_postgres
+from benchmarks.faults.injection import FAULTS, kill_postgres
 from benchmarks.faults.promise import breaches_in
 from benchmarks.faults.trades import trading_breaches
 from benchmarks.faults.trading import TradingLog
@@ -60,9 +59,7 @@ class Outcome:
         return not self.breaches.total() and not self.surprises and longest <= LONGEST_PAUSE
 
 
-def run_trial(
-    cluster: Cluster, seed: int, rounds: int, markets: int, faults: Sequence[Fault] = FAULTS
-) -> Outcome:
+def run_trial(cluster: Cluster, seed: int, rounds: int, markets: int) -> Outcome:
     """Inject each fault once a round, in a seeded order. Every third market trades on."""
     dice, pauses, outages = random.Random(seed), defaultdict(list), []
     for _ in range(2):
@@ -74,7 +71,7 @@ def run_trial(
             traffic.add_market(cluster.market(), trades_on=number % 3 == 0)
         _catch_up(cluster)
         for _ in range(rounds):
-            for fault in dice.sample(faults, len(faults)):
+            for fault in dice.sample(FAULTS, len(FAULTS)):
                 began = datetime.now(UTC)
                 fault(cluster, dice)
                 if fault is kill_postgres:

@@ -261,6 +261,7 @@ def test_a_release_turns_the_open_page_and_reaches_the_provider(market, signed_i
 
 def test_a_point_is_handed_over_and_its_new_holder_is_suspended_and_retires(market, signed_in):
     market.asset(metering_point="DE 77")
+    market.session()  # With no zone set, the pages keep this session's clock: UTC+01:00.
     heir = market.admit("fsp")
     new = market.registration(metering_point="de77", name="Bakery")
     asset = f"/assets/{heir.post('/assets', new)['id']}"
@@ -268,7 +269,7 @@ def test_a_point_is_handed_over_and_its_new_holder_is_suspended_and_retires(mark
 
     dso.page.goto(asset)
     dso.send("Hand over", From="2031-02-01T00:00")
-    assert heir.get(asset)["holdings"] == [{"starts": "2031-02-01T00:00:00Z", "ends": None}]
+    assert heir.get(asset)["holdings"] == [{"starts": "2031-01-31T23:00:00Z", "ends": None}]
 
     operator.page.goto(f"/participants/{heir.id}")
     operator.send("Suspend", Reason="Unpaid bills")

@@ -60,15 +60,17 @@ def secrets_in(services):
 
 
 def test_every_secret_comes_from_the_host_and_has_no_default():
-    assert set(secrets_in(services_of())) == set(PASSWORDS.values())
+    # The secret for single sign-on is optional, and empty unless it is given.
+    assert set(secrets_in(services_of())) == {"", *PASSWORDS.values()}
+    assert "given3" in secrets_in(services_of(FLEXCLEAR_OIDC_CLIENT_SECRET="given3"))
     for name in PASSWORDS:
         refused = compose_config(COMPOSE, PASSWORDS | {name: ""})
         assert (refused.returncode, f"{name} is missing" in refused.stderr) == (1, True)
 
 
 def test_that_check_notices_a_password_written_in_at_any_place():
-    places = list(re.finditer(r"\$\{\w+_PASSWORD[^}]*\}", COMPOSE))
-    assert len(places) == 5
+    places = list(re.finditer(r"\$\{\w+_(PASSWORD|SECRET)\b[^}]*\}", COMPOSE))
+    assert len(places) == 6
     for place in places:
         spoiled = f"{COMPOSE[: place.start()]}written{COMPOSE[place.end() :]}"
         assert "written" in secrets_in(services_of(spoiled))

@@ -9,7 +9,7 @@ import psycopg
 import pytest
 
 from benchmarks.cluster import running_cluster
-from benchmarks.faults.injection import FAULTS, freeze_matcher, kill_worker
+from benchmarks.faults.injection import FAULTS
 from benchmarks.faults.promise import breaches_in
 from benchmarks.faults.trades import trading_breaches
 from benchmarks.faults.trial import run_trial
@@ -17,20 +17,18 @@ from tests.support.market import Market, awarded
 from tests.support.servers import Process, execute, wait_for
 from tests.support.stack import embedded_stack, is_ready, production_stack
 
-SOME_FAULTS = [each for each in FAULTS if each not in (kill_worker, freeze_matcher)]
-
 
 @pytest.fixture(scope="module")
 def trial():
     with running_cluster(FLEXCLEAR_LEASE_SECONDS="3") as cluster:
-        yield cluster, run_trial(cluster, seed=1, rounds=1, markets=2, faults=SOME_FAULTS)
+        yield cluster, run_trial(cluster, seed=1, rounds=1, markets=2)
 
 
 def test_nothing_is_lost_doubled_sold_twice_stuck_or_leaked(trial):
     _, outcome = trial
     assert not outcome.surprises, outcome.surprises
     assert +outcome.breaches == {}
-    assert len(outcome.pauses) == len(SOME_FAULTS)
+    assert len(outcome.pauses) == len(FAULTS)
     assert outcome.tally["acknowledged"] > 50
     for count in ("top-ups that bought", "continuous trades", "trades between peers"):
         assert outcome.tally[count] >= 1, count
