@@ -57,7 +57,7 @@ def kept_running(
 
 def run_once(work: Callable[[], None], until: threading.Event) -> bool:
     """Run picklable work in a quiet, preloaded process, and return whether it succeeded."""
-    child = PRELOADED.Process(target=_run, args=(work, True, True))
+    child = PRELOADED.Process(target=_run, args=(work, False, True))
     child.start()
     while child.is_alive() and not until.wait(0.2):
         continue
