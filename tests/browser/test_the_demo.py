@@ -65,7 +65,7 @@ def test_the_first_result_is_secure_and_a_visitor_can_bid(demo):
 
 def test_the_history_is_real_secure_and_settled(demo):
     sessions = demo.dso.items("/sessions", state="published")
-    assert len(sessions) >= 18
+    assert len(sessions) == 1 + 1 + 9 + 2  # The winter day, the contracts, the past and the coming
     assert {(s["sandbox"], s["buyer"]["indicators"]["secure"]) for s in sessions} == {(False, True)}
     for path in ("/calendars", "/contracts", "/templates", "/zones", "/pools"):
         assert demo.dso.items(path), path
@@ -74,7 +74,7 @@ def test_the_history_is_real_secure_and_settled(demo):
         statements = demo.aggregator.items("/statements")
         lines = [demo.aggregator.items(f"/statements/{s['id']}/lines") for s in statements]
         shares = [line["delivery"] for own in lines for line in own if line["delivery"] is not None]
-        return shares if len(shares) >= 100 else None
+        return shares if len(shares) >= 50 else None
 
     assert 0.5 < statistics.median(wait_for(delivered, "the settlement")) < 0.7
 

@@ -15,6 +15,8 @@ from flexclear import Client
 from flexclear.model.case import Case, Offer
 
 _DAYS = 21
+_COLD_WEEKDAYS = (0, 1, 3)
+"""On the other days the grid copes. Each session adds seconds to the wait for the history."""
 _ZONES = {"Oberrhein east": "trafo.114", "Oberrhein west": "trafo.142"}
 
 
@@ -53,9 +55,9 @@ class _Season:
         self._auction_contracts(first)
         for number in range(_DAYS + 2):
             day = first + timedelta(days=number)
-            if day < self._today and day.weekday() > 4:
-                continue  # Works are closed, so the grid copes.
-            load = random.uniform(0.88, 1) if day < self._today else 0.96
+            if day < self._today and day.weekday() not in _COLD_WEEKDAYS:
+                continue
+            load = random.uniform(0.89, 0.97) if day < self._today else 0.94
             self._hold_evening(day, evening_case(day, load, seed=number))
         self._start_calendar()
         weak = self._providers[self._cast.visitor].get_me().id
