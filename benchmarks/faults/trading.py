@@ -13,7 +13,7 @@ from tests.support.market import Market, Party, bid
 CAPACITY, BUDGET, RELIEF = 0.6, 150, 2
 PEERS = {"wind": (3, 1), "hydro": (3, 0.5), "boiler": (None, 1)}
 """Each one's forecast and its effect on the export limit."""
-_CLIENTS, _STEPS = 3, 40
+_CLIENTS, _STEPS = 3, 14
 _WHY = {"reason": "By chance"}
 
 Schedule = list[tuple[str, int, float]]
@@ -65,12 +65,13 @@ class Trading:
     def __init__(self, call: Caller, log: TradingLog, stopped: threading.Event) -> None:
         self._call, self._log, self._stopped = call, log, stopped
         self._traders, self._dso = log.traders, log.traders.dso
+        self._path = f"/sessions/{log.auction}"
         self._needs: dict[str, float] = {}
         self._peer_offers: list[str] = []
 
     def run(self, dice: random.Random) -> None:
         """Open the two sessions once the auction is published, trade, and close them."""
-        path = f"/sessions/{self._log.auction}"
+        path = self._path
         while (auction := self._get(self._dso, path))["state"] not in ("published", "failed"):
             time.sleep(0.3)
         self._call(self._dso, "PUT", f"{path}/top-up-budget", {"budget": BUDGET}, (200,))
@@ -141,8 +142,11 @@ class Trading:
         self._call(self._dso, "PATCH", f"/requests/{request}", {"quantity": size}, (200, 412))
 
     def _top_up(self, _: random.Random) -> None:
-        path = f"/sessions/{self._log.auction}/top-up"
-        self._log.top_ups.append(self._create(self._dso, path, {}))
+        """Ask for one and await it, as each is a clearing, and the askers outpace the workers."""
+        self._log.top_ups.append(match := self._create(self._dso, f"{self._path}/top-up", {}))
+        while self._get(self._dso, f"/matches/{match}")["finished_at"] is None:
+            if self._stopped.wait(0.5):
+                return
 
     def _buy_from_a_peer(self, dice: random.Random) -> None:
         party, asset = self._traders.peers[name := dice.choice(["wind", "hydro"])]

@@ -68,6 +68,7 @@ class Traffic:
         traders: Traders | None,
         dice: random.Random,
     ) -> None:
+        earlier: Logbook | None = None
         try:
             for day in itertools.count(1):
                 if self._stopped.is_set():
@@ -75,11 +76,21 @@ class Traffic:
                 if book := self._open(dso, grid, providers, day, dice):
                     while self._bid(book, assets, dice):
                         time.sleep(dice.uniform(0, 0.25))
+                    self._await_result(earlier)
+                    earlier = book
                     if traders and not self._stopped.is_set():
                         self.trading_logs.append(log := TradingLog(traders, book.id, book.rests))
                         Trading(self.calls, log, self._stopped).run(dice)
         except Exception as error:
             self.calls.surprises.append(repr(error))
+
+    def _await_result(self, book: Logbook | None) -> None:
+        """Keep at most two gates ahead of the workers, or a slow machine would never catch up."""
+        while book and not self._stopped.is_set():
+            seen = self.calls(book.dso, "GET", f"/sessions/{book.id}", None, (200,))
+            if seen.json()["state"] in ("published", "failed"):
+                return
+            time.sleep(0.5)
 
     def _open(
         self, dso: Party, grid: str, providers: list[Party], day: int, dice: random.Random
