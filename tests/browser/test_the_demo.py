@@ -5,6 +5,7 @@ import re
 import statistics
 import sys
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from types import SimpleNamespace
 
 import httpx
@@ -36,7 +37,7 @@ def demo(tmp_path_factory):
             wait_for(
                 lambda text=awaited: text in log.read_text() or run.popen.poll() is not None,
                 awaited,
-                240,
+                600,  # Other tests' servers compete for the processor.
             )
         printed = log.read_text()
         assert printed.startswith(str(site))
@@ -88,24 +89,24 @@ def beyond_the_demo(demo):
     for party in (market.dso, market.fsp):
         party.id = party.get("/me")["id"]
     opens = {"gate_opens": now.isoformat(), "start": start}
-    asset = market.asset(technology="wind", max_up=9, max_down=9, metering_point="tour")
-    manual = market.session(need=1, trading="continuous", mode="manual", gate_closes=None, **opens)
-    market.bid(manual, asset)
-    (match,) = wait_for(
-        lambda: [m for m in market.dso.items(f"{manual}/matches") if m["state"] == "proposed"],
-        "a proposal",
-    )
-    proposal = f"{manual}/proposals/{match['id']}"
+    asset = market.asset(technology="wind", max_up=9, max_down=9)
     window = Window(market, **opens)
     window.party["own"], window.asset["own"], window.forecasts["own"] = market.fsp, asset, 4
     market.dso.call("PUT", f"{window.path}/impact-factors", {"points": {"export": {asset: 1}}})
     market.dso.call("PUT", f"{window.path}/producers", window.producers())
     purchase = f"{window.path}/buy/{asset}/{window.offer('H', 2)}"
+    later = {"start": f"{now + timedelta(days=42):%Y-%m-%d}T12:00Z"}
+    manual = market.session(
+        need=1, trading="continuous", mode="manual", gate_closes=None, **opens | later
+    )
+    market.bid(manual, asset)
+    matches = partial(market.dso.items, f"{manual}/matches")
+    wait_for(lambda: any(each["state"] == "proposed" for each in matches()), "a proposal")
     hook = market.dso.post(
         "/subscriptions", {"url": "https://tour.invalid/", "types": ["calendar.failed"]}
     )
     return {
-        "dso": [manual, proposal, window.path, f"/events/subscriptions/{hook['id']}"],
+        "dso": [manual, window.path, f"/events/subscriptions/{hook['id']}"],
         "aggregator": [manual, window.path, purchase],
     }
 

@@ -30,7 +30,7 @@ def tour(page, starts, seen):
         if not given.pop(path, 0) and (route is None or route in seen):
             continue
         seen.add(route)
-        assert page.goto(path).ok, path
+        assert (reply := page.goto(path)).ok, (path, reply.status)
         page.wait_for_function(_DRAWN)
         waiting += (urlsplit(link).path for link in page.evaluate(_LINKS))
         yield path

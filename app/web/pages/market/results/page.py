@@ -25,7 +25,7 @@ from app.web.pages.market.results.market_rows import (
 )
 from app.web.pages.market.results.outlook import outlook_tables
 from app.web.pages.market.results.top_ups import top_up_card
-from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_now, verdict_of
+from app.web.pages.market.results.verdict import outlook_remarks, remarks, verdict_in, verdict_now
 from app.web.shared.headings import SessionHeading
 from app.web.shared.listing import Row
 from app.web.shared.page_request import PageRequest, SignedIn
@@ -66,7 +66,7 @@ def show_result(page: PageRequest, session_id: str, run: int | None) -> Response
         top_ups = top_up_card(page, context, stored, session.url) if outlook else None
         warnings = _warnings(result, stored)
         settled = settled_in(context, session_id) if outlook else None
-    published = verdict_of(figures, session)
+    published = verdict_in(session, figures)
     validation = result.validation
     unmet = {each.request for each in result.shortfalls}
     peaks = dict(zip(relief.requests, relief.need.max(axis=1).tolist(), strict=True))

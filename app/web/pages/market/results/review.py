@@ -16,7 +16,7 @@ from app.market.sessions.revisions import Revision
 from app.market.sessions.series import listed
 from app.web.pages.market.offers.offer_rows import offer_rows
 from app.web.pages.market.offers.reason_rows import reason_rows
-from app.web.pages.market.results.verdict import verdict_of
+from app.web.pages.market.results.verdict import verdict_in
 from app.web.shared.forms import Form
 from app.web.shared.headings import SessionHeading
 from app.web.shared.page_request import SignedIn
@@ -44,7 +44,7 @@ def show_review(page: SignedIn, session_id: PathId) -> Response:
     return page.render(
         "market/review.html",
         session=session,
-        runs=[(run, run.indicators and verdict_of(run.indicators, session)) for run in runs],
+        runs=[(run, run.indicators and verdict_in(session, run.indicators)) for run in runs],
         offers=page.listing("offers", rows, f"{session.url}/review", "-payment"),
         reasons=page.listing("reasons", reasons, f"{session.url}/review"),
         labels={row["id"]: row["asset"] for row in rows},

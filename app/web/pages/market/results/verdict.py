@@ -25,14 +25,16 @@ class Verdict:
     """What else it rests on, such as `phase by phase`."""
 
 
-def verdict_of(figures: Indicators, session: SessionHeading) -> Verdict:
+def verdict_of(
+    figures: Indicators, currency: str, *, whole: bool = True, long_term: bool = False
+) -> Verdict:
     """Say whether the grid is secure and what that cost, for the whole or for one buyer's part."""
-    summary = " ".join(_summary(figures, session))
+    summary = " ".join(_summary(figures, currency, whole, long_term))
     if figures.secure is None:
         if figures.shortfall_mwh:
             return Verdict("warn", "Not every need is met", summary)
         return Verdict("good", "Every need is met", summary)
-    headline = f"{'The' if session.sees_all else 'Your'} grid is {claim_of(figures)}"
+    headline = f"{'The' if whole else 'Your'} grid is {claim_of(figures)}"
     grounds = tuple(figures.beside_claim(secure=figures.secure))
     if not figures.secure or figures.confidence_met is False:
         hunting = ("controllers hunt",) * figures.controllers_hunt
@@ -40,6 +42,14 @@ def verdict_of(figures: Indicators, session: SessionHeading) -> Verdict:
     if figures.shortfall_mwh:
         return Verdict("warn", f"{headline}, but not every need is met", summary, grounds)
     return Verdict("warn" if any(figures.caveats()) else "good", headline, summary, grounds)
+
+
+def verdict_in(session: SessionHeading, figures: Indicators) -> Verdict:
+    """Return the verdict on one of a session's runs, as the actor sees it."""
+    view = session.view
+    return verdict_of(
+        figures, view.currency, whole=session.sees_all, long_term=bool(view.long_term)
+    )
 
 
 def claim_of(figures: Indicators) -> str:
@@ -57,7 +67,7 @@ def verdict_now(session: SessionHeading) -> Verdict | None:
     details = session.view.buyer
     if details is None or details.indicators is None:
         return None
-    verdict = verdict_of(details.indicators, session)
+    verdict = verdict_in(session, details.indicators)
     if details.indicators_current:
         return verdict
     if session.view.state == "published":
@@ -155,15 +165,15 @@ def remarks(result: Result, session: SessionHeading) -> Iterator[str]:
         yield f"The search stopped early ({cause}) for {when}, so a cheaper result may exist."
 
 
-def _summary(figures: Indicators, session: SessionHeading) -> Iterator[str]:
+def _summary(figures: Indicators, currency: str, whole: bool, long_term: bool) -> Iterator[str]:
     volumes = {"MWh": figures.traded_mwh, "Mvarh": figures.traded_mvarh}
     if bought := " and ".join(amount(size, unit) for unit, size in volumes.items() if size):
-        cost = money(figures.activation_cost, session.view.currency)
+        cost = money(figures.activation_cost, currency)
         own = f"{bought} are activated on your grid or for your needs. You pay {cost}."
-        if session.view.long_term:
+        if long_term:
             yield f"Contracted {bought} a day, for an expected {cost} over the whole term."
         else:
-            yield f"Bought {bought} for {cost}." if session.sees_all else own
+            yield f"Bought {bought} for {cost}." if whole else own
     else:
         is_needed = figures.requested_mwh or figures.elements_set
         yield "Nothing was bought." if is_needed else "Nothing was requested."
