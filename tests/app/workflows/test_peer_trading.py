@@ -184,8 +184,8 @@ def test_of_two_buyers_at_once_the_first_wins(market, monkeypatch, sizes, winner
     window, both_proven, prove = Window(market), Barrier(2, timeout=30), purchase._prove
     offer = window.offer("H", 4)
 
-    def prove_and_meet(context, case, earlier):
-        proven = prove(context, case, earlier)
+    def prove_and_meet(context, case, new, earlier):
+        proven = prove(context, case, new, earlier)
         if earlier is None:
             both_proven.wait()
         return proven
