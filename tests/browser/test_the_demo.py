@@ -105,9 +105,15 @@ def beyond_the_demo(demo):
     hook = market.dso.post(
         "/subscriptions", {"url": "https://tour.invalid/", "types": ["calendar.failed"]}
     )
+    grid = {"id": market.dso.items("/grids")[0]["id"], "load_areas": {}}
+    with_areas = market.session(
+        grid=grid, gate_closes=(now + timedelta(days=9)).isoformat(), **later
+    )
+    product = market.operator.items("/templates")[0]["id"]
     return {
+        "operator": [f"/products/{product}", f"{with_areas}/load-areas", "/welcome"],
         "dso": [manual, window.path, f"/events/subscriptions/{hook['id']}"],
-        "aggregator": [manual, window.path, purchase],
+        "aggregator": [manual, window.path, purchase, "/assets/new", "/assets/upload"],
     }
 
 
@@ -117,7 +123,7 @@ def test_every_page_fits_a_phone_and_has_no_serious_barrier(demo, browser):
         None: ["/sign-in", "/public", "/apply", "/recover"],
         "dso": ["/", "/trends/spend", "/trends/congestion", *demo.paths, *more["dso"]],
         "aggregator": ["/", "/today", "/trends/revenue", *demo.paths, *more["aggregator"]],
-        "operator": ["/", "/trends/market", "/trends/signs"],
+        "operator": ["/", "/trends/market", "/trends/signs", *more["operator"]],
     }
     for name, paths in starts.items():
         person = Person(browser, demo.url, complaints)
